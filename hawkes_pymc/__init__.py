@@ -1,0 +1,69 @@
+"""Bayesian models of self-exciting events, on PyMC."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
+from hawkes_pymc.version import __version__
+
+# Each name is imported on first use, because PyMC alone takes seconds.
+_HOMES = {
+    "Events": "events.events",
+    "read_events": "events.reader",
+    "Poisson": "zoo.poisson",
+    "Hawkes": "zoo.hawkes",
+    "ETAS": "zoo.etas",
+    "HawkesProcess": "ops.distributions",
+    "ETASProcess": "ops.distributions",
+    "Fit": "fitting.fit",
+    "load": "workflows.loading",
+    "compare": "workflows.comparison",
+    "calibrate": "workflows.calibration",
+}
+_MODULES = {"datasets": "datasets", "kernels": "parts.kernels"}
+
+if TYPE_CHECKING:
+    from hawkes_pymc import datasets
+    from hawkes_pymc.events.events import Events
+    from hawkes_pymc.events.reader import read_events
+    from hawkes_pymc.fitting.fit import Fit
+    from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess
+    from hawkes_pymc.parts import kernels
+    from hawkes_pymc.workflows.calibration import calibrate
+    from hawkes_pymc.workflows.comparison import compare
+    from hawkes_pymc.workflows.loading import load
+    from hawkes_pymc.zoo.etas import ETAS
+    from hawkes_pymc.zoo.hawkes import Hawkes
+    from hawkes_pymc.zoo.poisson import Poisson
+
+__all__ = [
+    "ETAS",
+    "ETASProcess",
+    "Events",
+    "Fit",
+    "Hawkes",
+    "HawkesProcess",
+    "HawkesWarning",
+    "InputError",
+    "NotSupported",
+    "Poisson",
+    "__version__",
+    "calibrate",
+    "compare",
+    "datasets",
+    "kernels",
+    "load",
+    "read_events",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Event data, and the readers that make it from files."""

@@ -1,0 +1,360 @@
+"""`Events`: event times with their types, marks and window."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
+from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.events import layout
+from hawkes_pymc.events.clock import Clock
+from hawkes_pymc.events.record import Record, build_record
+from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.ties import tied
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.limits import MAX_CELLS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Magnitudes are decimals, so 3.0 may be stored as 2.9999999.
+MAGNITUDE_SLACK = 1e-6
+
+
+class Events:
+    """Events observed on a window. Immutable.
+
+    Parameters
+    ----------
+    times : numbers, datetimes or timedeltas, in any order.
+    types, sequences : a label for each event. ``sequences="day"`` splits dates by day.
+    marks, locations : a number (such as a magnitude), and an (x, y) pair, for each event.
+    start, end : the window; by default the first and last event. Earlier events are history.
+        Several sequences need `end`: one value, a list, a mapping, a column, or ``"last"``.
+    gaps : pairs of instants between which nothing is scored.
+    given_first : treat each sequence's first event as history, as in a cascade.
+    ties : ``"jitter"`` for rounded times, ``"merge"`` for repeated records, or ``"keep"``.
+    resolution, seed : the width and the randomness of the jitter.
+    unit, origin : what the numbers mean. Dates become days since the earliest by default.
+    type_names : all the types, where some have no events.
+
+    >>> events = Events([1.0, 2.0, 4.0], start=0, end=5)
+    >>> [len(part) for part in events.split(2)]
+    [2, 1]
+    """
+
+    _record: Record
+
+    def __init__(
+        self,
+        times: Any,
+        *,
+        types: Any = None,
+        marks: Any = None,
+        locations: Any = None,
+        sequences: Any = None,
+        start: Any = None,
+        end: Any = None,
+        gaps: Any = None,
+        given_first: bool = False,
+        ties: str | None = None,
+        resolution: Any = None,
+        seed: Seed = None,
+        unit: str | None = None,
+        origin: Any = None,
+        type_names: Any = None,
+    ) -> None:
+        self.__dict__["_record"] = build_record(
+            times, types=types, marks=marks, locations=locations, sequences=sequences,
+            start=start, end=end, gaps=gaps, given_first=given_first, ties=ties,
+            resolution=resolution, seed=seed, unit=unit, origin=origin, type_names=type_names,
+        )  # fmt: skip
+        for message in self.warnings:
+            warn(message)
+
+    @classmethod
+    def _of(cls, record: Record) -> "Events":
+        events = object.__new__(cls)
+        events.__dict__["_record"] = record
+        return events
+
+    def _with(self, **changes: Any) -> "Events":
+        return self._of(replace(self._record, **changes))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("Events are immutable. Build new ones, or use `between` or `select`.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Events._of, (self._record,)
+
+    def __len__(self) -> int:
+        return len(self._scored)
+
+    @cached_property
+    def _scored(self) -> Rows:
+        record = self._record
+        return record.rows if record.scored.all() else record.rows[record.scored]
+
+    @cached_property
+    def _timeline(self) -> Floats:
+        return layout.to_timeline(self._record)
+
+    @property
+    def _clock(self) -> Clock:
+        return self._record.clock
+
+    @property
+    def _window(self) -> Window:
+        return self._record.window
+
+    @property
+    def times(self) -> Floats:
+        """The scored times, sorted within each sequence."""
+        return self._scored.times
+
+    @property
+    def types(self) -> Ints:
+        """Each scored event's index into `type_names`."""
+        return self._scored.types
+
+    @property
+    def sequences(self) -> Ints:
+        """Each scored event's index into `sequence_names`."""
+        return self._scored.sequences
+
+    @property
+    def marks(self) -> Floats | None:
+        """The scored events' marks, if any."""
+        return self._scored.marks
+
+    @property
+    def locations(self) -> Floats | None:
+        """The scored events' (x, y) or (longitude, latitude), if any."""
+        return self._scored.locations
+
+    @property
+    def rows(self) -> Ints:
+        """Each scored event's position in the input, from 0."""
+        return self._scored.rows
+
+    @property
+    def parents(self) -> Ints | None:
+        """If simulated, each true parent's row: -1 for the baseline, -2 for `initial`."""
+        return self._scored.parents
+
+    @property
+    def parameters(self) -> Draw | None:
+        """If simulated, the true parameters."""
+        return None if self._record.parameters is None else dict(self._record.parameters)
+
+    @cached_property
+    def history(self) -> Rows:
+        """The events that excite and are not scored, with `times`, `types` and `marks`."""
+        return self._record.rows[~self._record.scored]
+
+    @property
+    def type_names(self) -> list[Any]:
+        """The sorted type labels."""
+        return list(self._record.type_names)
+
+    @property
+    def sequence_names(self) -> list[Any]:
+        """The sorted sequence labels."""
+        return list(self._record.sequence_names)
+
+    @property
+    def start(self) -> Any:
+        """The window's start: a float, or an array for several sequences."""
+        return _one_or_all(self._window.starts)
+
+    @property
+    def end(self) -> Any:
+        """The window's end: a float, or an array for several sequences."""
+        return _one_or_all(self._window.ends)
+
+    @property
+    def gaps(self) -> Floats:
+        """The unobserved stretches, with shape (k, 2)."""
+        return self._window.gaps
+
+    @property
+    def duration(self) -> float:
+        """The observed time, without gaps and summed over the sequences."""
+        return self._window.duration
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time, if known."""
+        return self._clock.unit
+
+    @property
+    def origin(self) -> pd.Timestamp | None:
+        """The date of time 0, if known."""
+        return self._clock.origin
+
+    @property
+    def n_tied(self) -> int:
+        """The number of scored events that repeat an earlier time."""
+        return int((tied(self._record.rows) & self._record.scored).sum())
+
+    @property
+    def notes(self) -> list[str]:
+        """How the data were read, and all that was done to them."""
+        return list(self._record.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What about these data may mislead a fit."""
+        return list(self._record.warnings)
+
+    def between(self, a: Any, b: Any) -> "Events":
+        """Score `(a, b]`, with all before it as history. The window's own start is included."""
+        a, b = self._clock.instant(a, "a"), self._clock.instant(b, "b")
+        first, last = self._window.starts.min(), self._window.ends.max()
+        show, window = self._clock.show, self._window.cut(a, b)
+        if a < first or b > last:
+            raise InputError(
+                f"({show(a)}, {show(b)}] reaches outside the window [{show(first)}, {show(last)}]."
+            )
+        if a >= b or window.duration <= 0:
+            raise InputError(f"The window ({show(a)}, {show(b)}] is empty.")
+        rows = self._record.rows
+        scored = self._record.scored & ((rows.times > a) | (a == first))
+        kept = rows.times <= b
+        return self._with(rows=rows[kept], scored=scored[kept], window=window)
+
+    def split(self, at: Any) -> tuple["Events", "Events"]:
+        """The events up to and including `at`, and those after it with the first as history."""
+        at = self._clock.instant(at, "at")
+        first, last = self._window.starts.min(), self._window.ends.max()
+        if not first < at < last:
+            show = self._clock.show
+            raise InputError(f"at={show(at)} must lie inside ({show(first)}, {show(last)}).")
+        return self.between(first, at), self.between(at, last)
+
+    def select(self, *, min_magnitude: float | None = None, types: Any = None) -> "Events":
+        """Keep some events, history included, on the same window. `notes` reports the loss."""
+        record = self._record
+        rows, names, rules = record.rows, record.type_names, []
+        kept = np.ones(len(rows), bool)
+        if min_magnitude is not None:
+            if rows.marks is None or rows.marks.ndim != 1:
+                raise InputError("min_magnitude needs one mark for each event. Pass `marks=`.")
+            kept &= rows.marks >= min_magnitude - MAGNITUDE_SLACK
+            rules.append(f"below magnitude {min_magnitude:g}")
+        if types is not None:
+            wanted = [types] if np.ndim(types) == 0 else list(types)
+            if not wanted or any(label not in names for label in wanted):
+                raise InputError(f"types={wanted} must be some of {list(names)}.")
+            chosen = np.array([label in wanted for label in names])
+            kept &= chosen[rows.types]
+            rows = replace(rows, types=(np.cumsum(chosen) - 1)[rows.types])
+            names = tuple(label for label in names if label in wanted)
+            rules.append("of other types")
+        if kept.all() and names == record.type_names:
+            return self
+        note = f"Left out {(~kept).sum():,} of {len(rows):,} events: those {' or '.join(rules)}."
+        return self._with(
+            rows=rows[kept],
+            scored=record.scored[kept],
+            type_names=names,
+            notes=(*record.notes, note),
+        )
+
+    def bin(self, width: Any) -> pd.DataFrame:
+        """Counts in bins from the start: a row for each left edge, a column for each type.
+
+        Sequences are added up. The last bin holds `end`, and may be short.
+        """
+        width = self._clock.duration(width, "width")
+        first, kinds = self._window.starts.min(), len(self.type_names)
+        bins = max(1, int(np.ceil((self._window.ends.max() - first) / width - 1e-9)))
+        if bins * kinds > MAX_CELLS:
+            raise InputError(f"width={width:g} gives {bins:,} bins, which is too many.")
+        # The nudge keeps an event on an edge, such as 0.3 with width 0.1, out of the bin before.
+        index = np.minimum(((self.times - first) / width + 1e-9).astype(np.int64), bins - 1)
+        counts = np.bincount(index * kinds + self.types, minlength=bins * kinds)
+        edges = first + width * np.arange(bins)
+        labels = pd.Index(edges if self.origin is None else self._clock.dates(edges), name="bin")
+        return pd.DataFrame(counts.reshape(bins, kinds), index=labels, columns=self.type_names)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scored events, one in each row, with the columns that apply."""
+        columns: dict[str, Any] = {"time": self.times}
+        if self.origin is not None:
+            columns["date"] = self._clock.dates(self.times)
+        if self.type_names != [0]:
+            columns["type"] = np.array(self.type_names)[self.types]
+        if self.sequence_names != [0]:
+            columns["sequence"] = np.array(self.sequence_names)[self.sequences]
+        if self.marks is not None and self.marks.ndim == 1:
+            columns["mark"] = self.marks
+        elif self.marks is not None:
+            columns |= {f"mark_{k}": column for k, column in enumerate(self.marks.T)}
+        if self.locations is not None:
+            columns["x"], columns["y"] = self.locations.T
+        columns["row"] = self.rows
+        if self.parents is not None:
+            columns["parent"] = self.parents
+        return pd.DataFrame(columns).rename_axis("event")
+
+    def to_xarray(self) -> "xr.Dataset":
+        """`to_frame` as a Dataset along `event`, with dates in UTC and the window as attributes."""
+        frame = self.to_frame()
+        if self.origin is not None and self.origin.tz is not None:
+            frame["date"] = frame["date"].dt.tz_convert(None)
+        attrs = {"start": self.start, "end": self.end, "unit": self.unit or ""}
+        return frame.to_xarray().assign_attrs(attrs)
+
+    def to_draw(self) -> Floats:
+        """The array that the distributions take as a value, for use in `pm.Data`."""
+        return self._timeline
+
+    @classmethod
+    def from_draw(cls, draw: Any, *, like: "Events | None" = None) -> "Events":
+        """The events in one padded draw of a distribution. `like` lends its labels and unit."""
+        record = layout.from_timeline(draw)
+        if like is None:
+            return cls._of(record)
+        labels = {
+            "type_names": like._record.type_names,
+            "sequence_names": like._record.sequence_names,
+        }
+        if any(len(getattr(record, key)) != len(names) for key, names in labels.items()):
+            raise InputError("`like` must have as many types and sequences as the draw.")
+        return cls._of(record)._with(clock=like._clock, **labels)
+
+    def describe(self) -> dict[str, str]:
+        """The data in a few labelled lines: what `repr`, `inspect` and the report show."""
+        clock, window = self._clock, self._window
+        lines = {"events": f"{len(self):,} scored, {len(self.history):,} history"}
+        lines["window"] = (
+            f"{clock.show(window.starts.min())} to {clock.show(window.ends.max())}, "
+            f"{clock.show_duration(self.duration)} observed"
+        )
+        if self.origin is not None:
+            lines["time"] = f"in the unit {self.unit!r}, since {clock.show(0)}"
+        if len(self.sequence_names) > 1:
+            lines["sequences"] = f"{len(self.sequence_names):,}"
+        if len(self.gaps):
+            lines["gaps"] = f"{len(self.gaps):,}"
+        if self.type_names != [0]:
+            counts = np.bincount(self.types, minlength=len(self.type_names))
+            listed = [f"{name} ({n:,})" for name, n in zip(self.type_names, counts, strict=True)]
+            lines["types"] = ", ".join(listed[:25]) + (", ..." if len(listed) > 25 else "")
+        if self.marks is not None and len(self):
+            lines["marks"] = f"{self.marks.min():g} to {self.marks.max():g}"
+        if self.n_tied:
+            lines["ties"] = f"{self.n_tied:,} ({self.n_tied / len(self):.1%})"
+        return lines
+
+    def __repr__(self) -> str:
+        lines = [f"  {label:<10}{text}" for label, text in self.describe().items()]
+        return "\n".join(["Events", *lines, *(f"  {note}" for note in self.notes)])
+
+
+def _one_or_all(values: Floats) -> Any:
+    return float(values[0]) if len(values) == 1 else values

@@ -1,0 +1,81 @@
+"""Lay events out as a timeline (see `hawkes_pymc.timeline`), and read one back."""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.record import Record
+from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.window import Window
+
+# The order of rows that share a time, indexed by role. History at a window's opening comes
+# before it, and a scored event at either edge falls inside.
+_RANK = np.array([4, 2, 0, 1, 3, 5])
+
+
+def to_timeline(record: Record) -> Floats:
+    """The events and markers of a record. Events keep their order."""
+    rows, window = record.rows, record.window
+    spans, every = window.spans, np.arange(len(window.starts))
+    beginnings = window.anchors.copy()
+    np.minimum.at(beginnings, rows.sequences, rows.times)
+    blocks = [
+        (rows.times, rows.sequences, np.where(record.scored, tl.SCORED, tl.HISTORY)),
+        (beginnings, every, tl.NEW),
+        (window.anchors, every, tl.START),
+        (spans.opens, spans.sequences, tl.OPEN),
+        (spans.closes, spans.sequences, tl.CLOSE),
+    ]
+    times = np.concatenate([block[0] for block in blocks])
+    sequences = np.concatenate([block[1] for block in blocks])
+    roles = np.concatenate([np.broadcast_to(block[2], len(block[0])) for block in blocks])
+    order = np.lexsort((_RANK[roles.astype(np.intp)], times, sequences))
+
+    timeline = np.zeros((len(tl.FIELDS), len(order)))
+    timeline[tl.TIME], timeline[tl.ROLE] = times[order], roles[order]
+    is_event = order < len(rows)
+    timeline[tl.TYPE, is_event] = rows.types[order[is_event]]
+    timeline[tl.TYPE, timeline[tl.ROLE] == tl.NEW] = len(record.type_names)
+    if rows.marks is not None and rows.marks.ndim == 1:
+        timeline[tl.MARK, is_event] = rows.marks[order[is_event]]
+    timeline.flags.writeable = False
+    return timeline
+
+
+def from_timeline(table: Any) -> Record:
+    """The record that a timeline, padded or not, stands for. It has no labels and no clock."""
+    timeline = np.asarray(table, dtype=np.float64)
+    if timeline.ndim != 2 or len(timeline) != len(tl.FIELDS) or timeline[tl.ROLE, 0] != tl.NEW:
+        raise InputError(
+            f"A draw is an array of shape ({len(tl.FIELDS)}, rows) from one of the distributions, "
+            f"but this has shape {timeline.shape}. Select one chain and one draw first."
+        )
+    times, roles, types, marks = timeline[:, np.isfinite(timeline[tl.ROLE])]
+    sequences: Ints = np.cumsum(roles == tl.NEW) - 1
+    count = int(sequences[-1]) + 1
+    opens, closes, owner = (
+        times[roles == tl.OPEN],
+        times[roles == tl.CLOSE],
+        sequences[roles == tl.OPEN],
+    )
+    edges = np.searchsorted(owner, np.arange(count + 1))
+    gaps = np.unique(np.column_stack([closes[:-1], opens[1:]])[np.diff(owner) == 0], axis=0)
+    window = Window(opens[edges[:-1]], closes[edges[1:] - 1], times[roles == tl.START], gaps)
+    is_event = roles <= tl.HISTORY
+    rows = Rows(
+        times[is_event],
+        types[is_event].astype(np.int64),
+        sequences[is_event],
+        np.arange(is_event.sum()),
+        marks=marks[is_event] if marks.any() else None,
+    )
+    return Record(
+        rows,
+        roles[is_event] == tl.SCORED,
+        window,
+        type_names=tuple(range(int(types[0]))),
+        sequence_names=tuple(range(count)),
+    )

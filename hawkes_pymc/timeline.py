@@ -1,0 +1,22 @@
+"""The timeline: the one array in which events reach every likelihood.
+
+It is float64 with shape (fields, rows). Rows are events and markers, in order of sequence and
+then of time. The markers carry the window, so a likelihood needs nothing else, and history, gaps
+and many sequences all take the same loop. A sequence reads::
+
+    NEW  HISTORY...  START  HISTORY...  OPEN  SCORED...  CLOSE  [HISTORY...  OPEN  SCORED...  CLOSE]
+
+Rows after the last CLOSE are padding, and are infinite in every field.
+"""
+
+# Fields. On a NEW row, TYPE holds the number of types. MARK is 0 where there is no mark.
+TIME, ROLE, TYPE, MARK = range(4)
+FIELDS = ("time", "role", "type", "mark")
+
+# Roles. Events come first, so that `role <= HISTORY` finds the rows that excite.
+SCORED = 0.0
+HISTORY = 1.0
+NEW = 2.0  # forget the sequence before
+START = 3.0  # the initial excitation enters
+OPEN = 4.0  # observation begins
+CLOSE = 5.0  # observation ends
