@@ -1,0 +1,107 @@
+"""What a cell looks like, and columns as Arrow text."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import Literal
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hawkes_pymc.arrays import Bools
+
+Kind = Literal["blank", "number", "date", "datetime", "clock", "text"]
+
+#: These stand for no value among numbers and dates. Among labels they are labels.
+MISSING = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "?", ".", "\\n")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_NUMBER = re.compile(
+    r"[-+\u2212(]?(\d+([.,'\u2019]\d+)*\.?|[.,]\d+)([ed][-+]?\d+)?[-)]?", re.IGNORECASE
+)
+_CLOCK = r"\d+:\d\d?(:\d\d?)?([.,]\d+)?( ?[ap]\.?m\.?)?( ?[a-z]{1,5})?( ?[-+]\d\d?(:?\d\d)?)?"
+_MONTH = rf"({'|'.join(MONTHS)})[a-z]*\.?"
+_DAY = r"\d\d?(st|nd|rd|th|\.)?"
+_DATE = (
+    r"\d{1,4}(?P<sep>[-/.])\d\d?(?P=sep)(\d\d?|\d{4})|\d{4}年\d\d?月\d\d?日|"
+    rf"([a-z]{{3,9}},? )?({_DAY}[- /]?{_MONTH}|{_MONTH}[- /]{_DAY}),?[- /]?\d{{2,4}}|"
+    rf"\d{{4}}[- /]{_MONTH}[- /]\d\d?"
+)
+_PATTERNS: dict[Kind, re.Pattern[str]] = {
+    "date": re.compile(_DATE, re.IGNORECASE),
+    "datetime": re.compile(
+        rf"({_DATE}|\d{{8}})(t|_|,? +(at )?){_CLOCK}|\d{{8}}t\d{{6}}\S*|"
+        rf"([a-z]{{3}} )?{_MONTH} +{_DAY} {_CLOCK} \d{{4}}",
+        re.IGNORECASE,
+    ),
+    "clock": re.compile(rf"(\d+ days?,? )?{_CLOCK}", re.IGNORECASE),
+    "number": _NUMBER,
+}
+
+
+def kind(cell: str) -> Kind:
+    """What one cell seems to hold."""
+    cell = unicodedata.normalize("NFKC", re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", cell)).strip()
+    if cell.casefold() in MISSING:
+        return "blank"
+    if len(cell) < 64:
+        for name, pattern in _PATTERNS.items():
+            if pattern.fullmatch(cell):
+                return name
+    return "text"
+
+
+def usual_kind(cells: Iterable[str]) -> Kind:
+    """The commonest kind among the cells that are filled."""
+    counts = Counter(map(kind, cells))
+    del counts["blank"]
+    if counts["datetime"]:  # midnight is often written as a bare date
+        counts["datetime"] += counts.pop("date", 0)
+    return max(counts, key=lambda name: (counts[name], name != "text"), default="blank")
+
+
+def column_kind(column: pd.Series) -> Kind:
+    """What a column seems to hold, from its dtype or from cells spread through it."""
+    if column.dtype.kind in "iuf":
+        return "number" if column.notna().any() else "blank"
+    if column.dtype.kind == "M":
+        stamps = pd.DatetimeIndex(column).dropna().tz_localize(None)
+        return "date" if (stamps == stamps.normalize()).all() else "datetime"
+    if column.dtype.kind == "m":
+        return "clock"
+    return usual_kind(sample(column))
+
+
+def sample(column: pd.Series, size: int = 60) -> list[str]:
+    """Cells from all through a column, as text."""
+    return as_text(column.iloc[:: max(1, len(column) // size)]).to_pylist()
+
+
+def as_text(column: pd.Series) -> pa.Array:
+    """A column as trimmed text, in which a missing value is empty."""
+    if not isinstance(column.dtype, pd.StringDtype):
+        column = column.astype(object).map(str).where(column.notna().to_numpy(), "")
+    text = pa.array(column, pa.large_string())
+    if isinstance(text, pa.ChunkedArray):
+        text = text.combine_chunks()
+    return pc.utf8_trim_whitespace(text.fill_null(""))
+
+
+def plain(text: pa.Array) -> pa.Array:
+    """Text with typographic digits, spaces and minus signs in their ASCII forms."""
+    if pc.all(pc.string_is_ascii(text)).as_py():
+        return text
+    return pc.replace_substring_regex(pc.utf8_normalize(text, "NFKC"), "[\u2212\u2013]", "-")
+
+
+def matches(text: pa.Array, pattern: str) -> Bools:
+    """Whether each whole cell fits a pattern."""
+    return pc.match_substring_regex(text, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
+
+
+def is_missing(text: pa.Array) -> Bools:
+    """Whether each cell is blank, or a word for a missing value."""
+    found = pc.is_in(pc.ascii_lower(text), pa.array(MISSING, text.type))
+    return found.to_numpy(zero_copy_only=False)

@@ -1,0 +1,76 @@
+"""Dates that are written as numbers: Unix times, spreadsheet serials and 20200131."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.reader.dates import DAY, SECOND, calendar, stamps
+from hawkes_pymc.events.reader.numbers import number_text
+from hawkes_pymc.events.reader.table import Table, flag, is_none, quoted
+
+#: Nanoseconds in each unit of Unix time.
+UNIX = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+#: Seconds from 1970 to 1980 and to 2100. Smaller numbers are as likely to be elapsed times.
+_PLAUSIBLE = 315_532_800, 4_102_444_800
+_SERIAL_OF_1970 = 25_569
+
+
+def epoch_name(epoch: str | None) -> str | None:
+    """A user's `epoch`, checked."""
+    name = "none" if is_none(epoch) else epoch and str(epoch).strip().casefold()
+    if name not in (None, "none", "excel", *UNIX):
+        raise InputError(
+            f'{flag("epoch")} must be "s", "ms", "us", "ns", "excel" or "none", '
+            f"not {quoted(epoch)}."
+        )
+    return name
+
+
+def unix_unit(low: float, high: float) -> str | None:
+    """The unit in which both numbers are recent Unix times, if there is one."""
+    for unit, tick in UNIX.items():
+        if _PLAUSIBLE[0] <= low * tick / SECOND and high * tick / SECOND < _PLAUSIBLE[1]:
+            return unit
+    return None
+
+
+def read_epochs(table: Table, column: str, values: Floats, epoch: str) -> pd.DatetimeIndex:
+    """A column of numbers as dates. `values` are its floats, which may have lost digits."""
+    days = values - _SERIAL_OF_1970 if epoch == "excel" else values * (UNIX[epoch] / DAY)
+    if (bad := (days < -719_162) | (days > 2_932_896) | (np.abs(values) >= 2.0**63)).any():
+        raise table.refuse(column, bad, f"which is no date with {flag('epoch', epoch)}.")
+    if epoch == "excel":  # spreadsheets keep milliseconds
+        whole = np.floor(days)
+        milliseconds = np.round((days - whole) * 86_400e3).astype(np.int64)
+        return stamps(whole.astype(np.int64), milliseconds * 10**6)
+    series, tick = table.frame[column], UNIX[epoch]
+    whole = np.trunc(values)
+    ticks, fraction = whole.astype(np.int64), values - whole
+    if series.dtype.kind in "iu":
+        ticks = series.to_numpy(np.int64)
+    elif series.dtype.kind != "f" and (fraction.any() or np.abs(values).max() > 2**30):
+        digits = pc.extract_regex(number_text(table, column), r"^(?P<a>-?\d+)(?P<b>\.\d+|)\.?$")
+        if not digits.null_count:
+            ticks = digits.field("a").cast(pa.int64()).to_numpy()
+            rest = pc.utf8_lpad(digits.field("b"), 1, "0").cast(pa.float64()).to_numpy()
+            fraction = np.copysign(rest, values)
+    day, rest = np.divmod(ticks, DAY // tick)
+    return stamps(day, rest * tick + np.round(fraction * tick).astype(np.int64))
+
+
+def read_compact(values: Floats) -> pd.DatetimeIndex | None:
+    """Numbers such as 20200131 or 20200131140500 as dates, if every one is a date."""
+    size = len(f"{values[0]:.0f}")
+    if size not in (8, 10, 12, 14) or (values % 1).any():
+        return None
+    if not 1.5 * 10 ** (size - 1) <= values.min() <= values.max() < 2.1 * 10 ** (size - 1):
+        return None
+    date, clock = np.divmod(values.astype(np.int64) * 10 ** (14 - size), 10**6)
+    days, exists = calendar(date // 10**4, date // 100 % 100, date % 100)
+    hour, minute, second = clock // 10**4, clock // 100 % 100, clock % 100
+    if not (exists & (hour < 24) & (minute < 60) & (second <= 60)).all():
+        return None
+    return stamps(days, ((hour * 60 + minute) * 60 + second) * SECOND)

@@ -1,0 +1,188 @@
+"""`read_events`: choose the columns, build the `Events`, and record what was done."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.events.clock import unit_name
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.reader.bounds import read_bound, read_gaps
+from hawkes_pymc.events.reader.dates import order_name
+from hawkes_pymc.events.reader.epochs import epoch_name
+from hawkes_pymc.events.reader.labels import named
+from hawkes_pymc.events.reader.measures import find_locations, find_marks, is_measure
+from hawkes_pymc.events.reader.nested import is_nested, read_nested
+from hawkes_pymc.events.reader.sources import read_table
+from hawkes_pymc.events.reader.structure import Structure, find_structure
+from hawkes_pymc.events.reader.table import Table, counted, flag, key, quoted
+from hawkes_pymc.events.reader.time_choice import no_time
+from hawkes_pymc.events.reader.times import TimeOptions, Times, find_times
+
+Column = str | int
+
+
+def read_events(
+    source: Any,
+    *,
+    time: Column | Sequence[Column] | None = None,
+    type: Column | None = None,
+    mark: Column | Sequence[Column] | None = None,
+    location: str | Sequence[Column] | None = None,
+    sequence: Column | None = None,
+    unit: str | None = None,
+    date_order: str | None = None,
+    epoch: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    header: int | str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    min_magnitude: float | str | None = None,
+    start: Any = None,
+    end: Any = None,
+    gaps: Any = None,
+    given_first: bool = False,
+    ties: str | None = None,
+    resolution: Any = None,
+    seed: Seed | str = None,
+    origin: Any = None,
+    type_names: Any = None,
+) -> Events:
+    """Read events from a file or a table. `events.notes` says what was taken, and how.
+
+    A column is a name in any letter case, or a position from 0. Several are a list, or text such
+    as ``"lon,lat"``. ``"none"`` turns off an automatic choice.
+
+    Parameters
+    ----------
+    source : a path, an open file, a DataFrame, a Series, an array of times, a list of arrays
+        (one for each type), or a list of such lists (one for each sequence).
+    time : one column, a date and a time of day, or year, month, day, hour, minute and second.
+    type, sequence : a column of labels. ``sequence="day"`` splits dates by day.
+    mark, location : columns of numbers; by default the magnitude, and longitude and latitude.
+    unit, origin : what plain numbers mean, or what dates become (days since the first).
+    date_order : ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 03/04/2020.
+    epoch : numbers are Unix time in ``"s"``, ``"ms"``, ``"us"`` or ``"ns"``, spreadsheet dates
+        (``"excel"``), or not dates (``"none"``).
+    decimal, delimiter, encoding : of a text file, if they are not found.
+    header : the line that holds the column names, from 1, or ``"none"``.
+    sheet : of a workbook, by name or by position from 0.
+    min_magnitude : leave out events with a smaller or a blank mark.
+    start, end : as for `Events`, or the name of a column.
+    gaps, given_first, ties, resolution, seed, type_names : as for `Events`.
+
+    >>> import io
+    >>> read_events(io.StringIO("Date;Mag\\n2020-01-01;3,5\\n2020-01-03;4,1")).marks.tolist()
+    [3.5, 4.1]
+    """
+    options = TimeOptions(
+        order_name(date_order), epoch_name(epoch), unit and unit_name(unit), origin
+    )
+    least = None if min_magnitude is None else _number(min_magnitude, "min_magnitude")
+    if isinstance(seed, str):
+        if not seed.strip().isdecimal():
+            raise InputError(f"{flag('seed')} must be a whole number, not {quoted(seed)}.")
+        seed = int(seed)
+    if isinstance(type_names, str):
+        type_names = [name.strip() for name in type_names.split(",")]
+    if is_nested(source):
+        table = read_nested(source, None if type_names is None else list(type_names))
+        type = "type" if type is None else type
+        sequence = "sequence" if sequence is None and is_nested(source[0]) else sequence
+    else:
+        table = read_table(
+            source, delimiter=delimiter, header=header, decimal=decimal, encoding=encoding,
+            sheet=sheet,
+        )  # fmt: skip
+    if type is None and type_names is not None:
+        type = next((name for name in table.names if key(name) in ("type", "eventtype")), None)
+
+    times = find_times(table, time, options)
+    if time is None and times.values.dtype.kind == "f" and is_measure(times.columns[0]):
+        raise no_time(table)  # the only column is a magnitude or a coordinate
+    marks = find_marks(table, mark, times.columns, least)
+    places = find_locations(table, location, times.columns + marks.columns)
+    structure = find_structure(table, times, marks.columns + places.columns, type, sequence)
+    if end is None:
+        _require_one_sequence(structure)
+    types = structure.types
+    if types is not None and type_names is not None:
+        types, type_names = named(types, list(type_names))
+    start = read_bound(start, "start", table, times, options)
+    end = read_bound(end, "end", table, times, options)
+    try:
+        events = Events(
+            times.values, types=types, marks=marks.values, locations=places.values,
+            sequences=structure.sequences, start=start, end=end,
+            gaps=read_gaps(gaps, times, options), given_first=given_first, ties=ties,
+            resolution=resolution, seed=seed, unit=unit or times.unit,
+            origin=times.origin if origin is None else origin, type_names=type_names,
+        )  # fmt: skip
+    except InputError as error:
+        raise InputError(_in_terms_of(table, str(error))) from None
+    if least is not None:
+        events = events.select(min_magnitude=least)
+        if not len(events):
+            raise InputError(f"{flag('min_magnitude')} is {least:g}, which leaves no events.")
+
+    read = f"Read {counted(len(table.frame), 'row')} from {table.name}."
+    notes = [read, *table.notes, times.note, *structure.notes, *marks.notes, *places.notes]
+    warnings = [*times.warnings, *_evenly_spaced(table, times), *structure.warnings]
+    warnings += marks.warnings
+    for message in warnings:
+        warn(message)
+    return events._with(
+        notes=(*dict.fromkeys(notes), *events.notes), warnings=(*warnings, *events.warnings)
+    )
+
+
+def _number(value: Any, keyword: str) -> float:
+    try:
+        number = float(value)
+    except (ValueError, TypeError):
+        number = np.nan
+    if not np.isfinite(number):
+        raise InputError(f"{flag(keyword)} must be a number, not {quoted(value)}.")
+    return number
+
+
+def _require_one_sequence(structure: Structure) -> None:
+    labels = structure.sequences
+    if not isinstance(labels, pd.Categorical) or len(labels.categories) < 2:
+        return
+    message = (
+        f"{len(labels.categories):,} sequences. Pass {flag('end')}, the time at which observation "
+        'of each stopped: a value, a column, or "last" (which biases the fit).'
+    )
+    if not structure.reason:
+        raise InputError(f"There are {message}")
+    raise InputError(
+        f"{structure.reason}, so there are {message} For one sequence, pass "
+        f"{flag('sequence', 'none')}."
+    )
+
+
+def _in_terms_of(table: Table, message: str) -> str:
+    """A message of `Events`, with the file's lines for positions and with flags for keywords."""
+    message = re.sub(
+        r"\btimes\[(\d+)\]", lambda m: f"the time on {table.where(int(m[1]))}", message
+    )
+    message = re.sub(
+        r"`(start|end|unit|origin|ties|resolution|gaps)=?`", lambda m: flag(m[1]), message
+    )
+    return message[0].upper() + message[1:] if message.startswith("the ") else message
+
+
+def _evenly_spaced(table: Table, times: Times) -> list[str]:
+    steps = np.diff(times.ticks)
+    if len(steps) < 20 or len(table.names) < 2 or not steps[0] or (steps != steps[0]).any():
+        return []
+    return [
+        f"The times in {quoted(times.columns[0])} are evenly spaced, as row numbers or counts in "
+        f"bins are. Each row was read as one event. Check {flag('time')}."
+    ]

@@ -1,0 +1,95 @@
+"""Which columns hold the time."""
+
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.reader.cells import Kind, column_kind
+from hawkes_pymc.events.reader.table import Table, flag, key, listed, words
+
+#: In order, with the names that each goes by.
+PARTS = {
+    "year": ("year", "yr", "yyyy", "yy"),
+    "month": ("month", "mon", "mo"),
+    "day": ("day", "dy", "dd", "da"),
+    "hour": ("hour", "hr", "hh", "ho", "hours"),
+    "minute": ("minute", "min", "mi", "mn", "minutes"),
+    "second": ("second", "sec", "ss", "se", "seconds"),
+}
+_CLEAR = {
+    "t", "time", "times", "timestamp", "timestamps", "datetime", "date", "origintime", "eventtime",
+    "timestring", "timeutc", "utctime", "datetimeutc", "unixtime", "eventdate", "origindate",
+}  # fmt: skip
+_WORDS = {"t", "ts", "time", "times", "timestamp", "datetime", "date", "epoch", "unix"}
+_ELAPSED = {"seconds", "secs", "minutes", "hours", "days", "years", "elapsed", "decimalyear"}
+#: A name with one of these is about a time, but is not the event's.
+_ASIDE = {"error", "err", "uncertainty", "zone", "delta", "diff", "updated", "modified", "duration"}
+
+
+def time_candidates(table: Table) -> list[list[str]]:
+    """The likeliest choices of columns for the time. More than one is a doubt."""
+    kinds: dict[str, Kind] = {name: column_kind(table.frame[name]) for name in table.names}
+    found = [
+        name
+        for name, kind in kinds.items()
+        if kind in ("date", "datetime")
+        or (kind == "number" and (_WORDS.intersection(words(name)) or key(name) in _CLEAR))
+        or (kind == "text" and key(name) in _CLEAR)  # so that its first bad value is named
+    ]
+    clocks = [name for name, kind in kinds.items() if kind == "clock"]
+    found, clocks = (
+        [name for name in names if _ASIDE.isdisjoint(words(name))] for names in (found, clocks)
+    )
+    clocks = [name for name in clocks if key(name) in _CLEAR] or clocks
+    parts = calendar_columns(table)
+    hours = _leading(parts, ["hour", "minute", "second"])
+
+    choices = []
+    for name in found:
+        is_day = kinds[name] == "date" or (kinds[name] == "number" and "date" in words(name))
+        if is_day and clocks:
+            choices += [[name, clock] for clock in clocks]
+        elif kinds[name] == "date" and hours:
+            choices.append([name, *hours])
+        else:
+            choices.append([name])
+    clear = [choice for choice in choices if any(key(name) in _CLEAR for name in choice)]
+    # A bare date is no clear winner over a column that has the time of day too.
+    if all(len(choice) == 1 and kinds[choice[0]] == "date" for choice in clear):
+        clear += [choice for choice in choices if choice not in clear and clear]
+    if choices:
+        return clear or choices
+
+    days = _leading(parts, ["year", "month", "day"])
+    if len(days) == 3:
+        return [[*days, clock] for clock in clocks] or [[*days, *hours]]
+    numbers = [name for name, kind in kinds.items() if kind == "number"]
+    if elapsed := clocks or [name for name in numbers if key(name) in _ELAPSED]:
+        return [[name] for name in elapsed]
+    filled = [name for name, kind in kinds.items() if kind != "blank"]
+    return [filled] if len(filled) == 1 else []
+
+
+def calendar_columns(table: Table) -> dict[str, str]:
+    """The columns that are named like parts of a date, by part."""
+    return {part: name for name in table.names for part in PARTS if key(name) in PARTS[part]}
+
+
+def no_time(table: Table) -> InputError:
+    """The error when no column is plainly the time."""
+    cause = f"No column of {table.name} is clearly the time."
+    if not table.has_header:
+        cause = f"There is no header in {table.name}, so the time column is not known."
+    return InputError(f"{cause} Pass {flag('time')}. {table.listing()}")
+
+
+def several_times(table: Table, choices: list[list[str]]) -> InputError:
+    """The error when the choices disagree."""
+    shown = [",".join(choice) for choice in choices]
+    return InputError(
+        f"There is more than one time column in {table.name}: {listed(shown)}. "
+        f"Choose with {flag('time')}, such as {flag('time', shown[0])}."
+    )
+
+
+def _leading(parts: dict[str, str], order: list[str]) -> list[str]:
+    """The columns of these parts, up to the first that is absent."""
+    present = [part in parts for part in order] + [False]
+    return [parts[part] for part in order[: present.index(False)]]
