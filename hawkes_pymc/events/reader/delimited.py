@@ -25,7 +25,7 @@ from hawkes_pymc.events.reader.heading import (
     is_comment,
     usual_width,
 )
-from hawkes_pymc.events.reader.table import Table, distinct, flag, quoted
+from hawkes_pymc.events.reader.table import Table, distinct, flag, key, quoted
 
 #: No text holds this by now, so it splits nothing.
 _SINGLE = "\x1f"
@@ -39,6 +39,8 @@ def read_delimited(data: bytes, name: str, *, delimiter: str | None, header: Any
     """Read UTF-8 text in which lines end with a line feed."""
     if re.match(rb'\s*(<[?!a-zA-Z][^,;\t\n]*(>\s*[<\n]|\n)|\{\s*"|\[\s*[\[{\d])', data):
         raise InputError(f"{name} holds JSON, XML or HTML, not a table. Save it as CSV.")
+    if not data.strip():
+        raise InputError(f"{name} is empty.")
     head = data if len(data) <= _HEAD else data[: data.rfind(b"\n", 0, _HEAD) + 1]
     if not head:
         raise InputError(f"{name} starts with a line of over {_HEAD:,} bytes, so it is no table.")
@@ -110,6 +112,8 @@ def _sniff(head: bytes, name: str, header: Any) -> str:
         cells = [cell for row in rows[-30:] for cell in row.cells]
         size = sum(sum(map(str.isalnum, cell)) for cell in cells if kind(cell) != "text")
         fits = heading.names is not None and len(heading.names) == heading.width
+        if mark == _SINGLE and heading.names and re.search("[,;\t]", heading.names[0]):
+            fits = False
         scores[mark] = size / max(1, sum(map(str.isalnum, "".join(cells)))), fits
     best = max((share for share, _ in scores.values()), default=0)
     close = [mark for mark in scores if scores[mark][0] >= 0.9 * best]
@@ -154,9 +158,9 @@ def _names(heading: Heading, first: list[str], delimiter: str) -> list[str]:
     names = list(heading.names or [""] * heading.width)
     if len(first) == heading.width == len(names) + 1 and delimiter in " \t":
         kinds = [kind(cell) for cell in first]
-        if "clock" in kinds[1:] and kinds[kinds.index("clock", 1) - 1] == "date":
-            at = kinds.index("clock", 1)  # one name over a date and its time of day
-            names.insert(at, f"{names[at - 1]} of day")
+        at = kinds.index("clock", 1) if "clock" in kinds[1:] else 0
+        if at and kinds[at - 1] == "date" and not (at > 1 and "date" in key(names[at - 2])):
+            names.insert(at, f"{names[at - 1]} of day")  # one name was over both
         elif first[0] == "1":  # R writes row names with no name above them
             names.insert(0, "")
     return distinct(names)

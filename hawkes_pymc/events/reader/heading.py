@@ -145,6 +145,7 @@ class _Shape:
 
     def __init__(self, kinds: list[Kind], body: list[list[str]]) -> None:
         self.width = usual_width(body)
+        self.filled = min(self.width, max(k for k, one in enumerate(kinds, 1) if one != "blank"))
         self.values = {k: _family(one) for k, one in enumerate(kinds) if _is_value(one)}
 
     def tally(self, cells: list[str]) -> tuple[int, int]:
@@ -167,10 +168,9 @@ class _Shape:
         if cells == ["", *map(str, range(self.width - 1))]:  # as pandas writes an unnamed table
             return len(cells) > 1
         # A row of another width is a title, unless it plainly names a time.
-        if len(cells) != self.width and not _is_time_word(cells):
-            near = len(cells) > 1 and abs(len(cells) - self.width) == 1
-            if not near or any(cell.endswith(":") for cell in cells):
-                return False
+        is_as_wide = self.filled <= len(cells) and not any(cells[self.width :])
+        if not is_as_wide and not _is_time_word(cells):
+            return False
         if not any(re.match(r"\W*[^\W\d]", cell) and kind(cell) == "text" for cell in cells):
             return False
         fits, misfits = self.tally(cells)
@@ -196,8 +196,10 @@ def _find_names(rows: list[Row], shape: _Shape) -> int | None:
             if data[-3:] == [i - 2, i - 1, i]:
                 break
     first, last = (data[0], data[-1]) if data else (len(rows), len(rows))
-    found = []
+    found: list[int] = []
     for i, (_, cells) in enumerate(rows[:last]):
+        if i == first and i - 1 in found and _is_time_word(rows[i - 1].cells):
+            break  # so that a bad row further down is not taken for the header
         is_remark = is_comment(cells, shape.width) and len(_uncommented(cells)) != shape.width
         if is_remark or cells[0].startswith("```") or not shape.is_names(cells):
             continue

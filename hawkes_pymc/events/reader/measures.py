@@ -74,8 +74,8 @@ def find_marks(table: Table, choice: Any, used: list[str], least: float | None) 
             message += f" Or pass {flag('min_magnitude')}, which leaves out rows with none."
         if choice is not None:
             raise InputError(message) from None
-        warning = f"The events have no marks, because {quoted(columns[0])} could not be read."
-        return Measure(notes=[f"Took no marks: {message}"], warnings=[warning])
+        note = f"Did not use {listed(columns)}, which could not be read as marks."
+        return Measure(notes=[note], warnings=[f"The events have no marks: {message}"])
     return Measure(values, columns, [f"Took the mark from {listed(columns)}."])
 
 

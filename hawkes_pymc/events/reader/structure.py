@@ -56,26 +56,21 @@ def find_structure(
         for name in [name for name in free if key(name) in _TYPES][:1]:
             type_column = name if _is_type(table, name, exported, found.notes) else None
             free.remove(name)
-    groups = [read_labels(table, name).codes for name in (type_column, sequence_column) if name]
-    blocks = [] if found.sequences else _blocks(table, free, times, groups)
-    if sequence is None:
-        for name in free:
-            if _stem(name) in _SEQUENCES | _PERIODS and name in blocks:
-                found.reason = f"The time restarts with each {quoted(name)}"
-            elif _stem(name) in _SEQUENCES and not times.are_dates and _overlap(table, name, times):
-                found.reason = f"The times of each {quoted(name)} overlap those of others"
-            elif exported and name == "sequence":
-                found.reason = "There is a column 'sequence'"
-            else:
-                continue
-            sequence_column = name
+    # Blocks may lie within blocks, as neurons within trials, so look again after each choice.
+    for _ in range(3):
+        free = [name for name in free if name not in (type_column, sequence_column)]
+        outer = [name for name in (type_column, sequence_column) if name]
+        blocks = _blocks(table, free, times, outer)
+        reasons = {n: _why_sequence(table, n, times, n in blocks, exported) for n in free}
+        sequences = [n for n in free if reasons[n] and sequence is None]
+        types = [n for n in blocks if _TYPE_WORDS.intersection(words(n)) and kind is None]
+        types = [n for n in types if _codes(table.frame[n]).max() < limits.MAX_TYPES]
+        if sequences and not sequence_column:
+            sequence_column, found.reason = sequences[0], reasons[sequences[0]]
+        elif types and not type_column:
+            type_column = types[0]
+        else:
             break
-    if kind is None and type_column is None:
-        for name in blocks:
-            is_named = name != sequence_column and _TYPE_WORDS.intersection(words(name))
-            if is_named and table.frame[name].nunique() <= limits.MAX_TYPES:
-                type_column = name
-                break
     if type_column:
         found.types = _types(table, type_column)
         off = f" For one type, pass {flag('type', 'none')}." if kind is None else ""
@@ -84,9 +79,7 @@ def find_structure(
         found.sequences = read_labels(table, sequence_column)
         found.notes.append(f"Took the sequence from {quoted(sequence_column)}.")
 
-    free = [name for name in free if name not in (type_column, sequence_column)]
-    explained = {type_column, sequence_column}.intersection(blocks)
-    if blocks and not explained and not is_none(kind) and not is_none(sequence):
+    if blocks and not is_none(kind) and not is_none(sequence):
         found.warnings.append(
             f"The time restarts with each {quoted(blocks[0])}, but the blocks were merged. Pass "
             f"{flag('type', blocks[0])} if they share a clock, {flag('sequence', blocks[0])} if "
@@ -100,6 +93,15 @@ def find_structure(
         names = [name for name in free if _stem(name) in _SEQUENCES | {"session", "run"}]
         found.notes += _unused(table, names, "sequence", len(table.frame))
     return found
+
+
+def _why_sequence(table: Table, name: str, times: Times, restarts: bool, exported: bool) -> str:
+    """Why this column must be the sequence, or nothing."""
+    if restarts and _stem(name) in (_SEQUENCES if times.are_dates else _SEQUENCES | _PERIODS):
+        return f"The time restarts with each {quoted(name)}"
+    if _stem(name) in _SEQUENCES and not times.are_dates and _overlap(table, name, times):
+        return f"The times of each {quoted(name)} overlap those of others"
+    return "There is a column 'sequence'" if exported and name == "sequence" else ""
 
 
 def _chosen(table: Table, choice: Any, keyword: str) -> str | None:
@@ -138,33 +140,26 @@ def _is_type(table: Table, name: str, exported: bool, notes: list[str]) -> bool:
     return count > 1 or exported or isinstance(table.frame[name].dtype, pd.CategoricalDtype)
 
 
-def _blocks(table: Table, names: list[str], times: Times, groups: list[Any]) -> list[str]:
-    """The columns that come in blocks, within which time runs one way, and between which not."""
-    steps = np.sign(np.diff(times.ticks))
-    back = steps == (1 if steps.sum() < 0 else -1)
-    within = np.ones(len(steps), bool)
-    for codes in groups:
-        within &= np.diff(codes) == 0
-    if not (back := back & within).any():
+def _blocks(table: Table, names: list[str], times: Times, outer: list[str]) -> list[str]:
+    """The columns with which time starts again, where the `outer` ones do not explain it."""
+    ticks = times.ticks
+    ahead, back = ticks[1:] > ticks[:-1], ticks[1:] < ticks[:-1]
+    if not ahead.any() or not back.any():
         return []
-    at, found = np.flatnonzero(back), []
-    for name in names:
-        column = table.frame[name]
-        # A few late records within a block are usual, so most steps back are enough.
-        probe = at[:: max(1, len(at) // 200)]
-        before, after = (_codes(column.iloc[np.append(probe, probe + 1)])).reshape(2, -1)
-        if (before == after).all():
+    back = ahead if back.sum() > ahead.sum() else back  # newest first
+    inside = np.ones(len(back), bool)
+    for name in outer:
+        changes = np.diff(_codes(table.frame[name])) != 0
+        if 4 * (changes & back).sum() >= changes.sum():
+            inside &= ~changes
+    back, found = back & inside, []
+    for name in names if back.any() else []:
+        changes = (np.diff(_codes(table.frame[name])) != 0) & inside
+        # A few late records in a block are usual. A column of ids changes at every step.
+        if (back & ~changes).sum() > 0.02 * len(ticks) or changes.mean() > 0.7:
             continue
-        codes = _codes(column)
-        changes = np.diff(codes) != 0
-        late = (back & ~changes).sum()
         restarts = (back & changes).sum()
-        n_blocks = (changes | ~within).sum() + 1
-        is_blocked = n_blocks <= (codes.max() + 1) * ((~within).sum() + 1)
-        # Any column of ids changes at each step back, but at most other steps too.
-        if not is_blocked or n_blocks > 0.7 * len(codes) or late > 0.02 * len(codes):
-            continue
-        if 4 * restarts >= (changes & within).sum() and _overlap(table, name, times, 0.25):
+        if restarts and 4 * restarts >= changes.sum() and _overlap(table, name, times, 0.25):
             found.append(name)
     return found
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ class Table:
         """The column names. With no header, they are the positions."""
         return list(self.frame.columns)
 
-    def where(self, row: int) -> str:
+    def where(self, row: SupportsInt) -> str:
         """A row for people, such as "line 7 of quakes.csv"."""
         return f"{self.place(int(row))} of {self.name}"
 

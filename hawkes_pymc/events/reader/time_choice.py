@@ -1,7 +1,9 @@
 """Which columns hold the time."""
 
+import re
+
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.reader.cells import Kind, column_kind
+from hawkes_pymc.events.reader.cells import Kind, column_kind, sample
 from hawkes_pymc.events.reader.table import Table, flag, key, listed, words
 
 #: In order, with the names that each goes by.
@@ -26,6 +28,13 @@ _ASIDE = {"error", "err", "uncertainty", "zone", "delta", "diff", "updated", "mo
 def time_candidates(table: Table) -> list[list[str]]:
     """The likeliest choices of columns for the time. More than one is a doubt."""
     kinds: dict[str, Kind] = {name: column_kind(table.frame[name]) for name in table.names}
+    for name in table.names:
+        if key(name) == "time" and kinds[name] == "number":
+            cells = sample(table.frame[name])
+            # The leading zero tells 063000 from a plain number.
+            padded = all(re.fullmatch(r"[0-2]\d([0-5]\d){2}(\.\d*)?", cell) for cell in cells)
+            if padded and min(cells).startswith("0") and any("date" in key(n) for n in kinds):
+                kinds[name] = "clock"
     found = [
         name
         for name, kind in kinds.items()
@@ -64,6 +73,8 @@ def time_candidates(table: Table) -> list[list[str]]:
     if elapsed := clocks or [name for name in numbers if key(name) in _ELAPSED]:
         return [[name] for name in elapsed]
     filled = [name for name, kind in kinds.items() if kind != "blank"]
+    if table.has_header and len(filled) == 2 and filled[0] == "0":
+        filled = filled[1:]  # pandas and R leave the row numbers unnamed
     return [filled] if len(filled) == 1 else []
 
 

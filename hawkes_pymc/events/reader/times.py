@@ -72,7 +72,7 @@ def find_times(table: Table, choice: Any, options: TimeOptions) -> Times:
             readings.append(read_times(replace(table, notes=[]), columns, options))
         except InputError:
             raise several_times(table, choices) from None
-    best = max(readings, key=lambda times: times.values.nunique())
+    best = max(readings, key=lambda times: (times.values.nunique(), _has_clock(times.values)))
     if len(choices) == 2 and (joined := _counted_from_origin(readings, options)):
         return joined
     if len(choices) > 4 or not all(_agree(best.values, other.values) for other in readings):
@@ -137,7 +137,7 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
         times.unit, times.meaning = unit, f"numbers in the unit {unit!r}, by its name"
     elif options.unit is None and high > 1e8:
         times.advice = f"If they are Unix times, pass their unit as {flag('epoch')}."
-    elif options.unit is None and "date" in key(column) and 20_000 < low <= high < 80_000:
+    elif options.unit is None and 20_000 < low <= high < 80_000:
         times.advice = f"If they are spreadsheet dates, pass {flag('epoch', 'excel')}."
     return times
 
@@ -211,6 +211,10 @@ def _from_parts(table: Table, year: str, month: str, day: str) -> pd.DatetimeInd
     if not exists.all():
         raise table.refuse(day, ~exists, "but that month has no such day.")
     return dates.stamps(days, np.zeros_like(days))
+
+
+def _has_clock(values: pd.Index) -> bool:
+    return isinstance(values, pd.DatetimeIndex) and not values.is_normalized
 
 
 def _agree(finest: pd.Index, other: pd.Index) -> bool:
