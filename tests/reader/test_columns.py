@@ -68,6 +68,7 @@ def test_min_magnitude_reports_the_loss(read, refusal):
         (["007", "7"], ["007", "7"]),
         (["10", "9", "-1"], [-1, 9, 10]),
         (["#a", "total"], ["#a", "total"]),
+        (["# a", "b", "# a"], ["# a", "b"]),
         (["\xe9", "e\u0301", " b "], ["b", "\xe9"]),
     ],
 )

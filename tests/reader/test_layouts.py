@@ -52,6 +52,7 @@ SAME = {
     "fence": "```csv\n" + PLAIN + "```\n",
     "total": PLAIN + "Total,10.75,\n",
     "footer": PLAIN + "Source: a survey\n",
+    "count": "#date time mag place\n" + ROWS.replace(",", " ") + "###\nNumber of events: 3\n",
     "joined files": PLAIN.replace("é\n", "é\n" + HEADER),
 }
 
@@ -73,6 +74,7 @@ def test_every_layout_gives_the_same_events(read, content):
         ("decimal commas", "'mag' has decimal commas."),
         ("details", "Skipped 2 lines above the table"),
         ("units", "Skipped line 2, taken for units"),
+        ("comments", "Skipped 1 comment among the rows."),
         ("total", "starts with 'Total'"),
         ("joined files", "Skipped 1 repeat of the header."),
     ],

@@ -182,11 +182,12 @@ def test_a_file_that_unpacks_too_far_is_never_held(read, refusal, monkeypatch):
     monkeypatch.setattr(content, "_CHUNK", 2**14)
     monkeypatch.setattr(content, "_UNCHECKED", 2**15)
     monkeypatch.setattr(limits, "MAX_BYTES", 2**23)
-    large = gzip.compress(b"1" * 2**24, 1)
+    large = gzip.compress((b"1" * 1023 + b"\n") * 2**14, 1)
     tracemalloc.start()
     message = refusal(large)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert "bytes when unpacked" in message
     assert peak < 2**21
+    assert "no line end" in refusal(gzip.compress(bytes(2**20)))
     assert len(read(gzip.compress(b"1\n2\n" * 2**14))) == 2**15

@@ -50,6 +50,7 @@ def test_spellings_of_dates(read, cells):
         "date,hour,minute\n2021-03-13,6,0\n2021-03-14,18,0",
         "year,month,day,time\n2021,Mar,13,06:00\n2021,Mar,14,18:00",
         "sec,min,hour,day,month,year\n60,59,5,13,3,2021\n0,0,18,14,3,2021",
+        "YYYY MM DD HH MM SS\n2021 3 13 5 59 60\n2021 3 14 18 0 0",
         "date,timestamp\n2021-03-13,1615615200\n2021-03-14,1615744800",
         "time,updated\n2021-03-13 06:00,2022-01-01 01:00\n2021-03-14 18:00,2022-01-01 01:00",
     ],
@@ -134,6 +135,8 @@ def test_numbers_that_look_like_epochs(read, refusal):
     assert read(content, epoch="none").times.tolist() == [1600000000, 1600000060]
     assert read(content, unit="s", end="1600000100", start=1599999990).duration == 110
     assert "--epoch none" in refusal(content, unit="s", origin="2000-01-01")
+    assert read(column(1612011210, 1612011211, 1612011215)).origin.year == 2021
+    assert read(column(20200101, 20200105, 20200109)).times.tolist() == [0, 4, 8]
     assert read(column(0, 1600000060)).origin is None
     assert read(column(1600000000, 1600000060, name="time_us")).unit == "us"
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 import pyarrow as pa
@@ -76,17 +76,33 @@ def column_kind(column: pd.Series) -> Kind:
 
 def sample(column: pd.Series, size: int = 60) -> list[str]:
     """Cells from all through a column, as text."""
-    return as_text(column.iloc[:: max(1, len(column) // size)]).to_pylist()
+    rows = range(0, len(column), max(1, len(column) // size))
+    if isinstance(column.dtype, pd.StringDtype):  # taking many at once would copy the column
+        cells = map(column.array.__getitem__, rows)
+        return [cell.strip() if isinstance(cell, str) else "" for cell in cells]
+    return as_text(column.iloc[rows]).to_pylist()
 
 
 def as_text(column: pd.Series) -> pa.Array:
     """A column as trimmed text, in which a missing value is empty."""
+    return pc.utf8_trim_whitespace(raw_text(column).combine_chunks())
+
+
+def raw_text(column: pd.Series) -> pa.ChunkedArray:
+    """A column as text, if possible with no copy."""
     if not isinstance(column.dtype, pd.StringDtype):
         column = column.astype(object).map(str).where(column.notna().to_numpy(), "")
     text = pa.array(column, pa.large_string())
-    if isinstance(text, pa.ChunkedArray):
-        text = text.combine_chunks()
-    return pc.utf8_trim_whitespace(text.fill_null(""))
+    return (text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])).fill_null("")
+
+
+def try_cast(text: Any, target: pa.DataType) -> Any:
+    """Arrow's own parse, which is fast and strict, or None if any cell fails it."""
+    try:
+        text[:1000].cast(target)  # failing is slow, so fail early
+        return text.cast(target)
+    except pa.ArrowInvalid:
+        return None
 
 
 def plain(text: pa.Array) -> pa.Array:

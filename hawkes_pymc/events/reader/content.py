@@ -13,6 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from hawkes_pymc import limits
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader.table import flag, listed, quoted
@@ -79,10 +81,11 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
     head = data[:4096]
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or head.startswith(b"\0"):
         raise InputError(f"{name} is not a table of text, Parquet or .xlsx. Save it as CSV.")
-    data = data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b"").rstrip(b"\x1a")
+    for junk in (codecs.BOM_UTF8, b"\0", b"\x1a"):
+        if junk[0] in data:  # one byte is found much faster
+            data = data.replace(junk, b"")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    check_size(name, rows=data.count(b"\n") - 1)
     return data
 
 
@@ -95,6 +98,14 @@ def check_size(name: str, *, size: int = 0, rows: int = 0, cells: int = 0) -> No
     ):
         if found > limit:
             raise InputError(f"{name} is over the limit of {limit:,} {what}. Read a part of it.")
+
+
+def count_lines(data: bytes) -> int:
+    """The number of line feeds, several times faster than `bytes.count`."""
+    array = np.frombuffer(data, np.uint8)
+    return sum(
+        int(np.count_nonzero(array[k : k + 2**18] == 10)) for k in range(0, len(data), 2**18)
+    )
 
 
 def _short(path: Any) -> str:
@@ -125,8 +136,10 @@ def _drain(file: IO[Any], name: str, *, again: bool = False) -> bytes:
     while chunk := file.read(_CHUNK):
         chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
         size += len(chunk)
-        lines += chunk.count(b"\n")
+        lines += count_lines(chunk)
         check_size(name, size=size, rows=lines - 1)
+        if size >= _CHUNK and not lines and b"\r" not in chunk:
+            raise InputError(f"{name} has no line end in {size:,} bytes, so it is not a table.")
         if not again or size <= _UNCHECKED:
             chunks.append(chunk)
     if again and size > _UNCHECKED:

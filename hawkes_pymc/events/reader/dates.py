@@ -11,7 +11,15 @@ import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Bools, Ints
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.reader.cells import MONTHS, as_text, is_missing, matches, plain
+from hawkes_pymc.events.reader.cells import (
+    MONTHS,
+    as_text,
+    is_missing,
+    matches,
+    plain,
+    raw_text,
+    try_cast,
+)
 from hawkes_pymc.events.reader.table import Table, flag, quoted
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -38,9 +46,9 @@ def read_dates(table: Table, column: str, order: str | None = None) -> pd.Dateti
     if series.dtype.kind == "M":
         require_filled(table, column, series.isna().to_numpy())
         return pd.DatetimeIndex(series)
-    text = as_text(series)
-    if (dates := _iso(text)) is not None:
+    if (dates := _iso(raw_text(series))) is not None:
         return dates
+    text = as_text(series)
     require_filled(table, column, is_missing(text))
     text = pc.ascii_lower(plain(text))
     text = pc.replace_substring_regex(text, r"^(\d{8})t(\d\d)(\d\d)(\d\d)", r"\1t\2:\3:\4")
@@ -77,6 +85,15 @@ def read_clock(table: Table, column: str, days: pd.DatetimeIndex | None = None) 
     return dates if zones is None else _in_zone(table, column, dates, zones)
 
 
+def read_iso_pair(table: Table, date: str, clock: str) -> pd.DatetimeIndex | None:
+    """The fast way for a date and a time of day, if together they are plain ISO 8601."""
+    columns = table.frame[date], table.frame[clock]
+    if not all(isinstance(column.dtype, pd.StringDtype) for column in columns):
+        return None
+    space = pa.scalar(" ", pa.large_string())
+    return _iso(pc.binary_join_element_wise(*map(raw_text, columns), space))
+
+
 def calendar(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
     """Days since 1970, and whether each date exists."""
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
@@ -98,16 +115,16 @@ def require_filled(table: Table, column: str, missing: Bools) -> None:
         raise table.refuse(column, missing, "but must be a time. Fill or remove the row.")
 
 
-def _iso(text: pa.Array) -> pd.DatetimeIndex | None:
+def _iso(text: pa.ChunkedArray) -> pd.DatetimeIndex | None:
     """The fast way, for plain ISO 8601."""
     suffix = re.search(r":.*?(Z|[-+]\d\d(?::?\d\d)?)$", text[0].as_py())
     for unit in ("us", "ns"):
-        kind = pa.timestamp(unit, "UTC" if suffix else None)
-        try:
-            text[:1000].cast(kind)  # failing is slow, so fail early
-            dates = pd.DatetimeIndex(text.cast(kind).to_pandas())
-        except pa.ArrowInvalid:
+        parsed = try_cast(text, pa.timestamp(unit, "UTC" if suffix else None))
+        if parsed is None:
             continue
+        dates = pd.DatetimeIndex(parsed.to_pandas())
+        if suffix and suffix[1] == "Z":
+            return dates
         if suffix and pc.all(pc.ends_with(text, suffix[1])).as_py():
             return dates.tz_convert(_timezone(_offset(suffix[1].lower()) or 0))
         return dates

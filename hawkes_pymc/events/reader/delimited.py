@@ -14,7 +14,7 @@ from pyarrow import csv as arrow_csv
 
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader.cells import kind
-from hawkes_pymc.events.reader.content import check_size
+from hawkes_pymc.events.reader.content import check_size, count_lines
 from hawkes_pymc.events.reader.heading import (
     LOOKAHEAD,
     Heading,
@@ -25,7 +25,7 @@ from hawkes_pymc.events.reader.heading import (
     is_comment,
     usual_width,
 )
-from hawkes_pymc.events.reader.table import Table, distinct, flag, key, quoted
+from hawkes_pymc.events.reader.table import Table, counted, distinct, flag, key, quoted
 
 #: No text holds this by now, so it splits nothing.
 _SINGLE = "\x1f"
@@ -56,11 +56,17 @@ def read_delimited(data: bytes, name: str, *, delimiter: str | None, header: Any
     for _ in range(heading.first_line - 1):
         offset = data.index(b"\n", offset) + 1
     body = data[offset:]
-    check_size(name, cells=len(names) * body.count(b"\n"))
+    lines = count_lines(body)
+    check_size(name, rows=lines, cells=len(names) * lines)
+
+    remarks = []
 
     def data_rows() -> Iterator[Row]:
-        found = _rows(body, delimiter, name, heading.first_line)
-        return (row for row in found if not is_comment(row.cells, len(names)))
+        for row in _rows(body, delimiter, name, heading.first_line):
+            if is_comment(row.cells, len(names)):
+                remarks.append(row.line)
+            else:
+                yield row
 
     def place(row: int) -> str:
         return f"line {next(islice(data_rows(), row, None)).line}"
@@ -68,6 +74,8 @@ def read_delimited(data: bytes, name: str, *, delimiter: str | None, header: Any
     frame = _regular(body, delimiter, names)
     if frame is None:
         frame = as_frame((_checked(row, len(names), delimiter, name) for row in data_rows()), names)
+        if remarks:
+            heading.notes.append(f"Skipped {counted(len(remarks), 'comment')} among the rows.")
     table = Table(frame, name, place, heading.names is not None, heading.notes, delimiter)
     if delimiter not in (",", _SINGLE):
         word = _DELIMITERS.get(delimiter)
@@ -180,11 +188,13 @@ def _regular(body: bytes, delimiter: str, names: list[str]) -> pd.DataFrame | No
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) < body.count(b"\n") and b'"' in body:
+    if len(table) < count_lines(body) and b'"' in body:
         breaks = (pc.any(pc.match_substring(column, "\n")).as_py() for column in table.columns)
         if any(breaks):
             return None
-    columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
+    columns = table.columns
+    if b" " in body or (delimiter != "\t" and b"\t" in body) or b'"' in body or not body.isascii():
+        columns = [pc.utf8_trim_whitespace(column) for column in columns]
     filled = pc.not_equal(columns[0], "")
     if not pc.all(filled).as_py():
         for column in columns[1:]:

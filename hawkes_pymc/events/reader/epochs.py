@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.reader.cells import raw_text, try_cast
 from hawkes_pymc.events.reader.dates import DAY, SECOND, calendar, stamps
 from hawkes_pymc.events.reader.numbers import number_text
 from hawkes_pymc.events.reader.table import Table, flag, is_none, quoted
@@ -51,7 +52,11 @@ def read_epochs(table: Table, column: str, values: Floats, epoch: str) -> pd.Dat
     ticks, fraction = whole.astype(np.int64), values - whole
     if series.dtype.kind in "iu":
         ticks = series.to_numpy(np.int64)
-    elif series.dtype.kind != "f" and (fraction.any() or np.abs(values).max() > 2**30):
+    elif series.dtype.kind == "f":
+        pass
+    elif (exact := try_cast(raw_text(series), pa.int64())) is not None:
+        ticks = exact.to_numpy()
+    else:
         digits = pc.extract_regex(number_text(table, column), r"^(?P<a>-?\d+)(?P<b>\.\d+|)\.?$")
         if not digits.null_count:
             ticks = digits.field("a").cast(pa.int64()).to_numpy()
@@ -64,9 +69,15 @@ def read_epochs(table: Table, column: str, values: Floats, epoch: str) -> pd.Dat
 def read_compact(values: Floats) -> pd.DatetimeIndex | None:
     """Numbers such as 20200131 or 20200131140500 as dates, if every one is a date."""
     size = len(f"{values[0]:.0f}")
-    if size not in (8, 10, 12, 14) or (values % 1).any():
+    if size not in (8, 10, 12, 14):
         return None
-    if not 1.5 * 10 ** (size - 1) <= values.min() <= values.max() < 2.1 * 10 ** (size - 1):
+    # Ten digits from the years 1500 to 1900 are far more likely to be Unix seconds.
+    earliest = 1.9 if size == 10 else 1.5
+    if not earliest * 10 ** (size - 1) <= values.min() <= values.max() < 2.1 * 10 ** (size - 1):
+        return None
+    if (values != np.floor(values)).any() or (
+        len(values) > 100 and read_compact(values[:100]) is None
+    ):
         return None
     date, clock = np.divmod(values.astype(np.int64) * 10 ** (14 - size), 10**6)
     days, exists = calendar(date // 10**4, date // 100 % 100, date % 100)

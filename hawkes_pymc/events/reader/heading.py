@@ -45,16 +45,17 @@ class Heading:
 def is_comment(cells: list[str], width: int) -> bool:
     """Whether a row is a remark or a code fence. A label such as "#tag" in a full row is not."""
     first = cells[0]
-    if first == "#" or first.startswith(("```", "# ")):
-        return True
-    if not first.startswith("#") or re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|##+)", first):
+    if not first.startswith("#"):
+        return first.startswith("```")
+    if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first):  # a spreadsheet's error
         return False
-    return len(cells) != width or not any(cells[1:])
+    return len(cells) != width or first == "#" or not any(_is_value(kind(c)) for c in cells[1:])
 
 
 def body_of(rows: list[Row]) -> list[list[str]]:
     """Rows that are very likely data: the later ones that hold a number or a date."""
-    found = [cells for _, cells in rows[-40:] if not cells[0].startswith("# ") and cells[0] != "#"]
+    found = [cells for _, cells in rows[-40:]]
+    found = [cells for cells in found if not cells[0].startswith("#")] or found
     found = [cells for cells in found if any(_is_value(kind(cell)) for cell in cells)]
     return found[len(found) // 4 :]
 
@@ -114,7 +115,8 @@ def drop_other_rows(table: Table) -> None:
     if table.has_header:
         dropped[:] = True
         for name in [name for name in table.names if not name.isdecimal()][:3] or table.names:
-            dropped &= (frame[name] == name).to_numpy(bool)
+            if dropped.any():
+                dropped &= (frame[name] == name).to_numpy(bool)
         if dropped.any():
             table.notes.append(f"Skipped {counted(dropped.sum(), 'repeat')} of the header.")
     for row in range(len(frame) - 1, max(0, len(frame) - 6), -1):
@@ -133,6 +135,8 @@ def _is_foot(frame: pd.DataFrame, row: int) -> bool:
     cells = list(frame.iloc[row])
     at = next(k for k, cell in enumerate(cells) if cell)
     among_values = _is_value(column_kind(frame.iloc[:row, at]))
+    if re.fullmatch(r"number of \w+ ?: ?\d+", " ".join(filter(None, cells)), re.IGNORECASE):
+        return True
     if _TOTAL.fullmatch(cells[at]):
         # Among labels, "total" may be one more label, unless its row is short of values.
         return among_values or (not all(cells) and (frame.iloc[:row, at] != cells[at]).all())

@@ -6,7 +6,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.events.reader.cells import as_text, is_missing, matches, plain, sample
+from hawkes_pymc.events.reader.cells import (
+    as_text,
+    is_missing,
+    matches,
+    plain,
+    raw_text,
+    sample,
+    try_cast,
+)
 from hawkes_pymc.events.reader.table import Table, flag, quoted
 
 #: A thousand and more, or a little over one.
@@ -22,6 +30,8 @@ def read_numbers(table: Table, column: str, *, blanks: bool = False) -> Floats:
     series = table.frame[column]
     if series.dtype.kind in "iufb":
         values = series.to_numpy(np.float64, na_value=np.nan)
+    elif (parsed := _direct(table, column)) is not None:
+        values = parsed
     else:
         values = number_text(table, column).cast(pa.float64()).to_numpy(zero_copy_only=False)
     if (bad := np.isinf(values) if blanks else ~np.isfinite(values)).any():
@@ -31,15 +41,7 @@ def read_numbers(table: Table, column: str, *, blanks: bool = False) -> Floats:
 
 def number_text(table: Table, column: str) -> pa.Array:
     """A column of text respelled like "-1234.5", with every digit kept and null where missing."""
-    text = as_text(table.frame[column])
-    if table.decimal == "." or (table.decimal is None and table.delimiter != ";"):
-        try:
-            text[:1000].cast(pa.float64())  # failing is slow, so fail early
-            text.cast(pa.float64())
-            return text
-        except pa.ArrowInvalid:
-            pass
-    text = _signed(plain(text))
+    text = _signed(plain(as_text(table.frame[column])))
     missing = is_missing(text)
     mark = table.decimal or _decimal_mark(table, column, text)
     if (bad := ~(missing | matches(text, _SPELLED[mark]))).any():
@@ -56,6 +58,18 @@ def number_text(table: Table, column: str) -> pa.Array:
         text = pc.replace_substring(text, old, new)
     text = pc.replace_substring(pc.ascii_lower(text), "d", "e")  # Fortran's exponent
     return pc.if_else(pa.array(missing), None, pc.utf8_ltrim(text, "+"))
+
+
+def _direct(table: Table, column: str) -> Floats | None:
+    """The fast way, for numbers as programs write them."""
+    text = raw_text(table.frame[column])
+    parsed = None if table.decimal == "," else try_cast(text, pa.float64())
+    if parsed is None:
+        return None
+    # Files with semicolons come from where a point may mark thousands.
+    if table.decimal is None and table.delimiter == ";" and _shown_mark(text[:1000]) != ".":
+        return None
+    return parsed.to_numpy()
 
 
 def _signed(text: pa.Array) -> pa.Array:

@@ -12,8 +12,8 @@ PARTS = {
     "month": ("month", "mon", "mo"),
     "day": ("day", "dy", "dd", "da"),
     "hour": ("hour", "hr", "hh", "ho", "hours"),
-    "minute": ("minute", "min", "mi", "mn", "minutes"),
-    "second": ("second", "sec", "ss", "se", "seconds"),
+    "minute": ("minute", "min", "mi", "mn", "mins", "minutes"),
+    "second": ("second", "sec", "ss", "se", "sc", "secs", "seconds"),
 }
 _CLEAR = {
     "t", "time", "times", "timestamp", "timestamps", "datetime", "date", "origintime", "eventtime",
@@ -80,7 +80,11 @@ def time_candidates(table: Table) -> list[list[str]]:
 
 def calendar_columns(table: Table) -> dict[str, str]:
     """The columns that are named like parts of a date, by part."""
-    return {part: name for name in table.names for part in PARTS if key(name) in PARTS[part]}
+    found = {part: name for name in table.names for part in PARTS if key(name) in PARTS[part]}
+    for name in table.names:
+        if key(name) == "mm":  # as in YYYY MM DD HH MM SS
+            found.setdefault("minute" if "month" in found else "month", name)
+    return found
 
 
 def no_time(table: Table) -> InputError:

@@ -111,8 +111,8 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
     low, high, unit = values.min(), values.max(), _unit_in(column)
     off = f"If they are plain numbers, pass {flag('epoch', 'none')}."
     if epoch is None:
-        # Among many plain numbers, some would have a 13th month or a 61st minute.
-        telling = "date" in key(column) or np.ptp(values) > 10_000 * (len(values) < 10) + 100
+        # Among a few plain numbers, one would have a 13th month or a 61st minute.
+        telling = "date" in key(column) or len(values) > 2 or high > 1e13
         if telling and (compact := epochs.read_compact(values)) is not None:
             return Times(compact, [column], "dates written like 20200131", off)
         epoch, advice = epochs.unix_unit(low, high), off
@@ -157,6 +157,8 @@ def _combined(table: Table, columns: list[str], options: TimeOptions) -> pd.Date
     kinds = [column_kind(table.frame[name]) for name in columns]
     if kinds == ["clock", "date"]:
         columns, kinds = columns[::-1], kinds[::-1]
+    if kinds == ["date", "clock"] and (joined := dates.read_iso_pair(table, *columns)) is not None:
+        return joined
     if kinds[0] != "number":
         days, rest = dates.read_dates(table, columns[0], options.date_order), columns[1:]
     elif len(columns) > 2 and read_numbers(table, columns[0]).max() < 10_000:
