@@ -20,3 +20,4 @@ NEW = 2.0  # forget the sequence before
 START = 3.0  # the initial excitation enters
 OPEN = 4.0  # observation begins
 CLOSE = 5.0  # observation ends
+PROBE = 6.0  # no event: a place to read off the intensity. Only a trace may be given these

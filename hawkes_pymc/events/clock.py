@@ -112,7 +112,8 @@ class Clock:
         array = np.atleast_1d(np.asarray(values))
         if array.dtype.kind in "iuf" and np.isfinite(array).all():
             return array.astype(np.float64)
-        return np.array([self.instant(v, name) for v in array.ravel()]).reshape(array.shape)
+        items = array.ravel().tolist() if array.dtype.kind in "Uf" else array.ravel()
+        return np.array([self.instant(item, name) for item in items]).reshape(array.shape)
 
     def show(self, time: float) -> str:
         """A point in time for people: a date where there is an origin."""

@@ -117,13 +117,16 @@ def _typed(values: Any) -> pd.Index:
 
 def _require_distinct(ticks: Ints, times: Floats) -> None:
     """Refuse dates that float64 would turn into ties."""
-    if not len(ticks) or int(ticks.max()) - int(ticks.min()) < 2**50:
+    if len(ticks) < 2 or np.ptp(ticks) == 0:
+        return
+    tick = np.ptp(times) / (int(ticks.max()) - int(ticks.min()))
+    if np.spacing(np.abs(times).max()) < tick / 4:
         return
     order = np.argsort(ticks, kind="stable")
     merged = (np.diff(times[order]) == 0) & (np.diff(ticks[order]) != 0)
     if merged.any():
         a, b = order[np.argmax(merged)], order[np.argmax(merged) + 1]
         raise InputError(
-            f"times[{a}] and times[{b}] differ by less than a float can hold over so long a span. "
+            f"times[{a}] and times[{b}] differ by less than a float can hold so far from the origin. "
             "Round the times and choose `ties=`, or read a shorter span."
         )

@@ -100,6 +100,7 @@ class Events:
 
     @cached_property
     def _timeline(self) -> Floats:
+        # Left writable: Numba would compile each likelihood again for a read-only array.
         return layout.to_timeline(self._record)
 
     @property
@@ -311,7 +312,7 @@ class Events:
 
     def to_draw(self) -> Floats:
         """The array that the distributions take as a value, for use in `pm.Data`."""
-        return self._timeline
+        return self._timeline.copy()
 
     @classmethod
     def from_draw(cls, draw: Any, *, like: "Events | None" = None) -> "Events":

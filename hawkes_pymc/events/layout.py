@@ -41,7 +41,6 @@ def to_timeline(record: Record) -> Floats:
     timeline[tl.TYPE, timeline[tl.ROLE] == tl.NEW] = len(record.type_names)
     if rows.marks is not None and rows.marks.ndim == 1:
         timeline[tl.MARK, is_event] = rows.marks[order[is_event]]
-    timeline.flags.writeable = False
     return timeline
 
 
@@ -79,3 +78,18 @@ def from_timeline(table: Any) -> Record:
         type_names=tuple(range(int(types[0]))),
         sequence_names=tuple(range(count)),
     )
+
+
+def with_probes(timeline: Floats, at: Floats, sequence: int) -> tuple[Floats, Ints]:
+    """One sequence with a PROBE for each time and type, and the probes' rows in that shape."""
+    edges = np.append(np.flatnonzero(timeline[tl.ROLE] == tl.NEW), timeline.shape[1])
+    own, kinds = timeline[:, edges[sequence] : edges[sequence + 1]], int(timeline[tl.TYPE, 0])
+    probes = np.zeros((len(own), len(at) * kinds))
+    probes[tl.TIME], probes[tl.ROLE] = np.repeat(at, kinds), tl.PROBE
+    probes[tl.TYPE] = np.tile(np.arange(kinds), len(at))
+    both = np.hstack([own, probes])
+    both[tl.TIME, 0] = both[tl.TIME].min()
+    order = np.argsort(both[tl.TIME], kind="stable")
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return np.ascontiguousarray(both[:, order]), places[own.shape[1] :].reshape(len(at), kinds)

@@ -1,0 +1,1 @@
+"""Answers from a posterior, written once against `parts.protocol.Process`."""

@@ -1,0 +1,159 @@
+"""Does the model describe the data? Time rescaling, and predictive checks of counts."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.analysis.replicates import Replicates, binned, replicate_counts
+from hawkes_pymc.arrays import Floats, Seed
+from hawkes_pymc.errors import InputError
+
+LAGS = 10
+LEVEL = 0.05
+_QUANTILES = 300  # kept of each draw, for the plots
+
+
+def uniformity_pvalue(ordered: Floats) -> float:
+    """The Kolmogorov-Smirnov p-value of sorted values against the uniform."""
+    n = len(ordered)
+    excess = ordered - np.arange(n) / n
+    distance = max(excess.max(), 1 / n - excess.min())
+    if n < 20:
+        return float(stats.kstwo.sf(distance, n))
+    # The limit law with two terms in n is within 1e-3 of the exact one, and far faster.
+    x = distance * n**0.5
+    return float(special.kolmogorov(x + 1 / (6 * n**0.5) + (x - 1) / (4 * n)))
+
+
+def autocorrelations(values: Floats) -> Floats:
+    """At lags 1 to LAGS. NaN where there are too few values."""
+    centred = values - values.mean()
+    scale = centred @ centred
+    if len(values) <= 2 * LAGS or scale == 0:
+        return np.full(LAGS, np.nan)
+    return np.array([centred[:-lag] @ centred[lag:] for lag in range(1, LAGS + 1)]) / scale
+
+
+def _count_statistics(counts: Any) -> dict[str, Any]:
+    """Of counts by bin, along the last axis."""
+    mean = np.maximum(counts.mean(axis=-1), 1e-9)
+    return {
+        "total": counts.sum(axis=-1),
+        "dispersion": counts.var(axis=-1) / mean,
+        "busiest bin": counts.max(axis=-1),
+    }
+
+
+class CheckResult:
+    """Under the right model, the compensator's steps between events are unit exponentials.
+
+    Attributes
+    ----------
+    pvalues : the Kolmogorov-Smirnov p-value of each draw that was used, all types together.
+    pvalue : their median. It is conservative, since the draws were fitted to these data.
+    """
+
+    def __init__(self, posterior: Posterior, draws: int | None, seed: Seed) -> None:
+        self._posterior = posterior
+        self._rng = np.random.default_rng(seed)
+        events = self.events = posterior.events
+        if not len(events):
+            raise InputError("There are no scored events to check.")
+        indices = posterior.affordable(draws, len(events))
+        kinds = len(events.type_names)
+        members = [
+            np.flatnonzero(events.types == k) if kinds > 1 else slice(None) for k in range(kinds)
+        ]
+        self._sizes = np.bincount(events.types, minlength=kinds)
+        self._ranks = [
+            np.unique(np.linspace(0, n - 1, min(n, _QUANTILES)).astype(int)) for n in self._sizes
+        ]
+        self._uniforms = [np.empty((len(indices), len(ranks))) for ranks in self._ranks]
+        self._by_type = np.full((len(indices), kinds), np.nan)
+        self._correlations = np.full((len(indices), kinds, LAGS), np.nan)
+        self.pvalues = np.empty(len(indices))
+        for i, draw in enumerate(posterior.each(indices)):
+            uniform = -np.expm1(-posterior.model.predictive(draw, events, self._rng).gaps)
+            for k in np.flatnonzero(self._sizes):
+                own = uniform[members[k]]
+                ordered = np.sort(own)
+                self._by_type[i, k] = uniformity_pvalue(ordered)
+                self._correlations[i, k] = autocorrelations(own)
+                self._uniforms[k][i] = ordered[self._ranks[k]]
+            self.pvalues[i] = (
+                uniformity_pvalue(np.sort(uniform)) if kinds > 1 else self._by_type[i, 0]
+            )
+        self.pvalue = float(np.median(self.pvalues))
+
+    def summary(self) -> pd.DataFrame:
+        """For each type, the median p-values of the gaps' law and of their independence."""
+        n = self._sizes[:, None]
+        ljung_box = (
+            n * (n + 2) * self._correlations**2 / np.maximum(n - np.arange(1, LAGS + 1), 1)
+        ).sum(2)
+        columns = {
+            "events": self._sizes,
+            "ks_pvalue": np.median(self._by_type, axis=0),
+            "lag1_correlation": np.median(self._correlations[:, :, 0], axis=0),
+            "independence_pvalue": np.median(special.chdtrc(LAGS, ljung_box), axis=0),
+        }
+        return pd.DataFrame(columns, index=pd.Index(self.events.type_names, name="type"))
+
+    @cached_property
+    def _replicates(self) -> Replicates:
+        count = int(np.clip(2_000_000 // len(self.events), 40, 200))
+        return replicate_counts(self._posterior, count, self._rng)
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """Statistics of the binned counts beside those of replicates, simulated on first use.
+
+        `pvalue` is two-sided. An explosive replicate counts as larger than the data.
+        """
+        found = self._replicates
+        observed = _count_statistics(binned(self.events).sum(axis=-1))
+        rows = {}
+        for name, values in _count_statistics(found.counts.sum(axis=-1)).items():
+            values = np.append(values, np.full(found.explosive, np.inf))
+            tails = min((values <= observed[name]).sum(), (values >= observed[name]).sum())
+            low, median, high = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf")
+            rows[name] = [
+                observed[name],
+                low,
+                median,
+                high,
+                min(1, 2 * (tails + 1) / (len(values) + 1)),
+            ]
+        names = ["observed", "5%", "50%", "95%", "pvalue"]
+        return pd.DataFrame(rows, index=names).T.rename_axis("statistic")
+
+    @property
+    def passed(self) -> bool:
+        """Whether no test of the rescaled gaps rejects the model, at a family-wise 5%."""
+        return not self._failures()
+
+    @property
+    def verdict(self) -> str:
+        """The result in plain words."""
+        if self.passed:
+            return (
+                f"The rescaled gaps give no evidence against the model (KS p = {self.pvalue:.2g})."
+            )
+        return f"The model misses something: {'; '.join(self._failures()[:4])}."
+
+    def _failures(self) -> list[str]:
+        table, several = self.summary(), len(self._sizes) > 1
+        tests = {"the rescaled gaps are not exponential": self.pvalue} if several else {}
+        for label, row in zip(self.events.type_names, table.itertuples(), strict=True):
+            gaps = f"the rescaled gaps of {label}" if several else "the rescaled gaps"
+            tests[f"{gaps} are not exponential"] = row.ks_pvalue
+            tests[f"{gaps} are correlated"] = row.independence_pvalue
+        level = LEVEL / np.isfinite(list(tests.values())).sum()
+        return [f"{text} (p = {p:.2g})" for text, p in tests.items() if p < level]
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}\n{self.summary().to_string(float_format='{:.3g}'.format)}"

@@ -1,0 +1,214 @@
+"""What comes next? Paths that continue the history, each with its own posterior draw."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.arrays import Draw, Seed
+from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents, warn
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.limits import MAX_CELLS, MAX_SIMULATED_EVENTS
+from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.progress import tracked
+from hawkes_pymc.simulate.stage import event_cap, filled, following
+
+STEPS = 100
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+class ForecastResult:
+    """Simulated futures on `(start, end]`. Several sequences are continued and added up.
+
+    Attributes
+    ----------
+    start, end, horizon : the window, in the fit's unit.
+    counts : the number of events on each path.
+    counts_by_type : the same, with a column for each type.
+    first_times : each path's wait for the next event; infinite if there is none.
+    explosive : whether each path passed `max_events`. Such a path is counted as `max_events`
+        from then on, so quantiles below the share of them are right and means are lower bounds.
+    paths : each path as `Events`, simulated again when indexed.
+    warnings : what may mislead, in plain words.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        history: Events,
+        horizon: Any,
+        paths: int,
+        max_events: int | None,
+        seed: Seed,
+    ) -> None:
+        self.history, self._posterior = history, posterior
+        self.horizon = history._clock.duration(horizon, "horizon")
+        count, kinds = require_count(paths, "paths"), len(history.type_names)
+        usual = len(posterior.events) / posterior.events.duration * self.horizon
+        usual *= len(history.sequence_names)
+        if count * STEPS * kinds > MAX_CELLS or count * usual > 10 * MAX_SIMULATED_EVENTS:
+            raise InputError(
+                f"{count:,} paths of about {usual:,.0f} events each are too many to simulate. "
+                "Shorten the horizon or lower `paths`."
+            )
+        default = int(np.clip(20 * usual, 50_000, MAX_SIMULATED_EVENTS))
+        self.max_events = event_cap(max_events, default)
+        window = history._window.following(self.horizon)
+        self._stage = following(
+            history, replace(window, gaps=window.gaps[window.gaps[:, 1] > window.starts.min()])
+        )
+        self.start, self.end = self._stage.start, self._stage.end
+        # Paths are not kept: each one's seed makes it again.
+        self._entropy = int(np.random.default_rng(seed).integers(2**63))
+        self._draws = posterior.spread(count)
+
+        steps = np.zeros((count, STEPS, kinds), np.int64)
+        self.first_times, self.explosive = np.full(count, np.inf), np.zeros(count, bool)
+        self._largest, complete = np.full(count, -np.inf), np.full(count, STEPS)
+        self._has_marks = False
+        for i in tracked(range(count), "Forecasting", count * (usual + len(history)) > 1e8):
+            path = self._simulate(i)[0]
+            waits = path.times - window.starts[path.sequences]
+            step = np.minimum((waits * (STEPS / self.horizon)).astype(np.int64), STEPS - 1)
+            steps[i].flat = np.bincount(step * kinds + path.types, minlength=STEPS * kinds)
+            self.first_times[i] = waits.min(
+                initial=np.inf if path.reached is None else self.horizon
+            )
+            if path.marks is not None:
+                self._has_marks, self._largest[i] = True, path.marks.max(initial=-np.inf)
+            if path.reached is not None:
+                self.explosive[i], complete[i] = True, min(int(path.reached * STEPS), STEPS - 1)
+        self._cumulative = steps.cumsum(axis=1)
+        for i in np.flatnonzero(self.explosive):
+            shares = (self._cumulative[i, -1] + 1) / (self._cumulative[i, -1] + 1).sum()
+            capped = np.diff(np.round(shares.cumsum() * self.max_events), prepend=0)
+            over = self._cumulative[i].sum(axis=1) > self.max_events
+            self._cumulative[i, over | (np.arange(STEPS) >= complete[i])] = capped
+        self.counts_by_type = self._cumulative[:, -1]
+        self.counts = self.counts_by_type.sum(axis=1)
+        self.paths: Sequence[Events] = _Paths(self)
+        self.warnings = self._warnings()
+        for message in self.warnings:
+            warn(message)
+
+    def _simulate(self, index: int) -> tuple[Path, Draw]:
+        model, draw = self._posterior.model, self._posterior.draw(self._draws[index])
+        rng = np.random.default_rng([self._entropy, index])
+        state = model.state(draw, self.history, rng)
+        return model.advance(draw, state, self._stage._window, rng, self.max_events, True), draw
+
+    def _warnings(self) -> list[str]:
+        if not self.explosive.any():
+            return []
+        advice = "Set `max_magnitude` in the model, or shorten" if self._has_marks else "Shorten"
+        return [
+            f"{self.explosive.sum():,} of {len(self.counts):,} paths are explosive: they passed "
+            f"max_events={self.max_events:,} and are counted as that many, so the mean is a lower "
+            f"bound. Read the quantiles instead. {advice} the horizon."
+        ]
+
+    @property
+    def p_none(self) -> float:
+        """The chance of no event."""
+        return float(np.mean(self.counts == 0))
+
+    def p_magnitude(self, magnitude: float) -> float:
+        """The chance of at least one event this large. An explosive path counts as having one."""
+        if not self._has_marks:
+            raise NotSupported("This model does not forecast magnitudes. Fit `hp.ETAS` for that.")
+        return float(np.mean((self._largest >= magnitude - 1e-9) | self.explosive))
+
+    def summary(self) -> pd.DataFrame:
+        """The count's mean, quantiles and chance of zero: in all, and for each of several types."""
+        labels, columns = ["total"], [self.counts]
+        if len(self.history.type_names) > 1:
+            labels += [f"type {name}" for name in self.history.type_names]
+            columns += list(self.counts_by_type.T)
+        counts = np.array(columns).T
+        table = _quantile_table(counts, pd.Index(labels, name="count"))
+        return table.assign(p_none=(counts == 0).mean(axis=0), p_explosive=self.explosive.mean())
+
+    def over_time(self, type: Any = None) -> pd.DataFrame:
+        """The cumulative count at 100 times up to the horizon, in all or for one type.
+
+        The index is the date if there is one, and otherwise the time since the start.
+        """
+        names = self.history.type_names
+        if type is not None and type not in names:
+            raise InputError(f"type={type!r} is not among {names}.")
+        counts = (
+            self._cumulative.sum(axis=2)
+            if type is None
+            else self._cumulative[:, :, names.index(type)]
+        )
+        waits = np.linspace(0, self.horizon, STEPS + 1)[1:]
+        if self.history.origin is None or np.ndim(self.start):
+            return _quantile_table(counts, pd.Index(waits, name="elapsed"))
+        return _quantile_table(counts, self.history._clock.dates(self.start + waits).rename("date"))
+
+    def next_event(self) -> pd.Series:
+        """Quantiles of the wait for the next event. Infinite means beyond the horizon."""
+        waits = np.quantile(self.first_times, LEVELS, method="inverted_cdf")
+        return pd.Series(waits, [f"{level:.0%}" for level in LEVELS], name=self.history.unit)
+
+    def magnitudes(self) -> pd.Series:
+        """`p_magnitude` at each whole magnitude that some path reaches, and at the next."""
+        self.p_magnitude(0)
+        seen = self._largest[np.isfinite(self._largest) & ~self.explosive]
+        levels = np.arange(np.ceil(seen.min()), np.floor(seen.max()) + 2) if len(seen) else []
+        chances = {float(level): self.p_magnitude(level) for level in levels[:8]}
+        return pd.Series(chances, name="chance", dtype=float).rename_axis("magnitude")
+
+    def describe(self) -> list[str]:
+        """The forecast in a few sentences."""
+        clock, (low, _, median, _, high) = self.history._clock, self.summary().iloc[0, 1:6]
+        since = "each sequence's end" if np.ndim(self.start) else clock.show(self.start)
+        wait = self.next_event()["50%"]
+        lines = [
+            f"In the {clock.show_duration(self.horizon)} after {since}: {median:,.0f} events "
+            f"(90% between {low:,.0f} and {high:,.0f}).",
+            f"The chance of no event is {self._percent(self.p_none)}.",
+        ]
+        if np.isfinite(wait):
+            lines.append(
+                f"The median wait for the next is {clock.show_duration(float(f'{wait:.3g}'))}."
+            )
+        if self._has_marks and len(chances := self.magnitudes()):
+            listed = ", ".join(f"{m:g}: {self._percent(p)}" for m, p in chances.items())
+            lines.append(f"The chance of a magnitude of at least {listed}.")
+        return lines
+
+    def _percent(self, chance: float) -> str:
+        least = 100 / len(self.counts)
+        if chance in (0, 1):
+            return f"over {100 - least:g}%" if chance else f"under {least:.2g}%"
+        return f"{100 * chance:.3g}%"
+
+    def __repr__(self) -> str:
+        return "\n".join(self.describe() + self.warnings)
+
+
+class _Paths(Sequence[Events]):
+    def __init__(self, forecast: ForecastResult) -> None:
+        self._forecast = forecast
+
+    def __len__(self) -> int:
+        return len(self._forecast.counts)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[i] for i in chosen]
+        path, draw = self._forecast._simulate(chosen)
+        if path.reached is not None:
+            raise TooManyEvents(f"Path {chosen} passed max_events. See `forecast.explosive`.")
+        return filled(self._forecast._stage, path, draw)
+
+
+def _quantile_table(counts: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    quantiles = np.quantile(counts, LEVELS, axis=0, method="inverted_cdf")
+    columns = {f"{level:.0%}": row for level, row in zip(LEVELS, quantiles, strict=True)}
+    return pd.DataFrame({"mean": counts.mean(axis=0), **columns}, index=index)

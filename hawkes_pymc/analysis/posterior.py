@@ -1,0 +1,67 @@
+"""A model, its data and its draws: the input of every analysis."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Process
+
+#: Draws x events that an analysis takes on unless told otherwise.
+_BUDGET = 5_000_000
+
+
+def require_count(value: Any, name: str, least: int = 1) -> int:
+    """A checked whole number."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """`values` holds each free parameter, with chains and draws as its first two axes."""
+
+    model: Process
+    events: Events
+    values: dict[str, Floats]
+    shape: tuple[int, int]
+
+    def __len__(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @cached_property
+    def fixed(self) -> Draw:
+        """The parameters that were not learnt."""
+        settings = self.model.settings.items()
+        return {k: v for k, v in settings if v is not None and not isinstance(v, Prior)}
+
+    def draw(self, index: int) -> Draw:
+        """Every parameter at one draw, counting through the chains in turn."""
+        at = divmod(int(index), self.shape[1])
+        return self.fixed | {name: value[at] for name, value in self.values.items()}
+
+    def centre(self) -> Draw:
+        """The median of every parameter."""
+        return self.fixed | {k: np.median(v, axis=(0, 1)) for k, v in self.values.items()}
+
+    def spread(self, count: int) -> Ints:
+        """Indices of `count` draws, evenly spaced. They repeat if there are too few."""
+        return ((np.arange(count) + 0.5) * len(self) / count).astype(np.int64)
+
+    def affordable(self, draws: int | None, n_events: int, budget: int = _BUDGET) -> Ints:
+        """Indices of `draws` draws. By default all of them, or fewer (but 100) for many events."""
+        if draws is None:
+            draws = max(100, budget // max(n_events, 1))
+        return self.spread(min(len(self), require_count(draws, "draws")))
+
+    def each(self, indices: Ints) -> Iterator[Draw]:
+        """The draws at these indices."""
+        return map(self.draw, indices)

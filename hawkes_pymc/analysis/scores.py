@@ -1,0 +1,84 @@
+"""How well does a fit predict events that it has not seen?"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.events.alignment import continuing, converted, overlap_and_hole, require_events
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.progress import tracked
+
+#: Up to this many events, the pointwise log-likelihood has a term for each.
+MAX_TERMS = 5000
+BLOCKS = 1000
+
+
+def adopted(posterior: Posterior, events: Events) -> Events:
+    """New events as the fit sees them: converted, with the training events as their history."""
+    old = posterior.events
+    new = converted(posterior.model.prepare(require_events(events), relabel=False), old)
+    new = posterior.model.prepare(new)
+    if hole := overlap_and_hole(new, old)[1]:
+        warn(
+            f"{old._clock.show_duration(hole)} lie between the end of the fitted window and the "
+            "start of the new one, and count as not observed. If nothing happened then, give the "
+            "new events the fit's end as `start`."
+        )
+    return continuing(new, old)
+
+
+def held_out(posterior: Posterior, events: Events, in_sample: bool) -> Events:
+    """`adopted`, if the fit has not seen them."""
+    new = adopted(posterior, events)
+    if not in_sample and (overlap := overlap_and_hole(new, posterior.events)[0]):
+        raise InputError(
+            f"These events share {new._clock.show_duration(overlap)} with the fitted window, so "
+            "the score would flatter the model. Hold data out with `events.split(at)`, or pass "
+            "in_sample=True, as you must for an independent run on the same window."
+        )
+    return new
+
+
+def predictive_terms(posterior: Posterior, events: Events, draws: int | None = None) -> Floats:
+    """Each event's log density given the training data and the events before it.
+
+    They add up to the log of the likelihood's posterior mean: the joint predictive density.
+    """
+    indices = posterior.affordable(draws, len(events._record.rows), budget=50_000_000)
+    rng = np.random.default_rng(0)  # a score must not change from call to call
+    so_far = np.full(max(1, len(events)), -np.inf)
+    for index in tracked(list(indices), "Scoring", len(indices) * len(events) > 1e8):
+        terms = posterior.model.predictive(posterior.draw(index), events, rng).log_density
+        so_far = np.logaddexp(so_far, terms.cumsum())
+    with np.errstate(invalid="ignore"):
+        terms = np.diff(so_far - np.log(len(indices)), prepend=0.0)
+    return np.where(np.isnan(terms), -np.inf, terms)
+
+
+def poisson_score(train: Events, test: Events) -> float:
+    """The score of `Poisson` with its default prior, in closed form."""
+    kinds = len(train.type_names)
+    seen, new = (np.bincount(e.types, minlength=kinds) for e in (train, test))
+    shape, rate = 1.0 + seen, train.duration * (1 + 1 / np.maximum(seen, 1))
+    terms = gammaln(shape + new) - gammaln(shape) + shape * np.log(rate)
+    return float(np.sum(terms - (shape + new) * np.log(rate + test.duration)))
+
+
+def term_edges(n_events: int, blocks: int | None) -> Ints:
+    """Where each block of consecutive events begins."""
+    n = max(1, n_events)
+    if blocks is None:
+        blocks = n if n <= MAX_TERMS else BLOCKS
+    return np.arange(min(blocks, n)) * n // min(blocks, n)
+
+
+def pointwise_log_likelihood(posterior: Posterior, edges: Ints) -> Floats:
+    """By chain, draw and block. Each draw's terms add up to its log-likelihood."""
+    events, rng = posterior.events, np.random.default_rng(0)
+    out = np.empty((len(posterior), len(edges)))
+    for i in tracked(range(len(out)), "Log-likelihood", len(out) * len(events) > 1e8):
+        terms = posterior.model.predictive(posterior.draw(i), events, rng).log_density
+        out[i] = np.add.reduceat(terms, edges)
+    return out.reshape(*posterior.shape, len(edges))

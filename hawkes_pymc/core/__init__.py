@@ -1,0 +1,1 @@
+"""Numba maths on plain arrays. Nothing here knows `Events` or PyMC."""

@@ -1,0 +1,99 @@
+"""What every likelihood gives, and the parts that they share."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.timeline import CLOSE, FIELDS, NEW, ROLE, SCORED, TYPE
+
+#: The rows of a trace, which has a column for each row of the timeline: the intensity of that
+#: row's type just before it, that type's compensator so far, and the compensator of all types.
+#: Compensators run on from one sequence into the next.
+RATE, OWN, TOTAL = range(3)
+
+
+class Likelihood(NamedTuple):
+    """Two compiled functions of `(parameters, timeline)`, both C-contiguous float64.
+
+    `parameters` is flat, in an order that each likelihood states. Out of range, the value is
+    -inf with a zero gradient, and the trace is NaN.
+    """
+
+    value_and_gradient: Callable[[Floats, Floats], tuple[float, Floats]]
+    trace: Callable[[Floats, Floats], Floats]
+
+
+@inlined
+def used_rows(timeline: Floats) -> int:
+    """The number of rows before the padding."""
+    n = timeline.shape[1]
+    if timeline.shape[0] < len(FIELDS) or n == 0 or timeline[ROLE, 0] != NEW:
+        raise ValueError("this array is no timeline: make one with `events.to_draw()`")
+    while n > 0 and timeline[ROLE, n - 1] == np.inf:
+        n -= 1
+    return n
+
+
+@inlined
+def checked(value: float, gradient: Floats) -> tuple[float, Floats]:
+    """Turn an overflow anywhere into a plain rejection."""
+    if np.isfinite(value + gradient.sum()):
+        return value, gradient
+    return -np.inf, np.zeros_like(gradient)
+
+
+@compiled
+def pointwise(trace: Floats, timeline: Floats) -> Floats:
+    """Each scored event's log density given the past. They add up to the log-likelihood.
+
+    The quiet time after the last event goes to the last term; with no event it is the only one.
+    """
+    n = trace.shape[1]
+    terms = np.zeros(max(1, np.count_nonzero(timeline[ROLE] == SCORED)))
+    k, spent = 0, 0.0
+    for i in range(n):
+        if timeline[ROLE, i] == SCORED:
+            terms[k] = np.log(trace[RATE, i]) - (trace[TOTAL, i] - spent)
+            k, spent = k + 1, trace[TOTAL, i]
+    terms[-1] -= trace[TOTAL, n - 1] - spent
+    return np.where(np.isnan(terms), -np.inf, terms)
+
+
+@compiled
+def weight_steps(weights: Floats) -> tuple[Ints, Floats]:
+    """Write a weighted sum of pointwise terms as a weighted sum of their partial sums.
+
+    Each partial sum is the log-likelihood `up_to_event`, so its gradient is at hand. Equal
+    weights need one pass; each change of weight costs one more.
+    """
+    steps = weights - np.append(weights[1:], 0.0)
+    places = np.flatnonzero(steps)
+    return places, steps[places]
+
+
+@compiled
+def up_to_event(timeline: Floats, k: int) -> Floats:
+    """The timeline whose log-likelihood is the sum of the pointwise terms 0 to k."""
+    scored = np.flatnonzero(timeline[ROLE] == SCORED)
+    if k >= len(scored) - 1:
+        return timeline.copy()
+    part = timeline[:, : scored[k] + 2].copy()
+    part[:, -1] = part[:, -2]
+    part[ROLE, -1] = CLOSE
+    return part
+
+
+@compiled
+def rescaled_gaps(trace: Floats, timeline: Floats) -> Floats:
+    """For each scored event, its type's compensator since the last scored event of that type."""
+    gaps = np.empty(np.count_nonzero(timeline[ROLE] == SCORED))
+    k, spent = 0, np.zeros(int(timeline[TYPE, 0]))
+    for i in range(trace.shape[1]):
+        if timeline[ROLE, i] == SCORED:
+            kind = int(timeline[TYPE, i])
+            gaps[k], spent[kind] = trace[OWN, i] - spent[kind], trace[OWN, i]
+            k += 1
+    return gaps

@@ -1,0 +1,149 @@
+"""Bring new events into the unit, origin and labels of earlier ones, or refuse."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+
+
+def require_events(events: Any, name: str = "events") -> Events:
+    """Refuse anything else with the way to make it."""
+    if not isinstance(events, Events):
+        raise InputError(
+            f"{name} must be `Events`, not {type(events).__name__}. "
+            "Use `hp.Events(times, start=..., end=...)` or `hp.read_events(path)`."
+        )
+    return events
+
+
+def with_type_count(events: Events, count: int) -> Events:
+    """Events for a model with `count` types. Labels 0, 1, ... need not all occur."""
+    names = events.type_names
+    if len(names) == count:
+        return events
+    numbered = all(type(name) is int and 0 <= name < count for name in names)
+    if not (numbered or not len(events._record.rows)):
+        raise InputError(
+            f"The parameters are for {count} types, but the events have {len(names)}: "
+            f"{names[:10]}. To add types that have no events, pass `type_names=` to `Events`."
+        )
+    if names == [0] and len(events._record.rows) > 1:
+        raise InputError(
+            f"The parameters are for {count} types, but the events have only one. "
+            f"Pass `types=`, and `type_names=range({count})` if some have no events."
+        )
+    return _relabelled(events, tuple(range(count)))
+
+
+def without_types(events: Events, reason: str) -> Events:
+    """The same events as one type, with a note if that loses anything."""
+    record = events._record
+    if record.type_names == (0,):
+        return events
+    lost = (f"The {len(record.type_names)} types were pooled: {reason}.",)
+    return events._with(
+        rows=replace(record.rows, types=np.zeros_like(record.rows.types)),
+        type_names=(0,),
+        notes=record.notes + lost * (len(record.type_names) > 1),
+    )
+
+
+def converted(new: Events, like: Events) -> Events:
+    """`new` on the clock of `like`, and with its type labels."""
+    scale, shift = new._clock.conversion_to(like._clock)
+    if (scale, shift) != (1, 0):
+        rows = replace(new._record.rows, times=new._record.rows.times * scale + shift)
+        new = new._with(rows=rows, window=new._window.converted(scale, shift))
+    if len(like.type_names) == len(new.type_names) == 1 and [0] in (
+        like.type_names,
+        new.type_names,
+    ):
+        return new._with(clock=like._clock, type_names=like._record.type_names)
+    return _relabelled(new._with(clock=like._clock), like._record.type_names)
+
+
+def continuing(new: Events, old: Events) -> Events:
+    """`new` with those of the old events that came before it added to its history."""
+    mine, theirs = _shared_sequences(new, old)
+    rows, window, past = new._record.rows, new._window, old._record.rows
+    slack = _slack(old)
+    firsts = np.full(len(window.starts), np.inf)
+    np.minimum.at(firsts, rows.sequences, rows.times)
+    until, renamed = (
+        np.full(len(old.sequence_names), -np.inf),
+        np.zeros(len(old.sequence_names), int),
+    )
+    until[theirs] = np.minimum(firsts - slack, window.starts + slack)[mine]
+    renamed[theirs] = mine
+    past = past[past.times <= until[past.sequences]]
+    sequences = renamed[past.sequences]
+    # Their rows count back from -3, so that no row of the new file is named twice.
+    past = replace(
+        past,
+        times=np.minimum(past.times, window.starts[sequences]),
+        sequences=sequences,
+        rows=-3 - past.rows,
+    )
+    anchors = window.anchors.copy()
+    anchors[mine] = np.minimum(anchors[mine], old._window.anchors[theirs])
+    both = past.joined(rows) if len(past) and len(rows) else past if len(past) else rows
+    order = both.order()
+    scored = np.append(np.zeros(len(past), bool), new._record.scored)
+    return new._with(
+        rows=both[order], scored=scored[order], window=replace(window, anchors=anchors)
+    )
+
+
+def overlap_and_hole(new: Events, old: Events) -> tuple[float, float]:
+    """The longest stretch that both windows cover, and the longest unobserved one between."""
+    mine, theirs = _shared_sequences(new, old)
+    a, b = new._window, old._window
+    shared = np.minimum(a.ends[mine], b.ends[theirs]) - np.maximum(a.starts[mine], b.starts[theirs])
+    hole = (a.anchors[mine] - b.ends[theirs])[a.ends[mine] > a.starts[mine]]
+
+    def longest(lengths: Floats) -> float:
+        return float(lengths[lengths > _slack(old)].max(initial=0))
+
+    return longest(shared), longest(hole)
+
+
+def difference(a: Events, b: Events) -> str | None:
+    """What keeps scores on these two from being compared, if anything."""
+    if a._clock != b._clock:
+        return "units or origins"
+    if a.type_names != b.type_names and max(len(a.type_names), len(b.type_names)) > 1:
+        return "types"
+    if not all(map(np.array_equal, a._window.spans, b._window.spans)):
+        return "windows"
+    same = all(
+        np.array_equal(getattr(a, k), getattr(b, k)) for k in ("times", "types", "sequences")
+    )
+    return None if same else "events"
+
+
+def _relabelled(events: Events, names: tuple[Any, ...]) -> Events:
+    record = events._record
+    code_of = {str(name): code for code, name in enumerate(names)}
+    codes = np.array([code_of.get(str(name), -1) for name in record.type_names])[record.rows.types]
+    if (codes < 0).any():
+        stranger = record.type_names[record.rows.types[np.argmin(codes)]]
+        found = "no types" if record.type_names == (0,) else f"the type {stranger!r}"
+        known = "no types" if names == (0,) else f"the types {list(names)}"
+        raise InputError(f"The new events have {found}, but the fit has {known}.")
+    return events._with(rows=replace(record.rows, types=codes), type_names=names)
+
+
+def _shared_sequences(new: Events, old: Events) -> tuple[Ints, Ints]:
+    code_of = {name: code for code, name in enumerate(old.sequence_names)}
+    pairs = [(i, code_of[name]) for i, name in enumerate(new.sequence_names) if name in code_of]
+    mine, theirs = np.array(pairs, np.int64).reshape(-1, 2).T
+    return mine, theirs
+
+
+def _slack(events: Events) -> float:
+    """The rounding error of a change of clock."""
+    return 16 * float(np.spacing(np.abs([events._window.starts, events._window.ends]).max()))

@@ -1,0 +1,57 @@
+"""Write files whole or not at all, and keep users' text as text."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hawkes_pymc.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def require_free(path: PathLike, overwrite: bool) -> Path:
+    """The path, if writing there would surprise nobody."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path} exists. Choose another name or pass overwrite=True (--overwrite)."
+        )
+    return path
+
+
+@contextmanager
+def atomically(path: PathLike, overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary name, which becomes `path` only if the block finishes."""
+    path = require_free(path, overwrite)
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as handle:
+                os.fsync(handle.fileno())
+            draft.replace(require_free(path, overwrite))
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike, overwrite: bool, index: bool = True) -> None:
+    """Write a table in which no label can run as a spreadsheet formula."""
+
+    def defused(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    frame = frame.rename(index=defused, columns=defused)
+    for name in frame.columns[[kind.kind == "O" for kind in frame.dtypes]]:
+        frame[name] = frame[name].map(defused)
+    with atomically(path, overwrite) as draft:
+        frame.to_csv(draft, index=index, encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Samplers, optimisers, storage, and `Fit`."""

@@ -1,0 +1,108 @@
+"""Did the sampler converge, and did the data say anything?"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.compat import import_arviz
+from hawkes_pymc.parts.priors import Prior
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT = 0.01
+
+
+def scalars(name: str, values: Any, labels: list[Any]) -> Iterator[tuple[str, Floats]]:
+    """Each element of a parameter under its own name, such as `branching[A, B]`."""
+    for index in product(range(len(labels)), repeat=values.ndim - 2):
+        where = f"[{', '.join(str(labels[i]) for i in index)}]" if index else ""
+        yield name + where, values[(..., *index)]
+
+
+def mixing(draws: Floats) -> tuple[float, float]:
+    """Bulk ESS and R-hat of an array by chain and draw. NaN for a point or a constant."""
+    if draws.shape[1] < 8 or (draws == draws.flat[0]).all():
+        return np.nan, np.nan
+    az = import_arviz()
+    if np.isinf(draws).any():  # both work on ranks, so any value above the others will do
+        draws = np.minimum(draws, 2 * np.abs(draws[np.isfinite(draws)]).max())
+    halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        return float(az.ess(draws)), float(az.rhat(halves))
+
+
+class Health(NamedTuple):
+    """`mixing` for each free scalar, and the number of divergent draws."""
+
+    by_name: dict[str, tuple[float, float]]
+    divergences: int
+    draws: int
+
+    @classmethod
+    def of(cls, posterior: Posterior, diverging: Any) -> "Health":
+        """Measure a sampled posterior."""
+        labels, values = posterior.events.type_names, posterior.values
+        by_name = {k: mixing(x) for name in values for k, x in scalars(name, values[name], labels)}
+        return cls(by_name, int(np.sum(diverging)), len(posterior))
+
+    def problems(self) -> list[str]:
+        """Why the run has not converged, if it has not."""
+        found = []
+        if apart := [name for name, (_, r_hat) in self.by_name.items() if not r_hat < MAX_R_HAT]:
+            worst = np.max([self.by_name[name][1] for name in apart])
+            found.append(
+                f"The chains disagree on {listing(apart)} (R-hat up to {worst:.3f}; it should be "
+                f"below {MAX_R_HAT}). Do not trust this fit: raise `draws` and `tune`, or fix or "
+                "constrain these parameters."
+            )
+        if few := [name for name, (ess, _) in self.by_name.items() if not ess >= MIN_ESS]:
+            least = np.min([self.by_name[name][0] for name in few])
+            found.append(
+                f"There are too few effective draws of {listing(few)} (down to {least:.0f}; "
+                f"{MIN_ESS} are needed). Raise `draws`."
+            )
+        if self.divergences > MAX_DIVERGENT * self.draws:
+            found.append(
+                f"{self.divergences:,} of {self.draws:,} draws diverged, so part of the posterior "
+                "was missed. Raise `target_accept`, or tighten the priors."
+            )
+        return found
+
+    def remarks(self) -> list[str]:
+        """What is worth knowing, and does not spoil the run."""
+        if not 0 < self.divergences <= MAX_DIVERGENT * self.draws:
+            return []
+        return [
+            f"{self.divergences:,} of {self.draws:,} draws diverged. So few matter only in the far "
+            "tails; raise `target_accept` if you rely on those."
+        ]
+
+
+def uninformed(posterior: Posterior) -> list[str]:
+    """The scalars that are nearly as spread out as their prior, or over a factor of 100."""
+    found = []
+    for parameter in posterior.model.parameters:
+        prior, values = (
+            posterior.model.settings[parameter.name],
+            posterior.values.get(parameter.name),
+        )
+        if values is None or not isinstance(prior, Prior) or prior.on or len(posterior) < 20:
+            continue
+        # On the scale of the prior's CDF, the prior itself is uniform, with sd 12**-0.5.
+        vague = prior.scipy().cdf(values).std(axis=(0, 1)) > 0.7 * 12**-0.5
+        if parameter.support == "positive":
+            low, high = np.quantile(values, [0.05, 0.95], axis=(0, 1))
+            vague |= high > 100 * low
+        flags = scalars(parameter.name, np.asarray(vague)[None, None], posterior.events.type_names)
+        found += [name for name, flag in flags if flag.item()]
+    return found
+
+
+def listing(names: list[str]) -> str:
+    """A few names in a sentence."""
+    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+    return ", ".join(names[:4]) + more

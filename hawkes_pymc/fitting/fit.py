@@ -1,0 +1,251 @@
+"""`Fit`: a posterior, and every question that can be put to it."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc import compat
+from hawkes_pymc.analysis import parents, replicates, scores
+from hawkes_pymc.analysis.intensity import intensity_band
+from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.arrays import Draw, Seed
+from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.files import PathLike, require_free
+from hawkes_pymc.fitting import groups, storage
+from hawkes_pymc.fitting.diagnostics import uninformed
+from hawkes_pymc.fitting.summary import findings, summary_table
+from hawkes_pymc.plots.check import Check
+from hawkes_pymc.plots.families import plot_families
+from hawkes_pymc.plots.forecast import Forecast
+from hawkes_pymc.plots.overview import plot_overview
+from hawkes_pymc.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@cache
+def _versions() -> dict[str, str]:
+    others = {name: version(name) for name in ("pymc", "nutpie", "arviz", "numba", "numpy")}
+    return {"hawkes-pymc": __version__, "python": python_version(), **others}
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a fit was made. `problems` mean that it has not converged; `remarks` do not."""
+
+    method: str
+    seed: int | None = None
+    seconds: float | None = None
+    problems: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
+
+
+class Fit:
+    """A fitted model. It comes from `model.fit`, `model.from_posterior` or `hp.load`.
+
+    Verbs with a `draws` argument use every draw by default, or an even sample of at least 100
+    where there are many events.
+
+    Attributes
+    ----------
+    model : the model, with every prior explicit.
+    events : the events as the model scores them.
+    """
+
+    def __init__(self, posterior: Posterior, run: Run, stored: dict[str, Any]) -> None:
+        self.model: Any = posterior.model
+        self.events = posterior.events
+        self._posterior, self._run, self._stored = posterior, run, stored
+
+    @cached_property
+    def _derived(self) -> Draw:
+        shape = self._posterior.shape
+        found = self.model.derive(self._posterior.fixed | self._posterior.values, self.events)
+        return {name: np.broadcast_to(value, shape).copy() for name, value in found.items()}
+
+    @cached_property
+    def _probabilities(self) -> dict[str, float]:
+        draws = self._posterior.fixed | self._posterior.values | self._derived
+        return self.model.probabilities(draws, self.events)
+
+    @cached_property
+    def _uninformed(self) -> list[str]:
+        return uninformed(self._posterior) if self._run.method != "given" else []
+
+    @cached_property
+    def _families(self) -> parents.Families:
+        return parents.find_families(self._posterior, None)
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's own container. Its `log_likelihood` is computed when something first reads it."""
+        made = {
+            "posterior": groups.posterior_group(self._posterior, self._derived),
+            "log_likelihood": groups.log_likelihood_group(self._posterior, None),
+            "observed_data": groups.counts_group(replicates.binned(self.events), self.events),
+            "constant_data": self.events.to_xarray(),
+        }
+        return compat.to_idata(made | self._stored)
+
+    @property
+    def method(self) -> str:
+        """How the draws were made; "given" for `from_posterior`."""
+        return self._run.method
+
+    @property
+    def converged(self) -> bool:
+        """For draws: R-hat < 1.01 and bulk ESS >= 400 on every free parameter, and at most 1%
+        divergences. For a point estimate: the optimiser reached a maximum."""
+        return not self._run.problems
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong or doubtful, and what to do about it."""
+        found = findings(self._posterior, self._probabilities, self._uninformed)
+        return [*self._run.problems, *self.events.warnings, *self._run.remarks, *found]
+
+    def summary(self, interval: float = 0.9) -> pd.DataFrame:
+        """The free and derived parameters, with an equal-tailed interval.
+
+        `note` flags uninformed parameters, and gives the chances that the branching ratio is at
+        least 1 or infinite. `attrs` holds those as `p_explosive` and `p_infinite`.
+        """
+        return summary_table(
+            self._posterior, self._derived, self._probabilities, self._uninformed, interval
+        )
+
+    def check(self, *, draws: int | None = None, seed: Seed = 0) -> Check:
+        """Test whether the model describes the data."""
+        return Check(self._posterior, draws, seed)
+
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        history: Events | None = None,
+        paths: int = 1000,
+        max_events: int | None = None,
+        seed: Seed = None,
+    ) -> Forecast:
+        """Simulate what follows the fitted window, or a newer `history`, with no refit."""
+        past = self.events if history is None else scores.adopted(self._posterior, history)
+        return Forecast(self._posterior, past, horizon, paths, max_events, seed)
+
+    def replicate(
+        self, n: int, *, max_events: int | None = None, seed: Seed = None
+    ) -> list[Events]:
+        """`n` posterior predictive data sets, with the same window and history."""
+        rng = np.random.default_rng(seed)
+        return replicates.replicate(self._posterior, require_count(n, "n"), rng, max_events)
+
+    def parents(self, *, draws: int | None = None) -> pd.DataFrame:
+        """For each scored event, its chance of being background and its likeliest parent.
+
+        `row`, `parent` and `cluster` are positions in the input, from 0. `parent` is missing if
+        no event can be one. `cluster` and `generation` describe the forest that joins each event
+        with `p_triggered` above one half to its likeliest parent.
+        """
+        found = self._families if draws is None else parents.find_families(self._posterior, draws)
+        return parents.parent_table(found)
+
+    def clusters(self) -> pd.DataFrame:
+        """The size, depth and duration of each tree in `parents`, largest first."""
+        return parents.cluster_table(self._families)
+
+    def decluster(self, *, seed: Seed = None) -> Events:
+        """A catalogue of background events: each is kept with its `p_background`."""
+        return parents.declustered(self._families, np.random.default_rng(seed))
+
+    def score(
+        self,
+        events: Events,
+        *,
+        in_sample: bool = False,
+        gain: bool = False,
+        draws: int | None = None,
+    ) -> float:
+        """The log predictive density of held-out events, given all that came before them.
+
+        With `gain`, it is the excess over a Poisson fit, in nats for each event.
+        """
+        test = scores.held_out(self._posterior, events, in_sample)
+        total = float(scores.predictive_terms(self._posterior, test, draws).sum())
+        if total == -np.inf:
+            self.model.explain_zero(self._posterior.centre(), test)
+        if gain:
+            return (total - scores.poisson_score(self.events, test)) / max(len(test), 1)
+        return total
+
+    def add_log_likelihood(self, blocks: int | None = None) -> Any:
+        """Compute `idata`'s pointwise log-likelihood now, and return `idata`.
+
+        There is a term for each event up to 5,000 events, and otherwise 1,000 `blocks` of
+        consecutive events.
+        """
+        blocks = None if blocks is None else require_count(blocks, "blocks")
+        self._add("log_likelihood", groups.log_likelihood_group(self._posterior, blocks).load())
+        return self.idata
+
+    def add_predictive(self, n: int = 200, *, seed: Seed = None) -> Any:
+        """Add `n` prior and posterior predictive draws of binned counts to `idata`, and return it."""
+        rng = np.random.default_rng(seed)
+        for kind in ("posterior", "prior"):
+            found = replicates.replicate_counts(
+                self._posterior, require_count(n, "n"), rng, kind == "prior"
+            )
+            if found.explosive:
+                warn(
+                    f"{found.explosive} of {n} {kind} draws were explosive, and are not in the group."
+                )
+            dataset = groups.counts_group(found.counts, self.events)
+            self._add(f"{kind}_predictive", dataset.assign_attrs(explosive=found.explosive))
+        return self.idata
+
+    def _add(self, name: str, dataset: Any) -> None:
+        compat.set_group(self.idata, name, dataset)
+        self._stored[name] = dataset
+
+    def plot(self, kind: str = "overview") -> "Figure":
+        """The "overview" of intensity, counts and parameters, or the "families"."""
+        if kind == "overview":
+            return plot_overview(self._posterior, intensity_band(self._posterior))
+        if kind == "families":
+            return plot_families(self._families)
+        raise InputError(f'kind must be "overview" or "families", not {kind!r}.')
+
+    def report(
+        self, path: PathLike, *, horizon: Any = None, seed: Seed = 0, overwrite: bool = False
+    ) -> Path:
+        """Write one self-contained HTML page. `horizon` defaults to a tenth of the window."""
+        from hawkes_pymc.plots.report import write_report
+
+        path = require_free(path, overwrite)
+        write_report(self, asdict(self._run), path, horizon, seed, overwrite)
+        return path
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the model, the data and the draws to one netCDF file, for `hp.load`."""
+        kept = compat.to_groups(self.idata)
+        for name in {"log_likelihood", "constant_data"} - set(self._stored):
+            kept.pop(name, None)  # these are made again on loading
+        contents = storage.Stored(kept, self.events, self.model.to_json(), asdict(self._run))
+        storage.write(contents, path, overwrite)
+        return Path(path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "idata"}
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        title = f"{type(self.model).__name__} fit to {len(self.events):,} events ({self.method}, {state})"
+        table = self.summary().to_string(float_format="{:.4g}".format, na_rep="")
+        return "\n".join([title, table, *(f"Warning: {text}" for text in self.warnings)])

@@ -1,0 +1,81 @@
+"""The xarray Datasets that make up `fit.idata`."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.analysis.replicates import bin_edges
+from hawkes_pymc.analysis.scores import pointwise_log_likelihood, term_edges
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.limits import MAX_CELLS
+
+SAMPLE = ("chain", "draw")
+
+
+def _sample_coords(shape: tuple[int, ...]) -> dict[str, Any]:
+    return {dim: np.arange(size) for dim, size in zip(SAMPLE, shape, strict=False)}
+
+
+def posterior_group(posterior: Posterior, derived: Draw) -> xr.Dataset:
+    """The free and the derived quantities."""
+    model, events, values = posterior.model, posterior.events, posterior.values | derived
+    variables, coords = {}, _sample_coords(posterior.shape)
+    for parameter in (*model.parameters, *model.derived):
+        if parameter.name in values:
+            dims = parameter.dims[: values[parameter.name].ndim - 2]
+            attrs = {"unit": parameter.unit(events.unit)}
+            variables[parameter.name] = ((*SAMPLE, *dims), values[parameter.name], attrs)
+            coords |= dict.fromkeys(dims, events.type_names)
+    return xr.Dataset(variables, coords)
+
+
+def statistics_group(statistics: dict[str, np.ndarray]) -> xr.Dataset:
+    """The sampler's statistics."""
+    shape = next(iter(statistics.values())).shape
+    return xr.Dataset({k: (SAMPLE, v) for k, v in statistics.items()}, _sample_coords(shape))
+
+
+def counts_group(counts: Ints, events: Events) -> xr.Dataset:
+    """Binned counts: observed, or with a leading axis of replicates."""
+    dims, coords = ["bin", "type"], {"bin": bin_edges(events)[:-1], "type": events.type_names}
+    if counts.ndim == 3:
+        counts, dims = counts[None], [*SAMPLE, *dims]
+        coords |= _sample_coords(counts.shape)
+    dataset = xr.Dataset({"counts": (dims, counts)}, coords)
+    return dataset if len(events.type_names) > 1 else dataset.isel(type=0, drop=True)
+
+
+def log_likelihood_group(posterior: Posterior, blocks: int | None) -> xr.Dataset:
+    """The pointwise terms. They are computed when something first reads them."""
+    edges = term_edges(len(posterior.events), blocks)
+    dim = "event" if len(edges) >= len(posterior.events) else "block"
+    terms = xr.Variable((*SAMPLE, dim), indexing.LazilyIndexedArray(_Terms(posterior, edges)))
+    return xr.Dataset({"events": terms}, _sample_coords(posterior.shape) | {dim: edges})
+
+
+class _Terms(BackendArray):
+    def __init__(self, posterior: Posterior, edges: Ints) -> None:
+        self.posterior, self.edges = posterior, edges
+        self.shape, self.dtype = (*posterior.shape, len(edges)), np.dtype(np.float64)
+
+    @cached_property
+    def _values(self) -> Floats:
+        if np.prod(self.shape) > MAX_CELLS:
+            raise InputError(
+                f"A log-likelihood of shape {self.shape} is too large. "
+                "Ask for fewer terms with `fit.add_log_likelihood(blocks=...)`."
+            )
+        return pointwise_log_likelihood(self.posterior, self.edges)
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, support, self._values.__getitem__
+        )

@@ -1,0 +1,102 @@
+"""Find the modes of a log density, and the curvature at each."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from hawkes_pymc.arrays import Floats
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+
+#: The widest that a direction is taken to be where the density is flat, in unconstrained units.
+_WIDEST = 3.0
+
+
+class Mode(NamedTuple):
+    """`covariance` is that of the Laplace approximation: a matrix, or its diagonal.
+
+    `shortfall` is the rise in log density that a Newton step still promises.
+    """
+
+    point: Floats
+    height: float
+    covariance: Floats
+    shortfall: float
+
+    @property
+    def log_mass(self) -> float:
+        """Up to a constant that all modes share."""
+        dense = self.covariance.ndim == 2
+        volume = np.linalg.slogdet(self.covariance)[1] if dense else np.log(self.covariance).sum()
+        return self.height + float(volume) / 2
+
+
+def find_modes(objective: Objective, starts: list[Floats], dense: bool) -> list[Mode]:
+    """The distinct modes that these starts lead to, highest first. Empty if none is finite."""
+
+    def guarded(x: Floats) -> tuple[float, Floats]:
+        with np.errstate(all="ignore"):
+            value, gradient = objective(x)
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            return float(value), gradient
+        return -np.inf, np.zeros_like(x)
+
+    summits = [_climb(guarded, start) for start in starts if guarded(start)[0] > -np.inf]
+    modes: list[Mode] = []
+    for point, height in sorted(summits, key=lambda summit: -summit[1]):
+        # One that is far lower cannot matter, and its curvature costs two gradients a dimension.
+        if modes and height < modes[0].height - 30 - len(point):
+            break
+        if all(_has_valley(guarded, point, height, mode.point) for mode in modes):
+            modes.append(_polish(guarded, point, dense))
+    return sorted(modes, key=lambda mode: -mode.height)
+
+
+def _climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
+    floor = objective(start)[0]
+
+    def loss(x: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(x)
+        # A finite wall lets the line search step back; an infinite one ends it.
+        return -max(value, floor - 1e3 - abs(floor)), -gradient
+
+    options = {"maxiter": 2000, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
+    result = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
+    return result.x, -float(result.fun)
+
+
+def _has_valley(objective: Objective, lower: Floats, height: float, higher: Floats) -> bool:
+    """Whether the way from a lower summit to a higher one dips at all."""
+    shares = (0.02, 0.1, 0.25, 0.5, 0.75)
+    return any(objective(lower + s * (higher - lower))[0] < height - 0.05 for s in shares)
+
+
+def _polish(objective: Objective, point: Floats, dense: bool) -> Mode:
+    """Newton steps with the curvature of the first."""
+    covariance = _covariance(objective, point, dense)
+    height, gradient = objective(point)
+    for _ in range(10):
+        step = covariance @ gradient if dense else covariance * gradient
+        value, slope = objective(point + step)
+        if value <= height + 1e-10:
+            break
+        point, height, gradient = point + step, value, slope
+    step = covariance @ gradient if dense else covariance * gradient
+    return Mode(point, height, covariance, float(gradient @ step) / 2)
+
+
+def _covariance(objective: Objective, point: Floats, dense: bool) -> Floats:
+    """The inverse of minus the Hessian, from central differences of the gradient."""
+    h, rows = 1e-4, []
+    for i in range(len(point)):
+        step = np.zeros_like(point)
+        step[i] = h
+        change = (objective(point - step)[1] - objective(point + step)[1]) / (2 * h)
+        rows.append(change if dense else change[i])
+    curvature = np.array(rows)
+    if not dense:
+        return 1 / np.maximum(np.abs(curvature), _WIDEST**-2)
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    return (vectors / np.maximum(np.abs(values), _WIDEST**-2)) @ vectors.T

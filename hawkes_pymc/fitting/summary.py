@@ -1,0 +1,83 @@
+"""The table of parameters, and the warnings that a posterior calls for."""
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.fitting.diagnostics import listing, mixing, scalars
+
+_CHANCES = {"explosive": "P(>= 1)", "infinite": "P(infinite in unlimited time)"}
+
+
+def summary_table(
+    posterior: Posterior,
+    derived: Draw,
+    probabilities: dict[str, float],
+    vague: list[str],
+    interval: float,
+) -> pd.DataFrame:
+    """A row for each free or derived scalar, with an equal-tailed interval."""
+    if not 0 < interval < 1:
+        raise InputError(f"interval must lie between 0 and 1, not {interval!r}.")
+    model, events, values = posterior.model, posterior.events, posterior.values | derived
+    tails = [(1 - interval) / 2, (1 + interval) / 2]
+    is_point, rows = len(posterior) == 1, {}
+    ratio = "spectral_radius" if "spectral_radius" in values else "branching"
+    for parameter in (*model.parameters, *model.derived):
+        if parameter.name not in values:
+            continue
+        for name, draws in scalars(parameter.name, values[parameter.name], events.type_names):
+            with np.errstate(invalid="ignore", over="ignore"):
+                sd = draws.std() if np.isfinite(draws).all() else np.inf
+                spread = [sd, *np.quantile(draws, tails, method="inverted_cdf")]
+                moments = [draws.mean(), *([np.nan] * 3 if is_point else spread)]
+            notes = ["uninformed"] if name in vague else []
+            if name == ratio and not is_point:
+                notes += [f"{_CHANCES[key]} = {p:.3g}" for key, p in probabilities.items()]
+            rows[name] = [*moments, parameter.unit(events.unit), *mixing(draws), "; ".join(notes)]
+    columns = [
+        "mean",
+        "sd",
+        *(f"{100 * q:.4g}%" for q in tails),
+        "unit",
+        "ess_bulk",
+        "r_hat",
+        "note",
+    ]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+    table.attrs = {f"p_{key}": chance for key, chance in probabilities.items()}
+    return table
+
+
+def findings(posterior: Posterior, probabilities: dict[str, float], vague: list[str]) -> list[str]:
+    """What the user must know about the result, whether or not the run converged."""
+
+    def chance(key: str) -> str:
+        return (
+            "At the estimate,"
+            if len(posterior) == 1
+            else f"With probability {probabilities[key]:.2g},"
+        )
+
+    found = []
+    if vague:
+        found.append(
+            f"The data leave {listing(vague)} uninformed: the posterior is nearly as wide as the "
+            "prior, or spans a factor of 100. Do not read these as estimates; fix them, or give "
+            "them a prior that you believe."
+        )
+    if probabilities.get("explosive", 0) > 0.05:
+        found.append(
+            f"{chance('explosive')} the branching ratio is 1 or more, so the process would grow "
+            "without bound. Keep forecasts short, and look for a trend or a window that holds "
+            "only one burst."
+        )
+    if probabilities.get("infinite", 0) > 0.05:
+        found.append(
+            f"{chance('infinite')} the mean number of children in unlimited time is infinite: "
+            "p <= 1, or alpha is at least b_value * ln(10) with no `max_magnitude`. `branching` "
+            "counts only those within the window's length. Set `max_magnitude` before you forecast."
+        )
+    return found

@@ -1,0 +1,73 @@
+"""Take the draws out of a trace that someone else made, or that was saved."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hawkes_pymc import compat
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Process
+
+
+def trace_groups(trace: Any) -> dict[str, Any]:
+    """The groups of an ArviZ container. A Dataset or a mapping stands for its posterior."""
+    if isinstance(trace, xr.Dataset):
+        return {"posterior": trace}
+    if isinstance(trace, xr.DataTree) and not trace.children:
+        return {"posterior": trace.to_dataset()}
+    if isinstance(trace, xr.DataTree) or hasattr(trace, "groups"):
+        found = compat.to_groups(trace)
+    else:
+        found = {"posterior": trace} if isinstance(trace, Mapping) else {}
+    if "posterior" not in found:
+        raise InputError("The trace needs a `posterior` group, as `pm.sample` returns.")
+    return found
+
+
+def posterior_from(model: Process, events: Events, draws: Mapping[Any, Any]) -> Posterior:
+    """Every free parameter of the model, checked for presence, shape and range."""
+    values = {}
+    for parameter in model.parameters:
+        name, prior = parameter.name, model.settings[parameter.name]
+        if not isinstance(prior, Prior):
+            continue
+        if name not in draws:
+            raise InputError(
+                f"The trace has no variable {name!r}; it has {sorted(map(str, draws))}. "
+                f"If it was fixed, say so: {type(model).__name__}({name}=...)."
+            )
+        array = np.array(_ordered(draws[name], parameter.dims, events), dtype=np.float64)
+        shape = array.shape[2:]
+        if array.ndim < 2 or not array.size or (shape != prior.shape and np.prod(shape) != 1):
+            raise InputError(
+                f"{name} has shape {array.shape} in the trace, but needs (chain, draw) and then "
+                f"{prior.shape}."
+            )
+        parameter.accept(array)
+        if shape != prior.shape:  # one value for all the types
+            array = array.reshape(*array.shape[:2], *[1] * len(prior.shape))
+        values[name] = np.broadcast_to(array, array.shape[:2] + prior.shape).copy()
+    shapes = {array.shape[:2] for array in values.values()} or {(1, 1)}
+    if len(shapes) > 1:
+        raise InputError(f"The trace's variables differ in their chains and draws: {shapes}.")
+    return Posterior(model, events, values, shapes.pop())
+
+
+def _ordered(variable: Any, dims: tuple[str, ...], events: Events) -> Any:
+    """Named axes in our order, and labelled types in the events' order."""
+    if not isinstance(variable, xr.DataArray):
+        return variable
+    if not {"chain", "draw"} <= set(variable.dims):
+        raise InputError(f"{variable.name} needs the dims chain and draw, but has {variable.dims}.")
+    variable = variable.transpose("chain", "draw", *(d for d in dims if d in variable.dims), ...)
+    for dim in variable.dims[2:]:
+        if dim in variable.coords and set(variable[dim].to_numpy().tolist()) == set(
+            events.type_names
+        ):
+            variable = variable.sel({dim: events.type_names})
+    return variable

@@ -1,0 +1,191 @@
+"""The likelihoods as PyMC distributions, for models of your own."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core import etas, exponential
+from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.events.alignment import with_type_count, without_types
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.ops.random import (
+    TimelineDistribution,
+    TimelineRV,
+    known_timeline,
+    log_terms,
+    set_stage,
+)
+from hawkes_pymc.parts.seismic import GutenbergRichter
+from hawkes_pymc.simulate.offspring import ExponentialOffspring, OmoriOffspring
+from hawkes_pymc.timeline import HISTORY, MARK, ROLE
+
+
+def _tensor(value: Any) -> Any:
+    """As float64: PyTensor would make a Python 0.5 a float32."""
+    try:
+        return pt.as_tensor_variable(np.asarray(value, dtype=np.float64))
+    except (TypeError, ValueError):
+        return pt.as_tensor_variable(value).astype("float64")
+
+
+def _count_types(arguments: dict[str, Any]) -> int | None:
+    """The number of types that the parameters' shapes imply, or None if all are scalars."""
+    lengths = {}
+    for name, rank in {"baseline": 1, "branching": 2, "decay": 2, "initial": 2}.items():
+        if arguments.get(name) is None:
+            continue
+        value = _tensor(arguments[name])
+        shape = value.type.shape
+        shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if None in shape else shape
+        if value.ndim > rank or len(set(shape)) > 1 or (name, value.ndim) == ("branching", 1):
+            raise InputError(f"{name} has shape {shape}. Give a scalar, or {rank} equal axes.")
+        lengths |= {name: shape[0]} if shape else {}
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"The parameters are for different numbers of types: {lengths}.")
+    return next(iter(lengths.values()), None)
+
+
+class HawkesRV(TimelineRV):
+    name = "hawkes_process"
+    _print_name = ("HawkesProcess", "\\operatorname{HawkesProcess}")
+    likelihood = exponential.__name__
+
+    @staticmethod
+    def offspring(parameters: Floats, extras: Floats, n_types: int) -> ExponentialOffspring:
+        return ExponentialOffspring(parameters, n_types)
+
+
+class HawkesProcess(TimelineDistribution):
+    """The exponential Hawkes process. Each parameter may be any PyTensor expression.
+
+    Parameters
+    ----------
+    baseline : scalar, or one value for each type.
+    branching : scalar, or a matrix ``[source, target]``.
+    decay : scalar, one value for each target, or a matrix.
+    initial : intensity above the baseline at the start; scalar, by type, or a matrix.
+    observed : `Events`, or ``pm.Data(name, events.to_draw())``. They bring their own window.
+    start, end, like : the window of draws when nothing is observed; `like` is `Events`.
+    max_events : draws are padded to hold this many, and a longer one raises.
+        `Events.from_draw` reads a draw.
+    """
+
+    rv_op = HawkesRV()
+
+    @classmethod
+    def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:
+        return with_type_count(events, _count_types(arguments) or len(events.type_names))
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        branching: Any,
+        decay: Any,
+        initial: Any = None,
+        *,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        given = {"baseline": baseline, "branching": branching, "decay": decay, "initial": initial}
+        stage, m, room = set_stage(like, start, end, max_events, _count_types(given))
+        pieces = [_tensor(baseline), _tensor(branching), _tensor(decay)]
+        if initial is not None and not (np.isscalar(initial) and initial == 0):
+            excess = _tensor(initial)
+            pieces.append(excess if excess.ndim == 2 else excess * np.eye(m))
+        if m > 1:
+            pieces = [pt.broadcast_to(x, (m, m) if i else (m,)) for i, x in enumerate(pieces)]
+        return cls.assemble(pieces, [], stage, room, **kwargs)
+
+    def logp(value: Any, parameters: Any, *unused: Any) -> Any:
+        return log_terms(HawkesProcess.rv_op, value, parameters)
+
+    def support_point(rv: Any, size: Any, parameters: Any, extras: Any, stage: Any, *_: Any) -> Any:
+        return stage
+
+
+class ETASRV(TimelineRV):
+    name = "etas_process"
+    _print_name = ("ETASProcess", "\\operatorname{ETASProcess}")
+    likelihood = etas.__name__
+
+    @staticmethod
+    def offspring(parameters: Floats, extras: Floats, n_types: int) -> OmoriOffspring:
+        if not 0 < extras[0] < np.inf:
+            raise InputError(f"Cannot draw magnitudes with b_value={extras[0]:g}.")
+        return OmoriOffspring(parameters, extras[0], GutenbergRichter(*extras[1:]))
+
+
+class ETASProcess(TimelineDistribution):
+    """Temporal ETAS. Each parameter may be any scalar PyTensor expression.
+
+    The density is that of the times given the magnitudes, so `b_value`, `max_magnitude` and
+    `magnitude_step` matter only to draws. Observed events below `min_magnitude` are left out,
+    with a warning. It defaults to the smallest observed, and `reference_magnitude` to it.
+    See `ETAS` for the formula and `HawkesProcess` for the other arguments.
+    """
+
+    rv_op = ETASRV()
+
+    @classmethod
+    def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:
+        if events.marks is None:
+            raise InputError("ETASProcess needs magnitudes. Give the events `marks=`.")
+        kept = without_types(
+            events.select(min_magnitude=arguments.get("min_magnitude")), "ETAS has one"
+        )
+        for note in kept.notes[len(events.notes) :]:
+            warn(note)
+        return kept
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        productivity: Any,
+        alpha: Any,
+        c: Any,
+        p: Any,
+        b_value: Any = 1.0,
+        *,
+        min_magnitude: float | None = None,
+        max_magnitude: float | None = None,
+        reference_magnitude: Any = None,
+        magnitude_step: float = 0.0,
+        magnitudes: GutenbergRichter | None = None,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        if magnitudes is None:
+            if min_magnitude is None and like is not None:
+                timeline = known_timeline(like)
+                marks = timeline[MARK, timeline[ROLE] <= HISTORY]
+                min_magnitude = marks.min() if len(marks) else None
+            lowest = reference_magnitude if min_magnitude is None else min_magnitude
+            if lowest is None:
+                raise InputError("ETASProcess needs `min_magnitude` when nothing is observed.")
+            magnitudes = GutenbergRichter.between(lowest, max_magnitude, magnitude_step)
+        reference = min_magnitude if reference_magnitude is None else reference_magnitude
+        named = {"baseline": baseline, "productivity": productivity, "alpha": alpha, "c": c, "p": p}
+        pieces = {
+            key: _tensor(x) for key, x in (named | {"reference_magnitude": reference}).items()
+        }
+        if wrong := [key for key, value in pieces.items() if value.ndim]:
+            raise InputError(f"{wrong[0]} must be a scalar.")
+        stage, _, room = set_stage(like, start, end, max_events, 1)
+        extras = [_tensor(value) for value in (b_value, *magnitudes)]
+        return cls.assemble(list(pieces.values()), extras, stage, room, **kwargs)
+
+    def logp(value: Any, parameters: Any, *unused: Any) -> Any:
+        return log_terms(ETASProcess.rv_op, value, parameters)
+
+    def support_point(rv: Any, size: Any, parameters: Any, extras: Any, stage: Any, *_: Any) -> Any:
+        return stage

@@ -1,0 +1,1 @@
+"""What models are made of: parameters, priors, kernels, and the protocol that they fulfil."""

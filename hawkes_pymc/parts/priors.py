@@ -1,0 +1,175 @@
+"""A prior as a plain record of family and constants, which needs no PyMC to store or draw."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError, NotSupported
+
+
+class Family(NamedTuple):
+    """One of PyMC's distributions."""
+
+    op: str  # the name of its random Op
+    arguments: tuple[str, ...]
+    scipy: Callable[..., Any]  # (scipy.stats, *arguments) -> a frozen distribution
+    from_op: Callable[..., tuple[Any, ...]] = lambda *values: values
+
+
+def _half_t(stats: Any, nu: Any, sigma: Any) -> Any:
+    class HalfT(stats.rv_continuous):
+        def _cdf(self, x: Any, nu: Any) -> Any:
+            return 2 * stats.t.cdf(x, nu) - 1
+
+        def _ppf(self, q: Any, nu: Any) -> Any:
+            return stats.t.ppf((1 + q) / 2, nu)
+
+    return HalfT(a=0.0)(nu, scale=sigma)
+
+
+FAMILIES = {
+    "Beta": Family("beta", ("alpha", "beta"), lambda s, a, b: s.beta(a, b)),
+    "Exponential": Family(
+        "exponential", ("lam",), lambda s, lam: s.expon(scale=1 / lam), lambda scale: (1 / scale,)
+    ),
+    "Gamma": Family(
+        "gamma", ("alpha", "beta"), lambda s, a, b: s.gamma(a, scale=1 / b), lambda a, b: (a, 1 / b)
+    ),
+    "HalfCauchy": Family("halfcauchy", ("beta",), lambda s, b: s.halfcauchy(scale=b)),
+    "HalfNormal": Family(
+        "halfnormal", ("sigma",), lambda s, sd: s.halfnorm(scale=sd), lambda _, sd: (sd,)
+    ),
+    "HalfStudentT": Family("halfstudentt", ("nu", "sigma"), _half_t),
+    "InverseGamma": Family("invgamma", ("alpha", "beta"), lambda s, a, b: s.invgamma(a, scale=b)),
+    "LogNormal": Family(
+        "lognormal", ("mu", "sigma"), lambda s, mu, sd: s.lognorm(sd, scale=np.exp(mu))
+    ),
+    "Normal": Family("normal", ("mu", "sigma"), lambda s, mu, sd: s.norm(mu, sd)),
+    "TruncatedNormal": Family(
+        "truncated_normal",
+        ("mu", "sigma", "lower", "upper"),
+        lambda s, mu, sd, a, b: s.truncnorm((a - mu) / sd, (b - mu) / sd, mu, sd),
+    ),
+    "Uniform": Family("uniform", ("lower", "upper"), lambda s, a, b: s.uniform(a, b - a)),
+    "Weibull": Family("weibull", ("alpha", "beta"), lambda s, a, b: s.weibull_min(a, scale=b)),
+}
+_OWN_MODEL = "Write the model in `pm.Model`, with `hp.HawkesProcess` or `hp.ETASProcess`."
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """`constants[i]` is the family's i-th argument, broadcast to the prior's shape.
+
+    A prior may be `on` a unit-free form of its parameter. The model then converts, with the
+    numbers in `context`.
+    """
+
+    family: str
+    constants: Floats
+    on: str | None = None
+    context: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, family: str, *arguments: Any, on: str | None = None, context: Any = ()) -> "Prior":
+        """Build from the arguments of `pm.<family>`, in their order."""
+        constants = np.array(np.broadcast_arrays(*arguments), dtype=np.float64)
+        return cls(family, constants, on, np.array(context, dtype=np.float64))
+
+    @classmethod
+    def parse(cls, text: str, name: str) -> "Prior":
+        """Build from text such as "Gamma(2, 1)"."""
+        match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)
+        family = {key.lower(): key for key in FAMILIES}.get(match[1].lower()) if match else None
+        if match is None or family is None:
+            raise InputError(
+                f"{name}={text!r} is neither a number nor a prior such as 'Gamma(2, 1)'. "
+                f"The families are {', '.join(FAMILIES)}."
+            )
+        arguments = FAMILIES[family].arguments
+        try:
+            values = [float(value) for value in match[2].split(",")]
+        except ValueError:
+            values = []
+        if len(values) != len(arguments):
+            raise InputError(f"{name}: write this prior as {family}({', '.join(arguments)}).")
+        return cls.of(family, *values)
+
+    @classmethod
+    def from_pymc(cls, dist: Any, name: str) -> "Prior":
+        """Read an unnamed PyMC distribution, such as `pm.Gamma.dist(2, 1)`."""
+        op = getattr(dist.owner, "op", None)
+        by_op = {family.op: key for key, family in FAMILIES.items()}
+        family = by_op.get(getattr(op, "name", None) or "")
+        if op is None or family is None or not hasattr(op, "dist_params"):
+            raise NotSupported(
+                f"{name} takes a number or `pm.X.dist(...)`, where X is one of "
+                f"{', '.join(FAMILIES)}. For anything else: {_OWN_MODEL}"
+            )
+        inputs = op.dist_params(dist.owner)
+        if dist.name is not None or not all(map(_is_constant, inputs)):
+            raise NotSupported(
+                f"The prior of {name} belongs to a model, or depends on other variables. "
+                f"Use `pm.{family}.dist(...)` with numbers, or: {_OWN_MODEL}"
+            )
+        shape = tuple(dist.shape.eval(mode="FAST_COMPILE"))
+        raw = [np.asarray(value.eval(mode="FAST_COMPILE")) for value in inputs]
+        with np.errstate(divide="ignore"):
+            values = FAMILIES[family].from_op(*(value.astype(np.float64) for value in raw))
+        if any(value.dtype == np.float32 for value in raw):  # PyMC 5 stores 1 / 3.0 as a float32
+            values = tuple(np.vectorize(_without_float32_noise)(value) for value in values)
+        return cls.of(family, *(np.broadcast_to(value, shape) for value in values))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one draw."""
+        return self.constants.shape[1:]
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        """The ends of the support."""
+        if "lower" in FAMILIES[self.family].arguments:
+            return self.constants[-2], self.constants[-1]
+        return {"Beta": (0.0, 1.0), "Normal": (-np.inf, np.inf)}.get(self.family, (0.0, np.inf))
+
+    def validate(self, name: str) -> None:
+        """Refuse constants that define no distribution. PyMC itself does not."""
+        for argument, value in zip(FAMILIES[self.family].arguments, self.constants, strict=True):
+            is_bound = argument in ("lower", "upper")
+            may_be_infinite = is_bound and self.family != "Uniform"
+            good = ~np.isnan(value) if may_be_infinite else np.isfinite(value)
+            good &= (
+                self.bounds[0] < self.bounds[1] if is_bound else (value > 0) | (argument == "mu")
+            )
+            if not np.all(good):
+                raise InputError(f"The prior of {name}, {self}, has an invalid {argument}.")
+
+    def scipy(self) -> Any:
+        """The same distribution in SciPy."""
+        from scipy import stats
+
+        return FAMILIES[self.family].scipy(stats, *self.constants)
+
+    def __repr__(self) -> str:
+        def show(value: Floats) -> str:
+            if np.all(value == value.flat[0]):
+                return f"{value.flat[0]:.4g}"
+            return f"{value.min():.4g} to {value.max():.4g}"
+
+        pairs = zip(FAMILIES[self.family].arguments, self.constants, strict=True)
+        text = f"{self.family}({', '.join(f'{key}={show(value)}' for key, value in pairs)})"
+        return f"{text} on {self.on}" if self.on else text
+
+
+def _is_constant(variable: Any) -> bool:
+    if variable.owner is None:
+        return hasattr(variable, "data") and not hasattr(variable, "get_value")
+    return all(map(_is_constant, variable.owner.inputs))
+
+
+def _without_float32_noise(value: float) -> float:
+    short = float(f"{value:.6g}")
+    return short if abs(short - value) <= 2e-7 * abs(value) else value

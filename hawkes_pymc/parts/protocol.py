@@ -1,0 +1,134 @@
+"""What a model must give for every verb of a fit to work on it.
+
+Nothing here assumes that the intensity follows from the data alone: a model with latent jumps or
+hidden shocks keeps them in its state, and integrates over them in `predictive`.
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.parameters import Parameter, Setting
+
+
+class Path(NamedTuple):
+    """Simulated events, in no order.
+
+    `parents` counts the given events first and then these. `reached` is None, or, if the path
+    passed `max_events`, the share of each sequence's window on which it is still complete.
+    """
+
+    times: Floats
+    types: Ints
+    marks: Floats | None
+    sequences: Ints
+    parents: Ints
+    reached: float | None = None
+
+
+class Predictive(NamedTuple):
+    """For each scored event, given only the observed past.
+
+    `log_density` adds up to the log-likelihood. `gaps` are `-log(1 - PIT)`: independent unit
+    exponentials within each type, if the model is right.
+    """
+
+    log_density: Floats
+    gaps: Floats
+
+
+class Attribution(NamedTuple):
+    """For each scored event, the chance of having no parent, and of having each candidate.
+
+    `candidates` has shape (n, k). It indexes all the events, history included; -1 is none.
+    """
+
+    background: Floats
+    candidates: Ints
+    chances: Floats
+
+
+class Graph(NamedTuple):
+    """What fixes a PyMC model's structure, and the `pm.Data` that can change without a compile."""
+
+    structure: Hashable
+    data: dict[str, Any]
+
+
+class Process(Protocol):
+    """A model with every prior explicit, as the layers below the zoo see it."""
+
+    name: str
+    methods: tuple[str, ...]
+    parameters: tuple[Parameter, ...]
+    derived: tuple[Parameter, ...]
+    settings: dict[str, Setting]
+
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        """The events that this model scores. A second call changes nothing.
+
+        Without `relabel`, their types are not matched to the shapes of the parameters.
+        """
+
+    def to_json(self) -> dict[str, Any]:
+        """All that is needed to rebuild the model."""
+
+    # Inference.
+
+    def build(self, events: Events) -> Any:
+        """The `pm.Model`."""
+
+    def graph(self, events: Events) -> Graph:
+        """The structure and data of `build(events)`, without building it."""
+
+    def starts(self, events: Events) -> list[Draw]:
+        """Places to search for modes from, on several time scales."""
+
+    def complete(self, sampled: Draw) -> Draw:
+        """Every parameter, from the variables that are sampled. Leading axes are kept."""
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        """The `derived` quantities, for many draws."""
+
+    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
+        """Posterior chances that the summary states, such as "explosive"."""
+
+    def explain_zero(self, draw: Draw, events: Events) -> None:
+        """Raise an `InputError` that says why the likelihood is zero here, if it can tell."""
+
+    # The past.
+
+    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
+        """Serves checks, scores and the pointwise log-likelihood."""
+
+    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
+        """The intensity at these times, and the compensator since the first, by time and type."""
+
+    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
+        """What triggered what, averaged over the draws. `centre` is a typical one."""
+
+    # The future.
+
+    def draw_prior(self, rng: np.random.Generator) -> Draw:
+        """One value of every parameter."""
+
+    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Any:
+        """All that the future needs from these events, latent variables included."""
+
+    def advance(
+        self,
+        draw: Draw,
+        state: Any,
+        window: Window,
+        rng: np.random.Generator,
+        max_events: int,
+        partial: bool = False,
+    ) -> Path:
+        """Simulate on the window. Past `max_events`, raise, or if `partial` set `reached`."""
+
+    def with_default_priors(self, events: Events) -> Self:
+        """This model with every setting explicit."""

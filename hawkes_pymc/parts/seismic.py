@@ -1,0 +1,72 @@
+"""The laws of Gutenberg-Richter and Omori, for NumPy arrays and PyTensor graphs alike.
+
+Functions with an `xp` argument take either `numpy` or `pytensor.tensor` for it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+
+LN10 = float(np.log(10))
+#: Stands for "no largest magnitude" where an infinity would make gradients NaN.
+UNLIMITED = 1e6
+
+
+def exprel(x: Any, xp: Any = np) -> Any:
+    """`(exp(x) - 1) / x`, smooth through 0 in value and gradient."""
+    small = xp.abs(x) < 1e-4
+    safe = xp.where(small, 1.0, x)
+    return xp.where(small, 1 + x * (1 + x / 3) / 2, xp.expm1(safe) / safe)
+
+
+def omori_integral(length: Any, c: Any, p: Any, xp: Any = np) -> Any:
+    """The integral of `(lag + c)**-p` over `[0, length]`, for any p."""
+    width = xp.log1p(length / c)
+    return xp.exp((1 - p) * xp.log(c)) * width * exprel((1 - p) * width, xp)
+
+
+class GutenbergRichter(NamedTuple):
+    """Magnitudes `floor + x`, with x exponential at rate `b_value * ln(10)` and below `width`.
+
+    With a `step`, x is rounded down to a multiple of it, which is how a catalogue that rounds to
+    the nearest step looks from its lowest level.
+    """
+
+    floor: Any
+    width: Any
+    step: Any
+
+    @classmethod
+    def between(cls, lowest: float, highest: float | None, step: float) -> "GutenbergRichter":
+        """The law on the magnitudes from `lowest` to `highest`, both included."""
+        if step:
+            lowest = np.ceil(lowest / step - 1e-4) * step
+            highest = None if highest is None else (np.floor(highest / step + 1e-4) + 1) * step
+        return cls(lowest, UNLIMITED if highest is None else highest - lowest, step)
+
+    def log_density(self, b_value: Any, count: Any, excess: Any, xp: Any = np) -> Any:
+        """Of `count` magnitudes that exceed the floor by `excess` in all, per unit of magnitude."""
+        rate = b_value * LN10
+        each = rate * exprel(-rate * self.step, xp) / -xp.expm1(-rate * self.width)
+        return count * xp.log(each) - rate * excess
+
+    def mean_size(self, b_value: Any, alpha: Any, xp: Any = np) -> Any:
+        """The mean of `exp(alpha * x)`. With no largest magnitude it may be infinite."""
+        rate = b_value * LN10
+        whole = exprel((alpha - rate) * self.width, xp) / exprel(-rate * self.width, xp)
+        return whole * exprel(-rate * self.step, xp) / exprel((alpha - rate) * self.step, xp)
+
+    def sample(self, b_value: float, count: int, rng: np.random.Generator) -> Floats:
+        """Draw magnitudes."""
+        rate = b_value * LN10
+        x = -np.log1p(rng.random(count) * np.expm1(-rate * self.width)) / rate
+        if self.step:
+            return np.round(self.floor + np.floor(x / self.step) * self.step, 10)
+        return self.floor + x
+
+
+def on_grid(magnitudes: Floats, step: float) -> bool:
+    """Whether all are multiples of `step`."""
+    return bool(np.all(np.abs(magnitudes - np.round(magnitudes / step) * step) < 1e-6))

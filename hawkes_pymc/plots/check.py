@@ -1,0 +1,82 @@
+"""The result of `fit.check()`, with its figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hawkes_pymc.analysis.check import LAGS, CheckResult
+from hawkes_pymc.analysis.replicates import bin_edges, binned
+from hawkes_pymc.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_TYPES = 8
+
+
+class Check(CheckResult):
+    __doc__ = CheckResult.__doc__
+
+    def plot(self) -> "Figure":
+        """The KS, QQ and autocorrelation plots of the rescaled gaps, and counts beside replicates.
+
+        Of many types, those with the smallest p-values are shown.
+        """
+        figure = style.new_figure(10, 6.5)
+        (ks, qq), (correlation, counts) = figure.subplots(2, 2)
+        present = np.flatnonzero(self._sizes)
+        worst = np.argsort(np.median(self._by_type[:, present], axis=0))[:_MOST_TYPES]
+        for position, k in enumerate(np.sort(present[worst])):
+            colour = f"C{position}" if len(present) > 1 else style.MODEL
+            self._type(k, colour, ks, qq, correlation)
+
+        limits = {"color": style.DATA, "linestyle": "--", "linewidth": 0.8}
+        for sign in (-1, 1):
+            ks.axhline(sign * 1.358, **limits)
+            correlation.axhline(sign * 1.96, **limits)
+        qq.axline((0, 0), slope=1, **limits)
+        ks.set(title="KS plot: inside the lines at 95%", xlabel="uniform quantile")
+        ks.set_ylabel(r"$\sqrt{n}$ (observed $-$ expected)")
+        qq.set(title="QQ plot of rescaled gaps", xlabel="exponential quantile", ylabel="observed")
+        correlation.set(
+            title="Autocorrelation of rescaled gaps: inside the lines at 95%", xlabel="lag"
+        )
+        correlation.set(ylabel=r"$\sqrt{n}$ correlation", xticks=range(1, LAGS + 1))
+        if len(present) > 1:
+            style.legend(qq, loc="upper left")
+        self._counts(counts)
+        return style.finished(figure)
+
+    def _type(self, k: int, colour: str, ks: Any, qq: Any, correlation: Any) -> None:
+        n, uniforms = self._sizes[k], self._uniforms[k]
+        expected = (self._ranks[k] + 0.5) / n
+        label = style.literal(self.events.type_names[k])
+        style.band(ks, expected, n**0.5 * (uniforms - expected), colour)
+        style.band(
+            qq, -np.log1p(-expected), -np.log1p(-np.minimum(uniforms, 1 - 1e-16)), colour, label
+        )
+        middle = np.median(self._correlations[:, k], axis=0)
+        correlation.plot(range(1, LAGS + 1), n**0.5 * middle, "o-", color=colour, ms=3, lw=0.6)
+
+    def _counts(self, axes: Any) -> None:
+        edges, found = bin_edges(self.events), self._replicates
+        if len(found.counts):
+            low, high = np.quantile(found.counts.sum(axis=2), [0.05, 0.95], axis=0)
+            axes.stairs(
+                high,
+                edges,
+                baseline=low,
+                fill=True,
+                color=style.MODEL,
+                alpha=0.3,
+                label="90% of replicates",
+            )
+        observed = binned(self.events).sum(axis=1)
+        axes.stairs(observed, edges, baseline=None, color=style.DATA, label="observed")
+        more = f" ({found.explosive} explosive replicates not shown)" if found.explosive else ""
+        unit = f" ({self.events.unit})" if self.events.unit else ""
+        axes.set(title=f"Counts{more}", xlabel=f"observed time{unit}", ylabel="events in bin")
+        if axes.get_ylim()[1] > 20 * max(np.median(observed), 1):
+            axes.set_yscale("symlog", linthresh=1)
+        axes.set_ylim(bottom=0)
+        style.legend(axes)

@@ -1,0 +1,70 @@
+"""The result of `fit.forecast()`, with its figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hawkes_pymc.analysis.forecast import STEPS, ForecastResult
+from hawkes_pymc.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Forecast(ForecastResult):
+    __doc__ = ForecastResult.__doc__
+
+    def plot(self) -> "Figure":
+        """The fan of cumulative counts after the recent past, and the law of the final count."""
+        figure = style.new_figure(10, 3.8)
+        fan, total = figure.subplots(1, 2, width_ratios=[2, 1])
+        self._fan(fan)
+        top = (
+            int(np.quantile(self.counts[~self.explosive], 0.99)) if not self.explosive.all() else 1
+        )
+        low = min(int(self.counts.min()), top)
+        width = max(1, (top - low) // 40)
+        edges = np.arange(low, top + width + 1, width) - 0.5
+        total.hist(
+            self.counts,
+            edges,
+            weights=np.full(len(self.counts), 1 / len(self.counts)),
+            color=style.MODEL,
+            alpha=0.7,
+        )
+        beyond = np.mean(self.counts > edges[-1])
+        title = f"Final count ({beyond:.1%} lie further right)" if beyond else "Final count"
+        total.set(title=title, xlabel="events", ylabel="share of paths")
+        return style.finished(figure)
+
+    def _fan(self, axes: Any) -> None:
+        history, waits = self.history, np.linspace(0, self.horizon, STEPS + 1)
+        if np.ndim(self.start):
+            x = waits
+            axes.set_xlabel(f"time since each sequence's end ({history.unit or 'units'})")
+        else:
+            x = style.time_axis(axes, history, self.start + waits)
+            times = history._record.rows.times
+            since = max(self.start - self.horizon, history._window.anchors[0])
+            past = np.linspace(since, self.start, 300)
+            back = np.searchsorted(times, past, "right") - len(times)
+            axes.plot(
+                style.time_axis(axes, history, past),
+                back,
+                color=style.DATA,
+                lw=1.2,
+                label="observed",
+            )
+        low, lower, median, upper, high = np.pad(
+            self.over_time().to_numpy()[:, 1:], [(1, 0), (0, 0)]
+        ).T
+        axes.fill_between(x, low, high, color=style.MODEL, alpha=0.2, linewidth=0, label="90%")
+        axes.fill_between(x, lower, upper, color=style.MODEL, alpha=0.4, linewidth=0, label="50%")
+        axes.plot(x, median, color=style.MODEL, label="median")
+        explosive = (
+            f" ({self.explosive.mean():.1%} of paths explode)" if self.explosive.any() else ""
+        )
+        axes.set(title=f"Forecast{explosive}", ylabel="events since the forecast's start")
+        if high[-1] > 30 * max(upper[-1], 1):
+            axes.set_yscale("symlog", linthresh=max(upper[-1], 1))
+        style.legend(axes, loc="upper left")

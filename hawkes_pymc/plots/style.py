@@ -1,0 +1,61 @@
+"""What all figures share."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hawkes_pymc.events.events import Events
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MODEL, DATA, ALARM, FAINT = "#2166ac", "#222222", "#d6604d", "#bbbbbb"
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """A figure that `plt.show()` and notebooks know about."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def finished(figure: "Figure") -> "Figure":
+    """Take the clutter off every panel."""
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
+        axes.title.set_fontsize(10)
+    return figure
+
+
+def literal(text: Any, longest: int = 40) -> str:
+    """A user's label that Matplotlib will neither typeset as maths nor hide from a legend."""
+    label = str(text)
+    label = label if len(label) <= longest else f"{label[: longest - 3]}..."
+    return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
+
+
+def time_axis(axes: Any, events: Events, times: Any) -> Any:
+    """Label the x axis for these events, and return the times as it shows them."""
+    if events.origin is None:
+        axes.set_xlabel(f"time ({events.unit})" if events.unit else "time")
+        return np.asarray(times)
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator(maxticks=9)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    shown = events._clock.dates(np.ravel(times)).tz_localize(None)
+    return dates.date2num(shown.to_numpy()).reshape(np.shape(times))
+
+
+def band(axes: Any, x: Any, draws: Any, colour: str = MODEL, label: str | None = None) -> None:
+    """The median of curves by draw, with their central 90%."""
+    low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
+    axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+    axes.plot(x, middle, color=colour, linewidth=1, label=label)
+
+
+def legend(axes: Any, **options: Any) -> None:
+    """A small legend with no frame."""
+    axes.legend(frameon=False, fontsize=8, **options)

@@ -1,0 +1,129 @@
+"""The cluster method: draw the immigrants, then each generation's children (Laub et al., 2.4).
+
+It is exact, gives the true parents, and takes a few array operations for each generation.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.errors import TooManyEvents
+from hawkes_pymc.events.rows import BACKGROUND, Rows
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.protocol import Path
+
+
+class Brood(NamedTuple):
+    """Events that may have children. `ids` is what their children will name as the parent."""
+
+    times: Floats
+    types: Ints
+    marks: Floats | None
+    sequences: Ints
+    ids: Ints
+
+    def take(self, index: np.ndarray | slice) -> "Brood":
+        """Some of them."""
+        return Brood(*(None if column is None else column[index] for column in self))  # type: ignore[arg-type]
+
+
+class Offspring(Protocol):
+    """How events beget events, at one value of the parameters."""
+
+    baseline: Floats
+
+    def ancestors(self, given: Rows, window: Window) -> Brood:
+        """Those of the given events that can still have children, and any initial excitation."""
+
+    def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
+        """The mean number of children with a lag in (lo, hi], by parent and type."""
+
+    def lags(self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
+        """The quantiles `u` of the lag, given that it lies in (lo, hi]."""
+
+    def marks(self, count: int, rng: np.random.Generator) -> Floats | None:
+        """Marks for new events."""
+
+    def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
+        """What each parent adds to the intensity of its target at its lag."""
+
+
+def simulate_clusters(
+    law: Offspring,
+    given: Rows,
+    window: Window,
+    rng: np.random.Generator,
+    max_events: int,
+    partial: bool = False,
+) -> Path:
+    """Events on the window, given earlier ones. Nothing happens in gaps, as in the likelihood."""
+    kinds, has_gaps, spans = len(law.baseline), len(window.gaps) > 0, window.spans
+    # Past this mean, the count exceeds `max_events` for certain. Gaps will swallow some.
+    ceiling = (max_events + 10 * max_events**0.5 + 30) * (4 if has_gaps else 1)
+    reached, ends = 1.0, window.ends
+    broods: list[Brood] = []
+    parents: list[Ints] = []
+    elders, count, next_id = law.ancestors(given, window), 0, len(given)
+
+    while len(elders.times) or not broods:
+        if broods:
+            lo = np.maximum(window.starts[elders.sequences] - elders.times, 0.0)
+            hi = np.maximum(ends[elders.sequences] - elders.times, lo)
+            means = law.expected(elders, lo, hi).cumsum()
+        else:
+            lo, hi = spans.opens, np.clip(ends[spans.sequences], spans.opens, spans.closes)
+            means = np.outer(hi - lo, law.baseline).cumsum()
+
+        if not count + means[-1] <= ceiling:
+            if not partial:
+                raise _too_many(max_events)
+            # The same path on a shorter window is still exact.
+            reached = 0.8 * reached if reached > 1e-6 else 0.0
+            ends = window.starts + reached * (window.ends - window.starts)
+            count = sum(int((b.times <= ends[b.sequences]).sum()) for b in broods)
+            if reached == 0 and broods:
+                break
+            continue
+
+        born = rng.poisson(means[-1])
+        picks = means.searchsorted(np.sort(rng.random(born)) * means[-1], "right")
+        sources, types = np.divmod(picks, kinds)
+        u, lo, hi = 1 - rng.random(born), lo[sources], hi[sources]
+        if broods:
+            chosen = elders.take(sources)
+            times = chosen.times + law.lags(chosen, types, lo, hi, u)
+            sequences, fathers = chosen.sequences, chosen.ids
+            # Rounding must not tie a child with its parent, or push it off the window.
+            earliest = np.nextafter(np.maximum(chosen.times, window.starts[sequences]), np.inf)
+            times = np.minimum(np.maximum(times, earliest), ends[sequences])
+        else:
+            times = np.minimum(lo + u * (hi - lo), hi)
+            sequences, fathers = spans.sequences[sources], np.full(born, BACKGROUND)
+        if has_gaps:
+            seen = ~window.in_gap(times)
+            times, types, sequences, fathers = (x[seen] for x in (times, types, sequences, fathers))
+            born = len(times)
+        brood = Brood(times, types, law.marks(born, rng), sequences, next_id + np.arange(born))
+        elders = brood if broods else _joined([elders, brood])
+        broods.append(brood)
+        parents.append(fathers)
+        count, next_id = count + born, next_id + born
+        if count > max_events and not partial:
+            raise _too_many(max_events)
+
+    every = _joined(broods)
+    passed = reached < 1 or count > max_events
+    return Path(*every[:4], np.concatenate(parents), reached if passed else None)
+
+
+def _joined(broods: list[Brood]) -> Brood:
+    columns = zip(*broods, strict=True)
+    return Brood(*(None if parts[-1] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
+
+
+def _too_many(max_events: int) -> TooManyEvents:
+    return TooManyEvents(
+        f"The simulation would pass max_events={max_events:,}. Raise `max_events` or shorten the "
+        "window. If the branching ratio is 1 or more, the process grows without bound."
+    )

@@ -1,0 +1,98 @@
+"""The offspring laws of the exponential Hawkes process and of ETAS."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.events.rows import INITIAL, Rows
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.seismic import GutenbergRichter
+from hawkes_pymc.simulate.cluster import Brood
+
+
+class ExponentialOffspring:
+    """From the flat parameters of `core.exponential`.
+
+    Initial excitation acts as M more types, each with one event at the start.
+    """
+
+    def __init__(self, parameters: Floats, n_types: int) -> None:
+        self.baseline = parameters[:n_types]
+        self.branching, self.decay, *initial = parameters[n_types:].reshape(-1, n_types, n_types)
+        if initial:
+            self.branching = np.vstack([self.branching, initial[0] / self.decay])
+            self.decay = np.vstack([self.decay, self.decay])
+
+    def ancestors(self, given: Rows, window: Window) -> Brood:
+        # Older events have exp(-80) of their children still to come: less than a float can add.
+        since = window.starts - 80 / self.decay.min()
+        if len(since) == 1:
+            ids = np.arange(given.times.searchsorted(since[0]), len(given))
+        else:
+            ids = np.flatnonzero(given.times >= since[given.sequences])
+        times, types, sequences = given.times[ids], given.types[ids], given.sequences[ids]
+        if len(self.branching) > (m := len(self.baseline)):
+            extra_sequences, extra_types = np.divmod(np.arange(len(since) * m), m)
+            times = np.append(times, window.anchors[extra_sequences])
+            types, sequences = (
+                np.append(types, extra_types + m),
+                np.append(sequences, extra_sequences),
+            )
+            ids = np.append(ids, np.full(len(extra_types), INITIAL))
+        return Brood(times, types, None, sequences, ids)
+
+    def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
+        decay = self.decay[parents.types]
+        mass = np.exp(-decay * lo[:, None]) * -np.expm1(decay * (lo - hi)[:, None])
+        return self.branching[parents.types] * mass
+
+    def lags(self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
+        decay = self.decay[parents.types, targets]
+        return lo - np.log1p(u * np.expm1(decay * (lo - hi))) / decay
+
+    def marks(self, count: int, rng: np.random.Generator) -> None:
+        return None
+
+    def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
+        pairs = parents.types * len(self.baseline) + targets if self.decay.size > 1 else 0
+        decay = self.decay.take(pairs)
+        return self.branching.take(pairs) * decay * np.exp(-decay * lags)
+
+
+@dataclass
+class OmoriOffspring:
+    """From the flat parameters of `core.etas`, and the law of the magnitudes."""
+
+    parameters: Floats
+    b_value: float
+    magnitudes: GutenbergRichter
+
+    def __post_init__(self) -> None:
+        self.baseline = self.parameters[:1]
+        self.productivity, self.alpha, self.c, self.p, self.reference = self.parameters[1:]
+
+    def ancestors(self, given: Rows, window: Window) -> Brood:
+        marks = np.empty(0) if given.marks is None else given.marks
+        return Brood(given.times, given.types, marks, given.sequences, np.arange(len(given)))
+
+    def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
+        q, near = 1 - self.p, lo + self.c
+        width = np.log1p((hi - lo) / near)
+        with np.errstate(over="ignore", invalid="ignore"):  # the simulator reports it as too many
+            height = self.productivity * np.exp(self._log_sizes(parents) + q * np.log(near))
+            return height * (np.expm1(q * width) / q if q else width)
+
+    def lags(self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
+        q, near = 1 - self.p, lo + self.c
+        width = np.log1p((hi - lo) / near)
+        return lo + near * np.expm1(np.log1p(u * np.expm1(q * width)) / q if q else u * width)
+
+    def marks(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.magnitudes.sample(self.b_value, count, rng)
+
+    def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
+        return self.productivity * np.exp(self._log_sizes(parents) - self.p * np.log(lags + self.c))
+
+    def _log_sizes(self, parents: Brood) -> Floats:
+        return self.alpha * (parents.marks - self.reference)

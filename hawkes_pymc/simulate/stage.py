@@ -1,0 +1,64 @@
+"""Set a simulation up as `Events` with nothing scored, and put its path back into them."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.rows import BACKGROUND, Rows
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.limits import MAX_SIMULATED_EVENTS, SIMULATED_EVENTS
+from hawkes_pymc.parts.protocol import Path
+
+
+def event_cap(max_events: Any, default: int = SIMULATED_EVENTS) -> int:
+    """A checked `max_events`."""
+    if max_events is None:
+        return default
+    whole = isinstance(max_events, Integral) or (
+        isinstance(max_events, float) and max_events % 1 == 0
+    )
+    if not whole or not 1 <= max_events <= MAX_SIMULATED_EVENTS:
+        raise InputError(
+            f"max_events must be a whole number from 1 to {MAX_SIMULATED_EVENTS:,}, "
+            f"not {max_events!r}."
+        )
+    return int(max_events)
+
+
+def emptied(events: Events) -> Events:
+    """The same window and history, for a replicate."""
+    history = events.history
+    return events._with(rows=history, scored=np.zeros(len(history), bool))
+
+
+def following(events: Events, window: Window) -> Events:
+    """A later window, with all these events as its history."""
+    return events._with(scored=np.zeros_like(events._record.scored), window=window)
+
+
+def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
+    """The stage with the path's events scored. Rows are numbered anew, in order."""
+    given = stage._record.rows
+    new = Rows(path.times, path.types, path.sequences, path.parents, path.marks, None, path.parents)
+    # The parents of history are not known, and are never shown.
+    both = (
+        replace(given, parents=np.full(len(given), BACKGROUND)).joined(new) if len(given) else new
+    )
+    order = both.order()
+    row_of = np.empty_like(order)
+    row_of[order] = np.arange(len(order))
+    both = both[order]
+    assert both.parents is not None
+    parents = np.where(both.parents >= 0, row_of[np.maximum(both.parents, 0)], both.parents)
+    return stage._with(
+        rows=replace(both, rows=np.arange(len(order)), parents=parents),
+        scored=order >= len(given),
+        parameters=draw,
+        notes=(),
+        warnings=(),
+    )

@@ -1,0 +1,107 @@
+"""The protocol for models whose intensity is a baseline plus a term for each past event."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.likelihood import OWN, RATE, pointwise, rescaled_gaps
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.layout import with_probes
+from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.protocol import Attribution, Path, Predictive
+from hawkes_pymc.simulate.cluster import Brood, Offspring, simulate_clusters
+from hawkes_pymc.zoo.base import Model
+
+#: The likeliest parent over the posterior is sought among this many at its centre.
+CANDIDATES = 3
+
+
+class LinearModel(Model):
+    """A subclass names its module in `core`, and gives `flat` and `offspring`."""
+
+    core: Any
+
+    @abstractmethod
+    def flat(self, draw: Draw) -> Floats:
+        """The parameters in the order of the core likelihood."""
+
+    @abstractmethod
+    def offspring(self, draw: Draw) -> Offspring:
+        """The law to simulate from."""
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        return float(self.core.value_and_gradient(self.flat(draw), events._timeline)[0])
+
+    def explain_zero(self, draw: Draw, events: Events) -> None:
+        timeline = events._timeline
+        rates = self.core.trace(self.flat(draw), timeline)[RATE, timeline[tl.ROLE] == tl.SCORED]
+        if (rates <= 0).any():
+            i = np.argmax(rates <= 0)
+            raise InputError(
+                f"The event in row {events.rows[i]}, at {events._clock.show(events.times[i])}, has "
+                "zero intensity: the baseline is 0 and nothing earlier can have caused it. Free "
+                "the baseline, or pass given_first=True if each sequence begins with its cause "
+                '(and ties="jitter" if other events share that time).'
+            )
+        values = ", ".join(f"{k}={v:.4g}" for k, v in draw.items() if np.ndim(v) == 0)
+        raise InputError(f"The likelihood cannot be computed accurately at {values}.")
+
+    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
+        trace = self.core.trace(self.flat(draw), events._timeline)
+        return Predictive(
+            pointwise(trace, events._timeline), rescaled_gaps(trace, events._timeline)
+        )
+
+    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
+        timeline, probes = with_probes(events._timeline, at, sequence)
+        trace = self.core.trace(self.flat(draw), timeline)
+        if np.isnan(trace).any():
+            self.explain_zero(draw, events)
+        return trace[RATE, probes], trace[OWN, probes] - trace[OWN, probes[:1]]
+
+    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
+        timeline, rows = events._timeline, events._record.rows
+        scored = np.flatnonzero(timeline[tl.ROLE] == tl.SCORED)
+        best = self.core.likely_parents(self.flat(centre), timeline, CANDIDATES)[scored]
+        candidates = np.where(best < 0, -1, np.cumsum(timeline[tl.ROLE] <= tl.HISTORY)[best] - 1)
+        children, slots = np.nonzero(candidates >= 0)
+        ids = candidates[children, slots]
+        parents = Brood(rows.times, rows.types, rows.marks, rows.sequences, rows.rows).take(ids)
+        targets, lags = events.types[children], events.times[children] - parents.times
+
+        background, shares, count = np.zeros(len(events)), np.zeros(len(ids)), 0
+        for draw in draws:
+            law, rates = (
+                self.offspring(draw),
+                self.core.trace(self.flat(draw), timeline)[RATE, scored],
+            )
+            if not (rates > 0).all():
+                self.explain_zero(draw, events)
+            background += law.baseline[events.types] / rates
+            shares += law.excitation(parents, targets, lags) / rates[children]
+            count += 1
+        chances = np.zeros(candidates.shape)
+        chances[children, slots] = shares / count
+        background = np.minimum(background / count, 1)
+        # The intensity of a mixture is good to 1e-7, which must not push a chance above 1.
+        return Attribution(background, candidates, np.minimum(chances, 1 - background[:, None]))
+
+    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Rows:
+        return events._record.rows
+
+    def advance(
+        self,
+        draw: Draw,
+        state: Rows,
+        window: Window,
+        rng: np.random.Generator,
+        max_events: int,
+        partial: bool = False,
+    ) -> Path:
+        return simulate_clusters(self.offspring(draw), state, window, rng, max_events, partial)

@@ -1,0 +1,16 @@
+"""Every model, by its name on the command line and in saved fits."""
+
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.zoo.base import Model
+from hawkes_pymc.zoo.etas import ETAS
+from hawkes_pymc.zoo.hawkes import Hawkes
+from hawkes_pymc.zoo.poisson import Poisson
+
+MODELS: dict[str, type[Model]] = {model.name: model for model in (Poisson, Hawkes, ETAS)}
+
+
+def model_named(name: str) -> type[Model]:
+    """The class with this name."""
+    if name not in MODELS:
+        raise InputError(f"There is no model {name!r}. The models are {', '.join(MODELS)}.")
+    return MODELS[name]

@@ -1,0 +1,41 @@
+"""The scales of a data set, from which default priors and starting points are made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.priors import Prior
+
+
+class Scales(NamedTuple):
+    """All follow the unit of time, and none depends on the origin."""
+
+    rates: Floats  # of each type; a type with no events counts as having one
+    short: float  # the 5% quantile of the gaps between events
+    typical: float  # the mean gap
+    long: float  # the length of the window
+
+    @classmethod
+    def of(cls, events: Events) -> "Scales":
+        """Measure the events."""
+        counts = np.maximum(np.bincount(events.types, minlength=len(events.type_names)), 1)
+        rows, long = events._record.rows, events._window.length
+        gaps = np.diff(rows.times)[np.diff(rows.sequences) == 0]
+        typical = min(events.duration / max(len(events), 1), long)
+        short = float(np.quantile(gaps[gaps > 0], 0.05)) if (gaps > 0).any() else typical
+        return cls(counts / events.duration, min(short, typical / 10), typical, long)
+
+    def baseline_prior(self) -> Prior:
+        """Exponential, with the observed rate as its mean."""
+        return Prior.of("Gamma", 1.0, 1 / self.rates.squeeze())
+
+    def rate_prior(self) -> Prior:
+        """Log-normal, with `1 / long` and `1 / short` two standard deviations either side."""
+        centre, width = -np.log(self.short * self.long) / 2, np.log(self.long / self.short) / 4
+        return Prior.of("LogNormal", centre, max(width, 1.0))
+
+    def ladder(self, count: int) -> Floats:
+        """Time scales from the shortest to a tenth of the window."""
+        return np.geomspace(self.short, max(self.long / 10, self.short), count)

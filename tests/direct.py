@@ -1,0 +1,102 @@
+"""Plain O(n²) likelihoods, written from the formulas, and awkward data to try them on."""
+
+import numpy as np
+
+import hawkes_pymc as hp
+
+
+def _each_sequence(events):
+    """Every event of each sequence, history included, with its observed stretches."""
+    starts, ends = np.atleast_1d(events.start), np.atleast_1d(events.end)
+    past = events.history
+    times = np.append(past.times, events.times)
+    types = np.append(past.types, events.types)
+    sequences = np.append(past.sequences, events.sequences)
+    marks = np.zeros(len(times)) if events.marks is None else np.append(past.marks, events.marks)
+    scored = np.arange(len(times)) >= len(past)
+    for s, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        edges = np.clip([start, *events.gaps.ravel(), end], start, end).reshape(-1, 2)
+        own = sequences == s
+        yield times[own], types[own], marks[own], scored[own], start, edges
+
+
+def hawkes(events, baseline, branching, decay, initial=0.0):
+    """Each scored event's intensity, and the whole compensator. Parameters may be complex."""
+    baseline = np.atleast_1d(baseline)
+    shape = (len(baseline),) * 2
+    branching, decay, initial = (np.broadcast_to(x, shape) for x in (branching, decay, initial))
+    rates, compensator = [], 0.0
+    for times, types, _, scored, start, edges in _each_sequence(events):
+        for t, k in zip(times[scored], types[scored], strict=True):
+            s, lag = types[times < t], t - times[times < t]
+            triggered = branching[s, k] * decay[s, k] * np.exp(-decay[s, k] * lag)
+            left = initial[:, k] * np.exp(-decay[:, k] * (t - start))
+            rates.append(baseline[k] + triggered.sum() + left.sum())
+        for a, b in edges:
+            lo, hi = (np.maximum(edge - times, 0)[:, None] for edge in (a, b))
+            mass = np.exp(-decay[types] * lo) - np.exp(-decay[types] * hi)
+            left = np.exp(-decay * (a - start)) - np.exp(-decay * (b - start))
+            compensator += baseline.sum() * (b - a) + (branching[types] * mass).sum()
+            compensator += (initial / decay * left).sum()
+    return np.array(rates), compensator
+
+
+def omori_integral(lo, hi, c, p):
+    """The integral of (lag + c)**-p. The series keeps complex steps exact near p = 1."""
+    width = np.log((hi + c) / (lo + c))
+    x = (1 - p) * width
+    small = np.abs(x) < 1e-3
+    ratio = np.where(small, 1 + x / 2 + x**2 / 6 + x**3 / 24, np.expm1(x) / np.where(small, 1, x))
+    return (lo + c) ** (1 - p) * width * ratio
+
+
+def etas(events, baseline, productivity, alpha, c, p, reference_magnitude):
+    """As `hawkes`."""
+    rates, compensator = [], 0.0
+    for times, _, marks, scored, _, edges in _each_sequence(events):
+        sizes = productivity * np.exp(alpha * (marks - reference_magnitude))
+        for t in times[scored]:
+            rates.append(baseline + (sizes[times < t] * (t - times[times < t] + c) ** -p).sum())
+        for a, b in edges:
+            lo, hi = np.maximum(a - times, 0), np.maximum(b - times, 0)
+            compensator += baseline * (b - a) + (sizes * omori_integral(lo, hi, c, p)).sum()
+    return np.array(rates), compensator
+
+
+def loglik(rates, compensator):
+    return np.log(rates).sum() - compensator
+
+
+def complex_step(function, x):
+    """The gradient, to machine precision."""
+    steps = 1e-30 * np.where(x == 0, 1, np.abs(x))
+    return np.array(
+        [function(x + 1j * h * e).imag / h for h, e in zip(steps, np.eye(len(x)), strict=True)]
+    )
+
+
+def finite_differences(function, x, step=1e-6):
+    steps = step * np.abs(x)
+    pairs = zip(steps, np.eye(len(x)), strict=True)
+    return np.array([(function(x + h * e) - function(x - h * e)) / (2 * h) for h, e in pairs])
+
+
+def awkward_events(seed, n=60, n_types=1, n_sequences=2):
+    """Clustered events on [1, 10] with history, gaps, ties and events on the edges."""
+    rng = np.random.default_rng(seed)
+    times = rng.uniform(0, 9, n)
+    times[: n // 3] = times[-(n // 3) :][: n // 3] + 10 ** rng.uniform(-9, 0, n // 3)
+    on_grid = rng.random(n) < 0.3
+    times[on_grid] = np.round(times[on_grid])
+    sequences = np.arange(n) % n_sequences
+    return hp.Events(
+        times,
+        types=rng.integers(n_types, size=n),
+        type_names=range(n_types),
+        marks=3 + rng.exponential(0.5, n),
+        sequences=sequences,
+        start=1,
+        end=10,
+        gaps=[(3, 4), (6.5, 6.75)],
+        ties="keep",
+    )
