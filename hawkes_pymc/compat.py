@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from dataclasses import fields
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
@@ -22,6 +23,31 @@ def import_pymc() -> None:
     logging.getLogger("pytensor.configdefaults").addFilter(lambda r: "g++" not in r.getMessage())
     import_arviz()
     import_module("pymc")
+
+
+def import_nutpie() -> Any:
+    """nutpie, which imports ArviZ."""
+    import_arviz()
+    return import_module("nutpie")
+
+
+def nutpie_model(density: Any, recorder: Any, data: Any, size: int, start: Any) -> Any:
+    """What `nutpie.compile_pymc_model` returns, from C functions that we already have."""
+    kind = import_nutpie().compile_pymc.CompiledPyMCModel
+    known = {
+        "compiled_logp_func": density,
+        "compiled_expand_func": recorder,
+        "initial_point_func": start,
+        "user_data": data,
+        "n_expanded": size,
+        "shape_info": (["z"], [slice(0, size)], [(size,)]),
+        "dims": {},
+        "_n_dim": size,
+        "_shapes": {"z": (size,)},
+        "_coords": {"unconstrained_parameter": import_module("pandas").RangeIndex(size)},
+    }
+    # The other fields, which differ between versions, serve only `with_data`.
+    return kind(**{field.name: known.get(field.name) for field in fields(kind)})
 
 
 def versioned_op(op: Any) -> Any:

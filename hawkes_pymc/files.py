@@ -19,6 +19,8 @@ def require_free(path: PathLike, overwrite: bool) -> Path:
     path = Path(path).expanduser()
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
+    if blocker := next((parent for parent in path.parents if parent.is_file()), None):
+        raise InputError(f"Cannot write {path}: {blocker} is a file, not a folder.")
     if path.exists() and not overwrite:
         raise InputError(
             f"{path} exists. Choose another name or pass overwrite=True (--overwrite)."

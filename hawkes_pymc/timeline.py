@@ -21,3 +21,6 @@ START = 3.0  # the initial excitation enters
 OPEN = 4.0  # observation begins
 CLOSE = 5.0  # observation ends
 PROBE = 6.0  # no event: a place to read off the intensity. Only a trace may be given these
+
+# Parents that are no event. The initial excitation from type s is INITIAL - s.
+BACKGROUND, INITIAL = -1, -2

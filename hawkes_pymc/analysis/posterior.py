@@ -25,6 +25,16 @@ def require_count(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
+def named_scalars(values: Draw, labels: list[Any]) -> dict[str, Floats]:
+    """Each element of arrays by chain and draw, under a name such as `branching[A, B]`."""
+    found = {}
+    for name, array in values.items():
+        for index in np.ndindex(array.shape[2:]):
+            where = f"[{', '.join(str(labels[i]) for i in index)}]" if index else ""
+            found[name + where] = array[(..., *index)]
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """`values` holds each free parameter, with chains and draws as its first two axes."""
@@ -47,6 +57,10 @@ class Posterior:
         """Every parameter at one draw, counting through the chains in turn."""
         at = divmod(int(index), self.shape[1])
         return self.fixed | {name: value[at] for name, value in self.values.items()}
+
+    def scalars(self) -> dict[str, Floats]:
+        """`named_scalars` of the free parameters."""
+        return named_scalars(self.values, self.events.type_names)
 
     def centre(self) -> Draw:
         """The median of every parameter."""

@@ -20,6 +20,7 @@ from hawkes_pymc.core import vector_maths as vm
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihood import OWN, RATE, TOTAL, Likelihood, checked, used_rows
 from hawkes_pymc.core.omori import BY_C, BY_P, RATES, WEIGHTS
+from hawkes_pymc.core.parent_draws import draw_omori
 from hawkes_pymc.core.simd import LANES, fma, load, store
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, TIME
 
@@ -228,4 +229,5 @@ def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
     return best
 
 
+draw_parents = draw_omori
 LIKELIHOOD = Likelihood(value_and_gradient, trace)

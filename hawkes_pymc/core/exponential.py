@@ -20,6 +20,7 @@ from hawkes_pymc.core import one_type, simd
 from hawkes_pymc.core import vector_maths as vm
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihood import OWN, RATE, TOTAL, Likelihood, checked, used_rows
+from hawkes_pymc.core.parent_draws import draw_exponential
 from hawkes_pymc.core.simd import LANES, fma, load, store, where
 from hawkes_pymc.timeline import CLOSE, HISTORY, NEW, OPEN, ROLE, SCORED, START, TIME, TYPE
 
@@ -268,6 +269,16 @@ def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
                 if latest[s] >= 0 and score > scores[weakest]:
                     best[i, weakest], scores[weakest] = latest[s], score
     return best
+
+
+@compiled
+def draw_parents(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
+    """See `parent_draws`."""
+    m = int(timeline[TYPE, 0])
+    tables = parameters[m:].reshape(-1, m, m)
+    initial = tables[2] if len(tables) > 2 else np.zeros((m, m))
+    jumps = tables[0] * tables[1]
+    return draw_exponential(parameters[:m], jumps, False, tables[1], initial, timeline, rng)
 
 
 LIKELIHOOD = Likelihood(value_and_gradient, trace)

@@ -14,6 +14,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from hawkes_pymc.core.jit import INLINED
+
 LANES = 8
 
 _INDEX = ir.IntType(32)
@@ -60,11 +62,15 @@ def _define(symbol: Any, result: Any, emit: Callable[..., Any]) -> None:
     def apply(_: Any, a: Any, b: Any) -> Any:
         return _typed(result, (a, b), emit)
 
-    @overload(symbol, jit_options={"forceinline": True}, strict=False)
+    def operation(a: Any, b: Any) -> Any:
+        return apply(a, b)
+
+    # Numba names machine code after this, and must not take one operator's for another's.
+    operation.__qualname__ = f"lanes_{symbol.__name__}"
+
+    @overload(symbol, jit_options=INLINED)
     def _(a: Any, b: Any) -> Any:
-        if isinstance(a, _Lanes) or isinstance(b, _Lanes):
-            return lambda a, b: apply(a, b)
-        return None
+        return operation if isinstance(a, _Lanes) or isinstance(b, _Lanes) else None
 
 
 for _symbol in (operator.add, operator.iadd):

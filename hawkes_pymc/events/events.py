@@ -13,7 +13,7 @@ from hawkes_pymc.events import layout
 from hawkes_pymc.events.clock import Clock
 from hawkes_pymc.events.record import Record, build_record
 from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.ties import tied
+from hawkes_pymc.events.ties import TOLERATED, tied
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.limits import MAX_CELLS
 
@@ -143,7 +143,7 @@ class Events:
 
     @property
     def parents(self) -> Ints | None:
-        """If simulated, each true parent's row: -1 for the baseline, -2 for `initial`."""
+        """If simulated, each true parent's row: -1 for the baseline, less for `initial`."""
         return self._scored.parents
 
     @property
@@ -355,6 +355,18 @@ class Events:
     def __repr__(self) -> str:
         lines = [f"  {label:<10}{text}" for label, text in self.describe().items()]
         return "\n".join(["Events", *lines, *(f"  {note}" for note in self.notes)])
+
+
+def undecided_ties(events: Events) -> str | None:
+    """Why these events cannot be fitted yet, if many are tied and no choice was made."""
+    if events._record.ties is not None or events.n_tied <= TOLERATED * len(events):
+        return None
+    return (
+        f"{events.n_tied:,} of {len(events):,} events ({events.n_tied / len(events):.0%}) share a "
+        "time with an earlier one, which biases a fit. When you read the events, choose (--ties): "
+        'ties="jitter" if times are rounded, ties="merge" if one event is logged several times, '
+        'or ties="keep".'
+    )
 
 
 def _one_or_all(values: Floats) -> Any:

@@ -7,9 +7,6 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 
-#: In `parents`: the event came from the baseline, or from the initial excitation.
-BACKGROUND, INITIAL = -1, -2
-
 
 @dataclass(frozen=True, eq=False)
 class Rows:

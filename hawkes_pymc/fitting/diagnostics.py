@@ -1,12 +1,10 @@
 """Did the sampler converge, and did the data say anything?"""
 
-from collections.abc import Iterator
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.analysis.posterior import Posterior, named_scalars
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.parts.priors import Prior
@@ -14,13 +12,6 @@ from hawkes_pymc.parts.priors import Prior
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.01
-
-
-def scalars(name: str, values: Any, labels: list[Any]) -> Iterator[tuple[str, Floats]]:
-    """Each element of a parameter under its own name, such as `branching[A, B]`."""
-    for index in product(range(len(labels)), repeat=values.ndim - 2):
-        where = f"[{', '.join(str(labels[i]) for i in index)}]" if index else ""
-        yield name + where, values[(..., *index)]
 
 
 def mixing(draws: Floats) -> tuple[float, float]:
@@ -45,8 +36,7 @@ class Health(NamedTuple):
     @classmethod
     def of(cls, posterior: Posterior, diverging: Any) -> "Health":
         """Measure a sampled posterior."""
-        labels, values = posterior.events.type_names, posterior.values
-        by_name = {k: mixing(x) for name in values for k, x in scalars(name, values[name], labels)}
+        by_name = {name: mixing(draws) for name, draws in posterior.scalars().items()}
         return cls(by_name, int(np.sum(diverging)), len(posterior))
 
     def problems(self) -> list[str]:
@@ -97,8 +87,10 @@ def uninformed(posterior: Posterior) -> list[str]:
         if parameter.support == "positive":
             low, high = np.quantile(values, [0.05, 0.95], axis=(0, 1))
             vague |= high > 100 * low
-        flags = scalars(parameter.name, np.asarray(vague)[None, None], posterior.events.type_names)
-        found += [name for name, flag in flags if flag.item()]
+        flags = named_scalars(
+            {parameter.name: np.asarray(vague)[None, None]}, posterior.events.type_names
+        )
+        found += [name for name, flag in flags.items() if flag.item()]
     return found
 
 

@@ -82,10 +82,6 @@ class Fit:
         return uninformed(self._posterior) if self._run.method != "given" else []
 
     @cached_property
-    def _families(self) -> parents.Families:
-        return parents.find_families(self._posterior, None)
-
-    @cached_property
     def idata(self) -> Any:
         """ArviZ's own container. Its `log_likelihood` is computed when something first reads it."""
         made = {
@@ -150,20 +146,22 @@ class Fit:
     def parents(self, *, draws: int | None = None) -> pd.DataFrame:
         """For each scored event, its chance of being background and its likeliest parent.
 
-        `row`, `parent` and `cluster` are positions in the input, from 0. `parent` is missing if
-        no event can be one. `cluster` and `generation` describe the forest that joins each event
-        with `p_triggered` above one half to its likeliest parent.
+        `row` and `parent` are positions in the input, from 0. `parent` is the likeliest of the
+        events, even where the background is likelier, and is missing if none can be the parent.
         """
-        found = self._families if draws is None else parents.find_families(self._posterior, draws)
-        return parents.parent_table(found)
+        return parents.parent_table(self.events, parents.attribute(self._posterior, draws))
 
-    def clusters(self) -> pd.DataFrame:
-        """The size, depth and duration of each tree in `parents`, largest first."""
-        return parents.cluster_table(self._families)
+    def clusters(self, *, seed: Seed = None) -> pd.DataFrame:
+        """One posterior draw of the family trees: each one's size, depth and duration."""
+        return parents.cluster_table(
+            parents.draw_forest(self._posterior, np.random.default_rng(seed))
+        )
 
     def decluster(self, *, seed: Seed = None) -> Events:
-        """A catalogue of background events: each is kept with its `p_background`."""
-        return parents.declustered(self._families, np.random.default_rng(seed))
+        """One posterior draw of the background events. Each is kept with its `p_background`."""
+        return parents.declustered(
+            parents.draw_forest(self._posterior, np.random.default_rng(seed))
+        )
 
     def score(
         self,
@@ -214,12 +212,13 @@ class Fit:
         compat.set_group(self.idata, name, dataset)
         self._stored[name] = dataset
 
-    def plot(self, kind: str = "overview") -> "Figure":
-        """The "overview" of intensity, counts and parameters, or the "families"."""
+    def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
+        """The "overview" of intensity, counts and parameters, or drawn "families"."""
         if kind == "overview":
             return plot_overview(self._posterior, intensity_band(self._posterior))
         if kind == "families":
-            return plot_families(self._families)
+            rng = np.random.default_rng(seed)
+            return plot_families([parents.draw_forest(self._posterior, rng) for _ in range(8)])
         raise InputError(f'kind must be "overview" or "families", not {kind!r}.')
 
     def report(

@@ -36,21 +36,14 @@ class Mode(NamedTuple):
 def find_modes(objective: Objective, starts: list[Floats], dense: bool) -> list[Mode]:
     """The distinct modes that these starts lead to, highest first. Empty if none is finite."""
 
-    def guarded(x: Floats) -> tuple[float, Floats]:
-        with np.errstate(all="ignore"):
-            value, gradient = objective(x)
-        if np.isfinite(value) and np.isfinite(gradient).all():
-            return float(value), gradient
-        return -np.inf, np.zeros_like(x)
-
-    summits = [_climb(guarded, start) for start in starts if guarded(start)[0] > -np.inf]
+    summits = [_climb(objective, start) for start in starts if objective(start)[0] > -np.inf]
     modes: list[Mode] = []
     for point, height in sorted(summits, key=lambda summit: -summit[1]):
         # One that is far lower cannot matter, and its curvature costs two gradients a dimension.
         if modes and height < modes[0].height - 30 - len(point):
             break
-        if all(_has_valley(guarded, point, height, mode.point) for mode in modes):
-            modes.append(_polish(guarded, point, dense))
+        if all(_has_valley(objective, point, height, mode.point) for mode in modes):
+            modes.append(_polish(objective, point, dense))
     return sorted(modes, key=lambda mode: -mode.height)
 
 

@@ -1,12 +1,12 @@
 """NUTS by nutpie, in coordinates whitened at the posterior's modes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import nutpie
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.compat import to_groups
+from hawkes_pymc.compat import import_nutpie, nutpie_model, to_groups
+from hawkes_pymc.fitting.machine_code import draw_recorder
 from hawkes_pymc.fitting.target import Target
 
 #: nutpie's statistics, under the names that ArviZ looks for.
@@ -50,14 +50,8 @@ def run_nuts(
     points, statistics = [], []
     for launch in launches:
         root = _root(launch.covariance)
-        # Wider than the posterior, as R-hat needs; in many dimensions that alone is far out.
-        width = 1.5 if target.size < 20 else 1.0
-        model = target.sampler(
-            launch.centre,
-            root,
-            lambda seed, width=width: width * np.random.default_rng(seed).normal(size=target.size),
-        )
-        trace = nutpie.sample(
+        model = _nutpie_model(target, launch.centre, root)
+        trace = import_nutpie().sample(
             model,
             chains=launch.chains,
             cores=cores,
@@ -75,6 +69,17 @@ def run_nuts(
         statistics.append({new: found[old].to_numpy() for old, new in _STATISTICS.items()})
     joined = {name: np.concatenate([part[name] for part in statistics]) for name in statistics[0]}
     return np.concatenate(points), joined
+
+
+def _nutpie_model(target: Target, centre: Floats, root: Floats) -> Any:
+    # Wider than the posterior, as R-hat needs; in many dimensions the posterior itself is far out.
+    width = 1.5 if target.size < 20 else 1.0
+
+    def start(seed: int) -> Floats:
+        return width * np.random.default_rng(seed).normal(size=target.size)
+
+    data = target.packed(centre, root)
+    return nutpie_model(target.function, draw_recorder(), data, target.size, start)
 
 
 def relaunch(launches: list[Launch], points: Floats) -> list[Launch]:

@@ -1,17 +1,18 @@
 """From a model and events to draws: search for the modes, then sample or stop there."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hawkes_pymc.analysis.posterior import Posterior
-from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.compat import import_pymc
+from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.fitting.diagnostics import Health, scalars
+from hawkes_pymc.fitting.diagnostics import Health
 from hawkes_pymc.fitting.modes import Mode, find_modes
+from hawkes_pymc.fitting.nuts import Effort, Launch, relaunch, run_nuts
+from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Process
 from hawkes_pymc.progress import waiting
@@ -46,14 +47,11 @@ class Outcome(NamedTuple):
 
 def run(model: Process, events: Events, request: Request, rng: np.random.Generator) -> Outcome:
     """Fit a model whose priors are all explicit."""
-    import_pymc()
-    from hawkes_pymc.fitting.target import target_for
-
+    target = Target(model, events, request.progressbar)
     # The matrices are tiny, and idle BLAS threads would spin on the chains' cores.
-    with target_for(model, events) as target, threadpool_limits(1, "blas"):
-        starts = [_within_priors(model, start) for start in model.starts(events)]
+    with threadpool_limits(1, "blas"):
         with waiting("Searching for modes", request.progressbar):
-            points = [target.unconstrain(start) for start in starts]
+            points = [target.unconstrain(start) for start in model.starts(events)]
             modes = find_modes(target.objective(request.method), points, target.dense)
         if not modes:
             model.explain_zero(
@@ -85,13 +83,11 @@ def run(model: Process, events: Events, request: Request, rng: np.random.Generat
 def _sample(
     model: Process,
     events: Events,
-    target: Any,
+    target: Target,
     modes: list[Mode],
     request: Request,
     rng: np.random.Generator,
 ) -> Outcome:
-    from hawkes_pymc.fitting.nuts import Effort, Launch, relaunch, run_nuts
-
     modes = sorted(modes, key=lambda mode: -mode.log_mass)
     masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
     masses /= masses.sum()
@@ -105,8 +101,6 @@ def _sample(
     efforts = [Effort(request.draws or DRAWS, request.tune or TUNE, accept)]
     if request.draws is None and request.tune is None:
         efforts += [Effort(d, t, request.target_accept or a) for d, t, a in SECOND_TRIES]
-    with waiting("Compiling the model", request.progressbar):
-        target.compile()
     for effort in efforts:
         points, statistics = run_nuts(
             target, launches, effort, request.cores, rng, request.progressbar
@@ -133,28 +127,15 @@ def _sample(
     return Outcome(posterior, statistics, health.problems(), remarks)
 
 
-def _posterior(model: Process, events: Events, target: Any, points: Floats) -> Posterior:
+def _posterior(model: Process, events: Events, target: Target, points: Floats) -> Posterior:
     values = model.complete(target.constrain(points))
     free = {k: values[k] for k, setting in model.settings.items() if isinstance(setting, Prior)}
     return Posterior(model, events, free, (points.shape[0], points.shape[1]))
 
 
-def _within_priors(model: Process, start: Draw) -> Draw:
-    """The start, with the prior's median wherever the prior rules it out."""
-    inside = {}
-    for name, prior in model.settings.items():
-        if isinstance(prior, Prior):
-            value, (low, high) = start[prior.on or name], prior.bounds
-            allowed = (low < value) & (value < high)
-            inside[prior.on or name] = (
-                value if np.all(allowed) else np.where(allowed, value, prior.scipy().median())
-            )
-    return inside
-
-
-def _contrast(model: Process, events: Events, target: Any, first: Mode, second: Mode) -> str:
+def _contrast(model: Process, events: Events, target: Target, first: Mode, second: Mode) -> str:
     """Name the scalar on which two modes differ most."""
-    both = _posterior(model, events, target, np.array([[first.point, second.point]])).values
-    pairs = {k: x[0] for name in both for k, x in scalars(name, both[name], events.type_names)}
+    both = _posterior(model, events, target, np.array([[first.point, second.point]]))
+    pairs = {name: values[0] for name, values in both.scalars().items()}
     name = max(pairs, key=lambda k: np.ptp(np.log(np.abs(pairs[k]) + 1e-300)))
     return f"where {name} is {pairs[name][1]:.3g} and not {pairs[name][0]:.3g}"

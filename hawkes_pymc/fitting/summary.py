@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.analysis.posterior import Posterior, named_scalars
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.fitting.diagnostics import listing, mixing, scalars
+from hawkes_pymc.fitting.diagnostics import listing, mixing
 
 _CHANCES = {"explosive": "P(>= 1)", "infinite": "P(infinite in unlimited time)"}
 
@@ -28,7 +28,9 @@ def summary_table(
     for parameter in (*model.parameters, *model.derived):
         if parameter.name not in values:
             continue
-        for name, draws in scalars(parameter.name, values[parameter.name], events.type_names):
+        for name, draws in named_scalars(
+            {parameter.name: values[parameter.name]}, events.type_names
+        ).items():
             with np.errstate(invalid="ignore", over="ignore"):
                 sd = draws.std() if np.isfinite(draws).all() else np.inf
                 spread = [sd, *np.quantile(draws, tails, method="inverted_cdf")]

@@ -1,38 +1,79 @@
-"""Turn a model's settings into a `pm.Model` whose numbers can be swapped after a compile."""
+"""A zoo model as PyMC variables: the whole `pm.Model`, or its likelihood alone."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+from pytensor.graph import graph_replace, rewrite_graph
 
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.priors import FAMILIES, Prior
+from hawkes_pymc.parts.protocol import Graph, Process
 
 
-def build_model(model: Any, events: Events) -> Any:
-    """The `pm.Model` of a zoo model whose priors are all explicit."""
-    labels = events.type_names
+def build_model(model: Process, events: Events) -> Any:
+    """The `pm.Model` of a model whose priors are all explicit."""
+    labels, graph = events.type_names, model.graph(events)
     coords = dict.fromkeys(("type", "source", "target"), labels) if len(labels) > 1 else {}
     with pm.Model(coords=coords, model=None) as built:  # a caller's open model must not adopt it
-        values = {name: _data(name, value) for name, value in model.graph(events).data.items()}
+        values = {name: _data(name, value) for name, value in graph.constants.items()}
         for parameter in model.parameters:
-            prior = model.settings[parameter.name]
-            if isinstance(prior, Prior):
-                name, constants = prior.on or parameter.name, values[f"{parameter.name}_prior"]
-                values[name] = _free(name, prior, constants, parameter.dims[: len(prior.shape)])
-        for name, value in model.link(values, pt).items():
-            values[name] = pm.Deterministic(name, value)
-        model.observe(values, len(labels))
+            name, setting = parameter.name, model.settings[parameter.name]
+            if isinstance(setting, Prior):
+                dims = parameter.dims[: len(setting.shape)]
+                values[setting.on or name] = _free(setting.on or name, setting, dims)
+            elif name in graph.variables:
+                values[name] = _data(name, setting)
+        values |= {name: pm.Deterministic(name, x) for name, x in model.link(values, pt).items()}
+        model.observe(values, _timeline(graph))
     return built
 
 
+def compile_likelihood(model: Process, graph: Graph) -> Any:
+    """The model's observed terms, as a Numba function of `graph.flat_values()` and a timeline.
+
+    It gives their sum, and its gradient in `graph.variables`.
+    """
+    inputs = graph.variables | graph.constants
+    values = {
+        name: pt.tensor(name, shape=np.shape(value), dtype="float64")
+        for name, value in inputs.items()
+    }
+    with pm.Model(model=None) as built:
+        stored = _timeline(graph)
+        model.observe(values | model.link(values, pt), stored)
+    density = rewrite_graph(built.logp(), include=["canonicalize"], clone=False)
+    gradients = pt.grad(
+        density, [values[name] for name in graph.variables], disconnected_inputs="ignore"
+    )
+
+    flat, timeline = pt.dvector("values"), stored.type("timeline")
+    swaps = {stored: timeline}
+    for name, place in graph.places().items():
+        shape = np.shape(inputs[name])
+        swaps[values[name]] = flat[place].reshape(shape) if shape else flat[place.start]
+    outputs = [density, pt.concatenate([gradient.ravel() for gradient in gradients])]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed")
+        function = pytensor.function(
+            [flat, timeline], graph_replace(outputs, swaps, strict=False), mode="NUMBA"
+        )
+    return function.vm.jit_fn
+
+
+def _timeline(graph: Graph) -> Any:
+    return pm.Data("timeline", graph.timeline.copy(), shape=(len(graph.timeline), None))
+
+
 def _data(name: str, value: Any) -> Any:
-    array = np.array(value, dtype=np.float64)
-    return pm.Data(name, array, shape=(len(array), None) if name == "timeline" else array.shape)
+    return pm.Data(name, np.array(value, dtype=np.float64), shape=np.shape(value))
 
 
-def _free(name: str, prior: Prior, constants: Any, dims: tuple[str, ...]) -> Any:
+def _free(name: str, prior: Prior, dims: tuple[str, ...]) -> Any:
+    constants = _data(f"{name}_prior", prior.constants)
     arguments = {key: constants[i] for i, key in enumerate(FAMILIES[prior.family].arguments)}
     for key, bound in zip(("lower", "upper"), prior.bounds, strict=True):
         # PyMC picks the transform from which bounds exist, so an infinite one must be absent.

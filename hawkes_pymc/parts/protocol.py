@@ -13,6 +13,7 @@ from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.timeline import TYPE
 
 
 class Path(NamedTuple):
@@ -53,10 +54,30 @@ class Attribution(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """What fixes a PyMC model's structure, and the `pm.Data` that can change without a compile."""
+    """The inputs of a model's likelihood graph. Only their names and shapes affect a compile.
 
-    structure: Hashable
-    data: dict[str, Any]
+    `variables` are those that may be free, and hold zeros if they are.
+    """
+
+    variables: Draw
+    constants: Draw
+    timeline: Floats
+
+    @property
+    def structure(self) -> Hashable:
+        """Equal for all inputs that one compile serves."""
+        shapes = [(name, np.shape(x)) for name, x in (self.variables | self.constants).items()]
+        return (*shapes, len(self.timeline), int(self.timeline[TYPE, 0]))
+
+    def flat_values(self) -> Floats:
+        """The variables and then the constants, in one vector."""
+        return np.concatenate([*self.variables.values(), *self.constants.values()], axis=None)
+
+    def places(self) -> dict[str, slice]:
+        """Where each lies in `flat_values`."""
+        inputs = self.variables | self.constants
+        ends = np.cumsum([np.size(x) for x in inputs.values()]).tolist()
+        return dict(zip(inputs, map(slice, [0, *ends], ends), strict=False))
 
 
 class Process(Protocol):
@@ -79,11 +100,14 @@ class Process(Protocol):
 
     # Inference.
 
-    def build(self, events: Events) -> Any:
-        """The `pm.Model`."""
-
     def graph(self, events: Events) -> Graph:
-        """The structure and data of `build(events)`, without building it."""
+        """The inputs of `link` and `observe`."""
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        """The parameters whose prior is `on` another form, by `numpy` or `pytensor.tensor`."""
+
+    def observe(self, values: Draw, timeline: Any) -> None:
+        """Add the likelihood to the open `pm.Model`. Only the inputs may make graphs differ."""
 
     def starts(self, events: Events) -> list[Draw]:
         """Places to search for modes from, on several time scales."""
@@ -110,6 +134,9 @@ class Process(Protocol):
 
     def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
         """What triggered what, averaged over the draws. `centre` is a typical one."""
+
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
+        """Each scored event's parent among all the events, or a negative code from `timeline`."""
 
     # The future.
 

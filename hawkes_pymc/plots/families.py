@@ -1,85 +1,71 @@
-"""The family trees that `fit.parents()` implies."""
+"""Family trees drawn from the posterior."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hawkes_pymc.analysis.parents import Families, cluster_table
+from hawkes_pymc.analysis.parents import Forest, cluster_table
 from hawkes_pymc.plots import style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_EVENTS = 600
+_MOST_EVENTS = 500
 
 
-def plot_families(families: Families) -> "Figure":
-    """The trees of up to 600 events from the root of the largest on, and the sizes of all."""
+def plot_families(forests: list[Forest]) -> "Figure":
+    """The first draw's trees around the root of its largest, and the sizes in every draw."""
     figure = style.new_figure(10, 4)
     trees, sizes = figure.subplots(1, 2, width_ratios=[3, 1])
-    if len(families.events):
-        _trees(trees, families)
-        ordered = cluster_table(families)["size"].to_numpy()
+    if len(forests[0].events):
+        _trees(trees, forests[0])
+    for forest in forests:
+        ordered = cluster_table(forest)["size"].to_numpy()[::-1]
         levels = np.unique(ordered)
-        sizes.loglog(
-            levels,
-            len(ordered) - np.searchsorted(ordered[::-1], levels),
-            "o",
-            ms=3,
-            color=style.MODEL,
-        )
-    sizes.set(title="Cluster sizes", xlabel="size", ylabel="clusters at least this large")
+        larger = len(ordered) - np.searchsorted(ordered, levels)
+        sizes.loglog(levels, larger, ".-", ms=3, lw=0.6, color=style.MODEL, alpha=0.5)
+    sizes.set(
+        title=f"Sizes, in {len(forests)} draws",
+        xlabel="size",
+        ylabel="clusters at least this large",
+    )
     sizes.tick_params(which="minor", labelbottom=False, labelleft=False)
     return style.finished(figure)
 
 
-def _trees(axes: Any, families: Families) -> None:
+def _trees(axes: Any, forest: Forest) -> None:
     from matplotlib.collections import LineCollection
 
-    events, every = families.events, families.events._record.rows
+    events, every = forest.events, forest.events._record.rows
     scored = np.flatnonzero(events._record.scored)
-    root = np.bincount(families.roots).argmax()
+    # Marks spread the events out; without them, depth in the tree does.
+    if every.marks is not None and every.marks.ndim == 1:
+        heights, label, most = every.marks, "mark", _MOST_EVENTS
+    else:
+        heights, label, most = np.zeros(len(every)), "generation", _MOST_EVENTS // 4
+        heights[scored] = forest.generations
+        axes.yaxis.get_major_locator().set_params(integer=True)
+    root = np.bincount(forest.roots).argmax()
     own = np.flatnonzero(events.sequences == every.sequences[root])
-    most = _MOST_EVENTS if every.marks is not None else _MOST_EVENTS // 4
     first = np.clip(np.searchsorted(scored[own], root) - most // 10, 0, max(len(own) - most, 0))
     shown = own[first : first + most]
-    linked = shown[families.generations[shown] > 0]
+    linked = shown[forest.parents[shown] >= 0]
 
-    # Marks spread the events out; without them, depth in the tree does.
-    heights = np.zeros(len(every))
-    heights[scored] = families.generations
-    by_mark = every.marks is not None and every.marks.ndim == 1
-    heights = every.marks if every.marks is not None and by_mark else heights
-    ends = np.column_stack([families.parents[linked], scored[linked]])
-    lines = np.stack([style.time_axis(axes, events, every.times[ends]), heights[ends]], axis=-1)
-    axes.add_collection(LineCollection(list(lines), colors=style.FAINT, linewidths=0.5, zorder=1))
-    x = style.time_axis(axes, events, events.times[shown])
-    dots = axes.scatter(
-        x,
-        heights[scored[shown]],
-        c=families.background[shown],
-        s=12,
-        cmap="coolwarm",
-        vmin=0,
-        vmax=1,
-        zorder=2,
+    def place(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return style.time_axis(axes, events, every.times[index]), heights[index]
+
+    ends = np.column_stack([forest.parents[linked], scored[linked]])
+    lines = list(np.stack(place(ends), axis=-1))
+    axes.add_collection(LineCollection(lines, colors=style.FAINT, linewidths=0.4, zorder=1))
+    axes.scatter(*place(scored[linked]), s=7, color=style.MODEL, label="triggered")
+    axes.scatter(
+        *place(np.setdiff1d(scored[shown], ends[:, 1])), s=18, color=style.ALARM, label="no parent"
     )
-    axes.figure.colorbar(dots, ax=axes, label="chance of being background", pad=0.01)
-    given = np.setdiff1d(ends[:, 0], scored)
-    if len(given):
-        axes.scatter(
-            style.time_axis(axes, events, every.times[given]),
-            heights[given],
-            marker="*",
-            color=style.DATA,
-            label="history",
-        )
-        style.legend(axes)
-    margin = 0.03 * np.ptp(x)
-    if margin:
+    if len(given := np.setdiff1d(ends[:, 0], scored)):
+        axes.scatter(*place(given), marker="*", color=style.DATA, label="history")
+    x = place(scored[shown])[0]
+    if margin := 0.03 * np.ptp(x):
         axes.set_xlim(x.min() - margin, x.max() + margin)
     part = f" ({len(shown):,} of {len(events):,} events)" if len(shown) < len(events) else ""
-    axes.set(
-        title=f"Each triggered event joined to its likeliest parent{part}",
-        ylabel="mark" if by_mark else "generation",
-    )
+    axes.set(title=f"One draw of who triggered whom{part}", ylabel=label)
+    style.legend(axes, loc="upper right")

@@ -9,9 +9,10 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import TooManyEvents
-from hawkes_pymc.events.rows import BACKGROUND, Rows
+from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.timeline import BACKGROUND
 
 
 class Brood(NamedTuple):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.events.rows import INITIAL, Rows
+from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.seismic import GutenbergRichter
 from hawkes_pymc.simulate.cluster import Brood
+from hawkes_pymc.timeline import INITIAL
 
 
 class ExponentialOffspring:
@@ -39,7 +40,7 @@ class ExponentialOffspring:
                 np.append(types, extra_types + m),
                 np.append(sequences, extra_sequences),
             )
-            ids = np.append(ids, np.full(len(extra_types), INITIAL))
+            ids = np.append(ids, INITIAL - extra_types)
         return Brood(times, types, None, sequences, ids)
 
     def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:

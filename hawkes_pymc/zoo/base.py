@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import require_count
-from hawkes_pymc.arrays import Draw, Floats, Seed
+from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
 from hawkes_pymc.errors import InputError, NotSupported, warn
-from hawkes_pymc.events import ties
 from hawkes_pymc.events.alignment import require_events, with_type_count
-from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.events import Events, undecided_ties
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.parameters import Parameter, Setting
@@ -149,7 +148,8 @@ class Model(Declared, ABC):
         if chains * (draws or 1) * size > MAX_CELLS:
             raise InputError(f"{chains:,} chains of {draws:,} draws are too many to hold.")
         prepared = model.prepare(events)
-        _require_choice_on_ties(prepared)
+        if message := undecided_ties(prepared):
+            raise InputError(message)
         if not isinstance(seed, int | np.integer):  # the report must be able to name one
             seed = int(np.random.default_rng(seed).integers(2**32))
 
@@ -199,17 +199,13 @@ class Model(Declared, ABC):
         return {}
 
     def graph(self, events: Events) -> Graph:
-        data = {"timeline": events._timeline, **self.constants(), **self.statistics(events)}
-        kinds: list[Any] = []
+        variables = {}
         for name, setting in self.settings.items():
             if isinstance(setting, Prior):
-                data[f"{name}_prior"] = setting.constants
-                bounded = tuple(bool(np.isfinite(bound).any()) for bound in setting.bounds)
-                kinds.append((setting.family, setting.shape, setting.on, bounded))
-            else:
-                data[name] = setting
-                kinds.append((np.shape(setting), self.is_absent(name)))  # type: ignore[arg-type]
-        return Graph((type(self), len(events.type_names), *kinds), data)
+                variables[setting.on or name] = np.zeros(setting.shape)
+            elif not self.is_absent(name):
+                variables[name] = np.asarray(setting)
+        return Graph(variables, self.constants() | self.statistics(events), events._timeline)
 
     def is_absent(self, name: str) -> bool:
         """Whether this fixed parameter switches a part of the likelihood off."""
@@ -225,8 +221,7 @@ class Model(Declared, ABC):
     def starts(self, events: Events) -> list[Draw]: ...
 
     @abstractmethod
-    def observe(self, values: Draw, n_types: int) -> None:
-        """Add the likelihood to the open `pm.Model`. `values` holds its variables and data."""
+    def observe(self, values: Draw, timeline: Any) -> None: ...
 
     @abstractmethod
     def log_density(self, draw: Draw, events: Events) -> float:
@@ -245,6 +240,9 @@ class Model(Declared, ABC):
 
     @abstractmethod
     def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution: ...
+
+    @abstractmethod
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints: ...
 
     @abstractmethod
     def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Any: ...
@@ -285,13 +283,3 @@ def _stage(end: Any, start: Any, history: Events | None) -> Events:
         raise InputError(f"end={end!r} must lie after the start, {clock.show(starts.max())}.")
     anchors = np.minimum(window.anchors, starts)
     return following(history, replace(window, starts=starts, ends=ends, anchors=anchors))
-
-
-def _require_choice_on_ties(events: Events) -> None:
-    if events._record.ties is None and events.n_tied > ties.TOLERATED * len(events):
-        raise InputError(
-            f"{events.n_tied:,} of {len(events):,} events ({events.n_tied / len(events):.0%}) "
-            "share a time with an earlier one, which biases the fit. When you read the events, "
-            'choose (--ties): ties="jitter" if times are rounded, ties="merge" if one event is '
-            'logged several times, or ties="keep".'
-        )

@@ -194,7 +194,7 @@ class ETAS(LinearModel):
         excess = 0.0 if events.marks is None else np.sum(events.marks - self._magnitudes.floor)
         return {"magnitude_sums": np.array([len(events), excess])}
 
-    def observe(self, values: Draw, n_types: int) -> None:
+    def observe(self, values: Draw, timeline: Any) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -208,7 +208,7 @@ class ETAS(LinearModel):
             **named,
             magnitudes=magnitudes,
             reference_magnitude=law[3],
-            observed=values["timeline"],
+            observed=timeline,
         )
         pm.Potential("magnitudes", magnitudes.log_density(values["b_value"], sums[0], sums[1], pt))
 

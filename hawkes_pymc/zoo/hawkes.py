@@ -117,11 +117,11 @@ class Hawkes(LinearModel):
         setting = self.settings[name]
         return name == "initial" and isinstance(setting, np.ndarray) and not setting.any()
 
-    def observe(self, values: Draw, n_types: int) -> None:
+    def observe(self, values: Draw, timeline: Any) -> None:
         from hawkes_pymc.ops.distributions import HawkesProcess
 
-        used = {name: values[name] for name in self.settings if not self.is_absent(name)}
-        HawkesProcess("events", **used, observed=values["timeline"])
+        used = {name: values[name] for name in self.settings if name in values}
+        HawkesProcess("events", **used, observed=timeline)
 
     def flat(self, draw: Draw) -> Floats:
         m = np.size(draw["baseline"])

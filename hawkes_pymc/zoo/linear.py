@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc import timeline as tl
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.likelihood import OWN, RATE, pointwise, rescaled_gaps
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
@@ -91,6 +91,9 @@ class LinearModel(Model):
         background = np.minimum(background / count, 1)
         # The intensity of a mixture is good to 1e-7, which must not push a chance above 1.
         return Attribution(background, candidates, np.minimum(chances, 1 - background[:, None]))
+
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
+        return self.core.draw_parents(self.flat(draw), events._timeline, rng)
 
     def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Rows:
         return events._record.rows

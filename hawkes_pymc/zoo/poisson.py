@@ -33,10 +33,10 @@ class Poisson(LinearModel):
     def starts(self, events: Events) -> list[Draw]:
         return [{"baseline": Scales.of(events).rates.squeeze()}]
 
-    def observe(self, values: Draw, n_types: int) -> None:
+    def observe(self, values: Draw, timeline: Any) -> None:
         from hawkes_pymc.ops.distributions import HawkesProcess
 
-        HawkesProcess("events", values["baseline"], 0.0, 1.0, observed=values["timeline"])
+        HawkesProcess("events", values["baseline"], 0.0, 1.0, observed=timeline)
 
     def flat(self, draw: Draw) -> Floats:
         pairs = np.size(draw["baseline"]) ** 2

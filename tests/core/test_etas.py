@@ -1,9 +1,9 @@
+import direct
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-import direct
 import hawkes_pymc as hp
 from hawkes_pymc.core import etas
 from hawkes_pymc.core.likelihood import RATE, TOTAL

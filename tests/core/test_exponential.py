@@ -1,9 +1,9 @@
+import direct
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import direct
 from hawkes_pymc.core import exponential
 from hawkes_pymc.core.likelihood import RATE, TOTAL, pointwise
 from hawkes_pymc.timeline import ROLE, SCORED

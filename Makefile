@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+PEERS ?= .venv-peers
+BIN := $(VENV)/bin
+MODEL ?= all
+
+.PHONY: demo test lint validate bench notebooks
+
+demo: $(VENV)/has-base
+	$(BIN)/python examples/demo.py out/demo
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The long statistical checks. They save as they go, and resume.
+validate: $(VENV)/has-base
+	$(BIN)/python -m validation $(MODEL)
+
+bench: $(VENV)/has-base $(PEERS)/has-peers
+	$(BIN)/python -m benchmarks --peers $(PEERS)/bin/python $(ONLY)
+
+notebooks: $(VENV)/has-notebooks
+	$(BIN)/python notebooks/run.py $(ONLY)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[$*]'
+	@touch $@
+
+$(PEERS)/has-peers: benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install -q -r $<
+	@touch $@

@@ -1,0 +1,80 @@
+"""The result of simulation-based calibration."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.ranks import uniform_ranks_pvalue
+
+#: Each run's chain is thinned to this many draws, so a rank has 100 levels.
+THINNED = 99
+LEVELS = THINNED + 1
+ALPHA = 0.05
+#: The share of runs that may fail before the ranks of the rest mean little.
+MAX_FAILED = 0.05
+
+
+class CalibrationResult:
+    """If the sampler is right, each true value has a uniform rank among its posterior draws.
+
+    Attributes
+    ----------
+    ranks : a row for each finished run, a column for each parameter and for the log-likelihood.
+    runs : for every run, its `status` ("ok", "explosive" or "failed"), its number of `events`,
+        its smallest effective sample size, and the reason if it failed.
+    """
+
+    def __init__(self, records: list[dict[str, Any]]) -> None:
+        columns = ["run", "status", "events", "ess", "reason"]
+        self.runs = pd.DataFrame(records, columns=columns).set_index("run")
+        done = {record["run"]: record["ranks"] for record in records if record["status"] == "ok"}
+        self.ranks = pd.DataFrame.from_dict(done, orient="index").rename_axis("run")
+        statuses = Counter(self.runs["status"])
+        self.explosive, self.failed = statuses["explosive"], statuses["failed"]
+
+    @property
+    def level(self) -> float:
+        """For each quantity, so that all together have a 5% chance of a false alarm."""
+        return ALPHA / max(self.ranks.shape[1], 1)
+
+    def summary(self) -> pd.DataFrame:
+        """For each quantity, the p-value of uniform ranks and the coverage of central intervals."""
+        rows = {}
+        for name, column in self.ranks.items():
+            ranks = column.to_numpy()
+            pvalue = uniform_ranks_pvalue(ranks, LEVELS)
+            central = np.abs((ranks + 0.5) / LEVELS - 0.5) * 2
+            rows[name] = [
+                pvalue,
+                np.mean(central < 0.5),
+                np.mean(central < 0.9),
+                pvalue >= self.level,
+            ]
+        columns = ["pvalue", "coverage_50", "coverage_90", "passed"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("quantity")
+
+    @property
+    def passed(self) -> bool:
+        """Whether all ranks look uniform at a family-wise 5%, and at most 5% of the runs failed."""
+        enough = len(self.ranks) > 0 and self.failed <= MAX_FAILED * len(self.runs)
+        return bool(enough and self.summary()["passed"].all())
+
+    @property
+    def verdict(self) -> str:
+        """The result in plain words."""
+        tally = f"{len(self.ranks)} runs finished, {self.explosive} were explosive and {self.failed} failed"
+        if self.failed:
+            tally += f" (first: {self.runs['reason'][self.runs['status'] == 'failed'].iloc[0]})"
+        if self.passed:
+            return f"Passed: the ranks are uniform at a family-wise 5%. {tally}."
+        table = self.summary()
+        wrong = list(table.index[~table["passed"].astype(bool)])
+        cause = (
+            f"the ranks of {', '.join(wrong)} are not uniform" if wrong else "too few runs finished"
+        )
+        return f"Failed: {cause}. {tally}."
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}\n{self.summary().to_string(float_format='{:.3g}'.format)}"

@@ -1,0 +1,55 @@
+"""hawkes-pymc fit"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from hawkes_pymc.cli.main import NOT_CONVERGED, OK
+from hawkes_pymc.cli.model_flags import add_model_flags, model_from
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, events_from, flag
+from hawkes_pymc.errors import HawkesWarning
+from hawkes_pymc.files import require_free, write_csv
+
+_KEYWORDS = {
+    "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
+    "draws": (int, "in each chain (default: 1000, and more if needed)"),
+    "tune": (int, "warm-up steps in each chain"),
+    "chains": (int, "(default: 4)"),
+    "cores": (int, "(default: all)"),
+    "target_accept": (float, "of NUTS, between 0 and 1"),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE")
+    add_output(parser, "the folder to write to", "DIR", required=True)
+    parser.add_argument("--horizon", metavar="X", help="of the report's forecast, as in 7d")
+    add_model_flags(parser, reads_events=True)
+    group = parser.add_argument_group("fitting")
+    for keyword, (kind, about) in _KEYWORDS.items():
+        group.add_argument(flag(keyword), type=kind, metavar="X", help=about)
+    group.add_argument("--no-progressbar", action="store_true", help="show no progress")
+    add_reader_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    # All that can be refused is refused before the wait.
+    model, overwrite = model_from(arguments), arguments.overwrite
+    events = events_from(arguments.file, arguments)
+    names = ("fit.nc", "summary.csv", "report.html")
+    saved, table, report = (require_free(Path(arguments.out) / name, overwrite) for name in names)
+    if arguments.horizon is not None:
+        events._clock.duration(arguments.horizon, "--horizon")
+    print(model.prepare(events), end="\n\n", flush=True)
+
+    given = {key: value for key in _KEYWORDS if (value := getattr(arguments, key)) is not None}
+    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit prints them
+        fit = model.fit(
+            events, seed=arguments.seed, progressbar=not arguments.no_progressbar, **given
+        )
+    fit.save(saved, overwrite=overwrite)
+    write_csv(fit.summary(), table, overwrite)
+    print(fit, fit.check().verdict, sep="\n\n", flush=True)
+    fit.report(report, horizon=arguments.horizon, overwrite=overwrite)
+    print(f"\nWrote {saved}, {table} and {report}")
+    return OK if fit.converged else NOT_CONVERGED

@@ -1,0 +1,48 @@
+"""hawkes-pymc forecast"""
+
+import argparse
+from pathlib import Path
+
+from hawkes_pymc.cli.main import OK
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, events_from
+from hawkes_pymc.errors import warn
+from hawkes_pymc.files import atomically, require_free, write_csv
+from hawkes_pymc.workflows.loading import load
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help="a fit.nc")
+    parser.add_argument("--horizon", required=True, metavar="X", help="as in 7d, 30min or 2.5")
+    parser.add_argument("--history", metavar="FILE", help="newer events to go on from")
+    parser.add_argument("--paths", type=int, default=1000, metavar="N", help="(default: 1000)")
+    parser.add_argument("--max-events", type=int, metavar="N", help="a longer path is explosive")
+    parser.add_argument(
+        "--magnitude", type=float, metavar="M", help="give the chance of one this large"
+    )
+    add_output(parser, "a folder for forecast.csv and forecast.png", "DIR")
+    add_reader_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    fit = load(arguments.fit)
+    names = ("forecast.csv", "forecast.png") if arguments.out else ()
+    paths = [require_free(Path(arguments.out) / name, arguments.overwrite) for name in names]
+    if not fit.converged:
+        warn("This fit did not converge, so do not rely on its forecast.")
+    forecast = fit.forecast(
+        arguments.horizon,
+        history=None if arguments.history is None else events_from(arguments.history, arguments),
+        paths=arguments.paths,
+        max_events=arguments.max_events,
+        seed=arguments.seed,
+    )
+    lines = forecast.describe()
+    if (magnitude := arguments.magnitude) is not None:
+        lines.append(f"P(magnitude >= {magnitude:g}) = {forecast.p_magnitude(magnitude):g}")
+    print("\n".join(lines), forecast.summary().to_string(), sep="\n\n")
+    if paths:
+        write_csv(forecast.over_time(), paths[0], arguments.overwrite)
+        with atomically(paths[1], arguments.overwrite) as draft:
+            forecast.plot().savefig(draft, format="png", dpi=130)
+        print(f"\nWrote {paths[0]} and {paths[1]}")
+    return OK

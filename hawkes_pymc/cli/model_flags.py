@@ -1,0 +1,60 @@
+"""The registry's models, parameters and options as flags."""
+
+import argparse
+import json
+from typing import Any
+
+from hawkes_pymc.cli.reader_flags import KEYWORDS, flag
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.zoo.base import Model
+from hawkes_pymc.zoo.registry import MODELS
+
+
+def _keywords() -> dict[str, tuple[str, list[str]]]:
+    """What each is about, and the models that take it."""
+    found: dict[str, tuple[str, list[str]]] = {}
+    for name, model in MODELS.items():
+        for item in (*model.parameters, *model.options):
+            found.setdefault(item.name, (item.about, []))[1].append(name)  # type: ignore[attr-defined]
+    return found
+
+
+def add_model_flags(parser: argparse.ArgumentParser, reads_events: bool) -> None:
+    """Add --model and the keywords of every model."""
+    group = parser.add_argument_group(
+        "model",
+        "A parameter takes a number, an array such as '[[0.5, 0], [0.1, 0.2]]', or a prior such as 'Gamma(2, 1)'.",
+    )
+    group.add_argument("--model", choices=list(MODELS), default="hawkes", help="(default: hawkes)")
+    for keyword, (about, models) in _keywords().items():
+        if not (reads_events and keyword in KEYWORDS):
+            group.add_argument(flag(keyword), metavar="X", help=f"{about} ({', '.join(models)})")
+
+
+def model_from(arguments: argparse.Namespace) -> Model:
+    """The model that the flags describe."""
+    kind = MODELS[arguments.model]
+    parsers = {option.name: option.parse for option in kind.options}
+    given: dict[str, Any] = {}
+    for keyword, (_, models) in _keywords().items():
+        text = getattr(arguments, keyword)
+        if text is None or (
+            kind.name not in models and keyword in KEYWORDS and hasattr(arguments, "time")
+        ):
+            continue  # the reader has used it
+        if kind.name not in models:
+            raise InputError(
+                f"{flag(keyword)} is for --model {' or '.join(models)}, not {kind.name}."
+            )
+        try:
+            given[keyword] = parsers.get(keyword, _numbers)(text)
+        except ValueError:
+            if keyword in parsers:
+                raise InputError(f"{flag(keyword)} cannot be {text!r}.") from None
+            given[keyword] = Prior.parse(text, flag(keyword))
+    return kind(**given)
+
+
+def _numbers(text: str) -> Any:
+    return json.loads(text) if text.lstrip().startswith("[") else float(text)

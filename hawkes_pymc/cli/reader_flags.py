@@ -1,0 +1,78 @@
+"""The keywords of `read_events` as flags, and the flags that many commands share."""
+
+import argparse
+
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.reader import read_events
+
+KEYWORDS = {
+    "time": "the time column, by name or position from 0; or several, as in date,time",
+    "type": "the column of type labels, or none",
+    "mark": "the column of marks, or none (default: the magnitude)",
+    "location": "two columns, as in lon,lat, or none",
+    "sequence": "the column of sequence labels, day, or none",
+    "unit": "the unit of plain numbers, or that dates become (default: day)",
+    "origin": "the date of time 0",
+    "start": "a number, a date or a column; earlier events are history",
+    "end": "a number, a date, a column, or last",
+    "gaps": "unobserved stretches, as in 2..3,7..9",
+    "ties": "jitter, merge or keep",
+    "resolution": "the width of the jitter, as in 1s",
+    "min_magnitude": "leave out events with a smaller or a blank mark",
+    "type_names": "all the types, as in a,b, where some have no events",
+    "date_order": "dmy, mdy or ymd",
+    "epoch": "numbers are Unix time in s, ms, us or ns; or excel; or none",
+    "decimal": "the decimal mark: . or ,",
+    "delimiter": "one character, tab or space",
+    "header": "the line of the column names, from 1, or none",
+    "encoding": "the text encoding",
+    "sheet": "the sheet of a workbook",
+}
+
+
+def flag(keyword: str) -> str:
+    """The flag for a keyword."""
+    return "--" + keyword.replace("_", "-")
+
+
+def add_reader_flags(parser: argparse.ArgumentParser) -> None:
+    """Add them all as one group."""
+    group = parser.add_argument_group("reading events")
+    for keyword, about in KEYWORDS.items():
+        group.add_argument(flag(keyword), help=about, metavar="X")
+    group.add_argument("--given-first", action="store_true", help="each first event is history")
+    group.add_argument(
+        "--between", metavar="A..B", help="score only (A, B]; leave out what follows"
+    )
+    add_seed(parser)
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    """Add --seed."""
+
+    def seed(text: str) -> int:
+        if int(text) < 0:
+            raise ValueError
+        return int(text)
+
+    parser.add_argument("--seed", type=seed, metavar="N", help="makes the result repeatable")
+
+
+def add_output(
+    parser: argparse.ArgumentParser, about: str, metavar: str, required: bool = False
+) -> None:
+    """Add --out and --overwrite."""
+    parser.add_argument("--out", metavar=metavar, help=about, required=required)
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier output")
+
+
+def events_from(path: str, arguments: argparse.Namespace) -> Events:
+    """Read a file as the flags say."""
+    given = {key: getattr(arguments, key) for key in (*KEYWORDS, "given_first", "seed")}
+    events = read_events(path, **given)
+    if arguments.between is None:
+        return events
+    if arguments.between.count("..") != 1:
+        raise InputError(f"--between takes two times, as in 0.01..7, not {arguments.between!r}.")
+    return events.between(*arguments.between.split(".."))

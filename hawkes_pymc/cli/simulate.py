@@ -1,0 +1,30 @@
+"""hawkes-pymc simulate"""
+
+import argparse
+import sys
+
+from hawkes_pymc.cli.main import OK
+from hawkes_pymc.cli.model_flags import add_model_flags, model_from
+from hawkes_pymc.cli.reader_flags import add_output, add_seed
+from hawkes_pymc.files import write_csv
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--end", type=float, required=True, metavar="T")
+    parser.add_argument("--start", type=float, metavar="T", help="(default: 0)")
+    parser.add_argument("--max-events", type=int, metavar="N", help="refuse a longer path")
+    add_seed(parser)
+    add_output(parser, "a CSV file (default: standard output)", "FILE")
+    add_model_flags(parser, reads_events=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    events = model_from(arguments).simulate(
+        arguments.end, start=arguments.start, max_events=arguments.max_events, seed=arguments.seed
+    )
+    if arguments.out is None:
+        events.to_frame().to_csv(sys.stdout, index=False)
+        return OK
+    write_csv(events.to_frame(), arguments.out, arguments.overwrite, index=False)
+    print(f"Wrote {len(events):,} events on [{events.start:g}, {events.end:g}] to {arguments.out}")
+    return OK

@@ -1,0 +1,81 @@
+"""The priors' log densities, and the map from unconstrained space onto their supports.
+
+These are apart from the PyTensor graph so that one compile serves every choice of priors. They
+work on a table with a column for each free scalar.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.jit import compiled, inlined
+
+#: The rows of the table: the family's code, its first two arguments, and its support.
+FAMILY, FIRST, SECOND, LOWER, UPPER = range(5)
+CODES = (
+    "Gamma", "LogNormal", "Beta", "Exponential", "HalfCauchy", "HalfNormal", "HalfStudentT",
+    "InverseGamma", "Normal", "TruncatedNormal", "Weibull", "Uniform",
+)  # fmt: skip
+
+
+@compiled
+def log_prior(code: float, a: float, b: float, v: float) -> tuple[float, float]:
+    """The log density at `v`, less a constant, and its derivative."""
+    if code == 0:
+        return (0.0 if a == 1 else (a - 1) * np.log(v)) - b * v, (
+            0.0 if a == 1 else (a - 1) / v
+        ) - b
+    if code == 1:
+        z = (np.log(v) - a) / b
+        return -z * z / 2 - np.log(v), -(z / b + 1) / v
+    if code == 2:
+        return (a - 1) * np.log(v) + (b - 1) * np.log1p(-v), (a - 1) / v - (b - 1) / (1 - v)
+    if code == 3:
+        return -a * v, -a
+    if code == 4:
+        return -math.log1p((v / a) ** 2), -2 * v / (a * a + v * v)
+    if code == 5:
+        return -((v / a) ** 2) / 2, -v / (a * a)
+    if code == 6:
+        return -(a + 1) / 2 * math.log1p((v / b) ** 2 / a), -(a + 1) * v / (a * b * b + v * v)
+    if code == 7:
+        return -(a + 1) * np.log(v) - b / v, (b / v - a - 1) / v
+    if code == 8 or code == 9:
+        return -(((v - a) / b) ** 2) / 2, (a - v) / (b * b)
+    if code == 10:
+        return (a - 1) * np.log(v) - (v / b) ** a, (a - 1 - a * (v / b) ** a) / v
+    return 0.0, 0.0
+
+
+@inlined
+def onto_support(x: float, lower: float, upper: float) -> tuple[float, float, float, float]:
+    """The value, its derivative, the log Jacobian and its derivative: PyMC's default transforms."""
+    if lower == -np.inf and upper == np.inf:
+        return x, 1.0, 0.0, 0.0
+    if upper == np.inf:
+        return lower + math.exp(x), math.exp(x), x, 1.0
+    if lower == -np.inf:
+        return upper - math.exp(x), -math.exp(x), x, 1.0
+    up, down = 1 / (1 + math.exp(-x)), 1 / (1 + math.exp(x))
+    slope = (upper - lower) * up * down
+    return lower + (upper - lower) * up, slope, np.log(slope), down - up
+
+
+@compiled
+def constrain(points: Floats, table: Floats) -> Floats:
+    """The values at unconstrained points, one in each row."""
+    values = np.empty_like(points)
+    for i in range(len(points)):
+        for j in range(points.shape[1]):
+            values[i, j] = onto_support(points[i, j], table[LOWER, j], table[UPPER, j])[0]
+    return values
+
+
+def unconstrain(values: Floats, table: Floats) -> Floats:
+    """The inverse of `constrain`."""
+    above = np.where(np.isfinite(table[LOWER]), values - table[LOWER], 1.0)
+    below = np.where(np.isfinite(table[UPPER]), table[UPPER] - values, 1.0)
+    bounded = np.isfinite(table[LOWER:]).any(axis=0)
+    sign = np.where(np.isfinite(table[LOWER]), -1, 1)
+    return np.where(bounded, np.log(above) + sign * np.log(below), values)

@@ -1,0 +1,98 @@
+"""A model's likelihood graph as a C function that nutpie can call, cached on disk.
+
+PyTensor needs seconds to compile a graph in each new process, even with its own cache warm. Here
+Numba keeps the finished machine code, so a later run builds no graph at all.
+"""
+
+import inspect
+import threading
+import warnings
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from hawkes_pymc.core import whitened
+from hawkes_pymc.parts.protocol import Graph, Process
+from hawkes_pymc.progress import waiting
+
+_POINTER = types.CPointer(types.double)
+_DENSITY = types.int64(types.uint64, _POINTER, _POINTER, _POINTER, types.voidptr)
+_EXPAND = types.int64(types.uint64, types.uint64, _POINTER, _POINTER, types.voidptr)
+_RECOVERABLE, _FATAL = 4, -1
+
+_LOADED: dict[Any, Any] = {}
+_LOCK = threading.Lock()
+
+#: Each copy of `_density` has its own. None makes compiling fail, so only the cache can answer.
+likelihood: Any = None
+
+
+def _density(size: Any, z: Any, gradient: Any, result: Any, data: Any) -> int:
+    header, columns, fixed, timeline = whitened.unpack(data)
+    values, x = whitened.to_values(numba.carray(z, size), columns, fixed)
+    try:
+        value, by_value = likelihood(values, timeline)
+    except Exception:
+        return _FATAL
+    out = numba.carray(gradient, size)
+    result[0] = value[()] + whitened.add_priors(x, by_value, columns, header, out)
+    return 0 if np.isfinite(result[0]) else _RECOVERABLE
+
+
+def _copy(size: Any, expanded: Any, z: Any, out: Any, data: Any) -> int:
+    for i in range(size):
+        out[i] = z[i]
+    return 0
+
+
+def draw_recorder() -> Any:
+    """What nutpie calls to store a draw. It stores the point as it is."""
+    with _LOCK:
+        if _copy not in _LOADED:
+            _LOADED[_copy] = numba.cfunc(_EXPAND, cache=True)(_copy)
+        return _LOADED[_copy]
+
+
+def log_posterior(model: Process, graph: Graph, progressbar: bool) -> Any:
+    """`density(size, z, gradient, result, data)`, where `data` comes from `whitened.pack`."""
+    with _LOCK:
+        known = (type(model), graph.structure)
+        if known not in _LOADED:
+            key = _cache_key(model, graph)
+            try:
+                _LOADED[known] = _as_cfunc(None, key)
+            except numba.TypingError:
+                with waiting("Compiling this model, once for this installation", progressbar):
+                    from hawkes_pymc.ops.variables import compile_likelihood
+
+                    _LOADED[known] = _as_cfunc(compile_likelihood(model, graph), key)
+        return _LOADED[known]
+
+
+def _as_cfunc(compiled_graph: Any, key: str | None) -> Any:
+    function = FunctionType(_density.__code__, globals() | {"likelihood": compiled_graph})
+    function.__qualname__ = f"density_{key}"  # names the cache file
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Cannot cache compiled function")
+        return numba.cfunc(_DENSITY, cache=key is not None, error_model="numpy")(function)
+
+
+def _cache_key(model: Process, graph: Graph) -> str | None:
+    """A hash of all that the code depends on. None if the model's source cannot be read."""
+    package = Path(__file__).parents[1]
+    files = [
+        path for layer in ("core", "parts", "ops", "zoo") for path in (package / layer).glob("*.py")
+    ]
+    try:
+        files += [Path(inspect.getfile(kind)) for kind in type(model).__mro__[:-1]]
+        sources = [path.read_bytes() for path in sorted({*files, package / "timeline.py"})]
+    except (OSError, TypeError):
+        return None
+    about = repr((type(model).__qualname__, graph.structure, version("pymc"), version("pytensor")))
+    return sha256(b"".join([about.encode(), *sources])).hexdigest()[:16]

@@ -1,0 +1,43 @@
+"""The result of `hp.calibrate`, with its figure."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hawkes_pymc.analysis.calibration import LEVELS, CalibrationResult
+from hawkes_pymc.analysis.ranks import cumulative_counts, simultaneous_band
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST = 24
+
+
+class Calibration(CalibrationResult):
+    __doc__ = CalibrationResult.__doc__
+
+    def plot(self) -> "Figure":
+        """Each rank ECDF less the uniform's, in the band that the verdict uses.
+
+        A hump means bias. Up and then down means that the posterior is too narrow.
+        """
+        table, runs = self.summary(), len(self.ranks)
+        if not runs:
+            raise InputError(f"There are no ranks to plot. {self.verdict}")
+        table = table[table["pvalue"].rank(method="first") <= _MOST]
+        columns = min(len(table), 4)
+        rows = -(-len(table) // columns)
+        figure, x = style.new_figure(10, 2.2 * rows + 0.3), np.arange(1, LEVELS) / LEVELS
+        low, high = simultaneous_band(runs, LEVELS, self.level)
+        for i, (name, passed) in enumerate(table["passed"].items()):
+            axes = figure.add_subplot(rows, columns, i + 1, title=style.literal(name))
+            axes.fill_between(
+                x, low / runs - x, high / runs - x, color=style.FAINT, alpha=0.5, lw=0
+            )
+            excess = cumulative_counts(self.ranks[name].to_numpy(), LEVELS) / runs - x
+            axes.plot(x, excess, color=style.MODEL if passed else style.ALARM)
+        figure.supxlabel("rank of the true value, as a share", fontsize=10)
+        figure.supylabel("ECDF less uniform", fontsize=10)
+        return style.finished(figure)

@@ -1,0 +1,74 @@
+"""One self-contained HTML page about a fit."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot
+
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.errors import HawkesWarning
+from hawkes_pymc.files import atomically
+from hawkes_pymc.plots.traces import plot_traces
+
+_TEMPLATE = Path(__file__).with_name("report.html.jinja")
+
+
+def write_report(
+    fit: Any, run: dict[str, Any], path: Path, horizon: Any, seed: Seed, overwrite: bool
+) -> None:
+    """`fit` is a `Fit`, and `run` says how it was made."""
+    events, summary, sampled = fit.events, fit.summary(), len(fit._posterior) > 1
+    check = fit.check(seed=seed)
+    if horizon is None:
+        horizon = float(
+            f"{min(events._window.length / 10, 1000 * events.duration / len(events)):.1g}"
+        )
+    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the page shows them
+        forecast = fit.forecast(horizon, seed=seed)
+    about = {p.name: p.about for p in (*fit.model.parameters, *fit.model.derived)}
+    statistics = fit._stored.get("sample_stats", {})
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"cell": _cell, "picture": _picture}
+    page = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+        fit=fit,
+        name=type(fit.model).__name__,
+        run=run,
+        sampled=sampled,
+        shape=fit._posterior.shape,
+        summary=summary
+        if sampled
+        else summary[["mean", "unit"]].rename(columns={"mean": "estimate"}),
+        about={
+            name: text for name, text in about.items() if any(summary.index.str.startswith(name))
+        },
+        background=fit.parents()["p_background"].mean(),
+        check=check,
+        forecast=forecast,
+        divergences=int(np.sum(statistics["diverging"])) if "diverging" in statistics else None,
+        traces=plot_traces(fit._posterior) if sampled and fit._posterior.values else None,
+        seed=seed if isinstance(seed, int) else None,
+    )
+    with atomically(path, overwrite) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}".replace("inf", "∞")
+
+
+def _picture(figure: Any) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    pyplot.close(figure)
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

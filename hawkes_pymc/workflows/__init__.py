@@ -1,0 +1,1 @@
+"""Work that spans fits or models."""

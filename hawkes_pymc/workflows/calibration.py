@@ -1,0 +1,139 @@
+"""Simulation-based calibration: does a sampler return the posterior that it claims to?"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.analysis.calibration import THINNED
+from hawkes_pymc.analysis.posterior import named_scalars, require_count
+from hawkes_pymc.analysis.ranks import rank_among
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, TooManyEvents
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.files import PathLike
+from hawkes_pymc.fitting.diagnostics import mixing
+from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.plots.calibration import Calibration
+from hawkes_pymc.progress import tracked
+from hawkes_pymc.workflows.journal import Journal
+from hawkes_pymc.zoo.base import Model
+
+Sampler = Callable[[Model, Events, np.random.Generator], Fit]
+
+#: A chain is run again, longer, until it has as many effective draws as it is thinned to.
+_LENGTHS = (1000, 4000, 16_000)
+
+
+def calibrate(
+    model: Model,
+    *,
+    end: float,
+    runs: int = 200,
+    method: str | Sampler | None = None,
+    seed: Seed = None,
+    max_events: int = 20_000,
+    save: PathLike | None = None,
+    progressbar: bool = True,
+) -> Calibration:
+    """Draw parameters from the prior and events on `[0, end]`, fit, and rank the truth.
+
+    Parameters
+    ----------
+    model : with every prior explicit.
+    method : one of the model's samplers, or your own function `(model, events, rng) -> Fit`
+        that gives at least 99 draws.
+    max_events : a run that passes it is explosive, and is counted and left out. That choice
+        depends on the data alone, so it does not bias the other ranks.
+    save : a file to which each run is added as it ends. Calling again resumes, or adds runs.
+    """
+    model.require_explicit()
+    method = method or model.methods[0]
+    samplers = [name for name in model.methods if name in ("nuts", "gibbs")]
+    if not callable(method) and method not in samplers:
+        raise NotSupported(
+            f"Calibration ranks posterior draws, so method must be one of {samplers}."
+        )
+    if not any(isinstance(setting, Prior) for setting in model.settings.values()):
+        raise InputError("Every parameter is fixed, so there is nothing to calibrate. Give priors.")
+    # Options that would follow each run's data are settled once, as the simulator settles them.
+    model = model._for(model.prepare(Events([], start=0, end=end)))
+    runs = require_count(runs, "runs")
+    seed = Journal.saved_job(save).get("seed") if seed is None else seed
+    entropy = int(
+        seed if isinstance(seed, int | np.integer) else np.random.default_rng(seed).integers(2**63)
+    )
+    name = method if isinstance(method, str) else getattr(method, "__name__", "custom")
+    job = {
+        "model": model.to_json(),
+        "end": float(end),
+        "method": name,
+        "seed": entropy,
+        "max_events": max_events,
+    }
+    journal = Journal(save, job)
+
+    for run in tracked(
+        [i for i in range(runs) if i not in journal.records], "Calibrating", progressbar
+    ):
+        rng = np.random.default_rng([entropy, run])
+        with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+            journal.add({"run": run} | _one_run(model, end, method, max_events, rng))
+    return Calibration([journal.records[run] for run in range(runs)])
+
+
+def _one_run(
+    model: Model, end: float, method: str | Sampler, max_events: int, rng: np.random.Generator
+) -> dict[str, Any]:
+    try:
+        events = model.simulate(end, max_events=max_events, seed=rng)
+    except TooManyEvents:
+        return {"status": "explosive"}
+    record: dict[str, Any] = {"events": len(events)}
+    try:
+        for length in _LENGTHS:
+            if callable(method):
+                fit = method(model, events, rng)
+            else:
+                fit = model.fit(
+                    events,
+                    method=method,
+                    draws=length,
+                    tune=500,
+                    chains=1,
+                    seed=rng,
+                    progressbar=False,
+                )
+            ess = [mixing(draws)[0] for draws in fit._posterior.scalars().values()]
+            record["ess"] = float(np.min(np.nan_to_num(ess)))
+            if callable(method) or record["ess"] >= THINNED:
+                break
+        else:
+            return record | {
+                "status": "failed",
+                "reason": f"only {record['ess']:.0f} effective draws",
+            }
+    except (InputError, ArithmeticError, RuntimeError) as error:
+        return record | {"status": "failed", "reason": str(error)}
+    return record | {"status": "ok", "ranks": _ranks(fit, events.parameters or {}, rng)}
+
+
+def _ranks(fit: Fit, truth: dict[str, Any], rng: np.random.Generator) -> dict[str, int]:
+    posterior, events = fit._posterior, fit.events
+    if len(posterior) < THINNED:
+        raise InputError(f"The method must give at least {THINNED} draws, not {len(posterior)}.")
+    chosen = posterior.spread(THINNED)
+    true = named_scalars(
+        {name: np.asarray(truth[name])[None, None] for name in posterior.values}, events.type_names
+    )
+    ranks = {
+        k: rank_among(true[k].item(), x.ravel()[chosen], rng)
+        for k, x in posterior.scalars().items()
+    }
+    # A sampler that ignores the data has uniform ranks in every parameter, but not in this.
+    densities = np.array([fit.model.log_density(draw, events) for draw in posterior.each(chosen)])
+    return ranks | {
+        "log-likelihood": rank_among(fit.model.log_density(truth, events), densities, rng)
+    }

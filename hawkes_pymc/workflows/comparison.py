@@ -1,0 +1,118 @@
+"""Rank fits by how well they predict events that they have not seen."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis import scores
+from hawkes_pymc.analysis.posterior import require_count
+from hawkes_pymc.arrays import Floats, Seed
+from hawkes_pymc.errors import HawkesWarning, InputError, warn
+from hawkes_pymc.events.alignment import difference
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.progress import tracked
+
+#: Standard errors come from this many blocks of consecutive events, since neighbours depend.
+_BLOCKS = 30
+
+
+def compare(
+    fits: Mapping[str, Fit],
+    test: Events | None = None,
+    *,
+    folds: int = 5,
+    seed: Seed = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Held-out log predictive densities, best first.
+
+    With no `test`, this is leave-future-out: the later half of the events is cut into `folds`,
+    and each is scored by a refit to all that came before it. `az.loo` is not used, because an
+    event that is left out still excites those after it.
+
+    Returns
+    -------
+    A DataFrame with the `score`, its `difference` from the best and the standard error `se` of
+    that, the `gain` over Poisson in nats for each event, and whether every fit `converged`.
+    """
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise InputError('compare takes a dict of fits, such as {"hawkes": fit, "poisson": other}.')
+    _require_same({name: fit.events for name, fit in fits.items()}, "were fitted to")
+    data = next(iter(fits.values())).events
+    terms: dict[str, list[Floats]] = {name: [] for name in fits}
+    converged = dict.fromkeys(fits, True)
+
+    if test is None:
+        rng, cuts = np.random.default_rng(seed), _cuts(data, require_count(folds, "folds"))
+        jobs = [(name, a, b) for name in fits for a, b in zip(cuts, cuts[1:], strict=False)]
+        for name, a, b in tracked(jobs, "Leave-future-out", progressbar):
+            fit = fits[name]
+            method = fit.method if fit.method in fit.model.methods else None
+            with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+                refit = fit.model.fit(
+                    fit.events.split(a)[0], method=method, seed=rng, progressbar=False
+                )
+            terms[name].append(scores.predictive_terms(refit._posterior, fit.events.between(a, b)))
+            converged[name] &= refit.converged
+        pairs = [
+            (data.split(a)[0], data.between(a, b)) for a, b in zip(cuts, cuts[1:], strict=False)
+        ]
+    else:
+        tests = {name: scores.held_out(fit._posterior, test, False) for name, fit in fits.items()}
+        _require_same(tests, "would score")
+        for name, fit in fits.items():
+            terms[name].append(scores.predictive_terms(fit._posterior, tests[name]))
+            converged[name] = fit.converged
+        pairs = [(data, next(iter(tests.values())))]
+
+    if doubtful := [str(name) for name in fits if not converged[name]]:
+        warn(f"The scores of {', '.join(doubtful)} rest on a fit that did not converge.")
+    count = sum(len(scored) for _, scored in pairs)
+    reference = sum(scores.poisson_score(*pair) for pair in pairs)
+    table = _ranked({name: np.concatenate(parts) for name, parts in terms.items()})
+    table = table.assign(
+        gain=(table["score"] - reference) / max(count, 1), converged=pd.Series(converged)
+    )
+    table.attrs = {"method": "leave-future-out" if test is None else "held-out", "events": count}
+    return table
+
+
+def _ranked(terms: dict[str, Floats]) -> pd.DataFrame:
+    best = max(terms.values(), key=np.sum)
+    edges, rows = scores.term_edges(len(best), _BLOCKS), {}
+    for name, own in terms.items():
+        with np.errstate(invalid="ignore"):
+            blocks = np.add.reduceat(own - best, edges)
+            error = blocks.std(ddof=1) * len(blocks) ** 0.5 if len(blocks) > 1 else np.nan
+        rows[name] = {"score": own.sum(), "difference": blocks.sum(), "se": error}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    return table.sort_values("score", ascending=False, kind="stable")
+
+
+def _cuts(events: Events, folds: int) -> Floats:
+    """From the median event to the end, in steps with equal numbers of events."""
+    first, last = np.min(events.start), np.max(events.end)
+    if len(events) >= 4 * folds:
+        cuts = np.unique(
+            np.quantile(events.times, np.linspace(0.5, 1, folds + 1)[:-1], method="lower")
+        )
+        if len(cuts := cuts[(first < cuts) & (cuts < last)]):
+            return np.append(cuts, last)
+    raise InputError(f"These events are too few, or too close, for {folds} folds. Pass `test=`.")
+
+
+def _require_same(events: dict[str, Events], verb: str) -> None:
+    (first, reference), *others = events.items()
+    for name, other in others:
+        if what := difference(reference, other):
+            raise InputError(
+                f"{first!r} and {name!r} {verb} different {what}, so their scores cannot be "
+                "compared. Give every model the same `Events`; `events.select` applies a cut to all."
+            )

@@ -1,0 +1,18 @@
+"""Open a saved fit."""
+
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.files import PathLike
+from hawkes_pymc.fitting import storage
+from hawkes_pymc.fitting.fit import Fit, Run
+from hawkes_pymc.fitting.traces import posterior_from
+from hawkes_pymc.zoo.registry import model_named
+
+
+def load(path: PathLike) -> Fit:
+    """The fit that `fit.save` wrote. Nothing in the file is run as code."""
+    stored = storage.read(path)
+    try:
+        model, run = model_named(stored.model["name"]).from_json(stored.model), Run(**stored.run)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"The description of the model in {path} is damaged.") from error
+    return Fit(posterior_from(model, stored.events, stored.groups["posterior"]), run, stored.groups)
