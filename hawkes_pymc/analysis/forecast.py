@@ -82,7 +82,7 @@ class ForecastResult:
             if path.reached is not None:
                 self.explosive[i], complete[i] = True, min(int(path.reached * STEPS), STEPS - 1)
         self._cumulative = steps.cumsum(axis=1)
-        for i in np.flatnonzero(self.explosive):
+        for i in np.flatnonzero(self.explosive).tolist():
             shares = (self._cumulative[i, -1] + 1) / (self._cumulative[i, -1] + 1).sum()
             capped = np.diff(np.round(shares.cumsum() * self.max_events), prepend=0)
             over = self._cumulative[i].sum(axis=1) > self.max_events
@@ -158,8 +158,8 @@ class ForecastResult:
         """`p_magnitude` at each whole magnitude that some path reaches, and at the next."""
         self.p_magnitude(0)
         seen = self._largest[np.isfinite(self._largest) & ~self.explosive]
-        levels = np.arange(np.ceil(seen.min()), np.floor(seen.max()) + 2) if len(seen) else []
-        chances = {float(level): self.p_magnitude(level) for level in levels[:8]}
+        levels: Any = np.arange(np.ceil(seen.min()), np.floor(seen.max()) + 2) if len(seen) else []
+        chances = {float(level): self.p_magnitude(level) for level in levels[:5]}
         return pd.Series(chances, name="chance", dtype=float).rename_axis("magnitude")
 
     def describe(self) -> list[str]:
@@ -177,8 +177,8 @@ class ForecastResult:
                 f"The median wait for the next is {clock.show_duration(float(f'{wait:.3g}'))}."
             )
         if self._has_marks and len(chances := self.magnitudes()):
-            listed = ", ".join(f"{m:g}: {self._percent(p)}" for m, p in chances.items())
-            lines.append(f"The chance of a magnitude of at least {listed}.")
+            listed = ", ".join(f"{self._percent(p)} for M{m:g}+" for m, p in chances.items())
+            lines.append(f"The chance of a large event is {listed}.")
         return lines
 
     def _percent(self, chance: float) -> str:

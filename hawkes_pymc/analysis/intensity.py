@@ -27,7 +27,9 @@ def intensity_band(posterior: Posterior) -> IntensityBand:
     own = events.times[events.sequences == sequence]
     # The peaks lie just after events, where an even grid would miss them.
     peaks = np.nextafter(own[:: max(1, len(own) // 1000)], np.inf)
-    times = np.unique(np.clip(np.append(np.linspace(start, end, 600), peaks), start, end))
+    times = np.unique(
+        np.clip(np.append(np.linspace(start, end, 600), peaks), np.nextafter(start, end), end)
+    )
     draws = posterior.each(posterior.spread(min(len(posterior), 60)))
     curves = np.array([posterior.model.rates(d, events, times, sequence) for d in draws]).sum(3)
     return IntensityBand(events, sequence, times, curves[:, 0], curves[:, 1])

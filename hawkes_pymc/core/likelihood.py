@@ -52,7 +52,7 @@ def pointwise(trace: Floats, timeline: Floats) -> Floats:
     The quiet time after the last event goes to the last term; with no event it is the only one.
     """
     n = trace.shape[1]
-    terms = np.zeros(max(1, np.count_nonzero(timeline[ROLE] == SCORED)))
+    terms = np.zeros(max(1, int(np.count_nonzero(timeline[ROLE] == SCORED))))
     k, spent = 0, 0.0
     for i in range(n):
         if timeline[ROLE, i] == SCORED:

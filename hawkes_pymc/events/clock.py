@@ -119,7 +119,9 @@ class Clock:
         """A point in time for people: a date where there is an origin."""
         if self.origin is None:
             return f"{time:.10g}"
-        return str(self.dates(time)[0].round("ms")).replace("000+", "+").removesuffix("000")
+        date = self.dates(time + 5e5 / NANOSECONDS[self.unit or "day"])[0]  # to the millisecond
+        text = date.tz_localize(None).isoformat(" ", "milliseconds").removesuffix(".000")
+        return text if date.tz is None else f"{text} {date.tzname()}"
 
     def show_duration(self, length: float) -> str:
         """A length of time for people."""

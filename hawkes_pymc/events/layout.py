@@ -22,7 +22,7 @@ def to_timeline(record: Record) -> Floats:
     spans, every = window.spans, np.arange(len(window.starts))
     beginnings = window.anchors.copy()
     np.minimum.at(beginnings, rows.sequences, rows.times)
-    blocks = [
+    blocks: list[tuple[Floats, Ints, Any]] = [
         (rows.times, rows.sequences, np.where(record.scored, tl.SCORED, tl.HISTORY)),
         (beginnings, every, tl.NEW),
         (window.anchors, every, tl.START),

@@ -246,5 +246,8 @@ class Fit:
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         title = f"{type(self.model).__name__} fit to {len(self.events):,} events ({self.method}, {state})"
-        table = self.summary().to_string(float_format="{:.4g}".format, na_rep="")
+        summary = self.summary()
+        shown = summary.drop(columns="note").dropna(axis=1, how="all")
+        table = shown.to_string(float_format="{:.4g}".format, na_rep="")
+        table += "".join(f"\n{k}: {note}" for k, note in summary["note"].items() if "=" in note)
         return "\n".join([title, table, *(f"Warning: {text}" for text in self.warnings)])

@@ -47,25 +47,26 @@ def run_nuts(
     progressbar: bool,
 ) -> tuple[Floats, dict[str, np.ndarray]]:
     """Unconstrained points and the sampler's statistics, by chain and draw."""
-    points, statistics = [], []
-    for launch in launches:
-        root = _root(launch.covariance)
-        model = _nutpie_model(target, launch.centre, root)
-        trace = import_nutpie().sample(
-            model,
+    roots = [_root(launch.covariance) for launch in launches]
+    # Launches run side by side, unless `cores` limits them. Only the largest shows its bar.
+    samplers = (
+        import_nutpie().sample(
+            _nutpie_model(target, launch.centre, root),
             chains=launch.chains,
             cores=cores,
             seed=int(rng.integers(1, 2**63)),
-            progress_bar=progressbar,
+            progress_bar=progressbar and launch is launches[0],
             save_warmup=False,
+            blocking=False,
             **effort._asdict(),
         )
-        groups = to_groups(trace)
-        z = groups["posterior"]["z"].to_numpy() if "posterior" in groups else np.empty((0, 0))
-        if z.shape[:2] != (launch.chains, effort.draws) or np.isnan(z).any():
-            raise KeyboardInterrupt  # nutpie swallows it, and returns the draws so far
+        for launch, root in zip(launches, roots, strict=True)
+    )
+    traces = [to_groups(sampler.wait()) for sampler in (samplers if cores else list(samplers))]
+    points, statistics = [], []
+    for launch, root, trace in zip(launches, roots, traces, strict=True):
+        z, found = trace["posterior"]["z"].to_numpy(), trace["sample_stats"]
         points.append(launch.centre + (z @ root.T if target.dense else z * root))
-        found = groups["sample_stats"]
         statistics.append({new: found[old].to_numpy() for old, new in _STATISTICS.items()})
     joined = {name: np.concatenate([part[name] for part in statistics]) for name in statistics[0]}
     return np.concatenate(points), joined

@@ -17,9 +17,14 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Process
 from hawkes_pymc.progress import waiting
 
-DRAWS, TUNE, TARGET_ACCEPT = 1000, 300, 0.8
+DRAWS, TUNE = 1000, 300
+#: Small samples have cheap gradients and skewed posteriors, so they get smaller steps.
+SMALL_SAMPLE, ACCEPT_SMALL, ACCEPT_LARGE = 2000, 0.93, 0.8
 #: Draws, tuning steps and target acceptance of the runs that follow one that did not converge.
-SECOND_TRIES = ((2000, 700, 0.9), (5000, 1000, 0.97))
+SECOND_TRIES = ((2000, 700, 0.95), (5000, 1000, 0.98))
+#: No run is repeated after one of this many gradients x events x sqrt(dimensions): about a
+#: minute. A limit in seconds would make the result depend on the machine.
+PATIENCE = 1e10
 #: A lower mode with this share of the mass gets chains of its own.
 MATTERS = 0.01
 
@@ -97,7 +102,7 @@ def _sample(
         chains[int(np.argmax(masses[: len(chains)] / chains))] += 1
     launches = [Launch(n, m.point, m.covariance) for n, m in zip(chains, modes, strict=False)]
 
-    accept = request.target_accept or TARGET_ACCEPT
+    accept = request.target_accept or (ACCEPT_SMALL if len(events) < SMALL_SAMPLE else ACCEPT_LARGE)
     efforts = [Effort(request.draws or DRAWS, request.tune or TUNE, accept)]
     if request.draws is None and request.tune is None:
         efforts += [Effort(d, t, request.target_accept or a) for d, t, a in SECOND_TRIES]
@@ -108,21 +113,22 @@ def _sample(
         posterior = _posterior(model, events, target, points)
         health = Health.of(posterior, statistics["diverging"])
         # Longer chains do not cross a valley that these never did.
-        stuck = len(launches) > 1 and max(r_hat for _, r_hat in health.by_name.values()) > 1.3
-        if not health.problems() or stuck:
+        stuck = len(launches) > 1 and max(r_hat for _, r_hat in health.by_name.values()) > 1.1
+        work = statistics["n_steps"].sum() * len(events) * target.size**0.5
+        if not health.problems() or stuck or work > PATIENCE:
             break
         launches = relaunch(launches, points)
 
     remarks = health.remarks()
-    for mode, mass in zip(modes[1:3], masses[1:], strict=False):
+    for mode, mass in zip(modes[1:2], masses[1:], strict=False):
         advice = (
             "Chains started in both modes and mixed, but means and intervals blur the two."
-            if len(launches) > 1 and not stuck
+            if len(launches) > 1 and not health.problems()
             else "The draws do not weigh the modes rightly. Choose one with a prior."
         )
         remarks.append(
-            f"The posterior has a second mode with roughly {mass:.0%} of the mass, "
-            f"{_contrast(model, events, target, modes[0], mode)}. {advice}"
+            f"The posterior has {len(modes)} modes. The second holds roughly {mass:.0%} of the "
+            f"mass, {_contrast(model, events, target, modes[0], mode)}. {advice}"
         )
     return Outcome(posterior, statistics, health.problems(), remarks)
 

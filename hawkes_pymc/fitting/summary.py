@@ -8,7 +8,7 @@ from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.fitting.diagnostics import listing, mixing
 
-_CHANCES = {"explosive": "P(>= 1)", "infinite": "P(infinite in unlimited time)"}
+_CHANCES = {"explosive": "P(>= 1)", "infinite": "P(unlimited is infinite)"}
 
 
 def summary_table(
@@ -18,11 +18,11 @@ def summary_table(
     vague: list[str],
     interval: float,
 ) -> pd.DataFrame:
-    """A row for each free or derived scalar, with an equal-tailed interval."""
+    """A row for each free or derived scalar, with its median inside an equal-tailed interval."""
     if not 0 < interval < 1:
         raise InputError(f"interval must lie between 0 and 1, not {interval!r}.")
     model, events, values = posterior.model, posterior.events, posterior.values | derived
-    tails = [(1 - interval) / 2, (1 + interval) / 2]
+    tails = [(1 - interval) / 2, 0.5, (1 + interval) / 2]
     is_point, rows = len(posterior) == 1, {}
     ratio = "spectral_radius" if "spectral_radius" in values else "branching"
     for parameter in (*model.parameters, *model.derived):
@@ -34,7 +34,7 @@ def summary_table(
             with np.errstate(invalid="ignore", over="ignore"):
                 sd = draws.std() if np.isfinite(draws).all() else np.inf
                 spread = [sd, *np.quantile(draws, tails, method="inverted_cdf")]
-                moments = [draws.mean(), *([np.nan] * 3 if is_point else spread)]
+                moments = [draws.mean(), *([np.nan] * 4 if is_point else spread)]
             notes = ["uninformed"] if name in vague else []
             if name == ratio and not is_point:
                 notes += [f"{_CHANCES[key]} = {p:.3g}" for key, p in probabilities.items()]

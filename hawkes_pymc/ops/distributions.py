@@ -32,7 +32,7 @@ def _tensor(value: Any) -> Any:
 
 def _count_types(arguments: dict[str, Any]) -> int | None:
     """The number of types that the parameters' shapes imply, or None if all are scalars."""
-    lengths = {}
+    lengths: dict[str, int] = {}
     for name, rank in {"baseline": 1, "branching": 2, "decay": 2, "initial": 2}.items():
         if arguments.get(name) is None:
             continue

@@ -50,6 +50,7 @@ def write_report(
         },
         background=fit.parents()["p_background"].mean(),
         check=check,
+        tests=check.summary().rename(index={0: "all"} if events.type_names == [0] else {}),
         forecast=forecast,
         divergences=int(np.sum(statistics["diverging"])) if "diverging" in statistics else None,
         traces=plot_traces(fit._posterior) if sampled and fit._posterior.values else None,

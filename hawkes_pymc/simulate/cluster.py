@@ -103,7 +103,8 @@ def simulate_clusters(
             sequences, fathers = spans.sequences[sources], np.full(born, BACKGROUND)
         if has_gaps:
             seen = ~window.in_gap(times)
-            times, types, sequences, fathers = (x[seen] for x in (times, types, sequences, fathers))
+            times, types = times[seen], types[seen]
+            sequences, fathers = sequences[seen], fathers[seen]
             born = len(times)
         brood = Brood(times, types, law.marks(born, rng), sequences, next_id + np.arange(born))
         elders = brood if broods else _joined([elders, brood])

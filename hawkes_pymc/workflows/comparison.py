@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,7 @@ def compare(
 
     if test is None:
         rng, cuts = np.random.default_rng(seed), _cuts(data, require_count(folds, "folds"))
-        jobs = [(name, a, b) for name in fits for a, b in zip(cuts, cuts[1:], strict=False)]
+        jobs = [(name, a, b) for name in fits for a, b in pairwise(cuts)]
         for name, a, b in tracked(jobs, "Leave-future-out", progressbar):
             fit = fits[name]
             method = fit.method if fit.method in fit.model.methods else None
@@ -61,9 +62,7 @@ def compare(
                 )
             terms[name].append(scores.predictive_terms(refit._posterior, fit.events.between(a, b)))
             converged[name] &= refit.converged
-        pairs = [
-            (data.split(a)[0], data.between(a, b)) for a, b in zip(cuts, cuts[1:], strict=False)
-        ]
+        pairs = [(data.split(a)[0], data.between(a, b)) for a, b in pairwise(cuts)]
     else:
         tests = {name: scores.held_out(fit._posterior, test, False) for name, fit in fits.items()}
         _require_same(tests, "would score")

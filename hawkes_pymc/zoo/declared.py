@@ -39,11 +39,8 @@ class Declared:
     @property
     def n_types(self) -> int | None:
         """The number of types that the settings' shapes imply, if they imply one."""
-        shapes = [
-            self.settings[p.name].shape
-            for p in self.parameters
-            if p.dims and self.settings[p.name] is not None
-        ]  # type: ignore[union-attr]
+        typed = [self.settings[p.name] for p in self.parameters if p.dims]
+        shapes = [setting.shape for setting in typed if setting is not None]
         return max((shape[0] for shape in shapes if shape), default=None)
 
     def _replaced(self, settings: dict[str, Setting], **choices: Any) -> Self:

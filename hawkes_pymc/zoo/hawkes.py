@@ -138,7 +138,7 @@ class Hawkes(LinearModel):
         return {"spectral_radius": _radius(draws["branching"])} if is_learnt else {}
 
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
-        radius = draws.get("spectral_radius", draws["branching"])
+        radius: Any = draws.get("spectral_radius", draws["branching"])
         if "spectral_radius" not in draws and len(events.type_names) > 1:
             radius = _radius(radius)
         return {"explosive": float(np.mean(radius >= 1))}

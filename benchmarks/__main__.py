@@ -1,0 +1,44 @@
+"""Print a Markdown table of the benchmarks. Exit 1 if a target is missed."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+
+# One core for us and for the peers, which inherit it. It must be set before BLAS starts threads.
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+from benchmarks import likelihoods, overheads, posteriors
+
+JOBS = {
+    job.__name__: job
+    for job in (
+        likelihoods.one_type,
+        likelihoods.ten_types,
+        likelihoods.etas,
+        likelihoods.growth,
+        posteriors.etas_posterior,
+        posteriors.against_scan,
+        posteriors.after_the_fit,
+        overheads.start_up,
+        overheads.reading,
+    )
+}
+
+parser = argparse.ArgumentParser(prog="bench", description=__doc__)
+parser.add_argument("--peers", required=True, help="the Python that has the peers installed")
+parser.add_argument("only", nargs="*", help=f"some of: {', '.join(JOBS)}")
+arguments = parser.parse_args()
+if unknown := set(arguments.only) - set(JOBS):
+    parser.error(f"no benchmark {unknown.pop()!r}")
+
+versions = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba", "numpy"))
+print(f"Python {platform.python_version()}, {versions}\n")
+print("| Work | Measured | Result | Target |\n|---|---|---|---|")
+missed = 0
+for name in arguments.only or JOBS:
+    for row in JOBS[name](arguments.peers):
+        print(row, flush=True)
+        missed += not row.met
+raise SystemExit(missed > 0)

@@ -1,0 +1,140 @@
+"""Value and gradient, through the compiled PyTensor Op."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.harness import (
+    ETAS,
+    HAWKES,
+    Row,
+    ask_peers,
+    best,
+    extra_memory,
+    many_types,
+    require_equal,
+    sample,
+    seconds,
+)  # fmt: skip
+
+MODELS = {"one type": HAWKES, "10 types": many_types(10), "ETAS": ETAS}
+
+
+def compiled_op(model: Any, events: Any) -> Callable[[], Any]:
+    from hawkes_pymc.ops.likelihood import LogLikelihood, pt  # noqa: I001  (it quiets PyTensor)
+    import pytensor
+
+    concrete, draw, events = model._concrete(events, "loglik")
+    inputs = [pt.dvector(), pt.dmatrix()]
+    function = pytensor.function(inputs, LogLikelihood(model.core.__name__)(*inputs), mode="NUMBA")
+    parameters, timeline = concrete.flat(draw), events.to_draw()
+    return lambda: function(parameters, timeline)
+
+
+@numba.njit(cache=True, error_model="numpy")
+def double_sum(x: np.ndarray, times: np.ndarray, excess: np.ndarray, end: float) -> Any:
+    """ETAS as it is usually coded: one log, one exp and one division for each pair."""
+    baseline, productivity, alpha, c, p = x
+    sizes = np.exp(alpha * excess)
+    value, gradient = -baseline * end, np.array([-end, 0.0, 0.0, 0.0, 0.0])
+    for i in range(len(times)):
+        total = by_alpha = by_c = by_p = 0.0
+        for j in range(i):
+            lag = times[i] - times[j] + c
+            log_lag = math.log(lag)
+            term = sizes[j] * math.exp(-p * log_lag)
+            total, by_alpha = total + term, by_alpha + term * excess[j]
+            by_c, by_p = by_c - p * term / lag, by_p - term * log_lag
+        rate, far, q = baseline + productivity * total, end - times[i] + c, 1 - p
+        area = (far**q - c**q) / q
+        area_by_p = (area - far**q * math.log(far) + c**q * math.log(c)) / q
+        value += math.log(rate) - productivity * sizes[i] * area
+        gradient[0] += 1 / rate
+        gradient[1] += total / rate - sizes[i] * area
+        gradient[2] += productivity * (by_alpha / rate - sizes[i] * excess[i] * area)
+        gradient[3] += productivity * (by_c / rate - sizes[i] * (far**-p - c**-p))
+        gradient[4] += productivity * (by_p / rate - sizes[i] * area_by_p)
+    return value, gradient
+
+
+def one_type(peers: str) -> Iterator[Row]:
+    events = sample(HAWKES, 10**6)
+    call, gaps = compiled_op(HAWKES, events), np.diff(events.times, prepend=0)
+    exponents, out = -2 * gaps, np.empty_like(gaps)
+    ours, floor = best(
+        call, lambda: (np.exp(exponents, out=out), np.log(gaps, out=out)), repeats=40
+    )
+    theirs = ask_peers(
+        peers,
+        "one_type",
+        times=events.times,
+        end=events.end,
+        baseline=0.5,
+        branching=0.5,
+        decay=2.0,
+    )
+    for name, (_, value) in theirs.items():
+        require_equal(call()[0], value, name)
+    work, faster = (
+        "One type, 1e6 events",
+        min(("intensify", "hawkes-rs"), key=lambda k: theirs[k][0]),
+    )
+    for name, target in {faster: 10, "tick": 3}.items():
+        detail = f"{seconds(ours)}; {name} {seconds(theirs[name][0])}"
+        yield Row(work, detail, theirs[name][0] / ours, at_least=target, unit="x faster")
+    yield Row(
+        work, f"`np.exp` + `np.log` {seconds(floor)}", ours / floor, at_most=2, unit="x the time"
+    )
+
+
+def ten_types(peers: str) -> Iterator[Row]:
+    model = MODELS["10 types"]
+    events = sample(model, 10**6)
+    call = compiled_op(model, events)
+    (ours,) = best(call)
+    values = {name: getattr(model, name) for name in ("baseline", "branching", "decay")}
+    found = ask_peers(
+        peers, "many_types", times=events.times, types=events.types, end=events.end, **values
+    )
+    theirs, value = found["intensify"]
+    require_equal(call()[0], value, "intensify")
+    detail = f"{seconds(ours)}; intensify {seconds(theirs)}"
+    yield Row(
+        "10 types, 100 decays, 1e6 events", detail, theirs / ours, at_least=10, unit="x faster"
+    )
+
+
+def etas(peers: str) -> Iterator[Row]:
+    events = sample(ETAS, 10**4)
+    call, x = compiled_op(ETAS, events), np.array([0.4, 0.02, 1.3, 0.01, 1.15])
+
+    def slow() -> Any:
+        return double_sum(x, events.times, events.marks - 3, events.end)
+
+    require_equal(np.append(call()[0], call()[1][:5]), np.append(*slow()), "the double sum")
+    (ours,), (theirs,) = best(call, repeats=200), best(slow, repeats=4)
+    detail = f"{seconds(ours)}; Numba double sum {seconds(theirs)}"
+    yield Row("ETAS, 1e4 events", detail, theirs / ours, at_least=1000, unit="x faster")
+
+
+def growth(peers: str) -> Iterator[Row]:
+    for name, model in MODELS.items():
+        small, large = (best(compiled_op(model, sample(model, n)))[0] for n in (10**5, 10**6))
+        detail = f"{seconds(small)} to {seconds(large)}"
+        yield Row(
+            f"{name}, 1e5 to 1e6 events", detail, large / small, at_most=12, unit="x the time"
+        )
+        setup = "from benchmarks.likelihoods import *\nimport hawkes_pymc.ops"
+        used = extra_memory(
+            setup, f"compiled_op(MODELS[{name!r}], sample(MODELS[{name!r}], 10**6))()"
+        )
+        yield Row(
+            f"{name}, 1e6 events",
+            "memory above the import, simulation included",
+            used,
+            at_most=1000,
+            unit=" MB",
+        )

@@ -1,0 +1,56 @@
+"""Runs in the peers' own environment: `peer_worker.py JOB DATA.npz` prints JSON.
+
+Each job gives, for each peer, its best time in seconds and a value to check it by.
+"""
+
+import json
+import sys
+import timeit
+
+import numpy as np
+
+
+def best(function, repeats=7):
+    function()
+    return min(timeit.repeat(function, number=1, repeat=repeats))
+
+
+def one_type(times, end, baseline, branching, decay):
+    from hawkes import _hawkes
+    from intensify._libintensify import likelihood
+    from tick.hawkes import ModelHawkesExpKernLogLik
+
+    end, values = float(end), [float(x) for x in (baseline, branching, decay)]
+    parameters = _hawkes.UnivariateParameters(*values)
+    # tick works out its weights once for a fixed decay, and that is not timed.
+    model, coefficients = (
+        ModelHawkesExpKernLogLik(values[2]).fit([times], end),
+        np.array(values[:2]),
+    )
+    calls = {
+        "intensify": lambda: likelihood.uni_exp_neg_ll_with_grad(times, end, *values),
+        "hawkes-rs": lambda: _hawkes.univariate_negative_log_likelihood_and_gradient(
+            parameters, times, end
+        ),
+        "tick": lambda: model.loss_and_grad(coefficients),
+    }
+    found = {name: [best(call), -call()[0]] for name, call in calls.items()}
+    found["tick"][1] = found["tick"][1] * len(times) - end  # it scales, and drops a constant
+    return found
+
+
+def many_types(times, types, end, baseline, branching, decay):
+    from intensify._libintensify import likelihood
+
+    matrices = branching.T.ravel(), decay.T.ravel()
+
+    def call():
+        return likelihood.mv_exp_dense_neg_ll_with_grad(
+            times, types, float(end), len(baseline), baseline, *matrices
+        )
+
+    return {"intensify": [best(call, 3), -call()[0]]}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](**np.load(sys.argv[2]))))

@@ -1,0 +1,1 @@
+"""The long statistical checks: `make validate MODEL=name`."""

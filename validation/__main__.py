@@ -1,0 +1,42 @@
+"""Run one model's gates, or all. A gate that fails runs once more, twice as long, on a new seed."""
+
+import argparse
+import re
+import warnings
+from hashlib import sha256
+from pathlib import Path
+
+import matplotlib as mpl
+
+import hawkes_pymc as hp
+from validation.suites import SUITES
+
+SEED = 1
+
+mpl.use("Agg")
+warnings.simplefilter("ignore", hp.HawkesWarning)
+parser = argparse.ArgumentParser(prog="validate", description=__doc__)
+parser.add_argument("model", choices=["all", *SUITES])
+parser.add_argument("--only", default="", help="run the gates whose name holds this text")
+arguments = parser.parse_args()
+
+# Runs saved by other code say nothing about this code.
+sources = sorted([*Path(hp.__file__).parent.rglob("*.py"), *Path(__file__).parent.glob("*.py")])
+folder = Path("out/validate") / sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
+print(f"Runs and plots go to {folder}")
+
+failures = 0
+for model, gates in SUITES.items():
+    for gate in gates:
+        if arguments.model not in ("all", model) or arguments.only not in gate.name:
+            continue
+        for runs, seed in ((gate.runs, SEED), (2 * gate.runs, SEED + 1)):
+            outcome = gate.run(
+                runs, seed, folder / re.sub(r"\W+", "-", f"{model} {gate.name} {seed}")
+            )
+            verdict = "pass" if outcome.passed else "FAIL"
+            print(f"{verdict}  {model}, {gate.name} ({runs:,} runs): {outcome.text}", flush=True)
+            if outcome.passed:
+                break
+        failures += not outcome.passed
+raise SystemExit(failures > 0)

@@ -1,0 +1,58 @@
+"""What a gate is, and the kinds that several models share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import hawkes_pymc as hp
+from hawkes_pymc.progress import tracked
+from hawkes_pymc.workflows.journal import Journal
+
+
+class Outcome(NamedTuple):
+    passed: bool
+    text: str
+
+
+class Gate(NamedTuple):
+    """`run(runs, seed, stem)` may save its progress in files whose names begin with `stem`."""
+
+    name: str
+    run: Callable[[int, int, Path], Outcome]
+    runs: int = 200
+
+
+def calibration(name: str, model: Any, end: float, method: Any = None, right: bool = True) -> Gate:
+    """`hp.calibrate` passes, or if the sampler is not `right`, fails."""
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        result = hp.calibrate(
+            model, end=end, runs=runs, method=method, seed=seed, save=stem.with_suffix(".jsonl")
+        )
+        result.plot().savefig(stem.with_suffix(".png"), dpi=100)
+        table, sizes = result.summary(), result.runs["events"].quantile([0.1, 0.5, 0.9])
+        text = (
+            f"smallest p {table['pvalue'].min():.3f} of {len(table)} (limit {result.level:.4f}); "
+            f"90% intervals cover {table['coverage_90'].min():.0%} to "
+            f"{table['coverage_90'].max():.0%}; median {sizes[0.5]:.0f} events "
+            f"({sizes[0.1]:.0f} to {sizes[0.9]:.0f}); {result.explosive} explosive, "
+            f"{result.failed} failed"
+        )
+        return Outcome(result.passed if right else not table["passed"].all(), text)
+
+    return Gate(name, run)
+
+
+def repeated(
+    one: Callable[[np.random.Generator], dict[str, Any]], runs: int, seed: int, stem: Path
+) -> dict[str, np.ndarray]:
+    """The values that `one` returns, over seeded runs that are saved as they end."""
+    journal = Journal(stem.with_suffix(".jsonl"), {"seed": seed})
+    for run in tracked([i for i in range(runs) if i not in journal.records], stem.name):
+        journal.add({"run": run} | one(np.random.default_rng([seed, run])))
+    records = [journal.records[run] for run in range(runs)]
+    return {
+        key: np.array([record[key] for record in records]) for key in records[0] if key != "run"
+    }

@@ -1,0 +1,49 @@
+"""Over data sets drawn from the prior, forecasts and checks must be calibrated too."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import hawkes_pymc as hp
+from hawkes_pymc.analysis.forecast import ForecastResult
+from hawkes_pymc.simulate.stage import emptied
+from validation.gates import Gate, Outcome, repeated
+
+
+def predictions(name: str, model: Any, end: float, decay_time: float) -> Gate:
+    """`decay_time` is the prior's median: a horizon must not depend on the true value."""
+    horizons = {"1": decay_time, "20": 20 * decay_time}
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        whole = model.simulate(end + horizons["20"], seed=rng)
+        train = whole.split(end)[0]
+        fit = model.fit(train, draws=1000, tune=500, chains=1, seed=rng, progressbar=False)
+        found = {"check": float(rng.choice(fit.check(draws=50).pvalues))}
+        for label, horizon in horizons.items():
+            seen = len(whole.between(end, end + horizon))
+            amnesic = ForecastResult(fit._posterior, emptied(fit.events), horizon, 400, None, rng)
+            for kind, forecast in {
+                "pit": fit.forecast(horizon, paths=400, seed=rng),
+                "amnesic": amnesic,
+            }.items():
+                below, equal = np.sum(forecast.counts < seen), np.sum(forecast.counts == seen)
+                found[f"{kind}_{label}"] = (below + rng.random() * (equal + 1)) / 401
+        poisson = hp.Poisson().fit(train, draws=200, chains=1, seed=rng, progressbar=False)
+        return found | {"poisson": poisson.check().pvalue}
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        values = repeated(one, runs, seed, stem)
+        p = {key: stats.kstest(column, "uniform").pvalue for key, column in values.items()}
+        level, rejected = 0.05 / 3, np.mean(values["poisson"] < 0.05)
+        uniform = min(p["pit_1"], p["pit_20"], p["check"]) > level
+        text = (
+            f"KS p of the forecast PIT {p['pit_1']:.3f} and {p['pit_20']:.3f} at 1 and 20 decay "
+            f"times (limit {level:.3f}), and without the history {p['amnesic_1']:.1g} and "
+            f"{p['amnesic_20']:.1g}; of one draw's check p-value {p['check']:.3f}; Poisson "
+            f"rejected in {rejected:.0%}"
+        )
+        return Outcome(uniform and p["amnesic_1"] < level and rejected > 0.9, text)
+
+    return Gate(name, run)

@@ -1,0 +1,60 @@
+"""Each model's gates. The priors are tight enough that most runs have 100 to 200 events."""
+
+from typing import Any
+
+import numpy as np
+
+import hawkes_pymc as hp
+from hawkes_pymc.parts.priors import Prior
+from validation.gates import Gate, calibration
+from validation.predictions import predictions
+
+
+def around(median: Any, spread: float) -> Prior:
+    return Prior.of("LogNormal", np.log(median), spread)
+
+
+def counts_the_data_twice(model: Any, events: hp.Events, rng: np.random.Generator) -> hp.Fit:
+    """A deliberately wrong sampler: its posterior is too narrow by a factor of sqrt(2)."""
+    twice = hp.Events(
+        np.tile(events.times, 2),
+        sequences=np.repeat([0, 1], len(events)),
+        start=events.start,
+        end=events.end,
+    )
+    fit = model.fit(twice, draws=1000, chains=1, seed=rng, progressbar=False)
+    return model.from_posterior(fit.idata, events)
+
+
+ONE_TYPE = hp.Hawkes(
+    baseline=around(1, 0.1), branching=Prior.of("Beta", 12, 18), decay=around(2, 0.7)
+)
+TWO_TYPES = hp.Hawkes(
+    baseline=around([0.6, 0.4], 0.15), branching=Prior.of("Gamma", 8, 40), decay=around(2, 0.7)
+)
+CLUSTERED = hp.Hawkes(
+    baseline=around(0.2, 0.1), branching=Prior.of("Beta", 60, 20), decay=around(2, 0.3)
+)
+ETAS = hp.ETAS(
+    baseline=around(1, 0.1),
+    # The same form as the default prior.
+    productivity=Prior.of("LogNormal", np.log(0.4), 0.2, on="aftershocks", context=(90, 3)),
+    alpha=Prior.of("Gamma", 16, 16),
+    c=around(0.01, 0.8),
+    p=around(1.15, 0.12),
+    b_value=around(1, 0.08),
+    min_magnitude=3,
+    max_magnitude=6,
+    magnitude_step=0.1,
+)
+
+SUITES: dict[str, list[Gate]] = {
+    "poisson": [calibration("nuts", hp.Poisson(baseline=around(1, 0.15)), 150)],
+    "hawkes": [
+        calibration("one type, nuts", ONE_TYPE, 90),
+        calibration("two types, nuts", TWO_TYPES, 90),
+        calibration("a wrong sampler fails", ONE_TYPE, 90, counts_the_data_twice, right=False),
+        predictions("forecasts and checks", CLUSTERED, 190, decay_time=0.5),
+    ],
+    "etas": [calibration("nuts", ETAS, 95)],
+}
