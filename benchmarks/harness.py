@@ -91,7 +91,7 @@ def in_new_process(code: str) -> str:
 
 
 def extra_memory(setup: str, work: str) -> float:
-    """Megabytes by which `work` raises a new process's peak memory above its level after `setup`."""
+    """Megabytes by which `work` raises a new process's peak above its level after `setup`."""
     read = "int(open('/proc/self/status').read().split('{}:')[1].split()[0])"
     code = (
         f"{setup}\nbefore = {read.format('VmRSS')}\n{work}\nprint({read.format('VmHWM')} - before)"

@@ -64,9 +64,8 @@ def one_type(peers: str) -> Iterator[Row]:
     events = sample(HAWKES, 10**6)
     call, gaps = compiled_op(HAWKES, events), np.diff(events.times, prepend=0)
     exponents, out = -2 * gaps, np.empty_like(gaps)
-    ours, floor = best(
-        call, lambda: (np.exp(exponents, out=out), np.log(gaps, out=out)), repeats=40
-    )
+    (ours,) = best(call, repeats=100)
+    (floor,) = best(lambda: (np.exp(exponents, out=out), np.log(gaps, out=out)), repeats=100)
     theirs = ask_peers(
         peers,
         "one_type",
@@ -122,7 +121,10 @@ def etas(peers: str) -> Iterator[Row]:
 
 def growth(peers: str) -> Iterator[Row]:
     for name, model in MODELS.items():
-        small, large = (best(compiled_op(model, sample(model, n)))[0] for n in (10**5, 10**6))
+        few, many = (compiled_op(model, sample(model, n)) for n in (10**5, 10**6))
+        # Ten small calls last as long as one large, and so meet the same noise.
+        tenfold, large = best(lambda few=few: [few() for _ in range(10)], many, repeats=30)
+        small = tenfold / 10
         detail = f"{seconds(small)} to {seconds(large)}"
         yield Row(
             f"{name}, 1e5 to 1e6 events", detail, large / small, at_most=12, unit="x the time"

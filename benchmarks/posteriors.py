@@ -73,7 +73,8 @@ def against_scan(peers: str) -> Iterator[Row]:
         children = -pt.expm1(-decay * (events.end - events.times)).sum()
         pm.Potential("events", pt.log(rates).sum() - baseline * events.end - branching * children)
     nutpie, az = import_nutpie(), import_arviz()
-    compiled = nutpie.compile_pymc_model(scanned)
+    with warnings.catch_warnings(action="ignore"):  # about BLAS, which this does not use
+        compiled = nutpie.compile_pymc_model(scanned)
     began = time.perf_counter()
     trace = nutpie.sample(
         compiled, draws=1000, tune=300, chains=4, cores=1, seed=1, progress_bar=False

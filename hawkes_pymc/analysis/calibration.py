@@ -64,7 +64,8 @@ class CalibrationResult:
     @property
     def verdict(self) -> str:
         """The result in plain words."""
-        tally = f"{len(self.ranks)} runs finished, {self.explosive} were explosive and {self.failed} failed"
+        tally = f"{len(self.ranks)} runs finished, {self.explosive} were explosive"
+        tally += f" and {self.failed} failed"
         if self.failed:
             tally += f" (first: {self.runs['reason'][self.runs['status'] == 'failed'].iloc[0]})"
         if self.passed:

@@ -54,7 +54,7 @@ class ForecastResult:
                 f"{count:,} paths of about {usual:,.0f} events each are too many to simulate. "
                 "Shorten the horizon or lower `paths`."
             )
-        default = int(np.clip(20 * usual, 50_000, MAX_SIMULATED_EVENTS))
+        default = int(np.clip(20 * usual, 20_000, MAX_SIMULATED_EVENTS))
         self.max_events = event_cap(max_events, default)
         window = history._window.following(self.horizon)
         self._stage = following(

@@ -24,7 +24,8 @@ def add_model_flags(parser: argparse.ArgumentParser, reads_events: bool) -> None
     """Add --model and the keywords of every model."""
     group = parser.add_argument_group(
         "model",
-        "A parameter takes a number, an array such as '[[0.5, 0], [0.1, 0.2]]', or a prior such as 'Gamma(2, 1)'.",
+        "A parameter takes a number, an array such as '[[0.5, 0], [0.1, 0.2]]', "
+        "or a prior such as 'Gamma(2, 1)'.",
     )
     group.add_argument("--model", choices=list(MODELS), default="hawkes", help="(default: hawkes)")
     for keyword, (about, models) in _keywords().items():

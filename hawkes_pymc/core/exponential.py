@@ -39,6 +39,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 
 @inlined
 def _in_range(parameters: Floats, timeline: Floats) -> bool:
+    used_rows(timeline)  # it checks the layout
     m = int(timeline[TYPE, 0])
     if len(parameters) != m + 2 * m * m and len(parameters) != m + 3 * m * m:
         raise ValueError("the parameters and the events have different numbers of types")

@@ -1,7 +1,7 @@
 """The exponential likelihood with one type and no initial excitation: the tuned path.
 
-It takes eight rows at a time and has no branches, so markers and ties cost nothing extra. Each
-block of rows passes through three short loops, because one long one stalls on its own latency.
+It takes eight rows at a time and has no branch for each row, so markers and ties cost little.
+Each block of rows passes through short loops, because one long one stalls on its own latency.
 See `exponential` for the formula and for `level` and `slope`.
 """
 
@@ -34,6 +34,7 @@ def _advance(work: Floats, timeline: Floats, first: int, count: int, decay: floa
         work[_GAP + j] = timeline[TIME, i] - timeline[TIME, i - 1]
         work[_ROLE + j] = timeline[ROLE, i] if j < count else NEW
 
+    unusual = simd.splat(0.0)
     for j in range(0, count, LANES):
         new = load(work, _ROLE + j) == NEW
         gap = where(new, 0.0, load(work, _GAP + j))
@@ -41,10 +42,14 @@ def _advance(work: Floats, timeline: Floats, first: int, count: int, decay: floa
         store(work, _GAP + j, gap)
         store(work, _KEPT + j, where(new, 0.0, kept))
         store(work, _LOST + j, lost)
+        store(work, _ENTERING + j, simd.splat(1.0))
+        unusual += where(gap > 0.0, load(work, _ROLE + j), 1.0)
 
-    # Events wait until time moves on, so that ties do not excite each other.
+    # Events wait until time moves on, so that ties do not excite each other. In a block of
+    # scored events with no tie, each row simply lets in the one before.
     waiting = load(work, _WAITING - LANES)
-    for j in range(0, count, LANES):
+    is_plain = simd.total(unusual) == 0 and work[_WAITING - 1] == 1
+    for j in range(0, 0 if is_plain else count, LANES):
         role, moved = load(work, _ROLE + j), load(work, _GAP + j) > 0.0
         stays = where(moved | (role == NEW), 0.0, 1.0)
         before, waiting = waiting, vm.recur(stays, where(role < NEW, 1.0, 0.0), waiting)

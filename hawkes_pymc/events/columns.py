@@ -14,10 +14,13 @@ from hawkes_pymc.limits import MAX_ROWS
 
 def as_times(values: Any, unit: str | None, origin: Any) -> tuple[Floats, Clock]:
     """Times as numbers, with their clock. Dates count from the earliest, in days."""
-    if np.ndim(values) != 1:
+    try:
+        is_flat = np.ndim(values) == 1
+    except ValueError:  # ragged
+        is_flat = False
+    if not is_flat:
         raise InputError(
-            f"times must be one-dimensional, but has shape {np.shape(values)}. "
-            "For one array of times for each type, use `read_events`."
+            "times must be one-dimensional. For an array for each type, use `read_events`."
         )
     if len(values) > MAX_ROWS:
         raise InputError(f"There are {len(values):,} times, and the limit is {MAX_ROWS:,}.")
@@ -127,6 +130,6 @@ def _require_distinct(ticks: Ints, times: Floats) -> None:
     if merged.any():
         a, b = order[np.argmax(merged)], order[np.argmax(merged) + 1]
         raise InputError(
-            f"times[{a}] and times[{b}] differ by less than a float can hold so far from the origin. "
-            "Round the times and choose `ties=`, or read a shorter span."
+            f"times[{a}] and times[{b}] differ by less than a float can hold so far from the "
+            "origin. Round the times and choose `ties=`, or read a shorter span."
         )

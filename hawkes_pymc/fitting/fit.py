@@ -194,16 +194,14 @@ class Fit:
         return self.idata
 
     def add_predictive(self, n: int = 200, *, seed: Seed = None) -> Any:
-        """Add `n` prior and posterior predictive draws of binned counts to `idata`, and return it."""
+        """Add `n` prior and posterior predictive draws of binned counts, and return `idata`."""
         rng = np.random.default_rng(seed)
         for kind in ("posterior", "prior"):
             found = replicates.replicate_counts(
                 self._posterior, require_count(n, "n"), rng, kind == "prior"
             )
             if found.explosive:
-                warn(
-                    f"{found.explosive} of {n} {kind} draws were explosive, and are not in the group."
-                )
+                warn(f"{found.explosive} of {n} {kind} draws were explosive, and are left out.")
             dataset = groups.counts_group(found.counts, self.events)
             self._add(f"{kind}_predictive", dataset.assign_attrs(explosive=found.explosive))
         return self.idata
@@ -245,7 +243,8 @@ class Fit:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
-        title = f"{type(self.model).__name__} fit to {len(self.events):,} events ({self.method}, {state})"
+        title = f"{type(self.model).__name__} fit to {len(self.events):,} events"
+        title += f" ({self.method}, {state})"
         summary = self.summary()
         shown = summary.drop(columns="note").dropna(axis=1, how="all")
         table = shown.to_string(float_format="{:.4g}".format, na_rep="")

@@ -7,7 +7,6 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch import basic as numba_backend
 from pytensor.tensor.random.op import RandomVariable
 
 from hawkes_pymc.arrays import Floats
@@ -18,6 +17,9 @@ from hawkes_pymc.ops.likelihood import Pointwise
 from hawkes_pymc.simulate.cluster import Offspring, simulate_clusters
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
 from hawkes_pymc.timeline import FIELDS, ROLE, SCORED, TYPE
+
+# The simulators are vectorised NumPy, so calling them from Numba's object mode costs nothing.
+warnings.filterwarnings("ignore", r"Numba will use object mode to run \w+_process_rv")
 
 
 @pt._as_tensor_variable.register(Events)
@@ -64,13 +66,6 @@ class TimelineRV(RandomVariable):
         draw = filled(stage, path).to_draw()
         width = np.count_nonzero(timeline[ROLE] != SCORED) + max_events
         return np.pad(draw, [(0, 0), (0, width - draw.shape[1])], constant_values=np.inf)
-
-
-@numba_backend.register_funcify_and_cache_key(TimelineRV)
-def _draw_in_python(op: TimelineRV, node: Any, **kwargs: Any) -> tuple[Any, None]:
-    """The simulators are vectorised NumPy, so PyTensor's warning about object mode is moot."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return numba_backend.generate_fallback_impl(op, node=node, **kwargs), None
 
 
 class TimelineDistribution(Continuous):

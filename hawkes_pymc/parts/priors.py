@@ -1,5 +1,6 @@
 """A prior as a plain record of family and constants, which needs no PyMC to store or draw."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -172,4 +173,4 @@ def _is_constant(variable: Any) -> bool:
 
 def _without_float32_noise(value: float) -> float:
     short = float(f"{value:.6g}")
-    return short if abs(short - value) <= 2e-7 * abs(value) else value
+    return short if math.isclose(short, value, rel_tol=2e-7) else value

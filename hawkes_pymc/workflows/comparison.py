@@ -113,5 +113,5 @@ def _require_same(events: dict[str, Events], verb: str) -> None:
         if what := difference(reference, other):
             raise InputError(
                 f"{first!r} and {name!r} {verb} different {what}, so their scores cannot be "
-                "compared. Give every model the same `Events`; `events.select` applies a cut to all."
+                "compared. Give every model the same `Events`, and cut them with `events.select`."
             )

@@ -71,7 +71,7 @@ class Declared:
         if missing := [name for name, setting in self.settings.items() if setting is None]:
             raise InputError(
                 f"There is neither a value nor a prior for {', '.join(missing)}. Pass one to the "
-                "constructor, or scale the defaults to data with `model.with_default_priors(events)`."
+                "constructor, or take the defaults from `model.with_default_priors(events)`."
             )
 
     def link(self, values: Draw, xp: Any) -> Draw:

@@ -44,7 +44,7 @@ class Hawkes(LinearModel):
     baseline, branching, decay : as above. ``decay=x`` is short for ``kernel=Exponential(x)``.
     initial : the intensity above the baseline at the start. By type it fades at each type's own
         decay; as a matrix, at each pair's.
-    decay_by : whether each ``"pair"`` or each ``"target"`` has its own decay, or it is ``"shared"``.
+    decay_by : a decay for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``.
 
     >>> model = Hawkes(baseline=0.5, branching=0.5, decay=2.0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import hawkes_pymc as hp
 from hawkes_pymc.core import exponential
 from hawkes_pymc.core.likelihood import RATE, TOTAL, pointwise
 from hawkes_pymc.timeline import ROLE, SCORED
@@ -64,6 +65,16 @@ def test_a_very_slow_decay_does_not_cancel():
     slow = exponential.value_and_gradient(np.array([1, 1e13, 1e-14]), events.to_draw())[0]
     less_slow = exponential.value_and_gradient(np.array([1, 1e9, 1e-10]), events.to_draw())[0]
     assert slow == pytest.approx(less_slow, rel=1e-8)
+
+
+def test_long_plain_stretches_between_ties_and_markers():
+    times = np.sort(np.random.default_rng(0).uniform(0, 500, 2000))
+    times[[252, 253, 1300]] = times[[251, 251, 1299]]  # the first tie ends a block
+    events, x = hp.Events(times, start=0, end=500, gaps=[(200, 201)]), np.array([1, 0.5, 2.0])
+    value, gradient = exponential.value_and_gradient(x, events.to_draw())
+    assert value == pytest.approx(direct.loglik(*direct.hawkes(events, *x)), rel=1e-12)
+    general = exponential.value_and_gradient(np.append(x, 0), events.to_draw())[1]
+    np.testing.assert_allclose(gradient, general[:3], rtol=1e-10)
 
 
 def test_padding_changes_nothing():

@@ -1,0 +1,49 @@
+"""Cases and checks that several test files share."""
+
+import numpy as np
+import pytest
+
+import hawkes_pymc as hp
+from validation.agreement import largest_gap
+
+R = hp.Hawkes(baseline=0.5, branching=0.5, decay=2.0)
+R_EVENTS = hp.Events([1, 2, 4], start=0, end=5)
+R_LOGLIK = -5.730075
+TWO_TYPES = hp.Hawkes(
+    baseline=[0.5, 0.2], branching=[[0.3, 0.4], [0.1, 0.2]], decay=[[2, 5], [1, 3]]
+)
+QUAKES = hp.ETAS(
+    baseline=0.5, productivity=0.02, alpha=1.2, c=0.01, p=1.2, b_value=1.0,
+    min_magnitude=3.0, max_magnitude=7.0,
+)  # fmt: skip
+
+
+def near(value):
+    return pytest.approx(value, abs=1e-6)
+
+
+def assert_mean(values, expected):
+    """Within four Monte Carlo errors, along the first axis."""
+    values = np.asarray(values, float)
+    error = values.std(axis=0, ddof=1) / len(values) ** 0.5
+    assert np.all(np.abs(values.mean(axis=0) - expected) <= 4 * error + 1e-12), (
+        values.mean(axis=0),
+        expected,
+        error,
+    )
+
+
+def fit_near(truth, events, spread=0.0, shape=(2, 20), seed=0):
+    """A `Fit` with no sampling: draws scattered around the true parameters."""
+    rng = np.random.default_rng(seed)
+    fixed = truth._for(truth.prepare(events))._fixed()
+    draws = {k: v * np.exp(spread * rng.normal(size=shape + v.shape)) for k, v in fixed.items()}
+    kept = {name: value for name, value in fixed.items() if name == "initial"}
+    return type(truth)(**truth.choices, **kept).from_posterior(draws, events)
+
+
+def assert_agree(first, second):
+    """Two samplers' means, sds and tail quantiles, within four Monte Carlo errors."""
+    gap, where, ess = largest_gap(first, second)
+    assert ess >= 400, where
+    assert gap < 4, where

@@ -1,0 +1,175 @@
+import inspect
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import hawkes_pymc as hp
+from hawkes_pymc.cli.main import main
+from hawkes_pymc.cli.reader_flags import KEYWORDS
+from hawkes_pymc.zoo.registry import MODELS
+
+QUAKES = str(hp.datasets.path("ridgecrest"))
+SIMULATE = "simulate --baseline 0.5 --branching 0.5 --decay 2 --end 300 --seed 1"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(command, *more):
+        status = main([*command.split(), *more])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_every_keyword_of_the_reader_is_a_flag():
+    assert set(inspect.signature(hp.read_events).parameters) == {
+        *KEYWORDS,
+        "source",
+        "given_first",
+        "seed",
+    }
+
+
+@pytest.mark.parametrize(
+    "command", [["--help"], ["inspect", QUAKES], ["models"], ["fit", "--help"]]
+)
+def test_quick_commands_do_not_import_pymc(command):
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "hawkes_pymc", *command],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert result.stdout
+    assert " pymc" not in result.stderr
+
+
+def test_inspect_and_models(run):
+    status, out, _ = run("inspect --min-magnitude 3 --given-first --end 7d", QUAKES)
+    assert (status, "451 scored, 1 history" in out) == (0, True)
+    assert all(f"{name}:" in run("models")[1] for name in MODELS)
+
+
+def test_the_main_job_then_a_forecast(run, tmp_path):
+    status, out, _ = run(
+        "fit --model etas --min-magnitude 3 --max-magnitude 8 --seed 1 --out a", QUAKES
+    )
+    assert (status, "(nuts, converged)" in out) == (0, True)
+    assert sorted(path.name for path in (tmp_path / "a").iterdir()) == [
+        "fit.nc",
+        "report.html",
+        "summary.csv",
+    ]
+    assert pd.read_csv("a/summary.csv", index_col=0)["r_hat"].max() < 1.01
+    assert "exists" in run("fit --model etas --out a", QUAKES)[2]
+
+    status, out, _ = run(
+        "forecast a/fit.nc --horizon 1d --magnitude 5 --seed 1 --paths 100 --out a"
+    )
+    expected = hp.load("a/fit.nc").forecast(1, paths=100, seed=1)
+    assert (status, f"P(magnitude >= 5) = {expected.p_magnitude(5):g}" in out) == (0, True)
+    assert pd.read_csv("a/forecast.csv")["mean"].iloc[-1] == expected.counts.mean()
+
+
+def test_the_japanese_catalogue_needs_no_flag(run, real_data):
+    status, out, _ = run(
+        "fit --model etas --seed 1 --out out", str(real_data / "quakes_japan_jalilian.csv")
+    )
+    assert (status, "13,724 events (nuts, converged)" in out) == (0, True)
+
+
+def test_simulate_fit_and_compare(run):
+    assert run(f"{SIMULATE} --out events.csv")[0] == 0
+    assert pd.read_csv("events.csv")["time"].tolist() == pytest.approx(
+        hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(300, seed=1).times
+    )
+    for model in ("hawkes", "poisson"):
+        assert (
+            run(
+                f"fit events.csv --start 0 --between 0..200 --method mle "
+                f"--model {model} --out {model}"
+            )[0]
+            == 0
+        )
+    for extra in ("", "--test events.csv --start 200"):
+        status, out, _ = run(f"compare poisson/fit.nc hawkes/fit.nc {extra}")
+        assert (status, out.index("hawkes/") < out.index("poisson/")) == (0, True)
+
+
+def test_a_fit_that_did_not_converge_is_written_and_exits_3(run):
+    run(f"{SIMULATE} --out events.csv")
+    status, out, _ = run("fit events.csv --draws 20 --seed 1 --out short --branching Beta(2,2)")
+    assert (status, "NOT converged" in out) == (3, True)
+    assert hp.load("short/fit.nc").model.branching.family == "Beta"
+
+
+def test_calibrate(run, tmp_path):
+    status, out, _ = run(
+        "calibrate --model poisson --baseline Gamma(4,2) --end 20 --runs 10 --seed 1 --out c"
+    )
+    assert (status, "10 runs finished" in out) == (0, True)
+    assert len((tmp_path / "c/runs.jsonl").read_text().splitlines()) == 11
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("", "COMMAND"),
+        ("fit missing.csv --out o", "missing.csv"),
+        ("fit empty.csv --out o", "empty"),
+        ("fit times.csv --out o --model etas", "--mark"),
+        ("fit times.csv --out o --model nope", "invalid choice"),
+        ("fit times.csv --out o --alpha 1", "--model etas"),
+        ("fit times.csv --out o --decay -1", "decay"),
+        ("fit times.csv --out o --decay Gamma(1)", "Gamma(alpha, beta)"),
+        ("fit times.csv --out o --branching [[1,", "--branching"),
+        ("fit times.csv --out o --method svi", "nuts"),
+        ("fit times.csv --out o --end 2", "--end"),
+        ("fit times.csv --out o --horizon 7d", "unit"),
+        ("fit times.csv --out o --seed -1", "--seed"),
+        ("fit times.csv --out times.csv", "not a folder"),
+        ("forecast times.csv --horizon 1", "not a saved fit"),
+        ("simulate --end 5", "baseline"),
+        (f"{SIMULATE} --max-events 5", "max_events"),
+    ],
+)
+def test_bad_input_exits_2_in_one_line_and_writes_nothing(run, tmp_path, command, message):
+    (tmp_path / "empty.csv").touch()
+    (tmp_path / "times.csv").write_text("time\n1\n2\n4\n")
+    status, _, err = run(command)
+    assert (status, err.count("\n")) == (2, 1)
+    assert message in err
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_ctrl_c_during_sampling_leaves_nothing(tmp_path):
+    hp.ETAS().fit(hp.datasets.ridgecrest(), method="mle")  # so that the compile is done
+    command = [
+        sys.executable,
+        "-m",
+        "hawkes_pymc",
+        "fit",
+        QUAKES,
+        "--model",
+        "etas",
+        "--draws",
+        "500000",
+        "--out",
+        tmp_path,
+    ]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        process.stdout.readline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(8)
+        process.send_signal(signal.SIGINT)
+        error = process.communicate(timeout=60)[1]
+    assert (process.returncode, error.strip()) == (130, "hawkes-pymc: interrupted")
+    assert not list(tmp_path.iterdir())

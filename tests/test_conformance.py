@@ -1,0 +1,131 @@
+"""Every verb, on every model in the registry, on a fit that needed no sampling."""
+
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from support import QUAKES, TWO_TYPES, R, fit_near
+
+import hawkes_pymc as hp
+from hawkes_pymc.compat import import_arviz
+from hawkes_pymc.zoo.registry import MODELS
+
+pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
+
+#: A new model adds its concrete processes here.
+TRUTHS = {
+    "poisson": [hp.Poisson(baseline=[0.5, 1.0])],
+    "hawkes": [R, TWO_TYPES],
+    "etas": [QUAKES],
+}
+CASES = [
+    (name, i, layout)
+    for name in MODELS
+    for i in range(len(TRUTHS[name]))
+    for layout in ("plain", "awkward")
+]
+
+
+@pytest.fixture(scope="module", params=CASES, ids=str)
+def case(request):
+    name, i, layout = request.param
+    truth = TRUTHS[name][i]
+    events = truth.simulate(120, seed=1)
+    if layout == "awkward":  # dates, text labels, two sequences, history and a gap
+        events = hp.Events(
+            pd.Timestamp("2020-01-01", tz="Asia/Tokyo")
+            + pd.to_timedelta(events.times.round(6), "D"),
+            types=np.array(["a/b", "$x$"])[events.types] if len(events.type_names) > 1 else None,
+            marks=events.marks,
+            sequences=np.arange(len(events)) % 2,
+            start=3,
+            end=120,
+            gaps=[(20, 25)],
+        )
+    train, test = events.split(100)
+    yield truth, fit_near(truth, train, 0.05), test
+    plt.close("all")
+
+
+def test_model_verbs(case):
+    truth, fit, test = case
+    assert np.isfinite(truth.loglik(test))
+    assert truth.residuals(test).shape == (len(test),)
+    assert (truth.intensity(test, [50.0, 110.0], sequence=0) > 0).all()
+    assert truth.simulate(130, history=test, seed=1).times.min() > 120
+    assert fit.model.from_json(fit.model.to_json()).to_json() == fit.model.to_json()
+    assert fit.model.draw_prior(np.random.default_rng(0)).keys() == truth.settings.keys()
+
+
+def test_the_pymc_model_has_the_same_likelihood(case):
+    truth, fit, _ = case
+    found = truth.build(fit.events).observedlogp.eval(mode="FAST_COMPILE")
+    assert found == pytest.approx(truth.loglik(fit.events))
+    assert set(fit._posterior.values) <= set(fit.model.build(fit.events).named_vars)
+
+
+def test_summary_and_idata(case):
+    _, fit, _ = case
+    table = fit.summary()
+    assert {"mean", "sd", "5%", "95%", "unit", "ess_bulk", "r_hat"} <= set(table.columns)
+    assert (table["5%"] < table["95%"]).all()
+    assert not fit.converged  # 40 draws
+    assert all(isinstance(text, str) for text in fit.warnings)
+    for variable in fit.idata["posterior"].data_vars.values():
+        assert set(variable.dims) <= {"chain", "draw", "type", "source", "target"}
+    total = fit.idata["log_likelihood"]["events"][1, 2].sum()
+    assert total == pytest.approx(fit.model.log_density(fit._posterior.draw(22), fit.events))
+
+
+def test_answers(case):
+    truth, fit, test = case
+    assert 0 <= fit.check().pvalue <= 1
+    parents = fit.parents()
+    assert parents["row"].tolist() == fit.events.rows.tolist()
+    assert (parents["p_parent"] <= parents["p_triggered"] + 1e-12).all()
+    assert fit.clusters(seed=1)["size"].sum() >= len(fit.events) >= len(fit.decluster(seed=1))
+    forecast = fit.forecast(10, paths=30, seed=1)
+    assert [len(path) for path in forecast.paths[:3]] == forecast.counts[:3].tolist()
+    for replicate in fit.replicate(2, seed=1):
+        assert (replicate.duration, replicate.type_names) == (
+            fit.events.duration,
+            fit.events.type_names,
+        )
+    assert fit.score(test) == pytest.approx(truth.loglik(test), abs=2)
+    assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
+
+
+def test_save_and_pickle(case, tmp_path):
+    _, fit, test = case
+    for again in (hp.load(fit.save(tmp_path / "fit.nc")), pickle.loads(pickle.dumps(fit))):
+        assert again.summary().equals(fit.summary())
+        assert (again.score(test), again.warnings, repr(again.events)) == (
+            fit.score(test),
+            fit.warnings,
+            repr(fit.events),
+        )
+
+
+def test_the_report_holds_every_figure(case, tmp_path):
+    page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == 5
+    assert "did not converge" in page
+    assert not plt.get_fignums()
+
+
+@pytest.mark.stack
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_plots_the_predictive_groups(case):
+    az, idata = import_arviz(), case[1].add_predictive(12, seed=1)
+    observed = idata["observed_data"]["counts"]
+    assert observed.sum() == len(case[1].events)
+    for kind in ("prior", "posterior"):
+        group = idata[f"{kind}_predictive"]
+        assert group["counts"].shape == (1, 12 - group.attrs["explosive"], *observed.shape)
+    if hasattr(az, "plot_ppc"):
+        az.plot_ppc(idata, group="prior")
+    else:
+        az.plot_ppc_dist(idata, group="prior_predictive", num_samples=3)
+    plt.close("all")
