@@ -50,6 +50,7 @@ def write_report(
         },
         background=fit.parents()["p_background"].mean(),
         check=check,
+        odd_counts=list(check.counts.query("pvalue < 0.05 / 3").index),
         tests=check.summary().rename(index={0: "all"} if events.type_names == [0] else {}),
         forecast=forecast,
         divergences=int(np.sum(statistics["diverging"])) if "diverging" in statistics else None,
