@@ -23,7 +23,7 @@ _HOMES = {
 _MODULES = {"datasets": "datasets", "kernels": "parts.kernels"}
 
 if TYPE_CHECKING:
-    from hawkes_pymc import datasets
+    import hawkes_pymc.datasets as datasets
     from hawkes_pymc.events.events import Events
     from hawkes_pymc.events.reader import read_events
     from hawkes_pymc.fitting.fit import Fit
