@@ -13,6 +13,8 @@ _HOMES = {
     "Poisson": "zoo.poisson",
     "Hawkes": "zoo.hawkes",
     "ETAS": "zoo.etas",
+    "MarkedHawkes": "zoo.marked",
+    "MarkedProcess": "ops.distributions",
     "HawkesProcess": "ops.distributions",
     "ETASProcess": "ops.distributions",
     "Fit": "fitting.fit",
@@ -20,20 +22,22 @@ _HOMES = {
     "compare": "workflows.comparison",
     "calibrate": "workflows.calibration",
 }
-_MODULES = {"datasets": "datasets", "kernels": "parts.kernels"}
+_MODULES = {"datasets": "datasets", "kernels": "parts.kernels", "steps": "steps"}
 
 if TYPE_CHECKING:
     import hawkes_pymc.datasets as datasets
+    import hawkes_pymc.steps as steps
     from hawkes_pymc.events.events import Events
     from hawkes_pymc.events.reader import read_events
     from hawkes_pymc.fitting.fit import Fit
-    from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess
+    from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess, MarkedProcess
     from hawkes_pymc.parts import kernels
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
     from hawkes_pymc.workflows.loading import load
     from hawkes_pymc.zoo.etas import ETAS
     from hawkes_pymc.zoo.hawkes import Hawkes
+    from hawkes_pymc.zoo.marked import MarkedHawkes
     from hawkes_pymc.zoo.poisson import Poisson
 
 __all__ = [
@@ -45,6 +49,8 @@ __all__ = [
     "HawkesProcess",
     "HawkesWarning",
     "InputError",
+    "MarkedHawkes",
+    "MarkedProcess",
     "NotSupported",
     "Poisson",
     "__version__",
@@ -54,6 +60,7 @@ __all__ = [
     "kernels",
     "load",
     "read_events",
+    "steps",
 ]
 
 

@@ -18,6 +18,14 @@ class NotSupported(NotImplementedError):
 class TooManyEvents(InputError):
     """A simulation would pass `max_events`."""
 
+    @classmethod
+    def past(cls, max_events: int) -> "TooManyEvents":
+        """With the usual message."""
+        return cls(
+            f"The simulation would pass max_events={max_events:,}. Raise `max_events` or shorten "
+            "the window. If the branching ratio is 1 or more, the process grows without bound."
+        )
+
 
 class HawkesWarning(UserWarning):
     """A result that may mislead. The message says what to do."""

@@ -9,7 +9,8 @@ and many sequences all take the same loop. A sequence reads::
 Rows after the last CLOSE are padding, and are infinite in every field.
 """
 
-# Fields. On a NEW row, TYPE holds the number of types. MARK is 0 where there is no mark.
+# Fields. On a NEW row, TYPE holds the number of types. MARK is 0 where there is no mark, and
+# is the first of M fields where each event has a mark for each type.
 TIME, ROLE, TYPE, MARK = range(4)
 FIELDS = ("time", "role", "type", "mark")
 

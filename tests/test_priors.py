@@ -5,7 +5,6 @@ from support import QUAKES, TWO_TYPES
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_pymc
 from hawkes_pymc.core import priors as core
-from hawkes_pymc.fitting.target import _columns
 from hawkes_pymc.parts.priors import FAMILIES, Prior
 
 import_pymc()
@@ -33,7 +32,7 @@ def test_a_record_is_the_same_law_in_pymc_scipy_and_numba(row):
     prior = Prior.from_pymc(dist, "x")
     assert (prior.family, prior.constants.tolist()) == (family, pytest.approx(values, rel=1e-12))
 
-    x, table = np.array([0.2, 0.5, 0.9]), _columns(prior)
+    x, table = np.array([0.2, 0.5, 0.9]), prior.table()
     expected = pm.logp(dist, x).eval(mode="FAST_COMPILE")
     np.testing.assert_allclose(prior.scipy().logpdf(x), expected, atol=1e-5)
 

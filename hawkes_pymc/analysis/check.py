@@ -76,7 +76,7 @@ class CheckResult:
         self._by_type = np.full((len(indices), kinds), np.nan)
         self._correlations = np.full((len(indices), kinds, LAGS), np.nan)
         self.pvalues = np.empty(len(indices))
-        for i, draw in enumerate(posterior.each(indices)):
+        for i, draw in enumerate(posterior.each(indices, "Checking")):
             uniform = -np.expm1(-posterior.model.predictive(draw, events, self._rng).gaps)
             for k in np.flatnonzero(self._sizes):
                 own = uniform[members[k]]

@@ -69,7 +69,9 @@ class ForecastResult:
         self.first_times, self.explosive = np.full(count, np.inf), np.zeros(count, bool)
         self._largest, complete = np.full(count, -np.inf), np.full(count, STEPS)
         self._has_marks = False
-        for i in tracked(range(count), "Forecasting", count * (usual + len(history)) > 1e8):
+        for i in tracked(
+            range(count), "Forecasting", count * (usual + len(history) * posterior.model.cost) > 1e8
+        ):
             path = self._simulate(i)[0]
             waits = path.times - window.starts[path.sequences]
             step = np.minimum((waits * (STEPS / self.horizon)).astype(np.int64), STEPS - 1)
@@ -77,7 +79,7 @@ class ForecastResult:
             self.first_times[i] = waits.min(
                 initial=np.inf if path.reached is None else self.horizon
             )
-            if path.marks is not None:
+            if path.marks is not None and path.marks.ndim == 1:
                 self._has_marks, self._largest[i] = True, path.marks.max(initial=-np.inf)
             if path.reached is not None:
                 self.explosive[i], complete[i] = True, min(int(path.reached * STEPS), STEPS - 1)

@@ -25,7 +25,7 @@ def attribute(posterior: Posterior, draws: int | None) -> Attribution:
     """The chances, averaged over the posterior."""
     indices = posterior.affordable(draws, len(posterior.events))
     return posterior.model.attribution(
-        posterior.each(indices), posterior.centre(), posterior.events
+        posterior.each(indices, "Attributing"), posterior.centre(), posterior.events
     )
 
 

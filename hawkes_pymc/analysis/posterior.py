@@ -13,6 +13,7 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Process
+from hawkes_pymc.progress import tracked
 
 #: Draws x events that an analysis takes on unless told otherwise.
 _BUDGET = 5_000_000
@@ -73,9 +74,10 @@ class Posterior:
     def affordable(self, draws: int | None, n_events: int, budget: int = _BUDGET) -> Ints:
         """Indices of `draws` draws. By default all of them, or fewer (but 100) for many events."""
         if draws is None:
-            draws = max(100, budget // max(n_events, 1))
+            draws = max(100, budget // max(n_events * self.model.cost, 1))
         return self.spread(min(len(self), require_count(draws, "draws")))
 
-    def each(self, indices: Ints) -> Iterator[Draw]:
-        """The draws at these indices."""
-        return map(self.draw, indices)
+    def each(self, indices: Ints, label: str = "") -> Iterator[Draw]:
+        """The draws at these indices. With a `label`, long work on each shows a bar."""
+        is_long = bool(label) and len(indices) * len(self.events) * self.model.cost > 5e7
+        return map(self.draw, tracked(indices.tolist(), label, is_long))

@@ -18,7 +18,11 @@ BLOCKS = 1000
 def adopted(posterior: Posterior, events: Events) -> Events:
     """New events as the fit sees them: converted, with the training events as their history."""
     old = posterior.events
-    new = converted(posterior.model.prepare(require_events(events), relabel=False), old)
+    new = converted(
+        posterior.model.prepare(require_events(events), relabel=False),
+        old,
+        posterior.model.mark_time_power,
+    )
     new = posterior.model.prepare(new)
     if hole := overlap_and_hole(new, old)[1]:
         warn(
@@ -78,7 +82,9 @@ def pointwise_log_likelihood(posterior: Posterior, edges: Ints) -> Floats:
     """By chain, draw and block. Each draw's terms add up to its log-likelihood."""
     events, rng = posterior.events, np.random.default_rng(0)
     out = np.empty((len(posterior), len(edges)))
-    for i in tracked(range(len(out)), "Log-likelihood", len(out) * len(events) > 1e8):
+    for i in tracked(
+        range(len(out)), "Log-likelihood", len(out) * len(events) * posterior.model.cost > 1e8
+    ):
         terms = posterior.model.predictive(posterior.draw(i), events, rng).log_density
         out[i] = np.add.reduceat(terms, edges)
     return out.reshape(*posterior.shape, len(edges))

@@ -9,6 +9,7 @@ from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, events_from, flag
 from hawkes_pymc.errors import HawkesWarning
 from hawkes_pymc.files import require_free, write_csv
+from hawkes_pymc.parts.parameters import yes_or_no
 
 _KEYWORDS = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
@@ -17,6 +18,7 @@ _KEYWORDS = {
     "chains": (int, "(default: 4)"),
     "cores": (int, "(default: all)"),
     "target_accept": (float, "of NUTS, between 0 and 1"),
+    "store_parents": (yes_or_no, "yes to keep each Gibbs draw's parents"),
 }
 
 

@@ -13,6 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--end", type=float, required=True, metavar="T")
     parser.add_argument("--start", type=float, metavar="T", help="(default: 0)")
     parser.add_argument("--max-events", type=int, metavar="N", help="refuse a longer path")
+    parser.add_argument("--method", metavar="X", help="superposition, thinning or cluster")
     add_seed(parser)
     add_output(parser, "a CSV file (default: standard output)", "FILE")
     add_model_flags(parser, reads_events=False)
@@ -20,7 +21,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     events = model_from(arguments).simulate(
-        arguments.end, start=arguments.start, max_events=arguments.max_events, seed=arguments.seed
+        arguments.end,
+        start=arguments.start,
+        method=arguments.method,
+        max_events=arguments.max_events,
+        seed=arguments.seed,
     )
     if arguments.out is None:
         events.to_frame().to_csv(sys.stdout, index=False)

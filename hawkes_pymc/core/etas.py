@@ -63,6 +63,12 @@ def _prepare(
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient in every parameter, from one pass."""
+    return evaluate(parameters, timeline, True)
+
+
+@compiled
+def evaluate(parameters: Floats, timeline: Floats, with_rates: bool) -> tuple[float, Floats]:
+    """Without the log rates, what is left is minus the compensator."""
     n = used_rows(timeline)
     span = _span(timeline, n)
     if not _in_range(parameters, span):
@@ -114,6 +120,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
                 waiting, waiting_tilt = waiting + size, waiting_tilt + size_tilt
                 if role == SCORED:
                     entered, entered_tilt = entered + size, entered_tilt + size_tilt
+                if role == SCORED and with_rates:
                     rate = baseline + productivity * height * simd.total(excited)
                     product *= rate
                     if not 1e-50 < product < 1e50:

@@ -22,7 +22,7 @@ from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihood import OWN, RATE, TOTAL, Likelihood, checked, used_rows
 from hawkes_pymc.core.parent_draws import draw_exponential
 from hawkes_pymc.core.simd import LANES, fma, load, store, where
-from hawkes_pymc.timeline import CLOSE, HISTORY, NEW, OPEN, ROLE, SCORED, START, TIME, TYPE
+from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, START, TIME, TYPE
 
 _LANE_NUMBERS = np.arange(float(LANES))
 
@@ -30,15 +30,16 @@ _LANE_NUMBERS = np.arange(float(LANES))
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient in every parameter, from one pass."""
-    if not _in_range(parameters, timeline):
+    if not in_range(parameters, timeline):
         return -np.inf, np.zeros_like(parameters)
     if len(parameters) == 3:
         return checked(*one_type.value_and_gradient(parameters, timeline))
-    return checked(*_many_types(parameters, timeline))
+    return checked(*many_types(parameters, timeline, False))
 
 
 @inlined
-def _in_range(parameters: Floats, timeline: Floats) -> bool:
+def in_range(parameters: Floats, timeline: Floats) -> bool:
+    """Whether the values are allowed. It raises if their number is wrong."""
     used_rows(timeline)  # it checks the layout
     m = int(timeline[TYPE, 0])
     if len(parameters) != m + 2 * m * m and len(parameters) != m + 3 * m * m:
@@ -71,9 +72,12 @@ def _table(parameters: Floats, m: int, which: int, transposed: bool) -> Floats:
 
 
 @compiled
-def _many_types(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+def many_types(parameters: Floats, timeline: Floats, weighted: bool) -> tuple[float, Floats]:
     """Each source's row of the state is as of its latest event, so an event touches only its
-    own row, to update it, and its own column, to read the intensity."""
+    own row, to update it, and its own column, to read the intensity.
+
+    If `weighted`, each event counts for each target as much as its mark for that target.
+    """
     m = int(timeline[TYPE, 0])
     width, has_initial = vm.padded(m), len(parameters) > m + 2 * m * m
     size = width * width
@@ -81,6 +85,7 @@ def _many_types(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     decay = _table(parameters, m, 1, False)
     level, slope = vm.aligned_zeros(size), vm.aligned_zeros(size)
     spent, d_spent = vm.aligned_zeros(size), vm.aligned_zeros(size)
+    weights = vm.aligned_zeros(size)  # of the events that are `waiting`, if weighted
     # By target, then source.
     decay_to, initial_to = _table(parameters, m, 1, True), _table(parameters, m, 2, True)
     jump_to = _table(parameters, m, 0, True)
@@ -105,7 +110,10 @@ def _many_types(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
                 lags = time - load(as_of, s)
                 kept, _ = vm.fade((0.0 - load(decay_to, column + s)) * lags)
                 then = simd.gather(level, s * width + k, width)
-                now = kept * (then + where(lags > 0.0, load(waiting, s), 0.0))
+                latest = (
+                    simd.gather(weights, s * width + k, width) if weighted else load(waiting, s)
+                )
+                now = kept * (then + where(lags > 0.0, latest, 0.0))
                 store(levels, s, now)
                 store(slopes, s, fma(kept, simd.gather(slope, s * width + k, width), lags * now))
                 excited = fma(now, load(jump_to, column + s), excited)
@@ -128,7 +136,7 @@ def _many_types(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
                     store(d_initial, at, share + load(d_initial, at))
                     store(d_initial_slope, at, fma(share, time - start, load(d_initial_slope, at)))
         elif role == NEW:
-            level[:], slope[:], waiting[:], as_of[:] = 0.0, 0.0, 0.0, time
+            level[:], slope[:], waiting[:], weights[:], as_of[:] = 0.0, 0.0, 0.0, 0.0, time
             continue
         elif role == START:
             start = time
@@ -151,7 +159,10 @@ def _many_types(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
             if lag > 0:
                 for at in range(s * width, (s + 1) * width, LANES):
                     kept, lost = vm.fade(load(decay, at) * -lag)
-                    then, then_slope = load(level, at) + waiting[s], load(slope, at)
+                    then = load(level, at) + (
+                        load(weights, at) if weighted else simd.splat(waiting[s])
+                    )
+                    then_slope = load(slope, at)
                     aged = kept * then * lag
                     store(level, at, kept * then)
                     store(slope, at, fma(kept, then_slope, aged))
@@ -159,6 +170,9 @@ def _many_types(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
                     store(d_spent, at, fma(aged - lost * then_slope, observed, load(d_spent, at)))
             _put(as_of, s, time)
             _put(waiting, s, (0.0 if lag > 0 else waiting[s]) + is_event)
+            for target in range(m if weighted else 0):
+                left = 0.0 if lag > 0 else weights[s * width + target]
+                weights[s * width + target] = left + is_event * timeline[MARK + target, i]
 
     for k in range(m):
         value -= parameters[k] * exposure
@@ -196,16 +210,22 @@ def _fading_mass(decay: float, begin: float, length: float) -> tuple[float, floa
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
     """The intensity and compensators at every row, in O(nM²)."""
-    n, m = used_rows(timeline), int(timeline[TYPE, 0])
-    if not _in_range(parameters, timeline):
-        return np.full((3, n), np.nan)
+    if not in_range(parameters, timeline):
+        return np.full((3, used_rows(timeline)), np.nan)
     if len(parameters) == 3:
         return one_type.trace(parameters, timeline)
+    return many_types_trace(parameters, timeline, False)
+
+
+@compiled
+def many_types_trace(parameters: Floats, timeline: Floats, weighted: bool) -> Floats:
+    """`trace`, for parameters in range. See `many_types` for `weighted`."""
+    n, m = used_rows(timeline), int(timeline[TYPE, 0])
     width = vm.padded(m)
     branching, decay = _table(parameters, m, 0, False), _table(parameters, m, 1, False)
     initial = _table(parameters, m, 2, False)
     # The state is the expected number of children still to come, for each pair.
-    due, waiting = vm.aligned_zeros(m * width), np.zeros(m)
+    due = vm.aligned_zeros(m * width)
     excited, spent = vm.aligned_zeros(width), vm.aligned_zeros(width)
     out = np.empty((3, n))
     exposure, all_spent, observed, all_baselines = 0.0, 0.0, 0.0, parameters[:m].sum()
@@ -219,18 +239,18 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
                 for s in range(m):
                     at = s * width + target
                     kept, lost = vm.fade(load(decay, at) * -gap)
-                    then = fma(load(branching, at), waiting[s], load(due, at))
+                    then = load(due, at)
                     store(due, at, kept * then)
                     rates, born = fma(kept * then, load(decay, at), rates), fma(lost, then, born)
                 store(excited, target, rates)
                 store(spent, target, fma(born, observed, load(spent, target)))
                 all_spent += observed * simd.total(born)
-            for s in range(m):
-                waiting[s] = 0.0
-        if role <= HISTORY:
-            waiting[k] += 1.0
+        if role <= HISTORY:  # `excited` keeps the strict past until time moves on
+            for target in range(m):
+                weight = timeline[MARK + target, i] if weighted else 1.0
+                due[k * width + target] += weight * branching[k * width + target]
         elif role == NEW:
-            due[:], waiting[:], excited[:] = 0.0, 0.0, 0.0
+            due[:], excited[:] = 0.0, 0.0
         elif role == START:
             for at in range(m * width):
                 if initial[at] > 0:
@@ -245,30 +265,39 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
 
 
 @compiled
-def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
+def likely_parents(
+    parameters: Floats, timeline: Floats, count: int, weighted: bool = False
+) -> Ints:
     """For each row, the rows of up to `count` likely parents, or -1.
 
-    Of one type's events the latest excites the most, so only those M compete.
+    The events of one pair fade alike, so the strongest stays so until a new one beats it.
     """
     n, m = used_rows(timeline), int(timeline[TYPE, 0])
+    branching, decay = parameters[m:].reshape(-1, m, m)[0], parameters[m:].reshape(-1, m, m)[1]
     best, scores = np.full((n, count), -1), np.empty(count)
-    latest, entered = np.full(m, -1), 0
+    strongest, log_jumps, entered = np.full((m, m), -1), np.empty((m, m)), 0
     for i in range(n):
         if timeline[ROLE, i] == NEW:
-            latest[:], entered = -1, i
+            strongest[:], entered = -1, i
         while timeline[TIME, entered] < timeline[TIME, i]:
-            if timeline[ROLE, entered] <= HISTORY:
-                latest[int(timeline[TYPE, entered])] = entered
+            s = int(timeline[TYPE, entered])
+            for k in range(m if timeline[ROLE, entered] <= HISTORY else 0):
+                new = np.log(
+                    branching[s, k]
+                    * decay[s, k]
+                    * (timeline[MARK + k, entered] if weighted else 1.0)
+                )
+                lag = timeline[TIME, entered] - timeline[TIME, strongest[s, k]]
+                if strongest[s, k] < 0 or new >= log_jumps[s, k] - decay[s, k] * lag:
+                    strongest[s, k], log_jumps[s, k] = entered, new
             entered += 1
         if timeline[ROLE, i] == SCORED:
-            scores[:] = -np.inf
+            scores[:], k = -np.inf, int(timeline[TYPE, i])
             for s in range(m):
-                pair = m + s * m + int(timeline[TYPE, i])
-                decay, weakest = parameters[pair + m * m], scores.argmin()
-                lag = timeline[TIME, i] - timeline[TIME, latest[s]]
-                score = np.log(parameters[pair] * decay) - decay * lag
-                if latest[s] >= 0 and score > scores[weakest]:
-                    best[i, weakest], scores[weakest] = latest[s], score
+                j, weakest = strongest[s, k], scores.argmin()
+                score = log_jumps[s, k] - decay[s, k] * (timeline[TIME, i] - timeline[TIME, j])
+                if j >= 0 and score > scores[weakest]:
+                    best[i, weakest], scores[weakest] = j, score
     return best
 
 

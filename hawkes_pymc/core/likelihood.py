@@ -45,6 +45,12 @@ def checked(value: float, gradient: Floats) -> tuple[float, Floats]:
     return -np.inf, np.zeros_like(gradient)
 
 
+@inlined
+def xlog(count: float, value: float) -> tuple[float, float]:
+    """`count * log(value)` and its derivative, both 0 if the count is."""
+    return (count * np.log(value), count / value) if count else (0.0, 0.0)
+
+
 @compiled
 def pointwise(trace: Floats, timeline: Floats) -> Floats:
     """Each scored event's log density given the past. They add up to the log-likelihood.

@@ -17,6 +17,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core import vector_maths as vm
 from hawkes_pymc.core.jit import inlined
+from hawkes_pymc.core.priors import digamma
 from hawkes_pymc.core.simd import LANES
 
 #: The rows of a mixture: the rates, their weights, and the weights of the derivatives in c and
@@ -56,7 +57,7 @@ def mixture(c: float, p: float, span: float) -> Floats:
     lowest = (0.06 if squaring else 0.02) / (span + c)
     depth = vm.padded(int(math.log((26 + 2.6 * p) / (lowest * c)) / step) + 1) // LANES
     table = vm.aligned_zeros(4 * depth * LANES).reshape(4, depth * LANES)
-    log_lowest, log_c, psi = math.log(lowest), math.log(c), _digamma(p)
+    log_lowest, log_c, psi = math.log(lowest), math.log(c), digamma(p)
     log_scale = math.log(step) - math.lgamma(p)
     tail = math.exp(log_scale + p * (log_lowest + log_c))
     moments = 1 / np.expm1(step * (p + np.arange(8)))  # geometric series over the rates below
@@ -75,13 +76,3 @@ def mixture(c: float, p: float, span: float) -> Floats:
         table[RATES, slot], table[WEIGHTS, slot] = rate, weight
         table[BY_C, slot], table[BY_P, slot] = -rate * weight, by_p
     return table
-
-
-@inlined
-def _digamma(x: float) -> float:
-    shift = 0.0
-    while x < 12:
-        shift, x = shift - 1 / x, x + 1
-    y = 1 / (x * x)
-    series = y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
-    return shift + math.log(x) - 0.5 / x - series

@@ -105,13 +105,13 @@ def draw_exponential(
             if s < 0 or s >= m:
                 parents[child] = BACKGROUND if s < 0 else INITIAL - (s - m)
             else:
-                j = _search_back(times, levels, firsts[s], lasts[s], decay[s, k], rng.random())
+                j = search_back(times, levels, firsts[s], lasts[s], decay[s, k], rng.random())
                 parents[child] = ids[j]
     return parents
 
 
 @inlined
-def _search_back(
+def search_back(
     times: Floats, levels: Floats, first: int, last: int, decay: float, u: float
 ) -> int:
     """The first event up to which lies more than the share `u` of the level at `last`.

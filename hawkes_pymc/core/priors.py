@@ -17,6 +17,8 @@ CODES = (
     "Gamma", "LogNormal", "Beta", "Exponential", "HalfCauchy", "HalfNormal", "HalfStudentT",
     "InverseGamma", "Normal", "TruncatedNormal", "Weibull", "Uniform",
 )  # fmt: skip
+#: The column of a parameter that is fixed.
+FIXED = (-1.0, 0.0, 0.0, -np.inf, np.inf)
 
 
 @compiled
@@ -46,6 +48,14 @@ def log_prior(code: float, a: float, b: float, v: float) -> tuple[float, float]:
     if code == 10:
         return (a - 1) * np.log(v) - (v / b) ** a, (a - 1 - a * (v / b) ** a) / v
     return 0.0, 0.0
+
+
+@inlined
+def bounded_log_prior(column: Floats, v: float) -> tuple[float, float]:
+    """`log_prior` for one column of the table, and -inf outside its support."""
+    if not column[LOWER] < v < column[UPPER]:
+        return -np.inf, 0.0
+    return log_prior(column[FAMILY], column[FIRST], column[SECOND], v)
 
 
 @inlined
@@ -79,3 +89,14 @@ def unconstrain(values: Floats, table: Floats) -> Floats:
     bounded = np.isfinite(table[LOWER:]).any(axis=0)
     sign = np.where(np.isfinite(table[LOWER]), -1, 1)
     return np.where(bounded, np.log(above) + sign * np.log(below), values)
+
+
+@inlined
+def digamma(x: float) -> float:
+    """The derivative of `lgamma`, for x > 0."""
+    shift = 0.0
+    while x < 12:
+        shift, x = shift - 1 / x, x + 1
+    y = 1 / (x * x)
+    series = y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
+    return shift + math.log(x) - 0.5 / x - series

@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.events import Events
 
 
@@ -52,11 +53,36 @@ def without_types(events: Events, reason: str) -> Events:
     )
 
 
-def converted(new: Events, like: Events) -> Events:
+def with_jumps(events: Events, jumps: Any) -> Events:
+    """With these marks, checked to be a positive jump from each event to each type."""
+    rows, m = events._record.rows, len(events.type_names)
+    if jumps is rows.marks and jumps is not None and jumps.shape[1:] == (m,) and (jumps > 0).all():
+        return events
+    if jumps is None and len(rows):
+        raise InputError("latent_jumps=False needs the jumps as the events' `marks`.")
+    marks = np.empty((0, m)) if jumps is None else as_numbers(jumps, "The jumps", len(rows))
+    marks = marks[:, None] if marks.ndim == 1 else marks
+    if marks.shape[1] != m:
+        raise InputError(
+            f"The marks have shape {np.shape(jumps)}, but jumps need a column for each of the {m} "
+            "types. If these marks are no jumps, pass latent_jumps=True (--latent-jumps yes)."
+        )
+    if (marks <= 0).any():
+        event, target = np.argwhere(marks <= 0)[0]
+        raise InputError(
+            f"Jumps must be positive, but that from row {rows.rows[event]} to type "
+            f"{events.type_names[target]!r} is {marks[event, target]:g}."
+        )
+    return events._with(rows=replace(rows, marks=marks))
+
+
+def converted(new: Events, like: Events, mark_time_power: int = 0) -> Events:
     """`new` on the clock of `like`, and with its type labels."""
     scale, shift = new._clock.conversion_to(like._clock)
     if (scale, shift) != (1, 0):
         rows = replace(new._record.rows, times=new._record.rows.times * scale + shift)
+        if mark_time_power and rows.marks is not None:
+            rows = replace(rows, marks=rows.marks * float(scale) ** mark_time_power)
         new = new._with(rows=rows, window=new._window.converted(scale, shift))
     if len(like.type_names) == len(new.type_names) == 1 and [0] in (
         like.type_names,

@@ -16,6 +16,7 @@ from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.ties import TOLERATED, tied
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.timeline import INITIAL
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -145,6 +146,16 @@ class Events:
     def parents(self) -> Ints | None:
         """If simulated, each true parent's row: -1 for the baseline, less for `initial`."""
         return self._scored.parents
+
+    @property
+    def sources(self) -> Ints | None:
+        """If simulated, the type of each true parent or initial excitation; -1 for the baseline."""
+        if self.parents is None:
+            return None
+        every = self._record.rows
+        place = np.minimum(every.rows.searchsorted(self.parents), len(every) - 1)
+        found = np.where(every.rows[place] == self.parents, every.types[place], -1)
+        return np.where(self.parents <= INITIAL, INITIAL - self.parents, found)
 
     @property
     def parameters(self) -> Draw | None:

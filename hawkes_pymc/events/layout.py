@@ -34,25 +34,33 @@ def to_timeline(record: Record) -> Floats:
     roles = np.concatenate([np.broadcast_to(block[2], len(block[0])) for block in blocks])
     order = np.lexsort((_RANK[roles.astype(np.intp)], times, sequences))
 
-    timeline = np.zeros((len(tl.FIELDS), len(order)))
+    # The timeline holds one mark, or one for each type. No likelihood reads other marks.
+    marks = (
+        np.zeros((len(rows), 1))
+        if rows.marks is None
+        else rows.marks.reshape(len(rows), *rows.marks.shape[1:] or [1])
+    )
+    if marks.shape[1] not in (1, len(record.type_names)):
+        marks = np.zeros((len(rows), 1))
+    timeline = np.zeros((tl.MARK + marks.shape[1], len(order)))
     timeline[tl.TIME], timeline[tl.ROLE] = times[order], roles[order]
     is_event = order < len(rows)
     timeline[tl.TYPE, is_event] = rows.types[order[is_event]]
     timeline[tl.TYPE, timeline[tl.ROLE] == tl.NEW] = len(record.type_names)
-    if rows.marks is not None and rows.marks.ndim == 1:
-        timeline[tl.MARK, is_event] = rows.marks[order[is_event]]
+    timeline[tl.MARK :, is_event] = marks[order[is_event]].T
     return timeline
 
 
 def from_timeline(table: Any) -> Record:
     """The record that a timeline, padded or not, stands for. It has no labels and no clock."""
     timeline = np.asarray(table, dtype=np.float64)
-    if timeline.ndim != 2 or len(timeline) != len(tl.FIELDS) or timeline[tl.ROLE, 0] != tl.NEW:
+    if timeline.ndim != 2 or len(timeline) < len(tl.FIELDS) or timeline[tl.ROLE, 0] != tl.NEW:
         raise InputError(
-            f"A draw is an array of shape ({len(tl.FIELDS)}, rows) from one of the distributions, "
+            f"A draw is an array of shape (fields, rows) from one of the distributions, "
             f"but this has shape {timeline.shape}. Select one chain and one draw first."
         )
-    times, roles, types, marks = timeline[:, np.isfinite(timeline[tl.ROLE])]
+    times, roles, types, *columns = timeline[:, np.isfinite(timeline[tl.ROLE])]
+    marks = columns[0] if len(columns) == 1 else np.column_stack(columns)
     sequences: Ints = np.cumsum(roles == tl.NEW) - 1
     count = int(sequences[-1]) + 1
     opens, closes, owner = (

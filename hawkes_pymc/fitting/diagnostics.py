@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import Posterior, named_scalars
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.parts.priors import Prior
 
@@ -72,25 +72,23 @@ class Health(NamedTuple):
         ]
 
 
-def uninformed(posterior: Posterior) -> list[str]:
+def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
     """The scalars that are nearly as spread out as their prior, or over a factor of 100."""
-    found = []
+    found, every = [], posterior.values | derived
     for parameter in posterior.model.parameters:
-        prior, values = (
-            posterior.model.settings[parameter.name],
-            posterior.values.get(parameter.name),
-        )
-        if values is None or not isinstance(prior, Prior) or prior.on or len(posterior) < 20:
+        prior = posterior.model.settings[parameter.name]
+        if not isinstance(prior, Prior) or len(posterior) < 20:
             continue
-        # On the scale of the prior's CDF, the prior itself is uniform, with sd 12**-0.5.
-        vague = prior.scipy().cdf(values).std(axis=(0, 1)) > 0.7 * 12**-0.5
-        if parameter.support == "positive":
-            low, high = np.quantile(values, [0.05, 0.95], axis=(0, 1))
-            vague |= high > 100 * low
-        flags = named_scalars(
-            {parameter.name: np.asarray(vague)[None, None]}, posterior.events.type_names
-        )
-        found += [name for name, flag in flags.items() if flag.item()]
+        for name in sorted({parameter.name, prior.on or parameter.name} & set(every)):
+            vague = np.zeros(every[name].shape[2:], bool)
+            if name == (prior.on or parameter.name):
+                # On the scale of the prior's CDF, the prior itself is uniform, with sd 12**-0.5.
+                vague |= prior.scipy().cdf(every[name]).std(axis=(0, 1)) > 0.7 * 12**-0.5
+            if name == parameter.name and parameter.support == "positive":
+                low, high = np.quantile(every[name], [0.05, 0.95], axis=(0, 1))
+                vague |= high > 100 * low
+            flags = named_scalars({name: vague[None, None]}, posterior.events.type_names)
+            found += [label for label, flag in flags.items() if flag.item()]
     return found
 
 

@@ -68,9 +68,9 @@ class Fit:
 
     @cached_property
     def _derived(self) -> Draw:
-        shape = self._posterior.shape
-        found = self.model.derive(self._posterior.fixed | self._posterior.values, self.events)
-        return {name: np.broadcast_to(value, shape).copy() for name, value in found.items()}
+        shape, fixed = self._posterior.shape, self._posterior.fixed.items()
+        spread = {name: np.broadcast_to(value, shape + value.shape) for name, value in fixed}
+        return self.model.derive(spread | self._posterior.values, self.events)
 
     @cached_property
     def _probabilities(self) -> dict[str, float]:
@@ -79,7 +79,7 @@ class Fit:
 
     @cached_property
     def _uninformed(self) -> list[str]:
-        return uninformed(self._posterior) if self._run.method != "given" else []
+        return uninformed(self._posterior, self._derived) if self._run.method != "given" else []
 
     @cached_property
     def idata(self) -> Any:
@@ -90,7 +90,8 @@ class Fit:
             "observed_data": groups.counts_group(replicates.binned(self.events), self.events),
             "constant_data": self.events.to_xarray(),
         }
-        return compat.to_idata(made | self._stored)
+        more = self._stored.get("posterior", {})
+        return compat.to_idata(made | self._stored | {"posterior": made["posterior"].assign(more)})
 
     @property
     def method(self) -> str:

@@ -42,6 +42,17 @@ def statistics_group(statistics: dict[str, np.ndarray]) -> xr.Dataset:
     return xr.Dataset({k: (SAMPLE, v) for k, v in statistics.items()}, _sample_coords(shape))
 
 
+def parents_group(parents: Ints) -> xr.Dataset:
+    """Stored draws of the parents, for the posterior group."""
+    coords = _sample_coords(parents.shape) | {"event": np.arange(parents.shape[2])}
+    return xr.Dataset({"parents": ((*SAMPLE, "event"), parents)}, coords)
+
+
+def ascent_group(heights: list[float]) -> xr.Dataset:
+    """The log-likelihood after each cycle of EM."""
+    return xr.Dataset({"log_likelihood": ("cycle", heights)}, {"cycle": np.arange(len(heights))})
+
+
 def counts_group(counts: Ints, events: Events) -> xr.Dataset:
     """Binned counts: observed, or with a leading axis of replicates."""
     dims, coords = ["bin", "type"], {"bin": bin_edges(events)[:-1], "type": events.type_names}

@@ -1,147 +1,151 @@
-"""From a model and events to draws: search for the modes, then sample or stop there."""
+"""The fitting methods: how long each runs, and when it has converged."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hawkes_pymc.analysis.posterior import Posterior
-from hawkes_pymc.arrays import Floats
-from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.fitting.diagnostics import Health
-from hawkes_pymc.fitting.modes import Mode, find_modes
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.fitting import groups
+from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health
+from hawkes_pymc.fitting.em import ascend
+from hawkes_pymc.fitting.gibbs import Chains
 from hawkes_pymc.fitting.nuts import Effort, Launch, relaunch, run_nuts
-from hawkes_pymc.fitting.target import Target
+from hawkes_pymc.fitting.outcome import Outcome, Request
+from hawkes_pymc.fitting.search import Search, contrast, refuse_start
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Process
-from hawkes_pymc.progress import waiting
+from hawkes_pymc.progress import tracked
 
-DRAWS, TUNE = 1000, 300
+DRAWS, TUNE, GIBBS_TUNE = 1000, 300, 500
 #: Small samples have cheap gradients and skewed posteriors, so they get smaller steps.
 SMALL_SAMPLE, ACCEPT_SMALL, ACCEPT_LARGE = 2000, 0.93, 0.8
 #: Draws, tuning steps and target acceptance of the runs that follow one that did not converge.
 SECOND_TRIES = ((2000, 700, 0.95), (5000, 1000, 0.98))
-#: No run is repeated after one of this many gradients x events x sqrt(dimensions): about a
-#: minute. A limit in seconds would make the result depend on the machine.
-PATIENCE = 1e10
-#: A lower mode with this share of the mass gets chains of its own.
-MATTERS = 0.01
+# Limits in seconds would make the result depend on the machine, so these count work.
+#: No NUTS run follows one of this many gradients x events x sqrt(dimensions): about a minute.
+NUTS_PATIENCE = 1e10
+#: No Gibbs run is extended to more than this many sweeps x events x types: several minutes.
+GIBBS_PATIENCE = 4e9
 
 
-class Request(NamedTuple):
-    """The arguments of `fit`."""
-
-    method: str
-    draws: int | None
-    tune: int | None
-    chains: int
-    cores: int | None
-    target_accept: float | None
-    progressbar: bool
-
-
-class Outcome(NamedTuple):
-    """`problems` mean that the run has not converged; `remarks` do not."""
-
-    posterior: Posterior
-    statistics: dict[str, np.ndarray]
-    problems: list[str]
-    remarks: list[str]
-
-
-def run(model: Process, events: Events, request: Request, rng: np.random.Generator) -> Outcome:
-    """Fit a model whose priors are all explicit."""
-    target = Target(model, events, request.progressbar)
+def run(request: Request, rng: np.random.Generator) -> Outcome:
+    """Fit by the method that is asked for."""
+    method = {"nuts": _nuts, "gibbs": _gibbs, "em": _em}.get(request.method, _optimum)
     # The matrices are tiny, and idle BLAS threads would spin on the chains' cores.
     with threadpool_limits(1, "blas"):
-        with waiting("Searching for modes", request.progressbar):
-            points = [target.unconstrain(start) for start in model.starts(events)]
-            modes = find_modes(target.objective(request.method), points, target.dense)
-        if not modes:
-            model.explain_zero(
-                _posterior(model, events, target, points[0][None, None]).draw(0), events
-            )
-            raise InputError(
-                "The likelihood is zero or out of range at every starting point. "
-                "Check the fixed parameters and the priors against the data's unit."
-            )
-        if request.method == "nuts":
-            return _sample(model, events, target, modes, request, rng)
-
-        best = _posterior(model, events, target, modes[0].point[None, None])
-        problems = []
-        if not modes[0].shortfall < 1e-3:
-            problems.append(
-                "The optimiser stopped short of a maximum, which may lie at infinity. "
-                'Fix a parameter, or use method="nuts".'
-            )
-        rivals = [mode for mode in modes[1:] if mode.height > modes[0].height - 3]
-        remarks = [
-            f"There is a second maximum, only {modes[0].height - mode.height:.2g} lower in log "
-            f'density, {_contrast(model, events, target, modes[0], mode)}. Use method="nuts".'
-            for mode in rivals[:1]
-        ]
-        return Outcome(best, {}, problems, remarks)
+        return method(request, rng)
 
 
-def _sample(
-    model: Process,
-    events: Events,
-    target: Target,
-    modes: list[Mode],
-    request: Request,
-    rng: np.random.Generator,
-) -> Outcome:
-    modes = sorted(modes, key=lambda mode: -mode.log_mass)
-    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
-    masses /= masses.sum()
-    modes = modes[: int((masses >= MATTERS).sum())]
-    chains = [1] * min(len(modes), request.chains)
-    for _ in range(request.chains - len(chains)):
-        chains[int(np.argmax(masses[: len(chains)] / chains))] += 1
-    launches = [Launch(n, m.point, m.covariance) for n, m in zip(chains, modes, strict=False)]
-
-    accept = request.target_accept or (ACCEPT_SMALL if len(events) < SMALL_SAMPLE else ACCEPT_LARGE)
+def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
+    search, n = Search(request, "nuts"), len(request.events)
+    launches = [Launch(chains, mode.point, mode.covariance) for mode, chains in search.allot()]
+    accept = request.target_accept or (ACCEPT_SMALL if n < SMALL_SAMPLE else ACCEPT_LARGE)
     efforts = [Effort(request.draws or DRAWS, request.tune or TUNE, accept)]
-    if request.draws is None and request.tune is None:
+    if request.may_go_on:
         efforts += [Effort(d, t, request.target_accept or a) for d, t, a in SECOND_TRIES]
     for effort in efforts:
         points, statistics = run_nuts(
-            target, launches, effort, request.cores, rng, request.progressbar
+            search.target, launches, effort, request.cores, rng, request.progressbar
         )
-        posterior = _posterior(model, events, target, points)
+        posterior = search.at(points)
         health = Health.of(posterior, statistics["diverging"])
         # Longer chains do not cross a valley that these never did.
         stuck = len(launches) > 1 and max(r_hat for _, r_hat in health.by_name.values()) > 1.1
-        work = statistics["n_steps"].sum() * len(events) * target.size**0.5
-        if not health.problems() or stuck or work > PATIENCE:
+        work = statistics["n_steps"].sum() * n * search.target.size**0.5
+        if not health.problems() or stuck or work > NUTS_PATIENCE:
             break
         launches = relaunch(launches, points)
+    extra = {"sample_stats": groups.statistics_group(statistics)}
+    remarks = health.remarks() + search.second_mode(not health.problems())
+    return Outcome(posterior, extra, health.problems(), remarks)
 
-    remarks = health.remarks()
-    for mode, mass in zip(modes[1:2], masses[1:], strict=False):
-        advice = (
-            "Chains started in both modes and mixed, but means and intervals blur the two."
-            if len(launches) > 1 and not health.problems()
-            else "The draws do not weigh the modes rightly. Choose one with a prior."
+
+def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
+    model, events, show = request.model, request.events, request.progressbar
+    sweep, search = model.sweep(events), None
+    if "nuts" in model.methods:  # then there is a marginal density to search
+        search, starts = Search(request, "nuts"), []
+        for mode, chains in search.allot():
+            spread = np.sqrt(np.diag(mode.covariance) if search.target.dense else mode.covariance)
+            points = mode.point + np.minimum(spread, 0.5) * rng.normal(size=(chains, len(spread)))
+            starts += [search.target.constrain(point) for point in points]
+    else:
+        offered = model.starts(events)
+        starts = [offered[i % len(offered)] for i in range(request.chains)]
+        starts = [
+            {k: prior.admitted(start[k]) for k, prior in sweep.priors.items()} for start in starts
+        ]
+        if model.log_density(model.complete(starts[0]), events) == -np.inf:
+            refuse_start(request.posterior(_as_draws(starts[:1])))
+
+    runner, keep = Chains(sweep, starts, request.cores, rng), list(sweep.priors)
+    runner.sample(request.tune or GIBBS_TUNE, 1, [], "Warming up", show)
+    draws, thin = request.draws or DRAWS, 1
+    most = GIBBS_PATIENCE / (request.chains * draws * (len(events) * len(events.type_names) + 5000))
+    while True:
+        label = f"Sweeping ({draws * thin:,} in each chain)"
+        found = runner.sample(draws, thin, keep + ["parents"] * request.store_parents, label, show)
+        posterior = request.posterior({name: found.pop(name) for name in keep})
+        health = Health.of(posterior, 0)
+        if not request.may_go_on or not health.problems() or 1.5 * thin > most:
+            break
+        # R-hat is reliably below 1.01 only at a few times the ESS that is required.
+        ess = np.nan_to_num([ess for ess, _ in health.by_name.values()], nan=1.0).min()
+        thin = int(min(thin * np.clip(3 * MIN_ESS / ess, 2, 8), np.ceil(most)))
+
+    extra = {}
+    if request.store_parents:
+        extra["posterior"] = groups.parents_group(found.pop("parents"))
+    extra["sample_stats"] = groups.statistics_group(found).assign_attrs(thin=thin)
+    remarks = search.second_mode(not health.problems()) if search else []
+    return Outcome(posterior, extra, health.problems(), remarks)
+
+
+def _optimum(request: Request, rng: np.random.Generator) -> Outcome:
+    search = Search(request, request.method)
+    best, *others = search.modes
+    remarks = [
+        _second_maximum(
+            best.height - mode.height, contrast(search.at(np.array([[best.point, mode.point]])))
         )
-        remarks.append(
-            f"The posterior has {len(modes)} modes. The second holds roughly {mass:.0%} of the "
-            f"mass, {_contrast(model, events, target, modes[0], mode)}. {advice}"
-        )
-    return Outcome(posterior, statistics, health.problems(), remarks)
+        for mode in others[:1]
+        if mode.height > best.height - 3
+    ]
+    return Outcome(search.at(best.point[None, None]), {}, _stopped(best.shortfall < 1e-3), remarks)
 
 
-def _posterior(model: Process, events: Events, target: Target, points: Floats) -> Posterior:
-    values = model.complete(target.constrain(points))
-    free = {k: values[k] for k, setting in model.settings.items() if isinstance(setting, Prior)}
-    return Posterior(model, events, free, (points.shape[0], points.shape[1]))
+def _em(request: Request, rng: np.random.Generator) -> Outcome:
+    model, events = request.model, request.events
+    free = {k: prior for k, prior in model.settings.items() if isinstance(prior, Prior)}
+    ascents = []
+    for start in tracked(model.starts(events), "EM", request.progressbar):
+        draw = model.settings | {k: np.full(prior.shape, start[k]) for k, prior in free.items()}
+        ascents.append(ascend(model, events, draw))
+    best, *others = sorted(ascents, key=lambda ascent: -ascent.heights[-1])
+
+    def posterior(*draws: Draw) -> Any:
+        return request.posterior(_as_draws([{k: draw[k] for k in free} for draw in draws]))
+
+    if best.heights[-1] == -np.inf:
+        refuse_start(posterior(best.draw))
+    remarks = [
+        _second_maximum(drop, contrast(posterior(best.draw, other.draw)))
+        for other in others
+        if other.converged and 0.01 < (drop := best.heights[-1] - other.heights[-1]) < 3
+    ]
+    extra = {"em": groups.ascent_group(best.heights)}
+    return Outcome(posterior(best.draw), extra, _stopped(best.converged), remarks[:1])
 
 
-def _contrast(model: Process, events: Events, target: Target, first: Mode, second: Mode) -> str:
-    """Name the scalar on which two modes differ most."""
-    both = _posterior(model, events, target, np.array([[first.point, second.point]]))
-    pairs = {name: values[0] for name, values in both.scalars().items()}
-    name = max(pairs, key=lambda k: np.ptp(np.log(np.abs(pairs[k]) + 1e-300)))
-    return f"where {name} is {pairs[name][1]:.3g} and not {pairs[name][0]:.3g}"
+def _as_draws(draws: list[Draw]) -> Draw:
+    """As one chain."""
+    return {name: np.array([[draw[name] for draw in draws]]) for name in draws[0]}
+
+
+def _second_maximum(drop: float, where: str) -> str:
+    return f'There is a second maximum, only {drop:.2g} lower in log density, {where}. Use method="nuts".'
+
+
+def _stopped(converged: bool) -> list[str]:
+    text = "The optimiser stopped short of a maximum, which may lie at infinity. "
+    return [] if converged else [text + 'Fix a parameter, or use method="nuts".']

@@ -28,7 +28,7 @@ class Target:
         self._slots = np.concatenate(
             [np.arange(len(self._values))[places[k]] for k in self._priors]
         )
-        self._table = np.hstack([_columns(prior) for prior in self._priors.values()])
+        self._table = np.hstack([prior.table() for prior in self._priors.values()])
         self.size = len(self._slots)
         self.dense = self.size <= DENSE_UP_TO
 
@@ -61,18 +61,5 @@ class Target:
 
     def unconstrain(self, draw: Draw) -> Floats:
         """The point with these values, or with the prior's median where it rules them out."""
-        pieces = []
-        for name, prior in self._priors.items():
-            value, (low, high) = np.broadcast_to(draw[name], prior.shape), prior.bounds
-            allowed = (low < value) & (value < high)
-            pieces.append(
-                value if allowed.all() else np.where(allowed, value, prior.scipy().median())
-            )
+        pieces = [prior.admitted(draw[name]) for name, prior in self._priors.items()]
         return priors.unconstrain(np.concatenate(pieces, axis=None), self._table)
-
-
-def _columns(prior: Prior) -> Floats:
-    """This prior's part of the table that `core.priors` works on."""
-    first, second = prior.constants[0], prior.constants[min(1, len(prior.constants) - 1)]
-    rows = np.broadcast_arrays(priors.CODES.index(prior.family), first, second, *prior.bounds)
-    return np.reshape(rows, (len(rows), -1)).astype(np.float64)

@@ -6,9 +6,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import etas, exponential
+from hawkes_pymc.core import complete, etas, etas_complete, exponential, marked
 from hawkes_pymc.errors import InputError, warn
-from hawkes_pymc.events.alignment import with_type_count, without_types
+from hawkes_pymc.events.alignment import with_jumps, with_type_count, without_types
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.random import (
     TimelineDistribution,
@@ -19,7 +19,9 @@ from hawkes_pymc.ops.random import (
 )
 from hawkes_pymc.parts.seismic import GutenbergRichter
 from hawkes_pymc.simulate.offspring import ExponentialOffspring, OmoriOffspring
-from hawkes_pymc.timeline import HISTORY, MARK, ROLE
+from hawkes_pymc.timeline import HISTORY, MARK, ROLE, TYPE
+
+_RANKS = {"baseline": 1, "branching": 2, "decay": 2, "initial": 2, "jump_shape": 2, "jump_rate": 2}
 
 
 def _tensor(value: Any) -> Any:
@@ -33,7 +35,7 @@ def _tensor(value: Any) -> Any:
 def _count_types(arguments: dict[str, Any]) -> int | None:
     """The number of types that the parameters' shapes imply, or None if all are scalars."""
     lengths: dict[str, int] = {}
-    for name, rank in {"baseline": 1, "branching": 2, "decay": 2, "initial": 2}.items():
+    for name, rank in _RANKS.items():
         if arguments.get(name) is None:
             continue
         value = _tensor(arguments[name])
@@ -47,10 +49,20 @@ def _count_types(arguments: dict[str, Any]) -> int | None:
     return next(iter(lengths.values()), None)
 
 
+def _by_type(m: int, baseline: Any, matrices: list[Any], initial: Any) -> list[Any]:
+    """A vector and then matrices at their full shapes, with `initial` last if there is one."""
+    pieces = [_tensor(value) for value in (baseline, *matrices)]
+    if initial is not None and not (np.isscalar(initial) and initial == 0):
+        excess = _tensor(initial)
+        pieces.append(excess if excess.ndim == 2 else excess * np.eye(m))
+    return [pt.broadcast_to(x, (m, m) if i else (m,)) if m > 1 else x for i, x in enumerate(pieces)]
+
+
 class HawkesRV(TimelineRV):
     name = "hawkes_process"
     _print_name = ("HawkesProcess", "\\operatorname{HawkesProcess}")
     likelihood = exponential.__name__
+    complete = staticmethod(complete.constant_jumps)
 
     @staticmethod
     def offspring(parameters: Floats, extras: Floats, n_types: int) -> ExponentialOffspring:
@@ -94,12 +106,7 @@ class HawkesProcess(TimelineDistribution):
     ) -> Any:
         given = {"baseline": baseline, "branching": branching, "decay": decay, "initial": initial}
         stage, m, room = set_stage(like, start, end, max_events, _count_types(given))
-        pieces = [_tensor(baseline), _tensor(branching), _tensor(decay)]
-        if initial is not None and not (np.isscalar(initial) and initial == 0):
-            excess = _tensor(initial)
-            pieces.append(excess if excess.ndim == 2 else excess * np.eye(m))
-        if m > 1:
-            pieces = [pt.broadcast_to(x, (m, m) if i else (m,)) for i, x in enumerate(pieces)]
+        pieces = _by_type(m, baseline, [branching, decay], initial)
         return cls.assemble(pieces, [], stage, room, **kwargs)
 
     def logp(value: Any, parameters: Any, *unused: Any) -> Any:
@@ -113,6 +120,7 @@ class ETASRV(TimelineRV):
     name = "etas_process"
     _print_name = ("ETASProcess", "\\operatorname{ETASProcess}")
     likelihood = etas.__name__
+    complete = staticmethod(etas_complete.complete)
 
     @staticmethod
     def offspring(parameters: Floats, extras: Floats, n_types: int) -> OmoriOffspring:
@@ -186,6 +194,91 @@ class ETASProcess(TimelineDistribution):
 
     def logp(value: Any, parameters: Any, *unused: Any) -> Any:
         return log_terms(ETASProcess.rv_op, value, parameters)
+
+    def support_point(rv: Any, size: Any, parameters: Any, extras: Any, stage: Any, *_: Any) -> Any:
+        return stage
+
+
+class MarkedRV(TimelineRV):
+    name = "marked_process"
+    _print_name = ("MarkedProcess", "\\operatorname{MarkedProcess}")
+    likelihood = marked.__name__
+    complete = staticmethod(complete.observed_jumps)
+
+    @staticmethod
+    def offspring(parameters: Floats, extras: Floats, n_types: int) -> ExponentialOffspring:
+        if not len(extras) or not (extras > 0).all():
+            raise InputError(
+                "To draw events, MarkedProcess needs a positive jump_shape and jump_rate."
+            )
+        shape, rate = extras.reshape(2, n_types, n_types)
+        return ExponentialOffspring.marked(parameters, shape, shape / rate)
+
+
+class MarkedProcess(TimelineDistribution):
+    """Times and types, given a jump from each event to each type: the events' marks.
+
+    `baseline`, `decay` and `initial` may be any PyTensor expression. The jumps' own density is not
+    included, so `jump_shape` and `jump_rate` matter only to draws. See `MarkedHawkes` for the
+    formula and `HawkesProcess` for the other arguments.
+    """
+
+    rv_op = MarkedRV()
+
+    @classmethod
+    def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:
+        events = HawkesProcess.adapt(events, arguments)
+        if events.marks is None and len(events._record.rows):
+            raise InputError(
+                "MarkedProcess needs the jumps as marks. For latent ones, use MarkedHawkes."
+            )
+        return with_jumps(events, events._record.rows.marks)
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        decay: Any,
+        jump_shape: Any = None,
+        jump_rate: Any = None,
+        initial: Any = None,
+        *,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        kwargs.pop("summed_out", None)
+        given = {"baseline": baseline, "decay": decay, "initial": initial}
+        law = (
+            {}
+            if jump_shape is None or jump_rate is None
+            else {"jump_shape": jump_shape, "jump_rate": jump_rate}
+        )
+        stage, m, room = set_stage(like, start, end, max_events, _count_types(given | law))
+        if like is None or isinstance(like, Events):  # draws need a field for each jump
+            stage = pt.concatenate(
+                [stage, pt.zeros((MARK + m - stage.type.shape[0], stage.shape[1]))]
+            )
+        extras = _by_type(m, baseline, list(law.values()), None)[1:]
+        return cls.assemble(_by_type(m, baseline, [decay], initial), extras, stage, room, **kwargs)
+
+    @classmethod
+    def complete_data(cls, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
+        if not kwargs["summed_out"]:
+            return super().complete_data(*args, **kwargs)
+        shape, decay, m = (
+            kwargs["jump_shape"],
+            kwargs["decay"],
+            int(known_timeline(kwargs["like"])[TYPE, 0]),
+        )
+        matrices = [shape / (kwargs["jump_rate"] * decay), decay, shape]
+        pieces = _by_type(m, kwargs["baseline"], matrices, kwargs.get("initial"))
+        return complete.latent_jumps, pt.concatenate([piece.ravel() for piece in pieces])
+
+    def logp(value: Any, parameters: Any, *unused: Any) -> Any:
+        return log_terms(MarkedProcess.rv_op, value, parameters)
 
     def support_point(rv: Any, size: Any, parameters: Any, extras: Any, stage: Any, *_: Any) -> Any:
         return stage

@@ -21,7 +21,10 @@ from hawkes_pymc.core.likelihood import Likelihood, pointwise, up_to_event, weig
 from hawkes_pymc.timeline import ROLE, SCORED
 
 # PyTensor's cache key is the class, its props and this number; it does not look at the code.
-_CACHE_SALT = int(sha256(SALT.encode() + Path(__file__).read_bytes()).hexdigest()[:12], 16)
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+CACHE_SALT = int(
+    sha256(SALT.encode() + b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12], 16
+)
 
 
 class _CoreOp(Op):
@@ -122,7 +125,7 @@ def _compile_log_likelihood(op: LogLikelihood, node: Any, **kwargs: Any) -> tupl
         value, gradient = core(np.ascontiguousarray(parameters), np.ascontiguousarray(timeline))
         return np.asarray(value), gradient
 
-    return numba_njit(run), _CACHE_SALT
+    return numba_njit(run), CACHE_SALT
 
 
 @register_funcify_default_op_cache_key(Pointwise)
@@ -133,7 +136,7 @@ def _compile_pointwise(op: Pointwise, node: Any, **kwargs: Any) -> tuple[Any, in
         table = np.ascontiguousarray(timeline)
         return pointwise(core(np.ascontiguousarray(parameters), table), table)
 
-    return numba_njit(run), _CACHE_SALT
+    return numba_njit(run), CACHE_SALT
 
 
 @register_funcify_default_op_cache_key(WeightedGradient)
@@ -148,4 +151,4 @@ def _compile_weighted_gradient(op: WeightedGradient, node: Any, **kwargs: Any) -
             total += steps[i] * core(flat, up_to_event(table, places[i]))[1]
         return total
 
-    return numba_njit(run), _CACHE_SALT
+    return numba_njit(run), CACHE_SALT

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
 from pytensor.graph.basic import Apply
@@ -13,6 +14,7 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_type_count
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.ops.augmented import CompleteLogLikelihood
 from hawkes_pymc.ops.likelihood import Pointwise
 from hawkes_pymc.simulate.cluster import Offspring, simulate_clusters
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
@@ -35,6 +37,7 @@ class TimelineRV(RandomVariable):
     signature = "(k),(j),(f,r),()->(f,n)"
     dtype = "float64"
     likelihood: str
+    complete: Any  # the core function of the complete-data likelihood
 
     @staticmethod
     def offspring(parameters: Floats, extras: Floats, n_types: int) -> Offspring:
@@ -43,14 +46,14 @@ class TimelineRV(RandomVariable):
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
         stage, max_events = dist_params[2:]
-        return len(FIELDS), pt.neq(stage[ROLE], SCORED).sum() + max_events
+        return stage.shape[0], pt.neq(stage[ROLE], SCORED).sum() + max_events
 
     def make_node(self, *inputs: Any) -> Any:
         # Observed data are not padded, so the static shape must leave the length open.
         node = super().make_node(*inputs)
         if node.outputs[1].ndim != 2:
             raise InputError("These distributions have no batches: use `sequences=` in `Events`.")
-        table = pt.tensor(dtype="float64", shape=(len(FIELDS), None))
+        table = pt.tensor(dtype="float64", shape=(None, None))
         return Apply(self, node.inputs, [node.outputs[0].type(), table])
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> Floats:
@@ -64,6 +67,7 @@ class TimelineRV(RandomVariable):
         law = self.offspring(parameters, extras, len(stage.type_names))
         path = simulate_clusters(law, stage.history, stage._window, rng, int(max_events))
         draw = filled(stage, path).to_draw()
+        draw = np.pad(draw, [(0, len(timeline) - len(draw)), (0, 0)])
         width = np.count_nonzero(timeline[ROLE] != SCORED) + max_events
         return np.pad(draw, [(0, 0), (0, width - draw.shape[1])], constant_values=np.inf)
 
@@ -72,6 +76,9 @@ class TimelineDistribution(Continuous):
     """Unpacks `observed=events`. A subclass gives `rv_op` and `dist`."""
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
+        if (parents := kwargs.pop("parents", None)) is not None:  # from an augmented `build`
+            core, parameters = cls.complete_data(*args, like=observed, **kwargs)
+            return pm.Potential(name, CompleteLogLikelihood(core)(parameters, observed, parents)[0])
         if observed is not None:
             window = {key: kwargs.pop(key) for key in ("start", "end") if key in kwargs}
             if not isinstance(observed, Events | pt.TensorVariable):
@@ -86,6 +93,12 @@ class TimelineDistribution(Continuous):
             if isinstance(observed, Events):
                 observed = observed.to_draw()
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
+
+    @classmethod
+    def complete_data(cls, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
+        """The core function of the complete-data likelihood, and its flat parameters."""
+        node = cls.dist(*args, **kwargs).owner
+        return node.op.complete, node.op.dist_params(node)[0]
 
     @classmethod
     def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:
@@ -110,8 +123,12 @@ def known_timeline(like: Any) -> Floats:
     """The present value of `Events`, or of a `pm.Data` made from `events.to_draw()`."""
     if isinstance(like, Events):
         return like._timeline
-    timeline = like.get_value(borrow=True) if hasattr(like, "get_value") else like.eval()
-    if timeline.ndim != 2 or len(timeline) != len(FIELDS):
+    timeline = (
+        like.get_value(borrow=True)
+        if hasattr(like, "get_value")
+        else like.eval(mode="FAST_COMPILE")
+    )
+    if timeline.ndim != 2 or len(timeline) < len(FIELDS):
         raise InputError('Observed data must be `Events`, or `pm.Data("x", events.to_draw())`.')
     return timeline
 

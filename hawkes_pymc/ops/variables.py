@@ -10,25 +10,42 @@ import pytensor.tensor as pt
 from pytensor.graph import graph_replace, rewrite_graph
 
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.ops.augmented import Augmentation, Parents
 from hawkes_pymc.parts.priors import FAMILIES, Prior
 from hawkes_pymc.parts.protocol import Graph, Process
 
 
-def build_model(model: Process, events: Events) -> Any:
-    """The `pm.Model` of a model whose priors are all explicit."""
+def build_model(model: Process, events: Events, augmented: bool) -> Any:
+    """The `pm.Model` of a model whose priors are all explicit.
+
+    An augmented one holds constants, not `pm.Data`, since its step methods would not see a change.
+    """
     labels, graph = events.type_names, model.graph(events)
     coords = dict.fromkeys(("type", "source", "target"), labels) if len(labels) > 1 else {}
+    data = _constant if augmented else _data
     with pm.Model(coords=coords, model=None) as built:  # a caller's open model must not adopt it
-        values = {name: _data(name, value) for name, value in graph.constants.items()}
+        values = {name: data(name, value) for name, value in graph.constants.items()}
         for parameter in model.parameters:
             name, setting = parameter.name, model.settings[parameter.name]
             if isinstance(setting, Prior):
-                dims = parameter.dims[: len(setting.shape)]
-                values[setting.on or name] = _free(setting.on or name, setting, dims)
+                name, dims = setting.on or name, parameter.dims[: len(setting.shape)]
+                values[name] = _free(name, setting, data(f"{name}_prior", setting.constants), dims)
             elif name in graph.variables:
-                values[name] = _data(name, setting)
+                values[name] = data(name, setting)
         values |= {name: pm.Deterministic(name, x) for name, x in model.link(values, pt).items()}
-        model.observe(values, _timeline(graph))
+        if not augmented:
+            model.observe(values, _timeline(graph))
+            return built
+
+        sweep, start = model.sweep(events), model.starts(events)[0]
+        state = {name: prior.admitted(start[name]) for name, prior in sweep.priors.items()}
+        sweep.redraw_parents(state, False, np.random.default_rng(0))
+        built.add_coord("event", np.arange(len(events)))
+        values["parents"] = Parents("parents", state["parents"], dims="event")
+        model.observe(values, pt.constant(graph.timeline.copy()))
+        values["parents"].tag.augmentation = Augmentation(sweep, frozenset(built.named_vars))
+        for name in sweep.priors:  # far from these parents, the first updates would be wild
+            built.set_initval(values[name], state[name])
     return built
 
 
@@ -72,8 +89,11 @@ def _data(name: str, value: Any) -> Any:
     return pm.Data(name, np.array(value, dtype=np.float64), shape=np.shape(value))
 
 
-def _free(name: str, prior: Prior, dims: tuple[str, ...]) -> Any:
-    constants = _data(f"{name}_prior", prior.constants)
+def _constant(name: str, value: Any) -> Any:
+    return pt.constant(np.array(value, dtype=np.float64))
+
+
+def _free(name: str, prior: Prior, constants: Any, dims: tuple[str, ...]) -> Any:
     arguments = {key: constants[i] for i, key in enumerate(FAMILIES[prior.family].arguments)}
     for key, bound in zip(("lower", "upper"), prior.bounds, strict=True):
         # PyMC picks the transform from which bounds exist, so an infinite one must be absent.

@@ -92,5 +92,12 @@ class Option:
     parse: Callable[[str], Any] = float
 
 
+def yes_or_no(text: str) -> bool:
+    """For an `Option` that is a switch."""
+    if text.lower() not in ("yes", "true", "no", "false"):
+        raise ValueError(text)
+    return text.lower() in ("yes", "true")
+
+
 BASELINE = Parameter("baseline", "rate of events with no parent", "nonnegative", -1, BY_TYPE)
 DECAY = Parameter("decay", "rate at which excitation fades", "positive", -1, BY_PAIR)

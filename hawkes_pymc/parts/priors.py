@@ -136,6 +136,27 @@ class Prior:
             return self.constants[-2], self.constants[-1]
         return {"Beta": (0.0, 1.0), "Normal": (-np.inf, np.inf)}.get(self.family, (0.0, np.inf))
 
+    @property
+    def is_log_concave(self) -> bool:
+        """As a density of the value itself."""
+        if self.family in ("Gamma", "Weibull", "Beta"):
+            return bool(np.all(self.constants[: 2 if self.family == "Beta" else 1] >= 1))
+        return self.family in ("Exponential", "HalfNormal", "Normal", "TruncatedNormal", "Uniform")
+
+    def table(self) -> Floats:
+        """Its columns of the table that `core.priors` works on."""
+        from hawkes_pymc.core.priors import CODES
+
+        first, second = self.constants[0], self.constants[min(1, len(self.constants) - 1)]
+        rows = np.broadcast_arrays(CODES.index(self.family), first, second, *self.bounds)
+        return np.reshape(rows, (len(rows), -1)).astype(np.float64)
+
+    def admitted(self, value: Any) -> Floats:
+        """The value in this prior's shape, with the median wherever the prior rules it out."""
+        value, (low, high) = np.full(self.shape, value, np.float64), self.bounds
+        allowed = (low < value) & (value < high)
+        return value if allowed.all() else np.where(allowed, value, self.scipy().median())
+
     def validate(self, name: str) -> None:
         """Refuse constants that define no distribution. PyMC itself does not."""
         for argument, value in zip(FAMILIES[self.family].arguments, self.constants, strict=True):

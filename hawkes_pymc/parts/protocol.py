@@ -4,7 +4,7 @@ Nothing here assumes that the intensity follows from the data alone: a model wit
 hidden shocks keeps them in its state, and integrates over them in `predictive`.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -88,6 +88,10 @@ class Process(Protocol):
     parameters: tuple[Parameter, ...]
     derived: tuple[Parameter, ...]
     settings: dict[str, Setting]
+    #: Of `predictive` for each event, beside a plain recursion's 1.
+    cost: int
+    #: The power of time in the marks' unit.
+    mark_time_power: int
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         """The events that this model scores. A second call changes nothing.
@@ -112,11 +116,20 @@ class Process(Protocol):
     def starts(self, events: Events) -> list[Draw]:
         """Places to search for modes from, on several time scales."""
 
+    def sweep(self, events: Events) -> Any:
+        """The `steps.sweep.Sweep`, if "gibbs" is among the methods."""
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+        """One iteration, if "em" is among the methods."""
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        """The sum of `predictive`'s, by the fastest route."""
+
     def complete(self, sampled: Draw) -> Draw:
         """Every parameter, from the variables that are sampled. Leading axes are kept."""
 
     def derive(self, draws: Draw, events: Events) -> Draw:
-        """The `derived` quantities, for many draws."""
+        """The `derived` quantities. Every parameter has the leading axes chain and draw."""
 
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
         """Posterior chances that the summary states, such as "explosive"."""

@@ -43,7 +43,7 @@ class Offspring(Protocol):
     def lags(self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
         """The quantiles `u` of the lag, given that it lies in (lo, hi]."""
 
-    def marks(self, count: int, rng: np.random.Generator) -> Floats | None:
+    def marks(self, types: Ints, rng: np.random.Generator) -> Floats | None:
         """Marks for new events."""
 
     def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
@@ -78,7 +78,7 @@ def simulate_clusters(
 
         if not count + means[-1] <= ceiling:
             if not partial:
-                raise _too_many(max_events)
+                raise TooManyEvents.past(max_events)
             # The same path on a shorter window is still exact.
             reached = 0.8 * reached if reached > 1e-6 else 0.0
             ends = window.starts + reached * (window.ends - window.starts)
@@ -106,13 +106,13 @@ def simulate_clusters(
             times, types = times[seen], types[seen]
             sequences, fathers = sequences[seen], fathers[seen]
             born = len(times)
-        brood = Brood(times, types, law.marks(born, rng), sequences, next_id + np.arange(born))
+        brood = Brood(times, types, law.marks(types, rng), sequences, next_id + np.arange(born))
         elders = brood if broods else _joined([elders, brood])
         broods.append(brood)
         parents.append(fathers)
         count, next_id = count + born, next_id + born
         if count > max_events and not partial:
-            raise _too_many(max_events)
+            raise TooManyEvents.past(max_events)
 
     every = _joined(broods)
     passed = reached < 1 or count > max_events
@@ -122,10 +122,3 @@ def simulate_clusters(
 def _joined(broods: list[Brood]) -> Brood:
     columns = zip(*broods, strict=True)
     return Brood(*(None if parts[-1] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
-
-
-def _too_many(max_events: int) -> TooManyEvents:
-    return TooManyEvents(
-        f"The simulation would pass max_events={max_events:,}. Raise `max_events` or shorten the "
-        "window. If the branching ratio is 1 or more, the process grows without bound."
-    )

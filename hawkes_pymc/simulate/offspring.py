@@ -24,6 +24,15 @@ class ExponentialOffspring:
         if initial:
             self.branching = np.vstack([self.branching, initial[0] / self.decay])
             self.decay = np.vstack([self.decay, self.decay])
+        self.jumps: tuple[Floats, Floats] | None = None
+
+    @classmethod
+    def marked(cls, parameters: Floats, shape: Floats, mean: Floats) -> "ExponentialOffspring":
+        """From the flat parameters of `core.marked`, and the law of the jumps."""
+        m = len(shape)
+        law = cls(np.insert(parameters, m, 1 / parameters[m : m + m * m]), m)
+        law.jumps = shape, mean / shape
+        return law
 
     def ancestors(self, given: Rows, window: Window) -> Brood:
         # Older events have exp(-80) of their children still to come: less than a float can add.
@@ -33,7 +42,15 @@ class ExponentialOffspring:
         else:
             ids = np.flatnonzero(given.times >= since[given.sequences])
         times, types, sequences = given.times[ids], given.types[ids], given.sequences[ids]
-        if len(self.branching) > (m := len(self.baseline)):
+        m = len(self.baseline)
+        marks = (
+            None
+            if self.jumps is None
+            else np.empty((0, m))
+            if given.marks is None
+            else given.marks[ids]
+        )
+        if len(self.branching) > m:
             extra_sequences, extra_types = np.divmod(np.arange(len(since) * m), m)
             times = np.append(times, window.anchors[extra_sequences])
             types, sequences = (
@@ -41,24 +58,32 @@ class ExponentialOffspring:
                 np.append(sequences, extra_sequences),
             )
             ids = np.append(ids, INITIAL - extra_types)
-        return Brood(times, types, None, sequences, ids)
+            marks = None if marks is None else np.vstack([marks, np.ones((len(extra_types), m))])
+        return Brood(times, types, marks, sequences, ids)
 
     def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
         decay = self.decay[parents.types]
         mass = np.exp(-decay * lo[:, None]) * -np.expm1(decay * (lo - hi)[:, None])
-        return self.branching[parents.types] * mass
+        return self.branching[parents.types] * (
+            mass if self.jumps is None else mass * parents.marks
+        )
 
     def lags(self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
         decay = self.decay[parents.types, targets]
         return lo - np.log1p(u * np.expm1(decay * (lo - hi))) / decay
 
-    def marks(self, count: int, rng: np.random.Generator) -> None:
-        return None
+    def marks(self, types: Ints, rng: np.random.Generator) -> Floats | None:
+        if self.jumps is None:
+            return None
+        return np.maximum(rng.gamma(self.jumps[0][types], self.jumps[1][types]), 1e-300)
 
     def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
         pairs = parents.types * len(self.baseline) + targets if self.decay.size > 1 else 0
         decay = self.decay.take(pairs)
-        return self.branching.take(pairs) * decay * np.exp(-decay * lags)
+        terms = self.branching.take(pairs) * decay * np.exp(-decay * lags)
+        if self.jumps is None or parents.marks is None:
+            return terms
+        return terms * parents.marks[np.arange(len(targets)), targets]
 
 
 @dataclass
@@ -89,8 +114,8 @@ class OmoriOffspring:
         width = np.log1p((hi - lo) / near)
         return lo + near * np.expm1(np.log1p(u * np.expm1(q * width)) / q if q else u * width)
 
-    def marks(self, count: int, rng: np.random.Generator) -> Floats:
-        return self.magnitudes.sample(self.b_value, count, rng)
+    def marks(self, types: Ints, rng: np.random.Generator) -> Floats:
+        return self.magnitudes.sample(self.b_value, len(types), rng)
 
     def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
         return self.productivity * np.exp(self._log_sizes(parents) - self.p * np.log(lags + self.c))

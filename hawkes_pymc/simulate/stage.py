@@ -50,15 +50,18 @@ def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
     both = (
         replace(given, parents=np.full(len(given), BACKGROUND)).joined(new) if len(given) else new
     )
-    order = both.order()
-    row_of = np.empty_like(order)
-    row_of[order] = np.arange(len(order))
-    both = both[order]
-    assert both.parents is not None
-    parents = np.where(both.parents >= 0, row_of[np.maximum(both.parents, 0)], both.parents)
+    numbers = np.arange(len(both))
+    scored = numbers >= len(given)
+    if both.sequences.any() or (both.times[1:] < both.times[:-1]).any():
+        order, row_of = both.order(), np.empty_like(numbers)
+        row_of[order] = numbers
+        both, scored = both[order], scored[order]
+        assert both.parents is not None
+        renamed = row_of[np.maximum(both.parents, 0)]
+        both = replace(both, parents=np.where(both.parents >= 0, renamed, both.parents))
     return stage._with(
-        rows=replace(both, rows=np.arange(len(order)), parents=parents),
-        scored=order >= len(given),
+        rows=replace(both, rows=numbers),
+        scored=scored,
         parameters=draw,
         notes=(),
         warnings=(),

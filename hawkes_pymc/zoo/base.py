@@ -2,8 +2,9 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -33,7 +34,10 @@ class Model(Declared, ABC):
     """
 
     methods: tuple[str, ...] = ("nuts", "map", "mle")
+    simulators: tuple[str, ...] = ("cluster",)
     derived: tuple[Parameter, ...] = ()
+    cost = 1
+    mark_time_power = 0
 
     # What users call.
 
@@ -43,6 +47,7 @@ class Model(Declared, ABC):
         *,
         start: Any = None,
         history: Events | None = None,
+        method: str | None = None,
         max_events: int | None = None,
         seed: Seed = None,
     ) -> Events:
@@ -50,26 +55,33 @@ class Model(Declared, ABC):
 
         `start` is 0, or the end of `history`. The result carries the true `parents` and
         `parameters`. A path that would pass `max_events` raises; it is never cut short.
+        `method` is one of `simulators`, by default the first. All are exact.
         """
+        method = method or self.simulators[0]
+        if method not in self.simulators:
+            raise NotSupported(
+                f"{self.name} has no simulator {method!r}. Use one of {self.simulators}."
+            )
         self.require_explicit()
         rng, cap = np.random.default_rng(seed), event_cap(max_events)
         stage = self.prepare(_stage(end, start, history))
         model = self._for(stage)
         draw = model.draw_prior(rng)
-        path = model.advance(draw, model.state(draw, stage, rng), stage._window, rng, cap)
-        return filled(stage, path, draw)
+        return filled(stage, model.sample_path(method, draw, stage, rng, cap), draw)
 
-    def loglik(self, events: Events) -> float:
+    def loglik(self, events: Events, *, latent: Any = None) -> float:
         """The log-likelihood of the times and types. Every parameter must be a number."""
-        model, draw, events = self._concrete(events, "loglik")
+        model, draw, events = self._concrete(events, "loglik", latent)
         value = model.log_density(draw, events)
         if value == -np.inf:
             model.explain_zero(draw, events)
         return value
 
-    def intensity(self, events: Events, at: Any, *, sequence: Any = None) -> Floats:
+    def intensity(
+        self, events: Events, at: Any, *, sequence: Any = None, latent: Any = None
+    ) -> Floats:
         """The intensity just before each time in `at`, with a last axis if there are types."""
-        model, draw, events = self._concrete(events, "intensity")
+        model, draw, events = self._concrete(events, "intensity", latent)
         names = events.sequence_names
         if sequence not in names and (sequence is not None or len(names) > 1):
             raise InputError(f"sequence must be one of the {len(names):,} in `sequence_names`.")
@@ -79,13 +91,13 @@ class Model(Declared, ABC):
         )[0]
         return rates.reshape(np.shape(at) + rates.shape[1:] * (rates.shape[1] > 1))
 
-    def residuals(self, events: Events) -> Floats:
+    def residuals(self, events: Events, *, latent: Any = None) -> Floats:
         """For each scored event, its type's compensator since the last event of that type.
 
         Under the model these are independent unit exponentials. The quiet end of one sequence is
         added to the first gap of the next, which keeps that true for short sequences.
         """
-        model, draw, events = self._concrete(events, "residuals")
+        model, draw, events = self._concrete(events, "residuals", latent)
         gaps = model.predictive(draw, events, np.random.default_rng(0)).gaps
         if np.isnan(gaps).any():
             model.explain_zero(draw, events)
@@ -104,13 +116,18 @@ class Model(Declared, ABC):
         return model._replaced({name: defaults[name] for name in missing})._for(events)
 
     def build(self, events: Events, *, augmented: bool = False) -> Any:
-        """The `pm.Model`. Its data and its priors' constants are `pm.Data`."""
-        if augmented:
+        """The `pm.Model`, whose data and priors' constants are `pm.Data`.
+
+        An `augmented` one has a discrete `parents` variable instead. See `hp.steps.gibbs`.
+        """
+        if augmented and "gibbs" not in self.methods:
             raise NotSupported(f"{self.name} has no augmented form. Use `build(events)`.")
         from hawkes_pymc.ops.variables import build_model
 
+        if augmented:
+            import_module("hawkes_pymc.steps.methods")  # so that `pm.sample` knows ParentSweep
         model = self.with_default_priors(events)
-        return build_model(model, model.prepare(events))
+        return build_model(model, model.prepare(events), augmented)
 
     def fit(
         self,
@@ -122,46 +139,49 @@ class Model(Declared, ABC):
         chains: int = 4,
         cores: int | None = None,
         target_accept: float | None = None,
+        store_parents: bool = False,
         seed: Seed = None,
         progressbar: bool = True,
     ) -> "Fit":
         """Fit to the events.
 
         `method` is one of `methods`, by default the first. With neither `draws` nor `tune`, a run
-        that has not converged is repeated, longer and more carefully, at most twice.
+        that has not converged goes on for longer, within a limit. `store_parents` keeps each Gibbs
+        draw's parents in `idata`.
         """
-        from hawkes_pymc.fitting import groups
         from hawkes_pymc.fitting.fit import Fit, Run
-        from hawkes_pymc.fitting.run import Request, run
+        from hawkes_pymc.fitting.outcome import Request
+        from hawkes_pymc.fitting.run import run
 
-        began, method = time.perf_counter(), method or self.methods[0]
-        if method not in self.methods:
-            raise NotSupported(f"{self.name} has no method {method!r}. Use one of {self.methods}.")
+        began, model = time.perf_counter(), self.with_default_priors(events)
+        method = method or model.methods[0]
+        if method not in model.methods:
+            raise NotSupported(
+                f"{self.name} has no method {method!r} for these events. Use one of {model.methods}."
+            )
+        if store_parents and method != "gibbs":
+            raise NotSupported('store_parents needs method="gibbs". See also `fit.parents()`.')
         for name, count in {"draws": draws, "tune": tune, "chains": chains, "cores": cores}.items():
             require_count(1 if count is None else count, name)
         if target_accept is not None and not 0 < target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-        model = self.with_default_priors(events)
         size = sum(np.prod(s.shape) for s in model.settings.values() if isinstance(s, Prior))
         if not size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. See `loglik`.")
-        if chains * (draws or 1) * size > MAX_CELLS:
-            raise InputError(f"{chains:,} chains of {draws:,} draws are too many to hold.")
+        if chains * (draws or 1000) * (size + store_parents * len(events)) > MAX_CELLS:
+            raise InputError(f"{chains:,} chains of {draws or 1000:,} draws are too many to hold.")
         prepared = model.prepare(events)
         if message := undecided_ties(prepared):
             raise InputError(message)
         if not isinstance(seed, int | np.integer):  # the report must be able to name one
             seed = int(np.random.default_rng(seed).integers(2**32))
 
-        request = Request(method, draws, tune, chains, cores, target_accept, progressbar)
-        found = run(model, prepared, request, np.random.default_rng(seed))
+        options = (draws, tune, chains, cores, target_accept, store_parents, progressbar)
+        found = run(Request(model, prepared, method, *options), np.random.default_rng(seed))
         record = Run(method, int(seed), time.perf_counter() - began, found.problems, found.remarks)
-        extra = (
-            {"sample_stats": groups.statistics_group(found.statistics)} if found.statistics else {}
-        )
         if found.problems:
             warn(f"The fit did not converge. {' '.join(found.problems)}")
-        return Fit(found.posterior, record, extra)
+        return Fit(found.posterior, record, found.groups)
 
     def from_posterior(self, idata: Any, events: Events) -> "Fit":
         """A `Fit` from any trace that holds the free parameters, by chain and draw."""
@@ -187,6 +207,24 @@ class Model(Declared, ABC):
     def resolved(self, events: Events) -> Self:
         """This model with every option that follows the data filled in."""
         return self
+
+    def given_latent(self, events: Events, latent: Any) -> tuple[Self, Events]:
+        """The model and events for a likelihood that takes the latent variables as known."""
+        if latent is not None:
+            raise NotSupported(f"{self.name} has no latent variables. Leave `latent` out.")
+        return self, events
+
+    def sample_path(
+        self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
+    ) -> Path:
+        """By one of the `simulators`."""
+        return self.advance(draw, self.state(draw, stage, rng), stage._window, rng, max_events)
+
+    def sweep(self, events: Events) -> Any:
+        raise NotSupported(f"{self.name} has no Gibbs sampler. Use one of {self.methods}.")
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+        raise NotSupported(f"{self.name} has no EM. Use one of {self.methods}.")
 
     def statistics(self, events: Events) -> Draw:
         """What the graph needs from the events beside their timeline."""
@@ -224,8 +262,7 @@ class Model(Declared, ABC):
     def observe(self, values: Draw, timeline: Any) -> None: ...
 
     @abstractmethod
-    def log_density(self, draw: Draw, events: Events) -> float:
-        """The sum of `predictive`'s, by the fastest route."""
+    def log_density(self, draw: Draw, events: Events) -> float: ...
 
     @abstractmethod
     def explain_zero(self, draw: Draw, events: Events) -> None: ...
@@ -261,10 +298,11 @@ class Model(Declared, ABC):
     def _for(self, events: Events) -> Self:
         return self.resolved(events)._shaped(len(events.type_names))
 
-    def _concrete(self, events: Events, verb: str) -> tuple[Self, Draw, Events]:
+    def _concrete(self, events: Events, verb: str, latent: Any = None) -> tuple[Self, Draw, Events]:
         self._require_fixed(verb)
-        events = self.prepare(require_events(events))
-        model = self._for(events)
+        model, events = self.given_latent(require_events(events), latent)
+        events = model.prepare(events)
+        model = model._for(events)
         return model, model._fixed(), events
 
 

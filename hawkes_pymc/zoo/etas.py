@@ -1,5 +1,6 @@
 """The temporal epidemic-type aftershock sequence model."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -15,6 +16,7 @@ from hawkes_pymc.parts.parameters import BASELINE, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid
 from hawkes_pymc.simulate.offspring import OmoriOffspring
+from hawkes_pymc.steps.etas import ETASSweep
 from hawkes_pymc.zoo.linear import LinearModel
 from hawkes_pymc.zoo.scales import Scales
 
@@ -43,6 +45,7 @@ class ETAS(LinearModel):
     """
 
     name = "etas"
+    methods = ("nuts", "gibbs", "map", "mle", "em")
     parameters = (
         replace(BASELINE, dims=()),
         Parameter("productivity", "scale of the aftershock rate", "nonnegative", "p-1"),
@@ -202,7 +205,7 @@ class ETAS(LinearModel):
 
         law, sums = values["magnitude_law"], values["magnitude_sums"]
         magnitudes = GutenbergRichter(law[0], law[1], law[2])
-        named = {name: values[name] for name in self.settings}
+        named = {name: values[name] for name in (*self.settings, "parents") if name in values}
         ETASProcess(
             "events",
             **named,
@@ -217,6 +220,30 @@ class ETAS(LinearModel):
 
     def offspring(self, draw: Draw) -> OmoriOffspring:
         return OmoriOffspring(self.flat(draw), draw["b_value"], self._magnitudes)
+
+    def sweep(self, events: Events) -> ETASSweep:
+        return ETASSweep(
+            self.settings, events._timeline, self._magnitudes, self.reference_magnitude
+        )
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+        from scipy import optimize
+
+        from hawkes_pymc.steps.em import etas_iteration
+
+        free, sums, found = (
+            set(self.settings) - set(self._fixed()),
+            self.statistics(events)["magnitude_sums"],
+            {},
+        )
+        if "b_value" in free:  # it does not depend on the parents
+            best = optimize.minimize_scalar(
+                lambda x: -self._magnitudes.log_density(np.exp(x), *sums),
+                bounds=(-7, 7),
+                options={"xatol": 1e-10},
+            )
+            found["b_value"] = np.exp(best.x)
+        return lambda draw: etas_iteration(draw, self.flat(draw), free, events._timeline) | found
 
     def derive(self, draws: Draw, events: Events) -> Draw:
         law, alpha = self._magnitudes, draws["alpha"]

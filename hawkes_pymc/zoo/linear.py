@@ -35,12 +35,22 @@ class LinearModel(Model):
     def offspring(self, draw: Draw) -> Offspring:
         """The law to simulate from."""
 
+    def trace(self, draw: Draw, timeline: Floats, rng: np.random.Generator) -> Floats:
+        """Given the observed past alone."""
+        return self.core.trace(self.flat(draw), timeline)
+
+    def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
+        """The events with a draw of any latent marks."""
+        return events
+
     def log_density(self, draw: Draw, events: Events) -> float:
         return float(self.core.value_and_gradient(self.flat(draw), events._timeline)[0])
 
     def explain_zero(self, draw: Draw, events: Events) -> None:
         timeline = events._timeline
-        rates = self.core.trace(self.flat(draw), timeline)[RATE, timeline[tl.ROLE] == tl.SCORED]
+        rates = self.trace(draw, timeline, np.random.default_rng(0))[
+            RATE, timeline[tl.ROLE] == tl.SCORED
+        ]
         if (rates <= 0).any():
             i = np.argmax(rates <= 0)
             raise InputError(
@@ -53,20 +63,21 @@ class LinearModel(Model):
         raise InputError(f"The likelihood cannot be computed accurately at {values}.")
 
     def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
-        trace = self.core.trace(self.flat(draw), events._timeline)
+        trace = self.trace(draw, events._timeline, rng)
         return Predictive(
             pointwise(trace, events._timeline), rescaled_gaps(trace, events._timeline)
         )
 
     def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
         timeline, probes = with_probes(events._timeline, at, sequence)
-        trace = self.core.trace(self.flat(draw), timeline)
+        trace = self.trace(draw, timeline, np.random.default_rng(0))
         if np.isnan(trace).any():
             self.explain_zero(draw, events)
         return trace[RATE, probes], trace[OWN, probes] - trace[OWN, probes[:1]]
 
     def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
-        timeline, rows = events._timeline, events._record.rows
+        rng, rows = np.random.default_rng(0), events._record.rows
+        timeline = self.revealed(centre, events, rng)._timeline
         scored = np.flatnonzero(timeline[tl.ROLE] == tl.SCORED)
         best = self.core.likely_parents(self.flat(centre), timeline, CANDIDATES)[scored]
         candidates = np.where(best < 0, -1, np.cumsum(timeline[tl.ROLE] <= tl.HISTORY)[best] - 1)
@@ -77,10 +88,10 @@ class LinearModel(Model):
 
         background, shares, count = np.zeros(len(events)), np.zeros(len(ids)), 0
         for draw in draws:
-            law, rates = (
-                self.offspring(draw),
-                self.core.trace(self.flat(draw), timeline)[RATE, scored],
-            )
+            law, whole = self.offspring(draw), self.revealed(draw, events, rng)
+            if whole is not events:
+                parents = parents._replace(marks=whole._record.rows[ids].marks)
+            rates = self.core.trace(self.flat(draw), whole._timeline)[RATE, scored]
             if not (rates > 0).all():
                 self.explain_zero(draw, events)
             background += law.baseline[events.types] / rates
@@ -93,10 +104,12 @@ class LinearModel(Model):
         return Attribution(background, candidates, np.minimum(chances, 1 - background[:, None]))
 
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        return self.core.draw_parents(self.flat(draw), events._timeline, rng)
+        return self.core.draw_parents(
+            self.flat(draw), self.revealed(draw, events, rng)._timeline, rng
+        )
 
     def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Rows:
-        return events._record.rows
+        return self.revealed(draw, events, rng)._record.rows
 
     def advance(
         self,

@@ -4,9 +4,12 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.zoo.base import Model
 from hawkes_pymc.zoo.etas import ETAS
 from hawkes_pymc.zoo.hawkes import Hawkes
+from hawkes_pymc.zoo.marked import MarkedHawkes
 from hawkes_pymc.zoo.poisson import Poisson
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Poisson, Hawkes, ETAS)}
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (Poisson, Hawkes, ETAS, MarkedHawkes)
+}
 
 
 def model_named(name: str) -> type[Model]:

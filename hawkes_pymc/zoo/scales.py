@@ -36,6 +36,10 @@ class Scales(NamedTuple):
         centre, width = -np.log(self.short * self.long) / 2, np.log(self.long / self.short) / 4
         return Prior.of("LogNormal", centre, max(width, 1.0))
 
+    def even_branching(self) -> Floats:
+        """A matrix with spectral radius 1, in which rare types have more children than common."""
+        return np.squeeze(np.sqrt(self.rates / self.rates[:, None]) / len(self.rates))
+
     def ladder(self, count: int) -> Floats:
         """Time scales from the shortest to a tenth of the window."""
         return np.geomspace(self.short, max(self.long / 10, self.short), count)

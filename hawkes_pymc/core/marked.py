@@ -1,0 +1,68 @@
+"""The likelihood of times and types, given a jump from each event to each type, in O(nM).
+
+The intensity of type k (Lim et al., Eqs 1 to 4) is::
+
+    baseline[k] + sum over s of initial[s, k] * exp(-decay[s, k] * (t - start))
+                + sum over events j before t, of type s, of jump[j, k] * exp(-decay[s, k] * (t - t_j))
+
+Parameters are `baseline` (M), `decay` (M x M) and, optionally, `initial` (M x M). The jumps are the
+timeline's M marks. This is `exponential` with weighted events and a branching of 1 / decay.
+"""
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core import exponential
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.likelihood import Likelihood, checked, used_rows
+from hawkes_pymc.core.parent_draws import draw_exponential
+from hawkes_pymc.timeline import HISTORY, MARK, ROLE, TYPE
+
+
+@inlined
+def _as_exponential(parameters: Floats, timeline: Floats) -> Floats:
+    used_rows(timeline)  # it checks the layout
+    m = int(timeline[TYPE, 0])
+    if len(timeline) != MARK + m:
+        raise ValueError("the events need one mark for each type")
+    return np.concatenate((parameters[:m], 1 / parameters[m : m + m * m], parameters[m:]))
+
+
+@compiled
+def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+    """The log-likelihood and its gradient in every parameter, from one pass."""
+    longer, m = _as_exponential(parameters, timeline), int(timeline[TYPE, 0])
+    if not exponential.in_range(longer, timeline):
+        return -np.inf, np.zeros_like(parameters)
+    value, by_longer = exponential.many_types(longer, timeline, True)
+    gradient = np.concatenate((by_longer[:m], by_longer[m + m * m :]))
+    gradient[m : m + m * m] -= by_longer[m : m + m * m] * longer[m : m + m * m] ** 2
+    return checked(value, gradient)
+
+
+@compiled
+def trace(parameters: Floats, timeline: Floats) -> Floats:
+    """The intensity and compensators at every row, in O(nM²)."""
+    longer = _as_exponential(parameters, timeline)
+    if not exponential.in_range(longer, timeline):
+        return np.full((3, used_rows(timeline)), np.nan)
+    return exponential.many_types_trace(longer, timeline, True)
+
+
+def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
+    """See `exponential.likely_parents`."""
+    m = int(timeline[TYPE, 0])
+    longer = np.concatenate([parameters[:m], 1 / parameters[m : m + m * m], parameters[m:]])
+    return exponential.likely_parents(longer, timeline, count, True)
+
+
+def draw_parents(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
+    """See `parent_draws`."""
+    m = int(timeline[TYPE, 0])
+    decay, *initial = parameters[m:].reshape(-1, m, m)
+    jumps = np.ascontiguousarray(timeline[MARK:, timeline[ROLE] <= HISTORY].T)
+    excess = initial[0] if initial else np.zeros((m, m))
+    return draw_exponential(parameters[:m], jumps, True, decay, excess, timeline, rng)
+
+
+LIKELIHOOD = Likelihood(value_and_gradient, trace)

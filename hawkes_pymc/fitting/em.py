@@ -1,0 +1,63 @@
+"""Iterate a model's EM step to a maximum of the likelihood."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Process
+
+_MOST_CYCLES = 1000
+_TOLERANCE = 1e-9
+
+
+class Ascent(NamedTuple):
+    """Where EM ended, and the log-likelihood on the way."""
+
+    draw: Draw
+    heights: list[float]
+    converged: bool
+
+
+def ascend(model: Process, events: Events, start: Draw) -> Ascent:
+    """Each cycle extrapolates two EM steps (SQUAREM; Varadhan and Roland, 2008), if that gains.
+
+    Plain EM needs thousands of steps when the parents are uncertain.
+    """
+    iterate: Callable[[Draw], Draw] = model.em_step(events)
+    free = [p for p in model.parameters if isinstance(model.settings[p.name], Prior)]
+
+    def vector(draw: Draw) -> Floats:
+        return np.concatenate(
+            [draw[p.name] if p.support == "real" else np.log(draw[p.name]) for p in free], axis=None
+        )
+
+    def at(x: Floats) -> Draw:
+        pieces = np.split(x, np.cumsum([np.size(start[p.name]) for p in free])[:-1])
+        values = {
+            p.name: v if p.support == "real" else np.exp(v)
+            for p, v in zip(free, pieces, strict=True)
+        }
+        return start | {
+            name: value.reshape(np.shape(start[name])) for name, value in values.items()
+        }
+
+    draw, heights, reach = start, [model.log_density(start, events)], 4.0
+    for _ in range(_MOST_CYCLES if heights[0] > -np.inf else 0):
+        x, y, z = vector(draw), vector(once := iterate(draw)), vector(draw := iterate(once))
+        step, bend, height = y - x, z - 2 * y + x, model.log_density(draw, events)
+        length = np.clip(np.linalg.norm(step) / max(float(np.linalg.norm(bend)), 1e-300), 1, reach)
+        leap = at(np.clip(x + 2 * length * step + length**2 * bend, -600, 600))
+        if model.log_density(leap, events) > height - 1:
+            leap = iterate(leap)
+        if (higher := model.log_density(leap, events)) >= height:
+            draw, height, reach = leap, higher, 4 * length
+        else:
+            reach = max(length / 4, 1.0)
+        heights.append(height)
+        if len(heights) > 5 and heights[-1] - heights[-6] < _TOLERANCE * (100 + len(events)):
+            return Ascent(draw, heights, True)
+    return Ascent(draw, heights, False)

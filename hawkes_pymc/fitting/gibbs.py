@@ -1,0 +1,60 @@
+"""Run a model's sweep on several chains, with no PyMC in the loop."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.progress import tracked
+from hawkes_pymc.steps.sweep import PARENTS, Sweep
+
+#: Below this many events, sweeps are mostly Python, and threads only get in each other's way.
+_THREADS_FROM = 1500
+_ROUNDS = 50
+
+
+class Chains:
+    """They keep their states, so a later `sample` goes on from an earlier one."""
+
+    def __init__(
+        self, sweep: Sweep, starts: list[Draw], cores: int | None, rng: np.random.Generator
+    ) -> None:
+        self.sweep, self.states, self.rngs = (
+            sweep,
+            [dict(start) for start in starts],
+            rng.spawn(len(starts)),
+        )
+        self.workers = (
+            (cores or os.cpu_count() or 1) if len(sweep.layout.times) >= _THREADS_FROM else 1
+        )
+
+    def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:
+        """The variables in `keep` and the sweep's statistics, by chain and draw."""
+        edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int))
+        records: list[list[Draw]] = [[] for _ in self.states]
+        with ThreadPoolExecutor(self.workers) as pool:
+            for count in tracked(np.diff(edges).tolist(), label, progressbar):
+                advance, chains = partial(self._advance, count, thin, keep), range(len(records))
+                for record, more in zip(
+                    records, (pool.map if self.workers > 1 else map)(advance, chains), strict=True
+                ):
+                    record += more
+        return {
+            key: np.array([[draw[key] for draw in record] for record in records])
+            for key in records[0][0]
+        }
+
+    def _advance(self, count: int, thin: int, keep: list[str], chain: int) -> list[Draw]:
+        state, rng, found = self.states[chain], self.rngs[chain], []
+        for _ in range(count):
+            for _ in range(thin):
+                statistics: dict[str, Any] = self.sweep.run(state, rng)
+            kept = {
+                name: state[name].astype(np.int32) if name == PARENTS else state[name]
+                for name in keep
+            }
+            found.append(kept | statistics)
+        return found

@@ -1,0 +1,47 @@
+"""What a fitting method is asked for, and what it returns."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Process
+
+
+class Request(NamedTuple):
+    """The arguments of `fit`."""
+
+    model: Process  # with every prior explicit
+    events: Events
+    method: str
+    draws: int | None
+    tune: int | None
+    chains: int
+    cores: int | None
+    target_accept: float | None
+    store_parents: bool
+    progressbar: bool
+
+    @property
+    def may_go_on(self) -> bool:
+        """Whether the length of the run is left to us."""
+        return self.draws is None and self.tune is None
+
+    def posterior(self, sampled: Draw) -> Posterior:
+        """From the sampled variables, by chain and draw."""
+        values, settings = self.model.complete(sampled), self.model.settings
+        free = {name: values[name] for name in settings if isinstance(settings[name], Prior)}
+        chains, draws = np.shape(next(iter(free.values())))[:2]
+        return Posterior(self.model, self.events, free, (chains, draws))
+
+
+class Outcome(NamedTuple):
+    """`problems` mean that the run has not converged; `remarks` do not."""
+
+    posterior: Posterior
+    groups: dict[str, Any]  # for `idata`
+    problems: list[str]
+    remarks: list[str]

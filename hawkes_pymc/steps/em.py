@@ -1,0 +1,125 @@
+"""One iteration of EM on the latent parents, with no n x n table of responsibilities.
+
+By Fisher's identity, the marginal gradient is the expected complete-data gradient. That is linear
+in the tallies, so one O(n) pass of the likelihood gives the whole E-step.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core import etas, exponential
+from hawkes_pymc.core.exposure import Layout, pair_masses, total_mass
+
+_TINY = 1e-300
+
+
+def hawkes_iteration(
+    draw: Draw, flat: Floats, free: set[str], timeline: Floats, layout: Layout
+) -> Draw:
+    """`flat` is the draw in the order of `core.exponential`."""
+    m = np.size(draw["baseline"])
+    gradient = exponential.value_and_gradient(flat, timeline)[1]
+    (branching, decay, *excess), (d_branching, d_decay, *d_excess) = (
+        x[m:].reshape(-1, m, m) for x in (flat, gradient)
+    )
+    initial, d_initial = (x[0] if x else np.zeros((m, m)) for x in (excess, d_excess))
+    (seen, d_seen), (begun, d_begun) = (pair_masses(layout, decay, flag) for flag in (False, True))
+
+    children = np.maximum(branching * (d_branching + seen), 0)
+    seeded = np.maximum(initial * (d_initial + begun / decay), 0)
+    lags = (
+        children / decay
+        - branching * d_seen
+        - initial * (d_begun - begun / decay) / decay
+        - d_decay
+    )
+
+    def best(s: int, k: int, rate: float) -> tuple[float, float, float]:
+        """A pair's branching and initial at this decay, and its expected log-likelihood there."""
+        mass, area = (max(total_mass(layout, source, rate, -1)[0], _TINY) for source in (s, m))
+        r = children[s, k] / mass if "branching" in free else branching[s, k]
+        i = seeded[s, k] * rate / area if "initial" in free else initial[s, k]
+        gain = children[s, k] * np.log(r * rate + _TINY) + seeded[s, k] * np.log(i + _TINY)
+        return r, i, gain - rate * lags[s, k] - r * mass - i * area / rate
+
+    rates = decay.copy()
+    if "decay" in free:
+        groups = np.broadcast_to(
+            np.arange(np.size(draw["decay"])).reshape(np.shape(draw["decay"])), (m, m)
+        )
+        for group in range(groups.max() + 1):
+            pairs = np.argwhere(groups == group)
+            rates[groups == group] = _improved(
+                lambda rate, pairs=pairs: sum(best(s, k, rate)[2] for s, k in pairs),
+                decay[tuple(pairs[0])],
+            )
+    found = np.array([[best(s, k, rates[s, k])[:2] for k in range(m)] for s in range(m)])
+    new = {
+        "baseline": flat[:m] * (gradient[:m] / layout.duration + 1),
+        "branching": found[..., 0],
+        "decay": rates.ravel()[: np.size(draw["decay"])],
+        "initial": found[..., 1] if np.ndim(draw["initial"]) == 2 else np.diag(found[..., 1]),
+    }
+    return draw | {
+        name: np.maximum(new[name], _TINY).reshape(np.shape(draw[name])) for name in free
+    }
+
+
+def etas_iteration(draw: Draw, flat: Floats, free: set[str], timeline: Floats) -> Draw:
+    """`flat` is the draw in the order of `core.etas`.
+
+    The sum of `log(lag + c)` has no finite tally, so it is replaced by its tangent in c. That lies
+    above it, so each iteration still raises the likelihood.
+    """
+    names = ("baseline", "productivity", "alpha", "c", "p")
+    slopes = etas.value_and_gradient(flat, timeline)[1] - etas.evaluate(flat, timeline, False)[1]
+    background, children = slopes[:2] * flat[:2]
+    excess, inverse_lags, log_lags = slopes[2], -slopes[3] / flat[4], -slopes[4]
+    chosen = [i for i, name in enumerate(names) if name in free and i > 1]
+
+    def at(x: Floats) -> tuple[Floats, float, Floats]:
+        """The best parameters at these alpha, log(c) and log(p); the surrogate and its gradient."""
+        new = flat.copy()
+        new[chosen] = np.where(np.equal(chosen, 2), x, np.exp(x))
+        unit = np.concatenate([[0.0, 1.0], new[2:]])
+        minus_each, slope = etas.evaluate(unit, timeline, False)
+        if minus_each == -np.inf:
+            return new, -np.inf, np.zeros(len(x))
+        if "productivity" in free:
+            new[1] = max(children, _TINY) / max(-minus_each, _TINY)
+        tangent = log_lags + inverse_lags * (new[3] - flat[3])
+        value = (
+            children * np.log(new[1] + _TINY)
+            + new[2] * excess
+            - new[4] * tangent
+            + new[1] * minus_each
+        )
+        slope = new[1] * slope[:5] + [0, 0, excess, -new[4] * inverse_lags, -tangent]
+        return new, value, (slope * [1, 1, 1, new[3], new[4]])[chosen]
+
+    x = np.array([flat[i] if i == 2 else np.log(flat[i]) for i in chosen])
+    if chosen:
+        floor = at(x)[1]
+
+        def loss(x: Floats) -> tuple[float, Floats]:
+            _, value, slope = at(x)
+            return floor - max(value, floor - 1e3), -slope
+
+        x = optimize.minimize(loss, x, jac=True, method="L-BFGS-B", options={"ftol": 1e-13}).x
+    new = at(x)[0]
+    new[0] = max(background, _TINY) / -etas.evaluate(flat, timeline, False)[1][0]
+    return draw | {name: new[i] for i, name in enumerate(names) if name in free}
+
+
+def _improved(function: Any, value: float) -> float:
+    """A positive value within a factor of 20 at which the function is at least as high."""
+    found = optimize.minimize_scalar(
+        lambda x: -function(value * np.exp(x)),
+        bounds=(-3, 3),
+        method="bounded",
+        options={"xatol": 1e-9},
+    )
+    return value * float(np.exp(found.x)) if -found.fun > function(value) else value

@@ -1,0 +1,113 @@
+"""The sweep of ETAS."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core import etas_complete as core
+from hawkes_pymc.core.parent_draws import draw_omori
+from hawkes_pymc.core.priors import bounded_log_prior
+from hawkes_pymc.core.univariate import slice_sampler
+from hawkes_pymc.parts.parameters import Setting
+from hawkes_pymc.parts.seismic import GutenbergRichter
+from hawkes_pymc.steps.sweep import PARENTS, SLICE, Plan, Sweep
+from hawkes_pymc.timeline import BACKGROUND
+
+
+class _Scalars:
+    """What `parts.seismic` needs of NumPy, on plain floats, which is ten times faster."""
+
+    abs, expm1, log = abs, math.expm1, math.log
+
+    @staticmethod
+    def where(condition: bool, yes: float, no: float) -> float:
+        return yes if condition else no
+
+
+def _log_b_value(x: float, context: Any) -> float:
+    law, count, excess, prior = context
+    return (
+        bounded_log_prior(prior, math.exp(x))[0]
+        + x
+        + law.log_density(math.exp(x), count, excess, _Scalars)
+    )
+
+
+_slice_b_value = slice_sampler(_log_b_value)
+
+
+class ETASSweep(Sweep):
+    """The baseline and the productivity are Gamma rates. The rest take slice steps."""
+
+    def __init__(
+        self,
+        settings: dict[str, Setting],
+        timeline: Floats,
+        law: GutenbergRichter,
+        reference: float,
+    ) -> None:
+        prior: Any = settings["productivity"]
+        on = getattr(prior, "on", None)
+        self.names = ("baseline", on or "productivity", "alpha", "c", "p")
+        self.form = np.append(prior.context, law.floor) if on else np.empty(0)
+        super().__init__(settings, timeline)
+        self.reference, self.columns = (
+            reference,
+            np.array([self._prior_columns(name) for name in self.names]),
+        )
+        marks = self.layout.marks[self.layout.is_scored, 0]
+        self.magnitudes = (
+            law,
+            len(marks),
+            float(np.sum(marks - law.floor)),
+            self._prior_columns("b_value").copy(),
+        )
+
+    def plan(self, name: str) -> Plan:
+        if name == PARENTS:
+            return Plan(PARENTS)
+        if name in self.names[:2]:
+            return self._rate_plan(name)
+        return Plan(
+            SLICE, (self.names[1],) if name != "b_value" and self.names[1] in self.priors else ()
+        )
+
+    def count(self, parents: Ints) -> core.Tally:
+        return core.count(self.layout, parents)
+
+    def redraw_parents(
+        self, state: Draw, may_move: bool, rng: np.random.Generator
+    ) -> dict[str, float]:
+        state[PARENTS] = draw_omori(self._parameters(state), self.timeline, rng)
+        return {"n_background": int(np.count_nonzero(state[PARENTS] == BACKGROUND))}
+
+    def update(
+        self, name: str, kind: str, state: Draw, tally: core.Tally, rng: np.random.Generator
+    ) -> int:
+        if name == "baseline":
+            return self._update_rate(name, kind, state, tally.background, self.layout.duration, rng)
+        if name == "b_value":
+            x, calls = _slice_b_value(math.log(state[name]), self.magnitudes, rng)
+            state[name] = math.exp(x)
+            return calls
+        parameters, which = self._parameters(state), self.names.index(name)
+        if which == core.PRODUCTIVITY:
+            exposure = core.expected_children(parameters, self.timeline) / core.per_productivity(
+                parameters, self.form
+            )
+            return self._update_rate(name, kind, state, len(tally.lags), exposure, rng)
+        new, calls = core.update_kernel(
+            which, parameters, self.columns, self.form, tally, self.timeline, rng
+        )
+        state[name] = new[which]
+        for other in self.plans[name].moves:
+            state[other] = new[core.PRODUCTIVITY] * core.per_productivity(new, self.form)
+        return int(calls)
+
+    def _parameters(self, state: Draw) -> Floats:
+        values = self.fixed | state
+        parameters = np.array([*(values[name] for name in self.names), self.reference])
+        parameters[core.PRODUCTIVITY] /= core.per_productivity(parameters, self.form)
+        return parameters

@@ -1,0 +1,90 @@
+"""What the models with exponential kernels share."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Parameter, Setting
+from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.simulate.sequential import SIMULATORS, simulate_forward
+from hawkes_pymc.simulate.superposition import JumpLaw
+from hawkes_pymc.zoo.linear import LinearModel
+from hawkes_pymc.zoo.scales import Scales
+
+BRANCHING = Parameter("branching", "mean number of direct children", "nonnegative", 0, BY_PAIR)
+INITIAL = Parameter(
+    "initial", "intensity above the baseline at the start", "nonnegative", -1, BY_TYPE
+)
+RADIUS = Parameter("spectral_radius", "growth from one generation to the next")
+
+
+class ExponentialModel(LinearModel):
+    """Initial excitation, the forward simulators, and stationarity."""
+
+    simulators = (*SIMULATORS, "cluster")
+
+    @abstractmethod
+    def jump_law(self, draw: Draw) -> JumpLaw:
+        """The parameters as the forward simulators take them."""
+
+    @staticmethod
+    def initial_as_given(value: Any) -> tuple[Parameter, Setting]:
+        """`initial` is by pair if it is a matrix, and otherwise by type."""
+        setting = INITIAL.accept(0.0 if value is None else value)
+        is_matrix = setting is not None and len(setting.shape) == 2
+        return replace(INITIAL, dims=BY_PAIR) if is_matrix else INITIAL, setting
+
+    def is_absent(self, name: str) -> bool:
+        setting = self.settings[name]
+        return name == "initial" and isinstance(setting, np.ndarray) and not setting.any()
+
+    def initial_matrices(self, draw: Draw) -> list[Floats]:
+        """The last part of the core's parameters: one matrix, or none."""
+        if self.is_absent("initial"):
+            return []
+        return [
+            draw["initial"]
+            * (1 if np.ndim(draw["initial"]) == 2 else np.eye(np.size(draw["baseline"])))
+        ]
+
+    def rate_starts(self, scales: Scales) -> Draw:
+        """Half the events from the baseline, and half as children."""
+        half = scales.rates.squeeze() / 2
+        by_pair = np.ndim(half) and len(self.settings["initial"].shape) == 2  # type: ignore[union-attr]
+        initial = half / len(half) if by_pair else half
+        return {"baseline": half, "branching": scales.even_branching() / 2, "initial": initial}
+
+    def sample_path(
+        self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
+    ) -> Path:
+        if method not in SIMULATORS:
+            return super().sample_path(method, draw, stage, rng, max_events)
+        law, given = self.jump_law(draw), self.state(draw, stage, rng)
+        (initial,) = self.initial_matrices(draw) or [np.zeros_like(law.decay)]
+        return simulate_forward(method, law, initial, given, stage._window, rng, max_events)
+
+    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
+        radius = (
+            draws["spectral_radius"]
+            if "spectral_radius" in draws
+            else radii(draws["branching"], events)
+        )
+        return {"explosive": float(np.mean(radius >= 1))}
+
+
+def radii(branching: Floats, events: Events | None = None) -> Floats:
+    """The spectral radius of each matrix. With one type in `events`, they are scalars."""
+    if events is not None and len(events.type_names) == 1:
+        return branching
+    return np.abs(np.linalg.eigvals(branching)).max(axis=-1)
+
+
+def stationary_rates(baseline: Floats, branching: Floats) -> Floats:
+    """For stacks of vectors and matrices (Lim et al., Proposition 2). Infinite if explosive."""
+    stable = (radii(branching) < 1)[..., None]
+    kept = np.eye(branching.shape[-1]) - np.where(stable[..., None], branching, 0).swapaxes(-1, -2)
+    return np.where(stable, np.linalg.solve(kept, baseline[..., None])[..., 0], np.inf)
