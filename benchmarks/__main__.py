@@ -9,7 +9,7 @@ from importlib.metadata import version
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
-from benchmarks import likelihoods, overheads, posteriors
+from benchmarks import branching, likelihoods, overheads, posteriors
 
 JOBS = {
     job.__name__: job
@@ -21,6 +21,9 @@ JOBS = {
         posteriors.etas_posterior,
         posteriors.against_scan,
         posteriors.after_the_fit,
+        branching.simulation,
+        branching.sweeps,
+        branching.samplers,
         overheads.start_up,
         overheads.reading,
     )

@@ -52,5 +52,18 @@ def many_types(times, types, end, baseline, branching, decay):
     return {"intensify": [best(call, 3), -call()[0]]}
 
 
+def simulation(baseline, branching, decay, end):
+    from tick.hawkes import SimuHawkesExpKernels
+
+    def run():
+        process = SimuHawkesExpKernels(
+            branching.T, decay.T, baseline, float(end), seed=1, verbose=False
+        )
+        process.simulate()
+        return process.n_total_jumps
+
+    return {"tick": [best(run), run()]}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](**np.load(sys.argv[2]))))

@@ -21,8 +21,8 @@ def timed_fit(model: Any, events: hp.Events, **options: Any) -> tuple[hp.Fit, fl
     with warnings.catch_warnings(action="ignore"):
         small = events.between(0, events.times[300])
         model.fit(small, **options | {"draws": 20, "tune": 20}, seed=0, progressbar=False)
-    began = time.perf_counter()
-    fit = model.fit(events, cores=1, seed=1, progressbar=False, **options)
+        began = time.perf_counter()
+        fit = model.fit(events, cores=1, seed=1, progressbar=False, **options)
     took = time.perf_counter() - began
     return fit, took, fit.summary()["ess_bulk"].min()
 

@@ -12,7 +12,9 @@ def _each_sequence(events):
     times = np.append(past.times, events.times)
     types = np.append(past.types, events.types)
     sequences = np.append(past.sequences, events.sequences)
-    marks = np.zeros(len(times)) if events.marks is None else np.append(past.marks, events.marks)
+    marks = (
+        np.zeros(len(times)) if events.marks is None else np.concatenate([past.marks, events.marks])
+    )
     scored = np.arange(len(times)) >= len(past)
     for s, (start, end) in enumerate(zip(starts, ends, strict=True)):
         edges = np.clip([start, *events.gaps.ravel(), end], start, end).reshape(-1, 2)
@@ -20,23 +22,27 @@ def _each_sequence(events):
         yield times[own], types[own], marks[own], scored[own], start, edges
 
 
-def hawkes(events, baseline, branching, decay, initial=0.0):
-    """Each scored event's intensity, and the whole compensator. Parameters may be complex."""
+def hawkes(events, baseline, branching, decay, initial=0.0, jumps=False):
+    """Each scored event's intensity, and the whole compensator. Parameters may be complex.
+
+    With `jumps`, the marks say what each event adds to each intensity, and `branching` is unused.
+    """
     baseline = np.atleast_1d(baseline)
     shape = (len(baseline),) * 2
     branching, decay, initial = (np.broadcast_to(x, shape) for x in (branching, decay, initial))
     rates, compensator = [], 0.0
-    for times, types, _, scored, start, edges in _each_sequence(events):
+    for times, types, marks, scored, start, edges in _each_sequence(events):
+        children = marks / decay[types] if jumps else branching[types]
         for t, k in zip(times[scored], types[scored], strict=True):
             s, lag = types[times < t], t - times[times < t]
-            triggered = branching[s, k] * decay[s, k] * np.exp(-decay[s, k] * lag)
+            triggered = children[times < t, k] * decay[s, k] * np.exp(-decay[s, k] * lag)
             left = initial[:, k] * np.exp(-decay[:, k] * (t - start))
             rates.append(baseline[k] + triggered.sum() + left.sum())
         for a, b in edges:
             lo, hi = (np.maximum(edge - times, 0)[:, None] for edge in (a, b))
             mass = np.exp(-decay[types] * lo) - np.exp(-decay[types] * hi)
             left = np.exp(-decay * (a - start)) - np.exp(-decay * (b - start))
-            compensator += baseline.sum() * (b - a) + (branching[types] * mass).sum()
+            compensator += baseline.sum() * (b - a) + (children * mass).sum()
             compensator += (initial / decay * left).sum()
     return np.array(rates), compensator
 
@@ -81,7 +87,7 @@ def finite_differences(function, x, step=1e-6):
     return np.array([(function(x + h * e) - function(x - h * e)) / (2 * h) for h, e in pairs])
 
 
-def awkward_events(seed, n=60, n_types=1, n_sequences=2):
+def awkward_events(seed, n=60, n_types=1, n_sequences=2, jumps=False):
     """Clustered events on [1, 10] with history, gaps, ties and events on the edges."""
     rng = np.random.default_rng(seed)
     times = rng.uniform(0, 9, n)
@@ -93,7 +99,7 @@ def awkward_events(seed, n=60, n_types=1, n_sequences=2):
         times,
         types=rng.integers(n_types, size=n),
         type_names=range(n_types),
-        marks=3 + rng.exponential(0.5, n),
+        marks=rng.gamma(2, 0.3, (n, n_types)) if jumps else 3 + rng.exponential(0.5, n),
         sequences=sequences,
         start=1,
         end=10,

@@ -16,6 +16,9 @@ QUAKES = hp.ETAS(
     baseline=0.5, productivity=0.02, alpha=1.2, c=0.01, p=1.2, b_value=1.0,
     min_magnitude=3.0, max_magnitude=7.0,
 )  # fmt: skip
+MARKED = hp.MarkedHawkes(
+    baseline=[2, 1], decay=[[6, 3], [2, 5]], jump_shape=[[4, 1], [2, 6]], jump_rate=[[2, 4], [5, 3]]
+)
 
 
 def near(value):

@@ -6,7 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from support import QUAKES, TWO_TYPES, R, fit_near
+from scipy.special import logsumexp
+from support import MARKED, QUAKES, TWO_TYPES, R, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz
@@ -19,6 +20,10 @@ TRUTHS = {
     "poisson": [hp.Poisson(baseline=[0.5, 1.0])],
     "hawkes": [R, TWO_TYPES],
     "etas": [QUAKES],
+    "marked": [
+        MARKED,
+        hp.MarkedHawkes(baseline=0.5, decay=2, jump_shape=3, jump_rate=3, latent_jumps=True),
+    ],
 }
 CASES = [
     (name, i, layout)
@@ -49,21 +54,31 @@ def case(request):
     plt.close("all")
 
 
+def latent(truth, events):
+    """What the verbs of a fixed model need to be told."""
+    is_hidden = truth.choices.get("latent_jumps")
+    return {"latent": np.ones(len(events) + len(events.history))} if is_hidden else {}
+
+
 def test_model_verbs(case):
     truth, fit, test = case
-    assert np.isfinite(truth.loglik(test))
-    assert truth.residuals(test).shape == (len(test),)
-    assert (truth.intensity(test, [50.0, 110.0], sequence=0) > 0).all()
-    assert truth.simulate(130, history=test, seed=1).times.min() > 120
+    known = latent(truth, test)
+    assert np.isfinite(truth.loglik(test, **known))
+    assert truth.residuals(test, **known).shape == (len(test),)
+    assert (truth.intensity(test, [50.0, 110.0], sequence=0, **known) > 0).all()
+    for method in truth.simulators:
+        assert truth.simulate(130, history=test, method=method, seed=1).times.min() > 120
     assert fit.model.from_json(fit.model.to_json()).to_json() == fit.model.to_json()
     assert fit.model.draw_prior(np.random.default_rng(0)).keys() == truth.settings.keys()
 
 
 def test_the_pymc_model_has_the_same_likelihood(case):
     truth, fit, _ = case
-    found = truth.build(fit.events).observedlogp.eval(mode="FAST_COMPILE")
-    assert found == pytest.approx(truth.loglik(fit.events))
-    assert set(fit._posterior.values) <= set(fit.model.build(fit.events).named_vars)
+    if "nuts" in fit.model.methods:
+        found = truth.build(fit.events).observedlogp.eval(mode="FAST_COMPILE")
+        assert found == pytest.approx(truth.loglik(fit.events))
+    built = fit.model.build(fit.events, augmented="gibbs" in fit.model.methods)
+    assert set(fit._posterior.values) <= set(built.named_vars)
 
 
 def test_summary_and_idata(case):
@@ -75,12 +90,12 @@ def test_summary_and_idata(case):
     assert all(isinstance(text, str) for text in fit.warnings)
     for variable in fit.idata["posterior"].data_vars.values():
         assert set(variable.dims) <= {"chain", "draw", "type", "source", "target"}
-    total = fit.idata["log_likelihood"]["events"][1, 2].sum()
-    assert total == pytest.approx(fit.model.log_density(fit._posterior.draw(22), fit.events))
+    total = fit.idata["log_likelihood"]["events"][0, 0].sum()
+    assert total == pytest.approx(fit.model.log_density(fit._posterior.draw(0), fit.events))
 
 
 def test_answers(case):
-    truth, fit, test = case
+    _, fit, test = case
     assert 0 <= fit.check().pvalue <= 1
     parents = fit.parents()
     assert parents["row"].tolist() == fit.events.rows.tolist()
@@ -93,7 +108,13 @@ def test_answers(case):
             fit.events.duration,
             fit.events.type_names,
         )
-    assert fit.score(test) == pytest.approx(truth.loglik(test), abs=2)
+    each = [
+        fit.model.log_density(fit._posterior.draw(i), fit.model.prepare(test)) for i in range(40)
+    ]
+    # A particle filter's estimates vary a little from call to call.
+    assert fit.score(test) == pytest.approx(
+        logsumexp(each) - np.log(40), abs=1e-9 if fit.model.cost == 1 else 0.2
+    )
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
 
 

@@ -120,7 +120,7 @@ def test_poisson_data_give_no_confident_wrong_value(n):
 def test_a_second_mode_is_reported():
     """Pairs a thousandth apart, within slow bursts: either time scale explains part."""
     slow, rng = (
-        hp.Hawkes(baseline=0.3, branching=0.7, decay=1).simulate(400, seed=1),
+        hp.Hawkes(baseline=0.3, branching=0.7, decay=1).simulate(400, method="cluster", seed=1),
         np.random.default_rng(1),
     )
     echoes = rng.permutation(slow.times) + rng.exponential(1e-3, len(slow))

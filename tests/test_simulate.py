@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import QUAKES, R_EVENTS, TWO_TYPES, R, assert_mean
+from support import MARKED, QUAKES, R_EVENTS, TWO_TYPES, R, assert_mean
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
@@ -13,20 +13,27 @@ def many(model, runs, end, **options):
     return [model.simulate(end, seed=rng, **options) for _ in range(runs)]
 
 
+METHODS = pytest.mark.parametrize("method", hp.Hawkes.simulators)
+
+
+@METHODS
 @pytest.mark.parametrize("initial", [0, 3])
-def test_the_mean_count_from_the_start(initial):
+def test_the_mean_count_from_the_start(initial, method):
     model = hp.Hawkes(baseline=1, branching=0.5, decay=2, initial=initial)
     # The mean intensity relaxes from 1 + initial to 2, at rate decay * (1 - branching) = 1.
-    assert_mean([len(e) for e in many(model, 3000, 2)], 4 + (initial - 1) * (1 - np.exp(-2)))
+    assert_mean(
+        [len(e) for e in many(model, 3000, 2, method=method)], 4 + (initial - 1) * (1 - np.exp(-2))
+    )
 
 
-def test_stationary_rates_and_true_parents_of_two_types():
-    runs = many(TWO_TYPES, 30, 5000)
+@METHODS
+def test_stationary_rates_and_true_parents_of_two_types(method):
+    runs = many(TWO_TYPES, 20, 2000, method=method)
     rates = np.linalg.solve(np.eye(2) - TWO_TYPES.branching.T, TWO_TYPES.baseline)
-    assert_mean([np.bincount(e.types) / 5000 for e in runs], rates)
+    assert_mean([np.bincount(e.types) / 2000 for e in runs], rates)
     events = runs[0]
     children = np.flatnonzero(events.parents >= 0)
-    sources, targets = events.types[events.parents[children]], events.types[children]
+    sources, targets = events.sources[children], events.types[children]
     lags = events.times[children] - events.times[events.parents[children]]
     assert stats.kstest(lags * TWO_TYPES.decay[sources, targets], "expon").pvalue > 1e-3
     from_first = np.bincount(events.parents[children][targets == 1], minlength=len(events))
@@ -91,6 +98,60 @@ def test_priors_are_drawn_first_and_kept():
     assert np.corrcoef(truth, [len(e) for e in runs])[0, 1] > 0.9
 
 
+@pytest.mark.parametrize("branching", [0.8, 3])
+def test_one_types_children_are_poisson_with_exponential_lags(branching):
+    model, end = hp.Hawkes(baseline=200, branching=branching, decay=2), 1.2
+    events = model.simulate(end, seed=1)
+    assert stats.kstest(model.residuals(events), "expon").pvalue > 1e-3
+    children = np.bincount(events.parents[events.parents >= 0], minlength=len(events))
+    means = branching * -np.expm1(-2 * (end - events.times))
+    assert_mean(children - means, 0)
+    assert_mean((children - means) ** 2 - means, 0)
+
+
+@METHODS
+def test_marked_paths_have_their_rates_jumps_and_parents(method):
+    runs = many(MARKED, 20, 400, method=method)
+    assert MARKED.stationary_rates == pytest.approx([3.652, 2.174], abs=1e-3)
+    assert_mean([np.bincount(e.types) / 400 for e in runs], MARKED.stationary_rates)
+    events = runs[0]
+    assert stats.kstest(MARKED.residuals(events), "expon").pvalue > 1e-3
+    assert (
+        stats.kstest(events.marks[events.types == 1, 0], stats.gamma(2, scale=1 / 5).cdf).pvalue
+        > 1e-3
+    )
+    # Larger jumps have more children, by exactly jump / decay.
+    children = np.bincount(
+        events.parents[(events.parents >= 0) & (events.types == 1)], minlength=len(events)
+    )
+    means = events.marks[:, 1] / MARKED.decay[events.types, 1]
+    assert_mean((children - means) * means, 0)
+
+
+@METHODS
+@pytest.mark.parametrize("truth", [R, MARKED], ids=["one type", "marked"])
+def test_history_initial_and_gaps_of_many_sequences(truth, method):
+    m = truth.n_types or 1
+    model = truth._replaced(
+        {"initial": np.full(m, 5 * np.exp(np.diag(np.atleast_2d(truth.decay))))}
+    )
+    past = hp.Events(
+        np.tile([0.5, 0.9], 200),
+        types=np.arange(400) % m,
+        marks=np.full((400, m), 1.5),
+        sequences=np.repeat(range(200), 2),
+        start=0,
+        end=1,
+        gaps=[(2, 2.5)] * (m > 1),
+    )
+    events = model.simulate(4, history=past, method=method, seed=1)
+    assert stats.kstest(model.residuals(events), "expon").pvalue > 1e-3
+    every, has_parent = events._record.rows, events.parents >= 0
+    assert (every.sequences[events.parents[has_parent]] == events.sequences[has_parent]).all()
+    assert (every.times[events.parents[has_parent]] < events.times[has_parent]).all()
+    assert set(events.parents[~has_parent]) == {-1, *(-2 - np.arange(m))}
+
+
 def test_history_is_continued():
     events = R.simulate(9, history=R_EVENTS, seed=1)
     assert (events.start, events.history.times.tolist()) == (5, [1, 2, 4])
@@ -100,7 +161,7 @@ def test_history_is_continued():
 
 def test_a_seed_repeats_and_global_state_is_untouched():
     before = np.random.get_state()[1].copy()  # noqa: NPY002
-    for model in (R, TWO_TYPES, QUAKES):
+    for model in (R, TWO_TYPES, QUAKES, MARKED):
         first, again, other = (model.simulate(100, seed=seed) for seed in (1, 1, 2))
         assert np.array_equal(first.to_draw(), again.to_draw())
         assert not np.array_equal(first.times, other.times)
@@ -113,6 +174,8 @@ def test_a_seed_repeats_and_global_state_is_untouched():
         (hp.Hawkes(baseline=1, branching=0.99, decay=1), {"max_events": 100}),
         (hp.Hawkes(baseline=1, branching=3, decay=1), {"max_events": 10_000}),
         (hp.Poisson(baseline=1e30), {}),
+        (MARKED, {"max_events": 100}),
+        (MARKED, {"max_events": 100, "method": "thinning"}),
         (
             hp.ETAS(
                 baseline=1, productivity=0.1, alpha=9, c=0.01, p=1.1, b_value=1, min_magnitude=3

@@ -9,6 +9,7 @@ import numpy as np
 import hawkes_pymc as hp
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.workflows.journal import Journal
+from validation.agreement import largest_gap
 
 
 class Outcome(NamedTuple):
@@ -43,6 +44,22 @@ def calibration(name: str, model: Any, end: float, method: Any = None, right: bo
         return Outcome(result.passed if right else not table["passed"].all(), text)
 
     return Gate(name, run)
+
+
+def agreement(name: str, truth: Any, model: Any, end: float) -> Gate:
+    """Gibbs and NUTS agree on one data set. `runs` is NUTS's draws in each chain."""
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        events, draws = truth.simulate(end, seed=seed), []
+        for method, length in {"nuts": runs, "gibbs": 10 * runs}.items():
+            if not (path := stem.with_suffix(f".{method}.nc")).exists():
+                model.fit(events, method=method, draws=length, seed=seed).save(path)
+            draws.append(hp.load(path)._posterior.scalars())
+        gap, where, ess = largest_gap(*draws)
+        text = f"largest gap {gap:.1f} Monte Carlo errors ({where}); smallest ESS {ess:,.0f}"
+        return Outcome(gap < 4 and ess >= 400, f"{text}; {len(events)} events")
+
+    return Gate(name, run, runs=2000)
 
 
 def repeated(

@@ -6,7 +6,8 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from validation.gates import Gate, calibration
+from validation.gates import Gate, agreement, calibration
+from validation.lim import GATES as LIM_GATES
 from validation.predictions import predictions
 
 
@@ -48,13 +49,43 @@ ETAS = hp.ETAS(
     magnitude_step=0.1,
 )
 
+MARKED_PRIORS = {
+    "baseline": around([0.6, 0.4], 0.15),
+    # Gamma priors, so that the decay and the shape are drawn by adaptive rejection.
+    "decay": Prior.of("Gamma", 16, 8),
+    "jump_shape": Prior.of("Gamma", 16, 8),
+    "jump_rate": Prior.of("Gamma", 16, 3.3),
+}
+OBSERVED = hp.MarkedHawkes(**MARKED_PRIORS)
+# The same forms as the default priors.
+LATENT = hp.MarkedHawkes(
+    baseline=around([0.6, 0.4], 0.15),
+    decay=around(2, 0.7),
+    jump_shape=around(1, 0.7),
+    jump_rate=Prior.of("Gamma", 8, 40, on="branching"),
+    latent_jumps=True,
+)
+
 SUITES: dict[str, list[Gate]] = {
     "poisson": [calibration("nuts", hp.Poisson(baseline=around(1, 0.15)), 150)],
     "hawkes": [
         calibration("one type, nuts", ONE_TYPE, 90),
         calibration("two types, nuts", TWO_TYPES, 90),
+        calibration("two types, gibbs", TWO_TYPES, 90, "gibbs"),
+        agreement("gibbs and nuts agree", ONE_TYPE, hp.Hawkes(), 600),
         calibration("a wrong sampler fails", ONE_TYPE, 90, counts_the_data_twice, right=False),
         predictions("forecasts and checks", CLUSTERED, 190, decay_time=0.5),
     ],
-    "etas": [calibration("nuts", ETAS, 95)],
+    "etas": [
+        calibration("nuts", ETAS, 95),
+        calibration("gibbs", ETAS, 95, "gibbs"),
+        agreement("gibbs and nuts agree", ETAS, ETAS, 300),
+    ],
+    "marked": [
+        calibration("observed jumps, nuts", OBSERVED, 90),
+        calibration("observed jumps, gibbs", OBSERVED, 90, "gibbs"),
+        calibration("latent jumps, gibbs", LATENT, 90),
+        agreement("gibbs and nuts agree", OBSERVED, OBSERVED, 300),
+        *LIM_GATES,
+    ],
 }

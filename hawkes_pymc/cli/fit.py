@@ -2,7 +2,9 @@
 
 import argparse
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
@@ -11,7 +13,7 @@ from hawkes_pymc.errors import HawkesWarning
 from hawkes_pymc.files import require_free, write_csv
 from hawkes_pymc.parts.parameters import yes_or_no
 
-_KEYWORDS = {
+_KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
     "draws": (int, "in each chain (default: 1000, and more if needed)"),
     "tune": (int, "warm-up steps in each chain"),

@@ -145,7 +145,7 @@ def total_mass(layout: Layout, s: int, decay: float, weighed_by: int) -> tuple[f
 
 @compiled
 def pair_masses(layout: Layout, decay: Floats, of_starts: bool) -> Floats:
-    """For each pair, the total mass of its source's events or of the starts, over its derivative."""
+    """By pair, the total mass of the source's events or of the starts, and its derivative."""
     m = len(decay)
     found = np.empty((2, m, m))
     for s in range(m):

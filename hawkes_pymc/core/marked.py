@@ -3,7 +3,8 @@
 The intensity of type k (Lim et al., Eqs 1 to 4) is::
 
     baseline[k] + sum over s of initial[s, k] * exp(-decay[s, k] * (t - start))
-                + sum over events j before t, of type s, of jump[j, k] * exp(-decay[s, k] * (t - t_j))
+                + sum over events j before t, of type s, of
+                      jump[j, k] * exp(-decay[s, k] * (t - t_j))
 
 Parameters are `baseline` (M), `decay` (M x M) and, optionally, `initial` (M x M). The jumps are the
 timeline's M marks. This is `exponential` with weighted events and a branching of 1 / decay.

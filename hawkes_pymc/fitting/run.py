@@ -49,10 +49,8 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
         )
         posterior = search.at(points)
         health = Health.of(posterior, statistics["diverging"])
-        # Longer chains do not cross a valley that these never did.
-        stuck = len(launches) > 1 and max(r_hat for _, r_hat in health.by_name.values()) > 1.1
         work = statistics["n_steps"].sum() * n * search.target.size**0.5
-        if not health.problems() or stuck or work > NUTS_PATIENCE:
+        if not health.problems() or _stuck(search, health) or work > NUTS_PATIENCE:
             break
         launches = relaunch(launches, points)
     extra = {"sample_stats": groups.statistics_group(statistics)}
@@ -87,7 +85,8 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
         found = runner.sample(draws, thin, keep + ["parents"] * request.store_parents, label, show)
         posterior = request.posterior({name: found.pop(name) for name in keep})
         health = Health.of(posterior, 0)
-        if not request.may_go_on or not health.problems() or 1.5 * thin > most:
+        stuck = thin > 1 and search is not None and _stuck(search, health)
+        if not request.may_go_on or not health.problems() or stuck or 1.5 * thin > most:
             break
         # R-hat is reliably below 1.01 only at a few times the ESS that is required.
         ess = np.nan_to_num([ess for ess, _ in health.by_name.values()], nan=1.0).min()
@@ -137,13 +136,19 @@ def _em(request: Request, rng: np.random.Generator) -> Outcome:
     return Outcome(posterior(best.draw), extra, _stopped(best.converged), remarks[:1])
 
 
+def _stuck(search: Search, health: Health) -> bool:
+    """Longer chains do not cross a valley between modes that these never did."""
+    return len(search.allot()) > 1 and max(r_hat for _, r_hat in health.by_name.values()) > 1.1
+
+
 def _as_draws(draws: list[Draw]) -> Draw:
     """As one chain."""
     return {name: np.array([[draw[name] for draw in draws]]) for name in draws[0]}
 
 
 def _second_maximum(drop: float, where: str) -> str:
-    return f'There is a second maximum, only {drop:.2g} lower in log density, {where}. Use method="nuts".'
+    text = f"There is a second maximum, only {drop:.2g} lower in log density, {where}."
+    return text + ' Use method="nuts".'
 
 
 def _stopped(converged: bool) -> list[str]:

@@ -9,6 +9,7 @@ from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.simulate import pool
 from hawkes_pymc.simulate.superposition import Drawn, JumpLaw, Past, superpose
 from hawkes_pymc.simulate.thinning import thin
 
@@ -36,7 +37,8 @@ def simulate_forward(
         )
         left = initial * np.exp(law.decay * (window.anchors[sequence] - start))
         past = Past(given.times[own].copy(), given.types[own].copy(), marks[own].copy(), left)
-        drawn = SIMULATORS[method](
+        fast = method == "superposition" and pool.suits(law, past, window.gaps)
+        drawn = (pool.from_pool if fast else SIMULATORS[method])(
             law, past, start, end, window.gaps.copy(), max_events - count, rng
         )
         parents = drawn.parents

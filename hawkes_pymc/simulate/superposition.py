@@ -18,7 +18,7 @@ from hawkes_pymc.timeline import BACKGROUND, INITIAL
 
 
 class JumpLaw(NamedTuple):
-    """Matrices by source and target. Jumps are Gamma with this mean, or with no `shape` constant."""
+    """By source and target. Jumps are Gamma with this mean, or constant if `shape` is empty."""
 
     baseline: Floats
     decay: Floats
@@ -51,7 +51,6 @@ def _wait(level: float, decay: float, rng: np.random.Generator) -> float:
     return -math.log1p(-needed / level) / decay if needed < level else np.inf
 
 
-@compiled
 def superpose(
     law: JumpLaw,
     past: Past,
@@ -63,124 +62,137 @@ def superpose(
 ) -> Drawn:
     """Events on `(start, end]`. It stops after `room + 1`."""
     m, given, varies = len(law.baseline), len(past.times), len(law.shape) > 0
-    baseline, decay, mean, shape = law
-    # A row of clocks for each source, for each source's initial excitation, and for the baseline.
-    levels, as_of = np.zeros((2 * m, m)), np.full(2 * m, start)
-    levels[m:] = past.initial
-    for j in range(given):
-        s = past.types[j]
-        levels[s] += (past.jumps[j] if varies else mean[s]) * np.exp(
-            decay[s] * (past.times[j] - start)
+    # A row for each source, for each source's initial excitation, and for the baseline.
+    levels, clocks = np.zeros((2 * m, m)), np.full((2 * m + 1, m), np.nan)
+    levels[m:], as_of = past.initial, np.full(2 * m, start)
+    if given:
+        left = np.exp(law.decay[past.types] * (past.times - start)[:, None])
+        np.add.at(levels, past.types, left * (past.jumps if varies else law.mean[past.types]))
+
+    parts, n, full = [(past.times, past.types, past.jumps, past.types)], 0, True
+    while full and n <= room:
+        size = min(256 + 3 * n, room + 1 - n)
+        new = (
+            np.empty(size),
+            np.empty(size, np.int64),
+            np.empty((size * varies, m)),
+            np.empty(size, np.int64),
         )
-    clocks, firsts = np.empty((2 * m + 1, m)), np.empty(2 * m + 1)
-    for k in range(m):
-        clocks[2 * m, k] = start + rng.standard_exponential() / baseline[k]
-        for row in range(2 * m):
-            clocks[row, k] = start + _wait(levels[row, k], decay[row % m, k], rng)
-    for row in range(2 * m + 1):
-        firsts[row] = clocks[row].min()
-
-    size = given + 64
-    times, types, sources = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
-    jumps = np.empty((size * varies, m))
-    times[:given], types[:given], jumps[: len(past.jumps)] = past.times, past.types, past.jumps
-    n, gap, finished = given, 0, False
-    while not finished:  # the arrays grow out here, which keeps the inner loop tight
-        while n < size:
-            row, k = 0, 0
-            for other in range(1, 2 * m + 1):
-                row = other if firsts[other] < firsts[row] else row
-            for other in range(1, m):
-                k = other if clocks[row, other] < clocks[row, k] else k
-            time = clocks[row, k]
-            if time > end or n - given > room:
-                finished = True
-                break
-            while gap < len(gaps) and gaps[gap, 1] <= time:
-                gap += 1
-            happens = gap == len(gaps) or time <= gaps[gap, 0]
-            if row == 2 * m:
-                clocks[row, k] = time + rng.standard_exponential() / baseline[k]
-            elif row != k or not happens:
-                rate = decay[row - m if row >= m else row, k]
-                clocks[row, k] = time + _wait(
-                    levels[row, k] * math.exp(rate * (as_of[row] - time)), rate, rng
-                )
-            if happens:
-                times[n], types[n], sources[n] = time, k, row
-                for target in range(m):
-                    jump = mean[k, target]
-                    if varies:
-                        jump = max(
-                            jump * rng.standard_gamma(shape[k, target]) / shape[k, target], 1e-300
-                        )
-                        jumps[n, target] = jump
-                    levels[k, target] = (
-                        levels[k, target] * math.exp(decay[k, target] * (as_of[k] - time)) + jump
-                    )
-                    rings = time + _wait(levels[k, target], decay[k, target], rng)
-                    # Rounding must not tie a child with its parent.
-                    clocks[k, target] = rings if rings > time else np.nextafter(time, np.inf)
-                as_of[k], n = time, n + 1
-            for changed in (row, k):
-                firsts[changed] = clocks[changed, 0]
-                for target in range(1, m):
-                    firsts[changed] = min(firsts[changed], clocks[changed, target])
-        if not finished:
-            size *= 4
-            times, types, sources = _grown(times, size), _grown(types, size), _grown(sources, size)
-            jumps = _grown(jumps.ravel(), size * m * varies).reshape(-1, m)
-    times, types, jumps = times[:n], types[:n], jumps[: n * varies]
-    return Drawn(times, types, jumps, _name_parents(law, times, types, jumps, sources, given, rng))
+        count = _ring(*law, levels, as_of, clocks, start, end, gaps, *new, rng)
+        parts.append((new[0][:count], new[1][:count], new[2][:count], new[3][:count]))
+        n, full = n + count, count == size
+    times, types, jumps, sources = map(np.concatenate, zip(*parts, strict=True))
+    begins = np.append(0, np.bincount(types, minlength=m).cumsum())
+    return Drawn(
+        times,
+        types,
+        jumps,
+        _name_parents(law.decay, law.mean, times, types, jumps, sources, begins, given, rng),
+    )
 
 
-@inlined
-def _grown(array: np.ndarray, size: int) -> np.ndarray:
-    larger = np.empty(size, array.dtype)
-    for i, value in enumerate(array):
-        larger[i] = value
-    return larger
-
-
-@inlined
-def _name_parents(
-    law: JumpLaw,
+@compiled
+def _ring(
+    baseline: Floats,
+    decay: Floats,
+    mean: Floats,
+    shape: Floats,
+    levels: Floats,
+    as_of: Floats,
+    clocks: Floats,
+    start: float,
+    end: float,
+    gaps: Floats,
     times: Floats,
     types: Ints,
     jumps: Floats,
     sources: Ints,
+    rng: np.random.Generator,
+) -> int:
+    """Until the end, or until `times` is full. A clock that is NaN has not been wound yet."""
+    m, n, gap = len(baseline), 0, 0
+    firsts = np.empty(2 * m + 1)
+    for row in range(2 * m + 1):
+        for k in range(m if np.isnan(clocks[row, 0]) else 0):
+            if row == 2 * m:
+                clocks[row, k] = start + rng.standard_exponential() / baseline[k]
+            else:
+                clocks[row, k] = start + _wait(levels[row, k], decay[row % m, k], rng)
+        firsts[row] = clocks[row, _least(clocks[row])]
+    while n < len(times):
+        row = _least(firsts)
+        k = _least(clocks[row])
+        time = clocks[row, k]
+        if time > end:
+            break
+        while gap < len(gaps) and gaps[gap, 1] <= time:
+            gap += 1
+        happens = gap == len(gaps) or time <= gaps[gap, 0]
+        if row == 2 * m:
+            clocks[row, k] = time + rng.standard_exponential() / baseline[k]
+        elif row != k or not happens:
+            rate = decay[row % m, k]
+            clocks[row, k] = time + _wait(
+                levels[row, k] * math.exp(rate * (as_of[row] - time)), rate, rng
+            )
+        if happens:
+            times[n], types[n], sources[n] = time, k, row
+            for target in range(m):
+                jump, rate = mean[k, target], decay[k, target]
+                if len(shape):
+                    jump = max(
+                        jump * rng.standard_gamma(shape[k, target]) / shape[k, target], 1e-300
+                    )
+                    jumps[n, target] = jump
+                levels[k, target] = levels[k, target] * math.exp(rate * (as_of[k] - time)) + jump
+                rings = time + _wait(levels[k, target], rate, rng)
+                # Rounding must not tie a child with its parent.
+                clocks[k, target] = rings if rings > time else np.nextafter(time, np.inf)
+            as_of[k], n = time, n + 1
+        firsts[row], firsts[k] = clocks[row, _least(clocks[row])], clocks[k, _least(clocks[k])]
+    return n
+
+
+@inlined
+def _least(values: Floats) -> int:
+    place = 0
+    for i in range(1, len(values)):
+        place = i if values[i] < values[place] else place
+    return place
+
+
+@compiled
+def _name_parents(
+    decay: Floats,
+    mean: Floats,
+    times: Floats,
+    types: Ints,
+    jumps: Floats,
+    sources: Ints,
+    begins: Ints,
     given: int,
     rng: np.random.Generator,
 ) -> Ints:
     """Choose each parent among the events of the source that rang, by their share of its level."""
-    m, n = len(law.baseline), len(times)
-    begins = np.zeros(m + 1, np.int64)
-    for kind in types:
-        begins[kind + 1] += 1
-    begins = np.cumsum(begins)
-    own_times, levels, ids, parents = (
-        np.empty(n),
-        np.empty(n),
-        np.empty(n, np.int64),
-        np.empty(n - given, np.int64),
-    )
+    m, n = len(decay), len(times)
+    own_times, levels, ids = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    parents = np.empty(n - given, np.int64)
     for k in range(m):
-        ends, decay, mean = begins[:m].copy(), law.decay[:, k].copy(), law.mean[:, k].copy()
+        ends = begins.copy()
         for i in range(n):
-            if i >= given and types[i] == k:
-                s = sources[i]
-                if s < m:
-                    parents[i - given] = ids[
-                        search_back(
-                            own_times, levels, begins[s], ends[s] - 1, decay[s], rng.random()
-                        )
-                    ]
-                else:
-                    parents[i - given] = BACKGROUND if s == 2 * m else INITIAL - (s - m)
+            s = sources[i]
+            if i >= given and types[i] == k and s >= m:
+                parents[i - given] = BACKGROUND if s == 2 * m else INITIAL - (s - m)
+            elif i >= given and types[i] == k:
+                parents[i - given] = ids[
+                    search_back(
+                        own_times, levels, begins[s], ends[s] - 1, decay[s, k], rng.random()
+                    )
+                ]
             s = types[i]
-            j, jump = ends[s], jumps[i, k] if len(jumps) else mean[s]
+            j, jump = ends[s], jumps[i, k] if len(jumps) else mean[s, k]
             left = (
-                levels[j - 1] * math.exp(decay[s] * (own_times[j - 1] - times[i]))
+                levels[j - 1] * math.exp(decay[s, k] * (own_times[j - 1] - times[i]))
                 if j > begins[s]
                 else 0.0
             )

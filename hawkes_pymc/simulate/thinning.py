@@ -18,7 +18,8 @@ def thin(
 ) -> Drawn:
     """As `superpose`. Between events the intensity only falls, so its present value bounds it."""
     m, varies = len(law.baseline), len(law.shape) > 0
-    times, types, parents = list(past.times), list(past.types), []
+    times, types = list(past.times), list(past.types)
+    parents: list[int] = []
     jumps = list(past.jumps if varies else law.mean[past.types])
     # The events that still excite, with what each adds to every type's intensity.
     ids, decays = np.arange(len(times)), law.decay[past.types]

@@ -157,7 +157,7 @@ class Model(Declared, ABC):
         method = method or model.methods[0]
         if method not in model.methods:
             raise NotSupported(
-                f"{self.name} has no method {method!r} for these events. Use one of {model.methods}."
+                f"{self.name} has no method {method!r} for these data. Use one of {model.methods}."
             )
         if store_parents and method != "gibbs":
             raise NotSupported('store_parents needs method="gibbs". See also `fit.parents()`.')
@@ -168,7 +168,8 @@ class Model(Declared, ABC):
         size = sum(np.prod(s.shape) for s in model.settings.values() if isinstance(s, Prior))
         if not size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. See `loglik`.")
-        if chains * (draws or 1000) * (size + store_parents * len(events)) > MAX_CELLS:
+        kept = chains * (draws or 1000) if method in ("nuts", "gibbs") else 1
+        if kept * (size + store_parents * len(events)) > MAX_CELLS:
             raise InputError(f"{chains:,} chains of {draws or 1000:,} draws are too many to hold.")
         prepared = model.prepare(events)
         if message := undecided_ties(prepared):

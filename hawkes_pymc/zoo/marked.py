@@ -60,7 +60,7 @@ class MarkedHawkes(ExponentialModel):
     """
 
     name = "marked"
-    methods = ("nuts", "gibbs", "map", "mle")
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
     parameters = (
         BASELINE,
         DECAY,
@@ -143,21 +143,24 @@ class MarkedHawkes(ExponentialModel):
         rows = events._record.rows
         if self.latent_jumps is not None or (rows.marks is None and not len(rows)):
             return self
-        return type(self)(**self.settings, latent_jumps=rows.marks is None)  # type: ignore[arg-type]
+        return type(self)(**self.settings, latent_jumps=rows.marks is None)
 
     def given_latent(self, events: Events, latent: Any) -> tuple[Self, Events]:
         marks = events._record.rows.marks if latent is None else latent
         if latent is None and (self.latent_jumps or marks is None) and len(events._record.rows):
             raise InputError(
                 "This needs the jumps. Pass them as the events' `marks`, or as `latent=`, with a "
-                "row for each event in order. To integrate over them, use `fit.score` or `fit.check`."
+                "row for each event in order. `fit.score` and `fit.check` integrate over them."
             )
-        model = type(self)(**self.settings, latent_jumps=False)  # type: ignore[arg-type]
+        model = type(self)(**self.settings, latent_jumps=False)
         return model, with_jumps(super().prepare(events), marks)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
-        common = {"baseline": scales.baseline_prior(), "decay": scales.rate_prior()}
+        common: dict[str, Setting] = {
+            "baseline": scales.baseline_prior(),
+            "decay": scales.rate_prior(),
+        }
         if self.latent_jumps:
             # Separate priors on the rate and the decay would put the branching at 0 or infinity.
             rate = Prior.of("Gamma", 1.0, 1 / scales.even_branching(), on="branching")
@@ -166,8 +169,12 @@ class MarkedHawkes(ExponentialModel):
                 "jump_shape": Prior.of("LogNormal", np.log(2), 1.0),
                 "jump_rate": rate,
             }
-        shape, rate = Prior.of("Gamma", 1.0, 0.1), Prior.of("Gamma", 1.0, 0.1 * _mean_jumps(events))
-        return {**common, "jump_shape": shape, "jump_rate": rate}
+        mean = _mean_jumps(events)
+        return common | {
+            "decay": Prior.of("LogNormal", np.log(2 * mean / scales.even_branching()), 2.0),
+            "jump_shape": Prior.of("Gamma", 1.0, 0.1),
+            "jump_rate": Prior.of("Gamma", 1.0, 0.1 * mean),
+        }
 
     def link(self, values: Draw, xp: Any) -> Draw:
         if "branching" not in values:
