@@ -130,6 +130,9 @@ def test_dates_become_days_and_take_dates_and_durations():
     assert hp.Events(events.to_frame()["date"], unit="hours").times.tolist() == [0, 36]
     with pytest.raises(hp.InputError, match="day or the month"):
         events.split("02/01/2020")
+    for text in ("2020", "20200102"):
+        with pytest.raises(hp.InputError, match="a date or a number"):
+            events.split(text)
 
 
 def test_zones_are_kept_and_clock_changes_do_not_move_events():

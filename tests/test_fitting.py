@@ -224,3 +224,9 @@ def test_a_foreign_trace_is_matched_by_label():
         .summary()["mean"]
         .equals(fit.summary()["mean"])
     )
+
+
+def test_draws_of_a_fixed_parameter_are_not_dropped_silently(tmp_path):
+    with pytest.warns(hp.HawkesWarning, match="initial is ignored"):
+        fit = R.from_posterior({"initial": [[1.0, 2.0]]}, R_EVENTS)
+    assert "point estimate" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")

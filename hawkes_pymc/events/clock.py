@@ -28,6 +28,7 @@ _SPELLINGS = {
     "minute": "min", "hour": "h", "hr": "h", "d": "day", "w": "week", "y": "year", "yr": "year",
 }  # fmt: skip
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)\s*", re.IGNORECASE)
+_BARE_DATE = re.compile(r"(1[89]|20)\d\d([01]\d[0-3]\d)?")
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.]\d{2,4}")
 
 
@@ -94,6 +95,11 @@ class Clock:
     def instant(self, value: Any, name: str) -> float:
         """A point in time, from a number, a date, or a duration since the origin."""
         amount = _AMOUNT.fullmatch(value) if isinstance(value, str) else None
+        if amount and self.origin is not None and _BARE_DATE.fullmatch(value):
+            raise InputError(
+                f"{name}={value!r} may be a date or a number. "
+                f"Write a date as YYYY-MM-DD, or a time since the origin as '{value}{self.unit}'."
+            )
         if amount or isinstance(value, Real | dt.timedelta | np.timedelta64):
             time = self._length(value, name)
             if not np.isfinite(time):

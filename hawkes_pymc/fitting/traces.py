@@ -8,7 +8,7 @@ import xarray as xr
 
 from hawkes_pymc import compat
 from hawkes_pymc.analysis.posterior import Posterior
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Process
@@ -35,6 +35,8 @@ def posterior_from(model: Process, events: Events, draws: Mapping[Any, Any]) -> 
     for parameter in model.parameters:
         name, prior = parameter.name, model.settings[parameter.name]
         if not isinstance(prior, Prior):
+            if name in draws and np.ptp(np.asarray(draws[name]), axis=(0, 1)).any():
+                warn(f"The trace's {name} is ignored, since the model fixes it. Give it a prior.")
             continue
         if name not in draws:
             raise InputError(

@@ -46,7 +46,9 @@ def write_report(
         if sampled
         else summary[["mean", "unit"]].rename(columns={"mean": "estimate"}),
         about={
-            name: text for name, text in about.items() if any(summary.index.str.startswith(name))
+            name: text
+            for name, text in about.items()
+            if any(row.startswith(name) for row in summary.index)
         },
         background=fit.parents()["p_background"].mean(),
         check=check,
