@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core import one_type, simd
+from hawkes_pymc.core import one_type, simd, underflow
 from hawkes_pymc.core import vector_maths as vm
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihood import OWN, RATE, TOTAL, Likelihood, checked, used_rows
@@ -28,17 +28,29 @@ _LANE_NUMBERS = np.arange(float(LANES))
 
 
 @compiled
-def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in every parameter, from one pass."""
-    if not in_range(parameters, timeline):
-        return -np.inf, np.zeros_like(parameters)
-    if len(parameters) == 3:
-        return checked(*one_type.value_and_gradient(parameters, timeline))
-    return checked(*many_types(parameters, timeline, False))
+def value_and_gradient(
+    parameters: Floats, timeline: Floats, weighted: bool = False
+) -> tuple[float, Floats]:
+    """The log-likelihood and its gradient in every parameter, from one pass.
+
+    If `weighted`, each event counts for each target as much as its mark for that target.
+    """
+    if not _in_range(parameters, timeline):
+        return -np.inf, np.zeros(len(parameters))
+    # `np.bool_` keeps Numba from compiling a callee again for each literal.
+    if len(parameters) == 3 and not weighted:
+        value, gradient = one_type.value_and_gradient(parameters, timeline)
+    else:
+        value, gradient = _many_types(parameters, timeline, np.bool_(weighted), np.bool_(True))
+    if np.isfinite(value + gradient.sum()):
+        return value, gradient
+    value, gradient = _many_types(parameters, timeline, np.bool_(weighted), np.bool_(False))
+    logs = underflow.log_rates(parameters, timeline, np.bool_(weighted), gradient)
+    return checked(value + logs.sum(), gradient)
 
 
 @inlined
-def in_range(parameters: Floats, timeline: Floats) -> bool:
+def _in_range(parameters: Floats, timeline: Floats) -> bool:
     """Whether the values are allowed. It raises if their number is wrong."""
     used_rows(timeline)  # it checks the layout
     m = int(timeline[TYPE, 0])
@@ -72,11 +84,13 @@ def _table(parameters: Floats, m: int, which: int, transposed: bool) -> Floats:
 
 
 @compiled
-def many_types(parameters: Floats, timeline: Floats, weighted: bool) -> tuple[float, Floats]:
+def _many_types(
+    parameters: Floats, timeline: Floats, weighted: bool, with_rates: bool
+) -> tuple[float, Floats]:
     """Each source's row of the state is as of its latest event, so an event touches only its
     own row, to update it, and its own column, to read the intensity.
 
-    If `weighted`, each event counts for each target as much as its mark for that target.
+    Without the log rates, what is left is minus the compensator.
     """
     m = int(timeline[TYPE, 0])
     width, has_initial = vm.padded(m), len(parameters) > m + 2 * m * m
@@ -89,7 +103,8 @@ def many_types(parameters: Floats, timeline: Floats, weighted: bool) -> tuple[fl
     # By target, then source.
     decay_to, initial_to = _table(parameters, m, 1, True), _table(parameters, m, 2, True)
     jump_to = _table(parameters, m, 0, True)
-    jump_to *= decay_to
+    for at in range(size):
+        jump_to[at] *= decay_to[at]
     d_level, d_slope = vm.aligned_zeros(size), vm.aligned_zeros(size)
     d_initial, d_initial_slope = vm.aligned_zeros(size), vm.aligned_zeros(size)
     # By source.
@@ -104,7 +119,7 @@ def many_types(parameters: Floats, timeline: Floats, weighted: bool) -> tuple[fl
     value, product, exposure, start, opened = 0.0, 1.0, 0.0, 0.0, 0.0
     for i in range(used_rows(timeline)):
         time, role, k = timeline[TIME, i], timeline[ROLE, i], _type(timeline, i, m)
-        if role == SCORED:
+        if role == SCORED and with_rates:
             column, excited = k * width, simd.splat(0.0)
             for s in range(0, width, LANES):
                 lags = time - load(as_of, s)
@@ -122,7 +137,7 @@ def many_types(parameters: Floats, timeline: Floats, weighted: bool) -> tuple[fl
                     store(fades, s, kept)
                     excited = fma(kept, load(initial_to, column + s), excited)
             rate = parameters[k] + simd.total(excited)
-            product *= rate
+            product *= rate if rate > underflow.SMALLEST else 0.0
             if not 1e-50 < product < 1e50:
                 value, product = value + np.log(product), 1.0
             inverse = 1.0 / rate
@@ -208,18 +223,27 @@ def _fading_mass(decay: float, begin: float, length: float) -> tuple[float, floa
 
 
 @compiled
-def trace(parameters: Floats, timeline: Floats) -> Floats:
+def trace(parameters: Floats, timeline: Floats, weighted: bool = False) -> Floats:
     """The intensity and compensators at every row, in O(nM²)."""
-    if not in_range(parameters, timeline):
+    if not _in_range(parameters, timeline):
         return np.full((3, used_rows(timeline)), np.nan)
-    if len(parameters) == 3:
-        return one_type.trace(parameters, timeline)
-    return many_types_trace(parameters, timeline, False)
+    if len(parameters) == 3 and not weighted:
+        out = one_type.trace(parameters, timeline)
+    else:
+        out = _many_types_trace(parameters, timeline, np.bool_(weighted))
+    logs = np.empty(0)
+    for i in range(out.shape[1]):
+        if out[RATE, i] <= underflow.SMALLEST and timeline[ROLE, i] == SCORED:
+            if not len(logs):
+                logs = underflow.log_rates(
+                    parameters, timeline, np.bool_(weighted), np.zeros(len(parameters))
+                )
+            out[RATE, i] = logs[i]
+    return out
 
 
 @compiled
-def many_types_trace(parameters: Floats, timeline: Floats, weighted: bool) -> Floats:
-    """`trace`, for parameters in range. See `many_types` for `weighted`."""
+def _many_types_trace(parameters: Floats, timeline: Floats, weighted: bool) -> Floats:
     n, m = used_rows(timeline), int(timeline[TYPE, 0])
     width = vm.padded(m)
     branching, decay = _table(parameters, m, 0, False), _table(parameters, m, 1, False)

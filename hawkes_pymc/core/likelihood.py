@@ -11,7 +11,8 @@ from hawkes_pymc.timeline import CLOSE, FIELDS, NEW, ROLE, SCORED, TYPE
 
 #: The rows of a trace, which has a column for each row of the timeline: the intensity of that
 #: row's type just before it, that type's compensator so far, and the compensator of all types.
-#: Compensators run on from one sequence into the next.
+#: Compensators run on from one sequence into the next. A scored row's intensity may be too small
+#: for a float; a negative RATE is then its logarithm.
 RATE, OWN, TOTAL = range(3)
 
 
@@ -62,7 +63,8 @@ def pointwise(trace: Floats, timeline: Floats) -> Floats:
     k, spent = 0, 0.0
     for i in range(n):
         if timeline[ROLE, i] == SCORED:
-            terms[k] = np.log(trace[RATE, i]) - (trace[TOTAL, i] - spent)
+            rate = trace[RATE, i]
+            terms[k] = (rate if rate < 0 else np.log(rate)) - (trace[TOTAL, i] - spent)
             k, spent = k + 1, trace[TOTAL, i]
     terms[-1] -= trace[TOTAL, n - 1] - spent
     return np.where(np.isnan(terms), -np.inf, terms)

@@ -26,35 +26,36 @@ def _as_exponential(parameters: Floats, timeline: Floats) -> Floats:
     m = int(timeline[TYPE, 0])
     if len(timeline) != MARK + m:
         raise ValueError("the events need one mark for each type")
-    return np.concatenate((parameters[:m], 1 / parameters[m : m + m * m], parameters[m:]))
+    longer = np.empty(len(parameters) + m * m)
+    for i, value in enumerate(parameters):
+        longer[i if i < m else i + m * m] = value
+        if m <= i < m + m * m:
+            longer[i] = 1 / value
+    return longer
 
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient in every parameter, from one pass."""
     longer, m = _as_exponential(parameters, timeline), int(timeline[TYPE, 0])
-    if not exponential.in_range(longer, timeline):
-        return -np.inf, np.zeros_like(parameters)
-    value, by_longer = exponential.many_types(longer, timeline, True)
-    gradient = np.concatenate((by_longer[:m], by_longer[m + m * m :]))
-    gradient[m : m + m * m] -= by_longer[m : m + m * m] * longer[m : m + m * m] ** 2
+    value, by_longer = exponential.value_and_gradient(longer, timeline, True)
+    gradient = np.empty(len(parameters))
+    for i in range(len(gradient)):
+        gradient[i] = by_longer[i if i < m else i + m * m]
+        if m <= i < m + m * m:
+            gradient[i] -= by_longer[i] * longer[i] ** 2
     return checked(value, gradient)
 
 
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
     """The intensity and compensators at every row, in O(nM²)."""
-    longer = _as_exponential(parameters, timeline)
-    if not exponential.in_range(longer, timeline):
-        return np.full((3, used_rows(timeline)), np.nan)
-    return exponential.many_types_trace(longer, timeline, True)
+    return exponential.trace(_as_exponential(parameters, timeline), timeline, True)
 
 
 def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
     """See `exponential.likely_parents`."""
-    m = int(timeline[TYPE, 0])
-    longer = np.concatenate([parameters[:m], 1 / parameters[m : m + m * m], parameters[m:]])
-    return exponential.likely_parents(longer, timeline, count, True)
+    return exponential.likely_parents(_as_exponential(parameters, timeline), timeline, count, True)
 
 
 def draw_parents(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:

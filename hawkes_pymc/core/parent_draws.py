@@ -90,16 +90,27 @@ def draw_exponential(
             if role != SCORED or timeline[TYPE, i] != k:
                 continue
 
+            # With no baseline every term may underflow, so the least faded is scaled back up.
+            shift = np.inf if baseline[k] == 0 else 0.0
+            for s in range(m if baseline[k] == 0 else 0):
+                if ends[s] > firsts[s] and levels[ends[s] - 1] > 0:
+                    shift = min(shift, decay[s, k] * (time - times[ends[s] - 1]))
+                if initial[s, k] > 0:
+                    shift = min(shift, decay[s, k] * (time - start))
             cumulative[0] = baseline[k]
             for s in range(m):
                 j = lasts[s] = ends[s] - 1
-                rate = (
-                    levels[j] * math.exp(decay[s, k] * (times[j] - time)) if j >= firsts[s] else 0.0
-                )
-                cumulative[s + 1] = cumulative[s] + rate
+                cumulative[s + 1] = cumulative[s]
+                if j >= firsts[s] and levels[j] > 0:
+                    cumulative[s + 1] += levels[j] * math.exp(
+                        decay[s, k] * (times[j] - time) + shift
+                    )
             for s in range(m if has_initial else 0):
-                rate = initial[s, k] * math.exp(decay[s, k] * (start - time))
-                cumulative[m + s + 1] = cumulative[m + s] + rate
+                cumulative[m + s + 1] = cumulative[m + s]
+                if initial[s, k] > 0:
+                    cumulative[m + s + 1] += initial[s, k] * math.exp(
+                        decay[s, k] * (start - time) + shift
+                    )
             count = 2 * m + 1 if has_initial else m + 1
             s = _pick(cumulative, count, rng.random()) - 1 if cumulative[count - 1] > 0 else -1
             if s < 0 or s >= m:

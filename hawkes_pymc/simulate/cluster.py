@@ -46,8 +46,8 @@ class Offspring(Protocol):
     def marks(self, types: Ints, rng: np.random.Generator) -> Floats | None:
         """Marks for new events."""
 
-    def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
-        """What each parent adds to the intensity of its target at its lag."""
+    def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
+        """The log of what each parent adds to the intensity of its target at its lag."""
 
 
 def simulate_clusters(

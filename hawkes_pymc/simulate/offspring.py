@@ -77,13 +77,13 @@ class ExponentialOffspring:
             return None
         return np.maximum(rng.gamma(self.jumps[0][types], self.jumps[1][types]), 1e-300)
 
-    def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
+    def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
         pairs = parents.types * len(self.baseline) + targets if self.decay.size > 1 else 0
         decay = self.decay.take(pairs)
-        terms = self.branching.take(pairs) * decay * np.exp(-decay * lags)
+        terms = np.log(self.branching.take(pairs) * decay) - decay * lags
         if self.jumps is None or parents.marks is None:
             return terms
-        return terms * parents.marks[np.arange(len(targets)), targets]
+        return terms + np.log(parents.marks[np.arange(len(targets)), targets])
 
 
 @dataclass
@@ -117,8 +117,8 @@ class OmoriOffspring:
     def marks(self, types: Ints, rng: np.random.Generator) -> Floats:
         return self.magnitudes.sample(self.b_value, len(types), rng)
 
-    def excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
-        return self.productivity * np.exp(self._log_sizes(parents) - self.p * np.log(lags + self.c))
+    def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
+        return np.log(self.productivity) + self._log_sizes(parents) - self.p * np.log(lags + self.c)
 
     def _log_sizes(self, parents: Brood) -> Floats:
         return self.alpha * (parents.marks - self.reference)

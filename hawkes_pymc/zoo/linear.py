@@ -51,8 +51,8 @@ class LinearModel(Model):
         rates = self.trace(draw, timeline, np.random.default_rng(0))[
             RATE, timeline[tl.ROLE] == tl.SCORED
         ]
-        if (rates <= 0).any():
-            i = np.argmax(rates <= 0)
+        if (impossible := _logs(rates) == -np.inf).any():
+            i = np.argmax(impossible)
             raise InputError(
                 f"The event in row {events.rows[i]}, at {events._clock.show(events.times[i])}, has "
                 "zero intensity: the baseline is 0 and nothing earlier can have caused it. Free "
@@ -91,11 +91,12 @@ class LinearModel(Model):
             law, whole = self.offspring(draw), self.revealed(draw, events, rng)
             if whole is not events:
                 parents = parents._replace(marks=whole._record.rows[ids].marks)
-            rates = self.core.trace(self.flat(draw), whole._timeline)[RATE, scored]
-            if not (rates > 0).all():
+            logs = _logs(self.core.trace(self.flat(draw), whole._timeline)[RATE, scored])
+            if not (logs > -np.inf).all():
                 self.explain_zero(draw, events)
-            background += law.baseline[events.types] / rates
-            shares += law.excitation(parents, targets, lags) / rates[children]
+            with np.errstate(divide="ignore"):
+                background += np.exp(np.log(law.baseline)[events.types] - logs)
+                shares += np.exp(law.log_excitation(parents, targets, lags) - logs[children])
             count += 1
         chances = np.zeros(candidates.shape)
         chances[children, slots] = shares / count
@@ -121,3 +122,9 @@ class LinearModel(Model):
         partial: bool = False,
     ) -> Path:
         return simulate_clusters(self.offspring(draw), state, window, rng, max_events, partial)
+
+
+def _logs(rates: Floats) -> Floats:
+    """Of the scored rates in a trace, where a negative one is a logarithm already."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(rates < 0, rates, np.log(rates))
