@@ -83,6 +83,11 @@ def test_the_bundled_catalogue():
     )
 
 
+def test_a_stall_near_zero_baseline_is_no_second_maximum():
+    fit = hp.ETAS().fit(hp.datasets.ridgecrest(), method="mle")
+    assert not any("second maximum" in text for text in fit.warnings)
+
+
 def test_a_tie_does_not_excite(real_data):
     model = hp.ETAS(
         baseline=0.007, productivity=0.02458286, alpha=0.98, c=0.008, p=0.94, reference_magnitude=0

@@ -61,9 +61,17 @@ def _climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
 
 
 def _has_valley(objective: Objective, lower: Floats, height: float, higher: Floats) -> bool:
-    """Whether the way from a lower summit to a higher one dips at all."""
-    shares = (0.02, 0.1, 0.25, 0.5, 0.75)
-    return any(objective(lower + s * (higher - lower))[0] < height - 0.05 for s in shares)
+    """Whether the way from a lower summit to a higher one dips, straight in x and in exp(x).
+
+    A climb can stall where a rate is nearly 0 and its logarithm has no slope. Only the second way
+    shows that to be no summit.
+    """
+    shares = np.array([0.02, 0.1, 0.25, 0.5, 0.75])[:, None]
+    ways = (
+        lower + shares * (higher - lower),
+        np.logaddexp(lower + np.log1p(-shares), higher + np.log(shares)),
+    )
+    return all(any(objective(x)[0] < height - 0.05 for x in way) for way in ways)
 
 
 def _polish(objective: Objective, point: Floats, dense: bool) -> Mode:
