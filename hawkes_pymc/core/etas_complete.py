@@ -156,7 +156,9 @@ def update_kernel(
         tally,
         timeline,
     )
+    # The conditional narrows with the number of children, and so should the first slice.
+    width = min(1.0, 15 / math.sqrt(len(tally.lags) + 1))
     x, calls = _slice(
-        parameters[which] if which == ALPHA else math.log(parameters[which]), context, rng
+        parameters[which] if which == ALPHA else math.log(parameters[which]), context, rng, width
     )
     return _moved(x, context)[1], calls

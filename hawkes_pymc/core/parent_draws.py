@@ -127,12 +127,22 @@ def search_back(
 ) -> int:
     """The first event up to which lies more than the share `u` of the level at `last`.
 
-    Steps double and then halve, so a near parent costs little and a far one log(n).
+    Steps double and then halve, so a near parent costs little and a far one log(n). Where many
+    events share the level, the log of the share is nearly linear, and Newton's steps are fewer.
     """
-    goal, high, step = u * levels[last], last, 1
-    low = last - 1
-    while low >= first and levels[low] * math.exp(decay * (times[low] - times[last])) > goal:
-        high, low, step = low, max(low - 2 * step, first - 1), 2 * step
+    goal, low, high = u * levels[last], first - 1, last
+    if levels[last] > 16 * levels[first] > 0 and u > 0:
+        j, excess = last, -math.log(u)
+        for _ in range(10):
+            if high - low == 1:
+                break
+            j = int(min(max(j - excess * levels[j] / levels[first], low + 1), high - 1))
+            excess = math.log(levels[j] / goal) + decay * (times[j] - times[last])
+            low, high = (low, j) if excess > 0 else (j, high)
+    else:
+        low, step = last - 1, 1
+        while low >= first and levels[low] * math.exp(decay * (times[low] - times[last])) > goal:
+            high, low, step = low, max(low - 2 * step, first - 1), 2 * step
     while high - low > 1:
         middle = (low + high) // 2
         if levels[middle] * math.exp(decay * (times[middle] - times[last])) > goal:

@@ -18,17 +18,19 @@ _MOST_TANGENTS = 200
 
 
 def slice_sampler(density: Callable[[float, Any], float]) -> Callable[..., tuple[float, int]]:
-    """Stepping out and shrinking (Neal, 2003), from a width of 1. It suits any density."""
+    """Stepping out and shrinking (Neal, 2003). It suits any density."""
 
-    def step(x: float, context: Any, rng: np.random.Generator) -> tuple[float, int]:
+    def step(
+        x: float, context: Any, rng: np.random.Generator, width: float = 1.0
+    ) -> tuple[float, int]:
         level, calls = density(x, context) - rng.standard_exponential(), 3
-        left = x - rng.random()
-        right, to_left = left + 1, int(_STEPS_OUT * rng.random())
+        left = x - width * rng.random()
+        right, to_left = left + width, int(_STEPS_OUT * rng.random())
         to_right = _STEPS_OUT - 1 - to_left
         while to_left and density(left, context) > level:
-            left, to_left, calls = left - 1, to_left - 1, calls + 1
+            left, to_left, calls = left - width, to_left - 1, calls + 1
         while to_right and density(right, context) > level:
-            right, to_right, calls = right + 1, to_right - 1, calls + 1
+            right, to_right, calls = right + width, to_right - 1, calls + 1
         while right - left > 1e-13 * (1 + abs(x)):
             y, calls = left + rng.random() * (right - left), calls + 1
             if density(y, context) > level:

@@ -26,7 +26,7 @@ print(
     f"Figure 2. Stationary rates {rates.round(4)}; mean intensities at time 7 {means[-1].round(4)}."
 )
 print(
-    f"The largest gap is {np.abs(means / rates - 1).max():.3%}; the paper's is below 0.2% on 1e6 paths.\n"
+    f"The largest gap is {np.abs(means / rates - 1).max():.3%}; the paper: < 0.2% on 1e6 paths.\n"
 )
 
 table = pd.DataFrame(counts, index=["ours", "Monte Carlo error", "theory"]).T

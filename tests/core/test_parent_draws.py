@@ -1,6 +1,7 @@
 import direct
 import numpy as np
 import pytest
+from hawkes_pymc.core.parent_draws import search_back
 from support import QUAKES
 
 import hawkes_pymc as hp
@@ -60,3 +61,13 @@ def test_attribution_finds_the_likeliest_parent(model):
         found.chances.max(axis=1), exact[:, 3:].max(axis=1), rtol=1e-6, atol=1e-7
     )
     np.testing.assert_allclose(found.background, exact[:, 2], rtol=1e-6)
+
+
+@pytest.mark.parametrize("decay", [1e-4, 0.02, 3.0])
+def test_the_search_inverts_the_cumulative_weights(decay):
+    rng = np.random.default_rng(0)
+    times, jumps = np.sort(rng.uniform(0, 200, 3000)), rng.gamma(0.5, size=3000)
+    weights = np.cumsum(jumps * np.exp(decay * times))
+    levels, shares = weights * np.exp(-decay * times), rng.random(2000)
+    found = [search_back(times, levels, 0, 2999, decay, u) for u in shares]
+    assert found == weights.searchsorted(shares * weights[-1], "right").tolist()
