@@ -1,10 +1,10 @@
 import direct
 import numpy as np
 import pytest
-from hawkes_pymc.core.parent_draws import search_back
 from support import QUAKES
 
 import hawkes_pymc as hp
+from hawkes_pymc.core.parent_draws import search_back
 
 HAWKES = hp.Hawkes(
     baseline=[0.5, 0.2],
