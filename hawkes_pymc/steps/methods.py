@@ -131,4 +131,4 @@ def gibbs(model: Any = None) -> list[Any]:
     return steps
 
 
-pm.STEP_METHODS.append(ParentSweep)
+pm.step_methods.STEP_METHODS.append(ParentSweep)

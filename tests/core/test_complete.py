@@ -104,68 +104,70 @@ def test_the_compensator_of_many_sequences_with_gaps_and_splits(seed):
     assert complete.constant_jumps(x, events.to_draw(), parents)[0] == pytest.approx(expected)
 
 
-class TestLatentJumps:
-    events = hp.Events(**FIVE, types=TYPES)
-    x = flat(BASELINE, BRANCHING, DECAY, SHAPE, INITIAL)
-    model = hp.MarkedHawkes(
-        baseline=BASELINE,
-        decay=DECAY,
-        jump_shape=SHAPE,
-        jump_rate=np.divide(SHAPE, np.multiply(BRANCHING, DECAY)),
-        initial=INITIAL,
-        latent_jumps=True,
+UNMARKED = hp.Events(**FIVE, types=TYPES)
+FLAT = flat(BASELINE, BRANCHING, DECAY, SHAPE, INITIAL)
+LATENT = hp.MarkedHawkes(
+    baseline=BASELINE,
+    decay=DECAY,
+    jump_shape=SHAPE,
+    jump_rate=np.divide(SHAPE, np.multiply(BRANCHING, DECAY)),
+    initial=INITIAL,
+    latent_jumps=True,
+)
+
+
+@pytest.fixture(scope="module")
+def exact():
+    """Every set of parents, its posterior chance, and the marginal likelihood."""
+    parents, timeline = all_parents(UNMARKED, -3), UNMARKED.to_draw()
+    values = [complete.latent_jumps(FLAT, timeline, p)[0] for p in parents]
+    return parents, special.softmax(values), special.logsumexp(values)
+
+
+@pytest.fixture(scope="module")
+def prior_draws():
+    """Jumps from their own law, and the log-likelihood given each."""
+    rng, timeline = (
+        np.random.default_rng(0),
+        hp.Events(**FIVE, types=TYPES, marks=np.ones((7, 2))).to_draw(),
+    )
+    jumps = rng.gamma(LATENT.jump_shape[TYPES], 1 / LATENT.jump_rate[TYPES], (60_000, 7, 2))
+    values = []
+    for each in jumps:
+        timeline[3:, timeline[ROLE] <= 1] = each.T
+        values.append(marked.value_and_gradient(flat(BASELINE, DECAY, INITIAL), timeline)[0])
+    return jumps, np.array(values)
+
+
+def test_latent_jumps_are_summed_out_rightly(exact, prior_draws):
+    assert_mean(np.exp(prior_draws[1] - exact[2]), 1)
+
+
+def test_the_gradient_with_latent_jumps():
+    timeline, parents = UNMARKED.to_draw(), np.array([0, 0, -2, 3, 3])
+    numeric = direct.finite_differences(
+        lambda z: complete.latent_jumps(z, timeline, parents)[0], FLAT
+    )
+    np.testing.assert_allclose(
+        complete.latent_jumps(FLAT, timeline, parents)[1], numeric, rtol=1e-6, atol=1e-8
     )
 
-    @pytest.fixture(scope="class")
-    def exact(self):
-        """Every set of parents, its posterior chance, and the marginal likelihood."""
-        parents, timeline = all_parents(self.events, -3), self.events.to_draw()
-        values = [complete.latent_jumps(self.x, timeline, p)[0] for p in parents]
-        return parents, special.softmax(values), special.logsumexp(values)
 
-    @pytest.fixture(scope="class")
-    def prior_draws(self):
-        """Jumps from their own law, and the log-likelihood given each."""
-        rng, timeline = (
-            np.random.default_rng(0),
-            hp.Events(**FIVE, types=TYPES, marks=np.ones((7, 2))).to_draw(),
-        )
-        jumps = rng.gamma(
-            self.model.jump_shape[TYPES], 1 / self.model.jump_rate[TYPES], (60_000, 7, 2)
-        )
-        values = []
-        for each in jumps:
-            timeline[3:, timeline[ROLE] <= 1] = each.T
-            values.append(marked.value_and_gradient(flat(BASELINE, DECAY, INITIAL), timeline)[0])
-        return jumps, np.array(values)
+def test_the_particle_filter_is_unbiased(exact):
+    rng, draw = np.random.default_rng(0), LATENT._fixed()
+    logs = np.array([LATENT.predictive(draw, UNMARKED, rng).log_density.sum() for _ in range(2000)])
+    assert logs.std() < 0.2
+    assert_mean(np.exp(logs - exact[2]), 1)
 
-    def test_they_are_summed_out_rightly(self, exact, prior_draws):
-        assert_mean(np.exp(prior_draws[1] - exact[2]), 1)
 
-    def test_the_gradient(self):
-        timeline, parents = self.events.to_draw(), np.array([0, 0, -2, 3, 3])
-        numeric = direct.finite_differences(
-            lambda z: complete.latent_jumps(z, timeline, parents)[0], self.x
-        )
-        np.testing.assert_allclose(
-            complete.latent_jumps(self.x, timeline, parents)[1], numeric, rtol=1e-6, atol=1e-8
-        )
+def test_parent_frequencies_match_enumeration(exact):
+    rng, draw = np.random.default_rng(0), LATENT._fixed()
+    drawn = np.array([LATENT.draw_parents(draw, UNMARKED, rng) for _ in range(3000)])
+    for child, codes in enumerate(exact[0].T):
+        assert_mean(drawn[:, child, None] == np.unique(codes), np.bincount(codes + 3, exact[1]))
 
-    def test_the_particle_filter_is_unbiased(self, exact):
-        rng, draw = np.random.default_rng(0), self.model._fixed()
-        logs = np.array(
-            [self.model.predictive(draw, self.events, rng).log_density.sum() for _ in range(2000)]
-        )
-        assert logs.std() < 0.2
-        assert_mean(np.exp(logs - exact[2]), 1)
 
-    def test_parent_frequencies_match_enumeration(self, exact):
-        rng, draw = np.random.default_rng(0), self.model._fixed()
-        drawn = np.array([self.model.draw_parents(draw, self.events, rng) for _ in range(3000)])
-        for child, codes in enumerate(exact[0].T):
-            assert_mean(drawn[:, child, None] == np.unique(codes), np.bincount(codes + 3, exact[1]))
-
-    def test_drawn_jumps_have_their_conditional_mean(self, prior_draws):
-        rng, draw = np.random.default_rng(1), self.model._fixed()
-        drawn = np.array([self.model.state(draw, self.events, rng).marks for _ in range(1000)])
-        assert_mean(drawn, np.tensordot(special.softmax(prior_draws[1]), prior_draws[0], 1))
+def test_drawn_jumps_have_their_conditional_mean(prior_draws):
+    rng, draw = np.random.default_rng(1), LATENT._fixed()
+    drawn = np.array([LATENT.state(draw, UNMARKED, rng).marks for _ in range(1000)])
+    assert_mean(drawn, np.tensordot(special.softmax(prior_draws[1]), prior_draws[0], 1))
