@@ -19,10 +19,10 @@ from hawkes_pymc.progress import tracked
 _BUDGET = 5_000_000
 
 
-def require_count(value: Any, name: str, least: int = 1) -> int:
+def require_count(value: Any, name: str) -> int:
     """A checked whole number."""
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
     return int(value)
 
 

@@ -1,5 +1,6 @@
 """The search for modes with which most methods begin, and what to say about a second one."""
 
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -31,6 +32,7 @@ class Search:
         """Unconstrained points by chain and draw."""
         return self.request.posterior(self.target.constrain(points))
 
+    @cached_property
     def heavy(self) -> list[tuple[Mode, float]]:
         """The modes that matter, each with its share of the mass, heaviest first."""
         modes = sorted(self.modes, key=lambda mode: -mode.log_mass)
@@ -40,7 +42,7 @@ class Search:
 
     def allot(self) -> list[tuple[Mode, int]]:
         """The number of chains to start in each."""
-        heavy = self.heavy()[: self.request.chains]
+        heavy = self.heavy[: self.request.chains]
         chains = np.ones(len(heavy), int)
         for _ in range(self.request.chains - len(heavy)):
             chains[np.argmax([share for _, share in heavy] / chains)] += 1
@@ -48,7 +50,7 @@ class Search:
 
     def second_mode(self, converged: bool) -> list[str]:
         """A remark, if there is one that matters."""
-        if len(heavy := self.heavy()) == 1:
+        if len(heavy := self.heavy) == 1:
             return []
         advice = (
             "Chains started in both modes and mixed, but means and intervals blur the two."

@@ -33,7 +33,6 @@ class _Step(BlockedStep):
         self.sweep: Sweep = found.sweep
         self.names = [model.values_to_rvs[value].name for value in self.vars]
         self._keys = {name: model.rvs_to_values[model[name]].name for name in self.sweep.priors}
-        self._tables = {name: prior.table() for name, prior in self.sweep.priors.items()}
         self._shared = found.shared(model)
         for name in self.names:
             self._require_valid(name)
@@ -55,7 +54,9 @@ class _Step(BlockedStep):
         before: Draw = {PARENTS: np.array(point[PARENTS], np.int64)}
         for name, key in self._keys.items():
             flat = np.array(point[key], np.float64).reshape(1, -1)
-            before[name] = priors.constrain(flat, self._tables[name]).reshape(np.shape(point[key]))
+            before[name] = priors.constrain(flat, self.sweep.tables[name]).reshape(
+                np.shape(point[key])
+            )
         state = dict(before)
         statistics = self._advance(state)
         changed = {
@@ -74,7 +75,7 @@ class _Step(BlockedStep):
         }
 
     def _unconstrained(self, name: str, value: Any) -> Floats:
-        return priors.unconstrain(np.ravel(value), self._tables[name]).reshape(np.shape(value))
+        return priors.unconstrain(np.ravel(value), self.sweep.tables[name]).reshape(np.shape(value))
 
 
 class ParentSweep(_Step):

@@ -28,13 +28,14 @@ class Sweep(ABC):
     Attributes
     ----------
     plans : for `parents` and each free variable, in the order of a sweep.
+    tables : each free variable's columns of `core.priors`.
     """
 
     def __init__(self, settings: dict[str, Setting], timeline: Floats) -> None:
         self.timeline, self.layout = timeline, lay_out(timeline)
         self.priors = {p.on or k: p for k, p in settings.items() if isinstance(p, Prior)}
         self.fixed = {k: v for k, v in settings.items() if isinstance(v, np.ndarray)}
-        self._tables = {name: prior.table() for name, prior in self.priors.items()}
+        self.tables = {name: prior.table() for name, prior in self.priors.items()}
         self.plans = {name: self.plan(name) for name in (PARENTS, *self.priors)}
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
@@ -78,7 +79,7 @@ class Sweep(ABC):
     ) -> int:
         values = np.array(state[name], np.float64)
         flat = [np.full(values.size, np.ravel(x), np.float64) for x in (counts, exposures)]
-        calls = update_rates(values.reshape(-1), *flat, self._tables[name], kind == CONJUGATE, rng)
+        calls = update_rates(values.reshape(-1), *flat, self.tables[name], kind == CONJUGATE, rng)
         state[name] = values
         return int(calls)
 
@@ -86,4 +87,4 @@ class Sweep(ABC):
         """The variable's columns of `core.priors`, along a last axis."""
         if name not in self.priors:
             return np.array(FIXED)
-        return self._tables[name].T.reshape(*self.priors[name].shape, -1)
+        return self.tables[name].T.reshape(*self.priors[name].shape, -1)
