@@ -3,12 +3,17 @@
 from pathlib import Path
 
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.reader import read_events
+from hawkes_pymc.events.reader import read_counts, read_events
 
-__all__ = ["neurons", "path", "ridgecrest"]
+__all__ = ["measles", "neurons", "path", "ridgecrest"]
 
-_FILES = {"ridgecrest": "ridgecrest_2019.csv", "neurons": "three_neurons.csv.gz"}
+_FILES = {
+    "ridgecrest": "ridgecrest_2019.csv",
+    "neurons": "three_neurons.csv.gz",
+    "measles": "london_measles.csv",
+}
 
 
 def path(name: str) -> Path:
@@ -33,3 +38,11 @@ def ridgecrest(min_magnitude: float | None = 3.0) -> Events:
 def neurons() -> Events:
     """18 minutes of spikes from three neurons, in seconds, from the tests of pynapple."""
     return read_events(path("neurons"), type="neuron", unit="s", start=0)
+
+
+def measles() -> Counts:
+    """Weekly reports of measles in London from 1944 to 1965, before vaccination, from pypomp.
+
+    The first four weeks are history. The 0 of 26 August 1955 is probably a lost report.
+    """
+    return read_counts(path("measles"), history=4)

@@ -55,7 +55,7 @@ def build_count_record(
         raise InputError(f'missing must be "error", "keep" or "zero", not {missing!r}.')
     if isinstance(history, bool) or not isinstance(history, Integral) or int(history) < 0:
         raise InputError(f"history must be a number of bins, 0 or more, but is {history!r}.")
-    table, notes = _as_table(counts), []
+    table, notes = _as_table(counts), list[str]()
     if isinstance(counts, pd.Series | pd.DataFrame):
         grid, notes = _grid_of(counts.index, start, width, unit)
         types = _labels_of(counts) if types is None else types

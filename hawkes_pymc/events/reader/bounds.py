@@ -18,9 +18,9 @@ from hawkes_pymc.events.reader.times import TimeOptions, Times, read_times
 def read_bound(value: Any, keyword: str, table: Table, times: Times, options: TimeOptions) -> Any:
     """`start` or `end` as `Events` takes it. A column becomes a Series."""
     if isinstance(value, Mapping):
-        return {label: _instant(one, keyword, times, options) for label, one in value.items()}
+        return {label: read_instant(one, keyword, times, options) for label, one in value.items()}
     if isinstance(value, list | tuple):
-        return [_instant(one, keyword, times, options) for one in value]
+        return [read_instant(one, keyword, times, options) for one in value]
     if isinstance(value, str) and value.casefold() == "last" and keyword == "end":
         return "last"
     if isinstance(value, str) and re.match(r"\s*[^\W\d]", value) and kind(value) == "text":
@@ -33,7 +33,7 @@ def read_bound(value: Any, keyword: str, table: Table, times: Times, options: Ti
         epoch = times.epoch if options.epoch else None if times.are_dates else "none"
         table.notes.append(f"Took `{keyword}` from {quoted(column)}.")
         return pd.Series(read_times(table, [column], replace(options, epoch=epoch)).values)
-    return _instant(value, keyword, times, options)
+    return read_instant(value, keyword, times, options)
 
 
 def read_gaps(gaps: Any, times: Times, options: TimeOptions) -> Any:
@@ -44,10 +44,11 @@ def read_gaps(gaps: Any, times: Times, options: TimeOptions) -> Any:
             raise InputError(f'Write {flag("gaps")} as FROM..TO, such as "2..3,7..9".')
     if not isinstance(gaps, list | tuple) or not all(isinstance(g, list | tuple) for g in gaps):
         return gaps
-    return [[_instant(edge, "gaps", times, options) for edge in gap] for gap in gaps]
+    return [[read_instant(edge, "gaps", times, options) for edge in gap] for gap in gaps]
 
 
-def _instant(value: Any, keyword: str, times: Times, options: TimeOptions) -> Any:
+def read_instant(value: Any, keyword: str, times: Times, options: TimeOptions) -> Any:
+    """One instant. A Unix time, a time of day or a date in `date_order` is read as the file's."""
     if not isinstance(value, str | Real):
         return value
     text = str(value).strip()

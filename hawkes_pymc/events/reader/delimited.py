@@ -35,7 +35,9 @@ _HEAD = 2**20
 TEXT = pd.StringDtype("pyarrow")
 
 
-def read_delimited(data: bytes, name: str, *, delimiter: str | None, header: Any) -> Table:
+def read_delimited(
+    data: bytes, name: str, *, delimiter: str | None, header: Any, wide: bool
+) -> Table:
     """Read UTF-8 text in which lines end with a line feed."""
     if re.match(rb'\s*(<[?!a-zA-Z][^,;\t\n]*(>\s*[<\n]|\n)|\{\s*"|\[\s*[\[{\d])', data):
         raise InputError(f"{name} holds JSON, XML or HTML, not a table. Save it as CSV.")
@@ -48,7 +50,7 @@ def read_delimited(data: bytes, name: str, *, delimiter: str | None, header: Any
     if delimiter == " ":
         data, head = _single_spaced(data), _single_spaced(head)
     rows = _first_rows(head, delimiter, name)
-    heading = find_heading(rows, name, header)
+    heading = find_heading(rows, name, header, wide)
     first = next(row.cells for row in rows if row.line == heading.first_line)
     names = _names(heading, first, delimiter)
 

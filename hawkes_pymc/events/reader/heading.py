@@ -66,8 +66,11 @@ def usual_width(body: list[list[str]]) -> int:
     return max(counts, key=lambda width: (counts[width], width))
 
 
-def find_heading(rows: list[Row], name: str, header: Any = None) -> Heading:
-    """Tell titles, names and units from data. `header` is a line number, "none" or automatic."""
+def find_heading(rows: list[Row], name: str, header: Any = None, wide: bool = False) -> Heading:
+    """Tell titles, names and units from data. `header` is a line number, "none" or automatic.
+
+    With `wide`, a row of dates or years may be the names.
+    """
     body = body_of(rows)
     if not body:
         if len(rows) == 1:
@@ -79,6 +82,8 @@ def find_heading(rows: list[Row], name: str, header: Any = None) -> Heading:
     shape = _Shape([usual_kind(column) for column in zip_longest(*body, fillvalue="")], body)
     if header is None:
         at = _find_names(rows, shape)
+        if at is None and wide:
+            at = next((i for i, row in enumerate(rows[:20]) if shape.is_times(row.cells)), None)
     elif is_none(header):
         at = None
     else:
@@ -181,6 +186,15 @@ class _Shape:
         if fits:  # such as "time,2019,2020"
             return _is_time_word([cells[k] for k in self.values if k < len(cells)][:1])
         return misfits > 0 or len(cells) < self.width
+
+    def is_times(self, cells: list[str]) -> bool:
+        """Whether dates, or a label and then consecutive years, stand over columns of numbers."""
+        over = [cells[k] for k, one in self.values.items() if one == "number" and k < len(cells)]
+        if sum(_family(kind(cell)) == "date" for cell in over) > 1:
+            return True
+        years = [int(cell) for cell in over if re.fullmatch(r"(1[5-9]|20)\d\d", cell)]
+        rest = sum(kind(cell) == "number" for cell in over) - len(years)
+        return not rest and not _is_value(kind(cells[0])) and set(np.diff(years)) == {1}
 
     def is_units(self, cells: list[str]) -> bool:
         if any(_is_value(kind(cell)) for cell in cells):

@@ -25,12 +25,16 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: Any = None,
+    wide: bool = False,
 ) -> Table:
-    """The data rows of a path, an open file, a DataFrame, a Series, a mapping or an array."""
+    """The data rows of a path, an open file, a DataFrame, a Series, a mapping or an array.
+
+    With `wide`, the columns may be named by dates or years.
+    """
     if isinstance(source, str | os.PathLike) or (
         hasattr(source, "read") and not isinstance(source, pd.DataFrame | pd.Series)
     ):
-        table = _from_file(source, delimiter, header, encoding, sheet)
+        table = _from_file(source, delimiter, header, encoding, sheet, wide)
     else:
         table = _from_memory(source)
     if table.frame.empty:
@@ -42,10 +46,12 @@ def read_table(
     return table
 
 
-def _from_file(source: Any, delimiter: Any, header: Any, encoding: Any, sheet: Any) -> Table:
+def _from_file(
+    source: Any, delimiter: Any, header: Any, encoding: Any, sheet: Any, wide: bool
+) -> Table:
     data, name = read_bytes(source)
     if data.startswith(ZIP):
-        return read_workbook(data, name, sheet=sheet, header=header)
+        return read_workbook(data, name, sheet=sheet, header=header, wide=wide)
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or locked Excel file. Save it as .xlsx or CSV.")
     if sheet is not None:
@@ -54,7 +60,7 @@ def _from_file(source: Any, delimiter: Any, header: Any, encoding: Any, sheet: A
         return _from_frame(_read_parquet(data, name), name)
     notes: list[str] = []
     data = as_utf8(data, name, encoding, notes)
-    table = read_delimited(data, name, delimiter=delimiter, header=header)
+    table = read_delimited(data, name, delimiter=delimiter, header=header, wide=wide)
     table.notes[:0] = notes
     return table
 

@@ -20,7 +20,7 @@ from hawkes_pymc.events.reader.heading import (
 from hawkes_pymc.events.reader.table import Table, distinct, flag, listed, quoted
 
 
-def read_workbook(data: bytes, name: str, *, sheet: Any, header: Any) -> Table:
+def read_workbook(data: bytes, name: str, *, sheet: Any, header: Any, wide: bool) -> Table:
     """Read one sheet: by default the first that holds numbers or dates."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
@@ -32,7 +32,7 @@ def read_workbook(data: bytes, name: str, *, sheet: Any, header: Any) -> Table:
     width = max((len(cells) for _, cells in rows), default=0)
     check_size(name, cells=width * len(rows))
     head = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows[:LOOKAHEAD]]
-    heading = find_heading(head, name, header)
+    heading = find_heading(head, name, header, wide)
     rows = [r for r in rows if r.line >= heading.first_line and not is_comment(r.cells, len(r[1]))]
     lines = [row.line for row in rows]
     frame = as_frame((row.cells for row in rows), distinct(heading.names or [""] * width))
