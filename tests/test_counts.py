@@ -140,6 +140,7 @@ def test_calendar_widths(width, second):
         ([1, 2], {"history": -1}, "history must be"),
         ([1, 2], {"history": 0.5}, "history must be"),
         ([1, 2], {"width": 0}, "positive"),
+        ([1, 2], {"width": 1e9, "start": "2020-01-01"}, "too long"),
         ([1, 2], {"width": "wide"}, "not a length"),
         ([1, 2], {"start": "soon"}, "neither a number nor a date"),
         ([1, 2], {"start": "2020-01-31", "width": "month"}, "some months lack"),

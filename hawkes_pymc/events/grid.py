@@ -165,6 +165,8 @@ def make_grid(start: Any, width: Any, unit: str | None) -> Grid:
     calendar = names.get(months, f"{months}MS") if months else None
     clock = Clock(unit or "day", origin)
     grid = Grid(0.0, _length(width, clock, "width"), clock, calendar)
+    if grid.width * NANOSECONDS[unit or "day"] > 1000 * NANOSECONDS["year"]:
+        raise InputError(f"width={width!r} is over 1,000 years, which is too long for dates.")
     if grid.is_daily and origin.tz is not None and origin.tz.utcoffset(None) is None:
         # Summer time makes days of 23 and 25 hours, so such bins follow the wall clock.
         return replace(grid, clock=Clock(clock.unit, origin.tz_localize(None)))

@@ -134,6 +134,7 @@ def test_a_bare_column_takes_its_dates_from_start():
             ["2020-03-29T00:00+01:00", "2020-03-30T00:00+02:00"],
             ["2020-03-29", "2020-03-30"],
         ),
+        ("Date", ["43891", "43892"], ["2020-03-01", "2020-03-02"]),
         ("timestamp", ["1583020800", "1583107200"], ["2020-03-01", "2020-03-02"]),
     ],
 )
@@ -152,6 +153,7 @@ def test_numbered_bins():
     )
     assert read("10,1\n15,0\n20,2\n").width == 5
     assert read("10,1\n15,0\n20,2\n", time="none", history=1).type_names == [0, 1]
+    assert read(np.array([[1, 0], [2, 1], [3, 3]])).type_names == [0, 1]
     rounded = "time,n\n" + "".join(f"{1944 + k / 52:.3f},1\n" for k in range(200))
     assert (len(read(rounded)), read(rounded).width) == (200, pytest.approx(1 / 52, rel=1e-3))
     by_year = "place,2018,2019,2020\na,1,2,3\nb,0,1,0\n"
@@ -240,6 +242,8 @@ def test_warnings():
     assert read(text, cumulative="no").warnings == []
     with pytest.warns(HawkesWarning, match="--history"):
         read(daily(50, 40, 60))
+    with pytest.warns(HawkesWarning, match="'a' and 'A'.*different series"):
+        assert read(WIDE.replace("y,a", "y,A"), columns="a").counts.tolist() == [1, 5, 0]
 
 
 @pytest.mark.parametrize(
@@ -261,6 +265,8 @@ def test_warnings():
         ("year,week,n\n2019,53,1\n2020,1,1\n", {}, "line 2.*only 52"),
         ("month,n\n2020-01,1\n2020-02,1\nsoon,1\n", {}, "line 4.*not a month"),
         ("a,1,2\nb,0,1\n", {}, "--header"),
+        ("cases\nabout 17\n0\n3\n1\n", {}, "'about 17'.*--header"),
+        (WIDE.splitlines()[0], {}, "no data rows"),
         (TALL, {"columns": "c"}, "no such column"),
         (TALL, {"columns": "date"}, "is the time"),
         (WIDE, {"columns": "a,c"}, "'c'.*no such label"),

@@ -74,6 +74,20 @@ def pick_rows(table: Table, columns: list[str], wanted: Any) -> tuple[str, Ints,
     )
 
 
+def alike_warnings(table: Table, column: str, names: list[Any]) -> tuple[str, ...]:
+    """A warning if one of these labels is also spelled another way, which splits its series."""
+    groups: dict[str, list[str]] = {}
+    for label in filter(None, _cells(table, column).unique()):
+        groups.setdefault(_folded(label).rstrip("."), []).append(label)
+    found = (groups.get(_folded(str(name)).rstrip("."), []) for name in names)
+    if (alike := next((labels for labels in found if len(labels) > 1), None)) is None:
+        return ()
+    return (
+        f"The labels {listed(alike)} in {quoted(column)} were taken for different series. "
+        "If they are one, spell them alike.",
+    )
+
+
 def _settling(table: Table, times: Times, columns: list[str]) -> str | None:
     """The first column whose labels tell apart the rows of one time, or nearly all of them."""
     repeats = times.values.duplicated().sum()

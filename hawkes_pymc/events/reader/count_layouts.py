@@ -1,5 +1,6 @@
 """The layouts of a table of counts: a column for each series, long, or a column for each date."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,9 +10,10 @@ import numpy as np
 from hawkes_pymc import limits
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.reader.cells import as_text, column_kind
+from hawkes_pymc.events.reader.cells import as_text, column_kind, kind
 from hawkes_pymc.events.reader.count_columns import count_columns, read_count_columns, unused_note
 from hawkes_pymc.events.reader.count_labels import (
+    alike_warnings,
     holds_text,
     label_column,
     pick_rows,
@@ -51,10 +53,13 @@ class Choices:
     time: Any = None
     type: Any = None
     count: Any = None
+    header: Any = None
 
 
 def find_entries(table: Table, choices: Choices, options: TimeOptions) -> Entries:
     """The chosen series, in whichever layout the table has."""
+    if choices.header is None:
+        _require_clear_header(table)
     if choices.time is None and (dated := dated_columns(table)):
         others = [name for name in table.names if name not in dated]
         # Beside a column of times, years name series: one season each, perhaps.
@@ -128,6 +133,7 @@ def _long(table: Table, times: Times, label: str, choices: Choices) -> Entries:
         lambda entry: table.where(rows[entry]),
         notes + unused_note(table, [*times.columns, label, column]),
         series,
+        alike_warnings(table, label, names),
     )
 
 
@@ -171,6 +177,7 @@ def _wide(
         read,
         lambda entry: f"the column {quoted(columns[entry])} of {table.name}",
         notes + unused_note(table, [*columns, label, ""]),
+        warnings=alike_warnings(table, label, names),
     )
 
 
@@ -209,6 +216,21 @@ def _require_few(table: Table, names: list[Any], wanted: Any) -> None:
         raise InputError(
             f"There are {len(names):,} series in {table.name}: {listed(names)}. Choose up to "
             f"{limits.MAX_TYPES}, such as with {flag('columns', str(names[0]))}."
+        )
+
+
+def _require_clear_header(table: Table) -> None:
+    """Refuse a header that was taken for data, or a bad count that was taken for the header."""
+    if not table.has_header and len(table.frame) == 1:
+        cells = [str(cell) for cell in table.frame.iloc[0]]
+        if sum(kind(cell) == "date" for cell in cells) > 2:
+            raise InputError(f"{table.name} has no data rows, only {listed(cells)}.")
+    name, is_below_text = table.names[0], any("above the table" in note for note in table.notes)
+    is_value = re.search(r"\d|^-?inf(inity)?$|^[A-Z]+[!?]$", name, re.IGNORECASE)
+    if table.has_header and len(table.names) == 1 and is_below_text and is_value:
+        raise InputError(
+            f"{quoted(name)}, just above {table.where(0)}, may be the column's name or a count "
+            f"that is no number. Correct it, or give the line of the name as {flag('header')}."
         )
 
 

@@ -85,7 +85,7 @@ def read_counts(
         source, delimiter=delimiter, header=header, decimal=decimal, encoding=encoding, sheet=sheet,
         wide=True,
     )  # fmt: skip
-    entries = find_entries(table, Choices(columns, time, type, count), options)
+    entries = find_entries(table, Choices(columns, time, type, count, header), options)
     spacing = place_entries(entries, start, most, width, options.unit)
     earliest = int(bool(rules.cumulative) and starts_under_way(entries, spacing))
     span = find_span(spacing, entries.times, options, start, end, most, earliest)

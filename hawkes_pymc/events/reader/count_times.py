@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader import periods
-from hawkes_pymc.events.reader.cells import as_text, column_kind, kind, matches
+from hawkes_pymc.events.reader.cells import as_text, column_kind, kind, matches, sample
 from hawkes_pymc.events.reader.numbers import read_numbers
 from hawkes_pymc.events.reader.table import Table, flag, is_none, key, quoted, words
 from hawkes_pymc.events.reader.time_choice import time_candidates
@@ -73,6 +73,8 @@ def _candidates(table: Table) -> list[list[str]]:
     text = [name for name in table.names if kinds[name] == "text"]
     if found := [name for name in text if periods.holds_periods(table.frame[name])]:
         return [found[:1]]
+    if found := [name for name in table.names if _holds_serials(table, name)]:
+        return [found[:1]]
     pairs = [[year, name] for year in table.names if key(year) in periods.YEARS for name in kinds]
     for period in periods.PERIODS:
         if paired := [pair for pair in pairs if periods.period_in(pair) == period]:
@@ -83,6 +85,13 @@ def _candidates(table: Table) -> list[list[str]]:
     numbers = [name for name in table.names if kinds[name] == "number"]
     steps = [name for step in STEPS for name in numbers if _step_in(name) == step]
     return [steps[:1]] if steps and len(numbers) > 1 else []
+
+
+def _holds_serials(table: Table, name: str) -> bool:
+    """Whether a column that is called the date has a spreadsheet's numbers for 1954 to 2119."""
+    if key(name) != "date":
+        return False
+    return all(re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell) for cell in sample(table.frame[name]))
 
 
 def _is_time_name(name: str) -> bool:
@@ -104,7 +113,8 @@ def _numbers_the_rows(table: Table) -> bool:
     except InputError:
         return False
     is_unnamed = first in ("0", "Unnamed: 0") or key(first) in ("index", "id", "row")
-    if len(steps) < (2 if is_unnamed else 7):
+    is_array = not table.has_header and table.delimiter is None
+    if len(steps) < (2 if is_unnamed and not is_array else 7):
         return False
     return bool(steps.min() > 0 and np.isclose(steps, np.median(steps), rtol=0.1).mean() >= 0.9)
 
@@ -115,6 +125,9 @@ def _read(table: Table, columns: list[str], options: TimeOptions) -> Times:
     name = columns[0]
     if len(columns) == 1 and periods.holds_periods(table.frame[name], compact=not options.epoch):
         return periods.read_periods(table, name)
+    if len(columns) == 1 and options.epoch is None and _holds_serials(table, name):
+        times = read_times(table, columns, replace(options, epoch="excel"))
+        return replace(times, advice=f"If they are plain numbers, pass {flag('epoch', 'none')}.")
     if len(columns) == 1 and isinstance(table.frame[name].dtype, pd.StringDtype):
         table = _by_the_wall_clock(table, name)
     return read_times(table, columns, options)
