@@ -44,7 +44,7 @@ def sweeper(truth: Any, n: int) -> Callable[[], Any]:
     events, rng = sample(truth, n), np.random.default_rng(1)
     model = type(truth)(**truth.choices).with_default_priors(events)
     sweep = model.sweep(events)
-    start = model.starts(events)[0] | truth._fixed()
+    start = model.starts(events)[0] | truth.fixed
     if "aftershocks" in start:
         start["aftershocks"] *= truth.productivity / model.complete(start)["productivity"]
     state = {name: prior.admitted(start[name]) for name, prior in sweep.priors.items()}

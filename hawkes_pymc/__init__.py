@@ -10,11 +10,16 @@ from hawkes_pymc.version import __version__
 _HOMES = {
     "Events": "events.events",
     "read_events": "events.reader",
+    "Counts": "events.counts",
+    "read_counts": "events.reader",
     "Poisson": "zoo.poisson",
     "Hawkes": "zoo.hawkes",
     "ETAS": "zoo.etas",
     "MarkedHawkes": "zoo.marked",
+    "StochasticHawkes": "zoo.stochastic",
+    "DynamicContagion": "zoo.contagion",
     "MarkedProcess": "ops.distributions",
+    "ContagionProcess": "ops.contagion",
     "HawkesProcess": "ops.distributions",
     "ETASProcess": "ops.distributions",
     "Fit": "fitting.fit",
@@ -22,26 +27,38 @@ _HOMES = {
     "compare": "workflows.comparison",
     "calibrate": "workflows.calibration",
 }
-_MODULES = {"datasets": "datasets", "kernels": "parts.kernels", "steps": "steps"}
+_MODULES = {
+    "datasets": "datasets",
+    "jumps": "parts.jumps",
+    "kernels": "parts.kernels",
+    "steps": "steps",
+}
 
 if TYPE_CHECKING:
     import hawkes_pymc.datasets as datasets
     import hawkes_pymc.steps as steps
+    from hawkes_pymc.events.counts import Counts
     from hawkes_pymc.events.events import Events
-    from hawkes_pymc.events.reader import read_events
+    from hawkes_pymc.events.reader import read_counts, read_events
     from hawkes_pymc.fitting.fit import Fit
+    from hawkes_pymc.ops.contagion import ContagionProcess
     from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess, MarkedProcess
-    from hawkes_pymc.parts import kernels
+    from hawkes_pymc.parts import jumps, kernels
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
     from hawkes_pymc.workflows.loading import load
+    from hawkes_pymc.zoo.contagion import DynamicContagion
     from hawkes_pymc.zoo.etas import ETAS
     from hawkes_pymc.zoo.hawkes import Hawkes
     from hawkes_pymc.zoo.marked import MarkedHawkes
     from hawkes_pymc.zoo.poisson import Poisson
+    from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 __all__ = [
     "ETAS",
+    "ContagionProcess",
+    "Counts",
+    "DynamicContagion",
     "ETASProcess",
     "Events",
     "Fit",
@@ -53,12 +70,15 @@ __all__ = [
     "MarkedProcess",
     "NotSupported",
     "Poisson",
+    "StochasticHawkes",
     "__version__",
     "calibrate",
     "compare",
     "datasets",
+    "jumps",
     "kernels",
     "load",
+    "read_counts",
     "read_events",
     "steps",
 ]

@@ -51,12 +51,11 @@ def nutpie_model(density: Any, recorder: Any, data: Any, size: int, start: Any) 
 
 
 def versioned_op(op: Any) -> Any:
-    """Give an Op that defines `pullback` and `output_shapes` what this PyTensor looks for."""
+    """Give an Op with `pullback`, and maybe `output_shapes`, what this PyTensor looks for."""
     if _major("pytensor") < 3:
         op.L_op = op.pullback
-        op.infer_shape = lambda self, fgraph, node, shapes: self.output_shapes(node, shapes)
-    else:
-        op.infer_shape = lambda self, node, shapes: self.output_shapes(node, shapes)
+    if hasattr(op, "output_shapes"):  # the older one passes an `fgraph` first
+        op.infer_shape = lambda self, *given: self.output_shapes(*given[-2:])
     return op
 
 

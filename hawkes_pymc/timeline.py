@@ -7,6 +7,10 @@ and many sequences all take the same loop. A sequence reads::
     NEW  HISTORY...  START  HISTORY...  OPEN  SCORED...  CLOSE  [HISTORY...  OPEN  SCORED...  CLOSE]
 
 Rows after the last CLOSE are padding, and are infinite in every field.
+
+Models with a jump for each event read no marks, and use that field for flags. A HISTORY row with
+a 1 there is an outside shock, and may lie anywhere. A PROBE with 1 or -1 begins or ends a stretch
+that was observed and is not scored, from which a filter learns.
 """
 
 # Fields. On a NEW row, TYPE holds the number of types. MARK is 0 where there is no mark, and
@@ -24,4 +28,4 @@ CLOSE = 5.0  # observation ends
 PROBE = 6.0  # no event: a place to read off the intensity. Only a trace may be given these
 
 # Parents that are no event. The initial excitation from type s is INITIAL - s.
-BACKGROUND, INITIAL = -1, -2
+BACKGROUND, INITIAL, SHOCK = -1, -2, -1000

@@ -47,6 +47,24 @@ def hawkes(events, baseline, branching, decay, initial=0.0, jumps=False):
     return np.array(rates), compensator
 
 
+def contagion(events, baseline, decay, initial, jumps, shocks=(), shock_jumps=()):
+    """As `hawkes`, with a jump for each event in order, and shocks that all sequences share."""
+    rows, rates, compensator = events._record.rows, [], 0.0
+    each = np.reshape(shock_jumps, (len(events.sequence_names), len(shocks)))
+    for s, (*_, start, edges) in enumerate(_each_sequence(events)):
+        times = np.append(rows.times[rows.sequences == s], shocks)
+        sizes = np.append(jumps[rows.sequences == s], each[s])
+        for t in events.times[events.sequences == s]:
+            excited = sizes[times < t] @ np.exp(-decay * (t - times[times < t]))
+            rates.append(baseline + initial * np.exp(-decay * (t - start)) + excited)
+        times, sizes = np.append(times, start), np.append(sizes, initial)
+        for a, b in edges:
+            lo, hi = np.maximum(a - times, 0), np.maximum(b - times, 0)
+            area = (np.exp(-decay * lo) - np.exp(-decay * hi)) / decay
+            compensator += baseline * (b - a) + sizes @ area
+    return np.array(rates), compensator
+
+
 def omori_integral(lo, hi, c, p):
     """The integral of (lag + c)**-p. The series keeps complex steps exact near p = 1."""
     width = np.log((hi + c) / (lo + c))

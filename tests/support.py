@@ -20,6 +20,19 @@ MARKED = hp.MarkedHawkes(
     baseline=[2, 1], decay=[[6, 3], [2, 5]], jump_shape=[[4, 1], [2, 6]], jump_rate=[[2, 4], [5, 3]]
 )
 
+LAWS = {
+    "constant": hp.jumps.Constant(1.0),
+    "gamma": hp.jumps.Gamma(0.8, 0.8),
+    "gbm": hp.jumps.GBM(0.8, -0.001, 0.03),
+    "langevin": hp.jumps.Langevin(0.8, -0.2, 0.1, 0.2),
+}
+STOCHASTIC = {k: hp.StochasticHawkes(baseline=0.5, decay=2, jumps=law) for k, law in LAWS.items()}
+
+
+def contagion(**changes):
+    usual = {"baseline": 0.4, "decay": 2, "shock_intensity": 0.1, "jumps": hp.jumps.Constant(0.6)}
+    return hp.DynamicContagion(**usual | {"shock_jumps": hp.jumps.Gamma(2, 0.25)} | changes)
+
 
 def near(value):
     return pytest.approx(value, abs=1e-6)
@@ -39,10 +52,10 @@ def assert_mean(values, expected):
 def fit_near(truth, events, spread=0.0, shape=(2, 20), seed=0):
     """A `Fit` with no sampling: draws scattered around the true parameters."""
     rng = np.random.default_rng(seed)
-    fixed = truth._for(truth.prepare(events))._fixed()
+    fixed = truth._for(truth.prepare(events)).fixed
     draws = {k: v * np.exp(spread * rng.normal(size=shape + v.shape)) for k, v in fixed.items()}
     kept = {name: value for name, value in fixed.items() if name == "initial"}
-    return type(truth)(**truth.choices, **kept).from_posterior(draws, events)
+    return truth.from_flat(**truth.choices, **kept).from_posterior(draws, events)
 
 
 def assert_agree(first, second):

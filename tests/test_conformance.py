@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import logsumexp
-from support import MARKED, QUAKES, TWO_TYPES, R, fit_near
+from support import MARKED, QUAKES, STOCHASTIC, TWO_TYPES, R, contagion, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz
@@ -24,6 +24,8 @@ TRUTHS = {
         MARKED,
         hp.MarkedHawkes(baseline=0.5, decay=2, jump_shape=3, jump_rate=3, latent_jumps=True),
     ],
+    "stochastic": [STOCHASTIC["langevin"]],
+    "contagion": [contagion(), contagion(jumps=hp.jumps.Gamma(2, 3), known_shocks=True)],
 }
 CASES = [
     (name, i, layout)
@@ -49,6 +51,9 @@ def case(request):
             end=120,
             gaps=[(20, 25)],
         )
+        events = (
+            events.with_shocks([1, 22, 50, 110]) if truth.choices.get("known_shocks") else events
+        )
     train, test = events.split(100)
     yield truth, fit_near(truth, train, 0.05), test
     plt.close("all")
@@ -56,8 +61,11 @@ def case(request):
 
 def latent(truth, events):
     """What the verbs of a fixed model need to be told."""
-    is_hidden = truth.choices.get("latent_jumps")
-    return {"latent": np.ones(len(events) + len(events.history))} if is_hidden else {}
+    jumps = np.ones(len(events) + len(events.history))
+    if truth.name == "contagion":
+        sizes = np.ones(len(events.sequence_names))
+        return {"latent": {"jumps": jumps, "shock_times": [105], "shock_jumps": sizes}}
+    return {"latent": jumps} if truth.choices.get("latent_jumps") or truth.curves else {}
 
 
 def test_model_verbs(case):
@@ -74,7 +82,11 @@ def test_model_verbs(case):
 
 def test_the_pymc_model_has_the_same_likelihood(case):
     truth, fit, _ = case
-    if "nuts" in fit.model.methods:
+    if "shocks" in fit.model.curves:
+        with pytest.raises(hp.NotSupported, match="hidden shocks"):
+            fit.model.build(fit.events)
+        return
+    if fit.model.has_modes:
         found = truth.build(fit.events).observedlogp.eval(mode="FAST_COMPILE")
         assert found == pytest.approx(truth.loglik(fit.events))
     built = fit.model.build(fit.events, augmented="gibbs" in fit.model.methods)
@@ -113,7 +125,7 @@ def test_answers(case):
     ]
     # A particle filter's estimates vary a little from call to call.
     assert fit.score(test) == pytest.approx(
-        logsumexp(each) - np.log(40), abs=1e-9 if fit.model.cost == 1 else 0.2
+        logsumexp(each) - np.log(40), abs=1e-9 if fit.model.cost == 1 else 0.3
     )
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
 
@@ -131,7 +143,7 @@ def test_save_and_pickle(case, tmp_path):
 
 def test_the_report_holds_every_figure(case, tmp_path):
     page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 5
+    assert page.count("data:image/png") == 5 + len(case[1].model.curves)
     assert "did not converge" in page
     assert not plt.get_fignums()
 

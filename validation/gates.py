@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hawkes_pymc as hp
+from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.workflows.journal import Journal
 from validation.agreement import largest_gap
@@ -23,6 +24,10 @@ class Gate(NamedTuple):
     name: str
     run: Callable[[int, int, Path], Outcome]
     runs: int = 200
+
+
+def around(median: Any, spread: float, on: str | None = None) -> Prior:
+    return Prior.of("LogNormal", np.log(median), spread, on=on)
 
 
 def calibration(name: str, model: Any, end: float, method: Any = None, right: bool = True) -> Gate:
@@ -46,12 +51,12 @@ def calibration(name: str, model: Any, end: float, method: Any = None, right: bo
     return Gate(name, run)
 
 
-def agreement(name: str, truth: Any, model: Any, end: float) -> Gate:
+def agreement(name: str, truth: Any, model: Any, end: float, longer: int = 10) -> Gate:
     """Gibbs and NUTS agree on one data set. `runs` is NUTS's draws in each chain."""
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
         events, draws = truth.simulate(end, seed=seed), []
-        for method, length in {"nuts": runs, "gibbs": 10 * runs}.items():
+        for method, length in {"nuts": runs, "gibbs": longer * runs}.items():
             if not (path := stem.with_suffix(f".{method}.nc")).exists():
                 model.fit(events, method=method, draws=length, seed=seed).save(path)
             draws.append(hp.load(path)._posterior.scalars())

@@ -6,13 +6,10 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from validation.gates import Gate, agreement, calibration
+from validation import lee
+from validation.gates import Gate, agreement, around, calibration
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import predictions
-
-
-def around(median: Any, spread: float) -> Prior:
-    return Prior.of("LogNormal", np.log(median), spread)
 
 
 def counts_the_data_twice(model: Any, events: hp.Events, rng: np.random.Generator) -> hp.Fit:
@@ -88,4 +85,6 @@ SUITES: dict[str, list[Gate]] = {
         agreement("gibbs and nuts agree", OBSERVED, OBSERVED, 300),
         *LIM_GATES,
     ],
+    "stochastic": lee.STOCHASTIC_GATES,
+    "contagion": lee.CONTAGION_GATES,
 }

@@ -44,6 +44,8 @@ class ForecastResult:
         max_events: int | None,
         seed: Seed,
     ) -> None:
+        cost = 1 if history is posterior.events and posterior.latent else posterior.model.cost
+        posterior = posterior.revealing() if history is posterior.events else posterior
         self.history, self._posterior = history, posterior
         self.horizon = history._clock.duration(horizon, "horizon")
         count, kinds = require_count(paths, "paths"), len(history.type_names)
@@ -69,9 +71,7 @@ class ForecastResult:
         self.first_times, self.explosive = np.full(count, np.inf), np.zeros(count, bool)
         self._largest, complete = np.full(count, -np.inf), np.full(count, STEPS)
         self._has_marks = False
-        for i in tracked(
-            range(count), "Forecasting", count * (usual + len(history) * posterior.model.cost) > 1e8
-        ):
+        for i in tracked(range(count), "Forecasting", count * (usual + len(history) * cost) > 1e8):
             path = self._simulate(i)[0]
             waits = path.times - window.starts[path.sequences]
             step = np.minimum((waits * (STEPS / self.horizon)).astype(np.int64), STEPS - 1)
@@ -79,7 +79,7 @@ class ForecastResult:
             self.first_times[i] = waits.min(
                 initial=np.inf if path.reached is None else self.horizon
             )
-            if path.marks is not None and path.marks.ndim == 1:
+            if path.marks is not None and not posterior.model.mark_time_power:
                 self._has_marks, self._largest[i] = True, path.marks.max(initial=-np.inf)
             if path.reached is not None:
                 self.explosive[i], complete[i] = True, min(int(path.reached * STEPS), STEPS - 1)
@@ -100,7 +100,8 @@ class ForecastResult:
         model, draw = self._posterior.model, self._posterior.draw(self._draws[index])
         rng = np.random.default_rng([self._entropy, index])
         state = model.state(draw, self.history, rng)
-        return model.advance(draw, state, self._stage._window, rng, self.max_events, True), draw
+        path = model.advance(draw, state, self._stage._window, rng, self.max_events, True)
+        return path, {name: draw[name] for name in model.settings}
 
     def _warnings(self) -> list[str]:
         if not self.explosive.any():

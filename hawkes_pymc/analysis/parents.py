@@ -23,6 +23,9 @@ class Forest(NamedTuple):
 
 def attribute(posterior: Posterior, draws: int | None) -> Attribution:
     """The chances, averaged over the posterior."""
+    if posterior.latent is not None:  # then no filter needs to run
+        posterior = posterior.revealing()
+        draws = draws or len(posterior)
     indices = posterior.affordable(draws, len(posterior.events))
     return posterior.model.attribution(
         posterior.each(indices, "Attributing"), posterior.centre(), posterior.events
@@ -35,9 +38,11 @@ def parent_table(events: Events, found: Attribution) -> pd.DataFrame:
     chances, parents = found.chances[best], events._record.rows.rows[found.candidates[best]]
     table = events.to_frame().drop(columns="parent", errors="ignore")
     table.insert(0, "row", table.pop("row"))
+    shock = {} if found.shock is None else {"p_shock": found.shock}
     return table.assign(
         p_background=found.background,
-        p_triggered=1 - found.background,
+        **shock,
+        p_triggered=np.maximum(1 - found.background - shock.get("p_shock", 0), 0),
         parent=pd.arrays.IntegerArray(parents, chances <= 0),
         p_parent=chances,
     )
@@ -45,7 +50,7 @@ def parent_table(events: Events, found: Attribution) -> pd.DataFrame:
 
 def draw_forest(posterior: Posterior, rng: np.random.Generator) -> Forest:
     """Joining each event to its likeliest parent would not do: that chains whole years together."""
-    events = posterior.events
+    events, posterior = posterior.events, posterior.revealing()
     parents = posterior.model.draw_parents(
         posterior.draw(int(rng.integers(len(posterior)))), events, rng
     )

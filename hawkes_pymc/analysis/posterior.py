@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Process
 from hawkes_pymc.progress import tracked
 
@@ -36,6 +35,20 @@ def named_scalars(values: Draw, labels: list[Any]) -> dict[str, Floats]:
     return found
 
 
+def tails(interval: float) -> dict[str, float]:
+    """The levels of the median and of an equal-tailed interval around it, by their headings."""
+    if not 0 < interval < 1:
+        raise InputError(f"interval must lie between 0 and 1, not {interval!r}.")
+    return {f"{100 * q:.4g}%": q for q in ((1 - interval) / 2, 0.5, (1 + interval) / 2)}
+
+
+class Latent(NamedTuple):
+    """Latent variables at some of the draws, which lie along the first axis of each array."""
+
+    indices: Ints
+    arrays: dict[str, Floats]
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """`values` holds each free parameter, with chains and draws as its first two axes."""
@@ -44,6 +57,7 @@ class Posterior:
     events: Events
     values: dict[str, Floats]
     shape: tuple[int, int]
+    latent: Latent | None = None
 
     def __len__(self) -> int:
         return self.shape[0] * self.shape[1]
@@ -51,8 +65,17 @@ class Posterior:
     @cached_property
     def fixed(self) -> Draw:
         """The parameters that were not learnt."""
-        settings = self.model.settings.items()
-        return {k: v for k, v in settings if v is not None and not isinstance(v, Prior)}
+        return self.model.fixed
+
+    def revealing(self) -> "Posterior":
+        """The draws that have latent variables, with those among their values. They belong to
+        the fitted events alone, and have seen all of them."""
+        if self.latent is None:
+            return self
+        at = np.divmod(self.latent.indices, self.shape[1])
+        values = {name: value[at] for name, value in self.values.items()} | self.latent.arrays
+        chain = {name: value[None] for name, value in values.items()}
+        return Posterior(self.model, self.events, chain, (1, len(self.latent.indices)))
 
     def draw(self, index: int) -> Draw:
         """Every parameter at one draw, counting through the chains in turn."""

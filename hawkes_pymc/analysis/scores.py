@@ -8,7 +8,6 @@ from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.alignment import continuing, converted, overlap_and_hole, require_events
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.progress import tracked
 
 #: Up to this many events, the pointwise log-likelihood has a term for each.
 MAX_TERMS = 5000
@@ -25,6 +24,11 @@ def adopted(posterior: Posterior, events: Events) -> Events:
     )
     new = posterior.model.prepare(new)
     if hole := overlap_and_hole(new, old)[1]:
+        if posterior.model.has_memory and np.ptp(old.end) + np.ptp(new.start) > 0:
+            raise InputError(
+                "This model carries what it saw from one window into the next, so each new "
+                "sequence must start where its fitted one ended. Give that as `start`."
+            )
         warn(
             f"{old._clock.show_duration(hole)} lie between the end of the fitted window and the "
             "start of the new one, and count as not observed. If nothing happened then, give the "
@@ -53,8 +57,8 @@ def predictive_terms(posterior: Posterior, events: Events, draws: int | None = N
     indices = posterior.affordable(draws, len(events._record.rows), budget=50_000_000)
     rng = np.random.default_rng(0)  # a score must not change from call to call
     so_far = np.full(max(1, len(events)), -np.inf)
-    for index in tracked(list(indices), "Scoring", len(indices) * len(events) > 1e8):
-        terms = posterior.model.predictive(posterior.draw(index), events, rng).log_density
+    for draw in posterior.each(indices, "Scoring"):
+        terms = posterior.model.predictive(draw, events, rng).log_density
         so_far = np.logaddexp(so_far, terms.cumsum())
     with np.errstate(invalid="ignore"):
         terms = np.diff(so_far - np.log(len(indices)), prepend=0.0)
@@ -82,9 +86,7 @@ def pointwise_log_likelihood(posterior: Posterior, edges: Ints) -> Floats:
     """By chain, draw and block. Each draw's terms add up to its log-likelihood."""
     events, rng = posterior.events, np.random.default_rng(0)
     out = np.empty((len(posterior), len(edges)))
-    for i in tracked(
-        range(len(out)), "Log-likelihood", len(out) * len(events) * posterior.model.cost > 1e8
-    ):
-        terms = posterior.model.predictive(posterior.draw(i), events, rng).log_density
+    for i, draw in enumerate(posterior.each(np.arange(len(out)), "Log-likelihood")):
+        terms = posterior.model.predictive(draw, events, rng).log_density
         out[i] = np.add.reduceat(terms, edges)
     return out.reshape(*posterior.shape, len(edges))

@@ -6,6 +6,7 @@ from typing import Any
 
 from hawkes_pymc.cli.reader_flags import KEYWORDS, flag
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.parts.parameters import Option
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.zoo.base import Model
 from hawkes_pymc.zoo.registry import MODELS
@@ -15,8 +16,8 @@ def _keywords() -> dict[str, tuple[str, list[str]]]:
     """What each is about, and the models that take it."""
     found: dict[str, tuple[str, list[str]]] = {}
     for name, model in MODELS.items():
-        for item in (*model.parameters, *model.options):
-            found.setdefault(item.name, (item.about, []))[1].append(name)  # type: ignore[attr-defined]
+        for keyword, item in model.keywords().items():
+            found.setdefault(keyword, (item.about, []))[1].append(name)
     return found
 
 
@@ -36,7 +37,7 @@ def add_model_flags(parser: argparse.ArgumentParser, reads_events: bool) -> None
 def model_from(arguments: argparse.Namespace) -> Model:
     """The model that the flags describe."""
     kind = MODELS[arguments.model]
-    parsers = {option.name: option.parse for option in kind.options}
+    parsers = {k: item.parse for k, item in kind.keywords().items() if isinstance(item, Option)}
     given: dict[str, Any] = {}
     for keyword, (_, models) in _keywords().items():
         text = getattr(arguments, keyword)
@@ -54,7 +55,7 @@ def model_from(arguments: argparse.Namespace) -> Model:
             if keyword in parsers:
                 raise InputError(f"{flag(keyword)} cannot be {text!r}.") from None
             given[keyword] = Prior.parse(text, flag(keyword))
-    return kind(**given)
+    return kind.from_flat(**given)
 
 
 def _numbers(text: str) -> Any:

@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     for name, model in MODELS.items():
         print(f"{name}: {(model.__doc__ or '').partition(chr(10))[0]}")
-        for item in (*model.parameters, *model.options):
-            print(f"  {flag(item.name):<24}{item.about}")  # type: ignore[attr-defined]
+        for keyword, item in model.keywords().items():
+            print(f"  {flag(keyword):<24}{item.about}")
         print(f"  {'--method':<24}{', '.join(model.methods)}\n")
     return OK

@@ -45,6 +45,7 @@ def add_reader_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--between", metavar="A..B", help="score only (A, B]; leave out what follows"
     )
+    group.add_argument("--shocks", metavar="FILE", help="the times of known shocks (contagion)")
     add_seed(parser)
 
 
@@ -71,6 +72,11 @@ def events_from(path: str, arguments: argparse.Namespace) -> Events:
     """Read a file as the flags say."""
     given = {key: getattr(arguments, key) for key in (*KEYWORDS, "given_first", "seed")}
     events = read_events(path, **given)
+    if arguments.shocks is not None:
+        if getattr(arguments, "model", "contagion") != "contagion":
+            raise InputError(f"--shocks is for --model contagion, not {arguments.model}.")
+        shared = {key: given[key] for key in ("unit", "origin", "date_order")}
+        events = events.with_shocks(read_events(arguments.shocks, **shared))
     if arguments.between is None:
         return events
     if arguments.between.count("..") != 1:

@@ -53,7 +53,7 @@ def filtered_trace(
                         levels[s, j] *= kept
                     waiting[s] = 0.0
                 if observed:
-                    spent += baseline[k] * gap - _survive(weights, work)
+                    spent += baseline[k] * gap - survive(weights, work)
             if role <= HISTORY:
                 waiting[kind] += 1
             elif role == NEW:
@@ -79,7 +79,7 @@ def filtered_trace(
 
 
 @inlined
-def _survive(weights: Floats, logs: Floats) -> float:
+def survive(weights: Floats, logs: Floats) -> float:
     """Weigh by `exp(logs)` and normalise. Returns the log of the mean."""
     top, total = logs.max(), simd.splat(0.0)
     for j in range(0, PARTICLES, simd.LANES):

@@ -72,6 +72,14 @@ def onto_support(x: float, lower: float, upper: float) -> tuple[float, float, fl
     return lower + (upper - lower) * up, slope, np.log(slope), down - up
 
 
+@inlined
+def off_support(value: float, lower: float, upper: float) -> float:
+    """The inverse of `onto_support`."""
+    if lower == -np.inf:
+        return value if upper == np.inf else np.log(upper - value)
+    return np.log(value - lower) - (0.0 if upper == np.inf else np.log(upper - value))
+
+
 @compiled
 def constrain(points: Floats, table: Floats) -> Floats:
     """The values at unconstrained points, one in each row."""

@@ -13,7 +13,8 @@ from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.priors import FAMILY, FIRST, LOWER, SECOND, UPPER, log_prior, onto_support
 
 _SLOT = UPPER + 1  # the table's rows go on with each scalar's place among the values,
-_CENTRE = _SLOT + 1  # its centre, and the rows of the root
+_SLOPE = _SLOT + 1  # its place in their gradient,
+_CENTRE = _SLOPE + 1  # its centre, and the rows of the root
 _HEADER = 7
 
 
@@ -29,7 +30,8 @@ def pack(
 ) -> Floats:
     """For the density at `x = centre + root @ z`. A `root` of one dimension is a diagonal.
 
-    `values` are the likelihood's inputs; the free ones, at `slots`, are overwritten.
+    `values` are the likelihood's inputs; the free ones are overwritten. `slots` has two rows: their
+    places there, and in the gradient.
     """
     columns = np.vstack([table, slots, centre, root])
     header = [*columns.shape, len(values), *timeline.shape, with_prior, with_jacobian]
@@ -75,7 +77,7 @@ def add_priors(x: Floats, by_value: Floats, columns: Floats, header: Floats, out
                 columns[FAMILY, i], columns[FIRST, i], columns[SECOND, i], value
             )
         total += prior + (jacobian if header[6] else 0.0)
-        by_x = (by_value[int(columns[_SLOT, i])] + d_prior) * slope + header[6] * d_jacobian
+        by_x = (by_value[int(columns[_SLOPE, i])] + d_prior) * slope + header[6] * d_jacobian
         if len(root) == 1:
             out[i] = root[0, i] * by_x
         for j in range(len(x) if len(root) > 1 else 0):

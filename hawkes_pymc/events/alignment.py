@@ -9,6 +9,8 @@ from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.window import as_gaps
 
 
 def require_events(events: Any, name: str = "events") -> Events:
@@ -53,6 +55,15 @@ def without_types(events: Events, reason: str) -> Events:
     )
 
 
+def without_marks(events: Events, reason: str) -> Events:
+    """The same events with no marks, and a note if they had some."""
+    rows = events._record.rows
+    if rows.marks is None:
+        return events
+    note = f"The marks were ignored: {reason}."
+    return events._with(rows=replace(rows, marks=None), notes=(*events.notes, note))
+
+
 def with_jumps(events: Events, jumps: Any) -> Events:
     """With these marks, checked to be a positive jump from each event to each type."""
     rows, m = events._record.rows, len(events.type_names)
@@ -83,7 +94,9 @@ def converted(new: Events, like: Events, mark_time_power: int = 0) -> Events:
         rows = replace(new._record.rows, times=new._record.rows.times * scale + shift)
         if mark_time_power and rows.marks is not None:
             rows = replace(rows, marks=rows.marks * float(scale) ** mark_time_power)
-        new = new._with(rows=rows, window=new._window.converted(scale, shift))
+        if (shocks := new._record.shocks) is not None:
+            shocks = replace(shocks, times=shocks.times * scale + shift, marks=None)
+        new = new._with(rows=rows, window=new._window.converted(scale, shift), shocks=shocks)
     if len(like.type_names) == len(new.type_names) == 1 and [0] in (
         like.type_names,
         new.type_names,
@@ -119,9 +132,31 @@ def continuing(new: Events, old: Events) -> Events:
     both = past.joined(rows) if len(past) and len(rows) else past if len(past) else rows
     order = both.order()
     scored = np.append(np.zeros(len(past), bool), new._record.scored)
-    return new._with(
-        rows=both[order], scored=scored[order], window=replace(window, anchors=anchors)
-    )
+    # What went unobserved before the new window, which a filter must not take for silence.
+    begins = window.anchors.min()
+    unseen = [np.minimum(old.gaps[old.gaps[:, 0] < begins], begins), window.gaps]
+    if len(mine) and (ended := old._window.ends[theirs].max()) < begins - slack:
+        unseen.append(np.array([[ended, begins]]))
+    window = replace(window, anchors=anchors, gaps=as_gaps(np.vstack(unseen), new._clock))
+    shocks = _continued_shocks(new, old, renamed, theirs)
+    return new._with(rows=both[order], scored=scored[order], window=window, shocks=shocks)
+
+
+def _continued_shocks(new: Events, old: Events, renamed: Ints, shared: Ints) -> Rows | None:
+    """The old shocks that came before the new ones, and those. With no new ones, the old serve
+    only if some lie after the old window, which shows that the list was meant to go on."""
+    ours, theirs = new._record.shocks, old._record.shocks
+    if theirs is None:
+        return ours
+    if ours is None and not (theirs.times > old._window.ends[theirs.sequences]).any():
+        return None
+    theirs = theirs[np.isin(theirs.sequences, shared)]
+    theirs = replace(theirs, sequences=renamed[theirs.sequences], marks=None)
+    if ours is not None:
+        firsts = new._window.starts + _slack(old)
+        np.minimum.at(firsts, ours.sequences, ours.times - _slack(old))
+        theirs = theirs[theirs.times <= firsts[theirs.sequences]].joined(ours)
+    return theirs[theirs.order()]
 
 
 def overlap_and_hole(new: Events, old: Events) -> tuple[float, float]:

@@ -13,10 +13,11 @@ from hawkes_pymc.events import layout
 from hawkes_pymc.events.clock import Clock
 from hawkes_pymc.events.record import Record, build_record
 from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.shocks import as_shocks
 from hawkes_pymc.events.ties import TOLERATED, tied
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.limits import MAX_CELLS
-from hawkes_pymc.timeline import INITIAL
+from hawkes_pymc.timeline import INITIAL, SHOCK
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -144,23 +145,54 @@ class Events:
 
     @property
     def parents(self) -> Ints | None:
-        """If simulated, each true parent's row: -1 for the baseline, less for `initial`."""
+        """If simulated, each true parent's row: -1 for the baseline, less for `initial`, and
+        -1000 for a shock."""
         return self._scored.parents
 
     @property
     def sources(self) -> Ints | None:
-        """If simulated, the type of each true parent or initial excitation; -1 for the baseline."""
+        """If simulated, the type of each true parent or initial excitation, or else -1."""
         if self.parents is None:
             return None
         every = self._record.rows
         place = np.minimum(every.rows.searchsorted(self.parents), len(every) - 1)
         found = np.where(every.rows[place] == self.parents, every.types[place], -1)
-        return np.where(self.parents <= INITIAL, INITIAL - self.parents, found)
+        return np.where(
+            (self.parents > SHOCK) & (self.parents <= INITIAL), INITIAL - self.parents, found
+        )
 
     @property
     def parameters(self) -> Draw | None:
         """If simulated, the true parameters."""
         return None if self._record.parameters is None else dict(self._record.parameters)
+
+    @property
+    def shocks(self) -> Floats | None:
+        """The times of outside shocks, from `with_shocks` or from a simulation."""
+        return None if self._record.shocks is None else self._record.shocks.times
+
+    @property
+    def latent(self) -> Draw:
+        """The marks as `jumps`, and any `shock_times` and `shock_jumps`: a simulation's truth, in
+        the form that `loglik(events, latent=)` takes. History is included."""
+        record, found = self._record, {"jumps": self._record.rows.marks}
+        if (shocks := record.shocks) is not None:
+            names = enumerate(record.sequence_names)
+            each = {label: shocks.times[shocks.sequences == s] for s, label in names}
+            found |= {"shock_times": each if len(each) > 1 else shocks.times}  # type: ignore[dict-item]
+            found |= {"shock_jumps": shocks.marks}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def with_shocks(self, times: Any) -> "Events":
+        """These events with the times of outside shocks, such as news, for `DynamicContagion`.
+
+        They are numbers, dates or `Events`, which all sequences share, or a mapping from each
+        sequence to its own. Shocks after the window are kept, for scoring later events.
+        """
+        if isinstance(times, Events):
+            scale, shift = times._clock.conversion_to(self._clock)
+            times = times._record.rows.times * scale + shift
+        return self._with(shocks=as_shocks(times, self._record))
 
     @cached_property
     def history(self) -> Rows:
@@ -359,6 +391,8 @@ class Events:
             lines["types"] = ", ".join(listed[:25]) + (", ..." if len(listed) > 25 else "")
         if self.marks is not None and len(self):
             lines["marks"] = f"{self.marks.min():g} to {self.marks.max():g}"
+        if self.shocks is not None:
+            lines["shocks"] = f"{len(self.shocks):,}"
         if self.n_tied:
             lines["ties"] = f"{self.n_tied:,} ({self.n_tied / len(self):.1%})"
         return lines

@@ -1,5 +1,6 @@
 """Lay events out as a timeline (see `hawkes_pymc.timeline`), and read one back."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ from hawkes_pymc.events.window import Window
 
 # The order of rows that share a time, indexed by role. History at a window's opening comes
 # before it, and a scored event at either edge falls inside.
-_RANK = np.array([4, 2, 0, 1, 3, 5])
+_RANK = np.array([5, 2, 0, 1, 4, 6, 3])
 
 
-def to_timeline(record: Record) -> Floats:
-    """The events and markers of a record. Events keep their order."""
+def to_timeline(record: Record, shocks: Rows | None = None, watched: bool = False) -> Floats:
+    """The events and markers of a record. Events keep their order.
+
+    Shocks, and the stretches that were `watched` before a split, are flagged as `timeline` says.
+    """
     rows, window = record.rows, record.window
     spans, every = window.spans, np.arange(len(window.starts))
     beginnings = window.anchors.copy()
@@ -29,6 +33,18 @@ def to_timeline(record: Record) -> Floats:
         (spans.opens, spans.sequences, tl.OPEN),
         (spans.closes, spans.sequences, tl.CLOSE),
     ]
+    flags = [np.zeros(sum(len(block[0]) for block in blocks))]
+    if shocks is not None:
+        shocks = shocks[shocks.times <= window.ends[shocks.sequences]]
+        np.minimum.at(beginnings, shocks.sequences, shocks.times)
+        blocks.append((shocks.times, shocks.sequences, tl.HISTORY))
+        flags.append(np.ones(len(shocks)))
+    if watched:
+        earlier = replace(window, starts=window.anchors, ends=window.starts).spans
+        kept = earlier.closes > earlier.opens
+        for edges, flag in ((earlier.opens, 1.0), (earlier.closes, -1.0)):
+            blocks.append((edges[kept], earlier.sequences[kept], tl.PROBE))
+            flags.append(np.full(kept.sum(), flag))
     times = np.concatenate([block[0] for block in blocks])
     sequences = np.concatenate([block[1] for block in blocks])
     roles = np.concatenate([np.broadcast_to(block[2], len(block[0])) for block in blocks])
@@ -47,6 +63,8 @@ def to_timeline(record: Record) -> Floats:
     is_event = order < len(rows)
     timeline[tl.TYPE, is_event] = rows.types[order[is_event]]
     timeline[tl.TYPE, timeline[tl.ROLE] == tl.NEW] = len(record.type_names)
+    if len(flags) > 1:
+        timeline[tl.MARK] = np.concatenate(flags)[order]
     timeline[tl.MARK :, is_event] = marks[order[is_event]].T
     return timeline
 

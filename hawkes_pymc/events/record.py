@@ -29,6 +29,7 @@ class Record:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     parameters: Draw | None = None
+    shocks: Rows | None = None  # also those after the window; simulated ones have marks
 
     def __post_init__(self) -> None:
         self.scored.flags.writeable = False

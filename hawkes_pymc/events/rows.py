@@ -28,6 +28,14 @@ class Rows:
         for column in self.columns().values():
             column.flags.writeable = False
 
+    @classmethod
+    def plain(cls, times: Any, sequences: Any, marks: Any = None) -> Self:
+        """Of one type, and numbered in the order given."""
+        times, count = np.array(times, np.float64), len(times)
+        marks = None if marks is None else np.array(marks, np.float64)
+        numbers = np.array(sequences, np.int64), np.arange(count)
+        return cls(times, np.zeros(count, np.int64), *numbers, marks)
+
     def __len__(self) -> int:
         return len(self.times)
 

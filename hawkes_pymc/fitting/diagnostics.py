@@ -75,6 +75,7 @@ class Health(NamedTuple):
 def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
     """The scalars that are nearly as spread out as their prior, or over a factor of 100."""
     found, every = [], posterior.values | derived
+    reported = {parameter.name for parameter in posterior.model.derived}
     for parameter in posterior.model.parameters:
         prior = posterior.model.settings[parameter.name]
         if not isinstance(prior, Prior) or len(posterior) < 20:
@@ -87,9 +88,10 @@ def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
             if name == parameter.name and parameter.support == "positive":
                 low, high = np.quantile(every[name], [0.05, 0.95], axis=(0, 1))
                 vague |= high > 100 * low
-            flags = named_scalars({name: vague[None, None]}, posterior.events.type_names)
+            shown = name if name in reported else parameter.name
+            flags = named_scalars({shown: vague[None, None]}, posterior.events.type_names)
             found += [label for label, flag in flags.items() if flag.item()]
-    return found
+    return list(dict.fromkeys(found))
 
 
 def listing(names: list[str]) -> str:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from hawkes_pymc import compat
 from hawkes_pymc.analysis import parents, replicates, scores
+from hawkes_pymc.analysis.curves import curve_of, curve_table
 from hawkes_pymc.analysis.intensity import intensity_band
 from hawkes_pymc.analysis.posterior import Posterior, require_count
 from hawkes_pymc.arrays import Draw, Seed
@@ -20,8 +21,10 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.files import PathLike, require_free
 from hawkes_pymc.fitting import groups, storage
 from hawkes_pymc.fitting.diagnostics import uninformed
+from hawkes_pymc.fitting.latents import latent_group
 from hawkes_pymc.fitting.summary import findings, summary_table
 from hawkes_pymc.plots.check import Check
+from hawkes_pymc.plots.curves import plot_curve
 from hawkes_pymc.plots.families import plot_families
 from hawkes_pymc.plots.forecast import Forecast
 from hawkes_pymc.plots.overview import plot_overview
@@ -90,6 +93,8 @@ class Fit:
             "observed_data": groups.counts_group(replicates.binned(self.events), self.events),
             "constant_data": self.events.to_xarray(),
         }
+        if self._posterior.latent is not None:
+            made["latent"] = latent_group(self._posterior.latent)
         more = self._stored.get("posterior", {})
         return compat.to_idata(made | self._stored | {"posterior": made["posterior"].assign(more)})
 
@@ -108,6 +113,7 @@ class Fit:
     def warnings(self) -> list[str]:
         """What is wrong or doubtful, and what to do about it."""
         found = findings(self._posterior, self._probabilities, self._uninformed)
+        found += self.model.cautions(self._posterior.values | self._derived)
         return [*self._run.problems, *self.events.warnings, *self._run.remarks, *found]
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
@@ -122,7 +128,13 @@ class Fit:
 
     def check(self, *, draws: int | None = None, seed: Seed = 0) -> Check:
         """Test whether the model describes the data."""
+        if draws is None and isinstance(seed, int) and seed == 0:
+            return self._usual_check
         return Check(self._posterior, draws, seed)
+
+    @cached_property
+    def _usual_check(self) -> Check:
+        return Check(self._posterior, None, 0)
 
     def forecast(
         self,
@@ -163,6 +175,14 @@ class Fit:
         return parents.declustered(
             parents.draw_forest(self._posterior, np.random.default_rng(seed))
         )
+
+    def jumps(self, interval: float = 0.9) -> pd.DataFrame:
+        """Each scored event's latent jump, given all the events: its mean, median and interval."""
+        return curve_table(self._posterior, curve_of(self._posterior, "jumps"), interval)
+
+    def shocks(self, interval: float = 0.9) -> pd.DataFrame:
+        """The rate of hidden shocks in bins of time, and the chance `p_any` that each holds one."""
+        return curve_table(self._posterior, curve_of(self._posterior, "shocks"), interval)
 
     def score(
         self,
@@ -212,13 +232,17 @@ class Fit:
         self._stored[name] = dataset
 
     def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
-        """The "overview" of intensity, counts and parameters, or drawn "families"."""
+        """The "overview" of intensity, counts and parameters, drawn "families", or one of the
+        model's `curves`, such as "jumps"."""
+        if kind in self.model.curves:
+            return plot_curve(curve_of(self._posterior, kind), self.events)
         if kind == "overview":
             return plot_overview(self._posterior, intensity_band(self._posterior))
         if kind == "families":
             rng = np.random.default_rng(seed)
             return plot_families([parents.draw_forest(self._posterior, rng) for _ in range(8)])
-        raise InputError(f'kind must be "overview" or "families", not {kind!r}.')
+        kinds = ("overview", "families", *self.model.curves)
+        raise InputError(f"kind must be one of {kinds} for this fit, not {kind!r}.")
 
     def report(
         self, path: PathLike, *, horizon: Any = None, seed: Seed = 0, overwrite: bool = False

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
+from hawkes_pymc.fitting.latents import gathered, kept_draws
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.steps.sweep import PARENTS, Sweep
 
@@ -32,26 +33,38 @@ class Chains:
         )
 
     def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:
-        """The variables in `keep` and the sweep's statistics, by chain and draw."""
+        """The variables in `keep` and the sweep's statistics, by chain and draw.
+
+        If any are kept, `latent` then holds the latent variables at some of these draws.
+        """
+        wanted = kept_draws(draws * len(self.states), len(self.sweep.layout.times))
+        self._latents: dict[int, Draw] = {i: {} for i in wanted.tolist() if keep}
         edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int))
         records: list[list[Draw]] = [[] for _ in self.states]
         with ThreadPoolExecutor(self.workers) as pool:
             for count in tracked(np.diff(edges).tolist(), label, progressbar):
-                advance, chains = partial(self._advance, count, thin, keep), range(len(records))
+                numbers = range(len(records[0]), len(records[0]) + count)
+                advance = partial(self._advance, numbers, draws, thin, keep)
+                chains = range(len(records))
                 for record, more in zip(
                     records, (pool.map if self.workers > 1 else map)(advance, chains), strict=True
                 ):
                     record += more
+        self.latent = gathered(wanted, list(self._latents.values()))
         return {
             key: np.array([[draw[key] for draw in record] for record in records])
             for key in records[0][0]
         }
 
-    def _advance(self, count: int, thin: int, keep: list[str], chain: int) -> list[Draw]:
+    def _advance(
+        self, numbers: range, draws: int, thin: int, keep: list[str], chain: int
+    ) -> list[Draw]:
         state, rng, found = self.states[chain], self.rngs[chain], []
-        for _ in range(count):
+        for number in numbers:
             for _ in range(thin):
                 statistics: dict[str, Any] = self.sweep.run(state, rng)
+            if chain * draws + number in self._latents:
+                self._latents[chain * draws + number] = self.sweep.latent(state)
             kept = {
                 name: state[name].astype(np.int32) if name == PARENTS else state[name]
                 for name in keep

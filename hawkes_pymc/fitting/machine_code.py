@@ -7,6 +7,7 @@ Numba keeps the finished machine code, so a later run builds no graph at all.
 import inspect
 import threading
 import warnings
+from contextlib import suppress
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -65,9 +66,9 @@ def log_posterior(model: Process, graph: Graph, progressbar: bool) -> Any:
         known = (type(model), graph.structure)
         if known not in _LOADED:
             key = _cache_key(model, graph)
-            try:
+            with suppress(numba.TypingError):
                 _LOADED[known] = _as_cfunc(None, key)
-            except numba.TypingError:
+            if known not in _LOADED:
                 with waiting("Compiling this model, once for this installation", progressbar):
                     from hawkes_pymc.ops.variables import compile_likelihood
 

@@ -1,5 +1,6 @@
 """The fitting methods: how long each runs, and when it has converged."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hawkes_pymc.fitting.gibbs import Chains
 from hawkes_pymc.fitting.nuts import Effort, Launch, relaunch, run_nuts
 from hawkes_pymc.fitting.outcome import Outcome, Request
 from hawkes_pymc.fitting.search import Search, contrast, refuse_start
+from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.progress import tracked
 
@@ -24,7 +26,7 @@ SECOND_TRIES = ((2000, 700, 0.95), (5000, 1000, 0.98))
 # Limits in seconds would make the result depend on the machine, so these count work.
 #: No NUTS run follows one of this many gradients x events x sqrt(dimensions): about a minute.
 NUTS_PATIENCE = 1e10
-#: No Gibbs run is extended to more than this many sweeps x events x types: several minutes.
+#: No Gibbs run is extended to more than this many sweeps x their cost: several minutes.
 GIBBS_PATIENCE = 4e9
 
 
@@ -40,19 +42,26 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
     search, n = Search(request, "nuts"), len(request.events)
     launches = [Launch(chains, mode.point, mode.covariance) for mode, chains in search.allot()]
     accept = request.target_accept or (ACCEPT_SMALL if n < SMALL_SAMPLE else ACCEPT_LARGE)
-    efforts = [Effort(request.draws or DRAWS, request.tune or TUNE, accept)]
+    target = search.target
+    has_noise = target.size > target.n_parameters
+    efforts = [Effort(request.draws or DRAWS, request.tune or TUNE * (1 + has_noise), accept)]
     if request.may_go_on:
-        efforts += [Effort(d, t, request.target_accept or a) for d, t, a in SECOND_TRIES]
+        efforts += [
+            Effort(draws, tune, request.target_accept or accept)
+            for draws, tune, accept in SECOND_TRIES
+            if request.chains * draws * target.size <= MAX_CELLS
+        ]
     for effort in efforts:
         points, statistics = run_nuts(
             search.target, launches, effort, request.cores, rng, request.progressbar
         )
         posterior = search.at(points)
         health = Health.of(posterior, statistics["diverging"])
-        work = statistics["n_steps"].sum() * n * search.target.size**0.5
+        work = statistics["n_steps"].sum() * n * target.n_parameters**0.5 * (1 + has_noise)
         if not health.problems() or _stuck(search, health) or work > NUTS_PATIENCE:
             break
         launches = relaunch(launches, points)
+    posterior = replace(posterior, latent=search.latent(points))
     extra = {"sample_stats": groups.statistics_group(statistics)}
     remarks = health.remarks() + search.second_mode(not health.problems())
     return Outcome(posterior, extra, health.problems(), remarks)
@@ -61,7 +70,7 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
 def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
     model, events, show = request.model, request.events, request.progressbar
     sweep, search = model.sweep(events), None
-    if "nuts" in model.methods:  # then there is a marginal density to search
+    if model.has_modes:
         search, starts = Search(request, "nuts"), []
         for mode, chains in search.allot():
             spread = np.sqrt(np.diag(mode.covariance) if search.target.dense else mode.covariance)
@@ -79,11 +88,12 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
     runner, keep = Chains(sweep, starts, request.cores, rng), list(sweep.priors)
     runner.sample(request.tune or GIBBS_TUNE, 1, [], "Warming up", show)
     draws, thin = request.draws or DRAWS, 1
-    most = GIBBS_PATIENCE / (request.chains * draws * (len(events) * len(events.type_names) + 5000))
+    most = GIBBS_PATIENCE / (request.chains * draws * (sweep.cost + 5000))
     while True:
         label = f"Sweeping ({draws * thin:,} in each chain)"
         found = runner.sample(draws, thin, keep + ["parents"] * request.store_parents, label, show)
         posterior = request.posterior({name: found.pop(name) for name in keep})
+        posterior = replace(posterior, latent=runner.latent)
         health = Health.of(posterior, 0)
         stuck = thin > 1 and search is not None and _stuck(search, health)
         if not request.may_go_on or not health.problems() or stuck or 1.5 * thin > most:

@@ -5,8 +5,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.analysis.posterior import Latent, Posterior
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.fitting.latents import gathered, kept_draws
 from hawkes_pymc.fitting.modes import Mode, find_modes
 from hawkes_pymc.fitting.outcome import Request
 from hawkes_pymc.fitting.target import Target
@@ -17,20 +18,41 @@ MATTERS = 0.01
 
 
 class Search:
-    """The modes of the density that `method` works on, highest first."""
+    """The modes of the density that `method` works on, highest first.
+
+    A joint mode of parameters and latent variables would mislead, so there the model's first
+    start stands in for it.
+    """
 
     def __init__(self, request: Request, method: str) -> None:
         self.request, model, events = request, request.model, request.events
         self.target = target = Target(model, events, request.progressbar)
         with waiting("Searching for modes", request.progressbar):
             points = [target.unconstrain(start) for start in model.starts(events)]
-            self.modes = find_modes(target.objective(method), points, target.dense)
+            if model.has_modes:
+                self.modes = find_modes(target.objective(method), points, target.dense)
+            else:
+                spreads = [np.ravel(prior.spread()) for prior in model.priors.values()]
+                variances = np.ones(target.size)
+                variances[: target.n_parameters] = (0.2 * np.concatenate(spreads)) ** 2
+                height = target.objective(method)(points[0])[0]
+                self.modes = [Mode(points[0], height, variances, 0.0)] * (height > -np.inf)
         if not self.modes:
             refuse_start(self.at(points[0][None, None]))
 
     def at(self, points: np.ndarray) -> Posterior:
         """Unconstrained points by chain and draw."""
         return self.request.posterior(self.target.constrain(points))
+
+    def latent(self, points: np.ndarray) -> Latent | None:
+        """At some of these points, which are by chain and draw."""
+        if self.target.n_parameters == self.target.size:
+            return None
+        indices = kept_draws(points[..., 0].size, len(self.request.events))
+        sampled = self.target.constrain(points[np.divmod(indices, points.shape[1])])
+        draws = [{name: x[i] for name, x in sampled.items()} for i in range(len(indices))]
+        reveal = self.request.model.reveal
+        return gathered(indices, [reveal(draw, self.target.constants) for draw in draws])
 
     @cached_property
     def heavy(self) -> list[tuple[Mode, float]]:

@@ -94,6 +94,8 @@ def _packed(events: Events) -> xr.Dataset:
     }
     for name, array in asdict(record.window).items():
         variables[name] = (("gap", "edge") if name == "gaps" else ("sequence",), array)
+    for name, column in ({} if record.shocks is None else record.shocks.columns()).items():
+        variables[f"shock_{name}"] = (("shock",), column)
     about = {
         "unit": events.unit,
         "origin": None if origin is None else origin.isoformat(),
@@ -116,6 +118,7 @@ def _unpacked(group: xr.Dataset) -> Events:
     scored = arrays.pop("scored").astype(bool)
     origin = about["origin"] and pd.Timestamp(about["origin"])
     truth = about["parameters"] and {k: np.array(v)[()] for k, v in about["parameters"].items()}
+    shocks = {k.removeprefix("shock_"): arrays.pop(k) for k in list(arrays) if "shock_" in k}
     record = Record(
         Rows(**arrays),
         scored,
@@ -123,6 +126,7 @@ def _unpacked(group: xr.Dataset) -> Events:
         Clock(about["unit"], origin.tz_convert(about["zone"]) if about["zone"] else origin),
         ties=about["ties"],
         parameters=truth,
+        shocks=Rows(**shocks) if shocks else None,
         **{key: tuple(about[key]) for key in ("type_names", "sequence_names", "notes", "warnings")},
     )
     return Events._of(record)

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.analysis.posterior import Posterior, named_scalars
+from hawkes_pymc.analysis.posterior import Posterior, named_scalars, tails
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.errors import InputError
 from hawkes_pymc.fitting.diagnostics import listing, mixing
 
 _CHANCES = {"explosive": "P(>= 1)", "infinite": "P(unlimited is infinite)"}
@@ -19,10 +18,8 @@ def summary_table(
     interval: float,
 ) -> pd.DataFrame:
     """A row for each free or derived scalar, with its median inside an equal-tailed interval."""
-    if not 0 < interval < 1:
-        raise InputError(f"interval must lie between 0 and 1, not {interval!r}.")
     model, events, values = posterior.model, posterior.events, posterior.values | derived
-    tails = [(1 - interval) / 2, 0.5, (1 + interval) / 2]
+    levels = tails(interval)
     is_point, rows = len(posterior) == 1, {}
     ratio = "spectral_radius" if "spectral_radius" in values else "branching"
     for parameter in (*model.parameters, *model.derived):
@@ -33,7 +30,7 @@ def summary_table(
         ).items():
             with np.errstate(invalid="ignore", over="ignore"):
                 sd = draws.std() if np.isfinite(draws).all() else np.inf
-                spread = [sd, *np.quantile(draws, tails, method="inverted_cdf")]
+                spread = [sd, *np.quantile(draws, list(levels.values()), method="inverted_cdf")]
                 moments = [draws.mean(), *([np.nan] * 4 if is_point else spread)]
             notes = ["uninformed"] if name in vague else []
             if name == ratio and not is_point:
@@ -42,7 +39,7 @@ def summary_table(
     columns = [
         "mean",
         "sd",
-        *(f"{100 * q:.4g}%" for q in tails),
+        *levels,
         "unit",
         "ess_bulk",
         "r_hat",

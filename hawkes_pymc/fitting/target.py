@@ -22,15 +22,23 @@ class Target:
     def __init__(self, model: Process, events: Events, progressbar: bool = False) -> None:
         graph = model.graph(events)
         self.function = log_posterior(model, graph, progressbar)
-        self._priors = {p.on or k: p for k, p in model.settings.items() if isinstance(p, Prior)}
+        noises = model.noises(events)
+        self._priors = model.priors | {
+            name: Prior.of("Normal", np.zeros(length), 1.0) for name, length in noises.items()
+        }
         self._timeline, self._values = graph.timeline, graph.flat_values()
-        places = graph.places()
-        self._slots = np.concatenate(
-            [np.arange(len(self._values))[places[k]] for k in self._priors]
+        self.constants, numbers = graph.constants, np.arange(len(self._values))
+        self._slots = np.array(
+            [
+                np.concatenate([numbers[places[name]] for name in self._priors])
+                for places in (graph.places(), graph.places(graph.variables))
+            ]
         )
         self._table = np.hstack([prior.table() for prior in self._priors.values()])
-        self.size = len(self._slots)
-        self.dense = self.size <= DENSE_UP_TO
+        self.size = self._slots.shape[1]
+        #: The parameters come first, and then the noises.
+        self.n_parameters = self.size - sum(noises.values())
+        self.dense = self.size <= DENSE_UP_TO and not noises
 
     def packed(self, centre: Floats, root: Floats, method: str = "nuts") -> Floats:
         """The data of `function`. "map" leaves the Jacobian out, and "mle" the priors too."""
@@ -54,12 +62,16 @@ class Target:
 
     def constrain(self, points: Floats) -> Draw:
         """The sampled variables at these points, with the leading axes kept."""
-        flat = priors.constrain(np.ascontiguousarray(points).reshape(-1, self.size), self._table)
-        edges = np.cumsum([prior.constants[0].size for prior in self._priors.values()])
-        pieces = zip(self._priors.items(), np.split(flat, edges[:-1], axis=1), strict=True)
-        return {name: x.reshape(points.shape[:-1] + prior.shape) for (name, prior), x in pieces}
+        n, lead = self.n_parameters, points.shape[:-1]
+        flat = priors.constrain(np.array(points[..., :n]).reshape(-1, n), self._table[:, :n].copy())
+        edges = np.cumsum([0, *(prior.constants[0].size for prior in self._priors.values())])
+        return {
+            name: flat[:, a:b].reshape(lead + prior.shape) if a < n else points[..., a:b]
+            for (name, prior), a, b in zip(self._priors.items(), edges, edges[1:], strict=False)
+        }
 
     def unconstrain(self, draw: Draw) -> Floats:
-        """The point with these values, or with the prior's median where it rules them out."""
-        pieces = [prior.admitted(draw[name]) for name, prior in self._priors.items()]
+        """The point with these values, or with the prior's median where it rules them out.
+        Noises that are left out are 0."""
+        pieces = [prior.admitted(draw.get(name, 0.0)) for name, prior in self._priors.items()]
         return priors.unconstrain(np.concatenate(pieces, axis=None), self._table)

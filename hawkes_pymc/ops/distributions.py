@@ -7,14 +7,15 @@ import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core import complete, etas, etas_complete, exponential, marked
-from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.alignment import with_jumps, with_type_count, without_types
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.ops.contagion import ContagionProcess
 from hawkes_pymc.ops.random import (
     TimelineDistribution,
     TimelineRV,
+    as_float64,
     known_timeline,
-    log_terms,
     set_stage,
 )
 from hawkes_pymc.parts.seismic import GutenbergRichter
@@ -24,21 +25,13 @@ from hawkes_pymc.timeline import HISTORY, MARK, ROLE, TYPE
 _RANKS = {"baseline": 1, "branching": 2, "decay": 2, "initial": 2, "jump_shape": 2, "jump_rate": 2}
 
 
-def _tensor(value: Any) -> Any:
-    """As float64: PyTensor would make a Python 0.5 a float32."""
-    try:
-        return pt.as_tensor_variable(np.asarray(value, dtype=np.float64))
-    except (TypeError, ValueError):
-        return pt.as_tensor_variable(value).astype("float64")
-
-
 def _count_types(arguments: dict[str, Any]) -> int | None:
     """The number of types that the parameters' shapes imply, or None if all are scalars."""
     lengths: dict[str, int] = {}
     for name, rank in _RANKS.items():
         if arguments.get(name) is None:
             continue
-        value = _tensor(arguments[name])
+        value = as_float64(arguments[name])
         shape = value.type.shape
         shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if None in shape else shape
         if value.ndim > rank or len(set(shape)) > 1 or (name, value.ndim) == ("branching", 1):
@@ -51,9 +44,9 @@ def _count_types(arguments: dict[str, Any]) -> int | None:
 
 def _by_type(m: int, baseline: Any, matrices: list[Any], initial: Any) -> list[Any]:
     """A vector and then matrices at their full shapes, with `initial` last if there is one."""
-    pieces = [_tensor(value) for value in (baseline, *matrices)]
+    pieces = [as_float64(value) for value in (baseline, *matrices)]
     if initial is not None and not (np.isscalar(initial) and initial == 0):
-        excess = _tensor(initial)
+        excess = as_float64(initial)
         pieces.append(excess if excess.ndim == 2 else excess * np.eye(m))
     return [pt.broadcast_to(x, (m, m) if i else (m,)) if m > 1 else x for i, x in enumerate(pieces)]
 
@@ -108,12 +101,6 @@ class HawkesProcess(TimelineDistribution):
         stage, m, room = set_stage(like, start, end, max_events, _count_types(given))
         pieces = _by_type(m, baseline, [branching, decay], initial)
         return cls.assemble(pieces, [], stage, room, **kwargs)
-
-    def logp(value: Any, parameters: Any, *unused: Any) -> Any:
-        return log_terms(HawkesProcess.rv_op, value, parameters)
-
-    def support_point(rv: Any, size: Any, parameters: Any, extras: Any, stage: Any, *_: Any) -> Any:
-        return stage
 
 
 class ETASRV(TimelineRV):
@@ -184,19 +171,13 @@ class ETASProcess(TimelineDistribution):
         reference = min_magnitude if reference_magnitude is None else reference_magnitude
         named = {"baseline": baseline, "productivity": productivity, "alpha": alpha, "c": c, "p": p}
         pieces = {
-            key: _tensor(x) for key, x in (named | {"reference_magnitude": reference}).items()
+            key: as_float64(x) for key, x in (named | {"reference_magnitude": reference}).items()
         }
         if wrong := [key for key, value in pieces.items() if value.ndim]:
             raise InputError(f"{wrong[0]} must be a scalar.")
         stage, _, room = set_stage(like, start, end, max_events, 1)
-        extras = [_tensor(value) for value in (b_value, *magnitudes)]
+        extras = [as_float64(value) for value in (b_value, *magnitudes)]
         return cls.assemble(list(pieces.values()), extras, stage, room, **kwargs)
-
-    def logp(value: Any, parameters: Any, *unused: Any) -> Any:
-        return log_terms(ETASProcess.rv_op, value, parameters)
-
-    def support_point(rv: Any, size: Any, parameters: Any, extras: Any, stage: Any, *_: Any) -> Any:
-        return stage
 
 
 class MarkedRV(TimelineRV):
@@ -219,7 +200,8 @@ class MarkedProcess(TimelineDistribution):
     """Times and types, given a jump from each event to each type: the events' marks.
 
     `baseline`, `decay` and `initial` may be any PyTensor expression. The jumps' own density is not
-    included, so `jump_shape` and `jump_rate` matter only to draws. See `MarkedHawkes` for the
+    included, so `jump_shape` and `jump_rate` matter only to draws. With one type, `jumps=` takes
+    the place of the marks, and may be latent: see `ContagionProcess`. See `MarkedHawkes` for the
     formula and `HawkesProcess` for the other arguments.
     """
 
@@ -227,10 +209,14 @@ class MarkedProcess(TimelineDistribution):
 
     @classmethod
     def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:
+        if arguments.get("jumps") is not None:
+            if len(events.type_names) > 1:
+                raise NotSupported("`jumps=` is for one type. For several, use MarkedHawkes.")
+            return ContagionProcess.adapt(events, arguments)
         events = HawkesProcess.adapt(events, arguments)
         if events.marks is None and len(events._record.rows):
             raise InputError(
-                "MarkedProcess needs the jumps as marks. For latent ones, use MarkedHawkes."
+                "MarkedProcess needs the jumps as marks, or as `jumps=`. See also MarkedHawkes."
             )
         return with_jumps(events, events._record.rows.marks)
 
@@ -243,6 +229,7 @@ class MarkedProcess(TimelineDistribution):
         jump_rate: Any = None,
         initial: Any = None,
         *,
+        jumps: Any = None,
         start: Any = 0.0,
         end: Any = None,
         like: Any = None,
@@ -250,6 +237,9 @@ class MarkedProcess(TimelineDistribution):
         **kwargs: Any,
     ) -> Any:
         kwargs.pop("summed_out", None)
+        if jumps is not None:
+            kwargs |= {"start": start, "end": end, "like": like, "max_events": max_events}
+            return ContagionProcess.dist(baseline, decay, jumps, None, initial, **kwargs)
         given = {"baseline": baseline, "decay": decay, "initial": initial}
         law = (
             {}
@@ -276,9 +266,3 @@ class MarkedProcess(TimelineDistribution):
         matrices = [shape / (kwargs["jump_rate"] * decay), decay, shape]
         pieces = _by_type(m, kwargs["baseline"], matrices, kwargs.get("initial"))
         return complete.latent_jumps, pt.concatenate([piece.ravel() for piece in pieces])
-
-    def logp(value: Any, parameters: Any, *unused: Any) -> Any:
-        return log_terms(MarkedProcess.rv_op, value, parameters)
-
-    def support_point(rv: Any, size: Any, parameters: Any, extras: Any, stage: Any, *_: Any) -> Any:
-        return stage

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Continuous
+from pymc.distributions.distribution import Continuous, _support_point
+from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Apply
 from pytensor.tensor.random.op import RandomVariable
 
@@ -16,6 +17,7 @@ from hawkes_pymc.events.alignment import with_type_count
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.augmented import CompleteLogLikelihood
 from hawkes_pymc.ops.likelihood import Pointwise
+from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.simulate.cluster import Offspring, simulate_clusters
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
 from hawkes_pymc.timeline import FIELDS, ROLE, SCORED, TYPE
@@ -44,6 +46,18 @@ class TimelineRV(RandomVariable):
         """The law to simulate from."""
         raise NotImplementedError
 
+    @staticmethod
+    def scored(value: Any, extras: Any) -> Any:
+        """The timeline that the likelihood takes."""
+        return value
+
+    def path(
+        self, parameters: Floats, extras: Floats, stage: Events, rng: np.random.Generator, cap: int
+    ) -> Path:
+        """One simulation."""
+        law = self.offspring(parameters, extras, len(stage.type_names))
+        return simulate_clusters(law, stage.history, stage._window, rng, cap)
+
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
         stage, max_events = dist_params[2:]
         return stage.shape[0], pt.neq(stage[ROLE], SCORED).sum() + max_events
@@ -64,12 +78,21 @@ class TimelineRV(RandomVariable):
         if np.isnan(trace(np.array(parameters), np.array(timeline))).any():
             raise InputError(f"Cannot draw events: a parameter is out of range in {parameters}.")
         stage = emptied(Events.from_draw(timeline))
-        law = self.offspring(parameters, extras, len(stage.type_names))
-        path = simulate_clusters(law, stage.history, stage._window, rng, int(max_events))
-        draw = filled(stage, path).to_draw()
+        draw = filled(stage, self.path(parameters, extras, stage, rng, int(max_events))).to_draw()
         draw = np.pad(draw, [(0, len(timeline) - len(draw)), (0, 0)])
         width = np.count_nonzero(timeline[ROLE] != SCORED) + max_events
         return np.pad(draw, [(0, 0), (0, width - draw.shape[1])], constant_values=np.inf)
+
+
+@_logprob.register(TimelineRV)
+def _terms(op: TimelineRV, values: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any) -> Any:
+    """The pointwise terms. `check_parameters` around them would block their fusion."""
+    return Pointwise(op.likelihood)(inputs[0], op.scored(values[0], inputs[1]))
+
+
+@_support_point.register(TimelineRV)
+def _stage(op: TimelineRV, rv: Any, rng: Any, size: Any, *inputs: Any) -> Any:
+    return inputs[2]
 
 
 class TimelineDistribution(Continuous):
@@ -102,7 +125,7 @@ class TimelineDistribution(Continuous):
 
     @classmethod
     def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:
-        """The events as the distribution scores them. It may fill in `arguments` from them."""
+        """The events as the distribution scores them."""
         return events
 
     @classmethod
@@ -114,7 +137,7 @@ class TimelineDistribution(Continuous):
 
         def flat(pieces: list[Any]) -> Any:
             vectors = [pt.as_tensor_variable(piece).astype("float64").ravel() for piece in pieces]
-            return pt.concatenate(vectors) if vectors else pt.zeros(0, "float64")
+            return pt.concatenate(vectors) if vectors else pt.constant(np.empty(0))
 
         return super().dist([flat(parameters), flat(extras), stage, np.int64(max_events)], **kwargs)
 
@@ -149,6 +172,9 @@ def set_stage(
     return pt.as_tensor_variable(like), found, room
 
 
-def log_terms(op: TimelineRV, value: Any, parameters: Any) -> Any:
-    """The pointwise terms. `check_parameters` around them would block their fusion."""
-    return Pointwise(op.likelihood)(parameters, value)
+def as_float64(value: Any) -> Any:
+    """As a tensor. PyTensor would make a Python 0.5 a float32."""
+    try:
+        return pt.as_tensor_variable(np.asarray(value, dtype=np.float64))
+    except (TypeError, ValueError):
+        return pt.as_tensor_variable(value).astype("float64")

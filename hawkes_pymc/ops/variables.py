@@ -34,6 +34,8 @@ def build_model(model: Process, events: Events, augmented: bool) -> Any:
                 values[name] = data(name, setting)
         values |= {name: pm.Deterministic(name, x) for name, x in model.link(values, pt).items()}
         if not augmented:
+            for name, length in model.noises(events).items():
+                values[name] = pm.Normal(name, shape=length)
             model.observe(values, _timeline(graph))
             return built
 
@@ -42,9 +44,11 @@ def build_model(model: Process, events: Events, augmented: bool) -> Any:
         sweep.redraw_parents(state, False, np.random.default_rng(0))
         built.add_coord("event", np.arange(len(events)))
         values["parents"] = Parents("parents", state["parents"], dims="event")
+        values["parents"].tag.sweep = sweep
+        values |= {name: pm.HalfFlat(name, shape=len(state[name])) for name in sweep.latents}
         model.observe(values, pt.constant(graph.timeline.copy()))
         values["parents"].tag.augmentation = Augmentation(sweep, frozenset(built.named_vars))
-        for name in sweep.priors:  # far from these parents, the first updates would be wild
+        for name in sweep.tables:  # far from these parents, the first updates would be wild
             built.set_initval(values[name], state[name])
     return built
 
@@ -54,11 +58,8 @@ def compile_likelihood(model: Process, graph: Graph) -> Any:
 
     It gives their sum, and its gradient in `graph.variables`.
     """
-    inputs = graph.variables | graph.constants
-    values = {
-        name: pt.tensor(name, shape=np.shape(value), dtype="float64")
-        for name, value in inputs.items()
-    }
+    shapes = graph.shapes
+    values = {name: pt.tensor(name, shape=shape, dtype="float64") for name, shape in shapes.items()}
     with pm.Model(model=None) as built:
         stored = _timeline(graph)
         model.observe(values | model.link(values, pt), stored)
@@ -69,9 +70,14 @@ def compile_likelihood(model: Process, graph: Graph) -> Any:
 
     flat, timeline = pt.dvector("values"), stored.type("timeline")
     swaps = {stored: timeline}
+    edge = -2 * sum(name in graph.ragged for name in shapes)
     for name, place in graph.places().items():
-        shape = np.shape(inputs[name])
-        swaps[values[name]] = flat[place].reshape(shape) if shape else flat[place.start]
+        if name in graph.ragged:
+            swaps[values[name]] = flat[flat[edge].astype("int64") : flat[edge + 1].astype("int64")]
+            edge += 2
+        else:
+            shape = shapes[name]
+            swaps[values[name]] = flat[place].reshape(shape) if shape else flat[place.start]
     outputs = [density, pt.concatenate([gradient.ravel() for gradient in gradients])]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Loop fusion failed")

@@ -16,6 +16,17 @@ Setting: TypeAlias = Floats | Prior | None
 BY_TYPE, BY_PAIR = ("type",), ("source", "target")
 
 
+def sampled_priors(settings: dict[str, Setting]) -> dict[str, Prior]:
+    """By the variable that is sampled: a parameter, or the form that its prior is `on`."""
+    return {prior.on or name: prior for name, prior in settings.items() if isinstance(prior, Prior)}
+
+
+def unit_text(power: int | str, time_unit: str | None) -> str:
+    """A power of time, for people."""
+    time = time_unit or "time"
+    return {0: "", 1: time, -1: f"1/{time}"}.get(power, f"{time}^({power})")  # type: ignore[arg-type]
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A quantity of a model. `dims` apply when there are several types."""
@@ -29,8 +40,7 @@ class Parameter:
 
     def unit(self, time_unit: str | None) -> str:
         """Its unit, for people."""
-        time, power = time_unit or "time", self.time_power
-        return {0: "", 1: time, -1: f"1/{time}"}.get(power, f"{time}^({power})")  # type: ignore[arg-type]
+        return unit_text(self.time_power, time_unit)
 
     def accept(self, value: Any) -> Setting:
         """A user's value as a checked setting."""
@@ -40,7 +50,7 @@ class Parameter:
             value = Prior.from_pymc(value, self.name)
         if isinstance(value, Prior):
             value.validate(self.name)
-            if self.support != "real" and np.any(value.bounds[0] < 0):
+            if self.support != "real" and not value.on and np.any(value.bounds[0] < 0):
                 raise InputError(
                     f"{self.name} cannot be negative, but its prior {value} can. "
                     "Use a positive family, such as LogNormal or TruncatedNormal with lower=0."

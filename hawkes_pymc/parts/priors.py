@@ -157,6 +157,14 @@ class Prior:
         allowed = (low < value) & (value < high)
         return value if allowed.all() else np.where(allowed, value, self.scipy().median())
 
+    def spread(self) -> Any:
+        """About one standard deviation, on the unconstrained scale that samplers work on."""
+        from hawkes_pymc.core.priors import unconstrain
+
+        frozen, table = self.scipy(), self.table()
+        low, high = (unconstrain(np.ravel(frozen.ppf(q)), table) for q in (0.16, 0.84))
+        return np.clip(np.abs(high - low) / 2, 0, 1e300).reshape(self.shape)[()]
+
     def validate(self, name: str) -> None:
         """Refuse constants that define no distribution. PyMC itself does not."""
         for argument, value in zip(FAMILIES[self.family].arguments, self.constants, strict=True):

@@ -11,8 +11,10 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.timeline import TYPE
 
 
@@ -29,6 +31,8 @@ class Path(NamedTuple):
     sequences: Ints
     parents: Ints
     reached: float | None = None
+    shocks: Rows | None = None  # all of them so far, with their jumps as marks
+    past_marks: Floats | None = None  # of the given events, where they had to be drawn
 
 
 class Predictive(NamedTuple):
@@ -51,33 +55,56 @@ class Attribution(NamedTuple):
     background: Floats
     candidates: Ints
     chances: Floats
+    shock: Floats | None = None  # the chance that an outside shock is the parent
+
+
+class Curve(NamedTuple):
+    """A quantity at some times of some sequences, by draw and point."""
+
+    label: str
+    time_power: int  # of its unit
+    times: Floats
+    sequences: Ints
+    draws: Floats
+    is_sparse: bool = False  # whether it is 0 in most draws, so that only its mean tells
+    rows: Ints | None = None  # if the points are events
 
 
 class Graph(NamedTuple):
     """The inputs of a model's likelihood graph. Only their names and shapes affect a compile.
 
-    `variables` are those that may be free, and hold zeros if they are.
+    `variables` are those that may be free, and hold zeros if they are. The `ragged` inputs are
+    vectors whose length follows the data, and does not affect a compile either.
     """
 
     variables: Draw
     constants: Draw
     timeline: Floats
+    ragged: tuple[str, ...] = ()
+
+    @property
+    def shapes(self) -> dict[str, tuple[int | None, ...]]:
+        """Of the inputs, in the order of `flat_values`: the ragged ones come last."""
+        inputs = self.variables | self.constants
+        fixed = {name: np.shape(x) for name, x in inputs.items() if name not in self.ragged}
+        return fixed | {name: (None,) for name in inputs if name in self.ragged}
 
     @property
     def structure(self) -> Hashable:
         """Equal for all inputs that one compile serves."""
-        shapes = [(name, np.shape(x)) for name, x in (self.variables | self.constants).items()]
-        return (*shapes, len(self.timeline), int(self.timeline[TYPE, 0]))
+        return (*self.shapes.items(), len(self.timeline), int(self.timeline[TYPE, 0]))
 
     def flat_values(self) -> Floats:
-        """The variables and then the constants, in one vector."""
-        return np.concatenate([*self.variables.values(), *self.constants.values()], axis=None)
+        """The inputs in one vector, and then where each ragged one begins and ends."""
+        inputs, places = self.variables | self.constants, self.places()
+        edges = [(places[k].start, places[k].stop) for k in places if k in self.ragged]
+        return np.concatenate([*(inputs[name] for name in places), *edges], axis=None)
 
-    def places(self) -> dict[str, slice]:
-        """Where each lies in `flat_values`."""
-        inputs = self.variables | self.constants
-        ends = np.cumsum([np.size(x) for x in inputs.values()]).tolist()
-        return dict(zip(inputs, map(slice, [0, *ends], ends), strict=False))
+    def places(self, names: Iterable[str] | None = None) -> dict[str, slice]:
+        """Where each lies in `flat_values`, or among these names alone."""
+        inputs, names = self.variables | self.constants, list(names or self.shapes)
+        ends = np.cumsum([np.size(inputs[name]) for name in names]).tolist()
+        return dict(zip(names, map(slice, [0, *ends], ends), strict=False))
 
 
 class Process(Protocol):
@@ -92,6 +119,22 @@ class Process(Protocol):
     cost: int
     #: The power of time in the marks' unit.
     mark_time_power: int
+    #: Whether latent variables carry what was observed long ago into the present.
+    has_memory: bool
+    #: The quantities over time that `curve` gives.
+    curves: tuple[str, ...]
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether the parameters alone have a density whose modes can be sought."""
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Of the variables that are sampled: a parameter, or the form that its prior is `on`."""
+
+    @property
+    def fixed(self) -> Draw:
+        """The parameters that are not learnt."""
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         """The events that this model scores. A second call changes nothing.
@@ -112,6 +155,12 @@ class Process(Protocol):
 
     def observe(self, values: Draw, timeline: Any) -> None:
         """Add the likelihood to the open `pm.Model`. Only the inputs may make graphs differ."""
+
+    def noises(self, events: Events) -> dict[str, int]:
+        """The standard normal vectors from which `observe` makes latent variables, by length."""
+
+    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
+        """Those latent variables, at one value of the sampled variables and the noises."""
 
     def starts(self, events: Events) -> list[Draw]:
         """Places to search for modes from, on several time scales."""
@@ -134,6 +183,9 @@ class Process(Protocol):
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
         """Posterior chances that the summary states, such as "explosive"."""
 
+    def cautions(self, draws: Draw) -> list[str]:
+        """Warnings of the model's own, from the free and the derived quantities."""
+
     def explain_zero(self, draw: Draw, events: Events) -> None:
         """Raise an `InputError` that says why the likelihood is zero here, if it can tell."""
 
@@ -150,6 +202,9 @@ class Process(Protocol):
 
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
         """Each scored event's parent among all the events, or a negative code from `timeline`."""
+
+    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
+        """One of the `curves`."""
 
     # The future.
 

@@ -50,7 +50,7 @@ def write_report(
             for name, text in about.items()
             if any(row.startswith(name) for row in summary.index)
         },
-        background=fit.parents()["p_background"].mean(),
+        shares=fit.parents().filter(["p_background", "p_shock", "p_triggered"]).mean(),
         check=check,
         odd_counts=list(check.counts.query("pvalue < 0.05 / 3").index),
         tests=check.summary().rename(index={0: "all"} if events.type_names == [0] else {}),

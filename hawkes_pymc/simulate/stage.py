@@ -45,6 +45,8 @@ def following(events: Events, window: Window) -> Events:
 def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
     """The stage with the path's events scored. Rows are numbered anew, in order."""
     given = stage._record.rows
+    if path.past_marks is not None:
+        given = replace(given, marks=path.past_marks)
     new = Rows(path.times, path.types, path.sequences, path.parents, path.marks, None, path.parents)
     # The parents of history are not known, and are never shown.
     both = (
@@ -63,6 +65,7 @@ def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
         rows=replace(both, rows=numbers),
         scored=scored,
         parameters=draw,
+        shocks=path.shocks,
         notes=(),
         warnings=(),
     )

@@ -10,8 +10,11 @@ import numpy as np
 from scipy import optimize
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import etas, exponential
+from hawkes_pymc.core import etas, exponential, given_jumps
 from hawkes_pymc.core.exposure import Layout, pair_masses, total_mass
+from hawkes_pymc.core.jump_sources import areas, survey
+from hawkes_pymc.core.likelihood import RATE
+from hawkes_pymc.timeline import HISTORY, ROLE, SCORED
 
 _TINY = 1e-300
 
@@ -112,6 +115,44 @@ def etas_iteration(draw: Draw, flat: Floats, free: set[str], timeline: Floats) -
     new = at(x)[0]
     new[0] = max(background, _TINY) / -etas.evaluate(flat, timeline, False)[1][0]
     return draw | {name: new[i] for i, name in enumerate(names) if name in free}
+
+
+def constant_jump_iteration(draw: Draw, free: set[str], timeline: Floats) -> Draw:
+    """For `StochasticHawkes` with constant jumps (Lee et al., Section 5).
+
+    The baseline and the initial excitation are one parent, so that the latter may be negative.
+    The M-step then has no closed form, and improves one parameter after another.
+    """
+    field, new = survey(timeline)[0], {name: float(value) for name, value in draw.items()}
+    duration, size = field.lengths[field.is_open].sum(), new["jump_size"]
+    flat = np.array([new["baseline"], new["decay"], new["initial"], 1.0, size])
+    rates = given_jumps.trace(flat, timeline)[RATE, timeline[ROLE] == SCORED]
+    left = new["initial"] * np.exp(-new["decay"] * field.since)
+    background = (new["baseline"] + left) / rates
+    children = max(len(rates) - background.sum(), _TINY)
+    # With no scored event, the gradient is that of minus the compensator.
+    unscored = timeline.copy()
+    unscored[ROLE, timeline[ROLE] == SCORED] = HISTORY
+    slopes = [given_jumps.value_and_gradient(flat, rows)[1][1] for rows in (unscored, timeline)]
+    lags = slopes[0] - slopes[1] - (left * field.since / rates).sum()
+
+    def best(values: Draw) -> tuple[float, float]:
+        """The expected log-likelihood at the best size, and that size."""
+        baseline, decay, initial = values["baseline"], values["decay"], values["initial"]
+        if baseline + initial < 0:
+            return -1e300, size
+        seen, begun = (areas(x, field, decay).sum() for x in (field.events, field.starts))
+        jump = children / max(seen, _TINY) if "jump_size" in free else size
+        immigration = baseline + initial * np.exp(-decay * field.since)
+        gain = background @ np.log(immigration + _TINY) + children * np.log(jump + _TINY)
+        return gain - decay * lags - jump * seen - baseline * duration - initial * begun, jump
+
+    for name in sorted(free - {"jump_size"}):
+        floor = new["baseline"] if name == "initial" else 0.0  # so that the value is positive
+        found = _improved(lambda x, k=name, a=floor: best(new | {k: x - a})[0], new[name] + floor)
+        new[name] = found - floor
+    new["jump_size"] = best(new)[1]
+    return draw | {name: np.asarray(new[name]) for name in free}
 
 
 def _improved(function: Any, value: float) -> float:

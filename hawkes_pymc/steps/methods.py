@@ -8,7 +8,7 @@ from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core import priors
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.ops.augmented import Augmentation, ParentsRV, augmentation_of
-from hawkes_pymc.steps.sweep import CONJUGATE, PARENTS, REJECTION, SLICE, Sweep
+from hawkes_pymc.steps.sweep import CONJUGATE, JUMPS, PARENTS, REJECTION, SLICE, Sweep
 
 # isort: split
 import pymc as pm
@@ -32,14 +32,16 @@ class _Step(BlockedStep):
         self.rng = get_random_generator(rng)
         self.sweep: Sweep = found.sweep
         self.names = [model.values_to_rvs[value].name for value in self.vars]
-        self._keys = {name: model.rvs_to_values[model[name]].name for name in self.sweep.priors}
+        self._keys = {name: model.rvs_to_values[model[name]].name for name in self.sweep.tables}
         self._shared = found.shared(model)
         for name in self.names:
             self._require_valid(name)
 
     def _require_valid(self, name: str) -> None:
         plan = self.sweep.plans.get(name)
-        if plan is None or (self.kind != plan.kind and (self.kind != SLICE or name == PARENTS)):
+        if plan is None or (
+            self.kind != plan.kind and (self.kind != SLICE or name not in self.sweep.priors)
+        ):
             raise NotSupported(
                 f"{type(self).__name__} is not valid for {name} with its prior. "
                 "`hp.steps.gibbs()` chooses a valid step for each variable."
@@ -96,6 +98,13 @@ class ParentSweep(_Step):
         return Competence.IDEAL if is_ours else Competence.INCOMPATIBLE
 
 
+class JumpSweep(_Step):
+    """Updates each latent jump given its children: exactly if the jumps are independent, and by
+    a Metropolis step if they follow a path."""
+
+    name, kind = "jump_sweep", JUMPS
+
+
 class ConjugateGamma(_Step):
     """An exact draw of a rate with a Gamma or Exponential prior, given the parents."""
 
@@ -123,7 +132,7 @@ def gibbs(model: Any = None) -> list[Any]:
     found: Augmentation = augmentation_of(model)
     shared, kinds = (
         found.shared(model),
-        {step.kind: step for step in (ConjugateGamma, AdaptiveRejection, Slice)},
+        {step.kind: step for step in (JumpSweep, ConjugateGamma, AdaptiveRejection, Slice)},
     )
     steps: list[Any] = [ParentSweep([model[PARENTS]], model=model)]
     for name, plan in found.sweep.plans.items():

@@ -9,10 +9,9 @@ from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.exposure import lay_out
 from hawkes_pymc.core.gamma_updates import update_rates
 from hawkes_pymc.core.priors import FIXED
-from hawkes_pymc.parts.parameters import Setting
-from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.parameters import Setting, sampled_priors
 
-PARENTS, CONJUGATE, REJECTION, SLICE = "parents", "conjugate", "rejection", "slice"
+PARENTS, JUMPS, CONJUGATE, REJECTION, SLICE = "parents", "jumps", "conjugate", "rejection", "slice"
 
 
 class Plan(NamedTuple):
@@ -29,14 +28,26 @@ class Sweep(ABC):
     ----------
     plans : for `parents` and each free variable, in the order of a sweep.
     tables : each free variable's columns of `core.priors`.
+    latents : the names of any positive latent vectors that a state also holds.
     """
+
+    latents: tuple[str, ...] = ()
 
     def __init__(self, settings: dict[str, Setting], timeline: Floats) -> None:
         self.timeline, self.layout = timeline, lay_out(timeline)
-        self.priors = {p.on or k: p for k, p in settings.items() if isinstance(p, Prior)}
+        self.priors = sampled_priors(settings)
         self.fixed = {k: v for k, v in settings.items() if isinstance(v, np.ndarray)}
         self.tables = {name: prior.table() for name, prior in self.priors.items()}
-        self.plans = {name: self.plan(name) for name in (PARENTS, *self.priors)}
+        self.plans = {name: self.plan(name) for name in (PARENTS, *self.latents, *self.priors)}
+
+    @property
+    def cost(self) -> float:
+        """Of one sweep, where 1 is an event of `Hawkes` with one type."""
+        return len(self.layout.times) * (len(self.layout.begins) - 2)
+
+    def latent(self, state: Draw) -> Draw:
+        """The latent variables that a fit keeps."""
+        return {}
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         """One whole sweep. Returns the statistics of `redraw_parents`, and the density calls."""

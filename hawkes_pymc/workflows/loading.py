@@ -1,9 +1,12 @@
 """Open a saved fit."""
 
+from dataclasses import replace
+
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting import storage
 from hawkes_pymc.fitting.fit import Fit, Run
+from hawkes_pymc.fitting.latents import latent_from
 from hawkes_pymc.fitting.traces import posterior_from
 from hawkes_pymc.zoo.registry import model_named
 
@@ -15,4 +18,5 @@ def load(path: PathLike) -> Fit:
         model, run = model_named(stored.model["name"]).from_json(stored.model), Run(**stored.run)
     except (KeyError, TypeError) as error:
         raise InputError(f"The description of the model in {path} is damaged.") from error
-    return Fit(posterior_from(model, stored.events, stored.groups["posterior"]), run, stored.groups)
+    posterior = posterior_from(model, stored.events, stored.groups["posterior"])
+    return Fit(replace(posterior, latent=latent_from(stored.groups)), run, stored.groups)

@@ -18,7 +18,7 @@ from hawkes_pymc.events.window import Window
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Predictive
+from hawkes_pymc.parts.protocol import Attribution, Curve, Graph, Path, Predictive
 from hawkes_pymc.simulate.stage import event_cap, filled, following
 from hawkes_pymc.zoo.declared import Declared
 
@@ -38,6 +38,8 @@ class Model(Declared, ABC):
     derived: tuple[Parameter, ...] = ()
     cost = 1
     mark_time_power = 0
+    has_memory = False
+    curves: tuple[str, ...] = ()
 
     # What users call.
 
@@ -169,9 +171,13 @@ class Model(Declared, ABC):
         if not size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. See `loglik`.")
         kept = chains * (draws or 1000) if method in ("nuts", "gibbs") else 1
-        if kept * (size + store_parents * len(events)) > MAX_CELLS:
-            raise InputError(f"{chains:,} chains of {draws or 1000:,} draws are too many to hold.")
         prepared = model.prepare(events)
+        noise = sum(model.noises(prepared).values()) if method == "nuts" else 0
+        if kept * (size + noise + store_parents * len(events)) > MAX_CELLS:
+            advice = ' NUTS holds every latent variable; method="gibbs" does not.' * bool(noise)
+            raise InputError(
+                f"{chains:,} chains of {draws or 1000:,} draws are too many to hold.{advice}"
+            )
         if message := undecided_ties(prepared):
             raise InputError(message)
         if not isinstance(seed, int | np.integer):  # the report must be able to name one
@@ -227,6 +233,22 @@ class Model(Declared, ABC):
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         raise NotSupported(f"{self.name} has no EM. Use one of {self.methods}.")
 
+    @property
+    def has_modes(self) -> bool:
+        return "map" in self.methods
+
+    def noises(self, events: Events) -> dict[str, int]:
+        return {}
+
+    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
+        return {}
+
+    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
+        raise NotSupported(f"{self.name} has no {name} over time.")
+
+    def cautions(self, draws: Draw) -> list[str]:
+        return []
+
     def statistics(self, events: Events) -> Draw:
         """What the graph needs from the events beside their timeline."""
         return {}
@@ -244,7 +266,9 @@ class Model(Declared, ABC):
                 variables[setting.on or name] = np.zeros(setting.shape)
             elif not self.is_absent(name):
                 variables[name] = np.asarray(setting)
-        return Graph(variables, self.constants() | self.statistics(events), events._timeline)
+        noises = {name: np.zeros(length) for name, length in self.noises(events).items()}
+        constants = self.constants() | self.statistics(events)
+        return Graph(variables | noises, constants, events._timeline, tuple(noises))
 
     def is_absent(self, name: str) -> bool:
         """Whether this fixed parameter switches a part of the likelihood off."""
@@ -304,7 +328,7 @@ class Model(Declared, ABC):
         model, events = self.given_latent(require_events(events), latent)
         events = model.prepare(events)
         model = model._for(events)
-        return model, model._fixed(), events
+        return model, model.fixed, events
 
 
 def _stage(end: Any, start: Any, history: Events | None) -> Events:

@@ -1,13 +1,14 @@
 """The half of a model that only keeps its settings: shapes, priors, PyMC data and JSON."""
 
 import copy
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.parts.parameters import Option, Parameter, Setting
+from hawkes_pymc.parts.parameters import Option, Parameter, Setting, sampled_priors
+from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.priors import Prior
 
 
@@ -17,18 +18,42 @@ class Declared:
     name: str
     parameters: tuple[Parameter, ...]
     options: tuple[Option, ...] = ()
+    #: The parts that it takes, each with its default kind.
+    roles: ClassVar[dict[Role, type[Part]]] = {}
 
     def __init__(self, **arguments: Any) -> None:
         self.settings: dict[str, Setting] = {
             p.name: p.accept(arguments[p.name]) for p in self.parameters
         }
-        self.choices: dict[str, Any] = {o.name: arguments[o.name] for o in self.options}
+        self.choices = {k: v for k, v in arguments.items() if k not in self.settings}
         self._shaped(self.n_types or 1)
+
+    @classmethod
+    def part(cls, role: Role, value: Any) -> Any:
+        """A constructor's argument as a checked part."""
+        return role.chosen(value, cls.roles[role])
+
+    @classmethod
+    def keywords(cls) -> dict[str, Parameter | Option]:
+        """All that `from_flat` can take."""
+        found: dict[str, Any] = {item.name: item for item in cls.parameters}
+        for role in cls.roles:
+            found |= {role.keyword: role.option} | role.keywords()
+        return found | {item.name: item for item in cls.options}
+
+    @classmethod
+    def from_flat(cls, **flat: Any) -> Self:
+        """From the names in `settings` and `choices`, where parts are spelt out."""
+        parts = {role.keyword: role.assembled(flat, kind) for role, kind in cls.roles.items()}
+        return cls(**flat, **parts)
 
     def __getattr__(self, name: str) -> Any:
         found = self.__dict__.get("settings", {}) | self.__dict__.get("choices", {})
         if name not in found:
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        for role, kind in self.roles.items():
+            if role.keyword == name and name in self.choices:
+                return role.assembled(found, kind)
         return found[name][()] if isinstance(found[name], np.ndarray) else found[name]
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -54,11 +79,18 @@ class Declared:
             {p.name: p.shaped(self.settings[p.name], n_types) for p in self.parameters}
         )
 
-    def _fixed(self) -> Draw:
+    @property
+    def fixed(self) -> Draw:
+        """The parameters that are not learnt."""
         return {k: v for k, v in self.settings.items() if isinstance(v, np.ndarray)}
 
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Of the variables that are sampled: a parameter, or the form that its prior is `on`."""
+        return sampled_priors(self.settings)
+
     def _require_fixed(self, verb: str) -> Draw:
-        fixed = self._fixed()
+        fixed = self.fixed
         if free := [p.name for p in self.parameters if p.in_likelihood and p.name not in fixed]:
             raise InputError(
                 f"`{verb}` needs a number for every parameter, but has none for {', '.join(free)}. "
@@ -88,7 +120,7 @@ class Declared:
 
     def complete(self, sampled: Draw) -> Draw:
         """Every parameter, from the variables that are sampled. Leading axes are kept."""
-        values = self._fixed() | sampled
+        values = self.fixed | sampled
         values |= self.link(values | self.constants(), np)
         return {name: values[name] for name in self.settings}
 
@@ -96,11 +128,8 @@ class Declared:
         """One value of every parameter."""
         self.require_explicit()
         sampled = {
-            prior.on or name: np.reshape(
-                prior.scipy().rvs(prior.shape, random_state=rng), prior.shape
-            )
-            for name, prior in self.settings.items()
-            if isinstance(prior, Prior)
+            name: np.reshape(prior.scipy().rvs(prior.shape, random_state=rng), prior.shape)
+            for name, prior in self.priors.items()
         }
         return {name: np.asarray(value)[()] for name, value in self.complete(sampled).items()}
 
@@ -127,7 +156,8 @@ class Declared:
                 plain["family"], *plain["constants"], on=plain["on"], context=plain["context"]
             )
 
-        return cls(**{k: setting(v) for k, v in stored["settings"].items()}, **stored["options"])
+        settings = {name: setting(plain) for name, plain in stored["settings"].items()}
+        return cls.from_flat(**settings, **stored["options"])
 
     def describe(self) -> dict[str, str]:
         """Each parameter and option that is set, as text."""

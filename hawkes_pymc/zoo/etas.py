@@ -188,7 +188,7 @@ class ETAS(LinearModel):
                 "alpha": alpha,
                 "c": c,
                 "p": 1.1,
-            } | self._fixed()
+            } | self.fixed
             each = _children(start, scales.long, self._spread(events), below, np)
             starts.append(start | {"aftershocks": 0.5, "productivity": 0.5 / each, "b_value": 1.0})
         return starts
@@ -232,7 +232,7 @@ class ETAS(LinearModel):
         from hawkes_pymc.steps.em import etas_iteration
 
         free, sums, found = (
-            set(self.settings) - set(self._fixed()),
+            set(self.settings) - set(self.fixed),
             self.statistics(events)["magnitude_sums"],
             {},
         )

@@ -134,7 +134,7 @@ class Hawkes(ExponentialModel):
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         from hawkes_pymc.steps.em import hawkes_iteration
 
-        free, layout = set(self.settings) - set(self._fixed()), lay_out(events._timeline)
+        free, layout = set(self.settings) - set(self.fixed), lay_out(events._timeline)
         return lambda draw: hawkes_iteration(draw, self.flat(draw), free, events._timeline, layout)
 
     def derive(self, draws: Draw, events: Events) -> Draw:

@@ -8,21 +8,20 @@ import numpy as np
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.likelihood import OWN, RATE, pointwise, rescaled_gaps
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.core.likelihood import RATE
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.layout import with_probes
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.parts.protocol import Attribution, Path, Predictive
+from hawkes_pymc.parts.protocol import Attribution, Path
 from hawkes_pymc.simulate.cluster import Brood, Offspring, simulate_clusters
 from hawkes_pymc.zoo.base import Model
+from hawkes_pymc.zoo.traced import Traced, Tracer, log_rates
 
 #: The likeliest parent over the posterior is sought among this many at its centre.
 CANDIDATES = 3
 
 
-class LinearModel(Model):
+class LinearModel(Traced, Model):
     """A subclass names its module in `core`, and gives `flat` and `offspring`."""
 
     core: Any
@@ -39,41 +38,15 @@ class LinearModel(Model):
         """Given the observed past alone."""
         return self.core.trace(self.flat(draw), timeline)
 
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
+        return lambda timeline, _: self.trace(draw, timeline, rng), events._timeline
+
     def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
         """The events with a draw of any latent marks."""
         return events
 
     def log_density(self, draw: Draw, events: Events) -> float:
         return float(self.core.value_and_gradient(self.flat(draw), events._timeline)[0])
-
-    def explain_zero(self, draw: Draw, events: Events) -> None:
-        timeline = events._timeline
-        rates = self.trace(draw, timeline, np.random.default_rng(0))[
-            RATE, timeline[tl.ROLE] == tl.SCORED
-        ]
-        if (impossible := _logs(rates) == -np.inf).any():
-            i = np.argmax(impossible)
-            raise InputError(
-                f"The event in row {events.rows[i]}, at {events._clock.show(events.times[i])}, has "
-                "zero intensity: the baseline is 0 and nothing earlier can have caused it. Free "
-                "the baseline, or pass given_first=True if each sequence begins with its cause "
-                '(and ties="jitter" if other events share that time).'
-            )
-        values = ", ".join(f"{k}={v:.4g}" for k, v in draw.items() if np.ndim(v) == 0)
-        raise InputError(f"The likelihood cannot be computed accurately at {values}.")
-
-    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
-        trace = self.trace(draw, events._timeline, rng)
-        return Predictive(
-            pointwise(trace, events._timeline), rescaled_gaps(trace, events._timeline)
-        )
-
-    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
-        timeline, probes = with_probes(events._timeline, at, sequence)
-        trace = self.trace(draw, timeline, np.random.default_rng(0))
-        if np.isnan(trace).any():
-            self.explain_zero(draw, events)
-        return trace[RATE, probes], trace[OWN, probes] - trace[OWN, probes[:1]]
 
     def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
         rng, rows = np.random.default_rng(0), events._record.rows
@@ -91,7 +64,7 @@ class LinearModel(Model):
             law, whole = self.offspring(draw), self.revealed(draw, events, rng)
             if whole is not events:
                 parents = parents._replace(marks=whole._record.rows[ids].marks)
-            logs = _logs(self.core.trace(self.flat(draw), whole._timeline)[RATE, scored])
+            logs = log_rates(self.core.trace(self.flat(draw), whole._timeline)[RATE, scored])
             if not (logs > -np.inf).all():
                 self.explain_zero(draw, events)
             with np.errstate(divide="ignore"):
@@ -122,9 +95,3 @@ class LinearModel(Model):
         partial: bool = False,
     ) -> Path:
         return simulate_clusters(self.offspring(draw), state, window, rng, max_events, partial)
-
-
-def _logs(rates: Floats) -> Floats:
-    """Of the scored rates in a trace, where a negative one is a logarithm already."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(rates < 0, rates, np.log(rates))

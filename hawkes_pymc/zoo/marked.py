@@ -1,6 +1,5 @@
 """The marked multivariate Hawkes process with dissimilar decays."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core import complete, marked
 from hawkes_pymc.core.jump_filter import filtered_trace
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.events.alignment import with_jumps
+from hawkes_pymc.events.alignment import with_jumps, without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.parameters import (
     BASELINE,
@@ -120,7 +119,7 @@ class MarkedHawkes(ExponentialModel):
         return self._stationarity("stationary_rate")
 
     def _stationarity(self, name: str) -> Any:
-        fixed = self._shaped(self.n_types or 1)._fixed()
+        fixed = self._shaped(self.n_types or 1).fixed
         if missing := [key for key in self.settings if key not in fixed and key != "initial"]:
             raise InputError(
                 f"{name} needs a fixed {missing[0]}. A fit's summary has its posterior."
@@ -129,9 +128,8 @@ class MarkedHawkes(ExponentialModel):
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         rows = events._record.rows
-        if self.latent_jumps and rows.marks is not None:
-            note = "The marks were ignored: the jumps are latent."
-            events = events._with(rows=replace(rows, marks=None), notes=(*events.notes, note))
+        if self.latent_jumps:
+            events = without_marks(events, "the jumps are latent")
         if not relabel:
             return events
         events = super().prepare(events)
@@ -183,7 +181,7 @@ class MarkedHawkes(ExponentialModel):
 
     def starts(self, events: Events) -> list[Draw]:
         scales, starts = Scales.of(events), []
-        common = self.rate_starts(scales) | {"jump_shape": 2.0} | self._fixed()
+        common = self.rate_starts(scales) | {"jump_shape": 2.0} | self.fixed
         decays = [1 / time for time in scales.ladder(6)[1:5]]
         if not self.latent_jumps:
             decays.append(_mean_jumps(events) / common["branching"])

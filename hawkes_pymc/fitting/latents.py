@@ -1,0 +1,45 @@
+"""The draws of latent variables that a fit keeps. They grow with the data, so not all are kept."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hawkes_pymc.analysis.posterior import Latent
+from hawkes_pymc.arrays import Draw, Ints
+
+_MOST_DRAWS, _FEWEST_DRAWS, _MOST_CELLS = 1000, 100, 4_000_000
+
+
+def kept_draws(draws: int, n_events: int) -> Ints:
+    """Evenly spaced indices, counting through the chains in turn."""
+    count = min(draws, int(np.clip(_MOST_CELLS // max(n_events, 1), _FEWEST_DRAWS, _MOST_DRAWS)))
+    return ((np.arange(count) + 0.5) * draws / count).astype(np.int64)
+
+
+def gathered(indices: Ints, draws: list[Draw]) -> Latent | None:
+    """Draws of different lengths are padded with NaN."""
+    arrays = {}
+    for name in draws[0] if draws else ():
+        arrays[name] = np.full((len(draws), max(len(draw[name]) for draw in draws)), np.nan)
+        for row, draw in zip(arrays[name], draws, strict=True):
+            row[: len(draw[name])] = draw[name]
+    return Latent(indices, arrays) if arrays else None
+
+
+def latent_group(latent: Latent) -> xr.Dataset:
+    """For `idata`. `sample` is each draw's place among the chains laid end to end."""
+    variables = {
+        name: (("sample", "shock" if name.startswith("shock") else "event"), array)
+        for name, array in latent.arrays.items()
+    }
+    return xr.Dataset(variables, {"sample": latent.indices})
+
+
+def latent_from(groups: Mapping[str, Any]) -> Latent | None:
+    """The inverse of `latent_group`, if there is one among these."""
+    if "latent" not in groups:
+        return None
+    arrays = {str(name): x.to_numpy() for name, x in groups["latent"].data_vars.items()}
+    return Latent(groups["latent"]["sample"].to_numpy(), arrays)

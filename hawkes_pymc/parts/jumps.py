@@ -1,0 +1,209 @@
+"""Laws for what each event or shock adds to the intensity. Jumps are rates, in 1/time.
+
+Each parameter takes a number, a prior such as ``pm.Gamma.dist(2, 1)``, or nothing for the default.
+A jump divided by the decay is a mean number of children, so the default priors are put on such
+unit-free forms. In the methods, `own` holds a law's parameters by their short names, `form` holds
+its forms, and `children` is the name under which the model reports the mean number of children.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.parts.parameters import Parameter
+from hawkes_pymc.parts.part import Part
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.seismic import exprel
+
+__all__ = ["GBM", "Constant", "Gamma", "Langevin"]
+
+_START = Parameter("start", "the jump when the sequence begins", "positive", -1, (), False)
+_VOLATILITY = Parameter("volatility", "noise of the log jump", "positive", "-1/2", (), False)
+
+
+class JumpLaw(Part):
+    """What the models with random jumps ask of a law."""
+
+    code: ClassVar[int]  # in `core.jump_laws`
+
+    def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
+        """Given that of the mean number of children, the mean gap and the window's length."""
+        raise NotImplementedError
+
+    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+        """The parameters that are missing from `own`, from their forms."""
+        raise NotImplementedError
+
+    def forms(self, own: Draw, decay: Any) -> Draw:
+        """The inverse of `link`, by parameter."""
+        raise NotImplementedError
+
+    def average(self, own: Draw, long: float) -> Any:
+        """The mean jump."""
+        raise NotImplementedError
+
+    def near(self, size: float, typical: float, long: float) -> Draw:
+        """Parameters at which the jumps stay near this size."""
+        raise NotImplementedError
+
+
+class Constant(JumpLaw):
+    """Every jump is `size`, as in `Hawkes`."""
+
+    kind, code = "constant", 0
+    parameters = (Parameter("size", "what each adds to the intensity", "nonnegative", -1),)
+
+    def __init__(self, size: Any = None) -> None:
+        super().__init__(size=size)
+
+    def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
+        return {"size": children}
+
+    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+        return {name: value * decay for name, value in form.items()}
+
+    def forms(self, own: Draw, decay: Any) -> Draw:
+        return {"size": own["size"] / decay}
+
+    def average(self, own: Draw, long: float) -> Any:
+        return own["size"]
+
+    def near(self, size: float, typical: float, long: float) -> Draw:
+        return {"size": size}
+
+
+class Gamma(JumpLaw):
+    """Independent Gamma jumps with mean `shape / rate` (Lee et al., Section 4.1: τ and ω)."""
+
+    kind, code = "gamma", 1
+    parameters = (
+        Parameter("shape", "shape of the jumps' Gamma law", in_likelihood=False),
+        Parameter("rate", "rate of the jumps' Gamma law", "positive", 1, (), False),
+    )
+
+    def __init__(self, shape: Any = None, rate: Any = None) -> None:
+        super().__init__(shape=shape, rate=rate)
+
+    def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
+        return {"shape": Prior.of("LogNormal", np.log(2), 1.0), "rate": children}
+
+    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+        return {name: own["shape"] / (value * decay) for name, value in form.items()}
+
+    def forms(self, own: Draw, decay: Any) -> Draw:
+        return {"rate": own["shape"] / (own["rate"] * decay)}
+
+    def average(self, own: Draw, long: float) -> Any:
+        return own["shape"] / own["rate"]
+
+    def near(self, size: float, typical: float, long: float) -> Draw:
+        return {"shape": 2.0, "rate": 2 / size}
+
+
+class GBM(JumpLaw):
+    """The log jump is a Brownian motion, read off at each event (Lee et al., Eq 2).
+
+    It begins at `log(start)`, and `drift` and `volatility` are the paper's μ and sigma.
+    """
+
+    kind, code = "gbm", 2
+    parameters = (
+        _START,
+        Parameter("drift", "trend of the log jump", "real", -1, (), False),
+        _VOLATILITY,
+    )
+
+    def __init__(self, start: Any = None, drift: Any = None, volatility: Any = None) -> None:
+        super().__init__(start=start, drift=drift, volatility=volatility)
+
+    def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
+        return {
+            "start": Prior.of("LogNormal", np.log(0.5), 1.0, on="start_branching"),
+            "drift": Prior.of("Normal", 0.0, 1 / long),
+            "volatility": Prior.of("LogNormal", np.log(0.7 / long**0.5), 1.0),
+        }
+
+    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+        return {name: value * decay for name, value in form.items()}
+
+    def forms(self, own: Draw, decay: Any) -> Draw:
+        return {"start": own["start"] / decay}
+
+    def average(self, own: Draw, long: float) -> Any:
+        """Of the median path, over the window."""
+        return own["start"] * exprel(own["drift"] * long)
+
+    def near(self, size: float, typical: float, long: float) -> Draw:
+        return {"start": size, "drift": 0.0, "volatility": 0.5 / long**0.5}
+
+    def diffusion(self, own: Draw) -> tuple[Any, Any]:
+        """The drift and the reversion of `core.path_noise`."""
+        return own["drift"], 0.0
+
+
+class Langevin(JumpLaw):
+    """The log jump is pulled back to `mean` (Lee et al., Eq 3): an Ornstein-Uhlenbeck process.
+
+    It begins at `log(start)`, and `mean`, `reversion` and `volatility` are the paper's μ, k and
+    sigma. In the long run its standard deviation is ``volatility / sqrt(2 * reversion)``.
+    """
+
+    kind, code = "langevin", 3
+    parameters = (
+        _START,
+        Parameter("mean", "long-run mean of the log jump", "real", 0, (), False),
+        Parameter("reversion", "rate of return to that mean", "positive", -1, (), False),
+        _VOLATILITY,
+    )
+
+    def __init__(
+        self, start: Any = None, mean: Any = None, reversion: Any = None, volatility: Any = None
+    ) -> None:
+        super().__init__(start=start, mean=mean, reversion=reversion, volatility=volatility)
+
+    def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
+        width = max(np.log(long / typical) / 4, 1.0)
+        return {
+            "start": Prior.of("Normal", 0.0, 1.0, on="start_score"),  # the long-run law
+            "mean": Prior.of("Normal", np.log(0.5), 1.0, on="log_branching"),
+            "reversion": Prior.of("LogNormal", -np.log(typical * long) / 2, width),
+            "volatility": Prior.of("LogNormal", np.log(0.5), 0.7, on="jump_spread"),
+        }
+
+    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+        root, found = xp.sqrt(2 * own["reversion"]), {}
+        if "mean" in form:
+            found["mean"] = form["mean"] + xp.log(decay)
+        if "volatility" in form:
+            found["volatility"] = form["volatility"] * root
+        if "start" in form:
+            own = own | found
+            found["start"] = xp.exp(own["mean"] + form["start"] * own["volatility"] / root)
+        return found
+
+    def forms(self, own: Draw, decay: Any) -> Draw:
+        spread = own["volatility"] / np.sqrt(2 * own["reversion"])
+        return {
+            "start": (np.log(own["start"]) - own["mean"]) / spread,
+            "mean": own["mean"] - np.log(decay),
+            "volatility": spread,
+        }
+
+    def average(self, own: Draw, long: float) -> Any:
+        """In the long run."""
+        return np.exp(own["mean"] + own["volatility"] ** 2 / (4 * own["reversion"]))
+
+    def near(self, size: float, typical: float, long: float) -> Draw:
+        reversion = (typical * long) ** -0.5
+        volatility = 0.4 * (2 * reversion) ** 0.5
+        return {
+            "start": size,
+            "mean": np.log(size),
+            "reversion": reversion,
+            "volatility": volatility,
+        }
+
+    def diffusion(self, own: Draw) -> tuple[Any, Any]:
+        """The drift and the reversion of `core.path_noise`."""
+        return own["mean"] * own["reversion"], own["reversion"]

@@ -1,0 +1,178 @@
+"""The hybrid sweep of the models with random jumps and shocks (Lee et al., Algorithm 2)."""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core import jump_laws as laws
+from hawkes_pymc.core import jump_sources, jump_updates, path_moves, shock_moves
+from hawkes_pymc.core.jump_sources import JUMP, SEQUENCE, WHEN
+from hawkes_pymc.core.jump_updates import HIDDEN, Setup
+from hawkes_pymc.core.priors import FIXED
+from hawkes_pymc.parts.parameters import Setting
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.steps.sweep import CONJUGATE, JUMPS, PARENTS, SLICE, Plan, Sweep
+from hawkes_pymc.timeline import BACKGROUND
+
+#: The state's table of hidden shocks.
+_SHOCKS = "shocks"
+
+
+class JumpsSweep(Sweep):
+    """A state also holds `jumps`, and `shock_jumps` or the hidden `shocks`, where they vary.
+
+    `places` says where each parameter lies in `core.jump_laws`. `statistics` are the model's.
+    """
+
+    def __init__(
+        self,
+        settings: dict[str, Setting],
+        timeline: Floats,
+        places: dict[str, int],
+        codes: tuple[int, int, int],
+        statistics: Draw,
+    ) -> None:
+        self.field, self.known = jump_sources.survey(timeline)
+        law, shock_law, shocks = codes
+        self.is_path, self.is_hidden = law > laws.GAMMA, shocks == HIDDEN
+        sizes = {"jumps": (law, self.field.events), "shock_jumps": (shock_law, self.known)}
+        self.latents = tuple(k for k, (code, table) in sizes.items() if code and table.size)
+        super().__init__(settings, timeline)
+
+        for name in self.latents:  # only their support is read
+            self.tables[name] = Prior.of("Exponential", np.ones(sizes[name][1].shape[1])).table()
+        self.places = {getattr(settings[k], "on", None) or k: at for k, at in places.items()}
+        self.constants, is_form = np.zeros(laws.PLACES), np.zeros(laws.PLACES, bool)
+        priors, widths = np.tile(FIXED, (laws.PLACES, 1)), np.ones(laws.PLACES)
+        for name, at in self.places.items():
+            self.constants[at], is_form[at] = self.fixed.get(name, 0.0), name not in settings
+            if name in self.priors:
+                priors[at], widths[at] = self._prior_columns(name), 2 * self.priors[name].spread()
+        # Tied events share one jump, which has no density. So time moves on by a hair.
+        path = np.array(statistics.get("path", np.empty(0)))
+        path[: len(path) // 3] += 1e-11 * self.field.lengths.max()
+        known = statistics.get("shock_sums", np.zeros(2))
+        self.setup = Setup(*codes, is_form, priors, widths, path, known)
+        self.log_branching = float(statistics.get("typical_branching", 0.0))
+
+    @property
+    def cost(self) -> float:
+        return super().cost * (50 if self.is_path else 8)
+
+    def plan(self, name: str) -> Plan:
+        if name == PARENTS:
+            return Plan(PARENTS, (*self.priors, *self.latents) if self.is_path else ())
+        moves = () if self.is_path else self.latents
+        if name in self.latents:
+            return Plan(JUMPS, moves)
+        is_plain = "initial" in self.fixed and not self.fixed["initial"]
+        is_rate = name == "shock_intensity" or (name == "baseline" and is_plain)
+        return Plan(self._rate_plan(name).kind if is_rate else SLICE, moves)
+
+    def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
+        statistics = self.redraw_parents(state, True, rng)
+        if self.is_path:
+            self.update("jumps", JUMPS, state, state[PARENTS], rng)
+        kinds = {name: self.plans[name].kind for name in self.priors}
+        return statistics | {"evaluations": self._update(kinds, state, state[PARENTS], rng)}
+
+    def count(self, parents: Ints) -> Ints:
+        return parents
+
+    def redraw_parents(
+        self, state: Draw, may_move: bool, rng: np.random.Generator
+    ) -> dict[str, float]:
+        sampled, setup, statistics = self._sampled(state), self.setup, {}
+        events, shocks = self._sources(state, sampled)
+        if self.is_path and may_move:
+            free = np.array([self.places[name] for name in self.priors], np.int64)
+            events[JUMP] = path_moves.all_at_once(
+                free, sampled, events[JUMP], setup, self.timeline, self.log_branching, rng
+            )
+            self._store(state, sampled, self.priors)
+        values = self._values(sampled)
+        if self.is_hidden:
+            shocks, statistics["acceptance_rate"] = shock_moves.birth_and_death(
+                values, setup.shock_law, events, shocks, self.field, rng
+            )
+            statistics["n_shocks"] = shocks.shape[1]
+        state[PARENTS] = jump_sources.draw_parents(values, events, shocks, self.field, rng)
+        self._keep(state, events, shocks)
+        return statistics | {"n_background": int(np.count_nonzero(state[PARENTS] == BACKGROUND))}
+
+    def update(
+        self, name: str, kind: str, state: Draw, tally: Ints, rng: np.random.Generator
+    ) -> int:
+        if kind != JUMPS or not self.is_path:
+            return self._update({} if kind == JUMPS else {name: kind}, state, tally, rng)
+        values, jumps = self._values(self._sampled(state)), np.array(state["jumps"])
+        children = np.bincount(tally[tally >= 0], minlength=len(jumps))
+        area = jump_sources.areas(self.field.events, self.field, values[laws.DECAY])
+        path_moves.one_at_a_time(
+            values, self.setup.law, jumps, self.setup.path, children, area, rng
+        )
+        state["jumps"] = jumps
+        return len(jumps)
+
+    def latent(self, state: Draw) -> Draw:
+        found = {name: state[name] for name in self.latents}
+        if self.is_hidden:
+            rows = {"shock_times": WHEN, "shock_sequences": SEQUENCE, "shock_jumps": JUMP}
+            found |= {name: state[_SHOCKS][row] for name, row in rows.items()}
+        return found
+
+    def resumed(self, latent: Draw) -> Draw:
+        """The part of a state that holds these latent variables of one sequence."""
+        found = {name: np.array(latent[name]) for name in self.latents}
+        if self.is_hidden:
+            times = latent["shock_times"]
+            edges = self.field.edges[WHEN].searchsorted(times, "right")
+            found[_SHOCKS] = np.array([times, 0 * times, edges, latent["shock_jumps"]])
+        return found
+
+    def _update(
+        self, kinds: dict[str, str], state: Draw, parents: Ints, rng: np.random.Generator
+    ) -> int:
+        sampled, setup = self._sampled(state), self.setup
+        events, shocks = self._sources(state, sampled)
+        places = np.array([self.places[name] for name in kinds], np.int64)
+        conjugate = np.array([kind == CONJUGATE for kind in kinds.values()], bool)
+        shocks, calls = jump_updates.update(
+            places, conjugate, sampled, setup, self.field, events, shocks, parents, rng
+        )
+        if self.is_hidden:  # this renumbers the shocks, and the next sweep draws new parents
+            values = self._values(sampled)
+            shocks = shock_moves.with_childless(values, setup.shock_law, shocks, self.field, rng)
+        self._store(state, sampled, kinds)
+        self._keep(state, events, shocks)
+        return int(calls)
+
+    def _sampled(self, state: Draw) -> Floats:
+        sampled = self.constants.copy()
+        for name in self.priors:
+            sampled[self.places[name]] = state[name]
+        return sampled
+
+    def _values(self, sampled: Floats) -> Floats:
+        return laws.linked(sampled, self.setup.is_form, self.setup.law, self.setup.shock_law)
+
+    def _store(self, state: Draw, sampled: Floats, names: Any) -> None:
+        state |= {name: sampled[self.places[name]] for name in names}
+
+    def _sources(self, state: Draw, sampled: Floats) -> tuple[Floats, Floats]:
+        """Jumps that the state lacks are constant, or begin at their mean."""
+        values, tables = self._values(sampled), (self.field.events.copy(), self.known.copy())
+        roles = (
+            ("jumps", laws.JUMP, self.setup.law),
+            ("shock_jumps", laws.SHOCK_JUMP, self.setup.shock_law),
+        )
+        for table, (name, at, law) in zip(tables, roles, strict=True):
+            table[JUMP] = state.get(name, values[at] / (values[at + 1] if law == laws.GAMMA else 1))
+        return tables[0], state.get(_SHOCKS, tables[1])
+
+    def _keep(self, state: Draw, events: Floats, shocks: Floats) -> None:
+        sizes = {"jumps": events[JUMP], "shock_jumps": shocks[JUMP]}
+        state |= {name: sizes[name] for name in self.latents}
+        if self.is_hidden:
+            state[_SHOCKS] = shocks

@@ -1,0 +1,165 @@
+"""The dynamic contagion process."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.core.jump_updates import HIDDEN, KNOWN
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.alignment import require_events
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.jumps import Constant, Gamma
+from hawkes_pymc.parts.parameters import Option, Parameter, yes_or_no
+from hawkes_pymc.parts.part import Role
+from hawkes_pymc.zoo.filtering import FilteredModel
+from hawkes_pymc.zoo.jumping import BASELINE, BRANCHING, DECAY, INITIAL
+
+if TYPE_CHECKING:
+    from hawkes_pymc.fitting.fit import Fit
+
+_JUMPS = Role("jumps", "jump", "jumps", (Constant, Gamma))
+_SHOCK_JUMPS = Role("shock_jumps", "shock_jump", "jumps", (Constant, Gamma))
+_INTENSITY = Parameter("shock_intensity", "rate of outside shocks", "nonnegative", -1, (), False)
+#: Each of these can stand in for the others, in explaining the rate and the bursts.
+_RIVALS = ("baseline", "branching", "shock_intensity", "shock_children", "shock_jump_shape")
+
+
+class DynamicContagion(FilteredModel):
+    """Events excite each other, and so do shocks from outside (Dassios and Zhao, 2011).
+
+    Each event and each shock adds ``jump * exp(-decay * lag)`` to the intensity, and shocks come
+    as a Poisson process. In Laub et al., Eq 20, `baseline` is a, `decay` is δ, `shock_intensity`
+    is rho, ``baseline + initial`` is λ0, and the jumps are Y and X. Each parameter takes a number,
+    a prior such as ``pm.Gamma.dist(2, 1)``, or nothing for the default prior.
+
+    Parameters
+    ----------
+    baseline, decay, shock_intensity : as above.
+    jumps, shock_jumps : `hp.jumps.Constant` or `Gamma`. The defaults are the first and the second.
+    initial : the intensity above the baseline at the start, down to ``-baseline``.
+    known_shocks : whether the shocks' times are data. By default they are if you give some, with
+        ``fit(events, shocks=times)``. True also takes those of a simulation.
+
+    >>> model = DynamicContagion(baseline=0.5, decay=2, jumps=Constant(1), shock_intensity=0)
+    >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
+    -5.730075
+    """
+
+    name = "contagion"
+    methods: tuple[str, ...] = ("gibbs", "nuts")
+    parameters = (BASELINE, DECAY, _INTENSITY, INITIAL)
+    roles = {_JUMPS: Constant, _SHOCK_JUMPS: Gamma}  # noqa: RUF012
+    options = (Option("known_shocks", "yes if the shocks' times are data", yes_or_no),)
+    derived = (
+        BRANCHING,
+        Parameter("shock_children", "mean number of a shock's direct children"),
+        Parameter("shock_share", "share of the events that descend from shocks"),
+    )
+
+    def __init__(
+        self,
+        *,
+        baseline: Any = None,
+        decay: Any = None,
+        shock_intensity: Any = None,
+        jumps: Any = None,
+        shock_jumps: Any = None,
+        initial: Any = 0.0,
+        known_shocks: bool | None = None,
+    ) -> None:
+        if known_shocks not in (None, True, False):
+            raise InputError(f"known_shocks must be True, False or None, not {known_shocks!r}.")
+        rate = _INTENSITY.accept(shock_intensity)
+        is_quiet = isinstance(rate, np.ndarray) and not rate.any() and not known_shocks
+        if is_quiet:  # their law cannot matter
+            shock_jumps = shock_jumps or Constant(0.0)
+        else:
+            self.shocks = KNOWN if known_shocks else HIDDEN
+        self._declare(
+            [self.part(_JUMPS, jumps), self.part(_SHOCK_JUMPS, shock_jumps)],
+            (_INTENSITY,),
+            baseline=baseline,
+            decay=decay,
+            shock_intensity=rate,
+            initial=initial,
+            known_shocks=None if known_shocks is None else bool(known_shocks),
+        )
+        self.cost = 300 if self._unknown else 1
+        self.methods = ("gibbs",) if self._is_hidden else ("nuts", "gibbs")
+        self.methods += () if self._unknown else ("map", "mle")
+        self.curves = ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
+
+    def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":  # type: ignore[override]
+        """As `Model.fit`. `shocks` are the times of the shocks, as in `Events.with_shocks`."""
+        if shocks is not None and self.known_shocks is False:
+            raise InputError("This model has known_shocks=False, so it would ignore `shocks`.")
+        known = events if shocks is None else require_events(events).with_shocks(shocks)
+        return super().fit(known, **options)
+
+    def resolved(self, events: Events) -> Self:
+        if self.known_shocks is not None:
+            return self
+        shocks = events._record.shocks  # a simulation's have sizes, and are truth and not data
+        is_known = shocks is not None and shocks.marks is None
+        return self.from_flat(**self.settings, **self.choices | {"known_shocks": is_known})
+
+    def build(self, events: Events, *, augmented: bool = False) -> Any:
+        if self.resolved(require_events(events))._is_hidden:
+            raise NotSupported(
+                "The number of hidden shocks varies, which no `pm.Model` can hold. Use `fit`, or "
+                "give their times with `events.with_shocks(times)`."
+            )
+        return super().build(events, augmented=augmented)
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        found = super().derive(draws, events)
+        outside = draws["shock_intensity"] * found["shock_children"]
+        return found | {"shock_share": outside / np.maximum(outside + draws["baseline"], 1e-300)}
+
+    def cautions(self, draws: Draw) -> list[str]:
+        varied = {k: np.ravel(draws[k]) for k in _RIVALS if k in draws and np.ptp(draws[k]) > 0}
+        table = pd.DataFrame(varied).corr("spearman", min_periods=100)
+        pairs = [
+            f"{a} from {b} (correlation {table.loc[a, b]:.2f})"
+            for a, b in combinations(varied, 2)
+            if abs(table.loc[a, b]) > 0.7
+        ]
+        if not (pairs and self._is_hidden):
+            return []
+        return [
+            f"The data can hardly separate {', or '.join(pairs)}. Read such parameters together, "
+            "fix one of them, or give the times of the shocks."
+        ]
+
+    def moments(self, at: Any) -> pd.DataFrame:
+        """The exact mean and variance of the intensity and of the count, at times since the start.
+
+        They solve linear differential equations (Dassios and Zhao, 2011), so they are one matrix
+        exponential, which also holds where the branching ratio is 1 or more.
+        """
+        from scipy.linalg import expm
+
+        draw, times = self.fixed, np.atleast_1d(np.asarray(at, np.float64))
+        if free := [name for name in self.settings if name not in draw]:
+            raise InputError(f"`moments` needs a number for {', '.join(free)}.")
+        if times.ndim > 1 or not np.all((times >= 0) & np.isfinite(times)):
+            raise InputError("at must be a list of finite times of at least 0.")
+        means = [law.average(self._own(role, draw), 0.0) for role, law in self._laws.items()]
+        shapes = [self._own(role, draw).get("shape", np.inf) for role in self._laws]
+        own, outside = (mean**2 * (1 + 1 / k) for mean, k in zip(means, shapes, strict=True))
+        net, rate = draw["decay"] - means[0], draw["shock_intensity"]
+        # Of 1, the intensity's mean and variance, its covariance with the count, and the count's.
+        system = np.zeros((6, 6))
+        system[1, :2] = draw["decay"] * draw["baseline"] + rate * means[1], -net
+        system[2, :3] = rate * outside, own, -2 * net
+        system[3, 1:4] = means[0], 1, -net
+        system[4, 1], system[5, 1], system[5, 3] = 1, 1, 2
+        found = expm(times[:, None, None] * system)[..., :2] @ [
+            1,
+            draw["baseline"] + draw["initial"],
+        ]
+        names = ["intensity_mean", "intensity_variance", "count_mean", "count_variance"]
+        return pd.DataFrame(found[:, [1, 2, 4, 5]], pd.Index(times, name="time"), names)

@@ -1,0 +1,43 @@
+"""The Hawkes process with stochastic excitations."""
+
+from typing import Any
+
+from hawkes_pymc.parts.jumps import Constant, Gamma
+from hawkes_pymc.zoo.filtering import FilteredModel
+from hawkes_pymc.zoo.jumping import BASELINE, BRANCHING, DECAY, INITIAL, JUMPS
+
+
+class StochasticHawkes(FilteredModel):
+    """Each event adds an unseen jump, so contagion itself can change (Lee et al., 2016).
+
+    An event adds ``jump * exp(-decay * lag)`` to the intensity. In the paper's Eq 4, `baseline` is
+    a, `decay` is δ, ``baseline + initial`` is λ0 and the jumps are Y. Each parameter takes a
+    number, a prior such as ``pm.Gamma.dist(2, 1)``, or nothing for the default prior.
+
+    Parameters
+    ----------
+    baseline, decay : as above.
+    jumps : a law from `hp.jumps`: `Constant`, `Gamma` (the default), `GBM` or `Langevin`.
+    initial : the intensity above the baseline at the start, down to ``-baseline``.
+
+    >>> from hawkes_pymc import Events
+    >>> model = StochasticHawkes(baseline=0.5, decay=2.0)
+    >>> round(model.loglik(Events([1, 2, 4], start=0, end=5), latent=[1, 1, 1]), 6)
+    -5.730075
+    """
+
+    name = "stochastic"
+    methods: tuple[str, ...] = ("nuts", "gibbs")
+    parameters = (BASELINE, DECAY, INITIAL)
+    roles = {JUMPS: Gamma}  # noqa: RUF012
+    derived = (BRANCHING,)
+
+    def __init__(
+        self, *, baseline: Any = None, decay: Any = None, jumps: Any = None, initial: Any = 0.0
+    ) -> None:
+        law = self.part(JUMPS, jumps)
+        if isinstance(law, Constant):
+            self.methods = ("nuts", "gibbs", "map", "mle", "em")
+        else:
+            self.cost, self.curves = 200, ("jumps",)
+        self._declare([law], (), baseline=baseline, decay=decay, initial=initial)

@@ -1,0 +1,59 @@
+"""The part of the protocol that follows from a trace of the intensity along a timeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.likelihood import OWN, RATE, pointwise, rescaled_gaps
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.layout import with_probes
+from hawkes_pymc.parts.protocol import Predictive
+
+#: From a timeline and the number of its first sequence, to its trace.
+Tracer = Callable[[Floats, int], Floats]
+
+
+class Traced(ABC):
+    """A mixin for a `Model` in continuous time."""
+
+    @abstractmethod
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
+        """Given the observed past alone; and the timeline of these events that it takes."""
+
+    def explain_zero(self, draw: Draw, events: Events) -> None:
+        trace, timeline = self.tracer(draw, events, np.random.default_rng(0))
+        rates = trace(timeline, 0)[RATE, timeline[tl.ROLE] == tl.SCORED]
+        if (impossible := log_rates(rates) == -np.inf).any():
+            i = np.argmax(impossible)
+            raise InputError(
+                f"The event in row {events.rows[i]}, at {events._clock.show(events.times[i])}, has "
+                "zero intensity: the baseline is 0 and nothing earlier can have caused it. Free "
+                "the baseline, or pass given_first=True if each sequence begins with its cause "
+                '(and ties="jitter" if other events share that time).'
+            )
+        values = ", ".join(f"{k}={v:.4g}" for k, v in draw.items() if np.ndim(v) == 0)
+        raise InputError(f"The likelihood cannot be computed accurately at {values}.")
+
+    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
+        trace, timeline = self.tracer(draw, events, rng)
+        found = trace(timeline, 0)
+        return Predictive(pointwise(found, timeline), rescaled_gaps(found, timeline))
+
+    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
+        trace, timeline = self.tracer(draw, events, np.random.default_rng(0))
+        timeline, probes = with_probes(timeline, at, sequence)
+        found = trace(timeline, sequence)
+        if np.isnan(found).any():
+            self.explain_zero(draw, events)
+        return found[RATE, probes], found[OWN, probes] - found[OWN, probes[:1]]
+
+
+def log_rates(rates: Any) -> Floats:
+    """Of the scored rates in a trace, where a negative one is a logarithm already."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(rates < 0, rates, np.log(rates))

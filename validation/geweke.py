@@ -1,0 +1,61 @@
+"""Geweke's (2004) test that a sweep leaves the joint law of parameters and data alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.compat import import_arviz
+from validation.gates import Gate, Outcome
+
+LIMIT = 4.0
+
+
+def largest_score(model: Any, end: float, steps: int, seed: int) -> tuple[float, str]:
+    """Alternate simulating given the parameters with one sweep given the data.
+
+    The parameters must then follow their prior, so the prior's CDF of each has mean 1/2 and
+    variance 1/12. The latent variables after a sweep must look like those before it. Returns the
+    largest departure in Monte Carlo errors, and where it is.
+    """
+    rng, priors = np.random.default_rng(seed), model.priors
+    state = {name: prior.scipy().rvs(random_state=rng) for name, prior in priors.items()}
+    draws, changes = [], []
+    for _ in range(steps):
+        state = {name: state[name] for name in priors}
+        events = model.from_flat(**model.complete(state), **model.choices).simulate(end, seed=rng)
+        sweep = model._for(events).sweep(model.prepare(events))
+        state |= sweep.resumed(events.latent)
+        before = _summaries(sweep.latent(state))
+        sweep.run(state, rng)
+        draws.append([state[name] for name in priors])
+        changes.append({k: x - before[k] for k, x in _summaries(sweep.latent(state)).items()})
+    series = {name: np.array([change[name] for change in changes]) for name in changes[0]}
+    for (name, prior), values in zip(priors.items(), np.transpose(draws), strict=True):
+        centred = prior.scipy().cdf(values) - 0.5
+        series |= {f"mean of {name}": centred, f"spread of {name}": centred**2 - 1 / 12}
+    mcse = import_arviz().mcse
+    scores = {
+        k: abs(x.mean()) / np.asarray(mcse(x[None])).item() for k, x in series.items() if x.any()
+    }
+    worst = max(scores, key=scores.__getitem__)
+    return scores[worst], worst
+
+
+def _summaries(latent: dict[str, np.ndarray]) -> dict[str, float]:
+    found = {}
+    for name in ("jumps", "shock_jumps"):
+        logs = np.log(latent.get(name, []))
+        found |= {f"number of {name}": len(logs), f"log {name}": logs.sum()}
+        found[f"roughness of {name}"] = np.abs(np.diff(logs)).sum()
+    return found
+
+
+def geweke(name: str, model: Any, end: float) -> Gate:
+    """`runs` is the number of sweeps."""
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        score, where = largest_score(model, end, runs, seed)
+        return Outcome(score < LIMIT, f"largest departure {score:.1f} Monte Carlo errors ({where})")
+
+    return Gate(name, run, runs=10_000)

@@ -1,0 +1,164 @@
+"""The gates of the models with random jumps, and the experiment of Lee et al., Figure 2."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hawkes_pymc as hp
+from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, Langevin
+from hawkes_pymc.parts.priors import Prior
+from validation.gates import Gate, Outcome, agreement, around, calibration, repeated
+from validation.geweke import geweke
+
+# The priors are on the same forms as the default ones.
+CHILDREN = Prior.of("Beta", 12, 18, on="branching")
+LAWS = {
+    "constant": Constant(CHILDREN),
+    "gamma": Gamma(around(1, 0.7), CHILDREN),
+    "gbm": GBM(
+        around(0.35, 0.2, "start_branching"), Prior.of("Normal", 0, 0.002), around(0.03, 0.5)
+    ),
+    "langevin": Langevin(
+        Prior.of("Normal", 0, 1, on="start_score"),
+        Prior.of("Normal", np.log(0.33), 0.2, on="log_branching"),
+        around(0.3, 0.7),
+        around(0.5, 0.3, "jump_spread"),
+    ),
+}
+COMMON = {"baseline": around(1, 0.1), "decay": around(2, 0.5)}
+MODELS = {name: hp.StochasticHawkes(**COMMON, jumps=law) for name, law in LAWS.items()}
+LOW_START = hp.StochasticHawkes(**COMMON, jumps=LAWS["gamma"], initial=Prior.of("Uniform", -0.5, 2))
+
+
+def contagion(known: bool, jumps: str, shock_jumps: str) -> Any:
+    children = around(3, 0.25, "shock_children")
+    return hp.DynamicContagion(
+        baseline=Prior.of("Gamma", 50, 100),
+        decay=around(2, 0.5),
+        shock_intensity=Prior.of("Gamma", 20, 120),
+        jumps=LAWS[jumps],
+        shock_jumps=Gamma(around(3, 0.5), children)
+        if shock_jumps == "gamma"
+        else Constant(children),
+        known_shocks=known,
+    )
+
+
+def truth(law: str, end: float) -> Any:
+    """About one event in each unit of time, with jumps that vary enough by `end` to be seen."""
+    laws = {
+        "constant": Constant(2.0),
+        "gamma": Gamma(0.5, 0.25),
+        "gbm": GBM(2.4, -0.7 / end, 0.8 / end**0.5),
+        "langevin": Langevin(1.6, np.log(1.4), 8 / end, 0.7 * (16 / end) ** 0.5),
+    }
+    return hp.StochasticHawkes(baseline=0.5, decay=4.0, jumps=laws[law])
+
+
+def first_events(process: Any, n: int, rng: np.random.Generator) -> hp.Events:
+    """A path up to its n-th event. Stopping there does not bias a posterior, and tames GBM."""
+    draw, stage = process.fixed, hp.Events([], start=0, end=10 * n)
+    path = process.advance(draw, stage, stage._window, rng, n, partial=True)
+    return hp.Events(path.times[:n], marks=path.marks[:n], start=0, end=path.times[:n][-1])
+
+
+def converges(law: str) -> Gate:
+    """Defaults converge on 1,000 events. `runs` is the number of data sets."""
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        events = first_events(truth(law, 1000), 1000, rng)
+        fit = hp.StochasticHawkes(jumps=law).fit(events, seed=rng, progressbar=False)
+        table = fit.summary().loc[list(fit._posterior.values)]
+        divergent = float(fit.idata["sample_stats"]["diverging"].mean())
+        return {"ok": fit.converged, "r_hat": table["r_hat"].max(), "divergent": divergent}
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        found = repeated(one, runs, seed, stem)
+        text = f"R-hat up to {found['r_hat'].max():.3f}; {found['divergent'].max():.2%} divergent"
+        return Outcome(bool(found["ok"].all()), text)
+
+    return Gate(f"{law}, defaults converge", run, runs=1)
+
+
+def recovers(law: str) -> Gate:
+    """On default priors, the band holds the true jumps, and a path beats the best constant."""
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        events = first_events(truth(law, 300), 300, rng)
+        fit = hp.StochasticHawkes(jumps=law).fit(
+            events, draws=500, chains=2, seed=rng, progressbar=False
+        )
+        band, logs = fit.jumps(), np.log(events.marks)
+        return {
+            "covered": float(np.mean((band["5%"] <= events.marks) & (events.marks <= band["95%"]))),
+            "error": float(np.mean((np.log(band["50%"]) - logs) ** 2)),
+            "constant": float(logs.var()),
+        }
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        found = {name: x.mean() for name, x in repeated(one, runs, seed, stem).items()}
+        text = (
+            f"the 90% band holds {found['covered']:.1%}; RMS error of the log jumps "
+            f"{found['error'] ** 0.5:.3f}, of the best constant {found['constant'] ** 0.5:.3f}"
+        )
+        beats = law == "gamma" or found["error"] < found["constant"]
+        return Outcome(0.85 <= found["covered"] <= 0.95 and beats, text)
+
+    return Gate(f"{law}, jumps recovered", run, runs=20)
+
+
+def figure_2(law: str, rng: np.random.Generator) -> tuple[hp.Events, dict[str, hp.Fit], Any]:
+    """1,200 events with these jumps; both laws fitted to the first 600; their held-out scores."""
+    events = first_events(truth(law, 600), 1200, rng)
+    train, test = events.split(events.times[599])
+    options = {"draws": 500, "chains": 2, "seed": rng, "progressbar": False}
+    fits = {
+        name: hp.StochasticHawkes(jumps=name).fit(train, **options) for name in ("gbm", "gamma")
+    }
+    return train, fits, {name: fit.score(test) for name, fit in fits.items()}
+
+
+def _figure_2(runs: int, seed: int, stem: Path) -> Outcome:
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        found = {}
+        for law in ("gbm", "gamma"):
+            train, fits, scores = figure_2(law, rng)
+            found[law] = scores["gbm"] - scores["gamma"]
+            for name, fit in fits.items():
+                logs = np.log([fit.jumps()["50%"], train.marks])
+                found[f"{name} on {law}"] = np.corrcoef(logs)[0, 1]
+        return found
+
+    found, parts = repeated(one, runs, seed, stem), []
+    errors = {law: found[law].std(ddof=1) / runs**0.5 for law in ("gbm", "gamma")}
+    for law, error in errors.items():
+        parts.append(
+            f"on {law} data, GBM's score less Gamma's {found[law].mean():.1f} ± {error:.1f}, "
+            f"and their log jumps' correlation with the truth {found[f'gbm on {law}'].mean():.2f} "
+            f"and {found[f'gamma on {law}'].mean():.2f}"
+        )
+    return Outcome(found["gbm"].mean() > 2 * errors["gbm"], "; ".join(parts))
+
+
+STOCHASTIC_GATES = [
+    *(calibration(f"{name}, nuts", model, 90) for name, model in MODELS.items()),
+    *(agreement(f"{name}, gibbs and nuts agree", m, m, 90, 4) for name, m in MODELS.items()),
+    *(geweke(f"{name}, joint distribution", model, 8) for name, model in MODELS.items()),
+    geweke("a free initial, joint distribution", LOW_START, 4),
+    *(converges(law) for law in LAWS),
+    *(recovers(law) for law in ("gamma", "gbm", "langevin")),
+    Gate("Figure 2", _figure_2, runs=10),
+]
+CONTAGION_GATES = [
+    calibration("known shocks, nuts", contagion(True, "constant", "gamma"), 90),
+    calibration("hidden shocks, gibbs", contagion(False, "constant", "gamma"), 90),
+    agreement(
+        "known shocks, gibbs and nuts agree", *[contagion(True, "gamma", "gamma")] * 2, 90, 4
+    ),
+    geweke("known shocks, joint distribution", contagion(True, "gamma", "gamma"), 8),
+    geweke("hidden Gamma shocks, joint distribution", contagion(False, "gamma", "gamma"), 8),
+    geweke(
+        "hidden constant shocks, joint distribution", contagion(False, "constant", "constant"), 8
+    ),
+]
