@@ -18,6 +18,8 @@ _HOMES = {
     "MarkedHawkes": "zoo.marked",
     "StochasticHawkes": "zoo.stochastic",
     "DynamicContagion": "zoo.contagion",
+    "DiscreteHawkes": "zoo.discrete",
+    "DiscreteProcess": "ops.discrete",
     "MarkedProcess": "ops.distributions",
     "ContagionProcess": "ops.contagion",
     "HawkesProcess": "ops.distributions",
@@ -28,6 +30,7 @@ _HOMES = {
     "calibrate": "workflows.calibration",
 }
 _MODULES = {
+    "baselines": "parts.baselines",
     "datasets": "datasets",
     "jumps": "parts.jumps",
     "kernels": "parts.kernels",
@@ -42,12 +45,14 @@ if TYPE_CHECKING:
     from hawkes_pymc.events.reader import read_counts, read_events
     from hawkes_pymc.fitting.fit import Fit
     from hawkes_pymc.ops.contagion import ContagionProcess
+    from hawkes_pymc.ops.discrete import DiscreteProcess
     from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess, MarkedProcess
-    from hawkes_pymc.parts import jumps, kernels
+    from hawkes_pymc.parts import baselines, jumps, kernels
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
     from hawkes_pymc.workflows.loading import load
     from hawkes_pymc.zoo.contagion import DynamicContagion
+    from hawkes_pymc.zoo.discrete import DiscreteHawkes
     from hawkes_pymc.zoo.etas import ETAS
     from hawkes_pymc.zoo.hawkes import Hawkes
     from hawkes_pymc.zoo.marked import MarkedHawkes
@@ -58,6 +63,8 @@ __all__ = [
     "ETAS",
     "ContagionProcess",
     "Counts",
+    "DiscreteHawkes",
+    "DiscreteProcess",
     "DynamicContagion",
     "ETASProcess",
     "Events",
@@ -72,6 +79,7 @@ __all__ = [
     "Poisson",
     "StochasticHawkes",
     "__version__",
+    "baselines",
     "calibrate",
     "compare",
     "datasets",

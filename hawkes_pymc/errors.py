@@ -27,6 +27,10 @@ class TooManyEvents(InputError):
         )
 
 
+class MissingCovariates(InputError):
+    """A window reaches past the end of the baseline's covariates."""
+
+
 class HawkesWarning(UserWarning):
     """A result that may mislead. The message says what to do."""
 

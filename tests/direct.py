@@ -1,6 +1,8 @@
 """Plain O(n²) likelihoods, written from the formulas, and awkward data to try them on."""
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 import hawkes_pymc as hp
 
@@ -124,3 +126,20 @@ def awkward_events(seed, n=60, n_types=1, n_sequences=2, jumps=False):
         gaps=[(3, 4), (6.5, 6.75)],
         ties="keep",
     )
+
+
+def count_means(table, baseline, branching, weight):
+    """By bin and type. `baseline` and `branching` are functions of the bin, `weight` of the lag."""
+    sizes = pd.DataFrame(table).ffill().fillna(0).to_numpy()
+    return np.array(
+        [
+            baseline(t) + sum(weight(t - u) * sizes[u] @ branching(t) for u in range(t)) + 0 * row
+            for t, row in enumerate(sizes)
+        ]
+    )
+
+
+def count_loglik(table, history, means, dispersion=None):
+    k = dispersion
+    law = stats.poisson(means) if k is None else stats.nbinom(k, k / (k + means))
+    return np.nansum(law.logpmf(table)[history:])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hawkes_pymc as hp
+from hawkes_pymc.fitting.target import Target
 from validation.agreement import largest_gap
 
 R = hp.Hawkes(baseline=0.5, branching=0.5, decay=2.0)
@@ -63,3 +64,17 @@ def assert_agree(first, second):
     gap, where, ess = largest_gap(first, second)
     assert ess >= 400, where
     assert gap < 4, where
+
+
+def assert_target_is_right(model, data, step=1e-6):
+    """Check the compiled gradient at some point. Returns the value, the model and the draw."""
+    model = model.with_default_priors(data)
+    data, rng = model.prepare(data), np.random.default_rng(0)
+    target = Target(model, data)
+    point = target.unconstrain(model.starts(data)[0]) + 0.2 * rng.normal(size=target.size)
+    objective = target.objective("mle")
+    value, gradient = objective(point)
+    changes = [objective(point + h)[0] - objective(point - h)[0] for h in step * np.eye(len(point))]
+    assert np.isfinite(value)
+    assert gradient == pytest.approx(np.array(changes) / (2 * step), rel=1e-5, abs=1e-5)
+    return value, model, model.complete(target.constrain(point))

@@ -15,10 +15,11 @@ from hawkes_pymc.zoo.registry import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
+WEEKLY = hp.baselines.Seasonal(7, level=[0.5, 0.2], coefficients=[0.5, -0.3])
 #: A new model adds its concrete processes here.
 TRUTHS = {
     "poisson": [hp.Poisson(baseline=[0.5, 1.0])],
-    "hawkes": [R, TWO_TYPES],
+    "hawkes": [R, hp.Hawkes(baseline=WEEKLY, branching=TWO_TYPES.branching, decay=TWO_TYPES.decay)],
     "etas": [QUAKES],
     "marked": [
         MARKED,
@@ -29,7 +30,8 @@ TRUTHS = {
 }
 CASES = [
     (name, i, layout)
-    for name in MODELS
+    for name, model in MODELS.items()
+    if not model.is_per_bin  # see test_count_conformance
     for i in range(len(TRUTHS[name]))
     for layout in ("plain", "awkward")
 ]
@@ -65,7 +67,12 @@ def latent(truth, events):
     if truth.name == "contagion":
         sizes = np.ones(len(events.sequence_names))
         return {"latent": {"jumps": jumps, "shock_times": [105], "shock_jumps": sizes}}
-    return {"latent": jumps} if truth.choices.get("latent_jumps") or truth.curves else {}
+    return {"latent": jumps} if truth.choices.get("latent_jumps") or "jumps" in truth.curves else {}
+
+
+def likelihood(built):
+    """A baseline that varies enters as a potential."""
+    return built.observedlogp if built.observed_RVs else built.potentiallogp
 
 
 def test_model_verbs(case):
@@ -87,7 +94,7 @@ def test_the_pymc_model_has_the_same_likelihood(case):
             fit.model.build(fit.events)
         return
     if fit.model.has_modes:
-        found = truth.build(fit.events).observedlogp.eval(mode="FAST_COMPILE")
+        found = likelihood(truth.build(fit.events)).eval(mode="FAST_COMPILE")
         assert found == pytest.approx(truth.loglik(fit.events))
     built = fit.model.build(fit.events, augmented="gibbs" in fit.model.methods)
     assert set(fit._posterior.values) <= set(built.named_vars)
@@ -101,7 +108,7 @@ def test_summary_and_idata(case):
     assert not fit.converged  # 40 draws
     assert all(isinstance(text, str) for text in fit.warnings)
     for variable in fit.idata["posterior"].data_vars.values():
-        assert set(variable.dims) <= {"chain", "draw", "type", "source", "target"}
+        assert set(variable.dims) <= set(variable.coords)
     total = fit.idata["log_likelihood"]["events"][0, 0].sum()
     assert total == pytest.approx(fit.model.log_density(fit._posterior.draw(0), fit.events))
 

@@ -124,7 +124,9 @@ def test_dates_become_days_and_take_dates_and_durations():
     assert (events.times.tolist(), events.end, events.unit) == ([0, 1.5], 3.5, "day")
     assert len(events.split("2020-01-03")[0]) == 2
     assert (
-        events.bin("36h")[0].tolist() == events.bin(pd.Timedelta(hours=36))[0].tolist() == [1, 1, 0]
+        events.bin("36h").counts.tolist()
+        == events.bin(pd.Timedelta(hours=36)).counts.tolist()
+        == [1, 1, 0]
     )
     assert "2020-01-05 00:00:00" in repr(events)
     assert hp.Events(events.to_frame()["date"], unit="hours").times.tolist() == [0, 36]
@@ -188,7 +190,7 @@ def test_a_draw_holds_everything_that_the_likelihood_needs(seed):
 
 def test_bins_and_tables():
     events = hp.Events([0.3, 0.35, 1.0], types=["x", "y", "x"], start=0, end=1)
-    assert events.bin(0.1).iloc[[2, 3, 9]].to_numpy().tolist() == [[0, 0], [1, 1], [1, 0]]
+    assert events.bin(0.1).counts[[2, 3, 9]].tolist() == [[0, 0], [1, 1], [1, 0]]
     assert events.to_xarray()["type"].to_numpy().tolist() == ["x", "y", "x"]
     with pytest.raises(hp.InputError, match="too many"):
         events.bin(1e-12)

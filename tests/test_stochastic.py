@@ -341,3 +341,12 @@ def test_parts_are_flags(capsys):
     assert capsys.readouterr().out.startswith("time,mark")
     assert main([*line.split(), "--jump-shape", "2"]) == 2
     assert "jump_shape does not go with jumps='gbm'" in capsys.readouterr().err
+
+
+def test_a_path_can_be_swept_with_no_events():
+    model = hp.StochasticHawkes(
+        baseline=1, decay=1, jumps=hp.jumps.GBM(1, 0, Prior.of("Gamma", 2, 9))
+    )
+    state, events = {"jump_volatility": np.array(0.1)}, hp.Events([], start=0, end=1)
+    model._for(events).sweep(events).run(state, np.random.default_rng(1))
+    assert state["jump_volatility"] != 0.1

@@ -133,7 +133,9 @@ def test_labels_stay_text_everywhere(tmp_path):
     assert "http" not in page.replace("http-equiv", "").split("base64")[0]
     assert len(fit.check().plot().axes[1].get_legend().get_texts()) == 5
     write_csv(
-        events.to_frame().join(events.bin(1).reset_index(drop=True)), tmp_path / "a.csv", False
+        events.to_frame().join(events.bin(1).to_frame().reset_index(drop=True)),
+        tmp_path / "a.csv",
+        False,
     )
     cells = pd.read_csv(tmp_path / "a.csv", header=None, dtype=str).stack().tolist()
     assert "=SUM(A1)" not in cells

@@ -57,18 +57,19 @@ class CheckResult:
     pvalue : their median. It is conservative, since the draws were fitted to these data.
     """
 
+    #: What the residuals are called, their law, and what each stands for.
+    _noun, _law, _terms = "rescaled gaps", "exponential", "events"
+
     def __init__(self, posterior: Posterior, draws: int | None, seed: Seed) -> None:
         self._posterior = posterior
         self._rng = np.random.default_rng(seed)
         events = self.events = posterior.events
-        if not len(events):
+        kinds, types = len(events.type_names), events._term_types
+        if not len(types):
             raise InputError("There are no scored events to check.")
-        indices = posterior.affordable(draws, len(events))
-        kinds = len(events.type_names)
-        members = [
-            np.flatnonzero(events.types == k) if kinds > 1 else slice(None) for k in range(kinds)
-        ]
-        self._sizes = np.bincount(events.types, minlength=kinds)
+        indices = posterior.affordable(draws, len(types))
+        members = [np.flatnonzero(types == k) if kinds > 1 else slice(None) for k in range(kinds)]
+        self._sizes = np.bincount(types, minlength=kinds)
         self._ranks = [
             np.unique(np.linspace(0, n - 1, min(n, _QUANTILES)).astype(int)) for n in self._sizes
         ]
@@ -96,7 +97,7 @@ class CheckResult:
             n * (n + 2) * self._correlations**2 / np.maximum(n - np.arange(1, LAGS + 1), 1)
         ).sum(2)
         columns = {
-            "events": self._sizes,
+            self._terms: self._sizes,
             "ks_pvalue": np.median(self._by_type, axis=0),
             "lag1_correlation": np.median(self._correlations[:, :, 0], axis=0),
             "independence_pvalue": np.median(special.chdtrc(LAGS, ljung_box), axis=0),
@@ -141,16 +142,16 @@ class CheckResult:
         """The result in plain words."""
         if self.passed:
             return (
-                f"The rescaled gaps give no evidence against the model (KS p = {self.pvalue:.2g})."
+                f"The {self._noun} give no evidence against the model (KS p = {self.pvalue:.2g})."
             )
         return f"The model misses something: {'; '.join(self._failures()[:4])}."
 
     def _failures(self) -> list[str]:
         table, several = self.summary(), len(self._sizes) > 1
-        tests = {"the rescaled gaps are not exponential": self.pvalue} if several else {}
+        tests = {f"the {self._noun} are not {self._law}": self.pvalue} if several else {}
         for label, row in zip(self.events.type_names, table.itertuples(), strict=True):
-            gaps = f"the rescaled gaps of {label}" if several else "the rescaled gaps"
-            tests[f"{gaps} are not exponential"] = row.ks_pvalue
+            gaps = f"the {self._noun} of {label}" if several else f"the {self._noun}"
+            tests[f"{gaps} are not {self._law}"] = row.ks_pvalue
             tests[f"{gaps} are correlated"] = row.independence_pvalue
         level = LEVEL / np.isfinite(list(tests.values())).sum()
         return [f"{text} (p = {p:.2g})" for text, p in tests.items() if p < level]

@@ -1,5 +1,7 @@
 """Quantities that vary over time, such as the jumps, with their uncertainty."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,8 @@ from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.parts.protocol import Curve
 
 _HOMES = {
+    "baseline": "a model with a baseline from `hp.baselines`",
+    "branching": "DiscreteHawkes with `branching_changes`",
     "jumps": "StochasticHawkes with jumps that vary",
     "shocks": "DynamicContagion with hidden shocks",
 }
@@ -25,16 +29,18 @@ def curve_of(posterior: Posterior, name: str) -> Curve:
 def curve_table(posterior: Posterior, curve: Curve, interval: float) -> pd.DataFrame:
     """A row for each point, with the mean and the median inside an equal-tailed interval."""
     events, levels = posterior.events, tails(interval)
-    columns = {} if curve.rows is None else {"row": curve.rows}
-    columns["time"] = curve.times
+    times, draws = np.repeat(curve.times, len(curve.lines) or 1), curve.draws
+    draws = draws.reshape(len(draws), -1)
+    columns: dict[str, Any] = {} if curve.rows is None else {"row": curve.rows}
+    columns["time"] = times
     if events.origin is not None:
-        columns["date"] = events._clock.dates(curve.times)
-    if len(events.sequence_names) > 1:
+        columns["date"] = events._dates(times)
+    if curve.sequences is not None and len(events.sequence_names) > 1:
         columns["sequence"] = np.array(events.sequence_names)[curve.sequences]
-    columns["mean"] = curve.draws.mean(axis=0)
-    columns |= dict(
-        zip(levels, np.quantile(curve.draws, list(levels.values()), axis=0), strict=True)
-    )
+    if curve.lines:
+        columns["type"] = list(curve.lines) * len(curve.times)
+    columns["mean"] = draws.mean(axis=0)
+    columns |= dict(zip(levels, np.quantile(draws, list(levels.values()), axis=0), strict=True))
     if curve.is_sparse:
-        columns["p_any"] = (curve.draws > 0).mean(axis=0)
+        columns["p_any"] = (draws > 0).mean(axis=0)
     return pd.DataFrame(columns)

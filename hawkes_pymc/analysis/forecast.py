@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.totals import LEVELS, Totals, quantile_table
 from hawkes_pymc.arrays import Draw, Seed
-from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents, warn
+from hawkes_pymc.errors import InputError, TooManyEvents
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.limits import MAX_CELLS, MAX_SIMULATED_EVENTS
 from hawkes_pymc.parts.protocol import Path
@@ -17,10 +18,9 @@ from hawkes_pymc.progress import tracked
 from hawkes_pymc.simulate.stage import event_cap, filled, following
 
 STEPS = 100
-LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
-class ForecastResult:
+class ForecastResult(Totals):
     """Simulated futures on `(start, end]`. Several sequences are continued and added up.
 
     Attributes
@@ -79,7 +79,7 @@ class ForecastResult:
             self.first_times[i] = waits.min(
                 initial=np.inf if path.reached is None else self.horizon
             )
-            if path.marks is not None and not posterior.model.mark_time_power:
+            if path.marks is not None and posterior.model.has_magnitudes:
                 self._has_marks, self._largest[i] = True, path.marks.max(initial=-np.inf)
             if path.reached is not None:
                 self.explosive[i], complete[i] = True, min(int(path.reached * STEPS), STEPS - 1)
@@ -92,9 +92,7 @@ class ForecastResult:
         self.counts_by_type = self._cumulative[:, -1]
         self.counts = self.counts_by_type.sum(axis=1)
         self.paths: Sequence[Events] = _Paths(self)
-        self.warnings = self._warnings()
-        for message in self.warnings:
-            warn(message)
+        self._warn("Set `max_magnitude` in the model, or shorten" if self._has_marks else "Shorten")
 
     def _simulate(self, index: int) -> tuple[Path, Draw]:
         model, draw = self._posterior.model, self._posterior.draw(self._draws[index])
@@ -103,36 +101,11 @@ class ForecastResult:
         path = model.advance(draw, state, self._stage._window, rng, self.max_events, True)
         return path, {name: draw[name] for name in model.settings}
 
-    def _warnings(self) -> list[str]:
-        if not self.explosive.any():
-            return []
-        advice = "Set `max_magnitude` in the model, or shorten" if self._has_marks else "Shorten"
-        return [
-            f"{self.explosive.sum():,} of {len(self.counts):,} paths are explosive: they passed "
-            f"max_events={self.max_events:,} and are counted as that many, so the mean is a lower "
-            f"bound. Read the quantiles instead. {advice} the horizon."
-        ]
-
-    @property
-    def p_none(self) -> float:
-        """The chance of no event."""
-        return float(np.mean(self.counts == 0))
-
     def p_magnitude(self, magnitude: float) -> float:
         """The chance of at least one event this large. An explosive path counts as having one."""
         if not self._has_marks:
-            raise NotSupported("This model does not forecast magnitudes. Fit `hp.ETAS` for that.")
+            return super().p_magnitude(magnitude)
         return float(np.mean((self._largest >= magnitude - 1e-9) | self.explosive))
-
-    def summary(self) -> pd.DataFrame:
-        """The count's mean, quantiles and chance of zero: in all, and for each of several types."""
-        labels, columns = ["total"], [self.counts]
-        if len(self.history.type_names) > 1:
-            labels += [f"type {name}" for name in self.history.type_names]
-            columns += list(self.counts_by_type.T)
-        counts = np.array(columns).T
-        table = _quantile_table(counts, pd.Index(labels, name="count"))
-        return table.assign(p_none=(counts == 0).mean(axis=0), p_explosive=self.explosive.mean())
 
     def over_time(self, type: Any = None) -> pd.DataFrame:
         """The cumulative count at 100 times up to the horizon, in all or for one type.
@@ -149,8 +122,8 @@ class ForecastResult:
         )
         waits = np.linspace(0, self.horizon, STEPS + 1)[1:]
         if self.history.origin is None or np.ndim(self.start):
-            return _quantile_table(counts, pd.Index(waits, name="elapsed"))
-        return _quantile_table(counts, self.history._clock.dates(self.start + waits).rename("date"))
+            return quantile_table(counts, pd.Index(waits, name="elapsed"))
+        return quantile_table(counts, self.history._clock.dates(self.start + waits).rename("date"))
 
     def next_event(self) -> pd.Series:
         """Quantiles of the wait for the next event. Infinite means beyond the horizon."""
@@ -184,15 +157,6 @@ class ForecastResult:
             lines.append(f"The chance of a large event is {listed}.")
         return lines
 
-    def _percent(self, chance: float) -> str:
-        least = 100 / len(self.counts)
-        if chance in (0, 1):
-            return f"over {100 - least:g}%" if chance else f"under {least:.2g}%"
-        return f"{100 * chance:.3g}%"
-
-    def __repr__(self) -> str:
-        return "\n".join(self.describe() + self.warnings)
-
 
 class _Paths(Sequence[Events]):
     def __init__(self, forecast: ForecastResult) -> None:
@@ -209,9 +173,3 @@ class _Paths(Sequence[Events]):
         if path.reached is not None:
             raise TooManyEvents(f"Path {chosen} passed max_events. See `forecast.explosive`.")
         return filled(self._forecast._stage, path, draw)
-
-
-def _quantile_table(counts: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    quantiles = np.quantile(counts, LEVELS, axis=0, method="inverted_cdf")
-    columns = {f"{level:.0%}": row for level, row in zip(LEVELS, quantiles, strict=True)}
-    return pd.DataFrame({"mean": counts.mean(axis=0), **columns}, index=index)

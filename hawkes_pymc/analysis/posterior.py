@@ -10,7 +10,6 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.protocol import Process
 from hawkes_pymc.progress import tracked
 
@@ -23,16 +22,6 @@ def require_count(value: Any, name: str) -> int:
     if not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
     return int(value)
-
-
-def named_scalars(values: Draw, labels: list[Any]) -> dict[str, Floats]:
-    """Each element of arrays by chain and draw, under a name such as `branching[A, B]`."""
-    found = {}
-    for name, array in values.items():
-        for index in np.ndindex(array.shape[2:]):
-            where = f"[{', '.join(str(labels[i]) for i in index)}]" if index else ""
-            found[name + where] = array[(..., *index)]
-    return found
 
 
 def tails(interval: float) -> dict[str, float]:
@@ -54,7 +43,7 @@ class Posterior:
     """`values` holds each free parameter, with chains and draws as its first two axes."""
 
     model: Process
-    events: Events
+    events: Any  # `Events`, or `Counts`
     values: dict[str, Floats]
     shape: tuple[int, int]
     latent: Latent | None = None
@@ -66,6 +55,11 @@ class Posterior:
     def fixed(self) -> Draw:
         """The parameters that were not learnt."""
         return self.model.fixed
+
+    @property
+    def rate_unit(self) -> str | None:
+        """The time that rates are per."""
+        return "bin" if self.model.is_per_bin else self.events.unit
 
     def revealing(self) -> "Posterior":
         """The draws that have latent variables, with those among their values. They belong to
@@ -82,9 +76,18 @@ class Posterior:
         at = divmod(int(index), self.shape[1])
         return self.fixed | {name: value[at] for name, value in self.values.items()}
 
-    def scalars(self) -> dict[str, Floats]:
-        """`named_scalars` of the free parameters."""
-        return named_scalars(self.values, self.events.type_names)
+    def scalars(self, values: Draw | None = None) -> dict[str, Floats]:
+        """Each element of arrays by chain and draw, under a name such as `branching[A, B]`.
+
+        By default they are the free parameters. Those that are not `shown` are left out.
+        """
+        found, declared = {}, {p.name: p for p in (*self.model.derived, *self.model.parameters)}
+        for name, array in (self.values if values is None else values).items():
+            axes = list(declared[name].axes(self.events.type_names).values())
+            for index in np.ndindex(array.shape[2:]) if declared[name].shown else ():
+                labels = ", ".join(str(axis[i]) for axis, i in zip(axes, index, strict=False))
+                found[f"{name}[{labels}]" if index else name] = array[(..., *index)]
+        return found
 
     def centre(self) -> Draw:
         """The median of every parameter."""

@@ -1,15 +1,17 @@
 """Data sets drawn from the prior or the posterior, on the window of the real one."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import TooManyEvents
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.simulate.counts import MAX_COUNTED
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
 
 BINS = 50
@@ -22,27 +24,49 @@ class Replicates(NamedTuple):
     explosive: int
 
 
+def _drawer(posterior: Posterior, rng: np.random.Generator, cap: int) -> Callable[[Draw], Any]:
+    """From a draw to its replicate: `Counts`, or a `Path` of events."""
+    model: Any = posterior.model
+    if isinstance(counts := posterior.events, Counts):
+        return lambda draw: counts._filled(model.replicated(draw, counts, rng, cap), draw, cap)
+    stage = emptied(posterior.events)
+    return lambda draw: model.advance(draw, model.state(draw, stage, rng), stage._window, rng, cap)
+
+
+def _lasting(posterior: Posterior) -> Posterior:
+    """Latent variables of bins carry over to a replicate. Those of events cannot."""
+    return posterior.revealing() if isinstance(posterior.events, Counts) else posterior
+
+
 def replicate(
     posterior: Posterior, count: int, rng: np.random.Generator, max_events: int | None
-) -> list[Events]:
+) -> list[Any]:
     """Whole data sets, each from its own draw."""
-    model, stage = posterior.model, emptied(posterior.events)
-    cap = event_cap(max_events)
-    results = []
-    for draw in posterior.each(rng.permutation(len(posterior))[np.arange(count) % len(posterior)]):
-        path = model.advance(draw, model.state(draw, stage, rng), stage._window, rng, cap)
-        results.append(filled(stage, path, draw))
-    return results
+    posterior = _lasting(posterior)
+    draws = posterior.each(rng.permutation(len(posterior))[np.arange(count) % len(posterior)])
+    if isinstance(posterior.events, Counts):
+        cap = event_cap(max_events, MAX_COUNTED, MAX_COUNTED)
+        return list(map(_drawer(posterior, rng, cap), draws))
+    path, stage = _drawer(posterior, rng, event_cap(max_events)), emptied(posterior.events)
+    return [filled(stage, path(draw), draw) for draw in draws]
 
 
-def bin_edges(events: Events) -> Floats:
-    """Equal bins of observed time, with gaps cut out and the sequences laid end to end."""
-    return np.linspace(0, events.duration, BINS + 1)
+def bin_edges(events: Events | Counts) -> Floats:
+    """Equal bins of observed time, with gaps cut out and the sequences laid end to end.
+
+    Counts keep their own.
+    """
+    return np.linspace(
+        0, events.duration, (len(events) if isinstance(events, Counts) else BINS) + 1
+    )
 
 
-def binned(events: Events, path: Path | None = None) -> Ints:
-    """Counts by bin and type: of the events, or of a path on their window."""
-    source, kinds = events if path is None else path, len(events.type_names)
+def binned(events: Events | Counts, replicate: Any = None) -> Ints:
+    """Counts by bin and type: of the data, or of a replicate. A missing bin holds 0."""
+    source: Any = events if replicate is None else replicate
+    kinds = len(events.type_names)
+    if isinstance(events, Counts):
+        return np.nan_to_num(source._scored).astype(np.int64)
     share = events._window.observed_by(source.times, source.sequences) / events.duration
     bins = np.minimum((share * BINS).astype(np.int64), BINS - 1)
     return np.bincount(bins * kinds + source.types, minlength=BINS * kinds).reshape(BINS, kinds)
@@ -52,17 +76,14 @@ def replicate_counts(
     posterior: Posterior, count: int, rng: np.random.Generator, from_prior: bool = False
 ) -> Replicates:
     """Binned replicates. One with over 20 times the data's events, and 10,000, is explosive."""
-    model, events = posterior.model, posterior.events
-    stage, cap = emptied(events), max(10_000, 20 * len(events))
+    posterior, events = _lasting(posterior), posterior.events
+    drawn = _drawer(posterior, rng, max(10_000, 20 * events._total))
     draws: Iterable[Draw] = posterior.each(posterior.spread(count))
     if from_prior:
-        draws = (model.draw_prior(rng) for _ in range(count))
+        draws = (posterior.model.draw_prior(rng) for _ in range(count))
     counts = []
     for draw in draws:
-        try:
-            path = model.advance(draw, model.state(draw, stage, rng), stage._window, rng, cap)
-        except TooManyEvents:
-            continue
-        counts.append(binned(events, path))
-    shape = (len(counts), BINS, len(events.type_names))
+        with suppress(TooManyEvents):
+            counts.append(binned(events, drawn(draw)))
+    shape = (len(counts), len(bin_edges(events)) - 1, len(events.type_names))
     return Replicates(np.array(counts, np.int64).reshape(shape), count - len(counts))

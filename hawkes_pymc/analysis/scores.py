@@ -1,12 +1,21 @@
 """How well does a fit predict events that it has not seen?"""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import gammaln
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError, warn
-from hawkes_pymc.events.alignment import continuing, converted, overlap_and_hole, require_events
+from hawkes_pymc.events.alignment import (
+    continuing,
+    converted,
+    overlap_and_hole,
+    require_counts,
+    require_events,
+)
+from hawkes_pymc.events.counts import Counts, continuing_counts
 from hawkes_pymc.events.events import Events
 
 #: Up to this many events, the pointwise log-likelihood has a term for each.
@@ -14,9 +23,11 @@ MAX_TERMS = 5000
 BLOCKS = 1000
 
 
-def adopted(posterior: Posterior, events: Events) -> Events:
+def adopted(posterior: Posterior, events: Any) -> Any:
     """New events as the fit sees them: converted, with the training events as their history."""
     old = posterior.events
+    if isinstance(old, Counts):
+        return continuing_counts(require_counts(events), old)
     new = converted(
         posterior.model.prepare(require_events(events), relabel=False),
         old,
@@ -37,10 +48,16 @@ def adopted(posterior: Posterior, events: Events) -> Events:
     return continuing(new, old)
 
 
-def held_out(posterior: Posterior, events: Events, in_sample: bool) -> Events:
+def held_out(posterior: Posterior, events: Any, in_sample: bool) -> Any:
     """`adopted`, if the fit has not seen them."""
     new = adopted(posterior, events)
-    if not in_sample and (overlap := overlap_and_hole(new, posterior.events)[0]):
+    if isinstance(old := posterior.events, Counts):
+        overlap = old.width * max(
+            round((min(new.end, old.end) - max(new.start, old.start)) / old.width), 0
+        )
+    else:
+        overlap = overlap_and_hole(new, old)[0]
+    if overlap and not in_sample:
         raise InputError(
             f"These events share {new._clock.show_duration(overlap)} with the fitted window, so "
             "the score would flatter the model. Hold data out with `events.split(at)`, or pass "
@@ -49,14 +66,15 @@ def held_out(posterior: Posterior, events: Events, in_sample: bool) -> Events:
     return new
 
 
-def predictive_terms(posterior: Posterior, events: Events, draws: int | None = None) -> Floats:
+def predictive_terms(posterior: Posterior, events: Any, draws: int | None = None) -> Floats:
     """Each event's log density given the training data and the events before it.
 
     They add up to the log of the likelihood's posterior mean: the joint predictive density.
     """
-    indices = posterior.affordable(draws, len(events._record.rows), budget=50_000_000)
+    size = events._timeline.size if isinstance(events, Counts) else len(events._record.rows)
+    indices = posterior.affordable(draws, size, budget=50_000_000)
     rng = np.random.default_rng(0)  # a score must not change from call to call
-    so_far = np.full(max(1, len(events)), -np.inf)
+    so_far = np.full(max(1, len(events._term_types)), -np.inf)
     for draw in posterior.each(indices, "Scoring"):
         terms = posterior.model.predictive(draw, events, rng).log_density
         so_far = np.logaddexp(so_far, terms.cumsum())
@@ -65,13 +83,20 @@ def predictive_terms(posterior: Posterior, events: Events, draws: int | None = N
     return np.where(np.isnan(terms), -np.inf, terms)
 
 
-def poisson_score(train: Events, test: Events) -> float:
+def poisson_score(train: Any, test: Any) -> float:
     """The score of `Poisson` with its default prior, in closed form."""
-    kinds = len(train.type_names)
-    seen, new = (np.bincount(e.types, minlength=kinds) for e in (train, test))
-    shape, rate = 1.0 + seen, train.duration * (1 + 1 / np.maximum(seen, 1))
+    (seen, before), (new, after) = _tallied(train), _tallied(test)
+    shape, rate = 1.0 + seen, before * (1 + 1 / np.maximum(seen, 1))
     terms = gammaln(shape + new) - gammaln(shape) + shape * np.log(rate)
-    return float(np.sum(terms - (shape + new) * np.log(rate + test.duration)))
+    orders = np.nansum(gammaln(test._scored + 1)) if isinstance(test, Counts) else 0.0
+    return float(np.sum(terms - (shape + new) * np.log(rate + after)) - orders)
+
+
+def _tallied(data: Events | Counts) -> tuple[Any, Any]:
+    """Each type's number of events, and the time or the bins that they fell in."""
+    if isinstance(data, Counts):
+        return np.nansum(data._scored, axis=0), np.isfinite(data._scored).sum(axis=0)
+    return np.bincount(data.types, minlength=len(data.type_names)), data.duration
 
 
 def term_edges(n_events: int, blocks: int | None) -> Ints:

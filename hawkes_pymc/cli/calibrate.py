@@ -6,9 +6,10 @@ from pathlib import Path
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_seed
-from hawkes_pymc.events.reader import read_events
+from hawkes_pymc.events.reader import read_counts, read_events
 from hawkes_pymc.files import atomically, write_csv
 from hawkes_pymc.workflows.calibration import calibrate
+from hawkes_pymc.zoo.counted import CountModel
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +32,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     model, folder = model_from(arguments), arguments.out and Path(arguments.out)
     if arguments.like is not None:
-        model = model.with_default_priors(read_events(arguments.like))
+        model = model.with_default_priors(
+            (read_counts if isinstance(model, CountModel) else read_events)(arguments.like)
+        )
     result = calibrate(
         model,
         end=arguments.end,

@@ -3,7 +3,8 @@
 import argparse
 
 from hawkes_pymc.cli.main import OK
-from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, events_from
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import require_free, write_csv
 from hawkes_pymc.workflows.comparison import compare
 from hawkes_pymc.workflows.loading import load
@@ -23,7 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
     fits = {path: load(path) for path in arguments.fits}
     if arguments.out:
         require_free(arguments.out, arguments.overwrite)
-    test = None if arguments.test is None else events_from(arguments.test, arguments)
+    is_binned = isinstance(fits[arguments.fits[0]].events, Counts)
+    test = None if arguments.test is None else data_from(arguments.test, arguments, is_binned)
     table = compare(fits, test, folds=arguments.folds, seed=arguments.seed)
     print(f"Log predictive density of {table.attrs['events']:,} events ({table.attrs['method']}):")
     print(table.to_string(float_format="{:.3f}".format))

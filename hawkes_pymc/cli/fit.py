@@ -8,10 +8,11 @@ from typing import Any
 
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
-from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, events_from, flag
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from, flag
 from hawkes_pymc.errors import HawkesWarning
 from hawkes_pymc.files import require_free, write_csv
 from hawkes_pymc.parts.parameters import yes_or_no
+from hawkes_pymc.zoo.counted import CountModel
 
 _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
@@ -39,12 +40,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # All that can be refused is refused before the wait.
     model, overwrite = model_from(arguments), arguments.overwrite
-    events = events_from(arguments.file, arguments)
+    is_binned = isinstance(model, CountModel) or arguments.method == "moments"
+    events = data_from(arguments.file, arguments, is_binned)
     names = ("fit.nc", "summary.csv", "report.html")
     saved, table, report = (require_free(Path(arguments.out) / name, overwrite) for name in names)
     if arguments.horizon is not None:
-        events._clock.duration(arguments.horizon, "--horizon")
-    print(model.prepare(events), end="\n\n", flush=True)
+        events._duration(arguments.horizon, "--horizon")
+    print(events if is_binned else model.prepare(events), end="\n\n", flush=True)
 
     given = {key: value for key in _KEYWORDS if (value := getattr(arguments, key)) is not None}
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit prints them
@@ -53,7 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
         )
     fit.save(saved, overwrite=overwrite)
     write_csv(fit.summary(), table, overwrite)
-    print(fit, fit.check().verdict, sep="\n\n", flush=True)
+    print(fit, flush=True)
+    if fit.method != "moments":
+        print(f"\n{fit.check().verdict}", flush=True)
     fit.report(report, horizon=arguments.horizon, overwrite=overwrite)
     print(f"\nWrote {saved}, {table} and {report}")
     return OK if fit.converged else NOT_CONVERGED

@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 
 from hawkes_pymc.cli.main import OK
-from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, events_from
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from
 from hawkes_pymc.errors import warn
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import atomically, require_free, write_csv
 from hawkes_pymc.workflows.loading import load
 
@@ -14,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="a fit.nc")
     parser.add_argument("--horizon", required=True, metavar="X", help="as in 7d, 30min or 2.5")
     parser.add_argument("--history", metavar="FILE", help="newer events to go on from")
+    parser.add_argument("--covariates", metavar="FILE", help="their values over the horizon")
     parser.add_argument("--paths", type=int, default=1000, metavar="N", help="(default: 1000)")
     parser.add_argument("--max-events", type=int, metavar="N", help="a longer path is explosive")
     parser.add_argument(
@@ -29,10 +31,12 @@ def run(arguments: argparse.Namespace) -> int:
     paths = [require_free(Path(arguments.out) / name, arguments.overwrite) for name in names]
     if not fit.converged:
         warn("This fit did not converge, so do not rely on its forecast.")
+    is_binned = isinstance(fit.events, Counts)
     forecast = fit.forecast(
         arguments.horizon,
-        history=None if arguments.history is None else events_from(arguments.history, arguments),
+        history=arguments.history and data_from(arguments.history, arguments, is_binned),
         paths=arguments.paths,
+        covariates=arguments.covariates,
         max_events=arguments.max_events,
         seed=arguments.seed,
     )

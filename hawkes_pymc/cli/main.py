@@ -16,7 +16,7 @@ OK, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
 
 #: Each is a module of this package with `configure` and `run`, imported only if it is chosen.
 COMMANDS = {
-    "inspect": "show how a file of events is read",
+    "inspect": "show how a file of events or counts is read",
     "fit": "fit a model, and write fit.nc, summary.csv and report.html",
     "forecast": "forecast from a saved fit",
     "simulate": "draw events from a model",

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from typing import Any
 
 from hawkes_pymc.cli.reader_flags import KEYWORDS, flag
@@ -49,6 +50,11 @@ def model_from(arguments: argparse.Namespace) -> Model:
             raise InputError(
                 f"{flag(keyword)} is for --model {' or '.join(models)}, not {kind.name}."
             )
+        if re.fullmatch(r"[A-Za-z_-]+", text) and any(
+            keyword == role.keyword for role in kind.roles
+        ):
+            given[keyword] = text  # the name of a part
+            continue
         try:
             given[keyword] = parsers.get(keyword, _numbers)(text)
         except ValueError:

@@ -1,10 +1,11 @@
-"""The keywords of `read_events` as flags, and the flags that many commands share."""
+"""The keywords of the readers as flags, and the flags that many commands share."""
 
 import argparse
+from typing import Any
 
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.reader import read_events
+from hawkes_pymc.events.reader import read_counts, read_events
 
 KEYWORDS = {
     "time": "the time column, by name or position from 0; or several, as in date,time",
@@ -29,6 +30,18 @@ KEYWORDS = {
     "encoding": "the text encoding",
     "sheet": "the sheet of a workbook",
 }
+COUNT_KEYWORDS = {
+    "columns": "the series, as in Italy,Spain",
+    "count": "the column of counts in a long table",
+    "negative": "zero or missing, for negative counts and falls in totals",
+    "missing": "zero or keep, for blank cells and absent bins",
+    "width": "of a bin, as in 7d (default: the step between the times)",
+    "history": "the number of first bins that excite and are not scored",
+}
+_SHARED = (
+    "time", "type", "start", "end", "unit", "date_order", "epoch", "decimal", "delimiter", "header",
+    "encoding", "sheet",
+)  # fmt: skip
 
 
 def flag(keyword: str) -> str:
@@ -47,6 +60,18 @@ def add_reader_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--shocks", metavar="FILE", help="the times of known shocks (contagion)")
     add_seed(parser)
+    group = parser.add_argument_group(
+        "reading counts", f"These go with {', '.join(map(flag, _SHARED))}."
+    )
+    for keyword, about in COUNT_KEYWORDS.items():
+        # `forecast` has a --history of its own.
+        name = "history_bins" if keyword == "history" and "forecast" in parser.prog else keyword
+        group.add_argument(flag(name), dest=f"counts_{keyword}", help=about, metavar="X")
+    group.add_argument(
+        "--cumulative", nargs="?", const="yes", dest="counts_cumulative", metavar="no",
+        help="the values are running totals",
+    )  # fmt: skip
+    group.add_argument("--bin", metavar="X", help="read events, and count them in bins this wide")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -68,8 +93,31 @@ def add_output(
     parser.add_argument("--overwrite", action="store_true", help="replace earlier output")
 
 
-def events_from(path: str, arguments: argparse.Namespace) -> Events:
-    """Read a file as the flags say."""
+def count_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given, and that only `read_counts` takes."""
+    given = {key: value for key, value in vars(arguments).items() if value is not None}
+    return {k.removeprefix("counts_"): v for k, v in given.items() if k.startswith("counts_")}
+
+
+def data_from(path: str, arguments: argparse.Namespace, is_binned: bool) -> Any:
+    """Read a file as the flags say: as counts, or as events."""
+    own = count_flags(arguments)
+    if not is_binned and (own or arguments.bin):
+        raise InputError(
+            f"{flag(next(iter(own), 'bin'))} needs --model discrete or --method moments."
+        )
+    if not is_binned or arguments.bin:
+        if own:
+            raise InputError(f"--bin reads events, so {flag(next(iter(own)))} does not go with it.")
+        events = _events_from(path, arguments)
+        return events.bin(arguments.bin) if is_binned else events
+    for key in (*KEYWORDS, "given_first", "between", "shocks"):
+        if key not in _SHARED and getattr(arguments, key):
+            raise InputError(f"{flag(key)} is for events. To count a file of them, add --bin.")
+    return read_counts(path, **own, **{key: getattr(arguments, key) for key in _SHARED})
+
+
+def _events_from(path: str, arguments: argparse.Namespace) -> Events:
     given = {key: getattr(arguments, key) for key in (*KEYWORDS, "given_first", "seed")}
     events = read_events(path, **given)
     if arguments.shocks is not None:

@@ -6,6 +6,7 @@ import sys
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_output, add_seed
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import write_csv
 
 
@@ -27,9 +28,10 @@ def run(arguments: argparse.Namespace) -> int:
         max_events=arguments.max_events,
         seed=arguments.seed,
     )
+    is_binned = isinstance(events, Counts)
     if arguments.out is None:
-        events.to_frame().to_csv(sys.stdout, index=False)
+        events.to_frame().to_csv(sys.stdout, index=is_binned)
         return OK
-    write_csv(events.to_frame(), arguments.out, arguments.overwrite, index=False)
-    print(f"Wrote {len(events):,} events on [{events.start:g}, {events.end:g}] to {arguments.out}")
+    write_csv(events.to_frame(), arguments.out, arguments.overwrite, index=is_binned)
+    print(f"Wrote {events._size} on [{events.start:g}, {events.end:g}] to {arguments.out}")
     return OK

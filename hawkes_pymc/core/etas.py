@@ -40,7 +40,7 @@ def _span(timeline: Floats, n: int) -> float:
 
 
 @inlined
-def _in_range(parameters: Floats, span: float) -> bool:
+def in_range(parameters: Floats, span: float) -> bool:
     signs = parameters[0] >= 0 and parameters[1] >= 0 and np.isfinite(parameters.sum())
     return signs and omori.representable(parameters[3], parameters[4], span)
 
@@ -63,15 +63,23 @@ def _prepare(
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient in every parameter, from one pass."""
-    return evaluate(parameters, timeline, True)
+    return evaluate(parameters, timeline, np.bool_(True), np.empty(0))
 
 
 @compiled
-def evaluate(parameters: Floats, timeline: Floats, with_rates: bool) -> tuple[float, Floats]:
-    """Without the log rates, what is left is minus the compensator."""
+def without_rates(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+    """Minus the compensator, and its gradient."""
+    return evaluate(parameters, timeline, np.bool_(False), np.empty(0))
+
+
+@compiled
+def evaluate(
+    parameters: Floats, timeline: Floats, with_rates: bool, background: Floats
+) -> tuple[float, Floats]:
+    """`background` is as in `exponential.evaluate`."""
     n = used_rows(timeline)
     span = _span(timeline, n)
-    if not _in_range(parameters, span):
+    if not in_range(parameters, span):
         return -np.inf, np.zeros(6)
     baseline, productivity, alpha, c, p, reference = parameters
     mixture = omori.mixture(c, p, span)
@@ -84,7 +92,7 @@ def evaluate(parameters: Floats, timeline: Floats, with_rates: bool) -> tuple[fl
 
     zero = simd.splat(0.0)
     d_scale = d_alpha = d_c = d_p = zero
-    value, product, d_baseline, exposure, opened = 0.0, 1.0, 0.0, 0.0, 0.0
+    value, product, d_baseline, exposure, opened, event = 0.0, 1.0, 0.0, 0.0, 0.0, 0
     # Events wait until time moves on, so that ties do not excite each other.
     waiting, waiting_tilt, entered, entered_tilt = 0.0, 0.0, 0.0, 0.0
     for first in range(0, n, _BLOCK):
@@ -122,6 +130,9 @@ def evaluate(parameters: Floats, timeline: Floats, with_rates: bool) -> tuple[fl
                     entered, entered_tilt = entered + size, entered_tilt + size_tilt
                 if role == SCORED and with_rates:
                     rate = baseline + productivity * height * simd.total(excited)
+                    if len(background):
+                        rate += background[event]
+                        background[event], event = 1.0 / rate, event + 1
                     product *= rate
                     if not 1e-50 < product < 1e50:
                         value, product = value + np.log(product), 1.0
@@ -165,7 +176,7 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
     """The intensity and compensator at every row."""
     n = used_rows(timeline)
     span = _span(timeline, n)
-    if not _in_range(parameters, span):
+    if not in_range(parameters, span):
         return np.full((3, n), np.nan)
     baseline, c, p = parameters[0], parameters[3], parameters[4]
     mixture, scale = omori.mixture(c, p, span), parameters[1] * c**-p

@@ -55,7 +55,7 @@ def _log_lags(lags: Floats, c: float) -> float:
 @compiled
 def complete(parameters: Floats, timeline: Floats, parents: Ints) -> tuple[float, Floats]:
     """Value and gradient, for the parameters of `etas`."""
-    value, gradient = etas.evaluate(parameters, timeline, False)
+    value, gradient = etas.without_rates(parameters, timeline)
     tally, (baseline, productivity, alpha, c, p, reference) = (
         count(lay_out(timeline), parents),
         parameters,
@@ -75,7 +75,7 @@ def expected_children(parameters: Floats, timeline: Floats) -> float:
     """Of all the events, inside the window, at a productivity of 1. Infinite out of range."""
     unit = parameters.copy()
     unit[BASELINE], unit[PRODUCTIVITY] = 0.0, 1.0
-    return max(-etas.evaluate(unit, timeline, False)[0], 0.0)
+    return max(-etas.without_rates(unit, timeline)[0], 0.0)
 
 
 @inlined

@@ -24,8 +24,6 @@ from hawkes_pymc.core.parent_draws import draw_exponential
 from hawkes_pymc.core.simd import LANES, fma, load, store, where
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, START, TIME, TYPE
 
-_LANE_NUMBERS = np.arange(float(LANES))
-
 
 @compiled
 def value_and_gradient(
@@ -35,22 +33,23 @@ def value_and_gradient(
 
     If `weighted`, each event counts for each target as much as its mark for that target.
     """
-    if not _in_range(parameters, timeline):
+    if not in_range(parameters, timeline):
         return -np.inf, np.zeros(len(parameters))
+    none = np.empty(0)
     # `np.bool_` keeps Numba from compiling a callee again for each literal.
     if len(parameters) == 3 and not weighted:
         value, gradient = one_type.value_and_gradient(parameters, timeline)
     else:
-        value, gradient = _many_types(parameters, timeline, np.bool_(weighted), np.bool_(True))
+        value, gradient = evaluate(parameters, timeline, np.bool_(weighted), np.bool_(True), none)
     if np.isfinite(value + gradient.sum()):
         return value, gradient
-    value, gradient = _many_types(parameters, timeline, np.bool_(weighted), np.bool_(False))
+    value, gradient = evaluate(parameters, timeline, np.bool_(weighted), np.bool_(False), none)
     logs = underflow.log_rates(parameters, timeline, np.bool_(weighted), gradient)
     return checked(value + logs.sum(), gradient)
 
 
 @inlined
-def _in_range(parameters: Floats, timeline: Floats) -> bool:
+def in_range(parameters: Floats, timeline: Floats) -> bool:
     """Whether the values are allowed. It raises if their number is wrong."""
     used_rows(timeline)  # it checks the layout
     m = int(timeline[TYPE, 0])
@@ -84,13 +83,14 @@ def _table(parameters: Floats, m: int, which: int, transposed: bool) -> Floats:
 
 
 @compiled
-def _many_types(
-    parameters: Floats, timeline: Floats, weighted: bool, with_rates: bool
+def evaluate(
+    parameters: Floats, timeline: Floats, weighted: bool, with_rates: bool, background: Floats
 ) -> tuple[float, Floats]:
     """Each source's row of the state is as of its latest event, so an event touches only its
     own row, to update it, and its own column, to read the intensity.
 
-    Without the log rates, what is left is minus the compensator.
+    Without the log rates, what is left is minus the compensator. `background` is empty, or has
+    more intensity for each scored event; the gradient in it then takes its place.
     """
     m = int(timeline[TYPE, 0])
     width, has_initial = vm.padded(m), len(parameters) > m + 2 * m * m
@@ -116,7 +116,7 @@ def _many_types(
     )
 
     gradient = np.zeros_like(parameters)
-    value, product, exposure, start, opened = 0.0, 1.0, 0.0, 0.0, 0.0
+    value, product, exposure, start, opened, event = 0.0, 1.0, 0.0, 0.0, 0.0, 0
     for i in range(used_rows(timeline)):
         time, role, k = timeline[TIME, i], timeline[ROLE, i], _type(timeline, i, m)
         if role == SCORED and with_rates:
@@ -137,6 +137,9 @@ def _many_types(
                     store(fades, s, kept)
                     excited = fma(kept, load(initial_to, column + s), excited)
             rate = parameters[k] + simd.total(excited)
+            if len(background):
+                rate += background[event]
+                background[event], event = 1.0 / rate, event + 1
             product *= rate if rate > underflow.SMALLEST else 0.0
             if not 1e-50 < product < 1e50:
                 value, product = value + np.log(product), 1.0
@@ -210,7 +213,7 @@ def _many_types(
 def _put(array: Floats, index: int, value: float) -> None:
     """`array[index] = value` as a vector store: a vector load after a scalar store stalls."""
     first = index & -LANES
-    store(array, first, where(load(_LANE_NUMBERS, 0) == index - first, value, load(array, first)))
+    store(array, first, where(load(vm.LANE_NUMBERS, 0) == index - first, value, load(array, first)))
 
 
 @inlined
@@ -225,7 +228,7 @@ def _fading_mass(decay: float, begin: float, length: float) -> tuple[float, floa
 @compiled
 def trace(parameters: Floats, timeline: Floats, weighted: bool = False) -> Floats:
     """The intensity and compensators at every row, in O(nM²)."""
-    if not _in_range(parameters, timeline):
+    if not in_range(parameters, timeline):
         return np.full((3, used_rows(timeline)), np.nan)
     if len(parameters) == 3 and not weighted:
         out = one_type.trace(parameters, timeline)

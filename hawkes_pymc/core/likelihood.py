@@ -1,7 +1,7 @@
 """What every likelihood gives, and the parts that they share."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Likelihood(NamedTuple):
     """
 
     value_and_gradient: Callable[[Floats, Floats], tuple[float, Floats]]
-    trace: Callable[[Floats, Floats], Floats]
+    trace: Any = None  # of the same arguments; only a distribution needs it
 
 
 @inlined
@@ -36,6 +36,15 @@ def used_rows(timeline: Floats) -> int:
     while n > 0 and timeline[ROLE, n - 1] == np.inf:
         n -= 1
     return n
+
+
+@inlined
+def count_scored(timeline: Floats) -> int:
+    """The number of scored events."""
+    count = 0
+    for role in timeline[ROLE]:
+        count += role == SCORED
+    return count
 
 
 @inlined

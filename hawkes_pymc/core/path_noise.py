@@ -10,7 +10,8 @@ precision. That centres just the swings that such data would fix, at any volatil
 of the noise is corrected exactly, so the choice of precision and centre affects only the speed.
 
 Parameters are `(log start, drift, reversion, volatility, centre)`. The context is three rows laid
-end to end: the time since the point before, 1 where a path begins anew, and the precision.
+end to end: the time since the point before, 1 where a path begins anew, and the precision. A
+fourth may say how far above `centre` each point is taken to have been observed.
 """
 
 import math
@@ -33,13 +34,14 @@ def transition(reversion: float, wait: float) -> tuple[float, float, float]:
 
 
 @compiled
-def _smoother(parameters: Floats, context: Floats) -> Floats:
+def _smoother(parameters: Floats, context: Floats, n: int) -> Floats:
     reversion, volatility = parameters[2], parameters[3]
-    drift, n = parameters[1] - reversion * parameters[4], len(context) // 3
+    drift = parameters[1] - reversion * parameters[4]
     tape, precision, pull = np.empty((n, 9)), 0.0, 0.0
     for i in range(n - 1, -1, -1):
         kept, span, spread = transition(reversion, context[i])
         sd, precision = volatility * spread, precision + context[2 * n + i]
+        pull += context[2 * n + i] * context[3 * n + i] if len(context) > 3 * n else 0.0
         trust = 1 / (1 + sd * sd * precision)
         tape[i, _KEPT], tape[i, _SPAN], tape[i, _SD] = kept, span, sd
         tape[i, _PRECISION], tape[i, _PULL], tape[i, _TRUST] = precision, pull, trust
@@ -52,9 +54,9 @@ def _smoother(parameters: Floats, context: Floats) -> Floats:
 def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats, float, Floats]:
     """The path, the log of its noise's density over a standard normal one, and a tape."""
     n, centre = len(noise), parameters[4]
-    if len(context) != 3 * n:
+    if len(context) != 3 * n and len(context) != 4 * n:
         raise ValueError("the noise and the path have different lengths")
-    tape, path, drift = _smoother(parameters, context), np.empty(n), parameters[1]
+    tape, path, drift = _smoother(parameters, context, n), np.empty(n), parameters[1]
     drift -= parameters[2] * centre
     x, density, product = 0.0, 0.0, 1.0
     for i, z in enumerate(noise):
@@ -77,7 +79,7 @@ def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats,
 def inverse(parameters: Floats, path: Floats, context: Floats) -> Floats:
     """The noise of a path. Every wait must be positive."""
     n, centre = len(path), parameters[4]
-    tape, noise, x = _smoother(parameters, context), np.empty(n), 0.0
+    tape, noise, x = _smoother(parameters, context, n), np.empty(n), 0.0
     drift = parameters[1] - parameters[2] * centre
     for i in range(n):
         x = parameters[0] - centre if context[n + i] else x

@@ -90,6 +90,22 @@ def constrain(points: Floats, table: Floats) -> Floats:
     return values
 
 
+@compiled
+def log_prior_at(x: float, table: Floats, i: int) -> tuple[float, float]:
+    """Scalar i's value at an unconstrained point, and the prior's log density of that point."""
+    value, _, jacobian, _ = onto_support(x, table[LOWER, i], table[UPPER, i])
+    return value, bounded_log_prior(table[:, i], value)[0] + jacobian
+
+
+@compiled
+def total_log_prior(values: Floats, table: Floats) -> float:
+    """Of all the scalars, less a constant."""
+    total = 0.0
+    for i in range(len(values)):
+        total += bounded_log_prior(table[:, i], values[i])[0]
+    return total
+
+
 def unconstrain(values: Floats, table: Floats) -> Floats:
     """The inverse of `constrain`."""
     above = np.where(np.isfinite(table[LOWER]), values - table[LOWER], 1.0)

@@ -12,7 +12,10 @@ from hawkes_pymc.core.simd import LANES, fma, where
 
 Vector = Any
 
-_LOG2 = math.log(2.0)
+#: Each lane's number.
+LANE_NUMBERS = np.arange(float(LANES))
+
+_LOG2, _ROOT2 = math.log(2.0), math.sqrt(2.0)
 _LOG2_HIGH = math.floor(_LOG2 * 2**32) / 2**32  # exact when multiplied by an exponent
 _LOG2_LOW = 1.9082149292705877e-10
 # Adding this rounds to an integer, and leaves the biased exponent in the low bits.
@@ -49,6 +52,21 @@ def fade(x: Vector) -> tuple[Vector, Vector]:
     """What is kept and what is lost, `exp(x)` and `1 - exp(x)`, for x <= 0. Neither cancels."""
     scale, q = _reduce(x)
     return fma(scale, q, scale), (1.0 - scale) - scale * q
+
+
+@inlined
+def log(x: Vector) -> Vector:
+    """`log(x)` for positive, finite and normal x, to 4e-16 or a few ulps."""
+    fraction, power = simd.mantissa(x), simd.offset_exponent(x) - (2.0**52 + 1023)
+    is_high = fraction > _ROOT2
+    fraction, power = where(is_high, fraction * 0.5, fraction), where(is_high, power + 1.0, power)
+    z = (fraction - 1.0) / (fraction + 1.0)  # the logarithm is 2 atanh(z), and |z| < 0.172
+    z2 = z * z
+    z4 = z2 * z2
+    low = fma(fma(z2, 2 / 7, 2 / 5), z4, fma(z2, 2 / 3, 2.0))
+    high = fma(fma(z2, 2 / 19, 2 / 17), z4, fma(z2, 2 / 15, 2 / 13))
+    series = fma(fma(high, z4, fma(z2, 2 / 11, 2 / 9)), z4 * z4, low)
+    return fma(power, _LOG2, z * series)
 
 
 @inlined

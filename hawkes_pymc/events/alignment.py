@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.columns import as_numbers
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import as_gaps
@@ -15,12 +16,28 @@ from hawkes_pymc.events.window import as_gaps
 
 def require_events(events: Any, name: str = "events") -> Events:
     """Refuse anything else with the way to make it."""
+    if isinstance(events, Counts):
+        raise NotSupported(
+            "This needs event times, but these are `Counts`. Use `hp.DiscreteHawkes` (--model "
+            'discrete), or `hp.Hawkes().fit(counts, method="moments")`.'
+        )
     if not isinstance(events, Events):
         raise InputError(
             f"{name} must be `Events`, not {type(events).__name__}. "
             "Use `hp.Events(times, start=..., end=...)` or `hp.read_events(path)`."
         )
     return events
+
+
+def require_counts(counts: Any, name: str = "counts") -> Counts:
+    """Refuse anything else with the way to make it."""
+    if not isinstance(counts, Counts):
+        way = "`events.bin(width)`" if isinstance(counts, Events) else "`hp.Counts(array)`"
+        raise InputError(
+            f"{name} must be `Counts`, not {type(counts).__name__}. "
+            f"Use {way} or `hp.read_counts(path)`."
+        )
+    return counts
 
 
 def with_type_count(events: Events, count: int) -> Events:
@@ -172,12 +189,18 @@ def overlap_and_hole(new: Events, old: Events) -> tuple[float, float]:
     return longest(shared), longest(hole)
 
 
-def difference(a: Events, b: Events) -> str | None:
+def difference(a: Events | Counts, b: Events | Counts) -> str | None:
     """What keeps scores on these two from being compared, if anything."""
+    if type(a) is not type(b):
+        return "kinds of data"
     if a._clock != b._clock:
         return "units or origins"
     if a.type_names != b.type_names and max(len(a.type_names), len(b.type_names)) > 1:
         return "types"
+    if isinstance(a, Counts) or isinstance(b, Counts):
+        if (a.start, a.end) != (b.start, b.end):
+            return "windows"
+        return None if np.array_equal(a._scored, b._scored, equal_nan=True) else "counts"  # type: ignore[arg-type]
     if not all(map(np.array_equal, a._window.spans, b._window.spans)):
         return "windows"
     same = all(

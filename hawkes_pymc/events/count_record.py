@@ -180,3 +180,15 @@ def _as_times(index: pd.Index) -> pd.Index | None:
         return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
     except (ValueError, TypeError):
         return None
+
+
+def count_timeline(table: Floats, n_history: int) -> Floats:
+    """Counts as every likelihood takes them: by type and bin, with `-1 - count` where not scored.
+
+    A missing bin excites as much as the last known one of its type.
+    """
+    known = ~np.isnan(table)
+    latest = np.maximum.accumulate(known * np.arange(len(table))[:, None])
+    sizes = np.nan_to_num(np.take_along_axis(table, latest, axis=0))
+    known[:n_history] = False
+    return np.ascontiguousarray(np.where(known, sizes, -1 - sizes).T)

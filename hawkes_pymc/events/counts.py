@@ -8,10 +8,15 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.errors import InputError, TooManyEvents, warn
 from hawkes_pymc.events.clock import Clock
 from hawkes_pymc.events.count_alignment import continued
-from hawkes_pymc.events.count_record import UNLABELLED, CountRecord, build_count_record
+from hawkes_pymc.events.count_record import (
+    UNLABELLED,
+    CountRecord,
+    build_count_record,
+    count_timeline,
+)
 from hawkes_pymc.events.grid import SLACK
 
 if TYPE_CHECKING:
@@ -69,6 +74,19 @@ class Counts:
     def _with(self, **changes: Any) -> "Counts":
         return self._of(replace(self._record, **changes))
 
+    def _filled(self, scored: Floats, parameters: Draw, max_events: int) -> "Counts":
+        """With these simulated bins after the history. Those that are missing stay so."""
+        if np.isinf(scored).any():
+            raise TooManyEvents.past(max_events)
+        record = self._record
+        table = np.vstack([record.table[: record.n_history], scored + 0 * self._scored])
+        return self._with(table=table, parameters=parameters, notes=(), warnings=())
+
+    def _following(self, bins: int) -> "Counts":
+        """Empty bins after these, which become their history."""
+        table = self._record.table
+        return self._with(table=np.pad(table, [(0, bins), (0, 0)]), n_history=len(table))
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("Counts are immutable. Build new ones, or use `between` or `select`.")
 
@@ -81,6 +99,44 @@ class Counts:
     @property
     def _clock(self) -> Clock:
         return self._record.clock
+
+    @property
+    def _scored(self) -> Floats:
+        """By bin and type, with NaN where missing."""
+        return self._record.table[self._record.n_history :]
+
+    @cached_property
+    def _total(self) -> int:
+        return int(np.nansum(self._scored))
+
+    @cached_property
+    def _term_types(self) -> Ints:
+        """The type of each term of the log-likelihood: bin after bin, less the missing."""
+        return np.nonzero(~np.isnan(self._scored))[1]
+
+    @property
+    def _size(self) -> str:
+        return f"{len(self):,} bins of counts"
+
+    @cached_property
+    def _timeline(self) -> Floats:
+        """As `core.discrete` takes the counts."""
+        return count_timeline(self._record.table, self._record.n_history)
+
+    def _instant(self, value: Any, name: str) -> float:
+        return float(self._edges(self._record.grid.position(value, name)))
+
+    def _dates(self, times: Floats) -> pd.Index:
+        """Of bins' edges. Calendar months are not evenly spaced."""
+        return self._labels(np.round((times - self._record.first) / self.width))
+
+    def _duration(self, value: Any, name: str) -> float:
+        """In bins, as a plain number is."""
+        return self._record.grid.length(value, name)
+
+    def _edges(self, rows: Any) -> Floats:
+        """The left edges of any rows, as numbers."""
+        return self._record.first + self.width * np.asarray(rows)
 
     def _labels(self, rows: Any) -> pd.Index:
         """The dates or left edges of any rows, counted from the first of the history."""

@@ -10,13 +10,14 @@ import pandas as pd
 from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events import layout
+from hawkes_pymc.events.binning import binned_record
 from hawkes_pymc.events.clock import Clock
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.record import Record, build_record
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.shocks import as_shocks
 from hawkes_pymc.events.ties import TOLERATED, tied
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.timeline import INITIAL, SHOCK
 
 if TYPE_CHECKING:
@@ -308,22 +309,35 @@ class Events:
             notes=(*record.notes, note),
         )
 
-    def bin(self, width: Any) -> pd.DataFrame:
-        """Counts in bins from the start: a row for each left edge, a column for each type.
+    @property
+    def _total(self) -> int:
+        return len(self)
 
-        Sequences are added up. The last bin holds `end`, and may be short.
+    @property
+    def _term_types(self) -> Ints:
+        """The type of each term of the log-likelihood."""
+        return self.types
+
+    @property
+    def _size(self) -> str:
+        return f"{len(self):,} events"
+
+    def _instant(self, value: Any, name: str) -> float:
+        return self._clock.instant(value, name)
+
+    def _dates(self, times: Floats) -> pd.Index:
+        return self._clock.dates(times)
+
+    def _duration(self, value: Any, name: str) -> float:
+        return self._clock.duration(value, name)
+
+    def bin(self, width: Any) -> Counts:
+        """Counts in bins from the start, with sequences added up.
+
+        The last bin holds `end`, and may be short. A bin that overlaps a gap is missing. `notes`
+        reports both.
         """
-        width = self._clock.duration(width, "width")
-        first, kinds = self._window.starts.min(), len(self.type_names)
-        bins = max(1, int(np.ceil((self._window.ends.max() - first) / width - 1e-9)))
-        if bins * kinds > MAX_CELLS:
-            raise InputError(f"width={width:g} gives {bins:,} bins, which is too many.")
-        # The nudge keeps an event on an edge, such as 0.3 with width 0.1, out of the bin before.
-        index = np.minimum(((self.times - first) / width + 1e-9).astype(np.int64), bins - 1)
-        counts = np.bincount(index * kinds + self.types, minlength=bins * kinds)
-        edges = first + width * np.arange(bins)
-        labels = pd.Index(edges if self.origin is None else self._clock.dates(edges), name="bin")
-        return pd.DataFrame(counts.reshape(bins, kinds), index=labels, columns=self.type_names)
+        return Counts._of(binned_record(self._record, self._duration(width, "width")))
 
     def to_frame(self) -> pd.DataFrame:
         """The scored events, one in each row, with the columns that apply."""

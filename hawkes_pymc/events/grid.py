@@ -101,6 +101,10 @@ class Grid:
             return float(self.positions(pd.DatetimeIndex([timestamp(value, name)]))[0])
         return (self.clock.instant(value, name) - self.first) / self.width
 
+    def length(self, value: Any, name: str) -> float:
+        """A positive number of bins, from that number or from a duration."""
+        return _length(value, self.clock, name) / (1 if _is_number(value) else self.width)
+
     def bins(self, length: Any, name: str) -> int:
         """A whole number of bins, from that number or from a duration."""
         if isinstance(length, bool) or _is_number(length):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_pymc.analysis.posterior import Posterior, named_scalars
+from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.parts.priors import Prior
@@ -78,7 +78,7 @@ def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
     reported = {parameter.name for parameter in posterior.model.derived}
     for parameter in posterior.model.parameters:
         prior = posterior.model.settings[parameter.name]
-        if not isinstance(prior, Prior) or len(posterior) < 20:
+        if not isinstance(prior, Prior) or len(posterior) < 20 or not parameter.shown:
             continue
         for name in sorted({parameter.name, prior.on or parameter.name} & set(every)):
             vague = np.zeros(every[name].shape[2:], bool)
@@ -89,7 +89,7 @@ def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
                 low, high = np.quantile(every[name], [0.05, 0.95], axis=(0, 1))
                 vague |= high > 100 * low
             shown = name if name in reported else parameter.name
-            flags = named_scalars({shown: vague[None, None]}, posterior.events.type_names)
+            flags = posterior.scalars({shown: vague[None, None]})
             found += [label for label, flag in flags.items() if flag.item()]
     return list(dict.fromkeys(found))
 

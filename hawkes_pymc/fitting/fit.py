@@ -1,10 +1,8 @@
 """`Fit`: a posterior, and every question that can be put to it."""
 
-from dataclasses import asdict, dataclass, field
-from functools import cache, cached_property
-from importlib.metadata import version
+from dataclasses import asdict, replace
+from functools import cached_property
 from pathlib import Path
-from platform import python_version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,34 +20,16 @@ from hawkes_pymc.files import PathLike, require_free
 from hawkes_pymc.fitting import groups, storage
 from hawkes_pymc.fitting.diagnostics import uninformed
 from hawkes_pymc.fitting.latents import latent_group
+from hawkes_pymc.fitting.outcome import Run
 from hawkes_pymc.fitting.summary import findings, summary_table
 from hawkes_pymc.plots.check import Check
 from hawkes_pymc.plots.curves import plot_curve
 from hawkes_pymc.plots.families import plot_families
 from hawkes_pymc.plots.forecast import Forecast
 from hawkes_pymc.plots.overview import plot_overview
-from hawkes_pymc.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@cache
-def _versions() -> dict[str, str]:
-    others = {name: version(name) for name in ("pymc", "nutpie", "arviz", "numba", "numpy")}
-    return {"hawkes-pymc": __version__, "python": python_version(), **others}
-
-
-@dataclass(frozen=True)
-class Run:
-    """How a fit was made. `problems` mean that it has not converged; `remarks` do not."""
-
-    method: str
-    seed: int | None = None
-    seconds: float | None = None
-    problems: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
 
 
 class Fit:
@@ -63,6 +43,9 @@ class Fit:
     model : the model, with every prior explicit.
     events : the events as the model scores them.
     """
+
+    _check: Any = Check
+    _forecast: Any = Forecast
 
     def __init__(self, posterior: Posterior, run: Run, stored: dict[str, Any]) -> None:
         self.model: Any = posterior.model
@@ -130,28 +113,36 @@ class Fit:
         """Test whether the model describes the data."""
         if draws is None and isinstance(seed, int) and seed == 0:
             return self._usual_check
-        return Check(self._posterior, draws, seed)
+        return self._check(self._posterior, draws, seed)
 
     @cached_property
     def _usual_check(self) -> Check:
-        return Check(self._posterior, None, 0)
+        return self._check(self._posterior, None, 0)
 
     def forecast(
         self,
         horizon: Any,
         *,
-        history: Events | None = None,
+        history: Any = None,
         paths: int = 1000,
         max_events: int | None = None,
+        covariates: Any = None,
         seed: Seed = None,
-    ) -> Forecast:
-        """Simulate what follows the fitted window, or a newer `history`, with no refit."""
-        past = self.events if history is None else scores.adopted(self._posterior, history)
-        return Forecast(self._posterior, past, horizon, paths, max_events, seed)
+    ) -> Any:
+        """Simulate what follows the fitted window, or a newer `history`, with no refit.
 
-    def replicate(
-        self, n: int, *, max_events: int | None = None, seed: Seed = None
-    ) -> list[Events]:
+        `covariates` gives a `Covariates` baseline the rows that follow its own.
+        """
+        posterior = self._with_covariates(covariates)
+        past = self.events if history is None else scores.adopted(posterior, history)
+        return self._forecast(posterior, past, horizon, paths, max_events, seed)
+
+    def _with_covariates(self, table: Any) -> Posterior:
+        if table is None:
+            return self._posterior
+        return replace(self._posterior, model=self.model.with_covariates(table, self.events))
+
+    def replicate(self, n: int, *, max_events: int | None = None, seed: Seed = None) -> list[Any]:
         """`n` posterior predictive data sets, with the same window and history."""
         rng = np.random.default_rng(seed)
         return replicates.replicate(self._posterior, require_count(n, "n"), rng, max_events)
@@ -176,6 +167,14 @@ class Fit:
             parents.draw_forest(self._posterior, np.random.default_rng(seed))
         )
 
+    def baseline(self, interval: float = 0.9) -> pd.DataFrame:
+        """A baseline that varies, over the window: its mean, median and interval."""
+        return curve_table(self._posterior, curve_of(self._posterior, "baseline"), interval)
+
+    def branching(self, interval: float = 0.9) -> pd.DataFrame:
+        """A branching ratio that changes, in each bin. With several types, the spectral radius."""
+        return curve_table(self._posterior, curve_of(self._posterior, "branching"), interval)
+
     def jumps(self, interval: float = 0.9) -> pd.DataFrame:
         """Each scored event's latent jump, given all the events: its mean, median and interval."""
         return curve_table(self._posterior, curve_of(self._posterior, "jumps"), interval)
@@ -186,22 +185,24 @@ class Fit:
 
     def score(
         self,
-        events: Events,
+        events: Any,
         *,
         in_sample: bool = False,
         gain: bool = False,
+        covariates: Any = None,
         draws: int | None = None,
     ) -> float:
         """The log predictive density of held-out events, given all that came before them.
 
         With `gain`, it is the excess over a Poisson fit, in nats for each event.
         """
-        test = scores.held_out(self._posterior, events, in_sample)
-        total = float(scores.predictive_terms(self._posterior, test, draws).sum())
+        posterior = self._with_covariates(covariates)
+        test = scores.held_out(posterior, events, in_sample)
+        total = float(scores.predictive_terms(posterior, test, draws).sum())
         if total == -np.inf:
-            self.model.explain_zero(self._posterior.centre(), test)
+            posterior.model.explain_zero(posterior.centre(), test)
         if gain:
-            return (total - scores.poisson_score(self.events, test)) / max(len(test), 1)
+            return (total - scores.poisson_score(self.events, test)) / max(test._total, 1)
         return total
 
     def add_log_likelihood(self, blocks: int | None = None) -> Any:
@@ -237,12 +238,17 @@ class Fit:
         if kind in self.model.curves:
             return plot_curve(curve_of(self._posterior, kind), self.events)
         if kind == "overview":
-            return plot_overview(self._posterior, intensity_band(self._posterior))
+            return self._plot_overview()
         if kind == "families":
-            rng = np.random.default_rng(seed)
-            return plot_families([parents.draw_forest(self._posterior, rng) for _ in range(8)])
+            return self._plot_families(np.random.default_rng(seed))
         kinds = ("overview", "families", *self.model.curves)
         raise InputError(f"kind must be one of {kinds} for this fit, not {kind!r}.")
+
+    def _plot_overview(self) -> "Figure":
+        return plot_overview(self._posterior, intensity_band(self._posterior))
+
+    def _plot_families(self, rng: np.random.Generator) -> "Figure":
+        return plot_families([parents.draw_forest(self._posterior, rng) for _ in range(8)])
 
     def report(
         self, path: PathLike, *, horizon: Any = None, seed: Seed = 0, overwrite: bool = False
@@ -268,7 +274,7 @@ class Fit:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
-        title = f"{type(self.model).__name__} fit to {len(self.events):,} events"
+        title = f"{self.model.title} fit to {self.events._size}"
         title += f" ({self.method}, {state})"
         summary = self.summary()
         shown = summary.drop(columns="note").dropna(axis=1, how="all")

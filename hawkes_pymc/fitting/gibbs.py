@@ -10,7 +10,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.fitting.latents import gathered, kept_draws
 from hawkes_pymc.progress import tracked
-from hawkes_pymc.steps.sweep import PARENTS, Sweep
+from hawkes_pymc.steps.sweep import PARENTS, Transition
 
 #: Below this many events, sweeps are mostly Python, and threads only get in each other's way.
 _THREADS_FROM = 1500
@@ -21,23 +21,21 @@ class Chains:
     """They keep their states, so a later `sample` goes on from an earlier one."""
 
     def __init__(
-        self, sweep: Sweep, starts: list[Draw], cores: int | None, rng: np.random.Generator
+        self, sweep: Transition, starts: list[Draw], cores: int | None, rng: np.random.Generator
     ) -> None:
         self.sweep, self.states, self.rngs = (
             sweep,
             [dict(start) for start in starts],
             rng.spawn(len(starts)),
         )
-        self.workers = (
-            (cores or os.cpu_count() or 1) if len(sweep.layout.times) >= _THREADS_FROM else 1
-        )
+        self.workers = (cores or os.cpu_count() or 1) if sweep.size >= _THREADS_FROM else 1
 
     def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:
         """The variables in `keep` and the sweep's statistics, by chain and draw.
 
         If any are kept, `latent` then holds the latent variables at some of these draws.
         """
-        wanted = kept_draws(draws * len(self.states), len(self.sweep.layout.times))
+        wanted = kept_draws(draws * len(self.states), self.sweep.size)
         self._latents: dict[int, Draw] = {i: {} for i in wanted.tolist() if keep}
         edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int))
         records: list[list[Draw]] = [[] for _ in self.states]

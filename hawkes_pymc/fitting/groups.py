@@ -13,6 +13,7 @@ from hawkes_pymc.analysis.replicates import bin_edges
 from hawkes_pymc.analysis.scores import pointwise_log_likelihood, term_edges
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.limits import MAX_CELLS
 
@@ -29,10 +30,10 @@ def posterior_group(posterior: Posterior, derived: Draw) -> xr.Dataset:
     variables, coords = {}, _sample_coords(posterior.shape)
     for parameter in (*model.parameters, *model.derived):
         if parameter.name in values:
-            dims = parameter.dims[: values[parameter.name].ndim - 2]
-            attrs = {"unit": parameter.unit(events.unit)}
-            variables[parameter.name] = ((*SAMPLE, *dims), values[parameter.name], attrs)
-            coords |= dict.fromkeys(dims, events.type_names)
+            axes = parameter.axes(events.type_names)
+            attrs = {"unit": parameter.unit(posterior.rate_unit)}
+            variables[parameter.name] = ((*SAMPLE, *axes), values[parameter.name], attrs)
+            coords |= axes
     return xr.Dataset(variables, coords)
 
 
@@ -53,9 +54,12 @@ def ascent_group(heights: list[float]) -> xr.Dataset:
     return xr.Dataset({"log_likelihood": ("cycle", heights)}, {"cycle": np.arange(len(heights))})
 
 
-def counts_group(counts: Ints, events: Events) -> xr.Dataset:
+def counts_group(counts: Any, events: Events | Counts) -> xr.Dataset:
     """Binned counts: observed, or with a leading axis of replicates."""
     dims, coords = ["bin", "type"], {"bin": bin_edges(events)[:-1], "type": events.type_names}
+    if isinstance(events, Counts):
+        coords["bin"], is_missing = events.to_xarray()["bin"].to_numpy(), np.isnan(events._scored)
+        counts = np.where(is_missing, np.nan, counts) if is_missing.any() else counts
     if counts.ndim == 3:
         counts, dims = counts[None], [*SAMPLE, *dims]
         coords |= _sample_coords(counts.shape)
@@ -65,8 +69,15 @@ def counts_group(counts: Ints, events: Events) -> xr.Dataset:
 
 def log_likelihood_group(posterior: Posterior, blocks: int | None) -> xr.Dataset:
     """The pointwise terms. They are computed when something first reads them."""
-    edges = term_edges(len(posterior.events), blocks)
-    dim = "event" if len(edges) >= len(posterior.events) else "block"
+    count = len(posterior.events._term_types)
+    edges = term_edges(count, blocks)
+    dim = (
+        "block"
+        if len(edges) < count
+        else "event"
+        if isinstance(posterior.events, Events)
+        else "bin"
+    )
     terms = xr.Variable((*SAMPLE, dim), indexing.LazilyIndexedArray(_Terms(posterior, edges)))
     return xr.Dataset({"events": terms}, _sample_coords(posterior.shape) | {dim: edges})
 

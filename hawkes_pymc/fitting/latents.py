@@ -10,6 +10,8 @@ from hawkes_pymc.analysis.posterior import Latent
 from hawkes_pymc.arrays import Draw, Ints
 
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_CELLS = 1000, 100, 4_000_000
+#: A variable's dimension, by the first word of its name.
+_DIMS = {"shock": "shock", "branching": "bin", "sequence": "sequence"}
 
 
 def kept_draws(draws: int, n_events: int) -> Ints:
@@ -31,7 +33,7 @@ def gathered(indices: Ints, draws: list[Draw]) -> Latent | None:
 def latent_group(latent: Latent) -> xr.Dataset:
     """For `idata`. `sample` is each draw's place among the chains laid end to end."""
     variables = {
-        name: (("sample", "shock" if name.startswith("shock") else "event"), array)
+        name: (("sample", _DIMS.get(name.partition("_")[0], "event")), array)
         for name, array in latent.arrays.items()
     }
     return xr.Dataset(variables, {"sample": latent.indices})

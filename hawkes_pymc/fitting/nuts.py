@@ -77,7 +77,7 @@ def _nutpie_model(target: Target, centre: Floats, root: Floats) -> Any:
     width = 1.5 if target.size < 20 else 1.0
 
     def start(seed: int) -> Floats:
-        return width * np.random.default_rng(seed).normal(size=target.size)
+        return np.random.default_rng(seed).normal(0.0, width, (target.size,))
 
     data = target.packed(centre, root)
     return nutpie_model(target.function, draw_recorder(), data, target.size, start)

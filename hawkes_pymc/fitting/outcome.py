@@ -1,5 +1,9 @@
 """What a fitting method is asked for, and what it returns."""
 
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from platform import python_version
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +13,7 @@ from hawkes_pymc.arrays import Draw
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Process
+from hawkes_pymc.version import __version__
 
 
 class Request(NamedTuple):
@@ -45,3 +50,21 @@ class Outcome(NamedTuple):
     groups: dict[str, Any]  # for `idata`
     problems: list[str]
     remarks: list[str]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    others = {name: version(name) for name in ("pymc", "nutpie", "arviz", "numba", "numpy")}
+    return {"hawkes-pymc": __version__, "python": python_version(), **others}
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a fit was made. `problems` mean that it has not converged; `remarks` do not."""
+
+    method: str
+    seed: int | None = None
+    seconds: float | None = None
+    problems: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))

@@ -1,31 +1,30 @@
 """One netCDF file for a fit. `docs/storage.md` describes the format."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.clock import Clock
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.record import Record
-from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import PathLike, atomically
+from hawkes_pymc.fitting.packing import (
+    packed_counts,
+    packed_events,
+    unpacked_counts,
+    unpacked_events,
+)
 
 FORMAT = 1
-_EVENTS = "hawkes_events"
+_EVENTS, _COUNTS = "hawkes_events", "hawkes_counts"
 
 
 class Stored(NamedTuple):
     """The contents of a file: ArviZ's groups, the data, and what JSON can hold."""
 
     groups: dict[str, xr.Dataset]
-    events: Events
+    events: Any
     model: dict[str, Any]
     run: dict[str, Any]
 
@@ -35,9 +34,9 @@ def write(stored: Stored, path: PathLike, overwrite: bool) -> None:
     header = json.dumps({"model": stored.model, "run": stored.run})
     root = xr.Dataset(attrs={"hawkes_pymc_format": FORMAT, "hawkes_pymc": header})
     groups = {name: _checksummed(group) for name, group in stored.groups.items()}
-    tree = xr.DataTree.from_dict(
-        {"/": root, _EVENTS: _checksummed(_packed(stored.events)), **groups}
-    )
+    name = _COUNTS if isinstance(stored.events, Counts) else _EVENTS
+    data = (packed_counts if name == _COUNTS else packed_events)(stored.events)
+    tree = xr.DataTree.from_dict({"/": root, name: _checksummed(data), **groups})
     with atomically(path, overwrite) as draft:
         tree.to_netcdf(draft, engine="h5netcdf")
 
@@ -53,7 +52,10 @@ def read(path: PathLike) -> Stored:
             _require_known_format(tree.attrs.get("hawkes_pymc_format"), path)
             header = json.loads(tree.attrs["hawkes_pymc"])
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-        events = _unpacked(groups.pop(_EVENTS))
+        if _COUNTS in groups:
+            events: Any = unpacked_counts(groups.pop(_COUNTS))
+        else:
+            events = unpacked_events(groups.pop(_EVENTS))
         return Stored(
             {"posterior": groups["posterior"], **groups}, events, header["model"], header["run"]
         )
@@ -84,49 +86,3 @@ def _checksummed(group: xr.Dataset) -> xr.Dataset:
         if variable.ndim and variable.size and variable.dtype.kind in "fiu":
             variable.encoding = {"fletcher32": True}
     return group
-
-
-def _packed(events: Events) -> xr.Dataset:
-    record, origin = events._record, events.origin
-    variables = {
-        name: (("event", f"{name}_column")[: column.ndim], column)
-        for name, column in (record.rows.columns() | {"scored": record.scored}).items()
-    }
-    for name, array in asdict(record.window).items():
-        variables[name] = (("gap", "edge") if name == "gaps" else ("sequence",), array)
-    for name, column in ({} if record.shocks is None else record.shocks.columns()).items():
-        variables[f"shock_{name}"] = (("shock",), column)
-    about = {
-        "unit": events.unit,
-        "origin": None if origin is None else origin.isoformat(),
-        "zone": None
-        if origin is None
-        else getattr(origin.tz, "key", getattr(origin.tz, "zone", None)),
-        "parameters": record.parameters
-        and {k: np.asarray(v).tolist() for k, v in record.parameters.items()},
-    } | {
-        key: getattr(record, key)
-        for key in ("type_names", "sequence_names", "ties", "notes", "warnings")
-    }
-    return xr.Dataset(variables, attrs={"about": json.dumps(about)})
-
-
-def _unpacked(group: xr.Dataset) -> Events:
-    about = json.loads(group.attrs["about"])
-    arrays = {str(name): variable.to_numpy() for name, variable in group.data_vars.items()}
-    window = Window(*(arrays.pop(name) for name in ("starts", "ends", "anchors", "gaps")))
-    scored = arrays.pop("scored").astype(bool)
-    origin = about["origin"] and pd.Timestamp(about["origin"])
-    truth = about["parameters"] and {k: np.array(v)[()] for k, v in about["parameters"].items()}
-    shocks = {k.removeprefix("shock_"): arrays.pop(k) for k in list(arrays) if "shock_" in k}
-    record = Record(
-        Rows(**arrays),
-        scored,
-        window,
-        Clock(about["unit"], origin.tz_convert(about["zone"]) if about["zone"] else origin),
-        ties=about["ties"],
-        parameters=truth,
-        shocks=Rows(**shocks) if shocks else None,
-        **{key: tuple(about[key]) for key in ("type_names", "sequence_names", "notes", "warnings")},
-    )
-    return Events._of(record)

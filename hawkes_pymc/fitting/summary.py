@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.analysis.posterior import Posterior, named_scalars, tails
+from hawkes_pymc.analysis.posterior import Posterior, tails
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.fitting.diagnostics import listing, mixing
 
@@ -18,16 +18,14 @@ def summary_table(
     interval: float,
 ) -> pd.DataFrame:
     """A row for each free or derived scalar, with its median inside an equal-tailed interval."""
-    model, events, values = posterior.model, posterior.events, posterior.values | derived
+    model, values = posterior.model, posterior.values | derived
     levels = tails(interval)
     is_point, rows = len(posterior) == 1, {}
     ratio = "spectral_radius" if "spectral_radius" in values else "branching"
     for parameter in (*model.parameters, *model.derived):
         if parameter.name not in values:
             continue
-        for name, draws in named_scalars(
-            {parameter.name: values[parameter.name]}, events.type_names
-        ).items():
+        for name, draws in posterior.scalars({parameter.name: values[parameter.name]}).items():
             with np.errstate(invalid="ignore", over="ignore"):
                 sd = draws.std() if np.isfinite(draws).all() else np.inf
                 spread = [sd, *np.quantile(draws, list(levels.values()), method="inverted_cdf")]
@@ -35,7 +33,12 @@ def summary_table(
             notes = ["uninformed"] if name in vague else []
             if name == ratio and not is_point:
                 notes += [f"{_CHANCES[key]} = {p:.3g}" for key, p in probabilities.items()]
-            rows[name] = [*moments, parameter.unit(events.unit), *mixing(draws), "; ".join(notes)]
+            rows[name] = [
+                *moments,
+                parameter.unit(posterior.rate_unit),
+                *mixing(draws),
+                "; ".join(notes),
+            ]
     columns = [
         "mean",
         "sd",

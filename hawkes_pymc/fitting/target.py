@@ -38,7 +38,7 @@ class Target:
         self.size = self._slots.shape[1]
         #: The parameters come first, and then the noises.
         self.n_parameters = self.size - sum(noises.values())
-        self.dense = self.size <= DENSE_UP_TO and not noises
+        self.dense = self.size <= DENSE_UP_TO and model.has_modes
 
     def packed(self, centre: Floats, root: Floats, method: str = "nuts") -> Floats:
         """The data of `function`. "map" leaves the Jacobian out, and "mle" the priors too."""

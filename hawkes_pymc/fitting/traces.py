@@ -10,6 +10,7 @@ from hawkes_pymc import compat
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Process
 
@@ -41,33 +42,34 @@ def posterior_from(model: Process, events: Events, draws: Mapping[Any, Any]) -> 
         if name not in draws:
             raise InputError(
                 f"The trace has no variable {name!r}; it has {sorted(map(str, draws))}. "
-                f"If it was fixed, say so: {type(model).__name__}({name}=...)."
+                f"If it was fixed, say so: {model.title}({name}=...)."
             )
-        array = np.array(_ordered(draws[name], parameter.dims, events), dtype=np.float64)
-        shape = array.shape[2:]
-        if array.ndim < 2 or not array.size or (shape != prior.shape and np.prod(shape) != 1):
+        array = np.array(_ordered(draws[name], parameter, events), dtype=np.float64)
+        shape, wanted = array.shape[2:], parameter.shape(len(events.type_names))
+        if array.ndim < 2 or not array.size or (shape != wanted and np.prod(shape) != 1):
             raise InputError(
                 f"{name} has shape {array.shape} in the trace, but needs (chain, draw) and then "
-                f"{prior.shape}."
+                f"{wanted}."
             )
         parameter.accept(array)
-        if shape != prior.shape:  # one value for all the types
-            array = array.reshape(*array.shape[:2], *[1] * len(prior.shape))
-        values[name] = np.broadcast_to(array, array.shape[:2] + prior.shape).copy()
+        if shape != wanted:  # one value for all the types
+            array = array.reshape(*array.shape[:2], *[1] * len(wanted))
+        values[name] = np.broadcast_to(array, array.shape[:2] + wanted).copy()
     shapes = {array.shape[:2] for array in values.values()} or {(1, 1)}
     if len(shapes) > 1:
         raise InputError(f"The trace's variables differ in their chains and draws: {shapes}.")
     return Posterior(model, events, values, shapes.pop())
 
 
-def _ordered(variable: Any, dims: tuple[str, ...], events: Events) -> Any:
+def _ordered(variable: Any, parameter: Parameter, events: Events) -> Any:
     """Named axes in our order, and labelled types in the events' order."""
     if not isinstance(variable, xr.DataArray):
         return variable
     if not {"chain", "draw"} <= set(variable.dims):
         raise InputError(f"{variable.name} needs the dims chain and draw, but has {variable.dims}.")
-    variable = variable.transpose("chain", "draw", *(d for d in dims if d in variable.dims), ...)
-    for dim in variable.dims[2:]:
+    dims = [dim for dim in parameter.dims if dim in variable.dims]
+    variable = variable.transpose("chain", "draw", *dims, ...)
+    for dim in variable.dims[2 : variable.ndim - bool(parameter.axis)]:
         if dim in variable.coords and set(variable[dim].to_numpy().tolist()) == set(
             events.type_names
         ):

@@ -18,7 +18,8 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.shocks import as_shocks
-from hawkes_pymc.ops.random import TimelineDistribution, TimelineRV, as_float64, set_stage
+from hawkes_pymc.ops.likelihood import as_float64
+from hawkes_pymc.ops.random import TimelineDistribution, TimelineRV, set_stage
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.simulate.contagion import Contagion, simulate_contagion
 

@@ -11,10 +11,10 @@ from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.alignment import with_jumps, with_type_count, without_types
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.contagion import ContagionProcess
+from hawkes_pymc.ops.likelihood import as_float64
 from hawkes_pymc.ops.random import (
     TimelineDistribution,
     TimelineRV,
-    as_float64,
     known_timeline,
     set_stage,
 )
@@ -42,7 +42,7 @@ def _count_types(arguments: dict[str, Any]) -> int | None:
     return next(iter(lengths.values()), None)
 
 
-def _by_type(m: int, baseline: Any, matrices: list[Any], initial: Any) -> list[Any]:
+def by_type(m: int, baseline: Any, matrices: list[Any], initial: Any) -> list[Any]:
     """A vector and then matrices at their full shapes, with `initial` last if there is one."""
     pieces = [as_float64(value) for value in (baseline, *matrices)]
     if initial is not None and not (np.isscalar(initial) and initial == 0):
@@ -99,7 +99,7 @@ class HawkesProcess(TimelineDistribution):
     ) -> Any:
         given = {"baseline": baseline, "branching": branching, "decay": decay, "initial": initial}
         stage, m, room = set_stage(like, start, end, max_events, _count_types(given))
-        pieces = _by_type(m, baseline, [branching, decay], initial)
+        pieces = by_type(m, baseline, [branching, decay], initial)
         return cls.assemble(pieces, [], stage, room, **kwargs)
 
 
@@ -251,8 +251,8 @@ class MarkedProcess(TimelineDistribution):
             stage = pt.concatenate(
                 [stage, pt.zeros((MARK + m - stage.type.shape[0], stage.shape[1]))]
             )
-        extras = _by_type(m, baseline, list(law.values()), None)[1:]
-        return cls.assemble(_by_type(m, baseline, [decay], initial), extras, stage, room, **kwargs)
+        extras = by_type(m, baseline, list(law.values()), None)[1:]
+        return cls.assemble(by_type(m, baseline, [decay], initial), extras, stage, room, **kwargs)
 
     @classmethod
     def complete_data(cls, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
@@ -264,5 +264,5 @@ class MarkedProcess(TimelineDistribution):
             int(known_timeline(kwargs["like"])[TYPE, 0]),
         )
         matrices = [shape / (kwargs["jump_rate"] * decay), decay, shape]
-        pieces = _by_type(m, kwargs["baseline"], matrices, kwargs.get("initial"))
+        pieces = by_type(m, kwargs["baseline"], matrices, kwargs.get("initial"))
         return complete.latent_jumps, pt.concatenate([piece.ravel() for piece in pieces])

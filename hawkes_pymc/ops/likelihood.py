@@ -1,4 +1,4 @@
-"""PyTensor Ops around any likelihood in `core`, named by its module."""
+"""PyTensor Ops around any likelihood in `core`, named by its module, or as "module:NAME"."""
 
 from hashlib import sha256
 from importlib import import_module
@@ -37,7 +37,8 @@ class _CoreOp(Op):
 
     @property
     def likelihood(self) -> Likelihood:
-        return import_module(self.module).LIKELIHOOD
+        module, _, name = self.module.partition(":")
+        return getattr(import_module(module), name or "LIKELIHOOD")
 
     def _inputs(self, *values: Any, ranks: tuple[int, ...] = (1, 2)) -> list[Any]:
         inputs = [pt.as_tensor_variable(value).astype("float64") for value in values]
@@ -104,6 +105,31 @@ class WeightedGradient(_CoreOp):
         for k, step in zip(*weight_steps(weights), strict=True):
             part = up_to_event(timeline, k)
             outputs[0][0] += step * self.likelihood.value_and_gradient(parameters, part)[1]
+
+
+def log_likelihood(module: str, pieces: list[Any], timeline: Any) -> Any:
+    """The scalar, from the pieces of the flat parameters."""
+    return LogLikelihood(module)(vector(pieces), timeline)[0]
+
+
+def joined(pieces: list[Any]) -> Any:
+    """As `core.pieces.joined`, for tensors. A piece may be a list of tensors."""
+    flat = [vector(piece if isinstance(piece, list) else [piece]) for piece in pieces]
+    return vector([len(flat), *(piece.shape[0] for piece in flat), *flat])
+
+
+def vector(parts: list[Any]) -> Any:
+    """Tensors of any shape, end to end."""
+    flat = [as_float64(part).ravel() for part in parts]
+    return pt.concatenate(flat) if flat else pt.constant(np.empty(0))
+
+
+def as_float64(value: Any) -> Any:
+    """As a tensor. PyTensor would make a Python 0.5 a float32."""
+    try:
+        return pt.as_tensor_variable(np.asarray(value, dtype=np.float64))
+    except (TypeError, ValueError):
+        return pt.as_tensor_variable(value).astype("float64")
 
 
 @register_specialize

@@ -20,12 +20,19 @@ from hawkes_pymc.compat import versioned_op
 from hawkes_pymc.ops.likelihood import CACHE_SALT
 
 
+def mapped(name: str, core: ModuleType, parameters: Any, noise: Any, context: Any) -> Any:
+    """The values. Their density is added to the open model."""
+    values, density, _ = NoiseMap(core.__name__)(
+        *(pt.as_tensor_variable(x).ravel() for x in (parameters, noise)), context
+    )
+    pm.Potential(f"{name}_density", density)
+    return values
+
+
 def from_noise(name: str, core: ModuleType, parameters: list[Any], noise: Any, context: Any) -> Any:
     """The latent variable `name` in the open model, with the density that makes its law exact."""
     inputs = pt.stack([pt.as_tensor_variable(x).astype("float64") for x in parameters])
-    values, density, _ = NoiseMap(core.__name__)(inputs, noise, context)
-    pm.Potential(f"{name}_density", density)
-    return pm.Deterministic(name, values)
+    return pm.Deterministic(name, mapped(name, core, inputs, noise, context))
 
 
 class _NoiseOp(Op):

@@ -16,7 +16,7 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_type_count
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.augmented import CompleteLogLikelihood
-from hawkes_pymc.ops.likelihood import Pointwise
+from hawkes_pymc.ops.likelihood import Pointwise, vector
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.simulate.cluster import Offspring, simulate_clusters
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
@@ -134,12 +134,8 @@ class TimelineDistribution(Continuous):
     ) -> Any:
         """The random variable, from scalar or flat pieces."""
         kwargs.pop("shape", None)  # PyMC passes the observed shape, which draws do not share
-
-        def flat(pieces: list[Any]) -> Any:
-            vectors = [pt.as_tensor_variable(piece).astype("float64").ravel() for piece in pieces]
-            return pt.concatenate(vectors) if vectors else pt.constant(np.empty(0))
-
-        return super().dist([flat(parameters), flat(extras), stage, np.int64(max_events)], **kwargs)
+        inputs = [vector(parameters), vector(extras), stage, np.int64(max_events)]
+        return super().dist(inputs, **kwargs)
 
 
 def known_timeline(like: Any) -> Floats:
@@ -170,11 +166,3 @@ def set_stage(
         raise InputError(f"The parameters are for {n_types} types, but the events have {found}.")
     room = event_cap(max_events, max(10_000, 5 * timeline.shape[1])) if has_window else 0
     return pt.as_tensor_variable(like), found, room
-
-
-def as_float64(value: Any) -> Any:
-    """As a tensor. PyTensor would make a Python 0.5 a float32."""
-    try:
-        return pt.as_tensor_variable(np.asarray(value, dtype=np.float64))
-    except (TypeError, ValueError):
-        return pt.as_tensor_variable(value).astype("float64")

@@ -21,14 +21,16 @@ def build_model(model: Process, events: Events, augmented: bool) -> Any:
     An augmented one holds constants, not `pm.Data`, since its step methods would not see a change.
     """
     labels, graph = events.type_names, model.graph(events)
-    coords = dict.fromkeys(("type", "source", "target"), labels) if len(labels) > 1 else {}
+    coords: dict[str, Any] = dict.fromkeys(("type", "source", "target") * (len(labels) > 1), labels)
+    coords |= {dim: x for p in model.parameters for dim, x in p.axes(labels).items()}
     data = _constant if augmented else _data
     with pm.Model(coords=coords, model=None) as built:  # a caller's open model must not adopt it
         values = {name: data(name, value) for name, value in graph.constants.items()}
         for parameter in model.parameters:
             name, setting = parameter.name, model.settings[parameter.name]
             if isinstance(setting, Prior):
-                name, dims = setting.on or name, parameter.dims[: len(setting.shape)]
+                name, dims = setting.on or name, tuple(parameter.axes(labels))
+                dims = dims if setting.shape == parameter.shape(len(labels)) else ()
                 values[name] = _free(name, setting, data(f"{name}_prior", setting.constants), dims)
             elif name in graph.variables:
                 values[name] = data(name, setting)

@@ -1,13 +1,14 @@
 """What a model declares about its parameters, and what a user may set them to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts.priors import Prior
 
 #: A fixed value, a prior, or None for the default prior.
@@ -29,7 +30,10 @@ def unit_text(power: int | str, time_unit: str | None) -> str:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A quantity of a model. `dims` apply when there are several types."""
+    """A quantity of a model. `dims` apply when there are several types.
+
+    It may have a last `axis` of its own, with these `labels`; they are None until they are known.
+    """
 
     name: str
     about: str
@@ -37,6 +41,23 @@ class Parameter:
     time_power: int | str = 0  # of its unit; text where that depends on another parameter
     dims: tuple[str, ...] = ()
     in_likelihood: bool = True  # False for the parameters of the marks' own law
+    axis: str | None = None
+    labels: tuple[Any, ...] | None = None
+    shown: bool = True  # False for long arrays, which summaries and diagnostics leave out
+
+    def axes(self, type_names: Sequence[Any]) -> dict[str, Sequence[Any]]:
+        """Each dimension with its labels."""
+        typed = dict.fromkeys(self.dims if len(type_names) > 1 else (), type_names)
+        return typed | ({self.axis: list(self.labels or ())} if self.axis else {})
+
+    def shape(self, n_types: int) -> tuple[int, ...]:
+        """One type gives no dimension."""
+        return tuple(map(len, self.axes(range(n_types)).values()))
+
+    def n_types(self, setting: Setting) -> int | None:
+        """The number of types that this setting's shape implies, if it implies one."""
+        rank = 0 if setting is None or not self.dims else len(setting.shape) - bool(self.axis)
+        return setting.shape[0] if setting is not None and rank > 0 else None
 
     def unit(self, time_unit: str | None) -> str:
         """Its unit, for people."""
@@ -46,6 +67,11 @@ class Parameter:
         """A user's value as a checked setting."""
         if value is None:
             return None
+        if hasattr(value, "kind") and hasattr(value, "settings"):
+            raise NotSupported(
+                f"{self.name} cannot be {value!r} in this model. Give a number or a prior. "
+                "`hawkes-pymc models` lists the parts that each model takes."
+            )
         if hasattr(value, "owner"):
             value = Prior.from_pymc(value, self.name)
         if isinstance(value, Prior):
@@ -73,23 +99,22 @@ class Parameter:
 
     def shaped(self, setting: Setting, n_types: int) -> Setting:
         """The setting broadcast to this parameter's shape. One type gives scalars."""
-        if setting is None:
-            return None
-        shape = (n_types,) * len(self.dims) if n_types > 1 else ()
-        single = int(np.prod(setting.shape)) == 1
-        if not single and setting.shape != shape:
-            wanted = (
-                f"a number or shape {shape}, by {' and '.join(self.dims)}" if shape else "a number"
-            )
+        is_form = isinstance(setting, Prior) and setting.on and self.axis and not self.dims
+        if setting is None or is_form or (self.axis and self.labels is None):
+            return setting
+        shape, given = self.shape(n_types), setting.shape
+        if given == shape:
+            return setting
+        if np.prod(given) != 1 and not (self.axis and given == shape[-1:]):
+            by = " and ".join(self.axes(range(n_types)))
             raise InputError(
-                f"{self.name} has shape {setting.shape}, but with {n_types} "
-                f"{'type' if n_types == 1 else 'types'} it must be {wanted}."
+                f"{self.name} has shape {given}, but with {n_types} "
+                f"{'type' if n_types == 1 else 'types'} it must be a number"
+                + (f" or shape {shape}, by {by}." if shape else ".")
             )
         if not isinstance(setting, Prior):
-            return np.full(shape, setting.item()) if single else setting
-        if not single:
-            return setting
-        constants = np.array([np.full(shape, value.item()) for value in setting.constants])
+            return np.full(shape, setting.squeeze())
+        constants = np.array([np.full(shape, value.squeeze()) for value in setting.constants])
         return replace(setting, constants=constants)
 
 
@@ -111,3 +136,21 @@ def yes_or_no(text: str) -> bool:
 
 BASELINE = Parameter("baseline", "rate of events with no parent", "nonnegative", -1, BY_TYPE)
 DECAY = Parameter("decay", "rate at which excitation fades", "positive", -1, BY_PAIR)
+BRANCHING = Parameter("branching", "mean number of direct children", "nonnegative", 0, BY_PAIR)
+RADIUS = Parameter("spectral_radius", "growth from one generation to the next")
+
+
+def listed(text: str) -> list[str]:
+    """For an `Option` that takes several values, as in 1,2,3 or [1, 2, 3]."""
+    return [item.strip(" '\"") for item in text.strip("[] ").split(",")]
+
+
+def whole_number(value: Any, name: str, least: int, most: int) -> int:
+    """A checked option."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)

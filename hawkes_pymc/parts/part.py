@@ -1,10 +1,25 @@
 """Parts, such as a kernel or a law of jumps, and the roles in which models take them."""
 
+import re
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting
+
+
+def brief(value: Any) -> str:
+    """A setting or an option as short text."""
+    if isinstance(value, dict):
+        return f"<{', '.join(map(str, value['names']))} at {len(value['times']):,} times>"
+    if isinstance(value, list) and len(value) > 25:
+        return f"<{len(value):,} values>"
+    if isinstance(value, np.ndarray):
+        listed = np.array2string(value, precision=6, separator=", ", threshold=25)
+        return " ".join(listed.split()) if value.ndim else f"{value:.6g}"
+    return repr(value)
 
 
 class Part:
@@ -20,6 +35,10 @@ class Part:
         }
         self.choices: dict[str, Any] = {o.name: arguments[o.name] for o in self.options}
 
+    def resolved(self, data: Any) -> Self:
+        """With dates and durations as numbers on the clock of these events or counts."""
+        return self
+
     def __getattr__(self, name: str) -> Any:
         found = self.__dict__.get("settings", {}) | self.__dict__.get("choices", {})
         if name not in found:
@@ -28,7 +47,8 @@ class Part:
 
     def __repr__(self) -> str:
         given = (self.choices | self.settings).items()
-        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in given if v is not None)})"
+        shown = (f"{key}={brief(value)}" for key, value in given if value is not None)
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 class Role(NamedTuple):
@@ -48,10 +68,12 @@ class Role(NamedTuple):
         """What the model calls one of the part's parameters or options."""
         return own if own == "decay" else f"{self.prefix}_{own}"
 
-    def chosen(self, value: Any, default: type[Part]) -> Any:
+    def chosen(self, value: Any, default: type[Part] | None) -> Any:
         """A part, from a part, the name of its kind, or None."""
-        if value is None or isinstance(value, str):
-            return self._kind(value or default.kind)()
+        if value is None:
+            return None if default is None else default()
+        if isinstance(value, str):
+            return self._kind(value)()
         if type(value) not in self.kinds:
             listed = ", ".join(f"hp.{self.home}.{kind.__name__}" for kind in self.kinds)
             raise NotSupported(f"{self.keyword} cannot be {value!r} here. Use one of {listed}.")
@@ -66,9 +88,17 @@ class Role(NamedTuple):
         own = part.settings | part.choices
         return {self.keyword: part.kind} | {self.name(key): value for key, value in own.items()}
 
-    def assembled(self, flat: dict[str, Any], default: type[Part]) -> Any:
-        """The inverse of `flattened`. It takes the part's entries out of `flat`."""
-        kind = self._kind(flat.pop(self.keyword, None) or default.kind)
+    def assembled(self, flat: dict[str, Any], default: type[Part] | None) -> Any:
+        """The inverse of `flattened`. It takes the part's entries out of `flat`.
+
+        A role with no `default` is optional, and any value but a kind's name is passed through.
+        """
+        value = flat.pop(self.keyword, None)
+        if default is None and not isinstance(value, str):
+            if strays := [key for key in self.keywords() if key in flat and key != "decay"]:
+                raise InputError(f"{strays[0]} needs a {self.keyword}: {self.option.about}.")
+            return value
+        kind = self._kind(value or default.kind)  # type: ignore[union-attr]
         names = [item.name for item in (*kind.parameters, *kind.options)]  # type: ignore[attr-defined]
         part = kind(**{key: flat.pop(self.name(key)) for key in names if self.name(key) in flat})
         if strays := [key for key in self.keywords() if key in flat]:
@@ -82,6 +112,6 @@ class Role(NamedTuple):
 
     def _kind(self, name: str) -> type[Part]:
         for kind in self.kinds:
-            if kind.kind == name.lower():
+            if re.sub("[-_]", "", name.lower()) in (kind.kind, kind.__name__.lower()):
                 return kind
         raise NotSupported(f"{self.keyword} cannot be {name!r} here. Use {self.option.about}.")

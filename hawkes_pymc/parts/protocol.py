@@ -15,7 +15,6 @@ from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.timeline import TYPE
 
 
 class Path(NamedTuple):
@@ -64,10 +63,18 @@ class Curve(NamedTuple):
     label: str
     time_power: int  # of its unit
     times: Floats
-    sequences: Ints
+    sequences: Ints | None  # None if it holds for all
     draws: Floats
     is_sparse: bool = False  # whether it is 0 in most draws, so that only its mean tells
     rows: Ints | None = None  # if the points are events
+    lines: tuple[str, ...] = ()  # if there are several curves: the names of a last axis
+    threshold: float | None = None  # a level to mark
+
+
+def by_type(label: str, power: int, times: Floats, draws: Floats, names: list[Any]) -> Curve:
+    """A curve that all sequences share, from values by draw, time and type."""
+    lines = tuple(map(str, names)) if len(names) > 1 else ()
+    return Curve(label, power, times, None, draws if lines else draws[..., 0], lines=lines)
 
 
 class Graph(NamedTuple):
@@ -92,7 +99,7 @@ class Graph(NamedTuple):
     @property
     def structure(self) -> Hashable:
         """Equal for all inputs that one compile serves."""
-        return (*self.shapes.items(), len(self.timeline), int(self.timeline[TYPE, 0]))
+        return (*self.shapes.items(), len(self.timeline))
 
     def flat_values(self) -> Floats:
         """The inputs in one vector, and then where each ragged one begins and ends."""
@@ -121,8 +128,18 @@ class Process(Protocol):
     mark_time_power: int
     #: Whether latent variables carry what was observed long ago into the present.
     has_memory: bool
+    #: Whether each event has one cause. It has not where events inhibit.
+    has_parents: bool
+    #: Whether its rates are per bin, and not per unit of time.
+    is_per_bin: bool
+    #: Whether the marks that it simulates are magnitudes.
+    has_magnitudes: bool
     #: The quantities over time that `curve` gives.
     curves: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        """The name of the public class."""
 
     @property
     def has_modes(self) -> bool:
@@ -225,5 +242,25 @@ class Process(Protocol):
     ) -> Path:
         """Simulate on the window. Past `max_events`, raise, or if `partial` set `reached`."""
 
+    def with_covariates(self, table: Any, data: Any) -> Self:
+        """This model with later rows added to its baseline's covariates."""
+
     def with_default_priors(self, events: Events) -> Self:
         """This model with every setting explicit."""
+
+
+class CountProcess(Process, Protocol):
+    """A model of counts. These take the place of the methods that deal in event times."""
+
+    def causes(self, draw: Draw, counts: Any, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The scored bins' baselines by bin and type, and children by bin, source and target."""
+
+    def replicated(
+        self, draw: Draw, counts: Any, rng: np.random.Generator, max_events: int
+    ) -> Floats:
+        """The scored bins drawn anew, by bin and type. They are infinite past `max_events`."""
+
+    def continued(
+        self, draw: Draw, counts: Any, bins: int, rng: np.random.Generator, max_events: int
+    ) -> Floats:
+        """Likewise, the bins that follow."""

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from hawkes_pymc.analysis.check import LAGS, CheckResult
 from hawkes_pymc.analysis.replicates import bin_edges, binned
@@ -37,9 +38,9 @@ class Check(CheckResult):
         qq.axline((0, 0), slope=1, **limits)
         ks.set(title="KS plot: inside the lines at 95%", xlabel="uniform quantile")
         ks.set_ylabel(r"$\sqrt{n}$ (observed $-$ expected)")
-        qq.set(title="QQ plot of rescaled gaps", xlabel="exponential quantile", ylabel="observed")
+        qq.set(title=f"QQ plot of {self._noun}", xlabel=f"{self._law} quantile", ylabel="observed")
         correlation.set(
-            title="Autocorrelation of rescaled gaps: inside the lines at 95%", xlabel="lag"
+            title=f"Autocorrelation of {self._noun}: inside the lines at 95%", xlabel="lag"
         )
         correlation.set(ylabel=r"$\sqrt{n}$ correlation", xticks=range(1, LAGS + 1))
         if len(present) > 1:
@@ -47,14 +48,16 @@ class Check(CheckResult):
         self._counts(counts)
         return style.finished(figure)
 
+    @staticmethod
+    def _quantiles(uniforms: Any) -> Any:
+        return -np.log1p(-np.minimum(uniforms, 1 - 1e-16))
+
     def _type(self, k: int, colour: str, ks: Any, qq: Any, correlation: Any) -> None:
         n, uniforms = self._sizes[k], self._uniforms[k]
         expected = (self._ranks[k] + 0.5) / n
         label = style.literal(self.events.type_names[k])
         style.band(ks, expected, n**0.5 * (uniforms - expected), colour)
-        style.band(
-            qq, -np.log1p(-expected), -np.log1p(-np.minimum(uniforms, 1 - 1e-16)), colour, label
-        )
+        style.band(qq, self._quantiles(expected), self._quantiles(uniforms), colour, label)
         middle = np.median(self._correlations[:, k], axis=0)
         correlation.plot(range(1, LAGS + 1), n**0.5 * middle, "o-", color=colour, ms=3, lw=0.6)
 
@@ -80,3 +83,19 @@ class Check(CheckResult):
             axes.set_yscale("symlog", linthresh=1)
         axes.set_ylim(bottom=0)
         style.legend(axes)
+
+
+class CountCheck(Check):
+    """Under the right model, randomised quantile residuals are independent standard normals.
+
+    Attributes
+    ----------
+    pvalues : the Kolmogorov-Smirnov p-value of each draw that was used, all types together.
+    pvalue : their median. It is conservative, since the draws were fitted to these data.
+    """
+
+    _noun, _law, _terms = "quantile residuals", "normal", "bins"
+
+    @staticmethod
+    def _quantiles(uniforms: Any) -> Any:
+        return ndtri(np.clip(uniforms, 1e-16, 1 - 1e-16))

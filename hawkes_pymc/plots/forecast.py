@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hawkes_pymc.analysis.forecast import STEPS, ForecastResult
+from hawkes_pymc.analysis.totals import Totals
 from hawkes_pymc.plots import style
 
 if TYPE_CHECKING:
@@ -19,22 +20,7 @@ class Forecast(ForecastResult):
         figure = style.new_figure(10, 3.8)
         fan, total = figure.subplots(1, 2, width_ratios=[2, 1])
         self._fan(fan)
-        top = (
-            int(np.quantile(self.counts[~self.explosive], 0.99)) if not self.explosive.all() else 1
-        )
-        low = min(int(self.counts.min()), top)
-        width = max(1, (top - low) // 40)
-        edges = np.arange(low, top + width + 1, width) - 0.5
-        total.hist(
-            self.counts,
-            edges,
-            weights=np.full(len(self.counts), 1 / len(self.counts)),
-            color=style.MODEL,
-            alpha=0.7,
-        )
-        beyond = np.mean(self.counts > edges[-1])
-        title = f"Final count ({beyond:.1%} lie further right)" if beyond else "Final count"
-        total.set(title=title, xlabel="events", ylabel="share of paths")
+        plot_total(total, self)
         return style.finished(figure)
 
     def _fan(self, axes: Any) -> None:
@@ -68,3 +54,26 @@ class Forecast(ForecastResult):
         if high[-1] > 30 * max(upper[-1], 1):
             axes.set_yscale("symlog", linthresh=max(upper[-1], 1))
         style.legend(axes, loc="upper left")
+
+
+def plot_total(axes: Any, forecast: Totals) -> None:
+    """The law of the count at the horizon."""
+    top = (
+        int(np.quantile(forecast.counts[~forecast.explosive], 0.99))
+        if not forecast.explosive.all()
+        else 1
+    )
+    low = min(int(forecast.counts.min()), top)
+    width = max(1, (top - low) // 40)
+    edges = np.arange(low, top + width + 1, width) - 0.5
+    axes.hist(
+        forecast.counts,
+        edges,
+        weights=np.full(len(forecast.counts), 1 / len(forecast.counts)),
+        color=style.MODEL,
+        alpha=0.7,
+    )
+    axes.locator_params(axis="x", nbins=5)
+    beyond = np.mean(forecast.counts > edges[-1])
+    title = f"Final count ({beyond:.1%} lie further right)" if beyond else "Final count"
+    axes.set(title=title, xlabel="events", ylabel="share of paths")

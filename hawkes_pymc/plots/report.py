@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import pandas as pd
 from matplotlib import pyplot
 
 from hawkes_pymc.arrays import Seed
-from hawkes_pymc.errors import HawkesWarning
+from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import atomically
 from hawkes_pymc.plots.traces import plot_traces
 
@@ -24,23 +26,23 @@ def write_report(
 ) -> None:
     """`fit` is a `Fit`, and `run` says how it was made."""
     events, summary, sampled = fit.events, fit.summary(), len(fit._posterior) > 1
-    check = fit.check(seed=seed)
-    if horizon is None:
-        horizon = float(
-            f"{min(events._window.length / 10, 1000 * events.duration / len(events)):.1g}"
-        )
+    check, parents = _unless_lacking(fit.check, seed=seed), _unless_lacking(fit.parents)
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the page shows them
-        forecast = fit.forecast(horizon, seed=seed)
+        horizon = _usual_horizon(events) if horizon is None else horizon
+        forecast = _unless_lacking(fit.forecast, horizon, seed=seed)
     about = {p.name: p.about for p in (*fit.model.parameters, *fit.model.derived)}
+    has_chains = sampled and fit.method != "moments"
     statistics = fit._stored.get("sample_stats", {})
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"cell": _cell, "picture": _picture}
     page = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         fit=fit,
-        name=type(fit.model).__name__,
+        name=fit.model.title,
+        is_binned=isinstance(events, Counts),
         run=run,
         sampled=sampled,
+        has_chains=has_chains,
         shape=fit._posterior.shape,
         summary=summary
         if sampled
@@ -50,17 +52,37 @@ def write_report(
             for name, text in about.items()
             if any(row.startswith(name) for row in summary.index)
         },
-        shares=fit.parents().filter(["p_background", "p_shock", "p_triggered"]).mean(),
+        shares=None if isinstance(parents, str) else _shares(parents),
         check=check,
-        odd_counts=list(check.counts.query("pvalue < 0.05 / 3").index),
-        tests=check.summary().rename(index={0: "all"} if events.type_names == [0] else {}),
+        relabelled={0: "all"} if events.type_names == [0] else {},
         forecast=forecast,
         divergences=int(np.sum(statistics["diverging"])) if "diverging" in statistics else None,
-        traces=plot_traces(fit._posterior) if sampled and fit._posterior.values else None,
+        traces=plot_traces(fit._posterior) if has_chains and fit._posterior.values else None,
         seed=seed if isinstance(seed, int) else None,
     )
     with atomically(path, overwrite) as draft:
         draft.write_text(page, encoding="utf-8")
+
+
+def _unless_lacking(verb: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """The verb's result, or as text the reason why this fit has none."""
+    try:
+        return verb(*args, **options)
+    except (NotSupported, MissingCovariates) as error:
+        return str(error).replace("`", "")
+
+
+def _usual_horizon(events: Any) -> float:
+    if isinstance(events, Counts):
+        return int(np.clip(len(events) // 10, 1, 14))
+    return float(f"{min(events._window.length / 10, 1000 * events.duration / len(events)):.1g}")
+
+
+def _shares(parents: pd.DataFrame) -> pd.Series:
+    totals = parents.filter(["background", "triggered"]).sum()  # of counts
+    if totals.empty:
+        totals = parents.filter(["p_background", "p_shock", "p_triggered"]).sum()
+    return totals.rename(lambda name: name.removeprefix("p_")) / totals.sum()
 
 
 def _cell(value: Any) -> str:

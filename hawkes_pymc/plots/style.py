@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def literal(text: Any, longest: int = 40) -> str:
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
 
 
-def time_axis(axes: Any, events: Events, times: Any) -> Any:
+def time_axis(axes: Any, events: Events | Counts, times: Any) -> Any:
     """Label the x axis for these events, and return the times as it shows them."""
     if events.origin is None:
         axes.set_xlabel(f"time ({events.unit})" if events.unit else "time")
@@ -45,7 +46,7 @@ def time_axis(axes: Any, events: Events, times: Any) -> Any:
     locator = dates.AutoDateLocator(maxticks=9)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    shown = events._clock.dates(np.ravel(times)).tz_localize(None)
+    shown = events._dates(np.ravel(times)).tz_localize(None)
     return dates.date2num(shown.to_numpy()).reshape(np.shape(times))
 
 

@@ -11,6 +11,7 @@ from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.timeline import BACKGROUND
 
@@ -50,6 +51,21 @@ class Offspring(Protocol):
         """The log of what each parent adds to the intensity of its target at its lag."""
 
 
+class Immigration(NamedTuple):
+    """How immigrants depart from a law's constant baseline.
+
+    A `profile` takes its place. `factors` scale it, by sequence. `seeds` are more immigrants,
+    drawn already.
+    """
+
+    profile: Profile | None = None
+    factors: Floats | None = None
+    seeds: Brood | None = None
+
+
+_STEADY = Immigration()
+
+
 def simulate_clusters(
     law: Offspring,
     given: Rows,
@@ -57,8 +73,10 @@ def simulate_clusters(
     rng: np.random.Generator,
     max_events: int,
     partial: bool = False,
+    immigration: Immigration = _STEADY,
 ) -> Path:
     """Events on the window, given earlier ones. Nothing happens in gaps, as in the likelihood."""
+    profile, factors, seeds = immigration
     kinds, has_gaps, spans = len(law.baseline), len(window.gaps) > 0, window.spans
     # Past this mean, the count exceeds `max_events` for certain. Gaps will swallow some.
     ceiling = (max_events + 10 * max_events**0.5 + 30) * (4 if has_gaps else 1)
@@ -74,9 +92,12 @@ def simulate_clusters(
             means = law.expected(elders, lo, hi).cumsum()
         else:
             lo, hi = spans.opens, np.clip(ends[spans.sequences], spans.opens, spans.closes)
-            means = np.outer(hi - lo, law.baseline).cumsum()
+            means = np.outer(hi - lo, law.baseline) if profile is None else profile.mass(lo, hi)
+            means = (means if factors is None else means * factors[spans.sequences, None]).cumsum()
+            if seeds is not None:
+                seeds = seeds.take(seeds.times <= ends[seeds.sequences])
 
-        if not count + means[-1] <= ceiling:
+        if not count + means[-1] + (0 if seeds is None else len(seeds.times)) <= ceiling:
             if not partial:
                 raise TooManyEvents.past(max_events)
             # The same path on a shorter window is still exact.
@@ -99,8 +120,12 @@ def simulate_clusters(
             earliest = np.nextafter(np.maximum(chosen.times, window.starts[sequences]), np.inf)
             times = np.minimum(np.maximum(times, earliest), ends[sequences])
         else:
-            times = np.minimum(lo + u * (hi - lo), hi)
-            sequences, fathers = spans.sequences[sources], np.full(born, BACKGROUND)
+            times = lo + u * (hi - lo) if profile is None else profile.quantiles(types, lo, hi, u)
+            times, sequences = np.minimum(times, hi), spans.sequences[sources]
+            if seeds is not None:
+                times, types = np.append(times, seeds.times), np.append(types, seeds.types)
+                sequences, born, seeds = np.append(sequences, seeds.sequences), len(times), None
+            fathers = np.full(born, BACKGROUND)
         if has_gaps:
             seen = ~window.in_gap(times)
             times, types = times[seen], types[seen]

@@ -65,7 +65,7 @@ def simulate_contagion(
         times = (window.anchors[s], start, end)
         new, time = _run(*process, known, times, gaps, len(given) + count, max_events - count, rng)
         parts.append(np.vstack([new, np.full(new.shape[1], s)]))
-        count += np.count_nonzero(new[_ID] != SHOCK)
+        count += int(np.count_nonzero(new[_ID] != SHOCK))
         if time < end and not partial:
             raise TooManyEvents.past(max_events)
         if time < end:

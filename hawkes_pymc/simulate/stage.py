@@ -16,17 +16,18 @@ from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.timeline import BACKGROUND
 
 
-def event_cap(max_events: Any, default: int = SIMULATED_EVENTS) -> int:
+def event_cap(
+    max_events: Any, default: int = SIMULATED_EVENTS, most: int = MAX_SIMULATED_EVENTS
+) -> int:
     """A checked `max_events`."""
     if max_events is None:
         return default
     whole = isinstance(max_events, Integral) or (
         isinstance(max_events, float) and max_events % 1 == 0
     )
-    if not whole or not 1 <= max_events <= MAX_SIMULATED_EVENTS:
+    if not whole or not 1 <= max_events <= most:
         raise InputError(
-            f"max_events must be a whole number from 1 to {MAX_SIMULATED_EVENTS:,}, "
-            f"not {max_events!r}."
+            f"max_events must be a whole number from 1 to {most:,}, not {max_events!r}."
         )
     return int(max_events)
 

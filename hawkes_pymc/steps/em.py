@@ -78,7 +78,7 @@ def etas_iteration(draw: Draw, flat: Floats, free: set[str], timeline: Floats) -
     above it, so each iteration still raises the likelihood.
     """
     names = ("baseline", "productivity", "alpha", "c", "p")
-    slopes = etas.value_and_gradient(flat, timeline)[1] - etas.evaluate(flat, timeline, False)[1]
+    slopes = etas.value_and_gradient(flat, timeline)[1] - etas.without_rates(flat, timeline)[1]
     background, children = slopes[:2] * flat[:2]
     excess, inverse_lags, log_lags = slopes[2], -slopes[3] / flat[4], -slopes[4]
     chosen = [i for i, name in enumerate(names) if name in free and i > 1]
@@ -88,7 +88,7 @@ def etas_iteration(draw: Draw, flat: Floats, free: set[str], timeline: Floats) -
         new = flat.copy()
         new[chosen] = np.where(np.equal(chosen, 2), x, np.exp(x))
         unit = np.concatenate([[0.0, 1.0], new[2:]])
-        minus_each, slope = etas.evaluate(unit, timeline, False)
+        minus_each, slope = etas.without_rates(unit, timeline)
         if minus_each == -np.inf:
             return new, -np.inf, np.zeros(len(x))
         if "productivity" in free:
@@ -113,7 +113,7 @@ def etas_iteration(draw: Draw, flat: Floats, free: set[str], timeline: Floats) -
 
         x = optimize.minimize(loss, x, jac=True, method="L-BFGS-B", options={"ftol": 1e-13}).x
     new = at(x)[0]
-    new[0] = max(background, _TINY) / -etas.evaluate(flat, timeline, False)[1][0]
+    new[0] = max(background, _TINY) / -etas.without_rates(flat, timeline)[1][0]
     return draw | {name: new[i] for i, name in enumerate(names) if name in free}
 
 

@@ -35,7 +35,10 @@ class JumpsSweep(Sweep):
     ) -> None:
         self.field, self.known = jump_sources.survey(timeline)
         law, shock_law, shocks = codes
-        self.is_path, self.is_hidden = law > laws.GAMMA, shocks == HIDDEN
+        self.is_path, self.is_hidden = (
+            law > laws.GAMMA and self.field.events.size > 0,
+            shocks == HIDDEN,
+        )
         sizes = {"jumps": (law, self.field.events), "shock_jumps": (shock_law, self.known)}
         self.latents = tuple(k for k, (code, table) in sizes.items() if code and table.size)
         super().__init__(settings, timeline)

@@ -1,6 +1,7 @@
 """A Gibbs sweep as plain functions of a state and a generator. It needs no PyMC."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.exposure import lay_out
 from hawkes_pymc.core.gamma_updates import update_rates
-from hawkes_pymc.core.priors import FIXED
+from hawkes_pymc.core.priors import FIXED, log_prior_at, unconstrain
+from hawkes_pymc.core.univariate import slice_sampler
 from hawkes_pymc.parts.parameters import Setting, sampled_priors
 
 PARENTS, JUMPS, CONJUGATE, REJECTION, SLICE = "parents", "jumps", "conjugate", "rejection", "slice"
@@ -21,13 +23,73 @@ class Plan(NamedTuple):
     moves: tuple[str, ...] = ()
 
 
-class Sweep(ABC):
-    """A state holds the sampled variables by name, and `parents`. Updates replace its entries.
+class Transition(ABC):
+    """One round of updates. A state holds the sampled variables by name.
+
+    `size` is the number of events or bins, and `tables` each free variable's columns of
+    `core.priors`.
+    """
+
+    def __init__(self, settings: dict[str, Setting], size: int) -> None:
+        self.size, self.priors = size, sampled_priors(settings)
+        self.fixed = {k: v for k, v in settings.items() if isinstance(v, np.ndarray)}
+        self.tables = {name: prior.table() for name, prior in self.priors.items()}
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Of one round, where 1 is an event of `Hawkes` with one type."""
+
+    @abstractmethod
+    def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
+        """Replace the state's entries, and return some statistics."""
+
+    def latent(self, state: Draw) -> Draw:
+        """The latent variables that a fit keeps."""
+        return {}
+
+    def _rate_plan(self, name: str) -> Plan:
+        return Plan(CONJUGATE if self.priors[name].family in ("Gamma", "Exponential") else SLICE)
+
+    def _update_rate(
+        self,
+        name: str,
+        kind: str,
+        state: Draw,
+        counts: Any,
+        exposures: Any,
+        rng: np.random.Generator,
+    ) -> int:
+        values = np.array(state[name], np.float64)
+        flat = [np.full(values.size, np.ravel(x), np.float64) for x in (counts, exposures)]
+        calls = update_rates(values.reshape(-1), *flat, self.tables[name], kind == CONJUGATE, rng)
+        state[name] = values
+        return int(calls)
+
+    def _slice(
+        self, name: str, state: Draw, density: Callable[[Draw], float], rng: np.random.Generator
+    ) -> int:
+        """Update each element in turn, given a log-likelihood of the state."""
+        table, values, calls = self.tables[name], np.array(state[name], np.float64), 0
+        state[name], flat = values, values.reshape(-1)
+
+        def at(x: float, i: int) -> float:
+            flat[i], prior = log_prior_at(x, table, i)
+            return prior + density(state) if prior > -np.inf else -np.inf
+
+        step = slice_sampler(at)
+        for i, x in enumerate(unconstrain(flat, table)):
+            x, used = step(x, i, rng)
+            flat[i], calls = log_prior_at(x, table, i)[0], calls + used
+        return calls
+
+
+class Sweep(Transition):
+    """A transition whose state also holds each event's parent, as `parents`.
 
     Attributes
     ----------
     plans : for `parents` and each free variable, in the order of a sweep.
-    tables : each free variable's columns of `core.priors`.
     latents : the names of any positive latent vectors that a state also holds.
     """
 
@@ -35,19 +97,12 @@ class Sweep(ABC):
 
     def __init__(self, settings: dict[str, Setting], timeline: Floats) -> None:
         self.timeline, self.layout = timeline, lay_out(timeline)
-        self.priors = sampled_priors(settings)
-        self.fixed = {k: v for k, v in settings.items() if isinstance(v, np.ndarray)}
-        self.tables = {name: prior.table() for name, prior in self.priors.items()}
+        super().__init__(settings, len(self.layout.times))
         self.plans = {name: self.plan(name) for name in (PARENTS, *self.latents, *self.priors)}
 
     @property
     def cost(self) -> float:
-        """Of one sweep, where 1 is an event of `Hawkes` with one type."""
-        return len(self.layout.times) * (len(self.layout.begins) - 2)
-
-    def latent(self, state: Draw) -> Draw:
-        """The latent variables that a fit keeps."""
-        return {}
+        return self.size * (len(self.layout.begins) - 2)
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         """One whole sweep. Returns the statistics of `redraw_parents`, and the density calls."""
@@ -75,24 +130,6 @@ class Sweep(ABC):
         self, name: str, kind: str, state: Draw, tally: Any, rng: np.random.Generator
     ) -> int:
         """Update one variable, by its planned kind or by slices. Returns the density calls."""
-
-    def _rate_plan(self, name: str) -> Plan:
-        return Plan(CONJUGATE if self.priors[name].family in ("Gamma", "Exponential") else SLICE)
-
-    def _update_rate(
-        self,
-        name: str,
-        kind: str,
-        state: Draw,
-        counts: Any,
-        exposures: Any,
-        rng: np.random.Generator,
-    ) -> int:
-        values = np.array(state[name], np.float64)
-        flat = [np.full(values.size, np.ravel(x), np.float64) for x in (counts, exposures)]
-        calls = update_rates(values.reshape(-1), *flat, self.tables[name], kind == CONJUGATE, rng)
-        state[name] = values
-        return int(calls)
 
     def _prior_columns(self, name: str) -> Floats:
         """The variable's columns of `core.priors`, along a last axis."""

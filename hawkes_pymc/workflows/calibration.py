@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.analysis.calibration import THINNED
-from hawkes_pymc.analysis.posterior import named_scalars, require_count
+from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.analysis.ranks import rank_among
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, TooManyEvents
-from hawkes_pymc.events.events import Events
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting.diagnostics import mixing
 from hawkes_pymc.fitting.fit import Fit
@@ -21,7 +20,7 @@ from hawkes_pymc.progress import tracked
 from hawkes_pymc.workflows.journal import Journal
 from hawkes_pymc.zoo.base import Model
 
-Sampler = Callable[[Model, Events, np.random.Generator], Fit]
+Sampler = Callable[[Model, Any, np.random.Generator], Fit]
 
 #: A chain is run again, longer, until it has as many effective draws as it is thinned to.
 _LENGTHS = (1000, 4000, 16_000)
@@ -31,6 +30,7 @@ def calibrate(
     model: Model,
     *,
     end: float,
+    history: Any = None,
     runs: int = 200,
     method: str | Sampler | None = None,
     seed: Seed = None,
@@ -43,6 +43,7 @@ def calibrate(
     Parameters
     ----------
     model : with every prior explicit.
+    history : events or counts that every run continues, such as the first events of cascades.
     method : one of the model's samplers, or your own function `(model, events, rng) -> Fit`
         that gives at least 99 draws.
     max_events : a run that passes it is explosive, and is counted and left out. That choice
@@ -59,7 +60,7 @@ def calibrate(
     if not any(isinstance(setting, Prior) for setting in model.settings.values()):
         raise InputError("Every parameter is fixed, so there is nothing to calibrate. Give priors.")
     # Options that would follow each run's data are settled once, as the simulator settles them.
-    model = model._for(model.prepare(Events([], start=0, end=end)))
+    model = model._for(model.stage(end, None, history))
     runs = require_count(runs, "runs")
     seed = Journal.saved_job(save).get("seed") if seed is None else seed
     entropy = int(
@@ -72,7 +73,7 @@ def calibrate(
         "method": name,
         "seed": entropy,
         "max_events": max_events,
-    }
+    } | ({} if history is None else {"history": repr(history)})
     journal = Journal(save, job)
 
     for run in tracked(
@@ -80,18 +81,23 @@ def calibrate(
     ):
         rng = np.random.default_rng([entropy, run])
         with warnings.catch_warnings(action="ignore", category=HawkesWarning):
-            journal.add({"run": run} | _one_run(model, end, method, max_events, rng))
+            journal.add({"run": run} | _one_run(model, end, history, method, max_events, rng))
     return Calibration([journal.records[run] for run in range(runs)])
 
 
 def _one_run(
-    model: Model, end: float, method: str | Sampler, max_events: int, rng: np.random.Generator
+    model: Model,
+    end: float,
+    history: Any,
+    method: str | Sampler,
+    max_events: int,
+    rng: np.random.Generator,
 ) -> dict[str, Any]:
     try:
-        events = model.simulate(end, max_events=max_events, seed=rng)
+        events = model.simulate(end, history=history, max_events=max_events, seed=rng)
     except TooManyEvents:
         return {"status": "explosive"}
-    record: dict[str, Any] = {"events": len(events)}
+    record: dict[str, Any] = {"events": events._total}
     try:
         for length in _LENGTHS:
             if callable(method):
@@ -125,9 +131,7 @@ def _ranks(fit: Fit, truth: dict[str, Any], rng: np.random.Generator) -> dict[st
     if len(posterior) < THINNED:
         raise InputError(f"The method must give at least {THINNED} draws, not {len(posterior)}.")
     chosen = posterior.spread(THINNED)
-    true = named_scalars(
-        {name: np.asarray(truth[name])[None, None] for name in posterior.values}, events.type_names
-    )
+    true = posterior.scalars({k: np.asarray(truth[k])[None, None] for k in posterior.values})
     ranks = {
         k: rank_among(true[k].item(), x.ravel()[chosen], rng)
         for k, x in posterior.scalars().items()

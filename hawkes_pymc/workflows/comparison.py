@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, warn
 from hawkes_pymc.events.alignment import difference
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.fitting.moments_fit import MomentsFit
 from hawkes_pymc.progress import tracked
 
 #: Standard errors come from this many blocks of consecutive events, since neighbours depend.
@@ -22,7 +25,7 @@ _BLOCKS = 30
 
 def compare(
     fits: Mapping[str, Fit],
-    test: Events | None = None,
+    test: Any = None,
     *,
     folds: int = 5,
     seed: Seed = None,
@@ -45,6 +48,9 @@ def compare(
         or not all(isinstance(f, Fit) for f in fits.values())
     ):
         raise InputError('compare takes a dict of fits, such as {"hawkes": fit, "poisson": other}.')
+    for fit in fits.values():
+        if isinstance(fit, MomentsFit):
+            fit._refuse()
     _require_same({name: fit.events for name, fit in fits.items()}, "were fitted to")
     data = next(iter(fits.values())).events
     terms: dict[str, list[Floats]] = {name: [] for name in fits}
@@ -73,7 +79,7 @@ def compare(
 
     if doubtful := [str(name) for name in fits if not converged[name]]:
         warn(f"The scores of {', '.join(doubtful)} rest on a fit that did not converge.")
-    count = sum(len(scored) for _, scored in pairs)
+    count = sum(scored._total for _, scored in pairs)
     reference = sum(scores.poisson_score(*pair) for pair in pairs)
     table = _ranked({name: np.concatenate(parts) for name, parts in terms.items()})
     table = table.assign(
@@ -95,9 +101,12 @@ def _ranked(terms: dict[str, Floats]) -> pd.DataFrame:
     return table.sort_values("score", ascending=False, kind="stable")
 
 
-def _cuts(events: Events, folds: int) -> Floats:
+def _cuts(events: Any, folds: int) -> Any:
     """From the median event to the end, in steps with equal numbers of events."""
     first, last = np.min(events.start), np.max(events.end)
+    if isinstance(events, Counts) and len(events) >= 4 * folds:
+        rows = np.linspace(len(events) // 2, len(events), folds + 1).astype(np.int64)
+        return events._edges(events._record.n_history + rows)
     if len(events) >= 4 * folds:
         cuts = np.unique(
             np.quantile(events.times, np.linspace(0.5, 1, folds + 1)[:-1], method="lower")

@@ -5,8 +5,10 @@ from dataclasses import replace
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting import storage
-from hawkes_pymc.fitting.fit import Fit, Run
+from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.fitting.kinds import fit_of
 from hawkes_pymc.fitting.latents import latent_from
+from hawkes_pymc.fitting.outcome import Run
 from hawkes_pymc.fitting.traces import posterior_from
 from hawkes_pymc.zoo.registry import model_named
 
@@ -19,4 +21,4 @@ def load(path: PathLike) -> Fit:
     except (KeyError, TypeError) as error:
         raise InputError(f"The description of the model in {path} is damaged.") from error
     posterior = posterior_from(model, stored.events, stored.groups["posterior"])
-    return Fit(replace(posterior, latent=latent_from(stored.groups)), run, stored.groups)
+    return fit_of(replace(posterior, latent=latent_from(stored.groups)), run, stored.groups)

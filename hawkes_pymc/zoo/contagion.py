@@ -92,7 +92,7 @@ class DynamicContagion(FilteredModel):
         self.methods += () if self._unknown else ("map", "mle")
         self.curves = ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
 
-    def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":  # type: ignore[override]
+    def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":
         """As `Model.fit`. `shocks` are the times of the shocks, as in `Events.with_shocks`."""
         if shocks is not None and self.known_shocks is False:
             raise InputError("This model has known_shocks=False, so it would ignore `shocks`.")
@@ -104,7 +104,7 @@ class DynamicContagion(FilteredModel):
             return self
         shocks = events._record.shocks  # a simulation's have sizes, and are truth and not data
         is_known = shocks is not None and shocks.marks is None
-        return self.from_flat(**self.settings, **self.choices | {"known_shocks": is_known})
+        return self._rebuilt(known_shocks=is_known)
 
     def build(self, events: Events, *, augmented: bool = False) -> Any:
         if self.resolved(require_events(events))._is_hidden:

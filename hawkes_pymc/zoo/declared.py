@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, sampled_priors
-from hawkes_pymc.parts.part import Part, Role
+from hawkes_pymc.parts.part import Part, Role, brief
 from hawkes_pymc.parts.priors import Prior
 
 
@@ -18,8 +18,8 @@ class Declared:
     name: str
     parameters: tuple[Parameter, ...]
     options: tuple[Option, ...] = ()
-    #: The parts that it takes, each with its default kind.
-    roles: ClassVar[dict[Role, type[Part]]] = {}
+    #: The parts that it takes, each with its default kind, or None if it can do without.
+    roles: ClassVar[dict[Role, type[Part] | None]] = {}
 
     def __init__(self, **arguments: Any) -> None:
         self.settings: dict[str, Setting] = {
@@ -38,7 +38,7 @@ class Declared:
         """All that `from_flat` can take."""
         found: dict[str, Any] = {item.name: item for item in cls.parameters}
         for role in cls.roles:
-            found |= {role.keyword: role.option} | role.keywords()
+            found |= {role.keyword: found.get(role.keyword, role.option)} | role.keywords()
         return found | {item.name: item for item in cls.options}
 
     @classmethod
@@ -64,9 +64,32 @@ class Declared:
     @property
     def n_types(self) -> int | None:
         """The number of types that the settings' shapes imply, if they imply one."""
-        typed = [self.settings[p.name] for p in self.parameters if p.dims]
-        shapes = [setting.shape for setting in typed if setting is not None]
-        return max((shape[0] for shape in shapes if shape), default=None)
+        counts = (p.n_types(self.settings[p.name]) for p in self.parameters)
+        return max(filter(None, counts), default=None)
+
+    @property
+    def title(self) -> str:
+        """The name of the public class."""
+        return type(self).__name__
+
+    def _rebuilt(self, **changes: Any) -> Self:
+        """Through the constructor, for changes that alter which parameters there are."""
+        return self.from_flat(**self.settings | self.choices | changes)
+
+    def _present(self, role: Role) -> Any:
+        """The part, with the settings that the model has now."""
+        return role.assembled(self.settings | self.choices, self.roles[role])
+
+    def _with_part(self, role: Role, part: Part) -> Self:
+        flat = self.settings | self.choices
+        parts = {r.keyword: r.assembled(flat, kind) for r, kind in self.roles.items()}
+        return type(self)(**flat | parts | {role.keyword: part})
+
+    def _resolved_part(self, role: Role, held: Part | None, data: Any) -> Self:
+        """With the part on the clock of these data. `held` is the one that it was built with."""
+        if held is None or held.resolved(data) is held:
+            return self
+        return self._with_part(role, self._present(role).resolved(data))
 
     def _replaced(self, settings: dict[str, Setting], **choices: Any) -> Self:
         other = copy.copy(self)
@@ -161,14 +184,7 @@ class Declared:
 
     def describe(self) -> dict[str, str]:
         """Each parameter and option that is set, as text."""
-
-        def text(value: Any) -> str:
-            if isinstance(value, np.ndarray):
-                listed = np.array2string(value, precision=6, separator=", ", threshold=25)
-                return " ".join(listed.split()) if value.ndim else f"{value:.6g}"
-            return repr(value)
-
-        return {k: text(v) for k, v in (self.settings | self.choices).items() if v is not None}
+        return {k: brief(v) for k, v in (self.settings | self.choices).items() if v is not None}
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in self.describe().items())})"
+        return f"{self.title}({', '.join(f'{k}={v}' for k, v in self.describe().items())})"

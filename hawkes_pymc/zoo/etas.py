@@ -17,10 +17,11 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid
 from hawkes_pymc.simulate.offspring import OmoriOffspring
 from hawkes_pymc.steps.etas import ETASSweep
+from hawkes_pymc.zoo.background import BASELINES
 from hawkes_pymc.zoo.linear import LinearModel
 from hawkes_pymc.zoo.scales import Scales
 
-_RATE_PARAMETERS = ("baseline", "productivity", "alpha", "c", "p")
+_RATE_PARAMETERS = ("productivity", "alpha", "c", "p")
 
 
 class ETAS(LinearModel):
@@ -34,6 +35,7 @@ class ETAS(LinearModel):
     Parameters
     ----------
     baseline, productivity, alpha, c, p, b_value : Ogata's μ, K, alpha, c and p, and the b-value.
+        `baseline` may also be a part from `hp.baselines`.
     min_magnitude : smaller events are left out. By default the smallest.
     max_magnitude : the largest possible. By default there is none.
     reference_magnitude : by default `min_magnitude`.
@@ -46,7 +48,7 @@ class ETAS(LinearModel):
 
     name = "etas"
     methods = ("nuts", "gibbs", "map", "mle", "em")
-    parameters = (
+    parameters: tuple[Parameter, ...] = (
         replace(BASELINE, dims=()),
         Parameter("productivity", "scale of the aftershock rate", "nonnegative", "p-1"),
         Parameter("alpha", "growth of productivity with magnitude", "real"),
@@ -61,6 +63,8 @@ class ETAS(LinearModel):
         Option("magnitude_step", "what magnitudes are rounded to, or 0"),
     )
     derived = (Parameter("branching", "mean number of direct children within the window's length"),)
+    roles = {BASELINES: None}  # noqa: RUF012
+    has_magnitudes = True
     core = etas
 
     def __init__(
@@ -77,12 +81,14 @@ class ETAS(LinearModel):
         reference_magnitude: float | None = None,
         magnitude_step: float | None = None,
     ) -> None:
+        declared, arguments = self._take_baseline(baseline, self.parameters[0])
+        self.parameters = (*declared, *self.parameters[1:])
         super().__init__(
-            baseline=baseline, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
+            **arguments, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
             min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
         )  # fmt: skip
-        for name, value in self.choices.items():
+        for name, value in ((option.name, self.choices[option.name]) for option in self.options):
             if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
                 raise InputError(f"{name} must be a finite number, not {value!r}.")
             self.choices[name] = None if value is None else float(value)
@@ -134,8 +140,10 @@ class ETAS(LinearModel):
         elif step and len(events) and not on_grid(events.marks, step):  # type: ignore[arg-type]
             raise InputError(f"Some magnitudes are no multiple of magnitude_step={step:g}. Pass 0.")
         reference = lowest if self.reference_magnitude is None else self.reference_magnitude
-        return self._replaced(
-            {}, min_magnitude=lowest, reference_magnitude=reference, magnitude_step=step
+        return (
+            super()
+            .resolved(events)
+            ._replaced({}, min_magnitude=lowest, reference_magnitude=reference, magnitude_step=step)
         )
 
     @property
@@ -149,8 +157,7 @@ class ETAS(LinearModel):
                 f"The marks span {spread:,.4g}, which is too wide for magnitudes. Take their "
                 "logarithm, or set `min_magnitude` if some stand for missing values."
             )
-        return {
-            "baseline": scales.baseline_prior(),
+        return self.baseline_priors(scales.rates, events) | {
             # Its unit depends on p, so the prior is on a count: see `link`.
             "productivity": Prior.of(
                 "LogNormal", np.log(0.5), 1.5, on="aftershocks", context=(scales.long, spread)
@@ -174,28 +181,24 @@ class ETAS(LinearModel):
         """`aftershocks` is the mean number of direct children within a given time, averaged over
         magnitudes with b = 1 on a given range."""
         if "aftershocks" not in values:
-            return {}
+            return super().link(values, xp)
         context, law = values["productivity_context"], values["magnitude_law"]
         each = _children(values, context[0], context[1], law[0] - law[3], xp)
-        return {"productivity": values["aftershocks"] / each}
+        return super().link(values, xp) | {"productivity": values["aftershocks"] / each}
 
     def starts(self, events: Events) -> list[Draw]:
         scales, starts = Scales.of(events), []
         below = self._magnitudes.floor - self.reference_magnitude
         for c, alpha in [(scales.short, 1.0), (scales.short, 2.0), (scales.typical, 1.5)]:
-            start = {
-                "baseline": scales.rates[0] / 2,
-                "alpha": alpha,
-                "c": c,
-                "p": 1.1,
-            } | self.fixed
+            start = self.baseline_start(scales.rates / 2) | {"alpha": alpha, "c": c, "p": 1.1}
+            start |= self.fixed
             each = _children(start, scales.long, self._spread(events), below, np)
             starts.append(start | {"aftershocks": 0.5, "productivity": 0.5 / each, "b_value": 1.0})
         return starts
 
     def statistics(self, events: Events) -> Draw:
         excess = 0.0 if events.marks is None else np.sum(events.marks - self._magnitudes.floor)
-        return {"magnitude_sums": np.array([len(events), excess])}
+        return super().statistics(events) | {"magnitude_sums": np.array([len(events), excess])}
 
     def observe(self, values: Draw, timeline: Any) -> None:
         import pymc as pm
@@ -206,17 +209,17 @@ class ETAS(LinearModel):
         law, sums = values["magnitude_law"], values["magnitude_sums"]
         magnitudes = GutenbergRichter(law[0], law[1], law[2])
         named = {name: values[name] for name in (*self.settings, "parents") if name in values}
-        ETASProcess(
-            "events",
-            **named,
-            magnitudes=magnitudes,
-            reference_magnitude=law[3],
-            observed=timeline,
-        )
+        if self._baseline is None:
+            options = {"magnitudes": magnitudes, "reference_magnitude": law[3]}
+            ETASProcess("events", **named, **options, observed=timeline)
+        else:
+            pieces = [0.0, *(values[name] for name in _RATE_PARAMETERS), law[3]]
+            self._observe_varying("ETAS", pieces, values, timeline)
         pm.Potential("magnitudes", magnitudes.log_density(values["b_value"], sums[0], sums[1], pt))
 
     def flat(self, draw: Draw) -> Floats:
-        return np.array([*(draw[name] for name in _RATE_PARAMETERS), self.reference_magnitude])
+        rest = [draw[name] for name in _RATE_PARAMETERS]
+        return np.array([self.constant_baseline(draw), *rest, self.reference_magnitude])
 
     def offspring(self, draw: Draw) -> OmoriOffspring:
         return OmoriOffspring(self.flat(draw), draw["b_value"], self._magnitudes)

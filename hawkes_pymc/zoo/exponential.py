@@ -14,16 +14,15 @@ from hawkes_pymc.simulate.sequential import SIMULATORS, simulate_forward
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.zoo.linear import LinearModel
 from hawkes_pymc.zoo.scales import Scales
+from hawkes_pymc.zoo.stability import Branching
 
-BRANCHING = Parameter("branching", "mean number of direct children", "nonnegative", 0, BY_PAIR)
 INITIAL = Parameter(
     "initial", "intensity above the baseline at the start", "nonnegative", -1, BY_TYPE
 )
-RADIUS = Parameter("spectral_radius", "growth from one generation to the next")
 
 
-class ExponentialModel(LinearModel):
-    """Initial excitation, the forward simulators, and stationarity."""
+class ExponentialModel(Branching, LinearModel):
+    """Initial excitation, and the forward simulators."""
 
     simulators = (*SIMULATORS, "cluster")
 
@@ -48,7 +47,11 @@ class ExponentialModel(LinearModel):
             return []
         return [
             draw["initial"]
-            * (1 if np.ndim(draw["initial"]) == 2 else np.eye(np.size(draw["baseline"])))
+            * (
+                1
+                if np.ndim(draw["initial"]) == 2
+                else np.eye(np.size(self.constant_baseline(draw)))
+            )
         ]
 
     def rate_starts(self, scales: Scales) -> Draw:
@@ -56,35 +59,16 @@ class ExponentialModel(LinearModel):
         half = scales.rates.squeeze() / 2
         by_pair = np.ndim(half) and len(self.settings["initial"].shape) == 2  # type: ignore[union-attr]
         initial = half / len(half) if by_pair else half
-        return {"baseline": half, "branching": scales.even_branching() / 2, "initial": initial}
+        return self.baseline_start(scales.rates / 2) | {
+            "branching": scales.even_branching() / 2,
+            "initial": initial,
+        }
 
     def sample_path(
         self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
     ) -> Path:
         if method not in SIMULATORS:
             return super().sample_path(method, draw, stage, rng, max_events)
-        law, given = self.jump_law(draw), self.state(draw, stage, rng)
+        law, given = self.jump_law(draw), self.state(draw, stage, rng)._record.rows
         (initial,) = self.initial_matrices(draw) or [np.zeros_like(law.decay)]
         return simulate_forward(method, law, initial, given, stage._window, rng, max_events)
-
-    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
-        radius = (
-            draws["spectral_radius"]
-            if "spectral_radius" in draws
-            else radii(draws["branching"], events)
-        )
-        return {"explosive": float(np.mean(radius >= 1))}
-
-
-def radii(branching: Floats, events: Events | None = None) -> Floats:
-    """The spectral radius of each matrix. With one type in `events`, they are scalars."""
-    if events is not None and len(events.type_names) == 1:
-        return branching
-    return np.abs(np.linalg.eigvals(branching)).max(axis=-1)
-
-
-def stationary_rates(baseline: Floats, branching: Floats) -> Floats:
-    """For stacks of vectors and matrices (Lim et al., Proposition 2). Infinite if explosive."""
-    stable = (radii(branching) < 1)[..., None]
-    kept = np.eye(branching.shape[-1]) - np.where(stable[..., None], branching, 0).swapaxes(-1, -2)
-    return np.where(stable, np.linalg.solve(kept, baseline[..., None])[..., 0], np.inf)

@@ -63,14 +63,12 @@ class FilteredModel(Traced, JumpModel):
 
     def _given(self, draw: Draw, events: Events) -> tuple[Floats, Rows]:
         """The jumps and the shocks of a draw that has all that is unknown."""
-        jumps = np.broadcast_to(draw.get("jumps", draw.get("jump_size")), len(events._record.rows))
+        jumps = np.full(len(events._record.rows), draw.get("jumps", draw.get("jump_size")))
         if "shock_times" in draw:
             shocks = Rows.plain(draw["shock_times"], np.nan_to_num(draw["shock_sequences"]))
         else:
             shocks = self._known_shocks(events) or _NONE
-        sizes = np.broadcast_to(
-            draw.get("shock_jumps", draw.get("shock_jump_size", 0.0)), len(shocks)
-        )
+        sizes = np.full(len(shocks), draw.get("shock_jumps", draw.get("shock_jump_size", 0.0)))
         # Stored draws are padded with NaN, which this drops too.
         return jumps, replace(shocks, marks=sizes)[
             shocks.times <= events._window.ends[shocks.sequences]
@@ -107,7 +105,7 @@ class FilteredModel(Traced, JumpModel):
         jumps, shocks = self._given(draw, events)
         head = [draw["baseline"], draw["decay"], draw["initial"], len(jumps)]
         timeline = to_timeline(events._record, shocks) if len(shocks) else events._timeline
-        return np.concatenate([head, jumps, shocks.marks], axis=None), timeline  # type: ignore[arg-type]
+        return np.concatenate([head, jumps, shocks.marks], axis=None), timeline
 
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
         if self._unknown <= set(draw):
@@ -127,7 +125,7 @@ class FilteredModel(Traced, JumpModel):
             jumps[events._record.rows.sequences >= sequence],
             shocks[shocks.sequences >= sequence],
         )
-        return np.concatenate([flat[:3], len(jumps), jumps, shocks.marks], axis=None)  # type: ignore[arg-type]
+        return np.concatenate([flat[:3], len(jumps), jumps, shocks.marks], axis=None)
 
     def log_density(self, draw: Draw, events: Events) -> float:
         if self._unknown <= set(draw):

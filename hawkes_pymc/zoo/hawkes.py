@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,21 +10,28 @@ from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core import complete, exponential
 from hawkes_pymc.core.exposure import lay_out
 from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.alignment import require_counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.kernels import Exponential
 from hawkes_pymc.parts.parameters import (
     BASELINE,
+    BRANCHING,
     BY_PAIR,
     DECAY,
     Option,
+    Parameter,
     Setting,
 )
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep
-from hawkes_pymc.zoo.exponential import BRANCHING, INITIAL, RADIUS, ExponentialModel, radii
+from hawkes_pymc.zoo.background import BASELINES
+from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel
 from hawkes_pymc.zoo.scales import Scales
+
+if TYPE_CHECKING:
+    from hawkes_pymc.fitting.fit import Fit
 
 _DECAY_DIMS = {"pair": BY_PAIR, "target": ("target",), "shared": ()}
 
@@ -40,6 +47,7 @@ class Hawkes(ExponentialModel):
     Parameters
     ----------
     baseline, branching, decay : as above. ``decay=x`` is short for ``kernel=Exponential(x)``.
+        `baseline` may also be a part from `hp.baselines`.
     initial : the intensity above the baseline at the start. By type it fades at each type's own
         decay; as a matrix, at each pair's.
     decay_by : a decay for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``.
@@ -50,10 +58,10 @@ class Hawkes(ExponentialModel):
     """
 
     name = "hawkes"
-    parameters = (BASELINE, BRANCHING, DECAY, INITIAL)
+    parameters: tuple[Parameter, ...] = (BASELINE, BRANCHING, DECAY, INITIAL)
     options = (Option("decay_by", "pair, target or shared", str),)
-    methods = ("nuts", "gibbs", "map", "mle", "em")
-    derived = (RADIUS,)
+    methods = ("nuts", "gibbs", "map", "mle", "em", "moments")
+    roles = {BASELINES: None}  # noqa: RUF012
     core = exponential
 
     def __init__(
@@ -72,32 +80,45 @@ class Hawkes(ExponentialModel):
             raise NotSupported(f"The kernel must be `hp.kernels.Exponential(...)`, not {kernel!r}.")
         if kernel is not None and decay is not None:
             raise InputError("Give `decay` or `kernel`, not both.")
-        declared, excess = self.initial_as_given(initial)
+        initial, excess = self.initial_as_given(initial)
+        declared, arguments = self._take_baseline(baseline, BASELINE)
         self.parameters = (
-            BASELINE,
+            *declared,
             BRANCHING,
             replace(DECAY, dims=_DECAY_DIMS[decay_by]),
-            declared,
+            initial,
         )
+        if self._baseline is not None:
+            self.simulators = ("cluster",)
         decay = decay if kernel is None else kernel.decay
         super().__init__(
-            baseline=baseline, branching=branching, decay=decay, initial=excess, decay_by=decay_by
+            **arguments, branching=branching, decay=decay, initial=excess, decay_by=decay_by
         )
 
-    @property
-    def spectral_radius(self) -> float:
-        """Of a fixed `branching`. The process is stationary if it is below 1."""
-        branching = self._shaped(self.n_types or 1).settings["branching"]
-        if not isinstance(branching, np.ndarray):
-            raise InputError(
-                "spectral_radius needs a fixed branching. A fit's summary has its posterior."
+    def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
+        """As `Model.fit`. With ``method="moments"`` it takes `Counts`: see `fit_moments`."""
+        if method != "moments" or method not in self.methods:
+            return super().fit(events, method=method, **options)
+        from hawkes_pymc.fitting.moments_fit import fit_moments
+
+        counts = require_counts(events, "For moments, the data")
+        if (
+            self.n_types
+            or len(counts.type_names) > 1
+            or self.priors
+            or any(map(np.any, self.fixed.values()))
+        ):
+            raise NotSupported(
+                'method="moments" is for `Hawkes()` with one type, and takes no values or priors. '
+                "Use `hp.DiscreteHawkes`, or choose a type with `counts.select`."
             )
-        return float(radii(np.atleast_2d(branching)))
+        flat = Prior.of("HalfCauchy", 1.0)  # it only marks the parameters as free
+        free = self._replaced(dict.fromkeys(("baseline", "branching", "decay"), flat))
+        return fit_moments(free, counts, **options)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
-        return {
-            "baseline": scales.baseline_prior(),
+        return self.baseline_priors(scales.rates, events) | {
             "branching": Prior.of("Gamma", 1.0, 1 / scales.even_branching()),
             "decay": scales.rate_prior(),
         }
@@ -108,14 +129,20 @@ class Hawkes(ExponentialModel):
         return [self.rate_starts(scales) | {"decay": 1 / time} for time in scales.ladder(count)]
 
     def observe(self, values: Draw, timeline: Any) -> None:
-        from hawkes_pymc.ops.distributions import HawkesProcess
+        from hawkes_pymc.ops.distributions import HawkesProcess, by_type
 
-        used = {name: values[name] for name in (*self.settings, "parents") if name in values}
-        HawkesProcess("events", **used, observed=timeline)
+        if self._baseline is None:
+            used = {name: values[name] for name in (*self.settings, "parents") if name in values}
+            HawkesProcess("events", **used, observed=timeline)
+        else:
+            m, matrices = values["each_type"].type.shape[0], [values["branching"], values["decay"]]
+            pieces = by_type(m, 0.0, matrices, values.get("initial"))
+            self._observe_varying("EXPONENTIAL", pieces, values, timeline)
 
     def flat(self, draw: Draw) -> Floats:
-        m = np.size(draw["baseline"])
-        pieces = [draw["baseline"], draw["branching"], np.full((m, m), draw["decay"])]
+        baseline = self.constant_baseline(draw)
+        m = np.size(baseline)
+        pieces = [baseline, draw["branching"], np.full((m, m), draw["decay"])]
         return np.concatenate(pieces + self.initial_matrices(draw), axis=None)
 
     def jump_law(self, draw: Draw) -> JumpLaw:
@@ -126,7 +153,7 @@ class Hawkes(ExponentialModel):
         )
 
     def offspring(self, draw: Draw) -> ExponentialOffspring:
-        return ExponentialOffspring(self.flat(draw), np.size(draw["baseline"]))
+        return ExponentialOffspring(self.flat(draw), np.size(self.constant_baseline(draw)))
 
     def sweep(self, events: Events) -> ExponentialSweep:
         return ExponentialSweep(self.settings, events._timeline, complete.CONSTANT)
@@ -136,7 +163,3 @@ class Hawkes(ExponentialModel):
 
         free, layout = set(self.settings) - set(self.fixed), lay_out(events._timeline)
         return lambda draw: hawkes_iteration(draw, self.flat(draw), free, events._timeline, layout)
-
-    def derive(self, draws: Draw, events: Events) -> Draw:
-        is_learnt = len(events.type_names) > 1 and isinstance(self.settings["branching"], Prior)
-        return {"spectral_radius": radii(draws["branching"])} if is_learnt else {}

@@ -23,7 +23,7 @@ from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.simulate.contagion import Contagion
 from hawkes_pymc.steps.jumps import JumpsSweep
 from hawkes_pymc.timeline import HISTORY, NEW, ROLE, TIME
-from hawkes_pymc.zoo.base import Model
+from hawkes_pymc.zoo.continuous import EventModel
 from hawkes_pymc.zoo.scales import Scales
 
 BASELINE, DECAY = (replace(p, dims=()) for p in (shared.BASELINE, shared.DECAY))
@@ -36,7 +36,7 @@ _PRECISION = 0.15
 _FIRST_PLACES = {"jumps": jump_laws.JUMP, "shock_jumps": jump_laws.SHOCK_JUMP}
 
 
-class JumpModel(Model):
+class JumpModel(EventModel):
     """One type, one decay, and a law for the jumps in each of its `roles`."""
 
     simulators = ("superposition",)
@@ -124,7 +124,7 @@ class JumpModel(Model):
         return {name: prior.on for name, prior in priors if isinstance(prior, Prior) and prior.on}
 
     def link(self, values: Draw, xp: Any) -> Draw:
-        found = {}
+        found: dict[str, Any] = {}
         for role, law in self._laws.items():
             forms = {k: values[on] for k, on in self._form_names(role).items() if on in values}
             own = law.link(self._own(role, values), forms, values["decay"], xp)
@@ -240,7 +240,9 @@ class JumpModel(Model):
         from hawkes_pymc.ops.contagion import ContagionProcess
         from hawkes_pymc.ops.noise import from_noise
 
-        used = {k: values[k] for k in ("baseline", "decay", "initial", "parents") if k in values}
+        used: Draw = {
+            k: values[k] for k in ("baseline", "decay", "initial", "parents") if k in values
+        }
         for role in self._laws:
             name = role.keyword
             if role not in self._varying:

@@ -12,9 +12,11 @@ from hawkes_pymc.events.alignment import with_jumps, without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.parameters import (
     BASELINE,
+    BRANCHING,
     BY_PAIR,
     BY_TYPE,
     DECAY,
+    RADIUS,
     Option,
     Parameter,
     Setting,
@@ -24,15 +26,9 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep, jump_sums
-from hawkes_pymc.zoo.exponential import (
-    BRANCHING,
-    INITIAL,
-    RADIUS,
-    ExponentialModel,
-    radii,
-    stationary_rates,
-)
+from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel
 from hawkes_pymc.zoo.scales import Scales
+from hawkes_pymc.zoo.stability import radii, stationary_rates
 
 #: Sweeps at fixed parameters before latent jumps are taken as a draw from their conditional law.
 _SWEEPS = 10

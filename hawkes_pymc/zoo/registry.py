@@ -3,6 +3,7 @@
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.zoo.base import Model
 from hawkes_pymc.zoo.contagion import DynamicContagion
+from hawkes_pymc.zoo.discrete import DiscreteHawkes
 from hawkes_pymc.zoo.etas import ETAS
 from hawkes_pymc.zoo.hawkes import Hawkes
 from hawkes_pymc.zoo.marked import MarkedHawkes
@@ -11,7 +12,15 @@ from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
-    for model in (Poisson, Hawkes, ETAS, MarkedHawkes, StochasticHawkes, DynamicContagion)
+    for model in (
+        Poisson,
+        Hawkes,
+        ETAS,
+        MarkedHawkes,
+        StochasticHawkes,
+        DynamicContagion,
+        DiscreteHawkes,
+    )
 }
 
 

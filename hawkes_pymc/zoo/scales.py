@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.priors import Prior
 
@@ -26,6 +27,13 @@ class Scales(NamedTuple):
         typical = min(events.duration / max(len(events), 1), long)
         short = float(np.quantile(gaps[gaps > 0], 0.05)) if (gaps > 0).any() else typical
         return cls(counts / events.duration, min(short, typical / 10), typical, long)
+
+    @classmethod
+    def of_counts(cls, counts: Counts) -> "Scales":
+        """In bins. Lags are expected to be a few, however long the series."""
+        known = np.maximum(np.isfinite(counts._scored).sum(axis=0), 1)
+        rates = np.maximum(np.nansum(counts._scored, axis=0), 1) / known
+        return cls(rates, 0.5, 3.0, float(np.clip(len(counts) / 2, 20, 200)))
 
     def baseline_prior(self) -> Prior:
         """Exponential, with the observed rate as its mean."""

@@ -8,14 +8,17 @@ import numpy as np
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.likelihood import OWN, RATE, pointwise, rescaled_gaps
+from hawkes_pymc.core.likelihood import OWN, RATE, TOTAL, pointwise, rescaled_gaps
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_probes
+from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.protocol import Predictive
 
 #: From a timeline and the number of its first sequence, to its trace.
 Tracer = Callable[[Floats, int], Floats]
+#: A baseline that adds nothing, and keeps a trace's rates from turning into logarithms.
+FAINT = 1e-200
 
 
 class Traced(ABC):
@@ -57,3 +60,16 @@ def log_rates(rates: Any) -> Floats:
     """Of the scored rates in a trace, where a negative one is a logarithm already."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(rates < 0, rates, np.log(rates))
+
+
+def with_profile(trace: Floats, timeline: Floats, profile: Profile) -> Floats:
+    """A trace whose baseline is `FAINT`, with this one in its place."""
+    times, roles = timeline[tl.TIME], timeline[tl.ROLE]
+    own = np.arange(len(times)), np.where(roles == tl.NEW, 0, timeline[tl.TYPE]).astype(np.int64)
+    is_open = np.cumsum((roles == tl.OPEN).astype(np.int64) - (roles == tl.CLOSE))[:-1, None] > 0
+    steps = np.where(is_open, np.maximum(np.diff(profile.cumulative(times), axis=0), 0.0), 0.0)
+    spent = np.pad(steps.cumsum(axis=0), [(1, 0), (0, 0)])
+    trace[RATE] = trace[RATE] - FAINT + profile.rates(times)[own]
+    trace[OWN] += spent[own]
+    trace[TOTAL] += spent.sum(axis=1)
+    return trace

@@ -7,7 +7,7 @@ import hawkes_pymc as hp
 
 baseline, jump, decay = 1.0, 1.0, 2.0  # the review's lambda, alpha and beta
 events = hp.Hawkes(baseline=baseline, branching=jump / decay, decay=decay).simulate(1e6, seed=1)
-counts = events.bin(1.0)[0].to_numpy()
+counts = events.bin(1.0).counts
 
 # The covariance density of the events is height * exp(-relaxation * |lag|).
 relaxation = decay - jump

@@ -42,7 +42,7 @@ def test_the_slow_pass_matches_the_fast_one_where_both_work(m, weighted):
     timeline = direct.awkward_events(m, 80, m, jumps=True).to_draw()
     x = np.random.default_rng(0).uniform(0.1, 3, m + 3 * m * m)
     value, gradient = exponential.value_and_gradient(x, timeline, weighted)
-    compensator, slow = exponential._many_types(x, timeline, weighted, False)
+    compensator, slow = exponential.evaluate(x, timeline, weighted, False, np.empty(0))
     assert compensator + underflow.log_rates(x, timeline, weighted, slow).sum() == pytest.approx(
         value, rel=1e-12
     )

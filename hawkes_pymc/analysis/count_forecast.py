@@ -1,0 +1,107 @@
+"""What comes next, in bins."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.totals import Totals, quantile_table
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.errors import InputError, TooManyEvents
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.simulate.counts import MAX_COUNTED
+from hawkes_pymc.simulate.stage import event_cap
+
+
+class CountForecastResult(Totals):
+    """Simulated counts in the bins that follow, each path with its own posterior draw.
+
+    Attributes
+    ----------
+    start, end : the window, in the fit's unit.
+    horizon : the number of bins.
+    by_bin : the counts by path and bin, and by type if there are several.
+    counts, counts_by_type : each path's total.
+    explosive : whether each path passed `max_events`. From then on, each of its bins and its
+        total are counted as that many.
+    paths : each path as `Counts`.
+    warnings : what may mislead, in plain words.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        history: Counts,
+        horizon: Any,
+        paths: int,
+        max_events: int | None,
+        seed: Seed,
+    ) -> None:
+        posterior = posterior.revealing() if history is posterior.events else posterior
+        self.history, self.horizon = history, history._bins(horizon)
+        count, kinds = require_count(paths, "paths"), len(history.type_names)
+        if count * self.horizon * kinds > MAX_CELLS:
+            raise InputError(
+                f"{count:,} paths of {self.horizon:,} bins are too many to hold. "
+                "Shorten the horizon or lower `paths`."
+            )
+        busiest = np.nanmax(history._scored, initial=1) * kinds * self.horizon
+        usual = int(np.clip(1000 * busiest, 1e6, MAX_COUNTED))
+        self.max_events = event_cap(max_events, usual, MAX_COUNTED)
+        self._stage = history._following(self.horizon)
+        self.start, self.end = self._stage.start, self._stage.end
+        model: Any = posterior.model
+        rng, self._draws = (
+            np.random.default_rng(seed),
+            list(posterior.each(posterior.spread(count))),
+        )
+        tables = np.array(
+            [model.continued(d, history, self.horizon, rng, self.max_events) for d in self._draws]
+        )
+        self.explosive = np.isinf(tables).any(axis=(1, 2))
+        share = -(-self.max_events // kinds)
+        self._tables = np.where(np.isinf(tables), share, tables).astype(np.int64)
+        self.by_bin = self._tables if kinds > 1 else self._tables[..., 0]
+        self.counts_by_type = np.where(self.explosive[:, None], share, self._tables.sum(axis=1))
+        self.counts = self.counts_by_type.sum(axis=1)
+        self.paths: Sequence[Counts] = _Paths(self, tuple(model.settings))
+        self._warn("Shorten")
+
+    def over_time(self, type: Any = None) -> pd.DataFrame:
+        """The count in each bin, in all or for one type, by the bin's date or left edge."""
+        names = self.history.type_names
+        if type is not None and type not in names:
+            raise InputError(f"type={type!r} is not among {names}.")
+        counts = self._tables.sum(axis=2) if type is None else self._tables[..., names.index(type)]
+        return quantile_table(counts, self._stage.to_frame().index)
+
+    def describe(self) -> list[str]:
+        total, last = self.summary().iloc[0], self.over_time().iloc[-1]
+        since = self.history._record.grid.show(self._stage._record.n_history)
+        bins = f"{self.horizon:,} bins" if self.horizon > 1 else "bin"
+        spread = "{50%:,.0f} events (90% between {5%:,.0f} and {95%:,.0f})"
+        return [
+            f"In the {bins} from {since}: {spread.format_map(total)}.",
+            f"In the last bin: {spread.format_map(last)}.",
+            f"The chance of no event is {self._percent(self.p_none)}.",
+        ]
+
+
+class _Paths(Sequence[Counts]):
+    def __init__(self, forecast: CountForecastResult, names: tuple[str, ...]) -> None:
+        self._forecast, self._names = forecast, names
+
+    def __len__(self) -> int:
+        return len(self._forecast.counts)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen, forecast = range(len(self))[index], self._forecast
+        if isinstance(chosen, range):
+            return [self[i] for i in chosen]
+        if forecast.explosive[chosen]:
+            raise TooManyEvents(f"Path {chosen} passed max_events. See `forecast.explosive`.")
+        draw = {name: forecast._draws[chosen][name] for name in self._names}
+        return forecast._stage._filled(forecast._tables[chosen] * 1.0, draw, forecast.max_events)

@@ -1,0 +1,70 @@
+"""What every forecast says about the number of events on its paths."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.arrays import Bools, Ints
+from hawkes_pymc.errors import NotSupported, warn
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+class Totals(ABC):
+    """A subclass sets the attributes."""
+
+    history: Any
+    counts: Ints
+    counts_by_type: Ints
+    explosive: Bools
+    max_events: int
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """The forecast in a few sentences."""
+
+    def _warn(self, advice: str) -> None:
+        self.warnings = [
+            f"{self.explosive.sum():,} of {len(self.counts):,} paths are explosive: they passed "
+            f"max_events={self.max_events:,} and are counted as that many, so the mean is a lower "
+            f"bound. Read the quantiles instead. {advice} the horizon."
+        ] * bool(self.explosive.any())
+        for message in self.warnings:
+            warn(message)
+
+    @property
+    def p_none(self) -> float:
+        """The chance of no event."""
+        return float(np.mean(self.counts == 0))
+
+    def p_magnitude(self, magnitude: float) -> float:
+        """The chance of at least one event this large."""
+        raise NotSupported("This model does not forecast magnitudes. Fit `hp.ETAS` for that.")
+
+    def summary(self) -> pd.DataFrame:
+        """The count's mean, quantiles and chance of zero: in all, and for each of several types."""
+        labels, columns = ["total"], [self.counts]
+        if len(self.history.type_names) > 1:
+            labels += [f"type {name}" for name in self.history.type_names]
+            columns += list(self.counts_by_type.T)
+        counts = np.array(columns).T
+        table = quantile_table(counts, pd.Index(labels, name="count"))
+        return table.assign(p_none=(counts == 0).mean(axis=0), p_explosive=self.explosive.mean())
+
+    def _percent(self, chance: float) -> str:
+        least = 100 / len(self.counts)
+        if chance in (0, 1):
+            return f"over {100 - least:g}%" if chance else f"under {least:.2g}%"
+        return f"{100 * chance:.3g}%"
+
+    def __repr__(self) -> str:
+        return "\n".join(self.describe() + self.warnings)
+
+
+def quantile_table(counts: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    """The mean and the quantiles over the first axis."""
+    quantiles = np.quantile(counts, LEVELS, axis=0, method="inverted_cdf")
+    columns = {f"{level:.0%}": row for level, row in zip(LEVELS, quantiles, strict=True)}
+    return pd.DataFrame({"mean": counts.mean(axis=0), **columns}, index=index)

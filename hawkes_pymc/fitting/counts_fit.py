@@ -1,0 +1,41 @@
+"""A fit to counts."""
+
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.count_causes import cause_table, fitted_means
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.errors import NotSupported
+from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.plots.check import CountCheck
+from hawkes_pymc.plots.counts import CountForecast, plot_causes, plot_fitted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class CountsFit(Fit):
+    """A `Fit` whose `events` are `Counts`. A plain horizon is a number of bins."""
+
+    _check, _forecast = CountCheck, CountForecast
+
+    def parents(self, *, draws: int | None = None) -> pd.DataFrame:
+        """For each scored bin and type, how much of its count is `background` or `triggered`.
+
+        With several types, there is also a column for the part that comes from each.
+        """
+        return cause_table(self._posterior, draws)
+
+    def clusters(self, *, seed: Seed = None) -> NoReturn:
+        """Not for counts."""
+        raise NotSupported("Counts have no single events to trace. See `fit.parents()`.")
+
+    decluster = clusters
+
+    def _plot_overview(self) -> "Figure":
+        return plot_fitted(self._posterior, fitted_means(self._posterior))
+
+    def _plot_families(self, rng: np.random.Generator) -> "Figure":
+        return plot_causes(self.events, self.parents())

@@ -1,0 +1,16 @@
+"""Which class of `Fit` answers for a posterior."""
+
+from typing import Any
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.fitting.counts_fit import CountsFit
+from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.fitting.moments_fit import MomentsFit
+from hawkes_pymc.fitting.outcome import Run
+
+
+def fit_of(posterior: Posterior, run: Run, stored: dict[str, Any]) -> Fit:
+    """By the kind of data, and the method."""
+    kind = CountsFit if isinstance(posterior.events, Counts) else Fit
+    return (MomentsFit if run.method == "moments" else kind)(posterior, run, stored)

@@ -1,0 +1,88 @@
+"""Events and counts as the group of a saved fit that holds them whole."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hawkes_pymc.events.clock import Clock
+from hawkes_pymc.events.count_record import CountRecord
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.record import Record
+from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.window import Window
+
+_LISTS = ("type_names", "notes", "warnings")
+_GRID = ("n_history", "first", "width", "calendar")
+
+
+def packed_events(events: Events) -> xr.Dataset:
+    """With their history, window and any shocks."""
+    record = events._record
+    variables = {
+        name: (("event", f"{name}_column")[: column.ndim], column)
+        for name, column in (record.rows.columns() | {"scored": record.scored}).items()
+    }
+    for name, array in asdict(record.window).items():
+        variables[name] = (("gap", "edge") if name == "gaps" else ("sequence",), array)
+    for name, column in ({} if record.shocks is None else record.shocks.columns()).items():
+        variables[f"shock_{name}"] = (("shock",), column)
+    return xr.Dataset(variables, attrs=_about(record, "sequence_names", "ties"))
+
+
+def unpacked_events(group: xr.Dataset) -> Events:
+    """The inverse of `packed_events`."""
+    about = json.loads(group.attrs["about"])
+    arrays = {str(name): variable.to_numpy() for name, variable in group.data_vars.items()}
+    window = Window(*(arrays.pop(name) for name in ("starts", "ends", "anchors", "gaps")))
+    scored = arrays.pop("scored").astype(bool)
+    shocks = {k.removeprefix("shock_"): arrays.pop(k) for k in list(arrays) if "shock_" in k}
+    record = Record(
+        Rows(**arrays),
+        scored,
+        window,
+        ties=about["ties"],
+        shocks=Rows(**shocks) if shocks else None,
+        sequence_names=tuple(about["sequence_names"]),
+        **_shared_fields(about),
+    )
+    return Events._of(record)
+
+
+def packed_counts(counts: Counts) -> xr.Dataset:
+    """With their history."""
+    record = counts._record
+    return xr.Dataset({"table": (("row", "column"), record.table)}, attrs=_about(record, *_GRID))
+
+
+def unpacked_counts(group: xr.Dataset) -> Counts:
+    """The inverse of `packed_counts`."""
+    about = json.loads(group.attrs["about"])
+    grid = {key: about[key] for key in _GRID}
+    return Counts._of(CountRecord(group["table"].to_numpy(), **grid, **_shared_fields(about)))
+
+
+def _about(record: Record | CountRecord, *more: str) -> dict[str, str]:
+    origin, truth = record.clock.origin, record.parameters
+    about = {
+        "unit": record.clock.unit,
+        "origin": None if origin is None else origin.isoformat(),
+        "zone": origin and getattr(origin.tz, "key", getattr(origin.tz, "zone", None)),
+        "parameters": truth and {k: np.asarray(v).tolist() for k, v in truth.items()},
+    }
+    about |= {key: getattr(record, key) for key in (*_LISTS, *more)}
+    return {"about": json.dumps(about, default=np.generic.item)}
+
+
+def _shared_fields(about: dict[str, Any]) -> dict[str, Any]:
+    origin, truth = about["origin"] and pd.Timestamp(about["origin"]), about["parameters"]
+    return {
+        "clock": Clock(
+            about["unit"], origin.tz_convert(about["zone"]) if about["zone"] else origin
+        ),
+        "parameters": truth and {k: np.array(v)[()] for k, v in truth.items()},
+    } | {key: tuple(about[key]) for key in _LISTS}

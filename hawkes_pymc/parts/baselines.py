@@ -1,0 +1,298 @@
+"""Baselines that vary in time, for `baseline=` of `Hawkes`, `ETAS` and `DiscreteHawkes`.
+
+Each parameter takes a number or array, a prior, or nothing for the default. With several types,
+the type is an array's first axis. In the methods, values go by the model's names, such as
+`baseline_levels`, and `stride` is the length of time that a plain duration counts: 1, or a bin.
+"""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.errors import InputError, MissingCovariates
+from hawkes_pymc.events.covariates import as_covariates, joined_covariates
+from hawkes_pymc.events.window import Spans
+from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, listed, whole_number
+from hawkes_pymc.parts.part import Part
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.profiles import Cycle, Profile, Steps
+
+__all__ = ["Covariates", "Piecewise", "Seasonal"]
+
+_LEVEL = Parameter("level", "the baseline where every term is 0", "nonnegative", -1, BY_TYPE)
+_COEFFICIENTS = Parameter("coefficients", "effect of each term", "real", 0, BY_TYPE, axis="term")
+_MOST_SEGMENTS = 1000
+
+
+class Baseline(Part):
+    """What a model asks of a baseline. See `core.backgrounds` for the general form."""
+
+    link_name = "log"
+
+    def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
+        """Given each type's observed rate."""
+        raise NotImplementedError
+
+    def start(self, rates: Floats) -> Draw:
+        """A flat baseline at these rates."""
+        return {"baseline_level": rates.squeeze(), "baseline_coefficients": 0.0}
+
+    def linked(self, values: Draw, xp: Any) -> Draw:
+        """The parameters whose prior is on another form."""
+        return {}
+
+    def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
+        """The level and the coefficients of the general form."""
+        return values["baseline_level"], values["baseline_coefficients"]
+
+    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
+        """The design matrix, its rows' weights in the integral over the spans, and times' rows."""
+        raise NotImplementedError
+
+    def profile(self, draw: Draw, stride: float) -> Profile:
+        """At one value of the parameters."""
+        raise NotImplementedError
+
+    def require_cover(self, first: float, last: float, data: Any) -> None:
+        """Refuse a window on which the baseline is not known."""
+
+
+class Piecewise(Baseline):
+    """A level between each two edges. The first and the last go on beyond them.
+
+    Parameters
+    ----------
+    edges : the times or dates at which the baseline changes, with or without the window's ends.
+    levels : one for each segment.
+    """
+
+    kind, link_name = "piecewise", "identity"
+    parameters = (
+        Parameter(
+            "levels", "the baseline in each segment", "nonnegative", -1, BY_TYPE, axis="segment"
+        ),
+    )
+    options = (Option("edges", "the times at which it changes, as in 5,7", listed),)
+
+    def __init__(self, edges: Any = None, levels: Any = None) -> None:
+        if np.ndim(edges) != 1 or len(edges) > _MOST_SEGMENTS:
+            raise InputError(
+                f"Piecewise needs `edges`: a list of up to {_MOST_SEGMENTS:,} times or dates."
+            )
+        super().__init__(edges=list(edges), levels=levels)
+        shape = () if self.levels is None else self.levels.shape
+        if shape:
+            if abs(extra := len(edges) - shape[-1]) > 1:
+                raise InputError(
+                    f"{shape[-1]} levels need {shape[-1] - 1} edges between them, or "
+                    f"{shape[-1] + 1} with the ends, but there are {len(edges)}."
+                )
+            self.choices["edges"] = self.edges[extra > -1 : len(edges) - (extra > 0)]
+            self.parameters = (replace(self.parameters[0], labels=tuple(range(shape[-1]))),)
+
+    def resolved(self, data: Any) -> Self:
+        edges = [data._instant(edge, "edges") for edge in self.edges]
+        if (np.diff(edges) <= 0).any():
+            raise InputError(f"The baseline's edges must rise, but are {self.edges}.")
+        if self.parameters[0].labels is not None:
+            return self if edges == self.edges else type(self)(edges, self.levels)
+        edges = [edge for edge in edges if np.min(data.start) < edge < np.max(data.end)]
+        part = type(self)(edges, self.levels)
+        part.parameters = (replace(part.parameters[0], labels=tuple(range(len(edges) + 1))),)
+        return part
+
+    def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
+        return {"baseline_levels": Prior.of("Gamma", 1.0, 1 / self._spread_out(rates))}
+
+    def start(self, rates: Floats) -> Draw:
+        return {"baseline_levels": self._spread_out(rates)}
+
+    def _spread_out(self, rates: Floats) -> Floats:
+        table = np.repeat(rates[:, None], len(self.edges) + 1, axis=1)
+        return table if len(rates) > 1 else table[0]
+
+    def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
+        return np.ones(n_types), values["baseline_levels"]
+
+    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
+        return np.eye(len(self.edges) + 1), *_in_steps(np.array(self.edges), times, spans)
+
+    def profile(self, draw: Draw, stride: float) -> Profile:
+        return Steps(np.array(self.edges, float), np.atleast_2d(draw["baseline_levels"]).T)
+
+
+class Seasonal(Baseline):
+    """A cycle: ``level * exp(a1 cos(x) + b1 sin(x) + a2 cos(2x) + ...)``, x = 2π time / period.
+
+    Parameters
+    ----------
+    period : a number, or a duration such as ``"1d"``. For counts, a plain number is of bins.
+    harmonics : the number of pairs of terms. Three give each day of a week its own level.
+    level, coefficients : the latter in the order a1, b1, a2, ...
+    link : ``"linear"`` gives ``level * (1 + ...)``, which must stay positive.
+    """
+
+    kind = "seasonal"
+    parameters = (_LEVEL, _COEFFICIENTS)
+    options = (
+        Option("period", "the length of the cycle, as in 1d", str),
+        Option("harmonics", "the number of pairs of a cosine and a sine", int),
+        Option("link", "log or linear", str),
+    )
+
+    def __init__(
+        self,
+        period: Any = None,
+        harmonics: int = 1,
+        *,
+        level: Any = None,
+        coefficients: Any = None,
+        link: str = "log",
+    ) -> None:
+        if period is None:
+            raise InputError('Seasonal needs a `period` (--baseline-period), such as "1d".')
+        if link not in ("log", "linear"):
+            raise InputError(f'link must be "log" or "linear", not {link!r}.')
+        harmonics = whole_number(harmonics, "harmonics", 1, 50)
+        terms = tuple(f"{wave}{h + 1}" for h in range(harmonics) for wave in ("cos", "sin"))
+        self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=terms))
+        self.link_name, self._size = "log" if link == "log" else "relative", 128 * harmonics
+        super().__init__(
+            period=period, harmonics=harmonics, link=link, level=level, coefficients=coefficients
+        )
+
+    def resolved(self, data: Any) -> Self:
+        period = float(data._duration(self.period, "period"))
+        same = type(self.period) is float and period == self.period
+        arguments: dict[str, Any] = self.settings | self.choices | {"period": period}
+        return self if same else type(self)(**arguments)
+
+    def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
+        # One sd for a cosine and its sine, so that the origin of time does not matter.
+        sd = (1.0 if self.link_name == "log" else 0.3) / np.arange(1, self.harmonics + 1) ** 0.5
+        return {
+            "baseline_level": Prior.of("Gamma", 1.0, 1 / rates.squeeze()),
+            "baseline_coefficients": Prior.of("Normal", 0.0, sd.repeat(2)),
+        }
+
+    def _waves(self, phases: Floats) -> Floats:
+        angles = 2 * np.pi * phases[:, None] * np.arange(1, self.harmonics + 1)
+        return np.dstack([np.cos(angles), np.sin(angles)]).reshape(len(phases), 2 * self.harmonics)
+
+    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
+        # The weights integrate the Fourier series through a grid of phases over the spans.
+        period, size = self.period * stride, self._size
+        turns = 2j * np.pi * np.arange(1, size // 2)
+        opens, closes = (np.unique(x / period % 1, return_counts=True) for x in spans[1:])
+        moments = [np.exp(-turns[:, None] * x) @ count for x, count in (opens, closes)]
+        length = np.sum(spans.closes - spans.opens)
+        weights = np.fft.irfft(np.append(length, period * (moments[0] - moments[1]) / turns), size)
+        phases, rows = np.unique(np.round(times / period % 1, 12), return_inverse=True)
+        phases = np.append(np.arange(size) / size, phases)
+        return self._waves(phases), np.pad(weights, (0, len(phases) - size)), rows + size
+
+    def profile(self, draw: Draw, stride: float) -> Profile:
+        level, coefficients = draw["baseline_level"], np.atleast_2d(draw["baseline_coefficients"])
+
+        def of_phase(phases: Floats) -> Floats:
+            x = self._waves(phases) @ coefficients.T
+            return level * (np.exp(x) if self.link_name == "log" else 1 + x)
+
+        if self.link_name != "log" and of_phase(np.arange(self._size) / self._size).min() < -1e-12:
+            raise InputError(
+                "With these coefficients the seasonal baseline falls below 0. Make them or their "
+                'prior smaller, or use link="log".'
+            )
+        return Cycle(self.period * stride, of_phase, self._size)
+
+
+class Covariates(Baseline):
+    """``level * exp(coefficients @ x(t))``, where each row of a table holds until the next.
+
+    Parameters
+    ----------
+    table : a DataFrame or Series indexed by time or date, or a CSV file with that column first.
+        The last row holds as long as the one before. For counts, an array has a row for each bin,
+        history included. Let it reach past the window to forecast.
+    coefficients, level : the former has one for each column.
+    """
+
+    kind = "covariates"
+    parameters = (_LEVEL, _COEFFICIENTS)
+    options = (Option("table", "a CSV file: the time, and a column for each covariate", str),)
+
+    def __init__(self, table: Any = None, coefficients: Any = None, *, level: Any = None) -> None:
+        table = as_covariates(table)
+        self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=tuple(table["names"])))
+        super().__init__(table=table, level=level, coefficients=coefficients)
+        self._values = np.array(table["values"])
+        self._edges = np.array(table["times"][1:] if "end" in table else [], float)
+
+    def resolved(self, data: Any) -> Self:
+        return self if "end" in self.table else self.extended(None, data)
+
+    def extended(self, later: Any, data: Any) -> Self:
+        """With the rows of another table from where this one ends."""
+        return type(self)(joined_covariates(self.table, later, data), **self.settings)
+
+    def require_cover(self, first: float, last: float, data: Any) -> None:
+        begins, ends, show = self.table["times"][0], self.table["end"], data._clock.show
+        slack = 1e-9 * (ends - begins)
+        if first < begins - slack:
+            raise InputError(
+                f"The covariates begin at {show(begins)}, after the window's start, {show(first)}."
+            )
+        if last > ends + slack:
+            raise MissingCovariates(
+                f"The covariates end at {show(ends)}, but their values are needed until "
+                f"{show(last)}. Pass the future ones to `forecast` or `score` as `covariates=` "
+                "(--covariates), or build the model with a longer table."
+            )
+
+    def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
+        ends = np.searchsorted(self._edges, [np.min(data.start), np.max(data.end)], "right")
+        seen = self._values[ends[0] : ends[1] + 1]
+        centre, sd = seen.mean(axis=0), seen.std(axis=0)
+        if (flat := sd <= np.abs(centre) / 100).any() and self.coefficients is None:
+            raise InputError(
+                f"The covariate {self.table['names'][np.argmax(flat)]!r} hardly varies in the "
+                "window, beside its mean. Subtract a constant from it, or leave it out."
+            )
+        return {
+            "baseline_level": Prior.of(
+                "Gamma", 1.0, 1 / rates.squeeze(), on="baseline_central_level", context=centre
+            ),
+            "baseline_coefficients": Prior.of("Normal", 0.0, 1 / np.where(flat, 1.0, sd)),
+        }
+
+    def start(self, rates: Floats) -> Draw:
+        return super().start(rates) | {"baseline_central_level": rates.squeeze()}
+
+    def linked(self, values: Draw, xp: Any) -> Draw:
+        """`baseline_central_level` is the baseline at the covariates' means."""
+        if "baseline_central_level" not in values:
+            return {}
+        shift = (values["baseline_coefficients"] * values["baseline_level_context"]).sum(axis=-1)
+        return {"baseline_level": values["baseline_central_level"] * xp.exp(-shift)}
+
+    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
+        weights, rows = _in_steps(self._edges, times, spans)
+        used = np.union1d(np.flatnonzero(weights), rows)
+        return self._values[used], weights[used], np.searchsorted(used, rows)
+
+    def profile(self, draw: Draw, stride: float) -> Profile:
+        shapes = np.exp(self._values @ np.atleast_2d(draw["baseline_coefficients"]).T)
+        return Steps(self._edges, draw["baseline_level"] * shapes)
+
+
+def _in_steps(edges: Floats, times: Floats, spans: Spans) -> tuple[Floats, Ints]:
+    """The observed time in each step, and the step of each of the times."""
+    origin, observed = spans.opens.min(), np.zeros(len(edges))
+    for sign, ends in ((1, spans.opens), (-1, spans.closes)):
+        ends = np.sort(ends) - origin
+        before = np.searchsorted(ends, edges - origin)
+        observed += sign * (before * (edges - origin) - np.append(0, ends.cumsum())[before])
+    weights = np.diff(observed, prepend=0, append=np.sum(spans.closes - spans.opens))
+    return np.maximum(weights, 0), np.searchsorted(edges, times, "right")

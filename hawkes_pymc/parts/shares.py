@@ -1,0 +1,64 @@
+"""A kernel's weights, which add up to 1.
+
+A Dirichlet prior is held as independent Beta priors on `kernel_sticks`: each weight's share of
+what the ones before it have left.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.parts.priors import Prior
+
+STICKS = "kernel_sticks"
+
+
+def dirichlet(counts: Floats) -> Prior:
+    """With these concentrations."""
+    return Prior.of("Beta", counts[:-1], counts[:0:-1].cumsum()[::-1], on=STICKS)
+
+
+def accept(value: Any, parameter: Parameter) -> Setting:
+    """A user's weights as a checked setting."""
+    op = getattr(getattr(value, "owner", None), "op", None)
+    if op is not None and getattr(op, "name", None) == "dirichlet":
+        value = dirichlet(np.ravel(op.dist_params(value.owner)[0].eval(mode="FAST_COMPILE")))
+    setting = parameter.accept(value)
+    if isinstance(setting, Prior) and setting.on != STICKS:
+        raise NotSupported("Weights add up to 1, so their prior must be `pm.Dirichlet.dist(...)`.")
+    if isinstance(setting, np.ndarray) and (setting.ndim > 1 or abs(setting.sum() - 1) > 1e-6):
+        raise InputError(
+            f"weights must be one list that adds up to 1, not to {setting.sum():.7g}. "
+            "`branching` sets the kernel's size."
+        )
+    return setting
+
+
+def count(setting: Setting) -> int:
+    """The number of weights, or 0 if it is left open."""
+    return 0 if setting is None else int(np.prod(setting.shape)) + isinstance(setting, Prior)
+
+
+def sized(setting: Setting, wanted: int) -> Setting:
+    """Refuse any other number. One weight alone is 1."""
+    if count(setting) not in (0, wanted):
+        raise InputError(f"The kernel needs {wanted} weights, but has {count(setting)}.")
+    return np.ones(1) if wanted == 1 else setting
+
+
+def even(number: int) -> Draw:
+    """Equal weights."""
+    return {"kernel_weights": np.full(number, 1 / number), STICKS: 1 / np.arange(number, 1, -1)}
+
+
+def linked(values: Draw, xp: Any) -> Draw:
+    """The weights from any sticks, along the last axis."""
+    if STICKS not in values:
+        return {}
+    sticks = values[STICKS]
+    one, left = sticks[..., :1] * 0 + 1, xp.exp(xp.cumsum(xp.log1p(-sticks), axis=-1))
+    taken, before = (xp.concatenate(pair, axis=-1) for pair in ([sticks, one], [one, left]))
+    return {"kernel_weights": taken * before}

@@ -1,0 +1,273 @@
+"""The discrete-time Hawkes process, for counts in bins."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core import discrete, pieces
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.events.grid import SLACK
+from hawkes_pymc.events.window import Spans
+from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
+from hawkes_pymc.parts.parameters import (
+    BASELINE,
+    BRANCHING,
+    BY_TYPE,
+    Option,
+    Parameter,
+    Setting,
+    listed,
+)
+from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Curve, by_type
+from hawkes_pymc.simulate.counts import CountLaw, sizes_of
+from hawkes_pymc.steps.discrete import CountSweep
+from hawkes_pymc.zoo.background import BASELINES
+from hawkes_pymc.zoo.counted import CountModel
+from hawkes_pymc.zoo.kernelled import Kernelled
+from hawkes_pymc.zoo.scales import Scales
+from hawkes_pymc.zoo.stability import Branching, radii
+
+KERNELS = Role("kernel", "kernel", "kernels", (Geometric, Gamma, Histogram))
+DISPERSION = Parameter("dispersion", "k in the variance mean + mean**2 / k", dims=BY_TYPE)
+VOLATILITY = Parameter("volatility", "sd of each bin's step in log(branching)")
+WALK = "walk"
+_FAMILIES, _MOST_PHASES = ("poisson", "negative_binomial"), 200
+
+
+def _changes(text: str) -> Any:
+    return text if text == WALK else listed(text)
+
+
+class DiscreteHawkes(Branching, Kernelled, CountModel):
+    """Counts in bins, where each count raises the means of later bins (Laub et al., Eq 19).
+
+    The mean of type `k` is `baseline[k]`, plus ``branching[s, k] * weight(lag)`` for each event of
+    type `s` in an earlier bin. Rates are per bin. Each parameter takes a number or array, a prior,
+    or nothing for the default prior.
+
+    Parameters
+    ----------
+    baseline, branching : the paper's λ and η. `baseline` may also be a part from `hp.baselines`.
+    kernel : `Geometric` (the default), `Gamma` or `Histogram`, from `hp.kernels`.
+    family, dispersion : ``"poisson"``, or ``"negative_binomial"`` with the variance
+        ``mean + mean**2 / dispersion``.
+    branching_changes : the dates or times at which a new phase begins; `branching` then has a last
+        axis for the phases. Or ``"walk"``, where it is the value in the first scored bin, and its
+        logarithm takes a normal step of sd `volatility` into each later one.
+    walk_start : the time of that first bin. It is set from the data.
+
+    >>> model = DiscreteHawkes(baseline=0.5, branching=0, kernel=Geometric(0.5))
+    >>> round(model.loglik(Counts([2, 0, 1])), 6)
+    -4.272589
+    """
+
+    name = "discrete"
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
+    parameters: tuple[Parameter, ...] = (BASELINE, BRANCHING, DISPERSION, VOLATILITY)
+    options = (
+        Option("family", "poisson or negative_binomial", lambda text: text.replace("-", "_")),
+        Option("branching_changes", "walk, or dates as in 2020-03-09,2020-05-04", _changes),
+    )
+    roles = {BASELINES: None, KERNELS: Geometric}  # noqa: RUF012
+    has_augmented_form = False
+    _kernels = KERNELS
+
+    def __new__(cls, **arguments: Any) -> Any:
+        from hawkes_pymc.zoo.walking import WalkingHawkes
+
+        changes = arguments.get("branching_changes")
+        return super().__new__(
+            WalkingHawkes if isinstance(changes, str) and changes == WALK else cls
+        )
+
+    def __init__(
+        self,
+        *,
+        baseline: Any = None,
+        branching: Any = None,
+        dispersion: Any = None,
+        kernel: Any = None,
+        family: str = "poisson",
+        branching_changes: Any = None,
+        volatility: Any = None,
+        walk_start: float | None = None,
+    ) -> None:
+        if family not in _FAMILIES:
+            raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
+        levels, arguments = self._take_baseline(baseline, BASELINE)
+        lags, more = self._take_kernel(kernel)
+        self.parameters, changes = (*levels, BRANCHING, *lags), branching_changes
+        if family != "poisson":
+            self.parameters, more["dispersion"] = (*self.parameters, DISPERSION), dispersion
+        elif dispersion is not None:
+            raise InputError('dispersion needs family="negative_binomial".')
+        if isinstance(changes, str) and changes == WALK:
+            self.parameters += (VOLATILITY,)
+            more |= {"volatility": volatility, "walk_start": walk_start}
+        elif volatility is not None or walk_start is not None:
+            raise InputError('volatility and walk_start need branching_changes="walk".')
+        elif changes is not None:
+            changes = list(changes) if np.ndim(changes) else [changes]
+            if not 0 < len(changes) < _MOST_PHASES:
+                raise InputError(f"branching_changes must hold 1 to {_MOST_PHASES - 1} dates.")
+            phased = replace(BRANCHING, axis="phase", labels=tuple(range(len(changes) + 1)))
+            self.parameters = tuple(phased if p is BRANCHING else p for p in self.parameters)
+        if changes is not None:
+            self.methods = tuple(name for name in self.methods if name != "gibbs")
+            self.curves = (*self.curves, "branching")
+        super().__init__(
+            **arguments, **more, branching=branching, family=family, branching_changes=changes
+        )
+
+    @property
+    def title(self) -> str:
+        return "DiscreteHawkes"
+
+    @property
+    def _dates(self) -> list[Any]:
+        return self.branching_changes if isinstance(self.branching_changes, list) else []
+
+    def resolved(self, events: Counts) -> Self:
+        times = [events._instant(date, "branching_changes") for date in self._dates]
+        if (np.diff(times) <= 0).any():
+            raise InputError(f"branching_changes must rise, but are {self._dates}.")
+        model = super().resolved(events)
+        return model._replaced({}, branching_changes=times) if times else model
+
+    def _change_rows(self, counts: Counts) -> Floats:
+        """A phase begins with the first bin that does not begin before its date."""
+        rows = (np.array(self._dates, float) - counts._record.first) / counts.width
+        return np.maximum(np.ceil(rows - SLACK), 0)
+
+    def _by_phase(self, matrix: Floats) -> Floats:
+        return np.stack([matrix] * (len(self._dates) + 1), axis=-1) if self._dates else matrix
+
+    def default_priors(self, events: Counts) -> dict[str, Setting]:
+        scales = Scales.of_counts(events)
+        return (
+            self.baseline_priors(scales.rates, events)
+            | self._kernel.default_priors(scales.rate_prior())
+            | {
+                "branching": Prior.of("Gamma", 1.0, 1 / self._by_phase(scales.even_branching())),
+                "dispersion": Prior.of("LogNormal", np.log(10.0), 2.0),
+                "volatility": Prior.of("LogNormal", -np.log(len(events)) / 2, 1.0),
+            }
+        )
+
+    def starts(self, events: Counts) -> list[Draw]:
+        scales = Scales.of_counts(events)
+        start = self.baseline_start(scales.rates / 2) | {"dispersion": 10.0}
+        start["branching"] = self._by_phase(scales.even_branching() / 2)
+        return [start | self._kernel.start(lag) for lag in (scales.typical, 1.0, scales.long / 4)]
+
+    def _centres(self, counts: Counts, rows: Ints) -> Floats:
+        """Where a baseline that varies is read."""
+        if self._baseline is not None:
+            first, last = counts._edges([rows[0], rows[-1] + 1])
+            self._baseline.require_cover(first, last, counts)
+        return counts._edges(rows + 0.5)
+
+    def statistics(self, events: Counts) -> Draw:
+        m, n = events._timeline.shape
+        times = self._centres(events, np.maximum(np.arange(n), events._record.n_history))
+        nowhere = Spans(np.zeros(1, np.int64), times[:1], times[:1])  # the Op sums over the bins
+        found = self._design(
+            events, np.tile(times, m), np.arange(m).repeat(n), nowhere, events.width
+        )
+        return found | ({"change_rows": self._change_rows(events)} if self._dates else {})
+
+    def _factors(self, values: Draw) -> Any:
+        """In the open model: the factor on `branching` in each bin, if there is one."""
+        return []
+
+    def observe(self, values: Draw, timeline: Any) -> None:
+        import pymc as pm
+
+        from hawkes_pymc.ops.likelihood import joined, log_likelihood
+
+        branching, is_constant = values["branching"], self._baseline is None
+        parts = [
+            self.kernel_pieces(values),
+            values["baseline"] if is_constant else 0 * values["each_type"],
+            branching.dimshuffle(2, 0, 1) if branching.ndim == 3 else branching,
+            values.get("dispersion", []),
+            values.get("change_rows", []),
+            [] if is_constant else self._background(values),
+            self._factors(values),
+        ]
+        pm.Potential("events", log_likelihood(discrete.__name__, [joined(parts)], timeline))
+
+    def _law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
+        """On any consecutive rows, with no walk."""
+        m, times = len(counts.type_names), self._centres(counts, rows)
+        if self._baseline is None:
+            baseline = np.full((len(rows), m), draw["baseline"])
+        else:
+            baseline = self._baseline.profile(draw, counts.width).rates(times)
+        return CountLaw(
+            self.flat_kernel(draw),
+            np.ascontiguousarray(baseline),
+            np.reshape(draw["branching"], (m, m, -1)).transpose(2, 0, 1).copy(),
+            self._change_rows(counts).searchsorted(rows, "right"),
+            np.ones(len(rows)),
+            np.array(draw["dispersion"], ndmin=1) if "dispersion" in draw else None,
+        )
+
+    def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
+        return self._law_on(draw, counts, counts._record.n_history + np.arange(len(counts)))
+
+    def continued(
+        self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
+    ) -> Floats:
+        law = self._law_on(draw, counts, len(counts._record.table) + np.arange(bins))
+        return law.draw(sizes_of(counts._timeline), rng, max_events)
+
+    def log_density(self, draw: Draw, events: Counts) -> float:
+        law, first = self.law(draw, events, np.random.default_rng(0)), events._record.n_history
+        parts: list[Any] = [
+            law.kernel,
+            np.zeros(len(events.type_names)),
+            law.matrices,
+            [] if law.dispersion is None else law.dispersion,
+            self._change_rows(events),
+            np.pad(law.baseline.T, [(0, 0), (first, 0)]),
+            np.pad(law.factors, (first, 0)),
+        ]
+        return float(discrete.value_and_gradient(pieces.joined(parts), events._timeline)[0])
+
+    def sweep(self, events: Counts) -> CountSweep:
+        def kernel(state: Draw) -> Floats:
+            return self.flat_kernel(state | self._kernel.linked(state, np))
+
+        return CountSweep(self.settings, events._timeline, kernel)
+
+    def curve(self, name: str, draws: Iterable[Draw], events: Counts) -> Curve:
+        rng = np.random.default_rng(0)
+        laws = (self.law(draw, events, rng) for draw in draws)
+        times = events._edges(events._record.n_history + np.arange(len(events)))
+        if name == "baseline":
+            rates = np.array([law.baseline for law in laws])
+            return by_type(name, -1, times, rates, events.type_names)
+        paths = np.array([radii(law.matrices)[law.phases] * law.factors for law in laws])
+        label = name if len(events.type_names) == 1 else "spectral radius"
+        return Curve(label, 0, times, None, paths, threshold=1.0)
+
+    @property
+    def spectral_radius(self) -> Any:
+        """Of a fixed `branching`, in each phase if there are several."""
+        branching, m = self._shaped(self.n_types or 1).settings["branching"], self.n_types or 1
+        if not self._dates or not isinstance(branching, np.ndarray):
+            return super().spectral_radius
+        return radii(branching.reshape(m, m, -1).transpose(2, 0, 1))
+
+    def derive(self, draws: Draw, events: Counts) -> Draw:
+        return {} if self.branching_changes else super().derive(draws, events)
+
+    def probabilities(self, draws: Draw, events: Counts) -> dict[str, float]:
+        return {} if self.branching_changes else super().probabilities(draws, events)
