@@ -9,7 +9,7 @@ from importlib.metadata import version
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
-from benchmarks import branching, likelihoods, overheads, posteriors
+from benchmarks import branching, latent, likelihoods, overheads, posteriors
 
 JOBS = {
     job.__name__: job
@@ -18,6 +18,8 @@ JOBS = {
         likelihoods.ten_types,
         likelihoods.etas,
         likelihoods.growth,
+        latent.jumps,
+        latent.counts,
         posteriors.etas_posterior,
         posteriors.against_scan,
         posteriors.after_the_fit,

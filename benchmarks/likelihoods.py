@@ -23,15 +23,25 @@ from benchmarks.harness import (
 MODELS = {"one type": HAWKES, "10 types": many_types(10), "ETAS": ETAS}
 
 
-def compiled_op(model: Any, events: Any) -> Callable[[], Any]:
+def bare_op(module: str, parameters: np.ndarray, timeline: np.ndarray) -> Callable[[], Any]:
     from hawkes_pymc.ops.likelihood import LogLikelihood, pt  # noqa: I001  (it quiets PyTensor)
     import pytensor
 
-    concrete, draw, events = model._concrete(events, "loglik")
     inputs = [pt.dvector(), pt.dmatrix()]
-    function = pytensor.function(inputs, LogLikelihood(model.core.__name__)(*inputs), mode="NUMBA")
-    parameters, timeline = concrete.flat(draw), events.to_draw()
+    function = pytensor.function(inputs, LogLikelihood(module)(*inputs), mode="NUMBA")
     return lambda: function(parameters, timeline)
+
+
+def compiled_op(model: Any, events: Any) -> Callable[[], Any]:
+    concrete, draw, events = model._concrete(events, "loglik")
+    return bare_op(model.core.__name__, concrete.flat(draw), events.to_draw())
+
+
+def tenfold(work: str, few: Callable[[], Any], many: Callable[[], Any]) -> Row:
+    """Ten small calls last as long as one large, and so meet the same noise."""
+    ten, large = best(lambda: [few() for _ in range(10)], many, repeats=30)
+    detail = f"{seconds(ten / 10)} to {seconds(large)}"
+    return Row(work, detail, 10 * large / ten, at_most=12, unit="x the time")
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -122,13 +132,7 @@ def etas(peers: str) -> Iterator[Row]:
 def growth(peers: str) -> Iterator[Row]:
     for name, model in MODELS.items():
         few, many = (compiled_op(model, sample(model, n)) for n in (10**5, 10**6))
-        # Ten small calls last as long as one large, and so meet the same noise.
-        tenfold, large = best(lambda few=few: [few() for _ in range(10)], many, repeats=30)
-        small = tenfold / 10
-        detail = f"{seconds(small)} to {seconds(large)}"
-        yield Row(
-            f"{name}, 1e5 to 1e6 events", detail, large / small, at_most=12, unit="x the time"
-        )
+        yield tenfold(f"{name}, 1e5 to 1e6 events", few, many)
         setup = "from benchmarks.likelihoods import *\nimport hawkes_pymc.ops"
         used = extra_memory(
             setup, f"compiled_op(MODELS[{name!r}], sample(MODELS[{name!r}], 10**6))()"
