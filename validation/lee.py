@@ -50,6 +50,7 @@ def truth(law: str, end: float) -> Any:
     laws = {
         "constant": Constant(2.0),
         "gamma": Gamma(0.5, 0.25),
+        "gamma, shape 2": Gamma(2, 1),
         "gbm": GBM(2.4, -0.7 / end, 0.8 / end**0.5),
         "langevin": Langevin(1.6, np.log(1.4), 8 / end, 0.7 * (16 / end) ** 0.5),
     }
@@ -86,7 +87,7 @@ def recovers(law: str) -> Gate:
 
     def one(rng: np.random.Generator) -> dict[str, Any]:
         events = first_events(truth(law, 300), 300, rng)
-        fit = hp.StochasticHawkes(jumps=law).fit(
+        fit = hp.StochasticHawkes(jumps=law.partition(",")[0]).fit(
             events, draws=500, chains=2, seed=rng, progressbar=False
         )
         band, logs = fit.jumps(), np.log(events.marks)
@@ -102,7 +103,7 @@ def recovers(law: str) -> Gate:
             f"the 90% band holds {found['covered']:.1%}; RMS error of the log jumps "
             f"{found['error'] ** 0.5:.3f}, of the best constant {found['constant'] ** 0.5:.3f}"
         )
-        beats = law == "gamma" or found["error"] < found["constant"]
+        beats = law.startswith("gamma") or found["error"] < found["constant"]
         return Outcome(0.85 <= found["covered"] <= 0.95 and beats, text)
 
     return Gate(f"{law}, jumps recovered", run, runs=20)
@@ -147,7 +148,7 @@ STOCHASTIC_GATES = [
     *(geweke(f"{name}, joint distribution", model, 8) for name, model in MODELS.items()),
     geweke("a free initial, joint distribution", LOW_START, 4),
     *(converges(law) for law in LAWS),
-    *(recovers(law) for law in ("gamma", "gbm", "langevin")),
+    *(recovers(law) for law in ("gamma", "gamma, shape 2", "gbm", "langevin")),
     Gate("Figure 2", _figure_2, runs=10),
 ]
 CONTAGION_GATES = [

@@ -86,7 +86,8 @@ class Gamma(JumpLaw):
         super().__init__(shape=shape, rate=rate)
 
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
-        return {"shape": Prior.of("LogNormal", np.log(2), 1.0), "rate": children}
+        # The data say little about the shape, and a prior for even jumps makes bands too narrow.
+        return {"shape": Prior.of("LogNormal", 0.0, 1.0), "rate": children}
 
     def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
         return {name: own["shape"] / (value * decay) for name, value in form.items()}
