@@ -9,7 +9,7 @@ from importlib.metadata import version
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
-from benchmarks import branching, latent, likelihoods, overheads, posteriors
+from benchmarks import branching, kernels, latent, likelihoods, overheads, posteriors
 
 JOBS = {
     job.__name__: job
@@ -20,6 +20,9 @@ JOBS = {
         likelihoods.growth,
         latent.jumps,
         latent.counts,
+        kernels.kernel_growth,
+        kernels.sequences,
+        kernels.power_law,
         posteriors.etas_posterior,
         posteriors.against_scan,
         posteriors.after_the_fit,

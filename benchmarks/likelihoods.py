@@ -37,9 +37,9 @@ def compiled_op(model: Any, events: Any) -> Callable[[], Any]:
     return bare_op(model.core.__name__, concrete.flat(draw), events.to_draw())
 
 
-def tenfold(work: str, few: Callable[[], Any], many: Callable[[], Any]) -> Row:
+def tenfold(work: str, few: Callable[[], Any], many: Callable[[], Any], repeats: int = 30) -> Row:
     """Ten small calls last as long as one large, and so meet the same noise."""
-    ten, large = best(lambda: [few() for _ in range(10)], many, repeats=30)
+    ten, large = best(lambda: [few() for _ in range(10)], many, repeats=repeats)
     detail = f"{seconds(ten / 10)} to {seconds(large)}"
     return Row(work, detail, 10 * large / ten, at_most=12, unit="x the time")
 

@@ -52,6 +52,17 @@ def many_types(times, types, end, baseline, branching, decay):
     return {"intensify": [best(call, 3), -call()[0]]}
 
 
+def power_law(times, end, baseline, branching, c, p):
+    from intensify._libintensify import likelihood
+
+    values = [float(x) for x in (end, baseline, branching * (p - 1) * c ** (p - 1), p - 1, c)]
+
+    def call():
+        return likelihood.uni_powerlaw_neg_ll_with_grad(times, *values)
+
+    return {"intensify": [best(call, 3), -call()[0]]}
+
+
 def simulation(baseline, branching, decay, end):
     from tick.hawkes import SimuHawkesExpKernels
 

@@ -20,6 +20,10 @@ _HOMES = {
     "DynamicContagion": "zoo.contagion",
     "DiscreteHawkes": "zoo.discrete",
     "DiscreteProcess": "ops.discrete",
+    "NonlinearHawkes": "zoo.nonlinear",
+    "RenewalHawkes": "zoo.renewal",
+    "NonlinearProcess": "ops.nonlinear",
+    "RenewalProcess": "ops.renewal",
     "MarkedProcess": "ops.distributions",
     "ContagionProcess": "ops.contagion",
     "HawkesProcess": "ops.distributions",
@@ -47,6 +51,8 @@ if TYPE_CHECKING:
     from hawkes_pymc.ops.contagion import ContagionProcess
     from hawkes_pymc.ops.discrete import DiscreteProcess
     from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess, MarkedProcess
+    from hawkes_pymc.ops.nonlinear import NonlinearProcess
+    from hawkes_pymc.ops.renewal import RenewalProcess
     from hawkes_pymc.parts import baselines, jumps, kernels
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
@@ -56,7 +62,9 @@ if TYPE_CHECKING:
     from hawkes_pymc.zoo.etas import ETAS
     from hawkes_pymc.zoo.hawkes import Hawkes
     from hawkes_pymc.zoo.marked import MarkedHawkes
+    from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
     from hawkes_pymc.zoo.poisson import Poisson
+    from hawkes_pymc.zoo.renewal import RenewalHawkes
     from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 __all__ = [
@@ -75,8 +83,12 @@ __all__ = [
     "InputError",
     "MarkedHawkes",
     "MarkedProcess",
+    "NonlinearHawkes",
+    "NonlinearProcess",
     "NotSupported",
     "Poisson",
+    "RenewalHawkes",
+    "RenewalProcess",
     "StochasticHawkes",
     "__version__",
     "baselines",

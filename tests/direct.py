@@ -1,8 +1,10 @@
 """Plain O(n²) likelihoods, written from the formulas, and awkward data to try them on."""
 
+from itertools import pairwise, product
+
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import integrate, stats
 
 import hawkes_pymc as hp
 
@@ -143,3 +145,52 @@ def count_loglik(table, history, means, dispersion=None):
     k = dispersion
     law = stats.poisson(means) if k is None else stats.nbinom(k, k / (k + means))
     return np.nansum(law.logpmf(table)[history:])
+
+
+def any_kernel(events, baseline, branching, law, size=np.ones_like, levels=1.0, factors=1.0):
+    """As `hawkes`. `law` has a `pdf` and a `cdf`, and `size` is a function of the marks."""
+    rates, compensator, count = [], 0.0, len(events.sequence_names)
+    scales = zip(np.full(count, levels), np.full(count, factors), strict=True)
+    for sequence, (level, factor) in zip(_each_sequence(events), scales, strict=True):
+        times, types, marks, scored, _, edges = sequence
+        children = factor * size(marks)[:, None] * branching[types]
+        for t, k in zip(times[scored], types[scored], strict=True):
+            rates.append(
+                level * baseline[k] + children[times < t, k] @ law.pdf(t - times[times < t])
+            )
+        for a, b in edges:
+            mass = law.cdf(np.maximum(b - times, 0)) - law.cdf(np.maximum(a - times, 0))
+            compensator += level * sum(baseline) * (b - a) + children.sum(axis=1) @ mass
+    return np.array(rates), compensator
+
+
+def nonlinear(events, baseline, weight, decay, link):
+    """As `hawkes`, by adaptive quadrature between the events."""
+    rates, compensator = [], 0.0
+    for times, types, _, scored, _, edges in _each_sequence(events):
+
+        def rate(t, k, times=times, types=types):
+            s, lag = types[times < t], t - times[times < t]
+            return link(baseline[k] + (weight * decay)[s, k] @ np.exp(-decay[s, k] * lag))
+
+        rates += map(rate, times[scored], types[scored])
+        for (a, b), k in product(edges, range(len(baseline))):
+            cuts = np.unique(np.clip([a, *times, b], a, b))
+            for lo, hi in pairwise(cuts):
+                compensator += integrate.quad(
+                    rate, lo, hi, (k,), epsabs=1e-11, epsrel=1e-11, limit=200
+                )[0]
+    return np.array(rates), compensator
+
+
+def renewal(events, branching, decay, laws):
+    """The log-likelihood of one sequence with no gaps, over every set of immigrants."""
+    excited, compensator = hawkes(events, np.zeros(len(laws)), branching, decay)
+    total = 0.0
+    for flags in map(np.array, product([False, True], repeat=len(events))):
+        density = excited[~flags].prod()
+        for k, law in enumerate(laws):
+            waits = np.diff([events.start, *events.times[flags & (events.types == k)], events.end])
+            density *= law.pdf(waits[:-1]).prod() * law.sf(waits[-1])
+        total += density
+    return np.log(total) - compensator

@@ -56,6 +56,8 @@ def fit_near(truth, events, spread=0.0, shape=(2, 20), seed=0):
     fixed = truth._for(truth.prepare(events)).fixed
     draws = {k: v * np.exp(spread * rng.normal(size=shape + v.shape)) for k, v in fixed.items()}
     kept = {name: value for name, value in fixed.items() if name == "initial"}
+    if "kernel_weights" in draws:
+        draws["kernel_weights"] /= draws["kernel_weights"].sum(axis=-1, keepdims=True)
     return truth.from_flat(**truth.choices, **kept).from_posterior(draws, events)
 
 

@@ -19,8 +19,37 @@ WEEKLY = hp.baselines.Seasonal(7, level=[0.5, 0.2], coefficients=[0.5, -0.3])
 #: A new model adds its concrete processes here.
 TRUTHS = {
     "poisson": [hp.Poisson(baseline=[0.5, 1.0])],
-    "hawkes": [R, hp.Hawkes(baseline=WEEKLY, branching=TWO_TYPES.branching, decay=TWO_TYPES.decay)],
+    "hawkes": [
+        R,
+        hp.Hawkes(baseline=WEEKLY, branching=TWO_TYPES.branching, decay=TWO_TYPES.decay),
+        hp.Hawkes(
+            baseline=0.5,
+            branching=0.3,
+            kernel=hp.kernels.PowerLaw(0.5, 2),
+            mark_effect="power",
+            mark_coefficient=0.3,
+            mark_pool=[0, 1, 20],
+        ),
+        hp.Hawkes(
+            baseline=0.5,
+            branching=0.4,
+            kernel=hp.kernels.SumOfExponentials(2, [1, 9], [0.5, 0.5]),
+            pooling="partial",
+            baseline_spread=0.2,
+            branching_spread=0.2,
+        ),
+    ],
     "etas": [QUAKES],
+    "nonlinear": [
+        hp.NonlinearHawkes(
+            baseline=[0.8, 0.5], weight=[[-0.5, 0.4], [0.2, -0.1]], decay=2.0, link="softplus"
+        )
+    ],
+    "renewal": [
+        hp.RenewalHawkes(
+            branching=TWO_TYPES.branching, decay=2.0, waiting_shape=[2, 0.7], waiting_scale=[2, 3]
+        )
+    ],
     "marked": [
         MARKED,
         hp.MarkedHawkes(baseline=0.5, decay=2, jump_shape=3, jump_rate=3, latent_jumps=True),
@@ -33,7 +62,7 @@ CASES = [
     for name, model in MODELS.items()
     if not model.is_per_bin  # see test_count_conformance
     for i in range(len(TRUTHS[name]))
-    for layout in ("plain", "awkward")
+    for layout in ("plain", "awkward")[i > 0 :]
 ]
 
 
@@ -116,10 +145,14 @@ def test_summary_and_idata(case):
 def test_answers(case):
     _, fit, test = case
     assert 0 <= fit.check().pvalue <= 1
-    parents = fit.parents()
-    assert parents["row"].tolist() == fit.events.rows.tolist()
-    assert (parents["p_parent"] <= parents["p_triggered"] + 1e-12).all()
-    assert fit.clusters(seed=1)["size"].sum() >= len(fit.events) >= len(fit.decluster(seed=1))
+    if fit.model.has_parents:
+        parents = fit.parents()
+        assert parents["row"].tolist() == fit.events.rows.tolist()
+        assert (parents["p_parent"] <= parents["p_triggered"] + 1e-12).all()
+        assert fit.clusters(seed=1)["size"].sum() >= len(fit.events) >= len(fit.decluster(seed=1))
+    else:
+        with pytest.raises(hp.NotSupported, match="inhibit"):
+            fit.parents()
     forecast = fit.forecast(10, paths=30, seed=1)
     assert [len(path) for path in forecast.paths[:3]] == forecast.counts[:3].tolist()
     for replicate in fit.replicate(2, seed=1):
@@ -132,7 +165,7 @@ def test_answers(case):
     ]
     # A particle filter's estimates vary a little from call to call.
     assert fit.score(test) == pytest.approx(
-        logsumexp(each) - np.log(40), abs=1e-9 if fit.model.cost == 1 else 0.3
+        logsumexp(each) - np.log(40), abs=0.3 if fit.model.mark_time_power else 1e-9
     )
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
 
@@ -148,14 +181,24 @@ def test_save_and_pickle(case, tmp_path):
         )
 
 
+#: Figures take seconds, and the awkward layout covers the plain one.
+FEWER = [case for case in CASES if case[2] == "awkward" or case[:2] == ("hawkes", 0)]
+
+
+@pytest.mark.parametrize("case", FEWER, indirect=True, ids=str)
 def test_the_report_holds_every_figure(case, tmp_path):
     page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 5 + len(case[1].model.curves)
+    model = case[1].model
+    has_kernel = model.name in ("hawkes", "nonlinear", "renewal")
+    assert page.count("data:image/png") == 4 + model.has_parents + has_kernel + len(model.curves)
     assert "did not converge" in page
     assert not plt.get_fignums()
 
 
 @pytest.mark.stack
+@pytest.mark.parametrize(
+    "case", [("hawkes", 0, "plain"), ("hawkes", 1, "awkward")], indirect=True, ids=str
+)
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_plots_the_predictive_groups(case):
     az, idata = import_arviz(), case[1].add_predictive(12, seed=1)

@@ -95,5 +95,7 @@ def test_save_and_pickle(case, tmp_path):
 
 def test_the_report_holds_every_figure(case, tmp_path):
     page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 5 + len(case[1].model.curves)
+    assert page.count("data:image/png") == 5 + (not case[1].model._dates) + len(
+        case[1].model.curves
+    )
     assert not plt.get_fignums()

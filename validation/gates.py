@@ -30,12 +30,20 @@ def around(median: Any, spread: float, on: str | None = None) -> Prior:
     return Prior.of("LogNormal", np.log(median), spread, on=on)
 
 
-def calibration(name: str, model: Any, end: float, method: Any = None, right: bool = True) -> Gate:
+def calibration(
+    name: str, model: Any, end: float, method: Any = None, right: bool = True, history: Any = None
+) -> Gate:
     """`hp.calibrate` passes, or if the sampler is not `right`, fails."""
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
         result = hp.calibrate(
-            model, end=end, runs=runs, method=method, seed=seed, save=stem.with_suffix(".jsonl")
+            model,
+            end=end,
+            history=history,
+            runs=runs,
+            method=method,
+            seed=seed,
+            save=stem.with_suffix(".jsonl"),
         )
         result.plot().savefig(stem.with_suffix(".png"), dpi=100)
         table, sizes = result.summary(), result.runs["events"].quantile([0.1, 0.5, 0.9])

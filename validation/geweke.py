@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.compat import import_arviz
+from hawkes_pymc.errors import TooManyEvents
 from validation.gates import Gate, Outcome
 
 LIMIT = 4.0
@@ -23,7 +24,12 @@ def largest_score(model: Any, end: float, steps: int, seed: int) -> tuple[float,
     draws, changes = [], []
     for _ in range(steps):
         state = {name: state[name] for name in priors}
-        events = model.from_flat(**model.complete(state), **model.choices).simulate(end, seed=rng)
+        process = model.from_flat(**model.complete(state), **model.choices)
+        try:
+            events = process.simulate(end, max_events=20_000, seed=rng)
+        except TooManyEvents:  # leaving the parameters alone keeps their law too
+            draws.append([state[name] for name in priors])
+            continue
         sweep = model._for(events).sweep(model.prepare(events))
         state |= sweep.resumed(events.latent)
         before = _summaries(sweep.latent(state))

@@ -6,7 +6,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from validation import binned, lee
+from validation import binned, kernels, lee
 from validation.gates import Gate, agreement, around, calibration
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import predictions
@@ -88,5 +88,8 @@ SUITES: dict[str, list[Gate]] = {
     "stochastic": lee.STOCHASTIC_GATES,
     "contagion": lee.CONTAGION_GATES,
     "discrete": binned.GATES,
+    "kernels": kernels.GATES,
+    "nonlinear": kernels.NONLINEAR_GATES,
+    "renewal": kernels.RENEWAL_GATES,
     "baselines": binned.BASELINE_GATES,
 }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Ints
+from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.protocol import Attribution
 
@@ -21,8 +22,17 @@ class Forest(NamedTuple):
     generations: Ints
 
 
+def _require_parents(posterior: Posterior) -> None:
+    if not posterior.model.has_parents:
+        raise NotSupported(
+            "Where events can inhibit, no event has one parent. See `fit.kernel()` for the effect "
+            "of each type on each, or fit `hp.Hawkes`."
+        )
+
+
 def attribute(posterior: Posterior, draws: int | None) -> Attribution:
     """The chances, averaged over the posterior."""
+    _require_parents(posterior)
     if posterior.latent is not None:  # then no filter needs to run
         posterior = posterior.revealing()
         draws = draws or len(posterior)
@@ -50,6 +60,7 @@ def parent_table(events: Events, found: Attribution) -> pd.DataFrame:
 
 def draw_forest(posterior: Posterior, rng: np.random.Generator) -> Forest:
     """Joining each event to its likeliest parent would not do: that chains whole years together."""
+    _require_parents(posterior)
     events, posterior = posterior.events, posterior.revealing()
     parents = posterior.model.draw_parents(
         posterior.draw(int(rng.integers(len(posterior)))), events, rng

@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     events = data_from(arguments.file, arguments, is_binned)
     names = ("fit.nc", "summary.csv", "report.html")
     saved, table, report = (require_free(Path(arguments.out) / name, overwrite) for name in names)
-    if arguments.horizon is not None:
+    if arguments.horizon not in (None, "inf"):
         events._duration(arguments.horizon, "--horizon")
     print(events if is_binned else model.prepare(events), end="\n\n", flush=True)
 

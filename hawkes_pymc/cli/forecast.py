@@ -13,7 +13,7 @@ from hawkes_pymc.workflows.loading import load
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="a fit.nc")
-    parser.add_argument("--horizon", required=True, metavar="X", help="as in 7d, 30min or 2.5")
+    parser.add_argument("--horizon", required=True, metavar="X", help="as in 7d, 30min, 2.5 or inf")
     parser.add_argument("--history", metavar="FILE", help="newer events to go on from")
     parser.add_argument("--covariates", metavar="FILE", help="their values over the horizon")
     parser.add_argument("--paths", type=int, default=1000, metavar="N", help="(default: 1000)")
@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         lines.append(f"P(magnitude >= {magnitude:g}) = {forecast.p_magnitude(magnitude):g}")
     print("\n".join(lines), forecast.summary().to_string(), sep="\n\n")
     if paths:
-        write_csv(forecast.over_time(), paths[0], arguments.overwrite)
+        table = forecast.by_sequence() if forecast.horizon == float("inf") else forecast.over_time()
+        write_csv(table, paths[0], arguments.overwrite)
         with atomically(paths[1], arguments.overwrite) as draft:
             forecast.plot().savefig(draft, format="png", dpi=130)
         print(f"\nWrote {paths[0]} and {paths[1]}")

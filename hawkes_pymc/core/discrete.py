@@ -17,7 +17,7 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core import lag_weights, simd
 from hawkes_pymc.core import vector_maths as vm
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.lag_weights import GEOMETRIC
+from hawkes_pymc.core.kernel_codes import GEOMETRIC
 from hawkes_pymc.core.likelihood import Likelihood, checked
 from hawkes_pymc.core.pieces import apart
 from hawkes_pymc.core.priors import digamma

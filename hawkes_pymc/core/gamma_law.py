@@ -4,20 +4,34 @@ import math
 
 import numpy as np
 
-from hawkes_pymc.core.jit import compiled
+from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.priors import digamma
 
 #: Both expansions take about sqrt(shape) terms, and lose digits as the shape grows.
 MAX_SHAPE = 1e6
 
 
+@inlined
+def reach_of(shape: float) -> float:
+    """At a rate of 1, less than 1e-15 lies beyond this."""
+    return shape + 9 * math.sqrt(shape) + 35
+
+
 @compiled
 def log_survival(shape: float, x: float) -> tuple[float, float, float]:
     """At a rate of 1: the logarithm, and its derivatives in the shape and in log(x)."""
+    return log_survival_given(shape, x, math.lgamma(shape), digamma(shape))
+
+
+@compiled
+def log_survival_given(
+    shape: float, x: float, log_gamma: float, psi: float
+) -> tuple[float, float, float]:
+    """As `log_survival`, with the shape's log-gamma and its derivative at hand."""
     if not 0 < x < np.inf:
         return (0.0 if x <= 0 else -np.inf), 0.0, 0.0
     log_x = math.log(x)
-    log_front, by_front = shape * log_x - x - math.lgamma(shape), log_x - digamma(shape)
+    log_front, by_front = shape * log_x - x - log_gamma, log_x - psi
     if x < shape + 1:  # the power series of the lower tail
         term = total = harmonic = 1 / shape
         slope, n = -term * harmonic, shape

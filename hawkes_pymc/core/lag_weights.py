@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.gamma_law import MAX_SHAPE, log_survival
+from hawkes_pymc.core.gamma_law import MAX_SHAPE, log_survival, reach_of
 from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.kernel_codes import GAMMA, GEOMETRIC, HISTOGRAM
 
-GEOMETRIC, GAMMA, HISTOGRAM = range(3)
 #: A Gamma kernel ends where less than this share is left.
 TAIL = 1e-14
 
@@ -49,7 +49,7 @@ def lag_weights(kernel: Floats, longest: int) -> tuple[Floats, Floats]:
         return weights, slopes
 
     shape, rate = kernel[1], kernel[2]
-    lags = int(min((shape + 9 * math.sqrt(shape) + 35) / rate + 1, longest))
+    lags = int(min(reach_of(shape) / rate + 1, longest))
     weights, slopes = np.zeros(lags), np.zeros((3, lags))
     log_left, left, by_shape, by_rate = 0.0, 1.0, 0.0, 0.0
     for lag in range(lags):

@@ -322,6 +322,18 @@ class Events:
     def _size(self) -> str:
         return f"{len(self):,} events"
 
+    def _seen_until(self, ends: Floats) -> "Events":
+        """All that was observed up to each sequence's time, before any split too, as scored."""
+        window, rows = self._window, self._record.rows
+        watched = (rows.times > window.anchors[rows.sequences]) & ~window.in_gap(rows.times)
+        kept = rows.times <= ends[rows.sequences]
+        # What is scored at the very start of a window does not belong to the time before it.
+        kept &= ~self._record.scored | (ends > window.starts)[rows.sequences]
+        earlier = replace(window, starts=window.anchors, ends=np.array(ends))
+        return self._with(
+            rows=rows[kept], scored=(self._record.scored | watched)[kept], window=earlier
+        )
+
     def _instant(self, value: Any, name: str) -> float:
         return self._clock.instant(value, name)
 

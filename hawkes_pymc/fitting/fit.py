@@ -12,7 +12,9 @@ from hawkes_pymc import compat
 from hawkes_pymc.analysis import parents, replicates, scores
 from hawkes_pymc.analysis.curves import curve_of, curve_table
 from hawkes_pymc.analysis.intensity import intensity_band
+from hawkes_pymc.analysis.kernels import kernel_draws, kernel_table
 from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.sequences import sequence_table
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.events import Events
@@ -25,7 +27,9 @@ from hawkes_pymc.fitting.summary import findings, summary_table
 from hawkes_pymc.plots.check import Check
 from hawkes_pymc.plots.curves import plot_curve
 from hawkes_pymc.plots.families import plot_families
+from hawkes_pymc.plots.final_size import FinalSize
 from hawkes_pymc.plots.forecast import Forecast
+from hawkes_pymc.plots.kernels import plot_kernel
 from hawkes_pymc.plots.overview import plot_overview
 
 if TYPE_CHECKING:
@@ -131,10 +135,13 @@ class Fit:
     ) -> Any:
         """Simulate what follows the fitted window, or a newer `history`, with no refit.
 
-        `covariates` gives a `Covariates` baseline the rows that follow its own.
+        `covariates` gives a `Covariates` baseline the rows that follow its own. With a baseline of
+        0, a `horizon` of infinity gives the final size of each cascade.
         """
         posterior = self._with_covariates(covariates)
         past = self.events if history is None else scores.adopted(posterior, history)
+        if str(horizon).lower() in ("inf", "infinity") and isinstance(past, Events):
+            return FinalSize(posterior, past, paths, max_events, seed)
         return self._forecast(posterior, past, horizon, paths, max_events, seed)
 
     def _with_covariates(self, table: Any) -> Posterior:
@@ -174,6 +181,17 @@ class Fit:
     def branching(self, interval: float = 0.9) -> pd.DataFrame:
         """A branching ratio that changes, in each bin. With several types, the spectral radius."""
         return curve_table(self._posterior, curve_of(self._posterior, "branching"), interval)
+
+    def kernel(self, lags: Any = None, interval: float = 0.9) -> pd.DataFrame:
+        """What one event adds to the intensity at each lag: its mean, median and interval.
+
+        With several types, there is a row for each source and target too.
+        """
+        return kernel_table(self._posterior, *kernel_draws(self._posterior, lags), interval)
+
+    def sequences(self, interval: float = 0.9) -> pd.DataFrame:
+        """With partial pooling, each sequence's factor on the baseline or on the branching."""
+        return sequence_table(self._posterior, interval)
 
     def jumps(self, interval: float = 0.9) -> pd.DataFrame:
         """Each scored event's latent jump, given all the events: its mean, median and interval."""
@@ -233,15 +251,17 @@ class Fit:
         self._stored[name] = dataset
 
     def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
-        """The "overview" of intensity, counts and parameters, drawn "families", or one of the
-        model's `curves`, such as "jumps"."""
+        """The "overview" of intensity, counts and parameters, drawn "families", the "kernel", or
+        one of the model's `curves`, such as "jumps"."""
         if kind in self.model.curves:
             return plot_curve(curve_of(self._posterior, kind), self.events)
+        if kind == "kernel":
+            return plot_kernel(self._posterior, *kernel_draws(self._posterior, None))
         if kind == "overview":
             return self._plot_overview()
         if kind == "families":
             return self._plot_families(np.random.default_rng(seed))
-        kinds = ("overview", "families", *self.model.curves)
+        kinds = ("overview", "families", "kernel", *self.model.curves)
         raise InputError(f"kind must be one of {kinds} for this fit, not {kind!r}.")
 
     def _plot_overview(self) -> "Figure":

@@ -141,5 +141,5 @@ class MomentsFit(Fit):
             "and forecasts of counts, fit `hp.DiscreteHawkes`."
         )
 
-    check = forecast = parents = clusters = decluster = score = _refuse
+    check = forecast = parents = clusters = decluster = kernel = score = _refuse
     add_log_likelihood = add_predictive = _plot_families = _refuse

@@ -21,7 +21,9 @@ def summary_table(
     model, values = posterior.model, posterior.values | derived
     levels = tails(interval)
     is_point, rows = len(posterior) == 1, {}
-    ratio = "spectral_radius" if "spectral_radius" in values else "branching"
+    ratio = next(
+        (k for k in ("mean_branching", "spectral_radius", "weight") if k in values), "branching"
+    )
     for parameter in (*model.parameters, *model.derived):
         if parameter.name not in values:
             continue

@@ -22,10 +22,20 @@ from hawkes_pymc.parts.seismic import GutenbergRichter
 from hawkes_pymc.simulate.offspring import ExponentialOffspring, OmoriOffspring
 from hawkes_pymc.timeline import HISTORY, MARK, ROLE, TYPE
 
-_RANKS = {"baseline": 1, "branching": 2, "decay": 2, "initial": 2, "jump_shape": 2, "jump_rate": 2}
+_RANKS = {
+    "waiting_shape": 1,
+    "waiting_scale": 1,
+    "weight": 2,
+    "baseline": 1,
+    "branching": 2,
+    "decay": 2,
+    "initial": 2,
+    "jump_shape": 2,
+    "jump_rate": 2,
+}
 
 
-def _count_types(arguments: dict[str, Any]) -> int | None:
+def count_types(arguments: dict[str, Any]) -> int | None:
     """The number of types that the parameters' shapes imply, or None if all are scalars."""
     lengths: dict[str, int] = {}
     for name, rank in _RANKS.items():
@@ -34,7 +44,11 @@ def _count_types(arguments: dict[str, Any]) -> int | None:
         value = as_float64(arguments[name])
         shape = value.type.shape
         shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if None in shape else shape
-        if value.ndim > rank or len(set(shape)) > 1 or (name, value.ndim) == ("branching", 1):
+        if (
+            value.ndim > rank
+            or len(set(shape)) > 1
+            or (name in ("branching", "weight") and value.ndim == 1)
+        ):
             raise InputError(f"{name} has shape {shape}. Give a scalar, or {rank} equal axes.")
         lengths |= {name: shape[0]} if shape else {}
     if len(set(lengths.values())) > 1:
@@ -81,7 +95,7 @@ class HawkesProcess(TimelineDistribution):
 
     @classmethod
     def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:
-        return with_type_count(events, _count_types(arguments) or len(events.type_names))
+        return with_type_count(events, count_types(arguments) or len(events.type_names))
 
     @classmethod
     def dist(
@@ -98,7 +112,7 @@ class HawkesProcess(TimelineDistribution):
         **kwargs: Any,
     ) -> Any:
         given = {"baseline": baseline, "branching": branching, "decay": decay, "initial": initial}
-        stage, m, room = set_stage(like, start, end, max_events, _count_types(given))
+        stage, m, room = set_stage(like, start, end, max_events, count_types(given))
         pieces = by_type(m, baseline, [branching, decay], initial)
         return cls.assemble(pieces, [], stage, room, **kwargs)
 
@@ -246,7 +260,7 @@ class MarkedProcess(TimelineDistribution):
             if jump_shape is None or jump_rate is None
             else {"jump_shape": jump_shape, "jump_rate": jump_rate}
         )
-        stage, m, room = set_stage(like, start, end, max_events, _count_types(given | law))
+        stage, m, room = set_stage(like, start, end, max_events, count_types(given | law))
         if like is None or isinstance(like, Events):  # draws need a field for each jump
             stage = pt.concatenate(
                 [stage, pt.zeros((MARK + m - stage.type.shape[0], stage.shape[1]))]

@@ -114,7 +114,7 @@ class TimelineDistribution(Continuous):
                 observed = cls.adapt(observed, kwargs)
             kwargs["like"] = observed
             if isinstance(observed, Events):
-                observed = observed.to_draw()
+                observed = cls.value_of(observed)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
@@ -122,6 +122,11 @@ class TimelineDistribution(Continuous):
         """The core function of the complete-data likelihood, and its flat parameters."""
         node = cls.dist(*args, **kwargs).owner
         return node.op.complete, node.op.dist_params(node)[0]
+
+    @classmethod
+    def value_of(cls, events: Events) -> Floats:
+        """The timeline that the likelihood takes."""
+        return events.to_draw()
 
     @classmethod
     def adapt(cls, events: Events, arguments: dict[str, Any]) -> Events:

@@ -6,25 +6,31 @@ pairs of types share one kernel. In the methods, values go by the model's names,
 """
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
+from hawkes_pymc.core import kernel_codes
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.parts import shares
-from hawkes_pymc.parts.parameters import DECAY, Option, Parameter, listed
+from hawkes_pymc.parts import learnt_bins, shares
+from hawkes_pymc.parts.parameters import DECAY, Option, Parameter, listed, whole_number
 from hawkes_pymc.parts.part import Part
 from hawkes_pymc.parts.priors import Prior
 
-__all__ = ["Exponential", "Gamma", "Geometric", "Histogram"]
+__all__ = ["Exponential", "Gamma", "Geometric", "Histogram", "PowerLaw", "SumOfExponentials"]
 
-_MOST_BINS = 1000
+_MOST_BINS, _UNSORTED = 1000, "unsorted_decay"
+_BINS = Parameter("bins", "the number of bins, if they are learnt")
 _WEIGHTS = Parameter("weights", "each one's share of the children", "nonnegative", axis="component")
 
 
 class Kernel(Part):
     """What a model asks of a kernel."""
+
+    code: ClassVar[float]
+    #: Whether its cost grows with the number of events within its reach.
+    sums_pairs = False
 
     def default_priors(self, rate: Prior) -> dict[str, Prior]:
         """Given a log-normal prior for the inverse of a typical lag."""
@@ -50,17 +56,104 @@ class Kernel(Part):
 class Exponential(Kernel):
     """``decay * exp(-decay * lag)``. `decay` may differ between pairs of types."""
 
-    kind = "exponential"
+    kind, code = "exponential", kernel_codes.EXPONENTIALS
     parameters = (DECAY,)
 
     def __init__(self, decay: Any = None) -> None:
         super().__init__(decay=decay)
 
+    def default_priors(self, rate: Prior) -> dict[str, Prior]:
+        return {"decay": rate}
+
+    def start(self, lag: float) -> Draw:
+        return {"decay": 1 / lag}
+
+    def pieces(self, values: Draw) -> list[Any]:
+        return [values["decay"], 1.0]
+
+
+class SumOfExponentials(Kernel):
+    """``sum(weights * decay * exp(-decay * lag))``: excitation on `n` time scales, up to 8.
+
+    Decays that are learnt are drawn from their prior and then sorted, slowest first, so that all
+    chains name the components alike. `weights` add up to 1, or have a ``pm.Dirichlet.dist(...)``.
+    """
+
+    kind, code = "exponentials", kernel_codes.EXPONENTIALS
+    parameters = (replace(DECAY, dims=(), axis="component"), _WEIGHTS)
+    options = (Option("n", "the number of exponentials", int),)
+
+    def __init__(self, n: int | None = None, decay: Any = None, weights: Any = None) -> None:
+        decay, weights = DECAY.accept(decay), shares.accept(weights, _WEIGHTS)
+        given = decay.shape[-1] if decay is not None and decay.shape else shares.count(weights)
+        n = whole_number((given or 2) if n is None else n, "n", 1, 8)
+        self.parameters = tuple(replace(p, labels=tuple(range(n))) for p in self.parameters)  # type: ignore[assignment]
+        if not (isinstance(decay, Prior) and decay.on):
+            decay = self.parameters[0].shaped(decay, 1)
+            decay = replace(decay, on=_UNSORTED) if isinstance(decay, Prior) else decay
+        super().__init__(n=n, decay=decay, weights=shares.sized(weights, n))
+
+    def default_priors(self, rate: Prior) -> dict[str, Prior]:
+        return {
+            "decay": Prior.of(
+                rate.family, *np.outer(rate.constants, np.ones(self.n)), on=_UNSORTED
+            ),
+            "kernel_weights": shares.dirichlet(np.ones(self.n)),
+        }
+
+    def start(self, lag: float) -> Draw:
+        decay = 8.0 ** (np.arange(self.n) - (self.n - 1) / 2) / lag
+        return shares.even(self.n) | {"decay": decay, _UNSORTED: decay}
+
+    def linked(self, values: Draw, xp: Any) -> Draw:
+        found = shares.linked(values, xp)
+        if _UNSORTED in values:  # by counting, which has a gradient on every backend
+            x, places = values[_UNSORTED], np.arange(self.n)
+            own, others = x[..., :, None], x[..., None, :]
+            ranks = xp.where(places[:, None] > places, own >= others, own > others).sum(axis=-1)
+            found["decay"] = (others * (abs(ranks[..., None, :] - places[:, None]) < 0.5)).sum(
+                axis=-1
+            )
+        return found
+
+    def pieces(self, values: Draw) -> list[Any]:
+        return [values["decay"], values["kernel_weights"]]
+
+
+class PowerLaw(Kernel):
+    """``(p - 1) / c * (1 + lag / c)**-p``, for 1 < p <= 50 (Laub et al., Definition 2.5)."""
+
+    kind, code = "powerlaw", kernel_codes.POWER_LAW
+    parameters = (
+        Parameter("c", "lag at which the power law sets in", "positive", 1),
+        Parameter("p", "exponent of the power law"),
+    )
+
+    def __init__(self, c: Any = None, p: Any = None) -> None:
+        super().__init__(c=c, p=p)
+        if isinstance(self.p, np.ndarray) and not ((self.p > 1) & (self.p <= 50)).all():
+            raise InputError(
+                f"p must be above 1 and at most 50, not {p!r}. `hp.ETAS` takes p <= 1."
+            )
+
+    def default_priors(self, rate: Prior) -> dict[str, Prior]:
+        centre, width = rate.constants
+        return {
+            "kernel_c": Prior.of("LogNormal", -centre, width + 0.5),
+            "kernel_p": Prior.of("LogNormal", np.log(0.6), 0.9, on="kernel_tail"),
+        }
+
+    def start(self, lag: float) -> Draw:
+        return {"kernel_c": lag / 2, "kernel_p": 1.6, "kernel_tail": 0.6}
+
+    def linked(self, values: Draw, xp: Any) -> Draw:
+        return {"kernel_p": 1 + values["kernel_tail"]} if "kernel_tail" in values else {}
+
 
 class Geometric(Kernel):
     """For counts: the share ``(1 - persistence) * persistence**(lag - 1)`` at lags 1, 2, ..."""
 
-    kind = "geometric"
+    kind, code = "geometric", kernel_codes.GEOMETRIC
     parameters = (Parameter("persistence", "share that is left after each bin", "nonnegative"),)
 
     def __init__(self, persistence: Any = None) -> None:
@@ -81,7 +174,7 @@ class Gamma(Kernel):
     For counts, `rate` is per bin. Lags are rounded to the nearest bin, but to 1 at least.
     """
 
-    kind = "gamma"
+    kind, code, sums_pairs = "gamma", kernel_codes.GAMMA, True
     parameters = (
         Parameter("shape", "shape of the Gamma kernel"),
         Parameter("rate", "its shape over its mean", "positive", -1),
@@ -114,24 +207,73 @@ class Histogram(Kernel):
     edges : lags, as numbers or durations. For counts, plain numbers are of bins, so
         ``range(8)`` leaves each of 7 lags free. With `weights` alone, they are 0, 1, 2, ...
     weights : numbers that add up to 1, or ``pm.Dirichlet.dist(...)``. By default, a flat one.
+    support, bins, max_bins : with no `edges` and no `weights`, both are learnt on ``(0, support]``
+        by reversible jump (Laub et al., Section 3.4.1). `bins` is their number, or a prior that is
+        rounded up and capped at `max_bins`; by default it is exponential with mean 4.
     """
 
-    kind = "histogram"
-    parameters = (_WEIGHTS,)
-    options = (Option("edges", "the lags between its bins, as in 0,1,2,5", listed),)
+    kind, code = "histogram", kernel_codes.HISTOGRAM
+    parameters: tuple[Parameter, ...] = (_WEIGHTS, _BINS)
+    options: tuple[Option, ...] = (
+        Option("edges", "the lags between its bins, as in 0,1,2,5", listed),
+        Option("support", "the longest lag, if the edges are learnt", str),
+        Option("max_bins", "the most bins, if they are learnt (default: 20)", int),
+    )
+    is_learnt = False
 
-    def __init__(self, edges: Any = None, weights: Any = None) -> None:
+    def __init__(
+        self,
+        edges: Any = None,
+        weights: Any = None,
+        *,
+        support: Any = None,
+        bins: Any = None,
+        max_bins: int | None = None,
+    ) -> None:
+        if edges is weights is None or getattr(edges, "on", None) == learnt_bins.CUTS:
+            self._learn(support, _BINS.accept(bins), 20 if max_bins is None else max_bins)
+            return
+        if any(value is not None for value in (support, bins, max_bins)):
+            raise InputError(
+                "`support`, `bins` and `max_bins` do not go with `edges` or `weights`."
+            )
         weights = shares.accept(weights, _WEIGHTS)
-        if edges is None and shares.count(weights):
-            edges = range(shares.count(weights) + 1)
+        edges = range(shares.count(weights) + 1) if edges is None else edges
         if np.ndim(edges) != 1 or not 2 <= len(edges) <= _MOST_BINS + 1:
             raise InputError(
-                f"Histogram needs `edges` (--kernel-edges): 2 to {_MOST_BINS + 1:,} lags."
+                f"A histogram's `edges` must be a list of 2 to {_MOST_BINS + 1:,} lags."
             )
         self.parameters = (replace(_WEIGHTS, labels=tuple(range(len(edges) - 1))),)
+        self.options = self.options[:1]
         super().__init__(edges=list(edges), weights=shares.sized(weights, len(edges) - 1))
 
+    def _learn(self, support: Any, bins: Any, most: int) -> None:
+        most = whole_number(most, "max_bins", 2, 200)
+        if isinstance(bins, np.ndarray) and not (bins.ndim == 0 and bins in range(1, most + 1)):
+            raise InputError(f"bins must be a prior, or a whole number from 1 to max_bins={most}.")
+        padded = {"support": "nonnegative", "shown": False}
+        self.parameters = (
+            _BINS,
+            Parameter("edges", "", time_power=1, axis="edge", labels=(*range(most + 1),), **padded),  # type: ignore[arg-type]
+            replace(_WEIGHTS, labels=tuple(range(most)), shown=False),
+        )
+        self.options, self.is_learnt = self.options[1:], True
+        super().__init__(support=support, max_bins=most, **learnt_bins.priors(bins, most))
+
     def resolved(self, data: Any) -> Self:
+        if self.is_learnt:
+            if self.support is None and not len(data):
+                raise InputError("With no events to take it from, Histogram needs `support`.")
+            usual = data.duration / max(len(data), 1) * min(20, len(data) / 5)
+            support = float(
+                usual if self.support is None else data._duration(self.support, "support")
+            )
+            same = type(self.support) is float
+            return (
+                self
+                if same
+                else type(self)(support=support, bins=self.bins, max_bins=self.max_bins)
+            )
         edges = [_lag(edge, data) for edge in self.edges]
         if (np.diff(edges) <= 0).any():
             raise InputError(f"The kernel's edges must rise, but are {self.edges}.")
@@ -139,19 +281,30 @@ class Histogram(Kernel):
         return self if is_same else type(self)(edges, self.weights)
 
     def default_priors(self, rate: Prior) -> dict[str, Prior]:
+        if self.is_learnt:
+            return {}
         return {"kernel_weights": shares.dirichlet(np.ones(len(self.edges) - 1))}
 
     def start(self, lag: float) -> Draw:
-        return shares.even(len(self.edges) - 1)
+        return (
+            learnt_bins.start(self.max_bins) if self.is_learnt else shares.even(len(self.edges) - 1)
+        )
 
     def linked(self, values: Draw, xp: Any) -> Draw:
-        return shares.linked(values, xp)
+        return (
+            learnt_bins.linked(values, self.support)
+            if self.is_learnt
+            else shares.linked(values, xp)
+        )
 
     def constants(self) -> Draw:
-        return {"kernel_edges": np.array(self.edges)}
+        return {} if self.is_learnt else {"kernel_edges": np.array(self.edges)}
 
     def pieces(self, values: Draw) -> list[Any]:
-        return [values["kernel_edges"], values["kernel_weights"]]
+        edges, weights = values["kernel_edges"], values["kernel_weights"]
+        if self.is_learnt:
+            return [edges[: int(values["kernel_bins"]) + 1], weights[: int(values["kernel_bins"])]]
+        return [edges, weights]
 
 
 def _lag(edge: Any, data: Any) -> float:

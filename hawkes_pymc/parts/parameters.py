@@ -91,8 +91,10 @@ class Parameter:
             ) from None
         in_range = {"positive": array > 0, "nonnegative": array >= 0, "real": True}[self.support]
         if not (good := np.isfinite(array) & in_range).all():
+            inhibits = self.name == "branching" and bool(array.min() < 0)
             raise InputError(
                 f"{self.name} must be finite and {self.support}, but holds {array[~good][0]:g}."
+                + " For inhibition, use `hp.NonlinearHawkes`." * inhibits
             )
         array.flags.writeable = False
         return array
@@ -154,3 +156,14 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
     ):
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
+
+
+DECAY_BY = Option("decay_by", "pair, target or shared", str)
+
+
+def decay_by_choice(choice: str) -> Parameter:
+    """`DECAY`, with the dims that `decay_by` asks for."""
+    dims = {"pair": BY_PAIR, "target": ("target",), "shared": ()}
+    if not isinstance(choice, str) or choice not in dims:
+        raise InputError(f'decay_by must be "pair", "target" or "shared", not {choice!r}.')
+    return replace(DECAY, dims=dims[choice])

@@ -32,6 +32,7 @@ class Path(NamedTuple):
     reached: float | None = None
     shocks: Rows | None = None  # all of them so far, with their jumps as marks
     past_marks: Floats | None = None  # of the given events, where they had to be drawn
+    has_parents: bool = True
 
 
 class Predictive(NamedTuple):
@@ -241,6 +242,12 @@ class Process(Protocol):
         partial: bool = False,
     ) -> Path:
         """Simulate on the window. Past `max_events`, raise, or if `partial` set `reached`."""
+
+    def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
+        """With no baseline: the events still to come, by sequence and type, until past `cap`."""
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        """What an event adds to the intensity, by lag, source and target."""
 
     def with_covariates(self, table: Any, data: Any) -> Self:
         """This model with later rows added to its baseline's covariates."""

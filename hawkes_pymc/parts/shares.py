@@ -34,7 +34,8 @@ def accept(value: Any, parameter: Parameter) -> Setting:
             f"weights must be one list that adds up to 1, not to {setting.sum():.7g}. "
             "`branching` sets the kernel's size."
         )
-    return setting
+    is_rough = isinstance(setting, np.ndarray) and abs(setting.sum() - 1) > 1e-14
+    return setting / setting.sum() if is_rough else setting  # type: ignore[union-attr]
 
 
 def count(setting: Setting) -> int:

@@ -40,7 +40,7 @@ def plot_fitted(posterior: Posterior, means: Floats) -> "Figure":
     for k, axes in zip(shown, panels, strict=True):
         x, of = _axis(axes, counts), f" of {style.literal(names[k])}" if len(names) > 1 else ""
         axes.plot(x, counts._scored[:, k], ".", color=style.DATA, ms=3, label="observed")
-        style.band(axes, x, means[..., k], label="mean, given the bins before")
+        style.band(axes, x, means[..., k], label="fitted mean")
         axes.set_title(f"Counts{of}, and their fitted mean with its 90% band")
         _scale(axes, counts._scored[:, k])
         style.legend(axes)
@@ -91,6 +91,6 @@ class CountForecast(CountForecastResult):
         fan.plot(x, median, ".-", color=style.MODEL, ms=3, label="median")
         fan.set_title("Forecast")
         _scale(fan, np.append(seen, high))
-        style.legend(fan, loc="upper left")
+        style.legend(fan)
         plot_total(total, self)
         return style.finished(figure)

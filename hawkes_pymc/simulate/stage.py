@@ -63,7 +63,7 @@ def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
         renamed = row_of[np.maximum(both.parents, 0)]
         both = replace(both, parents=np.where(both.parents >= 0, renamed, both.parents))
     return stage._with(
-        rows=replace(both, rows=numbers),
+        rows=replace(both, rows=numbers, parents=both.parents if path.has_parents else None),
         scored=scored,
         parameters=draw,
         shocks=path.shocks,

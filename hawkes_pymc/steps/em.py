@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import etas, exponential, given_jumps
+from hawkes_pymc.core import etas, given_jumps
 from hawkes_pymc.core.exposure import Layout, pair_masses, total_mass
 from hawkes_pymc.core.jump_sources import areas, survey
 from hawkes_pymc.core.likelihood import RATE
@@ -20,11 +20,10 @@ _TINY = 1e-300
 
 
 def hawkes_iteration(
-    draw: Draw, flat: Floats, free: set[str], timeline: Floats, layout: Layout
+    draw: Draw, flat: Floats, gradient: Floats, free: set[str], layout: Layout
 ) -> Draw:
-    """`flat` is the draw in the order of `core.exponential`."""
+    """`flat` is the draw in the order of `core.exponential`, and `gradient` the likelihood's."""
     m = np.size(draw["baseline"])
-    gradient = exponential.value_and_gradient(flat, timeline)[1]
     (branching, decay, *excess), (d_branching, d_decay, *d_excess) = (
         x[m:].reshape(-1, m, m) for x in (flat, gradient)
     )

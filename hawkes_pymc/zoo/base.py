@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import require_count
-from hawkes_pymc.arrays import Draw, Seed
+from hawkes_pymc.arrays import Draw, Floats, Seed
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.events import Events, undecided_ties
 from hawkes_pymc.limits import MAX_CELLS
@@ -191,6 +191,11 @@ class Model(Declared, ABC):
 
     def curve(self, name: str, draws: Iterable[Draw], events: Any) -> Curve:
         raise NotSupported(f"{self.name} has no {name} over time.")
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        raise NotSupported(
+            f"`kernel` is for models whose events all act alike, unlike {self.title}."
+        )
 
     def cautions(self, draws: Draw) -> list[str]:
         return []

@@ -91,6 +91,12 @@ class EventModel(Model):
         """By one of the `simulators`."""
         return self.advance(draw, self.state(draw, stage, rng), stage._window, rng, max_events)
 
+    def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
+        raise NotSupported(
+            "Only a cascade has a final size. Fit `hp.Hawkes(baseline=0)` to events with "
+            "given_first=True, or give a finite horizon."
+        )
+
     @abstractmethod
     def rates(
         self, draw: Draw, events: Events, at: Floats, sequence: int

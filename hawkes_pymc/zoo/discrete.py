@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core import discrete, pieces
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.core import discrete, lag_weights, pieces
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.grid import SLACK
 from hawkes_pymc.events.window import Spans
@@ -102,6 +102,8 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
             raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
         levels, arguments = self._take_baseline(baseline, BASELINE)
         lags, more = self._take_kernel(kernel)
+        if getattr(self._kernel, "is_learnt", False):
+            raise NotSupported("For counts, a Histogram needs its `edges`, such as `range(8)`.")
         self.parameters, changes = (*levels, BRANCHING, *lags), branching_changes
         if family != "poisson":
             self.parameters, more["dispersion"] = (*self.parameters, DISPERSION), dispersion
@@ -240,6 +242,15 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
             np.pad(law.factors, (first, 0)),
         ]
         return float(discrete.value_and_gradient(pieces.joined(parts), events._timeline)[0])
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        if self._dates:
+            raise NotSupported("With phases, see `fit.branching()` and the kernel's parameters.")
+        if (lags % 1).any() or lags.max() > 1e6:
+            raise InputError("For counts, lags are whole numbers of bins, up to a million.")
+        pulse = np.eye(1, int(lags.max()) + 1)
+        weights = lag_weights.filtered(self.flat_kernel(draw), pulse)[0, lags.astype(np.int64)]
+        return weights[:, None, None] * np.reshape(draw["branching"], (m, m))
 
     def sweep(self, events: Counts) -> CountSweep:
         def kernel(state: Draw) -> Floats:

@@ -72,3 +72,8 @@ class ExponentialModel(Branching, LinearModel):
         law, given = self.jump_law(draw), self.state(draw, stage, rng)._record.rows
         (initial,) = self.initial_matrices(draw) or [np.zeros_like(law.decay)]
         return simulate_forward(method, law, initial, given, stage._window, rng, max_events)
+
+
+def exponential_kernel(sizes: Any, decay: Any, lags: Floats, m: int) -> Floats:
+    """`sizes * decay * exp(-decay * lag)`, by lag, source and target."""
+    return np.full((m, m), sizes * decay) * np.exp(-lags[:, None, None] * decay)

@@ -1,7 +1,6 @@
 """The Hawkes process with exponential kernels."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,32 +11,42 @@ from hawkes_pymc.core.exposure import lay_out
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import require_counts
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.parts.kernels import Exponential
+from hawkes_pymc.parts.kernels import Exponential, Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.parameters import (
     BASELINE,
     BRANCHING,
-    BY_PAIR,
     DECAY,
+    DECAY_BY,
     Option,
     Parameter,
     Setting,
+    decay_by_choice,
+    listed,
 )
+from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep
 from hawkes_pymc.zoo.background import BASELINES
-from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel
+from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel, exponential_kernel
 from hawkes_pymc.zoo.scales import Scales
 
 if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
 
-_DECAY_DIMS = {"pair": BY_PAIR, "target": ("target",), "shared": ()}
+KERNELS = Role(
+    "kernel", "kernel", "kernels", (Exponential, SumOfExponentials, PowerLaw, Gamma, Histogram)
+)
+MARK_COEFFICIENT = Parameter("mark_coefficient", "growth of productivity with the mark", "real")
+SPREADS = {
+    name: Parameter(f"{name}_spread", f"sd of log({name}) between sequences")
+    for name in ("baseline", "branching")
+}
 
 
 class Hawkes(ExponentialModel):
-    """Each event raises the rate, and the effect fades exponentially (Hawkes, 1971).
+    """Each event raises the rate, and the effect fades, by default exponentially (Hawkes, 1971).
 
     An event of type `s` adds ``branching[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` to the
     intensity of type `k`. In Laub et al., Eq 3, `baseline` is λ, `decay` is β and
@@ -51,6 +60,16 @@ class Hawkes(ExponentialModel):
     initial : the intensity above the baseline at the start. By type it fades at each type's own
         decay; as a matrix, at each pair's.
     decay_by : a decay for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``.
+    kernel : another shape, from `hp.kernels`.
+    mark_effect, mark_coefficient : an event's children are scaled by ``exp(coefficient * mark)``
+        if ``"exponential"``, or by ``(1 + mark)**coefficient`` if ``"power"``.
+    mark_pool : the marks from which simulations draw. By default, those of the fitted events.
+    pooling : ``"partial"`` gives each sequence its own factor on the baseline and on the branching;
+        or name one of them. The factors' logarithms have the sds `baseline_spread` and
+        `branching_spread`.
+
+    With another kernel, a mark effect or pooling, all pairs of types share one kernel, and there
+    is no `initial`.
 
     >>> model = Hawkes(baseline=0.5, branching=0.5, decay=2.0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
@@ -58,11 +77,33 @@ class Hawkes(ExponentialModel):
     """
 
     name = "hawkes"
-    parameters: tuple[Parameter, ...] = (BASELINE, BRANCHING, DECAY, INITIAL)
-    options = (Option("decay_by", "pair, target or shared", str),)
-    methods = ("nuts", "gibbs", "map", "mle", "em", "moments")
-    roles = {BASELINES: None}  # noqa: RUF012
-    core = exponential
+    parameters: tuple[Parameter, ...] = (
+        BASELINE,
+        BRANCHING,
+        DECAY,
+        INITIAL,
+        MARK_COEFFICIENT,
+        *SPREADS.values(),
+    )
+    options = (
+        DECAY_BY,
+        Option("mark_effect", "exponential or power", str),
+        Option("mark_pool", "the marks that simulations draw from, as in 0,10,500", listed),
+        Option("pooling", "partial, baseline or branching", str),
+    )
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments")
+    roles = {BASELINES: None, KERNELS: None}  # noqa: RUF012
+    core: Any = exponential
+
+    def __new__(cls, **arguments: Any) -> Any:
+        from hawkes_pymc.zoo.any_kernel import KernelHawkes
+        from hawkes_pymc.zoo.pooled import PooledHawkes
+
+        if arguments.get("pooling") not in (None, "complete"):
+            return super().__new__(PooledHawkes)
+        kernel = cls.part(KERNELS, arguments.get("kernel"))
+        is_plain = isinstance(kernel, Exponential | None) and arguments.get("mark_effect") is None
+        return super().__new__(cls if is_plain else KernelHawkes)
 
     def __init__(
         self,
@@ -70,30 +111,54 @@ class Hawkes(ExponentialModel):
         baseline: Any = None,
         branching: Any = None,
         decay: Any = None,
-        kernel: Exponential | None = None,
+        kernel: Any = None,
         initial: Any = 0.0,
         decay_by: str = "pair",
+        mark_effect: str | None = None,
+        mark_coefficient: Any = None,
+        mark_pool: Any = None,
+        pooling: str | None = None,
+        baseline_spread: Any = None,
+        branching_spread: Any = None,
     ) -> None:
-        if decay_by not in _DECAY_DIMS:
-            raise InputError(f'decay_by must be "pair", "target" or "shared", not {decay_by!r}.')
-        if kernel is not None and not isinstance(kernel, Exponential):
-            raise NotSupported(f"The kernel must be `hp.kernels.Exponential(...)`, not {kernel!r}.")
+        rates, kernel = decay_by_choice(decay_by), self.part(KERNELS, kernel)
         if kernel is not None and decay is not None:
             raise InputError("Give `decay` or `kernel`, not both.")
+        if mark_effect is None and not (mark_coefficient is mark_pool is None):
+            raise InputError("`mark_coefficient` and `mark_pool` need a `mark_effect`.")
+        if pooling in (None, "complete") and not (baseline_spread is branching_spread is None):
+            raise InputError('A spread between sequences needs pooling="partial".')
+        marks = {
+            "mark_effect": mark_effect,
+            "mark_coefficient": mark_coefficient,
+            "mark_pool": mark_pool,
+        }
+        groups = {
+            "pooling": pooling,
+            "baseline_spread": baseline_spread,
+            "branching_spread": branching_spread,
+        }
+        kernel = kernel or Exponential(decay)
+        super().__init__(
+            **self._declare(baseline, kernel, initial, rates, marks, groups),
+            branching=branching,
+            decay_by=decay_by,
+        )
+
+    @property
+    def title(self) -> str:
+        return "Hawkes"
+
+    def _declare(
+        self, baseline: Any, kernel: Any, initial: Any, rates: Parameter, marks: Draw, groups: Draw
+    ) -> Draw:
+        """Set `parameters`, and return the arguments that are kept."""
         initial, excess = self.initial_as_given(initial)
         declared, arguments = self._take_baseline(baseline, BASELINE)
-        self.parameters = (
-            *declared,
-            BRANCHING,
-            replace(DECAY, dims=_DECAY_DIMS[decay_by]),
-            initial,
-        )
+        self.parameters = (*declared, BRANCHING, rates, initial)
         if self._baseline is not None:
             self.simulators = ("cluster",)
-        decay = decay if kernel is None else kernel.decay
-        super().__init__(
-            **arguments, branching=branching, decay=decay, initial=excess, decay_by=decay_by
-        )
+        return arguments | {"decay": kernel.decay, "initial": excess}
 
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
         """As `Model.fit`. With ``method="moments"`` it takes `Counts`: see `fit_moments`."""
@@ -145,6 +210,9 @@ class Hawkes(ExponentialModel):
         pieces = [baseline, draw["branching"], np.full((m, m), draw["decay"])]
         return np.concatenate(pieces + self.initial_matrices(draw), axis=None)
 
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        return exponential_kernel(draw["branching"], draw["decay"], lags, m)
+
     def jump_law(self, draw: Draw) -> JumpLaw:
         m = np.size(draw["baseline"])
         decay = np.full((m, m), draw["decay"])
@@ -162,4 +230,9 @@ class Hawkes(ExponentialModel):
         from hawkes_pymc.steps.em import hawkes_iteration
 
         free, layout = set(self.settings) - set(self.fixed), lay_out(events._timeline)
-        return lambda draw: hawkes_iteration(draw, self.flat(draw), free, events._timeline, layout)
+
+        def step(draw: Draw) -> Draw:
+            gradient = exponential.value_and_gradient(self.flat(draw), events._timeline)[1]
+            return hawkes_iteration(draw, self.flat(draw), gradient, free, layout)
+
+        return step

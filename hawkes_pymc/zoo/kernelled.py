@@ -9,10 +9,9 @@ from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.parts.kernels import Kernel
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.shares import STICKS
 from hawkes_pymc.zoo.background import Backgrounded
-
-#: The core's code for each kind.
-_CODES = {"geometric": 0, "gamma": 1, "histogram": 2}
 
 
 class Kernelled(Backgrounded):
@@ -38,9 +37,13 @@ class Kernelled(Backgrounded):
     def constants(self) -> Draw:
         return super().constants() | self._kernel.constants()
 
+    def graph(self, events: Any) -> Graph:
+        graph = super().graph(events)
+        return graph._replace(ragged=(*graph.ragged, "kernel_edges", STICKS))
+
     def kernel_pieces(self, values: Draw) -> list[Any]:
         """As the core takes the kernel. `values` also holds the model's `constants`."""
-        return [_CODES[self._kernel.kind], *self._kernel.pieces(values)]
+        return [self._kernel.code, *self._kernel.pieces(values)]
 
     def flat_kernel(self, draw: Draw) -> Floats:
         """`kernel_pieces` as one array."""

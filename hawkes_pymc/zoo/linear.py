@@ -14,6 +14,7 @@ from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.protocol import Attribution, Curve, Path, by_type
 from hawkes_pymc.simulate.cluster import Brood, Immigration, Offspring, simulate_clusters
+from hawkes_pymc.simulate.descendants import count_descendants
 from hawkes_pymc.zoo.background import Backgrounded
 from hawkes_pymc.zoo.continuous import EventModel
 from hawkes_pymc.zoo.traced import FAINT, Traced, Tracer, log_rates, with_profile
@@ -157,7 +158,19 @@ class LinearModel(Traced, Backgrounded, EventModel):
         max_events: int,
         partial: bool = False,
     ) -> Path:
-        draw = self.bound(draw, state, rng)
-        law, given = self.offspring(draw), state._record.rows
-        immigration = Immigration(self._profile(draw, window, state), draw.get("baseline_factors"))
+        law, immigration = self.onward(draw, state, window, rng, max_events)
+        given = state._record.rows
         return simulate_clusters(law, given, window, rng, max_events, partial, immigration)
+
+    def onward(
+        self, draw: Draw, state: Events, window: Window, rng: np.random.Generator, max_events: int
+    ) -> tuple[Offspring, Immigration]:
+        """How children and immigrants arrive on the window, given what was seen before it."""
+        return self.offspring(draw), Immigration(self._profile(draw, window, state))
+
+    def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
+        if self._baseline is not None or np.any(draw.get("baseline", 1.0)):
+            return super().descendants(draw, events, rng, cap)
+        state, window = self.state(draw, events, rng), events._window.following(1.0)
+        law = self.onward(draw, state, window, rng, cap)[0]
+        return count_descendants(law, state._record.rows, window, rng, cap)

@@ -1,0 +1,69 @@
+"""How large will each cascade be in the end?"""
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.totals import Totals, quantile_table
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.progress import tracked
+from hawkes_pymc.simulate.stage import event_cap
+
+
+class FinalSizeResult(Totals):
+    """All the events that are still to come, each path with its own posterior draw.
+
+    Attributes
+    ----------
+    sizes : the final size by path and sequence, with the events so far and their history.
+    counts, counts_by_type : the events still to come on each path, over all the sequences.
+    explosive : whether some sequence on each path passed `max_events`, where it was stopped.
+    warnings : what may mislead, in plain words.
+    """
+
+    horizon = end = np.inf
+
+    def __init__(
+        self, posterior: Posterior, history: Events, paths: int, max_events: int | None, seed: Seed
+    ) -> None:
+        posterior = posterior.revealing() if history is posterior.events else posterior
+        count, sequences = require_count(paths, "paths"), len(history.sequence_names)
+        if count * sequences > MAX_CELLS:
+            raise InputError(
+                f"{count:,} paths of {sequences:,} sequences are too many. Lower `paths`."
+            )
+        self.history, self.start, rng = history, history.end, np.random.default_rng(seed)
+        self._seen = np.bincount(history._record.rows.sequences, minlength=sequences)
+        self.max_events = event_cap(max_events, max(20_000, 20 * int(self._seen.max())))
+        more, self.counts_by_type = (
+            np.empty((count, n), np.int64) for n in (sequences, len(history.type_names))
+        )
+        for i, index in enumerate(
+            tracked(posterior.spread(count).tolist(), "Forecasting", count * len(history) > 1e8)
+        ):
+            found = posterior.model.descendants(
+                posterior.draw(index), history, rng, self.max_events
+            )
+            more[i], self.counts_by_type[i] = found.sum(axis=1), found.sum(axis=0)
+        self._passed, self.counts = more > self.max_events, more.sum(axis=1)
+        self.sizes, self.explosive = self._seen + more, self._passed.sum(axis=1) > 0
+        self._warn("Or give a limit to")
+
+    def by_sequence(self) -> pd.DataFrame:
+        """Each sequence's size so far, and the mean and quantiles of its final size."""
+        table = quantile_table(self.sizes, pd.Index(self.history.sequence_names, name="sequence"))
+        table.insert(0, "observed", self._seen)
+        return table.assign(
+            p_none=(self.sizes == self._seen).mean(axis=0), p_explosive=self._passed.mean(axis=0)
+        )
+
+    def describe(self) -> list[str]:
+        total = self.summary().iloc[0]
+        spread = "{50%:,.0f} more events (90% between {5%:,.0f} and {95%:,.0f})".format_map(total)
+        return [
+            f"After the {self._seen.sum():,} so far, there will ever be {spread}.",
+            f"The chance of no more is {self._percent(self.p_none)}.",
+        ]

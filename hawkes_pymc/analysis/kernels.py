@@ -1,0 +1,63 @@
+"""The kernel over the lag, with its uncertainty."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.posterior import Posterior, tails
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.limits import MAX_CELLS
+
+
+def kernel_draws(posterior: Posterior, lags: Any) -> tuple[Floats, Floats]:
+    """The lags, and the kernel by draw, lag, source and target."""
+    events, m = posterior.events, len(posterior.events.type_names)
+    if lags is None:
+        lags = _usual_lags(posterior)
+    else:
+        given = np.ravel(np.array(lags, object))
+        lags = np.array([1e-300 if lag == 0 else events._duration(lag, "A lag") for lag in given])
+        lags = np.round(lags, 9) if posterior.model.is_per_bin else lags
+    if not 0 < 100 * len(lags) * m * m <= MAX_CELLS:
+        raise InputError(f"{len(lags):,} lags for {m * m:,} pairs of types are too many, or none.")
+    draws = posterior.each(
+        posterior.affordable(None, len(lags) * m * m // posterior.model.cost)[:1000]
+    )
+    return lags, np.array([posterior.model.kernel_at(draw, lags, m) for draw in draws])
+
+
+def _usual_lags(posterior: Posterior) -> Floats:
+    """Those that hold nearly all of the kernel's area within the window."""
+    events, m = posterior.events, len(posterior.events.type_names)
+    if is_binned := posterior.model.is_per_bin:
+        lags = np.arange(1.0, min(len(events), 2000) + 1)
+    else:
+        lags = events._window.length * np.geomspace(1e-12, 1, 600)
+    draws = posterior.each(posterior.spread(min(len(posterior), 20)))
+    heights = [np.abs(posterior.model.kernel_at(draw, lags, m)).sum(axis=(1, 2)) for draw in draws]
+    areas = np.cumsum(np.median(heights, axis=0) * np.diff(lags, prepend=0))
+    low, middle, high = lags[areas.searchsorted(areas[-1] * np.array([0.01, 0.5, 0.995]))]
+    if is_binned:
+        return lags[: int(high) + 1]
+    count = 200 if m < 20 else 20
+    if high > 30 * middle:
+        return np.geomspace(low, high, count)
+    return np.linspace(0, 1.1 * high, count + 1)[1:]
+
+
+def kernel_table(
+    posterior: Posterior, lags: Floats, draws: Floats, interval: float
+) -> pd.DataFrame:
+    """A row for each lag, and for each pair of several types."""
+    names, levels, draws = (
+        posterior.events.type_names,
+        tails(interval),
+        draws.reshape(len(draws), -1),
+    )
+    lags = np.where(lags > 1e-300, lags, 0)
+    table = pd.DataFrame(product(lags, names, names), columns=["lag", "source", "target"])
+    bounds = dict(zip(levels, np.quantile(draws, list(levels.values()), axis=0), strict=True))
+    return (table if len(names) > 1 else table[["lag"]]).assign(mean=draws.mean(axis=0), **bounds)

@@ -1,0 +1,35 @@
+"""The result of `fit.forecast(np.inf)`, with its figure."""
+
+from typing import TYPE_CHECKING
+
+from hawkes_pymc.analysis.final_size import FinalSizeResult
+from hawkes_pymc.plots import style
+from hawkes_pymc.plots.forecast import plot_total
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class FinalSize(FinalSizeResult):
+    __doc__ = FinalSizeResult.__doc__
+
+    def plot(self) -> "Figure":
+        """The sequences that may grow most, and the law of all the events still to come."""
+        figure = style.new_figure(10, 3.8)
+        each, total = figure.subplots(1, 2, width_ratios=[2, 1])
+        table = self.by_sequence()
+        table = table.iloc[
+            (table["observed"] - table["95%"]).to_numpy().argsort(kind="stable")[:15]
+        ]
+        rows = range(len(table))
+        each.hlines(
+            rows, table["5%"], table["95%"], color=style.MODEL, alpha=0.4, lw=4, label="90%"
+        )
+        each.plot(table["50%"], rows, "o", color=style.MODEL, ms=4, label="median")
+        each.plot(table["observed"], rows, "|", color=style.DATA, ms=9, label="so far")
+        each.set_yticks(rows, [style.literal(name, 12) for name in table.index])
+        each.set(title="Final size", xlabel="events", ylabel="sequence", ylim=(len(table), -1))
+        style.legend(each)
+        plot_total(total, self)
+        total.set_xlabel("events still to come")
+        return style.finished(figure)

@@ -1,0 +1,222 @@
+"""The renewal Hawkes process."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core import exponential, renewal
+from hawkes_pymc.core.exposure import lay_out
+from hawkes_pymc.core.likelihood import RATE
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.layout import to_timeline
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.parameters import (
+    BRANCHING,
+    BY_TYPE,
+    DECAY,
+    DECAY_BY,
+    RADIUS,
+    Option,
+    Parameter,
+    Setting,
+    decay_by_choice,
+)
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.simulate.cluster import Immigration, Offspring
+from hawkes_pymc.simulate.offspring import ExponentialOffspring
+from hawkes_pymc.simulate.renewal import Waits, draw_seeds
+from hawkes_pymc.zoo.exponential import exponential_kernel
+from hawkes_pymc.zoo.linear import LinearModel
+from hawkes_pymc.zoo.scales import Scales
+from hawkes_pymc.zoo.stability import Branching
+from hawkes_pymc.zoo.traced import FAINT, Tracer
+
+_WAITS = (
+    Parameter(
+        "waiting_shape", "above 1, immigrants come regularly; below, in clumps", dims=BY_TYPE
+    ),
+    Parameter("waiting_scale", "scale of the waits between immigrants", "positive", 1, BY_TYPE),
+)
+
+
+class RenewalHawkes(Branching, LinearModel):
+    """Immigrants come with independent waits, and not as a Poisson process (Wheatley et al., 2016).
+
+    The baseline of each type is the hazard of the time since its last immigrant, who is not known
+    (Laub et al., Section 3.3). Children are as in `Hawkes`, which this is at a shape of 1. Each
+    parameter takes a number or array, a prior, or nothing for the default prior.
+
+    Parameters
+    ----------
+    branching, decay, decay_by : as in `Hawkes`.
+    waiting, waiting_shape, waiting_scale : ``"weibull"`` or ``"gamma"``, and its parameters. The
+        first wait begins at the window's start.
+
+    >>> model = RenewalHawkes(branching=0.5, decay=2, waiting_shape=1, waiting_scale=2)
+    >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
+    -5.730075
+    """
+
+    name = "renewal"
+    methods = ("nuts", "map", "mle", "em")
+    parameters: tuple[Parameter, ...] = (BRANCHING, DECAY, *_WAITS)
+    options = (Option("waiting", "weibull or gamma", str), DECAY_BY)
+    derived = (Parameter("immigrant_rate", "1 over the mean wait", "positive", -1, BY_TYPE), RADIUS)
+    has_memory = True
+    cost = 100
+    core = exponential  # of the excitation
+
+    def __init__(
+        self,
+        *,
+        branching: Any = None,
+        decay: Any = None,
+        waiting_shape: Any = None,
+        waiting_scale: Any = None,
+        waiting: str = "weibull",
+        decay_by: str = "pair",
+    ) -> None:
+        if waiting not in ("weibull", "gamma"):
+            raise InputError(f'waiting must be "weibull" or "gamma", not {waiting!r}.')
+        self.parameters = (BRANCHING, decay_by_choice(decay_by), *_WAITS)
+        super().__init__(
+            branching=branching, decay=decay, waiting_shape=waiting_shape,
+            waiting_scale=waiting_scale, waiting=waiting, decay_by=decay_by,
+        )  # fmt: skip
+
+    def mean_count(self, at: Any) -> Floats:
+        """The mean number of events by each time since the start, with any types last."""
+        from hawkes_pymc.analysis.renewal_mean import mean_counts
+
+        m, times = self.n_types or 1, np.asarray(at, np.float64)
+        draw = self._shaped(m)._require_fixed("mean_count")
+        if not (times.size and np.all((times >= 0) & np.isfinite(times))):
+            raise InputError("at must hold finite times of at least 0.")
+        matrices = (np.full((m, m), draw[name]) for name in ("branching", "decay"))
+        waits = Waits(self.waiting == "gamma", *(np.ravel(draw[p.name]) for p in _WAITS))
+        found = mean_counts(waits, *matrices, times.ravel())  # type: ignore[call-arg]
+        return found.reshape(times.shape + (m,) * (m > 1))[()]
+
+    # Inference.
+
+    def default_priors(self, events: Events) -> dict[str, Setting]:
+        scales = Scales.of(events)
+        return {
+            "branching": Prior.of("Gamma", 1.0, 1 / scales.even_branching()),
+            "decay": scales.rate_prior(),
+            "waiting_shape": Prior.of("LogNormal", 0.0, 0.7),
+            "waiting_scale": Prior.of(
+                "Gamma", 1.0, 1 / scales.rates.squeeze(), on="immigrant_rate"
+            ),
+        }
+
+    def constants(self) -> Draw:
+        return super().constants() | {"is_gamma": 1.0 * (self.waiting == "gamma")}
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        if "immigrant_rate" not in values:
+            return {}
+        from scipy.special import gammaln
+
+        shape, is_gamma = values["waiting_shape"], values["is_gamma"]
+        log_mean = is_gamma * xp.log(shape) + (1 - is_gamma) * getattr(xp, "gammaln", gammaln)(
+            1 + 1 / shape
+        )
+        return {"waiting_scale": xp.exp(-log_mean) / values["immigrant_rate"]}
+
+    def starts(self, events: Events) -> list[Draw]:
+        scales = Scales.of(events)
+        rates, start = scales.rates.squeeze() / 2, {"branching": scales.even_branching() / 2}
+        start |= {"waiting_shape": 1.0, "waiting_scale": 1 / rates, "immigrant_rate": rates}  # type: ignore[dict-item]
+        count = 4 if isinstance(self.settings["decay"], Prior) else 1
+        return [start | {"decay": 1 / lag} for lag in scales.ladder(count)]
+
+    def graph(self, events: Events) -> Graph:
+        return super().graph(events)._replace(timeline=_watched(events))
+
+    def observe(self, values: Draw, timeline: Any) -> None:
+        from hawkes_pymc.ops.renewal import RenewalProcess
+
+        used = {name: values[name] for name in self.settings}
+        RenewalProcess("events", **used, waiting=values["is_gamma"], observed=timeline)
+
+    def flat(self, draw: Draw) -> Floats:
+        m = np.size(draw["waiting_shape"])
+        pieces = [np.full(m, FAINT), draw["branching"], np.full((m, m), draw["decay"])]
+        return np.concatenate(pieces, axis=None)
+
+    def whole(self, draw: Draw) -> Floats:
+        """The parameters in the order of `core.renewal`."""
+        waits = [self.waiting == "gamma", *(draw[p.name] for p in _WAITS)]
+        return np.concatenate([*waits, self.flat(draw)[np.size(waits[1]) :]], axis=None)
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        return float(renewal.value_and_gradient(self.whole(draw), _watched(events))[0])
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+        from hawkes_pymc.steps.renewal_em import renewal_iteration
+
+        if _watched(events) is not events._timeline:
+            raise NotSupported('EM needs the window from before the split. Use method="mle".')
+        free, layout = set(self.settings) - set(self.fixed), lay_out(events._timeline)
+        return lambda draw: renewal_iteration(
+            draw, self.whole(draw), free, events._timeline, layout
+        )
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        waits = Waits(self.waiting == "gamma", *(draws[p.name] for p in _WAITS))
+        return super().derive(draws, events) | {"immigrant_rate": 1 / waits.mean}
+
+    # The past and the future.
+
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
+        return lambda rows, _: renewal.trace(self.whole(draw), rows), _watched(events)
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        return exponential_kernel(draw["branching"], draw["decay"], lags, m)
+
+    def bound(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
+        """With the baseline that gives each event its chance of being an immigrant."""
+        seen, ours = _all_seen(events)
+        return draw | {"baselines": renewal.smoothed(self.whole(draw), seen._timeline, -1)[2][ours]}
+
+    def _immigration_rates(self, draw: Draw, events: Events) -> Floats:
+        return draw["baselines"] + FAINT
+
+    def _log_rates(self, draw: Draw, events: Events) -> Floats:
+        excited = exponential.trace(self.flat(draw), events._timeline, False)[RATE]
+        return np.log(excited[events._timeline[tl.ROLE] == tl.SCORED] + draw["baselines"])
+
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
+        seen, ours = _all_seen(events)
+        flags = renewal.draw_immigrants(self.whole(draw), seen._timeline, rng)[0]
+        parents = exponential.draw_parents(self.flat(draw), events._timeline, rng)
+        return np.where(flags[seen._timeline[tl.ROLE] == tl.SCORED][ours], tl.BACKGROUND, parents)
+
+    def offspring(self, draw: Draw) -> ExponentialOffspring:
+        return ExponentialOffspring(self.flat(draw), np.size(draw["waiting_shape"]))
+
+    def onward(
+        self, draw: Draw, state: Events, window: Window, rng: np.random.Generator, max_events: int
+    ) -> tuple[Offspring, Immigration]:
+        seeds = draw_seeds(self.whole(draw), state, window, rng, max_events)
+        return self.offspring(draw), Immigration(seeds=seeds)
+
+
+def _watched(events: Events) -> Floats:
+    """The timeline, with any stretches that were watched before a split."""
+    is_split = (events._window.starts > events._window.anchors).any()
+    return to_timeline(events._record, watched=True) if is_split else events._timeline
+
+
+def _all_seen(events: Events) -> tuple[Events, Any]:
+    """The events with those stretches scored too, and which of theirs are scored in ours."""
+    if not (events._window.starts > events._window.anchors).any():
+        return events, slice(None)
+    seen = events._seen_until(events._window.ends)
+    return seen, events._record.scored[seen._record.scored]

@@ -1,0 +1,119 @@
+"""`NonlinearHawkes`."""
+
+import direct
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+from support import TWO_TYPES, assert_mean, near
+
+import hawkes_pymc as hp
+from hawkes_pymc.core import nonlinear
+
+VALUES = {
+    "baseline": np.array([1.0, 2.0]),
+    "weight": np.array([[-1.5, 0.6], [0.4, -0.8]]),
+    "decay": np.array([[20.0, 0.7], [3.0, 6.0]]),
+}
+#: By the softness.
+LINKS = {
+    None: lambda x: max(x, 0.0),
+    1.0: lambda x: np.logaddexp(0, x),
+    0.05: lambda x: 0.05 * np.logaddexp(0, x / 0.05),
+}
+
+
+def model_and_events(softness, end=12):
+    link = "softplus" if softness else "relu"
+    model = hp.NonlinearHawkes(**VALUES, link=link, softness=softness)
+    drawn = model.simulate(end, seed=1)
+    options = {"types": drawn.types, "start": 1, "end": end, "gaps": [(3, 4)]}
+    return model, hp.Events(drawn.times, **options)
+
+
+@pytest.mark.parametrize("softness", LINKS)
+def test_the_likelihood_and_its_gradient(softness):
+    model, events = model_and_events(softness)
+    rates, compensator = direct.nonlinear(events, **VALUES, link=LINKS[softness])
+    assert model.loglik(events) == pytest.approx(
+        direct.loglik(rates, compensator), abs=1e-8 * compensator
+    )
+    model, draw, _ = model._concrete(events, "loglik")
+    assert model.predictive(draw, events, None).log_density.sum() == near(model.loglik(events))
+    flat = model.flat(draw)
+
+    def value(x):
+        return nonlinear.value_and_gradient(np.append(flat[0], x), events._timeline)[0]
+
+    gradient = nonlinear.value_and_gradient(flat, events._timeline)[1][1:]
+    assert gradient == pytest.approx(
+        direct.finite_differences(value, flat[1:], 1e-5), rel=1e-5, abs=1e-6
+    )
+
+
+def test_known_values_and_the_linear_case():
+    model = hp.NonlinearHawkes(baseline=1, weight=-2, decay=1)
+    assert model.loglik(hp.Events([1], start=0, end=3)) == near(-1.577523)
+    with pytest.raises(hp.InputError, match="row 1, at 1.5, has zero intensity"):
+        model.loglik(hp.Events([1, 1.5], start=0, end=3))
+    events = direct.awkward_events(1, n_types=2)
+    values = {
+        "baseline": TWO_TYPES.baseline,
+        "weight": TWO_TYPES.branching,
+        "decay": TWO_TYPES.decay,
+    }
+    for link in ({}, {"link": "softplus", "softness": 0.005}):
+        assert hp.NonlinearHawkes(**values, **link).loglik(events) == near(TWO_TYPES.loglik(events))
+
+
+def test_deep_inhibition_is_unlikely_but_not_impossible_under_softplus():
+    model = hp.NonlinearHawkes(baseline=0, weight=-5000, decay=1, link="softplus")
+    found = model.loglik(hp.Events([0, 1], start=0, end=1))
+    assert found == pytest.approx(np.log(np.log(2)) - 5000 / np.e)
+
+
+@pytest.mark.parametrize("softness", [None, 1.0])
+def test_the_simulator_matches_the_likelihood(softness):
+    model, _ = model_and_events(softness)
+    events = model.simulate(3000, seed=2)
+    assert stats.kstest(model.residuals(events), "expon").pvalue > 0.001
+    assert events.parents is None
+
+
+def test_a_refractory_period_and_the_history():
+    model, history = (
+        hp.NonlinearHawkes(baseline=1, weight=-2, decay=1),
+        hp.Events([1], start=0, end=1),
+    )
+    firsts = np.array(
+        [model.simulate(3, history=history, seed=i).times.min(initial=9) for i in range(1000)]
+    )
+    assert firsts.min() > 1 + np.log(2)
+    assert_mean(firsts == 9, np.exp(-0.577523))
+    with pytest.raises(hp.InputError, match="max_events"):
+        hp.NonlinearHawkes(baseline=1, weight=2, decay=1).simulate(99, max_events=999, seed=1)
+
+
+def test_an_event_in_a_gap_acts_only_after_it():
+    model = hp.NonlinearHawkes(baseline=1, weight=-2, decay=1)
+    fit = model.from_posterior({}, hp.Events([1.9], start=0, end=3, gaps=[(1, 2)]))
+    times = np.concatenate([events.times for events in fit.replicate(300, seed=1)])
+    assert times.min() < 0.1
+    assert times[times > 1].min() == pytest.approx(1.9 + np.log(2), abs=0.15)
+    assert not ((times > 1) & (times < 1.9 + np.log(2))).any()
+
+
+def test_a_fit_finds_inhibition():
+    events = hp.NonlinearHawkes(baseline=2, weight=-0.5, decay=3).simulate(1000, seed=1)
+    fit = hp.NonlinearHawkes().fit(events, seed=1, progressbar=False)
+    table = fit.summary()
+    assert fit.converged
+    assert (np.abs(table["mean"] - [2, -0.5, 3]) < 4 * table["sd"]).all()
+
+
+@pytest.mark.stack
+def test_the_distribution():
+    law = hp.NonlinearProcess.dist(**VALUES, end=20, max_events=200)
+    events = hp.Events.from_draw(pm.draw(law, random_seed=1, mode="FAST_COMPILE"))
+    found = pm.logp(law, events).sum().eval(mode="FAST_COMPILE")
+    assert found == near(hp.NonlinearHawkes(**VALUES).loglik(events))
