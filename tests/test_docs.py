@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import hawkes_pymc as hp
+from hawkes_pymc.cli.combinations import combination_table
 from hawkes_pymc.cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -53,6 +54,10 @@ def test_the_wheel_carries_the_data_and_the_template(tmp_path):
     assert (count, Path(path.strip()).resolve().is_relative_to(tmp_path.resolve())) == ("451", True)
     assert (tmp_path / "hawkes_pymc/plots/report.html.jinja").exists()
     assert (tmp_path / "hawkes_pymc/bundled/licences/pycsep.txt").exists()
+
+
+def test_the_table_of_combinations_is_current():
+    assert combination_table() in (ROOT / "docs/combinations.md").read_text(encoding="utf-8")
 
 
 def test_every_public_name_resolves():

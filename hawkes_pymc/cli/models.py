@@ -2,16 +2,20 @@
 
 import argparse
 
+from hawkes_pymc.cli.combinations import combination_table
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.reader_flags import flag
 from hawkes_pymc.zoo.registry import MODELS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    pass
+    parser.add_argument("--table", action="store_true", help="show which parts and methods combine")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.table:
+        print(combination_table())
+        return OK
     for name, model in MODELS.items():
         print(f"{name}: {(model.__doc__ or '').partition(chr(10))[0]}")
         for keyword, item in model.keywords().items():

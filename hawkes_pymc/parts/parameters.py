@@ -70,7 +70,7 @@ class Parameter:
         if hasattr(value, "kind") and hasattr(value, "settings"):
             raise NotSupported(
                 f"{self.name} cannot be {value!r} in this model. Give a number or a prior. "
-                "`hawkes-pymc models` lists the parts that each model takes."
+                "`hawkes-pymc models --table` lists the parts that each model takes."
             )
         if hasattr(value, "owner"):
             value = Prior.from_pymc(value, self.name)
