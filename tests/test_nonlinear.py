@@ -4,11 +4,12 @@ import direct
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from support import TWO_TYPES, assert_mean, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import nonlinear
+from hawkes_pymc.core import nonlinear, wall
+from hawkes_pymc.parts.priors import Prior
 
 VALUES = {
     "baseline": np.array([1.0, 2.0]),
@@ -49,6 +50,39 @@ def test_the_likelihood_and_its_gradient(softness):
     assert gradient == pytest.approx(
         direct.finite_differences(value, flat[1:], 1e-5), rel=1e-5, abs=1e-6
     )
+
+
+def test_one_decay_for_each_target():
+    values = VALUES | {"baseline": np.array([1.0, -0.1]), "decay": np.array([[5.0, 0.7]] * 2)}
+    model = hp.NonlinearHawkes(**values)
+    events = model.simulate(30, seed=1)
+    assert model.loglik(events) == near(
+        direct.loglik(*direct.nonlinear(events, **values, link=LINKS[None]))
+    )
+
+
+def test_the_stand_ins_carry_the_prior_above_the_floor():
+    events = hp.Events([1, 1.1, 3], types=[0, 0, 1], start=0, end=4)
+    model = hp.NonlinearHawkes(
+        baseline=Prior.of("Gamma", 3, 1), **{k: VALUES[k] for k in ("weight", "decay")}
+    )
+    context = model._shaped(2).for_sampling(events).statistics(events)["wall"]
+    pairs = np.concatenate([VALUES["weight"], VALUES["decay"]], axis=None)
+
+    def mass(stand_in):
+        baselines, density, _ = wall.forward(pairs, np.array([stand_in, 1.0]), context)
+        return baselines[0] * stats.gamma.pdf(stand_in, 3) * np.exp(density)
+
+    assert integrate.quad(mass, 0, 60)[0] == near(3 * stats.gamma.sf(30 * np.exp(-2), 4))
+
+    def total(x):
+        baselines, density, _ = wall.forward(x[:8], x[8:], context)
+        return baselines @ [2, 3] + 5 * density
+
+    x = np.append(pairs, [4.0, 1.0])
+    baselines, _, tape = wall.forward(x[:8], x[8:], context)
+    found = wall.backward(x[:8], x[8:], context, baselines, tape, np.array([2.0, 3.0]), 5.0)
+    assert np.concatenate(found) == near(direct.finite_differences(total, x))
 
 
 def test_known_values_and_the_linear_case():
@@ -104,11 +138,11 @@ def test_an_event_in_a_gap_acts_only_after_it():
 
 
 def test_a_fit_finds_inhibition():
-    events = hp.NonlinearHawkes(baseline=2, weight=-0.5, decay=3).simulate(1000, seed=1)
+    events = hp.NonlinearHawkes(baseline=2, weight=-1, decay=5).simulate(500, seed=1)
     fit = hp.NonlinearHawkes().fit(events, seed=1, progressbar=False)
     table = fit.summary()
     assert fit.converged
-    assert (np.abs(table["mean"] - [2, -0.5, 3]) < 4 * table["sd"]).all()
+    assert (np.abs(table["mean"] - [2, -1, 5]) < 4 * table["sd"]).all()
 
 
 @pytest.mark.stack

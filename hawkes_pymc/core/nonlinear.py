@@ -82,7 +82,7 @@ def _advance(table: Floats, at: int, width: int, step: float, counted: float) ->
 
 @inlined
 def _rectified(
-    table: Floats, at: int, width: int, baseline: float, left: float
+    table: Floats, at: int, width: int, baseline: float, left: float, has_one_decay: bool
 ) -> tuple[float, float]:
     """The intensity's integral over the time `left`, and its derivative in the baseline."""
     area = positive = 0.0
@@ -90,6 +90,14 @@ def _rectified(
         total, size, fall, bend = _survey(table, at, width)
         drive, step = baseline + total, left
         sign = 1.0 if drive > 0 else -1.0
+        if has_one_decay:  # then there is one root at most, after which the baseline's sign holds
+            if sign * baseline < 0:
+                step = min(left, np.log(-total / baseline) / table[at])
+            area += _advance(table, at, width, step, sign > 0)
+            if step < left:
+                area += _advance(table, at, width, left - step, sign < 0)
+            positive = step if sign > 0 else left - step
+            return area + baseline * positive, positive
         if sign * baseline + (sign * total - size) / 2 < 0:  # the opposing terms could flip it
             room, away = sign * drive + _OVERSHOOT * size, -sign * fall
             root = math.sqrt(away * away + 2 * bend * room)
@@ -153,10 +161,12 @@ def _evaluate(parameters: Floats, timeline: Floats, out: Floats) -> tuple[float,
         return -np.inf, gradient
     stride, waiting, spent = 6 * width, np.zeros(m), np.zeros(m)
     table, fades = vm.aligned_zeros(m * stride), vm.aligned_zeros(m * LANES)
+    is_single = np.ones(m, np.bool_)
     for k in range(m):
         table[k * stride : k * stride + width] = 1.0
         for s in range(m):
             table[k * stride + s] = decay[s * m + k]
+            is_single[k] &= decay[s * m + k] == decay[k]
             table[k * stride + _JUMP * width + s] = weight[s * m + k] * decay[s * m + k]
 
     value, all_spent, is_open = 0.0, 0.0, False
@@ -176,7 +186,7 @@ def _evaluate(parameters: Floats, timeline: Floats, out: Floats) -> tuple[float,
                     table, at, width, m, baseline[k], softness, gap, fades
                 )
             else:
-                area, by_baseline = _rectified(table, at, width, baseline[k], gap)
+                area, by_baseline = _rectified(table, at, width, baseline[k], gap, is_single[k])
             spent[k], all_spent = spent[k] + area, all_spent + area
             gradient[1 + k] -= by_baseline
         for s in range(m if gap > 0 or role == NEW else 0):

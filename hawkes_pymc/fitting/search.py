@@ -26,6 +26,7 @@ class Search:
 
     def __init__(self, request: Request, method: str) -> None:
         self.request, model, events = request, request.model, request.events
+        self.model = model = model.for_sampling(events) if method == "nuts" else model
         self.target = target = Target(model, events, request.progressbar)
         with waiting("Searching for modes", request.progressbar):
             points = [target.unconstrain(start) for start in model.starts(events)]
@@ -42,7 +43,8 @@ class Search:
 
     def at(self, points: np.ndarray) -> Posterior:
         """Unconstrained points by chain and draw."""
-        return self.request.posterior(self.target.constrain(points))
+        sampled = self.target.constrain(points)
+        return self.request.posterior(self.model.settled(sampled, self.target.constants))
 
     def latent(self, points: np.ndarray) -> Latent | None:
         """At some of these points, which are by chain and draw."""

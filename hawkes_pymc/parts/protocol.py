@@ -174,6 +174,12 @@ class Process(Protocol):
     def observe(self, values: Draw, timeline: Any) -> None:
         """Add the likelihood to the open `pm.Model`. Only the inputs may make graphs differ."""
 
+    def for_sampling(self, events: Events) -> Self:
+        """The model whose graph NUTS takes. It may sample stand-ins for some variables."""
+
+    def settled(self, sampled: Draw, constants: Draw) -> Draw:
+        """The variables themselves in the place of any stand-ins, by chain and draw."""
+
     def noises(self, events: Events) -> dict[str, int]:
         """The standard normal vectors from which `observe` makes latent variables, by length."""
 

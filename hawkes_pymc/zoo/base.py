@@ -183,6 +183,12 @@ class Model(Declared, ABC):
     def has_augmented_form(self) -> bool:
         return "gibbs" in self.methods
 
+    def for_sampling(self, events: Any) -> Self:
+        return self
+
+    def settled(self, sampled: Draw, constants: Draw) -> Draw:
+        return sampled
+
     def noises(self, events: Any) -> dict[str, int]:
         return {}
 

@@ -1,12 +1,12 @@
 """The nonlinear Hawkes process, in which events may inhibit."""
 
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import nonlinear
+from hawkes_pymc.core import nonlinear, wall
 from hawkes_pymc.core.likelihood import RATE
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
@@ -23,9 +23,9 @@ from hawkes_pymc.parts.parameters import (
     decay_by_choice,
 )
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.protocol import Graph, Path
 from hawkes_pymc.simulate.nonlinear import simulate_nonlinear
-from hawkes_pymc.timeline import ROLE, SCORED
+from hawkes_pymc.timeline import MARK, ROLE, SCORED
 from hawkes_pymc.zoo.continuous import EventModel
 from hawkes_pymc.zoo.exponential import exponential_kernel
 from hawkes_pymc.zoo.scales import Scales
@@ -50,6 +50,7 @@ class NonlinearHawkes(Traced, EventModel):
         ``softness * log(1 + exp(drive / softness))``.
     softness : a rate, 1 by default.
     decay_by : a decay for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``.
+        By default it is for each target, unless `decay` is a matrix.
 
     >>> model = NonlinearHawkes(baseline=1, weight=-2, decay=1)
     >>> round(model.loglik(Events([1], start=0, end=3)), 6)
@@ -68,6 +69,7 @@ class NonlinearHawkes(Traced, EventModel):
     has_parents = False
     cost = 10
     core = nonlinear
+    _has_stand_ins = False
 
     def __init__(
         self,
@@ -77,7 +79,7 @@ class NonlinearHawkes(Traced, EventModel):
         decay: Any = None,
         link: str = "relu",
         softness: float | None = None,
-        decay_by: str = "pair",
+        decay_by: str | None = None,
     ) -> None:
         if link not in ("relu", "softplus"):
             raise InputError(f'link must be "relu" or "softplus", not {link!r}.')
@@ -88,6 +90,9 @@ class NonlinearHawkes(Traced, EventModel):
             if not isinstance(given, np.ndarray) or given.ndim:
                 raise InputError("softness must be one positive number.")
             softness = float(given)
+        decay = DECAY.accept(decay)
+        if decay_by is None:
+            decay_by = "pair" if decay is not None and len(decay.shape) == 2 else "target"
         self.parameters = (_BASELINE, _WEIGHT, decay_by_choice(decay_by))
         super().__init__(
             baseline=baseline,
@@ -126,11 +131,44 @@ class NonlinearHawkes(Traced, EventModel):
     def constants(self) -> Draw:
         return {"softness": self.softness or 0.0}
 
+    def for_sampling(self, events: Events) -> Self:
+        prior, model = self.settings["baseline"], self._replaced({})
+        if isinstance(prior, Prior) and not self.softness:
+            model._has_stand_ins = bool(np.all((prior.bounds[0] == 0) & np.isinf(prior.bounds[1])))
+        return model
+
+    def statistics(self, events: Events) -> Draw:
+        if not self._has_stand_ins:
+            return {}
+        sizes = np.bincount(events.types, minlength=len(events.type_names))
+        ease, table = 3 / np.sqrt(sizes + 50), self.priors["baseline"].table()
+        return {"wall": np.concatenate([ease, table, events._timeline[:MARK]], axis=None)}
+
+    def graph(self, events: Events) -> Graph:
+        return super().graph(events)._replace(ragged=("wall",))
+
     def observe(self, values: Draw, timeline: Any) -> None:
+        from hawkes_pymc.ops.likelihood import vector
+        from hawkes_pymc.ops.noise import mapped
         from hawkes_pymc.ops.nonlinear import NonlinearProcess
 
         used = {name: values[name] for name in (*self.settings, "softness")}
+        if "wall" in values:
+            pairs = vector([used["weight"], used["decay"] + 0 * used["weight"]])
+            found = mapped("baseline", wall, pairs, used["baseline"], values["wall"])
+            shape = used["baseline"].type.shape
+            used["baseline"] = found.reshape(shape) if shape else found[0]
         NonlinearProcess("events", **used, link="softplus", observed=timeline)  # 0 is rectified
+
+    def settled(self, sampled: Draw, constants: Draw) -> Draw:
+        if not self._has_stand_ins:
+            return sampled
+        baselines = sampled["baseline"].copy()
+        for at in np.ndindex(baselines.shape[:2]):
+            flat = self.flat(self.fixed | {name: value[at] for name, value in sampled.items()})
+            _, stand_ins, pairs = np.split(flat, [1, 1 + baselines[at].size])
+            baselines[at] = wall.forward(pairs, stand_ins, constants["wall"])[0].squeeze()
+        return sampled | {"baseline": baselines}
 
     def flat(self, draw: Draw) -> Floats:
         """The parameters in the order of the core likelihood."""
