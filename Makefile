@@ -19,8 +19,13 @@ lint: $(VENV)/has-lint
 	$(BIN)/lint-imports
 
 # The long statistical checks. They save as they go, and resume.
-validate: $(VENV)/has-base
+validate: $(VENV)/has-test
+ifneq ($(MODEL),tests)
 	$(BIN)/python -m validation $(MODEL)
+endif
+ifneq ($(filter $(MODEL),all tests),)
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m long
+endif
 
 bench: $(VENV)/has-base $(PEERS)/has-peers
 	$(BIN)/python -m benchmarks --peers $(PEERS)/bin/python $(ONLY)

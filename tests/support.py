@@ -1,6 +1,7 @@
 """Cases and checks that several test files share."""
 
 import numpy as np
+import pytensor
 import pytest
 
 import hawkes_pymc as hp
@@ -80,3 +81,17 @@ def assert_target_is_right(model, data, step=1e-6):
     assert np.isfinite(value)
     assert gradient == pytest.approx(np.array(changes) / (2 * step), rel=1e-5, abs=1e-5)
     return value, model, model.complete(target.constrain(point))
+
+
+def assert_built_gradient_is_right(model, data):
+    """Of `build`, in a few directions. It needs no compile."""
+    built, rng = model.build(data), np.random.default_rng(0)
+    density = built.logp()
+    outputs = [density, *pytensor.grad(density, built.value_vars)]
+    evaluate = pytensor.function(built.value_vars, outputs, mode="FAST_COMPILE")
+    point = [0.3 * rng.normal(size=x.shape.eval(mode="FAST_COMPILE")) for x in built.free_RVs]
+    for _ in range(3):
+        steps = [1e-5 * rng.normal(size=np.shape(x)) for x in point]
+        up, down = (evaluate(*map(move, point, steps))[0] for move in (np.add, np.subtract))
+        slope = sum(np.sum(a * b) for a, b in zip(evaluate(*point)[1:], steps, strict=True))
+        assert slope == pytest.approx((up - down) / 2, rel=1e-5)

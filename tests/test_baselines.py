@@ -5,7 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from support import QUAKES, assert_mean, assert_target_is_right, fit_near, near
+from support import (
+    QUAKES,
+    assert_built_gradient_is_right,
+    assert_mean,
+    assert_target_is_right,
+    fit_near,
+    near,
+)
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.baselines import Covariates, Piecewise, Seasonal
@@ -70,6 +77,7 @@ def test_etas_matches_the_formula():
     [(hp.Hawkes(baseline=Covariates(TABLE)), 2), (hp.ETAS(baseline=Piecewise([5]), b_value=1), 1)],
     ids=["hawkes", "etas"],
 )
+@pytest.mark.long
 def test_gradients(model, n_types):
     events = direct.awkward_events(3, n_types=n_types)
     value, model, draw = assert_target_is_right(model, events)
@@ -127,6 +135,13 @@ def test_a_forecast_asks_for_future_covariates(tmp_path):
     assert "covariates end at" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_covariates_from_a_file(tmp_path):
+    (file := tmp_path / "rain.csv").write_text("date;rain\n12.01.2020;0,5\n13.01.2020;1,5\n")
+    model = hp.Poisson(baseline=Covariates(file, 1.0, level=1))
+    found = model.loglik(hp.Events(["2020-01-13 06:00"], start="2020-01-12", end="2020-01-14"))
+    assert found == near(1.5 - np.exp(0.5) - np.exp(1.5))
+
+
 def test_dates_and_durations_follow_the_unit():
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta([1, 7, 30, 31, 60], "h")
     found = []
@@ -168,3 +183,10 @@ def test_what_is_not_offered_is_refused_by_name():
         hp.ETAS(baseline=Seasonal(1)).fit(events, method="gibbs")
     with pytest.raises(hp.NotSupported, match="baseline cannot be Seasonal"):
         hp.StochasticHawkes(baseline=Seasonal(1))
+
+
+def test_the_gradient_of_the_pymc_model():
+    assert_built_gradient_is_right(
+        hp.Hawkes(baseline=Covariates(TABLE)), direct.awkward_events(3, n_types=2)
+    )
+    assert_built_gradient_is_right(hp.ETAS(baseline=Piecewise([5])), direct.awkward_events(3))

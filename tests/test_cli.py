@@ -76,6 +76,7 @@ def test_the_main_job_then_a_forecast(run, tmp_path):
     assert pd.read_csv("a/forecast.csv")["mean"].iloc[-1] == expected.counts.mean()
 
 
+@pytest.mark.long
 def test_the_japanese_catalogue_needs_no_flag(run, real_data):
     status, out, _ = run(
         "fit --model etas --seed 1 --out out", str(real_data / "quakes_japan_jalilian.csv")
@@ -173,3 +174,35 @@ def test_ctrl_c_during_sampling_leaves_nothing(tmp_path):
         error = process.communicate(timeout=60)[1]
     assert (process.returncode, error.strip()) == (130, "hawkes-pymc: interrupted")
     assert not list(tmp_path.iterdir())
+
+
+def test_counts_from_the_command_line(tmp_path, capsys):
+    file, out = str(tmp_path / "counts.csv"), str(tmp_path / "moments")
+    truth = "--model discrete --baseline 2 --branching 0.5 --kernel-persistence 0.5"
+    assert main(f"simulate {truth} --end 2000 --seed 1 --out {file}".split()) == 0
+    assert main(["inspect", file, "--counts"]) == 0
+    assert "2,000 scored" in capsys.readouterr().out
+    assert (
+        main(["fit", file, "--method", "moments", "--gap", "1", "--seed", "1", "--out", out]) == 0
+    )
+    assert hp.load(f"{out}/fit.nc").method == "moments"
+    for flags, message in {
+        "--cumulative": "--model discrete",
+        "--model discrete --ties keep": "--bin",
+    }.items():
+        assert main(["fit", file, "--out", "unused", *flags.split()]) == 2
+        assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--baseline piecewise --baseline-edges 3 --baseline-levels [1,5] --decay 2",
+        "--baseline 3 --kernel sum-of-exponentials --decay [1,9] --kernel-weights [0.5,0.5]",
+        "--baseline 3 --kernel histogram --kernel-edges 0,0.5,2 --kernel-weights [0.5,0.5]",
+        "--baseline 3 --decay 1 --mark-effect power --mark-coefficient 0.1 --mark-pool 0,9",
+    ],
+)
+def test_parts_by_name(flags, capsys):
+    assert main(f"simulate {flags} --branching 0.3 --end 20 --seed 1".split()) == 0
+    assert len(capsys.readouterr().out.splitlines()) > 50

@@ -181,8 +181,12 @@ def test_save_and_pickle(case, tmp_path):
         )
 
 
-#: Figures take seconds, and the awkward layout covers the plain one.
-FEWER = [case for case in CASES if case[2] == "awkward" or case[:2] == ("hawkes", 0)]
+#: A page takes seconds. These have every sort of figure between them.
+USUAL = [("hawkes", 1), ("etas", 0), ("contagion", 0), ("nonlinear", 0)]
+FEWER = [
+    pytest.param(case, marks=[pytest.mark.long] * (case[:2] not in USUAL or case[2] == "plain"))
+    for case in CASES
+]
 
 
 @pytest.mark.parametrize("case", FEWER, indirect=True, ids=str)

@@ -6,7 +6,14 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import integrate, special, stats
-from support import assert_agree, assert_mean, assert_target_is_right, fit_near, near
+from support import (
+    assert_agree,
+    assert_built_gradient_is_right,
+    assert_mean,
+    assert_target_is_right,
+    fit_near,
+    near,
+)
 
 import hawkes_pymc as hp
 from hawkes_pymc.core import discrete, pieces
@@ -135,6 +142,7 @@ def test_gibbs_and_nuts_agree():
     assert_agree(*(fit._posterior.scalars() for fit in fits))
 
 
+@pytest.mark.long
 def test_a_walk_is_recovered():
     truth = 1.4 - np.arange(80) / 100
     model = hp.DiscreteHawkes(
@@ -227,3 +235,8 @@ def test_a_dirichlet_prior_keeps_its_law():
     draws = np.array([model.draw_prior(rng)["kernel_weights"] for _ in range(500)])
     assert_mean(draws, np.array([1, 2, 5]) / 8)
     assert_mean(draws**2, np.array([2, 6, 30]) / 72)
+
+
+def test_the_gradient_of_a_walk():
+    model = hp.DiscreteHawkes(kernel=Histogram(range(4)), baseline=hp.baselines.Seasonal(7), **WALK)
+    assert_built_gradient_is_right(model, PLAIN.simulate(30, seed=1).split(5)[1])

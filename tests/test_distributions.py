@@ -140,6 +140,7 @@ def test_fit_agrees_with_pm_sample(trace, events):
     )
 
 
+@pytest.mark.long
 def test_nutpie_and_smc_take_the_distribution(own_model, trace):
     expected = trace["posterior"]["branching"]
     with (

@@ -22,7 +22,7 @@ def assert_recovers(fit, truth):
     ("truth", "end"),
     [
         (R, 2000),
-        (TWO_TYPES, 4000),
+        pytest.param(TWO_TYPES, 4000, marks=pytest.mark.long),
         (QUAKES, 2000),
         (hp.Hawkes(baseline=0.01, branching=0.8, decay=0.025), 2922),
     ],
@@ -45,6 +45,7 @@ def test_poisson_matches_its_conjugate_posterior():
     )
 
 
+@pytest.mark.long
 def test_etas_agrees_with_importance_sampling_on_the_direct_sum():
     events = QUAKES.simulate(60, seed=2)
     priors = {

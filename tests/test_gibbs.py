@@ -66,7 +66,9 @@ CASES = {
 
 
 @pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name != "conjugate")) for name in CASES]
+)
 def test_gibbs_and_nuts_agree(name):
     model, truth, end, kinds = CASES[name]
     events = with_gap_and_history(truth, end)
@@ -82,6 +84,7 @@ def test_gibbs_and_nuts_agree(name):
 @pytest.mark.parametrize(
     "rate", [Prior.of("Gamma", 3, 5, on="branching"), around(1.0, 0.6), 1.0], ids=str
 )
+@pytest.mark.long
 def test_latent_jumps_match_rejection_sampling_on_every_set_of_parents(rate):
     events, rng = hp.Events([1, 1.1, 1.15, 2.5], start=0, end=3), np.random.default_rng(0)
     model = hp.MarkedHawkes(

@@ -8,7 +8,15 @@ import pymc as pm
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
-from support import TWO_TYPES, assert_agree, assert_mean, assert_target_is_right, fit_near, near
+from support import (
+    TWO_TYPES,
+    assert_agree,
+    assert_built_gradient_is_right,
+    assert_mean,
+    assert_target_is_right,
+    fit_near,
+    near,
+)
 
 import hawkes_pymc as hp
 from hawkes_pymc.core import kernels, pieces
@@ -217,6 +225,7 @@ def test_pooling_sums_over_each_sequences_factors():
     assert model.loglik(train) + model.loglik(test) == near(model.loglik(events))
 
 
+@pytest.mark.long
 def test_pooling_finds_the_spread_between_cascades():
     truth = hp.Hawkes(baseline=0, branching=0.4, decay=1, pooling="partial", branching_spread=0.5)
     history = hp.Events(np.zeros(2400), sequences=np.arange(2400) % 120, start=1e-9, end=2e-9)
@@ -255,3 +264,8 @@ def test_pooling_finds_the_spread_between_cascades():
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_the_gradient_with_pooling_and_marks():
+    model = hp.Hawkes(kernel=PowerLaw(), pooling="partial", mark_effect="power")
+    assert_built_gradient_is_right(model, direct.awkward_events(1, n_types=2))

@@ -145,7 +145,6 @@ def test_a_fit_finds_inhibition():
     assert (np.abs(table["mean"] - [2, -1, 5]) < 4 * table["sd"]).all()
 
 
-@pytest.mark.stack
 def test_the_distribution():
     law = hp.NonlinearProcess.dist(**VALUES, end=20, max_events=200)
     events = hp.Events.from_draw(pm.draw(law, random_seed=1, mode="FAST_COMPILE"))

@@ -117,7 +117,6 @@ def test_em_and_nuts_find_the_truth():
     assert (np.abs(table["mean"] - [0.5, 2, 3, 1.5]) < 4 * table["sd"]).all()
 
 
-@pytest.mark.stack
 def test_the_distribution():
     law = hp.RenewalProcess.dist(0.5, 2.0, 3.0, 1.5, waiting="gamma", end=30, max_events=200)
     events = hp.Events.from_draw(pm.draw(law, random_seed=1, mode="FAST_COMPILE"))

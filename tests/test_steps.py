@@ -25,6 +25,7 @@ def draws_of(trace, names):
     return {name: trace["posterior"][name].to_numpy() for name in names}
 
 
+@pytest.mark.long
 def test_the_steps_run_in_spawned_workers_and_agree_with_nuts():
     model = hp.Hawkes(branching=Prior.of("Beta", 2, 2), decay=Prior.of("Gamma", 8, 4))
     with model.build(EVENTS, augmented=True):
@@ -55,6 +56,7 @@ def test_the_steps_run_in_spawned_workers_and_agree_with_nuts():
     )
 
 
+@pytest.mark.long
 def test_a_variable_that_the_user_builds_on_goes_to_nuts():
     """The added terms multiply the baseline's prior by `exp(-100 * baseline)`."""
     with hp.Hawkes(baseline=Prior.of("Gamma", 40, 10), decay=2).build(

@@ -170,7 +170,11 @@ def test_a_score_learns_the_jumps_from_the_past_and_does_not_peek():
 
 @pytest.mark.parametrize(
     "model",
-    [lee.MODELS["langevin"], lee.LOW_START, lee.contagion(False, "gamma", "gamma")],
+    [
+        pytest.param(lee.MODELS["langevin"], marks=pytest.mark.long),
+        pytest.param(lee.LOW_START, marks=pytest.mark.long),
+        lee.contagion(False, "gamma", "gamma"),
+    ],
     ids=["langevin", "low start", "hidden shocks"],
 )
 def test_the_sweep_keeps_the_joint_distribution(model):
@@ -178,6 +182,7 @@ def test_the_sweep_keeps_the_joint_distribution(model):
     assert score < LIMIT, where
 
 
+@pytest.mark.long
 def test_nuts_and_the_hybrid_sampler_agree_and_the_fit_is_saved_whole(tmp_path):
     model = lee.MODELS["langevin"]
     events = model.simulate(40, seed=1)
@@ -209,6 +214,7 @@ def test_nuts_and_the_hybrid_sampler_agree_and_the_fit_is_saved_whole(tmp_path):
 
 @pytest.mark.stack
 @pytest.mark.parametrize("name", ["gamma", "gbm"])
+@pytest.mark.long
 def test_the_augmented_model_has_the_density_that_its_steps_keep(name):
     """At fixed parents, the steps' draws must give a mean score of zero."""
     model = lee.MODELS[name]

@@ -9,7 +9,7 @@ from typing import Any
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from, flag
-from hawkes_pymc.errors import HawkesWarning
+from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.files import require_free, write_csv
 from hawkes_pymc.parts.parameters import yes_or_no
 from hawkes_pymc.zoo.counted import CountModel
@@ -21,6 +21,7 @@ _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "chains": (int, "(default: 4)"),
     "cores": (int, "(default: all)"),
     "target_accept": (float, "of NUTS, between 0 and 1"),
+    "gap": (int, "for moments: the bins between the two of the covariance (default: 0)"),
     "store_parents": (yes_or_no, "yes to keep each Gibbs draw's parents"),
 }
 
@@ -40,6 +41,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # All that can be refused is refused before the wait.
     model, overwrite = model_from(arguments), arguments.overwrite
+    if arguments.gap is not None and not (arguments.method == "moments" and model.name == "hawkes"):
+        raise InputError("--gap is for --method moments. For unobserved stretches, use --gaps.")
     is_binned = isinstance(model, CountModel) or arguments.method == "moments"
     events = data_from(arguments.file, arguments, is_binned)
     names = ("fit.nc", "summary.csv", "report.html")

@@ -4,9 +4,7 @@ It is a dict of `names`, `times` and `values` by row. Once it is on the clock of
 times are numbers, and it has an `end`.
 """
 
-import csv
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,17 +17,18 @@ _MOST_COLUMNS = 200
 
 
 def as_covariates(table: Any) -> dict[str, Any]:
-    """From a DataFrame, a Series, an array, a dict of columns or a CSV file."""
+    """From a DataFrame, a Series, an array, a dict of columns or a file."""
     if isinstance(table, dict) and {"names", "times", "values"} <= set(table):
         return table
     if table is None:
         raise InputError("Covariates needs a `table` (--baseline-table), indexed by time or date.")
+    if isinstance(table, str | PathLike):
+        from hawkes_pymc.events.reader.covariate_reading import read_covariates  # slow to import
+
+        table = read_covariates(table)
     try:
-        if isinstance(table, str | PathLike):
-            with Path(table).expanduser().open("rb") as file:  # pandas would also fetch a URL
-                table = pd.read_csv(file, index_col=0, sep=None, engine="python")
         frame = pd.DataFrame(table)
-    except (OSError, ValueError, TypeError, csv.Error) as error:
+    except (ValueError, TypeError) as error:
         raise InputError(f"Cannot read the covariates: {error}") from None
     names = [str(name) for name in frame.columns]
     if len(frame) < 2 or not 0 < len(set(names)) == len(names) <= _MOST_COLUMNS:

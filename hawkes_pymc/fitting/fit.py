@@ -256,7 +256,7 @@ class Fit:
         if kind in self.model.curves:
             return plot_curve(curve_of(self._posterior, kind), self.events)
         if kind == "kernel":
-            return plot_kernel(self._posterior, *kernel_draws(self._posterior, None))
+            return self._plot_kernel()
         if kind == "overview":
             return self._plot_overview()
         if kind == "families":
@@ -266,6 +266,9 @@ class Fit:
 
     def _plot_overview(self) -> "Figure":
         return plot_overview(self._posterior, intensity_band(self._posterior))
+
+    def _plot_kernel(self) -> "Figure":
+        return plot_kernel(self._posterior, *kernel_draws(self._posterior, None))
 
     def _plot_families(self, rng: np.random.Generator) -> "Figure":
         return plot_families([parents.draw_forest(self._posterior, rng) for _ in range(8)])

@@ -142,4 +142,4 @@ class MomentsFit(Fit):
         )
 
     check = forecast = parents = clusters = decluster = kernel = score = _refuse
-    add_log_likelihood = add_predictive = _plot_families = _refuse
+    add_log_likelihood = add_predictive = _plot_families = _plot_kernel = _refuse

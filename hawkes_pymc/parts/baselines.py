@@ -213,7 +213,7 @@ class Covariates(Baseline):
 
     Parameters
     ----------
-    table : a DataFrame or Series indexed by time or date, or a CSV file with that column first.
+    table : a DataFrame or Series indexed by time or date, or a file with such a column.
         The last row holds as long as the one before. For counts, an array has a row for each bin,
         history included. Let it reach past the window to forecast.
     coefficients, level : the former has one for each column.

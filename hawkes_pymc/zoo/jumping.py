@@ -117,7 +117,8 @@ class JumpModel(EventModel):
         for (role, law), prior in zip(self._laws.items(), children, strict=False):
             own = law.default_priors(prior, scales.typical, scales.long)
             found |= {role.name(name): setting for name, setting in own.items()}
-        return found
+        # A small shape would admit any number of shocks that are too small to matter.
+        return found | {"shock_jump_shape": Prior.of("LogNormal", np.log(2), 1.0)}
 
     def _form_names(self, role: Role) -> dict[str, str]:
         priors = self._own(role, self.settings).items()

@@ -169,5 +169,5 @@ def test_parent_frequencies_match_enumeration(exact):
 
 def test_drawn_jumps_have_their_conditional_mean(prior_draws):
     rng, draw = np.random.default_rng(1), LATENT.fixed
-    drawn = np.array([LATENT.state(draw, UNMARKED, rng).marks for _ in range(1000)])
+    drawn = np.array([LATENT.state(draw, UNMARKED, rng).latent["jumps"] for _ in range(1000)])
     assert_mean(drawn, np.tensordot(special.softmax(prior_draws[1]), prior_draws[0], 1))

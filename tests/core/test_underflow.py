@@ -49,6 +49,7 @@ def test_the_slow_pass_matches_the_fast_one_where_both_work(m, weighted):
     np.testing.assert_allclose(slow, gradient, rtol=1e-9, atol=1e-10)
 
 
+@pytest.mark.long
 def test_heavy_tailed_cascades_converge(real_data):
     events = hp.read_events(
         real_data / "retweets_auspol.csv", end=3e8, given_first=True, ties="jitter"
