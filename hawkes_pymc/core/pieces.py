@@ -10,7 +10,8 @@ from hawkes_pymc.core.jit import compiled
 
 def joined(pieces: list[Any]) -> Floats:
     """From arrays of any shape."""
-    return np.concatenate([len(pieces), *map(np.size, pieces), *pieces], axis=None, dtype=float)
+    flat = [np.asarray(piece, np.float64).ravel() for piece in pieces]
+    return np.concatenate([[len(flat), *map(len, flat)], *flat])
 
 
 @compiled

@@ -13,7 +13,7 @@ from hawkes_pymc.steps.sweep import Transition
 #: A proposal: the edges from 0 to 1, the weights, and the log of its ratio apart from likelihoods.
 Proposal = tuple[Floats, Floats, float] | None
 
-_ROUNDS = 6
+_ROUNDS = 4
 #: How closely a split shares a weight in proportion to the widths.
 _EVENNESS = 6.0
 
