@@ -182,9 +182,9 @@ def test_counts_from_the_command_line(tmp_path, capsys):
     assert main(f"simulate {truth} --end 2000 --seed 1 --out {file}".split()) == 0
     assert main(["inspect", file, "--counts"]) == 0
     assert "2,000 scored" in capsys.readouterr().out
-    assert (
-        main(["fit", file, "--method", "moments", "--gap", "1", "--seed", "1", "--out", out]) == 0
-    )
+    events = hp.Hawkes(baseline=1, branching=0.5, decay=2).simulate(5000, seed=1)
+    events.bin(1).to_frame().to_csv(file)
+    assert main(f"fit {file} --method moments --gap 1 --seed 1 --out {out}".split()) == 0
     assert hp.load(f"{out}/fit.nc").method == "moments"
     for flags, message in {
         "--cumulative": "--model discrete",
