@@ -159,7 +159,10 @@ def test_decays_are_sorted_whatever_their_prior():
 
 def test_reversible_jump_returns_its_prior_with_no_likelihood():
     model = hp.Hawkes(baseline=1, branching=0.5, kernel=Histogram(support=1.0, max_bins=6))
-    sweep, rng = HistogramSweep(model.settings, 0, lambda *_: 0.0), np.random.default_rng(1)
+    sweep, rng = (
+        HistogramSweep(model.settings, np.empty((4, 0)), 1.0, lambda _: np.empty(0)),
+        np.random.default_rng(1),
+    )
     state, drawn = {COUNT: 1.5, CUTS: np.full(5, 0.5), MASSES: np.ones(6)}, []
     for _ in range(6000):
         sweep.run(state, rng)

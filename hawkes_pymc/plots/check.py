@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from hawkes_pymc.analysis.check import LAGS, CheckResult
 from hawkes_pymc.analysis.replicates import bin_edges, binned
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.plots import style
 
 if TYPE_CHECKING:
@@ -74,12 +75,14 @@ class Check(CheckResult):
                 alpha=0.3,
                 label="90% of replicates",
             )
-        observed = binned(self.events).sum(axis=1)
+        observed = binned(self.events).sum(axis=1).astype(np.float64)
+        if isinstance(self.events, Counts):
+            observed[np.isnan(self.events._scored).all(axis=1)] = np.nan
         axes.stairs(observed, edges, baseline=None, color=style.DATA, label="observed")
         more = f" ({found.explosive} explosive replicates not shown)" if found.explosive else ""
         unit = f" ({self.events.unit})" if self.events.unit else ""
         axes.set(title=f"Counts{more}", xlabel=f"observed time{unit}", ylabel="events in bin")
-        if axes.get_ylim()[1] > 20 * max(np.median(observed), 1):
+        if axes.get_ylim()[1] > 20 * max(np.nanmedian(observed), 1):
             axes.set_yscale("symlog", linthresh=1)
         axes.set_ylim(bottom=0)
         style.legend(axes)

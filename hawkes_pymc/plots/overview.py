@@ -18,6 +18,15 @@ def plot_overview(posterior: Posterior, curve: IntensityBand) -> "Figure":
     figure, (top, bottom) = above_parameters(posterior, 2)
     _intensity(top, curve)
     _counts(bottom, curve)
+    events = curve.events
+    own = events.times[events.sequences == curve.sequence]
+    # A cascade is over long before its window is.
+    is_early = (
+        len(own) > 5 and 0 <= curve.times[0] < own[0] < 100 * np.median(own) < curve.times[-1]
+    )
+    if is_early and events.origin is None:
+        top.set_xscale("symlog", linthresh=np.quantile(own, 0.1))
+        top.set_xlim(curve.times[0], curve.times[-1])
     return style.finished(figure)
 
 

@@ -66,7 +66,9 @@ def _histogram(axes: Any, draws: np.ndarray) -> None:
 
 
 def _matrix(axes: Any, medians: np.ndarray, labels: list[str]) -> None:
-    image = axes.imshow(medians, cmap="Blues", vmin=0, aspect="auto")
+    top = np.abs(medians).max()
+    colours, low = ("RdBu", -top) if medians.min() < 0 else ("Blues", 0)
+    image = axes.imshow(medians, cmap=colours, vmin=low, vmax=top, aspect="auto")
     axes.set(xlabel="target", ylabel="source", title=f"{axes.get_title()}, median")
     _label_types(axes.xaxis, labels)
     _label_types(axes.yaxis, labels)
@@ -75,7 +77,7 @@ def _matrix(axes: Any, medians: np.ndarray, labels: list[str]) -> None:
         axes.figure.colorbar(image, ax=axes)
         return
     for (i, j), value in np.ndenumerate(medians):
-        colour = "white" if value > 0.6 * medians.max() else style.DATA
+        colour = "white" if abs(value) > 0.6 * top else style.DATA
         axes.text(j, i, f"{value:.3g}", ha="center", va="center", fontsize=8, color=colour)
 
 

@@ -214,16 +214,14 @@ class KernelHawkes(Kernelled, Hawkes):
         )
 
     def sweep(self, events: Events) -> HistogramSweep:  # type: ignore[override]
-        timeline, code, support = events._timeline, [self._kernel.code], self.kernel_support
-        constants = self.constants()
+        constants, no_kernel = self.constants(), np.empty(0)
 
-        def density(values: Draw, edges: Floats, weights: Floats) -> float:
+        def others(values: Draw) -> Floats:
             if "central_branching" in values:
                 values = values | self.link(values | constants, np)
-            flat = self._flat(np.concatenate([code, support * edges, weights]), values)
-            return kernels.evaluate(flat, timeline, False)[0]
+            return self._flat(no_kernel, values)
 
-        return HistogramSweep(self.settings, len(events), density)
+        return HistogramSweep(self.settings, events._timeline, self.kernel_support, others)
 
     # Stability.
 
