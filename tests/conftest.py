@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import matplotlib as mpl
@@ -16,3 +17,10 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real data files are absent")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_outlives_its_test():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
