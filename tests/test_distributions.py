@@ -60,6 +60,7 @@ def test_out_of_range_is_minus_infinity():
     assert pm.logp(hp.HawkesProcess.dist(0.5, 0.5, -1.0), R_EVENTS).sum().eval(**QUICK) == -np.inf
 
 
+@pytest.mark.long
 def test_any_kind_of_array_gives_one_value_in_numba():
     x, table = pt.dvector(), pt.dmatrix()
     timeline, values = R_EVENTS.to_draw(), np.array([0.5, 0.5, 2])
@@ -77,6 +78,7 @@ def test_any_kind_of_array_gives_one_value_in_numba():
 
 
 @pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
+@pytest.mark.long
 def test_the_gradient_of_any_weighted_sum_of_terms(mode):
     events, x, at = direct.awkward_events(2, 25), pt.dvector(), np.array([0.5, 0.5, 2])
     weights = np.random.default_rng(0).integers(0, 3, len(events))

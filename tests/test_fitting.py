@@ -102,6 +102,7 @@ def test_fixed_parameters_are_not_sampled():
     assert fit.forecast(5, seed=1).counts.mean() > 2
 
 
+@pytest.mark.long
 def test_a_free_initial_excitation_is_recovered():
     truth = hp.Hawkes(baseline=0.5, branching=0.3, decay=0.5, initial=40)
     fit = hp.Hawkes(initial=Prior.of("Exponential", 0.02)).fit(truth.simulate(300, seed=1), **QUIET)

@@ -110,6 +110,7 @@ def test_one_types_children_are_poisson_with_exponential_lags(branching):
 
 
 @METHODS
+@pytest.mark.long
 def test_marked_paths_have_their_rates_jumps_and_parents(method):
     runs = many(MARKED, 20, 400, method=method)
     assert MARKED.stationary_rates == pytest.approx([3.652, 2.174], abs=1e-3)

@@ -107,6 +107,7 @@ def test_plain_pm_sample_picks_the_parent_sweep():
     ],
     ids=["etas", "observed", "latent"],
 )
+@pytest.mark.long
 def test_every_augmented_model_has_the_density_that_its_steps_keep(model, truth, kinds):
     """The mean gradient of a log density is zero under that density."""
     with model.build(truth.simulate(30, seed=1), augmented=True) as built:
