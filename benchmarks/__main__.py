@@ -9,7 +9,7 @@ from importlib.metadata import version
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
-from benchmarks import branching, kernels, latent, likelihoods, overheads, posteriors
+from benchmarks import branching, kernels, latent, likelihoods, networks, overheads, posteriors
 
 JOBS = {
     job.__name__: job
@@ -23,6 +23,9 @@ JOBS = {
         kernels.kernel_growth,
         kernels.sequences,
         kernels.power_law,
+        networks.iterations,
+        networks.fifteen_types,
+        networks.fifty_types,
         posteriors.etas_posterior,
         posteriors.against_scan,
         posteriors.after_the_fit,

@@ -76,5 +76,14 @@ def simulation(baseline, branching, decay, end):
     return {"tick": [best(run), run()]}
 
 
+def adm4(times, types, end, decay):
+    from tick.hawkes import HawkesADM4
+
+    streams = [times[types == k] for k in range(types.max() + 1)]
+    learner = HawkesADM4(float(decay), n_threads=1)
+    time = timeit.timeit(lambda: learner.fit([streams], np.array([float(end)])), number=1)
+    return {"tick": [time, learner.adjacency.T.tolist()]}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](**np.load(sys.argv[2]))))

@@ -22,6 +22,10 @@ _HOMES = {
     "DiscreteProcess": "ops.discrete",
     "NonlinearHawkes": "zoo.nonlinear",
     "RenewalHawkes": "zoo.renewal",
+    "NetworkHawkes": "zoo.network",
+    "NonparametricHawkes": "zoo.nonparametric",
+    "NonparametricProcess": "ops.nonparametric",
+    "learn_network": "workflows.network",
     "NonlinearProcess": "ops.nonlinear",
     "RenewalProcess": "ops.renewal",
     "MarkedProcess": "ops.distributions",
@@ -52,17 +56,21 @@ if TYPE_CHECKING:
     from hawkes_pymc.ops.discrete import DiscreteProcess
     from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess, MarkedProcess
     from hawkes_pymc.ops.nonlinear import NonlinearProcess
+    from hawkes_pymc.ops.nonparametric import NonparametricProcess
     from hawkes_pymc.ops.renewal import RenewalProcess
     from hawkes_pymc.parts import baselines, jumps, kernels
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
     from hawkes_pymc.workflows.loading import load
+    from hawkes_pymc.workflows.network import learn_network
     from hawkes_pymc.zoo.contagion import DynamicContagion
     from hawkes_pymc.zoo.discrete import DiscreteHawkes
     from hawkes_pymc.zoo.etas import ETAS
     from hawkes_pymc.zoo.hawkes import Hawkes
     from hawkes_pymc.zoo.marked import MarkedHawkes
+    from hawkes_pymc.zoo.network import NetworkHawkes
     from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
+    from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
     from hawkes_pymc.zoo.poisson import Poisson
     from hawkes_pymc.zoo.renewal import RenewalHawkes
     from hawkes_pymc.zoo.stochastic import StochasticHawkes
@@ -83,8 +91,11 @@ __all__ = [
     "InputError",
     "MarkedHawkes",
     "MarkedProcess",
+    "NetworkHawkes",
     "NonlinearHawkes",
     "NonlinearProcess",
+    "NonparametricHawkes",
+    "NonparametricProcess",
     "NotSupported",
     "Poisson",
     "RenewalHawkes",
@@ -97,6 +108,7 @@ __all__ = [
     "datasets",
     "jumps",
     "kernels",
+    "learn_network",
     "load",
     "read_counts",
     "read_events",

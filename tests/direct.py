@@ -194,3 +194,17 @@ def renewal(events, branching, decay, laws):
             density *= law.pdf(waits[:-1]).prod() * law.sf(waits[-1])
         total += density
     return np.log(total) - compensator
+
+
+def by_pair(events, baseline, height, area):
+    """As `hawkes`, given the kernel and its integral as functions of (lag, source, target)."""
+    baseline, rates, compensator = np.atleast_1d(baseline), [], 0.0
+    for times, types, _, scored, _, edges in _each_sequence(events):
+        for t, k in zip(times[scored], types[scored], strict=True):
+            past = zip(t - times[times < t], types[times < t], strict=True)
+            rates.append(baseline[k] + sum(height(lag, s, k) for lag, s in past))
+        for (a, b), k in product(edges, range(len(baseline))):
+            compensator += baseline[k] * (b - a)
+            for t, s in zip(times, types, strict=True):
+                compensator += area(max(b - t, 0), s, k) - area(max(a - t, 0), s, k)
+    return np.array(rates), compensator

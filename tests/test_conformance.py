@@ -50,6 +50,20 @@ TRUTHS = {
             branching=TWO_TYPES.branching, decay=2.0, waiting_shape=[2, 0.7], waiting_scale=[2, 3]
         )
     ],
+    "network": [
+        hp.NetworkHawkes(
+            baseline=[0.5, 0.2],
+            branching=TWO_TYPES.branching,
+            decay=[1, 5],
+            kernel_weights=0.5,
+            edge_probability=0.5,
+        )
+    ],
+    "nonparametric": [
+        hp.NonparametricHawkes(
+            baseline=[0.5, 0.3], kernel_coefficients=[0.5, 0.3, 0.1], support=2, bend=0.5
+        )
+    ],
     "marked": [
         MARKED,
         hp.MarkedHawkes(baseline=0.5, decay=2, jump_shape=3, jump_rate=3, latent_jumps=True),
@@ -125,7 +139,7 @@ def test_the_pymc_model_has_the_same_likelihood(case):
     if fit.model.has_modes:
         found = likelihood(truth.build(fit.events)).eval(mode="FAST_COMPILE")
         assert found == pytest.approx(truth.loglik(fit.events))
-    built = fit.model.build(fit.events, augmented="gibbs" in fit.model.methods)
+    built = fit.model.build(fit.events, augmented=fit.model.has_augmented_form)
     assert set(fit._posterior.values) <= set(built.named_vars)
 
 
@@ -193,8 +207,9 @@ FEWER = [
 def test_the_report_holds_every_figure(case, tmp_path):
     page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
     model = case[1].model
-    has_kernel = model.name in ("hawkes", "nonlinear", "renewal")
-    assert page.count("data:image/png") == 4 + model.has_parents + has_kernel + len(model.curves)
+    has_kernel = model.name not in ("poisson", "stochastic")
+    more = model.has_parents + has_kernel + len(model.curves) + 2 * model.has_edges
+    assert page.count("data:image/png") == 4 + more
     assert "did not converge" in page
     assert not plt.get_fignums()
 

@@ -144,7 +144,7 @@ def test_four_chains_agree_on_two_exponentials():
     table = fit.summary().loc[["decay[0]", "decay[1]", "kernel_weights[0]"]]
     assert fit.converged
     assert (np.abs(table["mean"] - [0.1, 10, 0.5]) < 4 * table["sd"]).all()
-    heights = fit.kernel([0, 1])["50%"]
+    heights = fit.kernel([0, 1]).median("draw")
     assert heights.to_numpy() == pytest.approx([3.535, 0.0318], rel=0.3)
 
 
@@ -187,8 +187,8 @@ def test_reversible_jump_finds_a_step(tmp_path):
     events = hp.Hawkes(baseline=0.3, branching=0.6, kernel=kernel).simulate(1000, seed=1)
     model = hp.Hawkes(kernel=Histogram(support=2))
     fit = model.fit(events, draws=150, tune=150, chains=1, **QUIET)
-    table = hp.load(fit.save(tmp_path / "fit.nc")).kernel([0.1, 0.18, 0.25, 1])
-    assert table["50%"].to_numpy() == pytest.approx([2.1, 2.1, 0.1, 0.1], rel=0.25, abs=0.08)
+    heights = hp.load(fit.save(tmp_path / "fit.nc")).kernel([0.1, 0.18, 0.25, 1]).median("draw")
+    assert heights.to_numpy() == pytest.approx([2.1, 2.1, 0.1, 0.1], rel=0.25, abs=0.08)
     assert fit.check().passed
     assert len(fit.forecast(5, paths=5, seed=1).counts) == 5
 

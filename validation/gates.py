@@ -67,7 +67,7 @@ def agreement(name: str, truth: Any, model: Any, end: float, longer: int = 10) -
         for method, length in {"nuts": runs, "gibbs": longer * runs}.items():
             if not (path := stem.with_suffix(f".{method}.nc")).exists():
                 model.fit(events, method=method, draws=length, seed=seed).save(path)
-            draws.append(hp.load(path)._posterior.scalars())
+            draws.append(hp.load(path)._posterior.watched())
         gap, where, ess = largest_gap(*draws)
         text = f"largest gap {gap:.1f} Monte Carlo errors ({where}); smallest ESS {ess:,.0f}"
         return Outcome(gap < 4 and ess >= 400, f"{text}; {len(events)} events")

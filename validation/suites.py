@@ -6,7 +6,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from validation import binned, kernels, lee
+from validation import binned, etesami, kernels, lee, zhang
 from validation.gates import Gate, agreement, around, calibration
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import predictions
@@ -91,5 +91,7 @@ SUITES: dict[str, list[Gate]] = {
     "kernels": kernels.GATES,
     "nonlinear": kernels.NONLINEAR_GATES,
     "renewal": kernels.RENEWAL_GATES,
+    "network": etesami.GATES,
+    "nonparametric": zhang.GATES,
     "baselines": binned.BASELINE_GATES,
 }

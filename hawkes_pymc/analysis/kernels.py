@@ -1,12 +1,11 @@
 """The kernel over the lag, with its uncertainty."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import xarray as xr
 
-from hawkes_pymc.analysis.posterior import Posterior, tails
+from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.limits import MAX_CELLS
@@ -23,9 +22,8 @@ def kernel_draws(posterior: Posterior, lags: Any) -> tuple[Floats, Floats]:
         lags = np.round(lags, 9) if posterior.model.is_per_bin else lags
     if not 0 < 100 * len(lags) * m * m <= MAX_CELLS:
         raise InputError(f"{len(lags):,} lags for {m * m:,} pairs of types are too many, or none.")
-    draws = posterior.each(
-        posterior.affordable(None, len(lags) * m * m // posterior.model.cost)[:1000]
-    )
+    count = len(posterior.affordable(None, len(lags) * m * m // posterior.model.cost))
+    draws = posterior.each(posterior.spread(min(count, 1000)))
     return lags, np.array([posterior.model.kernel_at(draw, lags, m) for draw in draws])
 
 
@@ -48,16 +46,11 @@ def _usual_lags(posterior: Posterior) -> Floats:
     return np.linspace(0, 1.1 * high, count + 1)[1:]
 
 
-def kernel_table(
-    posterior: Posterior, lags: Floats, draws: Floats, interval: float
-) -> pd.DataFrame:
-    """A row for each lag, and for each pair of several types."""
-    names, levels, draws = (
-        posterior.events.type_names,
-        tails(interval),
-        draws.reshape(len(draws), -1),
-    )
-    lags = np.where(lags > 1e-300, lags, 0)
-    table = pd.DataFrame(product(lags, names, names), columns=["lag", "source", "target"])
-    bounds = dict(zip(levels, np.quantile(draws, list(levels.values()), axis=0), strict=True))
-    return (table if len(names) > 1 else table[["lag"]]).assign(mean=draws.mean(axis=0), **bounds)
+def kernel_array(posterior: Posterior, lags: Floats, draws: Floats) -> xr.DataArray:
+    """With named dimensions. One type has none of its own."""
+    names = posterior.events.type_names
+    coords = {"draw": np.arange(len(draws)), "lag": np.where(lags > 1e-300, lags, 0)}
+    if len(names) == 1:
+        return xr.DataArray(draws[..., 0, 0], coords, list(coords), "kernel")
+    coords |= dict.fromkeys(("source", "target"), names)
+    return xr.DataArray(draws, coords, list(coords), "kernel")

@@ -89,6 +89,19 @@ class Posterior:
                 found[f"{name}[{labels}]" if index else name] = array[(..., *index)]
         return found
 
+    def watched(self) -> dict[str, Floats]:
+        """The `scalars` by which a sampler is judged, derived ones among them."""
+        names = [p.name for p in self.model.derived if p.is_watched]
+        derived = self.derived() if names else {}
+        return self.scalars(
+            self.values | {name: derived[name] for name in names if name in derived}
+        )
+
+    def derived(self) -> Draw:
+        """The model's derived quantities, by chain and draw."""
+        fixed = {name: np.broadcast_to(x, self.shape + x.shape) for name, x in self.fixed.items()}
+        return self.model.derive(fixed | self.values, self.events)
+
     def centre(self) -> Draw:
         """The median of every parameter."""
         return self.fixed | {k: np.median(v, axis=(0, 1)) for k, v in self.values.items()}

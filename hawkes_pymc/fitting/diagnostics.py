@@ -36,7 +36,12 @@ class Health(NamedTuple):
     @classmethod
     def of(cls, posterior: Posterior, diverging: Any) -> "Health":
         """Measure a sampled posterior."""
-        by_name = {name: mixing(draws) for name, draws in posterior.scalars().items()}
+        sparse = tuple(p.name for p in posterior.model.parameters if p.is_sparse)
+        by_name = {
+            name: mixing(draws)
+            for name, draws in posterior.watched().items()
+            if draws.any() or not name.startswith(sparse)
+        }
         return cls(by_name, int(np.sum(diverging)), len(posterior))
 
     def problems(self) -> list[str]:

@@ -1,6 +1,5 @@
 """Iterate a model's EM step to a maximum of the likelihood."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ def ascend(model: Process, events: Events, start: Draw) -> Ascent:
 
     Plain EM needs thousands of steps when the parents are uncertain.
     """
-    iterate: Callable[[Draw], Draw] = model.em_step(events)
+    iterate, height_of = model.em_step(events), model.em_height(events)
     free = [p for p in model.parameters if isinstance(model.settings[p.name], Prior)]
 
     def vector(draw: Draw) -> Floats:
@@ -45,15 +44,15 @@ def ascend(model: Process, events: Events, start: Draw) -> Ascent:
             name: value.reshape(np.shape(start[name])) for name, value in values.items()
         }
 
-    draw, heights, reach = start, [model.log_density(start, events)], 4.0
+    draw, heights, reach = start, [height_of(start)], 4.0
     for _ in range(_MOST_CYCLES if heights[0] > -np.inf else 0):
         x, y, z = vector(draw), vector(once := iterate(draw)), vector(draw := iterate(once))
-        step, bend, height = y - x, z - 2 * y + x, model.log_density(draw, events)
+        step, bend, height = y - x, z - 2 * y + x, height_of(draw)
         length = np.clip(np.linalg.norm(step) / max(float(np.linalg.norm(bend)), 1e-300), 1, reach)
         leap = at(np.clip(x + 2 * length * step + length**2 * bend, -600, 600))
-        if model.log_density(leap, events) > height - 1:
+        if height_of(leap) > height - 1:
             leap = iterate(leap)
-        if (higher := model.log_density(leap, events)) >= height:
+        if (higher := height_of(leap)) >= height:
             draw, height, reach = leap, higher, 4 * length
         else:
             reach = max(length / 4, 1.0)

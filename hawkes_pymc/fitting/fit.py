@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from hawkes_pymc import compat
 from hawkes_pymc.analysis import parents, replicates, scores
 from hawkes_pymc.analysis.curves import curve_of, curve_table
+from hawkes_pymc.analysis.edges import SMALLEST_EDGE, as_graph, edge_table
 from hawkes_pymc.analysis.intensity import intensity_band
-from hawkes_pymc.analysis.kernels import kernel_draws, kernel_table
+from hawkes_pymc.analysis.kernels import kernel_array, kernel_draws
 from hawkes_pymc.analysis.posterior import Posterior, require_count
 from hawkes_pymc.analysis.sequences import sequence_table
 from hawkes_pymc.arrays import Draw, Seed
-from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.files import PathLike, require_free
 from hawkes_pymc.fitting import groups, storage
@@ -30,6 +32,7 @@ from hawkes_pymc.plots.families import plot_families
 from hawkes_pymc.plots.final_size import FinalSize
 from hawkes_pymc.plots.forecast import Forecast
 from hawkes_pymc.plots.kernels import plot_kernel
+from hawkes_pymc.plots.network import plot_graph, plot_matrix
 from hawkes_pymc.plots.overview import plot_overview
 
 if TYPE_CHECKING:
@@ -58,9 +61,7 @@ class Fit:
 
     @cached_property
     def _derived(self) -> Draw:
-        shape, fixed = self._posterior.shape, self._posterior.fixed.items()
-        spread = {name: np.broadcast_to(value, shape + value.shape) for name, value in fixed}
-        return self.model.derive(spread | self._posterior.values, self.events)
+        return self._posterior.derived()
 
     @cached_property
     def _probabilities(self) -> dict[str, float]:
@@ -100,7 +101,7 @@ class Fit:
     def warnings(self) -> list[str]:
         """What is wrong or doubtful, and what to do about it."""
         found = findings(self._posterior, self._probabilities, self._uninformed)
-        found += self.model.cautions(self._posterior.values | self._derived)
+        found += self.model.cautions(self._posterior.values | self._derived, self.events)
         return [*self._run.problems, *self.events.warnings, *self._run.remarks, *found]
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
@@ -182,12 +183,42 @@ class Fit:
         """A branching ratio that changes, in each bin. With several types, the spectral radius."""
         return curve_table(self._posterior, curve_of(self._posterior, "branching"), interval)
 
-    def kernel(self, lags: Any = None, interval: float = 0.9) -> pd.DataFrame:
-        """What one event adds to the intensity at each lag: its mean, median and interval.
+    def kernel(self, lags: Any = None) -> xr.DataArray:
+        """What one event adds to the intensity, by `draw` and `lag`, for up to 1,000 draws.
 
-        With several types, there is a row for each source and target too.
+        With several types it is also by `source` and `target`. A band is
+        ``fit.kernel(lags).quantile([0.05, 0.95], "draw")``.
         """
-        return kernel_table(self._posterior, *kernel_draws(self._posterior, lags), interval)
+        return kernel_array(self._posterior, *kernel_draws(self._posterior, lags))
+
+    def edges(
+        self, fdr: float = 0.05, *, interval: float = 0.9, min_weight: float | None = None
+    ) -> pd.DataFrame:
+        """Every pair of types, likeliest edge first, and those `selected` at this `fdr`.
+
+        `weight` is the mean `branching`, and `probability` the chance that it exceeds `min_weight`:
+        by default 0 under a spike and slab, and otherwise 0.01. The column `fdr` is the expected
+        share of false edges down to each row.
+        """
+        names, found = self.events.type_names, self._posterior.values | self._derived
+        declared = {p.name: p for p in (*self.model.derived, *self.model.parameters)}
+        if (
+            "branching" not in found
+            or found["branching"][0, 0].size != len(names) ** 2
+            or len(self._posterior) == 1
+        ):
+            raise NotSupported(
+                "Edges need posterior draws of `branching` for each pair of types. Fit "
+                "`hp.NetworkHawkes`, or see `hp.learn_network`."
+            )
+        if min_weight is None:
+            min_weight = 0.0 if declared["branching"].is_sparse else SMALLEST_EDGE
+        draws = found["branching"].reshape(len(self._posterior), -1)
+        return edge_table(draws, names, fdr, interval, min_weight)
+
+    def to_networkx(self, fdr: float = 0.05, *, min_weight: float | None = None) -> Any:
+        """The selected `edges` as a `networkx.DiGraph`."""
+        return as_graph(self.edges(fdr, min_weight=min_weight), self.events.type_names)
 
     def sequences(self, interval: float = 0.9) -> pd.DataFrame:
         """With partial pooling, each sequence's factor on the baseline or on the branching."""
@@ -251,17 +282,20 @@ class Fit:
         self._stored[name] = dataset
 
     def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
-        """The "overview" of intensity, counts and parameters, drawn "families", the "kernel", or
-        one of the model's `curves`, such as "jumps"."""
+        """The "overview" of intensity, counts and parameters, drawn "families", the "kernel", the
+        heat map of the "edges", their "graph", or one of the model's `curves`, such as "jumps"."""
         if kind in self.model.curves:
             return plot_curve(curve_of(self._posterior, kind), self.events)
         if kind == "kernel":
             return self._plot_kernel()
+        if kind in ("edges", "graph"):
+            draw = plot_matrix if kind == "edges" else plot_graph
+            return draw(self.edges(), self.events.type_names)
         if kind == "overview":
             return self._plot_overview()
         if kind == "families":
             return self._plot_families(np.random.default_rng(seed))
-        kinds = ("overview", "families", "kernel", *self.model.curves)
+        kinds = ("overview", "families", "kernel", "edges", "graph", *self.model.curves)
         raise InputError(f"kind must be one of {kinds} for this fit, not {kind!r}.")
 
     def _plot_overview(self) -> "Figure":
@@ -301,6 +335,6 @@ class Fit:
         title += f" ({self.method}, {state})"
         summary = self.summary()
         shown = summary.drop(columns="note").dropna(axis=1, how="all")
-        table = shown.to_string(float_format="{:.4g}".format, na_rep="")
+        table = shown.to_string(float_format="{:.4g}".format, na_rep="", max_rows=80)
         table += "".join(f"\n{k}: {note}" for k, note in summary["note"].items() if "=" in note)
         return "\n".join([title, table, *(f"Warning: {text}" for text in self.warnings)])

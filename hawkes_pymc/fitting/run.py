@@ -1,5 +1,6 @@
 """The fitting methods: how long each runs, and when it has converged."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from hawkes_pymc.fitting.outcome import Outcome, Request
 from hawkes_pymc.fitting.search import Search, contrast, refuse_start
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.progress import tracked
+from hawkes_pymc.progress import tracked, waiting
 
 DRAWS, TUNE, GIBBS_TUNE = 1000, 300, 500
 #: Small samples have cheap gradients and skewed posteriors, so they get smaller steps.
@@ -77,13 +78,15 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
             points = mode.point + np.minimum(spread, 0.5) * rng.normal(size=(chains, len(spread)))
             starts += [search.target.constrain(point) for point in points]
     else:
-        offered = model.starts(events)
-        starts = [offered[i % len(offered)] for i in range(request.chains)]
         starts = [
-            {k: prior.admitted(start[k]) for k, prior in sweep.priors.items()} for start in starts
+            {k: prior.admitted(start[k]) for k, prior in sweep.priors.items()}
+            for start in model.starts(events)
         ]
         if model.log_density(model.complete(starts[0]), events) == -np.inf:
             refuse_start(request.posterior(_as_draws(starts[:1])))
+        with waiting("Trying several starts", show):
+            starts = sweep.screened(starts, rng)
+        starts = [deepcopy(starts[i % len(starts)]) for i in range(request.chains)]
 
     runner, keep = Chains(sweep, starts, request.cores, rng), list(sweep.priors)
     runner.sample(request.tune or GIBBS_TUNE, 1, [], "Warming up", show)

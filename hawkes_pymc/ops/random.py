@@ -114,7 +114,7 @@ class TimelineDistribution(Continuous):
                 observed = cls.adapt(observed, kwargs)
             kwargs["like"] = observed
             if isinstance(observed, Events):
-                observed = cls.value_of(observed)
+                observed = cls.value_of(observed, kwargs)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
@@ -124,7 +124,7 @@ class TimelineDistribution(Continuous):
         return node.op.complete, node.op.dist_params(node)[0]
 
     @classmethod
-    def value_of(cls, events: Events) -> Floats:
+    def value_of(cls, events: Events, arguments: dict[str, Any]) -> Floats:
         """The timeline that the likelihood takes."""
         return events.to_draw()
 

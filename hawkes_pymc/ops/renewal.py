@@ -44,7 +44,7 @@ class RenewalProcess(TimelineDistribution):
         return HawkesProcess.adapt(events, arguments)
 
     @classmethod
-    def value_of(cls, events: Events) -> Floats:
+    def value_of(cls, events: Events, arguments: dict[str, Any]) -> Floats:
         return to_timeline(events._record, watched=True)
 
     @classmethod

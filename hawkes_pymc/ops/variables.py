@@ -90,7 +90,7 @@ def compile_likelihood(model: Process, graph: Graph) -> Any:
 
 
 def _timeline(graph: Graph) -> Any:
-    return pm.Data("timeline", graph.timeline.copy(), shape=(len(graph.timeline), None))
+    return pm.Data("timeline", graph.timeline.copy(), shape=(graph.fields, None))
 
 
 def _data(name: str, value: Any) -> Any:

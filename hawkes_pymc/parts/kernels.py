@@ -20,9 +20,16 @@ from hawkes_pymc.parts.priors import Prior
 
 __all__ = ["Exponential", "Gamma", "Geometric", "Histogram", "PowerLaw", "SumOfExponentials"]
 
-_MOST_BINS, _UNSORTED = 1000, "unsorted_decay"
+_MOST_BINS, UNSORTED = 1000, "unsorted_decay"
 _BINS = Parameter("bins", "the number of bins, if they are learnt")
 _WEIGHTS = Parameter("weights", "each one's share of the children", "nonnegative", axis="component")
+
+
+def in_order(x: Any, count: int, xp: Any) -> Any:
+    """Sort along the last axis by counting, which has a gradient on every backend."""
+    own, others, places = x[..., :, None], x[..., None, :], np.arange(count)
+    ranks = xp.where(places[:, None] > places, own >= others, own > others).sum(axis=-1)
+    return (others * (abs(ranks[..., None, :] - places[:, None]) < 0.5)).sum(axis=-1)
 
 
 class Kernel(Part):
@@ -90,30 +97,23 @@ class SumOfExponentials(Kernel):
         self.parameters = tuple(replace(p, labels=tuple(range(n))) for p in self.parameters)  # type: ignore[assignment]
         if not (isinstance(decay, Prior) and decay.on):
             decay = self.parameters[0].shaped(decay, 1)
-            decay = replace(decay, on=_UNSORTED) if isinstance(decay, Prior) else decay
+            decay = replace(decay, on=UNSORTED) if isinstance(decay, Prior) else decay
         super().__init__(n=n, decay=decay, weights=shares.sized(weights, n))
 
     def default_priors(self, rate: Prior) -> dict[str, Prior]:
         return {
-            "decay": Prior.of(
-                rate.family, *np.outer(rate.constants, np.ones(self.n)), on=_UNSORTED
-            ),
+            "decay": Prior.of(rate.family, *np.outer(rate.constants, np.ones(self.n)), on=UNSORTED),
             "kernel_weights": shares.dirichlet(np.ones(self.n)),
         }
 
     def start(self, lag: float) -> Draw:
         decay = 8.0 ** (np.arange(self.n) - (self.n - 1) / 2) / lag
-        return shares.even(self.n) | {"decay": decay, _UNSORTED: decay}
+        return shares.even(self.n) | {"decay": decay, UNSORTED: decay}
 
     def linked(self, values: Draw, xp: Any) -> Draw:
         found = shares.linked(values, xp)
-        if _UNSORTED in values:  # by counting, which has a gradient on every backend
-            x, places = values[_UNSORTED], np.arange(self.n)
-            own, others = x[..., :, None], x[..., None, :]
-            ranks = xp.where(places[:, None] > places, own >= others, own > others).sum(axis=-1)
-            found["decay"] = (others * (abs(ranks[..., None, :] - places[:, None]) < 0.5)).sum(
-                axis=-1
-            )
+        if UNSORTED in values:
+            found["decay"] = in_order(values[UNSORTED], self.n, xp)
         return found
 
     def pieces(self, values: Draw) -> list[Any]:

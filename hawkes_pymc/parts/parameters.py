@@ -44,6 +44,8 @@ class Parameter:
     axis: str | None = None
     labels: tuple[Any, ...] | None = None
     shown: bool = True  # False for long arrays, which summaries and diagnostics leave out
+    is_sparse: bool = False  # True if an element may rightly be 0 in every draw
+    is_watched: bool = False  # True for a derived one that diagnostics and calibration judge too
 
     def axes(self, type_names: Sequence[Any]) -> dict[str, Sequence[Any]]:
         """Each dimension with its labels."""
@@ -102,7 +104,7 @@ class Parameter:
     def shaped(self, setting: Setting, n_types: int) -> Setting:
         """The setting broadcast to this parameter's shape. One type gives scalars."""
         is_form = isinstance(setting, Prior) and setting.on and self.axis and not self.dims
-        if setting is None or is_form or (self.axis and self.labels is None):
+        if setting is None or (is_form and setting.shape) or (self.axis and self.labels is None):
             return setting
         shape, given = self.shape(n_types), setting.shape
         if given == shape:

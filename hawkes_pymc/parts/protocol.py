@@ -89,6 +89,12 @@ class Graph(NamedTuple):
     constants: Draw
     timeline: Floats
     ragged: tuple[str, ...] = ()
+    has_appendix: bool = False  # then the number of the timeline's fields follows the data too
+
+    @property
+    def fields(self) -> int | None:
+        """The number of the timeline's fields, if a compile may rely on it."""
+        return None if self.has_appendix else len(self.timeline)
 
     @property
     def shapes(self) -> dict[str, tuple[int | None, ...]]:
@@ -100,7 +106,7 @@ class Graph(NamedTuple):
     @property
     def structure(self) -> Hashable:
         """Equal for all inputs that one compile serves."""
-        return (*self.shapes.items(), len(self.timeline))
+        return (*self.shapes.items(), self.fields)
 
     def flat_values(self) -> Floats:
         """The inputs in one vector, and then where each ragged one begins and ends."""
@@ -135,6 +141,8 @@ class Process(Protocol):
     is_per_bin: bool
     #: Whether the marks that it simulates are magnitudes.
     has_magnitudes: bool
+    #: Whether its report shows the network of the types.
+    has_edges: bool
     #: The quantities over time that `curve` gives.
     curves: tuple[str, ...]
 
@@ -195,6 +203,9 @@ class Process(Protocol):
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         """One iteration, if "em" is among the methods."""
 
+    def em_height(self, events: Events) -> Callable[[Draw], float]:
+        """What those iterations raise."""
+
     def log_density(self, draw: Draw, events: Events) -> float:
         """The sum of `predictive`'s, by the fastest route."""
 
@@ -207,7 +218,7 @@ class Process(Protocol):
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
         """Posterior chances that the summary states, such as "explosive"."""
 
-    def cautions(self, draws: Draw) -> list[str]:
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
         """Warnings of the model's own, from the free and the derived quantities."""
 
     def explain_zero(self, draw: Draw, events: Events) -> None:

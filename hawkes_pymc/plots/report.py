@@ -55,6 +55,7 @@ def write_report(
         shares=None if isinstance(parents, str) else _shares(parents),
         check=check,
         kernel=_unless_lacking(fit.plot, "kernel"),
+        edges=_unless_lacking(fit.edges) if fit.model.has_edges else "",
         relabelled={0: "all"} if events.type_names == [0] else {},
         forecast=forecast,
         divergences=int(np.sum(statistics["diverging"])) if "diverging" in statistics else None,

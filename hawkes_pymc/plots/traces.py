@@ -13,7 +13,7 @@ _MOST = 9
 
 def plot_traces(posterior: Posterior) -> "Figure":
     """Of many scalars, those whose chains' means differ most."""
-    scalars = posterior.scalars()
+    scalars = posterior.watched()
     apart = {k: x.mean(axis=1).std() / (x.std() or 1) for k, x in scalars.items()}
     chosen = sorted(apart, key=lambda name: -apart[name])[:_MOST]
     columns = min(len(chosen), 3)

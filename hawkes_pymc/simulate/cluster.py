@@ -3,6 +3,7 @@
 It is exact, gives the true parents, and takes a few array operations for each generation.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -49,6 +50,28 @@ class Offspring(Protocol):
 
     def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
         """The log of what each parent adds to the intensity of its target at its lag."""
+
+
+class Reaching:
+    """Part of the law of events that have no marks, and no children beyond a lag of `reach`."""
+
+    reach: float
+
+    def ancestors(self, given: Rows, window: Window) -> Brood:
+        ids = np.flatnonzero(given.times >= (window.starts - self.reach)[given.sequences])
+        return Brood(given.times[ids], given.types[ids], None, given.sequences[ids], ids)
+
+    def marks(self, types: Ints, rng: np.random.Generator) -> None:
+        return None
+
+
+def bisected(rising: Callable[[Floats], Floats], u: Floats) -> Floats:
+    """Where in (0, 1] each element of a function that rises from 0 reaches the share `u`."""
+    x = np.ones(len(u))
+    goal = u * rising(x)
+    for step in 0.5 ** np.arange(1, 53):
+        x -= step * (rising(x - step) >= goal)
+    return x
 
 
 class Immigration(NamedTuple):

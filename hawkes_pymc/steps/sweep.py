@@ -44,6 +44,10 @@ class Transition(ABC):
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         """Replace the state's entries, and return some statistics."""
 
+    def screened(self, starts: list[Draw], rng: np.random.Generator) -> list[Draw]:
+        """The starts that are worth a chain, where no search for modes can tell."""
+        return starts
+
     def latent(self, state: Draw) -> Draw:
         """The latent variables that a fit keeps."""
         return {}
@@ -67,7 +71,12 @@ class Transition(ABC):
         return int(calls)
 
     def _slice(
-        self, name: str, state: Draw, density: Callable[[Draw], float], rng: np.random.Generator
+        self,
+        name: str,
+        state: Draw,
+        density: Callable[[Draw], float],
+        rng: np.random.Generator,
+        width: float = 1.0,
     ) -> int:
         """Update each element in turn, given a log-likelihood of the state."""
         table, values, calls = self.tables[name], np.array(state[name], np.float64), 0
@@ -79,7 +88,7 @@ class Transition(ABC):
 
         step = slice_sampler(at)
         for i, x in enumerate(unconstrain(flat, table)):
-            x, used = step(x, i, rng)
+            x, used = step(x, i, rng, width)
             flat[i], calls = log_prior_at(x, table, i)[0], calls + used
         return calls
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hawkes_pymc.analysis.ranks import rank_among
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, TooManyEvents
 from hawkes_pymc.files import PathLike
-from hawkes_pymc.fitting.diagnostics import mixing
+from hawkes_pymc.fitting.diagnostics import Health
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.plots.calibration import Calibration
@@ -112,8 +113,8 @@ def _one_run(
                     seed=rng,
                     progressbar=False,
                 )
-            ess = [mixing(draws)[0] for draws in fit._posterior.scalars().values()]
-            record["ess"] = float(np.min(np.nan_to_num(ess)))
+            ess = [ess for ess, _ in Health.of(fit._posterior, 0).by_name.values()]
+            record["ess"] = float(np.min(np.nan_to_num(ess), initial=len(fit._posterior)))
             if callable(method) or record["ess"] >= THINNED:
                 break
         else:
@@ -131,10 +132,11 @@ def _ranks(fit: Fit, truth: dict[str, Any], rng: np.random.Generator) -> dict[st
     if len(posterior) < THINNED:
         raise InputError(f"The method must give at least {THINNED} draws, not {len(posterior)}.")
     chosen = posterior.spread(THINNED)
-    true = posterior.scalars({k: np.asarray(truth[k])[None, None] for k in posterior.values})
+    values = {name: np.asarray(truth[name])[None, None] for name in posterior.values}
+    true = replace(posterior, values=values, shape=(1, 1)).watched()
     ranks = {
         k: rank_among(true[k].item(), x.ravel()[chosen], rng)
-        for k, x in posterior.scalars().items()
+        for k, x in posterior.watched().items()
     }
     # A sampler that ignores the data has uniform ranks in every parameter, but not in this.
     densities = np.array([fit.model.log_density(draw, events) for draw in posterior.each(chosen)])

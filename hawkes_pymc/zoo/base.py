@@ -37,6 +37,7 @@ class Model(Declared, ABC):
     has_parents = True
     is_per_bin = False
     has_magnitudes = False
+    has_edges = False
     curves: tuple[str, ...] = ()
 
     # What users call.
@@ -175,6 +176,9 @@ class Model(Declared, ABC):
     def em_step(self, events: Any) -> Callable[[Draw], Draw]:
         raise NotSupported(f"{self.name} has no EM. Use one of {self.methods}.")
 
+    def em_height(self, events: Any) -> Callable[[Draw], float]:
+        return lambda draw: self.log_density(draw, events)
+
     @property
     def has_modes(self) -> bool:
         return "map" in self.methods
@@ -199,11 +203,9 @@ class Model(Declared, ABC):
         raise NotSupported(f"{self.name} has no {name} over time.")
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        raise NotSupported(
-            f"`kernel` is for models whose events all act alike, unlike {self.title}."
-        )
+        raise NotSupported(f"{self.title} has no kernel.")
 
-    def cautions(self, draws: Draw) -> list[str]:
+    def cautions(self, draws: Draw, events: Any) -> list[str]:
         return []
 
     def statistics(self, events: Any) -> Draw:

@@ -119,7 +119,7 @@ class DynamicContagion(FilteredModel):
         outside = draws["shock_intensity"] * found["shock_children"]
         return found | {"shock_share": outside / np.maximum(outside + draws["baseline"], 1e-300)}
 
-    def cautions(self, draws: Draw) -> list[str]:
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
         varied = {k: np.ravel(draws[k]) for k in _RIVALS if k in draws and np.ptp(draws[k]) > 0}
         table = pd.DataFrame(varied).corr("spearman", min_periods=100)
         pairs = [

@@ -224,6 +224,10 @@ class ETAS(LinearModel):
     def offspring(self, draw: Draw) -> OmoriOffspring:
         return OmoriOffspring(self.flat(draw), draw["b_value"], self._magnitudes)
 
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        """Of an event at the reference magnitude."""
+        return (draw["productivity"] * (lags + draw["c"]) ** -draw["p"])[:, None, None]
+
     def sweep(self, events: Events) -> ETASSweep:
         return ETASSweep(
             self.settings, events._timeline, self._magnitudes, self.reference_magnitude

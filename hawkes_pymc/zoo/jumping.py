@@ -9,6 +9,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core import gamma_noise, given_jumps, jump_laws, path_noise
 from hawkes_pymc.core.jump_updates import HIDDEN, KNOWN, NO_SHOCKS
+from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.alignment import without_marks, without_types
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
@@ -149,6 +150,13 @@ class JumpModel(EventModel):
 
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
         return {"explosive": float(np.mean(draws["branching"] >= 1))}
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        """Of an event with the mean jump, if that does not change in time."""
+        if not isinstance(self._laws[JUMPS], Constant | Gamma):
+            raise NotSupported("Here the kernel changes from event to event. See `fit.jumps()`.")
+        jump = self._laws[JUMPS].average(self._own(JUMPS, draw), 0.0)
+        return (jump * np.exp(-draw["decay"] * lags))[:, None, None]
 
     # Inference.
 

@@ -26,7 +26,7 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep, jump_sums
-from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel
+from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel, exponential_kernel
 from hawkes_pymc.zoo.scales import Scales
 from hawkes_pymc.zoo.stability import radii, stationary_rates
 
@@ -232,6 +232,11 @@ class MarkedHawkes(ExponentialModel):
     def offspring(self, draw: Draw) -> ExponentialOffspring:
         law = self.jump_law(draw)
         return ExponentialOffspring.marked(self.flat(draw), law.shape, law.mean)
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        """Of an event with the mean jumps."""
+        sizes = draw["jump_shape"] / (draw["jump_rate"] * draw["decay"])
+        return exponential_kernel(sizes, draw["decay"], lags, m)
 
     def sweep(self, events: Events) -> ExponentialSweep:
         mode = complete.LATENT if self.latent_jumps else complete.OBSERVED

@@ -7,7 +7,9 @@ from hawkes_pymc.zoo.discrete import DiscreteHawkes
 from hawkes_pymc.zoo.etas import ETAS
 from hawkes_pymc.zoo.hawkes import Hawkes
 from hawkes_pymc.zoo.marked import MarkedHawkes
+from hawkes_pymc.zoo.network import NetworkHawkes
 from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
+from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
 from hawkes_pymc.zoo.poisson import Poisson
 from hawkes_pymc.zoo.renewal import RenewalHawkes
 from hawkes_pymc.zoo.stochastic import StochasticHawkes
@@ -24,6 +26,8 @@ MODELS: dict[str, type[Model]] = {
         DiscreteHawkes,
         NonlinearHawkes,
         RenewalHawkes,
+        NetworkHawkes,
+        NonparametricHawkes,
     )
 }
 

@@ -21,8 +21,9 @@ for axes, (name, (known, free)) in zip(panels.flat, PAIRS.items(), strict=True):
     truth = hp.Hawkes(baseline=0.3, branching=0.6, kernel=known)
     events = truth.simulate(2000, seed=1)
     fit = hp.Hawkes(kernel=free).fit(events, seed=1)
-    band, exact = fit.kernel(lags), truth.from_posterior({}, events).kernel(lags)["mean"]
-    axes.fill_between(lags, band["5%"], band["95%"], alpha=0.4, lw=0, label="90% band")
+    band = fit.kernel(lags).quantile([0.05, 0.95], "draw")
+    exact = truth.from_posterior({}, events).kernel(lags)[0]
+    axes.fill_between(lags, *band, alpha=0.4, lw=0, label="90% band")
     axes.plot(lags, exact, "k", lw=1, label="truth")
     axes.set(title=name, xlabel="lag")
     print(name, fit, sep="\n", end="\n\n")

@@ -1,0 +1,116 @@
+"""Networks, and kernels whose shape is learnt."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import hawkes_pymc as hp
+from benchmarks.harness import HAWKES, Row, ask_peers, in_new_process, sample, seconds
+from benchmarks.likelihoods import tenfold
+from hawkes_pymc.core import cosine
+from validation import etesami
+
+
+def sparse(count: int) -> Any:
+    """Five edges from each type, on average."""
+    rng = np.random.default_rng(0)
+    branching = rng.uniform(0.05, 0.15, (count, count)) * (rng.random((count, count)) < 5 / count)
+    return hp.NetworkHawkes(baseline=np.full(count, 0.1), branching=branching, decay=2)
+
+
+def _sweep(model: Any, events: hp.Events) -> Callable[[], Any]:
+    """Ten, from a chain that has settled."""
+    model, rng = model.with_default_priors(events), np.random.default_rng(0)
+    sweep, starts = model.sweep(events), model.starts(events)
+    state = {k: prior.admitted(starts[len(starts) // 4][k]) for k, prior in sweep.priors.items()}
+    for _ in range(40):
+        sweep.run(state, rng)
+    return lambda: [sweep.run(state, rng) for _ in range(10)]
+
+
+def _gradient(model: Any, events: hp.Events) -> Callable[[], Any]:
+    model = model.with_default_priors(events)
+    flat, timeline = model.flat(model.starts(events)[0]), model.graph(events).timeline
+    return lambda: cosine.value_and_gradient(flat, timeline)
+
+
+def _em(model: Any, events: hp.Events) -> Callable[[], Any]:
+    model = model.with_default_priors(events)
+    step, start = model.em_step(events), model.starts(events)[0]
+    return lambda: step(start)
+
+
+def iterations(peers: str) -> Iterator[Row]:
+    free = hp.NonparametricHawkes(support=3)
+    for name, truth, model, prepared in [
+        ("Ten sweeps of a network of 10 types", sparse(10), hp.NetworkHawkes(), _sweep),
+        (
+            "`learn_network` on 10 types",
+            sparse(10),
+            None,
+            lambda _, x: lambda: hp.learn_network(x, decay=2),
+        ),
+        ("Ten sweeps of Gibbs-Hawkes", HAWKES, free, _sweep),
+        ("A step of EM-Hawkes", HAWKES, free, _em),
+        ("A nonparametric gradient", HAWKES, free, _gradient),
+    ]:
+        few, many = (prepared(model, sample(truth, n)) for n in (10**4, 10**5))
+        yield tenfold(f"{name}, 1e4 to 1e5 events", few, many, repeats=8)
+
+
+def _adm4(peers: str, events: hp.Events, decay: float) -> tuple[float, np.ndarray]:
+    arrays = {"times": events.times, "types": events.types, "end": events.end, "decay": decay}
+    time, matrix = ask_peers(peers, "adm4", **arrays)["tick"]
+    return time, np.array(matrix)
+
+
+def fifty_types(peers: str) -> Iterator[Row]:
+    code = """
+import json, resource, hawkes_pymc as hp
+from benchmarks.networks import etesami, sample, sparse
+hp.NetworkHawkes().fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
+fit = hp.NetworkHawkes().fit(sample(sparse(50), 10**5), seed=1, progressbar=False)
+table = fit.edges()
+right, chosen = etesami.is_true(table, sparse(50)), table["selected"]
+counts = [int(x.sum()) for x in (right & chosen, right, chosen & ~right)]
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+print(json.dumps([fit._run.seconds, fit.converged, peak, *counts]))
+"""
+    ours, converged, peak, found, true, false = json.loads(in_new_process(code))
+    if not converged:
+        raise AssertionError("the network of 50 types did not converge")
+    theirs, work = (
+        _adm4(peers, sample(sparse(50), 10**5), 2.0)[0],
+        "A network of 50 types, 1e5 events",
+    )
+    detail = f"the posterior {seconds(ours)}, with {found} of {true} edges and {false} false; "
+    detail += f"ADM4, given the decay, {seconds(theirs)}"
+    yield Row(work, detail, ours / theirs, unit="x the time")
+    yield Row(work, "peak memory, imports included", peak, at_most=2000, unit=" MB")
+
+
+def fifteen_types(peers: str) -> Iterator[Row]:
+    found = []
+    for seed in range(5):
+        truth = etesami.fifteen_types(rng := np.random.default_rng(seed))
+        events, is_edge = truth.simulate(2500, seed=rng), truth.branching.ravel() > 0
+        table = etesami.posterior_edges(events, rng, decay=etesami.MODES)
+        theirs = _adm4(peers, events, 1.4)[1].ravel()
+        tops = [
+            etesami.is_true(table, truth)[:104].sum(),
+            etesami.is_true(hp.learn_network(events, decay=etesami.MODES).edges(), truth)[
+                :104
+            ].sum(),
+            is_edge[np.argsort(-theirs)[:104]].sum(),
+        ]
+        ours = etesami.auc(-table.index.to_numpy(), etesami.is_true(table, truth))
+        found.append([ours, etesami.auc(theirs, is_edge), *tops])
+    ours, theirs, *tops = np.mean(found, axis=0)
+    counts = [f"{top:.1f} and {104 - top:.1f}" for top in tops]
+    detail = (
+        f"AUC {ours:.3f}; ADM4 {theirs:.3f}. Right and false among the top 104: {counts[0]}; "
+        f"`learn_network` {counts[1]}; ADM4 {counts[2]}; the paper 70 and 34"
+    )
+    yield Row("15 types and 102 edges", detail, ours / theirs, at_least=1, unit="x the AUC")

@@ -1,0 +1,62 @@
+"""Rank the pairs of types, and choose the edges among them."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.posterior import tails
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
+
+#: Where no weight is exactly 0, an edge is one that brings more children than this.
+SMALLEST_EDGE = 0.01
+
+
+def require_rate(fdr: float) -> float:
+    """A checked false discovery rate."""
+    if not 0 < fdr < 1:
+        raise InputError(f"fdr must lie between 0 and 1, not {fdr!r}.")
+    return fdr
+
+
+def pairs(names: list[Any], **columns: Any) -> pd.DataFrame:
+    """A row for each source and target, from matrices."""
+    table = pd.DataFrame(product(names, names), columns=["source", "target"])
+    return table.assign(**{name: np.ravel(values) for name, values in columns.items()})
+
+
+def ranked(table: pd.DataFrame, *by: str) -> pd.DataFrame:
+    """Highest first, and numbered from 1."""
+    table = table.sort_values(list(by), ascending=False, kind="stable", ignore_index=True)
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+
+def edge_table(
+    draws: Floats, names: list[Any], fdr: float, interval: float, min_weight: float
+) -> pd.DataFrame:
+    """From weights by draw and pair. The longest list with this expected share of false edges is
+    selected (Newton et al., 2004), but never an edge that is more likely absent than present."""
+    if not min_weight >= 0:
+        raise InputError(f"min_weight cannot be {min_weight!r}.")
+    levels = tails(interval)
+    bounds = dict(zip(levels, np.quantile(draws, list(levels.values()), axis=0), strict=True))
+    chances = (draws > min_weight).mean(axis=0)
+    table = pairs(names, weight=draws.mean(axis=0), **bounds, probability=chances)
+    table = ranked(table, "probability", "weight")
+    rates = (1 - table["probability"]).cumsum() / table.index.to_numpy()
+    return table.assign(
+        fdr=rates, selected=(rates <= require_rate(fdr)) & (table["probability"] > 0.5)
+    )
+
+
+def as_graph(table: pd.DataFrame, names: list[Any]) -> Any:
+    """A `networkx.DiGraph` of every type and the selected edges, with the table's columns."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from(names)
+    for row in table[table["selected"]].drop(columns="selected").to_dict("records"):
+        graph.add_edge(row.pop("source"), row.pop("target"), **row)
+    return graph

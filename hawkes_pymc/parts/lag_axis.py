@@ -1,0 +1,45 @@
+"""The stretch of lags on which a cosine basis lies."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.cosine_tables import norm
+
+
+class LagAxis(NamedTuple):
+    """Lags up to `support` as angles up to pi. With a `bend` they follow `log(1 + lag / bend)`."""
+
+    support: float
+    bend: float
+    terms: int
+
+    def angles(self, lags: Any) -> Floats:
+        """Longer lags are at pi."""
+        lags = np.minimum(lags, self.support)
+        if not self.bend:
+            return np.pi * lags / self.support
+        return np.pi * np.log1p(lags / self.bend) / np.log1p(self.support / self.bend)
+
+    def lags(self, angles: Any) -> Floats:
+        """The inverse of `angles`."""
+        if not self.bend:
+            return angles * self.support / np.pi
+        return self.bend * np.expm1(angles / np.pi * np.log1p(self.support / self.bend))
+
+    def stretch(self, lags: Floats) -> Floats:
+        """The derivative of `angles`."""
+        if not self.bend:
+            return (lags <= self.support) * np.pi / self.support
+        return (
+            (lags <= self.support) * np.pi / np.log1p(self.support / self.bend) / (lags + self.bend)
+        )
+
+    def basis(self, angles: Floats) -> Floats:
+        """By term and angle (Zhang et al., Eq 14)."""
+        return np.array([norm.py_func(k) * np.cos(k * angles) for k in range(self.terms)])
+
+    def heights(self, coefficients: Floats, lags: Floats) -> Floats:
+        """The kernel, with the lags in the place of the coefficients' last axis."""
+        return (coefficients @ self.basis(self.angles(lags))) ** 2 / 2 * self.stretch(lags)

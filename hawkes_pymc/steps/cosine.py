@@ -1,0 +1,129 @@
+"""Gibbs-Hawkes and EM-Hawkes (Zhang et al., Sections 3 and 4)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core import cosine, cosine_tables
+from hawkes_pymc.core.cosine_roots import log_squares
+from hawkes_pymc.errors import NotSupported
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.lag_axis import LagAxis
+from hawkes_pymc.parts.parameters import Setting
+from hawkes_pymc.steps.sweep import Transition
+
+COEFFICIENTS = "kernel_coefficients"
+
+
+class CosineSweep(Transition):
+    """The parents, the baseline, and then each kernel from a Laplace approximation.
+
+    `flat` gives the core's parameters from a draw.
+    """
+
+    def __init__(
+        self,
+        settings: dict[str, Setting],
+        events: Events,
+        axis: LagAxis,
+        flat: Callable[[Draw], Floats],
+    ) -> None:
+        super().__init__(settings, len(events))
+        self.events, self.axis, self.flat, self.m = events, axis, flat, len(events.type_names)
+        self.sums, areas = cosine.design(np.array(axis, np.float64), events._timeline)
+        if (prior := self.priors.get(COEFFICIENTS)) is None:
+            return
+        if prior.family != "Normal":
+            raise NotSupported(f'This method needs a Normal prior on {COEFFICIENTS}. Use "nuts".')
+        mean, sd = prior.constants.reshape(2, self.m**2, -1)
+        exposures = [cosine.gram(own, axis.terms) for own in areas.reshape(self.m, -1)]
+        # By pair: the part of Eq 15 that is quadratic in the coefficients, and the linear one.
+        self.precisions = (
+            np.repeat(exposures, self.m, axis=0) + np.eye(axis.terms) / sd[:, None] ** 2
+        )
+        self.pulls = mean / sd**2
+
+    @property
+    def cost(self) -> float:
+        return 4 * self.size * self.m + 8000 * self.m**2
+
+    def _weigh(self, draw: Draw) -> tuple[Floats, Floats, Floats]:
+        """The intensities, the sums of their inverses by type, and by pair the cosines' sums."""
+        series, rates = (
+            cosine.squared(np.array(draw[COEFFICIENTS]).ravel(), self.m),
+            np.empty(self.size),
+        )
+        baseline, timeline = np.array(draw["baseline"], ndmin=1), self.events._timeline
+        _, inverses, moments = cosine.in_series(baseline, series, self.sums, timeline, rates)
+        return (
+            rates,
+            inverses,
+            moments.reshape(self.m, self.m, -1).swapaxes(0, 1).reshape(self.m**2, -1),
+        )
+
+    def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
+        events, draw, timeline = self.events, self.fixed | state, self.events._timeline
+        rows = cosine_tables.parent_rows(self.flat(draw), timeline, self._weigh(draw)[0], rng)
+        immigrants = np.bincount(events.types[rows < 0], minlength=self.m)
+        if "baseline" in self.priors:
+            kind = self._rate_plan("baseline").kind
+            self._update_rate("baseline", kind, state, immigrants, events.duration, rng)
+        if COEFFICIENTS in self.priors:
+            parents = rows[rows >= 0]
+            cosines = np.cos(self.axis.angles(events.times[rows >= 0] - timeline[tl.TIME, parents]))
+            pairs = timeline[tl.TYPE, parents] * self.m + events.types[rows >= 0]
+            modes, drawn = state.setdefault("modes", np.zeros_like(self.pulls)), []
+            for pair in range(self.m**2):
+                modes[pair], root = self._laplace(pair, cosines[pairs == pair], modes[pair])
+                drawn.append(modes[pair] + lapack.dtrtrs(root, rng.normal(size=len(root)))[0])
+            state[COEFFICIENTS] = np.reshape(drawn, self.priors[COEFFICIENTS].shape)
+        return {"n_background": int(immigrants.sum())}
+
+    def _laplace(self, pair: int, cosines: Floats, start: Floats) -> tuple[Floats, Floats]:
+        """The mode (Eq 16), and the upper Cholesky factor of the precision there (Eq 17).
+
+        Each pattern of signs of f at the lags has one mode. This is the one where all are positive,
+        so it does not depend on the `start`.
+        """
+        precision, pull = self.precisions[pair], self.pulls[pair]
+
+        def at(x: Floats) -> tuple[float, Floats, Floats]:
+            value, slope, moments = log_squares(x, cosines)
+            pushed = precision @ x
+            return value + x @ (pull - pushed / 2), slope + pull - pushed, moments
+
+        x, lift = start.copy(), 0.02 * np.abs(start).max() or 1.0
+        while (here := at(x))[0] == -np.inf:
+            x[0], lift = x[0] + lift, 2 * lift
+        for _ in range(100):
+            root, step, _ = lapack.dposv(precision + cosine.gram(here[2], len(x)), here[1])
+            if step @ here[1] < 1e-3:
+                return x + step, root
+            while not (there := at(x + step))[0] >= here[0]:
+                step /= 2
+            x, here = x + step, there
+        raise ArithmeticError("the Laplace step found no mode")
+
+    def em_step(self, draw: Draw, height: Callable[[Draw], float]) -> Draw:
+        """One Newton step on the log posterior averaged over every branching (Lange, 1995)."""
+        _, inverses, moments = self._weigh(draw)
+        found = dict(draw)
+        if "baseline" in self.priors:
+            expected = draw["baseline"] * inverses.reshape(np.shape(draw["baseline"]))
+            found["baseline"] = np.maximum(expected / self.events.duration, 1e-300)
+        if COEFFICIENTS not in self.priors:
+            return found
+        x = np.reshape(draw[COEFFICIENTS], (self.m**2, -1, 1))
+        children = np.array([cosine.gram(own, self.axis.terms) for own in moments])
+        slopes = (children - self.precisions) @ x + self.pulls[..., None]
+        step = np.linalg.solve(children + self.precisions, slopes).reshape(
+            np.shape(draw[COEFFICIENTS])
+        )
+        floor = height(draw)
+        for share in 0.5 ** np.arange(20):
+            if height(moved := found | {COEFFICIENTS: draw[COEFFICIENTS] + share * step}) >= floor:
+                return moved
+        return found

@@ -1,0 +1,281 @@
+"""A Hawkes process on a sparse network that is learnt."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core import pieces, shared_modes
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.alignment import without_marks
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts import shares
+from hawkes_pymc.parts.kernels import UNSORTED, Exponential, SumOfExponentials, in_order
+from hawkes_pymc.parts.parameters import (
+    BASELINE,
+    BRANCHING,
+    BY_PAIR,
+    DECAY,
+    Option,
+    Parameter,
+    Setting,
+    whole_number,
+)
+from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.simulate.mixtures import MixtureOffspring
+from hawkes_pymc.steps.network import MASSES, SLAB, NetworkSweep
+from hawkes_pymc.zoo.linear import LinearModel
+from hawkes_pymc.zoo.scales import Scales
+from hawkes_pymc.zoo.stability import Branching
+
+_KERNELS = Role("kernel", "kernel", "kernels", (Exponential, SumOfExponentials))
+_DECAY = replace(DECAY, dims=())
+_CHANCE = Parameter("edge_probability", "prior chance of each edge", "nonnegative", 0, (), False)
+_SCALE = Parameter("edge_scale", "typical weight under shrinkage", in_likelihood=False)
+_WEIGHTS = Parameter(
+    "kernel_weights",
+    "each mode's share of an edge",
+    "real",
+    0,
+    BY_PAIR,
+    True,
+    "component",
+    shown=False,
+)
+_RELATIVE = "relative_weight"
+
+
+class NetworkHawkes(Branching, LinearModel):
+    """Who influences whom: a Hawkes process in which most pairs of types have no edge.
+
+    An event of type `s` adds ``branching[s, k] * sum(kernel_weights[s, k] * decay * exp(-decay *
+    lag))`` to the intensity of type `k` (Etesami et al., Definition 1). `fit.edges()` ranks the
+    pairs.
+
+    Parameters
+    ----------
+    baseline : as in `Hawkes`.
+    branching : a matrix, or the prior of the weight of an edge that is present.
+    edge_probability : the chance that each edge is present (Laub et al., Section 3.6.1).
+    decay : one rate that all pairs share, or a list of several: the modes.
+    kernel_n, kernel_weights : the number of modes, and their shares in each edge. A prior is a
+        ``pm.Dirichlet.dist(...)``, from which each pair draws its own. Fixed shares are by mode, or
+        by source, target and mode, and may be negative if no kernel is.
+    kernel : an `Exponential` or a `SumOfExponentials`, in the place of the last three.
+    sparsity, edge_scale : ``"spike"`` is as above. ``"shrinkage"`` is a continuous prior for NUTS:
+        each weight is `edge_scale` times a draw from the prior of `branching`.
+
+    >>> model = NetworkHawkes(baseline=0.5, branching=0.5, decay=2.0)
+    >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
+    -5.730075
+    """
+
+    name = "network"
+    methods: tuple[str, ...] = ("gibbs",)
+    parameters: tuple[Parameter, ...] = (BASELINE, BRANCHING, _DECAY, _WEIGHTS, _CHANCE, _SCALE)
+    options = (
+        Option("kernel_n", "the number of exponentials", int),
+        Option("sparsity", "spike or shrinkage", str),
+    )
+    core = shared_modes
+    cost = 3
+    has_augmented_form = False
+    has_edges = True
+
+    def __init__(
+        self,
+        *,
+        baseline: Any = None,
+        branching: Any = None,
+        decay: Any = None,
+        kernel: Any = None,
+        edge_probability: Any = None,
+        sparsity: str = "spike",
+        edge_scale: Any = None,
+        kernel_n: int | None = None,
+        kernel_weights: Any = None,
+        decay_by: str = "shared",
+    ) -> None:
+        if decay_by != "shared":
+            raise NotSupported("All pairs share the decays here. For several, give `kernel_n`.")
+        if (kernel := _KERNELS.chosen(kernel, None)) is not None:
+            if not (decay is kernel_n is kernel_weights is None):
+                raise InputError("Give `kernel`, or `decay`, `kernel_n` and `kernel_weights`.")
+            decay, kernel_n = kernel.decay, kernel.choices.get("n", 1)
+            kernel_weights = kernel.settings.get("weights")
+        modes, arguments = _take_modes(_DECAY.accept(decay), kernel_n, kernel_weights)
+        branching = BRANCHING.accept(branching)
+        if sparsity == "spike" and edge_scale is None:
+            chance = _CHANCE.accept(edge_probability)
+            if chance is None and isinstance(branching, np.ndarray):
+                chance = np.mean(branching > 0)
+            if chance is not None and np.any(
+                (chance.bounds[1] if isinstance(chance, Prior) else chance) > 1
+            ):
+                raise InputError("edge_probability cannot exceed 1. For a prior, take a Beta.")
+            own, value, form = _CHANCE, chance, SLAB
+        elif sparsity == "shrinkage" and edge_probability is None:
+            is_idle = edge_scale is None and isinstance(branching, np.ndarray)
+            own, value, form = _SCALE, 1.0 if is_idle else edge_scale, _RELATIVE
+            self.methods = ("nuts",)
+        else:
+            raise InputError(
+                'sparsity must be "spike", which takes `edge_probability`, or "shrinkage", which '
+                "takes `edge_scale`."
+            )
+        self.parameters = (BASELINE, replace(BRANCHING, is_sparse=own is _CHANCE), *modes, own)
+        branching = replace(branching, on=form) if isinstance(branching, Prior) else branching
+        super().__init__(
+            baseline=baseline,
+            branching=branching,
+            **arguments,
+            **{own.name: value},
+            sparsity=sparsity,
+        )
+
+    @property
+    def has_modes(self) -> bool:
+        return self.sparsity == "shrinkage"
+
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        return without_marks(super().prepare(events, relabel), "a network has no use for them")
+
+    def _typical_weights(self, scales: Scales) -> Floats:
+        """Each type is expected to have about the square root of their number as its targets."""
+        return scales.even_branching() * len(scales.rates) ** 0.5 / 2
+
+    def default_priors(self, events: Events) -> dict[str, Setting]:
+        scales, m = Scales.of(events), len(events.type_names)
+        if self.sparsity == "spike":
+            branching = Prior.of("Gamma", 1.0, 1 / self._typical_weights(scales), on=SLAB)
+        else:
+            branching = Prior.of("Weibull", 0.5, m * scales.even_branching(), on=_RELATIVE)
+        return {
+            "baseline": scales.baseline_prior(),
+            "branching": branching,
+            "decay": replace(scales.rate_prior(), on=UNSORTED if self.kernel_n > 1 else None),
+            "kernel_weights": Prior.of("Gamma", 1.0, 1.0, on=MASSES),
+            "edge_probability": Prior.of("Beta", 1.0, 1.0),
+            "edge_scale": Prior.of("LogNormal", np.log(0.1 / m), 1.5),
+        }
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        found = {}
+        if SLAB in values and xp is np:  # a graph multiplies it by the edges, in `observe`
+            found["branching"] = values[SLAB]
+        if _RELATIVE in values:
+            scale, is_matrix = values["edge_scale"], len(self.settings["branching"].shape) == 2  # type: ignore[union-attr]
+            found["branching"] = values[_RELATIVE] * (
+                scale[..., None, None] if is_matrix else scale
+            )
+        if UNSORTED in values:
+            found["decay"] = in_order(values[UNSORTED], self.kernel_n, xp)
+        if MASSES in values:
+            found["kernel_weights"] = values[MASSES] / values[MASSES].sum(axis=-1, keepdims=True)
+        return found
+
+    def draw_prior(self, rng: np.random.Generator) -> Draw:
+        draw = super().draw_prior(rng)
+        if SLAB in self.priors:
+            is_present = rng.random(np.shape(draw["branching"])) < draw["edge_probability"]
+            draw["branching"] = draw["branching"] * is_present
+        return draw
+
+    def starts(self, events: Events) -> list[Draw]:
+        scales, m, n = Scales.of(events), len(events.type_names), self.kernel_n
+        half = scales.even_branching() / 2
+        start = {"baseline": scales.rates.squeeze() / 2, "branching": half, SLAB: half, MASSES: 1.0}
+        start |= {"edge_probability": 0.5, "edge_scale": 0.5 / m, _RELATIVE: 2 * m * half}
+        spacing = np.squeeze(8.0 ** (np.arange(n) - (n - 1) / 2))
+        lags = scales.ladder(5 if isinstance(self.settings["decay"], Prior) else 1)
+        return [start | dict.fromkeys(("decay", UNSORTED), spacing / lag) for lag in lags]
+
+    def observe(self, values: Draw, timeline: Any) -> None:
+        import pymc as pm
+
+        from hawkes_pymc.ops.distributions import HawkesProcess
+        from hawkes_pymc.ops.likelihood import joined, log_likelihood
+
+        branching = values.get("branching")
+        if branching is None:
+            dims = BY_PAIR if values[SLAB].ndim else None
+            edges = pm.Bernoulli(
+                "edges",
+                values["edge_probability"],
+                dims=dims,
+                initval=np.ones(values[SLAB].type.shape, int),
+            )
+            branching = pm.Deterministic("branching", edges * values[SLAB], dims=dims)
+        if "kernel_weights" not in values:
+            HawkesProcess(
+                "events", values["baseline"], branching, values["decay"], observed=timeline
+            )
+            return
+        flat = joined(
+            [values["baseline"], values["decay"], branching[..., None] * values["kernel_weights"]]
+        )
+        pm.Potential("events", log_likelihood(shared_modes.__name__, [flat], timeline))
+
+    def _sizes(self, draw: Draw) -> Floats:
+        return np.asarray(draw["branching"])[..., None] * draw.get("kernel_weights", 1.0)
+
+    def flat(self, draw: Draw) -> Floats:
+        return pieces.joined([draw["baseline"], draw["decay"], self._sizes(draw)])
+
+    def offspring(self, draw: Draw) -> MixtureOffspring:
+        return MixtureOffspring(self.flat(draw))
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        modes = draw["decay"] * np.exp(-lags[:, None] * draw["decay"])
+        return (modes @ self._sizes(draw).reshape(m * m, -1).T).reshape(-1, m, m)
+
+    def sweep(self, events: Events) -> NetworkSweep:
+        return NetworkSweep(self.settings, events, self.complete, self.flat)
+
+
+def _take_modes(decay: Setting, count: Any, weights: Any) -> tuple[tuple[Parameter, ...], Draw]:
+    """The parameters of the kernel, and their arguments."""
+    if hasattr(weights, "owner"):
+        weights = shares.accept(weights, _WEIGHTS)
+    weights = _WEIGHTS.accept(weights)
+    if isinstance(weights, Prior) and weights.on == shares.STICKS:
+        first, rest = weights.constants
+        weights = Prior.of("Gamma", np.append(first, rest[-1]), 1.0, on=MASSES)
+    if isinstance(weights, Prior) and weights.on != MASSES:
+        raise NotSupported("The prior of kernel_weights must be `pm.Dirichlet.dist(...)`.")
+    if decay is not None and len(decay.shape) > 1:
+        raise NotSupported(
+            "All pairs share the decays here. For one in each pair, use `hp.Hawkes`."
+        )
+    given = next((x.shape[-1] for x in (decay, weights) if x is not None and x.shape), 1)
+    count = whole_number(given if count is None else count, "kernel_n", 1, 8)
+    if count == 1:
+        return (_DECAY,), {"decay": decay, "kernel_n": 1}
+    labels = tuple(range(count))
+    declared = replace(_DECAY, axis="component", labels=labels), replace(_WEIGHTS, labels=labels)
+    decay = declared[0].shaped(decay, 1)
+    decay = replace(decay, on=UNSORTED) if isinstance(decay, Prior) else decay
+    if isinstance(weights, np.ndarray):
+        _require_densities(declared[1].shaped(weights, declared[1].n_types(weights) or 1), decay)
+    return declared, {"decay": decay, "kernel_weights": weights, "kernel_n": count}
+
+
+def _require_densities(weights: Any, decay: Setting) -> None:
+    if np.abs(weights.sum(axis=-1) - 1).max() > 1e-6:
+        raise InputError("Each pair's kernel_weights must add up to 1. `branching` sets its size.")
+    if weights.min() >= 0:
+        return
+    if not isinstance(decay, np.ndarray):
+        raise InputError("Negative kernel_weights need a fixed `decay`.")
+    lags = np.append(0, np.geomspace(1e-3 / decay.max(), 100 / decay.min(), 2000))
+    modes = decay[:, None] * np.exp(-(decay - decay.min())[:, None] * lags)
+    heights = (weights @ modes) / np.maximum(np.abs(weights) @ modes, 1e-300)
+    if heights.min() < -1e-9:
+        *pair, at = np.unravel_index(heights.argmin(), heights.shape)
+        which = f" from type {pair[0]} to type {pair[1]}" if pair else ""
+        raise InputError(
+            f"The kernel{which} is negative at the lag {lags[at]:.3g}. For inhibition, use "
+            "`hp.NonlinearHawkes`."
+        )

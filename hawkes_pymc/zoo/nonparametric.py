@@ -1,0 +1,260 @@
+"""A Hawkes process whose kernel's shape is learnt."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core import cosine, pieces
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.alignment import without_marks
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.parts.lag_axis import LagAxis
+from hawkes_pymc.parts.parameters import (
+    BASELINE,
+    BRANCHING,
+    BY_PAIR,
+    RADIUS,
+    Option,
+    Parameter,
+    Setting,
+    whole_number,
+)
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.simulate.cosine import CosineOffspring
+from hawkes_pymc.steps.cosine import COEFFICIENTS, CosineSweep
+from hawkes_pymc.zoo.linear import LinearModel
+from hawkes_pymc.zoo.reach import usual_axis
+from hawkes_pymc.zoo.scales import Scales
+from hawkes_pymc.zoo.stability import radii
+
+_COEFFICIENTS = Parameter(
+    COEFFICIENTS,
+    "of the cosines in the kernel's root",
+    "real",
+    0,
+    BY_PAIR,
+    True,
+    "term",
+    shown=False,
+)
+_HEIGHT = Parameter(
+    "kernel_height",
+    "the kernel at a few lags",
+    "nonnegative",
+    -1,
+    BY_PAIR,
+    True,
+    "lag",
+    is_watched=True,
+)
+_EDGE = Parameter("edge_share", "share of the children in the last tenth of the support")
+_WATCHED_ANGLES = np.pi * np.array([0.03, 0.15, 0.4, 0.8])
+
+
+class NonparametricHawkes(LinearModel):
+    """The kernel is half the square of a Gaussian process in the cosine basis (Zhang et al.).
+
+    With the lag as an angle u from 0 to pi, the kernel is ``f(u)**2 / 2`` for each unit of angle,
+    where ``f = kernel_coefficients @ cosines`` (Eq 14). Each pair of types has its own.
+
+    Parameters
+    ----------
+    baseline : as in `Hawkes`.
+    support : the longest lag, as a number or a duration. By default it follows the data.
+    bend : 0 spreads the angle evenly over the lag. Otherwise the angle follows
+        ``log(1 + lag / bend)``, which suits a long tail. It is 0 if you give `support`, and
+        otherwise follows the data.
+    n_basis : the number of cosines, K. By default 32, or 16 with several types.
+    smoothness, precision : a and b of Eq 13: term k has the variance ``1 / (a * k**4 + b)``.
+        By default they are 0.01 and 2, times the number of types.
+    kernel_coefficients : numbers, or a prior in the place of that one.
+
+    >>> flat = NonparametricHawkes(baseline=0.5, kernel_coefficients=[1.0], support=2)
+    >>> round(flat.loglik(Events([1, 2], start=0, end=3)), 6)
+    -3.230829
+    """
+
+    name = "nonparametric"
+    methods = ("nuts", "gibbs", "em", "map")
+    parameters: tuple[Parameter, ...] = (BASELINE, _COEFFICIENTS)
+    options = (
+        Option("support", "the longest lag", str),
+        Option("bend", "the lag from which the basis follows its logarithm, or 0", str),
+        Option("n_basis", "the number of cosines", int),
+        Option("smoothness", "how fast the cosines' variances fall"),
+        Option("precision", "1 over the variance of the first cosines"),
+    )
+    core = cosine
+    cost = 20
+    has_augmented_form = False
+
+    def __init__(
+        self,
+        *,
+        baseline: Any = None,
+        support: Any = None,
+        n_basis: int | None = None,
+        bend: Any = None,
+        smoothness: float | None = None,
+        precision: float | None = None,
+        kernel_coefficients: Any = None,
+    ) -> None:
+        coefficients = _COEFFICIENTS.accept(kernel_coefficients)
+        if n_basis is None and coefficients is not None:
+            n_basis = coefficients.shape[-1] if coefficients.shape else None
+        if n_basis is not None:
+            n_basis = whole_number(n_basis, "n_basis", 1, 128)
+            self.parameters = (BASELINE, replace(_COEFFICIENTS, labels=tuple(range(n_basis))))
+        if isinstance(coefficients, np.ndarray) and support is None:
+            raise InputError("Fixed kernel_coefficients need the `support` that they lie on.")
+        scales = {"smoothness": smoothness, "precision": precision}
+        for name, value in scales.items():
+            if value is not None:
+                scales[name] = float(Parameter(name, "").accept(value))  # type: ignore[arg-type]
+        super().__init__(
+            baseline=baseline, kernel_coefficients=coefficients, support=support, bend=bend,
+            n_basis=n_basis, **scales,
+        )  # fmt: skip
+        if self._is_resolved:
+            lags = tuple(float(f"{lag:.3g}") for lag in self._axis.lags(_WATCHED_ANGLES))
+            self.derived = (
+                replace(BRANCHING, is_watched=True),
+                RADIUS,
+                replace(_HEIGHT, labels=lags),
+                _EDGE,
+            )
+
+    @property
+    def _is_resolved(self) -> bool:
+        numbers = type(self.support) is type(self.bend) is float
+        return (
+            numbers
+            and self.n_basis is not None
+            and 0 < self.support < np.inf
+            and 0 <= self.bend < np.inf
+        )
+
+    @property
+    def _axis(self) -> LagAxis:
+        return LagAxis(self.support, self.bend, self.n_basis)
+
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        return without_marks(super().prepare(events, relabel), "the kernel has no use for them")
+
+    def resolved(self, events: Events) -> Self:
+        if self._is_resolved:
+            return self
+        if self.support is not None:
+            support, bend = events._duration(self.support, "support"), 0.0
+        elif len(events):
+            support, bend = usual_axis(events, not np.all(self.fixed.get("baseline", 1.0)))
+        else:
+            raise InputError("With no events to take it from, NonparametricHawkes needs `support`.")
+        if self.bend is not None:
+            bend = 0.0 if self.bend in (0, "0", "0.0") else events._duration(self.bend, "bend")
+        count = self.n_basis or (32 if len(events.type_names) == 1 else 16)
+        return self._rebuilt(support=float(support), bend=float(bend), n_basis=count)
+
+    def default_priors(self, events: Events) -> dict[str, Setting]:
+        scales, m = Scales.of(events), len(events.type_names)
+        precisions = (self.smoothness or 0.01 * m) * np.arange(self.n_basis) ** 4.0 + (
+            self.precision or 2 * m
+        )
+        sds = np.sqrt((m * scales.even_branching())[..., None] / precisions)
+        return {"baseline": scales.baseline_prior(), COEFFICIENTS: Prior.of("Normal", 0.0, sds)}
+
+    def starts(self, events: Events) -> list[Draw]:
+        """One flat kernel. Other starts would only find the same kernel with other signs of f."""
+        scales = Scales.of(events)
+        coefficients = np.sqrt(scales.even_branching())[..., None] * np.eye(self.n_basis)[0]
+        return [{"baseline": scales.rates.squeeze() / 2, COEFFICIENTS: coefficients}]
+
+    def _require_room(self, events: Events) -> None:
+        if 2 * len(events) * len(events.type_names) * self.n_basis > MAX_CELLS:
+            raise InputError(
+                "There are too many events x types x cosines to hold. Lower `n_basis`."
+            )
+
+    def graph(self, events: Events) -> Graph:
+        self._require_room(events)
+        timeline = cosine.with_design(np.array(self._axis, np.float64), events._timeline)
+        graph = super().graph(events)
+        # One compile then serves any number of terms.
+        loose = [COEFFICIENTS] * (len(events.type_names) == 1)
+        return graph._replace(timeline=timeline, ragged=(*loose,), has_appendix=True)
+
+    def constants(self) -> Draw:
+        return {"lag_axis": np.array(self._axis, np.float64)}
+
+    def observe(self, values: Draw, timeline: Any) -> None:
+        import pymc as pm
+
+        from hawkes_pymc.ops.likelihood import joined, log_likelihood
+
+        flat = joined([values["lag_axis"], values["baseline"], values[COEFFICIENTS]])
+        pm.Potential("events", log_likelihood(cosine.__name__, [flat], timeline))
+
+    def flat(self, draw: Draw) -> Floats:
+        return pieces.joined([self._axis, draw["baseline"], draw[COEFFICIENTS]])
+
+    def offspring(self, draw: Draw) -> CosineOffspring:
+        return CosineOffspring(self.flat(draw))
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        return self._axis.heights(np.reshape(draw[COEFFICIENTS], (m * m, -1)), lags).T.reshape(
+            -1, m, m
+        )
+
+    def sweep(self, events: Events) -> CosineSweep:
+        self._require_room(events)
+        return CosineSweep(self.settings, events, self._axis, self.flat)
+
+    def em_height(self, events: Events) -> Callable[[Draw], float]:
+        """The likelihood times the coefficients' prior, without which the kernel would be wild."""
+        timeline, prior = self.graph(events).timeline, self.priors.get(COEFFICIENTS)
+        mean, sd = (0.0, np.inf) if prior is None else prior.constants[:2]
+
+        def height(draw: Draw) -> float:
+            penalty = np.sum(((draw[COEFFICIENTS] - mean) / sd) ** 2) / 2
+            return float(cosine.value_and_gradient(self.flat(draw), timeline)[0] - penalty)
+
+        return height
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+        return partial(self.sweep(events).em_step, height=self.em_height(events))
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        if COEFFICIENTS not in self.priors:
+            return {}
+        coefficients, axis = draws[COEFFICIENTS], self._axis
+        branching = (coefficients**2).sum(axis=-1) / 2
+        lags = np.array(self.derived[2].labels)
+        found = {"branching": branching, "kernel_height": axis.heights(coefficients, lags)}
+        edge = axis.basis(np.pi * (0.9 + (np.arange(100) + 0.5) / 1000))
+        late = (coefficients @ (edge @ edge.T) * coefficients).sum(axis=-1) * np.pi / 2000
+        pairs = tuple(range(2, branching.ndim))
+        found["edge_share"] = late.sum(axis=pairs) / np.maximum(branching.sum(axis=pairs), 1e-300)
+        return found | ({"spectral_radius": radii(branching)} if pairs else {})
+
+    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
+        radius = draws.get("spectral_radius", draws.get("branching"))
+        return {} if radius is None else {"explosive": float(np.mean(radius >= 1))}
+
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
+        is_cut = self.support < events._window.length and "edge_share" in draws
+        if not is_cut or np.quantile(draws["edge_share"], 0.1) < 0.025:
+            return []
+        return [
+            f"The last tenth of the support holds {np.median(draws['edge_share']):.0%} of the "
+            f"kernel, so it probably goes on beyond {events._clock.show_duration(self.support)}. "
+            "Raise `support`."
+        ]

@@ -1,0 +1,252 @@
+"""`NetworkHawkes` and `learn_network`."""
+
+from itertools import product
+
+import direct
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import special, stats
+from support import (
+    TWO_TYPES,
+    assert_agree,
+    assert_built_gradient_is_right,
+    assert_mean,
+    fit_near,
+    near,
+)
+
+import hawkes_pymc as hp
+from hawkes_pymc.analysis.edges import edge_table
+from hawkes_pymc.compat import import_arviz
+from hawkes_pymc.core import second_moments, shared_modes
+from hawkes_pymc.parts.priors import Prior
+from validation.etesami import MODES, example_2
+
+pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
+
+QUIET = {"seed": 1, "progressbar": False}
+DECAY, SHARES = (
+    np.array([1.0, 3.0]),
+    np.array([[[1.4, -0.4], [0.5, 0.5]], [[0.1, 0.9], [0.8, 0.2]]]),
+)
+SIGNED = hp.NetworkHawkes(
+    baseline=[0.5, 0.2], branching=TWO_TYPES.branching, decay=DECAY, kernel_weights=SHARES
+)
+SIZES = TWO_TYPES.branching[..., None] * SHARES
+CHAIN = hp.NetworkHawkes(
+    baseline=[0.5, 0.2, 0.2], branching=[[0.4, 0.4, 0], [0, 0, 0.5], [0, 0, 0]], decay=2
+)
+
+
+def height(lag, s, k):
+    return SIZES[s, k] @ (DECAY * np.exp(-DECAY * lag))
+
+
+def area(lag, s, k):
+    return SIZES[s, k] @ -np.expm1(-DECAY * lag)
+
+
+def selected(table):
+    return set(map(tuple, table.loc[table["selected"], ["source", "target"]].to_numpy().tolist()))
+
+
+def test_the_likelihood_its_trace_and_its_gradient():
+    events = direct.awkward_events(1, n_types=2)
+    expected = direct.loglik(*direct.by_pair(events, [0.5, 0.2], height, area))
+    assert SIGNED.loglik(events) == near(expected)
+    assert SIGNED.predictive(SIGNED.fixed, events, None).log_density.sum() == near(expected)
+    flat, timeline = SIGNED.flat(SIGNED.fixed), events._timeline
+    slopes = direct.finite_differences(
+        lambda x: shared_modes.value_and_gradient(np.append(flat[:4], x), timeline)[0], flat[4:]
+    )
+    found = shared_modes.value_and_gradient(flat, timeline)[1][4:]
+    assert found == pytest.approx(slopes, rel=1e-5, abs=1e-6)
+    assert_built_gradient_is_right(hp.NetworkHawkes(sparsity="shrinkage", kernel_n=2), events)
+
+
+def test_a_signed_mixture_is_simulated_and_attributed():
+    events = SIGNED.simulate(20_000, seed=1)
+    assert stats.kstest(SIGNED.residuals(events), "expon").pvalue > 0.001
+    own = (events.sources == 0) & (events.types == 0)
+    lags = events.times[own] - events.times[events.parents[own]]
+    assert (
+        stats.kstest(lags, lambda x: 1 - np.exp(-x[:, None] * DECAY) @ SHARES[0, 0]).pvalue > 0.001
+    )
+    drawn = SIGNED.draw_parents(SIGNED.fixed, events, np.random.default_rng(1))
+    for parents in (drawn, events.parents):
+        assert (parents < np.arange(len(events))).all()
+    lags = [np.where(p < 0, 9, events.times - events.times[p]) for p in (drawn, events.parents)]
+    assert_mean(np.subtract(*(np.less.outer(x, [0.1, 0.5, 2, 8]) * 1.0 for x in lags)), 0)
+
+
+def test_example_2_is_that_of_the_paper():
+    assert example_2().spectral_radius == pytest.approx(0.158, abs=5e-4)
+    assert np.count_nonzero(example_2().branching) == 12
+
+
+@pytest.mark.parametrize("slab", [Prior.of("Gamma", 1, 3), Prior.of("Uniform", 0.05, 0.6)], ids=str)
+def test_edges_and_shares_match_importance_sampling(slab):
+    events = SIGNED.simulate(25, seed=2)
+    model = hp.NetworkHawkes(
+        baseline=Prior.of("Gamma", 3, 6),
+        branching=slab,
+        decay=DECAY,
+        edge_probability=Prior.of("Beta", 2, 3),
+        kernel_weights=pm.Dirichlet.dist([2, 1]),
+    )
+    fit = model.fit(events, draws=3000, chains=1, **QUIET)
+    rng, count = np.random.default_rng(0), 400_000
+    chance, share = rng.beta(2, 3, count), rng.beta(2, 1, (count, 2, 2))
+    branching = slab.scipy().rvs((count, 2, 2), random_state=rng)
+    branching *= rng.random((count, 2, 2)) < chance[:, None, None]
+    baseline = rng.gamma(3, 1 / 6, (count, 2))
+    sizes = branching[..., None] * np.stack([share, 1 - share], axis=-1)
+    logs = -25 * baseline.sum(axis=1)
+    for t, k in zip(events.times, events.types, strict=True):
+        terms = DECAY * np.exp(-np.outer(t - events.times, DECAY)) * (events.times < t)[:, None]
+        levels = np.eye(2)[:, events.types] @ terms
+        logs += np.log(baseline[:, k] + np.einsum("nsd,sd->n", sizes[:, :, k], levels))
+        logs += sizes[:, k].sum(axis=1) @ np.expm1(DECAY * (t - 25))
+    weights, drawn = special.softmax(logs), fit._posterior.values
+
+    def quantities(chance, baseline, branching, share):
+        columns = [chance, baseline, branching, branching > 0, share]
+        return np.hstack([np.reshape(x, (len(chance), -1)) for x in columns]).T
+
+    names = ("edge_probability", "baseline", "branching")
+    ours = quantities(*(drawn[name][0] for name in names), drawn["kernel_weights"][0, ..., 0])
+    for x, y in zip(ours, quantities(chance, baseline, branching, share), strict=True):
+        error = np.hypot(import_arviz().mcse(x[None]), np.linalg.norm(weights * (y - weights @ y)))
+        assert abs(x.mean() - weights @ y) < 4 * error
+
+
+def test_a_fit_finds_the_edges_and_shows_them(tmp_path):
+    events = CHAIN.simulate(600, seed=1)
+    names = np.array(["$a$", "<b>", "=c"])
+    events = hp.Events(events.times, types=names[events.types], start=0, end=600)
+    fit = hp.load(hp.NetworkHawkes().fit(events, **QUIET).save(tmp_path / "fit.nc"))
+    assert fit.converged
+    assert selected(fit.edges()) == {("$a$", "$a$"), ("$a$", "<b>"), ("<b>", "=c")}
+    assert fit.to_networkx()["<b>"]["=c"]["weight"] == pytest.approx(0.5, abs=0.15)
+    page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "3 of the 9 pairs" in page
+    assert "<b></td>" not in page
+
+
+def test_selection_keeps_to_the_false_discovery_rate():
+    draws = 1.0 * (np.arange(100)[:, None] < [100, 96, 85, 60])
+    table = edge_table(draws, ["a", "b"], 0.05, 0.9, 0.0)
+    assert table["fdr"].tolist() == near([0, 0.02, 0.19 / 3, 0.59 / 4])
+    assert table["selected"].tolist() == [True, True, False, False]
+    assert fit_near(TWO_TYPES, TWO_TYPES.simulate(50, seed=1), 0.05).edges()["selected"].all()
+
+
+def test_the_products_are_integrals():
+    events = direct.awkward_events(2, n=25, n_types=2)
+    rows, spans, expected = events._record.rows, events._window.spans, np.zeros((4, 4))
+    for q, a, b in zip(*spans, strict=True):
+        own = rows[rows.sequences == q]
+        for i, j, d, e in product(range(len(own)), range(len(own)), range(2), range(2)):
+            lo, hi = np.maximum([a, b], own.times[[i, j]].max())
+            ends = [
+                np.exp(-DECAY[d] * (t - own.times[i]) - DECAY[e] * (t - own.times[j]))
+                for t in (lo, hi)
+            ]
+            size = DECAY[d] * DECAY[e] / (DECAY[d] + DECAY[e])
+            expected[2 * own.types[i] + d, 2 * own.types[j] + e] += size * (ends[0] - ends[1])
+    assert second_moments.products(DECAY, events._timeline) == near(expected)
+
+
+def test_moments_recover_the_weights_within_their_errors():
+    truth = example_2()
+    found = [hp.learn_network(truth.simulate(3000, seed=s), decay=MODES) for s in range(40)]
+    assert_mean([x.branching for x in found], truth.branching)
+    assert_mean([x.baseline for x in found], truth.baseline)
+    assert_mean([np.mean(((x.branching - truth.branching) / x.sd) ** 2) for x in found], 1)
+
+
+@pytest.mark.parametrize("decay", [[2.0], [0.5, 20.0]], ids=str)
+def test_the_spectrum_gives_the_modes(decay):
+    truth = hp.NetworkHawkes(
+        baseline=CHAIN.baseline,
+        branching=CHAIN.branching,
+        decay=decay,
+        kernel_weights=1 / len(decay),
+    )
+    alone = hp.NetworkHawkes(
+        baseline=0.5, branching=0.6, decay=decay, kernel_weights=1 / len(decay)
+    )
+    poles = hp.learn_network(alone.simulate(50_000, seed=1), n_modes=len(decay)).decay
+    assert poles == pytest.approx(decay, rel=0.3)
+    network = hp.learn_network(truth.simulate(20_000, seed=1))
+    assert selected(network.edges(0.001)) == set(network.to_networkx(0.001).edges)
+    assert set(network.edges().head(3)[["source", "target"]].itertuples(False)) == {
+        (0, 0),
+        (0, 1),
+        (1, 2),
+    }
+    assert len(network.plot().axes + network.plot("graph").axes) == 3
+
+
+def test_a_threshold_and_a_type_with_no_events():
+    events = CHAIN.simulate(2000, seed=1)
+    events = hp.Events(events.times, types=events.types, type_names=range(4))
+    table = hp.learn_network(events, decay=2, score="paper", threshold=0.4).edges()
+    assert table["score"].to_numpy() == near(2 * table["weight"].abs().to_numpy())
+    assert selected(table) == {(0, 0), (0, 1), (1, 2)}
+    with pytest.warns(hp.HawkesWarning, match="No mode stands out"):
+        hp.learn_network(hp.Poisson(baseline=[1, 1]).simulate(1000, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (
+            lambda: hp.NetworkHawkes(decay=DECAY, kernel_weights=[1.6, -0.6]),
+            "negative at the lag 0",
+        ),
+        (lambda: hp.NetworkHawkes(decay=DECAY, kernel_weights=[0.5, 0.6]), "add up to 1"),
+        (lambda: hp.NetworkHawkes(edge_probability=pm.Gamma.dist(1, 1)), "cannot exceed 1"),
+        (lambda: hp.NetworkHawkes(sparsity="shrinkage", edge_probability=0.1), "sparsity must"),
+        (lambda: hp.NetworkHawkes(kernel=hp.kernels.PowerLaw()), "SumOfExponentials"),
+        (lambda: hp.NetworkHawkes(decay=np.ones((2, 2))), "use `hp.Hawkes`"),
+        (lambda: hp.learn_network(hp.Events([1, 2, 3])), "too few events"),
+        (lambda: hp.learn_network(hp.Events([1, 2, 3]), decay=1, score="paper"), "threshold"),
+        (lambda: hp.learn_network(hp.Events([1, 2, 3]), decay=1).edges(5), "fdr must"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises((hp.InputError, hp.NotSupported), match=message):
+        call()
+
+
+@pytest.mark.long
+def test_pymc_samples_the_same_posterior():
+    events, model = SIGNED.simulate(60, seed=1), hp.NetworkHawkes(decay=pm.LogNormal.dist(0, 0.5))
+    with model.build(events):
+        idata = pm.sample(5000, chains=2, cores=1, random_seed=1, progressbar=False)
+    fits = model.fit(events, draws=3000, **QUIET), model.from_posterior(idata, events)
+    # An edge that is often absent has a 5% quantile of exactly 0, with no error.
+    assert_agree(*({k: x for k, x in f._posterior.scalars().items() if x.all()} for f in fits))
+    chances = [
+        fit.edges().sort_values(["source", "target"])["probability"].to_numpy() for fit in fits
+    ]
+    assert chances[0] == pytest.approx(chances[1], abs=4 * 0.5 / 1000**0.5)
+
+
+@pytest.mark.long
+def test_shrinkage_finds_the_edges():
+    fit = hp.NetworkHawkes(sparsity="shrinkage", kernel_n=2).fit(
+        CHAIN.simulate(600, seed=1), **QUIET
+    )
+    assert selected(fit.edges(min_weight=0.1)) == {(0, 0), (0, 1), (1, 2)}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("spikes_cockroach_4_neurons.csv", "neuron"), ("trades_etf_and_2_stocks.csv.gz", "SYMBOL")],
+)
+def test_real_networks_converge(real_data, name, kind):
+    assert hp.NetworkHawkes().fit(hp.read_events(real_data / name, type=kind), **QUIET).converged

@@ -1,0 +1,112 @@
+"""The toy kernels of Zhang et al., and the gates of `NonparametricHawkes`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hawkes_pymc as hp
+from hawkes_pymc.parts.priors import Prior
+from validation.gates import Gate, Outcome, around, calibration, repeated
+
+#: The paper's settings (Section 5.1).
+PAPER = hp.NonparametricHawkes(support=np.pi, n_basis=32, smoothness=0.002, precision=0.002)
+TOYS = {
+    # cos(3 pi lag) + 1, as a fine histogram, so that another simulator makes the data.
+    "cosine": hp.Hawkes(
+        baseline=10,
+        branching=1,
+        kernel=hp.kernels.Histogram(
+            edges := np.linspace(0, 1, 1001),
+            np.diff(edges + np.sin(3 * np.pi * edges) / (3 * np.pi)),
+        ),
+    ),
+    "exponential": hp.Hawkes(baseline=10, branching=1, decay=5),
+}
+LAGS = (np.arange(628) + 0.5) * np.pi / 628
+
+
+def true_kernel(name: str) -> np.ndarray:
+    return (
+        5 * np.exp(-5 * LAGS)
+        if name == "exponential"
+        else (np.cos(3 * np.pi * LAGS) + 1) * (LAGS < 1)
+    )
+
+
+def group(name: str, rng: np.random.Generator) -> hp.Events:
+    """Ten sequences on [0, pi]."""
+    parts = [TOYS[name].simulate(np.pi, seed=rng).times for _ in range(10)]
+    labels = np.repeat(np.arange(10), list(map(len, parts)))
+    return hp.Events(np.concatenate(parts), sequences=labels, start=0, end=np.pi)
+
+
+def fit_toy(events: hp.Events, method: str, rng: np.random.Generator) -> Any:
+    length = {
+        "em": {},
+        "gibbs": {"draws": 4000, "tune": 1000, "chains": 1},
+        "nuts": {"draws": 1000, "chains": 1},
+    }[method]
+    return PAPER.fit(events, method=method, seed=rng, progressbar=False, **length)
+
+
+def relabelled(events: hp.Events) -> hp.Events:
+    """As new sequences, which share no history with the fitted ones."""
+    return hp.Events(events.times, sequences=events.sequences + 10, start=0, end=np.pi)
+
+
+def toy_gate(name: str, limit: float) -> Gate:
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        events, test, found = group(name, rng), relabelled(group(name, rng)), {}
+        fits = {method: fit_toy(events, method, rng) for method in ("gibbs", "em", "nuts")}
+        kernels = {method: fit.kernel(LAGS).to_numpy() for method, fit in fits.items()}
+        for method, draws in kernels.items():
+            squares = (draws.mean(axis=0) - true_kernel(name)) ** 2 * np.pi / len(LAGS)
+            found[method] = [squares[LAGS < 1].sum() ** 0.5, squares.sum() ** 0.5]
+        near, exact = (kernels[method][:, LAGS < 1] for method in ("gibbs", "nuts"))
+        shift = np.sqrt(np.mean((near.mean(axis=0) - exact.mean(axis=0)) ** 2 / exact.var(axis=0)))
+        rival = hp.Hawkes().fit(events, chains=1, seed=rng, progressbar=False)
+        gain = fits["nuts"].score(test, draws=100) - rival.score(test, draws=100)
+        return found | {
+            "laplace": [shift, np.mean(near.std(axis=0) / exact.std(axis=0))],
+            "gain": gain,
+        }
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        found = repeated(one, runs, seed, stem)
+        means = {key: values.mean(axis=0) for key, values in found.items()}
+        text = (
+            "L2 distance on [0, 1] and on [0, pi]: Gibbs {gibbs[0]:.3f} and {gibbs[1]:.2f}, EM "
+            "{em[0]:.3f} and {em[1]:.2f}, NUTS {nuts[0]:.3f} and {nuts[1]:.2f} (limit {0} on the "
+            "first); the Laplace step's mean is {laplace[0]:.2f} exact sds off, and its sd "
+            "{laplace[1]:.2f} times the exact; held-out score less the exponential's "
+            "{gain:.1f} ± {1:.1f}"
+        ).format(limit, found["gain"].std(ddof=1) / runs**0.5, **means)
+        is_near = max(means["gibbs"][0], means["em"][0]) <= limit
+        return Outcome(is_near and (name != "cosine" or means["gain"] > 0), text)
+
+    return Gate(f"{name} toy kernel", run, 20)
+
+
+_SDS = 0.36 / np.sqrt(1 + (np.arange(8) / 4) ** 4)
+GATES = [
+    calibration(
+        "nuts",
+        hp.NonparametricHawkes(
+            baseline=around(1, 0.1), kernel_coefficients=Prior.of("Normal", 0, _SDS), support=2
+        ),
+        105,
+    ),
+    calibration(
+        "two types and a bend, nuts",
+        hp.NonparametricHawkes(
+            baseline=around([0.6, 0.4], 0.1),
+            kernel_coefficients=Prior.of("Normal", 0, 0.7 * _SDS[:4]),
+            support=4,
+            bend=0.3,
+        ),
+        110,
+    ),
+    toy_gate("cosine", 0.47),
+    toy_gate("exponential", 0.29),
+]
