@@ -9,7 +9,16 @@ from importlib.metadata import version
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
-from benchmarks import branching, kernels, latent, likelihoods, networks, overheads, posteriors
+from benchmarks import (
+    branching,
+    kernels,
+    latent,
+    likelihoods,
+    networks,
+    overheads,
+    posteriors,
+    spacetime,
+)
 
 JOBS = {
     job.__name__: job
@@ -23,6 +32,7 @@ JOBS = {
         kernels.kernel_growth,
         kernels.sequences,
         kernels.power_law,
+        spacetime.space_time,
         networks.iterations,
         networks.fifteen_types,
         networks.fifty_types,

@@ -22,6 +22,8 @@ _HOMES = {
     "DiscreteProcess": "ops.discrete",
     "NonlinearHawkes": "zoo.nonlinear",
     "RenewalHawkes": "zoo.renewal",
+    "SpaceTimeETAS": "zoo.spacetime",
+    "SpaceTimeETASProcess": "ops.spacetime",
     "NetworkHawkes": "zoo.network",
     "NonparametricHawkes": "zoo.nonparametric",
     "NonparametricProcess": "ops.nonparametric",
@@ -39,6 +41,7 @@ _HOMES = {
 }
 _MODULES = {
     "baselines": "parts.baselines",
+    "catalogue": "analysis.catalogue",
     "datasets": "datasets",
     "jumps": "parts.jumps",
     "kernels": "parts.kernels",
@@ -48,6 +51,7 @@ _MODULES = {
 if TYPE_CHECKING:
     import hawkes_pymc.datasets as datasets
     import hawkes_pymc.steps as steps
+    from hawkes_pymc.analysis import catalogue
     from hawkes_pymc.events.counts import Counts
     from hawkes_pymc.events.events import Events
     from hawkes_pymc.events.reader import read_counts, read_events
@@ -58,6 +62,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.ops.nonlinear import NonlinearProcess
     from hawkes_pymc.ops.nonparametric import NonparametricProcess
     from hawkes_pymc.ops.renewal import RenewalProcess
+    from hawkes_pymc.ops.spacetime import SpaceTimeETASProcess
     from hawkes_pymc.parts import baselines, jumps, kernels
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
@@ -73,6 +78,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
     from hawkes_pymc.zoo.poisson import Poisson
     from hawkes_pymc.zoo.renewal import RenewalHawkes
+    from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
     from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 __all__ = [
@@ -100,10 +106,13 @@ __all__ = [
     "Poisson",
     "RenewalHawkes",
     "RenewalProcess",
+    "SpaceTimeETAS",
+    "SpaceTimeETASProcess",
     "StochasticHawkes",
     "__version__",
     "baselines",
     "calibrate",
+    "catalogue",
     "compare",
     "datasets",
     "jumps",

@@ -16,6 +16,9 @@ that was observed and is not scored, from which a filter learns.
 # Fields. On a NEW row, TYPE holds the number of types. MARK is 0 where there is no mark, and
 # is the first of M fields where each event has a mark for each type.
 TIME, ROLE, TYPE, MARK = range(4)
+# With a 1 as the MARK of its first row, a timeline has places in the plane, and the density of the
+# background at each.
+X, Y, DENSITY = range(4, 7)
 FIELDS = ("time", "role", "type", "mark")
 
 # Roles. Events come first, so that `role <= HISTORY` finds the rows that excite.
@@ -26,6 +29,7 @@ START = 3.0  # the initial excitation enters
 OPEN = 4.0  # observation begins
 CLOSE = 5.0  # observation ends
 PROBE = 6.0  # no event: a place to read off the intensity. Only a trace may be given these
+LEVEL = 7.0  # from here on, magnitudes are recorded only from MARK above their floor
 
 # Parents that are no event. The initial excitation from type s is INITIAL - s.
 BACKGROUND, INITIAL, SHOCK = -1, -2, -1000

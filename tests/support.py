@@ -3,6 +3,7 @@
 import numpy as np
 import pytensor
 import pytest
+import shapely
 
 import hawkes_pymc as hp
 from hawkes_pymc.fitting.target import Target
@@ -18,6 +19,14 @@ QUAKES = hp.ETAS(
     baseline=0.5, productivity=0.02, alpha=1.2, c=0.01, p=1.2, b_value=1.0,
     min_magnitude=3.0, max_magnitude=7.0,
 )  # fmt: skip
+#: A polygon with a notch and a hole.
+ISLAND = shapely.Polygon(
+    [(0, 0), (100, 0), (100, 60), (60, 60), (100, 100), (0, 100)],
+    [[(35, 35), (45, 35), (45, 45), (35, 45)]],
+)
+SPATIAL = hp.SpaceTimeETAS(
+    **QUAKES.fixed, d=2.0, q=1.7, gamma=0.9, region=ISLAND, min_magnitude=3.0, max_magnitude=7.0
+)
 MARKED = hp.MarkedHawkes(
     baseline=[2, 1], decay=[[6, 3], [2, 5]], jump_shape=[[4, 1], [2, 6]], jump_rate=[[2, 4], [5, 3]]
 )

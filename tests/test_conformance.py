@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import logsumexp
-from support import MARKED, QUAKES, STOCHASTIC, TWO_TYPES, R, contagion, fit_near
+from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, contagion, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz
@@ -39,7 +39,8 @@ TRUTHS = {
             branching_spread=0.2,
         ),
     ],
-    "etas": [QUAKES],
+    "etas": [QUAKES, QUAKES._rebuilt(completeness={30: 3.2, 60: 3})],
+    "spacetime-etas": [SPATIAL],
     "nonlinear": [
         hp.NonlinearHawkes(
             baseline=[0.8, 0.5], weight=[[-0.5, 0.4], [0.2, -0.1]], decay=2.0, link="softplus"
@@ -91,6 +92,7 @@ def case(request):
             + pd.to_timedelta(events.times.round(6), "D"),
             types=np.array(["a/b", "$x$"])[events.types] if len(events.type_names) > 1 else None,
             marks=events.marks,
+            locations=events.locations,
             sequences=np.arange(len(events)) % 2,
             start=3,
             end=120,
@@ -115,6 +117,8 @@ def latent(truth, events):
 
 def likelihood(built):
     """A baseline that varies enters as a potential."""
+    if "magnitudes" in built.named_vars and not built.observed_RVs:
+        return built["events"]
     return built.observedlogp if built.observed_RVs else built.potentiallogp
 
 
@@ -136,7 +140,7 @@ def test_the_pymc_model_has_the_same_likelihood(case):
         with pytest.raises(hp.NotSupported, match="hidden shocks"):
             fit.model.build(fit.events)
         return
-    if fit.model.has_modes:
+    if fit.model.has_modes and truth.choices.get("completeness") is None:
         found = likelihood(truth.build(fit.events)).eval(mode="FAST_COMPILE")
         assert found == pytest.approx(truth.loglik(fit.events))
     built = fit.model.build(fit.events, augmented=fit.model.has_augmented_form)
@@ -208,7 +212,13 @@ def test_the_report_holds_every_figure(case, tmp_path):
     page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
     model = case[1].model
     has_kernel = model.name not in ("poisson", "stochastic")
-    more = model.has_parents + has_kernel + len(model.curves) + 2 * model.has_edges
+    more = (
+        model.has_parents
+        + has_kernel
+        + len(model.curves)
+        + 2 * model.has_edges
+        + 3 * model.has_locations
+    )
     assert page.count("data:image/png") == 4 + more
     assert "did not converge" in page
     assert not plt.get_fignums()

@@ -6,7 +6,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from validation import binned, etesami, kernels, lee, zhang
+from validation import binned, etesami, jalilian, kernels, lee, zhang
 from validation.gates import Gate, agreement, around, calibration
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import predictions
@@ -77,6 +77,7 @@ SUITES: dict[str, list[Gate]] = {
         calibration("nuts", ETAS, 95),
         calibration("gibbs", ETAS, 95, "gibbs"),
         agreement("gibbs and nuts agree", ETAS, ETAS, 300),
+        jalilian.INCOMPLETE,
     ],
     "marked": [
         calibration("observed jumps, nuts", OBSERVED, 90),
@@ -91,6 +92,7 @@ SUITES: dict[str, list[Gate]] = {
     "kernels": kernels.GATES,
     "nonlinear": kernels.NONLINEAR_GATES,
     "renewal": kernels.RENEWAL_GATES,
+    "spacetime-etas": jalilian.GATES,
     "network": etesami.GATES,
     "nonparametric": zhang.GATES,
     "baselines": binned.BASELINE_GATES,

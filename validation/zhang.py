@@ -63,14 +63,9 @@ def toy_gate(name: str, limit: float) -> Gate:
         for method, draws in kernels.items():
             squares = (draws.mean(axis=0) - true_kernel(name)) ** 2 * np.pi / len(LAGS)
             found[method] = [squares[LAGS < 1].sum() ** 0.5, squares.sum() ** 0.5]
-        near, exact = (kernels[method][:, LAGS < 1] for method in ("gibbs", "nuts"))
-        shift = np.sqrt(np.mean((near.mean(axis=0) - exact.mean(axis=0)) ** 2 / exact.var(axis=0)))
         rival = hp.Hawkes().fit(events, chains=1, seed=rng, progressbar=False)
         gain = fits["nuts"].score(test, draws=100) - rival.score(test, draws=100)
-        return found | {
-            "laplace": [shift, np.mean(near.std(axis=0) / exact.std(axis=0))],
-            "gain": gain,
-        }
+        return found | {"gain": gain}
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
         found = repeated(one, runs, seed, stem)
@@ -78,14 +73,42 @@ def toy_gate(name: str, limit: float) -> Gate:
         text = (
             "L2 distance on [0, 1] and on [0, pi]: Gibbs {gibbs[0]:.3f} and {gibbs[1]:.2f}, EM "
             "{em[0]:.3f} and {em[1]:.2f}, NUTS {nuts[0]:.3f} and {nuts[1]:.2f} (limit {0} on the "
-            "first); the Laplace step's mean is {laplace[0]:.2f} exact sds off, and its sd "
-            "{laplace[1]:.2f} times the exact; held-out score less the exponential's "
-            "{gain:.1f} ± {1:.1f}"
+            "first); held-out score less the exponential's {gain:.1f} ± {1:.1f}"
         ).format(limit, found["gain"].std(ddof=1) / runs**0.5, **means)
         is_near = max(means["gibbs"][0], means["em"][0]) <= limit
         return Outcome(is_near and (name != "cosine" or means["gain"] > 0), text)
 
     return Gate(f"{name} toy kernel", run, 20)
+
+
+def laplace(runs: int, seed: int, stem: Path) -> Outcome:
+    """With default priors, both samplers converge, so their gap is the Laplace step's own."""
+    truth, lags = hp.Hawkes(baseline=0.3, branching=0.5, decay=2), np.linspace(0, 2, 21)
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        found = {}
+        for end in (250, 2500):
+            events, model = truth.simulate(end, seed=rng), hp.NonparametricHawkes(support=3)
+            fits = [
+                model.fit(events, method=x, seed=rng, progressbar=False) for x in ("gibbs", "nuts")
+            ]
+            near, exact = (fit.kernel(lags) for fit in fits)
+            shift = (near.mean("draw") - exact.mean("draw")) / exact.std("draw")
+            ratio = near.std("draw") / exact.std("draw")
+            found[f"n{end}"] = [
+                float(abs(shift).mean()),
+                float(ratio.mean()),
+                all(fit.converged for fit in fits),
+            ]
+        return found
+
+    few, many = (x.mean(axis=0) for x in repeated(one, runs, seed, stem).values())
+    text = (
+        f"at about 150 and 1,500 events, the kernel's mean is {few[0]:.2f} and {many[0]:.2f} exact "
+        f"sds off, and its sd {few[1]:.2f} and {many[1]:.2f} times the exact; both samplers "
+        f"converged in {(few[2] + many[2]) / 2:.0%}"
+    )
+    return Outcome(max(few[0], many[0]) < 0.5, text)
 
 
 _SDS = 0.36 / np.sqrt(1 + (np.arange(8) / 4) ** 4)
@@ -107,6 +130,7 @@ GATES = [
         ),
         110,
     ),
+    Gate("the Laplace step", laplace, 4),
     toy_gate("cosine", 0.47),
     toy_gate("exponential", 0.29),
 ]

@@ -2,18 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path as FilePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from hawkes_pymc.analysis.csep import write_catalogues
+from hawkes_pymc.analysis.fields import forecast_field
 from hawkes_pymc.analysis.posterior import Posterior, require_count
 from hawkes_pymc.analysis.totals import LEVELS, Totals, quantile_table
 from hawkes_pymc.arrays import Draw, Seed
-from hawkes_pymc.errors import InputError, TooManyEvents
+from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents
+from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.files import PathLike, atomically
 from hawkes_pymc.limits import MAX_CELLS, MAX_SIMULATED_EVENTS
 from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.region import require_degrees
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.simulate.stage import event_cap, filled, following
 
@@ -137,6 +144,45 @@ class ForecastResult(Totals):
         levels: Any = np.arange(np.ceil(seen.min()), np.floor(seen.max()) + 2) if len(seen) else []
         chances = {float(level): self.p_magnitude(level) for level in levels[:5]}
         return pd.Series(chances, name="chance", dtype=float).rename_axis("magnitude")
+
+    def by_place(self, cells: int = 100) -> xr.DataArray:
+        """The mean number of events in each cell of a grid over the region, smoothed a little."""
+        model: Any = self._posterior.model
+        if not model.has_locations:
+            raise NotSupported("A forecast by place needs a fit of `hp.SpaceTimeETAS`.")
+        paths: Any = (self._simulate(i)[0].locations for i in range(len(self.counts)))
+        return forecast_field(model.area, paths, cells)
+
+    def to_csep(
+        self, path: PathLike, *, location: Any = None, depth: float = 10.0, overwrite: bool = False
+    ) -> FilePath:
+        """Write each path as a catalogue, in the CSV that `csep.load_catalog_forecast` reads.
+
+        Every event has this `depth`. Those of a model with no space lie at `location`, a longitude
+        and a latitude: by default that of the largest event so far.
+        """
+        history, rows = self.history, self.history._record.rows
+        if not self._has_marks:
+            raise NotSupported("pyCSEP takes earthquakes. Fit `hp.ETAS` or `hp.SpaceTimeETAS`.")
+        if history.origin is None:
+            raise InputError("pyCSEP needs dates. Give the events `origin=` and `unit=`.")
+        if self.explosive.any():
+            raise InputError(
+                f"{self.explosive.sum():,} paths passed max_events, so their catalogues are not "
+                "whole. Set `max_magnitude` in the model, or raise `max_events`."
+            )
+        if not history._record.is_geographic and (
+            self._posterior.model.has_locations or location is None
+        ):
+            raise InputError("pyCSEP needs longitudes and latitudes. For `ETAS`, pass `location=`.")
+        if location is None:
+            location = rows.locations[np.argmax(rows.marks)]  # type: ignore[index, arg-type]
+        place = as_numbers(location, "location", 2)
+        require_degrees(place[None], "`location`")
+        with atomically(path, overwrite) as draft:
+            paths = (self._simulate(i)[0] for i in range(len(self.counts)))
+            write_catalogues(paths, history, place, float(depth), draft)
+        return FilePath(path)
 
     def describe(self) -> list[str]:
         """The forecast in a few sentences."""

@@ -18,6 +18,7 @@ _CHOICES: dict[str, dict[str, Any]] = {
     "mark_effect": {"any": "power"},
     "pooling": {'"branching"': "branching", '"partial"': "partial"},
     "branching_changes": {"dates": [1], '"walk"': "walk"},
+    "completeness": {"any": "aftershocks"},
     "sparsity": {'"shrinkage"': "shrinkage"},
     "latent_jumps": {"True": True},
     "known_shocks": {"True": True},

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from
-from hawkes_pymc.errors import warn
+from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import atomically, require_free, write_csv
 from hawkes_pymc.workflows.loading import load
@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--magnitude", type=float, metavar="M", help="give the chance of one this large"
     )
+    parser.add_argument("--csep", metavar="FILE", help="write the paths as a CSV for pyCSEP")
     add_output(parser, "a folder for forecast.csv and forecast.png", "DIR")
     add_reader_flags(parser)
 
@@ -29,6 +30,10 @@ def run(arguments: argparse.Namespace) -> int:
     fit = load(arguments.fit)
     names = ("forecast.csv", "forecast.png") if arguments.out else ()
     paths = [require_free(Path(arguments.out) / name, arguments.overwrite) for name in names]
+    if arguments.csep:
+        require_free(arguments.csep, arguments.overwrite)
+        if not fit.model.has_magnitudes or arguments.horizon == "inf":
+            raise InputError("--csep needs a fit of earthquakes, and a finite horizon.")
     if not fit.converged:
         warn("This fit did not converge, so do not rely on its forecast.")
     is_binned = isinstance(fit.events, Counts)
@@ -44,6 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
     if (magnitude := arguments.magnitude) is not None:
         lines.append(f"P(magnitude >= {magnitude:g}) = {forecast.p_magnitude(magnitude):g}")
     print("\n".join(lines), forecast.summary().to_string(), sep="\n\n")
+    if arguments.csep:
+        print(f"\nWrote {forecast.to_csep(arguments.csep, overwrite=arguments.overwrite)}")
     if paths:
         table = forecast.by_sequence() if forecast.horizon == float("inf") else forecast.over_time()
         write_csv(table, paths[0], arguments.overwrite)

@@ -29,7 +29,7 @@ _BLOCK = 128
 
 
 @inlined
-def _span(timeline: Floats, n: int) -> float:
+def longest_lag(timeline: Floats, n: int) -> float:
     """The longest lag within any sequence."""
     span, began = 0.0, 0.0
     for i in range(n):
@@ -78,7 +78,7 @@ def evaluate(
 ) -> tuple[float, Floats]:
     """`background` is as in `exponential.evaluate`."""
     n = used_rows(timeline)
-    span = _span(timeline, n)
+    span = longest_lag(timeline, n)
     if not in_range(parameters, span):
         return -np.inf, np.zeros(6)
     baseline, productivity, alpha, c, p, reference = parameters
@@ -90,7 +90,7 @@ def evaluate(
     spent, spent_tilt = vm.aligned_zeros(k), vm.aligned_zeros(k)
     sizes, seeds = vm.aligned_zeros(_BLOCK), vm.aligned_zeros(_BLOCK * LANES)
 
-    zero = simd.splat(0.0)
+    zero, is_open = simd.splat(0.0), False
     d_scale = d_alpha = d_c = d_p = zero
     value, product, d_baseline, exposure, opened, event = 0.0, 1.0, 0.0, 0.0, 0.0, 0
     # Events wait until time moves on, so that ties do not excite each other.
@@ -126,7 +126,7 @@ def evaluate(
                 size = sizes[i - first]
                 size_tilt = size * (timeline[MARK, i] - reference)
                 waiting, waiting_tilt = waiting + size, waiting_tilt + size_tilt
-                if role == SCORED:
+                if is_open:
                     entered, entered_tilt = entered + size, entered_tilt + size_tilt
                 if role == SCORED and with_rates:
                     rate = baseline + productivity * height * simd.total(excited)
@@ -144,7 +144,7 @@ def evaluate(
                     )
                     d_c, d_p = fma(by_c, inverse, d_c), fma(by_p, inverse, d_p)
             elif role == OPEN or role == CLOSE:
-                sign = 1.0 if role == OPEN else -1.0
+                sign, is_open = 1.0 if role == OPEN else -1.0, role == OPEN
                 exposure, opened = exposure + (0.0 if role == OPEN else time - opened), time
                 for j in range(0, k, LANES):
                     store(spent, j, fma(load(level, j) + waiting, sign, load(spent, j)))
@@ -175,7 +175,7 @@ def evaluate(
 def trace(parameters: Floats, timeline: Floats) -> Floats:
     """The intensity and compensator at every row."""
     n = used_rows(timeline)
-    span = _span(timeline, n)
+    span = longest_lag(timeline, n)
     if not in_range(parameters, span):
         return np.full((3, n), np.nan)
     baseline, c, p = parameters[0], parameters[3], parameters[4]

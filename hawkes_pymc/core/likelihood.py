@@ -25,6 +25,7 @@ class Likelihood(NamedTuple):
 
     value_and_gradient: Callable[[Floats, Floats], tuple[float, Floats]]
     trace: Any = None  # of the same arguments; only a distribution needs it
+    threaded: Any = None  # the first on every core, for callers in Python
 
 
 @inlined

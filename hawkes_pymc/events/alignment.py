@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Bools, Floats, Ints
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.counts import Counts
@@ -26,7 +26,22 @@ def require_events(events: Any, name: str = "events") -> Events:
             f"{name} must be `Events`, not {type(events).__name__}. "
             "Use `hp.Events(times, start=..., end=...)` or `hp.read_events(path)`."
         )
-    return events
+    # Some may have been hidden by another model, which is no choice of this one.
+    past, window = events.history, events._window
+    if not ((past.times > window.starts[past.sequences]) & ~window.in_gap(past.times)).any():
+        return events
+    rows = events._record.rows
+    inside = (rows.times > window.starts[rows.sequences]) & ~window.in_gap(rows.times)
+    return events._with(scored=events._record.scored | inside)
+
+
+def with_hidden(events: Events, hidden: Bools, reason: str) -> Events:
+    """With these rows as history, even within the window. Only the ETAS likelihoods take that."""
+    if not (count := np.sum(hidden & events._record.scored)):
+        return events
+    note = f"{count:,} events {reason}. They excite, and are not scored."
+    notes = tuple(dict.fromkeys([*events.notes, note]))
+    return events._with(scored=events._record.scored & ~hidden, notes=notes)
 
 
 def require_counts(counts: Any, name: str = "counts") -> Counts:

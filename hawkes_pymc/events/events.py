@@ -1,5 +1,6 @@
 """`Events`: event times with their types, marks and window."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -105,6 +106,13 @@ class Events:
     def _timeline(self) -> Floats:
         # Left writable: Numba would compile each likelihood again for a read-only array.
         return layout.to_timeline(self._record)
+
+    def _memo(self, key: Any, make: Callable[[], Any], slot: str = "") -> Any:
+        """Something costly that follows from these events. Each slot keeps its latest."""
+        slots = self.__dict__.setdefault("_slots", {})
+        if slot not in slots or slots[slot][0] != key:
+            slots[slot] = key, make()
+        return slots[slot][1]
 
     @property
     def _clock(self) -> Clock:
@@ -365,7 +373,8 @@ class Events:
         elif self.marks is not None:
             columns |= {f"mark_{k}": column for k, column in enumerate(self.marks.T)}
         if self.locations is not None:
-            columns["x"], columns["y"] = self.locations.T
+            names = ("longitude", "latitude") if self._record.is_geographic else ("x", "y")
+            columns |= dict(zip(names, self.locations.T, strict=True))
         columns["row"] = self.rows
         if self.parents is not None:
             columns["parent"] = self.parents

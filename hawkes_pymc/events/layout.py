@@ -48,7 +48,12 @@ def to_timeline(record: Record, shocks: Rows | None = None, watched: bool = Fals
     times = np.concatenate([block[0] for block in blocks])
     sequences = np.concatenate([block[1] for block in blocks])
     roles = np.concatenate([np.broadcast_to(block[2], len(block[0])) for block in blocks])
-    order = np.lexsort((_RANK[roles.astype(np.intp)], times, sequences))
+    ranks = _RANK[roles.astype(np.intp)]
+    # History that follows a scored event at the same time must not overtake it.
+    latest = np.maximum.accumulate(np.where(record.scored, np.arange(len(rows)), 0))
+    is_tied = (rows.times[latest] == rows.times) & (rows.sequences[latest] == rows.sequences)
+    ranks[: len(rows)][is_tied & record.scored[latest]] = _RANK[int(tl.SCORED)]
+    order = np.lexsort((ranks, times, sequences))
 
     # The timeline holds one mark, or one for each type. No likelihood reads other marks.
     marks = (
@@ -78,6 +83,9 @@ def from_timeline(table: Any) -> Record:
             f"but this has shape {timeline.shape}. Select one chain and one draw first."
         )
     times, roles, types, *columns = timeline[:, np.isfinite(timeline[tl.ROLE])]
+    places, columns = (
+        (np.column_stack(columns[1:3]), columns[:1]) if columns[0][0] else (None, columns)
+    )
     marks = columns[0] if len(columns) == 1 else np.column_stack(columns)
     sequences: Ints = np.cumsum(roles == tl.NEW) - 1
     count = int(sequences[-1]) + 1
@@ -95,7 +103,8 @@ def from_timeline(table: Any) -> Record:
         types[is_event].astype(np.int64),
         sequences[is_event],
         np.arange(is_event.sum()),
-        marks=marks[is_event] if marks.any() else None,
+        marks=marks[is_event] if marks.any() or places is not None else None,
+        locations=None if places is None else places[is_event],
     )
     return Record(
         rows,
@@ -104,6 +113,14 @@ def from_timeline(table: Any) -> Record:
         type_names=tuple(range(int(types[0]))),
         sequence_names=tuple(range(count)),
     )
+
+
+def with_places(timeline: Floats, points: Floats, densities: Floats) -> Floats:
+    """With the fields X, Y and DENSITY, from those of every event."""
+    placed = np.zeros((tl.DENSITY + 1, timeline.shape[1]))
+    placed[: tl.X], placed[tl.MARK, 0] = timeline[: tl.X], 1.0
+    placed[tl.X :, timeline[tl.ROLE] <= tl.HISTORY] = [*points.T, densities]
+    return placed
 
 
 def with_probes(timeline: Floats, at: Floats, sequence: int) -> tuple[Floats, Ints]:

@@ -30,6 +30,7 @@ class Record:
     warnings: tuple[str, ...] = ()
     parameters: Draw | None = None
     shocks: Rows | None = None  # also those after the window; simulated ones have marks
+    is_geographic: bool = False  # whether the locations are known to be longitudes and latitudes
 
     def __post_init__(self) -> None:
         self.scored.flags.writeable = False

@@ -8,9 +8,11 @@ from hawkes_pymc.fitting.counts_fit import CountsFit
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.moments_fit import MomentsFit
 from hawkes_pymc.fitting.outcome import Run
+from hawkes_pymc.fitting.spatial_fit import SpatialFit
 
 
 def fit_of(posterior: Posterior, run: Run, stored: dict[str, Any]) -> Fit:
     """By the kind of data, and the method."""
     kind = CountsFit if isinstance(posterior.events, Counts) else Fit
+    kind = SpatialFit if posterior.model.has_locations else kind
     return (MomentsFit if run.method == "moments" else kind)(posterior, run, stored)

@@ -31,7 +31,7 @@ def packed_events(events: Events) -> xr.Dataset:
         variables[name] = (("gap", "edge") if name == "gaps" else ("sequence",), array)
     for name, column in ({} if record.shocks is None else record.shocks.columns()).items():
         variables[f"shock_{name}"] = (("shock",), column)
-    return xr.Dataset(variables, attrs=_about(record, "sequence_names", "ties"))
+    return xr.Dataset(variables, attrs=_about(record, "sequence_names", "ties", "is_geographic"))
 
 
 def unpacked_events(group: xr.Dataset) -> Events:
@@ -46,6 +46,7 @@ def unpacked_events(group: xr.Dataset) -> Events:
         scored,
         window,
         ties=about["ties"],
+        is_geographic=about.get("is_geographic", False),
         shocks=Rows(**shocks) if shocks else None,
         sequence_names=tuple(about["sequence_names"]),
         **_shared_fields(about),

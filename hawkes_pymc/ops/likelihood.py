@@ -60,7 +60,8 @@ class LogLikelihood(_CoreOp):
         return Apply(self, inputs, [pt.dscalar(), inputs[0].type()])
 
     def perform(self, node: Any, inputs: list[Any], outputs: list[Any]) -> None:
-        value, outputs[1][0] = self.likelihood.value_and_gradient(*_plain(inputs))
+        core = self.likelihood.threaded or self.likelihood.value_and_gradient
+        value, outputs[1][0] = core(*_plain(inputs))
         outputs[0][0] = np.asarray(value)
 
     def output_shapes(self, node: Any, shapes: list[Any]) -> list[Any]:

@@ -13,7 +13,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.alignment import with_type_count
+from hawkes_pymc.events.alignment import require_events, with_type_count
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.augmented import CompleteLogLikelihood
 from hawkes_pymc.ops.likelihood import Pointwise, vector
@@ -58,6 +58,10 @@ class TimelineRV(RandomVariable):
         law = self.offspring(parameters, extras, len(stage.type_names))
         return simulate_clusters(law, stage.history, stage._window, rng, cap)
 
+    def as_value(self, events: Events, parameters: Floats) -> Floats:
+        """A simulation as a draw, before it is padded."""
+        return events.to_draw()
+
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
         stage, max_events = dist_params[2:]
         return stage.shape[0], pt.neq(stage[ROLE], SCORED).sum() + max_events
@@ -78,7 +82,8 @@ class TimelineRV(RandomVariable):
         if np.isnan(trace(np.array(parameters), np.array(timeline))).any():
             raise InputError(f"Cannot draw events: a parameter is out of range in {parameters}.")
         stage = emptied(Events.from_draw(timeline))
-        draw = filled(stage, self.path(parameters, extras, stage, rng, int(max_events))).to_draw()
+        path = self.path(parameters, extras, stage, rng, int(max_events))
+        draw = self.as_value(filled(stage, path), parameters)
         draw = np.pad(draw, [(0, len(timeline) - len(draw)), (0, 0)])
         width = np.count_nonzero(timeline[ROLE] != SCORED) + max_events
         return np.pad(draw, [(0, 0), (0, width - draw.shape[1])], constant_values=np.inf)
@@ -111,7 +116,7 @@ class TimelineDistribution(Continuous):
                     "The observed events have their own window: drop `start` and `end`."
                 )
             if isinstance(observed, Events):
-                observed = cls.adapt(observed, kwargs)
+                observed = cls.adapt(require_events(observed), kwargs)
             kwargs["like"] = observed
             if isinstance(observed, Events):
                 observed = cls.value_of(observed, kwargs)

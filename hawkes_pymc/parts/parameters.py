@@ -46,6 +46,7 @@ class Parameter:
     shown: bool = True  # False for long arrays, which summaries and diagnostics leave out
     is_sparse: bool = False  # True if an element may rightly be 0 in every draw
     is_watched: bool = False  # True for a derived one that diagnostics and calibration judge too
+    own_unit: str = ""  # if it is no power of time
 
     def axes(self, type_names: Sequence[Any]) -> dict[str, Sequence[Any]]:
         """Each dimension with its labels."""
@@ -63,7 +64,7 @@ class Parameter:
 
     def unit(self, time_unit: str | None) -> str:
         """Its unit, for people."""
-        return unit_text(self.time_power, time_unit)
+        return self.own_unit or unit_text(self.time_power, time_unit)
 
     def accept(self, value: Any) -> Setting:
         """A user's value as a checked setting."""

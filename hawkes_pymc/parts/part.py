@@ -19,7 +19,7 @@ def brief(value: Any) -> str:
     if isinstance(value, np.ndarray):
         listed = np.array2string(value, precision=6, separator=", ", threshold=25)
         return " ".join(listed.split()) if value.ndim else f"{value:.6g}"
-    return repr(value)
+    return repr(value) if len(repr(value)) <= 300 else f"{repr(value)[:300]}..."
 
 
 class Part:

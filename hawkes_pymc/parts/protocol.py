@@ -33,6 +33,7 @@ class Path(NamedTuple):
     shocks: Rows | None = None  # all of them so far, with their jumps as marks
     past_marks: Floats | None = None  # of the given events, where they had to be drawn
     has_parents: bool = True
+    locations: Floats | None = None
 
 
 class Predictive(NamedTuple):
@@ -143,6 +144,8 @@ class Process(Protocol):
     has_magnitudes: bool
     #: Whether its report shows the network of the types.
     has_edges: bool
+    #: Whether it describes where events fall.
+    has_locations: bool
     #: The quantities over time that `curve` gives.
     curves: tuple[str, ...]
 

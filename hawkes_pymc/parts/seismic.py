@@ -70,3 +70,8 @@ class GutenbergRichter(NamedTuple):
 def on_grid(magnitudes: Floats, step: float) -> bool:
     """Whether all are multiples of `step`."""
     return bool(np.all(np.abs(magnitudes - np.round(magnitudes / step) * step) < 1e-6))
+
+
+def rounding_of(magnitudes: Floats) -> float:
+    """The usual step that they are all multiples of, or 0."""
+    return next((s for s in (0.1, 0.05, 0.01) if len(magnitudes) and on_grid(magnitudes, s)), 0.0)

@@ -6,7 +6,9 @@ import numpy as np
 
 from hawkes_pymc.analysis.forecast import STEPS, ForecastResult
 from hawkes_pymc.analysis.totals import Totals
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.plots import style
+from hawkes_pymc.plots.maps import plot_field
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,8 +17,14 @@ if TYPE_CHECKING:
 class Forecast(ForecastResult):
     __doc__ = ForecastResult.__doc__
 
-    def plot(self) -> "Figure":
-        """The fan of cumulative counts after the recent past, and the law of the final count."""
+    def plot(self, kind: str = "counts") -> "Figure":
+        """The fan of cumulative "counts" and the law of the final one, or a space-time "map"."""
+        if kind == "map":
+            field, model = self.by_place(), self._posterior.model
+            title = f"Forecast for {self.history._clock.show_duration(self.horizon)}"
+            return plot_field(model.area, field, title, self.history)  # type: ignore[attr-defined]
+        if kind != "counts":
+            raise InputError(f'kind must be "counts" or "map", not {kind!r}.')
         figure = style.new_figure(10, 3.8)
         fan, total = figure.subplots(1, 2, width_ratios=[2, 1])
         self._fan(fan)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Bools, Floats, Ints
 from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
@@ -25,6 +25,7 @@ class Brood(NamedTuple):
     marks: Floats | None
     sequences: Ints
     ids: Ints
+    locations: Floats | None = None
 
     def take(self, index: np.ndarray | slice) -> "Brood":
         """Some of them."""
@@ -74,16 +75,21 @@ def bisected(rising: Callable[[Floats], Floats], u: Floats) -> Floats:
     return x
 
 
+#: From new events and their parents (None for immigrants), to the events and which of them stay.
+Sieve = Callable[[Brood, Brood | None, np.random.Generator], tuple[Brood, Bools]]
+
+
 class Immigration(NamedTuple):
     """How immigrants depart from a law's constant baseline.
 
     A `profile` takes its place. `factors` scale it, by sequence. `seeds` are more immigrants,
-    drawn already.
+    drawn already. Every new event goes through the `sieves`.
     """
 
     profile: Profile | None = None
     factors: Floats | None = None
     seeds: Brood | None = None
+    sieves: tuple[Sieve, ...] = ()
 
 
 _STEADY = Immigration()
@@ -99,12 +105,13 @@ def simulate_clusters(
     immigration: Immigration = _STEADY,
 ) -> Path:
     """Events on the window, given earlier ones. Nothing happens in gaps, as in the likelihood."""
-    profile, factors, seeds = immigration
+    profile, factors, seeds, sieves = immigration
     kinds, has_gaps, spans = len(law.baseline), len(window.gaps) > 0, window.spans
-    # Past this mean, the count exceeds `max_events` for certain. Gaps will swallow some.
-    ceiling = (max_events + 10 * max_events**0.5 + 30) * (4 if has_gaps else 1)
+    # Past this mean, the count exceeds `max_events` for certain. Some may be dropped.
+    ceiling = (max_events + 10 * max_events**0.5 + 30) * (4 if has_gaps or sieves else 1)
     reached, ends = 1.0, window.ends
     broods: list[Brood] = []
+    chosen: Brood | None
     parents: list[Ints] = []
     elders, count, next_id = law.ancestors(given, window), 0, len(given)
 
@@ -148,13 +155,18 @@ def simulate_clusters(
             if seeds is not None:
                 times, types = np.append(times, seeds.times), np.append(types, seeds.types)
                 sequences, born, seeds = np.append(sequences, seeds.sequences), len(times), None
-            fathers = np.full(born, BACKGROUND)
+            fathers, chosen = np.full(born, BACKGROUND), None
         if has_gaps:
             seen = ~window.in_gap(times)
             times, types = times[seen], types[seen]
             sequences, fathers = sequences[seen], fathers[seen]
-            born = len(times)
-        brood = Brood(times, types, law.marks(types, rng), sequences, next_id + np.arange(born))
+            chosen = None if chosen is None else chosen.take(seen)
+        brood = Brood(times, types, law.marks(types, rng), sequences, fathers)
+        for sieve in sieves:
+            brood, kept = sieve(brood, chosen, rng)
+            brood, chosen = brood.take(kept), None if chosen is None else chosen.take(kept)
+        born, fathers = len(brood.times), brood.ids
+        brood = brood._replace(ids=next_id + np.arange(born))
         elders = brood if broods else _joined([elders, brood])
         broods.append(brood)
         parents.append(fathers)
@@ -164,7 +176,9 @@ def simulate_clusters(
 
     every = _joined(broods)
     passed = reached < 1 or count > max_events
-    return Path(*every[:4], np.concatenate(parents), reached if passed else None)
+    return Path(
+        *every[:4], np.concatenate(parents), reached if passed else None, locations=every.locations
+    )
 
 
 def _joined(broods: list[Brood]) -> Brood:

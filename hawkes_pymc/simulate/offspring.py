@@ -100,7 +100,9 @@ class OmoriOffspring:
 
     def ancestors(self, given: Rows, window: Window) -> Brood:
         marks = np.empty(0) if given.marks is None else given.marks
-        return Brood(given.times, given.types, marks, given.sequences, np.arange(len(given)))
+        return Brood(
+            given.times, given.types, marks, given.sequences, np.arange(len(given)), given.locations
+        )
 
     def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
         q, near = 1 - self.p, lo + self.c

@@ -38,6 +38,7 @@ class Model(Declared, ABC):
     is_per_bin = False
     has_magnitudes = False
     has_edges = False
+    has_locations = False
     curves: tuple[str, ...] = ()
 
     # What users call.
@@ -74,7 +75,7 @@ class Model(Declared, ABC):
         if augmented:
             import_module("hawkes_pymc.steps.methods")  # so that `pm.sample` knows ParentSweep
         model = self.with_default_priors(events)
-        return build_model(model, model.prepare(events), augmented)
+        return build_model(model, model.prepare(model.checked(events)), augmented)
 
     def fit(
         self,
@@ -119,7 +120,7 @@ class Model(Declared, ABC):
         if not size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. See `loglik`.")
         kept = chains * (draws or 1000) if method in ("nuts", "gibbs") else 1
-        prepared = model.prepare(events)
+        prepared = model.prepare(model.checked(events))
         noise = sum(model.noises(prepared).values()) if method == "nuts" else 0
         if kept * (size + noise + store_parents * len(events)) > MAX_CELLS:
             advice = ' NUTS holds every latent variable; method="gibbs" does not.' * bool(noise)
@@ -146,7 +147,7 @@ class Model(Declared, ABC):
         from hawkes_pymc.fitting.traces import posterior_from, trace_groups
 
         model, found = self.with_default_priors(events), trace_groups(idata)
-        posterior = posterior_from(model, model.prepare(events), found["posterior"])
+        posterior = posterior_from(model, model.prepare(model.checked(events)), found["posterior"])
         extra = {key: found[key] for key in ("sample_stats",) if key in found}
         if len(posterior) == 1:
             return fit_of(posterior, Run("given"), extra)

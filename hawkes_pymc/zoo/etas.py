@@ -2,19 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
+from hawkes_pymc.analysis import catalogue
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import etas
-from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.alignment import without_types
+from hawkes_pymc.core import detection, etas
+from hawkes_pymc.core.likelihood import OWN, RATE, TOTAL
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.alignment import with_hidden, without_types
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts import completeness as thresholds
 from hawkes_pymc.parts.parameters import BASELINE, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid, rounding_of
+from hawkes_pymc.simulate.cluster import Immigration, Offspring, Sieve
 from hawkes_pymc.simulate.offspring import OmoriOffspring
 from hawkes_pymc.steps.etas import ETASSweep
 from hawkes_pymc.zoo.background import BASELINES
@@ -22,6 +29,12 @@ from hawkes_pymc.zoo.linear import LinearModel
 from hawkes_pymc.zoo.scales import Scales
 
 _RATE_PARAMETERS = ("productivity", "alpha", "c", "p")
+_MAGNITUDES = (
+    Option("min_magnitude", "leave out smaller events"),
+    Option("max_magnitude", "the largest possible magnitude"),
+    Option("reference_magnitude", "the magnitude whose productivity is reported"),
+    Option("magnitude_step", "what magnitudes are rounded to, or 0"),
+)
 
 
 class ETAS(LinearModel):
@@ -40,6 +53,9 @@ class ETAS(LinearModel):
     max_magnitude : the largest possible. By default there is none.
     reference_magnitude : by default `min_magnitude`.
     magnitude_step : what magnitudes are rounded to, or 0. By default it is read off the data.
+    completeness : where the smallest recorded magnitude changes: ``{time: magnitude, ...}``, each
+        of which holds after its time, or ``"aftershocks"`` for the hours after each large event.
+        Smaller events excite, and are not scored.
 
     >>> model = ETAS(baseline=0.5, productivity=0.5, alpha=1, c=1, p=2)
     >>> round(model.loglik(Events([1, 2], marks=[3, 3], start=0, end=3)), 6)
@@ -47,7 +63,7 @@ class ETAS(LinearModel):
     """
 
     name = "etas"
-    methods = ("nuts", "gibbs", "map", "mle", "em")
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em")
     parameters: tuple[Parameter, ...] = (
         replace(BASELINE, dims=()),
         Parameter("productivity", "scale of the aftershock rate", "nonnegative", "p-1"),
@@ -56,11 +72,11 @@ class ETAS(LinearModel):
         Parameter("p", "exponent of the power law"),
         Parameter("b_value", "slope of the Gutenberg-Richter law", in_likelihood=False),
     )
-    options = (
-        Option("min_magnitude", "leave out smaller events"),
-        Option("max_magnitude", "the largest possible magnitude"),
-        Option("reference_magnitude", "the magnitude whose productivity is reported"),
-        Option("magnitude_step", "what magnitudes are rounded to, or 0"),
+    options: tuple[Option, ...] = (
+        *_MAGNITUDES,
+        Option(
+            "completeness", "aftershocks, or times with the magnitude after each: 0=4,0.5=3", str
+        ),
     )
     derived = (Parameter("branching", "mean number of direct children within the window's length"),)
     roles = {BASELINES: None}  # noqa: RUF012
@@ -80,25 +96,32 @@ class ETAS(LinearModel):
         max_magnitude: float | None = None,
         reference_magnitude: float | None = None,
         magnitude_step: float | None = None,
+        completeness: Any = None,
     ) -> None:
         declared, arguments = self._take_baseline(baseline, self.parameters[0])
         self.parameters = (*declared, *self.parameters[1:])
-        super().__init__(
+        self._set_up(
             **arguments, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
             min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
+            completeness=completeness,
         )  # fmt: skip
-        for name, value in ((option.name, self.choices[option.name]) for option in self.options):
+
+    def _set_up(self, completeness: Any, **arguments: Any) -> None:
+        if completeness is not None:
+            if self._baseline is not None:
+                raise NotSupported("`completeness` does not go with a baseline that varies.")
+            self.methods = ("nuts", "map", "mle")
+            self.parameters = tuple(replace(p, in_likelihood=True) for p in self.parameters)
+        super().__init__(**arguments, completeness=thresholds.accept(completeness))
+        for name, value in ((option.name, self.choices[option.name]) for option in _MAGNITUDES):
             if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
                 raise InputError(f"{name} must be a finite number, not {value!r}.")
             self.choices[name] = None if value is None else float(value)
-        if magnitude_step is not None and magnitude_step < 0:
-            raise InputError(f"magnitude_step cannot be negative, but is {magnitude_step:g}.")
-        if (
-            min_magnitude is not None
-            and max_magnitude is not None
-            and max_magnitude <= min_magnitude
-        ):
+        if (self.magnitude_step or 0) < 0:
+            raise InputError(f"magnitude_step cannot be negative, but is {self.magnitude_step:g}.")
+        lowest, highest = self.min_magnitude, self.max_magnitude
+        if lowest is not None and highest is not None and highest <= lowest:
             raise InputError("max_magnitude must be above min_magnitude.")
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
@@ -125,7 +148,12 @@ class ETAS(LinearModel):
             raise InputError(
                 f"min_magnitude={self.min_magnitude:g} leaves no event: the largest is {top:g}."
             )
-        return without_types(events.select(min_magnitude=self.min_magnitude), "ETAS has one")
+        events = without_types(events.select(min_magnitude=self.min_magnitude), "ETAS has one")
+        if self.completeness is None:
+            return events
+        rows = events._record.rows
+        limits = self._thresholds(events).at(rows.times, rows.sequences) - MAGNITUDE_SLACK
+        return with_hidden(events, rows.marks < limits, "are below the completeness of their time")
 
     def resolved(self, events: Events) -> Self:
         marks = events._record.rows.marks
@@ -136,14 +164,20 @@ class ETAS(LinearModel):
         if lowest is None:
             raise InputError("With no events to take it from, ETAS needs `min_magnitude`.")
         if step is None:
-            step = next((s for s in (0.1, 0.05, 0.01) if len(marks) and on_grid(marks, s)), 0.0)
+            step = rounding_of(marks)
         elif step and len(events) and not on_grid(events.marks, step):  # type: ignore[arg-type]
             raise InputError(f"Some magnitudes are no multiple of magnitude_step={step:g}. Pass 0.")
         reference = lowest if self.reference_magnitude is None else self.reference_magnitude
         return (
             super()
             .resolved(events)
-            ._replaced({}, min_magnitude=lowest, reference_magnitude=reference, magnitude_step=step)
+            ._replaced(
+                {},
+                min_magnitude=lowest,
+                reference_magnitude=reference,
+                magnitude_step=step,
+                completeness=thresholds.on_clock(self.completeness, events),
+            )
         )
 
     @property
@@ -175,7 +209,8 @@ class ETAS(LinearModel):
 
     def constants(self) -> Draw:
         law = np.array([*self._magnitudes, self.reference_magnitude])
-        return super().constants() | {"magnitude_law": law}
+        flags = {} if self.completeness is None else {"is_incomplete": 1.0}  # it names the graph
+        return super().constants() | {"magnitude_law": law} | flags
 
     def link(self, values: Draw, xp: Any) -> Draw:
         """`aftershocks` is the mean number of direct children within a given time, averaged over
@@ -204,18 +239,109 @@ class ETAS(LinearModel):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from hawkes_pymc.ops.distributions import ETASProcess
-
+        self._observe_times(values, timeline)
         law, sums = values["magnitude_law"], values["magnitude_sums"]
         magnitudes = GutenbergRichter(law[0], law[1], law[2])
-        named = {name: values[name] for name in (*self.settings, "parents") if name in values}
-        if self._baseline is None:
-            options = {"magnitudes": magnitudes, "reference_magnitude": law[3]}
+        pm.Potential("magnitudes", magnitudes.log_density(values["b_value"], sums[0], sums[1], pt))
+
+    def _observe_times(self, values: Draw, timeline: Any) -> None:
+        import pymc as pm
+
+        from hawkes_pymc.ops.distributions import ETASProcess
+        from hawkes_pymc.ops.likelihood import log_likelihood
+
+        law = values["magnitude_law"]
+        rest = [*(values[name] for name in _RATE_PARAMETERS), law[3]]
+        if "is_incomplete" in values:
+            flat = [values["baseline"], *rest, values["b_value"], law[1]]
+            pm.Potential("events", log_likelihood(detection.__name__, flat, timeline))
+        elif self._baseline is None:
+            named = {name: values[name] for name in (*self.settings, "parents") if name in values}
+            options = {
+                "magnitudes": GutenbergRichter(law[0], law[1], law[2]),
+                "reference_magnitude": law[3],
+            }
             ETASProcess("events", **named, **options, observed=timeline)
         else:
-            pieces = [0.0, *(values[name] for name in _RATE_PARAMETERS), law[3]]
-            self._observe_varying("ETAS", pieces, values, timeline)
-        pm.Potential("magnitudes", magnitudes.log_density(values["b_value"], sums[0], sums[1], pt))
+            self._observe_varying("ETAS", [0.0, *rest], values, timeline)
+
+    # A completeness that varies.
+
+    def _thresholds(self, events: Events) -> thresholds.Thresholds:
+        marks = events._record.rows.marks
+        lowest = marks.min() if self.min_magnitude is None else self.min_magnitude  # type: ignore[union-attr]
+        make = partial(thresholds.Thresholds.of, self.completeness, events, lowest)
+        return events._memo((repr(self.completeness), lowest), make, "thresholds")
+
+    def _with_levels(self, events: Events) -> Floats:
+        if self.completeness is None:
+            return events._timeline
+        law = self._magnitudes
+        make = partial(self._thresholds(events).inserted, events._timeline, law.floor, law.step)
+        return events._memo((repr(self.completeness), law), make, "levels")
+
+    def _as_recorded(self, trace: Floats, draw: Draw, timeline: Floats) -> Floats:
+        """A trace of all the earthquakes, thinned to those that the catalogue can hold."""
+        if self.completeness is not None:
+            shares = detection.shares(float(draw["b_value"]), self._magnitudes.width, timeline)[0]
+            trace[RATE] *= shares
+            trace[[OWN, TOTAL]] = np.cumsum(np.diff(trace[TOTAL], prepend=0) * shares)
+        return trace
+
+    def graph(self, events: Events) -> Graph:
+        return super().graph(events)._replace(timeline=self._with_levels(events))
+
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
+        trace = super().tracer(draw, events, rng)[0]
+        return lambda part, first: self._as_recorded(
+            trace(part, first), draw, part
+        ), self._with_levels(events)
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        if self.completeness is None:
+            return super().log_density(draw, events)
+        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+
+    def _sieves(self, draw: Draw, state: Events) -> tuple[Sieve, ...]:
+        if self.completeness is None:
+            return ()
+        at = self._thresholds(state).at
+        return (
+            lambda born, *_: (born, born.marks >= at(born.times, born.sequences) - MAGNITUDE_SLACK),
+        )
+
+    def onward(
+        self, draw: Draw, state: Events, window: Window, rng: np.random.Generator, max_events: int
+    ) -> tuple[Offspring, Immigration]:
+        law, immigration = super().onward(draw, state, window, rng, max_events)
+        return law, immigration._replace(sieves=self._sieves(draw, state))
+
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
+        found, marks, floor = [], events.marks, self._magnitudes.floor
+        assert marks is not None
+        if (
+            copies := events.to_frame()
+            .drop(columns=["row", "parent"], errors="ignore")
+            .duplicated()
+            .sum()
+        ):
+            found.append(
+                f"{copies:,} rows repeat an earlier one's time, magnitude and place, and each was "
+                'counted. If they are copies, read the events with ties="merge".'
+            )
+        if self.completeness is not None:  # what is left above a threshold follows the same law
+            marks = marks - np.maximum(
+                self._thresholds(events).at(events.times, events.sequences) - floor, 0
+            )
+        if len(marks) >= catalogue.FEWEST and 0.1 <= np.ptp(marks) <= 20:
+            complete = catalogue.completeness(marks)
+            if complete > self.min_magnitude + 0.05 and complete > marks.min():
+                found.append(
+                    f"The catalogue looks complete only from magnitude {complete:g}, but "
+                    f"min_magnitude is {self.min_magnitude:g}. Missing events bias b_value, c and "
+                    "alpha. Raise `min_magnitude`, or give a `completeness` that varies."
+                )
+        return found
 
     def flat(self, draw: Draw) -> Floats:
         rest = [draw[name] for name in _RATE_PARAMETERS]
@@ -233,23 +359,22 @@ class ETAS(LinearModel):
             self.settings, events._timeline, self._magnitudes, self.reference_magnitude
         )
 
-    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+    def _b_value_alone(self, events: Events) -> Draw:
+        """Its MLE, if it is free. It does not depend on the parents."""
         from scipy import optimize
 
+        sums = self.statistics(events)["magnitude_sums"]
+        best = optimize.minimize_scalar(
+            lambda x: -self._magnitudes.log_density(np.exp(x), *sums),
+            bounds=(-7, 7),
+            options={"xatol": 1e-10},
+        )
+        return {} if "b_value" in self.fixed else {"b_value": np.exp(best.x)}
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         from hawkes_pymc.steps.em import etas_iteration
 
-        free, sums, found = (
-            set(self.settings) - set(self.fixed),
-            self.statistics(events)["magnitude_sums"],
-            {},
-        )
-        if "b_value" in free:  # it does not depend on the parents
-            best = optimize.minimize_scalar(
-                lambda x: -self._magnitudes.log_density(np.exp(x), *sums),
-                bounds=(-7, 7),
-                options={"xatol": 1e-10},
-            )
-            found["b_value"] = np.exp(best.x)
+        free, found = set(self.settings) - set(self.fixed), self._b_value_alone(events)
         return lambda draw: etas_iteration(draw, self.flat(draw), free, events._timeline) | found
 
     def derive(self, draws: Draw, events: Events) -> Draw:

@@ -12,6 +12,7 @@ from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
 from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
 from hawkes_pymc.zoo.poisson import Poisson
 from hawkes_pymc.zoo.renewal import RenewalHawkes
+from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
 from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 MODELS: dict[str, type[Model]] = {
@@ -26,6 +27,7 @@ MODELS: dict[str, type[Model]] = {
         DiscreteHawkes,
         NonlinearHawkes,
         RenewalHawkes,
+        SpaceTimeETAS,
         NetworkHawkes,
         NonparametricHawkes,
     )

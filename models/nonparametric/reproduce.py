@@ -94,7 +94,9 @@ def cascades(events: hp.Events, least: int) -> None:
     print(f"\nThe {len(large)} cascades of {least} events or more, rescaled to [0, pi].")
     print(
         "Held-out score for each event:",
-        pd.DataFrame({"this file": totals / count, **paper}, totals.index).round(3),
+        pd.DataFrame({"this file": totals / count, **paper}, ["exponential", "gibbs", "em"]).round(
+            3
+        ),
         sep="\n",
     )
 

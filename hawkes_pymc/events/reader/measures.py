@@ -79,6 +79,12 @@ def find_marks(table: Table, choice: Any, used: list[str], least: float | None) 
     return Measure(values, columns, [f"Took the mark from {listed(columns)}."])
 
 
+def is_geographic(columns: list[str]) -> bool:
+    """Whether these are the names of a longitude and then a latitude."""
+    pairs = zip(columns, _PLACES[0], strict=False)
+    return len(columns) == 2 and all(axis.intersection(words(name)) for name, axis in pairs)
+
+
 def find_locations(table: Table, choice: Any, used: list[str]) -> Measure:
     """The chosen pair of columns, or longitude and latitude, or x and y."""
     if is_none(choice):
@@ -93,6 +99,8 @@ def find_locations(table: Table, choice: Any, used: list[str]) -> Measure:
         columns = whole[0]
     elif len(columns := table.columns(choice, "location")) != 2:
         raise InputError(f'{flag("location")} takes two columns, such as "lon,lat".')
+    if is_geographic(columns[::-1]):
+        columns = columns[::-1]
     try:
         values = _stacked(table, columns)
     except InputError as error:

@@ -15,7 +15,7 @@ from hawkes_pymc.events.reader.bounds import read_bound, read_gaps
 from hawkes_pymc.events.reader.dates import order_name
 from hawkes_pymc.events.reader.epochs import epoch_name
 from hawkes_pymc.events.reader.labels import named
-from hawkes_pymc.events.reader.measures import find_locations, find_marks, is_measure
+from hawkes_pymc.events.reader.measures import find_locations, find_marks, is_geographic, is_measure
 from hawkes_pymc.events.reader.nested import is_nested, read_nested
 from hawkes_pymc.events.reader.sources import read_table
 from hawkes_pymc.events.reader.structure import Structure, find_structure
@@ -137,7 +137,9 @@ def read_events(
     for message in warnings:
         warn(message)
     return events._with(
-        notes=(*dict.fromkeys(notes), *events.notes), warnings=(*warnings, *events.warnings)
+        notes=(*dict.fromkeys(notes), *events.notes),
+        warnings=(*warnings, *events.warnings),
+        is_geographic=is_geographic(places.columns),
     )
 
 

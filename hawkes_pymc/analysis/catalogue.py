@@ -1,0 +1,81 @@
+"""The magnitudes of an earthquake catalogue: where it is complete, and its b-value."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.columns import as_numbers
+from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
+from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, rounding_of
+
+__all__ = ["b_value", "completeness"]
+
+FEWEST = 50
+
+
+class Estimate(NamedTuple):
+    """A b-value, its standard error, and the number of events behind it."""
+
+    value: float
+    sd: float
+    events: int
+
+
+def b_value(
+    events: Any, min_magnitude: float | None = None, *, magnitude_step: float | None = None
+) -> Estimate:
+    """The maximum-likelihood slope of Gutenberg-Richter, from `Events` or their magnitudes.
+
+    It is exact for rounded magnitudes (Tinti and Mulargia, 1987). By default `min_magnitude` is
+    the `completeness`, and `magnitude_step` is read off the data.
+    """
+    marks = _magnitudes(events)
+    step = rounding_of(marks) if magnitude_step is None else magnitude_step
+    lowest = completeness(marks) if min_magnitude is None else min_magnitude
+    floor = GutenbergRichter.between(lowest, None, step).floor
+    excess = marks[marks >= floor - MAGNITUDE_SLACK] - floor
+    if len(excess) < 2 or excess.max() < MAGNITUDE_SLACK:
+        raise InputError(f"A b-value needs some different magnitudes from {lowest:g} up.")
+    mean = excess.mean()
+    rate = np.log1p(step / mean) / step if step else 1 / mean
+    return Estimate(
+        float(rate / LN10), float((len(excess) * mean * (mean + step)) ** -0.5 / LN10), len(excess)
+    )
+
+
+def completeness(events: Any, method: str = "stability") -> float:
+    """The magnitude from which nearly every earthquake is in the catalogue, to a tenth.
+
+    ``"stability"`` takes the lowest cut above which the b-value stops rising (after Cao and Gao,
+    2002): no cut up to one unit higher raises it by both a tenth and three standard errors.
+    ``"curvature"`` takes the commonest magnitude plus 0.2 (Woessner and Wiemer, 2005).
+    """
+    marks = _magnitudes(events)
+    if method not in ("stability", "curvature"):
+        raise InputError(f'method must be "stability" or "curvature", not {method!r}.')
+    if len(marks) < FEWEST or np.ptp(marks) < 0.1:
+        raise InputError(f"Completeness needs {FEWEST} events or more, of different magnitudes.")
+    if method == "curvature":
+        tenths, counts = np.unique(np.floor(10 * marks + 0.5), return_counts=True)
+        return float(tenths[counts.argmax()] + 2) / 10
+    step, top = rounding_of(marks), min(np.sort(marks)[-FEWEST], marks.max() - 0.1)
+    cuts = np.append(marks.min(), np.arange(np.floor(10 * marks.min() + 1.5), 10 * top + 1e-6) / 10)
+    values, _, counts = np.transpose([b_value(marks, cut, magnitude_step=step) for cut in cuts])
+    for i in range(len(cuts) - 1):
+        rises, later = values[i + 1 : i + 11] / values[i] - 1, counts[i + 1 : i + 11]
+        if not ((rises > 0.1) & (rises > 3 * np.sqrt(1 / later - 1 / counts[i]))).any():
+            return float(cuts[i])
+    return float(cuts[-1])
+
+
+def _magnitudes(events: Any) -> Floats:
+    marks = (
+        events.marks
+        if isinstance(events, Events)
+        else as_numbers(events, "magnitudes", np.size(events))
+    )
+    if marks is None or marks.ndim != 1 or not len(marks) or np.ptp(marks) > 20:
+        raise InputError("This needs one magnitude for each event, on a logarithmic scale.")
+    return marks

@@ -1,0 +1,50 @@
+"""Rates over a space-time model's region, on a grid in the user's coordinates."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.parts.parameters import whole_number
+from hawkes_pymc.parts.region import Region
+
+
+def _grid(area: Region, cells: int) -> tuple[list[Floats], Floats]:
+    """The cells' edges in y and in x, and their centres as rows of (x, y)."""
+    west, south, east, north = area.shape.bounds
+    count = whole_number(cells, "cells", 2, 2000) + 1
+    edges = [np.linspace(south, north, count), np.linspace(west, east, count)]
+    y, x = np.meshgrid(*((x[1:] + x[:-1]) / 2 for x in edges), indexing="ij")
+    return edges, np.column_stack([x.ravel(), y.ravel()])
+
+
+def _field(area: Region, centres: Floats, values: Floats, unit: str) -> xr.DataArray:
+    cells = round(len(centres) ** 0.5)
+    names = ("latitude", "longitude") if area.is_geographic else ("y", "x")
+    coords = dict(zip(names, (centres[::cells, 1], centres[:cells, 0]), strict=True))
+    inside = np.where(area.holds(centres), values.ravel(), np.nan).reshape(cells, cells)
+    return xr.DataArray(inside, coords, names, attrs={"unit": unit})
+
+
+def background_field(posterior: Posterior, cells: int) -> xr.DataArray:
+    """The posterior mean of the background rate for each unit of area. It is NaN outside."""
+    model, events = posterior.model, posterior.events
+    area, rate = model.area, np.mean((posterior.fixed | posterior.values)["baseline"])  # type: ignore[attr-defined]
+    centres, size = _grid(area, cells)[1], "km²" if area.is_geographic else "unit area"
+    unit = f"events per {size} per {events.unit or 'unit time'}"
+    return _field(area, centres, rate * model.density.at(area.to_plane(centres)), unit)  # type: ignore[attr-defined]
+
+
+def forecast_field(area: Region, paths: Iterable[Floats], cells: int) -> xr.DataArray:
+    """The mean count in each cell, from each path's locations, smoothed over one cell."""
+    (edges, centres), each = _grid(area, cells), list(paths)
+    counts = np.histogram2d(*area.unwrapped(np.vstack(each)).T[::-1], edges)[0]
+    return _field(
+        area,
+        centres,
+        ndimage.gaussian_filter(counts, 1.0) / len(each),
+        "expected events in each cell",
+    )

@@ -1,0 +1,105 @@
+"""The smallest magnitude that a catalogue records, where that changes in time."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+
+RULE = "aftershocks"
+_STEP, _SOONEST = 0.1, 1 / 86_400  # the rule goes in steps of magnitude, from a second on
+
+
+def accept(value: Any) -> Any:
+    """A user's choice: None, `RULE`, or a list of [time, magnitude]."""
+    if value is None or (isinstance(value, str) and value == RULE):
+        return value
+    if isinstance(value, str):
+        value = [item.rsplit("=", 1) for item in re.split(r"\s*[,;]\s*", value.strip())]
+    try:
+        steps = [
+            [time, float(level)]
+            for time, level in (value.items() if hasattr(value, "items") else value)
+        ]
+    except (TypeError, ValueError):
+        steps = []
+    if not steps or not np.isfinite([level for _, level in steps]).all():
+        raise InputError(
+            f'completeness must be "{RULE}", or pairs of a time and the magnitude that holds after '
+            f'it, as in {{0: 4.0, 0.5: 3.0}} or "0=4,0.5=3", not {value!r}.'
+        )
+    return steps
+
+
+def on_clock(choice: Any, events: Events) -> Any:
+    """With its times as numbers, in order."""
+    if not isinstance(choice, list):
+        return choice
+    return sorted(
+        [float(events._instant(time, "A time of `completeness`")), level] for time, level in choice
+    )
+
+
+class Thresholds(NamedTuple):
+    """In each sequence, `levels[s][j]` holds after `edges[s][j]`. Before them, all is recorded."""
+
+    edges: list[Floats]
+    levels: list[Floats]
+
+    @classmethod
+    def of(cls, choice: Any, events: Events, lowest: float) -> "Thresholds":
+        """The rule takes these events, scored or not, and goes down to the `lowest` magnitude."""
+        rows, count = events._record.rows, len(events.sequence_names)
+        if choice != RULE:
+            edges, levels = np.transpose(on_clock(choice, events))
+            return cls([edges] * count, [levels] * count)
+        day = events._duration("1d", "a day") if events.unit else 1.0
+        each = [_after_shocks(rows[rows.sequences == s], lowest, day) for s in range(count)]
+        return cls(*map(list, zip(*each, strict=True)))
+
+    def at(self, times: Floats, sequences: Ints) -> Floats:
+        """The threshold at these times."""
+        found = np.empty(len(times))
+        for s in np.unique(sequences):
+            own = sequences == s
+            found[own] = np.append(-np.inf, self.levels[s])[self.edges[s].searchsorted(times[own])]
+        return found
+
+    def inserted(self, timeline: Floats, floor: float, step: float) -> Floats:
+        """With a LEVEL row at each edge. Magnitudes lie on a grid of this `step` from `floor`."""
+        parts = np.split(timeline, np.flatnonzero(timeline[tl.ROLE] == tl.NEW)[1:], axis=1)
+        for s, (part, edges, levels) in enumerate(zip(parts, self.edges, self.levels, strict=True)):
+            excess, kept = np.maximum(levels - floor, 0), edges < part[tl.TIME, -1]
+            rows = np.zeros((len(part), kept.sum()))
+            rows[tl.TIME], rows[tl.ROLE] = np.maximum(edges[kept], part[tl.TIME, 0]), tl.LEVEL
+            rows[tl.MARK] = (np.ceil(excess / step - 1e-4) * step if step else excess)[kept]
+            parts[s] = np.insert(
+                part, np.maximum(part[tl.TIME].searchsorted(edges[kept], "right"), 1), rows, axis=1
+            )
+        return np.ascontiguousarray(np.hstack(parts))
+
+
+def _after_shocks(rows: Any, lowest: float, day: float) -> tuple[Floats, Floats]:
+    """`magnitude - 4.5 - 0.75 * log10(lag in days)` (Helmstetter, Kagan and Jackson, 2006), rounded
+    up to a tenth, and the highest over the earlier events."""
+    marks = np.empty(0) if rows.marks is None else rows.marks
+    grid = np.arange(np.floor(lowest / _STEP + 1e-4), marks.max(initial=lowest) / _STEP) * _STEP
+    spells = []
+    for level in grid:  # each is exceeded for a while after every large enough event
+        lasts = 10 ** ((marks - 4.5 - level) / 0.75)
+        begins = rows.times[lasts > _SOONEST]
+        spells.append((begins, np.maximum.accumulate(begins + day * lasts[lasts > _SOONEST])))
+    edges = np.unique(
+        np.concatenate([np.empty(0), *(times for spell in spells for times in spell)])
+    )
+    levels = np.full(len(edges), -np.inf)
+    for level, (begins, ends) in zip(grid, spells, strict=True):
+        levels[np.append(-np.inf, ends)[begins.searchsorted(edges, "right")] > edges] = (
+            level + _STEP
+        )
+    changes = levels != np.append(-np.inf, levels[:-1])
+    return edges[changes], levels[changes]

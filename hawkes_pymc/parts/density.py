@@ -1,0 +1,70 @@
+"""Where in a region the background events fall."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core import rings
+from hawkes_pymc.core.smoothing import smoothed
+from hawkes_pymc.errors import InputError
+
+#: The share of a smoothed density that is spread evenly, so that no place is impossible.
+EVEN = 1e-6
+
+
+def normal_masses(edges: Floats, bumps: Floats) -> Floats:
+    """The share of each round normal density that lies in the region."""
+    turns, firsts, squares, weights = rings.rings(edges, *bumps[:, :2].T.copy())
+    owners = np.repeat(np.arange(len(bumps)), np.diff(firsts).astype(np.int64))
+    tails = weights * np.exp(-squares / (2 * bumps[owners, 2] ** 2))
+    return np.maximum(turns - np.bincount(owners, tails, len(bumps)), 0)
+
+
+class Density:
+    """In the plane: uniform, or a sum of `bumps`, each a row of (x, y, sd, weight), cut to the
+    region."""
+
+    def __init__(self, edges: Floats, bumps: Floats | None = None) -> None:
+        self.edges, self.bumps = edges, bumps
+        moved = edges - np.tile(edges[0, :2], 2)
+        self.area = np.sum(moved[:, 0] * moved[:, 3] - moved[:, 1] * moved[:, 2]) / 2
+
+    @cached_property
+    def mass(self) -> float:
+        """Of the bumps, in the region."""
+        assert self.bumps is not None
+        if (
+            not (mass := normal_masses(self.edges, self.bumps) @ self.bumps[:, 3])
+            > 1e-4 * self.bumps[:, 3].sum()
+        ):
+            raise InputError("The background has next to no weight inside the region.")
+        return float(mass)
+
+    def at(self, points: Floats) -> Floats:
+        """It integrates to 1 over the region."""
+        if self.bumps is None:
+            return np.full(len(points), 1 / self.area)
+        return (1 - EVEN) * smoothed(self.bumps, *points.T.copy()) / self.mass + EVEN / self.area
+
+    def holds(self, points: Floats) -> np.ndarray:
+        """Whether each is in the region."""
+        return rings.contains(self.edges, *points.T.copy())
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """By rejection."""
+        found = np.empty((count, 2))
+        even = count if self.bumps is None else rng.binomial(count, EVEN)
+        done, low, high = 0, self.edges[:, :2].min(axis=0), self.edges[:, :2].max(axis=0)
+        while done < count:
+            if done < even:
+                points, wanted = rng.uniform(low, high, (2 * even + 10, 2)), even - done
+            else:
+                assert self.bumps is not None
+                chosen = rng.choice(
+                    self.bumps, 2 * count + 10, p=self.bumps[:, 3] / self.bumps[:, 3].sum()
+                )
+                points, wanted = rng.normal(chosen[:, :2], chosen[:, 2:3]), count - done
+            points = points[self.holds(points)][:wanted]
+            found[done : done + len(points)], done = points, done + len(points)
+        return rng.permutation(found)

@@ -1,0 +1,85 @@
+"""Maps of a space-time fit, in the user's own coordinates."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.region import Region
+from hawkes_pymc.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _panels(area: Region, count: int) -> tuple["Figure", Any]:
+    """Empty maps with the region's outline."""
+    import shapely
+
+    west, south, east, north = area.shape.bounds
+    aspect = 1 / np.cos(np.radians(area.centre[1])) if area.is_geographic else 1.0
+    shape = float(np.clip(aspect * (north - south) / (east - west), 0.4, 1.3))
+    figure = style.new_figure(*((7.5, 6 * shape + 0.6) if count == 1 else (10, 4.5 * shape + 0.6)))
+    panels = figure.subplots(1, count, sharex=True, sharey=True, squeeze=False)[0]
+    margin = 0.03 * np.array([-1, 1])
+    for axes in panels:
+        for ring in shapely.get_rings(shapely.get_parts(area.shape)):
+            axes.plot(*ring.xy, color=style.DATA, linewidth=0.8)
+        axes.set(
+            xlim=(west, east) + margin * (east - west),
+            ylim=(south, north) + margin * (north - south),
+            aspect=aspect,
+        )
+        axes.set_xlabel("longitude" if area.is_geographic else "x")
+        if area.is_geographic:
+            axes.xaxis.set_major_formatter(lambda x, _: f"{180 - (180 - x) % 360:g}")
+    panels[0].set_ylabel("latitude" if area.is_geographic else "y")
+    return figure, panels
+
+
+def _sizes(marks: Floats) -> Floats:
+    return (
+        2 * 2.5 ** (marks - marks.min(initial=np.inf)) * min(1, (2000 / max(len(marks), 1)) ** 0.5)
+    )
+
+
+def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) -> "Figure":
+    """A rate on a logarithmic scale, with the largest events so far."""
+    from matplotlib.colors import LogNorm
+
+    figure, (axes,) = _panels(area, 1)
+    values = field.to_numpy()
+    top = np.nanmax(values, initial=0) or 1.0
+    low = min(max(np.nanquantile(values, 0.05), top / 1e4), top / 10)
+    y, x = (field[dim] for dim in field.dims)
+    image = axes.pcolormesh(x, y, np.maximum(values, low), norm=LogNorm(low, top), cmap="YlOrRd")
+    figure.colorbar(image, ax=axes, shrink=0.8, label=field.attrs["unit"])
+    rows = events._record.rows
+    assert rows.marks is not None
+    assert rows.locations is not None
+    largest = np.argsort(-rows.marks)[:10]
+    axes.scatter(
+        *area.unwrapped(rows.locations[largest]).T,
+        s=40,
+        marker="*",
+        facecolors="white",
+        edgecolors=style.DATA,
+        linewidths=0.6,
+    )
+    axes.set_title(f"{title}; stars are the largest events")
+    return style.finished(figure)
+
+
+def plot_declustered(area: Region, events: Events, is_background: np.ndarray) -> "Figure":
+    """One draw of the background events, beside the others."""
+    figure, panels = _panels(area, 2)
+    assert events.marks is not None
+    assert events.locations is not None
+    places, sizes = area.unwrapped(events.locations), np.minimum(_sizes(events.marks), 150)
+    kinds = {"background": (is_background, style.MODEL), "triggered": (~is_background, style.ALARM)}
+    for axes, (name, (own, colour)) in zip(panels, kinds.items(), strict=True):
+        axes.scatter(*places[own].T, s=sizes[own], color=colour, alpha=0.6, linewidths=0)
+        axes.set_title(f"{own.sum():,} {name} events in one draw")
+    return style.finished(figure)

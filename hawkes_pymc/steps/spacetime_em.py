@@ -1,0 +1,56 @@
+"""EM for space-time ETAS, with one step of Fisher's scoring as its M step (Titterington, 1984).
+
+The gradient of the expected complete-data log-likelihood is the likelihood's own. Its expected
+curvature needs no pairs of events, so an iteration costs one gradient.
+"""
+
+import numpy as np
+from scipy.stats import qmc
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core import pairs as names
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.seismic import GutenbergRichter
+from hawkes_pymc.simulate.offspring import OmoriOffspring
+
+#: The parameters that shape the intensity, and their places in `core.pairs`.
+PLACES = {
+    "baseline": names.BASELINE, "productivity": names.PRODUCTIVITY, "alpha": names.ALPHA,
+    "c": names.C, "p": names.P, "d": names.D, "q": names.Q, "gamma": names.GAMMA,
+}  # fmt: skip
+#: Steps are in the logarithm of each one's excess over its bound, if it has one.
+BOUNDS = np.array([0, 0, np.nan, 0, 0, 0, 1, np.nan])
+_UNIFORMS = qmc.Sobol(3, seed=0).random(2048).T
+
+
+def loosened(values: Floats) -> Floats:
+    """The values of `PLACES`, on the scale that has no bounds."""
+    with np.errstate(divide="ignore"):
+        return np.where(np.isnan(BOUNDS), values, np.log(values - BOUNDS))
+
+
+def bounded(x: Floats) -> tuple[Floats, Floats]:
+    """The inverse of `loosened`, and its derivative."""
+    grown = np.exp(np.minimum(x, 300))
+    return np.where(np.isnan(BOUNDS), x, BOUNDS + grown), np.where(np.isnan(BOUNDS), 1, grown)
+
+
+def information(own: Floats, events: Events) -> Floats:
+    """That of the complete data about the `loosened` parameters, from a fixed set of children."""
+    law, window = OmoriOffspring(own[:6], 1.0, GutenbergRichter(0, 1, 0)), events._window
+    every = law.ancestors(events._record.rows, window)
+    lo, hi = (
+        np.maximum(edge[every.sequences] - every.times, 0) for edge in (window.starts, window.ends)
+    )
+    children = law.expected(every, lo, hi).cumsum()
+    chosen = children.searchsorted(_UNIFORMS[0] * children[-1])
+    parents, c, p, q = every.take(chosen), own[names.C], own[names.P], own[names.Q]
+    late = law.lags(parents, parents.types, lo[chosen], hi[chosen], _UNIFORMS[1]) + c
+    m, tail = parents.marks - own[names.REFERENCE], np.log1p(-_UNIFORMS[2])
+    widening = q - 1 - q * np.exp(tail / (q - 1))
+    scores = np.array(
+        [0 * m, 1 + 0 * m, m, -p * c / late, -p * np.log(late), widening, 1 + tail, widening * m]
+    )
+    matrix = scores @ scores.T * children[-1] / len(m)
+    matrix[0, 0] = own[names.BASELINE] * events.duration
+    return matrix

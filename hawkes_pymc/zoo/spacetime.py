@@ -1,0 +1,412 @@
+"""The epidemic-type aftershock sequence model in time and space."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import spatial
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core import etas, pieces, spacetime
+from hawkes_pymc.core.likelihood import pointwise, rescaled_gaps
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.alignment import with_hidden
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.layout import with_places
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts import region as regions
+from hawkes_pymc.parts.density import Density
+from hawkes_pymc.parts.parameters import Option, Parameter, Setting, whole_number
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Predictive
+from hawkes_pymc.simulate.cluster import Sieve
+from hawkes_pymc.simulate.spatial import Scatter
+from hawkes_pymc.steps.spacetime_em import PLACES, bounded, information, loosened
+from hawkes_pymc.zoo.declustering import declustered_bumps
+from hawkes_pymc.zoo.etas import ETAS
+from hawkes_pymc.zoo.linear import CANDIDATES
+
+#: A twentieth of a degree, in km.
+_NARROWEST = 5.56
+
+
+class SpaceTimeETAS(ETAS):
+    """`ETAS` in which aftershocks fall near their parent, the farther the larger (Ogata, 1998).
+
+    An event's children have the density ``(q - 1) / (pi * s) * (1 + distance**2 / s)**-q``, with
+    ``s = d * exp(gamma * (m - reference_magnitude))`` (Laub et al., Eq 8). Events outside the
+    region excite, and are not scored.
+
+    Parameters
+    ----------
+    baseline : the background rate over the whole region.
+    d, q, gamma : as above. `d` is in km² for longitudes and latitudes.
+    region : a box ``(west, east, south, north)``, a list of vertices, or a shapely polygon. By
+        default it is the box around the events.
+    coordinates : ``"geographic"`` or ``"plain"``. By default they are geographic if the events were
+        read from columns with such names.
+    background : its density in space: ``"uniform"``, ``"learnt"`` by stochastic declustering, or
+        rows of (x, y, sd, weight) for a sum of normal densities. By default it is learnt, unless
+        there is nothing to fit.
+    neighbours, min_bandwidth : a learnt one spreads each event as far as this neighbour, by default
+        the 5th, but at least this far: by default 5.56 km, or a 300th of a plain region's side.
+
+    The other arguments are those of `ETAS`.
+    """
+
+    name = "spacetime-etas"
+    methods = ("nuts", "map", "mle", "em")
+    parameters = (
+        *ETAS.parameters,
+        Parameter("d", "squared reach of an event at the reference magnitude"),
+        Parameter("q", "exponent of the decay in space"),
+        Parameter("gamma", "growth of the squared reach with magnitude", "real"),
+    )
+    options = (
+        *ETAS.options,
+        Option("region", "a box west,east,south,north, vertices x1,y1,x2,y2,..., or WKT", str),
+        Option("coordinates", "geographic or plain", str),
+        Option("background", "uniform or learnt", str),
+        Option("neighbours", "the neighbour that sets a learnt background's bandwidth", int),
+        Option("min_bandwidth", "the smallest such bandwidth"),
+    )
+    roles = {}  # noqa: RUF012
+    cost = 40
+    has_locations = True
+
+    def __init__(
+        self,
+        *,
+        baseline: Any = None,
+        productivity: Any = None,
+        alpha: Any = None,
+        c: Any = None,
+        p: Any = None,
+        b_value: Any = None,
+        d: Any = None,
+        q: Any = None,
+        gamma: Any = None,
+        region: Any = None,
+        coordinates: str | None = None,
+        background: Any = None,
+        neighbours: int = 5,
+        min_bandwidth: float | None = None,
+        min_magnitude: float | None = None,
+        max_magnitude: float | None = None,
+        reference_magnitude: float | None = None,
+        magnitude_step: float | None = None,
+        completeness: Any = None,
+    ) -> None:
+        if coordinates not in (None, "geographic", "plain"):
+            raise InputError(f'coordinates must be "geographic" or "plain", not {coordinates!r}.')
+        if region is not None and coordinates is not None:
+            region = regions.as_text(region, coordinates == "geographic")
+        if min_bandwidth is not None:
+            min_bandwidth = float(Parameter("min_bandwidth", "").accept(min_bandwidth))  # type: ignore[arg-type]
+        self._set_up(
+            baseline=baseline, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
+            d=d, q=q, gamma=gamma, min_magnitude=min_magnitude, max_magnitude=max_magnitude,
+            reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
+            completeness=completeness, region=region, coordinates=coordinates,
+            background=_accept_background(background), min_bandwidth=min_bandwidth,
+            neighbours=whole_number(neighbours, "neighbours", 1, 1000),
+        )  # fmt: skip
+        if "q" in self.fixed and not (self.fixed["q"] > 1).all():
+            raise InputError(f"q must be above 1, but is {q!r}.")
+        area = "km^2" if coordinates == "geographic" else "area"
+        self.parameters = tuple(
+            replace(x, own_unit=area) if x.name == "d" else x for x in self.parameters
+        )
+
+    # Places.
+
+    def _is_geographic(self, events: Events) -> bool:
+        return (
+            events._record.is_geographic
+            if self.coordinates is None
+            else self.coordinates == "geographic"
+        )
+
+    @property
+    def area(self) -> regions.Region:
+        """The region, once it is settled."""
+        return regions.region_of(self.region, self.coordinates == "geographic")
+
+    @cached_property
+    def density(self) -> Density:
+        """Of the background, in the plane."""
+        if not isinstance(self.background, list):
+            return Density(self.area.edges)
+        bumps = np.array(self.background)
+        return Density(self.area.edges, np.hstack([self.area.to_plane(bumps[:, :2]), bumps[:, 2:]]))
+
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        events, is_geographic = super().prepare(events, relabel), self._is_geographic(events)
+        rows = events._record.rows
+        if not len(rows):
+            return events._with(
+                rows=replace(rows, locations=np.empty((0, 2))), is_geographic=is_geographic
+            )
+        if rows.locations is None:
+            raise InputError(
+                "SpaceTimeETAS needs a location for each event. Pass `locations=` to `Events`, or "
+                "name the two columns with `location=` (--location). Without them, use `ETAS`."
+            )
+        if is_geographic:
+            regions.require_degrees(rows.locations, "Row {}", numbers=rows.rows)
+        if is_geographic != events._record.is_geographic:
+            events = events._with(is_geographic=is_geographic)
+        if self.region is None:
+            return events
+        area = regions.region_of(regions.as_text(self.region, is_geographic), is_geographic)
+        return with_hidden(events, ~area.holds(rows.locations), "lie outside the region")
+
+    def resolved(self, events: Events) -> Self:
+        model, is_geographic = super().resolved(events), self._is_geographic(events)
+        places, region = events._record.rows.locations, self.region
+        assert places is not None
+        if region is None and not len(places):
+            raise InputError("With no events to take it from, SpaceTimeETAS needs `region`.")
+        if region is None or self.coordinates is None:
+            region = regions.box_around(places, is_geographic) if region is None else region
+            model = model._rebuilt(
+                region=region, coordinates="geographic" if is_geographic else "plain"
+            )
+        if len(places) and not model.area.holds(places).any():
+            raise InputError(
+                f"No event lies in the region, whose x runs from {model.area.shape.bounds[0]:g} to "
+                f"{model.area.shape.bounds[2]:g}. A box is (west, east, south, north), and a "
+                "vertex or a location has its longitude first."
+            )
+        has_free = any(name not in self.fixed for name in PLACES)
+        if self.background is None and not (len(events) and has_free):
+            return model._rebuilt(background="uniform")
+        if self.background not in (None, "learnt"):
+            return model
+        if not len(events):
+            raise InputError(
+                "A learnt background needs events. Use `model.with_default_priors(events)`."
+            )
+        return model._rebuilt(background=model._learnt(events))
+
+    def _learnt(self, events: Events) -> list[list[float]]:
+        start, side = self.starts(events)[0], self.area.area**0.5
+        narrowest = self.min_bandwidth or (_NARROWEST if self.area.is_geographic else side / 300)
+        is_free, edges = np.array([name not in self.fixed for name in PLACES]), self.area.edges
+        bumps = declustered_bumps(
+            self._whole(start), is_free, self._placed(events), edges, self.neighbours, narrowest
+        )
+        return np.hstack([events._record.rows.locations, bumps[:, 2:]]).tolist()  # type: ignore[list-item]
+
+    def _plane(self, events: Events) -> Floats:
+        """Every event's place, scored or not."""
+        return events._memo(self.area, lambda: self.area.to_plane(events._record.rows.locations))  # type: ignore[arg-type]
+
+    def _placed(self, events: Events) -> Floats:
+        """The timeline of `core.spacetime`, with its tables."""
+
+        def make() -> Floats:
+            points = self._plane(events)
+            timeline = with_places(self._with_levels(events), points, self.density.at(points))
+            return spacetime.prepared(self.area.edges, timeline)
+
+        return events._memo(
+            (self.density, repr(self.completeness), self._magnitudes), make, "timeline"
+        )
+
+    # Priors.
+
+    def _spacing(self, events: Events) -> float:
+        """The typical squared distance from a place to the next."""
+        points = np.unique(self._plane(events), axis=0)
+        if len(points) < 2:
+            return self.area.area / 1e4
+        return float(np.median(spatial.KDTree(points).query(points, [2])[0]) ** 2)
+
+    def default_priors(self, events: Events) -> dict[str, Setting]:
+        above = self.reference_magnitude - self._magnitudes.floor
+        return super().default_priors(events) | {
+            "d": Prior.of("LogNormal", np.log(self._spacing(events)) + above, 2.5),
+            "q": Prior.of("LogNormal", np.log(0.7), 0.7, on="q_tail"),
+            "gamma": Prior.of("Normal", 1.0, 1.0),
+        }
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        return super().link(values, xp) | (
+            {"q": 1 + values["q_tail"]} if "q_tail" in values else {}
+        )
+
+    def starts(self, events: Events) -> list[Draw]:
+        d = self._spacing(events) * np.exp(self.reference_magnitude - self._magnitudes.floor)
+        more = {"d": d, "q": 1.8, "q_tail": 0.8, "gamma": 1.0}
+        return [start | more | self.fixed for start in super().starts(events)[::-1]]
+
+    # The likelihood.
+
+    def _own(self, values: Draw, law: Any) -> list[Any]:
+        """In the order of `core.pairs`."""
+        rates = [values[name] for name in ("baseline", "productivity", "alpha", "c", "p")]
+        return [
+            *rates,
+            law[3],
+            values["b_value"],
+            law[1],
+            values["d"],
+            values["q"],
+            values["gamma"],
+        ]
+
+    def _whole(self, draw: Draw) -> Floats:
+        own = self._own({"b_value": 1.0} | draw, [*self._magnitudes, self.reference_magnitude])
+        return pieces.joined([own, self.area.edges])
+
+    def graph(self, events: Events) -> Graph:
+        graph = super().graph(events)
+        constants = graph.constants | {"region_edges": self.area.edges.ravel()}
+        return Graph(graph.variables, constants, self._placed(events), ("region_edges",), True)
+
+    def _observe_times(self, values: Draw, timeline: Any) -> None:
+        import pymc as pm
+
+        from hawkes_pymc.ops.likelihood import joined, log_likelihood
+
+        flat = joined([self._own(values, values["magnitude_law"]), values["region_edges"]])
+        pm.Potential("events", log_likelihood(spacetime.__name__, [flat], timeline))
+
+    def _traced(self, draw: Draw, events: Events) -> Floats:
+        timeline = self._placed(events)
+        return self._as_recorded(spacetime.trace(self._whole(draw), timeline), draw, timeline)
+
+    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
+        found, timeline = self._traced(draw, events), self._placed(events)
+        return Predictive(pointwise(found, timeline), rescaled_gaps(found, timeline))
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
+        """Of the rate over the whole region."""
+        temporal, timeline = spacetime.in_time(self._whole(draw), self._placed(events))
+        return lambda part, _: self._as_recorded(etas.trace(temporal, part), draw, part), timeline
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+        timeline, found = self._placed(events), self._b_value_alone(events)
+        places, is_free = (
+            3 + np.array(list(PLACES.values())),
+            np.array([k not in self.fixed for k in PLACES]),
+        )
+
+        def step(draw: Draw) -> Draw:
+            flat = self._whole(draw)
+            value, gradient = spacetime.threaded(flat, timeline)
+            x, change = loosened(flat[places]), np.zeros(len(PLACES))
+            matrix = information(pieces.apart(flat, flat)[0], events)[np.ix_(is_free, is_free)]
+            change[is_free] = np.linalg.lstsq(matrix, (gradient[places] * bounded(x)[1])[is_free])[
+                0
+            ]
+            for share in 0.5 ** np.arange(20) / max(np.abs(change).max() / 2, 1):
+                moved = (
+                    draw
+                    | dict(zip(PLACES, bounded(x + share * change)[0], strict=True))
+                    | self.fixed
+                )
+                if spacetime.threaded(self._whole(moved), timeline)[0] >= value:
+                    return moved | found
+            return draw | found
+
+        return step
+
+    # Parents.
+
+    def _parents(self, draw: Draw, events: Events, count: int, chances: Floats) -> Ints:
+        timeline = self._placed(events)
+        rows = spacetime.parent_rows(self._whole(draw), timeline, count, chances)
+        return np.where(rows < 0, rows, np.cumsum(timeline[tl.ROLE] <= tl.HISTORY)[rows] - 1)
+
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
+        return self._parents(draw, events, 0, rng.random(len(events)))[:, 0]
+
+    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
+        candidates = self._parents(centre, events, CANDIDATES, np.ones(len(events)))[:, 1:]
+        timeline, rows, points = self._placed(events), events._record.rows, self._plane(events)
+        scored, lags = (
+            timeline[tl.ROLE] == tl.SCORED,
+            np.abs(events.times[:, None] - rows.times[candidates]),
+        )
+        squares = np.sum((points[events._record.scored, None] - points[candidates]) ** 2, axis=2)
+        m, totals, count = rows.marks[candidates] - self.reference_magnitude, 0.0, 0  # type: ignore[index]
+        for draw in draws:
+            s, q = draw["d"] * np.exp(draw["gamma"] * m), draw["q"]
+            terms = (
+                draw["productivity"] * np.exp(draw["alpha"] * m) * (lags + draw["c"]) ** -draw["p"]
+            )
+            terms *= (candidates >= 0) * (q - 1) / (np.pi * s) * (1 + squares / s) ** -q
+            terms = np.column_stack([draw["baseline"] * timeline[tl.DENSITY, scored], terms])
+            rates = spacetime.intensities(self._whole(draw), timeline)[scored]
+            totals, count = (
+                totals + terms / np.maximum(rates, terms.sum(axis=1))[:, None],
+                count + 1,
+            )
+        shares = np.asarray(totals) / count
+        return Attribution(shares[:, 0], candidates, shares[:, 1:])
+
+    # The future.
+
+    def _sieves(self, draw: Draw, state: Events) -> tuple[Sieve, ...]:
+        flat = self._whole(draw)
+        return Scatter(pieces.apart(flat, flat)[0], self.density), *super()._sieves(draw, state)
+
+    def advance(
+        self,
+        draw: Draw,
+        state: Any,
+        window: Window,
+        rng: np.random.Generator,
+        max_events: int,
+        partial: bool = False,
+    ) -> Path:
+        flat = state._with(rows=replace(state._record.rows, locations=self._plane(state)))
+        path = super().advance(draw, flat, window, rng, max_events, partial)
+        return path._replace(locations=self.area.from_plane(path.locations))  # type: ignore[arg-type]
+
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
+        found, rows = super().cautions(draws, events), events._record.rows
+        assert rows.locations is not None
+        if (repeats := len(rows) - len(np.unique(rows.locations, axis=0))) > 0.05 * len(rows):
+            found.append(
+                f"{repeats:,} of {len(rows):,} events lie exactly where another does, which pulls "
+                "d towards 0. If locations are rounded, jitter them, or fix d."
+            )
+        if (
+            not self.area.is_geographic
+            and (np.abs(rows.locations) <= [360, 90]).all()
+            and events.origin
+        ):
+            found.append(
+                "The locations were taken as plain x and y. If they are longitudes and latitudes, "
+                'pass coordinates="geographic".'
+            )
+        return found
+
+
+def _accept_background(value: Any) -> Any:
+    if value is None or (isinstance(value, str) and value in ("uniform", "learnt")):
+        return value
+    try:
+        bumps = np.array(value, np.float64)
+    except (TypeError, ValueError):
+        bumps = np.empty(0)
+    if not (
+        bumps.shape[1:] == (4,)
+        and bumps.size
+        and np.isfinite(bumps).all()
+        and (bumps[:, 2:] > 0).all()
+    ):
+        raise InputError(
+            'background must be "uniform", "learnt", or rows of (x, y, sd, weight) whose last two '
+            "are positive."
+        )
+    return bumps.tolist()
