@@ -3,13 +3,14 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 MODEL ?= all
+TOOLS ?= interop
 
-.PHONY: demo test lint validate bench notebooks
+.PHONY: demo test lint validate bench notebooks docs
 
 demo: $(VENV)/has-base
 	$(BIN)/python examples/demo.py out/demo
 
-test: $(VENV)/has-test
+test: $(VENV)/has-$(TOOLS)
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/has-lint
@@ -19,7 +20,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/lint-imports
 
 # The long statistical checks. They save as they go, and resume.
-validate: $(VENV)/has-test
+validate: $(VENV)/has-validate
 ifneq ($(MODEL),tests)
 	$(BIN)/python -m validation $(MODEL)
 endif
@@ -27,11 +28,14 @@ ifneq ($(filter $(MODEL),all tests),)
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m long
 endif
 
-bench: $(VENV)/has-base $(PEERS)/has-peers
+bench: $(VENV)/has-dask $(PEERS)/has-peers
 	$(BIN)/python -m benchmarks --peers $(PEERS)/bin/python $(ONLY)
 
 notebooks: $(VENV)/has-notebooks
 	$(BIN)/python notebooks/run.py $(ONLY)
+
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build -q -W --keep-going -c docs . out/manual
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'

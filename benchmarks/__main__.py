@@ -44,6 +44,8 @@ JOBS = {
         branching.samplers,
         overheads.start_up,
         overheads.reading,
+        overheads.second_fit,
+        overheads.workers,
     )
 }
 

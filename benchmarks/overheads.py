@@ -47,3 +47,38 @@ def reading(peers: str) -> Iterator[Row]:
         )
     detail = f"{seconds(ours)}; `pandas.read_csv` with dates {seconds(theirs)}"
     yield Row("Reading 1e6 rows", detail, ours / theirs, at_most=3, unit="x the time")
+
+
+def second_fit(peers: str) -> Iterator[Row]:
+    command = [Path(sys.executable).with_name("hawkes-pymc"), "fit", hp.datasets.path("ridgecrest")]
+    command += ["--model", "etas", "--seed", "1", "--overwrite", "--out"]
+    with tempfile.TemporaryDirectory() as folder:
+        commands = [*command, folder], [sys.executable, "-c", "import pymc, nutpie, arviz"]
+        calls = [partial(subprocess.run, x, check=True, capture_output=True) for x in commands]
+        ours, imports = best(*calls, repeats=2)
+        fit = hp.load(Path(folder) / "fit.nc")
+    (sampling,) = best(lambda: fit.model.fit(fit.events, seed=1, progressbar=False), repeats=1)
+    detail = f"{seconds(ours)}; the imports {seconds(imports)} and the sampling {seconds(sampling)}"
+    ratio = ours / (imports + sampling)
+    yield Row("A second `hawkes-pymc fit`", detail, ratio, at_most=2, unit="x the time")
+
+
+def workers(peers: str) -> Iterator[Row]:
+    code = """
+import os, time
+os.sched_setaffinity(0, range(os.cpu_count()))
+import hawkes_pymc as hp
+from benchmarks.harness import HAWKES
+from hawkes_pymc.workflows.cluster import local_cluster
+data, took = [HAWKES.simulate(5000, seed=seed) for seed in range(40)], []
+for count in (1, 2):
+    with local_cluster(count) as cluster:
+        for some in (data[:6], data):
+            began = time.perf_counter()
+            hp.fit_many(hp.Hawkes(), some, client=cluster, cores=1, seed=1, progressbar=False)
+    took.append(time.perf_counter() - began)
+print(*took)
+"""
+    one, two = map(float, in_new_process(code).split())
+    detail = f"two workers {seconds(two)}; one {seconds(one)}"
+    yield Row("`fit_many`, 40 fits", detail, one / two, at_least=1.6, unit="x faster")

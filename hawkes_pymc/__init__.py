@@ -27,6 +27,7 @@ _HOMES = {
     "NetworkHawkes": "zoo.network",
     "NonparametricHawkes": "zoo.nonparametric",
     "NonparametricProcess": "ops.nonparametric",
+    "fit_many": "workflows.many",
     "learn_network": "workflows.network",
     "NonlinearProcess": "ops.nonlinear",
     "RenewalProcess": "ops.renewal",
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
     from hawkes_pymc.workflows.loading import load
+    from hawkes_pymc.workflows.many import fit_many
     from hawkes_pymc.workflows.network import learn_network
     from hawkes_pymc.zoo.contagion import DynamicContagion
     from hawkes_pymc.zoo.discrete import DiscreteHawkes
@@ -115,6 +117,7 @@ __all__ = [
     "catalogue",
     "compare",
     "datasets",
+    "fit_many",
     "jumps",
     "kernels",
     "learn_network",

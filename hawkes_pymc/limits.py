@@ -1,4 +1,6 @@
-"""Sizes past which input is refused before memory is spent on it."""
+"""Sizes past which input is refused before memory is spent on it, and the cores at hand."""
+
+import os
 
 MAX_ROWS = 50_000_000
 #: Of a file, after decompression.
@@ -10,3 +12,8 @@ SIMULATED_EVENTS = 5_000_000
 MAX_SIMULATED_EVENTS = 200_000_000
 #: Values in any one result that grows as a product, such as bins x types or draws x events.
 MAX_CELLS = 200_000_000
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,6 +1,6 @@
 """Signs of life during long work. They go to a terminal's stderr, and vanish at the end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
@@ -15,10 +15,12 @@ def _terminal(show: bool) -> Console | None:
     return console if console and console.is_terminal else None
 
 
-def tracked(items: Sequence[T], label: str, show: bool = True) -> Iterator[T]:
+def tracked(
+    items: Iterable[T], label: str, show: bool = True, total: int | None = None
+) -> Iterator[T]:
     """Iterate under a bar."""
     console = _terminal(show)
-    yield from track(items, label, console=console, transient=True) if console else items
+    yield from track(items, label, total, console=console, transient=True) if console else items
 
 
 def waiting(label: str, show: bool = True) -> AbstractContextManager[Any]:

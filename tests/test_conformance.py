@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, contagion, fit_near
 
 import hawkes_pymc as hp
+from examples.mean_field import MeanField
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.zoo.registry import MODELS
 
@@ -18,6 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 WEEKLY = hp.baselines.Seasonal(7, level=[0.5, 0.2], coefficients=[0.5, -0.3])
 #: A new model adds its concrete processes here.
 TRUTHS = {
+    "mean-field": [
+        MeanField(baseline=[0.5, 0.2], within=0.3, between=0.2, decay=2)
+    ],  # the manual's
     "poisson": [hp.Poisson(baseline=[0.5, 1.0])],
     "hawkes": [
         R,
@@ -72,13 +76,16 @@ TRUTHS = {
     "stochastic": [STOCHASTIC["langevin"]],
     "contagion": [contagion(), contagion(jumps=hp.jumps.Gamma(2, 3), known_shocks=True)],
 }
-CASES = [
-    (name, i, layout)
-    for name, model in MODELS.items()
-    if not model.is_per_bin  # see test_count_conformance
-    for i in range(len(TRUTHS[name]))
-    for layout in ("plain", "awkward")[i > 0 :]
-]
+CASES = (
+    [
+        (name, i, layout)
+        for name, model in MODELS.items()
+        if not model.is_per_bin  # see test_count_conformance
+        for i in range(len(TRUTHS[name]))
+        for layout in ("plain", "awkward")[i > 0 :]
+    ]
+    + [("mean-field", 0, "plain"), ("mean-field", 0, "awkward")]
+)
 
 
 @pytest.fixture(scope="module", params=CASES, ids=str)
@@ -188,7 +195,8 @@ def test_answers(case):
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
 
 
-def test_save_and_pickle(case, tmp_path):
+def test_save_and_pickle(case, tmp_path, monkeypatch):
+    monkeypatch.setitem(MODELS, MeanField.name, MeanField)
     _, fit, test = case
     for again in (hp.load(fit.save(tmp_path / "fit.nc")), pickle.loads(pickle.dumps(fit))):
         assert again.summary().equals(fit.summary())

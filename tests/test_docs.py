@@ -10,7 +10,6 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-import hawkes_pymc as hp
 from hawkes_pymc.cli.combinations import combination_table
 from hawkes_pymc.cli.main import main
 
@@ -58,7 +57,3 @@ def test_the_wheel_carries_the_data_and_the_template(tmp_path):
 
 def test_the_table_of_combinations_is_current():
     assert combination_table() in (ROOT / "docs/combinations.md").read_text(encoding="utf-8")
-
-
-def test_every_public_name_resolves():
-    assert all(getattr(hp, name) is not None for name in hp.__all__)

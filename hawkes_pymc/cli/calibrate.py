@@ -5,11 +5,10 @@ from pathlib import Path
 
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
-from hawkes_pymc.cli.reader_flags import add_seed
+from hawkes_pymc.cli.reader_flags import add_seed, add_workers
 from hawkes_pymc.events.reader import read_counts, read_events
 from hawkes_pymc.files import atomically, write_csv
 from hawkes_pymc.workflows.calibration import calibrate
-from hawkes_pymc.zoo.counted import CountModel
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", help="keeps the runs, so that a stopped job resumes"
     )
     add_seed(parser)
+    add_workers(parser)
     add_model_flags(parser, reads_events=False)
 
 
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     model, folder = model_from(arguments), arguments.out and Path(arguments.out)
     if arguments.like is not None:
         model = model.with_default_priors(
-            (read_counts if isinstance(model, CountModel) else read_events)(arguments.like)
+            (read_counts if model.is_per_bin else read_events)(arguments.like)
         )
     result = calibrate(
         model,
@@ -43,6 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
         seed=arguments.seed,
         max_events=arguments.max_events,
         save=folder / "runs.jsonl" if folder else None,
+        client=arguments.scheduler,
+        workers=arguments.workers,
     )
     print(result)
     if folder and len(result.ranks):  # these only restate the runs, which belong to this job

@@ -12,7 +12,7 @@ from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from
 from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.files import require_free, write_csv
 from hawkes_pymc.parts.parameters import yes_or_no
-from hawkes_pymc.zoo.counted import CountModel
+from hawkes_pymc.zoo.base import Model
 
 _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
@@ -31,19 +31,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "the folder to write to", "DIR", required=True)
     parser.add_argument("--horizon", metavar="X", help="of the report's forecast, as in 7d")
     add_model_flags(parser, reads_events=True)
+    add_fit_flags(parser)
+    add_reader_flags(parser)
+
+
+def add_fit_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the keywords of `Model.fit`."""
     group = parser.add_argument_group("fitting")
     for keyword, (kind, about) in _KEYWORDS.items():
         group.add_argument(flag(keyword), type=kind, metavar="X", help=about)
     group.add_argument("--no-progressbar", action="store_true", help="show no progress")
-    add_reader_flags(parser)
+
+
+def fit_options(arguments: argparse.Namespace, model: Model) -> dict[str, Any]:
+    """Those that were given."""
+    if arguments.gap is not None and not (arguments.method == "moments" and model.name == "hawkes"):
+        raise InputError("--gap is for --method moments. For unobserved stretches, use --gaps.")
+    given = {key: value for key in _KEYWORDS if (value := getattr(arguments, key)) is not None}
+    return given | {"seed": arguments.seed, "progressbar": not arguments.no_progressbar}
 
 
 def run(arguments: argparse.Namespace) -> int:
     # All that can be refused is refused before the wait.
     model, overwrite = model_from(arguments), arguments.overwrite
-    if arguments.gap is not None and not (arguments.method == "moments" and model.name == "hawkes"):
-        raise InputError("--gap is for --method moments. For unobserved stretches, use --gaps.")
-    is_binned = isinstance(model, CountModel) or arguments.method == "moments"
+    options = fit_options(arguments, model)
+    is_binned = model.is_per_bin or arguments.method == "moments"
     events = data_from(arguments.file, arguments, is_binned)
     names = ("fit.nc", "summary.csv", "report.html")
     saved, table, report = (require_free(Path(arguments.out) / name, overwrite) for name in names)
@@ -51,11 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
         events._duration(arguments.horizon, "--horizon")
     print(events if is_binned else model.prepare(events), end="\n\n", flush=True)
 
-    given = {key: value for key in _KEYWORDS if (value := getattr(arguments, key)) is not None}
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit prints them
-        fit = model.fit(
-            events, seed=arguments.seed, progressbar=not arguments.no_progressbar, **given
-        )
+        fit = model.fit(events, **options)
     fit.save(saved, overwrite=overwrite)
     write_csv(fit.summary(), table, overwrite)
     print(fit, flush=True)

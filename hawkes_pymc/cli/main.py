@@ -18,6 +18,7 @@ OK, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
 COMMANDS = {
     "inspect": "show how a file of events or counts is read",
     "fit": "fit a model, and write fit.nc, summary.csv and report.html",
+    "fit-many": "fit a model to each of many files, on every core or on a cluster",
     "forecast": "forecast from a saved fit",
     "simulate": "draw events from a model",
     "compare": "rank saved fits by held-out score",
@@ -68,7 +69,7 @@ def _parser(argv: list[str]) -> argparse.ArgumentParser:
     for name, about in COMMANDS.items():
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         if argv[:1] == [name]:
-            module = import_module(f"hawkes_pymc.cli.{name}")
+            module = import_module(f"hawkes_pymc.cli.{name.replace('-', '_')}")
             module.configure(command)
             command.set_defaults(run=module.run)
     return parser

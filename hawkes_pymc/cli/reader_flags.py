@@ -130,3 +130,11 @@ def _events_from(path: str, arguments: argparse.Namespace) -> Events:
     if arguments.between.count("..") != 1:
         raise InputError(f"--between takes two times, as in 0.01..7, not {arguments.between!r}.")
     return events.between(*arguments.between.split(".."))
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say where independent jobs run."""
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: as needed)"
+    )

@@ -8,7 +8,6 @@ depend on the parameters. The terms that the series leaves out bound its error a
 """
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -20,6 +19,7 @@ from hawkes_pymc.core import vector_maths as vm
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.pairs import ALPHA, GAMMA, REFERENCE, C, D, P, Q, gather
 from hawkes_pymc.core.simd import LANES, fma, load, store, where
+from hawkes_pymc.limits import cores
 from hawkes_pymc.timeline import HISTORY, MARK, NEW, ROLE, SCORED, TIME, X, Y
 
 #: A `box` has a row for the log lag, the log squared distance and the magnitude, with these.
@@ -50,11 +50,6 @@ def grouped(timeline: Floats) -> list[Floats]:
         )
     counts, columns = (np.concatenate(parts, axis=-1) for parts in zip(*near, strict=True))
     return [box, np.append(0, counts.cumsum()), *columns, moments]
-
-
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _box(timeline: Floats, rows: Ints, firsts: Ints) -> Floats:

@@ -31,6 +31,7 @@ from hawkes_pymc.core.pairs import (
 )
 from hawkes_pymc.core.pieces import apart
 from hawkes_pymc.core.simd import LANES, fma, load, store
+from hawkes_pymc.limits import cores
 from hawkes_pymc.timeline import BACKGROUND, DENSITY, HISTORY, MARK, NEW, ROLE, SCORED, X, Y
 
 TOLERANCE = 1e-4
@@ -202,7 +203,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 
 def threaded(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """`value_and_gradient` on every core."""
-    count = min(far_pairs.cores(), timeline.shape[1] // 1000)
+    count = min(cores(), timeline.shape[1] // 1000)
     if count < 2:
         return share(parameters, timeline, 0, 1)
     with ThreadPoolExecutor(count) as pool:

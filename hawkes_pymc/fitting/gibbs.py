@@ -1,12 +1,12 @@
 """Run a model's sweep on several chains, with no PyMC in the loop."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hawkes_pymc import limits
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.fitting.latents import gathered, kept_draws
 from hawkes_pymc.progress import tracked
@@ -28,7 +28,7 @@ class Chains:
             [dict(start) for start in starts],
             rng.spawn(len(starts)),
         )
-        self.workers = (cores or os.cpu_count() or 1) if sweep.size >= _THREADS_FROM else 1
+        self.workers = (cores or limits.cores()) if sweep.size >= _THREADS_FROM else 1
 
     def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:
         """The variables in `keep` and the sweep's statistics, by chain and draw.

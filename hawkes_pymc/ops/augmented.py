@@ -9,17 +9,16 @@ from pymc.distributions.distribution import Discrete
 from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undefined
 from pytensor.graph import ancestors
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor.random.op import RandomVariable
 
 from hawkes_pymc.compat import versioned_op
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.ops.likelihood import CACHE_SALT
+from hawkes_pymc.ops.likelihood import CACHE_SALT, OwnOp
 
 
 @versioned_op
-class CompleteLogLikelihood(Op):
+class CompleteLogLikelihood(OwnOp):
     """The log density of the events and their parents, and its gradient in the parameters."""
 
     __props__ = ("module", "function")

@@ -7,7 +7,6 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.compat import versioned_op
@@ -18,7 +17,7 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.shocks import as_shocks
-from hawkes_pymc.ops.likelihood import as_float64
+from hawkes_pymc.ops.likelihood import OwnOp, as_float64
 from hawkes_pymc.ops.random import TimelineDistribution, TimelineRV, set_stage
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.simulate.contagion import Contagion, simulate_contagion
@@ -30,7 +29,7 @@ def _shocks(extras: Floats) -> Rows:
 
 
 @versioned_op
-class WithShocks(Op):
+class WithShocks(OwnOp):
     """Put shocks into a timeline. Both are mostly constant, and then so is the result."""
 
     __props__ = ()

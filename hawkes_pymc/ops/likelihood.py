@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.rewriting.basic import graph_rewriter, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
@@ -27,7 +28,11 @@ CACHE_SALT = int(
 )
 
 
-class _CoreOp(Op):
+class OwnOp(Op):
+    """Any Op of this package."""
+
+
+class _CoreOp(OwnOp):
     """Takes flat parameters and a timeline. It holds only a name, so it pickles to workers."""
 
     __props__ = ("module",)
@@ -142,6 +147,15 @@ def fuse_sum_of_terms(fgraph: Any, node: Any) -> list[Any] | None:
     if terms is None or not isinstance(terms.op, Pointwise) or node.outputs[0].ndim:
         return None
     return [LogLikelihood(terms.op.module)(*terms.inputs)[0].astype(node.outputs[0].dtype)]
+
+
+@graph_rewriter
+def register_with_jax(fgraph: Any) -> None:
+    """Only JAX's mode runs this, so nobody else waits for that import."""
+    import_module("hawkes_pymc.ops.jax")
+
+
+optdb.register("hawkes_pymc_jax", register_with_jax, "jax", position=100)
 
 
 @register_funcify_default_op_cache_key(LogLikelihood)

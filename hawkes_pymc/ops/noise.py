@@ -13,11 +13,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from hawkes_pymc.compat import versioned_op
-from hawkes_pymc.ops.likelihood import CACHE_SALT
+from hawkes_pymc.ops.likelihood import CACHE_SALT, OwnOp
 
 
 def mapped(name: str, core: ModuleType, parameters: Any, noise: Any, context: Any) -> Any:
@@ -35,7 +34,7 @@ def from_noise(name: str, core: ModuleType, parameters: list[Any], noise: Any, c
     return pm.Deterministic(name, mapped(name, core, inputs, noise, context))
 
 
-class _NoiseOp(Op):
+class _NoiseOp(OwnOp):
     __props__ = ("module",)
 
     def __init__(self, module: str) -> None:

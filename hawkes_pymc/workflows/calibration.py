@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.plots.calibration import Calibration
 from hawkes_pymc.progress import tracked
+from hawkes_pymc.workflows import cluster
 from hawkes_pymc.workflows.journal import Journal
 from hawkes_pymc.zoo.base import Model
 
@@ -37,6 +39,8 @@ def calibrate(
     seed: Seed = None,
     max_events: int = 20_000,
     save: PathLike | None = None,
+    client: Any = None,
+    workers: int | None = None,
     progressbar: bool = True,
 ) -> Calibration:
     """Draw parameters from the prior and events on `[0, end]`, fit, and rank the truth.
@@ -50,6 +54,7 @@ def calibrate(
     max_events : a run that passes it is explosive, and is counted and left out. That choice
         depends on the data alone, so it does not bias the other ranks.
     save : a file to which each run is added as it ends. Calling again resumes, or adds runs.
+    client, workers : where the runs go, as in `fit_many`. They do not change the result.
     """
     model.require_explicit()
     method = method or model.methods[0]
@@ -63,10 +68,7 @@ def calibrate(
     # Options that would follow each run's data are settled once, as the simulator settles them.
     model = model._for(model.stage(end, None, history))
     runs = require_count(runs, "runs")
-    seed = Journal.saved_job(save).get("seed") if seed is None else seed
-    entropy = int(
-        seed if isinstance(seed, int | np.integer) else np.random.default_rng(seed).integers(2**63)
-    )
+    entropy = Journal.seed_for(save, seed)
     name = method if isinstance(method, str) else getattr(method, "__name__", "custom")
     job = {
         "model": model.to_json(),
@@ -77,13 +79,19 @@ def calibrate(
     } | ({} if history is None else {"history": repr(history)})
     journal = Journal(save, job)
 
-    for run in tracked(
-        [i for i in range(runs) if i not in journal.records], "Calibrating", progressbar
-    ):
-        rng = np.random.default_rng([entropy, run])
-        with warnings.catch_warnings(action="ignore", category=HawkesWarning):
-            journal.add({"run": run} | _one_run(model, end, history, method, max_events, rng))
+    one = partial(_seeded_run, model, end, history, method, max_events, entropy)
+    jobs = [(run, partial(one, run)) for run in range(runs) if run not in journal.records]
+    finished = cluster.results(jobs, len(jobs), client, workers)
+    for run, record in tracked(finished, "Calibrating", progressbar, len(jobs)):
+        lost = {"status": "failed", "reason": str(record)}
+        journal.add({"run": run} | (lost if isinstance(record, cluster.WorkerLost) else record))
     return Calibration([journal.records[run] for run in range(runs)])
+
+
+def _seeded_run(*arguments: Any) -> dict[str, Any]:
+    """The arguments of `_one_run`, with the seed and the run's number for its generator."""
+    with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+        return _one_run(*arguments[:-2], rng=np.random.default_rng(arguments[-2:]))  # type: ignore[misc]
 
 
 def _one_run(

@@ -4,6 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.files import PathLike, atomically
 
@@ -15,7 +18,7 @@ class Journal:
     """
 
     def __init__(self, path: PathLike | None, job: dict[str, Any]) -> None:
-        self.records: dict[int, dict[str, Any]] = {}
+        self.records: dict[Any, dict[str, Any]] = {}
         self.job = json.loads(json.dumps(job))
         self._path = None if path is None else Path(path).expanduser()
         if self._path is not None and self._path.is_file():
@@ -36,6 +39,16 @@ class Journal:
                 raise InputError(
                     f"{path} exists, and holds no saved runs. Choose another."
                 ) from None
+
+    @classmethod
+    def seed_for(cls, path: PathLike | None, seed: Seed) -> int:
+        """As a number. With none given, a job that resumes keeps the one that it drew."""
+        seed = cls.saved_job(path).get("seed") if seed is None else seed
+        return int(
+            seed
+            if isinstance(seed, int | np.integer)
+            else np.random.default_rng(seed).integers(2**63)
+        )
 
     def add(self, record: dict[str, Any]) -> None:
         """Keep one run."""

@@ -1,0 +1,184 @@
+"""Fit one model to many data sets."""
+
+import inspect
+import os
+import re
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, warn
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.reader import read_counts, read_events
+from hawkes_pymc.files import PathLike
+from hawkes_pymc.fitting.diagnostics import listing
+from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.fitting.packing import packed_counts, packed_events
+from hawkes_pymc.progress import tracked
+from hawkes_pymc.workflows import cluster
+from hawkes_pymc.workflows.journal import Journal
+from hawkes_pymc.workflows.loading import load
+from hawkes_pymc.zoo.base import Model
+
+
+class Fits(Mapping[Hashable, Fit]):
+    """The fits that were made, by the name or the position of their data. Saved ones load when
+    they are asked for.
+
+    Attributes
+    ----------
+    errors : for each data set that has no fit, why.
+    unconverged : the names of the fits that did not converge.
+    """
+
+    def __init__(
+        self,
+        fits: dict[Hashable, Fit | Path],
+        errors: dict[Hashable, str],
+        unconverged: list[Hashable],
+    ) -> None:
+        self._fits, self.errors, self.unconverged = fits, errors, unconverged
+
+    def __getitem__(self, name: Hashable) -> Fit:
+        if name in self.errors:
+            raise KeyError(f"{name!r} has no fit: {self.errors[name]}")
+        found = self._fits[name]
+        return load(found) if isinstance(found, Path) else found
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def summary(self, interval: float = 0.9) -> pd.DataFrame:
+        """Every fit's summary, by `data` and parameter, with whether it `converged`."""
+        if not self:
+            raise InputError("No data set has a fit. See `errors`.")
+        tables = [fit.summary(interval).assign(converged=fit.converged) for fit in self.values()]
+        return pd.concat(tables, keys=pd.Index(list(self), name="data", tupleize_cols=False))
+
+    def __repr__(self) -> str:
+        title = f"{len(self):,} fits, of which {len(self.unconverged):,} did not converge"
+        return "\n".join([title, *(f"No fit for {k}: {why}" for k, why in self.errors.items())])
+
+
+def fit_many(
+    model: Model,
+    datasets: Any,
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    save: PathLike | None = None,
+    seed: Seed = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> Fits:
+    """Fit each data set on its own. One that fails is reported, and does not stop the rest.
+
+    Parameters
+    ----------
+    datasets : a list, or a mapping from names. Each is `Events`, `Counts`, a file, or a function
+        that reads one.
+    client, workers : a Dask `Client` or a scheduler's address; or a number of local processes. By
+        default, every core is used if Dask is installed and the work is long enough.
+    save : a folder to which each fit is written as it ends. Calling again resumes, and refits only
+        the data sets that are new, have changed, or had failed.
+    seed : with its name, it decides each fit, wherever that runs.
+    options : those of `model.fit`.
+    """
+    if isinstance(datasets, Events | Counts | pd.DataFrame | str | os.PathLike):
+        raise InputError("datasets must be a list or a mapping. For one, use `model.fit`.")
+    named = dict(datasets if isinstance(datasets, Mapping) else enumerate(datasets))
+    if len(set(map(str, named))) < len(named):
+        raise InputError("Two data sets have names that read alike.")
+    if strays := set(options) - {*inspect.signature(Model.fit).parameters, "gap"}:
+        raise InputError(f"`fit` takes no {strays.pop()!r}.")
+    folder = None if save is None else Path(save).expanduser()
+    log = folder and folder / "fits.jsonl"
+    entropy = Journal.seed_for(log, seed)
+    journal = Journal(
+        log,
+        {
+            "model": repr(model),
+            "settings": _hash(repr(model.to_json())),
+            "seed": entropy,
+            "options": options,
+        },
+    )
+    is_binned = model.is_per_bin or options.get("method") == "moments"
+    fits: dict[Hashable, Any] = {}
+    errors, digests = {}, {}
+
+    def jobs() -> Iterator[cluster.Job]:
+        for name, source in named.items():
+            try:
+                data = _read(source, is_binned)
+            except (InputError, NotSupported, OSError) as error:
+                errors[name] = str(error)
+                continue
+            digests[name], done = _digest(data), journal.records.get(str(name), {})
+            if folder and done.get("data") == digests[name] and (folder / done["file"]).is_file():
+                fits[name] = folder / done["file"]
+                continue
+            own = int(np.random.default_rng([entropy, int(_hash(str(name)), 16)]).integers(2**32))
+            yield name, partial(_fit_one, model, data, {"seed": own, **options})
+
+    waiting = len(named.keys() - {name for name in named if str(name) in journal.records})
+    finished = cluster.results(jobs(), waiting, client, workers)
+    for name, result in tracked(finished, "Fitting", progressbar, waiting):
+        if not isinstance(result, Fit):
+            errors[name] = str(result)
+            continue
+        file = (
+            f"{re.sub(r'[^A-Za-z0-9]+', '-', str(name)).strip('-')[-60:]}_{_hash(str(name))[:8]}.nc"
+        )
+        fits[name] = result.save(folder / file, overwrite=True) if folder else result
+        journal.add(
+            {"run": str(name), "data": digests[name], "file": file, "converged": result.converged}
+        )
+
+    fits = {name: fits[name] for name in named if name in fits}
+    unconverged = [name for name in fits if not journal.records[str(name)]["converged"]]
+    if errors:
+        warn(f"There is no fit for {listing(list(map(str, errors)))}. See `errors`.")
+    if unconverged:
+        warn(f"The fit did not converge for {listing(list(map(str, unconverged)))}.")
+    return Fits(fits, {name: errors[name] for name in named if name in errors}, unconverged)
+
+
+def _read(source: Any, is_binned: bool) -> Events | Counts:
+    reader: Callable[[Any], Any] = read_counts if is_binned else read_events
+    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit keeps them
+        data = source() if callable(source) else source
+        return data if isinstance(data, Events | Counts) else reader(data)
+
+
+def _fit_one(model: Model, data: Any, options: dict[str, Any]) -> Fit | str:
+    try:
+        with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+            return model.fit(data, progressbar=False, **options)
+    except (InputError, NotSupported) as error:
+        return str(error)
+    except Exception as error:  # whatever one data set brings about, the others go on
+        return f"{type(error).__name__}: {error}"
+
+
+def _hash(text: str) -> str:
+    return sha256(text.encode()).hexdigest()[:16]
+
+
+def _digest(data: Events | Counts) -> str:
+    packed = packed_counts(data) if isinstance(data, Counts) else packed_events(data)
+    arrays = [x.to_numpy().tobytes() for x in packed.data_vars.values()]
+    return sha256(
+        b"".join([*arrays, repr((data.type_names, data.unit, data.origin)).encode()])
+    ).hexdigest()[:16]

@@ -1,0 +1,28 @@
+"""The distributions under NumPyro. `make validate` installs it."""
+
+import pymc as pm
+import pytest
+from support import QUAKES, STOCHASTIC, R, assert_agree
+
+import hawkes_pymc as hp
+
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore")]
+
+OPTIONS = {"nuts_sampler": "numpyro", "chains": 2, "random_seed": 1, "progressbar": False}
+
+
+@pytest.mark.parametrize(
+    ("truth", "model"), [(R, hp.Hawkes()), (QUAKES, hp.ETAS())], ids=["hawkes", "etas"]
+)
+def test_numpyro_agrees_with_nutpie(truth, model):
+    events = truth.simulate(600, seed=1)
+    with model.build(events):
+        idata = pm.sample(2000, **OPTIONS)
+    fits = model.from_posterior(idata, events), model.fit(events, seed=1, progressbar=False)
+    assert_agree(*(fit._posterior.scalars() for fit in fits))
+
+
+def test_latent_variables_get_advice():
+    built = hp.StochasticHawkes(jumps="gamma").build(STOCHASTIC["gamma"].simulate(20, seed=1))
+    with built, pytest.raises(hp.NotSupported, match="nutpie"):
+        pm.sample(10, **OPTIONS)
