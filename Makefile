@@ -22,7 +22,7 @@ lint: $(VENV)/has-lint
 # The long statistical checks. They save as they go, and resume.
 validate: $(VENV)/has-validate
 ifneq ($(MODEL),tests)
-	$(BIN)/python -m validation $(MODEL)
+	$(BIN)/python -m validation $(MODEL) --only '$(ONLY)'
 endif
 ifneq ($(filter $(MODEL),all tests),)
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m long

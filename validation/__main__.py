@@ -16,8 +16,8 @@ SEED = 1
 mpl.use("Agg")
 warnings.simplefilter("ignore", hp.HawkesWarning)
 parser = argparse.ArgumentParser(prog="validate", description=__doc__)
-parser.add_argument("model", choices=["all", *SUITES])
-parser.add_argument("--only", default="", help="run the gates whose name holds this text")
+parser.add_argument("model", choices=["all", "calibration", *SUITES])
+parser.add_argument("--only", default="", help="run the gates with this text in 'model: name'")
 arguments = parser.parse_args()
 
 # Runs saved by other code say nothing about this code.
@@ -28,14 +28,15 @@ print(f"Runs and plots go to {folder}")
 failures = 0
 for model, gates in SUITES.items():
     for gate in gates:
-        if arguments.model not in ("all", model) or arguments.only not in gate.name:
+        groups = ("all", model, "calibration" if gate.calibrates else None)
+        if arguments.model not in groups or arguments.only not in f"{model}: {gate.name}":
             continue
         for runs, seed in ((gate.runs, SEED), (2 * gate.runs, SEED + 1)):
             outcome = gate.run(
                 runs, seed, folder / re.sub(r"\W+", "-", f"{model} {gate.name} {seed}")
             )
-            verdict = "pass" if outcome.passed else "FAIL"
-            print(f"{verdict}  {model}, {gate.name} ({runs:,} runs): {outcome.text}", flush=True)
+            verdict = "passed" if outcome.passed else "failed"
+            print(f"| {model} | {gate.name} | {runs:,} | {verdict} | {outcome.text} |", flush=True)
             if outcome.passed:
                 break
         failures += not outcome.passed

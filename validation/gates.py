@@ -24,6 +24,8 @@ class Gate(NamedTuple):
     name: str
     run: Callable[[int, int, Path], Outcome]
     runs: int = 200
+    #: The model and the sampler, if this is a run of `hp.calibrate`.
+    calibrates: tuple[Any, Any] | None = None
 
 
 def around(median: Any, spread: float, on: str | None = None) -> Prior:
@@ -56,7 +58,7 @@ def calibration(
         )
         return Outcome(result.passed if right else not table["passed"].all(), text)
 
-    return Gate(name, run)
+    return Gate(name, run, calibrates=(model, method or model.methods[0]))
 
 
 def agreement(name: str, truth: Any, model: Any, end: float, longer: int = 10) -> Gate:

@@ -144,6 +144,7 @@ def _figure_2(runs: int, seed: int, stem: Path) -> Outcome:
 
 STOCHASTIC_GATES = [
     *(calibration(f"{name}, nuts", model, 90) for name, model in MODELS.items()),
+    *(calibration(f"{name}, gibbs", model, 90, "gibbs") for name, model in MODELS.items()),
     *(agreement(f"{name}, gibbs and nuts agree", m, m, 90, 4) for name, m in MODELS.items()),
     *(geweke(f"{name}, joint distribution", model, 8) for name, model in MODELS.items()),
     geweke("a free initial, joint distribution", LOW_START, 4),
@@ -153,6 +154,7 @@ STOCHASTIC_GATES = [
 ]
 CONTAGION_GATES = [
     calibration("known shocks, nuts", contagion(True, "constant", "gamma"), 90),
+    calibration("known shocks, gibbs", contagion(True, "constant", "gamma"), 90, "gibbs"),
     calibration("hidden shocks, gibbs", contagion(False, "constant", "gamma"), 90),
     agreement(
         "known shocks, gibbs and nuts agree", *[contagion(True, "gamma", "gamma")] * 2, 90, 4

@@ -112,14 +112,12 @@ def laplace(runs: int, seed: int, stem: Path) -> Outcome:
 
 
 _SDS = 0.36 / np.sqrt(1 + (np.arange(8) / 4) ** 4)
+_ONE_TYPE = hp.NonparametricHawkes(
+    baseline=around(1, 0.1), kernel_coefficients=Prior.of("Normal", 0, _SDS), support=2
+)
 GATES = [
-    calibration(
-        "nuts",
-        hp.NonparametricHawkes(
-            baseline=around(1, 0.1), kernel_coefficients=Prior.of("Normal", 0, _SDS), support=2
-        ),
-        105,
-    ),
+    calibration("nuts", _ONE_TYPE, 105),
+    calibration("gibbs", _ONE_TYPE, 105, "gibbs"),
     calibration(
         "two types and a bend, nuts",
         hp.NonparametricHawkes(

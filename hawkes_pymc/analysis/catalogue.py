@@ -70,6 +70,30 @@ def completeness(events: Any, method: str = "stability") -> float:
     return float(cuts[-1])
 
 
+def incomplete(marks: Floats, min_magnitude: float) -> list[str]:
+    """A warning, if small events seem to be missing."""
+    if len(marks) < FEWEST or not 0.1 <= np.ptp(marks) <= 20:
+        return []
+    if (complete := completeness(marks)) <= max(min_magnitude + 0.05, marks.min()):
+        return []
+    return [
+        f"The catalogue looks complete only from magnitude {complete:g}, but min_magnitude is "
+        f"{min_magnitude:g}. Missing events bias b_value, c and alpha. Raise `min_magnitude`, or "
+        "give a `completeness` that varies."
+    ]
+
+
+def repeated_rows(events: Events) -> list[str]:
+    """A warning, if some events seem to be copies."""
+    table = events.to_frame().drop(columns=["row", "parent"], errors="ignore")
+    if not (copies := table.duplicated().sum()):
+        return []
+    return [
+        f"{copies:,} rows repeat an earlier one's time, magnitude and place, and each was counted. "
+        'If they are copies, read the events with ties="merge".'
+    ]
+
+
 def _magnitudes(events: Any) -> Floats:
     marks = (
         events.marks

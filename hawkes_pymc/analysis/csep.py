@@ -12,7 +12,7 @@ from hawkes_pymc.parts.protocol import Path as Simulated
 
 
 def write_catalogues(
-    paths: Iterable[Simulated], like: Events, place: Floats | None, depth: float, file: Path
+    paths: Iterable[Simulated], like: Events, place: Floats, depth: float, file: Path
 ) -> None:
     """One for each path, in UTC. Events with no locations of their own are put at `place`."""
     with file.open("w", encoding="utf-8", newline="") as handle:

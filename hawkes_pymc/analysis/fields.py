@@ -41,7 +41,8 @@ def background_field(posterior: Posterior, cells: int) -> xr.DataArray:
 def forecast_field(area: Region, paths: Iterable[Floats], cells: int) -> xr.DataArray:
     """The mean count in each cell, from each path's locations, smoothed over one cell."""
     (edges, centres), each = _grid(area, cells), list(paths)
-    counts = np.histogram2d(*area.unwrapped(np.vstack(each)).T[::-1], edges)[0]
+    x, y = area.unwrapped(np.vstack(each)).T
+    counts = np.histogram2d(y, x, edges)[0]
     return _field(
         area,
         centres,

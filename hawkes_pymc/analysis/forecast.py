@@ -176,7 +176,7 @@ class ForecastResult(Totals):
         ):
             raise InputError("pyCSEP needs longitudes and latitudes. For `ETAS`, pass `location=`.")
         if location is None:
-            location = rows.locations[np.argmax(rows.marks)]  # type: ignore[index, arg-type]
+            location = rows.locations[np.argmax(rows.marks)]
         place = as_numbers(location, "location", 2)
         require_degrees(place[None], "`location`")
         with atomically(path, overwrite) as draft:

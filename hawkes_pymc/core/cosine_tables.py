@@ -97,6 +97,13 @@ def read(table: Floats, pairs: Ints, column: int, angles: Floats) -> Floats:
     return out
 
 
+@compiled
+def _unpacked(parameters: Floats) -> tuple[float, float, Floats, Floats]:
+    """The support, the bend, the baselines and the kernels' table."""
+    shape, baseline, coefficients = apart(parameters, parameters)
+    return shape[0], shape[1], baseline, tabulated(coefficients, int(shape[2]))
+
+
 @inlined
 def _height(table: Floats, pair: int, lag: float, support: float, bend: float) -> float:
     u, stretch = angle(lag, support, bend)
@@ -109,13 +116,8 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
     found = np.full((3, used_rows(timeline)), np.nan)
     if not in_range(parameters, timeline):
         return found
-    shape, baseline, coefficients = apart(parameters, parameters)
-    support, bend, m, table = (
-        shape[0],
-        shape[1],
-        len(baseline),
-        tabulated(coefficients, int(shape[2])),
-    )
+    support, bend, baseline, table = _unpacked(parameters)
+    m = len(baseline)
     expired, born, before, own = np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m)
     first, is_open = 0, False
     for i in range(found.shape[1]):
@@ -150,13 +152,8 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
 @compiled
 def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
     """For each row, the rows of its `count` likeliest parents, or -1."""
-    shape, baseline, coefficients = apart(parameters, parameters)
-    support, bend, m, table = (
-        shape[0],
-        shape[1],
-        len(baseline),
-        tabulated(coefficients, int(shape[2])),
-    )
+    support, bend, baseline, table = _unpacked(parameters)
+    m = len(baseline)
     best, scores = np.full((used_rows(timeline), count), -1), np.empty(count)
     for i in range(len(best)):
         scores[:] = 0.0
@@ -179,13 +176,8 @@ def parent_rows(
     parameters: Floats, timeline: Floats, rates: Floats, rng: np.random.Generator
 ) -> Ints:
     """Draw the row of each scored event's parent (Eqs 9 and 10), given their intensities."""
-    shape, baseline, coefficients = apart(parameters, parameters)
-    support, bend, m, table = (
-        shape[0],
-        shape[1],
-        len(baseline),
-        tabulated(coefficients, int(shape[2])),
-    )
+    support, bend, baseline, table = _unpacked(parameters)
+    m = len(baseline)
     parents, event = np.full(len(rates), BACKGROUND), 0
     for i in range(used_rows(timeline)):
         if timeline[ROLE, i] != SCORED:

@@ -30,7 +30,7 @@ class Target(NamedTuple):
 
     features: Floats  # by tile, source, mode and lane
     exposures: Floats
-    count: int
+    size: int
     duration: float
     rates: Floats
     changes: Floats  # of the rates, along the present line
@@ -53,7 +53,7 @@ def _aim(target: Target, source: int, direction: Floats, shear: float, behind: f
             change = fma(
                 load(flat, ((tile * sources + source) * modes + d) * LANES), direction[d], change
             )
-        change = where(load(vm.LANE_NUMBERS, 0) < target.count - at, change, 0.0)
+        change = where(load(vm.LANE_NUMBERS, 0) < target.size - at, change, 0.0)
         now = load(target.rates, at)
         start = fma(change, -behind, now)
         lowest += where(start > now * 1e-10, 0.0, 1.0)
@@ -191,7 +191,7 @@ def _reshape(
     """Update the weight of an edge that is on, and its shares if they have `counts`."""
     sizes, direction, none = weight * shares, np.zeros(len(shares)), counts[:0]
     if len(slab):
-        width = 2 * math.sqrt(target.count + 1) / target.exposures[source].max()
+        width = 2 * math.sqrt(target.size + 1) / target.exposures[source].max()
         width = min(abs(width), slab[CENTRE] + 3 * slab[SPREAD])
         _slide(
             target,

@@ -1,6 +1,5 @@
 """`Counts`: numbers of events in bins of one width."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.errors import InputError, TooManyEvents, warn
-from hawkes_pymc.events.clock import Clock
+from hawkes_pymc.errors import InputError, TooManyEvents
 from hawkes_pymc.events.count_alignment import continued
 from hawkes_pymc.events.count_record import (
     UNLABELLED,
@@ -18,6 +16,7 @@ from hawkes_pymc.events.count_record import (
     count_timeline,
 )
 from hawkes_pymc.events.grid import SLACK
+from hawkes_pymc.events.observed import Observed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["CountRecord", "Counts", "continuing_counts"]
 
 
-class Counts:
+class Counts(Observed[CountRecord]):
     """Counts of events in consecutive bins. Immutable.
 
     Parameters
@@ -45,8 +44,6 @@ class Counts:
     [[0, 4], [2]]
     """
 
-    _record: CountRecord
-
     def __init__(
         self,
         counts: Any,
@@ -58,21 +55,11 @@ class Counts:
         unit: str | None = None,
         missing: str = "error",
     ) -> None:
-        self.__dict__["_record"] = build_count_record(
+        record = build_count_record(
             counts, width=width, start=start, types=types, history=history, unit=unit,
             missing=missing,
         )  # fmt: skip
-        for message in self.warnings:
-            warn(message)
-
-    @classmethod
-    def _of(cls, record: CountRecord) -> "Counts":
-        counts = object.__new__(cls)
-        counts.__dict__["_record"] = record
-        return counts
-
-    def _with(self, **changes: Any) -> "Counts":
-        return self._of(replace(self._record, **changes))
+        super().__init__(record)
 
     def _filled(self, scored: Floats, parameters: Draw, max_events: int) -> "Counts":
         """With these simulated bins after the history. Those that are missing stay so."""
@@ -87,18 +74,8 @@ class Counts:
         table = self._record.table
         return self._with(table=np.pad(table, [(0, bins), (0, 0)]), n_history=len(table))
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("Counts are immutable. Build new ones, or use `between` or `select`.")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Counts._of, (self._record,)
-
     def __len__(self) -> int:
         return len(self._record.table) - self._record.n_history
-
-    @property
-    def _clock(self) -> Clock:
-        return self._record.clock
 
     @property
     def _scored(self) -> Floats:
@@ -157,11 +134,6 @@ class Counts:
         return _shown(self._record.table[: self._record.n_history])
 
     @property
-    def type_names(self) -> list[Any]:
-        """The sorted type labels."""
-        return list(self._record.type_names)
-
-    @property
     def width(self) -> float:
         """The length of a bin; for calendar months, the mean length."""
         return self._record.width
@@ -180,31 +152,6 @@ class Counts:
     def duration(self) -> float:
         """The length of the scored window."""
         return len(self) * self.width
-
-    @property
-    def unit(self) -> str | None:
-        """The unit of time, if known."""
-        return self._clock.unit
-
-    @property
-    def origin(self) -> pd.Timestamp | None:
-        """The date of time 0, if known."""
-        return self._clock.origin
-
-    @property
-    def parameters(self) -> Draw | None:
-        """If simulated, the true parameters."""
-        return None if self._record.parameters is None else dict(self._record.parameters)
-
-    @property
-    def notes(self) -> list[str]:
-        """How the data were read, and all that was done to them."""
-        return list(self._record.notes)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What about these data may mislead a fit."""
-        return list(self._record.warnings)
 
     def between(self, a: Any, b: Any) -> "Counts":
         """Score the bins that end in `(a, b]`, with all before them as history."""
@@ -284,8 +231,7 @@ class Counts:
         most = np.nanmax(scored, initial=0)
         lines["events"] = f"{totals.sum():,.0f} scored, at most {most:,.0f} in a bin"
         if self.type_names != [0]:
-            listed = [f"{name} ({n:,.0f})" for name, n in zip(self.type_names, totals, strict=True)]
-            lines["types"] = ", ".join(listed[:25]) + (", ..." if len(listed) > 25 else "")
+            lines["types"] = self._type_totals(totals)
         if blank := int(np.isnan(scored).sum()):
             lines["missing"] = f"{blank:,} ({blank / scored.size:.1%})"
         return lines
@@ -293,10 +239,6 @@ class Counts:
     def _span(self) -> str:
         record = self._record
         return f"{record.grid.show(record.n_history)} to {record.grid.show(len(record.table))}"
-
-    def __repr__(self) -> str:
-        lines = [f"  {label:<10}{text}" for label, text in self.describe().items()]
-        return "\n".join(["Counts", *lines, *(f"  {note}" for note in self.notes)])
 
 
 def continuing_counts(new: Counts, old: Counts) -> Counts:

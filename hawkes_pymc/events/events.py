@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
-from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events import layout
 from hawkes_pymc.events.binning import binned_record
-from hawkes_pymc.events.clock import Clock
 from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.events.observed import Observed
 from hawkes_pymc.events.record import Record, build_record
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.shocks import as_shocks
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 MAGNITUDE_SLACK = 1e-6
 
 
-class Events:
+class Events(Observed[Record]):
     """Events observed on a window. Immutable.
 
     Parameters
@@ -50,8 +50,6 @@ class Events:
     [2, 1]
     """
 
-    _record: Record
-
     def __init__(
         self,
         times: Any,
@@ -71,28 +69,12 @@ class Events:
         origin: Any = None,
         type_names: Any = None,
     ) -> None:
-        self.__dict__["_record"] = build_record(
+        record = build_record(
             times, types=types, marks=marks, locations=locations, sequences=sequences,
             start=start, end=end, gaps=gaps, given_first=given_first, ties=ties,
             resolution=resolution, seed=seed, unit=unit, origin=origin, type_names=type_names,
         )  # fmt: skip
-        for message in self.warnings:
-            warn(message)
-
-    @classmethod
-    def _of(cls, record: Record) -> "Events":
-        events = object.__new__(cls)
-        events.__dict__["_record"] = record
-        return events
-
-    def _with(self, **changes: Any) -> "Events":
-        return self._of(replace(self._record, **changes))
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("Events are immutable. Build new ones, or use `between` or `select`.")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Events._of, (self._record,)
+        super().__init__(record)
 
     def __len__(self) -> int:
         return len(self._scored)
@@ -113,10 +95,6 @@ class Events:
         if slot not in slots or slots[slot][0] != key:
             slots[slot] = key, make()
         return slots[slot][1]
-
-    @property
-    def _clock(self) -> Clock:
-        return self._record.clock
 
     @property
     def _window(self) -> Window:
@@ -171,11 +149,6 @@ class Events:
         )
 
     @property
-    def parameters(self) -> Draw | None:
-        """If simulated, the true parameters."""
-        return None if self._record.parameters is None else dict(self._record.parameters)
-
-    @property
     def shocks(self) -> Floats | None:
         """The times of outside shocks, from `with_shocks` or from a simulation."""
         return None if self._record.shocks is None else self._record.shocks.times
@@ -209,11 +182,6 @@ class Events:
         return self._record.rows[~self._record.scored]
 
     @property
-    def type_names(self) -> list[Any]:
-        """The sorted type labels."""
-        return list(self._record.type_names)
-
-    @property
     def sequence_names(self) -> list[Any]:
         """The sorted sequence labels."""
         return list(self._record.sequence_names)
@@ -239,29 +207,9 @@ class Events:
         return self._window.duration
 
     @property
-    def unit(self) -> str | None:
-        """The unit of time, if known."""
-        return self._clock.unit
-
-    @property
-    def origin(self) -> pd.Timestamp | None:
-        """The date of time 0, if known."""
-        return self._clock.origin
-
-    @property
     def n_tied(self) -> int:
         """The number of scored events that repeat an earlier time."""
         return int((tied(self._record.rows) & self._record.scored).sum())
-
-    @property
-    def notes(self) -> list[str]:
-        """How the data were read, and all that was done to them."""
-        return list(self._record.notes)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What about these data may mislead a fit."""
-        return list(self._record.warnings)
 
     def between(self, a: Any, b: Any) -> "Events":
         """Score `(a, b]`, with all before it as history. The window's own start is included."""
@@ -422,8 +370,7 @@ class Events:
             lines["gaps"] = f"{len(self.gaps):,}"
         if self.type_names != [0]:
             counts = np.bincount(self.types, minlength=len(self.type_names))
-            listed = [f"{name} ({n:,})" for name, n in zip(self.type_names, counts, strict=True)]
-            lines["types"] = ", ".join(listed[:25]) + (", ..." if len(listed) > 25 else "")
+            lines["types"] = self._type_totals(counts)
         if self.marks is not None and len(self):
             lines["marks"] = f"{self.marks.min():g} to {self.marks.max():g}"
         if self.shocks is not None:
@@ -431,10 +378,6 @@ class Events:
         if self.n_tied:
             lines["ties"] = f"{self.n_tied:,} ({self.n_tied / len(self):.1%})"
         return lines
-
-    def __repr__(self) -> str:
-        lines = [f"  {label:<10}{text}" for label, text in self.describe().items()]
-        return "\n".join(["Events", *lines, *(f"  {note}" for note in self.notes)])
 
 
 def undecided_ties(events: Events) -> str | None:

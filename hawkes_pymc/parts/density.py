@@ -1,6 +1,7 @@
 """Where in a region the background events fall."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -68,3 +69,20 @@ class Density:
             points = points[self.holds(points)][:wanted]
             found[done : done + len(points)], done = points, done + len(points)
         return rng.permutation(found)
+
+
+def accept_background(value: Any) -> Any:
+    """A user's `background`, in a form that can be saved."""
+    if value is None or (isinstance(value, str) and value in ("uniform", "learnt")):
+        return value
+    try:
+        bumps = np.array(value, np.float64)
+    except (TypeError, ValueError):
+        bumps = np.empty(0)
+    has_rows = bumps.shape[1:] == (4,) and bumps.size
+    if not (has_rows and np.isfinite(bumps).all() and (bumps[:, 2:] > 0).all()):
+        raise InputError(
+            'background must be "uniform", "learnt", or rows of (x, y, sd, weight) whose last two '
+            "are positive."
+        )
+    return bumps.tolist()

@@ -78,9 +78,8 @@ def plot_graph(table: pd.DataFrame, names: list[Any]) -> "Figure":
         connectionstyle="arc3,rad=0.15",
     )  # fmt: skip
     fills = [style.ALARM if name in loops else "white" for name in order]
-    axes.scatter(
-        *np.transpose(list(places.values())), s=size, c=fills, edgecolors=style.DATA, zorder=3
-    )
+    x, y = np.transpose(list(places.values()))
+    axes.scatter(x, y, s=size, c=fills, edgecolors=style.DATA, zorder=3)
     for name, (x, y) in places.items():
         turn = (np.degrees(angles[name]) + 180 * (x < 0)) * (m > 20)
         side_of = "center" if m <= 20 and abs(x) < 0.2 else "left" if x >= 0 else "right"

@@ -98,7 +98,7 @@ class NetworkSweep(Transition):
             self._slice("edge_probability", state, of_edges, rng)
         if self.decay:
             self._slice(self.decay, state, self._log_likelihood, rng, min(1.0, 20 / self.size**0.5))
-        return {"n_edges": edges}
+        return {"n_edges": int(edges)}
 
 
 def _slab_columns(prior: Prior) -> Floats:

@@ -4,11 +4,14 @@ The gradient of the expected complete-data log-likelihood is the likelihood's ow
 curvature needs no pairs of events, so an iteration costs one gradient.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.stats import qmc
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core import pairs as names
+from hawkes_pymc.core import pieces, spacetime
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.seismic import GutenbergRichter
 from hawkes_pymc.simulate.offspring import OmoriOffspring
@@ -18,6 +21,8 @@ PLACES = {
     "baseline": names.BASELINE, "productivity": names.PRODUCTIVITY, "alpha": names.ALPHA,
     "c": names.C, "p": names.P, "d": names.D, "q": names.Q, "gamma": names.GAMMA,
 }  # fmt: skip
+#: The same in the flat array, which begins with its pieces' lengths.
+IN_FLAT = 3 + np.array(list(PLACES.values()))
 #: Steps are in the logarithm of each one's excess over its bound, if it has one.
 BOUNDS = np.array([0, 0, np.nan, 0, 0, 0, 1, np.nan])
 _UNIFORMS = qmc.Sobol(3, seed=0).random(2048).T
@@ -33,6 +38,22 @@ def bounded(x: Floats) -> tuple[Floats, Floats]:
     """The inverse of `loosened`, and its derivative."""
     grown = np.exp(np.minimum(x, 300))
     return np.where(np.isnan(BOUNDS), x, BOUNDS + grown), np.where(np.isnan(BOUNDS), 1, grown)
+
+
+def iteration(
+    draw: Draw, flatten: Callable[[Draw], Floats], fixed: Draw, events: Events, timeline: Floats
+) -> Draw:
+    """One scoring step, halved until the likelihood does not fall."""
+    flat, is_free = flatten(draw), np.array([name not in fixed for name in PLACES])
+    value, gradient = spacetime.threaded(flat, timeline)
+    x, change = loosened(flat[IN_FLAT]), np.zeros(len(PLACES))
+    matrix = information(pieces.apart(flat, flat)[0], events)[np.ix_(is_free, is_free)]
+    change[is_free] = np.linalg.lstsq(matrix, (gradient[IN_FLAT] * bounded(x)[1])[is_free])[0]
+    for share in 0.5 ** np.arange(20) / max(np.abs(change).max() / 2, 1):
+        moved = draw | dict(zip(PLACES, bounded(x + share * change)[0], strict=True)) | fixed
+        if spacetime.threaded(flatten(moved), timeline)[0] >= value:
+            return moved
+    return draw
 
 
 def information(own: Floats, events: Events) -> Floats:

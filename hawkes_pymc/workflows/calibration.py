@@ -79,8 +79,9 @@ def calibrate(
     } | ({} if history is None else {"history": repr(history)})
     journal = Journal(save, job)
 
-    one = partial(_seeded_run, model, end, history, method, max_events, entropy)
-    jobs = [(run, partial(one, run)) for run in range(runs) if run not in journal.records]
+    one = partial(_one_run, model, end, history, method, max_events)
+    waiting = [run for run in range(runs) if run not in journal.records]
+    jobs = [(run, partial(_quietly, one, [entropy, run])) for run in waiting]
     finished = cluster.results(jobs, len(jobs), client, workers)
     for run, record in tracked(finished, "Calibrating", progressbar, len(jobs)):
         lost = {"status": "failed", "reason": str(record)}
@@ -88,10 +89,9 @@ def calibrate(
     return Calibration([journal.records[run] for run in range(runs)])
 
 
-def _seeded_run(*arguments: Any) -> dict[str, Any]:
-    """The arguments of `_one_run`, with the seed and the run's number for its generator."""
+def _quietly(run: Callable[[np.random.Generator], Any], seed: list[int]) -> Any:
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):
-        return _one_run(*arguments[:-2], rng=np.random.default_rng(arguments[-2:]))  # type: ignore[misc]
+        return run(np.random.default_rng(seed))
 
 
 def _one_run(

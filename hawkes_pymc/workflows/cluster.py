@@ -53,7 +53,8 @@ def results(
 def _on_cluster(client: Any, jobs: Iterator[Job]) -> Iterator[tuple[Any, Any]]:
     from distributed import KilledWorker, as_completed
 
-    keys, running = {}, as_completed(loop=client.loop)
+    keys: dict[Any, Hashable] = {}
+    running = as_completed(loop=client.loop)
 
     def top_up() -> None:
         room = 2 * max(sum(client.nthreads().values()), 4) - len(keys)

@@ -8,16 +8,14 @@ from scipy import optimize, spatial
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Bools, Floats
 from hawkes_pymc.core import spacetime
-from hawkes_pymc.core.pairs import BASELINE
 from hawkes_pymc.core.smoothing import smoothed
 from hawkes_pymc.errors import warn
 from hawkes_pymc.parts.density import normal_masses
-from hawkes_pymc.steps.spacetime_em import PLACES, bounded, loosened
+from hawkes_pymc.steps.spacetime_em import IN_FLAT, bounded, loosened
 
 _MOST_ROUNDS, _SETTLED = 40, 2e-3
 #: How far the search may go from its start, so that a small catalogue cannot run off.
 _REACH = np.array([10, 15, 3, 10, 1, 12, 3, 3])
-_FIRST = 3  # of the parameters in the flat array, after the pieces' lengths
 
 
 def declustered_bumps(
@@ -39,7 +37,7 @@ def declustered_bumps(
         density = smoothed(bumps, x, y) / (masses @ bumps[:, 3]) + 1e-300
         timeline[tl.DENSITY, is_event] = every[tl.DENSITY, is_event] = density
         flat = improve()
-        chances = flat[_FIRST + BASELINE] * density / spacetime.intensities(flat, every)[is_event]
+        chances = flat[IN_FLAT[0]] * density / spacetime.intensities(flat, every)[is_event]
         change, bumps[:, 3] = (
             np.abs(chances - bumps[:, 3]).max(),
             np.maximum(np.nan_to_num(chances), 1e-12),
@@ -52,15 +50,15 @@ def declustered_bumps(
 
 def _climber(flat: Floats, is_free: Bools, timeline: Floats) -> Callable[[], Floats]:
     """Each call goes on from the last to a maximum, on the timeline as it then is."""
-    flat, places = flat.copy(), _FIRST + np.array(list(PLACES.values()))
-    x = loosened(flat[places])
+    flat = flat.copy()
+    x = loosened(flat[IN_FLAT])
     bounds = np.column_stack([x - _REACH, x + _REACH])[is_free]
 
     def loss(free: Floats) -> tuple[float, Floats]:
         x[is_free] = free
-        flat[places], slopes = bounded(x)
+        flat[IN_FLAT], slopes = bounded(x)
         value, gradient = spacetime.threaded(flat, timeline)
-        return min(-value, 1e12), -(gradient[places] * slopes)[is_free]
+        return min(-value, 1e12), -(gradient[IN_FLAT] * slopes)[is_free]
 
     def improve() -> Floats:
         if is_free.any():

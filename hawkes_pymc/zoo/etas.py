@@ -152,6 +152,7 @@ class ETAS(LinearModel):
         if self.completeness is None:
             return events
         rows = events._record.rows
+        assert rows.marks is not None
         limits = self._thresholds(events).at(rows.times, rows.sequences) - MAGNITUDE_SLACK
         return with_hidden(events, rows.marks < limits, "are below the completeness of their time")
 
@@ -317,31 +318,11 @@ class ETAS(LinearModel):
         return law, immigration._replace(sieves=self._sieves(draw, state))
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
-        found, marks, floor = [], events.marks, self._magnitudes.floor
-        assert marks is not None
-        if (
-            copies := events.to_frame()
-            .drop(columns=["row", "parent"], errors="ignore")
-            .duplicated()
-            .sum()
-        ):
-            found.append(
-                f"{copies:,} rows repeat an earlier one's time, magnitude and place, and each was "
-                'counted. If they are copies, read the events with ties="merge".'
-            )
+        marks: Any = events.marks
         if self.completeness is not None:  # what is left above a threshold follows the same law
-            marks = marks - np.maximum(
-                self._thresholds(events).at(events.times, events.sequences) - floor, 0
-            )
-        if len(marks) >= catalogue.FEWEST and 0.1 <= np.ptp(marks) <= 20:
-            complete = catalogue.completeness(marks)
-            if complete > self.min_magnitude + 0.05 and complete > marks.min():
-                found.append(
-                    f"The catalogue looks complete only from magnitude {complete:g}, but "
-                    f"min_magnitude is {self.min_magnitude:g}. Missing events bias b_value, c and "
-                    "alpha. Raise `min_magnitude`, or give a `completeness` that varies."
-                )
-        return found
+            limits = self._thresholds(events).at(events.times, events.sequences)
+            marks = marks - np.maximum(limits - self._magnitudes.floor, 0)
+        return catalogue.repeated_rows(events) + catalogue.incomplete(marks, self.min_magnitude)
 
     def flat(self, draw: Draw) -> Floats:
         rest = [draw[name] for name in _RATE_PARAMETERS]

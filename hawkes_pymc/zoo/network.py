@@ -108,7 +108,7 @@ class NetworkHawkes(Branching, LinearModel):
         modes, arguments = _take_modes(_DECAY.accept(decay), kernel_n, kernel_weights)
         branching = BRANCHING.accept(branching)
         if sparsity == "spike" and edge_scale is None:
-            chance = _CHANCE.accept(edge_probability)
+            chance: Any = _CHANCE.accept(edge_probability)
             if chance is None and isinstance(branching, np.ndarray):
                 chance = np.mean(branching > 0)
             if chance is not None and np.any(

@@ -18,13 +18,13 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_places
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts import region as regions
-from hawkes_pymc.parts.density import Density
+from hawkes_pymc.parts.density import Density, accept_background
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, whole_number
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Predictive
 from hawkes_pymc.simulate.cluster import Sieve
 from hawkes_pymc.simulate.spatial import Scatter
-from hawkes_pymc.steps.spacetime_em import PLACES, bounded, information, loosened
+from hawkes_pymc.steps.spacetime_em import PLACES, iteration
 from hawkes_pymc.zoo.declustering import declustered_bumps
 from hawkes_pymc.zoo.etas import ETAS
 from hawkes_pymc.zoo.linear import CANDIDATES
@@ -111,7 +111,7 @@ class SpaceTimeETAS(ETAS):
             d=d, q=q, gamma=gamma, min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
             completeness=completeness, region=region, coordinates=coordinates,
-            background=_accept_background(background), min_bandwidth=min_bandwidth,
+            background=accept_background(background), min_bandwidth=min_bandwidth,
             neighbours=whole_number(neighbours, "neighbours", 1, 1000),
         )  # fmt: skip
         if "q" in self.fixed and not (self.fixed["q"] > 1).all():
@@ -294,30 +294,7 @@ class SpaceTimeETAS(ETAS):
 
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         timeline, found = self._placed(events), self._b_value_alone(events)
-        places, is_free = (
-            3 + np.array(list(PLACES.values())),
-            np.array([k not in self.fixed for k in PLACES]),
-        )
-
-        def step(draw: Draw) -> Draw:
-            flat = self._whole(draw)
-            value, gradient = spacetime.threaded(flat, timeline)
-            x, change = loosened(flat[places]), np.zeros(len(PLACES))
-            matrix = information(pieces.apart(flat, flat)[0], events)[np.ix_(is_free, is_free)]
-            change[is_free] = np.linalg.lstsq(matrix, (gradient[places] * bounded(x)[1])[is_free])[
-                0
-            ]
-            for share in 0.5 ** np.arange(20) / max(np.abs(change).max() / 2, 1):
-                moved = (
-                    draw
-                    | dict(zip(PLACES, bounded(x + share * change)[0], strict=True))
-                    | self.fixed
-                )
-                if spacetime.threaded(self._whole(moved), timeline)[0] >= value:
-                    return moved | found
-            return draw | found
-
-        return step
+        return lambda draw: iteration(draw, self._whole, self.fixed, events, timeline) | found
 
     # Parents.
 
@@ -390,23 +367,3 @@ class SpaceTimeETAS(ETAS):
                 'pass coordinates="geographic".'
             )
         return found
-
-
-def _accept_background(value: Any) -> Any:
-    if value is None or (isinstance(value, str) and value in ("uniform", "learnt")):
-        return value
-    try:
-        bumps = np.array(value, np.float64)
-    except (TypeError, ValueError):
-        bumps = np.empty(0)
-    if not (
-        bumps.shape[1:] == (4,)
-        and bumps.size
-        and np.isfinite(bumps).all()
-        and (bumps[:, 2:] > 0).all()
-    ):
-        raise InputError(
-            'background must be "uniform", "learnt", or rows of (x, y, sd, weight) whose last two '
-            "are positive."
-        )
-    return bumps.tolist()
