@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -6,6 +8,8 @@ from support import R, assert_mean
 import hawkes_pymc as hp
 from hawkes_pymc.analysis.ranks import cumulative_counts, simultaneous_band, uniform_ranks_pvalue
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.zoo.registry import MODELS
+from validation.suites import SUITES
 
 MODEL = hp.Poisson(baseline=Prior.of("Gamma", 4, 2))
 
@@ -88,3 +92,14 @@ def test_nuts_runs_and_bad_requests_are_refused():
         hp.calibrate(R, end=10)
     with pytest.raises(hp.NotSupported, match="nuts"):
         hp.calibrate(MODEL, end=10, method="mle")
+
+
+def test_every_sampler_of_every_model_has_a_gate_and_a_row_in_the_manual():
+    table = (Path(__file__).parents[1] / "docs/calibration.md").read_text(encoding="utf-8")
+    covered = set()
+    for suite, gates in SUITES.items():
+        for gate in (gate for gate in gates if gate.calibrates):
+            assert f"| {suite} | {gate.name} |" in table
+            covered.add((gate.calibrates[0].name, gate.calibrates[1]))
+    samplers = {(k, x) for k, kind in MODELS.items() for x in {"nuts", "gibbs"} & {*kind.methods}}
+    assert samplers <= covered

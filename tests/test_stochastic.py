@@ -356,3 +356,10 @@ def test_a_path_can_be_swept_with_no_events():
     state, events = {"jump_volatility": np.array(0.1)}, hp.Events([], start=0, end=1)
     model._for(events).sweep(events).run(state, np.random.default_rng(1))
     assert state["jump_volatility"] != 0.1
+
+
+def test_the_kernel_of_contagion_is_that_of_the_mean_jump():
+    jumps = {"jumps": hp.jumps.Gamma(2, 4), "shock_jumps": hp.jumps.Constant(3)}
+    model = hp.DynamicContagion(baseline=1, decay=2, shock_intensity=0.1, **jumps)
+    lags = np.array([0.0, 1.0])
+    np.testing.assert_allclose(model.kernel_at(model.fixed, lags, 1).ravel(), np.exp(-2 * lags) / 2)

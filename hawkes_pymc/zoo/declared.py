@@ -1,6 +1,7 @@
 """The half of a model that only keeps its settings: shapes, priors, PyMC data and JSON."""
 
 import copy
+import inspect
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,6 +21,11 @@ class Declared:
     options: tuple[Option, ...] = ()
     #: The parts that it takes, each with its default kind, or None if it can do without.
     roles: ClassVar[dict[Role, type[Part] | None]] = {}
+
+    def __init_subclass__(cls) -> None:
+        # `help` would show that of `__new__`, where a model has one to choose its variant.
+        _, *keywords = inspect.signature(cls.__init__).parameters.values()
+        cls.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
 
     def __init__(self, **arguments: Any) -> None:
         self.settings: dict[str, Setting] = {

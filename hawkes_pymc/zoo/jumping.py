@@ -153,9 +153,10 @@ class JumpModel(EventModel):
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         """Of an event with the mean jump, if that does not change in time."""
-        if not isinstance(self._laws[JUMPS], Constant | Gamma):
+        role, law = next(iter(self._laws.items()))
+        if not isinstance(law, Constant | Gamma):
             raise NotSupported("Here the kernel changes from event to event. See `fit.jumps()`.")
-        jump = self._laws[JUMPS].average(self._own(JUMPS, draw), 0.0)
+        jump = law.average(self._own(role, draw), 0.0)
         return (jump * np.exp(-draw["decay"] * lags))[:, None, None]
 
     # Inference.

@@ -1,0 +1,91 @@
+"""Programs are written against `public_names.txt`. Lines may be added to it, and never removed."""
+
+import inspect
+import re
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import hawkes_pymc as hp
+from hawkes_pymc.cli.main import COMMANDS, _parser
+from hawkes_pymc.zoo.base import Model
+
+LISTED = Path(__file__).with_name("public_names.txt")
+VERBS = "build fit from_posterior intensity loglik methods residuals simulate with_default_priors"
+OWN_VERBS = {"RenewalHawkes": ["mean_count"]}
+RESULTS = (
+    "fitting.spatial_fit.SpatialFit",
+    "plots.calibration.Calibration",
+    "plots.check.Check",
+    "plots.forecast.Forecast",
+    "workflows.many.Fits",
+    "workflows.network.Network",
+)
+
+
+def arguments(function):
+    if isinstance(function, type):
+        function = function.__init__
+    if not inspect.isroutine(function) or isinstance(function, cached_property):
+        return []
+    try:
+        found = inspect.signature(function).parameters.values()
+    except ValueError:
+        return []
+    return [x.name for x in found if x.name != "self" and "VAR" not in x.kind.name]
+
+
+def members(kind):
+    return [name for name in dir(kind) if not name.startswith("_")]
+
+
+def surface():
+    """Each public name, with its arguments in order or its flags."""
+    found = {}
+    for name in hp.__all__:
+        thing = getattr(hp, name)
+        if isinstance(thing, ModuleType):
+            found |= {f"{name}.{part}": arguments(getattr(thing, part)) for part in thing.__all__}
+        elif name.endswith("Process"):
+            found[name] = arguments(thing.dist)
+        elif name in ("Events", "Counts", "Fit"):
+            found[name] = [] if name == "Fit" else arguments(thing)
+            found |= {f"{name}.{part}": arguments(getattr(thing, part)) for part in members(thing)}
+        else:
+            found[name] = arguments(thing)
+            if isinstance(thing, type) and issubclass(thing, Model):
+                verbs = [*VERBS.split(), *OWN_VERBS.get(name, [])]
+                found |= {f"{name}.{verb}": arguments(getattr(thing, verb)) for verb in verbs}
+    for path in RESULTS:
+        module, name = path.rsplit(".", 1)
+        kind = getattr(import_module(f"hawkes_pymc.{module}"), name)
+        own = [part for part in members(kind) if name != "SpatialFit" or part in vars(kind)]
+        found |= {f"{name}.{part}": arguments(getattr(kind, part)) for part in own}
+    for command in COMMANDS:
+        parser = _parser([command])._subparsers._group_actions[0].choices[command]
+        found[f"hawkes-pymc {command}"] = sorted(
+            flag for flag in parser._option_string_actions if flag.startswith("--")
+        )
+    return found
+
+
+def listed():
+    pairs = (line.split(":") for line in LISTED.read_text().splitlines())
+    return {name: rest.split() for name, rest in pairs}
+
+
+def test_no_public_name_or_argument_goes_or_comes_unnoticed():
+    assert surface() == listed()
+
+
+def test_the_manual_has_every_name():
+    text = (Path(__file__).parents[1] / "docs/api.md").read_text()
+    for name in hp.__all__:
+        for part in getattr(getattr(hp, name), "__all__", [name]):
+            assert name in ("__version__", "datasets") or re.search(rf"\.{part}\n", text), part
+
+
+def test_the_citation_has_the_version():
+    text = (Path(__file__).parents[1] / "CITATION.cff").read_text()
+    assert f"\nversion: {hp.__version__}\n" in text
