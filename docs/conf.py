@@ -19,6 +19,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"  # `make notebooks` runs them
 default_role = "code"
 autodoc_member_order = "bysource"
+autodoc_inherit_docstrings = False  # PyMC's own are in another style
 autodoc_typehints = "none"
 
 

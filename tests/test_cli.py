@@ -206,3 +206,12 @@ def test_counts_from_the_command_line(tmp_path, capsys):
 def test_parts_by_name(flags, capsys):
     assert main(f"simulate {flags} --branching 0.3 --end 20 --seed 1".split()) == 0
     assert len(capsys.readouterr().out.splitlines()) > 50
+
+
+def test_a_model_may_be_named_as_in_python(capsys):
+    flags = ["--baseline", "2", "--end", "5", "--seed", "1"]
+    outputs = []
+    for name in ("poisson", "Poisson"):
+        assert main(["simulate", "--model", name, *flags]) == 0
+        outputs.append(capsys.readouterr().out)
+    assert outputs[0] == outputs[1] != ""

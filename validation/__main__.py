@@ -35,7 +35,7 @@ for model, gates in SUITES.items():
             outcome = gate.run(
                 runs, seed, folder / re.sub(r"\W+", "-", f"{model} {gate.name} {seed}")
             )
-            verdict = "passed" if outcome.passed else "failed"
+            verdict = outcome.verdict or ("passed" if outcome.passed else "failed")
             print(f"| {model} | {gate.name} | {runs:,} | {verdict} | {outcome.text} |", flush=True)
             if outcome.passed:
                 break

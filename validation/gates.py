@@ -16,6 +16,8 @@ from validation.agreement import largest_gap
 class Outcome(NamedTuple):
     passed: bool
     text: str
+    #: What to show, where a failure is what was expected.
+    verdict: str = ""
 
 
 class Gate(NamedTuple):
@@ -33,9 +35,9 @@ def around(median: Any, spread: float, on: str | None = None) -> Prior:
 
 
 def calibration(
-    name: str, model: Any, end: float, method: Any = None, right: bool = True, history: Any = None
+    name: str, model: Any, end: float, method: Any = None, fails: str = "", history: Any = None
 ) -> Gate:
-    """`hp.calibrate` passes, or if the sampler is not `right`, fails."""
+    """`hp.calibrate` passes, unless `fails` says why this sampler should not."""
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
         result = hp.calibrate(
@@ -56,7 +58,9 @@ def calibration(
             f"({sizes[0.1]:.0f} to {sizes[0.9]:.0f}); {result.explosive} explosive, "
             f"{result.failed} failed"
         )
-        return Outcome(result.passed if right else not table["passed"].all(), text)
+        if fails and not table["passed"].all():
+            return Outcome(True, text, f"failed: {fails}")
+        return Outcome(result.passed and not fails, text, "passed" if result.passed else "")
 
     return Gate(name, run, calibrates=(model, method or model.methods[0]))
 

@@ -70,7 +70,7 @@ SUITES: dict[str, list[Gate]] = {
         calibration("two types, nuts", TWO_TYPES, 90),
         calibration("two types, gibbs", TWO_TYPES, 90, "gibbs"),
         agreement("gibbs and nuts agree", ONE_TYPE, hp.Hawkes(), 600),
-        calibration("a wrong sampler fails", ONE_TYPE, 90, counts_the_data_twice, right=False),
+        calibration("a wrong sampler", ONE_TYPE, 90, counts_the_data_twice, "it is meant to"),
         predictions("forecasts and checks", CLUSTERED, 190, decay_time=0.5),
     ],
     "etas": [

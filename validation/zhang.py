@@ -117,7 +117,7 @@ _ONE_TYPE = hp.NonparametricHawkes(
 )
 GATES = [
     calibration("nuts", _ONE_TYPE, 105),
-    calibration("gibbs", _ONE_TYPE, 105, "gibbs"),
+    calibration("gibbs", _ONE_TYPE, 105, "gibbs", fails="it is approximate"),
     calibration(
         "two types and a bend, nuts",
         hp.NonparametricHawkes(

@@ -24,6 +24,7 @@ _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "gap": (int, "for moments: the bins between the two of the covariance (default: 0)"),
     "store_parents": (yes_or_no, "yes to keep each Gibbs draw's parents"),
 }
+_NEXT = " The report shows where, and the manual's 'Which model do I need?' says what to try."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +70,8 @@ def run(arguments: argparse.Namespace) -> int:
     write_csv(fit.summary(), table, overwrite)
     print(fit, flush=True)
     if fit.method != "moments":
-        print(f"\n{fit.check().verdict}", flush=True)
+        check = fit.check()
+        print(f"\n{check.verdict}{'' if check.passed else _NEXT}", flush=True)
     fit.report(report, horizon=arguments.horizon, overwrite=overwrite)
     print(f"\nWrote {saved}, {table} and {report}")
     return OK if fit.converged else NOT_CONVERGED

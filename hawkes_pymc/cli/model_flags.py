@@ -29,7 +29,14 @@ def add_model_flags(parser: argparse.ArgumentParser, reads_events: bool) -> None
         "A parameter takes a number, an array such as '[[0.5, 0], [0.1, 0.2]]', "
         "or a prior such as 'Gamma(2, 1)'.",
     )
-    group.add_argument("--model", choices=list(MODELS), default="hawkes", help="(default: hawkes)")
+    by_class = {kind.__name__.lower(): name for name, kind in MODELS.items()}
+    group.add_argument(
+        "--model",
+        type=lambda text: by_class.get(text.lower(), text),
+        choices=list(MODELS),
+        default="hawkes",
+        help="or the name of its class (default: hawkes)",
+    )
     for keyword, (about, models) in _keywords().items():
         if not (reads_events and keyword in KEYWORDS):
             group.add_argument(flag(keyword), metavar="X", help=f"{about} ({', '.join(models)})")

@@ -110,7 +110,7 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
         extra["posterior"] = groups.parents_group(found.pop("parents"))
     extra["sample_stats"] = groups.statistics_group(found).assign_attrs(thin=thin)
     remarks = search.second_mode(not health.problems()) if search else []
-    return Outcome(posterior, extra, health.problems(), remarks)
+    return Outcome(posterior, extra, health.problems(), [*remarks, *sweep.remarks])
 
 
 def _optimum(request: Request, rng: np.random.Generator) -> Outcome:

@@ -38,6 +38,10 @@ class CosineSweep(Transition):
             return
         if prior.family != "Normal":
             raise NotSupported(f'This method needs a Normal prior on {COEFFICIENTS}. Use "nuts".')
+        self.remarks = (
+            "Gibbs-Hawkes draws the kernel from a Laplace approximation, so its posterior is a "
+            'little off. For the exact one, use method="nuts".',
+        )
         mean, sd = prior.constants.reshape(2, self.m**2, -1)
         exposures = [cosine.gram(own, axis.terms) for own in areas.reshape(self.m, -1)]
         # By pair: the part of Eq 15 that is quadratic in the coefficients, and the linear one.

@@ -30,6 +30,9 @@ class Transition(ABC):
     `core.priors`.
     """
 
+    #: What every fit by this sampler must say.
+    remarks: tuple[str, ...] = ()
+
     def __init__(self, settings: dict[str, Setting], size: int) -> None:
         self.size, self.priors = size, sampled_priors(settings)
         self.fixed = {k: v for k, v in settings.items() if isinstance(v, np.ndarray)}

@@ -186,5 +186,6 @@ def _evenly_spaced(table: Table, times: Times) -> list[str]:
         return []
     return [
         f"The times in {quoted(times.columns[0])} are evenly spaced, as row numbers or counts in "
-        f"bins are. Each row was read as one event. Check {flag('time')}."
+        f"bins are. Each row was read as one event. Check {flag('time')}; for counts, use "
+        "`read_counts` (--model discrete)."
     ]
