@@ -65,18 +65,16 @@ def second_fit(peers: str) -> Iterator[Row]:
 
 def workers(peers: str) -> Iterator[Row]:
     code = """
-import os, time
+import os
 os.sched_setaffinity(0, range(os.cpu_count()))
 import hawkes_pymc as hp
-from benchmarks.harness import HAWKES
+from benchmarks.harness import HAWKES, best
 from hawkes_pymc.workflows.cluster import local_cluster
 data, took = [HAWKES.simulate(5000, seed=seed) for seed in range(40)], []
 for count in (1, 2):
     with local_cluster(count) as cluster:
-        for some in (data[:6], data):
-            began = time.perf_counter()
-            hp.fit_many(hp.Hawkes(), some, client=cluster, cores=1, seed=1, progressbar=False)
-    took.append(time.perf_counter() - began)
+        options = {"client": cluster, "cores": 1, "seed": 1, "progressbar": False}
+        took += best(lambda: hp.fit_many(hp.Hawkes(), data, **options), repeats=2)
 print(*took)
 """
     one, two = map(float, in_new_process(code).split())

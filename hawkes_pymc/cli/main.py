@@ -1,6 +1,8 @@
 """Parse the command, run it, and turn its outcome into an exit status."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -34,7 +36,11 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: list[str] | None = None) -> int:
     """Exit 0 on success, 2 on bad input, and 3 if a fit was written but did not converge."""
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:  # the process is ours
+        argv = sys.argv[1:]
+        # The imports make millions of objects that live for ever. Searching them costs seconds.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     os.environ.setdefault("MPLBACKEND", "Agg")
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed

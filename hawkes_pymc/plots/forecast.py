@@ -74,13 +74,8 @@ def plot_total(axes: Any, forecast: Totals) -> None:
     low = min(int(forecast.counts.min()), top)
     width = max(1, (top - low) // 40)
     edges = np.arange(low, top + width + 1, width) - 0.5
-    axes.hist(
-        forecast.counts,
-        edges,
-        weights=np.full(len(forecast.counts), 1 / len(forecast.counts)),
-        color=style.MODEL,
-        alpha=0.7,
-    )
+    shares = np.histogram(forecast.counts, edges)[0] / len(forecast.counts)
+    axes.stairs(shares, edges, fill=True, color=style.MODEL, alpha=0.7)
     axes.locator_params(axis="x", nbins=5)
     beyond = np.mean(forecast.counts > edges[-1])
     title = f"Final count ({beyond:.1%} lie further right)" if beyond else "Final count"

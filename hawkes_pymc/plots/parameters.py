@@ -57,7 +57,7 @@ def _histogram(axes: Any, draws: np.ndarray) -> None:
     low, high = np.quantile(draws, [0.002, 0.998])
     wide = low > 0 and np.quantile(draws, 0.95) > 100 * np.quantile(draws, 0.05)
     bins = np.geomspace(low, high, 40) if wide else np.linspace(low, high, 40) if high > low else 1
-    axes.hist(draws, bins=bins, color=style.MODEL, alpha=0.7)
+    axes.stairs(*np.histogram(draws, bins), fill=True, color=style.MODEL, alpha=0.7)
     if wide:
         axes.set_xscale("log")
     else:

@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported
@@ -97,6 +98,8 @@ def _cell(value: Any) -> str:
 
 def _picture(figure: Any) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     pyplot.close(figure)
+    figure.set_dpi(130)
+    # `savefig` would draw it twice.
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
