@@ -68,6 +68,8 @@ def _adm4(peers: str, events: hp.Events, decay: float) -> tuple[float, np.ndarra
 
 def fifty_types(peers: str) -> Iterator[Row]:
     code = """
+import os
+os.sched_setaffinity(0, range(os.cpu_count()))
 import json, resource, hawkes_pymc as hp
 from benchmarks.networks import etesami, sample, sparse
 hp.NetworkHawkes().fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
@@ -78,39 +80,38 @@ counts = [int(x.sum()) for x in (right & chosen, right, chosen & ~right)]
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 print(json.dumps([fit._run.seconds, fit.converged, peak, *counts]))
 """
+    theirs = _adm4(peers, sample(sparse(50), 10**5), 2.0)[0]
     ours, converged, peak, found, true, false = json.loads(in_new_process(code))
     if not converged:
         raise AssertionError("the network of 50 types did not converge")
-    theirs, work = (
-        _adm4(peers, sample(sparse(50), 10**5), 2.0)[0],
-        "A network of 50 types, 1e5 events",
-    )
-    detail = f"the posterior {seconds(ours)}, with {found} of {true} edges and {false} false; "
-    detail += f"ADM4, given the decay, {seconds(theirs)}"
+    work = "A network of 50 types, 1e5 events"
+    detail = f"the posterior on every core {seconds(ours)}, with {found} of {true} edges and {false} false; "
+    detail += f"ADM4 on one, given the decay, {seconds(theirs)}"
     yield Row(work, detail, ours / theirs, unit="x the time")
     yield Row(work, "peak memory, imports included", peak, at_most=2000, unit=" MB")
 
 
 def fifteen_types(peers: str) -> Iterator[Row]:
-    found = []
-    for seed in range(5):
+    """Both are given one decay, the middle one of the true three."""
+    aucs, tops, decay = [], [], etesami.MODES[1]
+    for seed in range(5, 15):
         truth = etesami.fifteen_types(rng := np.random.default_rng(seed))
         events, is_edge = truth.simulate(2500, seed=rng), truth.branching.ravel() > 0
-        table = etesami.posterior_edges(events, rng, decay=etesami.MODES)
-        theirs = _adm4(peers, events, 1.4)[1].ravel()
-        tops = [
-            etesami.is_true(table, truth)[:104].sum(),
-            etesami.is_true(hp.learn_network(events, decay=etesami.MODES).edges(), truth)[
-                :104
-            ].sum(),
-            is_edge[np.argsort(-theirs)[:104]].sum(),
-        ]
-        ours = etesami.auc(-table.index.to_numpy(), etesami.is_true(table, truth))
-        found.append([ours, etesami.auc(theirs, is_edge), *tops])
-    ours, theirs, *tops = np.mean(found, axis=0)
-    counts = [f"{top:.1f} and {104 - top:.1f}" for top in tops]
+        table = hp.NetworkHawkes(decay=decay).fit(events, seed=rng, progressbar=False).edges()
+        quick = hp.learn_network(events, decay=decay).edges()
+        right, theirs = etesami.is_true(table, truth), _adm4(peers, events, decay)[1].ravel()
+        scores = [(-table.index.to_numpy(), right), (table["weight"], right), (theirs, is_edge)]
+        aucs.append([etesami.auc(*pair) for pair in scores])
+        lists = right, etesami.is_true(quick, truth), is_edge[np.argsort(-theirs)]
+        tops.append([ranking[:104].sum() for ranking in lists])
+    work, means = "15 types and 102 edges", np.mean(aucs, axis=0)
+    for k, name in enumerate(("probability", "weight")):
+        error = np.std([row[k] - row[2] for row in aucs], ddof=1) / len(aucs) ** 0.5
+        detail = f"AUC by {name} {means[k]:.4f}; ADM4 {means[2]:.4f}; the gap's error {error:.4f}"
+        yield Row(work, detail, means[k] / means[2], at_least=1, unit="x the AUC")
+    ours, quick, theirs = (f"{top:.1f} and {104 - top:.1f}" for top in np.mean(tops, axis=0))
     detail = (
-        f"AUC {ours:.3f}; ADM4 {theirs:.3f}. Right and false among the top 104: {counts[0]}; "
-        f"`learn_network` {counts[1]}; ADM4 {counts[2]}; the paper 70 and 34"
+        f"right and false among the top 104: {ours}; `learn_network` {quick}; ADM4 {theirs}; "
+        "the paper 70 and 34"
     )
-    yield Row("15 types and 102 edges", detail, ours / theirs, at_least=1, unit="x the AUC")
+    yield Row(work, detail, np.mean(tops, axis=0)[0] / 70, unit="x the paper's")
