@@ -85,8 +85,8 @@ print(json.dumps([fit._run.seconds, fit.converged, peak, *counts]))
     if not converged:
         raise AssertionError("the network of 50 types did not converge")
     work = "A network of 50 types, 1e5 events"
-    detail = f"the posterior on every core {seconds(ours)}, with {found} of {true} edges and {false} false; "
-    detail += f"ADM4 on one, given the decay, {seconds(theirs)}"
+    detail = f"the posterior on every core {seconds(ours)}, with {found} of {true} edges and "
+    detail += f"{false} false; ADM4 on one, given the decay, {seconds(theirs)}"
     yield Row(work, detail, ours / theirs, unit="x the time")
     yield Row(work, "peak memory, imports included", peak, at_most=2000, unit=" MB")
 

@@ -32,6 +32,8 @@ from hawkes_pymc.zoo.stability import Branching
 
 _KERNELS = Role("kernel", "kernel", "kernels", (Exponential, SumOfExponentials))
 _DECAY = replace(DECAY, dims=())
+#: Types whose rates are within this factor get one prior for their edges.
+_ALIKE = 3.0
 _CHANCE = Parameter("edge_probability", "prior chance of each edge", "nonnegative", 0, (), False)
 _SCALE = Parameter("edge_scale", "typical weight under shrinkage", in_likelihood=False)
 _WEIGHTS = Parameter(
@@ -143,8 +145,14 @@ class NetworkHawkes(Branching, LinearModel):
         return without_marks(super().prepare(events, relabel), "a network has no use for them")
 
     def _typical_weights(self, scales: Scales) -> Floats:
-        """Each type is expected to have about the square root of their number as its targets."""
-        return scales.even_branching() * len(scales.rates) ** 0.5 / 2
+        """Each type is expected to have about the square root of their number as its targets.
+
+        A rare type may bring many of a common one. But rates that are alike say nothing about the
+        weights, and following them would favour the edges that are measured worst.
+        """
+        ratios = scales.rates / scales.rates[:, None]
+        beyond = ratios / np.clip(ratios, 1 / _ALIKE, _ALIKE)
+        return np.squeeze(np.sqrt(beyond / len(scales.rates)) / 2)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales, m = Scales.of(events), len(events.type_names)
