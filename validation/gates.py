@@ -35,7 +35,7 @@ def around(median: Any, spread: float, on: str | None = None) -> Prior:
 
 
 def calibration(
-    name: str, model: Any, end: float, method: Any = None, fails: str = "", history: Any = None
+    name: str, model: Any, end: float, method: Any = None, fails: str = "", **options: Any
 ) -> Gate:
     """`hp.calibrate` passes, unless `fails` says why this sampler should not."""
 
@@ -43,11 +43,11 @@ def calibration(
         result = hp.calibrate(
             model,
             end=end,
-            history=history,
             runs=runs,
             method=method,
             seed=seed,
             save=stem.with_suffix(".jsonl"),
+            **options,
         )
         result.plot().savefig(stem.with_suffix(".png"), dpi=100)
         table, sizes = result.summary(), result.runs["events"].quantile([0.1, 0.5, 0.9])

@@ -144,7 +144,11 @@ def _figure_2(runs: int, seed: int, stem: Path) -> Outcome:
 
 STOCHASTIC_GATES = [
     *(calibration(f"{name}, nuts", model, 90) for name, model in MODELS.items()),
-    *(calibration(f"{name}, gibbs", model, 90, "gibbs") for name, model in MODELS.items()),
+    # One path that nearly explodes would take Gibbs longer than all the others.
+    *(
+        calibration(f"{name}, gibbs", model, 90, "gibbs", max_events=1000)
+        for name, model in MODELS.items()
+    ),
     *(agreement(f"{name}, gibbs and nuts agree", m, m, 90, 4) for name, m in MODELS.items()),
     *(geweke(f"{name}, joint distribution", model, 8) for name, model in MODELS.items()),
     geweke("a free initial, joint distribution", LOW_START, 4),
