@@ -70,7 +70,8 @@ def fifty_types(peers: str) -> Iterator[Row]:
     code = """
 import os
 os.sched_setaffinity(0, range(os.cpu_count()))
-import json, resource, hawkes_pymc as hp
+import json, resource, warnings, hawkes_pymc as hp
+warnings.simplefilter("ignore", hp.HawkesWarning)
 from benchmarks.networks import etesami, sample, sparse
 hp.NetworkHawkes().fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
 fit = hp.NetworkHawkes().fit(sample(sparse(50), 10**5), seed=1, progressbar=False)

@@ -22,6 +22,7 @@ def _panels(area: Region, count: int) -> tuple["Figure", Any]:
     aspect = 1 / np.cos(np.radians(area.centre[1])) if area.is_geographic else 1.0
     shape = float(np.clip(aspect * (north - south) / (east - west), 0.4, 1.3))
     figure = style.new_figure(*((7.5, 6 * shape + 0.6) if count == 1 else (10, 4.5 * shape + 0.6)))
+    figure.set_layout_engine("compressed")  # the usual one clips the titles of fixed aspects
     panels = figure.subplots(1, count, sharex=True, sharey=True, squeeze=False)[0]
     margin = 0.03 * np.array([-1, 1])
     for axes in panels:
