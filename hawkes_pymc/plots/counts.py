@@ -91,6 +91,6 @@ class CountForecast(CountForecastResult):
         fan.plot(x, median, ".-", color=style.MODEL, ms=3, label="median")
         fan.set_title("Forecast")
         _scale(fan, np.append(seen, high))
-        style.legend(fan)
+        style.legend(fan, loc="upper left")
         plot_total(total, self)
         return style.finished(figure)
