@@ -164,14 +164,18 @@ def test_ctrl_c_during_sampling_leaves_nothing(tmp_path):
         "--out",
         tmp_path,
     ]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as process:
+    # A background job ignores Ctrl-C, and its children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, before)
+    try:
         process.stdout.readline()
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(8)
         process.send_signal(signal.SIGINT)
         error = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
     assert (process.returncode, error.strip()) == (130, "hawkes-pymc: interrupted")
     assert not list(tmp_path.iterdir())
 
