@@ -84,8 +84,9 @@ def calibrate(
     jobs = [(run, partial(_quietly, one, [entropy, run])) for run in waiting]
     finished = cluster.results(jobs, len(jobs), client, workers)
     for run, record in tracked(finished, "Calibrating", progressbar, len(jobs)):
-        lost = {"status": "failed", "reason": str(record)}
-        journal.add({"run": run} | (lost if isinstance(record, cluster.WorkerLost) else record))
+        if isinstance(record, cluster.WorkerLost):
+            record = {"status": "failed", "reason": str(record)}
+        journal.add({"run": run} | record)
     return Calibration([journal.records[run] for run in range(runs)])
 
 

@@ -132,7 +132,7 @@ def fit_many(
             own = int(np.random.default_rng([entropy, int(_hash(str(name)), 16)]).integers(2**32))
             yield name, partial(_fit_one, model, data, {"seed": own, **options})
 
-    waiting = len(named.keys() - {name for name in named if str(name) in journal.records})
+    waiting = sum(str(name) not in journal.records for name in named)
     finished = cluster.results(jobs(), waiting, client, workers)
     for name, result in tracked(finished, "Fitting", progressbar, waiting):
         if not isinstance(result, Fit):
