@@ -8,7 +8,7 @@ import numpy as np
 import hawkes_pymc as hp
 from benchmarks.harness import HAWKES, Row, ask_peers, best, require_equal, sample, seconds
 from benchmarks.likelihoods import bare_op, tenfold
-from hawkes_pymc.core import renewal
+from hawkes_pymc.core.likelihoods import renewal
 
 KERNELS = {
     "Three exponentials": hp.kernels.SumOfExponentials(3, [0.2, 2, 20], [0.3, 0.3, 0.4]),

@@ -8,7 +8,8 @@ import numpy as np
 import hawkes_pymc as hp
 from benchmarks.harness import HAWKES, Row, best, require_equal, sample, seconds
 from benchmarks.likelihoods import bare_op, compiled_op, tenfold
-from hawkes_pymc.core import discrete, given_jumps, pieces
+from hawkes_pymc.core.likelihoods import discrete, given_jumps
+from hawkes_pymc.core.numerics import blocks
 
 GEOMETRIC = hp.kernels.Geometric(0.6)
 
@@ -30,7 +31,7 @@ def jumps(peers: str) -> Iterator[Row]:
 
 def _counts_op(bins: int, dispersion: list[float]) -> tuple[Any, Any]:
     counts = hp.DiscreteHawkes(baseline=2, branching=0.5, kernel=GEOMETRIC).simulate(bins, seed=1)
-    flat = pieces.joined([[0, 0.6], 2, 0.5, dispersion, [], [], []])
+    flat = blocks.joined([[0, 0.6], 2, 0.5, dispersion, [], [], []])
     return bare_op(discrete.__name__, flat, counts._timeline), counts.counts
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import hawkes_pymc as hp
 from benchmarks.harness import HAWKES, Row, ask_peers, in_new_process, sample, seconds
 from benchmarks.likelihoods import tenfold
-from hawkes_pymc.core import cosine
+from hawkes_pymc.core.likelihoods import cosine
 from validation import etesami
 
 

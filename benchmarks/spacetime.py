@@ -11,7 +11,7 @@ import numpy as np
 import hawkes_pymc as hp
 from benchmarks.harness import Row, best, sample, seconds
 from benchmarks.likelihoods import bare_op
-from hawkes_pymc.core import spacetime
+from hawkes_pymc.core.likelihoods import spacetime
 
 #: The published Japanese estimates, in degrees, over a background of forty sources.
 JAPAN = hp.SpaceTimeETAS(

@@ -8,7 +8,7 @@ from support import R, assert_mean
 import hawkes_pymc as hp
 from hawkes_pymc.analysis.ranks import cumulative_counts, simultaneous_band, uniform_ranks_pvalue
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.zoo.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS
 from validation.suites import SUITES
 
 MODEL = hp.Poisson(baseline=Prior.of("Gamma", 4, 2))

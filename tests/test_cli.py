@@ -9,7 +9,7 @@ import pytest
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
 from hawkes_pymc.cli.reader_flags import KEYWORDS
-from hawkes_pymc.zoo.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS
 
 QUAKES = str(hp.datasets.path("ridgecrest"))
 SIMULATE = "simulate --baseline 0.5 --branching 0.5 --decay 2 --end 300 --seed 1"

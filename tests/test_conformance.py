@@ -12,7 +12,7 @@ from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, contagion
 import hawkes_pymc as hp
 from examples.mean_field import MeanField
 from hawkes_pymc.compat import import_arviz
-from hawkes_pymc.zoo.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from support import fit_near
 
 import hawkes_pymc as hp
-from hawkes_pymc.zoo.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 

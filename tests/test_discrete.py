@@ -16,7 +16,8 @@ from support import (
 )
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import discrete, pieces
+from hawkes_pymc.core.likelihoods import discrete
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
@@ -85,8 +86,8 @@ def test_the_gradient_matches_finite_differences(kind, dispersion):
     timeline = hp.Counts(awkward_table(270), history=5, missing="keep")._timeline
     rng, kernel = np.random.default_rng(2), KERNELS[kind][1]
     varying = [rng.gamma(9, 0.1, size) for size in (540, 270)]
-    flat = pieces.joined([kernel, [1, 9], [MATRIX, MATRIX.T], dispersion, [9], *varying])
-    views = pieces.apart(flat, np.arange(len(flat), dtype=float))
+    flat = blocks.joined([kernel, [1, 9], [MATRIX, MATRIX.T], dispersion, [9], *varying])
+    views = blocks.apart(flat, np.arange(len(flat), dtype=float))
     free = np.concatenate([views[0][-2 + (kind == "geometric") :], *views[1:4], *views[5:]])
     gradient = discrete.value_and_gradient(flat, timeline)[1]
     for i in free.astype(int):

@@ -19,7 +19,7 @@ pytestmark = [
     pytest.mark.filterwarnings("error:Numba will use object mode to run (?!.*_rv)"),
     pytest.mark.filterwarnings("ignore:.*_process_rv"),
 ]
-EXPONENTIAL = "hawkes_pymc.core.exponential"
+EXPONENTIAL = "hawkes_pymc.core.likelihoods.exponential"
 QUICK = {"mode": "FAST_COMPILE"}
 
 

@@ -5,7 +5,7 @@ import pytest
 from support import MARKED, QUAKES, TWO_TYPES, R, assert_agree
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import complete
+from hawkes_pymc.core.parents import complete
 from hawkes_pymc.parts.priors import Prior
 
 QUIET = {"seed": 1, "progressbar": False}

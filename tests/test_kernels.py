@@ -19,7 +19,8 @@ from support import (
 )
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import kernels, pieces
+from hawkes_pymc.core.likelihoods import general as kernels
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.kernels import Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
 from hawkes_pymc.steps.reversible_jump import HistogramSweep
@@ -66,11 +67,11 @@ def test_every_piece_and_its_gradient(kind):
     model, draw, _ = hp.Hawkes(baseline=1, branching=0, kernel=kernel)._concrete(events, "loglik")
     parts = [model.flat_kernel(draw), BASELINE, MATRIX, [0.4, 1], [0.5, 2], [1.5, 0.7]]
     found = direct.any_kernel(events, BASELINE, MATRIX, law, lambda m: (1 + m) ** 0.4, *parts[4:])
-    value = kernels.value_and_gradient(pieces.joined([*parts, []]), events._timeline)[0]
+    value = kernels.value_and_gradient(blocks.joined([*parts, []]), events._timeline)[0]
     assert value == pytest.approx(direct.loglik(*found), rel=2e-7)
 
-    flat = pieces.joined([*parts, np.linspace(0.1, 1, len(events))])
-    views = pieces.apart(flat, np.arange(len(flat), dtype=float))
+    flat = blocks.joined([*parts, np.linspace(0.1, 1, len(events))])
+    views = blocks.apart(flat, np.arange(len(flat), dtype=float))
     views[0], views[3] = views[0][5 if kind == "histogram" else 1 :], views[3][:1]
     gradient = kernels.value_and_gradient(flat, events._timeline)[1]
     for i in np.concatenate(views).astype(int):

@@ -19,7 +19,8 @@ from support import (
 import hawkes_pymc as hp
 from hawkes_pymc.analysis.edges import edge_table
 from hawkes_pymc.compat import import_arviz
-from hawkes_pymc.core import second_moments, shared_modes
+from hawkes_pymc.core.likelihoods import shared_modes
+from hawkes_pymc.core.numerics import second_moments
 from hawkes_pymc.parts.priors import Prior
 from validation.etesami import MODES, example_2
 

@@ -8,7 +8,8 @@ from scipy import integrate, stats
 from support import TWO_TYPES, assert_mean, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import nonlinear, wall
+from hawkes_pymc.core.likelihoods import nonlinear
+from hawkes_pymc.core.numerics import baseline_floor
 from hawkes_pymc.parts.priors import Prior
 
 VALUES = {
@@ -66,22 +67,24 @@ def test_the_stand_ins_carry_the_prior_above_the_floor():
     model = hp.NonlinearHawkes(
         baseline=Prior.of("Gamma", 3, 1), **{k: VALUES[k] for k in ("weight", "decay")}
     )
-    context = model._shaped(2).for_sampling(events).statistics(events)["wall"]
+    context = model._shaped(2).for_sampling(events).statistics(events)["floor_context"]
     pairs = np.concatenate([VALUES["weight"], VALUES["decay"]], axis=None)
 
     def mass(stand_in):
-        baselines, density, _ = wall.forward(pairs, np.array([stand_in, 1.0]), context)
+        baselines, density, _ = baseline_floor.forward(pairs, np.array([stand_in, 1.0]), context)
         return baselines[0] * stats.gamma.pdf(stand_in, 3) * np.exp(density)
 
     assert integrate.quad(mass, 0, 60)[0] == near(3 * stats.gamma.sf(30 * np.exp(-2), 4))
 
     def total(x):
-        baselines, density, _ = wall.forward(x[:8], x[8:], context)
+        baselines, density, _ = baseline_floor.forward(x[:8], x[8:], context)
         return baselines @ [2, 3] + 5 * density
 
     x = np.append(pairs, [4.0, 1.0])
-    baselines, _, tape = wall.forward(x[:8], x[8:], context)
-    found = wall.backward(x[:8], x[8:], context, baselines, tape, np.array([2.0, 3.0]), 5.0)
+    baselines, _, tape = baseline_floor.forward(x[:8], x[8:], context)
+    found = baseline_floor.backward(
+        x[:8], x[8:], context, baselines, tape, np.array([2.0, 3.0]), 5.0
+    )
     assert np.concatenate(found) == near(direct.finite_differences(total, x))
 
 

@@ -4,7 +4,7 @@ from support import QUAKES, TWO_TYPES
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_pymc
-from hawkes_pymc.core import priors as core
+from hawkes_pymc.core.numerics import priors as core
 from hawkes_pymc.parts.priors import FAMILIES, Prior
 
 import_pymc()

@@ -9,7 +9,7 @@ from types import ModuleType
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import COMMANDS, _parser
-from hawkes_pymc.zoo.base import Model
+from hawkes_pymc.model.base import Model
 
 LISTED = Path(__file__).with_name("public_names.txt")
 VERBS = "build fit from_posterior intensity loglik methods residuals simulate with_default_priors"

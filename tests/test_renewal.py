@@ -8,7 +8,7 @@ from scipy import special, stats
 from support import TWO_TYPES, assert_mean, fit_near, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import renewal
+from hawkes_pymc.core.likelihoods import renewal
 
 LAWS = {"weibull": stats.weibull_min, "gamma": stats.gamma}
 EXCITATION = {"branching": TWO_TYPES.branching, "decay": TWO_TYPES.decay}

@@ -12,7 +12,7 @@ from support import ISLAND, SPATIAL, assert_built_gradient_is_right, assert_mean
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.core import spacetime
+from hawkes_pymc.core.likelihoods import spacetime
 from hawkes_pymc.parts.density import Density
 from hawkes_pymc.parts.region import as_text, region_of
 from validation import jalilian

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import optimize, stats
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import pieces, shared_modes
+from hawkes_pymc.core.likelihoods import shared_modes
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.priors import Prior
 from validation.gates import Gate, Outcome, around, calibration, repeated
 
@@ -49,10 +50,10 @@ def fifteen_types(rng: np.random.Generator) -> Any:
 def mle(events: hp.Events) -> np.ndarray:
     """The branching that maximises the likelihood over sizes that are not negative."""
     m = len(events.type_names)
-    fixed = len(pieces.joined([np.ones(m), MODES, ()]))
+    fixed = len(blocks.joined([np.ones(m), MODES, ()]))
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        flat = pieces.joined([x[:m], MODES, x[m:]])
+        flat = blocks.joined([x[:m], MODES, x[m:]])
         value, slopes = shared_modes.value_and_gradient(flat, events._timeline)
         return -value, -np.append(slopes[fixed - 3 - m : fixed - 3], slopes[fixed:])
 

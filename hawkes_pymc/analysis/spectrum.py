@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import second_moments
+from hawkes_pymc.core.numerics import second_moments
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 

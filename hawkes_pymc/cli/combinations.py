@@ -6,7 +6,7 @@ from typing import Any
 
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.parts import baselines, jumps, kernels
-from hawkes_pymc.zoo.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS
 
 _BASELINES = (baselines.Piecewise([1]), baselines.Seasonal(1), baselines.Covariates([0, 1]))
 _KERNELS = {name: getattr(kernels, name)() for name in kernels.__all__ if name != "Histogram"}

@@ -11,8 +11,8 @@ from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from, flag
 from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.files import require_free, write_csv
+from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import yes_or_no
-from hawkes_pymc.zoo.base import Model
 
 _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),

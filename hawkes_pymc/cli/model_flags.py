@@ -7,10 +7,10 @@ from typing import Any
 
 from hawkes_pymc.cli.reader_flags import KEYWORDS, flag
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import Option
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.zoo.base import Model
-from hawkes_pymc.zoo.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS
 
 
 def _keywords() -> dict[str, tuple[str, list[str]]]:

@@ -5,7 +5,7 @@ import argparse
 from hawkes_pymc.cli.combinations import combination_table
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.reader_flags import flag
-from hawkes_pymc.zoo.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -97,7 +97,7 @@ class Counts(Observed[CountRecord]):
 
     @cached_property
     def _timeline(self) -> Floats:
-        """As `core.discrete` takes the counts."""
+        """As `discrete` takes the counts."""
         return count_timeline(self._record.table, self._record.n_history)
 
     def _instant(self, value: Any, name: str) -> float:

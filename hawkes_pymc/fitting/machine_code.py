@@ -18,7 +18,7 @@ import numba
 import numpy as np
 from numba import types
 
-from hawkes_pymc.core import whitened
+from hawkes_pymc.core.numerics import whitened
 from hawkes_pymc.parts.protocol import Graph, Process
 from hawkes_pymc.progress import waiting
 
@@ -87,9 +87,8 @@ def _as_cfunc(compiled_graph: Any, key: str | None) -> Any:
 def _cache_key(model: Process, graph: Graph) -> str | None:
     """A hash of all that the code depends on. None if the model's source cannot be read."""
     package = Path(__file__).parents[1]
-    files = [
-        path for layer in ("core", "parts", "ops", "zoo") for path in (package / layer).glob("*.py")
-    ]
+    layers = ("core", "parts", "ops", "model")
+    files = [path for layer in layers for path in (package / layer).rglob("*.py")]
     try:
         files += [Path(inspect.getfile(kind)) for kind in type(model).__mro__[:-1]]
         sources = [path.read_bytes() for path in sorted({*files, package / "timeline.py"})]

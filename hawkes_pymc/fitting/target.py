@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import priors, whitened
+from hawkes_pymc.core.numerics import priors, whitened
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.fitting.machine_code import log_posterior
 from hawkes_pymc.parts.priors import Prior

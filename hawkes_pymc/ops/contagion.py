@@ -10,7 +10,9 @@ from pytensor.graph.basic import Apply
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.compat import versioned_op
-from hawkes_pymc.core import given_jumps, jump_laws, jumps_complete
+from hawkes_pymc.core.likelihoods import given_jumps
+from hawkes_pymc.core.numerics import jump_laws
+from hawkes_pymc.core.parents import jumps_complete
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import without_marks, without_types
 from hawkes_pymc.events.events import Events

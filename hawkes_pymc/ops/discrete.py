@@ -9,7 +9,8 @@ from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import discrete, kernel_codes
+from hawkes_pymc.core.kernels import codes as kernel_codes
+from hawkes_pymc.core.likelihoods import discrete
 from hawkes_pymc.errors import InputError, TooManyEvents
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.ops.likelihood import as_float64, joined, log_likelihood
@@ -17,7 +18,7 @@ from hawkes_pymc.simulate.counts import MAX_COUNTED, CountLaw, sizes_of
 
 
 class DiscreteRV(RandomVariable):
-    """Inputs: the parameters of `core.discrete`, the history, and which later bins are scored.
+    """Inputs: the parameters of `discrete`, the history, and which later bins are scored.
 
     Both are by bin and type, and in the form that the likelihood takes.
     """

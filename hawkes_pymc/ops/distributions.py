@@ -6,7 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import complete, etas, etas_complete, exponential, marked
+from hawkes_pymc.core.likelihoods import etas, exponential, marked
+from hawkes_pymc.core.parents import complete, etas_complete
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.alignment import with_jumps, with_type_count, without_types
 from hawkes_pymc.events.events import Events

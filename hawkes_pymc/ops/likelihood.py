@@ -18,7 +18,7 @@ from pytensor.tensor.rewriting.basic import register_canonicalize, register_spec
 
 from hawkes_pymc.compat import versioned_op
 from hawkes_pymc.core.jit import SALT
-from hawkes_pymc.core.likelihood import Likelihood, pointwise, up_to_event, weight_steps
+from hawkes_pymc.core.likelihoods.interface import Likelihood, pointwise, up_to_event, weight_steps
 from hawkes_pymc.timeline import ROLE, SCORED
 
 # PyTensor's cache key is the class, its props and this number; it does not look at the code.
@@ -119,7 +119,7 @@ def log_likelihood(module: str, pieces: list[Any], timeline: Any) -> Any:
 
 
 def joined(pieces: list[Any]) -> Any:
-    """As `core.pieces.joined`, for tensors. A piece may be a list of tensors."""
+    """As `core.numerics.blocks.joined`, for tensors. A piece may be a list of tensors."""
     flat = [vector(piece if isinstance(piece, list) else [piece]) for piece in pieces]
     return vector([len(flat), *(piece.shape[0] for piece in flat), *flat])
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import nonlinear
+from hawkes_pymc.core.likelihoods import nonlinear
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.distributions import HawkesProcess, by_type, count_types

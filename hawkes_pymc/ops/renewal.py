@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import renewal
+from hawkes_pymc.core.likelihoods import renewal
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline

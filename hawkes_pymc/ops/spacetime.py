@@ -7,8 +7,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import pieces, spacetime
-from hawkes_pymc.core.pairs import B_VALUE
+from hawkes_pymc.core.likelihoods import spacetime
+from hawkes_pymc.core.likelihoods.pairs import B_VALUE
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden
 from hawkes_pymc.events.events import Events
@@ -45,13 +46,13 @@ class SpaceTimeETASRV(TimelineRV):
     def path(
         self, parameters: Floats, extras: Floats, stage: Events, rng: np.random.Generator, cap: int
     ) -> Path:
-        own, edges = pieces.apart(*[np.array(parameters)] * 2)
+        own, edges = blocks.apart(*[np.array(parameters)] * 2)
         law = OmoriOffspring(own[:6], own[B_VALUE], GutenbergRichter(*extras))
         sieves = Immigration(sieves=(Scatter(own, Density(edges.reshape(-1, 4))),))
         return simulate_clusters(law, stage.history, stage._window, rng, cap, False, sieves)
 
     def as_value(self, events: Events, parameters: Floats) -> Floats:
-        return _placed(events, pieces.apart(*[np.array(parameters)] * 2)[1].reshape(-1, 4))
+        return _placed(events, blocks.apart(*[np.array(parameters)] * 2)[1].reshape(-1, 4))
 
 
 class SpaceTimeETASProcess(TimelineDistribution):

@@ -27,7 +27,7 @@ _MOST_SEGMENTS = 1000
 
 
 class Baseline(Part):
-    """What a model asks of a baseline. See `core.backgrounds` for the general form."""
+    """What a model asks of a baseline. See `baselines` for the general form."""
 
     link_name = "log"
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import rings
-from hawkes_pymc.core.smoothing import smoothed
+from hawkes_pymc.core.numerics import rings
+from hawkes_pymc.core.numerics.smoothing import smoothed
 from hawkes_pymc.errors import InputError
 
 #: The share of a smoothed density that is spread evenly, so that no place is impossible.

@@ -25,7 +25,7 @@ _VOLATILITY = Parameter("volatility", "noise of the log jump", "positive", "-1/2
 class JumpLaw(Part):
     """What the models with random jumps ask of a law."""
 
-    code: ClassVar[int]  # in `core.jump_laws`
+    code: ClassVar[int]  # in `jump_laws`
 
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
         """Given that of the mean number of children, the mean gap and the window's length."""
@@ -139,7 +139,7 @@ class GBM(JumpLaw):
         return {"start": size, "drift": 0.0, "volatility": 0.5 / long**0.5}
 
     def diffusion(self, own: Draw) -> tuple[Any, Any]:
-        """The drift and the reversion of `core.path_noise`."""
+        """The drift and the reversion of `path_noise`."""
         return own["drift"], 0.0
 
 
@@ -206,5 +206,5 @@ class Langevin(JumpLaw):
         }
 
     def diffusion(self, own: Draw) -> tuple[Any, Any]:
-        """The drift and the reversion of `core.path_noise`."""
+        """The drift and the reversion of `path_noise`."""
         return own["mean"] * own["reversion"], own["reversion"]

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.core import kernel_codes
+from hawkes_pymc.core.kernels import codes as kernel_codes
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts import learnt_bins, shares
 from hawkes_pymc.parts.parameters import DECAY, Option, Parameter, listed, whole_number

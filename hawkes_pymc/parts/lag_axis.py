@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.cosine_tables import norm
+from hawkes_pymc.core.kernels.cosine import norm
 
 
 class LagAxis(NamedTuple):

@@ -144,8 +144,8 @@ class Prior:
         return self.family in ("Exponential", "HalfNormal", "Normal", "TruncatedNormal", "Uniform")
 
     def table(self) -> Floats:
-        """Its columns of the table that `core.priors` works on."""
-        from hawkes_pymc.core.priors import CODES
+        """Its columns of the table that `priors` works on."""
+        from hawkes_pymc.core.numerics.priors import CODES
 
         first, second = self.constants[0], self.constants[min(1, len(self.constants) - 1)]
         rows = np.broadcast_arrays(CODES.index(self.family), first, second, *self.bounds)
@@ -159,7 +159,7 @@ class Prior:
 
     def spread(self) -> Any:
         """About one standard deviation, on the unconstrained scale that samplers work on."""
-        from hawkes_pymc.core.priors import unconstrain
+        from hawkes_pymc.core.numerics.priors import unconstrain
 
         frozen, table = self.scipy(), self.table()
         low, high = (unconstrain(np.ravel(frozen.ppf(q)), table) for q in (0.16, 0.84))

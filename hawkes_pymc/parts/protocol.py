@@ -90,12 +90,12 @@ class Graph(NamedTuple):
     constants: Draw
     timeline: Floats
     ragged: tuple[str, ...] = ()
-    has_appendix: bool = False  # then the number of the timeline's fields follows the data too
+    has_tables: bool = False  # then the number of the timeline's fields follows the data too
 
     @property
     def fields(self) -> int | None:
         """The number of the timeline's fields, if a compile may rely on it."""
-        return None if self.has_appendix else len(self.timeline)
+        return None if self.has_tables else len(self.timeline)
 
     @property
     def shapes(self) -> dict[str, tuple[int | None, ...]]:

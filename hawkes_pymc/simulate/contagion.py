@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import jump_laws as laws
 from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.parent_draws import search_back
+from hawkes_pymc.core.numerics import jump_laws as laws
+from hawkes_pymc.core.parents.draws import search_back
 from hawkes_pymc.errors import InputError, TooManyEvents
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
@@ -24,7 +24,7 @@ _TIME, _JUMP, _LEVEL, _ID, _PARENT = range(5)
 
 
 class Contagion(NamedTuple):
-    """The vector and the codes of `core.jump_laws`."""
+    """The vector and the codes of `jump_laws`."""
 
     values: Floats
     law: int

@@ -1,10 +1,10 @@
-"""The offspring law of a kernel in the cosine basis, from the flat parameters of `core.cosine`."""
+"""The offspring law of a kernel in the cosine basis, from the flat parameters of `cosine`."""
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core import pieces
-from hawkes_pymc.core.cosine_tables import AREA, ROOT, read, tabulated
+from hawkes_pymc.core.kernels.cosine import AREA, ROOT, read, tabulated
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.lag_axis import LagAxis
 from hawkes_pymc.simulate.cluster import Brood, Reaching, bisected
 
@@ -13,7 +13,7 @@ class CosineOffspring(Reaching):
     """Lags come from the inverse of the kernel's integral."""
 
     def __init__(self, parameters: Floats) -> None:
-        shape, self.baseline, coefficients = pieces.apart(parameters, parameters)
+        shape, self.baseline, coefficients = blocks.apart(parameters, parameters)
         self.axis, self.reach = LagAxis(shape[0], shape[1], int(shape[2])), shape[0]
         self.table, self.m = tabulated(coefficients, self.axis.terms), len(self.baseline)
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core import discrete_paths, lag_weights, pieces
+from hawkes_pymc.core.filters import discrete_paths
+from hawkes_pymc.core.kernels import lag_weights
+from hawkes_pymc.core.numerics import blocks
 
 #: The default and the limit of `max_events`. Drawing a count costs the same whatever its size.
 MAX_COUNTED = 10**12
@@ -28,8 +30,8 @@ class CountLaw(NamedTuple):
 
     @classmethod
     def of(cls, parameters: Floats, m: int, n: int, first: int) -> "CountLaw":
-        """From the flat parameters of `core.discrete` for n bins, on those from `first`."""
-        kernel, level, matrices, dispersion, changes, background, factors = pieces.apart(
+        """From the flat parameters of `discrete` for n bins, on those from `first`."""
+        kernel, level, matrices, dispersion, changes, background, factors = blocks.apart(
             parameters, parameters
         )
         varying = (

@@ -1,12 +1,12 @@
-"""The offspring law of `Hawkes` with any kernel, from the flat parameters of `core.kernels`."""
+"""The offspring law of `Hawkes` with any kernel, from the flat parameters of `general`."""
 
 import numpy as np
 from scipy import special
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core import pieces
-from hawkes_pymc.core.kernel_codes import EXPONENTIALS, GAMMA, HISTOGRAM, POWER_LAW
-from hawkes_pymc.core.kernel_parents import log_densities
+from hawkes_pymc.core.kernels.codes import EXPONENTIALS, GAMMA, HISTOGRAM, POWER_LAW
+from hawkes_pymc.core.numerics import blocks
+from hawkes_pymc.core.parents.any_kernel import log_densities
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
@@ -61,7 +61,7 @@ class KernelOffspring:
     """New events draw their marks from `pool`, whatever their type."""
 
     def __init__(self, parameters: Floats, pool: Floats | None) -> None:
-        self.kernel, self.baseline, branching, self.effect, _, self.factors, _ = pieces.apart(
+        self.kernel, self.baseline, branching, self.effect, _, self.factors, _ = blocks.apart(
             parameters, parameters
         )
         self.branching, self.pool = branching.reshape(len(self.baseline), -1), pool

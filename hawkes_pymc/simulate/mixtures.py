@@ -1,9 +1,9 @@
-"""The offspring law of exponential modes with signed sizes, from `core.shared_modes`."""
+"""The offspring law of exponential modes with signed sizes, from `shared_modes`."""
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core import pieces
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.simulate.cluster import Brood, Reaching, bisected
 
 
@@ -11,7 +11,7 @@ class MixtureOffspring(Reaching):
     """Lags come from the inverse of the whole kernel's integral, so no mode is drawn alone."""
 
     def __init__(self, parameters: Floats) -> None:
-        self.baseline, self.decay, sizes = pieces.apart(parameters, parameters)
+        self.baseline, self.decay, sizes = blocks.apart(parameters, parameters)
         self.sizes = sizes.reshape(len(self.baseline), len(self.baseline), -1)
         self.reach = 80 / self.decay.min()
 

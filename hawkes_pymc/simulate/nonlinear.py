@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.nonlinear import link
+from hawkes_pymc.core.likelihoods.nonlinear import link
 from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
@@ -77,7 +77,7 @@ def simulate_nonlinear(
     max_events: int,
     partial: bool = False,
 ) -> Path:
-    """From the flat parameters of `core.nonlinear`."""
+    """From the flat parameters of `nonlinear`."""
     (weight, decay), spans = parameters[1 + m :].reshape(2, m, m), window.spans
     span, after = (
         spans.sequences.searchsorted(given.sequences, side) for side in ("left", "right")

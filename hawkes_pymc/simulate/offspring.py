@@ -13,7 +13,7 @@ from hawkes_pymc.timeline import INITIAL
 
 
 class ExponentialOffspring:
-    """From the flat parameters of `core.exponential`.
+    """From the flat parameters of `exponential`.
 
     Initial excitation acts as M more types, each with one event at the start.
     """
@@ -28,7 +28,7 @@ class ExponentialOffspring:
 
     @classmethod
     def marked(cls, parameters: Floats, shape: Floats, mean: Floats) -> "ExponentialOffspring":
-        """From the flat parameters of `core.marked`, and the law of the jumps."""
+        """From the flat parameters of `marked`, and the law of the jumps."""
         m = len(shape)
         law = cls(np.insert(parameters, m, 1 / parameters[m : m + m * m]), m)
         law.jumps = shape, mean / shape
@@ -88,7 +88,7 @@ class ExponentialOffspring:
 
 @dataclass
 class OmoriOffspring:
-    """From the flat parameters of `core.etas`, and the law of the magnitudes."""
+    """From the flat parameters of `etas`, and the law of the magnitudes."""
 
     parameters: Floats
     b_value: float

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import renewal
+from hawkes_pymc.core.likelihoods import renewal
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
@@ -48,7 +48,7 @@ class Waits(NamedTuple):
 def draw_seeds(
     parameters: Floats, state: Events, window: Window, rng: np.random.Generator, max_events: int
 ) -> Brood:
-    """The immigrants on the window, from the flat parameters of `core.renewal`.
+    """The immigrants on the window, from the flat parameters of `renewal`.
 
     The time since the last one is drawn given what was seen. Each type and sequence stops once it
     alone has more than the simulator will take.

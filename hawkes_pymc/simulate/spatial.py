@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hawkes_pymc.arrays import Bools, Floats
-from hawkes_pymc.core.pairs import GAMMA, REFERENCE, D, Q
+from hawkes_pymc.core.likelihoods.pairs import GAMMA, REFERENCE, D, Q
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.density import Density
 from hawkes_pymc.simulate.cluster import Brood
@@ -13,7 +13,7 @@ from hawkes_pymc.simulate.cluster import Brood
 
 @dataclass
 class Scatter:
-    """From the parameters of `core.pairs`."""
+    """From the parameters of `pairs`."""
 
     own: Floats
     density: Density

@@ -13,7 +13,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.parent_draws import search_back
+from hawkes_pymc.core.parents.draws import search_back
 from hawkes_pymc.timeline import BACKGROUND, INITIAL
 
 

@@ -7,8 +7,9 @@ from scipy.linalg import lapack
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import cosine, cosine_tables
-from hawkes_pymc.core.cosine_roots import log_squares
+from hawkes_pymc.core.gibbs.cosine_roots import log_squares
+from hawkes_pymc.core.kernels import cosine as cosine_tables
+from hawkes_pymc.core.likelihoods import cosine
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.lag_axis import LagAxis

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import lag_weights
-from hawkes_pymc.core.priors import total_log_prior
-from hawkes_pymc.core.univariate import slice_sampler
+from hawkes_pymc.core.kernels import lag_weights
+from hawkes_pymc.core.numerics.priors import total_log_prior
+from hawkes_pymc.core.numerics.univariate import slice_sampler
 from hawkes_pymc.parts import count_laws
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.simulate.counts import sizes_of

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import optimize
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import etas, given_jumps
-from hawkes_pymc.core.exposure import Layout, pair_masses, total_mass
-from hawkes_pymc.core.jump_sources import areas, survey
-from hawkes_pymc.core.likelihood import RATE
+from hawkes_pymc.core.likelihoods import etas, given_jumps
+from hawkes_pymc.core.likelihoods.interface import RATE
+from hawkes_pymc.core.parents.exposure import Layout, pair_masses, total_mass
+from hawkes_pymc.core.parents.jump_sources import areas, survey
 from hawkes_pymc.timeline import HISTORY, ROLE, SCORED
 
 _TINY = 1e-300
@@ -22,7 +22,7 @@ _TINY = 1e-300
 def hawkes_iteration(
     draw: Draw, flat: Floats, gradient: Floats, free: set[str], layout: Layout
 ) -> Draw:
-    """`flat` is the draw in the order of `core.exponential`, and `gradient` the likelihood's."""
+    """`flat` is the draw in the order of `exponential`, and `gradient` the likelihood's."""
     m = np.size(draw["baseline"])
     (branching, decay, *excess), (d_branching, d_decay, *d_excess) = (
         x[m:].reshape(-1, m, m) for x in (flat, gradient)
@@ -71,7 +71,7 @@ def hawkes_iteration(
 
 
 def etas_iteration(draw: Draw, flat: Floats, free: set[str], timeline: Floats) -> Draw:
-    """`flat` is the draw in the order of `core.etas`.
+    """`flat` is the draw in the order of `etas`.
 
     The sum of `log(lag + c)` has no finite tally, so it is replaced by its tangent in c. That lies
     above it, so each iteration still raises the likelihood.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core import etas_complete as core
-from hawkes_pymc.core.parent_draws import draw_omori
-from hawkes_pymc.core.priors import bounded_log_prior
-from hawkes_pymc.core.univariate import slice_sampler
+from hawkes_pymc.core.numerics.priors import bounded_log_prior
+from hawkes_pymc.core.numerics.univariate import slice_sampler
+from hawkes_pymc.core.parents import etas_complete as core
+from hawkes_pymc.core.parents.draws import draw_omori
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.seismic import GutenbergRichter
 from hawkes_pymc.steps.sweep import PARENTS, SLICE, Plan, Sweep

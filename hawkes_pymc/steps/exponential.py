@@ -3,11 +3,8 @@
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core import complete
-from hawkes_pymc.core.complete import CONSTANT, LATENT, OBSERVED, Tally
-from hawkes_pymc.core.exposure import pair_masses
-from hawkes_pymc.core.latent_jumps import draw_sizes, marginal_moves
-from hawkes_pymc.core.pair_updates import (
+from hawkes_pymc.core.gibbs.latent_jumps import draw_sizes, marginal_moves
+from hawkes_pymc.core.gibbs.pair_updates import (
     BASELINE,
     DECAY,
     INITIAL,
@@ -16,7 +13,10 @@ from hawkes_pymc.core.pair_updates import (
     Setup,
     update_pairs,
 )
-from hawkes_pymc.core.parent_draws import draw_exponential
+from hawkes_pymc.core.parents import complete
+from hawkes_pymc.core.parents.complete import CONSTANT, LATENT, OBSERVED, Tally
+from hawkes_pymc.core.parents.draws import draw_exponential
+from hawkes_pymc.core.parents.exposure import pair_masses
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.steps.sweep import PARENTS, REJECTION, SLICE, Plan, Sweep
 from hawkes_pymc.timeline import BACKGROUND
@@ -132,7 +132,7 @@ class ExponentialSweep(Sweep):
         return self._update_rate(name, kind, state, counts, exposures, rng)
 
     def _values(self, state: Draw) -> Floats:
-        """The five matrices of `core.pair_updates`."""
+        """The five matrices of `pair_updates`."""
         values = np.empty((5, self.n_types, self.n_types))
         for matrix, name in zip(values, self.names, strict=True):
             matrix[:] = state[name] if name in self.priors else self.fixed.get(name, 1.0)

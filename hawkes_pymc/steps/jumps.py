@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core import jump_laws as laws
-from hawkes_pymc.core import jump_sources, jump_updates, path_moves, shock_moves
-from hawkes_pymc.core.jump_sources import JUMP, SEQUENCE, WHEN
-from hawkes_pymc.core.jump_updates import HIDDEN, Setup
-from hawkes_pymc.core.priors import FIXED
+from hawkes_pymc.core.gibbs import jump_updates, path_moves, shock_moves
+from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, Setup
+from hawkes_pymc.core.numerics import jump_laws as laws
+from hawkes_pymc.core.numerics.priors import FIXED
+from hawkes_pymc.core.parents import jump_sources
+from hawkes_pymc.core.parents.jump_sources import JUMP, SEQUENCE, WHEN
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.steps.sweep import CONJUGATE, JUMPS, PARENTS, SLICE, Plan, Sweep
@@ -22,7 +23,7 @@ _SHOCKS = "shocks"
 class JumpsSweep(Sweep):
     """A state also holds `jumps`, and `shock_jumps` or the hidden `shocks`, where they vary.
 
-    `places` says where each parameter lies in `core.jump_laws`. `statistics` are the model's.
+    `places` says where each parameter lies in `jump_laws`. `statistics` are the model's.
     """
 
     def __init__(

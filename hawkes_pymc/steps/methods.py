@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import priors
+from hawkes_pymc.core.numerics import priors
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.ops.augmented import Augmentation, ParentsRV, augmentation_of
 from hawkes_pymc.steps.sweep import CONJUGATE, JUMPS, PARENTS, REJECTION, SLICE, Sweep

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import shared_modes
-from hawkes_pymc.core.edge_moves import update_edges
-from hawkes_pymc.core.priors import FIXED, log_prior
-from hawkes_pymc.core.simd import LANES
+from hawkes_pymc.core.gibbs.edge_moves import update_edges
+from hawkes_pymc.core.likelihoods import shared_modes
+from hawkes_pymc.core.numerics.priors import FIXED, log_prior
+from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.priors import Prior
@@ -102,7 +102,7 @@ class NetworkSweep(Transition):
 
 
 def _slab_columns(prior: Prior) -> Floats:
-    """As `core.edge_moves` takes them, along a last axis."""
+    """As `edge_moves` takes them, along a last axis."""
     table, frozen = prior.table(), prior.scipy()
     low, median, high = (np.ravel(frozen.ppf(q)) for q in (0.16, 0.5, 0.84))
     unscaled = [log_prior(*column[:3], x)[0] for column, x in zip(table.T, median, strict=True)]

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, special
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import renewal
-from hawkes_pymc.core.exposure import Layout
+from hawkes_pymc.core.likelihoods import renewal
+from hawkes_pymc.core.parents.exposure import Layout
 from hawkes_pymc.steps.em import hawkes_iteration
 
 _WAITS = ("waiting_shape", "waiting_scale")
@@ -14,7 +14,7 @@ _WAITS = ("waiting_shape", "waiting_scale")
 def renewal_iteration(
     draw: Draw, flat: Floats, free: set[str], timeline: Floats, layout: Layout
 ) -> Draw:
-    """`flat` is the draw in the order of `core.renewal`.
+    """`flat` is the draw in the order of `renewal`.
 
     The E-step gives each pair of events its chance of being two immigrants in a row.
     """

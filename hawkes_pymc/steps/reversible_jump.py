@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.histogram_moves import ROUNDS, height, jump
+from hawkes_pymc.core.gibbs.histogram_moves import ROUNDS, height, jump
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.steps.sweep import Transition

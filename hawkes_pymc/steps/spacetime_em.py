@@ -10,13 +10,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import pairs as names
-from hawkes_pymc.core import pieces, spacetime
+from hawkes_pymc.core.likelihoods import pairs as names
+from hawkes_pymc.core.likelihoods import spacetime
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.seismic import GutenbergRichter
 from hawkes_pymc.simulate.offspring import OmoriOffspring
 
-#: The parameters that shape the intensity, and their places in `core.pairs`.
+#: The parameters that shape the intensity, and their places in `pairs`.
 PLACES = {
     "baseline": names.BASELINE, "productivity": names.PRODUCTIVITY, "alpha": names.ALPHA,
     "c": names.C, "p": names.P, "d": names.D, "q": names.Q, "gamma": names.GAMMA,
@@ -47,7 +48,7 @@ def iteration(
     flat, is_free = flatten(draw), np.array([name not in fixed for name in PLACES])
     value, gradient = spacetime.threaded(flat, timeline)
     x, change = loosened(flat[IN_FLAT]), np.zeros(len(PLACES))
-    matrix = information(pieces.apart(flat, flat)[0], events)[np.ix_(is_free, is_free)]
+    matrix = information(blocks.apart(flat, flat)[0], events)[np.ix_(is_free, is_free)]
     change[is_free] = np.linalg.lstsq(matrix, (gradient[IN_FLAT] * bounded(x)[1])[is_free])[0]
     for share in 0.5 ** np.arange(20) / max(np.abs(change).max() / 2, 1):
         moved = draw | dict(zip(PLACES, bounded(x + share * change)[0], strict=True)) | fixed

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.exposure import lay_out
-from hawkes_pymc.core.gamma_updates import update_rates
-from hawkes_pymc.core.priors import FIXED, log_prior_at, unconstrain
-from hawkes_pymc.core.univariate import slice_sampler
+from hawkes_pymc.core.gibbs.gamma_updates import update_rates
+from hawkes_pymc.core.numerics.priors import FIXED, log_prior_at, unconstrain
+from hawkes_pymc.core.numerics.univariate import slice_sampler
+from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.parts.parameters import Setting, sampled_priors
 
 PARENTS, JUMPS, CONJUGATE, REJECTION, SLICE = "parents", "jumps", "conjugate", "rejection", "slice"
@@ -27,7 +27,7 @@ class Transition(ABC):
     """One round of updates. A state holds the sampled variables by name.
 
     `size` is the number of events or bins, and `tables` each free variable's columns of
-    `core.priors`.
+    `priors`.
     """
 
     #: What every fit by this sampler must say.
@@ -144,7 +144,7 @@ class Sweep(Transition):
         """Update one variable, by its planned kind or by slices. Returns the density calls."""
 
     def _prior_columns(self, name: str) -> Floats:
-        """The variable's columns of `core.priors`, along a last axis."""
+        """The variable's columns of `priors`, along a last axis."""
         if name not in self.priors:
             return np.array(FIXED)
         return self.tables[name].T.reshape(*self.priors[name].shape, -1)

@@ -16,12 +16,12 @@ from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, TooManyE
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting.diagnostics import Health
 from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.plots.calibration import Calibration
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.workflows import cluster
 from hawkes_pymc.workflows.journal import Journal
-from hawkes_pymc.zoo.base import Model
 
 Sampler = Callable[[Model, Any, np.random.Generator], Fit]
 

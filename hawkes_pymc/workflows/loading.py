@@ -10,7 +10,7 @@ from hawkes_pymc.fitting.kinds import fit_of
 from hawkes_pymc.fitting.latents import latent_from
 from hawkes_pymc.fitting.outcome import Run
 from hawkes_pymc.fitting.traces import posterior_from
-from hawkes_pymc.zoo.registry import model_named
+from hawkes_pymc.workflows.registry import model_named
 
 
 def load(path: PathLike) -> Fit:

@@ -22,11 +22,11 @@ from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting.diagnostics import listing
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.packing import packed_counts, packed_events
+from hawkes_pymc.model.base import Model
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.workflows import cluster
 from hawkes_pymc.workflows.journal import Journal
 from hawkes_pymc.workflows.loading import load
-from hawkes_pymc.zoo.base import Model
 
 
 class Fits(Mapping[Hashable, Fit]):

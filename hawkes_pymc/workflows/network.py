@@ -9,8 +9,9 @@ from scipy import special
 from hawkes_pymc.analysis import edges
 from hawkes_pymc.analysis.spectrum import MOST_MODES, Spectrum
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core import second_moments, shared_modes
-from hawkes_pymc.core.simd import LANES
+from hawkes_pymc.core.likelihoods import shared_modes
+from hawkes_pymc.core.numerics import second_moments
+from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.alignment import require_events
 from hawkes_pymc.events.events import Events, undecided_ties

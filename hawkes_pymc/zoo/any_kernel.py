@@ -6,19 +6,20 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import kernels, pieces
-from hawkes_pymc.core.kernel_parents import log_densities
+from hawkes_pymc.core.likelihoods import general as kernels
+from hawkes_pymc.core.numerics import blocks
+from hawkes_pymc.core.parents.any_kernel import log_densities
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.kernel import Kernelled
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.model.stability import radii
 from hawkes_pymc.parts.parameters import BASELINE, BRANCHING, RADIUS, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.lags import KernelOffspring
 from hawkes_pymc.steps.reversible_jump import HistogramSweep
 from hawkes_pymc.zoo.hawkes import KERNELS, MARK_COEFFICIENT, Hawkes
-from hawkes_pymc.zoo.kernelled import Kernelled
-from hawkes_pymc.zoo.scales import Scales
-from hawkes_pymc.zoo.stability import radii
 
 _EFFECTS, _MOST_POOLED = ("exponential", "power"), 10_000
 _MEAN = Parameter("mean_branching", "spectral radius, averaged over the marks")
@@ -197,7 +198,7 @@ class KernelHawkes(Kernelled, Hawkes):
         effect = [] if self._effect is None else [draw["mark_coefficient"], self._effect == "power"]
         names, first = ("sequence_baseline", "sequence_branching"), draw.get("first_sequence", 0)
         factors = [draw.get(name, ())[first:] for name in names]
-        return pieces.joined(
+        return blocks.joined(
             [kernel, self.constant_baseline(draw), draw["branching"], effect, *factors, ()]
         )
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.core.jump_updates import HIDDEN, KNOWN
+from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, KNOWN
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import require_events
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.filtering import FilteredModel
+from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, INITIAL
 from hawkes_pymc.parts.jumps import Constant, Gamma
 from hawkes_pymc.parts.parameters import Option, Parameter, yes_or_no
 from hawkes_pymc.parts.part import Role
-from hawkes_pymc.zoo.filtering import FilteredModel
-from hawkes_pymc.zoo.jumping import BASELINE, BRANCHING, DECAY, INITIAL
 
 if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit

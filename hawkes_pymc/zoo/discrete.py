@@ -7,11 +7,18 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core import discrete, lag_weights, pieces
+from hawkes_pymc.core.kernels import lag_weights
+from hawkes_pymc.core.likelihoods import discrete
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.grid import SLACK
 from hawkes_pymc.events.window import Spans
+from hawkes_pymc.model.baseline import BASELINES
+from hawkes_pymc.model.counts import CountModel
+from hawkes_pymc.model.kernel import Kernelled
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.model.stability import Branching, radii
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
 from hawkes_pymc.parts.parameters import (
     BASELINE,
@@ -27,11 +34,6 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Curve, by_type
 from hawkes_pymc.simulate.counts import CountLaw, sizes_of
 from hawkes_pymc.steps.discrete import CountSweep
-from hawkes_pymc.zoo.background import BASELINES
-from hawkes_pymc.zoo.counted import CountModel
-from hawkes_pymc.zoo.kernelled import Kernelled
-from hawkes_pymc.zoo.scales import Scales
-from hawkes_pymc.zoo.stability import Branching, radii
 
 KERNELS = Role("kernel", "kernel", "kernels", (Geometric, Gamma, Histogram))
 DISPERSION = Parameter("dispersion", "k in the variance mean + mean**2 / k", dims=BY_TYPE)
@@ -79,11 +81,11 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
     _kernels = KERNELS
 
     def __new__(cls, **arguments: Any) -> Any:
-        from hawkes_pymc.zoo.walking import WalkingHawkes
+        from hawkes_pymc.zoo.random_walk import RandomWalkHawkes
 
         changes = arguments.get("branching_changes")
         return super().__new__(
-            WalkingHawkes if isinstance(changes, str) and changes == WALK else cls
+            RandomWalkHawkes if isinstance(changes, str) and changes == WALK else cls
         )
 
     def __init__(
@@ -241,7 +243,7 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
             np.pad(law.baseline.T, [(0, 0), (first, 0)]),
             np.pad(law.factors, (first, 0)),
         ]
-        return float(discrete.value_and_gradient(pieces.joined(parts), events._timeline)[0])
+        return float(discrete.value_and_gradient(blocks.joined(parts), events._timeline)[0])
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         if self._dates:

@@ -10,12 +10,15 @@ import numpy as np
 
 from hawkes_pymc.analysis import catalogue
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import detection, etas
-from hawkes_pymc.core.likelihood import OWN, RATE, TOTAL
+from hawkes_pymc.core.likelihoods import detection, etas
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import with_hidden, without_types
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.baseline import BASELINES
+from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import completeness as thresholds
 from hawkes_pymc.parts.parameters import BASELINE, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
@@ -24,9 +27,6 @@ from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on
 from hawkes_pymc.simulate.cluster import Immigration, Offspring, Sieve
 from hawkes_pymc.simulate.offspring import OmoriOffspring
 from hawkes_pymc.steps.etas import ETASSweep
-from hawkes_pymc.zoo.background import BASELINES
-from hawkes_pymc.zoo.linear import LinearModel
-from hawkes_pymc.zoo.scales import Scales
 
 _RATE_PARAMETERS = ("productivity", "alpha", "c", "p")
 _MAGNITUDES = (

@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import complete, exponential
-from hawkes_pymc.core.exposure import lay_out
+from hawkes_pymc.core.likelihoods import exponential
+from hawkes_pymc.core.parents import complete
+from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import require_counts
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.baseline import BASELINES
+from hawkes_pymc.model.exponential import INITIAL, ExponentialModel, exponential_kernel
+from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.kernels import Exponential, Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.parameters import (
     BASELINE,
@@ -28,9 +32,6 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep
-from hawkes_pymc.zoo.background import BASELINES
-from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel, exponential_kernel
-from hawkes_pymc.zoo.scales import Scales
 
 if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit

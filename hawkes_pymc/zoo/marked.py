@@ -5,11 +5,15 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import complete, marked
-from hawkes_pymc.core.jump_filter import filtered_trace
+from hawkes_pymc.core.filters.jump_filter import filtered_trace
+from hawkes_pymc.core.likelihoods import marked
+from hawkes_pymc.core.parents import complete
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import with_jumps, without_marks
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.exponential import INITIAL, ExponentialModel, exponential_kernel
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.model.stability import radii, stationary_rates
 from hawkes_pymc.parts.parameters import (
     BASELINE,
     BRANCHING,
@@ -26,9 +30,6 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep, jump_sums
-from hawkes_pymc.zoo.exponential import INITIAL, ExponentialModel, exponential_kernel
-from hawkes_pymc.zoo.scales import Scales
-from hawkes_pymc.zoo.stability import radii, stationary_rates
 
 #: Sweeps at fixed parameters before latent jumps are taken as a draw from their conditional law.
 _SWEEPS = 10

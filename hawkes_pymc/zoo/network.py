@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import pieces, shared_modes
+from hawkes_pymc.core.likelihoods import shared_modes
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.model.stability import Branching
 from hawkes_pymc.parts import shares
 from hawkes_pymc.parts.kernels import UNSORTED, Exponential, SumOfExponentials, in_order
 from hawkes_pymc.parts.parameters import (
@@ -26,9 +30,6 @@ from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.simulate.mixtures import MixtureOffspring
 from hawkes_pymc.steps.network import MASSES, SLAB, NetworkSweep
-from hawkes_pymc.zoo.linear import LinearModel
-from hawkes_pymc.zoo.scales import Scales
-from hawkes_pymc.zoo.stability import Branching
 
 _KERNELS = Role("kernel", "kernel", "kernels", (Exponential, SumOfExponentials))
 _DECAY = replace(DECAY, dims=())
@@ -230,7 +231,7 @@ class NetworkHawkes(Branching, LinearModel):
         return np.asarray(draw["branching"])[..., None] * draw.get("kernel_weights", 1.0)
 
     def flat(self, draw: Draw) -> Floats:
-        return pieces.joined([draw["baseline"], draw["decay"], self._sizes(draw)])
+        return blocks.joined([draw["baseline"], draw["decay"], self._sizes(draw)])
 
     def offspring(self, draw: Draw) -> MixtureOffspring:
         return MixtureOffspring(self.flat(draw))

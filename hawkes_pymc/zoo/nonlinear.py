@@ -6,12 +6,18 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import nonlinear, wall
-from hawkes_pymc.core.likelihood import RATE
+from hawkes_pymc.core.likelihoods import nonlinear
+from hawkes_pymc.core.likelihoods.interface import RATE
+from hawkes_pymc.core.numerics import baseline_floor
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.continuous import EventModel
+from hawkes_pymc.model.exponential import exponential_kernel
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.model.stability import radii
+from hawkes_pymc.model.traces import Traced, Tracer
 from hawkes_pymc.parts.parameters import (
     BASELINE,
     BY_PAIR,
@@ -26,11 +32,6 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph, Path
 from hawkes_pymc.simulate.nonlinear import simulate_nonlinear
 from hawkes_pymc.timeline import MARK, ROLE, SCORED
-from hawkes_pymc.zoo.continuous import EventModel
-from hawkes_pymc.zoo.exponential import exponential_kernel
-from hawkes_pymc.zoo.scales import Scales
-from hawkes_pymc.zoo.stability import radii
-from hawkes_pymc.zoo.traced import Traced, Tracer
 
 _BASELINE = replace(BASELINE, about="the drive with no past events", support="real")
 _WEIGHT = Parameter("weight", "area of the kernel; negative inhibits", "real", 0, BY_PAIR)
@@ -142,10 +143,10 @@ class NonlinearHawkes(Traced, EventModel):
             return {}
         sizes = np.bincount(events.types, minlength=len(events.type_names))
         ease, table = 3 / np.sqrt(sizes + 50), self.priors["baseline"].table()
-        return {"wall": np.concatenate([ease, table, events._timeline[:MARK]], axis=None)}
+        return {"floor_context": np.concatenate([ease, table, events._timeline[:MARK]], axis=None)}
 
     def graph(self, events: Events) -> Graph:
-        return super().graph(events)._replace(ragged=("wall",))
+        return super().graph(events)._replace(ragged=("floor_context",))
 
     def observe(self, values: Draw, timeline: Any) -> None:
         from hawkes_pymc.ops.likelihood import vector
@@ -153,9 +154,11 @@ class NonlinearHawkes(Traced, EventModel):
         from hawkes_pymc.ops.nonlinear import NonlinearProcess
 
         used = {name: values[name] for name in (*self.settings, "softness")}
-        if "wall" in values:
+        if "floor_context" in values:
             pairs = vector([used["weight"], used["decay"] + 0 * used["weight"]])
-            found = mapped("baseline", wall, pairs, used["baseline"], values["wall"])
+            found = mapped(
+                "baseline", baseline_floor, pairs, used["baseline"], values["floor_context"]
+            )
             shape = used["baseline"].type.shape
             used["baseline"] = found.reshape(shape) if shape else found[0]
         NonlinearProcess("events", **used, link="softplus", observed=timeline)  # 0 is rectified
@@ -167,7 +170,9 @@ class NonlinearHawkes(Traced, EventModel):
         for at in np.ndindex(baselines.shape[:2]):
             flat = self.flat(self.fixed | {name: value[at] for name, value in sampled.items()})
             _, stand_ins, pairs = np.split(flat, [1, 1 + baselines[at].size])
-            baselines[at] = wall.forward(pairs, stand_ins, constants["wall"])[0].squeeze()
+            baselines[at] = baseline_floor.forward(pairs, stand_ins, constants["floor_context"])[
+                0
+            ].squeeze()
         return sampled | {"baseline": baselines}
 
     def flat(self, draw: Draw) -> Floats:

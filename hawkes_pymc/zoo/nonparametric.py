@@ -8,11 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import cosine, pieces
+from hawkes_pymc.core.likelihoods import cosine
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.model.kernel_support import usual_axis
+from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.model.stability import radii
 from hawkes_pymc.parts.lag_axis import LagAxis
 from hawkes_pymc.parts.parameters import (
     BASELINE,
@@ -28,10 +33,6 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.simulate.cosine import CosineOffspring
 from hawkes_pymc.steps.cosine import COEFFICIENTS, CosineSweep
-from hawkes_pymc.zoo.linear import LinearModel
-from hawkes_pymc.zoo.reach import usual_axis
-from hawkes_pymc.zoo.scales import Scales
-from hawkes_pymc.zoo.stability import radii
 
 _COEFFICIENTS = Parameter(
     COEFFICIENTS,
@@ -187,7 +188,7 @@ class NonparametricHawkes(LinearModel):
         graph = super().graph(events)
         # One compile then serves any number of terms.
         loose = [COEFFICIENTS] * (len(events.type_names) == 1)
-        return graph._replace(timeline=timeline, ragged=(*loose,), has_appendix=True)
+        return graph._replace(timeline=timeline, ragged=(*loose,), has_tables=True)
 
     def constants(self) -> Draw:
         return {"lag_axis": np.array(self._axis, np.float64)}
@@ -201,7 +202,7 @@ class NonparametricHawkes(LinearModel):
         pm.Potential("events", log_likelihood(cosine.__name__, [flat], timeline))
 
     def flat(self, draw: Draw) -> Floats:
-        return pieces.joined([self._axis, draw["baseline"], draw[COEFFICIENTS]])
+        return blocks.joined([self._axis, draw["baseline"], draw[COEFFICIENTS]])
 
     def offspring(self, draw: Draw) -> CosineOffspring:
         return CosineOffspring(self.flat(draw))

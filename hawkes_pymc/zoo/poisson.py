@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core import exponential
+from hawkes_pymc.core.likelihoods import exponential
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.baseline import BASELINES
+from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.parameters import BASELINE, Parameter, Setting
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
-from hawkes_pymc.zoo.background import BASELINES
-from hawkes_pymc.zoo.linear import LinearModel
-from hawkes_pymc.zoo.scales import Scales
 
 
 class Poisson(LinearModel):

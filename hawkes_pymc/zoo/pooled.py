@@ -7,7 +7,7 @@ import numpy as np
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.analysis import pooling
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.likelihood import TOTAL
+from hawkes_pymc.core.likelihoods.interface import TOTAL
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window

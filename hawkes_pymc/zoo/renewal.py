@@ -7,13 +7,18 @@ import numpy as np
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core import exponential, renewal
-from hawkes_pymc.core.exposure import lay_out
-from hawkes_pymc.core.likelihood import RATE
+from hawkes_pymc.core.likelihoods import exponential, renewal
+from hawkes_pymc.core.likelihoods.interface import RATE
+from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.exponential import exponential_kernel
+from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.model.stability import Branching
+from hawkes_pymc.model.traces import FAINT, Tracer
 from hawkes_pymc.parts.parameters import (
     BRANCHING,
     BY_TYPE,
@@ -30,11 +35,6 @@ from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.simulate.cluster import Immigration, Offspring
 from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.renewal import Waits, draw_seeds
-from hawkes_pymc.zoo.exponential import exponential_kernel
-from hawkes_pymc.zoo.linear import LinearModel
-from hawkes_pymc.zoo.scales import Scales
-from hawkes_pymc.zoo.stability import Branching
-from hawkes_pymc.zoo.traced import FAINT, Tracer
 
 _WAITS = (
     Parameter(
@@ -151,7 +151,7 @@ class RenewalHawkes(Branching, LinearModel):
         return np.concatenate(pieces, axis=None)
 
     def whole(self, draw: Draw) -> Floats:
-        """The parameters in the order of `core.renewal`."""
+        """The parameters in the order of `renewal`."""
         waits = [self.waiting == "gamma", *(draw[p.name] for p in _WAITS)]
         return np.concatenate([*waits, self.flat(draw)[np.size(waits[1]) :]], axis=None)
 

@@ -10,13 +10,16 @@ from scipy import spatial
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core import etas, pieces, spacetime
-from hawkes_pymc.core.likelihood import pointwise, rescaled_gaps
+from hawkes_pymc.core.likelihoods import etas, spacetime
+from hawkes_pymc.core.likelihoods.interface import pointwise, rescaled_gaps
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_places
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.declustering import declustered_bumps
+from hawkes_pymc.model.linear import CANDIDATES
 from hawkes_pymc.parts import region as regions
 from hawkes_pymc.parts.density import Density, accept_background
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, whole_number
@@ -25,9 +28,7 @@ from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Predictive
 from hawkes_pymc.simulate.cluster import Sieve
 from hawkes_pymc.simulate.spatial import Scatter
 from hawkes_pymc.steps.spacetime_em import PLACES, iteration
-from hawkes_pymc.zoo.declustering import declustered_bumps
 from hawkes_pymc.zoo.etas import ETAS
-from hawkes_pymc.zoo.linear import CANDIDATES
 
 #: A twentieth of a degree, in km.
 _NARROWEST = 5.56
@@ -206,7 +207,7 @@ class SpaceTimeETAS(ETAS):
         return events._memo(self.area, lambda: self.area.to_plane(events._record.rows.locations))  # type: ignore[arg-type]
 
     def _placed(self, events: Events) -> Floats:
-        """The timeline of `core.spacetime`, with its tables."""
+        """The timeline of `spacetime`, with its tables."""
 
         def make() -> Floats:
             points = self._plane(events)
@@ -247,7 +248,7 @@ class SpaceTimeETAS(ETAS):
     # The likelihood.
 
     def _own(self, values: Draw, law: Any) -> list[Any]:
-        """In the order of `core.pairs`."""
+        """In the order of `pairs`."""
         rates = [values[name] for name in ("baseline", "productivity", "alpha", "c", "p")]
         return [
             *rates,
@@ -261,7 +262,7 @@ class SpaceTimeETAS(ETAS):
 
     def _whole(self, draw: Draw) -> Floats:
         own = self._own({"b_value": 1.0} | draw, [*self._magnitudes, self.reference_magnitude])
-        return pieces.joined([own, self.area.edges])
+        return blocks.joined([own, self.area.edges])
 
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
@@ -334,7 +335,7 @@ class SpaceTimeETAS(ETAS):
 
     def _sieves(self, draw: Draw, state: Events) -> tuple[Sieve, ...]:
         flat = self._whole(draw)
-        return Scatter(pieces.apart(flat, flat)[0], self.density), *super()._sieves(draw, state)
+        return Scatter(blocks.apart(flat, flat)[0], self.density), *super()._sieves(draw, state)
 
     def advance(
         self,

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from hawkes_pymc.model.filtering import FilteredModel
+from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, INITIAL, JUMPS
 from hawkes_pymc.parts.jumps import Constant, Gamma
-from hawkes_pymc.zoo.filtering import FilteredModel
-from hawkes_pymc.zoo.jumping import BASELINE, BRANCHING, DECAY, INITIAL, JUMPS
 
 
 class StochasticHawkes(FilteredModel):

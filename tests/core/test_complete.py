@@ -11,8 +11,9 @@ from scipy import special
 from support import assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import complete, etas, etas_complete, exponential, marked
-from hawkes_pymc.core.likelihood import RATE, pointwise
+from hawkes_pymc.core.likelihoods import etas, exponential, marked
+from hawkes_pymc.core.likelihoods.interface import RATE, pointwise
+from hawkes_pymc.core.parents import complete, etas_complete
 from hawkes_pymc.timeline import ROLE, SCORED
 
 # Five scored events, after history and around a gap that holds another.

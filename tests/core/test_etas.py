@@ -5,8 +5,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import etas
-from hawkes_pymc.core.likelihood import RATE, TOTAL
+from hawkes_pymc.core.likelihoods import etas
+from hawkes_pymc.core.likelihoods.interface import RATE, TOTAL
 from hawkes_pymc.timeline import ROLE, SCORED
 
 WINDOW = 9.0

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import exponential
-from hawkes_pymc.core.likelihood import RATE, TOTAL, pointwise
+from hawkes_pymc.core.likelihoods import exponential
+from hawkes_pymc.core.likelihoods.interface import RATE, TOTAL, pointwise
 from hawkes_pymc.timeline import ROLE, SCORED
 
 

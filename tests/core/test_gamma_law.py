@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from hawkes_pymc.core.gamma_law import log_survival
+from hawkes_pymc.core.numerics.gamma_law import log_survival
 
 
 def reference(shape, x):

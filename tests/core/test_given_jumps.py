@@ -5,9 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from hawkes_pymc.core import gamma_noise, given_jumps, jump_laws, jump_sources, path_noise
-from hawkes_pymc.core.jumps_complete import complete
-from hawkes_pymc.core.likelihood import RATE, TOTAL
+from hawkes_pymc.core.likelihoods import given_jumps
+from hawkes_pymc.core.likelihoods.interface import RATE, TOTAL
+from hawkes_pymc.core.numerics import gamma_noise, jump_laws, path_noise
+from hawkes_pymc.core.parents import jump_sources
+from hawkes_pymc.core.parents.jumps_complete import complete
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.timeline import ROLE, SCORED, SHOCK

@@ -4,7 +4,7 @@ import pytest
 from support import QUAKES
 
 import hawkes_pymc as hp
-from hawkes_pymc.core.parent_draws import search_back
+from hawkes_pymc.core.parents.draws import search_back
 
 HAWKES = hp.Hawkes(
     baseline=[0.5, 0.2],

@@ -6,7 +6,7 @@ import pytest
 from support import fit_near
 
 import hawkes_pymc as hp
-from hawkes_pymc.core import exponential, underflow
+from hawkes_pymc.core.likelihoods import exponential, underflow
 
 LATE = hp.Events([0, 1, 2001], end=2002, given_first=True)
 EXPECTED = -2 + (np.log(1 + np.exp(-2)) - 4000) - 0.5 * (3 - np.exp(-2))

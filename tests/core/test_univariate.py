@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hawkes_pymc.core.univariate import rejection_sampler, slice_sampler
+from hawkes_pymc.core.numerics.univariate import rejection_sampler, slice_sampler
 
 LAWS = {
     "normal": (stats.norm(3, 0.01), lambda x, _: (-(((x - 3) / 0.01) ** 2) / 2, (3 - x) / 1e-4)),

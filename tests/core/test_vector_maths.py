@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 
-from hawkes_pymc.core import simd, vector_maths
 from hawkes_pymc.core.jit import inlined
+from hawkes_pymc.core.numerics import simd, vector_maths
 
 
 def both_exponentials(x):

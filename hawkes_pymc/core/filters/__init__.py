@@ -1,0 +1,1 @@
+"""Particle filters, which integrate over latent jumps, shocks and paths."""

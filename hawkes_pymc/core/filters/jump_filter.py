@@ -1,0 +1,98 @@
+"""A particle filter over unseen Gamma jumps: the intensity given the times and types alone."""
+
+import math
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, used_rows
+from hawkes_pymc.core.numerics import simd
+from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.timeline import CLOSE, HISTORY, NEW, OPEN, ROLE, SCORED, START, TIME, TYPE
+
+PARTICLES = 256
+
+
+@compiled
+def filtered_trace(
+    baseline: Floats,
+    decay: Floats,
+    shape: Floats,
+    rate: Floats,
+    initial: Floats,
+    timeline: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """A trace (see `likelihood`) whose likelihood is an unbiased estimate, in O(nM² particles).
+
+    Each target's jumps bear only on its own events, so each has its own small filter.
+    """
+    n, m = used_rows(timeline), len(baseline)
+    out, work = np.zeros((3, n)), np.empty(PARTICLES)
+    for k in range(m):
+        levels, weights = np.zeros((m, PARTICLES)), np.full(PARTICLES, 1 / PARTICLES)
+        waiting, spent, observed = np.zeros(m), 0.0, False
+        for i in range(n):
+            role, kind = (
+                timeline[ROLE, i],
+                0 if timeline[ROLE, i] == NEW else int(timeline[TYPE, i]),
+            )
+            gap = 0.0 if role == NEW else timeline[TIME, i] - timeline[TIME, i - 1]
+            if gap > 0:
+                work[:] = 0.0
+                for s in range(m):
+                    for j in range(PARTICLES if waiting[s] else 0):
+                        levels[s, j] += rng.standard_gamma(waiting[s] * shape[s, k]) / rate[s, k]
+                    kept, area = (
+                        math.exp(-decay[s, k] * gap),
+                        -math.expm1(-decay[s, k] * gap) / decay[s, k],
+                    )
+                    for j in range(PARTICLES):
+                        work[j] -= levels[s, j] * area
+                        levels[s, j] *= kept
+                    waiting[s] = 0.0
+                if observed:
+                    spent += baseline[k] * gap - survive(weights, work)
+            if role <= HISTORY:
+                waiting[kind] += 1
+            elif role == NEW:
+                levels[:], waiting[:], weights[:] = 0.0, 0.0, 1 / PARTICLES
+            elif role == START:
+                for s in range(m):
+                    levels[s] += initial[s, k]
+            elif role == OPEN or role == CLOSE:
+                observed = role == OPEN
+            out[TOTAL, i] += spent
+            if kind != k:
+                continue
+            work[:] = baseline[k]
+            for s in range(m):
+                work += levels[s]
+            work *= weights
+            out[RATE, i], out[OWN, i] = work.sum(), spent
+            if role == SCORED and out[RATE, i] > 0:
+                weights[:] = work / out[RATE, i]
+                if (weights * weights).sum() * PARTICLES > 1.5:
+                    _resample(levels, weights, rng.random())
+    return out
+
+
+@inlined
+def survive(weights: Floats, logs: Floats) -> float:
+    """Weigh by `exp(logs)` and normalise. Returns the log of the mean."""
+    top, total = logs.max(), simd.splat(0.0)
+    for j in range(0, PARTICLES, simd.LANES):
+        weighed = simd.load(weights, j) * vm.exp(simd.load(logs, j) - top)
+        simd.store(weights, j, weighed)
+        total += weighed
+    weights /= simd.total(total)
+    return top + np.log(simd.total(total))
+
+
+@inlined
+def _resample(levels: Floats, weights: Floats, u: float) -> None:
+    """Systematically."""
+    chosen = np.searchsorted(np.cumsum(weights), (u + np.arange(PARTICLES)) / PARTICLES)
+    levels[:] = levels[:, np.minimum(chosen, PARTICLES - 1)]
+    weights[:] = 1 / PARTICLES

@@ -1,0 +1,1 @@
+"""The updates from which the Gibbs sweeps are made."""

@@ -1,0 +1,131 @@
+"""Metropolis and slice moves on a path of jumps."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core.gibbs.jump_updates import Setup
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.likelihoods import given_jumps
+from hawkes_pymc.core.numerics import jump_laws as laws
+from hawkes_pymc.core.numerics import path_noise
+from hawkes_pymc.core.numerics.priors import (
+    LOWER,
+    UPPER,
+    bounded_log_prior,
+    off_support,
+    onto_support,
+)
+from hawkes_pymc.core.numerics.univariate import slice_sampler
+
+_ELLIPSES = 4
+
+
+@compiled
+def one_at_a_time(
+    values: Floats,
+    law: int,
+    jumps: Floats,
+    path: Floats,
+    children: Ints,
+    area: Floats,
+    rng: np.random.Generator,
+) -> float:
+    """A Metropolis step on each log jump, given its children and its neighbours (Lee et al.,
+    Section 4.3). The step from a jump to the next takes the wait before the *next*."""
+    n, taken = len(jumps), 0
+    for j in range(n):
+        kept, shift, sd = laws.log_transition(values, law, path[j])
+        mean = kept * np.log(values[laws.JUMP] if path[n + j] else jumps[j - 1]) + shift
+        precision, pull = 1 / sd**2, mean / sd**2
+        if j + 1 < n and not path[n + j + 1]:
+            kept, shift, sd = laws.log_transition(values, law, path[j + 1])
+            precision += (kept / sd) ** 2
+            pull += kept * (np.log(jumps[j + 1]) - shift) / sd**2
+        mean, x = pull / precision, np.log(jumps[j])
+        new = x + 2.4 * rng.standard_normal() / math.sqrt(precision + children[j])
+        gain = (new - x) * (children[j] - precision * ((new + x) / 2 - mean))
+        if gain - (math.exp(new) - jumps[j]) * area[j] > -rng.standard_exponential():
+            jumps[j], taken = math.exp(new), taken + 1
+    return taken / max(n, 1)
+
+
+@compiled
+def _map_parameters(values: Floats, law: int, log_branching: float) -> Floats:
+    found = np.empty(5)
+    found[0], found[4] = np.log(values[laws.JUMP]), np.log(values[laws.DECAY]) + log_branching
+    found[1], found[2], found[3] = laws.diffusion(values, law)
+    return found
+
+
+@compiled
+def _marginal(
+    sampled: Floats, noise: Floats, setup: Setup, timeline: Floats, log_branching: float
+) -> tuple[float, Floats]:
+    """The log density with the parents summed out, over a standard normal one; and the jumps."""
+    values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
+    parameters = _map_parameters(values, setup.law, log_branching)
+    jumps, density, _ = path_noise.forward(parameters, noise, setup.path)
+    flat = np.empty(given_jumps.HEAD + len(jumps))
+    flat[0], flat[1], flat[2], flat[3] = values[0], values[1], values[2], len(jumps)
+    for j, jump in enumerate(jumps):
+        flat[given_jumps.HEAD + j] = jump
+        density = density if jump > 1e-300 else -np.inf  # its logarithm must survive
+    density += given_jumps.value_and_gradient(flat, timeline)[0]
+    return density if density == density else -np.inf, jumps
+
+
+@compiled
+def _log_density(x: float, context: Any) -> float:
+    at, sampled, noise, setup, timeline, log_branching = context
+    prior = setup.priors[at]
+    sampled[at], _, total, _ = onto_support(x, prior[LOWER], prior[UPPER])
+    total += bounded_log_prior(prior, sampled[at])[0]
+    return total + _marginal(sampled, noise, setup, timeline, log_branching)[0]
+
+
+_slice = inlined(slice_sampler(_log_density))
+
+
+@compiled
+def all_at_once(
+    places: Ints,
+    sampled: Floats,
+    jumps: Floats,
+    setup: Setup,
+    timeline: Floats,
+    log_branching: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """The jumps after moves on their noise, with the parents summed out. `sampled` moves too.
+
+    One jump at a time, a path needs about n² sweeps to forget itself. Here elliptical slices
+    (Murray et al., 2010) move it as a whole, and slices on the parameters carry it along.
+    """
+    values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
+    noise = path_noise.inverse(_map_parameters(values, setup.law, log_branching), jumps, setup.path)
+    other, new = np.empty(len(noise)), np.empty(len(noise))
+    height = _marginal(sampled, noise, setup, timeline, log_branching)[0]
+    for _ in range(_ELLIPSES):
+        for j in range(len(noise)):
+            other[j] = rng.standard_normal()
+        level, angle = height - rng.standard_exponential(), 2 * np.pi * rng.random()
+        low, high = angle - 2 * np.pi, angle
+        while high - low > 1e-9:
+            cosine, sine = math.cos(angle), math.sin(angle)
+            for j in range(len(noise)):
+                new[j] = noise[j] * cosine + other[j] * sine
+            found = _marginal(sampled, new, setup, timeline, log_branching)[0]
+            if found > level:
+                noise, new, height = new, noise, found
+                break
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = low + (high - low) * rng.random()
+    for at in places:
+        lower, upper = setup.priors[at, LOWER], setup.priors[at, UPPER]
+        context = (at, sampled, noise, setup, timeline, log_branching)
+        x = _slice(off_support(sampled[at], lower, upper), context, rng, setup.widths[at])[0]
+        sampled[at] = onto_support(x, lower, upper)[0]
+    return _marginal(sampled, noise, setup, timeline, log_branching)[1]

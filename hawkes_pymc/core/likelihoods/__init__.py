@@ -1,0 +1,1 @@
+"""The log-likelihoods with their gradients, and the intensity along a timeline."""

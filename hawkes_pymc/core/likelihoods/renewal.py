@@ -1,0 +1,205 @@
+"""The renewal Hawkes likelihood (Laub et al., Section 3.3), with exponential kernels.
+
+Each type's immigrants have independent waits, counted in observed time from the first start. Given
+the excitation at its events, each type and sequence is a problem of its own for `last_immigrant`.
+
+Parameters are 1 for Gamma waits or 0 for Weibull, `waiting_shape` (M), `waiting_scale` (M),
+`branching` (M x M) and `decay` (M x M). Stretches that were watched before a split (see `timeline`)
+inform who the last immigrant was, so the likelihood is that of everything less that of those.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core.jit import compiled
+from hawkes_pymc.core.likelihoods import exponential, last_immigrant
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, Likelihood, checked, used_rows
+from hawkes_pymc.core.numerics import waits
+from hawkes_pymc.core.numerics.simd import LANES
+from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, PROBE, ROLE, SCORED, TIME, TYPE
+
+#: The baseline of the excitation, which keeps its logarithm finite.
+_FLOOR = 1e-200
+
+
+@compiled
+def excitation_of(parameters: Floats, m: int) -> Floats:
+    """The parameters of `exponential`; or nothing if the waits' are out of range."""
+    if len(parameters) != 1 + 2 * m + 2 * m * m:
+        raise ValueError("the parameters and the events have different numbers of types")
+    own = parameters[1 + m :].copy()
+    for k in range(m):
+        if not (0.01 < parameters[1 + k] < 1e4 and 1e-90 < own[k] < 1e90):
+            return np.empty(0)
+        own[k] = _FLOOR
+    return own
+
+
+@compiled
+def _unsplit(timeline: Floats, keeps_window: bool) -> Floats:
+    """With the watched stretches scored, and the window too or not. Nothing if there are none."""
+    n, is_watched, has_any = used_rows(timeline), False, False
+    out = timeline[:, :n].copy()
+    for i in range(n):
+        role = timeline[ROLE, i]
+        if role == PROBE and timeline[MARK, i]:
+            is_watched, has_any = timeline[MARK, i] > 0, True
+            out[ROLE, i] = OPEN if is_watched else CLOSE
+        elif role == HISTORY and is_watched:
+            out[ROLE, i] = SCORED
+        elif not keeps_window and (role == SCORED or role == OPEN or role == CLOSE):
+            out[ROLE, i] = HISTORY if role == SCORED else PROBE
+    return out if has_any else np.empty((0, 0))
+
+
+@compiled
+def _clock(timeline: Floats) -> tuple[Floats, Ints]:
+    """The observed time at each row since its sequence began, and where each sequence begins."""
+    n, is_open, count = used_rows(timeline), False, 0
+    clock, edges = np.zeros(n), np.empty(n + 1, np.int64)
+    for i in range(n):
+        role = timeline[ROLE, i]
+        if role == NEW:
+            edges[count], count = i, count + 1
+        else:
+            clock[i] = clock[i - 1] + is_open * (timeline[TIME, i] - timeline[TIME, i - 1])
+        is_open = role == OPEN or (is_open and role != CLOSE)
+    edges[count] = n
+    return clock, edges[: count + 1]
+
+
+@compiled
+def _problem(
+    timeline: Floats, clock: Floats, excited: Floats, first: int, last: int, k: int, scale: float
+) -> tuple[Ints, Floats, Floats, float]:
+    """Type k in these rows: its events' rows, and the `x`, `logs` and `end` of `last_immigrant`."""
+    rows, count = np.full(last - first, first), 1
+    for i in range(first, last):
+        if timeline[ROLE, i] == SCORED and timeline[TYPE, i] == k:
+            rows[count], count = i, count + 1
+    x, logs = np.zeros(count + LANES), np.zeros(count)
+    for j in range(1, count):
+        x[j], logs[j] = clock[rows[j]], math.log(excited[rows[j]] * scale)
+    return rows[:count], x, logs, clock[last - 1]
+
+
+@compiled
+def smoothed(
+    parameters: Floats, timeline: Floats, linked_type: int
+) -> tuple[float, Floats, Floats, list[tuple[float, float]]]:
+    """With no watched stretches: the log-likelihood and its gradient; for each scored event, the
+    baseline that would give it its chance of being an immigrant; and one type's likely waits."""
+    m, gradient, links = int(timeline[TYPE, 0]), np.zeros(len(parameters)), [(1.0, 0.0)]
+    own, none = excitation_of(parameters, m), links[:0]
+    if not len(own) or not exponential.in_range(own, timeline):
+        return -np.inf, gradient, own, links
+    excited, (clock, edges) = (
+        exponential.trace(own, timeline, np.bool_(False))[RATE],
+        _clock(timeline),
+    )
+    by_row, value = np.zeros(len(clock)), 0.0
+    for k in range(m):
+        scale = parameters[1 + m + k]
+        law = waits.law_of(parameters[0] > 0, parameters[1 + k], scale)
+        for s in range(len(edges) - 1):
+            rows, x, logs, end = _problem(
+                timeline, clock, excited, edges[s], edges[s + 1], k, scale
+            )
+            total, by_shape, by_log, immigrant, child = last_immigrant.smoothed(
+                law, x, logs, end, links if k == linked_type else none
+            )
+            value += total - (len(rows) - 1) * math.log(scale)
+            gradient[1 + k] += by_shape
+            gradient[1 + m + k] -= by_log / scale
+            for j in range(1, len(rows)):
+                by_row[rows[j]] = excited[rows[j]] * immigrant[j] / max(child[j], 1e-30)
+    # With those baselines, the exponential likelihood has the same gradient in the excitation.
+    baselines, count = np.empty(len(clock)), 0
+    for i in range(len(clock)):
+        if timeline[ROLE, i] == SCORED:
+            baselines[count], count = by_row[i], count + 1
+            value -= np.log(by_row[i] + excited[i])
+    baselines = baselines[:count]
+    rest, slopes = exponential.evaluate(
+        own, timeline, np.bool_(False), np.bool_(True), baselines.copy()
+    )
+    for i in range(m, len(own)):
+        gradient[1 + m + i] = slopes[i]
+    return value + rest, gradient, baselines, links
+
+
+@compiled
+def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+    """The log-likelihood and its gradient."""
+    whole, no_type = _unsplit(timeline, np.bool_(True)), np.int64(-1)
+    value, gradient, _, _ = smoothed(parameters, whole if whole.size else timeline, no_type)
+    if whole.size:
+        before, slopes, _, _ = smoothed(parameters, _unsplit(timeline, np.bool_(False)), no_type)
+        value, gradient = value - before, gradient - slopes
+    return checked(value, gradient)
+
+
+@compiled
+def trace(parameters: Floats, timeline: Floats) -> Floats:
+    """The intensity and compensators at every row, given the events before it alone."""
+    n, m = used_rows(timeline), int(timeline[TYPE, 0])
+    own, whole = excitation_of(parameters, m), _unsplit(timeline, np.bool_(True))
+    if not len(own) or not exponential.in_range(own, timeline):
+        return np.full((3, n), np.nan)
+    out, whole = (
+        exponential.trace(own, timeline, np.bool_(False)),
+        whole if whole.size else timeline,
+    )
+    excited, (clock, edges) = out[RATE].copy(), _clock(whole)
+    for k in range(m):
+        scale = parameters[1 + m + k]
+        law = waits.law_of(parameters[0] > 0, parameters[1 + k], scale)
+        spent, is_open = 0.0, False
+        for s in range(len(edges) - 1):
+            rows, x, logs, end = _problem(whole, clock, excited, edges[s], edges[s + 1], k, scale)
+            heights, oldest = last_immigrant.forward(law, x, logs, end)
+            terms, seen, before = np.empty(len(logs) + 2 * LANES), 1, 0.0
+            for i in range(edges[s], edges[s + 1]):
+                role, state = (
+                    timeline[ROLE, i],
+                    (law, x, heights, oldest[seen - 1], seen, clock[i], terms),
+                )
+                quiet = last_immigrant.silence(*state)[0]
+                spent, before = spent + is_open * (before - quiet), quiet
+                is_open = role == OPEN or (is_open and role != CLOSE)
+                out[TOTAL, i] += spent
+                if min(timeline[TYPE, i], m - 1) == k:
+                    out[RATE, i] += math.exp(last_immigrant.arrival(*state) - quiet) / scale
+                    out[OWN, i] += spent
+                if seen < len(rows) and rows[seen] == i:
+                    before, seen = np.logaddexp(quiet, heights[seen]), seen + 1
+    return out
+
+
+@compiled
+def draw_immigrants(
+    parameters: Floats, timeline: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """With no watched stretches: 1 at the rows of one draw of the immigrants; and by sequence and
+    type, the observed time since the last."""
+    m = int(timeline[TYPE, 0])
+    excited = exponential.trace(excitation_of(parameters, m), timeline, np.bool_(False))[RATE]
+    clock, edges = _clock(timeline)
+    flags, ages = np.zeros(len(clock)), np.empty((len(edges) - 1, m))
+    for k in range(m):
+        scale = parameters[1 + m + k]
+        law = waits.law_of(parameters[0] > 0, parameters[1 + k], scale)
+        for s in range(len(edges) - 1):
+            rows, x, logs, end = _problem(
+                timeline, clock, excited, edges[s], edges[s + 1], k, scale
+            )
+            chosen = last_immigrant.drawn(law, x, logs, end, rng)
+            for j in chosen:
+                flags[rows[j]] = 1.0
+            ages[s, k] = end - x[chosen[0]]
+    return flags, ages
+
+
+LIKELIHOOD = Likelihood(value_and_gradient, trace)

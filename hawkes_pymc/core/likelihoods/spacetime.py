@@ -1,0 +1,294 @@
+"""The space-time ETAS likelihood (Laub et al., Definition 3.4 and Eq 8).
+
+The intensity is `baseline * density`, plus `productivity * (q - 1) / pi` times a term of
+`pairs` for each earlier event. Parameters are two `blocks`: those named there, and the
+region's edges as in `rings`. The timeline has the fields X, Y and DENSITY. With the tables of
+`prepared`, each log intensity is within `TOLERANCE` of the exact sum; without them it is that sum.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core.jit import compiled
+from hawkes_pymc.core.likelihoods import detection, etas, far_pairs, pairs
+from hawkes_pymc.core.likelihoods.interface import RATE, Likelihood, checked, used_rows
+from hawkes_pymc.core.likelihoods.pairs import (
+    ALPHA,
+    B_VALUE,
+    BASELINE,
+    GAMMA,
+    PRODUCTIVITY,
+    REFERENCE,
+    C,
+    D,
+    P,
+    Q,
+)
+from hawkes_pymc.core.numerics import precomputed, rings, simd
+from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.core.numerics.blocks import apart
+from hawkes_pymc.core.numerics.precomputed import tables_of
+from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
+from hawkes_pymc.limits import cores
+from hawkes_pymc.timeline import BACKGROUND, DENSITY, HISTORY, MARK, NEW, ROLE, SCORED, X, Y
+
+TOLERANCE = 1e-4
+_FIELDS = DENSITY + 1
+
+
+@compiled
+def _key(edges: Floats) -> Floats:
+    key = np.zeros(1)
+    for i in range(len(edges)):
+        key[0] += edges[i] * math.sqrt(i + 2)
+    return key
+
+
+def prepared(edges: Floats, timeline: Floats, groups: bool = True) -> Floats:
+    """With the tables that spare each call the polygon and, if `groups`, the far pairs."""
+    tables = [
+        *rings.rings(edges, timeline[X], timeline[Y]),
+        *(far_pairs.grouped(timeline) if groups else ()),
+    ]
+    return precomputed.attached(timeline, _key(edges.ravel()), tables)
+
+
+@compiled
+def _tables(parameters: Floats, timeline: Floats) -> list[Floats]:
+    """There are none if a parameter is out of range."""
+    if len(timeline) < _FIELDS:
+        raise ValueError("these events have no locations: pass them as `observed`")
+    own, edges = apart(parameters, parameters)
+    n = used_rows(timeline)
+    tables = tables_of(timeline, np.int64(_FIELDS), _key(edges))
+    if not (
+        etas.in_range(own, etas.longest_lag(timeline, n))
+        and min(own[D], own[Q] - 1, own[B_VALUE]) > 0
+    ):
+        return tables[:0]
+    if not len(tables):
+        for table in rings.rings(edges.reshape(-1, 4), timeline[X, :n], timeline[Y, :n]):
+            tables.append(table)
+    return tables
+
+
+@compiled
+def _masses(own: Floats, timeline: Floats, tables: list[Floats]) -> Floats:
+    """By row: the share of its kernel in the region, and the derivatives in `log(d)` and q."""
+    turns, firsts, squares, weights = tables[0], tables[1], tables[2], tables[3]
+    found, q = np.zeros((3, len(turns))), own[Q]
+    for i in range(len(turns)):
+        narrowness = math.exp(own[GAMMA] * (own[REFERENCE] - timeline[MARK, i])) / own[D]
+        outside = by_d = by_q = simd.splat(0.0)
+        for j in range(int(firsts[i]), int(firsts[i + 1]), LANES):
+            far = fma(load(squares, j), narrowness, 1.0)
+            log_far = vm.log(far)
+            tail = load(weights, j) * vm.exp(log_far * (1 - q))
+            outside, by_d, by_q = (
+                outside + tail,
+                by_d + (tail - tail / far),
+                fma(tail, log_far, by_q),
+            )
+        found[0, i] = turns[i] - simd.total(outside)
+        found[1, i], found[2, i] = (1 - q) * simd.total(by_d), simd.total(by_q)
+    return found
+
+
+@compiled
+def _log_rates(
+    own: Floats,
+    timeline: Floats,
+    tables: list[Floats],
+    part: int,
+    parts: int,
+    rates: Floats,
+    gradient: Floats,
+) -> float:
+    """Over every `parts`-th scored event: the sum of the log intensities, and its gradient.
+
+    The intensities go to `rates`, by row. Where grouping could be too far off, the sum is exact.
+    """
+    n, scale, is_grouped = (
+        used_rows(timeline),
+        own[PRODUCTIVITY] * (own[Q] - 1) / np.pi,
+        len(tables) > 4,
+    )
+    lags, squares, marks, terms = (
+        np.empty(n + LANES),
+        np.empty(n + LANES),
+        np.empty(n + LANES),
+        np.empty(n + LANES),
+    )
+    series, error = (
+        far_pairs.series(own, tables[4].reshape(3, 4)) if is_grouped else (np.empty((7, 0)), 0.0)
+    )
+    size, sums, totals = series.shape[1], np.empty(7), np.zeros(7)
+    pulls, value, first, event = np.zeros(size), 0.0, 0, -1
+    for i in range(n):
+        first, event = (
+            i if timeline[ROLE, i] == NEW else first,
+            event + (timeline[ROLE, i] == SCORED),
+        )
+        if timeline[ROLE, i] != SCORED or event % parts != part:
+            continue
+        background, rate, is_near_enough = own[BASELINE] * timeline[DENSITY, i], 0.0, False
+        if is_grouped:
+            starts, moments, far = tables[5], tables[9], simd.splat(0.0)
+            pairs.pair_sums(
+                own,
+                tables[6],
+                tables[7],
+                tables[8],
+                int(starts[event]),
+                int(starts[event + 1]),
+                terms,
+                sums,
+            )
+            for j in range(0, size, LANES):
+                far = fma(load(moments, event * size + j), load(series, j), far)
+            rate = background + scale * (sums[0] + simd.total(far))
+            is_near_enough = scale * error * moments[event * size] < 0.99 * TOLERANCE * rate
+            for j in range(0, size * is_near_enough, LANES):
+                store(pulls, j, fma(load(moments, event * size + j), 1 / rate, load(pulls, j)))
+        if not is_near_enough:
+            count = pairs.gather(timeline, first, i, lags, squares, marks)
+            pairs.pair_sums(own, lags, squares, marks, np.int64(0), count, terms, sums)
+            rate = background + scale * sums[0]
+        value, rates[i] = value + np.log(rate), rate
+        gradient[BASELINE] += timeline[DENSITY, i] / rate
+        for k in range(7):
+            totals[k] += sums[k] / rate
+    for k in range(7):
+        for j in range(size):
+            totals[k] += series[k, j] * pulls[j]
+        if k:
+            gradient[pairs.SLOPES[k - 1]] += scale * totals[k]
+    gradient[PRODUCTIVITY] += totals[0] * (own[Q] - 1) / np.pi
+    gradient[Q] += scale * totals[0] / (own[Q] - 1)
+    return value
+
+
+@compiled
+def share(parameters: Floats, timeline: Floats, part: int, parts: int) -> tuple[float, Floats]:
+    """One of several parts that add up to the log-likelihood and its gradient."""
+    gradient, tables = np.zeros(len(parameters)), _tables(parameters, timeline)
+    if not len(tables):
+        return -np.inf, gradient
+    own, by_own, value = apart(parameters, parameters)[0], apart(parameters, gradient)[0], 0.0
+    if part == 0:
+        masses = _masses(own, timeline, tables)
+        spent, children = detection.compensator(own, timeline, masses[0], np.bool_(False), by_own)
+        for i in range(len(children)):
+            by_own[D] += children[i] * masses[1, i]
+            by_own[Q] += children[i] * masses[2, i]
+            by_own[GAMMA] += children[i] * masses[1, i] * (timeline[MARK, i] - own[REFERENCE])
+        for k in range(len(by_own)):
+            by_own[k] = -by_own[k]
+        value -= spent
+    value += _log_rates(own, timeline, tables, part, parts, np.empty(timeline.shape[1]), by_own)
+    by_own[REFERENCE] = (
+        -own[ALPHA] * own[PRODUCTIVITY] * by_own[PRODUCTIVITY] - own[GAMMA] * by_own[D]
+    )
+    by_own[D] /= own[D]
+    return checked(value, gradient)
+
+
+@compiled
+def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+    """On one thread, since a sampler's chains have one each."""
+    return share(parameters, timeline, np.int64(0), np.int64(1))
+
+
+def threaded(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+    """`value_and_gradient` on every core."""
+    count = min(cores(), timeline.shape[1] // 1000)
+    if count < 2:
+        return share(parameters, timeline, 0, 1)
+    with ThreadPoolExecutor(count) as pool:
+        parts = list(pool.map(lambda part: share(parameters, timeline, part, count), range(count)))
+    value, gradient = map(sum, zip(*parts, strict=True))
+    return value, gradient * np.isfinite(value)
+
+
+@compiled
+def intensities(parameters: Floats, timeline: Floats) -> Floats:
+    """At each scored row's time and place, by row."""
+    rates, tables = np.full(used_rows(timeline), np.nan), _tables(parameters, timeline)
+    if len(tables):
+        own = apart(parameters, parameters)[0]
+        _log_rates(own, timeline, tables, np.int64(0), np.int64(1), rates, np.zeros(len(own)))
+    return rates
+
+
+@compiled
+def in_time(parameters: Floats, timeline: Floats) -> tuple[Floats, Floats]:
+    """The parameters and timeline of `etas` that give the rate over the whole region."""
+    tables, own = _tables(parameters, timeline), apart(parameters, parameters)[0]
+    plain, temporal = (
+        timeline[: MARK + 1].copy(),
+        np.array([own[BASELINE], own[PRODUCTIVITY], 1.0, own[C], own[P], 0.0]),
+    )
+    if not len(tables):
+        return temporal * np.nan, plain
+    masses = _masses(own, timeline, tables)
+    for i in range(masses.shape[1]):
+        if plain[ROLE, i] <= HISTORY:
+            plain[MARK, i] = own[ALPHA] * (plain[MARK, i] - own[REFERENCE]) + math.log(
+                max(masses[0, i], 1e-200)
+            )
+    return temporal, plain
+
+
+@compiled
+def trace(parameters: Floats, timeline: Floats) -> Floats:
+    """The region's compensator at every row, and each scored event's intensity at its place."""
+    found, rates = etas.trace(*in_time(parameters, timeline)), intensities(parameters, timeline)
+    for i in range(len(rates)):
+        found[RATE, i] = rates[i] if timeline[ROLE, i] == SCORED else found[RATE, i]
+    return found
+
+
+@compiled
+def parent_rows(parameters: Floats, timeline: Floats, count: int, chances: Floats) -> Ints:
+    """For each scored event: the row of a parent drawn with its uniform number among `chances`,
+    and then the rows of its `count` likeliest. Where there is none, it is -1."""
+    own, n = apart(parameters, parameters)[0], used_rows(timeline)
+    lags, squares, marks, terms = (
+        np.empty(n + LANES),
+        np.empty(n + LANES),
+        np.empty(n + LANES),
+        np.empty(n + LANES),
+    )
+    found, sums, first, event = np.full((len(chances), 1 + count), BACKGROUND), np.empty(7), 0, 0
+    scale = own[PRODUCTIVITY] * (own[Q] - 1) / np.pi
+    for i in range(n):
+        first = i if timeline[ROLE, i] == NEW else first
+        if timeline[ROLE, i] != SCORED:
+            continue
+        pairs.pair_sums(
+            own,
+            lags,
+            squares,
+            marks,
+            np.int64(0),
+            pairs.gather(timeline, first, i, lags, squares, marks),
+            terms,
+            sums,
+        )
+        left = chances[event] * (own[BASELINE] * timeline[DENSITY, i] / scale + sums[0])
+        for j in range(i - first if left < sums[0] else 0):
+            left -= terms[j]
+            if left < 0:
+                found[event, 0] = first + j
+                break
+        for k in range(1, 1 + count):
+            best = terms[: i - first].argmax()
+            found[event, k], terms[best] = first + best if terms[best] else -1, 0.0
+        event += 1
+    return found
+
+
+LIKELIHOOD = Likelihood(value_and_gradient, trace, threaded)

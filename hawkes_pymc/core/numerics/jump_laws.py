@@ -1,0 +1,97 @@
+"""The parameters of the models with random jumps, as one vector, and their laws.
+
+The vector holds `(baseline, decay, initial)`, four places for the law of the events' jumps, the
+shock intensity, and two places for the law of the shocks' jumps. Unused places hold 0.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_pymc.arrays import Bools, Floats
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.numerics.path_noise import transition
+
+BASELINE, DECAY, INITIAL, JUMP, SHOCK_INTENSITY, SHOCK_JUMP, PLACES = 0, 1, 2, 3, 7, 8, 10
+#: The laws. Their places hold `size`; `shape, rate`; `start, drift, volatility`; and
+#: `start, mean, reversion, volatility`.
+CONSTANT, GAMMA, GBM, LANGEVIN = range(4)
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+@compiled
+def linked(sampled: Floats, is_form: Bools, law: int, shock_law: int) -> Floats:
+    """The parameters, where some are sampled as the unit-free forms of `parts.jumps`."""
+    values, decay = sampled.copy(), sampled[DECAY]
+    for at, code in ((JUMP, law), (SHOCK_JUMP, shock_law)):
+        if code == GAMMA and is_form[at + 1]:
+            values[at + 1] = values[at] / (sampled[at + 1] * decay)
+        elif code == LANGEVIN:
+            root = math.sqrt(2 * values[at + 2])
+            values[at + 1] += np.log(decay) if is_form[at + 1] else 0.0
+            values[at + 3] *= root if is_form[at + 3] else 1.0
+            if is_form[at]:
+                values[at] = math.exp(values[at + 1] + sampled[at] * values[at + 3] / root)
+        elif is_form[at]:
+            values[at] *= decay
+    return values
+
+
+@inlined
+def diffusion(values: Floats, law: int) -> tuple[float, float, float]:
+    """The drift, reversion and volatility of `path_noise`."""
+    if law == GBM:
+        return values[JUMP + 1], 0.0, values[JUMP + 2]
+    return values[JUMP + 1] * values[JUMP + 2], values[JUMP + 2], values[JUMP + 3]
+
+
+@inlined
+def log_transition(values: Floats, law: int, wait: float) -> tuple[float, float, float]:
+    """After `wait`, the log jump x is normal with mean `kept * x + shift`, and this sd."""
+    drift, reversion, volatility = diffusion(values, law)
+    kept, span, spread = transition(reversion, wait)
+    return kept, drift * span, volatility * spread
+
+
+@inlined
+def draw_size(
+    values: Floats, at: int, law: int, children: int, area: float, rng: np.random.Generator
+) -> float:
+    """An independent jump, given its number of children on this area under its kernel."""
+    if law == CONSTANT:
+        return values[at]
+    return max(rng.standard_gamma(values[at] + children) / (values[at + 1] + area), 1e-300)
+
+
+@inlined
+def log_childless(values: Floats, at: int, law: int, area: float) -> float:
+    """The log chance that an independent jump has no child on this area."""
+    return -values[at] * (area if law == CONSTANT else math.log1p(area / values[at + 1]))
+
+
+@compiled
+def fertile_time(values: Floats, law: int, length: float, inside: float, beyond: float) -> float:
+    """The integral, over a stretch, of the chance that a shock there has an observed child.
+
+    The stretch is observed if `inside` is 1. `beyond` is the mass of a kernel at its end. The
+    panels double in width from that end, where the chance changes fastest.
+    """
+    decay = values[DECAY]
+    steepest = values[SHOCK_JUMP]
+    if law == GAMMA:
+        steepest = (values[SHOCK_JUMP] + 1) / values[SHOCK_JUMP + 1]
+    reach, low, total = min(length, 40 / decay), 0.0, 0.0
+    width = max(1 / (decay + steepest), 1e-12 * reach)
+    while low < reach:
+        width = min(width, reach - low)
+        for k in range(len(_NODES)):
+            lost = -math.expm1(-decay * (low + width * (1 + _NODES[k]) / 2))
+            area = (inside * lost + beyond * (1 - lost)) / decay
+            total -= (
+                width * _WEIGHTS[k] / 2 * math.expm1(log_childless(values, SHOCK_JUMP, law, area))
+            )
+        low += width
+        width = low
+    far = -math.expm1(log_childless(values, SHOCK_JUMP, law, inside / decay))
+    return total + (length - reach) * far

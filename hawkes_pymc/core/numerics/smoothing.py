@@ -1,0 +1,27 @@
+"""A sum of round normal densities, each with its own width."""
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.jit import compiled
+from hawkes_pymc.core.numerics import simd
+from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.core.numerics.simd import LANES, fma, load
+
+
+@compiled
+def smoothed(bumps: Floats, x: Floats, y: Floats) -> Floats:
+    """At these points. `bumps` has a row of (x, y, sd, weight) for each."""
+    k = vm.padded(len(bumps))
+    table, out = np.zeros((4, k)), np.empty(len(x))
+    for j in range(len(bumps)):
+        table[0, j], table[1, j], table[2, j] = bumps[j, 0], bumps[j, 1], -0.5 / bumps[j, 2] ** 2
+        table[3, j] = bumps[j, 3] / (2 * np.pi * bumps[j, 2] ** 2)
+    for i in range(len(x)):
+        total = simd.splat(0.0)
+        for j in range(0, k, LANES):
+            across, up = load(table, j) - x[i], load(table, k + j) - y[i]
+            height = vm.exp(fma(across, across, up * up) * load(table, 2 * k + j))
+            total = fma(height, load(table, 3 * k + j), total)
+        out[i] = simd.total(total)
+    return out

@@ -1,0 +1,63 @@
+"""The law of the waits between immigrants. It is Gamma, or else Weibull."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.core.numerics.gamma_law import log_survival as gamma_survival
+from hawkes_pymc.core.numerics.priors import digamma
+from hawkes_pymc.core.numerics.simd import fma, where
+
+#: Whether it is Gamma; the shape; the log density's constant and the log of the mean wait, each
+#: with its derivative in the shape; and 1 over the scale.
+Law = tuple[bool, float, float, float, float, float, float]
+
+
+@compiled
+def law_of(is_gamma: bool, shape: float, scale: float) -> Law:
+    """What the other functions take."""
+    if is_gamma:
+        return (
+            is_gamma,
+            shape,
+            -math.lgamma(shape),
+            -digamma(shape),
+            math.log(shape),
+            1 / shape,
+            1 / scale,
+        )
+    log_mean, slope = math.lgamma(1 + 1 / shape), -digamma(1 + 1 / shape) / shape**2
+    return is_gamma, shape, math.log(shape), 1 / shape, log_mean, slope, 1 / scale
+
+
+@inlined
+def log_density(law: Law, wait: Any) -> tuple[Any, Any, Any]:
+    """Of the wait over the scale, on eight lanes; and its derivatives in the shape and log(wait).
+
+    A wait of exactly 0, from a tie or from an event at the start, is given the mean rate.
+    """
+    is_gamma, shape, constant, by_constant, log_mean, by_mean, inverse = law
+    x = wait * inverse
+    is_positive = x > 1e-300
+    log_x = vm.log(where(is_positive, x, 1.0))
+    if is_gamma:
+        spent, by_shape, by_log = x, log_x + by_constant, (shape - 1) - x
+    else:
+        spent = vm.exp(where(log_x * shape < 600.0, log_x * shape, 600.0))
+        by_shape, by_log = fma(log_x, 1.0 - spent, by_constant), fma(spent, -shape, shape - 1)
+    value = where(is_positive, fma(log_x, shape - 1, constant - spent), -log_mean)
+    return value, where(is_positive, by_shape, -by_mean), where(is_positive, by_log, 0.0)
+
+
+@compiled
+def log_survival(law: Law, wait: float) -> tuple[float, float, float]:
+    """The value, and its derivatives in the shape and in log(wait)."""
+    x = wait * law[6]
+    if law[0] or x <= 0:
+        return gamma_survival(law[1], x)
+    log_x = math.log(x)
+    spent = np.exp(min(law[1] * log_x, 600.0))
+    return -spent, -spent * log_x, -spent * law[1]

@@ -1,0 +1,215 @@
+"""Draw every scored event's parent from its exact conditional law, with no n x n work.
+
+A parent is an index into the timeline's events, history included. -1 is the baseline, and -2 - s
+the initial excitation from type s. -1 is also given to an event that nothing can have caused.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.likelihoods.interface import used_rows
+from hawkes_pymc.timeline import (
+    BACKGROUND,
+    HISTORY,
+    INITIAL,
+    MARK,
+    NEW,
+    ROLE,
+    SCORED,
+    START,
+    TIME,
+    TYPE,
+)
+
+
+@inlined
+def _pick(cumulative: Floats, count: int, u: float) -> int:
+    """The first of `count` entries above the share `u` of the last."""
+    k, goal = 0, u * cumulative[count - 1]
+    while k < count - 1 and cumulative[k] <= goal:
+        k += 1
+    return k
+
+
+@compiled
+def draw_exponential(
+    baseline: Floats,
+    jumps: Floats,
+    by_event: bool,
+    decay: Floats,
+    initial: Floats,
+    timeline: Floats,
+    rng: np.random.Generator,
+) -> Ints:
+    """In O(n (M + log n)). `jumps` are what an event adds to each type's intensity: a row for
+    each source type, or if `by_event` for each event.
+
+    The source is drawn from the running sums. Each event keeps its source's running sum, which
+    fades into the cumulative weight of the events up to it, and so can be searched.
+    """
+    n, m = used_rows(timeline), len(baseline)
+    # The events are laid out by source, each with its time, its index and its level.
+    begins = np.zeros(m + 1, np.int64)
+    for i in range(n):
+        if timeline[ROLE, i] <= HISTORY:
+            begins[int(timeline[TYPE, i]) + 1] += 1
+    begins = np.cumsum(begins)
+    times, levels, ids = np.empty(begins[m]), np.empty(begins[m]), np.empty(begins[m], np.int64)
+    parents = np.empty(np.count_nonzero(timeline[ROLE] == SCORED), np.int64)
+    cumulative, lasts = np.empty(2 * m + 1), np.empty(m, np.int64)
+
+    for k in range(m):
+        firsts, ends = begins[:m].copy(), begins[:m].copy()
+        entered, event, child, start, has_initial = 0, 0, -1, 0.0, initial[:, k].any()
+        for i in range(n):
+            time, role = timeline[TIME, i], timeline[ROLE, i]
+            # Only the strict past enters, so that ties do not excite each other.
+            while entered < i and (timeline[TIME, entered] < time or role == NEW):
+                if timeline[ROLE, entered] <= HISTORY:
+                    s = int(timeline[TYPE, entered])
+                    j, then = ends[s], timeline[TIME, entered]
+                    left = (
+                        levels[j - 1] * math.exp(decay[s, k] * (times[j - 1] - then))
+                        if j > firsts[s]
+                        else 0.0
+                    )
+                    times[j], levels[j], ids[j] = (
+                        then,
+                        left + jumps[event if by_event else s, k],
+                        event,
+                    )
+                    ends[s], event = j + 1, event + 1
+                entered += 1
+            if role == NEW:
+                firsts[:] = ends
+            start = time if role == START else start
+            child += role == SCORED
+            if role != SCORED or timeline[TYPE, i] != k:
+                continue
+
+            # With no baseline every term may underflow, so the least faded is scaled back up.
+            shift = np.inf if baseline[k] == 0 else 0.0
+            for s in range(m if baseline[k] == 0 else 0):
+                if ends[s] > firsts[s] and levels[ends[s] - 1] > 0:
+                    shift = min(shift, decay[s, k] * (time - times[ends[s] - 1]))
+                if initial[s, k] > 0:
+                    shift = min(shift, decay[s, k] * (time - start))
+            cumulative[0] = baseline[k]
+            for s in range(m):
+                j = lasts[s] = ends[s] - 1
+                cumulative[s + 1] = cumulative[s]
+                if j >= firsts[s] and levels[j] > 0:
+                    cumulative[s + 1] += levels[j] * math.exp(
+                        decay[s, k] * (times[j] - time) + shift
+                    )
+            for s in range(m if has_initial else 0):
+                cumulative[m + s + 1] = cumulative[m + s]
+                if initial[s, k] > 0:
+                    cumulative[m + s + 1] += initial[s, k] * math.exp(
+                        decay[s, k] * (start - time) + shift
+                    )
+            count = 2 * m + 1 if has_initial else m + 1
+            s = _pick(cumulative, count, rng.random()) - 1 if cumulative[count - 1] > 0 else -1
+            if s < 0 or s >= m:
+                parents[child] = BACKGROUND if s < 0 else INITIAL - (s - m)
+            else:
+                j = search_back(times, levels, firsts[s], lasts[s], decay[s, k], rng.random())
+                parents[child] = ids[j]
+    return parents
+
+
+@inlined
+def search_back(
+    times: Floats, levels: Floats, first: int, last: int, decay: float, u: float
+) -> int:
+    """The first event up to which lies more than the share `u` of the level at `last`.
+
+    Steps double and then halve, so a near parent costs little and a far one log(n). Where many
+    events share the level, the log of the share is nearly linear, and Newton's steps are fewer.
+    """
+    goal, low, high = u * levels[last], first - 1, last
+    if levels[last] > 16 * levels[first] > 0 and u > 0:
+        j, excess = last, -math.log(u)
+        for _ in range(10):
+            if high - low == 1:
+                break
+            j = int(min(max(j - excess * levels[j] / levels[first], low + 1), high - 1))
+            excess = math.log(levels[j] / goal) + decay * (times[j] - times[last])
+            low, high = (low, j) if excess > 0 else (j, high)
+    else:
+        low, step = last - 1, 1
+        while low >= first and levels[low] * math.exp(decay * (times[low] - times[last])) > goal:
+            high, low, step = low, max(low - 2 * step, first - 1), 2 * step
+    while high - low > 1:
+        middle = (low + high) // 2
+        if levels[middle] * math.exp(decay * (times[middle] - times[last])) > goal:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+@compiled
+def draw_omori(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
+    """For the parameters of `etas`, from the power law itself, in O(n log n).
+
+    The past is cut into shells of lag, across each of which the kernel falls by at most a factor
+    of 3. A parent is proposed as if the kernel were flat in each shell, and then thinned.
+    """
+    baseline, productivity, alpha, c, p, reference = parameters
+    n = used_rows(timeline)
+    span = timeline[TIME, :n].max() - timeline[TIME, :n].min()
+    ratio = math.log(3.0) / max(p, 0.5)
+    shells = int(math.log1p(span / c) / ratio) + 2
+    edges = c * np.expm1(ratio * np.arange(shells + 1))
+    heights = productivity * (edges + c) ** -p
+
+    times, sizes = np.empty(n), np.zeros(n + 1)  # sizes[j] adds up those before event j
+    parents = np.empty(np.count_nonzero(timeline[ROLE] == SCORED), np.int64)
+    older = np.zeros(shells + 1, np.int64)  # the events before older[k] lie beyond edges[k]
+    cumulative = np.empty(shells + 1)
+    event, child = 0, 0
+    for i in range(n):
+        time, role = timeline[TIME, i], timeline[ROLE, i]
+        if role == NEW:
+            older[:], sizes[event] = event, 0.0
+        if role > HISTORY:
+            continue
+        times[event] = time
+        sizes[event + 1] = sizes[event] + math.exp(alpha * (timeline[MARK, i] - reference))
+        event += 1
+        if role != SCORED:
+            continue
+
+        cumulative[0] = baseline
+        for k in range(shells + 1):
+            j, limit = older[k], time - edges[k]
+            # The present event stops the walk. Two steps without a branch are mostly enough.
+            j += times[j] < limit
+            j += times[j] < limit
+            while times[j] < limit:
+                j += 1
+            older[k] = j
+            if k:
+                cumulative[k] = cumulative[k - 1] + heights[k - 1] * (
+                    sizes[older[k - 1]] - sizes[j]
+                )
+        parents[child] = BACKGROUND
+        while 0 < cumulative[shells] < np.inf:
+            k = _pick(cumulative, shells + 1, rng.random()) - 1
+            if k < 0:
+                break
+            low, high = older[k + 1], older[k]
+            goal = sizes[low] + rng.random() * (sizes[high] - sizes[low])
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if sizes[middle] <= goal else (low, middle)
+            u = rng.random()
+            if u < 1 / 3 or u < ((time - times[low] + c) / (edges[k] + c)) ** -p:
+                parents[child] = low
+                break
+        child += 1
+    return parents

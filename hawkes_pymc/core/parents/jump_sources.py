@@ -1,0 +1,145 @@
+"""Events and shocks as sources of excitation, each with its own jump: sums, areas and parents."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.arrays import Bools, Floats, Ints
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.numerics import jump_laws as laws
+from hawkes_pymc.core.parents.draws import search_back
+from hawkes_pymc.core.parents.exposure import edge_masses, mass
+from hawkes_pymc.timeline import (
+    BACKGROUND,
+    CLOSE,
+    HISTORY,
+    MARK,
+    NEW,
+    OPEN,
+    ROLE,
+    SCORED,
+    SHOCK,
+    START,
+    TIME,
+)
+
+#: The rows of a table of sources, which is in order of sequence and time. EDGE is the next edge
+#: of the window.
+WHEN, SEQUENCE, EDGE, JUMP = range(4)
+
+
+class Field(NamedTuple):
+    """The events, and the edges of their window: each sequence's beginning, opens and closes."""
+
+    events: Floats  # sources, with no jumps
+    scored: Ints  # their places among the events
+    since: Floats  # for each scored event, the time since its sequence's start
+    edges: Floats  # rows WHEN and SEQUENCE
+    lengths: Floats  # to the next edge, or -1 at a sequence's end
+    is_open: Bools  # after each edge
+    starts: Floats  # of the sequences, as sources with a jump of 1
+
+
+def survey(timeline: Floats) -> tuple[Field, Floats]:
+    """The field of a timeline, and its shocks as sources with no jumps."""
+    times, roles = timeline[TIME], timeline[ROLE]
+    is_edge = (roles == NEW) | (roles == OPEN) | (roles == CLOSE)
+    sequences = np.cumsum(roles == NEW) - 1
+    table = np.array([times, sequences, np.cumsum(is_edge), roles == START])
+    is_shock = (roles == HISTORY) & (timeline[MARK] != 0)
+    is_event = (roles <= HISTORY) & ~is_shock
+    events, shocks, edges, starts = (
+        np.ascontiguousarray(table[:, rows])
+        for rows in (is_event, is_shock, is_edge, roles == START)
+    )
+    goes_on = np.append(roles[is_edge][1:] != NEW, False)
+    lengths = np.where(goes_on, np.diff(edges[WHEN], append=0.0), -1.0)
+    since = (times - starts[WHEN, sequences])[roles == SCORED]
+    scored = np.flatnonzero(roles[is_event] == SCORED)
+    return Field(events, scored, since, edges, lengths, roles[is_edge] == OPEN, starts), shocks
+
+
+@compiled
+def areas(sources: Floats, field: Field, decay: float) -> Floats:
+    """The observed area under each one's kernel, for a jump of 1."""
+    beyond, found = edge_masses(field.lengths, field.is_open, decay), np.empty(sources.shape[1])
+    for j in range(len(found)):
+        e = int(sources[EDGE, j])
+        lag = field.edges[WHEN, e] - sources[WHEN, j]
+        found[j] = mass(lag, field.is_open[e - 1], beyond[e, 0], 0.0, decay)[0] / decay
+    return found
+
+
+@compiled
+def reach(sources: Floats, field: Field, decay: float) -> tuple[Floats, Floats, Ints]:
+    """The sum of the faded jumps at each source, and at each scored event. For the latter, also
+    the first and last source that excite it."""
+    levels, count = np.empty(sources.shape[1]), len(field.scored)
+    excited, bounds, first, j = np.zeros(count), np.zeros((count, 2), np.int64), 0, 0
+    for i, event in enumerate(field.scored):
+        time, sequence = field.events[WHEN, event], field.events[SEQUENCE, event]
+        while j < len(levels) and (sources[SEQUENCE, j], sources[WHEN, j]) < (sequence, time):
+            levels[j] = sources[JUMP, j]
+            if j and sources[SEQUENCE, j - 1] == sources[SEQUENCE, j]:
+                levels[j] += levels[j - 1] * math.exp(
+                    decay * (sources[WHEN, j - 1] - sources[WHEN, j])
+                )
+            else:
+                first = j
+            j += 1
+        if j and sources[SEQUENCE, j - 1] == sequence:
+            excited[i] = levels[j - 1] * math.exp(decay * (sources[WHEN, j - 1] - time))
+            bounds[i, 0], bounds[i, 1] = first, j - 1
+    return levels, excited, bounds
+
+
+@inlined
+def immigration(values: Floats, since: float) -> float:
+    """The baseline with the initial excitation, this long after the start."""
+    initial = values[laws.INITIAL]
+    return values[laws.BASELINE] + (
+        initial * math.exp(-values[laws.DECAY] * since) if initial else 0
+    )
+
+
+@compiled
+def draw_parents(
+    values: Floats, events: Floats, shocks: Floats, field: Field, rng: np.random.Generator
+) -> Ints:
+    """For each scored event: BACKGROUND, an event's index, or SHOCK less a shock's index."""
+    decay, parents = values[laws.DECAY], np.full(len(field.scored), BACKGROUND)
+    levels, excited, bounds = reach(events, field, decay)
+    shock_levels, shocked, shock_bounds = reach(shocks, field, decay)
+    for i in range(len(parents)):
+        u = rng.random() * (excited[i] + shocked[i] + immigration(values, field.since[i]))
+        if u < excited[i]:
+            parents[i] = search_back(
+                events[WHEN], levels, bounds[i, 0], bounds[i, 1], decay, rng.random()
+            )
+        elif u < excited[i] + shocked[i]:
+            parents[i] = SHOCK - search_back(
+                shocks[WHEN],
+                shock_levels,
+                shock_bounds[i, 0],
+                shock_bounds[i, 1],
+                decay,
+                rng.random(),
+            )
+    return parents
+
+
+@compiled
+def strongest(events: Floats, field: Field, decay: float) -> Ints:
+    """For each scored event, the earlier event that excites it most, or -1."""
+    found, best, j = np.full(len(field.scored), -1), -1, 0
+    for i, event in enumerate(field.scored):
+        time, sequence = events[WHEN, event], events[SEQUENCE, event]
+        while (events[SEQUENCE, j], events[WHEN, j]) < (sequence, time):
+            left = events[JUMP, best] * math.exp(decay * (events[WHEN, best] - events[WHEN, j]))
+            if best < 0 or events[SEQUENCE, best] != events[SEQUENCE, j] or events[JUMP, j] >= left:
+                best = j
+            j += 1
+        if best >= 0 and events[SEQUENCE, best] == sequence:
+            found[i] = best
+    return found

@@ -1,0 +1,1 @@
+"""The base class of the models, and what several of them share."""

@@ -1,0 +1,140 @@
+"""`EventModel`: the verbs of the models in continuous time."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.alignment import require_events, with_type_count
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.base import Model
+from hawkes_pymc.parts.protocol import Attribution, Path
+from hawkes_pymc.simulate.stage import event_cap, filled, following
+
+
+class EventModel(Model):
+    """A model of `Events`."""
+
+    simulators: tuple[str, ...] = ("cluster",)
+
+    def simulate(  # type: ignore[override]
+        self,
+        end: Any,
+        *,
+        start: Any = None,
+        history: Events | None = None,
+        method: str | None = None,
+        max_events: int | None = None,
+        seed: Seed = None,
+    ) -> Events:
+        """Draw events on `[start, end]`, after drawing any parameter that has a prior.
+
+        `start` is 0, or the end of `history`. The result carries the true `parents` and
+        `parameters`. A path that would pass `max_events` raises; it is never cut short.
+        `method` is one of `simulators`, by default the first. All are exact.
+        """
+        method = method or self.simulators[0]
+        if method not in self.simulators:
+            raise NotSupported(
+                f"{self.name} has no simulator {method!r}. Use one of {self.simulators}."
+            )
+        self.require_explicit()
+        rng, cap = np.random.default_rng(seed), event_cap(max_events)
+        stage = self.stage(end, start, history)
+        model = self._for(stage)
+        draw = model.draw_prior(rng)
+        return filled(stage, model.sample_path(method, draw, stage, rng, cap), draw)
+
+    def intensity(
+        self, events: Events, at: Any, *, sequence: Any = None, latent: Any = None
+    ) -> Floats:
+        """The intensity just before each time in `at`, with a last axis if there are types."""
+        model, draw, events = self._concrete(events, "intensity", latent)
+        names = events.sequence_names
+        if sequence not in names and (sequence is not None or len(names) > 1):
+            raise InputError(f"sequence must be one of the {len(names):,} in `sequence_names`.")
+        times = events._clock.instants(at, "at")
+        rates = model.rates(
+            draw, events, times.ravel(), names.index(sequence) if sequence in names else 0
+        )[0]
+        return rates.reshape(np.shape(at) + rates.shape[1:] * (rates.shape[1] > 1))
+
+    def residuals(self, events: Events, *, latent: Any = None) -> Floats:
+        """For each scored event, its type's compensator since the last event of that type.
+
+        Under the model these are independent unit exponentials. The quiet end of one sequence is
+        added to the first gap of the next, which keeps that true for short sequences.
+        """
+        model, draw, events = self._concrete(events, "residuals", latent)
+        gaps = model.predictive(draw, events, np.random.default_rng(0)).gaps
+        if np.isnan(gaps).any():
+            model.explain_zero(draw, events)
+        return gaps
+
+    def checked(self, data: Any) -> Events:
+        return require_events(data)
+
+    def stage(self, end: Any, start: Any, history: Any) -> Events:
+        return self.prepare(_stage(end, start, history))
+
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        return with_type_count(events, self.n_types) if relabel and self.n_types else events
+
+    def sample_path(
+        self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
+    ) -> Path:
+        """By one of the `simulators`."""
+        return self.advance(draw, self.state(draw, stage, rng), stage._window, rng, max_events)
+
+    def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
+        raise NotSupported(
+            "Only a cascade has a final size. Fit `hp.Hawkes(baseline=0)` to events with "
+            "given_first=True, or give a finite horizon."
+        )
+
+    @abstractmethod
+    def rates(
+        self, draw: Draw, events: Events, at: Floats, sequence: int
+    ) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution: ...
+
+    @abstractmethod
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints: ...
+
+    @abstractmethod
+    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Any: ...
+
+    @abstractmethod
+    def advance(
+        self,
+        draw: Draw,
+        state: Any,
+        window: Window,
+        rng: np.random.Generator,
+        max_events: int,
+        partial: bool = False,
+    ) -> Path: ...
+
+
+def _stage(end: Any, start: Any, history: Events | None) -> Events:
+    """The window of a simulation, with nothing scored yet."""
+    if history is None:
+        return Events([], start=0.0 if start is None else start, end=end)
+    clock, window = require_events(history, "history")._clock, history._window
+    starts = (
+        window.ends if start is None else np.full_like(window.ends, clock.instant(start, "start"))
+    )
+    ends, rows = np.full_like(starts, clock.instant(end, "end")), history._record.rows
+    if (rows.times > starts[rows.sequences]).any():
+        raise InputError("The history has events after `start`. Leave `start` out, or cut it.")
+    if (ends <= starts).any():
+        raise InputError(f"end={end!r} must lie after the start, {clock.show(starts.max())}.")
+    anchors = np.minimum(window.anchors, starts)
+    return following(history, replace(window, starts=starts, ends=ends, anchors=anchors))

@@ -1,0 +1,151 @@
+"""`CountModel`: the verbs of a model of counts, given its law on any bins."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Seed
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.alignment import require_counts
+from hawkes_pymc.events.count_checks import check_shape
+from hawkes_pymc.events.count_record import CountRecord
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.events.grid import SLACK
+from hawkes_pymc.model.base import Model
+from hawkes_pymc.parts import count_laws
+from hawkes_pymc.parts.protocol import Predictive
+from hawkes_pymc.simulate.counts import MAX_COUNTED, CountLaw, sizes_of
+from hawkes_pymc.simulate.stage import event_cap
+
+
+class CountModel(Model):
+    """A model of `Counts`. It fills in `parts.protocol.CountProcess`."""
+
+    cost = 5
+    is_per_bin = True
+    simulators = ("forward",)
+
+    def simulate(  # type: ignore[override]
+        self,
+        end: Any,
+        *,
+        start: Any = None,
+        history: Counts | None = None,
+        method: str | None = None,
+        max_events: int | None = None,
+        seed: Seed = None,
+    ) -> Counts:
+        """Draw the bins from `start` to `end`, after drawing any parameter that has a prior.
+
+        Bins have a width of 1 and begin at 0, unless they continue a `history`. The result carries
+        the true `parameters`. A path that would pass `max_events` raises.
+        """
+        if method not in (None, *self.simulators):
+            raise NotSupported(f"{self.name} has no simulator {method!r}. Leave `method` out.")
+        self.require_explicit()
+        rng, cap = np.random.default_rng(seed), event_cap(max_events, MAX_COUNTED, MAX_COUNTED)
+        stage = self.stage(end, start, history)
+        model = self._for(stage)
+        draw = model.with_latent(model.draw_prior(rng), stage, rng)
+        return stage._filled(model.replicated(draw, stage, rng, cap), draw, cap)
+
+    def intensity(self, counts: Counts, at: Any = None, *, latent: Any = None) -> Floats:
+        """Each scored bin's mean given those before it, or only at the times `at`."""
+        model, draw, counts = self._concrete(counts, "intensity", latent)
+        baseline, triggered = model.causes(draw, counts, np.random.default_rng(0))
+        means = baseline + triggered.sum(axis=1)
+        means = means if means.shape[1] > 1 else means[:, 0]
+        if at is None:
+            return means
+        places = [counts._record.grid.position(time, "at") for time in np.ravel(at)]
+        rows = np.floor(np.array(places) + SLACK).astype(np.int64) - counts._record.n_history
+        if ((rows < 0) | (rows >= len(counts))).any():
+            raise InputError(f"`at` must lie in the scored bins, {counts._span()}.")
+        return means[rows.reshape(np.shape(at))]
+
+    def residuals(self, counts: Counts, *, latent: Any = None, seed: Seed = 0) -> Floats:
+        """Randomised quantile residuals, in the form of `counts.counts`.
+
+        Under the model they are independent standard normals.
+        """
+        model, draw, counts = self._concrete(counts, "residuals", latent)
+        gaps = CountModel.predictive(model, draw, counts, np.random.default_rng(seed)).gaps
+        table = np.full(counts._scored.shape, np.nan)
+        table[np.isfinite(counts._scored)] = count_laws.normal_scores(gaps)
+        return table.reshape(counts.counts.shape)
+
+    def checked(self, data: Any) -> Counts:
+        return require_counts(data)
+
+    def prepare(self, events: Counts, relabel: bool = True) -> Counts:
+        if relabel and self.n_types not in (None, len(events.type_names)):
+            raise InputError(
+                f"The parameters are for {self.n_types} types, but the counts have "
+                f"{len(events.type_names)}. Choose some with `counts.select(types=...)`."
+            )
+        return events
+
+    def stage(self, end: Any, start: Any, history: Any) -> Counts:
+        if history is None:
+            m = self.n_types or 1
+            first = Counts([0], start=start)._record
+            record: CountRecord = replace(first, table=np.zeros((0, m)), type_names=tuple(range(m)))
+        elif start is not None:
+            raise InputError("New bins begin where the history ends. Leave `start` out.")
+        else:
+            record = self.prepare(require_counts(history, "history"))._record
+        (known, m), rows = record.table.shape, int(record.grid.position(end, "end") + SLACK)
+        if rows <= known:
+            raise InputError(f"end={end!r} must lie a bin or more after {record.grid.show(known)}.")
+        check_shape(rows, m)
+        return Counts._of(record)._following(rows - known)
+
+    def with_latent(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Draw:
+        """The draw, with any latent variables of the scored bins that it lacks from their prior."""
+        return draw
+
+    @abstractmethod
+    def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
+        """On the scored bins. Latent variables that the draw lacks are drawn given the counts."""
+
+    @abstractmethod
+    def continued(
+        self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
+    ) -> Floats: ...
+
+    def causes(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        law = self.law(draw, counts, rng)
+        return law.baseline, law.triggered(sizes_of(counts._timeline))
+
+    def replicated(
+        self, draw: Draw, counts: Counts, rng: np.random.Generator, max_events: int
+    ) -> Floats:
+        law = self.law(self.with_latent(draw, counts, rng), counts, rng)
+        return law.draw(sizes_of(counts._timeline[:, : counts._record.n_history]), rng, max_events)
+
+    def predictive(self, draw: Draw, events: Counts, rng: np.random.Generator) -> Predictive:
+        baseline, triggered = self.causes(draw, events, rng)
+        known = np.isfinite(events._scored)
+        counts, means = events._scored[known], (baseline + triggered.sum(axis=1))[known]
+        k = np.ravel(draw["dispersion"])[events._term_types] if "dispersion" in draw else None
+        logs, (below, above) = (
+            count_laws.log_mass(counts, means, k),
+            count_laws.tails(counts, means, k),
+        )
+        return Predictive(logs, count_laws.randomised_gaps(below, np.exp(logs), above, rng))
+
+    def explain_zero(self, draw: Draw, events: Counts) -> None:
+        baseline, triggered = self.causes(draw, events, np.random.default_rng(0))
+        if (
+            impossible := (baseline + triggered.sum(axis=1) <= 1e-300) & (events._scored > 0)
+        ).any():
+            where = events._record.grid.show(
+                events._record.n_history + np.argwhere(impossible)[0, 0]
+            )
+            raise InputError(
+                f"The bin at {where} holds events but has a mean of zero: the baseline is 0 and "
+                "nothing earlier can have caused them. Free the baseline, or pass `history=`."
+            )
+        raise InputError("The likelihood cannot be computed at these values of the parameters.")

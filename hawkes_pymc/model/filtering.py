@@ -1,0 +1,226 @@
+"""The past and the future of a model with random jumps, which a filter supplies where unknown."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core.filters import contagion_filter
+from hawkes_pymc.core.filters.contagion_filter import ROW, SIZE, WHEN
+from hawkes_pymc.core.gibbs.jump_updates import NO_SHOCKS
+from hawkes_pymc.core.likelihoods import given_jumps
+from hawkes_pymc.core.parents import jump_sources
+from hawkes_pymc.core.parents.jump_sources import JUMP
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.layout import to_timeline
+from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.shocks import as_shocks, checked_jumps
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.jumps import JumpModel
+from hawkes_pymc.model.traces import Traced
+from hawkes_pymc.parts.protocol import Attribution, Curve, Path
+from hawkes_pymc.simulate.contagion import simulate_contagion
+from hawkes_pymc.timeline import MARK, NEW, ROLE, SHOCK
+
+_NONE = Rows.plain([], [], [])
+
+
+class FilteredModel(Traced, JumpModel):
+    """A draw may carry the latent variables of the events that it is used with: `jumps`, and
+    `shock_times`, `shock_sequences` and `shock_jumps`. Without them, they are integrated over."""
+
+    @property
+    def _unknown(self) -> set[str]:
+        return {role.keyword for role in self._varying} | (
+            {"shock_times"} if self._is_hidden else set()
+        )
+
+    def _concrete(self, events: Events, verb: str, latent: Any = None) -> tuple[Self, Draw, Events]:
+        model, draw, events = super()._concrete(events, verb)
+        given = dict(latent) if isinstance(latent, Mapping) else {"jumps": latent}
+        given = {name: value for name, value in given.items() if value is not None}
+        if strays := set(given) - {"jumps", "shock_times", "shock_jumps"}:
+            raise InputError(f"latent takes jumps, shock_times and shock_jumps, not {min(strays)}.")
+        if missing := model._unknown - set(given):
+            raise InputError(
+                f"`{verb}` needs the latent {' and '.join(sorted(missing))}. Pass `latent=` a dict "
+                "of them, such as a simulation's `events.latent`. `fit.score` and `fit.check` "
+                "integrate over them."
+            )
+        if "jumps" in given:
+            draw["jumps"] = checked_jumps(
+                given["jumps"], len(events._record.rows), "jumps", "event"
+            )
+        if "shock_times" in given:
+            shocks = as_shocks(given["shock_times"], events._record, given.get("shock_jumps"))
+            draw |= {"shock_times": shocks.times, "shock_sequences": shocks.sequences}
+            draw |= {} if shocks.marks is None else {"shock_jumps": shocks.marks}
+        elif "shock_jumps" in given:
+            count = len(model._known_shocks(events) or ())
+            draw["shock_jumps"] = checked_jumps(given["shock_jumps"], count, "shock_jumps", "shock")
+        return model, draw, events
+
+    def _given(self, draw: Draw, events: Events) -> tuple[Floats, Rows]:
+        """The jumps and the shocks of a draw that has all that is unknown."""
+        jumps = np.full(len(events._record.rows), draw.get("jumps", draw.get("jump_size")))
+        if "shock_times" in draw:
+            shocks = Rows.plain(draw["shock_times"], np.nan_to_num(draw["shock_sequences"]))
+        else:
+            shocks = self._known_shocks(events) or _NONE
+        sizes = np.full(len(shocks), draw.get("shock_jumps", draw.get("shock_jump_size", 0.0)))
+        # Stored draws are padded with NaN, which this drops too.
+        return jumps, replace(shocks, marks=sizes)[
+            shocks.times <= events._window.ends[shocks.sequences]
+        ]
+
+    def _filter(
+        self, draw: Draw, timeline: Floats, keep: bool, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        return contagion_filter.filtered(*self._process(draw), self._is_hidden, timeline, keep, rng)
+
+    def _revealed(
+        self, draw: Draw, events: Events, rng: np.random.Generator
+    ) -> tuple[Floats, Rows]:
+        """`_given`, or else one draw of them given the events."""
+        if self._unknown <= set(draw):
+            return self._given(draw, events)
+        if not len(events._record.rows) and (events._window.ends == events._window.anchors).all():
+            return np.empty(0), _NONE
+        known = self._known_shocks(events)
+        timeline = to_timeline(events._record, known, watched=True)
+        trace, lineage = self._filter(draw, timeline, True, rng)
+        if np.isnan(trace).any():
+            self.explain_zero(draw, events)
+        lineage = lineage[::-1]
+        rows, is_hidden = lineage[:, ROW].astype(np.int64), ~np.isnan(lineage[:, WHEN])
+        is_shock = is_hidden | (timeline[MARK, rows] != 0)
+        sequences = (np.cumsum(timeline[ROLE] == NEW) - 1)[rows[is_shock]]
+        times = lineage[is_shock, WHEN] if known is None else known.times
+        shocks = Rows.plain(times, sequences, lineage[is_shock, SIZE])
+        return lineage[~is_shock, SIZE], shocks[shocks.order()]
+
+    def _flat(self, draw: Draw, events: Events) -> tuple[Floats, Floats]:
+        """The parameters and the timeline of `given_jumps`."""
+        jumps, shocks = self._given(draw, events)
+        head = [draw["baseline"], draw["decay"], draw["initial"], len(jumps)]
+        timeline = to_timeline(events._record, shocks) if len(shocks) else events._timeline
+        return np.concatenate([head, jumps, shocks.marks], axis=None), timeline
+
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
+        if self._unknown <= set(draw):
+            flat, timeline = self._flat(draw, events)
+            if len(events.sequence_names) == 1:
+                return lambda rows, _: given_jumps.trace(flat, rows), timeline
+            return lambda rows, s: given_jumps.trace(
+                self._from(s, flat, draw, events), rows
+            ), timeline
+        timeline = to_timeline(events._record, self._known_shocks(events), watched=True)
+        return lambda rows, _: self._filter(draw, rows, False, rng)[0], timeline
+
+    def _from(self, sequence: int, flat: Floats, draw: Draw, events: Events) -> Floats:
+        """`flat` without the jumps of earlier sequences."""
+        jumps, shocks = self._given(draw, events)
+        jumps, shocks = (
+            jumps[events._record.rows.sequences >= sequence],
+            shocks[shocks.sequences >= sequence],
+        )
+        return np.concatenate([flat[:3], len(jumps), jumps, shocks.marks], axis=None)
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        if self._unknown <= set(draw):
+            return float(given_jumps.value_and_gradient(*self._flat(draw, events))[0])
+        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+
+    def explain_zero(self, draw: Draw, events: Events) -> None:
+        if draw["baseline"] + draw["initial"] < 0:
+            raise InputError(
+                f"initial={draw['initial']:g} would make the intensity negative. It must be at "
+                f"least -baseline, which is {-draw['baseline']:g}."
+            )
+        super().explain_zero(draw, events)
+
+    def _sources(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, ...]:
+        """The tables of `jump_sources` for events and shocks, and their field."""
+        jumps, shocks = self._revealed(draw, events, rng)
+        timeline = to_timeline(events._record, shocks) if len(shocks) else events._timeline
+        field, outside = jump_sources.survey(timeline)
+        field.events[JUMP], outside[JUMP] = jumps, shocks.marks
+        return field.events, outside, field
+
+    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
+        rng, draws = np.random.default_rng(0), list(draws)
+        sources = [self._sources(draw, events, rng) for draw in draws]
+        typical, _, field = sources[0]
+        typical = np.vstack([typical[:JUMP], np.mean([own[JUMP] for own, *_ in sources], axis=0)])
+        best = jump_sources.strongest(typical, field, centre["decay"])
+        lags, shares = (
+            np.abs(events.times - typical[jump_sources.WHEN, best]),
+            np.zeros((3, len(events))),
+        )
+        for draw, (own, outside, _) in zip(draws, sources, strict=True):
+            decay = float(draw["decay"])
+            background = draw["baseline"] + draw["initial"] * np.exp(-decay * field.since)
+            excited, shocked = (jump_sources.reach(x, field, decay)[1] for x in (own, outside))
+            if not (rates := background + excited + shocked).all():
+                self.explain_zero(draw, events)
+            chosen = (best >= 0) * own[JUMP, best] * np.exp(-decay * lags)
+            shares += np.array([background, shocked, chosen]) / (rates * len(draws))
+        shock = None if self.shocks == NO_SHOCKS else shares[1]
+        chances = np.clip(shares[2], 0, np.maximum(1 - shares[0] - shares[1], 0))
+        return Attribution(np.minimum(shares[0], 1), best[:, None], chances[:, None], shock)
+
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
+        values = self._process(draw).values
+        return np.maximum(
+            jump_sources.draw_parents(values, *self._sources(draw, events, rng), rng), SHOCK
+        )
+
+    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
+        rng = np.random.default_rng(0)
+        found = [self._revealed(draw, events, rng) for draw in draws]
+        if name == "jumps":
+            jumps = np.array([jumps[events._record.scored] for jumps, _ in found])
+            return Curve("jump", -1, events.times, events.sequences, jumps, rows=events.rows)
+        window, count = events._window, int(np.clip(2000 // len(events.sequence_names), 1, 200))
+        widths = (window.ends - window.starts) / count
+        rates = np.zeros((len(found), len(widths), count))
+        for rate, (_, shocks) in zip(rates, found, strict=True):
+            shocks = shocks[shocks.times > window.starts[shocks.sequences]]
+            s = shocks.sequences
+            bins = np.minimum((shocks.times - window.starts[s]) / widths[s], count - 1)
+            np.add.at(rate, (s, bins.astype(np.int64)), 1 / widths[s])
+        centres = window.starts[:, None] + widths[:, None] * (np.arange(count) + 0.5)
+        sequences = np.repeat(np.arange(len(widths)), count)
+        return Curve(
+            "shock rate", -1, centres.ravel(), sequences, rates.reshape(len(found), -1), True
+        )
+
+    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
+        return events  # how much of their window is past, only `advance` can tell
+
+    def advance(
+        self,
+        draw: Draw,
+        state: Events,
+        window: Window,
+        rng: np.random.Generator,
+        max_events: int,
+        partial: bool = False,
+    ) -> Path:
+        record = state._record
+        until = replace(record.window, starts=window.starts, ends=window.starts)
+        # A simulation from nothing has had no shocks yet.
+        shocks = _NONE if record.shocks is None and not len(record.rows) else record.shocks
+        past = state._with(scored=np.zeros_like(record.scored), window=until, shocks=shocks)
+        jumps, shocks = self._revealed(draw, past, rng)
+        given, process = replace(record.rows, marks=np.array(jumps)), self._process(draw)
+        path = simulate_contagion(process, given, shocks, window, rng, max_events, partial)
+        assert path.shocks is not None
+        every = shocks.joined(path.shocks)
+        return path._replace(
+            shocks=None if self.shocks == NO_SHOCKS else every[every.order()],
+            past_marks=given.marks,
+        )

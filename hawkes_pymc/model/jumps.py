@@ -1,0 +1,302 @@
+"""What `StochasticHawkes` and `DynamicContagion` share: parameters, priors and inference."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, KNOWN, NO_SHOCKS
+from hawkes_pymc.core.likelihoods import given_jumps
+from hawkes_pymc.core.numerics import gamma_noise, jump_laws, path_noise
+from hawkes_pymc.errors import NotSupported
+from hawkes_pymc.events.alignment import without_marks, without_types
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.layout import to_timeline
+from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.events.shocks import until_the_end
+from hawkes_pymc.model.continuous import EventModel
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.parts import parameters as shared
+from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, JumpLaw, Langevin
+from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.simulate.contagion import Contagion
+from hawkes_pymc.steps.jumps import JumpsSweep
+from hawkes_pymc.timeline import HISTORY, NEW, ROLE, TIME
+
+BASELINE, DECAY = (replace(p, dims=()) for p in (shared.BASELINE, shared.DECAY))
+INITIAL = Parameter("initial", "intensity above the baseline at the start", "real", -1)
+BRANCHING = Parameter("branching", "mean number of direct children", "nonnegative")
+JUMPS = Role("jumps", "jump", "jumps", (Constant, Gamma, GBM, Langevin))
+
+#: The precision with which one event is taken to reveal its log jump. See `path_noise`.
+_PRECISION = 0.15
+_FIRST_PLACES = {"jumps": jump_laws.JUMP, "shock_jumps": jump_laws.SHOCK_JUMP}
+
+
+class JumpModel(EventModel):
+    """One type, one decay, and a law for the jumps in each of its `roles`."""
+
+    simulators = ("superposition",)
+    mark_time_power = -1
+    has_memory = True
+    #: Whether there are shocks, and whether their times are known.
+    shocks = NO_SHOCKS
+
+    def _declare(self, laws: list[JumpLaw], own: tuple[Parameter, ...], **arguments: Any) -> None:
+        self._laws = dict(zip(self.roles, laws, strict=True))
+        declared = [p for role, law in self._laws.items() for p in role.declared(law.parameters)]
+        self.parameters = (BASELINE, DECAY, *declared, *own, INITIAL)
+        for role, law in self._laws.items():
+            arguments |= role.flattened(law)
+        if arguments["initial"] is None:
+            arguments["initial"] = 0.0
+        super().__init__(**arguments)
+
+    def _own(self, role: Role, values: Draw) -> Draw:
+        """A law's parameters by their short names."""
+        names = self._laws[role].settings
+        return {name: values[role.name(name)] for name in names if role.name(name) in values}
+
+    @property
+    def _varying(self) -> dict[Role, Any]:
+        """The laws whose jumps are latent."""
+        return {role: law for role, law in self._laws.items() if not isinstance(law, Constant)}
+
+    @property
+    def _codes(self) -> tuple[int, int]:
+        codes = [law.code for law in self._laws.values()]
+        return codes[0], codes[1] if len(codes) > 1 else jump_laws.CONSTANT
+
+    @property
+    def _places(self) -> dict[str, int]:
+        """In the vector of `jump_laws`."""
+        found = {
+            "baseline": 0,
+            "decay": 1,
+            "initial": 2,
+            "shock_intensity": jump_laws.SHOCK_INTENSITY,
+        }
+        for role, law in self._laws.items():
+            first = _FIRST_PLACES[role.keyword]
+            found |= {role.name(name): first + i for i, name in enumerate(law.settings)}
+        return {name: found[name] for name in self.settings}
+
+    def _process(self, draw: Draw) -> Contagion:
+        values = np.zeros(jump_laws.PLACES)
+        for name, at in self._places.items():
+            values[at] = draw[name]
+        return Contagion(values, *self._codes)
+
+    def _known_shocks(self, events: Events) -> Rows | None:
+        return until_the_end(events._record) if self.shocks == KNOWN else None
+
+    def _timeline(self, events: Events) -> Floats:
+        shocks = self._known_shocks(events)
+        return events._timeline if shocks is None else to_timeline(events._record, shocks)
+
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        pooled = without_types(events, f"{type(self).__name__} has one")
+        return without_marks(pooled, "the jumps are not observed")
+
+    # Priors.
+
+    def default_priors(self, events: Events) -> dict[str, Setting]:
+        scales = Scales.of(events)
+        found: dict[str, Setting] = {
+            "baseline": scales.baseline_prior(),
+            "decay": scales.rate_prior(),
+            "shock_intensity": Prior.of("Gamma", 1.0, 10 / scales.rates[0]),
+        }
+        children = (
+            Prior.of("Gamma", 1.0, 1.0, on="branching"),
+            Prior.of("LogNormal", np.log(3), 1.0, on="shock_children"),
+        )
+        for (role, law), prior in zip(self._laws.items(), children, strict=False):
+            own = law.default_priors(prior, scales.typical, scales.long)
+            found |= {role.name(name): setting for name, setting in own.items()}
+        # A small shape would admit any number of shocks that are too small to matter.
+        return found | {"shock_jump_shape": Prior.of("LogNormal", np.log(2), 1.0)}
+
+    def _form_names(self, role: Role) -> dict[str, str]:
+        priors = self._own(role, self.settings).items()
+        return {name: prior.on for name, prior in priors if isinstance(prior, Prior) and prior.on}
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        found: dict[str, Any] = {}
+        for role, law in self._laws.items():
+            forms = {k: values[on] for k, on in self._form_names(role).items() if on in values}
+            own = law.link(self._own(role, values), forms, values["decay"], xp)
+            found |= {role.name(name): value for name, value in own.items()}
+        return found
+
+    def _forms(self, values: Draw) -> Draw:
+        """The inverse of `link`."""
+        return {
+            on: law.forms(self._own(role, values), values["decay"])[name]
+            for role, law in self._laws.items()
+            for name, on in self._form_names(role).items()
+        }
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        laws = zip(("branching", "shock_children"), self._laws.items(), strict=False)
+        return self._forms(draws) | {
+            name: law.average(self._own(role, draws), events._window.length) / draws["decay"]
+            for name, (role, law) in laws
+        }
+
+    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
+        return {"explosive": float(np.mean(draws["branching"] >= 1))}
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        """Of an event with the mean jump, if that does not change in time."""
+        role, law = next(iter(self._laws.items()))
+        if not isinstance(law, Constant | Gamma):
+            raise NotSupported("Here the kernel changes from event to event. See `fit.jumps()`.")
+        jump = law.average(self._own(role, draw), 0.0)
+        return (jump * np.exp(-draw["decay"] * lags))[:, None, None]
+
+    # Inference.
+
+    def _plain_fits(self, events: Events, count: int) -> list[Floats]:
+        """Rough `(baseline, decay, branching)` for constant jumps and no shocks, best first."""
+        from scipy import optimize
+
+        scales, bounds = Scales.of(events), []
+        for name in ("baseline", "decay"):
+            setting: Any = self.settings[name]
+            ends = (
+                setting.scipy().ppf([0.001, 0.999]) if isinstance(setting, Prior) else [setting] * 2
+            )
+            bounds.append(np.log(np.maximum(ends, 1e-6 * scales.rates[0] * (name == "baseline"))))
+        bounds.append(np.log([0.05, 2.0]))
+
+        def loss(x: Floats) -> tuple[float, Floats]:
+            baseline, decay, branching = np.exp(x)
+            flat = np.array([baseline, decay, 0.0, 1.0, branching * decay])
+            value, gradient = given_jumps.value_and_gradient(flat, events._timeline)
+            by_log = gradient * flat
+            return -max(value, -1e100), -np.array([by_log[0], by_log[1] + by_log[4], by_log[4]])
+
+        starts = [np.log([scales.rates[0] / 2, 1 / time, 0.5]) for time in scales.ladder(count)]
+        found = [
+            optimize.minimize(loss, np.clip(x, *np.transpose(bounds)), jac=True, bounds=bounds)
+            for x in starts
+        ]
+        return [np.exp(result.x) for result in sorted(found, key=lambda result: result.fun)]
+
+    def starts(self, events: Events) -> list[Draw]:
+        scales, starts = Scales.of(events), []
+        # With latent variables no search for modes follows, so only the best is offered.
+        for baseline, decay, branching in self._plain_fits(events, 4)[: 4 if self.has_modes else 1]:
+            start = {"baseline": baseline, "decay": decay, "initial": 0.0}
+            start["shock_intensity"] = scales.rates[0] / 30
+            for (role, law), children in zip(self._laws.items(), (branching, 3.0), strict=False):
+                own = law.near(children * decay, scales.typical, scales.long)
+                start |= {role.name(name): value for name, value in own.items()}
+            start |= self.fixed
+            start["baseline"] = max(start["baseline"], -1.5 * start["initial"])
+            starts.append(start | self._forms(start))
+        return starts
+
+    def noises(self, events: Events) -> dict[str, int]:
+        shocks = self._known_shocks(events)
+        counts = {"jumps": len(events._record.rows), "shock_jumps": len(shocks or ())}
+        return {f"{role.prefix}_noise": counts[role.keyword] for role in self._varying}
+
+    def statistics(self, events: Events) -> Draw:
+        found = {}
+        if self._codes[0] > jump_laws.GAMMA:
+            roles = events._timeline[ROLE]
+            rows = np.flatnonzero((roles <= HISTORY) | (roles == NEW))
+            is_event, waits = roles[rows[1:]] != NEW, np.diff(events._timeline[TIME, rows])
+            path = [waits, roles[rows[:-1]] == NEW, np.full(len(waits), _PRECISION)]
+            found["path"] = np.array(path)[:, is_event].ravel()
+            found["typical_branching"] = np.log(self._plain_fits(events, 4)[0][2])
+        if (shocks := self._known_shocks(events)) is not None:
+            window = events._window
+            count = np.count_nonzero(shocks.times >= window.starts[shocks.sequences])
+            found["shock_sums"] = np.array([count, np.sum(window.ends - window.starts)])
+        return found
+
+    def graph(self, events: Events) -> Graph:
+        graph = super().graph(events)
+        return graph._replace(timeline=self._timeline(events), ragged=(*graph.ragged, "path"))
+
+    def _noise_map(self, role: Role, values: Draw, xp: Any) -> tuple[Any, list[Any], Any]:
+        """The core module that turns a role's noise into jumps, its parameters and context."""
+        law, own = self._varying[role], self._own(role, values)
+        if isinstance(law, Gamma):
+            return gamma_noise, [own["shape"], own["shape"] / own["rate"]], np.zeros(1)
+        centre = xp.log(values["decay"]) + values["typical_branching"]
+        parameters = [xp.log(own["start"]), *law.diffusion(own), own["volatility"], centre]
+        return path_noise, parameters, values["path"]
+
+    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
+        values, found = self.complete(sampled) | constants, {}
+        for role in self._varying:
+            core, parameters, context = self._noise_map(role, values, np)
+            noise = np.array(sampled[f"{role.prefix}_noise"])
+            found[role.keyword] = core.forward(np.array(parameters, float), noise, context)[0]
+        return found
+
+    def observe(self, values: Draw, timeline: Any) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from hawkes_pymc.ops.contagion import ContagionProcess
+        from hawkes_pymc.ops.noise import from_noise
+
+        used: Draw = {
+            k: values[k] for k in ("baseline", "decay", "initial", "parents") if k in values
+        }
+        for role in self._laws:
+            name = role.keyword
+            if role not in self._varying:
+                used[name] = values[role.name("size")]
+            elif "parents" not in values:
+                core, parameters, context = self._noise_map(role, values, pt)
+                used[name] = from_noise(
+                    name, core, parameters, values[f"{role.prefix}_noise"], context
+                )
+            elif name in values:
+                used[name] = values[name]
+                pm.Potential(f"{name}_density", self._log_prior(role, values).sum())
+        ContagionProcess("events", **used, observed=timeline)
+        if self.shocks == KNOWN:
+            rate, sums = values["shock_intensity"], values["shock_sums"]
+            pm.Potential("shocks", sums[0] * pt.log(rate + 1e-300) - rate * sums[1])
+
+    def _log_prior(self, role: Role, values: Draw) -> Any:
+        """Of each jump itself, in an augmented model."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        law, own, jumps = self._varying[role], self._own(role, values), values[role.keyword]
+        if isinstance(law, Gamma):
+            return pm.logp(pm.Gamma.dist(own["shape"], own["rate"]), jumps)
+        waits, is_first, _ = values["parents"].tag.sweep.setup.path.reshape(3, -1)
+        drift, reversion = law.diffusion(own)
+        kept = pt.exp(-reversion * waits)
+        span = waits if isinstance(law, GBM) else -pt.expm1(-reversion * waits) / reversion
+        before = pt.log(pt.where(is_first > 0, own["start"], pt.roll(jumps, 1)))
+        sd = own["volatility"] * pt.sqrt(span * (1 + kept) / 2)
+        return pm.logp(pm.LogNormal.dist(kept * before + drift * span, sd), jumps)
+
+    def sweep(self, events: Events) -> JumpsSweep:
+        codes, statistics = (*self._codes, self.shocks), self.statistics(events)
+        return JumpsSweep(self.settings, self._timeline(events), self._places, codes, statistics)
+
+    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
+        from hawkes_pymc.steps.em import constant_jump_iteration
+
+        free = set(self.settings) - set(self.fixed)
+        return lambda draw: constant_jump_iteration(draw, free, events._timeline)
+
+    @property
+    def _is_hidden(self) -> bool:
+        return self.shocks == HIDDEN

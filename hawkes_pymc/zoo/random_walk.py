@@ -1,0 +1,156 @@
+"""`DiscreteHawkes` with a branching ratio that walks at random."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.filters.discrete_paths import filter_walk
+from hawkes_pymc.core.kernels import lag_weights
+from hawkes_pymc.core.numerics import path_noise
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.parts import count_laws
+from hawkes_pymc.parts.protocol import Graph, Predictive
+from hawkes_pymc.simulate.counts import CountLaw, sizes_of
+from hawkes_pymc.zoo.discrete import DiscreteHawkes
+
+#: The latent variable: each scored bin's `branching` over that of the first.
+FACTORS = "branching_factors"
+
+
+class RandomWalkHawkes(DiscreteHawkes):
+    """NUTS samples the path. Scores and checks sum over it with a particle filter."""
+
+    methods = ("nuts",)
+    cost = 300
+    has_memory = True
+    _given: Floats | None = None
+
+    def resolved(self, events: Counts) -> Self:
+        if "branching" in self.fixed and not self.fixed["branching"].any():
+            raise InputError("A branching of 0 cannot walk. Leave `branching_changes` out.")
+        model = super().resolved(events)._replaced({}, walk_start=events.start)
+        model._given = self._given
+        return model
+
+    def given_latent(self, events: Counts, latent: Any) -> tuple[Self, Counts]:
+        factors = np.array(np.nan if latent is None else latent, np.float64)
+        if factors.shape != (len(events),) or not (np.isfinite(factors) & (factors >= 0)).all():
+            raise InputError(
+                f"Pass `latent=`: the factor on `branching` in each of the {len(events):,} scored "
+                f"bins. Simulated counts have it as `parameters[{FACTORS!r}]`."
+            )
+        model = self._replaced({})
+        model._given = factors
+        return model, events
+
+    # Sampling.
+
+    def noises(self, events: Counts) -> dict[str, int]:
+        return {"branching_noise": len(events)}
+
+    def _guess(self, counts: Counts) -> tuple[Draw, Floats, Floats]:
+        """A start; and for each bin, a rough log branching ratio and the precision of that."""
+        scales, start = Scales.of_counts(counts), super().starts(counts)[0] | self.fixed
+        kernel, known = self.flat_kernel(start), np.isfinite(counts._scored).all(axis=1)
+        past = lag_weights.filtered(kernel, sizes_of(counts._timeline)).sum(axis=0)[-len(counts) :]
+        y = sizes_of(counts._timeline).sum(axis=0)[-len(counts) :]
+        base = max(np.quantile(y, 0.05), min(y.mean(), 1.0)) / 2
+        base = np.sum(self.fixed.get("baseline", base))
+        seen, caused = (uniform_filter1d(x, 9) for x in (y, past))
+        ratios = (np.maximum(seen - base, 0.1 * seen) + 0.1) / (caused + 0.1)
+        means = base + ratios * past + 0.1
+        extra = max(np.median(((y - means) / means) ** 2) / 0.45 - np.median(1 / means), 0.003)
+        variances = means + means**2 * extra * ("dispersion" in self.settings)
+        start |= self.baseline_start(scales.rates * base / scales.rates.sum() + 1e-9)
+        start |= {"branching": scales.even_branching() * ratios[0], "dispersion": 1 / extra}
+        start["volatility"] = len(counts) ** -0.5
+        logs = np.log(ratios) + np.clip((y - means) / (ratios * past + 1), -1, 1)
+        return start, logs, known * (ratios * past) ** 2 / variances
+
+    def starts(self, events: Counts) -> list[Draw]:
+        return [self._guess(events)[0]]
+
+    def statistics(self, events: Counts) -> Draw:
+        _, logs, precisions = self._guess(events)
+        is_first = np.arange(len(events)) == 0
+        return super().statistics(events) | {
+            "walk_context": np.concatenate([~is_first, is_first, precisions, logs]),
+            "walk_history": np.zeros(events._record.n_history + 1),
+        }
+
+    def graph(self, events: Counts) -> Graph:
+        graph = super().graph(events)
+        return graph._replace(ragged=(*graph.ragged, "walk_context", "walk_history"))
+
+    @staticmethod
+    def _path_parameters(values: Draw, xp: Any) -> list[Any]:
+        """For `path_noise`. The rough ratios are absolute, and the factors are not."""
+        branching = values["branching"]
+        level = branching.sum(axis=1).mean() if branching.ndim else branching
+        return [0.0, 0.0, 0.0, values["volatility"], -xp.log(level)]
+
+    def _factors(self, values: Draw) -> Any:
+        import pytensor.tensor as pt
+
+        from hawkes_pymc.ops.noise import from_noise
+
+        parameters, noise = self._path_parameters(values, pt), values["branching_noise"]
+        path = from_noise(FACTORS, path_noise, parameters, noise, values["walk_context"])
+        return [values["walk_history"][1:], path]
+
+    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
+        parameters = np.array(self._path_parameters(self.complete(sampled), np))
+        noise = np.array(sampled["branching_noise"])
+        return {FACTORS: path_noise.forward(parameters, noise, constants["walk_context"])[0]}
+
+    # The past and the future.
+
+    def _filter(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> tuple[Any, ...]:
+        """Along the whole walk. Returns the results of `filter_walk`, and the means' two parts."""
+        record = counts._record
+        first = min(round((self.walk_start - record.first) / counts.width), record.n_history)
+        law = self._law_on(draw, counts, np.arange(max(first, 0), len(record.table)))
+        excited = law.triggered(sizes_of(counts._timeline)).sum(axis=1)
+        table, volatility = record.table[-len(excited) :].copy(), float(draw["volatility"])
+        found = filter_walk(table, law.baseline, excited, law.core_dispersion, volatility, rng)
+        return tuple(x[-len(counts) :] for x in (*found, law.baseline, excited))
+
+    def with_latent(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Draw:
+        if FACTORS in draw:
+            return draw
+        steps = draw["volatility"] * rng.normal(size=len(counts) - 1)
+        return draw | {FACTORS: np.exp(np.append(0, steps.cumsum()))}
+
+    def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
+        factors = draw.get(FACTORS, self._given)
+        factors = self._filter(draw, counts, rng)[2] if factors is None else np.array(factors)
+        return super().law(draw, counts, rng)._replace(factors=factors)
+
+    def continued(
+        self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
+    ) -> Floats:
+        steps = draw["volatility"] * rng.normal(size=bins)
+        factors = self.law(draw, counts, rng).factors[-1] * np.exp(steps.cumsum())
+        law = self._law_on(draw, counts, len(counts._record.table) + np.arange(bins))
+        return law._replace(factors=factors).draw(sizes_of(counts._timeline), rng, max_events)
+
+    def log_density(self, draw: Draw, events: Counts) -> float:
+        if self._given is not None:
+            return super().log_density(draw, events)
+        return float(self._filter(draw, events, np.random.default_rng(0))[0].sum())
+
+    def predictive(self, draw: Draw, events: Counts, rng: np.random.Generator) -> Predictive:
+        masses, ahead, _, baseline, excited = self._filter(draw, events, rng)
+        bins, types = np.nonzero(np.isfinite(events._scored))
+        counts = events._scored[bins, types, None]
+        means = baseline[bins, types, None] + excited[bins, types, None] * ahead[bins]
+        k = np.ravel(draw["dispersion"])[types, None] if "dispersion" in draw else None
+        below, above = (tail.mean(axis=1) for tail in count_laws.tails(counts, means, k))
+        gaps = count_laws.randomised_gaps(below, np.maximum(1 - below - above, 0), above, rng)
+        return Predictive(
+            (masses / np.maximum(np.bincount(bins, minlength=len(masses)), 1))[bins], gaps
+        )
