@@ -15,7 +15,7 @@ from hawkes_pymc.events.window import as_gaps
 
 
 def require_events(events: Any, name: str = "events") -> Events:
-    """Refuse anything else with the way to make it."""
+    """Refuse anything but `Events`, and score again any events that `with_hidden` hid."""
     if isinstance(events, Counts):
         raise NotSupported(
             "This needs event times, but these are `Counts`. Use `hp.DiscreteHawkes` (--model "
@@ -26,7 +26,7 @@ def require_events(events: Any, name: str = "events") -> Events:
             f"{name} must be `Events`, not {type(events).__name__}. "
             "Use `hp.Events(times, start=..., end=...)` or `hp.read_events(path)`."
         )
-    # Some may have been hidden by another model, which is no choice of this one.
+    # Another model may have made history of events inside the window. That must not carry over.
     past, window = events.history, events._window
     if not ((past.times > window.starts[past.sequences]) & ~window.in_gap(past.times)).any():
         return events
@@ -36,7 +36,10 @@ def require_events(events: Any, name: str = "events") -> Events:
 
 
 def with_hidden(events: Events, hidden: Bools, reason: str) -> Events:
-    """With these rows as history, even within the window. Only the ETAS likelihoods take that."""
+    """Turn the `hidden` rows into history, even within the window.
+
+    Only the ETAS likelihoods accept such events. `reason` goes into the notes.
+    """
     if not (count := np.sum(hidden & events._record.scored)):
         return events
     note = f"{count:,} events {reason}. They excite, and are not scored."
@@ -45,7 +48,7 @@ def with_hidden(events: Events, hidden: Bools, reason: str) -> Events:
 
 
 def require_counts(counts: Any, name: str = "counts") -> Counts:
-    """Refuse anything else with the way to make it."""
+    """Refuse anything but `Counts`, with a message that says how to make them."""
     if not isinstance(counts, Counts):
         way = "`events.bin(width)`" if isinstance(counts, Events) else "`hp.Counts(array)`"
         raise InputError(
@@ -56,7 +59,7 @@ def require_counts(counts: Any, name: str = "counts") -> Counts:
 
 
 def with_type_count(events: Events, count: int) -> Events:
-    """Events for a model with `count` types. Labels 0, 1, ... need not all occur."""
+    """Fit the events' labels to a model with `count` types. Labels 0, 1, ... need not all occur."""
     names = events.type_names
     if len(names) == count:
         return events
@@ -97,7 +100,7 @@ def without_marks(events: Events, reason: str) -> Events:
 
 
 def with_jumps(events: Events, jumps: Any) -> Events:
-    """With these marks, checked to be a positive jump from each event to each type."""
+    """Make `jumps` the marks, after checking that each event has a positive one for each type."""
     rows, m = events._record.rows, len(events.type_names)
     if jumps is rows.marks and jumps is not None and jumps.shape[1:] == (m,) and (jumps > 0).all():
         return events
@@ -120,7 +123,10 @@ def with_jumps(events: Events, jumps: Any) -> Events:
 
 
 def converted(new: Events, like: Events, mark_time_power: int = 0) -> Events:
-    """`new` on the clock of `like`, and with its type labels."""
+    """Convert `new` to the unit, origin and type labels of `like`.
+
+    `mark_time_power` is the power of time in the marks' unit, so that they are rescaled too.
+    """
     scale, shift = new._clock.conversion_to(like._clock)
     if (scale, shift) != (1, 0):
         rows = replace(new._record.rows, times=new._record.rows.times * scale + shift)
@@ -138,7 +144,7 @@ def converted(new: Events, like: Events, mark_time_power: int = 0) -> Events:
 
 
 def continuing(new: Events, old: Events) -> Events:
-    """`new` with those of the old events that came before it added to its history."""
+    """Return `new`, with the events of `old` that came before it added to its history."""
     mine, theirs = _shared_sequences(new, old)
     rows, window, past = new._record.rows, new._window, old._record.rows
     slack = _slack(old)
@@ -152,7 +158,7 @@ def continuing(new: Events, old: Events) -> Events:
     renamed[theirs] = mine
     past = past[past.times <= until[past.sequences]]
     sequences = renamed[past.sequences]
-    # Their rows count back from -3, so that no row of the new file is named twice.
+    # The old events get row numbers from -3 downwards, which cannot clash with the new ones'.
     past = replace(
         past,
         times=np.minimum(past.times, window.starts[sequences]),
@@ -164,7 +170,7 @@ def continuing(new: Events, old: Events) -> Events:
     both = past.joined(rows) if len(past) and len(rows) else past if len(past) else rows
     order = both.order()
     scored = np.append(np.zeros(len(past), bool), new._record.scored)
-    # What went unobserved before the new window, which a filter must not take for silence.
+    # Unobserved time before the new window becomes gaps, or a filter would read it as quiet time.
     begins = window.anchors.min()
     unseen = [np.minimum(old.gaps[old.gaps[:, 0] < begins], begins), window.gaps]
     if len(mine) and (ended := old._window.ends[theirs].max()) < begins - slack:
@@ -175,8 +181,11 @@ def continuing(new: Events, old: Events) -> Events:
 
 
 def _continued_shocks(new: Events, old: Events, renamed: Ints, shared: Ints) -> Rows | None:
-    """The old shocks that came before the new ones, and those. With no new ones, the old serve
-    only if some lie after the old window, which shows that the list was meant to go on."""
+    """Join the new events' shocks to the old shocks that came before them.
+
+    If the new events have none, the old shocks are used only if some lie after the old window,
+    which shows that the list was meant to cover later events too.
+    """
     ours, theirs = new._record.shocks, old._record.shocks
     if theirs is None:
         return ours
@@ -192,7 +201,7 @@ def _continued_shocks(new: Events, old: Events, renamed: Ints, shared: Ints) -> 
 
 
 def overlap_and_hole(new: Events, old: Events) -> tuple[float, float]:
-    """The longest stretch that both windows cover, and the longest unobserved one between."""
+    """Return the longest overlap of the two windows, and the longest unobserved time between."""
     mine, theirs = _shared_sequences(new, old)
     a, b = new._window, old._window
     shared = np.minimum(a.ends[mine], b.ends[theirs]) - np.maximum(a.starts[mine], b.starts[theirs])
@@ -205,7 +214,7 @@ def overlap_and_hole(new: Events, old: Events) -> tuple[float, float]:
 
 
 def difference(a: Events | Counts, b: Events | Counts) -> str | None:
-    """What keeps scores on these two from being compared, if anything."""
+    """Name the first difference that makes scores on the two incomparable, or return None."""
     if type(a) is not type(b):
         return "kinds of data"
     if a._clock != b._clock:
@@ -244,5 +253,5 @@ def _shared_sequences(new: Events, old: Events) -> tuple[Ints, Ints]:
 
 
 def _slack(events: Events) -> float:
-    """The rounding error of a change of clock."""
+    """Return the largest rounding error to allow in times that were converted to another clock."""
     return 16 * float(np.spacing(np.abs([events._window.starts, events._window.ends]).max()))

@@ -12,7 +12,7 @@ _NUDGE = 1e-9
 
 
 def binned_record(record: Record, width: float) -> CountRecord:
-    """The scored events, from the earliest start."""
+    """Count the scored events in bins that begin at the earliest start of any sequence."""
     window, rows, kinds = record.window, record.rows[record.scored], len(record.type_names)
     first = float(window.starts.min())
     length = (window.ends.max() - first) / width

@@ -42,7 +42,7 @@ def unit_name(unit: str) -> str:
 
 
 def timestamp(value: Any, name: str) -> pd.Timestamp:
-    """One date, refused if day and month could be swapped."""
+    """Parse one date, and refuse it if the day and the month could be swapped."""
     parts = _DAY_OR_MONTH_FIRST.match(value) if isinstance(value, str) else None
     if parts and int(parts[1]) != int(parts[2]) and max(int(parts[1]), int(parts[2])) <= 12:
         raise InputError(f"{name}={value!r} may have the day or the month first. Write YYYY-MM-DD.")
@@ -63,14 +63,17 @@ class Clock:
     origin: pd.Timestamp | None = None
 
     def elapsed(self, spans: pd.TimedeltaIndex) -> Floats:
-        """Timedeltas as numbers. One instant gives one float, whatever its stored resolution."""
+        """Convert timedeltas to numbers. The result does not depend on their stored resolution."""
         assert self.unit is not None
         tick = int(NANOSECONDS[spans.unit])
         seconds, rest = np.divmod(spans.asi8, 10**9 // tick)
         return (seconds * 1e9 + rest * tick) / NANOSECONDS[self.unit]
 
     def numbers(self, dates: pd.DatetimeIndex) -> Floats:
-        """Dates as numbers. Dates with no zone are in the origin's; no zone at all means UTC."""
+        """Convert dates to numbers.
+
+        Dates with no time zone are taken to be in the origin's. An origin with none is in UTC.
+        """
         assert self.origin is not None
         if dates.tz is None and self.origin.tz is not None:
             dates = dates.tz_localize(self.origin.tz)
@@ -122,7 +125,7 @@ class Clock:
         return np.array([self.instant(item, name) for item in items]).reshape(array.shape)
 
     def show(self, time: float) -> str:
-        """A point in time for people: a date where there is an origin."""
+        """Format a time for a message, as a date if there is an origin."""
         if self.origin is None:
             return f"{time:.10g}"
         date = self.dates(time + 5e5 / NANOSECONDS[self.unit or "day"])[0]  # to the millisecond
@@ -130,7 +133,7 @@ class Clock:
         return text if date.tz is None else f"{text} {date.tzname()}"
 
     def show_duration(self, length: float) -> str:
-        """A length of time for people."""
+        """Format a length of time for a message, with its unit."""
         plural = "s" if self.unit in ("day", "week", "year") and length != 1 else ""
         return f"{length:.6g} {self.unit or 'time units'}{plural}"
 

@@ -9,18 +9,18 @@ from hawkes_pymc import limits
 from hawkes_pymc.arrays import Bools, Floats
 from hawkes_pymc.errors import InputError
 
-#: From a row and a column to words such as "counts[3]".
+#: A function that names a cell for a message, such as "counts[3]", given its row and column.
 Namer = Callable[[int, int], str]
-#: From a keyword and its value to the way that the user would write them.
+#: A function that writes a keyword and its value as the user would type them.
 Speller = Callable[[str, str], str]
 
 MISSING = ("error", "keep", "zero")
-#: Below this, chance alone makes runs that rise, and a start with no history costs little.
+#: Counts below this get no warning: they can keep rising by chance, and need little history.
 _SIZEABLE = 10
 
 
 def check_shape(bins: int, types: int) -> None:
-    """Refuse a table past any limit."""
+    """Refuse a table with too many types or too many bins."""
     if types > limits.MAX_TYPES:
         raise InputError(
             f"There are {types:,} types, and the limit is {limits.MAX_TYPES}. "
@@ -79,7 +79,7 @@ def settle_missing(table: Floats, missing: str, name: Namer, spell: Speller) -> 
 
 
 def require_scored(table: Floats, n_history: int) -> None:
-    """Refuse a table that leaves a fit nothing."""
+    """Refuse a table that has no known count after its history."""
     if n_history >= len(table):
         raise InputError(f"history={n_history} leaves none of the {len(table):,} bins to score.")
     if np.isnan(table[n_history:]).all():

@@ -50,7 +50,7 @@ class CountRecord:
 def build_count_record(
     counts: Any, *, width: Any, start: Any, types: Any, history: Any, unit: str | None, missing: str
 ) -> CountRecord:
-    """Check and place the arguments of `Counts`."""
+    """Check the arguments of `Counts`, and work out where the bins lie in time."""
     if missing not in checks.MISSING:
         raise InputError(f'missing must be "error", "keep" or "zero", not {missing!r}.')
     if isinstance(history, bool) or not isinstance(history, Integral) or int(history) < 0:
@@ -114,7 +114,7 @@ def _labels_of(counts: pd.Series | pd.DataFrame) -> list[Any] | None:
 
 
 def _as_table(counts: Any) -> Floats:
-    """A copy as floats, bins by types."""
+    """Copy the counts into a float array with a row for each bin and a column for each type."""
     try:
         array = np.asarray(counts)
     except ValueError:
@@ -143,7 +143,7 @@ def _as_table(counts: Any) -> Floats:
 
 
 def _grid_of(index: pd.Index, start: Any, width: Any, unit: str | None) -> tuple[Grid, list[str]]:
-    """The bins of a pandas index. It fills in whichever of `start` and `width` is not given."""
+    """Return the grid and any notes. The index supplies `start` or `width` if it is not given."""
     if start is not None and width is not None:
         return make_grid(start, width, unit), []
     times = _as_times(index)
@@ -153,7 +153,7 @@ def _grid_of(index: pd.Index, start: Any, width: Any, unit: str | None) -> tuple
     if times.hasnans or (times.dtype.kind == "f" and np.isinf(times).any()):
         raise InputError("The index of counts must be finite, with no time missing.")
     is_plain = times.dtype.kind in "iuf"
-    if is_plain and width is not None:  # row numbers say nothing against a width
+    if is_plain and width is not None:  # the index may be mere row numbers, so trust `width`
         return make_grid(times[0], width, unit), []
     spacing = find_spacing(times, width, unit)
     grid = spacing.grid
@@ -183,7 +183,7 @@ def _as_times(index: pd.Index) -> pd.Index | None:
 
 
 def count_timeline(table: Floats, n_history: int) -> Floats:
-    """Counts as every likelihood takes them: by type and bin, with `-1 - count` where not scored.
+    """Encode counts for the likelihoods, by type and bin, with `-1 - count` where not scored.
 
     A missing bin excites as much as the last known one of its type.
     """

@@ -25,20 +25,34 @@ __all__ = ["CountRecord", "Counts", "continuing_counts"]
 
 
 class Counts(Observed[CountRecord]):
-    """Counts of events in consecutive bins. Immutable.
+    """Hold the numbers of events in consecutive bins of time.
+
+    The first bins may be *history*, which excites later bins but is not counted by a likelihood.
+    The other bins are *scored*, and `len(counts)` is their number. The object is immutable.
 
     Parameters
     ----------
-    counts : bins, or bins by types. A Series or a DataFrame lends its labels, and its index
-        gives `start` and `width`.
-    width : a number (1 by default), a duration such as ``"7d"``, or ``"month"``, ``"quarter"``
-        or ``"year"``.
-    start : the left edge of the first row, history included: a number (0 by default) or a date.
-    types : a label for each column. The columns are sorted by label.
-    history : how many of the first bins excite and are not scored.
-    unit : what the numbers mean. With dates or a duration, it is days by default.
-    missing : ``"keep"`` leaves a NaN as a bin that is not scored, and ``"zero"`` fills it.
+    counts : array_like, pandas.Series or pandas.DataFrame
+        Whole numbers, with a row for each bin and, for several types, a column for each type. A
+        Series or a DataFrame supplies the type labels, and its index supplies `start` and `width`,
+        unless you give them.
+    width : float, str or Timedelta, optional
+        The width of a bin. It is a number (1 by default), a duration such as ``"7d"``, or one of
+        ``"month"``, ``"quarter"`` and ``"year"``.
+    start : float or date, optional
+        The left edge of the first row, even if that row is history. The default is 0.
+    types : list, optional
+        A label for each column. The columns are then sorted by label.
+    history : int, default 0
+        How many of the first bins are history.
+    unit : str, optional
+        The unit of time. If there are dates, or `width` is a duration, the default is days.
+    missing : {"error", "keep", "zero"}, default "error"
+        What to do with a count that is NaN. ``"error"`` refuses it, ``"keep"`` leaves it as a count
+        that is not scored, and ``"zero"`` replaces it with 0.
 
+    Examples
+    --------
     >>> counts = Counts([1, 0, 4, 2], start="2020-01-06", width="7d", history=1)
     >>> [part.counts.tolist() for part in counts.split("2020-01-27")]
     [[0, 4], [2]]
@@ -62,7 +76,7 @@ class Counts(Observed[CountRecord]):
         super().__init__(record)
 
     def _filled(self, scored: Floats, parameters: Draw, max_events: int) -> "Counts":
-        """With these simulated bins after the history. Those that are missing stay so."""
+        """Replace the scored bins with simulated ones. A bin that is missing stays missing."""
         if np.isinf(scored).any():
             raise TooManyEvents.past(max_events)
         record = self._record
@@ -70,7 +84,7 @@ class Counts(Observed[CountRecord]):
         return self._with(table=table, parameters=parameters, notes=(), warnings=())
 
     def _following(self, bins: int) -> "Counts":
-        """Empty bins after these, which become their history."""
+        """Return this many empty bins, with all the present bins as their history."""
         table = self._record.table
         return self._with(table=np.pad(table, [(0, bins), (0, 0)]), n_history=len(table))
 
@@ -79,7 +93,7 @@ class Counts(Observed[CountRecord]):
 
     @property
     def _scored(self) -> Floats:
-        """By bin and type, with NaN where missing."""
+        """This table holds the scored counts by bin and type, with NaN where one is missing."""
         return self._record.table[self._record.n_history :]
 
     @cached_property
@@ -88,7 +102,7 @@ class Counts(Observed[CountRecord]):
 
     @cached_property
     def _term_types(self) -> Ints:
-        """The type of each term of the log-likelihood: bin after bin, less the missing."""
+        """Each log-likelihood term has this type. Terms go bin by bin, and skip missing counts."""
         return np.nonzero(~np.isnan(self._scored))[1]
 
     @property
@@ -97,18 +111,18 @@ class Counts(Observed[CountRecord]):
 
     @cached_property
     def _timeline(self) -> Floats:
-        """As `discrete` takes the counts."""
+        """This is the array that the likelihoods of counts take. See `count_timeline`."""
         return count_timeline(self._record.table, self._record.n_history)
 
     def _instant(self, value: Any, name: str) -> float:
         return float(self._edges(self._record.grid.position(value, name)))
 
     def _dates(self, times: Floats) -> pd.Index:
-        """Of bins' edges. Calendar months are not evenly spaced."""
+        """Return the dates of bin edges by way of their rows, since months differ in length."""
         return self._labels(np.round((times - self._record.first) / self.width))
 
     def _duration(self, value: Any, name: str) -> float:
-        """In bins, as a plain number is."""
+        """Convert a duration to a number of bins. A plain number already means bins."""
         return self._record.grid.length(value, name)
 
     def _edges(self, rows: Any) -> Floats:
@@ -125,36 +139,50 @@ class Counts(Observed[CountRecord]):
 
     @cached_property
     def counts(self) -> Ints | Floats:
-        """The scored bins, by type if there are several. Floats with NaN if any is missing."""
+        """This array holds the scored counts, with a column for each type if there are several.
+
+        The counts are integers, unless some are missing. Then they are floats with NaN.
+        """
         return _shown(self._record.table[self._record.n_history :])
 
     @cached_property
     def history(self) -> Ints | Floats:
-        """The bins that excite and are not scored, in the form of `counts`."""
+        """This array holds the bins that excite but are not scored, in the form of `counts`."""
         return _shown(self._record.table[: self._record.n_history])
 
     @property
     def width(self) -> float:
-        """The length of a bin; for calendar months, the mean length."""
+        """Each bin is this long, or this long on average if the bins follow calendar months."""
         return self._record.width
 
     @property
     def start(self) -> float:
-        """The left edge of the first scored bin."""
+        """The first scored bin begins at this time."""
         return self._record.first + self._record.n_history * self.width
 
     @property
     def end(self) -> float:
-        """The right edge of the last bin."""
+        """The last bin ends at this time."""
         return self._record.first + len(self._record.table) * self.width
 
     @property
     def duration(self) -> float:
-        """The length of the scored window."""
+        """This is the time from `start` to `end`, missing bins included."""
         return len(self) * self.width
 
     def between(self, a: Any, b: Any) -> "Counts":
-        """Score the bins that end in `(a, b]`, with all before them as history."""
+        """Narrow the window to the bins that end in `(a, b]`, and keep earlier bins as history.
+
+        Parameters
+        ----------
+        a, b : float, date or duration
+            Two instants within the window. At least one bin must end after `a` and by `b`.
+
+        Returns
+        -------
+        Counts
+            The bins that end at or before `b`, of which those that end after `a` are scored.
+        """
         record = self._record
         low, high = record.grid.position(a, "a"), record.grid.position(b, "b")
         if low < record.n_history - SLACK or high > len(record.table) + SLACK:
@@ -165,7 +193,20 @@ class Counts(Observed[CountRecord]):
         return self._with(table=record.table[:last], n_history=first)
 
     def split(self, at: Any) -> tuple["Counts", "Counts"]:
-        """The bins that end at or before `at`, and the rest with those as history."""
+        """Split the bins in time, such as into a training set and a test set.
+
+        Parameters
+        ----------
+        at : float, date or duration
+            The time at which to split. It must leave a scored bin on each side.
+
+        Returns
+        -------
+        before : Counts
+            The bins that end at or before `at`.
+        after : Counts
+            The remaining bins, with all the earlier ones as their history.
+        """
         record = self._record
         row = int(np.floor(record.grid.position(at, "at") + SLACK))
         if not record.n_history < row < len(record.table):
@@ -175,7 +216,19 @@ class Counts(Observed[CountRecord]):
         return self._with(table=record.table[:row]), self._with(n_history=row)
 
     def select(self, *, types: Any = None) -> "Counts":
-        """Keep some types, history included, on the same window. `notes` reports the loss."""
+        """Keep only the counts of certain types.
+
+        Parameters
+        ----------
+        types : label or list of labels, optional
+            The types to keep. By default all are kept.
+
+        Returns
+        -------
+        Counts
+            The chosen types on the same window. The history is filtered in the same way, and
+            `notes` says how many types and events were left out.
+        """
         record, names = self._record, self.type_names
         wanted = names if types is None else [types] if np.ndim(types) == 0 else list(types)
         if not wanted or any(label not in names for label in wanted):
@@ -194,7 +247,14 @@ class Counts(Observed[CountRecord]):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """The scored bins: a row for each date or left edge, and a column for each type."""
+        """Return the scored bins as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each bin, indexed by its left edge as a date or a number, and a column for
+            each type. If the counts have no type label, the one column is `count`.
+        """
         return pd.DataFrame(
             self.counts.reshape(len(self), -1),
             index=self._labels(self._record.n_history + np.arange(len(self))),
@@ -203,7 +263,15 @@ class Counts(Observed[CountRecord]):
         )
 
     def to_xarray(self) -> "xr.Dataset":
-        """`count` along `bin`, and `type` if labelled, with dates in UTC and the window."""
+        """Return the scored bins as an xarray Dataset.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variable `count` along the dimension `bin`, and along `type` if there are several. A
+            single label is a scalar coordinate `type`. Dates that have a time zone are converted to
+            UTC. The attributes are `start`, `end`, `width` and `unit`.
+        """
         import xarray as xr  # slow to import, and seldom needed
 
         frame = self.to_frame()
@@ -220,7 +288,14 @@ class Counts(Observed[CountRecord]):
         return data.squeeze("type", drop=self.type_names == [0])
 
     def describe(self) -> dict[str, str]:
-        """The data in a few labelled lines: what `repr`, `inspect` and the report show."""
+        """Describe the counts in a few labelled lines.
+
+        Returns
+        -------
+        dict of str to str
+            A line of text under each label, such as ``"bins"`` or ``"window"``. `repr`, the
+            `inspect` command and the report show these lines.
+        """
         record, clock = self._record, self._clock
         scored = record.table[record.n_history :]
         totals = np.nansum(scored, axis=0)
@@ -242,7 +317,7 @@ class Counts(Observed[CountRecord]):
 
 
 def continuing_counts(new: Counts, old: Counts) -> Counts:
-    """`new` on the clock, grid and labels of `old`, whose earlier bins join its history.
+    """Put `new` on the clock, grid and labels of `old`, and add the earlier bins to its history.
 
     Row 0 of the result is row 0 of `old`. Bins that neither covers are missing, with a warning.
     """

@@ -17,7 +17,7 @@ _MOST_COLUMNS = 200
 
 
 def as_covariates(table: Any) -> dict[str, Any]:
-    """From a DataFrame, a Series, an array, a dict of columns or a file."""
+    """Make the checked table from a DataFrame, a Series, an array, a dict of columns or a file."""
     if isinstance(table, dict) and {"names", "times", "values"} <= set(table):
         return table
     if table is None:
@@ -52,7 +52,7 @@ def as_covariates(table: Any) -> dict[str, Any]:
 
 
 def joined_covariates(table: dict[str, Any], later: Any, data: Any) -> dict[str, Any]:
-    """The table on the clock of these events or counts, and then any rows of a `later` one."""
+    """Put the table on the clock of `data`, and append any rows of `later` that follow its end."""
     table = _placed(table, data, None)
     if later is None:
         return table

@@ -29,22 +29,57 @@ MAGNITUDE_SLACK = 1e-6
 
 
 class Events(Observed[Record]):
-    """Events observed on a window. Immutable.
+    """Hold event times, their labels and marks, and the window in which they were observed.
+
+    The events inside the window are *scored*, which means that a likelihood counts them. Events
+    before the window or in a gap are *history*: they excite later events, but are not scored.
+    `len(events)` is the number of scored events. The object is immutable.
 
     Parameters
     ----------
-    times : numbers, datetimes or timedeltas, in any order.
-    types, sequences : a label for each event. ``sequences="day"`` splits dates by day.
-    marks, locations : a number (such as a magnitude), and an (x, y) pair, for each event.
-    start, end : the window; by default the first and last event. Earlier events are history.
-        Several sequences need `end`: one value, a list, a mapping, a column, or ``"last"``.
-    gaps : pairs of instants between which nothing is scored.
-    given_first : treat each sequence's first event as history, as in a cascade.
-    ties : ``"jitter"`` for rounded times, ``"merge"`` for repeated records, or ``"keep"``.
-    resolution, seed : the width and the randomness of the jitter.
-    unit, origin : what the numbers mean. Dates become days since the earliest by default.
-    type_names : all the types, where some have no events.
+    times : array_like
+        The time of each event, as numbers, datetimes or timedeltas, in any order.
+    types : array_like, optional
+        A type label for each event. By default all events have one type.
+    marks : array_like, optional
+        A number for each event, such as a magnitude, or a row of numbers for each event.
+    locations : array_like of shape (n, 2), optional
+        An (x, y) pair for each event.
+    sequences : array_like or "day", optional
+        A label for each event, which says to which independent sequence it belongs. ``"day"`` makes
+        a sequence for each date, and then `start` and `end` may be times of day.
+    start : float, date, array_like or mapping, optional
+        When observation began. The default is the time of each sequence's first event. Earlier
+        events are history. For several sequences, it takes a list, a mapping or a column too.
+    end : float, date, array_like, mapping or "last", optional
+        When observation stopped. No event may come after it. For one sequence, the default is the
+        time of the last event. Several sequences need `end`, unless they are days. Give one value,
+        a list in the order of `sequence_names`, a mapping from sequence labels, a column with a
+        value for each event, or ``"last"`` to end each at its last event, which biases a fit.
+    gaps : list of pairs, optional
+        The (from, to) instants of stretches that were not observed. Nothing is scored in them.
+    given_first : bool, default False
+        Whether to treat each sequence's first event as history, as in a cascade that it starts.
+    ties : {"jitter", "merge", "keep"}, optional
+        What to do with events that share a time. ``"jitter"`` is for rounded times, and moves each
+        event later by a random part of `resolution`. ``"merge"`` is for repeated records, and keeps
+        one event for each time and type. ``"keep"`` changes nothing. A fit demands a choice if over
+        5% of the events are tied.
+    resolution : float, str or Timedelta, optional
+        The width of the jitter. The default is the step to which the times were rounded.
+    seed : int or numpy.random.Generator, optional
+        The seed of the jitter. Without one, the jitter is the same on every call.
+    unit : str, optional
+        The unit of time, such as ``"s"`` or ``"day"``. Dates and timedeltas are converted to it,
+        and to days by default. For plain numbers it only names the unit.
+    origin : date, optional
+        The date of time 0. If the times are dates, the default is the earliest of them. With plain
+        numbers, it needs `unit` too.
+    type_names : list, optional
+        All the type labels. Give them if some types have no events.
 
+    Examples
+    --------
     >>> events = Events([1.0, 2.0, 4.0], start=0, end=5)
     >>> [len(part) for part in events.split(2)]
     [2, 1]
@@ -90,7 +125,7 @@ class Events(Observed[Record]):
         return layout.to_timeline(self._record)
 
     def _memo(self, key: Any, make: Callable[[], Any], slot: str = "") -> Any:
-        """Something costly that follows from these events. Each slot keeps its latest."""
+        """Cache a costly result of `make()` under `key`. Each slot keeps only its latest."""
         slots = self.__dict__.setdefault("_slots", {})
         if slot not in slots or slots[slot][0] != key:
             slots[slot] = key, make()
@@ -102,43 +137,52 @@ class Events(Observed[Record]):
 
     @property
     def times(self) -> Floats:
-        """The scored times, sorted within each sequence."""
+        """These are the times of the scored events, sorted within each sequence."""
         return self._scored.times
 
     @property
     def types(self) -> Ints:
-        """Each scored event's index into `type_names`."""
+        """Each scored event's type is given as an index into `type_names`."""
         return self._scored.types
 
     @property
     def sequences(self) -> Ints:
-        """Each scored event's index into `sequence_names`."""
+        """Each scored event's sequence is given as an index into `sequence_names`."""
         return self._scored.sequences
 
     @property
     def marks(self) -> Floats | None:
-        """The scored events' marks, if any."""
+        """These are the marks of the scored events, or None if the events have no marks."""
         return self._scored.marks
 
     @property
     def locations(self) -> Floats | None:
-        """The scored events' (x, y) or (longitude, latitude), if any."""
+        """Each row is a scored event's (x, y) or (longitude, latitude); None if there are none."""
         return self._scored.locations
 
     @property
     def rows(self) -> Ints:
-        """Each scored event's position in the input, from 0."""
+        """These are the positions that the scored events had in the input, counted from 0."""
         return self._scored.rows
 
     @property
     def parents(self) -> Ints | None:
-        """If simulated, each true parent's row: -1 for the baseline, less for `initial`, and
-        -1000 for a shock."""
+        """For simulated events, this gives the row of each scored event's true parent.
+
+        A negative value means that the parent is not an event. It is -1 for the baseline, ``-2 -
+        s`` for the `initial` excitation from type ``s``, and -1000 for an outside shock. The
+        property is None if the parents are not known, as for real data.
+        """
         return self._scored.parents
 
     @property
     def sources(self) -> Ints | None:
-        """If simulated, the type of each true parent or initial excitation, or else -1."""
+        """For simulated events, this gives the type of each scored event's true parent.
+
+        The type is an index into `type_names`. An event that the `initial` excitation caused has
+        the type from which that excitation came, and any other event with no parent has -1. The
+        property is None if `parents` is None.
+        """
         if self.parents is None:
             return None
         every = self._record.rows
@@ -150,13 +194,16 @@ class Events(Observed[Record]):
 
     @property
     def shocks(self) -> Floats | None:
-        """The times of outside shocks, from `with_shocks` or from a simulation."""
+        """These are the times of outside shocks, from `with_shocks` or a simulation, or None."""
         return None if self._record.shocks is None else self._record.shocks.times
 
     @property
     def latent(self) -> Draw:
-        """The marks as `jumps`, and any `shock_times` and `shock_jumps`: a simulation's truth, in
-        the form that `loglik(events, latent=)` takes. History is included."""
+        """This dict holds a simulation's true latent variables, for `loglik(events, latent=)`.
+
+        The marks are under `jumps`, and any shocks are under `shock_times` and `shock_jumps`.
+        History is included. A key is absent if the events do not hold its values.
+        """
         record, found = self._record, {"jumps": self._record.rows.marks}
         if (shocks := record.shocks) is not None:
             names = enumerate(record.sequence_names)
@@ -166,10 +213,19 @@ class Events(Observed[Record]):
         return {name: value for name, value in found.items() if value is not None}
 
     def with_shocks(self, times: Any) -> "Events":
-        """These events with the times of outside shocks, such as news, for `DynamicContagion`.
+        """Attach the times of outside shocks, such as news, for `DynamicContagion`.
 
-        They are numbers, dates or `Events`, which all sequences share, or a mapping from each
-        sequence to its own. Shocks after the window are kept, for scoring later events.
+        Parameters
+        ----------
+        times : array_like, Events or mapping
+            Numbers, dates or `Events` give shocks that all sequences share. A mapping from sequence
+            labels to times gives each sequence its own. Shocks after the window are kept, so that
+            later events can be scored.
+
+        Returns
+        -------
+        Events
+            The same events with these shocks, which replace any that they had.
         """
         if isinstance(times, Events):
             scale, shift = times._clock.conversion_to(self._clock)
@@ -178,41 +234,55 @@ class Events(Observed[Record]):
 
     @cached_property
     def history(self) -> Rows:
-        """The events that excite and are not scored, with `times`, `types` and `marks`."""
+        """These events excite but are not scored, and have `times`, `types` and `marks`."""
         return self._record.rows[~self._record.scored]
 
     @property
     def sequence_names(self) -> list[Any]:
-        """The sorted sequence labels."""
+        """This list holds the labels of the sequences, in sorted order."""
         return list(self._record.sequence_names)
 
     @property
     def start(self) -> Any:
-        """The window's start: a float, or an array for several sequences."""
+        """The window starts at this time, which is an array if there are several sequences."""
         return _one_or_all(self._window.starts)
 
     @property
     def end(self) -> Any:
-        """The window's end: a float, or an array for several sequences."""
+        """The window ends at this time, which is an array if there are several sequences."""
         return _one_or_all(self._window.ends)
 
     @property
     def gaps(self) -> Floats:
-        """The unobserved stretches, with shape (k, 2)."""
+        """Each row of this (k, 2) array is the start and end of a stretch that was not observed."""
         return self._window.gaps
 
     @property
     def duration(self) -> float:
-        """The observed time, without gaps and summed over the sequences."""
+        """This is the length of time that was observed, less gaps and summed over the sequences."""
         return self._window.duration
 
     @property
     def n_tied(self) -> int:
-        """The number of scored events that repeat an earlier time."""
+        """This many scored events have the same time as an earlier event of their sequence."""
         return int((tied(self._record.rows) & self._record.scored).sum())
 
     def between(self, a: Any, b: Any) -> "Events":
-        """Score `(a, b]`, with all before it as history. The window's own start is included."""
+        """Narrow the window to `(a, b]`, and keep all earlier events as history.
+
+        Parameters
+        ----------
+        a : float, date or duration
+            The new start, which must lie within the window. An event at exactly `a` is scored only
+            if `a` is the window's own start.
+        b : float, date or duration
+            The new end, which must lie within the window and after `a`.
+
+        Returns
+        -------
+        Events
+            The events up to and including `b`, on the narrower window.
+        """
         a, b = self._clock.instant(a, "a"), self._clock.instant(b, "b")
         first, last = self._window.starts.min(), self._window.ends.max()
         show, window = self._clock.show, self._window.cut(a, b)
@@ -228,7 +298,20 @@ class Events(Observed[Record]):
         return self._with(rows=rows[kept], scored=scored[kept], window=window)
 
     def split(self, at: Any) -> tuple["Events", "Events"]:
-        """The events up to and including `at`, and those after it with the first as history."""
+        """Split the events in time, such as into a training set and a test set.
+
+        Parameters
+        ----------
+        at : float, date or duration
+            The time at which to split. It must lie strictly inside the window.
+
+        Returns
+        -------
+        before : Events
+            The events up to and including `at`.
+        after : Events
+            The events after `at`, with all the earlier ones as their history.
+        """
         at = self._clock.instant(at, "at")
         first, last = self._window.starts.min(), self._window.ends.max()
         if not first < at < last:
@@ -237,7 +320,21 @@ class Events(Observed[Record]):
         return self.between(first, at), self.between(at, last)
 
     def select(self, *, min_magnitude: float | None = None, types: Any = None) -> "Events":
-        """Keep some events, history included, on the same window. `notes` reports the loss."""
+        """Keep only the events that are large enough, or that have certain types.
+
+        Parameters
+        ----------
+        min_magnitude : float, optional
+            The smallest mark to keep. The events must have one mark each.
+        types : label or list of labels, optional
+            The types to keep. The others are removed from `type_names` too.
+
+        Returns
+        -------
+        Events
+            The chosen events on the same window. The history is filtered in the same way, and
+            `notes` says how many events were left out.
+        """
         record = self._record
         rows, names, rules = record.rows, record.type_names, []
         kept = np.ones(len(rows), bool)
@@ -279,7 +376,10 @@ class Events(Observed[Record]):
         return f"{len(self):,} events"
 
     def _seen_until(self, ends: Floats) -> "Events":
-        """All that was observed up to each sequence's time, before any split too, as scored."""
+        """Return the events up to each sequence's time in `ends`, with any split undone.
+
+        Events that are history only because of a split are scored again.
+        """
         window, rows = self._window, self._record.rows
         watched = (rows.times > window.anchors[rows.sequences]) & ~window.in_gap(rows.times)
         kept = rows.times <= ends[rows.sequences]
@@ -300,15 +400,32 @@ class Events(Observed[Record]):
         return self._clock.duration(value, name)
 
     def bin(self, width: Any) -> Counts:
-        """Counts in bins from the start, with sequences added up.
+        """Count the scored events in bins of equal width, beginning at the window's start.
 
-        The last bin holds `end`, and may be short. A bin that overlaps a gap is missing. `notes`
-        reports both.
+        Parameters
+        ----------
+        width : float, str or Timedelta
+            The width of a bin, as a number in the events' unit or a duration such as ``"1h"``.
+
+        Returns
+        -------
+        Counts
+            The counts by bin and type, with the sequences added up and no history. The last bin
+            holds `end`, and may be short. A bin that overlaps a gap is missing. `notes` reports
+            both.
         """
         return Counts._of(binned_record(self._record, self._duration(width, "width")))
 
     def to_frame(self) -> pd.DataFrame:
-        """The scored events, one in each row, with the columns that apply."""
+        """Return the scored events as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each event, with its `time` and its `row` in the input. Where they apply,
+            there are also the columns `date`, `type`, `sequence`, `mark` (or `mark_0`, `mark_1` and
+            so on), `x` and `y` (or `longitude` and `latitude`), and `parent`.
+        """
         columns: dict[str, Any] = {"time": self.times}
         if self.origin is not None:
             columns["date"] = self._clock.dates(self.times)
@@ -329,7 +446,14 @@ class Events(Observed[Record]):
         return pd.DataFrame(columns).rename_axis("event")
 
     def to_xarray(self) -> "xr.Dataset":
-        """`to_frame` as a Dataset along `event`, with dates in UTC and the window as attributes."""
+        """Return the scored events as an xarray Dataset.
+
+        Returns
+        -------
+        xarray.Dataset
+            The columns of `to_frame` along the dimension `event`. Dates that have a time zone are
+            converted to UTC. The attributes are `start`, `end` and `unit`.
+        """
         frame = self.to_frame()
         if self.origin is not None and self.origin.tz is not None:
             frame["date"] = frame["date"].dt.tz_convert(None)
@@ -337,12 +461,33 @@ class Events(Observed[Record]):
         return frame.to_xarray().assign_attrs(attrs)
 
     def to_draw(self) -> Floats:
-        """The array that the distributions take as a value, for use in `pm.Data`."""
+        """Return the events as the array that this package's PyMC distributions take as a value.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new array of shape (fields, rows) that encodes the events, their history and the
+            window. Use it in `pm.Data`.
+        """
         return self._timeline.copy()
 
     @classmethod
     def from_draw(cls, draw: Any, *, like: "Events | None" = None) -> "Events":
-        """The events in one padded draw of a distribution. `like` lends its labels and unit."""
+        """Make `Events` from one draw of one of this package's PyMC distributions.
+
+        Parameters
+        ----------
+        draw : array_like of shape (fields, rows)
+            The value at one chain and one draw. Any padding is ignored.
+        like : Events, optional
+            Events from which to take the labels, the unit and the origin. They must have as many
+            types and sequences as the draw. By default, labels are numbers from 0.
+
+        Returns
+        -------
+        Events
+            The events that the draw encodes, with their history and window.
+        """
         record = layout.from_timeline(draw)
         if like is None:
             return cls._of(record)
@@ -355,7 +500,14 @@ class Events(Observed[Record]):
         return cls._of(record)._with(clock=like._clock, **labels)
 
     def describe(self) -> dict[str, str]:
-        """The data in a few labelled lines: what `repr`, `inspect` and the report show."""
+        """Describe the events in a few labelled lines.
+
+        Returns
+        -------
+        dict of str to str
+            A line of text under each label, such as ``"events"`` or ``"window"``. `repr`, the
+            `inspect` command and the report show these lines.
+        """
         clock, window = self._clock, self._window
         lines = {"events": f"{len(self):,} scored, {len(self.history):,} history"}
         lines["window"] = (
@@ -381,7 +533,7 @@ class Events(Observed[Record]):
 
 
 def undecided_ties(events: Events) -> str | None:
-    """Why these events cannot be fitted yet, if many are tied and no choice was made."""
+    """Return an error message if many events are tied and `ties` was not chosen, or else None."""
     if events._record.ties is not None or events.n_tied <= TOLERATED * len(events):
         return None
     return (

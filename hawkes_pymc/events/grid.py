@@ -13,7 +13,7 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.clock import NANOSECONDS, Clock, timestamp, unit_name
 from hawkes_pymc.limits import MAX_ROWS
 
-#: The part of a bin that rounding may move an edge by.
+#: Rounding errors may move an edge by this fraction of a bin.
 SLACK = 1e-6
 _MONTH = NANOSECONDS["year"] / 12
 _MONTHS_IN = {"mo": 1, "month": 1, "q": 3, "quarter": 3, "y": 12, "yr": 12, "year": 12}
@@ -27,7 +27,10 @@ _AMOUNT = re.compile(r"\s*[-+]?[\d.]+(e[-+]?\d+)?\s*[a-z]*\s*", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Grid:
-    """Row 0 starts at `first`. With a `calendar`, `width` is a mean and the origin is an edge."""
+    """A grid places bins in time, with row 0 starting at `first`.
+
+    With a `calendar`, `width` is the mean length of a bin, and the clock's origin is a bin's edge.
+    """
 
     first: float
     width: float
@@ -72,7 +75,7 @@ class Grid:
         return (self.clock.dates(self.first)[0] + steps).rename("bin")
 
     def positions(self, times: pd.Index) -> Floats:
-        """Dates or numbers as row numbers, which are whole on the edges."""
+        """Convert dates or numbers to row numbers, which are whole only on the bins' edges."""
         if isinstance(times, pd.TimedeltaIndex):
             return (self.clock.elapsed(times) - self.first) / self.width
         if not isinstance(times, pd.DatetimeIndex):
@@ -125,7 +128,7 @@ class Grid:
         return replace(self, first=0.0, clock=Clock(self.clock.unit, self.labels(row)[0]))
 
     def show(self, row: Any) -> str:
-        """A row's left edge for people."""
+        """Format a row's left edge for a message."""
         label = self.labels(row)[0]
         if self.clock.origin is None:
             return f"{label:.10g}"
@@ -133,7 +136,7 @@ class Grid:
         return text.replace(" 00:00:00", "") if self.is_daily else text
 
     def show_width(self) -> str:
-        """The length of a bin for people."""
+        """Format the length of a bin for a message."""
         if self.calendar is not None:
             named = {1: "1 calendar month", 3: "1 calendar quarter", 12: "1 calendar year"}
             return named.get(self.months, f"{self.months} calendar months")
@@ -154,7 +157,7 @@ class Grid:
 
 
 def make_grid(start: Any, width: Any, unit: str | None) -> Grid:
-    """The bins of a user's `start`, `width` and `unit`."""
+    """Make the grid that a user's `start`, `width` and `unit` describe."""
     unit = None if unit is None else unit_name(unit)
     if not is_date(start):
         clock = Clock(unit or (None if _is_number(width) else "day"))

@@ -18,9 +18,10 @@ _RANK = np.array([5, 2, 0, 1, 4, 6, 3])
 
 
 def to_timeline(record: Record, shocks: Rows | None = None, watched: bool = False) -> Floats:
-    """The events and markers of a record. Events keep their order.
+    """Lay out a record's events and window as a timeline. The events keep their order.
 
-    Shocks, and the stretches that were `watched` before a split, are flagged as `timeline` says.
+    Any `shocks` get flagged rows. With `watched`, so do the stretches that were observed before a
+    split. `hawkes_pymc.timeline` describes the flags.
     """
     rows, window = record.rows, record.window
     spans, every = window.spans, np.arange(len(window.starts))
@@ -116,7 +117,7 @@ def from_timeline(table: Any) -> Record:
 
 
 def with_places(timeline: Floats, points: Floats, densities: Floats) -> Floats:
-    """With the fields X, Y and DENSITY, from those of every event."""
+    """Add the fields X, Y and DENSITY to a timeline, given a point and a density for each event."""
     placed = np.zeros((tl.DENSITY + 1, timeline.shape[1]))
     placed[: tl.X], placed[tl.MARK, 0] = timeline[: tl.X], 1.0
     placed[tl.X :, timeline[tl.ROLE] <= tl.HISTORY] = [*points.T, densities]
@@ -124,7 +125,10 @@ def with_places(timeline: Floats, points: Floats, densities: Floats) -> Floats:
 
 
 def with_probes(timeline: Floats, at: Floats, sequence: int) -> tuple[Floats, Ints]:
-    """One sequence with a PROBE for each time and type, and the probes' rows in that shape."""
+    """Return one sequence's timeline with a PROBE row for each time in `at` and each type.
+
+    The second result says where those rows are, by time and type.
+    """
     edges = np.append(np.flatnonzero(timeline[tl.ROLE] == tl.NEW), timeline.shape[1])
     own, kinds = timeline[:, edges[sequence] : edges[sequence + 1]], int(timeline[tl.TYPE, 0])
     probes = np.zeros((len(own), len(at) * kinds))

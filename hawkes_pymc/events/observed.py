@@ -16,7 +16,7 @@ AnyRecord = TypeVar("AnyRecord", Record, CountRecord)
 
 
 class Observed(ABC, Generic[AnyRecord]):
-    """Data with their clock, their labels, and notes on how they were read."""
+    """The base class of `Events` and `Counts` gives their unit, origin, labels and notes."""
 
     _record: AnyRecord
 
@@ -48,37 +48,37 @@ class Observed(ABC, Generic[AnyRecord]):
 
     @property
     def type_names(self) -> list[Any]:
-        """The sorted type labels."""
+        """This list holds the labels of the types, in sorted order."""
         return list(self._record.type_names)
 
     @property
     def unit(self) -> str | None:
-        """The unit of time, if known."""
+        """Times are in this unit, such as ``"day"``, which is None if it is not known."""
         return self._clock.unit
 
     @property
     def origin(self) -> pd.Timestamp | None:
-        """The date of time 0, if known."""
+        """Time 0 falls on this date, which is None if it is not known."""
         return self._clock.origin
 
     @property
     def parameters(self) -> Draw | None:
-        """If simulated, the true parameters."""
+        """Simulated data keep their true parameters in this dict, and other data have None."""
         return None if self._record.parameters is None else dict(self._record.parameters)
 
     @property
     def notes(self) -> list[str]:
-        """How the data were read, and all that was done to them."""
+        """These sentences say how the data were read, and all that was done to them."""
         return list(self._record.notes)
 
     @property
     def warnings(self) -> list[str]:
-        """What about these data may mislead a fit."""
+        """These sentences say what about the data may mislead a fit."""
         return list(self._record.warnings)
 
     @abstractmethod
     def describe(self) -> dict[str, str]:
-        """The data in a few labelled lines: what `repr`, `inspect` and the report show."""
+        """Return the labelled lines that `repr`, the `inspect` command and the report show."""
 
     def _type_totals(self, totals: Any) -> str:
         listed = [f"{name} ({n:,.0f})" for name, n in zip(self.type_names, totals, strict=True)]

@@ -148,7 +148,7 @@ def _observe(
     clock: Clock,
     names: tuple[Any, ...],
 ) -> tuple[Window, Bools]:
-    """Fill in the default window, and find the events that it scores."""
+    """Fill in any missing start and end. Return the window, and which events are scored."""
     edges = np.searchsorted(rows.sequences, np.arange(len(names) + 1))
     filled = np.diff(edges) > 0
     first, last = np.full((2, len(names)), np.nan)
@@ -161,7 +161,7 @@ def _observe(
 
     if (unknown := np.isnan(starts + ends)).any():
         raise InputError(f"There are no events{of(np.argmax(unknown))}, so give `start` and `end`.")
-    # One event in a sequence that ends at its last is no error; no time at all is.
+    # A sequence of one event may have a window of no length, but not every sequence may.
     if (starts > ends).any() or (starts == ends).all():
         s = np.argmax(starts - ends)
         raise InputError(

@@ -30,7 +30,7 @@ class Rows:
 
     @classmethod
     def plain(cls, times: Any, sequences: Any, marks: Any = None) -> Self:
-        """Of one type, and numbered in the order given."""
+        """Make rows that all have one type, and are numbered in the order given."""
         times, count = np.array(times, np.float64), len(times)
         marks = None if marks is None else np.array(marks, np.float64)
         numbers = np.array(sequences, np.int64), np.arange(count)

@@ -12,7 +12,7 @@ from hawkes_pymc.events.rows import Rows
 
 
 def as_shocks(times: Any, record: Record, sizes: Any = None) -> Rows:
-    """From times that every sequence shares, or from a mapping of sequence labels to times."""
+    """Make sorted shocks from times that all sequences share, or a mapping of labels to times."""
     names, clock = record.sequence_names, record.clock
     if not isinstance(times, Mapping):
         if np.ndim(times) > 1:
@@ -30,7 +30,7 @@ def as_shocks(times: Any, record: Record, sizes: Any = None) -> Rows:
 
 
 def checked_jumps(values: Any, count: int, name: str, item: str) -> Any:
-    """One jump for each of `count` items."""
+    """Return `values` as an array of `count` finite jumps, none negative, or refuse them."""
     try:
         jumps = np.array(values, dtype=np.float64).reshape(count)
     except (TypeError, ValueError):

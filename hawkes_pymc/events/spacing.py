@@ -10,7 +10,7 @@ from hawkes_pymc.arrays import Bools, Floats, Ints
 from hawkes_pymc.events.clock import Clock, unit_name
 from hawkes_pymc.events.grid import SLACK, Grid, make_grid, months_in
 
-#: A pattern that this share of the times follow is the rule, and the rest are mistakes.
+#: If this share of the times follow a pattern, the others are taken to be mistakes.
 _MOST = 0.8
 #: The part of a bin by which decimals, such as weeks written as 1944.019, may miss an edge.
 _ROUNDED = 0.05
@@ -18,7 +18,10 @@ _ROUNDED = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Spacing:
-    """A grid that starts at the earliest time, each time's row, and which miss an edge."""
+    """This holds a grid that starts at the earliest time, and the row that each time falls in.
+
+    `astray` marks the times that do not lie on a bin's edge.
+    """
 
     grid: Grid
     rows: Ints
@@ -34,7 +37,10 @@ class Spacing:
 
 
 def find_spacing(times: pd.Index, width: Any, unit: str | None) -> Spacing:
-    """Place times in any order, with gaps and repeats. With no `width`, the steps show it."""
+    """Find the grid of some times, which may be unsorted and have gaps and repeats.
+
+    If `width` is None, it is inferred from the steps between the times.
+    """
     if isinstance(times, pd.DatetimeIndex):
         return _of_dates(times, width, unit)
     if isinstance(times, pd.TimedeltaIndex):
@@ -76,7 +82,10 @@ def _placed(grid: Grid, times: pd.Index, slack: float, from_ends: bool = False) 
 
 
 def _step(steps: Any) -> float:
-    """The usual step if most are alike, or else the least: the longer ones are gaps."""
+    """Return the commonest step, or the smallest if the others look like gaps.
+
+    They do when no step dominates and each is a multiple of the smallest.
+    """
     if not len(steps):
         return 1.0
     sizes, counts = np.unique(steps, return_counts=True)
@@ -86,7 +95,7 @@ def _step(steps: Any) -> float:
 
 
 def _decimal_step(values: Floats) -> float:
-    """The step of rounded decimals, which the whole span gives better than any one pair."""
+    """Estimate the step between rounded decimals from their whole span, to average out rounding."""
     steps = np.diff(values)
     if not len(steps):
         return 1.0

@@ -9,7 +9,7 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.rows import Rows
 
 CHOICES = ("jitter", "merge", "keep")
-#: The share of tied events above which a fit wants a choice.
+#: If more than this share of the events are tied, a fit demands that `ties` be chosen.
 TOLERATED = 0.05
 
 
@@ -45,7 +45,7 @@ def find_resolution(times: Floats) -> float:
 
 
 def jittered(rows: Rows, resolution: float, ends: Floats | None, rng: np.random.Generator) -> Rows:
-    """Each event moved to a uniform place in its tick, `[t, t + resolution)`, up to the end."""
+    """Move each event to a uniform time in `[t, t + resolution)`, but not past its window's end."""
     room = resolution if ends is None else np.clip(ends[rows.sequences] - rows.times, 0, resolution)
     moved = replace(rows, times=rows.times + room * rng.random(len(rows)))
     return moved[moved.order()]

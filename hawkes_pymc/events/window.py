@@ -44,7 +44,7 @@ class Window:
 
     @cached_property
     def spans(self) -> Spans:
-        """Every sequence has at least one, which may have no length."""
+        """These are the stretches between gaps. Each sequence has at least one, perhaps empty."""
         after = np.append(-np.inf, self.gaps[:, 1])
         before = np.append(self.gaps[:, 0], np.inf)
         first = np.searchsorted(before, self.starts, "left")
@@ -61,7 +61,7 @@ class Window:
 
     @property
     def length(self) -> float:
-        """From start to end of the longest sequence."""
+        """This is the time from start to end of the longest sequence, gaps included."""
         return float(np.max(self.ends - self.starts))
 
     def in_gap(self, times: Floats) -> Bools:
@@ -150,9 +150,10 @@ def as_bounds(
 def split_by_day(
     times: Floats, clock: Clock, start: Any, end: Any
 ) -> tuple[Ints, tuple[str, ...], Any, Any]:
-    """One sequence for each date, and its opening hours.
+    """Make a sequence for each date. Return the events' codes, the names, the starts and the ends.
 
-    `start` and `end` may be times of day. They default to the earliest and latest of any day.
+    `start` and `end` may be times of day. They default to the earliest and latest time of day at
+    which any event falls.
     """
     if clock.origin is None or clock.unit is None or not len(times):
         raise InputError('sequence="day" needs times that are dates.')
