@@ -17,19 +17,29 @@ if TYPE_CHECKING:
 
 
 class CountsFit(Fit):
-    """A `Fit` whose `events` are `Counts`. A plain horizon is a number of bins."""
+    """This is a `Fit` whose `events` are `Counts`. A horizon with no unit is a number of bins."""
 
     _check, _forecast = CountCheck, CountForecast
 
     def parents(self, *, draws: int | None = None) -> pd.DataFrame:
-        """For each scored bin and type, how much of its count is `background` or `triggered`.
+        """Split each count into its expected background and triggered parts.
 
-        With several types, there is also a column for the part that comes from each.
+        Parameters
+        ----------
+        draws : int, optional
+            How many posterior draws to use. The default is all, or fewer for many bins.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scored bin and type. It gives the `count`, its `background` and
+            `triggered` parts, and their shares `p_background` and `p_triggered`. With several
+            types, there is also a column for the part that comes from each, such as `from A`.
         """
         return cause_table(self._posterior, draws)
 
     def clusters(self, *, seed: Seed = None) -> NoReturn:
-        """Not for counts."""
+        """Raise `NotSupported`, because counts have no single events to join into families."""
         raise NotSupported("Counts have no single events to trace. See `fit.parents()`.")
 
     decluster = clusters

@@ -1,4 +1,4 @@
-"""Did the sampler converge, and did the data say anything?"""
+"""Check whether the sampler converged, and whether the data informed each parameter."""
 
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ def mixing(draws: Floats) -> tuple[float, float]:
 
 
 class Health(NamedTuple):
-    """`mixing` for each free scalar, and the number of divergent draws."""
+    """This holds each scalar's ESS and R-hat, and the numbers of divergent and of all draws."""
 
     by_name: dict[str, tuple[float, float]]
     divergences: int
@@ -68,7 +68,7 @@ class Health(NamedTuple):
         return found
 
     def remarks(self) -> list[str]:
-        """What is worth knowing, and does not spoil the run."""
+        """Return a note if some draws diverged, but too few to fail the run."""
         if not 0 < self.divergences <= MAX_DIVERGENT * self.draws:
             return []
         return [
@@ -78,7 +78,7 @@ class Health(NamedTuple):
 
 
 def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
-    """The scalars that are nearly as spread out as their prior, or over a factor of 100."""
+    """Name the scalars whose posterior is nearly as wide as the prior, or spans a factor of 100."""
     found, every = [], posterior.values | derived
     reported = {parameter.name for parameter in posterior.model.derived}
     for parameter in posterior.model.parameters:
@@ -100,6 +100,6 @@ def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
 
 
 def listing(names: list[str]) -> str:
-    """A few names in a sentence."""
+    """Join up to four names for a message, and say how many more there are."""
     more = f" and {len(names) - 4} more" if len(names) > 4 else ""
     return ", ".join(names[:4]) + more

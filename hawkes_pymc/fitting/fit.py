@@ -1,4 +1,4 @@
-"""`Fit`: a posterior, and every question that can be put to it."""
+"""`Fit` holds a posterior, with the methods that summarise, check and forecast from it."""
 
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -40,15 +40,19 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """A fitted model. It comes from `model.fit`, `model.from_posterior` or `hp.load`.
+    """A `Fit` holds a fitted model, its data, and the posterior draws or a point estimate.
 
-    Verbs with a `draws` argument use every draw by default, or an even sample of at least 100
-    where there are many events.
+    Get one from `model.fit`, `model.from_posterior` or `hp.load`, and not from the constructor.
+
+    Methods with a `draws` argument use every draw by default. If there are many events, they use an
+    evenly spaced sample of at least 100 draws.
 
     Attributes
     ----------
-    model : the model, with every prior explicit.
-    events : the events as the model scores them.
+    model : Model
+        The model, with every prior explicit.
+    events : Events or Counts
+        The data, as the model scores them.
     """
 
     _check: Any = Check
@@ -74,7 +78,10 @@ class Fit:
 
     @cached_property
     def idata(self) -> Any:
-        """ArviZ's own container. Its `log_likelihood` is computed when something first reads it."""
+        """This ArviZ container holds the draws and the data, for use with ArviZ's own functions.
+
+        Its `log_likelihood` group is computed when something first reads it.
+        """
         made = {
             "posterior": groups.posterior_group(self._posterior, self._derived),
             "log_likelihood": groups.log_likelihood_group(self._posterior, None),
@@ -88,34 +95,71 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """How the draws were made; "given" for `from_posterior`."""
+        """This names the method that made the fit, and is ``"given"`` after `from_posterior`."""
         return self._run.method
 
     @property
     def converged(self) -> bool:
-        """For draws: R-hat < 1.01 and bulk ESS >= 400 on every free parameter, and at most 1%
-        divergences. For a point estimate: the optimiser reached a maximum."""
+        """This is True if the sampler or the optimiser passed its checks.
+
+        Posterior draws need an R-hat below 1.01 and a bulk effective sample size of at least 400
+        for every free parameter, and at most 1% of them may diverge. For a point estimate, the
+        optimiser must have reached a maximum. If this is False, `warnings` says why.
+        """
         return not self._run.problems
 
     @property
     def warnings(self) -> list[str]:
-        """What is wrong or doubtful, and what to do about it."""
+        """These sentences say what is wrong or doubtful about the fit, and what to do about it."""
         found = findings(self._posterior, self._probabilities, self._uninformed)
         found += self.model.cautions(self._posterior.values | self._derived, self.events)
         return [*self._run.problems, *self.events.warnings, *self._run.remarks, *found]
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """The free and derived parameters, with an equal-tailed interval.
+        """Summarise the free parameters, and the quantities that are derived from them.
 
-        `note` flags uninformed parameters, and gives the chances that the branching ratio is at
-        least 1 or infinite. `attrs` holds those as `p_explosive` and `p_infinite`.
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scalar, with its `mean` and `sd`, the interval's bounds and the median
+            (by default `5%`, `50%` and `95%`), and its `unit`, `ess_bulk`, `r_hat` and `note`. A
+            point estimate is under `mean`, and the other numbers are NaN.
+
+            `note` flags the parameters that the data leave uninformed. It also gives the
+            probabilities that the branching ratio is at least 1 and that it is infinite, where the
+            model has them. The table's `attrs` holds those as `p_explosive` and `p_infinite`.
         """
         return summary_table(
             self._posterior, self._derived, self._probabilities, self._uninformed, interval
         )
 
     def check(self, *, draws: int | None = None, seed: Seed = 0) -> Check:
-        """Test whether the model describes the data."""
+        """Test whether the model describes the data.
+
+        For event times, this tests whether the rescaled gaps between events are independent unit
+        exponentials. For counts, it tests randomised quantile residuals.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many posterior draws to use. The default is all, or fewer for many events.
+        seed : int, numpy.random.Generator or None, default 0
+            The seed of the random parts of the check, such as its simulated data sets.
+
+        Returns
+        -------
+        Check
+            The tests' results, with a `verdict` in words and a `plot`.
+
+        References
+        ----------
+        Dunn and Smyth (1996), for randomised quantile residuals.
+        """
         if draws is None and isinstance(seed, int) and seed == 0:
             return self._usual_check
         return self._check(self._posterior, draws, seed)
@@ -134,10 +178,35 @@ class Fit:
         covariates: Any = None,
         seed: Seed = None,
     ) -> Any:
-        """Simulate what follows the fitted window, or a newer `history`, with no refit.
+        """Simulate the events that follow the fitted window, or newer data, with no refit.
 
-        `covariates` gives a `Covariates` baseline the rows that follow its own. With a baseline of
-        0, a `horizon` of infinity gives the final size of each cascade.
+        Each simulated path uses its own posterior draw.
+
+        Parameters
+        ----------
+        horizon : float, str or Timedelta
+            How far ahead to simulate, as a number in the data's unit or a duration such as
+            ``"7d"``. For counts, a plain number is a number of bins. With a baseline of 0, infinity
+            gives the final size of each cascade.
+        history : Events or Counts, optional
+            Newer data to continue from, with or without the fitted data. By default, the forecast
+            starts at the end of the fitted window.
+        paths : int, default 1000
+            The number of paths to simulate.
+        max_events : int, optional
+            A path that passes this many events is stopped, and marked as `explosive`. For event
+            times and a finite horizon, the default is 20 times the count that the fitted window's
+            mean rate would give, and at least 20,000. For counts it is at least a million.
+        covariates : pandas.DataFrame, array_like, dict or path, optional
+            For a `Covariates` baseline, the rows that follow those of its own table.
+        seed : int or numpy.random.Generator, optional
+            The seed of the simulation.
+
+        Returns
+        -------
+        Forecast, CountForecast or FinalSize
+            The paths and their summaries. The result is a `CountForecast` for counts, and a
+            `FinalSize` for an infinite horizon.
         """
         posterior = self._with_covariates(covariates)
         past = self.events if history is None else scores.adopted(posterior, history)
@@ -151,54 +220,179 @@ class Fit:
         return replace(self._posterior, model=self.model.with_covariates(table, self.events))
 
     def replicate(self, n: int, *, max_events: int | None = None, seed: Seed = None) -> list[Any]:
-        """`n` posterior predictive data sets, with the same window and history."""
+        """Simulate data sets from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n : int
+            The number of data sets. Each uses a posterior draw that is chosen at random.
+        max_events : int, optional
+            A data set that passes this many events raises an error. The default is 5 million for
+            event times, and a million million for counts.
+        seed : int or numpy.random.Generator, optional
+            The seed of the simulation.
+
+        Returns
+        -------
+        list of Events or list of Counts
+            The data sets, each with the same window and history as the fitted data.
+        """
         rng = np.random.default_rng(seed)
         return replicates.replicate(self._posterior, require_count(n, "n"), rng, max_events)
 
     def parents(self, *, draws: int | None = None) -> pd.DataFrame:
-        """For each scored event, its chance of being background and its likeliest parent.
+        """Estimate what caused each scored event, averaged over the posterior.
 
-        `row` and `parent` are positions in the input, from 0. `parent` is the likeliest of the
-        events, even where the background is likelier, and is missing if none can be the parent.
+        A model in which events can inhibit has no parents, and raises `NotSupported`.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many posterior draws to use. The default is all, or fewer for many events.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scored event, with the columns of `events.to_frame()`. `p_background` and
+            `p_triggered` are the probabilities that it is a background event and that it was
+            triggered, and a model with shocks adds `p_shock`.
+
+            `parent` is the event that is likeliest to have triggered it, even where the background
+            is likelier, and is missing if no event can be the parent. `p_parent` is its
+            probability. `row` and `parent` are positions in the input, from 0.
         """
         return parents.parent_table(self.events, parents.attribute(self._posterior, draws))
 
     def clusters(self, *, seed: Seed = None) -> pd.DataFrame:
-        """One posterior draw of the family trees: each one's size, depth and duration."""
+        """Draw a parent for every event from the posterior, and describe the family trees.
+
+        The result is one random draw. Call it with several seeds to see the uncertainty.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            The seed of the draw.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each tree, largest first, indexed by the input row of its `root` event. `size`
+            counts its events, the root included. `generations` is its depth, and `duration` is the
+            time from its root to its last event. `time`, and any `date` and `mark`, are the root's.
+        """
         return parents.cluster_table(
             parents.draw_forest(self._posterior, np.random.default_rng(seed))
         )
 
     def decluster(self, *, seed: Seed = None) -> Events:
-        """One posterior draw of the background events. Each is kept with its `p_background`."""
+        """Remove the triggered events, by one posterior draw of every event's parent.
+
+        Each event is kept with the probability that `parents` gives as its `p_background`.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            The seed of the draw.
+
+        Returns
+        -------
+        Events
+            The background events of this draw, on the same window and with no history.
+
+        References
+        ----------
+        Zhuang, Ogata and Vere-Jones (2002), for stochastic declustering.
+        """
         return parents.declustered(
             parents.draw_forest(self._posterior, np.random.default_rng(seed))
         )
 
     def baseline(self, interval: float = 0.9) -> pd.DataFrame:
-        """A baseline that varies, over the window: its mean, median and interval."""
+        """Tabulate a baseline that varies over the window.
+
+        The model must have a baseline from `hp.baselines`.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `time` on a grid, or each bin of counts, and for each `type` if there are
+            several. It gives the baseline's `mean`, its median and the interval's bounds.
+        """
         return curve_table(self._posterior, curve_of(self._posterior, "baseline"), interval)
 
     def branching(self, interval: float = 0.9) -> pd.DataFrame:
-        """A branching ratio that changes, in each bin. With several types, the spectral radius."""
+        """Tabulate a branching ratio that changes over time.
+
+        The model must be `DiscreteHawkes` with `branching_changes`. With several types, the value
+        is the spectral radius of the branching matrix.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scored bin, with its `time`, and the ratio's `mean`, its median and the
+            interval's bounds.
+        """
         return curve_table(self._posterior, curve_of(self._posterior, "branching"), interval)
 
     def kernel(self, lags: Any = None) -> xr.DataArray:
-        """What one event adds to the intensity, by `draw` and `lag`, for up to 1,000 draws.
+        """Return posterior draws of the kernel, which is what one event adds to the intensity.
 
-        With several types it is also by `source` and `target`. A band is
-        ``fit.kernel(lags).quantile([0.05, 0.95], "draw")``.
+        For a 90% band, use ``fit.kernel(lags).quantile([0.05, 0.95], "draw")``.
+
+        Parameters
+        ----------
+        lags : array_like, optional
+            The times after the event, as numbers or durations. For counts, numbers are bins. By
+            default, the lags cover nearly all of the kernel's area within the window.
+
+        Returns
+        -------
+        xarray.DataArray
+            The kernel by `draw` and `lag`, for up to 1,000 draws. With several types, it also has
+            the dimensions `source` and `target`.
         """
         return kernel_array(self._posterior, *kernel_draws(self._posterior, lags))
 
     def edges(
         self, fdr: float = 0.05, *, interval: float = 0.9, min_weight: float | None = None
     ) -> pd.DataFrame:
-        """Every pair of types, likeliest edge first, and those `selected` at this `fdr`.
+        """Rank the pairs of types by the probability that one excites the other.
 
-        `weight` is the mean `branching`, and `probability` the chance that it exceeds `min_weight`:
-        by default 0 under a spike and slab, and otherwise 0.01. The column `fdr` is the expected
-        share of false edges down to each row.
+        The fit must have posterior draws of `branching` for each pair of types.
+
+        Parameters
+        ----------
+        fdr : float, default 0.05
+            The false discovery rate, or the largest expected share of false edges among those that
+            are selected.
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval of each weight.
+        min_weight : float, optional
+            A pair is an edge if its `branching` exceeds this. The default is 0 under a
+            spike-and-slab prior, and otherwise 0.01.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `source` and `target`, with the likeliest edge first. `weight` is the
+            posterior mean of `branching`, and its median and interval follow. `probability` is the
+            probability that it exceeds `min_weight`. The column `fdr` is the expected share of
+            false edges down to each row. `selected` marks the rows at which that share is at most
+            the `fdr` asked for, and `probability` is over a half.
+
+        References
+        ----------
+        Newton et al. (2004), for selection by the posterior false discovery rate.
         """
         names, found = self.events.type_names, self._posterior.values | self._derived
         declared = {p.name: p for p in (*self.model.derived, *self.model.parameters)}
@@ -217,19 +411,76 @@ class Fit:
         return edge_table(draws, names, fdr, interval, min_weight)
 
     def to_networkx(self, fdr: float = 0.05, *, min_weight: float | None = None) -> Any:
-        """The selected `edges` as a `networkx.DiGraph`."""
+        """Return the edges that `edges` selects as a directed graph.
+
+        Parameters
+        ----------
+        fdr : float, default 0.05
+            The false discovery rate at which edges are selected.
+        min_weight : float, optional
+            The `branching` above which a pair is an edge, with the same default as in `edges`.
+
+        Returns
+        -------
+        networkx.DiGraph
+            A node for every type, and the selected edges. The numbers in each edge's row of the
+            table are its attributes.
+        """
         return as_graph(self.edges(fdr, min_weight=min_weight), self.events.type_names)
 
     def sequences(self, interval: float = 0.9) -> pd.DataFrame:
-        """With partial pooling, each sequence's factor on the baseline or on the branching."""
+        """Tabulate the factors by which each sequence scales the baseline or the branching.
+
+        The model must have ``pooling="partial"``.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `factor` and `sequence`, with the sequence's number of `events`, and the
+            factor's `mean`, its median and the interval's bounds.
+        """
         return sequence_table(self._posterior, interval)
 
     def jumps(self, interval: float = 0.9) -> pd.DataFrame:
-        """Each scored event's latent jump, given all the events: its mean, median and interval."""
+        """Tabulate the latent jump that each event gave the intensity, given all the events.
+
+        The model must be `StochasticHawkes` or `DynamicContagion`, with jumps that vary.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scored event, with its `row` in the input and its `time`, and the jump's
+            `mean`, its median and the interval's bounds.
+        """
         return curve_table(self._posterior, curve_of(self._posterior, "jumps"), interval)
 
     def shocks(self, interval: float = 0.9) -> pd.DataFrame:
-        """The rate of hidden shocks in bins of time, and the chance `p_any` that each holds one."""
+        """Tabulate when hidden shocks are likely to have happened.
+
+        The model must be `DynamicContagion` with hidden shocks.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each bin of time in each sequence, with the `time` at its centre. It gives the
+            `mean`, the median and the interval's bounds of the rate of shocks in the bin, and the
+            probability `p_any` that the bin holds a shock.
+        """
         return curve_table(self._posterior, curve_of(self._posterior, "shocks"), interval)
 
     def score(
@@ -241,9 +492,29 @@ class Fit:
         covariates: Any = None,
         draws: int | None = None,
     ) -> float:
-        """The log predictive density of held-out events, given all that came before them.
+        """Compute the log predictive density of held-out data, given all that came before them.
 
-        With `gain`, it is the excess over a Poisson fit, in nats for each event.
+        This is the logarithm of the posterior mean of their likelihood. Higher is better.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The data to score, such as the second part of `events.split(at)`. They are converted to
+            the fit's unit, origin and labels, and earlier fitted data join their history.
+        in_sample : bool, default False
+            Whether to allow data that overlap the fitted window. Otherwise they are refused.
+        gain : bool, default False
+            Whether to return the excess over the score of a Poisson fit, divided by the number of
+            events that are scored.
+        covariates : pandas.DataFrame, array_like, dict or path, optional
+            For a `Covariates` baseline, the rows that follow those of its own table.
+        draws : int, optional
+            How many posterior draws to use. The default is all, or fewer for many events.
+
+        Returns
+        -------
+        float
+            The log density in nats or, with `gain`, the excess in nats for each event.
         """
         posterior = self._with_covariates(covariates)
         test = scores.held_out(posterior, events, in_sample)
@@ -255,17 +526,42 @@ class Fit:
         return total
 
     def add_log_likelihood(self, blocks: int | None = None) -> Any:
-        """Compute `idata`'s pointwise log-likelihood now, and return `idata`.
+        """Compute the pointwise log-likelihood now, and store it in `idata`.
 
-        There is a term for each event up to 5,000 events, and otherwise 1,000 `blocks` of
-        consecutive events.
+        Parameters
+        ----------
+        blocks : int, optional
+            The number of blocks of consecutive events into which the terms are summed. By default
+            there is a term for each event up to 5,000 events, and otherwise there are 1,000 blocks.
+            For counts, each known count takes the place of an event.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The fit's own `idata`, with its `log_likelihood` group filled in.
         """
         blocks = None if blocks is None else require_count(blocks, "blocks")
         self._add("log_likelihood", groups.log_likelihood_group(self._posterior, blocks).load())
         return self.idata
 
     def add_predictive(self, n: int = 200, *, seed: Seed = None) -> Any:
-        """Add `n` prior and posterior predictive draws of binned counts, and return `idata`."""
+        """Add prior and posterior predictive draws of binned counts to `idata`.
+
+        Event times are counted in 50 bins, and counts keep their own bins. A draw is left out, with
+        a warning, if it has over 10,000 events and over 20 times as many as the data.
+
+        Parameters
+        ----------
+        n : int, default 200
+            The number of draws to simulate from the prior, and again from the posterior.
+        seed : int or numpy.random.Generator, optional
+            The seed of the simulation.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The fit's own `idata`, with the groups `prior_predictive` and `posterior_predictive`.
+        """
         rng = np.random.default_rng(seed)
         for kind in ("posterior", "prior"):
             found = replicates.replicate_counts(
@@ -282,8 +578,29 @@ class Fit:
         self._stored[name] = dataset
 
     def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
-        """The "overview" of intensity, counts and parameters, drawn "families", the "kernel", the
-        heat map of the "edges", their "graph", or one of the model's `curves`, such as "jumps"."""
+        """Draw a figure of the fit.
+
+        Parameters
+        ----------
+        kind : str, default "overview"
+            What to draw.
+
+            - ``"overview"`` shows the intensity, the counts and the parameters.
+            - ``"families"`` shows family trees that are drawn from the posterior. For counts, it
+              splits each bin into background and triggered events.
+            - ``"kernel"`` shows the kernel with its 90% band.
+            - ``"edges"`` shows a heat map of the edges between types.
+            - ``"graph"`` shows the selected edges as a graph.
+            - ``"baseline"``, ``"branching"``, ``"jumps"`` and ``"shocks"`` show that quantity over
+              time, if it is among the model's `curves`.
+        seed : int, numpy.random.Generator or None, default 0
+            The seed with which the family trees are drawn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure.
+        """
         if kind in self.model.curves:
             return plot_curve(curve_of(self._posterior, kind), self.events)
         if kind == "kernel":
@@ -310,7 +627,25 @@ class Fit:
     def report(
         self, path: PathLike, *, horizon: Any = None, seed: Seed = 0, overwrite: bool = False
     ) -> Path:
-        """Write one self-contained HTML page. `horizon` defaults to a tenth of the window."""
+        """Write a report on the fit as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        horizon : float, str or Timedelta, optional
+            How far ahead the report forecasts. The default is about a tenth of the window, but no
+            more than about the time for 1,000 events, or 14 bins of counts.
+        seed : int, numpy.random.Generator or None, default 0
+            The seed of the random parts of the report, such as its check and its forecast.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         from hawkes_pymc.plots.report import write_report
 
         path = require_free(path, overwrite)
@@ -318,7 +653,20 @@ class Fit:
         return path
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write the model, the data and the draws to one netCDF file, for `hp.load`."""
+        """Write the model, the data and the draws to one netCDF file, which `hp.load` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         kept = compat.to_groups(self.idata)
         for name in {"log_likelihood", "constant_data"} - set(self._stored):
             kept.pop(name, None)  # these are made again on loading

@@ -25,7 +25,7 @@ def _sample_coords(shape: tuple[int, ...]) -> dict[str, Any]:
 
 
 def posterior_group(posterior: Posterior, derived: Draw) -> xr.Dataset:
-    """The free and the derived quantities."""
+    """Make the `posterior` group, of the free parameters and the derived quantities."""
     model, events, values = posterior.model, posterior.events, posterior.values | derived
     variables, coords = {}, _sample_coords(posterior.shape)
     for parameter in (*model.parameters, *model.derived):
@@ -55,7 +55,7 @@ def ascent_group(heights: list[float]) -> xr.Dataset:
 
 
 def counts_group(counts: Any, events: Events | Counts) -> xr.Dataset:
-    """Binned counts: observed, or with a leading axis of replicates."""
+    """Make a group of binned counts. Simulated ones have a leading axis, which becomes `draw`."""
     dims, coords = ["bin", "type"], {"bin": bin_edges(events)[:-1], "type": events.type_names}
     if isinstance(events, Counts):
         coords["bin"], is_missing = events.to_xarray()["bin"].to_numpy(), np.isnan(events._scored)
@@ -68,7 +68,7 @@ def counts_group(counts: Any, events: Events | Counts) -> xr.Dataset:
 
 
 def log_likelihood_group(posterior: Posterior, blocks: int | None) -> xr.Dataset:
-    """The pointwise terms. They are computed when something first reads them."""
+    """Make the `log_likelihood` group, whose terms are computed when something first reads them."""
     count = len(posterior.events._term_types)
     edges = term_edges(count, blocks)
     dim = (

@@ -1,4 +1,4 @@
-"""Which class of `Fit` answers for a posterior."""
+"""Choose the class of `Fit` that suits a posterior."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from hawkes_pymc.fitting.spatial_fit import SpatialFit
 
 
 def fit_of(posterior: Posterior, run: Run, stored: dict[str, Any]) -> Fit:
-    """By the kind of data, and the method."""
+    """Wrap a posterior in the class of `Fit` that suits its data, its model and its method."""
     kind = CountsFit if isinstance(posterior.events, Counts) else Fit
     kind = SpatialFit if posterior.model.has_locations else kind
     return (MomentsFit if run.method == "moments" else kind)(posterior, run, stored)

@@ -15,13 +15,13 @@ _DIMS = {"shock": "shock", "branching": "bin", "sequence": "sequence"}
 
 
 def kept_draws(draws: int, n_events: int) -> Ints:
-    """Evenly spaced indices, counting through the chains in turn."""
+    """Choose the draws whose latent variables are kept, evenly spaced through all the chains."""
     count = min(draws, int(np.clip(_MOST_CELLS // max(n_events, 1), _FEWEST_DRAWS, _MOST_DRAWS)))
     return ((np.arange(count) + 0.5) * draws / count).astype(np.int64)
 
 
 def gathered(indices: Ints, draws: list[Draw]) -> Latent | None:
-    """Draws of different lengths are padded with NaN."""
+    """Stack each latent variable's draws, padded with NaN. Return None if there are none."""
     arrays = {}
     for name in draws[0] if draws else ():
         arrays[name] = np.full((len(draws), max(len(draw[name]) for draw in draws)), np.nan)
@@ -31,7 +31,7 @@ def gathered(indices: Ints, draws: list[Draw]) -> Latent | None:
 
 
 def latent_group(latent: Latent) -> xr.Dataset:
-    """For `idata`. `sample` is each draw's place among the chains laid end to end."""
+    """Make the `latent` group. `sample` is each draw's index among the chains laid end to end."""
     variables = {
         name: (("sample", _DIMS.get(name.partition("_")[0], "event")), array)
         for name, array in latent.arrays.items()
@@ -40,7 +40,7 @@ def latent_group(latent: Latent) -> xr.Dataset:
 
 
 def latent_from(groups: Mapping[str, Any]) -> Latent | None:
-    """The inverse of `latent_group`, if there is one among these."""
+    """Read the latent variables back from the `latent` group, or return None if there is none."""
     if "latent" not in groups:
         return None
     arrays = {str(name): x.to_numpy() for name, x in groups["latent"].data_vars.items()}

@@ -10,14 +10,15 @@ from hawkes_pymc.arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
-#: The widest that a direction is taken to be where the density is flat, in unconstrained units.
+#: Where the density is flat, the standard deviation is capped at this, in unconstrained units.
 _WIDEST = 3.0
 
 
 class Mode(NamedTuple):
-    """`covariance` is that of the Laplace approximation: a matrix, or its diagonal.
+    """A mode is a local maximum of the log density, with the Laplace approximation around it.
 
-    `shortfall` is the rise in log density that a Newton step still promises.
+    `height` is the log density at `point`, and `covariance` is a matrix or its diagonal.
+    `shortfall` is the rise in log density that one more Newton step is predicted to give.
     """
 
     point: Floats
@@ -27,7 +28,7 @@ class Mode(NamedTuple):
 
     @property
     def log_mass(self) -> float:
-        """Up to a constant that all modes share."""
+        """This estimates the log of the mode's probability, up to a constant that all share."""
         dense = self.covariance.ndim == 2
         volume = np.linalg.slogdet(self.covariance)[1] if dense else np.log(self.covariance).sum()
         return self.height + float(volume) / 2
@@ -39,7 +40,7 @@ def find_modes(objective: Objective, starts: list[Floats], dense: bool) -> list[
     summits = [_climb(objective, start) for start in starts if objective(start)[0] > -np.inf]
     modes: list[Mode] = []
     for point, height in sorted(summits, key=lambda summit: -summit[1]):
-        # One that is far lower cannot matter, and its curvature costs two gradients a dimension.
+        # Skip modes far below the best, since the curvature costs two gradients per dimension.
         if modes and height < modes[0].height - 30 - len(point):
             break
         if all(_has_valley(objective, point, height, mode.point) for mode in modes):
@@ -52,7 +53,7 @@ def _climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
 
     def loss(x: Floats) -> tuple[float, Floats]:
         value, gradient = objective(x)
-        # A finite wall lets the line search step back; an infinite one ends it.
+        # Cap the loss: the line search steps back from a large value, but stops at infinity.
         return -max(value, floor - 1e3 - abs(floor)), -gradient
 
     options = {"maxiter": 2000, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
@@ -61,10 +62,11 @@ def _climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
 
 
 def _has_valley(objective: Objective, lower: Floats, height: float, higher: Floats) -> bool:
-    """Whether the way from a lower summit to a higher one dips, straight in x and in exp(x).
+    """Test whether the density dips between two optima, which makes them separate modes.
 
-    A climb can stall where a rate is nearly 0 and its logarithm has no slope. Only the second way
-    shows that to be no summit.
+    It must dip on the straight line in x, and on that in exp(x). The optimiser can stall where a
+    rate is nearly 0, since the density is flat in its logarithm there. Only the second line shows
+    that such a point is not a mode.
     """
     shares = np.array([0.02, 0.1, 0.25, 0.5, 0.75])[:, None]
     ways = (
@@ -75,7 +77,7 @@ def _has_valley(objective: Objective, lower: Floats, height: float, higher: Floa
 
 
 def _polish(objective: Objective, point: Floats, dense: bool) -> Mode:
-    """Newton steps with the curvature of the first."""
+    """Refine a mode by Newton steps, all of which use the curvature at the starting point."""
     covariance = _covariance(objective, point, dense)
     height, gradient = objective(point)
     for _ in range(10):

@@ -6,7 +6,8 @@ Time is in bins here. With `x = decay * (1 - branching)` and `r = 1 / (1 - branc
     variance - mean = mean * (r - 1) * (1 - (1 - exp(-x)) / x)
     covariance = mean * (r - 1) * (1 - exp(-x))**2 * exp(-x * gap) / (2 * x)
 
-where `gap` bins lie between the two. The ratio of the last two depends on x alone, and falls.
+where the covariance is that of two bins with `gap` others between them. The ratio of the last two
+lines depends on x alone and falls as x grows, so bisection finds x.
 """
 
 import numpy as np
@@ -17,13 +18,13 @@ _SLOWEST, _FASTEST = 1e-6, 1e3
 
 
 def _shapes(x: Floats, gap: Floats | int) -> tuple[Floats, Floats]:
-    """The excess variance and the covariance, over `mean * (r - 1)`."""
+    """Return the variance less the mean, and the covariance, each divided by `mean * (r - 1)`."""
     lost = -np.expm1(-x)
     return 1 - lost / x, lost**2 * np.exp(-x * gap) / (2 * x)
 
 
 def autocovariances(baseline: Floats, branching: Floats, decay: Floats, lags: int) -> Floats:
-    """By draw, at lags 0 to `lags`."""
+    """Return the autocovariance of the counts for each draw, at lags of 0 to `lags` bins."""
     left = 1 - branching[:, None]
     mean = baseline[:, None] / left
     excess, covariances = _shapes(decay[:, None] * left, np.arange(lags, dtype=np.float64))
@@ -48,7 +49,10 @@ def moments(sums: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def solve(mean: Floats, variance: Floats, covariance: Floats, gap: int) -> Floats:
-    """Baseline, branching and decay along the first axis; NaN where no process has these."""
+    """Return the baseline, branching and decay that give these moments, along the first axis.
+
+    They are NaN where no process has these moments.
+    """
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = covariance / (variance - mean)
         low, high = np.full_like(ratio, _SLOWEST), np.full_like(ratio, _FASTEST)

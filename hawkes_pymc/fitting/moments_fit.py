@@ -35,9 +35,34 @@ def fit_moments(
     progressbar: bool = True,
     **others: Any,
 ) -> "MomentsFit":
-    """Match the mean, the variance and one covariance: that of bins with `gap` others between.
+    """Estimate an exponential Hawkes process from the mean, variance and one covariance of counts.
 
-    The parameters are per unit of time, not per bin. `draws` is the size of the bootstrap.
+    Parameters
+    ----------
+    model : Hawkes
+        The model to fit.
+    counts : Counts
+        The counts of one type, with at least 30 known bins.
+    gap : int, default 0
+        How many bins lie between the two whose covariance is matched.
+    draws : int, optional
+        The number of bootstrap samples. The default is 1,000.
+    seed : int or numpy.random.Generator, optional
+        The seed of the bootstrap.
+    progressbar : bool, default True
+        It has no effect here.
+    **others
+        The other options of `model.fit`, each of which must be None.
+
+    Returns
+    -------
+    MomentsFit
+        The estimate and its bootstrap. The parameters are per unit of time, not per bin.
+
+    References
+    ----------
+    - Laub, Lee, Pollett and Taimre, *Hawkes Models And Their Applications*, Eqs 11 to 17.
+    - Politis and Romano (1992), for the circular block bootstrap.
     """
     if strays := [name for name, value in others.items() if value is not None]:
         raise InputError(f'method="moments" takes `gap`, `draws` and `seed`, but not {strays[0]}.')
@@ -55,7 +80,7 @@ def fit_moments(
             "The covariance must lie between 0 and the variance less the mean. The counts may "
             "have no excitation, or a trend; `hp.DiscreteHawkes` can tell.".format(*observed)
         )
-    # Blocks must outlast the memory, which is 1 / x bins.
+    # Bootstrap blocks must outlast the correlation of the counts, which fades over `memory` bins.
     memory = 1 / (estimate[2] * (1 - estimate[1]))
     block = int(min(max(len(terms) ** (1 / 3) * 2, 20 * memory, 5 * gap), len(terms) / 5))
     count = require_count(1000 if draws is None else draws, "draws")
@@ -87,21 +112,35 @@ def fit_moments(
 
 
 class MomentsFit(Fit):
-    """The first draw is the estimate, and the rest are its bootstrap replicates.
+    """This is a `Fit` by the method of moments, with bootstrap replicates in place of draws.
 
-    It has a summary, a plot, replicates and a report. The other verbs need event times.
+    The first draw is the estimate, and the rest are its replicates. It has a summary, a plot,
+    simulated data sets and a report. Methods that need event times or a likelihood raise
+    `NotSupported`.
     """
 
     _uninformed: list[str] = []  # noqa: RUF012
 
     @cached_property
     def idata(self) -> Any:
-        """ArviZ's own container, with the draws as its `posterior`."""
+        """This ArviZ container holds the estimate and its replicates as its `posterior` group."""
         draws = groups.posterior_group(self._posterior, {})
         return compat.to_idata({"posterior": draws, "constant_data": self.events.to_xarray()})
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """The estimate as `mean`, and the bootstrap's sd and percentile interval."""
+        """Summarise the estimate and its bootstrap.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The share of the bootstrap inside the percentile interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of `Fit.summary`. `mean` is the estimate, and `sd` and the percentiles are
+            those of the bootstrap. `ess_bulk` and `r_hat` are NaN.
+        """
         return (
             super()
             .summary(interval)
@@ -116,7 +155,22 @@ class MomentsFit(Fit):
     def replicate(
         self, n: int, *, max_events: int | None = None, seed: Seed = None
     ) -> list[Counts]:
-        """`n` processes simulated from bootstrap draws, and counted in the same bins."""
+        """Simulate processes from bootstrap draws, and count their events in the data's bins.
+
+        Parameters
+        ----------
+        n : int
+            The number of data sets.
+        max_events : int, optional
+            A simulation that passes this many events raises an error. The default is 5 million.
+        seed : int or numpy.random.Generator, optional
+            The seed of the simulation.
+
+        Returns
+        -------
+        list of Counts
+            The data sets, each with the same bins as the fitted counts.
+        """
         rng, counts, found = np.random.default_rng(seed), self.events, []
         for index in rng.integers(len(self._posterior), size=require_count(n, "n")):
             draw = {name: self._posterior.draw(index)[name] for name in _NAMES}
@@ -135,7 +189,7 @@ class MomentsFit(Fit):
         return plot_moments(self._posterior, moments.moments(sums)[2], implied)
 
     def _refuse(self, *args: Any, **options: Any) -> NoReturn:
-        """Not for a moment estimate."""
+        """Raise `NotSupported`, because a moment estimate has no likelihood and no event times."""
         raise NotSupported(
             "A moment estimate has no likelihood and no event times. For checks, parents, scores "
             "and forecasts of counts, fit `hp.DiscreteHawkes`."

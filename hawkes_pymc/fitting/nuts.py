@@ -23,7 +23,7 @@ _STATISTICS = {
 
 
 class Launch(NamedTuple):
-    """Some chains, and the normal approximation that they start from and are whitened by."""
+    """A launch is a group of chains, with the normal approximation that starts and whitens them."""
 
     chains: int
     centre: Floats
@@ -46,7 +46,7 @@ def run_nuts(
     rng: np.random.Generator,
     progressbar: bool,
 ) -> tuple[Floats, dict[str, np.ndarray]]:
-    """Unconstrained points and the sampler's statistics, by chain and draw."""
+    """Run NUTS, and return the unconstrained points and its statistics, by chain and draw."""
     roots = [_root(launch.covariance) for launch in launches]
     # Launches run side by side, unless `cores` limits them. Only the largest shows its bar.
     samplers = (
@@ -73,7 +73,8 @@ def run_nuts(
 
 
 def _nutpie_model(target: Target, centre: Floats, root: Floats) -> Any:
-    # Wider than the posterior, as R-hat needs; in many dimensions the posterior itself is far out.
+    # R-hat needs starts that are more spread out than the posterior. In many dimensions a draw
+    # from the approximation is already far from the centre, so it is not widened.
     width = 1.5 if target.size < 20 else 1.0
 
     def start(seed: int) -> Floats:
@@ -84,7 +85,10 @@ def _nutpie_model(target: Target, centre: Floats, root: Floats) -> Any:
 
 
 def relaunch(launches: list[Launch], points: Floats) -> list[Launch]:
-    """Whiten by what the chains found, which sees skew and tails that the mode does not."""
+    """Re-estimate each launch's centre and covariance from its draws, for another run.
+
+    The draws reflect skew and heavy tails, which the curvature at the mode does not.
+    """
     renewed, first = [], 0
     for launch in launches:
         own = points[first : first + launch.chains].reshape(-1, points.shape[-1])
@@ -98,7 +102,10 @@ def relaunch(launches: list[Launch], points: Floats) -> list[Launch]:
 
 
 def _root(covariance: Floats) -> Floats:
-    """The square root that turns the axes least, so that nutpie's own scaling still helps."""
+    """Return a square root of the covariance that rotates the axes as little as possible.
+
+    nutpie scales each axis on its own, and that still helps if the axes keep their meaning.
+    """
     if covariance.ndim == 1:
         return np.sqrt(covariance)
     scale = np.sqrt(np.diag(covariance))

@@ -1,4 +1,4 @@
-"""Events and counts as the group of a saved fit that holds them whole."""
+"""Convert events and counts to and from the xarray group that holds them in a saved fit."""
 
 import json
 from dataclasses import asdict
@@ -21,7 +21,7 @@ _GRID = ("n_history", "first", "width", "calendar")
 
 
 def packed_events(events: Events) -> xr.Dataset:
-    """With their history, window and any shocks."""
+    """Pack events into a Dataset, with their history, their window and any shocks."""
     record = events._record
     variables = {
         name: (("event", f"{name}_column")[: column.ndim], column)
@@ -55,7 +55,7 @@ def unpacked_events(group: xr.Dataset) -> Events:
 
 
 def packed_counts(counts: Counts) -> xr.Dataset:
-    """With their history."""
+    """Pack counts into a Dataset, with their history."""
     record = counts._record
     return xr.Dataset({"table": (("row", "column"), record.table)}, attrs=_about(record, *_GRID))
 

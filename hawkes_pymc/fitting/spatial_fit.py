@@ -16,14 +16,42 @@ if TYPE_CHECKING:
 
 
 class SpatialFit(Fit):
-    """A `Fit` with maps."""
+    """A fit of a space-time model has maps, as well as every method of `Fit`."""
 
     def background(self, cells: int = 150) -> xr.DataArray:
-        """The mean background rate for each unit of area, on a grid with so many cells a side."""
+        """Map the posterior mean of the background rate over the model's region.
+
+        Parameters
+        ----------
+        cells : int, default 150
+            The number of cells along each side of the grid, from 2 to 2,000.
+
+        Returns
+        -------
+        xarray.DataArray
+            The events per unit of area and of time at each cell's centre, by `latitude` and
+            `longitude` or by `y` and `x`. It is NaN outside the region, and its attribute `unit`
+            names the unit.
+        """
         return background_field(self._posterior, cells)
 
     def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
-        """As `Fit.plot`, or a map of the "background" rate or of a "declustered" draw."""
+        """Draw a map, or any figure that `Fit.plot` draws.
+
+        Parameters
+        ----------
+        kind : str, default "overview"
+            ``"background"`` maps the background rate. ``"declustered"`` maps the background events
+            of one posterior draw beside the triggered ones. The other kinds are those of
+            `Fit.plot`.
+        seed : int, numpy.random.Generator or None, default 0
+            The seed with which the events' parents are drawn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure.
+        """
         if kind == "background":
             return plot_field(self.model.area, self.background(), "Background rate", self.events)
         if kind == "declustered":

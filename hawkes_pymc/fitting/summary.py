@@ -56,7 +56,10 @@ def summary_table(
 
 
 def findings(posterior: Posterior, probabilities: dict[str, float], vague: list[str]) -> list[str]:
-    """What the user must know about the result, whether or not the run converged."""
+    """Warn of uninformed parameters, and of a branching ratio that may be 1 or more, or infinite.
+
+    These warnings apply whether or not the run converged.
+    """
 
     def chance(key: str) -> str:
         return (
