@@ -1,1 +1,1 @@
-"""Answers from a posterior, written once against `parts.protocol.Process`."""
+"""Analyses of a posterior, which serve any model that follows `parts.protocol.Process`."""

@@ -17,13 +17,26 @@ MAX_FAILED = 0.05
 
 
 class CalibrationResult:
-    """If the sampler is right, each true value has a uniform rank among its posterior draws.
+    """This holds the result of `hp.calibrate`, which tests a sampler on simulated data.
+
+    If the sampler is right, each true value has a uniform rank among its posterior draws.
 
     Attributes
     ----------
-    ranks : a row for each finished run, a column for each parameter and for the log-likelihood.
-    runs : for every run, its `status` ("ok", "explosive" or "failed"), its number of `events`,
-        its smallest effective sample size, and the reason if it failed.
+    ranks : pandas.DataFrame
+        The ranks of the true values, from 0 to 99. There is a row for each finished run, and a
+        column for each parameter and for the log-likelihood.
+    runs : pandas.DataFrame
+        A row for every run, with its `status` ("ok", "explosive" or "failed"), its number of
+        `events`, its smallest effective sample size `ess`, and the `reason` if it failed.
+    explosive : int
+        The number of runs that passed `max_events`, and so were left out.
+    failed : int
+        The number of runs that failed.
+
+    References
+    ----------
+    Säilynoja, Bürkner and Vehtari (2022), for the test of uniform ranks.
     """
 
     def __init__(self, records: list[dict[str, Any]]) -> None:
@@ -36,11 +49,22 @@ class CalibrationResult:
 
     @property
     def level(self) -> float:
-        """For each quantity, so that all together have a 5% chance of a false alarm."""
+        """Each quantity is tested at this level, which is 5% divided by the number of quantities.
+
+        All the tests together then have at most a 5% chance of a false alarm.
+        """
         return ALPHA / max(self.ranks.shape[1], 1)
 
     def summary(self) -> pd.DataFrame:
-        """For each quantity, the p-value of uniform ranks and the coverage of central intervals."""
+        """Test the ranks of each quantity for uniformity.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quantity, with the test's `pvalue` and whether it `passed` at `level`.
+            `coverage_50` and `coverage_90` are the shares of the runs in which the central 50% and
+            90% intervals held the true value.
+        """
         rows = {}
         for name, column in self.ranks.items():
             ranks = column.to_numpy()
@@ -57,13 +81,16 @@ class CalibrationResult:
 
     @property
     def passed(self) -> bool:
-        """Whether all ranks look uniform at a family-wise 5%, and at most 5% of the runs failed."""
+        """This is True if all ranks look uniform at a family-wise 5%, and few runs failed.
+
+        At most 5% of the runs may fail, and at least one must finish.
+        """
         enough = len(self.ranks) > 0 and self.failed <= MAX_FAILED * len(self.runs)
         return bool(enough and self.summary()["passed"].all())
 
     @property
     def verdict(self) -> str:
-        """The result in plain words."""
+        """This text gives the result in plain words, and says how many runs finished."""
         tally = f"{len(self.ranks)} runs finished, {self.explosive} were explosive"
         tally += f" and {self.failed} failed"
         if self.failed:

@@ -16,7 +16,17 @@ FEWEST = 50
 
 
 class Estimate(NamedTuple):
-    """A b-value, its standard error, and the number of events behind it."""
+    """This holds an estimate of the b-value.
+
+    Attributes
+    ----------
+    value : float
+        The b-value.
+    sd : float
+        Its standard error.
+    events : int
+        The number of events from which it was estimated.
+    """
 
     value: float
     sd: float
@@ -26,10 +36,29 @@ class Estimate(NamedTuple):
 def b_value(
     events: Any, min_magnitude: float | None = None, *, magnitude_step: float | None = None
 ) -> Estimate:
-    """The maximum-likelihood slope of Gutenberg-Richter, from `Events` or their magnitudes.
+    """Estimate the b-value, the slope of the Gutenberg-Richter law, by maximum likelihood.
 
-    It is exact for rounded magnitudes (Tinti and Mulargia, 1987). By default `min_magnitude` is
-    the `completeness`, and `magnitude_step` is read off the data.
+    The estimator is exact for magnitudes that were rounded.
+
+    Parameters
+    ----------
+    events : Events or array_like
+        Events whose marks are magnitudes, or the magnitudes themselves. History is not used.
+    min_magnitude : float, optional
+        The smallest magnitude to use. The default is what `completeness` gives.
+    magnitude_step : float, optional
+        The step to which the magnitudes were rounded, or 0 if they were not. By default it is the
+        largest of 0.1, 0.05 and 0.01 that fits the data, or else 0.
+
+    Returns
+    -------
+    Estimate
+        A named tuple of the b-value `value`, its standard error `sd`, and the number of `events`
+        that were used.
+
+    References
+    ----------
+    Tinti and Mulargia (1987), for the estimator from rounded magnitudes.
     """
     marks = _magnitudes(events)
     step = rounding_of(marks) if magnitude_step is None else magnitude_step
@@ -46,11 +75,28 @@ def b_value(
 
 
 def completeness(events: Any, method: str = "stability") -> float:
-    """The magnitude from which nearly every earthquake is in the catalogue, to a tenth.
+    """Estimate the magnitude from which nearly every earthquake is in the catalogue.
 
-    ``"stability"`` takes the lowest cut above which the b-value stops rising (after Cao and Gao,
-    2002): no cut up to one unit higher raises it by both a tenth and three standard errors.
-    ``"curvature"`` takes the commonest magnitude plus 0.2 (Woessner and Wiemer, 2005).
+    Parameters
+    ----------
+    events : Events or array_like
+        Events whose marks are magnitudes, or the magnitudes themselves. There must be at least 50.
+        History is not used.
+    method : {"stability", "curvature"}, default "stability"
+        ``"stability"`` takes the lowest cut-off above which the b-value stops rising. That is, no
+        cut-off up to one magnitude higher raises it by both 10% and three standard errors.
+        ``"curvature"`` takes the commonest magnitude, to a tenth, plus 0.2.
+
+    Returns
+    -------
+    float
+        The magnitude of completeness. It is a multiple of 0.1, or the smallest magnitude if
+        ``"stability"`` finds the whole catalogue complete.
+
+    References
+    ----------
+    - Cao and Gao (2002), from which ``"stability"`` is adapted.
+    - Woessner and Wiemer (2005), for ``"curvature"``.
     """
     marks = _magnitudes(events)
     if method not in ("stability", "curvature"):

@@ -14,7 +14,7 @@ from hawkes_pymc.errors import InputError
 
 LAGS = 10
 LEVEL = 0.05
-_QUANTILES = 300  # kept of each draw, for the plots
+_QUANTILES = 300  # how many quantiles of each draw's residuals are kept for the plots
 
 
 def uniformity_pvalue(ordered: Floats) -> float:
@@ -24,13 +24,13 @@ def uniformity_pvalue(ordered: Floats) -> float:
     distance = max(excess.max(), 1 / n - excess.min())
     if n < 20:
         return float(stats.kstwo.sf(distance, n))
-    # The limit law with two terms in n is within 1e-3 of the exact one, and far faster.
+    # The large-n distribution, with two corrections, is within 1e-3 of the exact one and faster.
     x = distance * n**0.5
     return float(special.kolmogorov(x + 1 / (6 * n**0.5) + (x - 1) / (4 * n)))
 
 
 def autocorrelations(values: Floats) -> Floats:
-    """At lags 1 to LAGS. NaN where there are too few values."""
+    """Return the autocorrelations at lags 1 to LAGS, or NaN if the values are few or all equal."""
     centred = values - values.mean()
     scale = centred @ centred
     if len(values) <= 2 * LAGS or scale == 0:
@@ -39,7 +39,7 @@ def autocorrelations(values: Floats) -> Floats:
 
 
 def _count_statistics(counts: Any) -> dict[str, Any]:
-    """Of counts by bin, along the last axis."""
+    """Return the total, dispersion and maximum of counts whose last axis is the bins."""
     mean = np.maximum(counts.mean(axis=-1), 1e-9)
     return {
         "total": counts.sum(axis=-1),
@@ -49,15 +49,22 @@ def _count_statistics(counts: Any) -> dict[str, Any]:
 
 
 class CheckResult:
-    """Under the right model, the compensator's steps between events are unit exponentials.
+    """This holds the result of `fit.check()`, which tests whether the model describes the data.
+
+    The test is by time rescaling. A *rescaled gap* is the number of events that the model expects
+    between one event and the next of its type, or the step in the compensator. Under the right
+    model, these gaps are independent unit exponentials.
 
     Attributes
     ----------
-    pvalues : the Kolmogorov-Smirnov p-value of each draw that was used, all types together.
-    pvalue : their median. It is conservative, since the draws were fitted to these data.
+    pvalues : numpy.ndarray
+        The Kolmogorov-Smirnov p-value of the gaps of all types together, for each posterior draw
+        that was used.
+    pvalue : float
+        The median of `pvalues`. It is conservative, since the draws were fitted to these data.
     """
 
-    #: What the residuals are called, their law, and what each stands for.
+    #: Words for messages: the residuals, their distribution, and the items that each have one.
     _noun, _law, _terms = "rescaled gaps", "exponential", "events"
 
     def __init__(self, posterior: Posterior, draws: int | None, seed: Seed) -> None:
@@ -91,7 +98,16 @@ class CheckResult:
         self.pvalue = float(np.median(self.pvalues))
 
     def summary(self) -> pd.DataFrame:
-        """For each type, the median p-values of the gaps' law and of their independence."""
+        """Test the distribution and the independence of each type's residuals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each type, with its number of `events` (or `bins`, for counts). `ks_pvalue` is
+            from the Kolmogorov-Smirnov test, `lag1_correlation` is the correlation between
+            consecutive residuals, and `independence_pvalue` is from a Ljung-Box test at 10 lags.
+            Each is a median over the draws. The last two are NaN for 20 residuals or fewer.
+        """
         n = self._sizes[:, None]
         ljung_box = (
             n * (n + 2) * self._correlations**2 / np.maximum(n - np.arange(1, LAGS + 1), 1)
@@ -111,9 +127,12 @@ class CheckResult:
 
     @cached_property
     def counts(self) -> pd.DataFrame:
-        """Statistics of the binned counts beside those of replicates, simulated on first use.
+        """This table compares the binned counts with those of data sets simulated from the fit.
 
-        `pvalue` is two-sided. An explosive replicate counts as larger than the data.
+        Its rows are the total, the dispersion (variance over mean) and the count in the busiest
+        bin. Each has the `observed` value, quantiles over the simulations, and a two-sided
+        `pvalue`. The simulations run on first use, and one that explodes counts as larger than the
+        data.
         """
         found = self._replicates
         observed = _count_statistics(binned(self.events).sum(axis=-1))
@@ -134,12 +153,12 @@ class CheckResult:
 
     @property
     def passed(self) -> bool:
-        """Whether no test of the rescaled gaps rejects the model, at a family-wise 5%."""
+        """This is True if no test of the residuals rejects the model, at a family-wise 5%."""
         return not self._failures()
 
     @property
     def verdict(self) -> str:
-        """The result in plain words."""
+        """This sentence gives the result in plain words, and names up to four tests that failed."""
         if self.passed:
             return (
                 f"The {self._noun} give no evidence against the model (KS p = {self.pvalue:.2g})."

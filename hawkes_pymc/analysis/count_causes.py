@@ -11,7 +11,7 @@ from hawkes_pymc.arrays import Floats
 
 
 def _causes(posterior: Posterior, draws: int | None) -> Iterator[Floats]:
-    """For each draw: the means by bin, cause and type. The baseline is the first cause."""
+    """Yield each draw's mean counts by bin, cause and type. The baseline is the first cause."""
     model: Any = posterior.model
     joint, rng = posterior.revealing(), np.random.default_rng(0)
     draws = draws or (len(joint) if posterior.latent else None)
@@ -21,12 +21,12 @@ def _causes(posterior: Posterior, draws: int | None) -> Iterator[Floats]:
 
 
 def fitted_means(posterior: Posterior) -> Floats:
-    """By draw, bin and type, given the bins before."""
+    """Return each bin's mean count given the bins before it, by draw, bin and type."""
     return np.array([means.sum(axis=1) for means in _causes(posterior, 200)])
 
 
 def cause_table(posterior: Posterior, draws: int | None) -> pd.DataFrame:
-    """A row for each scored bin and type."""
+    """Split each count into its causes, with a row for each scored bin and type."""
     counts, names = posterior.events, posterior.events.type_names
     total, used = np.zeros(()), 0
     for means in _causes(posterior, draws):

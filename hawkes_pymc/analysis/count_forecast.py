@@ -1,4 +1,4 @@
-"""What comes next, in bins."""
+"""Forecast the counts in the bins that follow the data."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,18 +17,31 @@ from hawkes_pymc.simulate.stage import event_cap
 
 
 class CountForecastResult(Totals):
-    """Simulated counts in the bins that follow, each path with its own posterior draw.
+    """This holds simulated counts in the bins that follow the data.
+
+    Each path is one simulated future, with its own posterior draw.
 
     Attributes
     ----------
-    start, end : the window, in the fit's unit.
-    horizon : the number of bins.
-    by_bin : the counts by path and bin, and by type if there are several.
-    counts, counts_by_type : each path's total.
-    explosive : whether each path passed `max_events`. From then on, each of its bins and its
-        total are counted as that many.
-    paths : each path as `Counts`.
-    warnings : what may mislead, in plain words.
+    start : float
+        The start of the forecast, in the fit's unit.
+    end : float
+        The end of the forecast, in the fit's unit.
+    horizon : int
+        The number of bins.
+    by_bin : numpy.ndarray
+        The counts by path and bin, and by type if there are several.
+    counts : numpy.ndarray
+        Each path's total.
+    counts_by_type : numpy.ndarray
+        Each path's total, with a column for each type.
+    explosive : numpy.ndarray of bool
+        Whether each path passed `max_events`. Such a path's total, and each of its bins from then
+        on, are counted as `max_events`.
+    paths : sequence of Counts
+        The paths. Asking for an explosive one raises an error.
+    warnings : list of str
+        What may mislead, in plain words.
     """
 
     def __init__(
@@ -71,7 +84,19 @@ class CountForecastResult(Totals):
         self._warn("Shorten")
 
     def over_time(self, type: Any = None) -> pd.DataFrame:
-        """The count in each bin, in all or for one type, by the bin's date or left edge."""
+        """Summarise the forecast count in each bin.
+
+        Parameters
+        ----------
+        type : label, optional
+            The type to count. By default all types are added up.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each bin, indexed by its date or left edge, with the `mean` and the quantiles
+            `5%`, `25%`, `50%`, `75%` and `95%` over the paths.
+        """
         names = self.history.type_names
         if type is not None and type not in names:
             raise InputError(f"type={type!r} is not among {names}.")
@@ -79,6 +104,13 @@ class CountForecastResult(Totals):
         return quantile_table(counts, self._stage.to_frame().index)
 
     def describe(self) -> list[str]:
+        """Describe the forecast in plain words.
+
+        Returns
+        -------
+        list of str
+            Sentences on the total, the count in the last bin, and the chance of no event.
+        """
         total, last = self.summary().iloc[0], self.over_time().iloc[-1]
         since = self.history._record.grid.show(self._stage._record.n_history)
         bins = f"{self.horizon:,} bins" if self.horizon > 1 else "bin"

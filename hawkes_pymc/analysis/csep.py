@@ -14,12 +14,12 @@ from hawkes_pymc.parts.protocol import Path as Simulated
 def write_catalogues(
     paths: Iterable[Simulated], like: Events, place: Floats, depth: float, file: Path
 ) -> None:
-    """One for each path, in UTC. Events with no locations of their own are put at `place`."""
+    """Write a catalogue for each path, in UTC. Events with no locations are put at `place`."""
     with file.open("w", encoding="utf-8", newline="") as handle:
         handle.write("lon,lat,M,time_string,depth,catalog_id,event_id\n")
         for number, path in enumerate(paths):
             if not len(order := path.times.argsort()):
-                handle.write(f",,,,,{number},\n")  # or empty ones at the end would be lost
+                handle.write(f",,,,,{number},\n")  # or trailing empty catalogues are lost
                 continue
             assert path.marks is not None
             dates = like._dates(path.times[order])

@@ -18,7 +18,7 @@ _HOMES = {
 
 
 def curve_of(posterior: Posterior, name: str) -> Curve:
-    """One of the model's `curves`, over the posterior."""
+    """Compute posterior draws of one of the model's `curves`, or refuse if it lacks that one."""
     if name not in posterior.model.curves:
         raise NotSupported(f"This fit has no {name} over time. For that, fit {_HOMES[name]}.")
     joint = posterior.revealing()

@@ -15,20 +15,20 @@ SMALLEST_EDGE = 0.01
 
 
 def require_rate(fdr: float) -> float:
-    """A checked false discovery rate."""
+    """Return a false discovery rate, or refuse it if it does not lie between 0 and 1."""
     if not 0 < fdr < 1:
         raise InputError(f"fdr must lie between 0 and 1, not {fdr!r}.")
     return fdr
 
 
 def pairs(names: list[Any], **columns: Any) -> pd.DataFrame:
-    """A row for each source and target, from matrices."""
+    """Make a table with a row for each source and target, and a column from each matrix."""
     table = pd.DataFrame(product(names, names), columns=["source", "target"])
     return table.assign(**{name: np.ravel(values) for name, values in columns.items()})
 
 
 def ranked(table: pd.DataFrame, *by: str) -> pd.DataFrame:
-    """Highest first, and numbered from 1."""
+    """Sort a table by these columns, highest first, and number its rows from 1."""
     table = table.sort_values(list(by), ascending=False, kind="stable", ignore_index=True)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
 
@@ -36,8 +36,11 @@ def ranked(table: pd.DataFrame, *by: str) -> pd.DataFrame:
 def edge_table(
     draws: Floats, names: list[Any], fdr: float, interval: float, min_weight: float
 ) -> pd.DataFrame:
-    """From weights by draw and pair. The longest list with this expected share of false edges is
-    selected (Newton et al., 2004), but never an edge that is more likely absent than present."""
+    """Rank and select the edges, given their weights by draw and pair.
+
+    The longest list whose expected share of false edges is at most `fdr` is selected (Newton et
+    al., 2004), but never an edge that is more likely absent than present.
+    """
     if not min_weight >= 0:
         raise InputError(f"min_weight cannot be {min_weight!r}.")
     levels = tails(interval)

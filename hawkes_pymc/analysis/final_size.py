@@ -14,14 +14,22 @@ from hawkes_pymc.simulate.stage import event_cap
 
 
 class FinalSizeResult(Totals):
-    """All the events that are still to come, each path with its own posterior draw.
+    """This holds a forecast of the size that each cascade reaches in the end.
+
+    Each path simulates all the events that are still to come, with its own posterior draw.
 
     Attributes
     ----------
-    sizes : the final size by path and sequence, with the events so far and their history.
-    counts, counts_by_type : the events still to come on each path, over all the sequences.
-    explosive : whether some sequence on each path passed `max_events`, where it was stopped.
-    warnings : what may mislead, in plain words.
+    sizes : numpy.ndarray
+        The final size by path and sequence. It includes the events so far, and their history.
+    counts : numpy.ndarray
+        The number of events still to come on each path, over all the sequences.
+    counts_by_type : numpy.ndarray
+        The same numbers, with a column for each type.
+    explosive : numpy.ndarray of bool
+        Whether some sequence on each path passed `max_events`, and so was stopped.
+    warnings : list of str
+        What may mislead, in plain words.
     """
 
     horizon = end = np.inf
@@ -53,7 +61,15 @@ class FinalSizeResult(Totals):
         self._warn("Or give a limit to")
 
     def by_sequence(self) -> pd.DataFrame:
-        """Each sequence's size so far, and the mean and quantiles of its final size."""
+        """Summarise the final size of each sequence.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each sequence, with its size so far as `observed`, and the `mean` and the
+            quantiles of its final size. `p_none` is the probability that it grows no more, and
+            `p_explosive` is the share of the paths on which it passed `max_events`.
+        """
         table = quantile_table(self.sizes, pd.Index(self.history.sequence_names, name="sequence"))
         table.insert(0, "observed", self._seen)
         return table.assign(
@@ -61,6 +77,13 @@ class FinalSizeResult(Totals):
         )
 
     def describe(self) -> list[str]:
+        """Describe the forecast in plain words.
+
+        Returns
+        -------
+        list of str
+            Sentences on the number of events still to come, and the chance of none.
+        """
         total = self.summary().iloc[0]
         spread = "{50%:,.0f} more events (90% between {5%:,.0f} and {95%:,.0f})".format_map(total)
         return [

@@ -28,18 +28,33 @@ STEPS = 100
 
 
 class ForecastResult(Totals):
-    """Simulated futures on `(start, end]`. Several sequences are continued and added up.
+    """This holds simulated futures of the events, on the window `(start, end]`.
+
+    Each path is one simulated future, with its own posterior draw. Several sequences are each
+    continued from their own end, and their events are added up.
 
     Attributes
     ----------
-    start, end, horizon : the window, in the fit's unit.
-    counts : the number of events on each path.
-    counts_by_type : the same, with a column for each type.
-    first_times : each path's wait for the next event; infinite if there is none.
-    explosive : whether each path passed `max_events`. Such a path is counted as `max_events`
-        from then on, so quantiles below the share of them are right and means are lower bounds.
-    paths : each path as `Events`, simulated again when indexed.
-    warnings : what may mislead, in plain words.
+    start : float or numpy.ndarray
+        The start of the forecast in the fit's unit, with one value for each of several sequences.
+    end : float or numpy.ndarray
+        The end of the forecast, in the same form.
+    horizon : float
+        The length of the forecast, in the fit's unit.
+    counts : numpy.ndarray
+        The number of events on each path.
+    counts_by_type : numpy.ndarray
+        The same numbers, with a column for each type.
+    first_times : numpy.ndarray
+        Each path's wait for the next event, which is infinite if the path has none.
+    explosive : numpy.ndarray of bool
+        Whether each path passed `max_events`. Such a path counts as `max_events` from then on, so
+        means are lower bounds. Quantiles that do not reach those paths are still right.
+    paths : sequence of Events
+        The paths, each of which is simulated again when you index it. Asking for an explosive one
+        raises an error.
+    warnings : list of str
+        What may mislead, in plain words.
     """
 
     def __init__(
@@ -70,7 +85,7 @@ class ForecastResult(Totals):
             history, replace(window, gaps=window.gaps[window.gaps[:, 1] > window.starts.min()])
         )
         self.start, self.end = self._stage.start, self._stage.end
-        # Paths are not kept: each one's seed makes it again.
+        # Paths are not stored. Each is simulated again from its own seed when it is needed.
         self._entropy = int(np.random.default_rng(seed).integers(2**63))
         self._draws = posterior.spread(count)
 
@@ -109,15 +124,38 @@ class ForecastResult(Totals):
         return path, {name: draw[name] for name in model.settings}
 
     def p_magnitude(self, magnitude: float) -> float:
-        """The chance of at least one event this large. An explosive path counts as having one."""
+        """Return the probability of at least one event of this magnitude or more.
+
+        A model that does not forecast magnitudes raises `NotSupported`.
+
+        Parameters
+        ----------
+        magnitude : float
+            The smallest magnitude that counts.
+
+        Returns
+        -------
+        float
+            The share of the paths that have such an event. An explosive path counts as having one.
+        """
         if not self._has_marks:
             return super().p_magnitude(magnitude)
         return float(np.mean((self._largest >= magnitude - 1e-9) | self.explosive))
 
     def over_time(self, type: Any = None) -> pd.DataFrame:
-        """The cumulative count at 100 times up to the horizon, in all or for one type.
+        """Summarise the cumulative count at 100 evenly spaced times up to the horizon.
 
-        The index is the date if there is one, and otherwise the time since the start.
+        Parameters
+        ----------
+        type : label, optional
+            The type to count. By default all types are added up.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, with the `mean` and the quantiles `5%`, `25%`, `50%`, `75%` and
+            `95%` over the paths. The index is the `date` for one sequence with dates, and otherwise
+            the time `elapsed` since the start.
         """
         names = self.history.type_names
         if type is not None and type not in names:
@@ -133,12 +171,29 @@ class ForecastResult(Totals):
         return quantile_table(counts, self.history._clock.dates(self.start + waits).rename("date"))
 
     def next_event(self) -> pd.Series:
-        """Quantiles of the wait for the next event. Infinite means beyond the horizon."""
+        """Summarise the wait for the next event.
+
+        Returns
+        -------
+        pandas.Series
+            The quantiles `5%`, `25%`, `50%`, `75%` and `95%` of the wait, in the fit's unit. An
+            infinite value means that the wait is longer than the horizon.
+        """
         waits = np.quantile(self.first_times, LEVELS, method="inverted_cdf")
         return pd.Series(waits, [f"{level:.0%}" for level in LEVELS], name=self.history.unit)
 
     def magnitudes(self) -> pd.Series:
-        """`p_magnitude` at each whole magnitude that some path reaches, and at the next."""
+        """Tabulate the probability of a large event at up to five whole magnitudes.
+
+        The magnitudes begin at the lowest of the paths' largest events, rounded up. They go no
+        further than the first whole magnitude that no path reaches. Explosive paths play no part in
+        that choice.
+
+        Returns
+        -------
+        pandas.Series
+            The value of `p_magnitude`, indexed by `magnitude`.
+        """
         self.p_magnitude(0)
         seen = self._largest[np.isfinite(self._largest) & ~self.explosive]
         levels: Any = np.arange(np.ceil(seen.min()), np.floor(seen.max()) + 2) if len(seen) else []
@@ -146,7 +201,19 @@ class ForecastResult(Totals):
         return pd.Series(chances, name="chance", dtype=float).rename_axis("magnitude")
 
     def by_place(self, cells: int = 100) -> xr.DataArray:
-        """The mean number of events in each cell of a grid over the region, smoothed a little."""
+        """Map the expected number of events over the region of a space-time model.
+
+        Parameters
+        ----------
+        cells : int, default 100
+            The number of cells along each side of the grid, from 2 to 2,000.
+
+        Returns
+        -------
+        xarray.DataArray
+            The mean number of events in each cell, smoothed over about one cell, by `latitude` and
+            `longitude` or by `y` and `x`. It is NaN outside the region.
+        """
         model: Any = self._posterior.model
         if not model.has_locations:
             raise NotSupported("A forecast by place needs a fit of `hp.SpaceTimeETAS`.")
@@ -158,8 +225,24 @@ class ForecastResult(Totals):
     ) -> FilePath:
         """Write each path as a catalogue, in the CSV that `csep.load_catalog_forecast` reads.
 
-        Every event has this `depth`. Those of a model with no space lie at `location`, a longitude
-        and a latitude: by default that of the largest event so far.
+        The forecast must have magnitudes and dates, and no path may be explosive.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        location : pair of float, optional
+            The longitude and latitude at which to put every event, if the model does not forecast
+            locations. The default is the location of the largest event so far.
+        depth : float, default 10.0
+            The depth that is written for every event.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
         """
         history, rows = self.history, self.history._record.rows
         if not self._has_marks:
@@ -185,7 +268,14 @@ class ForecastResult(Totals):
         return FilePath(path)
 
     def describe(self) -> list[str]:
-        """The forecast in a few sentences."""
+        """Describe the forecast in plain words.
+
+        Returns
+        -------
+        list of str
+            Sentences on the number of events and the chance of none. Where they apply, others give
+            the median wait for the next event and the chances of large events.
+        """
         clock, (low, _, median, _, high) = self.history._clock, self.summary().iloc[0, 1:6]
         since = "each sequence's end" if np.ndim(self.start) else clock.show(self.start)
         wait = self.next_event()["50%"]

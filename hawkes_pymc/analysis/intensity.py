@@ -10,7 +10,10 @@ from hawkes_pymc.events.events import Events
 
 
 class IntensityBand(NamedTuple):
-    """Of one sequence, all types together. `rates` and `expected` are by draw and time."""
+    """This holds the intensity and the compensator of one sequence, summed over the types.
+
+    `rates` is the intensity and `expected` is the compensator, each by draw and time.
+    """
 
     events: Events
     sequence: int
@@ -20,7 +23,7 @@ class IntensityBand(NamedTuple):
 
 
 def intensity_band(posterior: Posterior) -> IntensityBand:
-    """For the sequence with the most events."""
+    """Compute the intensity and compensator of the busiest sequence, for up to 60 draws."""
     events = posterior.events
     sequence = int(np.bincount(events.sequences, minlength=1).argmax())
     start, end = events._window.starts[sequence], events._window.ends[sequence]

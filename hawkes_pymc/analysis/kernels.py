@@ -28,7 +28,7 @@ def kernel_draws(posterior: Posterior, lags: Any) -> tuple[Floats, Floats]:
 
 
 def _usual_lags(posterior: Posterior) -> Floats:
-    """Those that hold nearly all of the kernel's area within the window."""
+    """Choose default lags, which cover nearly all of the kernel's area within the window."""
     events, m = posterior.events, len(posterior.events.type_names)
     if is_binned := posterior.model.is_per_bin:
         lags = np.arange(1.0, min(len(events), 2000) + 1)
@@ -47,7 +47,7 @@ def _usual_lags(posterior: Posterior) -> Floats:
 
 
 def kernel_array(posterior: Posterior, lags: Floats, draws: Floats) -> xr.DataArray:
-    """With named dimensions. One type has none of its own."""
+    """Label the kernel's draws as a DataArray. With one type, it has no `source` or `target`."""
     names = posterior.events.type_names
     coords = {"draw": np.arange(len(draws)), "lag": np.where(lags > 1e-300, lags, 0)}
     if len(names) == 1:

@@ -1,4 +1,4 @@
-"""What triggered what?"""
+"""Work out which events triggered which, as probabilities or as drawn family trees."""
 
 from typing import NamedTuple
 
@@ -13,8 +13,10 @@ from hawkes_pymc.parts.protocol import Attribution
 
 
 class Forest(NamedTuple):
-    """One draw of the family trees, by scored event. `parents` and `roots` index all the events,
-    history included."""
+    """A forest is one draw of the family trees, with a value in each array for each scored event.
+
+    `parents` and `roots` are indices into all the events, history included.
+    """
 
     events: Events
     parents: Ints
@@ -31,9 +33,9 @@ def _require_parents(posterior: Posterior) -> None:
 
 
 def attribute(posterior: Posterior, draws: int | None) -> Attribution:
-    """The chances, averaged over the posterior."""
+    """Return the probabilities of each event's possible causes, averaged over the posterior."""
     _require_parents(posterior)
-    if posterior.latent is not None:  # then no filter needs to run
+    if posterior.latent is not None:  # stored latent draws save running a particle filter
         posterior = posterior.revealing()
         draws = draws or len(posterior)
     indices = posterior.affordable(draws, len(posterior.events))
@@ -43,7 +45,7 @@ def attribute(posterior: Posterior, draws: int | None) -> Attribution:
 
 
 def parent_table(events: Events, found: Attribution) -> pd.DataFrame:
-    """One row for each scored event."""
+    """Make the table of `Fit.parents`, with a row for each scored event."""
     best = np.arange(len(events)), found.chances.argmax(axis=1)
     chances, parents = found.chances[best], events._record.rows.rows[found.candidates[best]]
     table = events.to_frame().drop(columns="parent", errors="ignore")
@@ -59,7 +61,10 @@ def parent_table(events: Events, found: Attribution) -> pd.DataFrame:
 
 
 def draw_forest(posterior: Posterior, rng: np.random.Generator) -> Forest:
-    """Joining each event to its likeliest parent would not do: that chains whole years together."""
+    """Draw every event's parent at one random posterior draw, and trace each event to its root.
+
+    Taking each event's likeliest parent instead would chain whole years into one tree.
+    """
     _require_parents(posterior)
     events, posterior = posterior.events, posterior.revealing()
     parents = posterior.model.draw_parents(
@@ -69,7 +74,7 @@ def draw_forest(posterior: Posterior, rng: np.random.Generator) -> Forest:
     ancestors = np.arange(len(events._record.rows))
     ancestors[scored[parents >= 0]] = parents[parents >= 0]
     depths = (ancestors != np.arange(len(ancestors))).astype(np.int64)
-    while (ancestors[ancestors] != ancestors).any():  # each round doubles the reach
+    while (ancestors[ancestors] != ancestors).any():  # each pass looks twice as far up the tree
         depths, ancestors = depths + depths[ancestors], ancestors[ancestors]
     return Forest(events, parents, ancestors[scored], depths[scored])
 

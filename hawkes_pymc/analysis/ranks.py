@@ -11,7 +11,7 @@ _SIMULATIONS = 40_000
 
 
 def rank_among(truth: float, draws: Floats, rng: np.random.Generator) -> int:
-    """From 0 to `len(draws)`, with ties broken at random."""
+    """Return the rank of `truth` among the draws, from 0 to their number, with ties at random."""
     return int(np.sum(draws < truth) + rng.integers(np.sum(draws == truth) + 1))
 
 
@@ -31,7 +31,7 @@ def _tails(runs: int, levels: int) -> Floats:
 
 @cache
 def _null(runs: int, levels: int) -> Floats:
-    """The sorted law of the smallest tail chance, for uniform ranks."""
+    """Simulate the smallest tail probability of uniform ranks many times, and sort the results."""
     counts = np.random.default_rng(0).multinomial(runs, np.full(levels, 1 / levels), _SIMULATIONS)
     return np.sort(
         _tails(runs, levels)[np.arange(levels - 1), counts.cumsum(axis=1)[:, :-1]].min(axis=1)

@@ -12,7 +12,7 @@ from hawkes_pymc.simulate.renewal import Waits
 
 
 def mean_counts(waits: Waits, branching: Floats, decay: Floats, at: Floats) -> Floats:
-    """By time and type."""
+    """Return the expected number of events up to each time in `at`, by time and type."""
     m, longest = len(branching), max(at.max(), 1e-300)
     shortest = min(waits.mean.min(), 1 / decay.max())
     count = int(np.clip(100 * longest / shortest, 2**13, max(2**20 // m**2, 2**13)))
@@ -24,7 +24,7 @@ def mean_counts(waits: Waits, branching: Floats, decay: Floats, at: Floats) -> F
     growth = 0.0
     while radius(growth) >= 1:
         growth += max(1 / longest, growth / 100)
-    # Damping keeps the far future from wrapping round onto the present.
+    # The FFT's convolution is circular, so damp late times or they would wrap round to early ones.
     damping, size = np.exp(-(8 / longest + growth) * (ends - ends[0])), fft.next_fast_len(3 * count)
 
     def transform(cdf: Floats) -> Floats:

@@ -25,7 +25,7 @@ class Replicates(NamedTuple):
 
 
 def _drawer(posterior: Posterior, rng: np.random.Generator, cap: int) -> Callable[[Draw], Any]:
-    """From a draw to its replicate: `Counts`, or a `Path` of events."""
+    """Return a function that simulates one data set from a draw, as `Counts` or as a `Path`."""
     model: Any = posterior.model
     if isinstance(counts := posterior.events, Counts):
         return lambda draw: counts._filled(model.replicated(draw, counts, rng, cap), draw, cap)
@@ -34,14 +34,17 @@ def _drawer(posterior: Posterior, rng: np.random.Generator, cap: int) -> Callabl
 
 
 def _lasting(posterior: Posterior) -> Posterior:
-    """Latent variables of bins carry over to a replicate. Those of events cannot."""
+    """Add the latent variables to the draws for counts, since a replicate has the same bins.
+
+    A replicate of event times has new events, so the fitted events' latent variables do not apply.
+    """
     return posterior.revealing() if isinstance(posterior.events, Counts) else posterior
 
 
 def replicate(
     posterior: Posterior, count: int, rng: np.random.Generator, max_events: int | None
 ) -> list[Any]:
-    """Whole data sets, each from its own draw."""
+    """Simulate `count` whole data sets, each from a posterior draw that is chosen at random."""
     posterior = _lasting(posterior)
     draws = posterior.each(rng.permutation(len(posterior))[np.arange(count) % len(posterior)])
     if isinstance(posterior.events, Counts):
@@ -52,9 +55,9 @@ def replicate(
 
 
 def bin_edges(events: Events | Counts) -> Floats:
-    """Equal bins of observed time, with gaps cut out and the sequences laid end to end.
+    """Return the edges of equal bins of observed time, without gaps and with sequences end to end.
 
-    Counts keep their own.
+    `Counts` keep the number of bins that they have.
     """
     return np.linspace(
         0, events.duration, (len(events) if isinstance(events, Counts) else BINS) + 1
@@ -75,7 +78,10 @@ def binned(events: Events | Counts, replicate: Any = None) -> Ints:
 def replicate_counts(
     posterior: Posterior, count: int, rng: np.random.Generator, from_prior: bool = False
 ) -> Replicates:
-    """Binned replicates. One with over 20 times the data's events, and 10,000, is explosive."""
+    """Simulate `count` data sets, and count their events in bins.
+
+    One with over 10,000 events, and over 20 times the data's, is left out as explosive.
+    """
     posterior, events = _lasting(posterior), posterior.events
     drawn = _drawer(posterior, rng, max(10_000, 20 * events._total))
     draws: Iterable[Draw] = posterior.each(posterior.spread(count))

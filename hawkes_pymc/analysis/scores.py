@@ -24,7 +24,7 @@ BLOCKS = 1000
 
 
 def adopted(posterior: Posterior, events: Any) -> Any:
-    """New events as the fit sees them: converted, with the training events as their history."""
+    """Convert new data to the fit's clock and labels, and add the fitted data to their history."""
     old = posterior.events
     if isinstance(old, Counts):
         return continuing_counts(require_counts(events), old)
@@ -49,7 +49,7 @@ def adopted(posterior: Posterior, events: Any) -> Any:
 
 
 def held_out(posterior: Posterior, events: Any, in_sample: bool) -> Any:
-    """`adopted`, if the fit has not seen them."""
+    """Convert data as `adopted` does, but refuse any overlap with the fit unless `in_sample`."""
     new = adopted(posterior, events)
     if isinstance(old := posterior.events, Counts):
         overlap = old.width * max(
@@ -108,7 +108,7 @@ def term_edges(n_events: int, blocks: int | None) -> Ints:
 
 
 def pointwise_log_likelihood(posterior: Posterior, edges: Ints) -> Floats:
-    """By chain, draw and block. Each draw's terms add up to its log-likelihood."""
+    """Return the log-likelihood's terms by chain, draw and block. Each draw's sum to its total."""
     events, rng = posterior.events, np.random.default_rng(0)
     out = np.empty((len(posterior), len(edges)))
     for i, draw in enumerate(posterior.each(np.arange(len(out)), "Log-likelihood")):

@@ -8,7 +8,7 @@ from hawkes_pymc.errors import NotSupported
 
 
 def sequence_table(posterior: Posterior, interval: float) -> pd.DataFrame:
-    """A row for each factor and sequence."""
+    """Make the table of `Fit.sequences`, with a row for each factor and sequence."""
     arrays = {} if posterior.latent is None else posterior.latent.arrays
     factors = {
         k.removeprefix("sequence_"): x for k, x in arrays.items() if k.startswith("sequence_")

@@ -16,14 +16,17 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 
 MOST_MODES = 4
-_SPACING = 1.5  # between frequencies
+_SPACING = 1.5  # the ratio of each frequency to the one before
 _BLUR = 0.05  # the relative error that the taper's width brings
-_INDEPENDENT = 0.95  # what a segment counts for, since they overlap
-_APART = 2.0  # modes that are closer cannot be told apart
+_INDEPENDENT = 0.95  # segments overlap, so each counts as this much of an independent one
+_APART = 2.0  # decays within this factor of each other cannot be told apart
 
 
 class Spectrum(NamedTuple):
-    """The trace, scaled by the rates and less its value for Poisson streams, with its error."""
+    """This holds the estimated trace of the inverse spectral density, with its standard errors.
+
+    `excess` is the trace, scaled by the rates, less the value that Poisson processes would give.
+    """
 
     frequencies: Floats
     excess: Floats
@@ -31,7 +34,11 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def of(cls, events: Events) -> "Spectrum":
-        """From the slowest frequency that has enough segments, to beyond the shortest gaps."""
+        """Estimate the trace at frequencies that rise geometrically.
+
+        They run from the lowest for which the data hold enough segments, up to the inverse of the
+        shortest gaps between events.
+        """
         spans, window = events._window.spans, events._window
         lengths, m = spans.closes - spans.opens, len(events.type_names)
         elapsed, begins = (
@@ -68,7 +75,7 @@ class Spectrum(NamedTuple):
         return basis @ np.linalg.lstsq(basis / self.errors[:, None], self.excess / self.errors)[0]
 
     def modes(self, count: int) -> Floats | None:
-        """The poles that fit best, unless so many cannot be told apart."""
+        """Return the `count` decays that fit best, or None if so many cannot be told apart."""
 
         def misfit(log_decay: Any) -> Floats:
             return (self.fitted(np.exp(log_decay)) - self.excess) / self.errors

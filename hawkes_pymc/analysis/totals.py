@@ -13,7 +13,7 @@ LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class Totals(ABC):
-    """A subclass sets the attributes."""
+    """The base class of forecasts summarises the paths' counts, which a subclass must set."""
 
     history: Any
     counts: Ints
@@ -36,15 +36,23 @@ class Totals(ABC):
 
     @property
     def p_none(self) -> float:
-        """The chance of no event."""
+        """This is the probability of no event, estimated as the share of paths that have none."""
         return float(np.mean(self.counts == 0))
 
     def p_magnitude(self, magnitude: float) -> float:
-        """The chance of at least one event this large."""
+        """Raise `NotSupported`. A forecast that has magnitudes overrides this method."""
         raise NotSupported("This model does not forecast magnitudes. Fit `hp.ETAS` for that.")
 
     def summary(self) -> pd.DataFrame:
-        """The count's mean, quantiles and chance of zero: in all, and for each of several types."""
+        """Summarise the number of events in the whole forecast.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the `total`, and one for each type if there are several. It gives the `mean`,
+            the quantiles `5%`, `25%`, `50%`, `75%` and `95%`, the probability `p_none` of no event,
+            and the share `p_explosive` of paths that passed `max_events`.
+        """
         labels, columns = ["total"], [self.counts]
         if len(self.history.type_names) > 1:
             labels += [f"type {name}" for name in self.history.type_names]
