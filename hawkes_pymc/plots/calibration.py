@@ -19,9 +19,17 @@ class Calibration(CalibrationResult):
     __doc__ = CalibrationResult.__doc__
 
     def plot(self) -> "Figure":
-        """Each rank ECDF less the uniform's, in the band that the verdict uses.
+        """Plot how far each quantity's ranks are from uniform.
 
-        A hump means bias. Up and then down means that the posterior is too narrow.
+        Each panel shows the empirical distribution function of the ranks less the uniform one, in
+        the band that the verdict uses. A hump means bias. A curve that goes above zero and then
+        below it means that the posterior is too narrow. If there are over 24 quantities, those with
+        the smallest p-values are shown.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure, with a panel for each quantity.
         """
         table, runs = self.summary(), len(self.ranks)
         if not runs:

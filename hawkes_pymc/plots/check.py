@@ -20,9 +20,16 @@ class Check(CheckResult):
     __doc__ = CheckResult.__doc__
 
     def plot(self) -> "Figure":
-        """The KS, QQ and autocorrelation plots of the rescaled gaps, and counts beside replicates.
+        """Plot the residuals, and the observed counts beside simulated ones.
 
-        Of many types, those with the smallest p-values are shown.
+        Three panels show the Kolmogorov-Smirnov, QQ and autocorrelation plots of the residuals. If
+        there are over eight types, those with the smallest p-values are shown. The fourth panel
+        shows the counts in bins, with the central 90% of data sets simulated from the fit.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure.
         """
         figure = style.new_figure(10, 6.5)
         (ks, qq), (correlation, counts) = figure.subplots(2, 2)
@@ -89,12 +96,21 @@ class Check(CheckResult):
 
 
 class CountCheck(Check):
-    """Under the right model, randomised quantile residuals are independent standard normals.
+    """This holds the result of `fit.check()` for a fit to counts.
+
+    Under the right model, randomised quantile residuals are independent standard normals.
 
     Attributes
     ----------
-    pvalues : the Kolmogorov-Smirnov p-value of each draw that was used, all types together.
-    pvalue : their median. It is conservative, since the draws were fitted to these data.
+    pvalues : numpy.ndarray
+        The Kolmogorov-Smirnov p-value of the residuals of all types together, for each posterior
+        draw that was used.
+    pvalue : float
+        The median of `pvalues`. It is conservative, since the draws were fitted to these data.
+
+    References
+    ----------
+    Dunn and Smyth (1996), for randomised quantile residuals.
     """
 
     _noun, _law, _terms = "quantile residuals", "normal", "bins"

@@ -20,7 +20,7 @@ _MOST_TYPES = 4
 
 
 def _axis(axes: Any, counts: Counts, rows: Any = None) -> Any:
-    """The bins' left edges: the scored ones by default."""
+    """Label the time axis, and return the bins' left edges on it, by default the scored bins'."""
     rows = counts._record.n_history + np.arange(len(counts)) if rows is None else rows
     return style.time_axis(axes, counts, counts._edges(rows))
 
@@ -33,7 +33,7 @@ def _scale(axes: Any, counts: Floats) -> None:
 
 
 def plot_fitted(posterior: Posterior, means: Floats) -> "Figure":
-    """Each of the largest types beside its `means`, over a panel for each parameter."""
+    """Plot the counts and fitted `means` of the busiest types, above a panel for each parameter."""
     counts, names = posterior.events, posterior.events.type_names
     shown = np.sort(np.argsort(-np.nansum(counts._scored, axis=0))[:_MOST_TYPES])
     figure, panels = above_parameters(posterior, len(shown))
@@ -74,7 +74,13 @@ class CountForecast(CountForecastResult):
     __doc__ = CountForecastResult.__doc__
 
     def plot(self) -> "Figure":
-        """The fan of counts in each bin after the recent past, and the law of their total."""
+        """Plot the forecast for each bin after the recent counts, and a histogram of the total.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure. Each forecast bin shows its median and its 50% and 90% intervals.
+        """
         figure = style.new_figure(10, 3.8)
         fan, total = figure.subplots(1, 2, width_ratios=[2, 1])
         table = self.history._record.table

@@ -18,7 +18,7 @@ _MOST_LINES = 10
 
 
 def plot_curve(curve: Curve, events: Events | Counts) -> "Figure":
-    """Of the sequence with the most events, above a tick for each of them."""
+    """Plot a quantity over time. For event times, show the busiest sequence and tick its events."""
     figure = style.new_figure(10, 3.4)
     axes, times, draws, of = figure.subplots(), curve.times, curve.draws, ""
     if isinstance(events, Events):

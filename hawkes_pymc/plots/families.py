@@ -14,7 +14,7 @@ _MOST_EVENTS = 500
 
 
 def plot_families(forests: list[Forest]) -> "Figure":
-    """The first draw's trees around the root of its largest, and the sizes in every draw."""
+    """Plot the first draw's trees near the root of its largest, and every draw's cluster sizes."""
     figure = style.new_figure(10, 4)
     trees, sizes = figure.subplots(1, 2, width_ratios=[3, 1])
     if len(forests[0].events):
@@ -38,7 +38,7 @@ def _trees(axes: Any, forest: Forest) -> None:
 
     events, every = forest.events, forest.events._record.rows
     scored = np.flatnonzero(events._record.scored)
-    # Marks spread the events out; without them, depth in the tree does.
+    # An event's height in the plot is its mark or, with no marks, its generation.
     if every.marks is not None and every.marks.ndim == 1:
         heights, label, most = every.marks, "mark", _MOST_EVENTS
     else:

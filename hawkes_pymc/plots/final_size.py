@@ -14,7 +14,13 @@ class FinalSize(FinalSizeResult):
     __doc__ = FinalSizeResult.__doc__
 
     def plot(self) -> "Figure":
-        """The sequences that may grow most, and the law of all the events still to come."""
+        """Plot the final sizes of sequences, and a histogram of all the events still to come.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure. It shows up to 15 sequences, which are those that may grow most.
+        """
         figure = style.new_figure(10, 3.8)
         each, total = figure.subplots(1, 2, width_ratios=[2, 1])
         table = self.by_sequence()

@@ -18,7 +18,19 @@ class Forecast(ForecastResult):
     __doc__ = ForecastResult.__doc__
 
     def plot(self, kind: str = "counts") -> "Figure":
-        """The fan of cumulative "counts" and the law of the final one, or a space-time "map"."""
+        """Draw a figure of the forecast.
+
+        Parameters
+        ----------
+        kind : {"counts", "map"}, default "counts"
+            ``"counts"`` shows the median cumulative count with its 50% and 90% bands, beside a
+            histogram of the final count. ``"map"`` shows `by_place`, for a space-time model.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure.
+        """
         if kind == "map":
             field, model = self.by_place(), self._posterior.model
             title = f"Forecast for {self.history._clock.show_duration(self.horizon)}"
@@ -65,7 +77,7 @@ class Forecast(ForecastResult):
 
 
 def plot_total(axes: Any, forecast: Totals) -> None:
-    """The law of the count at the horizon."""
+    """Draw a histogram of the paths' final counts."""
     top = (
         int(np.quantile(forecast.counts[~forecast.explosive], 0.99))
         if not forecast.explosive.all()

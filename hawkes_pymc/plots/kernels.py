@@ -15,7 +15,10 @@ _MOST_PAIRS = 6
 
 
 def plot_kernel(posterior: Posterior, lags: Floats, draws: Floats) -> "Figure":
-    """Of many pairs of types, the strongest. A long tail gets logarithmic axes."""
+    """Plot the kernel with its band, for the strongest pairs of types if there are many.
+
+    A long tail gets logarithmic axes.
+    """
     figure, names = style.new_figure(10, 3.4), posterior.events.type_names
     axes, draws = figure.subplots(), draws.reshape(*draws.shape[:2], -1)
     areas = np.abs(np.diff(lags, prepend=0) @ np.median(draws, axis=0))

@@ -47,7 +47,7 @@ def _sizes(marks: Floats) -> Floats:
 
 
 def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) -> "Figure":
-    """A rate on a logarithmic scale, with the largest events so far."""
+    """Map a rate on a logarithmic colour scale, with stars on the largest events so far."""
     from matplotlib.colors import LogNorm
 
     figure, (axes,) = _panels(area, 1)
@@ -74,7 +74,7 @@ def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) ->
 
 
 def plot_declustered(area: Region, events: Events, is_background: np.ndarray) -> "Figure":
-    """One draw of the background events, beside the others."""
+    """Map the background events of one draw, beside a map of the triggered ones."""
     figure, panels = _panels(area, 2)
     assert events.marks is not None
     assert events.locations is not None

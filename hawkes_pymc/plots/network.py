@@ -15,7 +15,7 @@ _MOST_ARROWS = 120
 
 
 def plot_matrix(table: pd.DataFrame, names: list[Any]) -> "Figure":
-    """The weights, with the selected edges dotted; and their probabilities, if there are any."""
+    """Draw heat maps of the weights and any probabilities, with a dot on each selected edge."""
     columns, m = [name for name in ("weight", "probability") if name in table], len(names)
     side = float(np.clip(0.11 * m, 3.8, 9))
     figure = style.new_figure((side + 1.2) * len(columns), side + 0.6)
@@ -29,7 +29,7 @@ def plot_matrix(table: pd.DataFrame, names: list[Any]) -> "Figure":
     ):
         matrix = np.zeros((m, m))
         matrix[rows, places] = table[column]
-        # A few strong loops would leave every other edge white.
+        # Cap the colour scale, or strong self-excitation would leave every other edge white.
         others = np.abs(matrix[~np.eye(m, dtype=bool)]).max(initial=0)
         top = (
             1.0
@@ -54,7 +54,7 @@ def plot_matrix(table: pd.DataFrame, names: list[Any]) -> "Figure":
 
 
 def plot_graph(table: pd.DataFrame, names: list[Any]) -> "Figure":
-    """Types lie on a circle, next to those that they are tied to. A filled one excites itself."""
+    """Draw the types on a circle, with linked ones together. A filled node excites itself."""
     import networkx as nx
 
     whole, m = as_graph(table, names), len(names)

@@ -20,7 +20,7 @@ def plot_overview(posterior: Posterior, curve: IntensityBand) -> "Figure":
     _counts(bottom, curve)
     events = curve.events
     own = events.times[events.sequences == curve.sequence]
-    # A cascade is over long before its window is.
+    # A cascade's events crowd into the start of its window, so they need a logarithmic time axis.
     is_early = (
         len(own) > 5 and 0 <= curve.times[0] < own[0] < 100 * np.median(own) < curve.times[-1]
     )

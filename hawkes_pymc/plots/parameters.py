@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def above_parameters(posterior: Posterior, count: int) -> tuple["Figure", list[Any]]:
-    """A figure with the parameters drawn, and its `count` wide, empty panels on one time axis."""
+    """Make a figure with `count` wide, empty panels above a drawn panel for each parameter.
+
+    Return the figure and the empty panels, which share their x axis.
+    """
     shown = [p for p in posterior.model.parameters if p.name in posterior.values and p.shown]
     columns = min(max(len(shown), 1), 3)
     rows = -(-len(shown) // columns) if len(posterior) > 1 else 0

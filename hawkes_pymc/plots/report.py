@@ -25,7 +25,7 @@ _TEMPLATE = Path(__file__).with_name("report.html.jinja")
 def write_report(
     fit: Any, run: dict[str, Any], path: Path, horizon: Any, seed: Seed, overwrite: bool
 ) -> None:
-    """`fit` is a `Fit`, and `run` says how it was made."""
+    """Write the report of a `Fit` to `path`. `run` says how the fit was made."""
     events, summary, sampled = fit.events, fit.summary(), len(fit._posterior) > 1
     check, parents = _unless_lacking(fit.check, seed=seed), _unless_lacking(fit.parents)
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the page shows them
@@ -68,7 +68,7 @@ def write_report(
 
 
 def _unless_lacking(verb: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """The verb's result, or as text the reason why this fit has none."""
+    """Call a method of the fit. If the fit cannot support it, return the reason as text instead."""
     try:
         return verb(*args, **options)
     except (NotSupported, MissingCovariates) as error:

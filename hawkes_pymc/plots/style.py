@@ -21,7 +21,7 @@ def new_figure(width: float, height: float) -> "Figure":
 
 
 def finished(figure: "Figure") -> "Figure":
-    """Take the clutter off every panel."""
+    """Remove each panel's top and right borders, set its font sizes, and return the figure."""
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
@@ -30,7 +30,7 @@ def finished(figure: "Figure") -> "Figure":
 
 
 def literal(text: Any, longest: int = 40) -> str:
-    """A user's label that Matplotlib will neither typeset as maths nor hide from a legend."""
+    """Shorten and escape a label, so that Matplotlib neither reads it as maths nor hides it."""
     label = str(text)
     label = label if len(label) <= longest else f"{label[: longest - 3]}..."
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
@@ -51,7 +51,7 @@ def time_axis(axes: Any, events: Events | Counts, times: Any) -> Any:
 
 
 def band(axes: Any, x: Any, draws: Any, colour: str = MODEL, label: str | None = None) -> None:
-    """The median of curves by draw, with their central 90%."""
+    """Draw the median and the central 90% of curves, given one curve for each draw."""
     low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
     axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
     axes.plot(x, middle, color=colour, linewidth=1, label=label)

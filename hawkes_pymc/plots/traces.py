@@ -12,7 +12,7 @@ _MOST = 9
 
 
 def plot_traces(posterior: Posterior) -> "Figure":
-    """Of many scalars, those whose chains' means differ most."""
+    """Plot the chains of each scalar or, if there are many, of those whose chains differ most."""
     scalars = posterior.watched()
     apart = {k: x.mean(axis=1).std() / (x.std() or 1) for k, x in scalars.items()}
     chosen = sorted(apart, key=lambda name: -apart[name])[:_MOST]
