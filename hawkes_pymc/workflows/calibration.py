@@ -43,18 +43,48 @@ def calibrate(
     workers: int | None = None,
     progressbar: bool = True,
 ) -> Calibration:
-    """Draw parameters from the prior and events on `[0, end]`, fit, and rank the truth.
+    """Test whether a sampler returns the right posterior, by simulation-based calibration.
+
+    Each run draws parameters from the prior, simulates data from them and fits the model. It then
+    ranks each true value among 99 posterior draws. If the sampler is right, the ranks are uniform.
 
     Parameters
     ----------
-    model : with every prior explicit.
-    history : events or counts that every run continues, such as the first events of cascades.
-    method : one of the model's samplers, or your own function `(model, events, rng) -> Fit`
-        that gives at least 99 draws.
-    max_events : a run that passes it is explosive, and is counted and left out. That choice
+    model : Model
+        The model to test. Every prior must be explicit, and at least one parameter must be free.
+    end : float
+        Each run's data are simulated up to this time, from 0 if there is no `history`.
+    history : Events or Counts, optional
+        Data that every run continues, such as the first events of cascades.
+    runs : int, default 200
+        The number of data sets to simulate and fit.
+    method : {"nuts", "gibbs"} or callable, optional
+        One of the model's samplers, or your own function ``(model, events, rng) -> Fit`` that gives
+        at least 99 draws. The default is the first of `model.methods`.
+    seed : int or numpy.random.Generator, optional
+        The seed of all the runs. Without one, a calibration that resumes keeps its saved seed.
+    max_events : int, default 20000
+        A run that passes this many events is counted as explosive, and is left out. That choice
         depends on the data alone, so it does not bias the other ranks.
-    save : a file to which each run is added as it ends. Calling again resumes, or adds runs.
-    client, workers : where the runs go, as in `fit_many`. They do not change the result.
+    save : str or path-like, optional
+        A file to which each run is added as it ends. Calling again with the same settings resumes,
+        or adds more runs.
+    client : distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to do the runs.
+    workers : int, optional
+        A number of local processes to use instead, with the same default as in `fit_many`. Neither
+        `client` nor `workers` changes the result.
+    progressbar : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Calibration
+        The ranks and the tests of their uniformity, with a `verdict` in words and a `plot`.
+
+    References
+    ----------
+    Säilynoja, Bürkner and Vehtari (2022), for the test of uniform ranks.
     """
     model.require_explicit()
     method = method or model.methods[0]
@@ -65,7 +95,7 @@ def calibrate(
         )
     if not any(isinstance(setting, Prior) for setting in model.settings.values()):
         raise InputError("Every parameter is fixed, so there is nothing to calibrate. Give priors.")
-    # Options that would follow each run's data are settled once, as the simulator settles them.
+    # Fix the options that default from the data, so that every fit uses the simulator's values.
     model = model._for(model.stage(end, None, history))
     runs = require_count(runs, "runs")
     entropy = Journal.seed_for(save, seed)

@@ -1,4 +1,4 @@
-"""Run independent jobs here, on local processes, or on a Dask cluster."""
+"""Run independent jobs in this process, in local worker processes, or on a Dask cluster."""
 
 import os
 import subprocess
@@ -14,7 +14,7 @@ from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.limits import cores
 
-#: Local processes take seconds to start, so less work than this stays here.
+#: Worker processes take seconds to start, so less work than this is done in this process.
 _WORTH_SECONDS = 30.0
 
 Job = tuple[Hashable, Callable[[], Any]]
@@ -27,10 +27,11 @@ class WorkerLost(RuntimeError):
 def results(
     jobs: Iterable[Job], count: int, client: Any, workers: int | None
 ) -> Iterator[tuple[Any, Any]]:
-    """Each of `count` jobs' key and result, as it ends. Jobs are taken only as they are needed.
+    """Run `count` jobs, and yield each one's key and result as it ends.
 
-    With neither `client` nor `workers`, two jobs run here. The first compiles what all need, and
-    the second tells whether local processes would pay.
+    Jobs are taken from `jobs` only as they are needed. With neither `client` nor `workers`, the
+    first two run in this process. The first compiles the code that all need, and the time that the
+    second takes decides whether to start worker processes for the rest.
     """
     if client is not None and workers is not None:
         raise InputError("Give `client` (--scheduler) or `workers`, not both.")
@@ -98,9 +99,9 @@ def _connected(client: Any, workers: int | None) -> Iterator[Any]:
 
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Any]:
-    """Workers that listen on this machine alone.
+    """Start Dask workers that listen on this machine alone, and yield their cluster.
 
-    They are programs of their own, so a script that asks for them needs no `__main__` guard.
+    They are separate programs, so a script that asks for them needs no `__main__` guard.
     """
     from distributed import LocalCluster
 

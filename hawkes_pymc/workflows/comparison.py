@@ -19,7 +19,7 @@ from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.moments_fit import MomentsFit
 from hawkes_pymc.progress import tracked
 
-#: Standard errors come from this many blocks of consecutive events, since neighbours depend.
+#: Neighbouring events' scores are correlated, so standard errors use this many blocks of them.
 _BLOCKS = 30
 
 
@@ -31,16 +31,32 @@ def compare(
     seed: Seed = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
-    """Held-out log predictive densities, best first.
+    """Rank fits by their log predictive density on data that they have not seen.
 
-    With no `test`, this is leave-future-out: the later half of the events is cut into `folds`,
-    and each is scored by a refit to all that came before it. `az.loo` is not used, because an
-    event that is left out still excites those after it.
+    Without `test`, this is leave-future-out cross-validation. The later half of the data is cut
+    into `folds` parts, and each part is scored by a refit to all that came before it. `az.loo` is
+    not used, because an event that is left out still excites those after it.
+
+    Parameters
+    ----------
+    fits : mapping of str to Fit
+        The fits by name. All must be fitted to the same data, and none by the method of moments.
+    test : Events or Counts, optional
+        Held-out data on which to score each fit, with no refit. They must not overlap the fitted
+        window.
+    folds : int, default 5
+        The number of parts, and so of refits of each model, if there is no `test`.
+    seed : int or numpy.random.Generator, optional
+        The seed of the refits.
+    progressbar : bool, default True
+        Whether to show a progress bar over the refits.
 
     Returns
     -------
-    A DataFrame with the `score`, its `difference` from the best and the standard error `se` of
-    that, the `gain` over Poisson in nats for each event, and whether every fit `converged`.
+    pandas.DataFrame
+        A row for each fit, best first. It gives the `score`, its `difference` from the best, and
+        the standard error `se` of that difference. `gain` is the excess over a Poisson fit in nats
+        for each event, and `converged` says whether every fit behind the score converged.
     """
     if (
         not isinstance(fits, Mapping)
@@ -102,7 +118,7 @@ def _ranked(terms: dict[str, Floats]) -> pd.DataFrame:
 
 
 def _cuts(events: Any, folds: int) -> Any:
-    """From the median event to the end, in steps with equal numbers of events."""
+    """Return the folds' edges, which cut the later half into equal numbers of events or bins."""
     first, last = np.min(events.start), np.max(events.end)
     if isinstance(events, Counts) and len(events) >= 4 * folds:
         rows = np.linspace(len(events) // 2, len(events), folds + 1).astype(np.int64)

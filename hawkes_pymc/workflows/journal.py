@@ -1,4 +1,4 @@
-"""Results saved one line at a time, so that a stopped job goes on where it was."""
+"""Save results one line at a time, so that a job that was stopped can resume."""
 
 import json
 from pathlib import Path
@@ -12,7 +12,7 @@ from hawkes_pymc.files import PathLike, atomically
 
 
 class Journal:
-    """A JSON Lines file. Its first line says what job it is of; each other holds one `run`.
+    """A journal is a JSON Lines file whose first line describes a job, and each other one `run`.
 
     With no path it only keeps the records in memory.
     """
@@ -29,7 +29,7 @@ class Journal:
 
     @staticmethod
     def saved_job(path: PathLike | None) -> dict[str, Any]:
-        """The first line of an existing journal, or nothing."""
+        """Return the job on the first line of an existing journal, or an empty dict."""
         if path is None or not Path(path).expanduser().is_file():
             return {}
         with Path(path).expanduser().open("rb") as lines:
@@ -42,7 +42,7 @@ class Journal:
 
     @classmethod
     def seed_for(cls, path: PathLike | None, seed: Seed) -> int:
-        """As a number. With none given, a job that resumes keeps the one that it drew."""
+        """Return the job's seed as an integer. With no `seed`, a saved job keeps its own."""
         seed = cls.saved_job(path).get("seed") if seed is None else seed
         return int(
             seed

@@ -30,13 +30,18 @@ from hawkes_pymc.workflows.loading import load
 
 
 class Fits(Mapping[Hashable, Fit]):
-    """The fits that were made, by the name or the position of their data. Saved ones load when
-    they are asked for.
+    """This read-only mapping holds the fits that `fit_many` made.
+
+    The keys are the names of the data sets, or their positions if they came in a list. A data set
+    whose fit failed is not among them. A fit that was saved is loaded from its file each time that
+    you ask for it.
 
     Attributes
     ----------
-    errors : for each data set that has no fit, why.
-    unconverged : the names of the fits that did not converge.
+    errors : dict
+        The reason for each failure, under the name of the data set.
+    unconverged : list
+        The names of the fits that did not converge.
     """
 
     def __init__(
@@ -60,7 +65,19 @@ class Fits(Mapping[Hashable, Fit]):
         return len(self._fits)
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Every fit's summary, by `data` and parameter, with whether it `converged`."""
+        """Join the summaries of all the fits into one table.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of each `Fit.summary`, indexed by `data` and `parameter`, with a column that
+            says whether the fit `converged`.
+        """
         if not self:
             raise InputError("No data set has a fit. See `errors`.")
         tables = [fit.summary(interval).assign(converged=fit.converged) for fit in self.values()]
@@ -82,18 +99,37 @@ def fit_many(
     progressbar: bool = True,
     **options: Any,
 ) -> Fits:
-    """Fit each data set on its own. One that fails is reported, and does not stop the rest.
+    """Fit one model to each of many data sets separately.
+
+    A data set that fails is reported in the result's `errors`, and does not stop the rest.
 
     Parameters
     ----------
-    datasets : a list, or a mapping from names. Each is `Events`, `Counts`, a file, or a function
-        that reads one.
-    client, workers : a Dask `Client` or a scheduler's address; or a number of local processes. By
-        default, every core is used if Dask is installed and the work is long enough.
-    save : a folder to which each fit is written as it ends. Calling again resumes, and refits only
-        the data sets that are new, have changed, or had failed.
-    seed : with its name, it decides each fit, wherever that runs.
-    options : those of `model.fit`.
+    model : Model
+        The model to fit.
+    datasets : list or mapping
+        The data sets, in a list or by name. Each is `Events`, `Counts`, a file, or a function of no
+        arguments that reads one.
+    client : distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to run the fits.
+    workers : int, optional
+        A number of local processes to use instead. With neither `client` nor `workers`, every core
+        is used if Dask is installed and the work is long enough.
+    save : str or path-like, optional
+        A folder to which each fit is written as it ends. Calling again resumes, and fits only the
+        data sets that are new, have changed, or had failed.
+    seed : int or numpy.random.Generator, optional
+        Each fit's seed is made from this and the data set's name, so the result does not depend on
+        where the fit runs.
+    progressbar : bool, default True
+        Whether to show a progress bar over the data sets.
+    **options
+        Options for `model.fit`, such as `method` and `draws`.
+
+    Returns
+    -------
+    Fits
+        A mapping from each data set's name or position to its fit.
     """
     if isinstance(datasets, Events | Counts | pd.DataFrame | str | os.PathLike):
         raise InputError("datasets must be a list or a mapping. For one, use `model.fit`.")
