@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from support import R, assert_mean, fit_near, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.core.gibbs.cosine_roots import log_squares
+from hawkes_pymc.core.gibbs.cosine import log_squares
 from hawkes_pymc.core.likelihoods import cosine
 from hawkes_pymc.parts.priors import Prior
 

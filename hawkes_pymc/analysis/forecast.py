@@ -119,8 +119,7 @@ class ForecastResult(Totals):
     def _simulate(self, index: int) -> tuple[Path, Draw]:
         model, draw = self._posterior.model, self._posterior.draw(self._draws[index])
         rng = np.random.default_rng([self._entropy, index])
-        state = model.state(draw, self.history, rng)
-        path = model.advance(draw, state, self._stage._window, rng, self.max_events, True)
+        path = model.advance(draw, self.history, self._stage._window, rng, self.max_events, True)
         return path, {name: draw[name] for name in model.settings}
 
     def p_magnitude(self, magnitude: float) -> float:

@@ -30,7 +30,7 @@ def _drawer(posterior: Posterior, rng: np.random.Generator, cap: int) -> Callabl
     if isinstance(counts := posterior.events, Counts):
         return lambda draw: counts._filled(model.replicated(draw, counts, rng, cap), draw, cap)
     stage = emptied(posterior.events)
-    return lambda draw: model.advance(draw, model.state(draw, stage, rng), stage._window, rng, cap)
+    return lambda draw: model.advance(draw, stage, stage._window, rng, cap)
 
 
 def _lasting(posterior: Posterior) -> Posterior:

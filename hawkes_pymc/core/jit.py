@@ -83,7 +83,8 @@ def module_named(name: str) -> Any:
 
     The name of a copy lists the templates from the outermost in, as `around` writes it. Each copy
     is compiled and cached by itself, so a loop that is written once runs at full speed on every
-    kernel. The copy also has the names of its inner module that the template does not define.
+    kernel. The copy also has the names of its inner module. Where both define one, the template's
+    holds, unless it sets `YIELDS_TO_INNER`.
     """
     first, _, rest = name.partition(" ")
     template = import_module(first)
@@ -100,4 +101,6 @@ def module_named(name: str) -> Any:
             if plain is not value:
                 is_inlined = value.targetoptions.get("forceinline")
                 names[key] = (inlined if is_inlined else compiled)(names[key])
+    if getattr(template, "YIELDS_TO_INNER", False):
+        names |= {key: value for key, value in vars(inner).items() if not key.startswith("_")}
     return copy

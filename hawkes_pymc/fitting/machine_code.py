@@ -89,8 +89,9 @@ def _cache_key(model: Process, graph: Graph) -> str | None:
     package = Path(__file__).parents[1]
     layers = ("core", "parts", "ops", "model")
     files = [path for layer in layers for path in (package / layer).rglob("*.py")]
+    kinds = (*type(model).__mro__[:-1], *graph.parts)
     try:
-        files += [Path(inspect.getfile(kind)) for kind in type(model).__mro__[:-1]]
+        files += [Path(inspect.getfile(kind)) for kind in kinds if isinstance(kind, type)]
         sources = [path.read_bytes() for path in sorted({*files, package / "timeline.py"})]
     except (OSError, TypeError):
         return None

@@ -16,7 +16,7 @@ from hawkes_pymc.fitting.packing import (
     unpacked_events,
 )
 
-FORMAT = 1
+FORMAT = 2
 _EVENTS, _COUNTS = "hawkes_events", "hawkes_counts"
 
 
@@ -49,16 +49,17 @@ def read(path: PathLike) -> Stored:
         raise InputError(f"There is no file {path}.{hint}")
     try:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            _require_known_format(tree.attrs.get("hawkes_pymc_format"), path)
+            _require_known_format(version := tree.attrs.get("hawkes_pymc_format"), path)
             header = json.loads(tree.attrs["hawkes_pymc"])
+            if version == 1:
+                _upgrade_format_1(header["model"])
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
         if _COUNTS in groups:
             events: Any = unpacked_counts(groups.pop(_COUNTS))
         else:
             events = unpacked_events(groups.pop(_EVENTS))
-        return Stored(
-            {"posterior": groups["posterior"], **groups}, events, header["model"], header["run"]
-        )
+        groups = {"posterior": xr.Dataset()} | groups  # it is absent if every parameter is fixed
+        return Stored(groups, events, header["model"], header["run"])
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -73,10 +74,16 @@ def _require_known_format(version: Any, path: Path) -> None:
             f"{path} is netCDF, but not a saved fit. If it is an ArviZ trace, open it with "
             "`az.from_netcdf` and pass it to `model.from_posterior`."
         )
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise InputError(
-            f"{path} has format {version}, and this reads {FORMAT}. Upgrade hawkes-pymc."
+            f"{path} has format {version}, and this reads up to {FORMAT}. Upgrade hawkes-pymc."
         )
+
+
+def _upgrade_format_1(model: dict[str, Any]) -> None:
+    """There `Hawkes` ignored `decay_by` whenever it named its kernel, and all pairs shared that."""
+    if model["name"] == "hawkes" and "kernel" in model["options"]:
+        model["options"]["decay_by"] = "shared"
 
 
 def _checksummed(group: xr.Dataset) -> xr.Dataset:

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 class Model(Settings, ABC):
     """A family of processes. With a number for every parameter, it is one process.
 
-    A subclass declares its `parameters` and fills in the abstract methods, which
-    `parts.protocol.Process` documents.
+    A subclass declares its `parameters` and fills in the abstract methods. Those that analysis
+    calls are documented in `parts.protocol.Process`, and those that fitting calls are here.
     """
 
     methods: tuple[str, ...] = ("nuts", "map", "mle")
@@ -34,11 +34,14 @@ class Model(Settings, ABC):
     cost = 1
     mark_time_power = 0
     has_memory = False
+    #: Whether each event has one cause. It has not where events inhibit.
     has_parents = True
     is_per_bin = False
     has_magnitudes = False
+    #: Whether its report shows the network of the types.
     has_edges = False
     has_locations = False
+    #: The quantities over time that `curve` gives.
     curves: tuple[str, ...] = ()
 
     # What users call.
@@ -163,6 +166,7 @@ class Model(Settings, ABC):
         return self
 
     def with_covariates(self, table: Any, data: Any) -> Self:
+        """Give this model with later rows added to its baseline's covariates."""
         raise NotSupported("`covariates` needs a model with `baseline=hp.baselines.Covariates`.")
 
     def given_latent(self, events: Any, latent: Any) -> tuple[Self, Any]:
@@ -172,32 +176,41 @@ class Model(Settings, ABC):
         return self, events
 
     def sweep(self, events: Any) -> Any:
+        """Give the `steps.sweep.Transition`, if "gibbs" is among the methods."""
         raise NotSupported(f"{self.name} has no Gibbs sampler. Use one of {self.methods}.")
 
     def em_step(self, events: Any) -> Callable[[Draw], Draw]:
+        """Give one iteration, if "em" is among the methods."""
         raise NotSupported(f"{self.name} has no EM. Use one of {self.methods}.")
 
     def em_height(self, events: Any) -> Callable[[Draw], float]:
+        """Give the function that those iterations raise."""
         return lambda draw: self.log_density(draw, events)
 
     @property
     def has_modes(self) -> bool:
+        """Whether the parameters alone have a density whose modes can be sought."""
         return "map" in self.methods
 
     @property
     def has_augmented_form(self) -> bool:
+        """Whether its Gibbs sampler keeps each event's parent."""
         return "gibbs" in self.methods
 
     def for_sampling(self, events: Any) -> Self:
+        """Give the model whose graph NUTS takes. It may sample stand-ins for some variables."""
         return self
 
     def settled(self, sampled: Draw, constants: Draw) -> Draw:
+        """Put the variables themselves in the place of any stand-ins, by chain and draw."""
         return sampled
 
     def noises(self, events: Any) -> dict[str, int]:
+        """Give the lengths of the normal vectors from which `observe` makes latent variables."""
         return {}
 
     def reveal(self, sampled: Draw, constants: Draw) -> Draw:
+        """Give those latent variables, at one value of the sampled variables and the noises."""
         return {}
 
     def curve(self, name: str, draws: Iterable[Draw], events: Any) -> Curve:
@@ -207,6 +220,7 @@ class Model(Settings, ABC):
         raise NotSupported(f"{self.title} has no kernel.")
 
     def cautions(self, draws: Draw, events: Any) -> list[str]:
+        """Give warnings of the model's own, from the free and the derived quantities."""
         return []
 
     def statistics(self, events: Any) -> Draw:
@@ -217,9 +231,11 @@ class Model(Settings, ABC):
         return {}
 
     def probabilities(self, draws: Draw, events: Any) -> dict[str, float]:
+        """Give the posterior chances that the summary states, such as "explosive"."""
         return {}
 
     def graph(self, events: Any) -> Graph:
+        """Give the inputs of `link` and `observe`."""
         variables = {}
         for name, setting in self.settings.items():
             if isinstance(setting, Prior):
@@ -255,16 +271,20 @@ class Model(Settings, ABC):
         """Weakly informative, and scaled so that the unit of time does not matter."""
 
     @abstractmethod
-    def starts(self, events: Any) -> list[Draw]: ...
+    def starts(self, events: Any) -> list[Draw]:
+        """Give places to search for modes from, on several time scales."""
 
     @abstractmethod
-    def observe(self, values: Draw, timeline: Any) -> None: ...
+    def observe(self, values: Draw, timeline: Any) -> None:
+        """Add the likelihood to the open `pm.Model`. Only the `graph` may make that differ."""
 
     @abstractmethod
-    def log_density(self, draw: Draw, events: Any) -> float: ...
+    def log_density(self, draw: Draw, events: Any) -> float:
+        """Give the sum of `predictive`'s log densities, by the fastest route."""
 
     @abstractmethod
-    def explain_zero(self, draw: Draw, events: Any) -> None: ...
+    def explain_zero(self, draw: Draw, events: Any) -> None:
+        """Raise an `InputError` that says why the likelihood is zero here."""
 
     @abstractmethod
     def predictive(self, draw: Draw, events: Any, rng: np.random.Generator) -> Predictive: ...

@@ -1,26 +1,34 @@
 """`EventModel`: the verbs of the models in continuous time."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, pointwise, rescaled_gaps
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import require_events, with_type_count
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.layout import with_probes
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.model.base import Model
-from hawkes_pymc.parts.protocol import Attribution, Path
+from hawkes_pymc.model.parts import WithParts
+from hawkes_pymc.model.traces import Tracer, log_rates
+from hawkes_pymc.parts.protocol import Path, Predictive
 from hawkes_pymc.simulate.stage import event_cap, filled, following
 
 
-class EventModel(Model):
-    """A model of `Events`."""
+class EventModel(WithParts):
+    """A model of `Events`. What it says of the past follows from its `tracer`."""
 
     simulators: tuple[str, ...] = ("cluster",)
+    _why_silent = (
+        "the baseline is 0 and nothing earlier can have caused it. Free the baseline, or pass "
+        'given_first=True if each sequence begins with its cause (and ties="jitter" if other '
+        "events share that time)."
+    )
 
     def simulate(  # type: ignore[override]
         self,
@@ -89,7 +97,7 @@ class EventModel(Model):
         self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
     ) -> Path:
         """By one of the `simulators`."""
-        return self.advance(draw, self.state(draw, stage, rng), stage._window, rng, max_events)
+        return self.advance(draw, stage, stage._window, rng, max_events)
 
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
         raise NotSupported(
@@ -97,25 +105,43 @@ class EventModel(Model):
             "given_first=True, or give a finite horizon."
         )
 
-    @abstractmethod
-    def rates(
-        self, draw: Draw, events: Events, at: Floats, sequence: int
-    ) -> tuple[Floats, Floats]: ...
+    def log_density(self, draw: Draw, events: Events) -> float:
+        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+
+    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
+        trace, timeline = self.tracer(draw, events, rng)
+        found = trace(timeline, 0)
+        return Predictive(pointwise(found, timeline), rescaled_gaps(found, timeline))
+
+    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
+        trace, timeline = self.tracer(draw, events, np.random.default_rng(0))
+        timeline, probes = with_probes(timeline, at, sequence)
+        found = trace(timeline, sequence)
+        if np.isnan(found).any():
+            self.explain_zero(draw, events)
+        return found[RATE, probes], found[OWN, probes] - found[OWN, probes[:1]]
+
+    def explain_zero(self, draw: Draw, events: Events) -> None:
+        trace, timeline = self.tracer(draw, events, np.random.default_rng(0))
+        rates = trace(timeline, 0)[RATE, timeline[tl.ROLE] == tl.SCORED]
+        if (impossible := log_rates(rates) == -np.inf).any():
+            i = np.argmax(impossible)
+            raise InputError(
+                f"The event in row {events.rows[i]}, at {events._clock.show(events.times[i])}, has "
+                f"zero intensity: {self._why_silent}"
+            )
+        values = ", ".join(f"{k}={v:.4g}" for k, v in draw.items() if np.ndim(v) == 0)
+        raise InputError(f"The likelihood cannot be computed accurately at {values}.")
 
     @abstractmethod
-    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution: ...
-
-    @abstractmethod
-    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints: ...
-
-    @abstractmethod
-    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Any: ...
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
+        """Give a function that traces given the observed past alone, and the timeline for it."""
 
     @abstractmethod
     def advance(
         self,
         draw: Draw,
-        state: Any,
+        past: Events,
         window: Window,
         rng: np.random.Generator,
         max_events: int,

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Draw, Floats, Seed
+from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import require_counts
 from hawkes_pymc.events.count_checks import check_shape
 from hawkes_pymc.events.count_record import CountRecord
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.grid import SLACK
-from hawkes_pymc.model.base import Model
+from hawkes_pymc.model.parts import WithParts
 from hawkes_pymc.parts import count_laws
 from hawkes_pymc.parts.protocol import Predictive
 from hawkes_pymc.simulate.counts import MAX_COUNTED, CountLaw, sizes_of
 from hawkes_pymc.simulate.stage import event_cap
 
 
-class CountModel(Model):
+class CountModel(WithParts):
     """A model of `Counts`. It fills in `parts.protocol.CountProcess`."""
 
     cost = 5
@@ -107,13 +107,29 @@ class CountModel(Model):
         return draw
 
     @abstractmethod
-    def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
-        """On the scored bins. Latent variables that the draw lacks are drawn given the counts."""
+    def law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
+        """Give the law on any consecutive rows, with no latent variables."""
 
-    @abstractmethod
+    def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
+        """Give it on the scored bins, drawing any latent variables that the draw lacks."""
+        return self.law_on(draw, counts, counts._record.n_history + np.arange(len(counts)))
+
+    def later_law(
+        self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator
+    ) -> CountLaw:
+        """Give it on so many bins that follow."""
+        return self.law_on(draw, counts, len(counts._record.table) + np.arange(bins))
+
     def continued(
         self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
-    ) -> Floats: ...
+    ) -> Floats:
+        law = self.later_law(draw, counts, bins, rng)
+        return law.draw(sizes_of(counts._timeline), rng, max_events)
+
+    def flat_kernel(self, draw: Draw) -> Floats:
+        """Give the kernel as `lag_weights` takes it."""
+        columns = self._kernel.columns(draw | self._kernel.constants())
+        return np.concatenate([self._kernel.code, *columns], axis=None, dtype=np.float64)
 
     def causes(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> tuple[Floats, Floats]:
         law = self.law(draw, counts, rng)

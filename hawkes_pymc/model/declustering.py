@@ -37,7 +37,9 @@ def declustered_bumps(
         density = smoothed(bumps, x, y) / (masses @ bumps[:, 3]) + 1e-300
         timeline[tl.DENSITY, is_event] = every[tl.DENSITY, is_event] = density
         flat = improve()
-        chances = flat[IN_FLAT[0]] * density / spacetime.intensities(flat, every)[is_event]
+        chances = (
+            flat[IN_FLAT[0]] * density / spacetime.intensities(flat, every, np.empty(0))[is_event]
+        )
         change, bumps[:, 3] = (
             np.abs(chances - bumps[:, 3]).max(),
             np.maximum(np.nan_to_num(chances), 1e-12),

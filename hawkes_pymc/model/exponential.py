@@ -1,17 +1,16 @@
-"""What the models with exponential kernels share."""
+"""`WithInitial`: what exponential kernels allow, an initial excitation and forward simulators."""
 
-from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arrays import Draw
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.parts import Taken
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import Branching
-from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Parameter, Setting
+from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Parameter
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.simulate.sequential import SIMULATORS, simulate_forward
 from hawkes_pymc.simulate.superposition import JumpLaw
@@ -21,59 +20,48 @@ INITIAL = Parameter(
 )
 
 
-class ExponentialModel(Branching, LinearModel):
-    """Initial excitation, and the forward simulators."""
+class WithInitial(LinearModel):
+    """With any other kernel, `initial` must be 0, and the simulator is the cluster method."""
 
-    simulators = (*SIMULATORS, "cluster")
+    simulators: tuple[str, ...] = (*SIMULATORS, "cluster")
 
-    @abstractmethod
-    def jump_law(self, draw: Draw) -> JumpLaw:
-        """The parameters as the forward simulators take them."""
-
-    @staticmethod
-    def initial_as_given(value: Any) -> tuple[Parameter, Setting]:
-        """`initial` is by pair if it is a matrix, and otherwise by type."""
+    def _take_initial(self, value: Any) -> Taken:
+        """It is by pair if it is a matrix, and otherwise by type."""
         setting = INITIAL.accept(0.0 if value is None else value)
         is_matrix = setting is not None and len(setting.shape) == 2
-        return replace(INITIAL, dims=BY_PAIR) if is_matrix else INITIAL, setting
+        return (replace(INITIAL, dims=BY_PAIR) if is_matrix else INITIAL,), {"initial": setting}
 
     def is_absent(self, name: str) -> bool:
-        setting = self.settings[name]
+        setting = self.settings.get(name, np.zeros(1))
         return name == "initial" and isinstance(setting, np.ndarray) and not setting.any()
 
-    def initial_matrices(self, draw: Draw) -> list[Floats]:
-        """The last part of the core's parameters: one matrix, or none."""
+    def initial_matrix(self, values: Draw) -> Any:
+        """Give it by source and target, or None if there is none."""
         if self.is_absent("initial"):
-            return []
-        return [
-            draw["initial"]
-            * (
-                1
-                if np.ndim(draw["initial"]) == 2
-                else np.eye(np.size(self.constant_baseline(draw)))
-            )
-        ]
+            return None
+        is_by_type = len(self.settings["initial"].shape) < 2  # type: ignore[union-attr]
+        return values["initial"] * (np.eye(self.n_types or 1) if is_by_type else 1)
 
     def rate_starts(self, scales: Scales) -> Draw:
-        """Half the events from the baseline, and half as children."""
+        """Start with half the events from the baseline, and half as children."""
         half = scales.rates.squeeze() / 2
-        by_pair = np.ndim(half) and len(self.settings["initial"].shape) == 2  # type: ignore[union-attr]
-        initial = half / len(half) if by_pair else half
-        return self.baseline_start(scales.rates / 2) | {
-            "branching": scales.even_branching() / 2,
-            "initial": initial,
-        }
+        is_matrix = len(getattr(self.settings.get("initial"), "shape", ())) == 2
+        start = {"branching": scales.even_branching() / 2, "initial": half / half.size**is_matrix}
+        return self._baseline.start(scales.rates / 2) | start
+
+    def jump_law(self, draw: Draw) -> JumpLaw:
+        """Give the parameters as the forward simulators take them."""
+        baseline, found = np.array(draw["baseline"], ndmin=1), self.at(draw)
+        decay = np.full((len(baseline),) * 2, found.decay)
+        return JumpLaw(baseline, decay, found.branching * decay, decay[:0])
 
     def sample_path(
         self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
     ) -> Path:
         if method not in SIMULATORS:
             return super().sample_path(method, draw, stage, rng, max_events)
-        law, given = self.jump_law(draw), self.state(draw, stage, rng)._record.rows
-        (initial,) = self.initial_matrices(draw) or [np.zeros_like(law.decay)]
+        law, given = self.jump_law(draw), self.revealed(draw, stage, rng)._record.rows
+        initial = (
+            np.zeros_like(law.decay) if self.is_absent("initial") else self.initial_matrix(draw)
+        )
         return simulate_forward(method, law, initial, given, stage._window, rng, max_events)
-
-
-def exponential_kernel(sizes: Any, decay: Any, lags: Floats, m: int) -> Floats:
-    """`sizes * decay * exp(-decay * lag)`, by lag, source and target."""
-    return np.full((m, m), sizes * decay) * np.exp(-lags[:, None, None] * decay)

@@ -20,7 +20,7 @@ from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.shocks import as_shocks, checked_jumps
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.model.jumps import JumpModel
-from hawkes_pymc.model.traces import Traced
+from hawkes_pymc.model.traces import by_row, with_baseline, with_integral
 from hawkes_pymc.parts.protocol import Attribution, Curve, Path
 from hawkes_pymc.simulate.contagion import simulate_contagion
 from hawkes_pymc.timeline import MARK, NEW, ROLE, SHOCK
@@ -28,7 +28,7 @@ from hawkes_pymc.timeline import MARK, NEW, ROLE, SHOCK
 _NONE = Rows.plain([], [], [])
 
 
-class FilteredModel(Traced, JumpModel):
+class FilteredModel(JumpModel):
     """A draw may carry the latent variables of the events that it is used with: `jumps`, and
     `shock_times`, `shock_sequences` and `shock_jumps`. Without them, they are integrated over."""
 
@@ -79,7 +79,10 @@ class FilteredModel(Traced, JumpModel):
     def _filter(
         self, draw: Draw, timeline: Floats, keep: bool, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        return contagion_filter.filtered(*self._process(draw), self._is_hidden, timeline, keep, rng)
+        profile, process = self._baseline.profile(draw, 1.0), self._process(draw)
+        rows = timeline, by_row(timeline, profile)
+        trace, lineage = contagion_filter.filtered(*process, self._is_hidden, *rows, keep, rng)
+        return with_integral(trace, timeline, profile), lineage
 
     def _revealed(
         self, draw: Draw, events: Events, rng: np.random.Generator
@@ -102,40 +105,34 @@ class FilteredModel(Traced, JumpModel):
         shocks = Rows.plain(times, sequences, lineage[is_shock, SIZE])
         return lineage[~is_shock, SIZE], shocks[shocks.order()]
 
-    def _flat(self, draw: Draw, events: Events) -> tuple[Floats, Floats]:
-        """The parameters and the timeline of `given_jumps`."""
-        jumps, shocks = self._given(draw, events)
-        head = [draw["baseline"], draw["decay"], draw["initial"], len(jumps)]
-        timeline = to_timeline(events._record, shocks) if len(shocks) else events._timeline
-        return np.concatenate([head, jumps, shocks.marks], axis=None), timeline
-
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
-        if self._unknown <= set(draw):
-            flat, timeline = self._flat(draw, events)
-            if len(events.sequence_names) == 1:
-                return lambda rows, _: given_jumps.trace(flat, rows), timeline
-            return lambda rows, s: given_jumps.trace(
-                self._from(s, flat, draw, events), rows
-            ), timeline
-        timeline = to_timeline(events._record, self._known_shocks(events), watched=True)
-        return lambda rows, _: self._filter(draw, rows, False, rng)[0], timeline
-
-    def _from(self, sequence: int, flat: Floats, draw: Draw, events: Events) -> Floats:
-        """`flat` without the jumps of earlier sequences."""
+        profile = self.profile(draw, events._window, events)
+        if not self._unknown <= set(draw):
+            timeline = to_timeline(events._record, self._known_shocks(events), watched=True)
+            return lambda rows, _: self._filter(draw, rows, False, rng)[0], timeline
         jumps, shocks = self._given(draw, events)
-        jumps, shocks = (
-            jumps[events._record.rows.sequences >= sequence],
-            shocks[shocks.sequences >= sequence],
-        )
-        return np.concatenate([flat[:3], len(jumps), jumps, shocks.marks], axis=None)
 
-    def log_density(self, draw: Draw, events: Events) -> float:
-        if self._unknown <= set(draw):
-            return float(given_jumps.value_and_gradient(*self._flat(draw, events))[0])
-        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+        def trace(rows: Floats, first: int) -> Floats:
+            own = jumps[events._record.rows.sequences >= first]
+            rest = [
+                draw["decay"],
+                draw["initial"],
+                len(own),
+                own,
+                shocks[shocks.sequences >= first].marks,
+            ]
+
+            def with_level(baseline: Any, rows: Floats) -> Floats:
+                return given_jumps.trace(np.concatenate([baseline, *rest], axis=None), rows)
+
+            if self._baseline.varies:
+                return with_baseline(with_level, rows, profile)
+            return with_level(draw["baseline"], rows)
+
+        return trace, to_timeline(events._record, shocks) if len(shocks) else events._timeline
 
     def explain_zero(self, draw: Draw, events: Events) -> None:
-        if draw["baseline"] + draw["initial"] < 0:
+        if draw.get("baseline", 0.0) + draw["initial"] < 0:
             raise InputError(
                 f"initial={draw['initial']:g} would make the intensity negative. It must be at "
                 f"least -baseline, which is {-draw['baseline']:g}."
@@ -148,7 +145,8 @@ class FilteredModel(Traced, JumpModel):
         timeline = to_timeline(events._record, shocks) if len(shocks) else events._timeline
         field, outside = jump_sources.survey(timeline)
         field.events[JUMP], outside[JUMP] = jumps, shocks.marks
-        return field.events, outside, field
+        rates = self.profile(draw, events._window, events).at(events.times, events.types)
+        return field.events, outside, field._replace(shapes=rates)
 
     def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
         rng, draws = np.random.default_rng(0), list(draws)
@@ -160,10 +158,10 @@ class FilteredModel(Traced, JumpModel):
             np.abs(events.times - typical[jump_sources.WHEN, best]),
             np.zeros((3, len(events))),
         )
-        for draw, (own, outside, _) in zip(draws, sources, strict=True):
+        for draw, (own, outside, field) in zip(draws, sources, strict=True):
             decay = float(draw["decay"])
-            background = draw["baseline"] + draw["initial"] * np.exp(-decay * field.since)
-            excited, shocked = (jump_sources.reach(x, field, decay)[1] for x in (own, outside))
+            background = field.shapes + draw["initial"] * np.exp(-decay * field.since)
+            excited, shocked = (jump_sources.faded_sums(x, field, decay)[1] for x in (own, outside))
             if not (rates := background + excited + shocked).all():
                 self.explain_zero(draw, events)
             chosen = (best >= 0) * own[JUMP, best] * np.exp(-decay * lags)
@@ -173,12 +171,14 @@ class FilteredModel(Traced, JumpModel):
         return Attribution(np.minimum(shares[0], 1), best[:, None], chances[:, None], shock)
 
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        values = self._process(draw).values
+        values = np.append(1.0, self._process(draw).values[1:])  # the field holds the baseline
         return np.maximum(
             jump_sources.draw_parents(values, *self._sources(draw, events, rng), rng), SHOCK
         )
 
     def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
+        if name == "baseline":
+            return super().curve(name, draws, events)
         rng = np.random.default_rng(0)
         found = [self._revealed(draw, events, rng) for draw in draws]
         if name == "jumps":
@@ -198,26 +198,24 @@ class FilteredModel(Traced, JumpModel):
             "shock rate", -1, centres.ravel(), sequences, rates.reshape(len(found), -1), True
         )
 
-    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
-        return events  # how much of their window is past, only `advance` can tell
-
     def advance(
         self,
         draw: Draw,
-        state: Events,
+        past: Events,
         window: Window,
         rng: np.random.Generator,
         max_events: int,
         partial: bool = False,
     ) -> Path:
-        record = state._record
+        record = past._record
         until = replace(record.window, starts=window.starts, ends=window.starts)
         # A simulation from nothing has had no shocks yet.
         shocks = _NONE if record.shocks is None and not len(record.rows) else record.shocks
-        past = state._with(scored=np.zeros_like(record.scored), window=until, shocks=shocks)
+        past = past._with(scored=np.zeros_like(record.scored), window=until, shocks=shocks)
         jumps, shocks = self._revealed(draw, past, rng)
         given, process = replace(record.rows, marks=np.array(jumps)), self._process(draw)
-        path = simulate_contagion(process, given, shocks, window, rng, max_events, partial)
+        profile = self.profile(draw, window, past) if self._baseline.varies else None
+        path = simulate_contagion(process, given, shocks, window, rng, max_events, partial, profile)
         assert path.shocks is not None
         every = shocks.joined(path.shocks)
         return path._replace(

@@ -19,6 +19,7 @@ from hawkes_pymc.events.shocks import until_the_end
 from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import parameters as shared
+from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, JumpLaw, Langevin
 from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.part import Role
@@ -48,9 +49,14 @@ class JumpModel(EventModel):
     shocks = NO_SHOCKS
 
     def _declare(self, laws: list[JumpLaw], own: tuple[Parameter, ...], **arguments: Any) -> None:
-        self._laws = dict(zip(self.roles, laws, strict=True))
+        levels, more = self._take_baseline(arguments.pop("baseline"), BASELINE)
+        self._laws = dict(
+            zip([role for role in self.roles if role != BASELINES], laws, strict=True)
+        )
         declared = [p for role, law in self._laws.items() for p in role.declared(law.parameters)]
-        self.parameters = (BASELINE, DECAY, *declared, *own, INITIAL)
+        # Only a constant baseline gives a negative initial excitation a floor to stay above.
+        initial = replace(INITIAL, support="nonnegative") if self._baseline.varies else INITIAL
+        self.parameters, arguments = (*levels, DECAY, *declared, *own, initial), more | arguments
         for role, law in self._laws.items():
             arguments |= role.flattened(law)
         if arguments["initial"] is None:
@@ -76,7 +82,7 @@ class JumpModel(EventModel):
     def _places(self) -> dict[str, int]:
         """In the vector of `jump_laws`."""
         found = {
-            "baseline": 0,
+            "baseline_level" if self._baseline.varies else "baseline": 0,
             "decay": 1,
             "initial": 2,
             "shock_intensity": jump_laws.SHOCK_INTENSITY,
@@ -84,12 +90,12 @@ class JumpModel(EventModel):
         for role, law in self._laws.items():
             first = _FIRST_PLACES[role.keyword]
             found |= {role.name(name): first + i for i, name in enumerate(law.settings)}
-        return {name: found[name] for name in self.settings}
+        return {name: at for name, at in found.items() if name in self.settings or not at}
 
     def _process(self, draw: Draw) -> Contagion:
         values = np.zeros(jump_laws.PLACES)
         for name, at in self._places.items():
-            values[at] = draw[name]
+            values[at] = 0.0 if name == "baseline_level" else draw[name]
         return Contagion(values, *self._codes)
 
     def _known_shocks(self, events: Events) -> Rows | None:
@@ -107,8 +113,7 @@ class JumpModel(EventModel):
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
-        found: dict[str, Setting] = {
-            "baseline": scales.baseline_prior(),
+        found = self.part_priors(scales, events) | {
             "decay": scales.rate_prior(),
             "shock_intensity": Prior.of("Gamma", 1.0, 10 / scales.rates[0]),
         }
@@ -127,7 +132,7 @@ class JumpModel(EventModel):
         return {name: prior.on for name, prior in priors if isinstance(prior, Prior) and prior.on}
 
     def link(self, values: Draw, xp: Any) -> Draw:
-        found: dict[str, Any] = {}
+        found = super().link(values, xp)
         for role, law in self._laws.items():
             forms = {k: values[on] for k, on in self._form_names(role).items() if on in values}
             own = law.link(self._own(role, values), forms, values["decay"], xp)
@@ -168,7 +173,7 @@ class JumpModel(EventModel):
 
         scales, bounds = Scales.of(events), []
         for name in ("baseline", "decay"):
-            setting: Any = self.settings[name]
+            setting: Any = self.settings.get(name, Prior.of("Exponential", 1 / scales.rates[0]))
             ends = (
                 setting.scipy().ppf([0.001, 0.999]) if isinstance(setting, Prior) else [setting] * 2
             )
@@ -193,13 +198,13 @@ class JumpModel(EventModel):
         scales, starts = Scales.of(events), []
         # With latent variables no search for modes follows, so only the best is offered.
         for baseline, decay, branching in self._plain_fits(events, 4)[: 4 if self.has_modes else 1]:
-            start = {"baseline": baseline, "decay": decay, "initial": 0.0}
+            start = self._baseline.start(np.array([baseline])) | {"decay": decay, "initial": 0.0}
             start["shock_intensity"] = scales.rates[0] / 30
             for (role, law), children in zip(self._laws.items(), (branching, 3.0), strict=False):
                 own = law.near(children * decay, scales.typical, scales.long)
                 start |= {role.name(name): value for name, value in own.items()}
             start |= self.fixed
-            start["baseline"] = max(start["baseline"], -1.5 * start["initial"])
+            start["baseline"] = max(start.get("baseline", 0.0), -1.5 * start["initial"])
             starts.append(start | self._forms(start))
         return starts
 
@@ -209,7 +214,7 @@ class JumpModel(EventModel):
         return {f"{role.prefix}_noise": counts[role.keyword] for role in self._varying}
 
     def statistics(self, events: Events) -> Draw:
-        found = {}
+        found = super().statistics(events)
         if self._codes[0] > jump_laws.GAMMA:
             roles = events._timeline[ROLE]
             rows = np.flatnonzero((roles <= HISTORY) | (roles == NEW))
@@ -266,7 +271,12 @@ class JumpModel(EventModel):
             elif name in values:
                 used[name] = values[name]
                 pm.Potential(f"{name}_density", self._log_prior(role, values).sum())
-        ContagionProcess("events", **used, observed=timeline)
+        if self._baseline.varies:
+            head = [0.0, used["decay"], used["initial"], used["jumps"].size]
+            sizes = [used[role.keyword] for role in self._laws]
+            self.add_likelihood((given_jumps.__name__, [*head, *sizes]), values, timeline)
+        else:
+            ContagionProcess("events", **used, observed=timeline)
         if self.shocks == KNOWN:
             rate, sums = values["shock_intensity"], values["shock_sums"]
             pm.Potential("shocks", sums[0] * pt.log(rate + 1e-300) - rate * sums[1])
@@ -289,7 +299,8 @@ class JumpModel(EventModel):
 
     def sweep(self, events: Events) -> JumpsSweep:
         codes, statistics = (*self._codes, self.shocks), self.statistics(events)
-        return JumpsSweep(self.settings, self._timeline(events), self._places, codes, statistics)
+        timeline, immigrants = self._timeline(events), self.immigrants(events)
+        return JumpsSweep(self.settings, timeline, immigrants, self._places, codes, statistics)
 
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         from hawkes_pymc.steps.em import constant_jump_iteration

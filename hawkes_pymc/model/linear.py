@@ -1,7 +1,8 @@
-"""The protocol for models whose intensity is a baseline plus a term for each past event."""
+"""`LinearModel`: every verb of a model whose intensity is a baseline plus a term for each event."""
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,117 +10,150 @@ import numpy as np
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.likelihoods.interface import RATE
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.model.baseline import Backgrounded
 from hawkes_pymc.model.continuous import EventModel
-from hawkes_pymc.model.traces import FAINT, Traced, Tracer, log_rates, with_profile
-from hawkes_pymc.parts.profiles import Profile
-from hawkes_pymc.parts.protocol import Attribution, Curve, Path, by_type
-from hawkes_pymc.simulate.cluster import Brood, Immigration, Offspring, simulate_clusters
+from hawkes_pymc.model.parts import FAINT
+from hawkes_pymc.model.traces import Tracer, log_rates, with_baseline
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.protocol import Attribution, Graph, Path
+from hawkes_pymc.simulate.cluster import Immigration, simulate_clusters
 from hawkes_pymc.simulate.descendants import count_descendants
+from hawkes_pymc.simulate.offspring import Brood, MarkLaw, Offspring
+from hawkes_pymc.steps.reversible_jump import HistogramSweep
 
 #: The likeliest parent over the posterior is sought among this many at its centre.
 CANDIDATES = 3
 
 
-class LinearModel(Traced, Backgrounded, EventModel):
-    """A subclass names its module in `core`, and gives `flat` and `offspring`."""
-
-    core: Any
+class LinearModel(EventModel):
+    """A subclass declares its parameters, and describes itself in `excitation`."""
 
     @abstractmethod
-    def flat(self, draw: Draw) -> Floats:
-        """The parameters in the order of the core likelihood."""
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        """Describe what past events add, from the parameters and the model's `constants`.
 
-    @abstractmethod
-    def offspring(self, draw: Draw) -> Offspring:
-        """The law to simulate from."""
+        `xp` is `numpy` or `pytensor.tensor`, and the values are arrays or tensors to match.
+        """
 
-    def _profile(self, draw: Draw, window: Window, events: Events) -> Profile | None:
-        if self._baseline is None:
-            return None
-        self._baseline.require_cover(window.starts.min(), window.ends.max(), events)
-        return self._baseline.profile(draw, 1.0)
+    def mark_law(self, draw: Draw) -> MarkLaw | None:
+        """Give the law from which new events draw their marks, if they have any."""
+        return None
 
-    def statistics(self, events: Events) -> Draw:
-        if self._baseline is not None:
-            self._baseline.require_cover(np.min(events.start), np.max(events.end), events)
-        return self._design(events, events.times, events.types, events._window.spans, 1.0)
-
-    def _observe_varying(self, name: str, pieces: list[Any], values: Draw, timeline: Any) -> None:
-        """Add one of the likelihoods in `varying`, from the pieces of its own parameters."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from hawkes_pymc.ops.likelihood import log_likelihood
-
-        count = sum(pt.as_tensor_variable(piece).size for piece in pieces)
-        flat = [count, *pieces, self._background(values)]
-        pm.Potential(
-            "events", log_likelihood(f"hawkes_pymc.core.likelihoods.varying:{name}", flat, timeline)
-        )
-
-    def trace(self, draw: Draw, timeline: Floats, rng: np.random.Generator) -> Floats:
-        """Given the observed past alone, with the `constant_baseline`."""
-        return self.core.trace(self.flat(draw), timeline)
-
-    def bound(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
-        """The draw, with whatever `flat` and `offspring` need to know of these events."""
+    def with_latent(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
+        """Add to a draw whatever else the intensity needs to know of these events."""
         return draw
 
+    def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
+        """Give the events a draw of any latent marks."""
+        return events
+
+    def at(self, draw: Draw) -> Excitation:
+        """Give the `excitation` at one draw."""
+        return self.excitation(draw | self.constants(), np)
+
+    def _use_general_methods(self) -> None:
+        """Keep the methods that need no more than the general likelihood."""
+        general = tuple(name for name in self.methods if name in ("nuts", "map", "mle"))
+        self.methods = ("gibbs",) if self._kernel.is_learnt else general
+        self.cost += 100 if self._kernel.sums_pairs else 4
+
+    # The likelihood.
+
+    def graph(self, events: Events) -> Graph:
+        graph = super().graph(events)
+        return graph._replace(ragged=(*graph.ragged, "marks"))
+
+    def observe(self, values: Draw, timeline: Any) -> None:
+        import pytensor.tensor as pt
+
+        from hawkes_pymc.ops.distributions import HawkesProcess
+        from hawkes_pymc.ops.likelihood import joined
+
+        found, baseline = self.excitation(values, pt), self.flat_baseline(values, 0.0)
+        if found.is_plain and found.decay is not None and not self._baseline.varies:
+            parents = {"parents": values["parents"]} if "parents" in values else {}
+            given = {"branching": found.branching, "decay": found.decay, "initial": found.initial}
+            HawkesProcess("events", baseline=baseline, **given, **parents, observed=timeline)
+            return
+        arranged = found.fastest(baseline, values.get("marks"), pt, joined)
+        self.add_likelihood(arranged, values, timeline)
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        if self._baseline.varies:
+            return super().log_density(draw, events)
+        core, flat = self.at(draw).core(draw["baseline"], events._timeline)
+        return float(core.value_and_gradient(flat, events._timeline)[0])
+
+    def histogram_sweep(self, events: Events) -> HistogramSweep:
+        """Give the sampler of a histogram whose bins are learnt."""
+        graph, n = self.graph(events), len(events)
+
+        def others(state: Draw) -> tuple[tuple[Floats, Floats], float]:
+            values = state | graph.constants
+            values |= self.link(values, np)
+            found = replace(self.excitation(values, np), columns=[np.empty(0)])
+            arranged = found.general(
+                self.flat_baseline(values, 0.0), values.get("marks"), np, blocks.joined
+            )
+            background = self.background(values, np) if self._baseline.varies else np.empty(0)
+            return (arranged[1][0], background[:n]), background[n:].sum()
+
+        return HistogramSweep(self.settings, graph.timeline, self.kernel_support, others)
+
+    # The past.
+
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
-        draw, profile = self.bound(draw, events, rng), self._profile(draw, events._window, events)
+        draw = self.with_latent(draw, events, rng)
+        whole, profile = self.at(draw), self.profile(draw, events._window, events)
 
         def trace(timeline: Floats, first: int) -> Floats:
-            found = self.trace(draw | {"first_sequence": first}, timeline, rng)
-            return found if profile is None else with_profile(found, timeline, profile)
+            factors, levels = (
+                None if x is None else x[first:] for x in (whole.factors, whole.levels)
+            )
+            own = replace(whole, factors=factors, levels=None, shares=None)
+            if levels is None and not self._baseline.varies:
+                return own.trace(draw["baseline"], timeline)
+            return with_baseline(own.trace, timeline, profile, levels)
 
         return trace, events._timeline
 
-    def _immigration_rates(self, draw: Draw, events: Events) -> Floats:
-        """The baseline at each scored event."""
-        if (profile := self._profile(draw, events._window, events)) is None:
-            return np.ravel(draw["baseline"])[events.types]
-        return profile.rates(events.times)[np.arange(len(events)), events.types]
+    def immigration_rates(self, draw: Draw, events: Events) -> Floats:
+        """Give the baseline at each scored event."""
+        return self.profile(draw, events._window, events).at(events.times, events.types)
 
-    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
-        """The baseline, on a grid that is fine enough for a cycle."""
-        first, last = np.min(events.start), np.max(events.end)
-        cycles = (last - first) / self.choices.get("baseline_period", np.inf)
-        times = np.linspace(first, last, int(np.clip(48 * cycles, 500, 5000)), endpoint=False)
-        rates = [self._profile(draw, events._window, events).rates(times) for draw in draws]  # type: ignore[union-attr]
-        return by_type("baseline", -1, times, np.array(rates), events.type_names)
-
-    def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
-        """The events with a draw of any latent marks."""
-        return events
-
-    def log_density(self, draw: Draw, events: Events) -> float:
-        if self._baseline is not None:
-            return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
-        flat = self.flat(self.bound(draw, events, np.random.default_rng(0)))
-        return float(self.core.value_and_gradient(flat, events._timeline)[0])
+    def _log_rates(self, draw: Draw, events: Events, baselines: Floats) -> Floats:
+        """Give the log intensity at each scored event, given any latent marks."""
+        own, timeline = replace(self.at(draw), levels=None, shares=None), events._timeline
+        is_flat = "baseline" in draw and "sequence_baseline" not in draw
+        found = own.trace(draw["baseline"] if is_flat else np.full(own.n_types, FAINT), timeline)
+        rates = found[RATE, timeline[tl.ROLE] == tl.SCORED]
+        return log_rates(rates if is_flat else rates - FAINT + baselines)
 
     def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
         rng, rows = np.random.default_rng(0), events._record.rows
         timeline = self.revealed(centre, events, rng)._timeline
-        centre = self.bound(centre, events, rng)
-        scored = np.flatnonzero(timeline[tl.ROLE] == tl.SCORED)
-        best = self.core.likely_parents(self.flat(centre), timeline, CANDIDATES)[scored]
+        best = self.at(self.with_latent(centre, events, rng)).likely_parents(timeline, CANDIDATES)
+        best = best[timeline[tl.ROLE] == tl.SCORED]
         candidates = np.where(best < 0, -1, np.cumsum(timeline[tl.ROLE] <= tl.HISTORY)[best] - 1)
         children, slots = np.nonzero(candidates >= 0)
         ids = candidates[children, slots]
-        parents = Brood(rows.times, rows.types, rows.marks, rows.sequences, rows.rows).take(ids)
+        parents = Brood(
+            rows.times, rows.types, rows.marks, rows.sequences, np.arange(len(rows))
+        ).take(ids)
         targets, lags = events.types[children], events.times[children] - parents.times
 
         background, shares, count = np.zeros(len(events)), np.zeros(len(ids)), 0
         for draw in draws:
-            draw = self.bound(draw, events, rng)
-            law, whole = self.offspring(draw), self.revealed(draw, events, rng)
+            draw = self.with_latent(draw, events, rng)
+            law, whole = (
+                self.offspring(draw, events._window, events),
+                self.revealed(draw, events, rng),
+            )
             if whole is not events:
                 parents = parents._replace(marks=whole._record.rows[ids].marks)
-            logs, rates = self._log_rates(draw, whole), self._immigration_rates(draw, events)
+            logs = self._log_rates(draw, whole, rates := self.immigration_rates(draw, events))
             if not (logs > -np.inf).all():
                 self.explain_zero(draw, events)
             with np.errstate(divide="ignore"):
@@ -132,47 +166,43 @@ class LinearModel(Traced, Backgrounded, EventModel):
         # The intensity of a mixture is good to 1e-7, which must not push a chance above 1.
         return Attribution(background, candidates, np.minimum(chances, 1 - background[:, None]))
 
-    def _log_rates(self, draw: Draw, events: Events) -> Floats:
-        """At each scored event, given any latent marks."""
-        found = self.core.trace(self.flat(draw), events._timeline)
-        rates = found[RATE, events._timeline[tl.ROLE] == tl.SCORED]
-        if self._baseline is not None:
-            rates = rates - FAINT + self._immigration_rates(draw, events)
-        return log_rates(rates)
-
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        draw, events = self.bound(draw, events, rng), self.revealed(draw, events, rng)
-        parents = self.core.draw_parents(self.flat(draw), events._timeline, rng)
-        if self._baseline is None:
-            return parents
-        chances = self._immigration_rates(draw, events) / np.exp(self._log_rates(draw, events))
-        return np.where(rng.random(len(parents)) < chances, tl.BACKGROUND, parents)
+        draw, events = self.with_latent(draw, events, rng), self.revealed(draw, events, rng)
+        rates = self.immigration_rates(draw, events)
+        return self.at(draw).draw_parents(rates, events._timeline, rng)
 
-    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Any:
-        return self.revealed(draw, events, rng)
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        return self.at(draw).heights(lags)
+
+    # The future.
+
+    def offspring(self, draw: Draw, window: Window, events: Events) -> Offspring:
+        """Give the law to simulate from on this window."""
+        return Offspring(self.at(draw), self.profile(draw, window, events), self.mark_law(draw))
+
+    def onward(
+        self, draw: Draw, past: Events, window: Window, rng: np.random.Generator, max_events: int
+    ) -> tuple[Offspring, Immigration]:
+        """Say how children and immigrants arrive on the window, given what was seen before it."""
+        return self.offspring(draw, window, past), Immigration()
 
     def advance(
         self,
         draw: Draw,
-        state: Any,
+        past: Events,
         window: Window,
         rng: np.random.Generator,
         max_events: int,
         partial: bool = False,
     ) -> Path:
-        law, immigration = self.onward(draw, state, window, rng, max_events)
-        given = state._record.rows
+        past = self.revealed(draw, past, rng)
+        law, immigration = self.onward(draw, past, window, rng, max_events)
+        given = past._record.rows
         return simulate_clusters(law, given, window, rng, max_events, partial, immigration)
 
-    def onward(
-        self, draw: Draw, state: Events, window: Window, rng: np.random.Generator, max_events: int
-    ) -> tuple[Offspring, Immigration]:
-        """How children and immigrants arrive on the window, given what was seen before it."""
-        return self.offspring(draw), Immigration(self._profile(draw, window, state))
-
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
-        if self._baseline is not None or np.any(draw.get("baseline", 1.0)):
+        if np.any(draw.get("baseline", 1.0)):
             return super().descendants(draw, events, rng, cap)
-        state, window = self.state(draw, events, rng), events._window.following(1.0)
-        law = self.onward(draw, state, window, rng, cap)[0]
-        return count_descendants(law, state._record.rows, window, rng, cap)
+        past, window = self.revealed(draw, events, rng), events._window.following(1.0)
+        law = self.onward(draw, past, window, rng, cap)[0]
+        return count_descendants(law, past._record.rows, window, rng, cap)

@@ -35,10 +35,6 @@ class Scales(NamedTuple):
         rates = np.maximum(np.nansum(counts._scored, axis=0), 1) / known
         return cls(rates, 0.5, 3.0, float(np.clip(len(counts) / 2, 20, 200)))
 
-    def baseline_prior(self) -> Prior:
-        """Exponential, with the observed rate as its mean."""
-        return Prior.of("Gamma", 1.0, 1 / self.rates.squeeze())
-
     def rate_prior(self) -> Prior:
         """Log-normal, with `1 / long` and `1 / short` two standard deviations either side."""
         centre, width = -np.log(self.short * self.long) / 2, np.log(self.long / self.short) / 4
@@ -47,6 +43,10 @@ class Scales(NamedTuple):
     def even_branching(self) -> Floats:
         """A matrix with spectral radius 1, in which rare types have more children than common."""
         return np.squeeze(np.sqrt(self.rates / self.rates[:, None]) / len(self.rates))
+
+    def branching_prior(self) -> Prior:
+        """Give the exponential prior whose mean is `even_branching`."""
+        return Prior.of("Gamma", 1.0, 1 / self.even_branching())
 
     def ladder(self, count: int) -> Floats:
         """Time scales from the shortest to a tenth of the window."""

@@ -1,7 +1,6 @@
 """The half of a model that only keeps its settings: shapes, priors, PyMC data and JSON."""
 
 import copy
-import inspect
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -21,11 +20,6 @@ class Settings:
     options: tuple[Option, ...] = ()
     #: The parts that it takes, each with its default kind, or None if it can do without.
     roles: ClassVar[dict[Role, type[Part] | None]] = {}
-
-    def __init_subclass__(cls) -> None:
-        # `help` would show that of `__new__`, where a model has one to choose its variant.
-        _, *keywords = inspect.signature(cls.__init__).parameters.values()
-        cls.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
 
     def __init__(self, **arguments: Any) -> None:
         self.settings: dict[str, Setting] = {
@@ -75,8 +69,12 @@ class Settings:
 
     @property
     def title(self) -> str:
-        """The name of the public class."""
+        """The name of the class."""
         return type(self).__name__
+
+    def across_pairs(self, value: Any) -> Any:
+        """Give a scalar for each draw the axes by which it multiplies a matrix of types."""
+        return value[..., None, None] if (self.n_types or 1) > 1 else value
 
     def _rebuilt(self, **changes: Any) -> Self:
         """Through the constructor, for changes that alter which parameters there are."""
@@ -91,9 +89,9 @@ class Settings:
         parts = {r.keyword: r.assembled(flat, kind) for r, kind in self.roles.items()}
         return type(self)(**flat | parts | {role.keyword: part})
 
-    def _resolved_part(self, role: Role, held: Part | None, data: Any) -> Self:
+    def _resolved_part(self, role: Role, held: Part, data: Any) -> Self:
         """With the part on the clock of these data. `held` is the one that it was built with."""
-        if held is None or held.resolved(data) is held:
+        if held.resolved(data) is held:
             return self
         return self._with_part(role, self._present(role).resolved(data))
 

@@ -9,7 +9,7 @@ from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.kernels import codes as kernel_codes
+from hawkes_pymc.core.kernels import codes
 from hawkes_pymc.core.likelihoods import discrete
 from hawkes_pymc.errors import InputError, TooManyEvents
 from hawkes_pymc.events.counts import Counts
@@ -126,11 +126,11 @@ class DiscreteProcess(Discrete):
 def _kernel(persistence: Any, weights: Any, shape: Any, rate: Any) -> list[Any]:
     given = [value is not None for value in (persistence, weights, shape, rate)]
     if given == [True, False, False, False]:
-        return [kernel_codes.GEOMETRIC, persistence]
+        return [codes.GEOMETRIC, persistence]
     if given == [False, True, False, False]:
-        return [kernel_codes.HISTOGRAM, pt.arange(as_float64(weights).size + 1), weights]
+        return [codes.HISTOGRAM, pt.arange(as_float64(weights).size + 1), weights]
     if given == [False, False, True, True]:
-        return [kernel_codes.GAMMA, shape, rate]
+        return [codes.GAMMA, shape, rate]
     raise InputError(
         "Give one kernel: `persistence`, `weights`, or `kernel_shape` and `kernel_rate`."
     )

@@ -19,8 +19,11 @@ from hawkes_pymc.ops.random import (
     known_timeline,
     set_stage,
 )
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.profiles import Flat
 from hawkes_pymc.parts.seismic import GutenbergRichter
-from hawkes_pymc.simulate.offspring import ExponentialOffspring, OmoriOffspring
+from hawkes_pymc.parts.sizes import Jumps
+from hawkes_pymc.simulate.offspring import Offspring, gamma_jumps
 from hawkes_pymc.timeline import HISTORY, MARK, ROLE, TYPE
 
 _RANKS = {
@@ -73,8 +76,10 @@ class HawkesRV(TimelineRV):
     complete = staticmethod(complete.constant_jumps)
 
     @staticmethod
-    def offspring(parameters: Floats, extras: Floats, n_types: int) -> ExponentialOffspring:
-        return ExponentialOffspring(parameters, n_types)
+    def offspring(parameters: Floats, extras: Floats, n_types: int) -> Offspring:
+        branching, decay, *initial = parameters[n_types:].reshape(-1, n_types, n_types)
+        own = Excitation.exponential(n_types, branching, decay, initial=next(iter(initial), None))
+        return Offspring(own, Flat(parameters[:n_types]))
 
 
 class HawkesProcess(TimelineDistribution):
@@ -125,10 +130,9 @@ class ETASRV(TimelineRV):
     complete = staticmethod(etas_complete.complete)
 
     @staticmethod
-    def offspring(parameters: Floats, extras: Floats, n_types: int) -> OmoriOffspring:
-        if not 0 < extras[0] < np.inf:
-            raise InputError(f"Cannot draw magnitudes with b_value={extras[0]:g}.")
-        return OmoriOffspring(parameters, extras[0], GutenbergRichter(*extras[1:]))
+    def offspring(parameters: Floats, extras: Floats, n_types: int) -> Offspring:
+        marks = GutenbergRichter(*extras[1:]).law(extras[0])
+        return Offspring(Excitation.omori(*parameters[1:6]), Flat(parameters[0]), marks)
 
 
 class ETASProcess(TimelineDistribution):
@@ -202,13 +206,18 @@ class MarkedRV(TimelineRV):
     complete = staticmethod(complete.observed_jumps)
 
     @staticmethod
-    def offspring(parameters: Floats, extras: Floats, n_types: int) -> ExponentialOffspring:
+    def offspring(parameters: Floats, extras: Floats, n_types: int) -> Offspring:
         if not len(extras) or not (extras > 0).all():
             raise InputError(
                 "To draw events, MarkedProcess needs a positive jump_shape and jump_rate."
             )
-        shape, rate = extras.reshape(2, n_types, n_types)
-        return ExponentialOffspring.marked(parameters, shape, shape / rate)
+        decay, *initial = parameters[n_types:].reshape(-1, n_types, n_types)
+        more = {"sizes": Jumps(), "initial": next(iter(initial), None)}
+        own, marks = (
+            Excitation.exponential(n_types, 1 / decay, decay, **more),
+            extras.reshape(2, *decay.shape),
+        )
+        return Offspring(own, Flat(parameters[:n_types]), gamma_jumps(*marks))
 
 
 class MarkedProcess(TimelineDistribution):

@@ -1,4 +1,8 @@
-"""PyTensor Ops around any likelihood in `core`, named by its module, or as "module:NAME"."""
+"""The PyTensor Ops around any likelihood in `core`, by the name that `jit.module_named` takes.
+
+With the general linear likelihood, the flat parameters hold the kernel's values, the baseline and
+the sizes, and the gradient comes back in all three. `parts.excitation` arranges them.
+"""
 
 from hashlib import sha256
 from importlib import import_module
@@ -17,8 +21,8 @@ from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
 
 from hawkes_pymc.compat import versioned_op
-from hawkes_pymc.core.jit import SALT
-from hawkes_pymc.core.likelihoods.interface import Likelihood, pointwise, up_to_event, weight_steps
+from hawkes_pymc.core.jit import SALT, module_named, salt_of
+from hawkes_pymc.core.likelihoods.interface import pointwise, up_to_event, weight_steps
 from hawkes_pymc.timeline import ROLE, SCORED
 
 # PyTensor's cache key is the class, its props and this number; it does not look at the code.
@@ -41,9 +45,13 @@ class _CoreOp(OwnOp):
         self.module = module
 
     @property
-    def likelihood(self) -> Likelihood:
-        module, _, name = self.module.partition(":")
-        return getattr(import_module(module), name or "LIKELIHOOD")
+    def likelihood(self) -> Any:
+        return module_named(self.module)
+
+    @property
+    def salt(self) -> int:
+        """Changes with the sources, among which may be a kernel of the user's."""
+        return CACHE_SALT + int(salt_of(self.module), 16)
 
     def _inputs(self, *values: Any, ranks: tuple[int, ...] = (1, 2)) -> list[Any]:
         inputs = [pt.as_tensor_variable(value).astype("float64") for value in values]
@@ -65,7 +73,7 @@ class LogLikelihood(_CoreOp):
         return Apply(self, inputs, [pt.dscalar(), inputs[0].type()])
 
     def perform(self, node: Any, inputs: list[Any], outputs: list[Any]) -> None:
-        core = self.likelihood.threaded or self.likelihood.value_and_gradient
+        core = getattr(self.likelihood, "threaded", None) or self.likelihood.value_and_gradient
         value, outputs[1][0] = core(*_plain(inputs))
         outputs[0][0] = np.asarray(value)
 
@@ -118,9 +126,9 @@ def log_likelihood(module: str, pieces: list[Any], timeline: Any) -> Any:
     return LogLikelihood(module)(vector(pieces), timeline)[0]
 
 
-def joined(pieces: list[Any]) -> Any:
+def joined(blocks: list[Any]) -> Any:
     """As `core.numerics.blocks.joined`, for tensors. A piece may be a list of tensors."""
-    flat = [vector(piece if isinstance(piece, list) else [piece]) for piece in pieces]
+    flat = [vector(piece if isinstance(piece, list) else [piece]) for piece in blocks]
     return vector([len(flat), *(piece.shape[0] for piece in flat), *flat])
 
 
@@ -166,7 +174,7 @@ def _compile_log_likelihood(op: LogLikelihood, node: Any, **kwargs: Any) -> tupl
         value, gradient = core(np.ascontiguousarray(parameters), np.ascontiguousarray(timeline))
         return np.asarray(value), gradient
 
-    return numba_njit(run), CACHE_SALT
+    return numba_njit(run), op.salt
 
 
 @register_funcify_default_op_cache_key(Pointwise)
@@ -177,7 +185,7 @@ def _compile_pointwise(op: Pointwise, node: Any, **kwargs: Any) -> tuple[Any, in
         table = np.ascontiguousarray(timeline)
         return pointwise(core(np.ascontiguousarray(parameters), table), table)
 
-    return numba_njit(run), CACHE_SALT
+    return numba_njit(run), op.salt
 
 
 @register_funcify_default_op_cache_key(WeightedGradient)
@@ -192,4 +200,4 @@ def _compile_weighted_gradient(op: WeightedGradient, node: Any, **kwargs: Any) -
             total += steps[i] * core(flat, up_to_event(table, places[i]))[1]
         return total
 
-    return numba_njit(run), CACHE_SALT
+    return numba_njit(run), op.salt

@@ -6,13 +6,16 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.likelihoods import cosine
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.distributions import by_type
 from hawkes_pymc.ops.likelihood import as_float64, joined
 from hawkes_pymc.ops.random import TimelineDistribution, TimelineRV, set_stage
-from hawkes_pymc.simulate.cosine import CosineOffspring
+from hawkes_pymc.parts.lag_axis import LagAxis
+from hawkes_pymc.parts.profiles import Flat
+from hawkes_pymc.simulate.offspring import Offspring
 
 
 class NonparametricRV(TimelineRV):
@@ -21,8 +24,10 @@ class NonparametricRV(TimelineRV):
     likelihood = cosine.__name__
 
     @staticmethod
-    def offspring(parameters: Floats, extras: Floats, n_types: int) -> CosineOffspring:
-        return CosineOffspring(np.array(parameters))
+    def offspring(parameters: Floats, extras: Floats, n_types: int) -> Offspring:
+        axis, baseline, coefficients = blocks.apart(*[np.array(parameters)] * 2)
+        by_pair = coefficients.reshape(n_types, n_types, -1)
+        return Offspring(LagAxis(*axis).excitation(by_pair, n_types), Flat(baseline))
 
 
 def _shape_of(coefficients: Any) -> tuple[int, int]:

@@ -18,7 +18,8 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.augmented import CompleteLogLikelihood
 from hawkes_pymc.ops.likelihood import Pointwise, vector
 from hawkes_pymc.parts.protocol import Path
-from hawkes_pymc.simulate.cluster import Offspring, simulate_clusters
+from hawkes_pymc.simulate.cluster import simulate_clusters
+from hawkes_pymc.simulate.offspring import Offspring
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
 from hawkes_pymc.timeline import FIELDS, ROLE, SCORED, TYPE
 

@@ -9,11 +9,10 @@ from hawkes_pymc.core.likelihoods import renewal
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
-from hawkes_pymc.ops.distributions import HawkesProcess, by_type, count_types
+from hawkes_pymc.ops.distributions import HawkesProcess, HawkesRV, by_type, count_types
 from hawkes_pymc.ops.random import TimelineDistribution, TimelineRV, set_stage
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.simulate.cluster import Immigration, simulate_clusters
-from hawkes_pymc.simulate.offspring import ExponentialOffspring
 from hawkes_pymc.simulate.renewal import draw_seeds
 
 
@@ -26,7 +25,7 @@ class RenewalRV(TimelineRV):
         self, parameters: Floats, extras: Floats, stage: Events, rng: np.random.Generator, cap: int
     ) -> Path:
         flat, m, window = np.array(parameters), len(stage.type_names), stage._window
-        law = ExponentialOffspring(renewal.excitation_of(flat, m), m)
+        law = HawkesRV.offspring(renewal.excitation_of(flat, m), extras, m)
         seeds = Immigration(seeds=draw_seeds(flat, stage, window, rng, cap))
         return simulate_clusters(law, stage.history, window, rng, cap, False, seeds)
 

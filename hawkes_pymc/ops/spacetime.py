@@ -14,7 +14,7 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_places
-from hawkes_pymc.ops.distributions import ETASProcess
+from hawkes_pymc.ops.distributions import ETASRV, ETASProcess
 from hawkes_pymc.ops.likelihood import joined
 from hawkes_pymc.ops.random import TimelineDistribution, TimelineRV, set_stage
 from hawkes_pymc.parts import region as regions
@@ -22,7 +22,6 @@ from hawkes_pymc.parts.density import Density
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.parts.seismic import GutenbergRichter
 from hawkes_pymc.simulate.cluster import Immigration, simulate_clusters
-from hawkes_pymc.simulate.offspring import OmoriOffspring
 from hawkes_pymc.simulate.spatial import Scatter
 
 
@@ -47,7 +46,7 @@ class SpaceTimeETASRV(TimelineRV):
         self, parameters: Floats, extras: Floats, stage: Events, rng: np.random.Generator, cap: int
     ) -> Path:
         own, edges = blocks.apart(*[np.array(parameters)] * 2)
-        law = OmoriOffspring(own[:6], own[B_VALUE], GutenbergRichter(*extras))
+        law = ETASRV.offspring(own, np.append(own[B_VALUE], extras), 1)
         sieves = Immigration(sieves=(Scatter(own, Density(edges.reshape(-1, 4))),))
         return simulate_clusters(law, stage.history, stage._window, rng, cap, False, sieves)
 

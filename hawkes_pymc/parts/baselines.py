@@ -1,4 +1,4 @@
-"""Baselines that vary in time, for `baseline=` of `Hawkes`, `ETAS` and `DiscreteHawkes`.
+"""Baselines that vary in time, for the `baseline=` of every model but `RenewalHawkes`.
 
 Each parameter takes a number or array, a prior, or nothing for the default. With several types,
 the type is an array's first axis. In the methods, values go by the model's names, such as
@@ -11,13 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core.numerics.baselines import IDENTITY, LOG, RELATIVE, Cells
 from hawkes_pymc.errors import InputError, MissingCovariates
 from hawkes_pymc.events.covariates import as_covariates, joined_covariates
 from hawkes_pymc.events.window import Spans
 from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, listed, whole_number
-from hawkes_pymc.parts.part import Part
+from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.profiles import Cycle, Profile, Steps
+from hawkes_pymc.parts.profiles import Cycle, Flat, Profile, Steps
 
 __all__ = ["Covariates", "Piecewise", "Seasonal"]
 
@@ -29,7 +30,7 @@ _MOST_SEGMENTS = 1000
 class Baseline(Part):
     """What a model asks of a baseline. See `baselines` for the general form."""
 
-    link_name = "log"
+    varies, link_code = True, LOG
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
         """Given each type's observed rate."""
@@ -39,17 +40,42 @@ class Baseline(Part):
         """A flat baseline at these rates."""
         return {"baseline_level": rates.squeeze(), "baseline_coefficients": 0.0}
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
-        """The parameters whose prior is on another form."""
-        return {}
-
     def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
         """The level and the coefficients of the general form."""
         return values["baseline_level"], values["baseline_coefficients"]
 
-    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
-        """The design matrix, its rows' weights in the integral over the spans, and times' rows."""
+    def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
+        """Give a design matrix, and the row that holds at each of these times."""
         raise NotImplementedError
+
+    def rule(self, spans: Spans, stride: float) -> tuple[Floats, Floats]:
+        """Give times and weights, by which the baseline sums to its integral over the spans."""
+        ends = np.append(-np.inf, self.cuts(-np.inf, np.inf))
+        origin, observed = spans.opens.min(), np.zeros(len(ends) - 1)
+        for sign, edges in ((1, spans.opens), (-1, spans.closes)):
+            edges = np.sort(edges) - origin
+            before = np.searchsorted(edges, ends[1:] - origin)
+            observed += sign * (before * (ends[1:] - origin) - np.append(0, edges.cumsum())[before])
+        weights = np.diff(observed, prepend=0, append=np.sum(spans.closes - spans.opens))
+        is_used = (weights > 0) | (np.arange(len(ends)) == weights.argmax())
+        return ends[is_used], weights[is_used]
+
+    def cuts(self, first: float, last: float) -> Floats:
+        """Give times between which the baseline is nearly a polynomial, at least on this window."""
+        return np.empty(0)
+
+    def cells(self, times: Floats, types: Ints, parts: list[Spans], m: int, stride: float) -> Cells:
+        """Lay out the baseline at these times and types, and its integral over each part."""
+        nodes, weights = zip(*(self.rule(spans, stride) for spans in parts), strict=True)
+        integrals = np.arange(len(parts)).repeat([len(x) for x in nodes])
+        design, rows = self.design(np.concatenate([times, *nodes * m]), stride)
+        kinds = np.append(types, np.arange(m).repeat(len(integrals)))
+        keys, cells = np.unique(kinds * len(design) + rows, return_inverse=True)
+        return Cells(
+            self.link_code, len(parts), keys // len(design), design[keys % len(design)],
+            cells[: len(times)], cells[len(times) :], np.concatenate(weights * m),
+            np.tile(integrals, m),
+        )  # fmt: skip
 
     def profile(self, draw: Draw, stride: float) -> Profile:
         """At one value of the parameters."""
@@ -57,6 +83,21 @@ class Baseline(Part):
 
     def require_cover(self, first: float, last: float, data: Any) -> None:
         """Refuse a window on which the baseline is not known."""
+
+
+class Constant(Baseline):
+    """What a model holds if its `baseline` is a number or a prior."""
+
+    varies = False
+
+    def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
+        return {"baseline": Prior.of("Gamma", 1.0, 1 / rates.squeeze())}
+
+    def start(self, rates: Floats) -> Draw:
+        return {"baseline": rates.squeeze()}
+
+    def profile(self, draw: Draw, stride: float) -> Profile:
+        return Flat(draw["baseline"])
 
 
 class Piecewise(Baseline):
@@ -68,7 +109,7 @@ class Piecewise(Baseline):
     levels : one for each segment.
     """
 
-    kind, link_name = "piecewise", "identity"
+    kind, link_code = "piecewise", IDENTITY
     parameters = (
         Parameter(
             "levels", "the baseline in each segment", "nonnegative", -1, BY_TYPE, axis="segment"
@@ -116,8 +157,11 @@ class Piecewise(Baseline):
     def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
         return np.ones(n_types), values["baseline_levels"]
 
-    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
-        return np.eye(len(self.edges) + 1), *_in_steps(np.array(self.edges), times, spans)
+    def cuts(self, first: float, last: float) -> Floats:
+        return np.array(self.edges, float)
+
+    def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
+        return np.eye(len(self.edges) + 1), np.searchsorted(self.edges, times, "right")
 
     def profile(self, draw: Draw, stride: float) -> Profile:
         return Steps(np.array(self.edges, float), np.atleast_2d(draw["baseline_levels"]).T)
@@ -158,7 +202,7 @@ class Seasonal(Baseline):
         harmonics = whole_number(harmonics, "harmonics", 1, 50)
         terms = tuple(f"{wave}{h + 1}" for h in range(harmonics) for wave in ("cos", "sin"))
         self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=terms))
-        self.link_name, self._size = "log" if link == "log" else "relative", 128 * harmonics
+        self.link_code, self._size = LOG if link == "log" else RELATIVE, 128 * harmonics
         super().__init__(
             period=period, harmonics=harmonics, link=link, level=level, coefficients=coefficients
         )
@@ -171,7 +215,7 @@ class Seasonal(Baseline):
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
         # One sd for a cosine and its sine, so that the origin of time does not matter.
-        sd = (1.0 if self.link_name == "log" else 0.3) / np.arange(1, self.harmonics + 1) ** 0.5
+        sd = (1.0 if self.link == "log" else 0.3) / np.arange(1, self.harmonics + 1) ** 0.5
         return {
             "baseline_level": Prior.of("Gamma", 1.0, 1 / rates.squeeze()),
             "baseline_coefficients": Prior.of("Normal", 0.0, sd.repeat(2)),
@@ -181,7 +225,16 @@ class Seasonal(Baseline):
         angles = 2 * np.pi * phases[:, None] * np.arange(1, self.harmonics + 1)
         return np.dstack([np.cos(angles), np.sin(angles)]).reshape(len(phases), 2 * self.harmonics)
 
-    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
+    def cuts(self, first: float, last: float) -> Floats:
+        return np.arange(first, last, self.period / (8 * self.harmonics))
+
+    def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
+        phases, rows = np.unique(
+            np.round(times / (self.period * stride) % 1, 12), return_inverse=True
+        )
+        return self._waves(phases), rows
+
+    def rule(self, spans: Spans, stride: float) -> tuple[Floats, Floats]:
         # The weights integrate the Fourier series through a grid of phases over the spans.
         period, size = self.period * stride, self._size
         turns = 2j * np.pi * np.arange(1, size // 2)
@@ -189,18 +242,16 @@ class Seasonal(Baseline):
         moments = [np.exp(-turns[:, None] * x) @ count for x, count in (opens, closes)]
         length = np.sum(spans.closes - spans.opens)
         weights = np.fft.irfft(np.append(length, period * (moments[0] - moments[1]) / turns), size)
-        phases, rows = np.unique(np.round(times / period % 1, 12), return_inverse=True)
-        phases = np.append(np.arange(size) / size, phases)
-        return self._waves(phases), np.pad(weights, (0, len(phases) - size)), rows + size
+        return period * np.arange(size) / size, weights
 
     def profile(self, draw: Draw, stride: float) -> Profile:
         level, coefficients = draw["baseline_level"], np.atleast_2d(draw["baseline_coefficients"])
 
         def of_phase(phases: Floats) -> Floats:
             x = self._waves(phases) @ coefficients.T
-            return level * (np.exp(x) if self.link_name == "log" else 1 + x)
+            return level * (np.exp(x) if self.link == "log" else 1 + x)
 
-        if self.link_name != "log" and of_phase(np.arange(self._size) / self._size).min() < -1e-12:
+        if self.link != "log" and of_phase(np.arange(self._size) / self._size).min() < -1e-12:
             raise InputError(
                 "With these coefficients the seasonal baseline falls below 0. Make them or their "
                 'prior smaller, or use link="log".'
@@ -277,22 +328,15 @@ class Covariates(Baseline):
         shift = (values["baseline_coefficients"] * values["baseline_level_context"]).sum(axis=-1)
         return {"baseline_level": values["baseline_central_level"] * xp.exp(-shift)}
 
-    def design(self, times: Floats, spans: Spans, stride: float) -> tuple[Floats, Floats, Ints]:
-        weights, rows = _in_steps(self._edges, times, spans)
-        used = np.union1d(np.flatnonzero(weights), rows)
-        return self._values[used], weights[used], np.searchsorted(used, rows)
+    def cuts(self, first: float, last: float) -> Floats:
+        return self._edges
+
+    def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
+        return self._values, np.searchsorted(self._edges, times, "right")
 
     def profile(self, draw: Draw, stride: float) -> Profile:
         shapes = np.exp(self._values @ np.atleast_2d(draw["baseline_coefficients"]).T)
         return Steps(self._edges, draw["baseline_level"] * shapes)
 
 
-def _in_steps(edges: Floats, times: Floats, spans: Spans) -> tuple[Floats, Ints]:
-    """The observed time in each step, and the step of each of the times."""
-    origin, observed = spans.opens.min(), np.zeros(len(edges))
-    for sign, ends in ((1, spans.opens), (-1, spans.closes)):
-        ends = np.sort(ends) - origin
-        before = np.searchsorted(ends, edges - origin)
-        observed += sign * (before * (edges - origin) - np.append(0, ends.cumsum())[before])
-    weights = np.diff(observed, prepend=0, append=np.sum(spans.closes - spans.opens))
-    return np.maximum(weights, 0), np.searchsorted(edges, times, "right")
+BASELINES = Role("baseline", "baseline", "baselines", (Piecewise, Seasonal, Covariates))

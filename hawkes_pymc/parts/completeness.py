@@ -9,6 +9,7 @@ from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.window import Spans
 
 RULE = "aftershocks"
 _STEP, _SOONEST = 0.1, 1 / 86_400  # the rule goes in steps of magnitude, from a second on
@@ -81,6 +82,16 @@ class Thresholds(NamedTuple):
                 part, np.maximum(part[tl.TIME].searchsorted(edges[kept], "right"), 1), rows, axis=1
             )
         return np.ascontiguousarray(np.hstack(parts))
+
+
+def stretches(timeline: Floats) -> dict[float, Spans]:
+    """Split the window of a timeline with LEVEL rows by the threshold's excess over the floor."""
+    times, roles, _, marks = timeline[: tl.MARK + 1, timeline[tl.ROLE] > tl.HISTORY]
+    is_set = (roles == tl.LEVEL) | (roles == tl.NEW)
+    excess = np.where(roles == tl.LEVEL, marks, 0)[is_set][is_set.cumsum() - 1]
+    rows = np.flatnonzero(np.cumsum(1 * (roles == tl.OPEN) - (roles == tl.CLOSE)))
+    groups = {level: rows[excess[rows] == level] for level in np.unique(excess[rows])}
+    return {level: Spans(0 * own, times[own], times[own + 1]) for level, own in groups.items()}
 
 
 def _after_shocks(rows: Any, lowest: float, day: float) -> tuple[Floats, Floats]:

@@ -1,8 +1,8 @@
 """Kernels: how an event's children are spread over the lag. Each is a density.
 
-Each parameter takes a number, a prior, or nothing for the default. Except for `Exponential`, all
-pairs of types share one kernel. In the methods, values go by the model's names, such as
-`kernel_shape`.
+Each parameter takes a number, a prior, or nothing for the default. A model's `decay_by` says
+whether the pairs of types share them; if not, an array's first axes are the source and the target.
+In the methods, values go by the model's names, such as `kernel_shape`.
 """
 
 from dataclasses import replace
@@ -11,11 +11,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.core.kernels import codes as kernel_codes
+from hawkes_pymc.core.kernels import codes, exponentials, gamma, histogram, omori
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts import learnt_bins, shares
+from hawkes_pymc.parts.excitation import ALONE, column
 from hawkes_pymc.parts.parameters import DECAY, Option, Parameter, listed, whole_number
-from hawkes_pymc.parts.part import Part
+from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.priors import Prior
 
 __all__ = ["Exponential", "Gamma", "Geometric", "Histogram", "PowerLaw", "SumOfExponentials"]
@@ -33,37 +34,44 @@ def in_order(x: Any, count: int, xp: Any) -> Any:
 
 
 class Kernel(Part):
-    """What a model asks of a kernel."""
+    """What a model asks of a kernel. A subclass declares its `kind` and its `parameters`."""
 
+    #: The first entry of a kernel for counts, if it serves for those.
     code: ClassVar[float]
     #: Whether its cost grows with the number of events within its reach.
-    sums_pairs = False
+    sums_pairs = True
+    is_learnt = False
+
+    @property
+    def core(self) -> str:
+        """The module with the functions that `core.kernels` lists. By default, the class's own."""
+        return type(self).__module__
 
     def default_priors(self, rate: Prior) -> dict[str, Prior]:
-        """Given a log-normal prior for the inverse of a typical lag."""
-        raise NotImplementedError
+        """Give the default priors, from a log-normal one for the inverse of a typical lag."""
+        return {}
 
     def start(self, lag: float) -> Draw:
-        """Values with about this typical lag."""
-        raise NotImplementedError
-
-    def linked(self, values: Draw, xp: Any) -> Draw:
-        """The parameters whose prior is on another form."""
+        """Give values with about this typical lag."""
         return {}
 
     def constants(self) -> Draw:
-        """The numbers that `pieces` needs beside the parameters."""
+        """Give the numbers that `columns` needs beside the parameters."""
         return {}
 
-    def pieces(self, values: Draw) -> list[Any]:
-        """The values in the order of the core functions."""
-        return [values[f"kernel_{parameter.name}"] for parameter in self.parameters]
+    def columns(self, values: Draw) -> list[Any]:
+        """Give the values of the `core` functions, in order along the arrays' last axes."""
+        return [column(values[f"kernel_{parameter.name}"]) for parameter in self.parameters]
+
+    def scale(self, values: Draw, xp: Any) -> Any:
+        """Give the factor that makes the `core` kernel a density."""
+        return 1.0
 
 
 class Exponential(Kernel):
     """``decay * exp(-decay * lag)``. `decay` may differ between pairs of types."""
 
-    kind, code = "exponential", kernel_codes.EXPONENTIALS
+    kind, core, sums_pairs = "exponential", exponentials.__name__, False
     parameters = (DECAY,)
 
     def __init__(self, decay: Any = None) -> None:
@@ -75,8 +83,8 @@ class Exponential(Kernel):
     def start(self, lag: float) -> Draw:
         return {"decay": 1 / lag}
 
-    def pieces(self, values: Draw) -> list[Any]:
-        return [values["decay"], 1.0]
+    def columns(self, values: Draw) -> list[Any]:
+        return [column(values["decay"]), ALONE]
 
 
 class SumOfExponentials(Kernel):
@@ -86,7 +94,7 @@ class SumOfExponentials(Kernel):
     chains name the components alike. `weights` add up to 1, or have a ``pm.Dirichlet.dist(...)``.
     """
 
-    kind, code = "exponentials", kernel_codes.EXPONENTIALS
+    kind, core, sums_pairs = "exponentials", exponentials.__name__, False
     parameters = (replace(DECAY, dims=(), axis="component"), _WEIGHTS)
     options = (Option("n", "the number of exponentials", int),)
 
@@ -95,8 +103,8 @@ class SumOfExponentials(Kernel):
         given = decay.shape[-1] if decay is not None and decay.shape else shares.count(weights)
         n = whole_number((given or 2) if n is None else n, "n", 1, 8)
         self.parameters = tuple(replace(p, labels=tuple(range(n))) for p in self.parameters)  # type: ignore[assignment]
-        if not (isinstance(decay, Prior) and decay.on):
-            decay = self.parameters[0].shaped(decay, 1)
+        if decay is not None and not getattr(decay, "on", None):
+            decay = self.parameters[0].shaped(decay, 1) if len(decay.shape) < 2 else decay
             decay = replace(decay, on=UNSORTED) if isinstance(decay, Prior) else decay
         super().__init__(n=n, decay=decay, weights=shares.sized(weights, n))
 
@@ -116,14 +124,14 @@ class SumOfExponentials(Kernel):
             found["decay"] = in_order(values[UNSORTED], self.n, xp)
         return found
 
-    def pieces(self, values: Draw) -> list[Any]:
+    def columns(self, values: Draw) -> list[Any]:
         return [values["decay"], values["kernel_weights"]]
 
 
 class PowerLaw(Kernel):
     """``(p - 1) / c * (1 + lag / c)**-p``, for 1 < p <= 50 (Laub et al., Definition 2.5)."""
 
-    kind, code = "powerlaw", kernel_codes.POWER_LAW
+    kind, core, sums_pairs = "powerlaw", omori.__name__, False
     parameters = (
         Parameter("c", "lag at which the power law sets in", "positive", 1),
         Parameter("p", "exponent of the power law"),
@@ -149,11 +157,14 @@ class PowerLaw(Kernel):
     def linked(self, values: Draw, xp: Any) -> Draw:
         return {"kernel_p": 1 + values["kernel_tail"]} if "kernel_tail" in values else {}
 
+    def scale(self, values: Draw, xp: Any) -> Any:
+        return xp.where(values["kernel_p"] > 1, values["kernel_p"] - 1, np.nan)
+
 
 class Geometric(Kernel):
     """For counts: the share ``(1 - persistence) * persistence**(lag - 1)`` at lags 1, 2, ..."""
 
-    kind, code = "geometric", kernel_codes.GEOMETRIC
+    kind, core, code = "geometric", "", codes.GEOMETRIC
     parameters = (Parameter("persistence", "share that is left after each bin", "nonnegative"),)
 
     def __init__(self, persistence: Any = None) -> None:
@@ -174,7 +185,7 @@ class Gamma(Kernel):
     For counts, `rate` is per bin. Lags are rounded to the nearest bin, but to 1 at least.
     """
 
-    kind, code, sums_pairs = "gamma", kernel_codes.GAMMA, True
+    kind, core, code = "gamma", gamma.__name__, codes.GAMMA
     parameters = (
         Parameter("shape", "shape of the Gamma kernel"),
         Parameter("rate", "its shape over its mean", "positive", -1),
@@ -212,14 +223,13 @@ class Histogram(Kernel):
         rounded up and capped at `max_bins`; by default it is exponential with mean 4.
     """
 
-    kind, code = "histogram", kernel_codes.HISTOGRAM
+    kind, core, code, sums_pairs = "histogram", histogram.__name__, codes.HISTOGRAM, False
     parameters: tuple[Parameter, ...] = (_WEIGHTS, _BINS)
     options: tuple[Option, ...] = (
         Option("edges", "the lags between its bins, as in 0,1,2,5", listed),
         Option("support", "the longest lag, if the edges are learnt", str),
         Option("max_bins", "the most bins, if they are learnt (default: 20)", int),
     )
-    is_learnt = False
 
     def __init__(
         self,
@@ -300,7 +310,7 @@ class Histogram(Kernel):
     def constants(self) -> Draw:
         return {} if self.is_learnt else {"kernel_edges": np.array(self.edges)}
 
-    def pieces(self, values: Draw) -> list[Any]:
+    def columns(self, values: Draw) -> list[Any]:
         edges, weights = values["kernel_edges"], values["kernel_weights"]
         if self.is_learnt:
             return [edges[: int(values["kernel_bins"]) + 1], weights[: int(values["kernel_bins"])]]
@@ -309,3 +319,10 @@ class Histogram(Kernel):
 
 def _lag(edge: Any, data: Any) -> float:
     return 0.0 if edge in (0, "0", "0.0") else float(data._duration(edge, "A kernel's edge"))
+
+
+#: The kernels of the models in continuous time.
+KERNELS = Role(
+    "kernel", "kernel", "kernels", (Exponential, SumOfExponentials, PowerLaw, Gamma, Histogram),
+    ("decay",), Kernel,
+)  # fmt: skip

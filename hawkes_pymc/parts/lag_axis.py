@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.kernels import cosine
 from hawkes_pymc.core.kernels.cosine import norm
+from hawkes_pymc.parts.excitation import Excitation
 
 
 class LagAxis(NamedTuple):
@@ -35,6 +37,10 @@ class LagAxis(NamedTuple):
         return (
             (lags <= self.support) * np.pi / np.log1p(self.support / self.bend) / (lags + self.bend)
         )
+
+    def excitation(self, coefficients: Any, n_types: int) -> Excitation:
+        """Describe the kernels with these coefficients."""
+        return Excitation(n_types, cosine.__name__, [np.array(self[:2]), coefficients], 1.0)
 
     def basis(self, angles: Floats) -> Floats:
         """By term and angle (Zhang et al., Eq 14)."""

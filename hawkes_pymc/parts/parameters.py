@@ -104,10 +104,11 @@ class Parameter:
 
     def shaped(self, setting: Setting, n_types: int) -> Setting:
         """The setting broadcast to this parameter's shape. One type gives scalars."""
-        is_form = isinstance(setting, Prior) and setting.on and self.axis and not self.dims
-        if setting is None or (is_form and setting.shape) or (self.axis and self.labels is None):
+        if setting is None or (self.axis and self.labels is None):
             return setting
         shape, given = self.shape(n_types), setting.shape
+        if isinstance(setting, Prior) and setting.on and self.axis and given:
+            shape = (*shape[:-1], given[-1])  # another form may have another length
         if given == shape:
             return setting
         if np.prod(given) != 1 and not (self.axis and given == shape[-1:]):
@@ -161,12 +162,12 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-DECAY_BY = Option("decay_by", "pair, target or shared", str)
+DECAY_BY = Option("decay_by", "a kernel for each pair, for each target, or shared", str)
+KERNEL_DIMS = {"shared": (), "target": ("target",), "pair": BY_PAIR}
 
 
-def decay_by_choice(choice: str) -> Parameter:
-    """`DECAY`, with the dims that `decay_by` asks for."""
-    dims = {"pair": BY_PAIR, "target": ("target",), "shared": ()}
-    if not isinstance(choice, str) or choice not in dims:
-        raise InputError(f'decay_by must be "pair", "target" or "shared", not {choice!r}.')
-    return replace(DECAY, dims=dims[choice])
+def kernel_dims(decay_by: str) -> tuple[str, ...]:
+    """Give the dims of a kernel's parameters that `decay_by` asks for."""
+    if not isinstance(decay_by, str) or decay_by not in KERNEL_DIMS:
+        raise InputError(f'decay_by must be "pair", "target" or "shared", not {decay_by!r}.')
+    return KERNEL_DIMS[decay_by]

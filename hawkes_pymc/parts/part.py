@@ -39,6 +39,10 @@ class Part:
         """With dates and durations as numbers on the clock of these events or counts."""
         return self
 
+    def linked(self, values: dict[str, Any], xp: Any) -> dict[str, Any]:
+        """Give the parameters whose prior is on another form, from the values of those forms."""
+        return {}
+
     def __getattr__(self, name: str) -> Any:
         found = self.__dict__.get("settings", {}) | self.__dict__.get("choices", {})
         if name not in found:
@@ -52,12 +56,24 @@ class Part:
 
 
 class Role(NamedTuple):
-    """A constructor's `keyword`, which takes one of these `kinds` from the module `home`."""
+    """A constructor's `keyword`, which takes one of these `kinds` from the module `home`.
+
+    It also takes any subclass of `open_to` that a user writes. The constructor itself takes the
+    keywords in `own`, when no kind is named.
+    """
 
     keyword: str
     prefix: str
     home: str
     kinds: tuple[type[Part], ...]
+    own: tuple[str, ...] = ()
+    open_to: Any = None
+
+    @property
+    def all_kinds(self) -> list[type[Part]]:
+        """The `kinds`, and then the user's, the latest first."""
+        others = self.open_to.__subclasses__()[::-1] if self.open_to else []
+        return [*self.kinds, *(kind for kind in others if kind.core)]
 
     @property
     def option(self) -> Option:
@@ -74,7 +90,7 @@ class Role(NamedTuple):
             return None if default is None else default()
         if isinstance(value, str):
             return self._kind(value)()
-        if type(value) not in self.kinds:
+        if type(value) not in self.all_kinds:
             listed = ", ".join(f"hp.{self.home}.{kind.__name__}" for kind in self.kinds)
             raise NotSupported(f"{self.keyword} cannot be {value!r} here. Use one of {listed}.")
         return value
@@ -95,7 +111,7 @@ class Role(NamedTuple):
         """
         value = flat.pop(self.keyword, None)
         if default is None and not isinstance(value, str):
-            if strays := [key for key in self.keywords() if key in flat and key != "decay"]:
+            if strays := [key for key in self.keywords() if key in flat and key not in self.own]:
                 raise InputError(f"{strays[0]} needs a {self.keyword}: {self.option.about}.")
             return value
         kind = self._kind(value or default.kind)  # type: ignore[union-attr]
@@ -111,7 +127,7 @@ class Role(NamedTuple):
         return {item.name: item for item in self.declared(tuple(items))}
 
     def _kind(self, name: str) -> type[Part]:
-        for kind in self.kinds:
+        for kind in self.all_kinds:
             if re.sub("[-_]", "", name.lower()) in (kind.kind, kind.__name__.lower()):
                 return kind
         raise NotSupported(f"{self.keyword} cannot be {name!r} here. Use {self.option.about}.")

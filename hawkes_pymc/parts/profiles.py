@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.errors import TooManyEvents
 
 
 class Profile(ABC):
@@ -20,6 +21,21 @@ class Profile(ABC):
     def cumulative(self, times: Floats) -> Floats:
         """The integral since some fixed time."""
 
+    def at(self, times: Floats, types: Ints) -> Floats:
+        """Give the rate of one type at each time."""
+        return self.rates(times)[np.arange(len(times)), types]
+
+    def arrivals(
+        self, start: float, end: float, rng: np.random.Generator, most: int
+    ) -> tuple[Floats, Ints]:
+        """Draw the times and the types of a Poisson process with this rate, in no order."""
+        means = np.maximum(self.mass(np.array([start]), np.array([end]))[0], 0)
+        if not means.sum() <= 2 * most + 100:
+            raise TooManyEvents.past(most)
+        types = np.arange(len(means)).repeat(rng.poisson(means))
+        lo, hi = np.full((len(types), 2), [start, end]).T
+        return self.quantiles(types, lo, hi, 1 - rng.random(len(types))), types
+
     def mass(self, lo: Floats, hi: Floats) -> Floats:
         """The integral between each pair."""
         return np.maximum(self.cumulative(hi) - self.cumulative(lo), 0.0)
@@ -30,8 +46,27 @@ class Profile(ABC):
         goal = (1 - u) * self.cumulative(lo)[own] + u * self.cumulative(hi)[own]
         return self._solve(own, goal, lo, hi)
 
-    @abstractmethod
-    def _solve(self, own: tuple[Ints, Ints], goal: Floats, lo: Floats, hi: Floats) -> Floats: ...
+    def _solve(self, own: tuple[Ints, Ints], goal: Floats, lo: Floats, hi: Floats) -> Floats:
+        raise NotImplementedError
+
+
+class Flat(Profile):
+    """Each type has one of the `levels` at all times."""
+
+    def __init__(self, levels: Floats) -> None:
+        self.levels = np.ravel(levels)
+
+    def rates(self, times: Floats) -> Floats:
+        return np.broadcast_to(self.levels, (len(times), len(self.levels)))
+
+    def cumulative(self, times: Floats) -> Floats:
+        return np.outer(times, self.levels)
+
+    def mass(self, lo: Floats, hi: Floats) -> Floats:
+        return self.cumulative(hi - lo)
+
+    def quantiles(self, types: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
+        return lo + u * (hi - lo)
 
 
 class Steps(Profile):

@@ -1,11 +1,11 @@
-"""What a model must give for every verb of a fit to work on it.
+"""What analysis asks of a model, and the records in which a model answers.
 
-Nothing here assumes that the intensity follows from the data alone: a model with latent jumps or
-hidden shocks keeps them in its state, and integrates over them in `predictive`.
+Nothing here assumes that the intensity follows from the data alone. A model with latent jumps or
+hidden shocks draws them when it simulates, and integrates over them in `predictive`.
 """
 
-from collections.abc import Callable, Hashable, Iterable
-from typing import Any, NamedTuple, Protocol, Self
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.parameters import Parameter, Setting
-from hawkes_pymc.parts.priors import Prior
 
 
 class Path(NamedTuple):
@@ -80,7 +79,7 @@ def by_type(label: str, power: int, times: Floats, draws: Floats, names: list[An
 
 
 class Graph(NamedTuple):
-    """The inputs of a model's likelihood graph. Only their names and shapes affect a compile.
+    """The inputs of a model's likelihood graph. Their names and shapes affect a compile.
 
     `variables` are those that may be free, and hold zeros if they are. The `ragged` inputs are
     vectors whose length follows the data, and does not affect a compile either.
@@ -91,6 +90,7 @@ class Graph(NamedTuple):
     timeline: Floats
     ragged: tuple[str, ...] = ()
     has_tables: bool = False  # then the number of the timeline's fields follows the data too
+    parts: tuple[Any, ...] = ()  # the classes of the parts, and any choice that alters the graph
 
     @property
     def fields(self) -> int | None:
@@ -107,7 +107,7 @@ class Graph(NamedTuple):
     @property
     def structure(self) -> Hashable:
         """Equal for all inputs that one compile serves."""
-        return (*self.shapes.items(), self.fields)
+        return (*self.shapes.items(), self.fields, *self.parts)
 
     def flat_values(self) -> Floats:
         """The inputs in one vector, and then where each ragged one begins and ends."""
@@ -123,139 +123,58 @@ class Graph(NamedTuple):
 
 
 class Process(Protocol):
-    """A model with every prior explicit, as the layers below the zoo see it."""
+    """A model with every prior explicit, as analysis sees it. `model.base` has the other half."""
 
-    name: str
-    methods: tuple[str, ...]
     parameters: tuple[Parameter, ...]
     derived: tuple[Parameter, ...]
     settings: dict[str, Setting]
-    #: Of `predictive` for each event, beside a plain recursion's 1.
+    #: The cost of `predictive` for each event, beside a plain recursion's 1.
     cost: int
     #: The power of time in the marks' unit.
     mark_time_power: int
     #: Whether latent variables carry what was observed long ago into the present.
     has_memory: bool
-    #: Whether each event has one cause. It has not where events inhibit.
-    has_parents: bool
     #: Whether its rates are per bin, and not per unit of time.
     is_per_bin: bool
     #: Whether the marks that it simulates are magnitudes.
     has_magnitudes: bool
-    #: Whether its report shows the network of the types.
-    has_edges: bool
     #: Whether it describes where events fall.
     has_locations: bool
-    #: The quantities over time that `curve` gives.
-    curves: tuple[str, ...]
-
-    @property
-    def title(self) -> str:
-        """The name of the public class."""
-
-    @property
-    def has_modes(self) -> bool:
-        """Whether the parameters alone have a density whose modes can be sought."""
-
-    @property
-    def priors(self) -> dict[str, Prior]:
-        """Of the variables that are sampled: a parameter, or the form that its prior is `on`."""
-
-    @property
-    def fixed(self) -> Draw:
-        """The parameters that are not learnt."""
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
-        """The events that this model scores. A second call changes nothing.
+        """Give the events that this model scores. A second call changes nothing.
 
         Without `relabel`, their types are not matched to the shapes of the parameters.
         """
 
-    def to_json(self) -> dict[str, Any]:
-        """All that is needed to rebuild the model."""
-
-    # Inference.
-
-    def graph(self, events: Events) -> Graph:
-        """The inputs of `link` and `observe`."""
-
-    def link(self, values: Draw, xp: Any) -> Draw:
-        """The parameters whose prior is `on` another form, by `numpy` or `pytensor.tensor`."""
-
-    def observe(self, values: Draw, timeline: Any) -> None:
-        """Add the likelihood to the open `pm.Model`. Only the inputs may make graphs differ."""
-
-    def for_sampling(self, events: Events) -> Self:
-        """The model whose graph NUTS takes. It may sample stand-ins for some variables."""
-
-    def settled(self, sampled: Draw, constants: Draw) -> Draw:
-        """The variables themselves in the place of any stand-ins, by chain and draw."""
-
-    def noises(self, events: Events) -> dict[str, int]:
-        """The standard normal vectors from which `observe` makes latent variables, by length."""
-
-    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
-        """Those latent variables, at one value of the sampled variables and the noises."""
-
-    def starts(self, events: Events) -> list[Draw]:
-        """Places to search for modes from, on several time scales."""
-
-    def sweep(self, events: Events) -> Any:
-        """The `steps.sweep.Sweep`, if "gibbs" is among the methods."""
-
-    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
-        """One iteration, if "em" is among the methods."""
-
-    def em_height(self, events: Events) -> Callable[[Draw], float]:
-        """What those iterations raise."""
-
-    def log_density(self, draw: Draw, events: Events) -> float:
-        """The sum of `predictive`'s, by the fastest route."""
-
-    def complete(self, sampled: Draw) -> Draw:
-        """Every parameter, from the variables that are sampled. Leading axes are kept."""
-
     def derive(self, draws: Draw, events: Events) -> Draw:
-        """The `derived` quantities. Every parameter has the leading axes chain and draw."""
-
-    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
-        """Posterior chances that the summary states, such as "explosive"."""
-
-    def cautions(self, draws: Draw, events: Events) -> list[str]:
-        """Warnings of the model's own, from the free and the derived quantities."""
-
-    def explain_zero(self, draw: Draw, events: Events) -> None:
-        """Raise an `InputError` that says why the likelihood is zero here, if it can tell."""
-
-    # The past.
-
-    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
-        """Serves checks, scores and the pointwise log-likelihood."""
-
-    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
-        """The intensity at these times, and the compensator since the first, by time and type."""
-
-    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
-        """What triggered what, averaged over the draws. `centre` is a typical one."""
-
-    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        """Each scored event's parent among all the events, or a negative code from `timeline`."""
-
-    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
-        """One of the `curves`."""
-
-    # The future.
+        """Give the `derived` quantities. Every parameter has the leading axes chain and draw."""
 
     def draw_prior(self, rng: np.random.Generator) -> Draw:
-        """One value of every parameter."""
+        """Draw one value of every parameter."""
 
-    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Any:
-        """All that the future needs from these events, latent variables included."""
+    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
+        """Give what checks, scores and the pointwise log-likelihood need."""
+
+    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
+        """Give the intensity at these times and the compensator since the first, by type."""
+
+    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
+        """Say what triggered what, averaged over the draws. `centre` is a typical one."""
+
+    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
+        """Draw each scored event's parent among all the events, or a code from `timeline`."""
+
+    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
+        """Give a quantity over time, such as the baseline."""
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        """Give what an event adds to the intensity, by lag, source and target."""
 
     def advance(
         self,
         draw: Draw,
-        state: Any,
+        past: Events,
         window: Window,
         rng: np.random.Generator,
         max_events: int,
@@ -264,30 +183,21 @@ class Process(Protocol):
         """Simulate on the window. Past `max_events`, raise, or if `partial` set `reached`."""
 
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
-        """With no baseline: the events still to come, by sequence and type, until past `cap`."""
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        """What an event adds to the intensity, by lag, source and target."""
-
-    def with_covariates(self, table: Any, data: Any) -> Self:
-        """This model with later rows added to its baseline's covariates."""
-
-    def with_default_priors(self, events: Events) -> Self:
-        """This model with every setting explicit."""
+        """With no baseline, count the events to come by sequence and type, until past `cap`."""
 
 
 class CountProcess(Process, Protocol):
     """A model of counts. These take the place of the methods that deal in event times."""
 
     def causes(self, draw: Draw, counts: Any, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The scored bins' baselines by bin and type, and children by bin, source and target."""
+        """Give the baselines by bin and type, and the children by bin, source and target."""
 
     def replicated(
         self, draw: Draw, counts: Any, rng: np.random.Generator, max_events: int
     ) -> Floats:
-        """The scored bins drawn anew, by bin and type. They are infinite past `max_events`."""
+        """Draw the scored bins anew, by bin and type. They are infinite past `max_events`."""
 
     def continued(
         self, draw: Draw, counts: Any, bins: int, rng: np.random.Generator, max_events: int
     ) -> Floats:
-        """Likewise, the bins that follow."""
+        """Draw the bins that follow, in the same way."""

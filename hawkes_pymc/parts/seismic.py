@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
 
 LN10 = float(np.log(10))
 #: Stands for "no largest magnitude" where an infinity would make gradients NaN.
@@ -57,6 +58,17 @@ class GutenbergRichter(NamedTuple):
         rate = b_value * LN10
         whole = exprel((alpha - rate) * self.width, xp) / exprel(-rate * self.width, xp)
         return whole * exprel(-rate * self.step, xp) / exprel((alpha - rate) * self.step, xp)
+
+    def share_above(self, b_value: Any, excess: Any, xp: Any = np) -> Any:
+        """Give the share of the magnitudes that exceed the floor by `excess` or more."""
+        rate, beyond = b_value * LN10, xp.exp(-b_value * LN10 * self.width)
+        return (xp.exp(-rate * xp.minimum(excess, self.width)) - beyond) / (1 - beyond)
+
+    def law(self, b_value: float) -> Any:
+        """Give the law of the marks, as the cluster simulator takes it."""
+        if not 0 < b_value < np.inf:
+            raise InputError(f"Cannot draw magnitudes with b_value={b_value:g}.")
+        return lambda types, rng: self.sample(b_value, len(types), rng)
 
     def sample(self, b_value: float, count: int, rng: np.random.Generator) -> Floats:
         """Draw magnitudes."""

@@ -29,18 +29,20 @@ def accept(value: Any, parameter: Parameter) -> Setting:
     setting = parameter.accept(value)
     if isinstance(setting, Prior) and setting.on != STICKS:
         raise NotSupported("Weights add up to 1, so their prior must be `pm.Dirichlet.dist(...)`.")
-    if isinstance(setting, np.ndarray) and (setting.ndim > 1 or abs(setting.sum() - 1) > 1e-6):
+    if not isinstance(setting, np.ndarray):
+        return setting
+    totals = np.atleast_1d(setting).sum(axis=-1, keepdims=True)
+    if (errors := abs(totals - 1)).max() > 1e-6:
         raise InputError(
-            f"weights must be one list that adds up to 1, not to {setting.sum():.7g}. "
-            "`branching` sets the kernel's size."
+            f"weights must be one list that adds up to 1, not to "
+            f"{totals.flat[errors.argmax()]:.7g}. `branching` sets the kernel's size."
         )
-    is_rough = isinstance(setting, np.ndarray) and abs(setting.sum() - 1) > 1e-14
-    return setting / setting.sum() if is_rough else setting  # type: ignore[union-attr]
+    return setting / totals if errors.max() > 1e-14 else setting
 
 
 def count(setting: Setting) -> int:
     """The number of weights, or 0 if it is left open."""
-    return 0 if setting is None else int(np.prod(setting.shape)) + isinstance(setting, Prior)
+    return 0 if setting is None else int(np.prod(setting.shape[-1:])) + isinstance(setting, Prior)
 
 
 def sized(setting: Setting, wanted: int) -> Setting:

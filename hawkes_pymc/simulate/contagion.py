@@ -16,6 +16,7 @@ from hawkes_pymc.core.parents.draws import search_back
 from hawkes_pymc.errors import InputError, TooManyEvents
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.timeline import BACKGROUND, SHOCK
 
@@ -39,9 +40,10 @@ def simulate_contagion(
     rng: np.random.Generator,
     max_events: int,
     partial: bool = False,
+    profile: Profile | None = None,
 ) -> Path:
     """The given events precede the window, and carry their jumps as marks. So do the shocks,
-    which may also lie inside it."""
+    which may also lie inside it. A `profile` adds to the baseline."""
     values = process.values
     if values[laws.BASELINE] + values[laws.INITIAL] < 0:
         raise InputError(
@@ -63,7 +65,9 @@ def simulate_contagion(
         known[_ID] = np.append(ids, np.full(own.stop - own.start, SHOCK))
         known = np.ascontiguousarray(known[:, np.argsort(known[_TIME], kind="stable")])
         times = (window.anchors[s], start, end)
-        new, time = _run(*process, known, times, gaps, len(given) + count, max_events - count, rng)
+        arrivals = () if profile is None else profile.arrivals(start, end, rng, max_events)[0]
+        arrivals, room = np.sort(np.append(arrivals, np.inf)), max_events - count
+        new, time = _run(*process, known, arrivals, times, gaps, len(given) + count, room, rng)
         parts.append(np.vstack([new, np.full(new.shape[1], s)]))
         count += int(np.count_nonzero(new[_ID] != SHOCK))
         if time < end and not partial:
@@ -85,6 +89,7 @@ def _run(
     law: int,
     shock_law: int,
     known: Floats,
+    arrivals: Floats,
     times: tuple[float, float, float],
     gaps: Floats,
     next_id: int,
@@ -105,6 +110,8 @@ def _run(
         left = values[laws.INITIAL] * math.exp(decay * (anchor - time))
         fading = level + max(left, 0.0)
         steady = rng.standard_exponential() / (baseline + rate)
+        is_arrival = arrivals[0] - time <= steady
+        steady = max(arrivals[0] - time, 0.0) if is_arrival else steady
         share = decay * rng.standard_exponential() / fading
         wait = min(steady, -math.log1p(-share) / decay if share < 1 else np.inf)
         later = max(time + wait, np.nextafter(time, np.inf))
@@ -117,11 +124,12 @@ def _run(
             first, time, entered = first + (due <= times[1]), max(time, due), entered + 1
             if label != SHOCK:
                 as_of, log_jump = due, np.log(jump)
-        elif wait == steady and rng.random() * (baseline + rate) < rate:
+        elif wait == steady and not is_arrival and rng.random() * (baseline + rate) < rate:
             time, when, label = later, later, SHOCK
             jump = laws.draw_size(values, laws.SHOCK_JUMP, shock_law, 0, 0.0, rng)
         else:
             time = when = later
+            arrivals = arrivals[int(is_arrival and wait == steady) :]
             while gap < len(gaps) and gaps[gap, 1] <= time:
                 gap += 1
             if gap < len(gaps) and gaps[gap, 0] < time:

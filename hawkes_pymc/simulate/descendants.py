@@ -6,14 +6,14 @@ from hawkes_pymc.arrays import Ints
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.simulate.cluster import Brood, Offspring
+from hawkes_pymc.simulate.offspring import Brood, Offspring
 
 
 def count_descendants(
     law: Offspring, given: Rows, window: Window, rng: np.random.Generator, cap: int
 ) -> Ints:
     """Those after the window's starts, by sequence and type. A sequence stops once past `cap`."""
-    m, elders = len(law.baseline), law.ancestors(given, window)
+    m, elders = law.excitation.n_types, law.ancestors(given, window)
     counts = np.zeros((len(window.starts), m), np.int64)
     lo = window.starts[elders.sequences] - elders.times
     while len(lo):

@@ -93,6 +93,11 @@ def simulate_nonlinear(
     found = _thin(
         parameters[0], parameters[1 : 1 + m], weight * decay, decay, terms, plain, max_events, rng
     )
+    return as_path(found, window, max_events, partial)
+
+
+def as_path(found: Floats, window: Window, max_events: int, partial: bool) -> Path:
+    """Make a path from rows of time, type and sequence, in which no event has a parent."""
     times, (types, sequences), reached = found[:, 0].copy(), found[:, 1:].T.astype(np.int64), None
     if len(times) > max_events:
         if not partial:

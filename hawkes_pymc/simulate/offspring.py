@@ -1,126 +1,114 @@
-"""The offspring laws of the exponential Hawkes process and of ETAS."""
+"""How events beget events in a linear model, at one value of its parameters."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.parts.seismic import GutenbergRichter
-from hawkes_pymc.simulate.cluster import Brood
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.profiles import Profile
+from hawkes_pymc.parts.sizes import Jumps
 from hawkes_pymc.timeline import INITIAL
 
+#: Draws marks for new events of these types.
+MarkLaw = Callable[[Ints, np.random.Generator], Floats]
 
-class ExponentialOffspring:
-    """From the flat parameters of `exponential`.
 
-    Initial excitation acts as M more types, each with one event at the start.
+class Brood(NamedTuple):
+    """Events that may have children. `ids` is what their children will name as the parent."""
+
+    times: Floats
+    types: Ints
+    marks: Floats | None
+    sequences: Ints
+    ids: Ints
+    locations: Floats | None = None
+
+    def take(self, index: np.ndarray | slice) -> "Brood":
+        """Give some of them."""
+        return Brood(*(None if column is None else column[index] for column in self))  # type: ignore[arg-type]
+
+
+class Offspring:
+    """The law of the immigrants, of each event's children, and of their marks.
+
+    The initial excitation acts as one event of each type at the start, whose id is negative.
     """
 
-    def __init__(self, parameters: Floats, n_types: int) -> None:
-        self.baseline = parameters[:n_types]
-        self.branching, self.decay, *initial = parameters[n_types:].reshape(-1, n_types, n_types)
-        if initial:
-            self.branching = np.vstack([self.branching, initial[0] / self.decay])
-            self.decay = np.vstack([self.decay, self.decay])
-        self.jumps: tuple[Floats, Floats] | None = None
+    def __init__(self, excitation: Excitation, baseline: Profile, marks: MarkLaw | None = None):
+        self.excitation, self.baseline, self._marks = excitation, baseline, marks
+        self.kernel, self.table = excitation.functions, excitation.table
+        if not len(self.table) or np.isnan(excitation.branching).any():
+            raise InputError(
+                "A parameter of the kernel is out of range, such as a kernel_p of 1 or less. "
+                "Give it a prior that rules such values out."
+            )
 
-    @classmethod
-    def marked(cls, parameters: Floats, shape: Floats, mean: Floats) -> "ExponentialOffspring":
-        """From the flat parameters of `marked`, and the law of the jumps."""
-        m = len(shape)
-        law = cls(np.insert(parameters, m, 1 / parameters[m : m + m * m]), m)
-        law.jumps = shape, mean / shape
-        return law
+    def marks(self, types: Ints, rng: np.random.Generator) -> Floats | None:
+        """Draw marks for new events."""
+        return None if self._marks is None else self._marks(types, rng)
 
     def ancestors(self, given: Rows, window: Window) -> Brood:
-        # Older events have exp(-80) of their children still to come: less than a float can add.
-        since = window.starts - 80 / self.decay.min()
+        """Give those of the events that can still have children, and any initial excitation."""
+        since, m = window.starts - self.kernel.longest_reach(self.table), self.excitation.n_types
         if len(since) == 1:
             ids = np.arange(given.times.searchsorted(since[0]), len(given))
         else:
             ids = np.flatnonzero(given.times >= since[given.sequences])
-        times, types, sequences = given.times[ids], given.types[ids], given.sequences[ids]
-        m = len(self.baseline)
-        marks = (
-            None
-            if self.jumps is None
-            else np.empty((0, m))
-            if given.marks is None
-            else given.marks[ids]
+        shape = (m,) if isinstance(self.excitation.sizes, Jumps) else ()
+        marks = np.empty((0, *shape)) if given.marks is None else given.marks
+        brood = Brood(
+            given.times, given.types, marks if self.excitation.sizes else None, given.sequences,
+            np.arange(len(given)), given.locations,
+        ).take(ids)  # fmt: skip
+        if self.excitation.initial is None:
+            return brood
+        sequences, types = np.divmod(np.arange(len(since) * m), m)
+        ones = None if brood.marks is None else np.ones((len(types), *shape))
+        return joined(
+            [brood, Brood(window.anchors[sequences], types, ones, sequences, INITIAL - types)]
         )
-        if len(self.branching) > m:
-            extra_sequences, extra_types = np.divmod(np.arange(len(since) * m), m)
-            times = np.append(times, window.anchors[extra_sequences])
-            types, sequences = (
-                np.append(types, extra_types + m),
-                np.append(sequences, extra_sequences),
-            )
-            ids = np.append(ids, INITIAL - extra_types)
-            marks = None if marks is None else np.vstack([marks, np.ones((len(extra_types), m))])
-        return Brood(times, types, marks, sequences, ids)
+
+    def _children(self, parents: Brood) -> Floats:
+        excitation = self.excitation
+        weights = excitation.children(parents.types, parents.marks, parents.sequences)
+        if excitation.initial is not None:
+            seeded = np.atleast_2d(excitation.initial / excitation.decay)
+            weights[parents.ids < 0] = seeded[parents.types[parents.ids < 0]]
+        return weights
 
     def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
-        decay = self.decay[parents.types]
-        mass = np.exp(-decay * lo[:, None]) * -np.expm1(decay * (lo - hi)[:, None])
-        return self.branching[parents.types] * (
-            mass if self.jumps is None else mass * parents.marks
-        )
-
-    def lags(self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
-        decay = self.decay[parents.types, targets]
-        return lo - np.log1p(u * np.expm1(decay * (lo - hi))) / decay
-
-    def marks(self, types: Ints, rng: np.random.Generator) -> Floats | None:
-        if self.jumps is None:
-            return None
-        return np.maximum(rng.gamma(self.jumps[0][types], self.jumps[1][types]), 1e-300)
-
-    def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
-        pairs = parents.types * len(self.baseline) + targets if self.decay.size > 1 else 0
-        decay = self.decay.take(pairs)
-        terms = np.log(self.branching.take(pairs) * decay) - decay * lags
-        if self.jumps is None or parents.marks is None:
-            return terms
-        return terms + np.log(parents.marks[np.arange(len(targets)), targets])
-
-
-@dataclass
-class OmoriOffspring:
-    """From the flat parameters of `etas`, and the law of the magnitudes."""
-
-    parameters: Floats
-    b_value: float
-    magnitudes: GutenbergRichter
-
-    def __post_init__(self) -> None:
-        self.baseline = self.parameters[:1]
-        self.productivity, self.alpha, self.c, self.p, self.reference = self.parameters[1:]
-
-    def ancestors(self, given: Rows, window: Window) -> Brood:
-        marks = np.empty(0) if given.marks is None else given.marks
-        return Brood(
-            given.times, given.types, marks, given.sequences, np.arange(len(given)), given.locations
-        )
-
-    def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
-        q, near = 1 - self.p, lo + self.c
-        width = np.log1p((hi - lo) / near)
+        """Give the mean number of children with a lag in (lo, hi], by parent and type."""
+        width = self.excitation.n_types if len(self.table) > 1 else 1
+        rows = self.excitation.rows(parents.types[:, None], np.arange(width)).ravel()
         with np.errstate(over="ignore", invalid="ignore"):  # the simulator reports it as too many
-            height = self.productivity * np.exp(self._log_sizes(parents) + q * np.log(near))
-            return height * (np.expm1(q * width) / q if q else width)
+            masses = self.kernel.masses(self.table, rows, lo.repeat(width), hi.repeat(width))
+            return self._children(parents) * masses.reshape(-1, width)
 
-    def lags(self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
-        q, near = 1 - self.p, lo + self.c
-        width = np.log1p((hi - lo) / near)
-        return lo + near * np.expm1(np.log1p(u * np.expm1(q * width)) / q if q else u * width)
-
-    def marks(self, types: Ints, rng: np.random.Generator) -> Floats:
-        return self.magnitudes.sample(self.b_value, len(types), rng)
+    def lags(
+        self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Draw the lag of a child of each parent, given that it lies in (lo, hi]."""
+        rows = self.excitation.rows(parents.types, targets)
+        return self.kernel.draw_lags(self.table, rows, lo, hi, rng)
 
     def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
-        return np.log(self.productivity) + self._log_sizes(parents) - self.p * np.log(lags + self.c)
+        """Give the log of what each parent adds to the intensity of its target at its lag."""
+        weights = self._children(parents)[np.arange(len(targets)), targets]
+        rows = self.excitation.rows(parents.types, targets)
+        return np.log(weights) + self.kernel.log_densities(self.table, rows, lags)
 
-    def _log_sizes(self, parents: Brood) -> Floats:
-        return self.alpha * (parents.marks - self.reference)
+
+def joined(broods: list[Brood]) -> Brood:
+    """Put broods end to end."""
+    columns = zip(*broods, strict=True)
+    return Brood(*(None if parts[-1] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
+
+
+def gamma_jumps(shape: Floats, rate: Floats) -> MarkLaw:
+    """Give the law of a Gamma jump to each type, with parameters by source and target."""
+    return lambda types, rng: np.maximum(rng.gamma(shape[types], 1 / rate[types]), 1e-300)

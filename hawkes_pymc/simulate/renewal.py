@@ -10,7 +10,7 @@ from hawkes_pymc.core.likelihoods import renewal
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.simulate.cluster import Brood
+from hawkes_pymc.simulate.offspring import Brood
 
 
 class Waits(NamedTuple):

@@ -8,7 +8,7 @@ from hawkes_pymc.arrays import Bools, Floats
 from hawkes_pymc.core.likelihoods.pairs import GAMMA, REFERENCE, D, Q
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.density import Density
-from hawkes_pymc.simulate.cluster import Brood
+from hawkes_pymc.simulate.offspring import Brood
 
 
 @dataclass

@@ -7,33 +7,31 @@ from scipy.linalg import lapack
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.gibbs.cosine_roots import log_squares
-from hawkes_pymc.core.kernels import cosine as cosine_tables
+from hawkes_pymc.core.gibbs.cosine import log_squares, parent_rows
 from hawkes_pymc.core.likelihoods import cosine
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.lag_axis import LagAxis
 from hawkes_pymc.parts.parameters import Setting
+from hawkes_pymc.steps.immigrants import Immigrants
 from hawkes_pymc.steps.sweep import Transition
 
 COEFFICIENTS = "kernel_coefficients"
 
 
 class CosineSweep(Transition):
-    """The parents, the baseline, and then each kernel from a Laplace approximation.
-
-    `flat` gives the core's parameters from a draw.
-    """
+    """The parents, the baseline, and then each kernel from a Laplace approximation."""
 
     def __init__(
         self,
         settings: dict[str, Setting],
         events: Events,
         axis: LagAxis,
-        flat: Callable[[Draw], Floats],
+        immigrants: Immigrants,
     ) -> None:
         super().__init__(settings, len(events))
-        self.events, self.axis, self.flat, self.m = events, axis, flat, len(events.type_names)
+        self.events, self.axis, self.m = events, axis, len(events.type_names)
+        self.immigrants = immigrants
         self.sums, areas = cosine.design(np.array(axis, np.float64), events._timeline)
         if (prior := self.priors.get(COEFFICIENTS)) is None:
             return
@@ -57,12 +55,11 @@ class CosineSweep(Transition):
 
     def _weigh(self, draw: Draw) -> tuple[Floats, Floats, Floats]:
         """The intensities, the sums of their inverses by type, and by pair the cosines' sums."""
-        series, rates = (
-            cosine.squared(np.array(draw[COEFFICIENTS]).ravel(), self.m),
-            np.empty(self.size),
+        series = cosine.squared(np.array(draw[COEFFICIENTS]).ravel(), self.m)
+        rates, timeline = self.immigrants.rates(draw, self.events.types), self.events._timeline
+        _, inverses, moments = cosine.in_series(
+            np.zeros(self.m), series, self.sums, timeline, rates
         )
-        baseline, timeline = np.array(draw["baseline"], ndmin=1), self.events._timeline
-        _, inverses, moments = cosine.in_series(baseline, series, self.sums, timeline, rates)
         return (
             rates,
             inverses,
@@ -71,11 +68,14 @@ class CosineSweep(Transition):
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         events, draw, timeline = self.events, self.fixed | state, self.events._timeline
-        rows = cosine_tables.parent_rows(self.flat(draw), timeline, self._weigh(draw)[0], rng)
+        table, level = self.axis.excitation(draw[COEFFICIENTS], self.m).table, self.immigrants.level
+        baselines = self.immigrants.rates(draw, events.types)
+        rows = parent_rows(table, timeline, baselines, self._weigh(draw)[0], rng)
         immigrants = np.bincount(events.types[rows < 0], minlength=self.m)
-        if "baseline" in self.priors:
-            kind = self._rate_plan("baseline").kind
-            self._update_rate("baseline", kind, state, immigrants, events.duration, rng)
+        if level in self.priors:
+            kind, areas = self._rate_plan(level).kind, self.immigrants.shapes(draw)[1]
+            self._update_rate(level, kind, state, immigrants, areas, rng)
+        self._update_shape(state, rows < 0, rng)
         if COEFFICIENTS in self.priors:
             parents = rows[rows >= 0]
             cosines = np.cos(self.axis.angles(events.times[rows >= 0] - timeline[tl.TIME, parents]))

@@ -13,6 +13,7 @@ from hawkes_pymc.core.numerics.univariate import slice_sampler
 from hawkes_pymc.parts import count_laws
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.simulate.counts import sizes_of
+from hawkes_pymc.steps.immigrants import Immigrants
 from hawkes_pymc.steps.sweep import Transition
 
 
@@ -25,11 +26,15 @@ class CountSweep(Transition):
     """
 
     def __init__(
-        self, settings: dict[str, Setting], timeline: Floats, kernel: Callable[[Draw], Floats]
+        self,
+        settings: dict[str, Setting],
+        timeline: Floats,
+        immigrants: Immigrants,
+        kernel: Callable[[Draw], Floats],
     ) -> None:
         super().__init__(settings, timeline.size)
         self._kernel, self._sizes, self._scored = kernel, sizes_of(timeline), (timeline >= 0).T
-        self._counts = np.maximum(timeline, 0).T
+        self._counts, self.immigrants = np.maximum(timeline, 0).T, immigrants
 
     @property
     def cost(self) -> float:
@@ -39,43 +44,48 @@ class CountSweep(Transition):
         kernel = self._kernel(self.fixed | state)
         return lag_weights.filtered(kernel, self._sizes).T
 
-    def _trade(self, k: int, state: Draw, past: Floats, rng: np.random.Generator) -> int:
+    def _trade(
+        self, k: int, state: Draw, past: Floats, shapes: Floats, rng: np.random.Generator
+    ) -> int:
         """Scale type k's children and let its baseline make up for it, with the split summed out.
 
         The split pins this direction down, the more so the larger the counts.
         """
-        m, known = len(self._sizes), self._scored[:, k]
-        baseline, branching = (
-            np.array(state[name], np.float64) for name in ("baseline", "branching")
-        )
+        m, known, scaled = len(self._sizes), self._scored[:, k], self.immigrants.level
+        baseline, branching = (np.array(state[name], np.float64) for name in (scaled, "branching"))
         level, column = baseline.flat[k], branching.reshape(m, m)[:, k].copy()
-        y, children = self._counts[known, k], past[known] @ column
-        usual, size = children.sum() / max(len(y), 1), (self.fixed | state).get("dispersion")
+        y, children, shape = self._counts[known, k], past[known] @ column, shapes[known, k]
+        usual, size = (
+            children.sum() / max(shape.sum(), 1e-300),
+            (self.fixed | state).get("dispersion"),
+        )
         size = None if size is None else np.ravel(size)[k]
 
         def at(x: float, _: None) -> float:
             scale = math.exp(x)
             baseline.flat[k], branching.flat[k::m] = level - (scale - 1) * usual, scale * column
-            prior = m * x + total_log_prior(baseline.reshape(-1), self.tables["baseline"])
+            prior = m * x + total_log_prior(baseline.reshape(-1), self.tables[scaled])
             prior += total_log_prior(branching.reshape(-1), self.tables["branching"])
             if prior == -np.inf or baseline.flat[k] <= 0:
                 return -np.inf
-            means = baseline.flat[k] + scale * children
+            means = baseline.flat[k] * shape + scale * children
             spent = means.sum() if size is None else (size + y) @ np.log(size + means)
             return prior + y @ np.log(means) - spent
 
         x, calls = slice_sampler(at)(0.0, None, rng, 0.3)
         at(x, None)
-        state |= {"baseline": baseline, "branching": branching}
+        state |= {scaled: baseline, "branching": branching}
         return calls
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         m, past, calls = len(self._sizes), self._past(state), 0
-        for k in range(m if {"baseline", "branching"} <= set(self.priors) else 0):
-            calls += self._trade(k, state, past, rng)
+        level, shapes = self.immigrants.level, self.immigrants.shapes(self.fixed | state)[0]
+        shapes = shapes.reshape(m, -1).T if len(shapes) else np.ones(self._counts.shape)
+        for k in range(m if {level, "branching"} <= set(self.priors) else 0):
+            calls += self._trade(k, state, past, shapes, rng)
         values, causes = self.fixed | state, np.empty((*self._counts.shape, m + 1))
         causes[..., :m] = past[:, None, :] * np.reshape(values["branching"], (m, m)).T
-        causes[..., m] = values["baseline"]
+        causes[..., m] = self.immigrants.levels(values) * shapes
         means, exposed = causes.sum(axis=2), self._scored.astype(np.float64)
 
         if "dispersion" in self.priors:  # with the multipliers summed out
@@ -92,11 +102,13 @@ class CountSweep(Transition):
         split = rng.multinomial(self._counts.astype(np.int64), chances * (1 - 1e-14))
         by_cause = split.sum(axis=0)
         tallies = {
-            "baseline": (by_cause[:, m], exposed.sum(axis=0)),
+            level: (by_cause[:, m], (exposed * shapes).sum(axis=0)),
             "branching": (by_cause[:, :m].T, past.T @ exposed),
         }
         for name in (name for name in tallies if name in self.priors):
             calls += self._update_rate(name, self._rate_plan(name).kind, state, *tallies[name], rng)
+        if self.immigrants.shape:
+            calls += self._update_shape(state, split[..., m].T.ravel(), rng, exposed.T.ravel())
 
         children = split[..., :m].sum(axis=1)
         weights = exposed @ np.reshape((self.fixed | state)["branching"], (m, m)).T

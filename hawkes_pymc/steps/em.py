@@ -70,13 +70,14 @@ def hawkes_iteration(
     }
 
 
-def etas_iteration(draw: Draw, flat: Floats, free: set[str], timeline: Floats) -> Draw:
-    """`flat` is the draw in the order of `etas`.
+def etas_iteration(draw: Draw, reference: float, free: set[str], timeline: Floats) -> Draw:
+    """For ETAS, with this reference magnitude.
 
     The sum of `log(lag + c)` has no finite tally, so it is replaced by its tangent in c. That lies
     above it, so each iteration still raises the likelihood.
     """
     names = ("baseline", "productivity", "alpha", "c", "p")
+    flat = np.array([*(draw[name] for name in names), reference])
     slopes = etas.value_and_gradient(flat, timeline)[1] - etas.without_rates(flat, timeline)[1]
     background, children = slopes[:2] * flat[:2]
     excess, inverse_lags, log_lags = slopes[2], -slopes[3] / flat[4], -slopes[4]

@@ -12,6 +12,7 @@ from hawkes_pymc.core.parents import etas_complete as core
 from hawkes_pymc.core.parents.draws import draw_omori
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.seismic import GutenbergRichter
+from hawkes_pymc.steps.immigrants import Immigrants
 from hawkes_pymc.steps.sweep import PARENTS, SLICE, Plan, Sweep
 from hawkes_pymc.timeline import BACKGROUND
 
@@ -45,14 +46,15 @@ class ETASSweep(Sweep):
         self,
         settings: dict[str, Setting],
         timeline: Floats,
+        immigrants: Immigrants,
         law: GutenbergRichter,
         reference: float,
     ) -> None:
         prior: Any = settings["productivity"]
         on = getattr(prior, "on", None)
-        self.names = ("baseline", on or "productivity", "alpha", "c", "p")
+        self.names = (immigrants.level, on or "productivity", "alpha", "c", "p")
         self.form = np.append(prior.context, law.floor) if on else np.empty(0)
-        super().__init__(settings, timeline)
+        super().__init__(settings, timeline, immigrants)
         self.reference, self.columns = (
             reference,
             np.array([self._prior_columns(name) for name in self.names]),
@@ -80,14 +82,16 @@ class ETASSweep(Sweep):
     def redraw_parents(
         self, state: Draw, may_move: bool, rng: np.random.Generator
     ) -> dict[str, float]:
-        state[PARENTS] = draw_omori(self._parameters(state), self.timeline, rng)
+        shapes = self.immigrants.shapes(self.fixed | state)[0]
+        state[PARENTS] = draw_omori(self._parameters(state), shapes, self.timeline, rng)
         return {"n_background": int(np.count_nonzero(state[PARENTS] == BACKGROUND))}
 
     def update(
         self, name: str, kind: str, state: Draw, tally: core.Tally, rng: np.random.Generator
     ) -> int:
-        if name == "baseline":
-            return self._update_rate(name, kind, state, tally.background, self.layout.duration, rng)
+        if name == self.immigrants.level:
+            areas = self.immigrants.shapes(self.fixed | state)[1]
+            return self._update_rate(name, kind, state, tally.background, areas, rng)
         if name == "b_value":
             x, calls = _slice_b_value(math.log(state[name]), self.magnitudes, rng)
             state[name] = math.exp(x)
@@ -108,6 +112,6 @@ class ETASSweep(Sweep):
 
     def _parameters(self, state: Draw) -> Floats:
         values = self.fixed | state
-        parameters = np.array([*(values[name] for name in self.names), self.reference])
+        parameters = np.array([*(values.get(name, 1.0) for name in self.names), self.reference])
         parameters[core.PRODUCTIVITY] /= core.per_productivity(parameters, self.form)
         return parameters

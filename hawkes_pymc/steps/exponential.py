@@ -18,6 +18,7 @@ from hawkes_pymc.core.parents.complete import CONSTANT, LATENT, OBSERVED, Tally
 from hawkes_pymc.core.parents.draws import draw_exponential
 from hawkes_pymc.core.parents.exposure import pair_masses
 from hawkes_pymc.parts.parameters import Setting
+from hawkes_pymc.steps.immigrants import Immigrants
 from hawkes_pymc.steps.sweep import PARENTS, REJECTION, SLICE, Plan, Sweep
 from hawkes_pymc.timeline import BACKGROUND
 
@@ -32,17 +33,19 @@ def jump_sums(types: Ints, jumps: Floats) -> Floats:
 class ExponentialSweep(Sweep):
     """With observed jumps and Gamma priors, this is the sampler of Lim et al., Section 5.2."""
 
-    def __init__(self, settings: dict[str, Setting], timeline: Floats, mode: int) -> None:
+    def __init__(
+        self, settings: dict[str, Setting], timeline: Floats, immigrants: Immigrants, mode: int
+    ) -> None:
         self.mode, rate = mode, settings.get("jump_rate")
         self.by_branching = rate is None or getattr(rate, "on", None) == "branching"
         self.names = (
-            "baseline",
+            immigrants.level,
             "branching" if self.by_branching else "jump_rate",
             "decay",
             "initial",
             "jump_shape",
         )
-        super().__init__(settings, timeline)
+        super().__init__(settings, timeline, immigrants)
         layout = self.layout
         m = self.n_types = len(layout.begins) - 2
         self.initial_by_type = len(settings["initial"].shape) == 1  # type: ignore[union-attr]
@@ -59,7 +62,7 @@ class ExponentialSweep(Sweep):
             moved = self.names[:3] if self.mode == LATENT else ()
             return Plan(PARENTS, tuple(other for other in moved if other in self.priors))
         is_rate = {CONSTANT: "branching", OBSERVED: "jump_rate", LATENT: None}[self.mode] == name
-        if is_rate or name in ("baseline", "initial"):
+        if is_rate or name in (self.immigrants.level, "initial"):
             return self._rate_plan(name)
         # Given observed jumps, the likelihood is log-concave in the decay and in their shape.
         if self.mode == OBSERVED and not self.by_branching and self.priors[name].is_log_concave:
@@ -74,11 +77,12 @@ class ExponentialSweep(Sweep):
         self, state: Draw, may_move: bool, rng: np.random.Generator
     ) -> dict[str, float]:
         values, statistics = self._values(state), {}
+        shapes, areas = self.immigrants.shapes(self.fixed | state)
         if self.mode == LATENT:
             sizes = self._sizes(values, state.get(PARENTS), rng)
             if may_move:
                 statistics["acceptance_rate"] = marginal_moves(
-                    values, sizes, self.setup, self.layout, rng
+                    values, sizes, self.setup, self.layout, shapes, areas, rng
                 )
                 self._store(values, state, self.plans[PARENTS].moves)
             jumps = sizes * self._mean_jumps(values)[self.layout.types]
@@ -86,6 +90,7 @@ class ExponentialSweep(Sweep):
             jumps = self.layout.marks if self.mode == OBSERVED else self._mean_jumps(values)
         state[PARENTS] = draw_exponential(
             values[BASELINE, 0],
+            shapes,
             jumps,
             self.mode != CONSTANT,
             values[DECAY],
@@ -108,8 +113,9 @@ class ExponentialSweep(Sweep):
     def update(
         self, name: str, kind: str, state: Draw, tally: Tally, rng: np.random.Generator
     ) -> int:
-        if name == "baseline":
-            return self._update_rate(name, kind, state, tally.background, self.layout.duration, rng)
+        if name == self.immigrants.level:
+            areas = self.immigrants.shapes(self.fixed | state)[1]
+            return self._update_rate(name, kind, state, tally.background, areas, rng)
         values = self._values(state)
         if name == "initial":
             sums = tally.seeded, pair_masses(self.layout, values[DECAY], True)[0] / values[DECAY]

@@ -13,6 +13,7 @@ from hawkes_pymc.core.parents import jump_sources
 from hawkes_pymc.core.parents.jump_sources import JUMP, SEQUENCE, WHEN
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.steps.immigrants import Immigrants
 from hawkes_pymc.steps.sweep import CONJUGATE, JUMPS, PARENTS, SLICE, Plan, Sweep
 from hawkes_pymc.timeline import BACKGROUND
 
@@ -30,6 +31,7 @@ class JumpsSweep(Sweep):
         self,
         settings: dict[str, Setting],
         timeline: Floats,
+        immigrants: Immigrants,
         places: dict[str, int],
         codes: tuple[int, int, int],
         statistics: Draw,
@@ -42,15 +44,15 @@ class JumpsSweep(Sweep):
         )
         sizes = {"jumps": (law, self.field.events), "shock_jumps": (shock_law, self.known)}
         self.latents = tuple(k for k, (code, table) in sizes.items() if code and table.size)
-        super().__init__(settings, timeline)
+        super().__init__(settings, timeline, immigrants)
 
         for name in self.latents:  # only their support is read
             self.tables[name] = Prior.of("Exponential", np.ones(sizes[name][1].shape[1])).table()
-        self.places = {getattr(settings[k], "on", None) or k: at for k, at in places.items()}
+        self.places = {getattr(settings.get(k), "on", None) or k: at for k, at in places.items()}
         self.constants, is_form = np.zeros(laws.PLACES), np.zeros(laws.PLACES, bool)
         priors, widths = np.tile(FIXED, (laws.PLACES, 1)), np.ones(laws.PLACES)
         for name, at in self.places.items():
-            self.constants[at], is_form[at] = self.fixed.get(name, 0.0), name not in settings
+            self.constants[at], is_form[at] = self.fixed.get(name, 1.0), name not in settings
             if name in self.priors:
                 priors[at], widths[at] = self._prior_columns(name), 2 * self.priors[name].spread()
         # Tied events share one jump, which has no density. So time moves on by a hair.
@@ -66,19 +68,25 @@ class JumpsSweep(Sweep):
 
     def plan(self, name: str) -> Plan:
         if name == PARENTS:
-            return Plan(PARENTS, (*self.priors, *self.latents) if self.is_path else ())
+            return Plan(PARENTS, (*self.planned, *self.latents) if self.is_path else ())
         moves = () if self.is_path else self.latents
         if name in self.latents:
             return Plan(JUMPS, moves)
         is_plain = "initial" in self.fixed and not self.fixed["initial"]
-        is_rate = name == "shock_intensity" or (name == "baseline" and is_plain)
+        is_rate = name == "shock_intensity" or (name == self.immigrants.level and is_plain)
         return Plan(self._rate_plan(name).kind if is_rate else SLICE, moves)
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         statistics = self.redraw_parents(state, True, rng)
         if self.is_path:
             self.update("jumps", JUMPS, state, state[PARENTS], rng)
-        kinds = {name: self.plans[name].kind for name in self.priors}
+        if self.immigrants.shape:  # the initial excitation shares its code among the parents
+            values, field = self._values(self._sampled(state)), self._field(state)
+            rates = values[laws.BASELINE] * field.shapes
+            left = values[laws.INITIAL] * np.exp(-values[laws.DECAY] * field.since)
+            is_ours = rng.random(len(rates)) * (rates + left) < rates
+            self._update_shape(state, is_ours & (state[PARENTS] == BACKGROUND), rng)
+        kinds = {name: self.plans[name].kind for name in self.planned}
         return statistics | {"evaluations": self._update(kinds, state, state[PARENTS], rng)}
 
     def count(self, parents: Ints) -> Ints:
@@ -88,20 +96,20 @@ class JumpsSweep(Sweep):
         self, state: Draw, may_move: bool, rng: np.random.Generator
     ) -> dict[str, float]:
         sampled, setup, statistics = self._sampled(state), self.setup, {}
-        events, shocks = self._sources(state, sampled)
+        (events, shocks), field = self._sources(state, sampled), self._field(state)
         if self.is_path and may_move:
-            free = np.array([self.places[name] for name in self.priors], np.int64)
+            free = np.array([self.places[name] for name in self.planned], np.int64)
             events[JUMP] = path_moves.all_at_once(
-                free, sampled, events[JUMP], setup, self.timeline, self.log_branching, rng
+                free, sampled, events[JUMP], setup, (self.timeline, field, self.log_branching), rng
             )
-            self._store(state, sampled, self.priors)
+            self._store(state, sampled, self.planned)
         values = self._values(sampled)
         if self.is_hidden:
             shocks, statistics["acceptance_rate"] = shock_moves.birth_and_death(
-                values, setup.shock_law, events, shocks, self.field, rng
+                values, setup.shock_law, events, shocks, field, rng
             )
             statistics["n_shocks"] = shocks.shape[1]
-        state[PARENTS] = jump_sources.draw_parents(values, events, shocks, self.field, rng)
+        state[PARENTS] = jump_sources.draw_parents(values, events, shocks, field, rng)
         self._keep(state, events, shocks)
         return statistics | {"n_background": int(np.count_nonzero(state[PARENTS] == BACKGROUND))}
 
@@ -143,7 +151,7 @@ class JumpsSweep(Sweep):
         places = np.array([self.places[name] for name in kinds], np.int64)
         conjugate = np.array([kind == CONJUGATE for kind in kinds.values()], bool)
         shocks, calls = jump_updates.update(
-            places, conjugate, sampled, setup, self.field, events, shocks, parents, rng
+            places, conjugate, sampled, setup, self._field(state), events, shocks, parents, rng
         )
         if self.is_hidden:  # this renumbers the shocks, and the next sweep draws new parents
             values = self._values(sampled)
@@ -152,9 +160,15 @@ class JumpsSweep(Sweep):
         self._keep(state, events, shocks)
         return int(calls)
 
+    def _field(self, state: Draw) -> jump_sources.Field:
+        if not self.immigrants.shape:
+            return self.field
+        shapes, areas = self.immigrants.shapes(self.fixed | state)
+        return self.field._replace(shapes=shapes, area=float(areas[0]))
+
     def _sampled(self, state: Draw) -> Floats:
         sampled = self.constants.copy()
-        for name in self.priors:
+        for name in self.planned:
             sampled[self.places[name]] = state[name]
         return sampled
 

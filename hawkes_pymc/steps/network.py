@@ -4,14 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.gibbs.edge_moves import update_edges
+from hawkes_pymc.core.jit import module_named
 from hawkes_pymc.core.likelihoods import shared_modes
+from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.core.numerics.priors import FIXED, log_prior
 from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.steps.immigrants import Immigrants
 from hawkes_pymc.steps.sweep import Transition
 
 #: The sampled forms: each edge's weight, which is 0 if it is absent, and its unscaled shares.
@@ -20,32 +25,39 @@ _PILOT_SWEEPS = 25
 
 
 class NetworkSweep(Transition):
-    """`complete` gives every parameter from a state, and `flat` gives the core's from those."""
+    """`complete` gives every parameter from a state, and `excitation` describes those.
+
+    With `modes`, the kernel is that many exponentials, whose decays all pairs share. Otherwise it
+    is any kernel, which counts as one mode.
+    """
 
     def __init__(
         self,
         settings: dict[str, Setting],
         events: Events,
+        immigrants: Immigrants,
+        modes: int,
         complete: Callable[[Draw], Draw],
-        flat: Callable[[Draw], Floats],
+        excitation: Callable[[Draw], Excitation],
     ) -> None:
         super().__init__(settings, len(events))
-        self.timeline, self.duration = events._timeline, events.duration
-        self.complete, self.flat = complete, flat
+        self.timeline, self.types, self.immigrants = events._timeline, events.types, immigrants
+        self.has_modes, self.complete, self.excitation = modes > 0, complete, excitation
         self.places, self.counts, self.firsts = shared_modes.tiles(self.timeline)
-        m, modes = len(self.counts), int(np.prod(settings["decay"].shape))  # type: ignore[union-attr]
-        self.shape = (m, m, modes)
-        self.decay = next((name for name in self.priors if name.endswith("decay")), None)
-        baseline, slab, masses = map(self.priors.get, ("baseline", SLAB, MASSES))
+        m, level = len(self.counts), immigrants.level
+        self.shape, self.flat = (m, m, max(modes, 1)), self._tiled(np.ones(self.size))
+        known = (level, immigrants.shape, SLAB, MASSES, "edge_probability")
+        self.kernel = [name for name in self.priors if name not in known]
+        slab, masses = self.priors.get(SLAB), self.priors.get(MASSES)
         self.columns = (
-            np.tile(FIXED, (m, 1)) if baseline is None else self.tables["baseline"].T.copy(),
+            self.tables[level].T.copy() if level in self.priors else np.tile(FIXED, (m, 1)),
             np.empty((m, m, 0)) if slab is None else _slab_columns(slab).reshape(m, m, -1),
             np.empty((m, m, 0)) if masses is None else masses.constants[0].reshape(m, m, -1).copy(),
         )
 
     @property
     def cost(self) -> float:
-        return self.size * (1 + self.shape[0] * self.shape[2] / 4) * (2 if self.decay else 1)
+        return self.size * (1 + self.shape[0] * self.shape[2] / 4) * (2 if self.kernel else 1)
 
     def screened(self, starts: list[Draw], rng: np.random.Generator) -> list[Draw]:
         """Run each start for a while, and drop those that end on a far worse time scale."""
@@ -60,33 +72,70 @@ class NetworkSweep(Transition):
             for i in order[reached[order] >= reached.max() - slack]
         ]
 
+    def _tiled(self, values: Floats) -> Floats:
+        tiled = np.zeros(self.firsts[-1] * LANES)
+        tiled[self.places] = values
+        return tiled
+
     def _log_likelihood(self, state: Draw) -> float:
-        flat = self.flat(self.complete(state))
-        return float(shared_modes.evaluate(flat, self.timeline, np.bool_(False))[0])
+        values, immigrants = self.fixed | state, self.immigrants
+        found, levels = self.excitation(self.complete(state)), immigrants.levels(values)
+        background, spent = np.empty(0), 0.0
+        if immigrants.shape:
+            shapes, areas = immigrants.shapes(values)
+            levels, background, spent = 0 * levels, levels[self.types] * shapes, levels @ areas
+        if self.has_modes:
+            name, (flat,) = found.modes(levels, blocks.joined)
+        else:
+            name, (flat,) = found.general(levels, None, np, blocks.joined)
+        return float(module_named(name).evaluate(flat, self.timeline, background, False)[0] - spent)
+
+    def _features(self, values: Draw, out: Floats) -> Floats:
+        """Do as `shared_modes.features` does, for any kernel. The integrals are by target."""
+        m, roles = self.shape[0], self.timeline[tl.ROLE]
+        if self.has_modes:
+            decay = np.array(values["decay"], np.float64, ndmin=1)
+            return np.tile(shared_modes.features(decay, self.timeline, self.places, out), (m, 1, 1))
+        found = self.excitation(values | {"branching": 1.0})
+        general = module_named(found.general(np.ones(m), None, np, blocks.joined)[0])
+        sums = general.room(np.concatenate(found.kernel_block(), axis=None), m, len(roles))
+        scales, exposures = np.full((m, m), found.branching), np.empty((m, m, 1))
+        for k in range(m):
+            if k == 0 or len(found.table) > 1:
+                general.excite(
+                    found.table, 1.0 * (roles[None] <= tl.HISTORY), self.timeline, roles, k, sums
+                )
+            tile, lane = np.divmod(self.places[self.types == k], LANES)
+            rows = np.flatnonzero(roles == tl.SCORED)[self.types == k]
+            out[tile, :, 0, lane] = sums[:, 0, rows].T * scales[:, k]
+            born = sums[:, 0, roles == tl.CLOSE] - sums[:, 0, roles == tl.OPEN]
+            exposures[k, :, 0] = born.sum(axis=1) * scales[:, k]
+        return exposures
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
-        values, (m, _, modes) = self.complete(state), self.shape
+        values, (m, _, modes), immigrants = self.complete(state), self.shape, self.immigrants
         if "features" not in state:
             state["features"] = np.zeros((self.firsts[-1], m, modes, LANES))
-        if self.decay or "exposures" not in state:
-            decay = np.array(values["decay"], np.float64, ndmin=1)
-            state["exposures"] = shared_modes.features(
-                decay, self.timeline, self.places, state["features"]
-            )
-        baseline = np.array(values["baseline"], np.float64, ndmin=1)
+        if self.kernel or "exposures" not in state:
+            state["exposures"] = self._features(values, state["features"])
+        baseline, (shapes, areas) = immigrants.levels(self.fixed | state), immigrants.shapes(values)
         branching = np.array(values["branching"], np.float64, ndmin=2, order="C")
-        shares = np.full(self.shape, values.get("kernel_weights", 1.0), np.float64)
+        shares = np.full(self.shape, values["kernel_weights"] if modes > 1 else 1.0, np.float64)
         with np.errstate(divide="ignore"):
             log_odds = float(
                 np.log(values["edge_probability"]) - np.log1p(-values["edge_probability"])
             )
-        update_edges(
-            state["features"], state["exposures"], self.counts, self.firsts, self.duration,
-            baseline, branching, shares, *self.columns, log_odds, rng,
+        rates = update_edges(
+            state["features"], state["exposures"], self.counts, self.firsts,
+            self._tiled(shapes) if immigrants.shape else self.flat, areas, baseline, branching,
+            shares, *self.columns, log_odds, rng,
         )  # fmt: skip
-        for name, value in {"baseline": baseline, SLAB: branching, MASSES: shares}.items():
+        for name, value in {immigrants.level: baseline, SLAB: branching, MASSES: shares}.items():
             if name in self.priors:
                 state[name] = value.reshape(self.priors[name].shape)
+        if immigrants.shape:  # only whether each event is an immigrant is drawn, and then forgotten
+            chances = baseline[self.types] * shapes / rates[self.places]
+            self._update_shape(state, rng.random(self.size) < chances, rng)
 
         edges = np.count_nonzero(branching)
 
@@ -96,8 +145,8 @@ class NetworkSweep(Transition):
 
         if "edge_probability" in self.priors:
             self._slice("edge_probability", state, of_edges, rng)
-        if self.decay:
-            self._slice(self.decay, state, self._log_likelihood, rng, min(1.0, 20 / self.size**0.5))
+        for name in self.kernel:
+            self._slice(name, state, self._log_likelihood, rng, min(1.0, 20 / self.size**0.5))
         return {"n_edges": int(edges)}
 
 

@@ -13,14 +13,15 @@ from hawkes_pymc.steps.sweep import Transition
 
 
 class HistogramSweep(Transition):
-    """`others` gives the core's parameters with an empty kernel. An empty timeline is no data."""
+    """From a state, `others` gives the first argument of `height`, and the integral of a baseline
+    that varies. An empty timeline is no data."""
 
     def __init__(
         self,
         settings: dict[str, Setting],
         timeline: Floats,
         support: float,
-        others: Callable[[Draw], Floats],
+        others: Callable[[Draw], tuple[tuple[Floats, Floats], float]],
     ) -> None:
         super().__init__(settings, timeline.shape[1])
         self.timeline, self.support, self.others = timeline, support, others
@@ -42,7 +43,7 @@ class HistogramSweep(Transition):
         edges = np.concatenate([[0.0], np.sort(state[CUTS][: bins - 1]), [1.0]])
         weights, others = (
             state[MASSES][:bins] / state[MASSES][:bins].sum(),
-            self.others(self.fixed | state),
+            self.others(self.fixed | state)[0],
         )
         edges, weights, jumps = jump(
             others, self.support, edges, weights, self.timeline, self.chances, rng
@@ -52,9 +53,8 @@ class HistogramSweep(Transition):
         state |= {COUNT: len(weights) - 0.5} if COUNT in self.priors else {}
 
         def density(state: Draw) -> float:
-            return height(
-                self.others(self.fixed | state), self.support, edges, weights, self.timeline
-            )
+            others, spent = self.others(self.fixed | state)
+            return height(others, self.support, edges, weights, self.timeline) - spent
 
         names = [name for name in self.priors if name not in (COUNT, CUTS, MASSES)]
         calls = sum(self._slice(name, state, density, rng) for name in names)

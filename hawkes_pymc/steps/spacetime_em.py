@@ -14,8 +14,9 @@ from hawkes_pymc.core.likelihoods import pairs as names
 from hawkes_pymc.core.likelihoods import spacetime
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.parts.seismic import GutenbergRichter
-from hawkes_pymc.simulate.offspring import OmoriOffspring
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.profiles import Flat
+from hawkes_pymc.simulate.offspring import Offspring
 
 #: The parameters that shape the intensity, and their places in `pairs`.
 PLACES = {
@@ -26,7 +27,7 @@ PLACES = {
 IN_FLAT = 3 + np.array(list(PLACES.values()))
 #: Steps are in the logarithm of each one's excess over its bound, if it has one.
 BOUNDS = np.array([0, 0, np.nan, 0, 0, 0, 1, np.nan])
-_UNIFORMS = qmc.Sobol(3, seed=0).random(2048).T
+_UNIFORMS = qmc.Sobol(2, seed=0).random(2048).T
 
 
 def loosened(values: Floats) -> Floats:
@@ -59,7 +60,7 @@ def iteration(
 
 def information(own: Floats, events: Events) -> Floats:
     """That of the complete data about the `loosened` parameters, from a fixed set of children."""
-    law, window = OmoriOffspring(own[:6], 1.0, GutenbergRichter(0, 1, 0)), events._window
+    law, window = Offspring(Excitation.omori(*own[1:6]), Flat(own[0])), events._window
     every = law.ancestors(events._record.rows, window)
     lo, hi = (
         np.maximum(edge[every.sequences] - every.times, 0) for edge in (window.starts, window.ends)
@@ -67,8 +68,8 @@ def information(own: Floats, events: Events) -> Floats:
     children = law.expected(every, lo, hi).cumsum()
     chosen = children.searchsorted(_UNIFORMS[0] * children[-1])
     parents, c, p, q = every.take(chosen), own[names.C], own[names.P], own[names.Q]
-    late = law.lags(parents, parents.types, lo[chosen], hi[chosen], _UNIFORMS[1]) + c
-    m, tail = parents.marks - own[names.REFERENCE], np.log1p(-_UNIFORMS[2])
+    late = law.lags(parents, parents.types, lo[chosen], hi[chosen], np.random.default_rng(0)) + c
+    m, tail = parents.marks - own[names.REFERENCE], np.log1p(-_UNIFORMS[1])
     widening = q - 1 - q * np.exp(tail / (q - 1))
     scores = np.array(
         [0 * m, 1 + 0 * m, m, -p * c / late, -p * np.log(late), widening, 1 + tail, widening * m]

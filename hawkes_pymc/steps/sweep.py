@@ -2,16 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.gibbs.baseline_updates import update_coefficients
 from hawkes_pymc.core.gibbs.gamma_updates import update_rates
+from hawkes_pymc.core.numerics.baselines import IDENTITY
 from hawkes_pymc.core.numerics.priors import FIXED, log_prior_at, unconstrain
 from hawkes_pymc.core.numerics.univariate import slice_sampler
 from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.parts.parameters import Setting, sampled_priors
+from hawkes_pymc.steps.immigrants import Immigrants
+from hawkes_pymc.timeline import BACKGROUND
 
 PARENTS, JUMPS, CONJUGATE, REJECTION, SLICE = "parents", "jumps", "conjugate", "rejection", "slice"
 
@@ -32,6 +37,7 @@ class Transition(ABC):
 
     #: What every fit by this sampler must say.
     remarks: tuple[str, ...] = ()
+    immigrants: Immigrants
 
     def __init__(self, settings: dict[str, Setting], size: int) -> None:
         self.size, self.priors = size, sampled_priors(settings)
@@ -73,6 +79,36 @@ class Transition(ABC):
         state[name] = values
         return int(calls)
 
+    def _update_shape(
+        self, state: Draw, counts: Any, rng: np.random.Generator, exposures: Any = None
+    ) -> int:
+        """Update the shape of a baseline that varies, given the immigrants at each of its points.
+
+        For counts in bins, the points' own `exposures` take the place of the integral.
+        """
+        name, cells = self.immigrants.shape, self.immigrants.cells
+        if cells is None or name not in self.priors:
+            return 0
+        places, weights = (
+            (cells.nodes, cells.weights) if exposures is None else (cells.points, exposures)
+        )
+        levels, size = self.immigrants.levels(self.fixed | state), len(cells.types)
+        counts = np.bincount(cells.points, counts, size).astype(np.float64)
+        exposures = np.bincount(places, weights, size) * levels[cells.types]
+        if cells.link == IDENTITY:  # each cell is one of the levels
+            own = cells.types * cells.design.shape[1] + cells.design.argmax(axis=1)
+            sums = (np.bincount(own, x, np.size(state[name])) for x in (counts, exposures))
+            return self._update_rate(name, self._rate_plan(name).kind, state, *sums, rng)
+        state[name] = np.array(state[name], np.float64)
+        return update_coefficients(
+            state[name].reshape(len(levels), -1), cells.link, cells.types, cells.design, counts,
+            exposures, self.tables[name], self._shape_widths, rng,
+        )  # fmt: skip
+
+    @cached_property
+    def _shape_widths(self) -> Floats:
+        return np.array(self.priors[self.immigrants.shape].spread()).ravel()
+
     def _slice(
         self,
         name: str,
@@ -101,16 +137,19 @@ class Sweep(Transition):
 
     Attributes
     ----------
-    plans : for `parents` and each free variable, in the order of a sweep.
+    plans : for `parents` and each free variable but the baseline's shape, in the order of a sweep.
     latents : the names of any positive latent vectors that a state also holds.
     """
 
     latents: tuple[str, ...] = ()
 
-    def __init__(self, settings: dict[str, Setting], timeline: Floats) -> None:
-        self.timeline, self.layout = timeline, lay_out(timeline)
+    def __init__(
+        self, settings: dict[str, Setting], timeline: Floats, immigrants: Immigrants
+    ) -> None:
+        self.timeline, self.layout, self.immigrants = timeline, lay_out(timeline), immigrants
         super().__init__(settings, len(self.layout.times))
-        self.plans = {name: self.plan(name) for name in (PARENTS, *self.latents, *self.priors)}
+        self.planned = [name for name in self.priors if name != immigrants.shape]
+        self.plans = {name: self.plan(name) for name in (PARENTS, *self.latents, *self.planned)}
 
     @property
     def cost(self) -> float:
@@ -120,7 +159,9 @@ class Sweep(Transition):
         """One whole sweep. Returns the statistics of `redraw_parents`, and the density calls."""
         statistics = self.redraw_parents(state, True, rng)
         tally, plans = self.count(state[PARENTS]), self.plans
-        calls = sum(self.update(name, plans[name].kind, state, tally, rng) for name in self.priors)
+        calls = sum(self.update(name, plans[name].kind, state, tally, rng) for name in self.planned)
+        if self.immigrants.shape:
+            calls += self._update_shape(state, state[PARENTS] == BACKGROUND, rng)
         return statistics | {"evaluations": calls}
 
     @abstractmethod

@@ -13,6 +13,7 @@ from hawkes_pymc.events.alignment import require_events
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.filtering import FilteredModel
 from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, INITIAL
+from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.jumps import Constant, Gamma
 from hawkes_pymc.parts.parameters import Option, Parameter, yes_or_no
 from hawkes_pymc.parts.part import Role
@@ -24,7 +25,14 @@ _JUMPS = Role("jumps", "jump", "jumps", (Constant, Gamma))
 _SHOCK_JUMPS = Role("shock_jumps", "shock_jump", "jumps", (Constant, Gamma))
 _INTENSITY = Parameter("shock_intensity", "rate of outside shocks", "nonnegative", -1, (), False)
 #: Each of these can stand in for the others, in explaining the rate and the bursts.
-_RIVALS = ("baseline", "branching", "shock_intensity", "shock_children", "shock_jump_shape")
+_RIVALS = (
+    "baseline",
+    "baseline_level",
+    "branching",
+    "shock_intensity",
+    "shock_children",
+    "shock_jump_shape",
+)
 
 
 class DynamicContagion(FilteredModel):
@@ -37,9 +45,10 @@ class DynamicContagion(FilteredModel):
 
     Parameters
     ----------
-    baseline, decay, shock_intensity : as above.
+    baseline, decay, shock_intensity : as above. `baseline` may also be a part from `hp.baselines`.
     jumps, shock_jumps : `hp.jumps.Constant` or `Gamma`. The defaults are the first and the second.
-    initial : the intensity above the baseline at the start, down to ``-baseline``.
+    initial : the intensity above the baseline at the start, down to ``-baseline`` if that is
+        constant, and otherwise down to 0.
     known_shocks : whether the shocks' times are data. By default they are if you give some, with
         ``fit(events, shocks=times)``. True also takes those of a simulation.
 
@@ -51,7 +60,7 @@ class DynamicContagion(FilteredModel):
     name = "contagion"
     methods: tuple[str, ...] = ("gibbs", "nuts")
     parameters = (BASELINE, DECAY, _INTENSITY, INITIAL)
-    roles = {_JUMPS: Constant, _SHOCK_JUMPS: Gamma}  # noqa: RUF012
+    roles = {BASELINES: None, _JUMPS: Constant, _SHOCK_JUMPS: Gamma}  # noqa: RUF012
     options = (Option("known_shocks", "yes if the shocks' times are data", yes_or_no),)
     derived = (
         BRANCHING,
@@ -90,7 +99,7 @@ class DynamicContagion(FilteredModel):
         self.cost = 300 if self._unknown else 1
         self.methods = ("gibbs",) if self._is_hidden else ("nuts", "gibbs")
         self.methods += () if self._unknown else ("map", "mle")
-        self.curves = ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
+        self.curves += ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
 
     def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":
         """As `Model.fit`. `shocks` are the times of the shocks, as in `Events.with_shocks`."""
@@ -100,11 +109,12 @@ class DynamicContagion(FilteredModel):
         return super().fit(known, **options)
 
     def resolved(self, events: Events) -> Self:
+        model = super().resolved(events)
         if self.known_shocks is not None:
-            return self
+            return model
         shocks = events._record.shocks  # a simulation's have sizes, and are truth and not data
         is_known = shocks is not None and shocks.marks is None
-        return self._rebuilt(known_shocks=is_known)
+        return model._rebuilt(known_shocks=is_known)
 
     def build(self, events: Events, *, augmented: bool = False) -> Any:
         if self.resolved(require_events(events))._is_hidden:
@@ -117,7 +127,8 @@ class DynamicContagion(FilteredModel):
     def derive(self, draws: Draw, events: Events) -> Draw:
         found = super().derive(draws, events)
         outside = draws["shock_intensity"] * found["shock_children"]
-        return found | {"shock_share": outside / np.maximum(outside + draws["baseline"], 1e-300)}
+        every = outside + self.mean_baseline(draws, events)
+        return found | {"shock_share": outside / np.maximum(every, 1e-300)}
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
         varied = {k: np.ravel(draws[k]) for k in _RIVALS if k in draws and np.ptp(draws[k]) > 0}
@@ -142,6 +153,8 @@ class DynamicContagion(FilteredModel):
         """
         from scipy.linalg import expm
 
+        if self._baseline.varies:
+            raise NotSupported("`moments` needs a constant baseline. Use `simulate`.")
         draw, times = self.fixed, np.atleast_1d(np.asarray(at, np.float64))
         if free := [name for name in self.settings if name not in draw]:
             raise InputError(f"`moments` needs a number for {', '.join(free)}.")

@@ -10,15 +10,15 @@ from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.likelihoods import discrete
 from hawkes_pymc.core.numerics import blocks
+from hawkes_pymc.core.numerics.baselines import Cells
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.grid import SLACK
 from hawkes_pymc.events.window import Spans
-from hawkes_pymc.model.baseline import BASELINES
-from hawkes_pymc.model.counts import CountModel
-from hawkes_pymc.model.kernel import Kernelled
+from hawkes_pymc.model.random_walk import WithRandomWalk
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching, radii
+from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
 from hawkes_pymc.parts.parameters import (
     BASELINE,
@@ -32,7 +32,7 @@ from hawkes_pymc.parts.parameters import (
 from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Curve, by_type
-from hawkes_pymc.simulate.counts import CountLaw, sizes_of
+from hawkes_pymc.simulate.counts import CountLaw
 from hawkes_pymc.steps.discrete import CountSweep
 
 KERNELS = Role("kernel", "kernel", "kernels", (Geometric, Gamma, Histogram))
@@ -46,7 +46,7 @@ def _changes(text: str) -> Any:
     return text if text == WALK else listed(text)
 
 
-class DiscreteHawkes(Branching, Kernelled, CountModel):
+class DiscreteHawkes(Branching, WithRandomWalk):
     """Counts in bins, where each count raises the means of later bins (Laub et al., Eq 19).
 
     The mean of type `k` is `baseline[k]`, plus ``branching[s, k] * weight(lag)`` for each event of
@@ -78,15 +78,6 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
     )
     roles = {BASELINES: None, KERNELS: Geometric}  # noqa: RUF012
     has_augmented_form = False
-    _kernels = KERNELS
-
-    def __new__(cls, **arguments: Any) -> Any:
-        from hawkes_pymc.zoo.random_walk import RandomWalkHawkes
-
-        changes = arguments.get("branching_changes")
-        return super().__new__(
-            RandomWalkHawkes if isinstance(changes, str) and changes == WALK else cls
-        )
 
     def __init__(
         self,
@@ -102,10 +93,8 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
     ) -> None:
         if family not in _FAMILIES:
             raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
-        levels, arguments = self._take_baseline(baseline, BASELINE)
+        levels, arguments = self._take_baseline(baseline)
         lags, more = self._take_kernel(kernel)
-        if getattr(self._kernel, "is_learnt", False):
-            raise NotSupported("For counts, a Histogram needs its `edges`, such as `range(8)`.")
         self.parameters, changes = (*levels, BRANCHING, *lags), branching_changes
         if family != "poisson":
             self.parameters, more["dispersion"] = (*self.parameters, DISPERSION), dispersion
@@ -113,6 +102,7 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
             raise InputError('dispersion needs family="negative_binomial".')
         if isinstance(changes, str) and changes == WALK:
             self.parameters += (VOLATILITY,)
+            self.methods, self.cost, self.has_memory = ("nuts",), 300, True
             more |= {"volatility": volatility, "walk_start": walk_start}
         elif volatility is not None or walk_start is not None:
             raise InputError('volatility and walk_start need branching_changes="walk".')
@@ -128,10 +118,6 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
         super().__init__(
             **arguments, **more, branching=branching, family=family, branching_changes=changes
         )
-
-    @property
-    def title(self) -> str:
-        return "DiscreteHawkes"
 
     @property
     def _dates(self) -> list[Any]:
@@ -154,85 +140,69 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
 
     def default_priors(self, events: Counts) -> dict[str, Setting]:
         scales = Scales.of_counts(events)
-        return (
-            self.baseline_priors(scales.rates, events)
-            | self._kernel.default_priors(scales.rate_prior())
-            | {
-                "branching": Prior.of("Gamma", 1.0, 1 / self._by_phase(scales.even_branching())),
-                "dispersion": Prior.of("LogNormal", np.log(10.0), 2.0),
-                "volatility": Prior.of("LogNormal", -np.log(len(events)) / 2, 1.0),
-            }
-        )
+        return self.part_priors(scales, events) | {
+            "branching": Prior.of("Gamma", 1.0, 1 / self._by_phase(scales.even_branching())),
+            "dispersion": Prior.of("LogNormal", np.log(10.0), 2.0),
+            "volatility": Prior.of("LogNormal", -np.log(len(events)) / 2, 1.0),
+        }
 
     def starts(self, events: Counts) -> list[Draw]:
+        if self._walks:
+            return [self.guess(events)[0]]
         scales = Scales.of_counts(events)
-        start = self.baseline_start(scales.rates / 2) | {"dispersion": 10.0}
+        start = self._baseline.start(scales.rates / 2) | {"dispersion": 10.0}
         start["branching"] = self._by_phase(scales.even_branching() / 2)
         return [start | self._kernel.start(lag) for lag in (scales.typical, 1.0, scales.long / 4)]
 
     def _centres(self, counts: Counts, rows: Ints) -> Floats:
         """Where a baseline that varies is read."""
-        if self._baseline is not None:
-            first, last = counts._edges([rows[0], rows[-1] + 1])
-            self._baseline.require_cover(first, last, counts)
+        self._baseline.require_cover(*counts._edges([rows[0], rows[-1] + 1]), counts)
         return counts._edges(rows + 0.5)
 
-    def statistics(self, events: Counts) -> Draw:
+    def baseline_cells(self, events: Counts) -> Cells:
         m, n = events._timeline.shape
         times = self._centres(events, np.maximum(np.arange(n), events._record.n_history))
-        nowhere = Spans(np.zeros(1, np.int64), times[:1], times[:1])  # the Op sums over the bins
-        found = self._design(
-            events, np.tile(times, m), np.arange(m).repeat(n), nowhere, events.width
-        )
-        return found | ({"change_rows": self._change_rows(events)} if self._dates else {})
+        nowhere = [Spans(np.zeros(1, np.int64), times[:1], times[:1])]  # the Op sums over the bins
+        types = np.arange(m).repeat(n)
+        return self._baseline.cells(np.tile(times, m), types, nowhere, m, events.width)
 
-    def _factors(self, values: Draw) -> Any:
-        """In the open model: the factor on `branching` in each bin, if there is one."""
-        return []
+    def statistics(self, events: Counts) -> Draw:
+        changes = {"change_rows": self._change_rows(events)} if self._dates else {}
+        return super().statistics(events) | changes
 
     def observe(self, values: Draw, timeline: Any) -> None:
         import pymc as pm
+        import pytensor.tensor as pt
 
         from hawkes_pymc.ops.likelihood import joined, log_likelihood
 
-        branching, is_constant = values["branching"], self._baseline is None
+        branching = values["branching"]
         parts = [
-            self.kernel_pieces(values),
-            values["baseline"] if is_constant else 0 * values["each_type"],
+            [self._kernel.code, *self._kernel.columns(values)],
+            self.flat_baseline(values, 0.0),
             branching.dimshuffle(2, 0, 1) if branching.ndim == 3 else branching,
             values.get("dispersion", []),
             values.get("change_rows", []),
-            [] if is_constant else self._background(values),
-            self._factors(values),
+            self.background(values, pt)[:-1] if self._baseline.varies else [],
+            self.walk(values) if self._walks else [],
         ]
         pm.Potential("events", log_likelihood(discrete.__name__, [joined(parts)], timeline))
 
-    def _law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
-        """On any consecutive rows, with no walk."""
+    def law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
         m, times = len(counts.type_names), self._centres(counts, rows)
-        if self._baseline is None:
-            baseline = np.full((len(rows), m), draw["baseline"])
-        else:
-            baseline = self._baseline.profile(draw, counts.width).rates(times)
+        baseline = self._baseline.profile(draw, counts.width).rates(times)
         return CountLaw(
             self.flat_kernel(draw),
-            np.ascontiguousarray(baseline),
+            np.array(baseline, order="C"),
             np.reshape(draw["branching"], (m, m, -1)).transpose(2, 0, 1).copy(),
             self._change_rows(counts).searchsorted(rows, "right"),
             np.ones(len(rows)),
             np.array(draw["dispersion"], ndmin=1) if "dispersion" in draw else None,
         )
 
-    def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
-        return self._law_on(draw, counts, counts._record.n_history + np.arange(len(counts)))
-
-    def continued(
-        self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
-    ) -> Floats:
-        law = self._law_on(draw, counts, len(counts._record.table) + np.arange(bins))
-        return law.draw(sizes_of(counts._timeline), rng, max_events)
-
     def log_density(self, draw: Draw, events: Counts) -> float:
+        if self._walks and self._given is None:
+            return float(self._filter(draw, events, np.random.default_rng(0))[0].sum())
         law, first = self.law(draw, events, np.random.default_rng(0)), events._record.n_history
         parts: list[Any] = [
             law.kernel,
@@ -258,7 +228,7 @@ class DiscreteHawkes(Branching, Kernelled, CountModel):
         def kernel(state: Draw) -> Floats:
             return self.flat_kernel(state | self._kernel.linked(state, np))
 
-        return CountSweep(self.settings, events._timeline, kernel)
+        return CountSweep(self.settings, events._timeline, self.immigrants(events), kernel)
 
     def curve(self, name: str, draws: Iterable[Draw], events: Counts) -> Curve:
         rng = np.random.default_rng(0)

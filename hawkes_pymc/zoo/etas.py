@@ -8,27 +8,32 @@ from typing import Any, Self
 
 import numpy as np
 
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.analysis import catalogue
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.likelihoods import detection, etas
+from hawkes_pymc.core.likelihoods import detection
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
-from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden, without_types
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
-from hawkes_pymc.events.window import Window
-from hawkes_pymc.model.baseline import BASELINES
+from hawkes_pymc.events.window import Spans, Window
+from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import completeness as thresholds
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.kernels import KERNELS
 from hawkes_pymc.parts.parameters import BASELINE, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid, rounding_of
-from hawkes_pymc.simulate.cluster import Immigration, Offspring, Sieve
-from hawkes_pymc.simulate.offspring import OmoriOffspring
+from hawkes_pymc.parts.sizes import MarkEffect
+from hawkes_pymc.simulate.cluster import Immigration, Sieve
+from hawkes_pymc.simulate.offspring import MarkLaw, Offspring
 from hawkes_pymc.steps.etas import ETASSweep
+from hawkes_pymc.steps.sweep import Transition
 
-_RATE_PARAMETERS = ("productivity", "alpha", "c", "p")
 _MAGNITUDES = (
     Option("min_magnitude", "leave out smaller events"),
     Option("max_magnitude", "the largest possible magnitude"),
@@ -56,6 +61,8 @@ class ETAS(LinearModel):
     completeness : where the smallest recorded magnitude changes: ``{time: magnitude, ...}``, each
         of which holds after its time, or ``"aftershocks"`` for the hours after each large event.
         Smaller events excite, and are not scored.
+    kernel : a part from `hp.kernels` in the place of ``(lag + c)**-p``. It is a density, so
+        `productivity` is then the mean number of children of an event at the reference magnitude.
 
     >>> model = ETAS(baseline=0.5, productivity=0.5, alpha=1, c=1, p=2)
     >>> round(model.loglik(Events([1, 2], marks=[3, 3], start=0, end=3)), 6)
@@ -79,9 +86,8 @@ class ETAS(LinearModel):
         ),
     )
     derived = (Parameter("branching", "mean number of direct children within the window's length"),)
-    roles = {BASELINES: None}  # noqa: RUF012
-    has_magnitudes = True
-    core = etas
+    roles = {BASELINES: None, KERNELS._replace(own=()): None}  # noqa: RUF012
+    has_magnitudes = learns_bins = True
 
     def __init__(
         self,
@@ -97,23 +103,32 @@ class ETAS(LinearModel):
         reference_magnitude: float | None = None,
         magnitude_step: float | None = None,
         completeness: Any = None,
+        kernel: Any = None,
     ) -> None:
-        declared, arguments = self._take_baseline(baseline, self.parameters[0])
-        self.parameters = (*declared, *self.parameters[1:])
+        lags = {"c": c, "p": p}
+        if kernel is not None:
+            if not (c is p is None):
+                raise InputError("Give `c` and `p`, or `kernel`, not both.")
+            (declared, lags), (level, scale, growth, _, _, slope) = (
+                self._take_kernel(kernel),
+                self.parameters,
+            )
+            self.parameters = (level, replace(scale, time_power=0), growth, *declared, slope)
+            self._use_general_methods()
         self._set_up(
-            **arguments, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
+            baseline, **lags, productivity=productivity, alpha=alpha, b_value=b_value,
             min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
             completeness=completeness,
         )  # fmt: skip
 
-    def _set_up(self, completeness: Any, **arguments: Any) -> None:
+    def _set_up(self, baseline: Any, completeness: Any, **arguments: Any) -> None:
+        levels, more = self._take_baseline(baseline, self.parameters[0])
+        self.parameters = (*levels, *self.parameters[1:])
         if completeness is not None:
-            if self._baseline is not None:
-                raise NotSupported("`completeness` does not go with a baseline that varies.")
-            self.methods = ("nuts", "map", "mle")
+            self._use_general_methods()
             self.parameters = tuple(replace(p, in_likelihood=True) for p in self.parameters)
-        super().__init__(**arguments, completeness=thresholds.accept(completeness))
+        super().__init__(**more, **arguments, completeness=thresholds.accept(completeness))
         for name, value in ((option.name, self.choices[option.name]) for option in _MAGNITUDES):
             if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
                 raise InputError(f"{name} must be a finite number, not {value!r}.")
@@ -192,7 +207,7 @@ class ETAS(LinearModel):
                 f"The marks span {spread:,.4g}, which is too wide for magnitudes. Take their "
                 "logarithm, or set `min_magnitude` if some stand for missing values."
             )
-        return self.baseline_priors(scales.rates, events) | {
+        return self.part_priors(scales, events) | {
             # Its unit depends on p, so the prior is on a count: see `link`.
             "productivity": Prior.of(
                 "LogNormal", np.log(0.5), 1.5, on="aftershocks", context=(scales.long, spread)
@@ -208,65 +223,88 @@ class ETAS(LinearModel):
         assert marks is not None
         return max(float(marks.max(initial=-np.inf)) - self.min_magnitude, 0.1)
 
+    @property
+    def _is_omori(self) -> bool:
+        return "c" in self.settings
+
     def constants(self) -> Draw:
         law = np.array([*self._magnitudes, self.reference_magnitude])
-        flags = {} if self.completeness is None else {"is_incomplete": 1.0}  # it names the graph
-        return super().constants() | {"magnitude_law": law} | flags
+        return super().constants() | {"magnitude_law": law}
+
+    def _children(self, values: Draw, length: Any, spread: Any, above: Any, xp: Any) -> Any:
+        """Give `aftershocks` at a productivity of 1. The floor lies `above` the reference."""
+        size = GutenbergRichter(0.0, spread, 0.0).mean_size(1.0, values["alpha"], xp)
+        area = omori_integral(length, values["c"], values["p"], xp) if self._is_omori else 1.0
+        return area * size * xp.exp(values["alpha"] * above)
 
     def link(self, values: Draw, xp: Any) -> Draw:
-        """`aftershocks` is the mean number of direct children within a given time, averaged over
-        magnitudes with b = 1 on a given range."""
+        """`aftershocks` is the mean number of direct children, within a given time for Omori's law,
+        averaged over magnitudes with b = 1 on a given range."""
         if "aftershocks" not in values:
             return super().link(values, xp)
         context, law = values["productivity_context"], values["magnitude_law"]
-        each = _children(values, context[0], context[1], law[0] - law[3], xp)
+        each = self._children(values, context[0], context[1], law[0] - law[3], xp)
         return super().link(values, xp) | {"productivity": values["aftershocks"] / each}
 
     def starts(self, events: Events) -> list[Draw]:
         scales, starts = Scales.of(events), []
         below = self._magnitudes.floor - self.reference_magnitude
-        for c, alpha in [(scales.short, 1.0), (scales.short, 2.0), (scales.typical, 1.5)]:
-            start = self.baseline_start(scales.rates / 2) | {"alpha": alpha, "c": c, "p": 1.1}
-            start |= self.fixed
-            each = _children(start, scales.long, self._spread(events), below, np)
+        pairs = [(scales.short, 1.0), (scales.short, 2.0), (scales.typical, 1.5)]
+        shapes = [{"alpha": alpha, "c": c, "p": 1.1} for c, alpha in pairs]
+        for shape in shapes if self._is_omori else self.kernel_starts(scales):
+            start = self._baseline.start(scales.rates / 2) | {"alpha": 1.5} | shape | self.fixed
+            each = self._children(start, scales.long, self._spread(events), below, np)
             starts.append(start | {"aftershocks": 0.5, "productivity": 0.5 / each, "b_value": 1.0})
         return starts
+
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        scale, sizes = (
+            values["productivity"],
+            MarkEffect(values["alpha"], values["magnitude_law"][3]),
+        )
+        if self._is_omori:
+            found = Excitation.omori(scale, sizes[0], values["c"], values["p"], sizes[1])
+        else:
+            found = self.kernel_excitation(values, scale, xp, sizes=sizes)
+        return replace(found, shares=self._recorded("level_excess", values, xp))
+
+    def mark_law(self, draw: Draw) -> MarkLaw:
+        return self._magnitudes.law(draw["b_value"])
 
     def statistics(self, events: Events) -> Draw:
         excess = 0.0 if events.marks is None else np.sum(events.marks - self._magnitudes.floor)
         return super().statistics(events) | {"magnitude_sums": np.array([len(events), excess])}
+
+    def graph(self, events: Events) -> Graph:
+        graph, timeline, more = super().graph(events), self._with_levels(events), {}
+        if self.completeness is not None or not self._is_omori:
+            more["marks"] = np.ravel(events._record.rows.marks)
+        if self.completeness is not None:
+            more["level_excess"] = timeline[tl.MARK, timeline[tl.ROLE] == tl.LEVEL]
+            more["stretch_excess"] = np.array(list(thresholds.stretches(timeline)))
+        constants, ragged = graph.constants | more, (*graph.ragged, *more)
+        return graph._replace(constants=constants, timeline=timeline, ragged=ragged)
 
     def observe(self, values: Draw, timeline: Any) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 
         self._observe_times(values, timeline)
-        law, sums = values["magnitude_law"], values["magnitude_sums"]
-        magnitudes = GutenbergRichter(law[0], law[1], law[2])
+        magnitudes, sums = _law(values), values["magnitude_sums"]
         pm.Potential("magnitudes", magnitudes.log_density(values["b_value"], sums[0], sums[1], pt))
 
     def _observe_times(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-
         from hawkes_pymc.ops.distributions import ETASProcess
-        from hawkes_pymc.ops.likelihood import log_likelihood
 
-        law = values["magnitude_law"]
-        rest = [*(values[name] for name in _RATE_PARAMETERS), law[3]]
-        if "is_incomplete" in values:
-            flat = [values["baseline"], *rest, values["b_value"], law[1]]
-            pm.Potential("events", log_likelihood(detection.__name__, flat, timeline))
-        elif self._baseline is None:
-            named = {name: values[name] for name in (*self.settings, "parents") if name in values}
-            options = {
-                "magnitudes": GutenbergRichter(law[0], law[1], law[2]),
-                "reference_magnitude": law[3],
-            }
-            ETASProcess("events", **named, **options, observed=timeline)
-        else:
-            self._observe_varying("ETAS", [0.0, *rest], values, timeline)
+        if "marks" in values or self._baseline.varies:
+            super().observe(values, timeline)
+            return
+        named = {name: values[name] for name in (*self.settings, "parents") if name in values}
+        options = {"magnitudes": _law(values), "reference_magnitude": values["magnitude_law"][3]}
+        ETASProcess("events", **named, **options, observed=timeline)
 
-    # A completeness that varies.
+    # A completeness that varies. The share that is recorded scales the compensator. In each event's
+    # own term it cancels against the density of the magnitude, so the graph leaves it out of both.
 
     def _thresholds(self, events: Events) -> thresholds.Thresholds:
         marks = events._record.rows.marks
@@ -281,41 +319,47 @@ class ETAS(LinearModel):
         make = partial(self._thresholds(events).inserted, events._timeline, law.floor, law.step)
         return events._memo((repr(self.completeness), law), make, "levels")
 
+    def _recorded(self, excess: str, values: Draw, xp: Any) -> Any:
+        if excess not in values:
+            return None
+        return _law(values).share_above(values["b_value"], values[excess], xp)
+
+    def stretches(self, events: Events) -> list[Spans]:
+        if self.completeness is None:
+            return super().stretches(events)
+        return list(thresholds.stretches(self._with_levels(events)).values())
+
+    def integral_scales(self, values: Draw, xp: Any) -> Any:
+        return self._recorded("stretch_excess", values, xp)
+
     def _as_recorded(self, trace: Floats, draw: Draw, timeline: Floats) -> Floats:
-        """A trace of all the earthquakes, thinned to those that the catalogue can hold."""
+        """Thin a trace of all the earthquakes to those that the catalogue can hold."""
         if self.completeness is not None:
             shares = detection.shares(float(draw["b_value"]), self._magnitudes.width, timeline)[0]
             trace[RATE] *= shares
             trace[[OWN, TOTAL]] = np.cumsum(np.diff(trace[TOTAL], prepend=0) * shares)
         return trace
 
-    def graph(self, events: Events) -> Graph:
-        return super().graph(events)._replace(timeline=self._with_levels(events))
-
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
-        trace = super().tracer(draw, events, rng)[0]
-        return lambda part, first: self._as_recorded(
-            trace(part, first), draw, part
-        ), self._with_levels(events)
+        trace, timeline = super().tracer(draw, events, rng)[0], self._with_levels(events)
+        return lambda part, first: self._as_recorded(trace(part, first), draw, part), timeline
 
     def log_density(self, draw: Draw, events: Events) -> float:
-        if self.completeness is None:
-            return super().log_density(draw, events)
-        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+        is_whole = self.completeness is None
+        return (LinearModel if is_whole else EventModel).log_density(self, draw, events)
 
-    def _sieves(self, draw: Draw, state: Events) -> tuple[Sieve, ...]:
+    def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
         if self.completeness is None:
             return ()
-        at = self._thresholds(state).at
+        at = self._thresholds(past).at
         return (
             lambda born, *_: (born, born.marks >= at(born.times, born.sequences) - MAGNITUDE_SLACK),
         )
 
     def onward(
-        self, draw: Draw, state: Events, window: Window, rng: np.random.Generator, max_events: int
+        self, draw: Draw, past: Events, window: Window, rng: np.random.Generator, max_events: int
     ) -> tuple[Offspring, Immigration]:
-        law, immigration = super().onward(draw, state, window, rng, max_events)
-        return law, immigration._replace(sieves=self._sieves(draw, state))
+        return self.offspring(draw, window, past), Immigration(sieves=self._sieves(draw, past))
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
         marks: Any = events.marks
@@ -324,21 +368,13 @@ class ETAS(LinearModel):
             marks = marks - np.maximum(limits - self._magnitudes.floor, 0)
         return catalogue.repeated_rows(events) + catalogue.incomplete(marks, self.min_magnitude)
 
-    def flat(self, draw: Draw) -> Floats:
-        rest = [draw[name] for name in _RATE_PARAMETERS]
-        return np.array([self.constant_baseline(draw), *rest, self.reference_magnitude])
+    # Gibbs and EM.
 
-    def offspring(self, draw: Draw) -> OmoriOffspring:
-        return OmoriOffspring(self.flat(draw), draw["b_value"], self._magnitudes)
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        """Of an event at the reference magnitude."""
-        return (draw["productivity"] * (lags + draw["c"]) ** -draw["p"])[:, None, None]
-
-    def sweep(self, events: Events) -> ETASSweep:
-        return ETASSweep(
-            self.settings, events._timeline, self._magnitudes, self.reference_magnitude
-        )
+    def sweep(self, events: Events) -> Transition:
+        if self._kernel.is_learnt:
+            return self.histogram_sweep(events)
+        law, reference = self._magnitudes, self.reference_magnitude
+        return ETASSweep(self.settings, events._timeline, self.immigrants(events), law, reference)
 
     def _b_value_alone(self, events: Events) -> Draw:
         """Its MLE, if it is free. It does not depend on the parents."""
@@ -356,7 +392,8 @@ class ETAS(LinearModel):
         from hawkes_pymc.steps.em import etas_iteration
 
         free, found = set(self.settings) - set(self.fixed), self._b_value_alone(events)
-        return lambda draw: etas_iteration(draw, self.flat(draw), free, events._timeline) | found
+        reference = self.reference_magnitude
+        return lambda draw: etas_iteration(draw, reference, free, events._timeline) | found
 
     def derive(self, draws: Draw, events: Events) -> Draw:
         law, alpha = self._magnitudes, draws["alpha"]
@@ -364,17 +401,26 @@ class ETAS(LinearModel):
             size = law.mean_size(draws["b_value"], alpha) * np.exp(
                 alpha * (law.floor - self.reference_magnitude)
             )
-            area = draws["productivity"] * omori_integral(
-                events._window.length, draws["c"], draws["p"]
-            )
+            area = draws["productivity"] * self._area(draws, events._window.length)
             return {
                 "branching": np.where(
                     area > 0, area * np.where(self._heavy(draws), np.inf, size), 0.0
                 )
             }
 
+    def _area(self, draws: Draw, length: float) -> Floats:
+        """Give the kernel's mass within this lag, by chain and draw."""
+        if self._is_omori:
+            return omori_integral(length, draws["c"], draws["p"])
+        areas, lags = np.empty(draws["alpha"].shape), np.array([[0.0], [length]])
+        for at in np.ndindex(areas.shape):
+            found = self.at({name: x[at] for name, x in draws.items()} | {"productivity": 1.0})
+            masses = found.functions.masses(found.table, np.zeros(1, np.int64), *lags)
+            areas[at] = found.branching * masses[0]
+        return areas
+
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
-        infinite = (self._heavy(draws) | (draws["p"] <= 1)) & (draws["productivity"] > 0)
+        infinite = (self._heavy(draws) | (draws.get("p", 2) <= 1)) & (draws["productivity"] > 0)
         return {
             "explosive": float(np.mean(draws["branching"] >= 1)),
             "infinite": float(np.mean(infinite)),
@@ -385,8 +431,5 @@ class ETAS(LinearModel):
         return (draws["alpha"] >= draws["b_value"] * LN10) & (self.max_magnitude is None)
 
 
-def _children(values: Draw, length: Any, spread: Any, above_reference: Any, xp: Any) -> Any:
-    """`aftershocks` at a productivity of 1."""
-    size = GutenbergRichter(0.0, spread, 0.0).mean_size(1.0, values["alpha"], xp)
-    area = omori_integral(length, values["c"], values["p"], xp)
-    return area * size * xp.exp(values["alpha"] * above_reference)
+def _law(values: Draw) -> GutenbergRichter:
+    return GutenbergRichter(*(values["magnitude_law"][i] for i in range(3)))

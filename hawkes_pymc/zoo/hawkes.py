@@ -1,21 +1,24 @@
-"""The Hawkes process with exponential kernels."""
+"""The Hawkes process."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arrays import Draw
 from hawkes_pymc.core.likelihoods import exponential
 from hawkes_pymc.core.parents import complete
 from hawkes_pymc.core.parents.exposure import lay_out
-from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.events.alignment import require_counts
+from hawkes_pymc.errors import NotSupported
+from hawkes_pymc.events.alignment import require_counts, without_marks
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.model.baseline import BASELINES
-from hawkes_pymc.model.exponential import INITIAL, ExponentialModel, exponential_kernel
+from hawkes_pymc.model.exponential import INITIAL, WithInitial
+from hawkes_pymc.model.mark_effects import MARK_COEFFICIENT, WithMarkEffect
+from hawkes_pymc.model.pooling import SPREADS, WithPooling
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.parts.kernels import Exponential, Gamma, Histogram, PowerLaw, SumOfExponentials
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.kernels import KERNELS, Exponential
 from hawkes_pymc.parts.parameters import (
     BASELINE,
     BRANCHING,
@@ -24,29 +27,17 @@ from hawkes_pymc.parts.parameters import (
     Option,
     Parameter,
     Setting,
-    decay_by_choice,
     listed,
 )
-from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.simulate.offspring import ExponentialOffspring
-from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep
+from hawkes_pymc.steps.sweep import Transition
 
 if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
 
-KERNELS = Role(
-    "kernel", "kernel", "kernels", (Exponential, SumOfExponentials, PowerLaw, Gamma, Histogram)
-)
-MARK_COEFFICIENT = Parameter("mark_coefficient", "growth of productivity with the mark", "real")
-SPREADS = {
-    name: Parameter(f"{name}_spread", f"sd of log({name}) between sequences")
-    for name in ("baseline", "branching")
-}
 
-
-class Hawkes(ExponentialModel):
+class Hawkes(WithPooling, WithMarkEffect, WithInitial):
     """Each event raises the rate, and the effect fades, by default exponentially (Hawkes, 1971).
 
     An event of type `s` adds ``branching[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` to the
@@ -60,7 +51,9 @@ class Hawkes(ExponentialModel):
         `baseline` may also be a part from `hp.baselines`.
     initial : the intensity above the baseline at the start. By type it fades at each type's own
         decay; as a matrix, at each pair's.
-    decay_by : a decay for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``.
+    decay_by : a kernel for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``. By
+        default it is for each pair with one exponential and no mark effect or pooling. Otherwise it
+        is shared, unless the kernel's values have axes for the types.
     kernel : another shape, from `hp.kernels`.
     mark_effect, mark_coefficient : an event's children are scaled by ``exp(coefficient * mark)``
         if ``"exponential"``, or by ``(1 + mark)**coefficient`` if ``"power"``.
@@ -69,8 +62,7 @@ class Hawkes(ExponentialModel):
         or name one of them. The factors' logarithms have the sds `baseline_spread` and
         `branching_spread`.
 
-    With another kernel, a mark effect or pooling, all pairs of types share one kernel, and there
-    is no `initial`.
+    With another kernel, a mark effect or pooling, there is no `initial`.
 
     >>> model = Hawkes(baseline=0.5, branching=0.5, decay=2.0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
@@ -94,17 +86,7 @@ class Hawkes(ExponentialModel):
     )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments")
     roles = {BASELINES: None, KERNELS: None}  # noqa: RUF012
-    core: Any = exponential
-
-    def __new__(cls, **arguments: Any) -> Any:
-        from hawkes_pymc.zoo.any_kernel import KernelHawkes
-        from hawkes_pymc.zoo.pooled import PooledHawkes
-
-        if arguments.get("pooling") not in (None, "complete"):
-            return super().__new__(PooledHawkes)
-        kernel = cls.part(KERNELS, arguments.get("kernel"))
-        is_plain = isinstance(kernel, Exponential | None) and arguments.get("mark_effect") is None
-        return super().__new__(cls if is_plain else KernelHawkes)
+    learns_bins = True
 
     def __init__(
         self,
@@ -114,7 +96,7 @@ class Hawkes(ExponentialModel):
         decay: Any = None,
         kernel: Any = None,
         initial: Any = 0.0,
-        decay_by: str = "pair",
+        decay_by: str | None = None,
         mark_effect: str | None = None,
         mark_coefficient: Any = None,
         mark_pool: Any = None,
@@ -122,44 +104,28 @@ class Hawkes(ExponentialModel):
         baseline_spread: Any = None,
         branching_spread: Any = None,
     ) -> None:
-        rates, kernel = decay_by_choice(decay_by), self.part(KERNELS, kernel)
-        if kernel is not None and decay is not None:
-            raise InputError("Give `decay` or `kernel`, not both.")
-        if mark_effect is None and not (mark_coefficient is mark_pool is None):
-            raise InputError("`mark_coefficient` and `mark_pool` need a `mark_effect`.")
-        if pooling in (None, "complete") and not (baseline_spread is branching_spread is None):
-            raise InputError('A spread between sequences needs pooling="partial".')
-        marks = {
-            "mark_effect": mark_effect,
-            "mark_coefficient": mark_coefficient,
-            "mark_pool": mark_pool,
-        }
-        groups = {
-            "pooling": pooling,
-            "baseline_spread": baseline_spread,
-            "branching_spread": branching_spread,
-        }
-        kernel = kernel or Exponential(decay)
-        super().__init__(
-            **self._declare(baseline, kernel, initial, rates, marks, groups),
-            branching=branching,
-            decay_by=decay_by,
+        levels, arguments = self._take_baseline(baseline)
+        marks, of_marks = self._take_marks(mark_effect, mark_coefficient, mark_pool)
+        given = {"baseline": baseline_spread, "branching": branching_spread}
+        spreads, of_pooling = self._take_pooling(pooling, baseline, given)
+        is_plain = (
+            isinstance(self.part(KERNELS, kernel), Exponential | None) and not marks + spreads
         )
-
-    @property
-    def title(self) -> str:
-        return "Hawkes"
-
-    def _declare(
-        self, baseline: Any, kernel: Any, initial: Any, rates: Parameter, marks: Draw, groups: Draw
-    ) -> Draw:
-        """Set `parameters`, and return the arguments that are kept."""
-        initial, excess = self.initial_as_given(initial)
-        declared, arguments = self._take_baseline(baseline, BASELINE)
-        self.parameters = (*declared, BRANCHING, rates, initial)
-        if self._baseline is not None:
-            self.simulators = ("cluster",)
-        return arguments | {"decay": kernel.decay, "initial": excess}
+        if decay_by is None:
+            decay_by = self._decay_by(kernel, decay, "pair" if is_plain else "shared")
+        lags, of_kernel = self._take_kernel(kernel, decay, decay_by)
+        excess, of_initial = self._take_initial(initial)
+        if not is_plain:
+            if not (initial is None or (np.isscalar(initial) and initial == 0)):
+                raise NotSupported(
+                    "`initial` needs the exponential kernel, with no mark effect and no pooling. "
+                    "Give earlier events as history instead."
+                )
+            excess, of_initial, self.simulators = (), {}, ("cluster",)
+            self._use_general_methods()
+        self.parameters = (*levels, BRANCHING, *lags, *excess, *marks, *spreads)
+        arguments |= of_kernel | of_initial | of_marks | of_pooling
+        super().__init__(**arguments, branching=branching, decay_by=decay_by)
 
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
         """As `Model.fit`. With ``method="moments"`` it takes `Counts`: see `fit_moments`."""
@@ -182,50 +148,33 @@ class Hawkes(ExponentialModel):
         free = self._replaced(dict.fromkeys(("baseline", "branching", "decay"), flat))
         return fit_moments(free, counts, **options)
 
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        events, is_plain = super().prepare(events, relabel), "initial" in self.settings
+        if is_plain or self._effect:
+            return events
+        return without_marks(events, "the model has no `mark_effect`")
+
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
-        return self.baseline_priors(scales.rates, events) | {
-            "branching": Prior.of("Gamma", 1.0, 1 / scales.even_branching()),
-            "decay": scales.rate_prior(),
-        }
+        found = self.part_priors(scales, events) | self.pooling_priors(events)
+        return found | self.mark_priors(scales.branching_prior(), events)
 
     def starts(self, events: Events) -> list[Draw]:
         scales = Scales.of(events)
-        count = 5 if isinstance(self.settings["decay"], Prior) else 1
-        return [self.rate_starts(scales) | {"decay": 1 / time} for time in scales.ladder(count)]
+        start = self.rate_starts(scales) | {p.name: 0.3 for p in SPREADS.values()}
+        start |= {"central_branching": start["branching"], "mark_coefficient": 0.0}
+        return [start | kernel for kernel in self.kernel_starts(scales)]
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        from hawkes_pymc.ops.distributions import HawkesProcess, by_type
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        more = {"sizes": self.sizes(values), "initial": self.initial_matrix(values)}
+        more |= self.sequence_factors(values)
+        return self.kernel_excitation(values, values["branching"], xp, **more)
 
-        if self._baseline is None:
-            used = {name: values[name] for name in (*self.settings, "parents") if name in values}
-            HawkesProcess("events", **used, observed=timeline)
-        else:
-            m, matrices = values["each_type"].type.shape[0], [values["branching"], values["decay"]]
-            pieces = by_type(m, 0.0, matrices, values.get("initial"))
-            self._observe_varying("EXPONENTIAL", pieces, values, timeline)
-
-    def flat(self, draw: Draw) -> Floats:
-        baseline = self.constant_baseline(draw)
-        m = np.size(baseline)
-        pieces = [baseline, draw["branching"], np.full((m, m), draw["decay"])]
-        return np.concatenate(pieces + self.initial_matrices(draw), axis=None)
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        return exponential_kernel(draw["branching"], draw["decay"], lags, m)
-
-    def jump_law(self, draw: Draw) -> JumpLaw:
-        m = np.size(draw["baseline"])
-        decay = np.full((m, m), draw["decay"])
-        return JumpLaw(
-            np.array(draw["baseline"], ndmin=1), decay, draw["branching"] * decay, np.empty((0, m))
-        )
-
-    def offspring(self, draw: Draw) -> ExponentialOffspring:
-        return ExponentialOffspring(self.flat(draw), np.size(self.constant_baseline(draw)))
-
-    def sweep(self, events: Events) -> ExponentialSweep:
-        return ExponentialSweep(self.settings, events._timeline, complete.CONSTANT)
+    def sweep(self, events: Events) -> Transition:
+        if self._kernel.is_learnt:
+            return self.histogram_sweep(events)
+        immigrants = self.immigrants(events)
+        return ExponentialSweep(self.settings, events._timeline, immigrants, complete.CONSTANT)
 
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         from hawkes_pymc.steps.em import hawkes_iteration
@@ -233,7 +182,8 @@ class Hawkes(ExponentialModel):
         free, layout = set(self.settings) - set(self.fixed), lay_out(events._timeline)
 
         def step(draw: Draw) -> Draw:
-            gradient = exponential.value_and_gradient(self.flat(draw), events._timeline)[1]
-            return hawkes_iteration(draw, self.flat(draw), gradient, free, layout)
+            flat = np.concatenate(self.at(draw).pairs(draw["baseline"])[1], axis=None)
+            gradient = exponential.value_and_gradient(flat, events._timeline)[1]
+            return hawkes_iteration(draw, flat, gradient, free, layout)
 
         return step

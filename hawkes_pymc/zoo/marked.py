@@ -6,14 +6,17 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.filters.jump_filter import filtered_trace
-from hawkes_pymc.core.likelihoods import marked
 from hawkes_pymc.core.parents import complete
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import with_jumps, without_marks
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.model.exponential import INITIAL, ExponentialModel, exponential_kernel
+from hawkes_pymc.model.continuous import EventModel
+from hawkes_pymc.model.exponential import INITIAL, WithInitial
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import radii, stationary_rates
+from hawkes_pymc.model.stability import Branching, radii, stationary_rates
+from hawkes_pymc.model.traces import Tracer, by_row, with_integral
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import (
     BASELINE,
     BRANCHING,
@@ -27,15 +30,17 @@ from hawkes_pymc.parts.parameters import (
     yes_or_no,
 )
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.simulate.offspring import ExponentialOffspring
+from hawkes_pymc.parts.sizes import Jumps
+from hawkes_pymc.simulate.offspring import MarkLaw, gamma_jumps
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep, jump_sums
+from hawkes_pymc.steps.immigrants import Immigrants
 
 #: Sweeps at fixed parameters before latent jumps are taken as a draw from their conditional law.
 _SWEEPS = 10
 
 
-class MarkedHawkes(ExponentialModel):
+class MarkedHawkes(Branching, WithInitial):
     """Each event adds its own random jump to every type's intensity (Lim et al., 2016).
 
     An event of type `s` adds ``jump[k] * exp(-decay[s, k] * lag)`` to the intensity of type `k`,
@@ -45,7 +50,8 @@ class MarkedHawkes(ExponentialModel):
 
     Parameters
     ----------
-    baseline, decay, jump_shape, jump_rate : as above.
+    baseline, decay, jump_shape, jump_rate : as above. `baseline` may also be a part from
+        `hp.baselines`.
     initial : as in `Hawkes`. The paper's Y(0) is a matrix.
     latent_jumps : whether the jumps are unseen. By default they are if the events have no marks;
         otherwise the marks, with shape (events, types), are the jumps.
@@ -72,7 +78,7 @@ class MarkedHawkes(ExponentialModel):
         RADIUS,
         Parameter("stationary_rate", "long-run rate of events", "positive", -1, BY_TYPE),
     )
-    core = marked
+    roles = {BASELINES: None}  # noqa: RUF012
     mark_time_power = -1
 
     def __init__(
@@ -87,23 +93,26 @@ class MarkedHawkes(ExponentialModel):
     ) -> None:
         if latent_jumps not in (None, True, False):
             raise InputError(f"latent_jumps must be True, False or None, not {latent_jumps!r}.")
-        declared, initial = self.initial_as_given(initial)
-        self.parameters = (*type(self).parameters[:-1], declared)
+        (levels, arguments), (excess, more) = (
+            self._take_baseline(baseline),
+            self._take_initial(initial),
+        )
+        self.parameters = (*levels, *self.parameters[1:-1], *excess)
         if latent_jumps:  # the likelihood has no closed form, and its estimate is dear
             self.methods, self.cost = ("gibbs",), 200
         super().__init__(
-            baseline=baseline,
+            **arguments | more,
             decay=decay,
             jump_shape=jump_shape,
             jump_rate=jump_rate,
-            initial=initial,
             latent_jumps=None if latent_jumps is None else bool(latent_jumps),
         )
 
     @property
     def branching(self) -> Any:
         """The mean number of direct children, by source and target, if the parameters are fixed."""
-        return self._stationarity("branching")
+        fixed = self._fixed_law("branching", "decay", "jump_shape", "jump_rate")
+        return _branching(fixed)[()]
 
     @property
     def spectral_radius(self) -> float:
@@ -113,15 +122,16 @@ class MarkedHawkes(ExponentialModel):
     @property
     def stationary_rates(self) -> Any:
         """The long-run rate of each type; infinite if the process is not stationary."""
-        return self._stationarity("stationary_rate")
+        fixed = self._fixed_law("stationary_rate", "baseline", "decay", "jump_shape", "jump_rate")
+        return _stationary(fixed["baseline"], _branching(fixed), self.n_types or 1)[()]
 
-    def _stationarity(self, name: str) -> Any:
+    def _fixed_law(self, wanted: str, *names: str) -> Draw:
         fixed = self._shaped(self.n_types or 1).fixed
-        if missing := [key for key in self.settings if key not in fixed and key != "initial"]:
+        if missing := [name for name in names if name not in fixed]:
             raise InputError(
-                f"{name} needs a fixed {missing[0]}. A fit's summary has its posterior."
+                f"{wanted} needs a fixed {missing[0]}. A fit's summary has its posterior."
             )
-        return _derived(fixed, (self.n_types or 1) > 1)[name][()]
+        return fixed
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         rows = events._record.rows
@@ -137,8 +147,8 @@ class MarkedHawkes(ExponentialModel):
     def resolved(self, events: Events) -> Self:
         rows = events._record.rows
         if self.latent_jumps is not None or (rows.marks is None and not len(rows)):
-            return self
-        return type(self)(**self.settings, latent_jumps=rows.marks is None)
+            return super().resolved(events)
+        return super().resolved(events)._rebuilt(latent_jumps=rows.marks is None)
 
     def given_latent(self, events: Events, latent: Any) -> tuple[Self, Events]:
         marks = events._record.rows.marks if latent is None else latent
@@ -147,15 +157,12 @@ class MarkedHawkes(ExponentialModel):
                 "This needs the jumps. Pass them as the events' `marks`, or as `latent=`, with a "
                 "row for each event in order. `fit.score` and `fit.check` integrate over them."
             )
-        model = type(self)(**self.settings, latent_jumps=False)
+        model = self._rebuilt(latent_jumps=False)
         return model, with_jumps(super().prepare(events), marks)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
-        common: dict[str, Setting] = {
-            "baseline": scales.baseline_prior(),
-            "decay": scales.rate_prior(),
-        }
+        common = self.part_priors(scales, events) | {"decay": scales.rate_prior()}
         if self.latent_jumps:
             # Separate priors on the rate and the decay would put the branching at 0 or infinity.
             rate = Prior.of("Gamma", 1.0, 1 / scales.even_branching(), on="branching")
@@ -172,9 +179,10 @@ class MarkedHawkes(ExponentialModel):
         }
 
     def link(self, values: Draw, xp: Any) -> Draw:
-        if "branching" not in values:
-            return {}
-        return {"jump_rate": values["jump_shape"] / (values["branching"] * values["decay"])}
+        found = super().link(values, xp)
+        if "branching" in values:
+            found["jump_rate"] = values["jump_shape"] / (values["branching"] * values["decay"])
+        return found
 
     def starts(self, events: Events) -> list[Draw]:
         scales, starts = Scales.of(events), []
@@ -195,7 +203,17 @@ class MarkedHawkes(ExponentialModel):
         return starts
 
     def statistics(self, events: Events) -> Draw:
-        return {} if events.marks is None else {"jump_sums": jump_sums(events.types, events.marks)}
+        sums = {} if events.marks is None else {"jump_sums": jump_sums(events.types, events.marks)}
+        return super().statistics(events) | sums
+
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        more = {"sizes": Jumps(), "initial": self.initial_matrix(values)}
+        return Excitation.exponential(
+            self.n_types or 1, 1 / values["decay"], values["decay"], **more
+        )
+
+    def mark_law(self, draw: Draw) -> MarkLaw:
+        return gamma_jumps(*np.atleast_2d(draw["jump_shape"], draw["jump_rate"]))
 
     def observe(self, values: Draw, timeline: Any) -> None:
         import pymc as pm
@@ -208,7 +226,10 @@ class MarkedHawkes(ExponentialModel):
                 "Latent jumps can be summed out only given the parents. Pass augmented=True."
             )
         used = {name: values[name] for name in (*self.settings, "parents") if name in values}
-        MarkedProcess("events", **used, observed=timeline, summed_out=bool(self.latent_jumps))
+        if self._baseline.varies:
+            super().observe(values, timeline)
+        else:
+            MarkedProcess("events", **used, observed=timeline, summed_out=bool(self.latent_jumps))
         if "jump_sums" in values:
             shape, rate = values["jump_shape"], values["jump_rate"]
             count, total, logs = (values["jump_sums"][..., i] for i in range(3))
@@ -219,66 +240,61 @@ class MarkedHawkes(ExponentialModel):
             )
             pm.Potential("jumps", terms.sum())
 
-    def flat(self, draw: Draw) -> Floats:
-        return np.concatenate(
-            [draw["baseline"], draw["decay"], *self.initial_matrices(draw)], axis=None
-        )
-
     def jump_law(self, draw: Draw) -> JumpLaw:
-        decay, shape, rate = (
-            np.array(draw[k], ndmin=2) for k in ("decay", "jump_shape", "jump_rate")
-        )
-        return JumpLaw(np.array(draw["baseline"], ndmin=1), decay, shape / rate, shape)
-
-    def offspring(self, draw: Draw) -> ExponentialOffspring:
-        law = self.jump_law(draw)
-        return ExponentialOffspring.marked(self.flat(draw), law.shape, law.mean)
+        shape, rate = (np.array(draw[name], ndmin=2) for name in ("jump_shape", "jump_rate"))
+        return super().jump_law(draw)._replace(mean=shape / rate, shape=shape)
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        """Of an event with the mean jumps."""
-        sizes = draw["jump_shape"] / (draw["jump_rate"] * draw["decay"])
-        return exponential_kernel(sizes, draw["decay"], lags, m)
+        """Give that of an event with the mean jumps."""
+        return super().kernel_at(draw, lags, m) * (draw["jump_shape"] / draw["jump_rate"])
 
     def sweep(self, events: Events) -> ExponentialSweep:
         mode = complete.LATENT if self.latent_jumps else complete.OBSERVED
-        return ExponentialSweep(self.settings, events._timeline, mode)
+        return ExponentialSweep(self.settings, events._timeline, self.immigrants(events), mode)
 
-    def trace(self, draw: Draw, timeline: Floats, rng: np.random.Generator) -> Floats:
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
         if not self.latent_jumps:
-            return super().trace(draw, timeline, rng)
-        law = self.jump_law(draw)
-        (initial,) = self.initial_matrices(draw) or [np.zeros_like(law.decay)]
-        return filtered_trace(
-            law.baseline, law.decay, law.shape, law.shape / law.mean, initial, timeline, rng
-        )
+            return super().tracer(draw, events, rng)
+        law = [np.array(draw[name], ndmin=2) for name in ("decay", "jump_shape", "jump_rate")]
+        initial = 0 * law[0] if self.is_absent("initial") else self.initial_matrix(draw)
+        profile = self.profile(draw, events._window, events)
+
+        def trace(timeline: Floats, first: int) -> Floats:
+            found = filtered_trace(by_row(timeline, profile), *law, initial, timeline, rng)
+            return with_integral(found, timeline, profile)
+
+        return trace, events._timeline
 
     def log_density(self, draw: Draw, events: Events) -> float:
-        if self.latent_jumps:
-            return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
-        return super().log_density(draw, events)
+        return (EventModel if self.latent_jumps else WithInitial).log_density(self, draw, events)
 
     def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
         if not self.latent_jumps:
             return events
         fixed: dict[str, Setting] = {name: np.asarray(draw[name]) for name in self.settings}
-        sweep = ExponentialSweep(fixed, events._timeline, complete.LATENT)
+        if len(events) and self._baseline.varies:
+            cells = events._memo(self._baseline, lambda: self.baseline_cells(events), "cells")
+        else:  # with no scored event, the baseline does not matter
+            cells = None
+        immigrants = Immigrants(fixed, np.ones(len(events.type_names)), cells)
+        sweep = ExponentialSweep(fixed, events._timeline, immigrants, complete.LATENT)
         return with_jumps(events, sweep.draw_jumps(_SWEEPS if len(events) else 1, rng))
 
     def derive(self, draws: Draw, events: Events) -> Draw:
-        return _derived(draws, len(events.type_names) > 1)
+        branching, m = _branching(draws), len(events.type_names)
+        rates = _stationary(self.mean_baseline(draws, events), branching, m)
+        radius = {"spectral_radius": radii(branching)} if m > 1 else {}
+        return {"branching": branching, **radius, "stationary_rate": rates}
 
 
-def _derived(draws: Draw, several: bool) -> Draw:
-    branching = draws["jump_shape"] / (draws["jump_rate"] * draws["decay"])
-    if several:
-        rates = stationary_rates(draws["baseline"], branching)
-        return {
-            "branching": branching,
-            "spectral_radius": radii(branching),
-            "stationary_rate": rates,
-        }
-    rates = stationary_rates(draws["baseline"][..., None], branching[..., None, None])
-    return {"branching": branching, "stationary_rate": rates[..., 0]}
+def _branching(draws: Draw) -> Floats:
+    return draws["jump_shape"] / (draws["jump_rate"] * draws["decay"])
+
+
+def _stationary(baseline: Floats, branching: Floats, m: int) -> Floats:
+    if m > 1:
+        return stationary_rates(baseline, branching)
+    return stationary_rates(baseline[..., None], np.asarray(branching)[..., None, None])[..., 0]
 
 
 def _mean_jumps(events: Events) -> Floats:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.likelihoods import shared_modes
-from hawkes_pymc.core.numerics import blocks
+from hawkes_pymc.core.kernels import exponentials
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
@@ -15,23 +14,24 @@ from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching
 from hawkes_pymc.parts import shares
-from hawkes_pymc.parts.kernels import UNSORTED, Exponential, SumOfExponentials, in_order
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.kernels import KERNELS, UNSORTED, Exponential, SumOfExponentials, in_order
 from hawkes_pymc.parts.parameters import (
     BASELINE,
     BRANCHING,
     BY_PAIR,
     DECAY,
+    DECAY_BY,
     Option,
     Parameter,
     Setting,
     whole_number,
 )
-from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.simulate.mixtures import MixtureOffspring
 from hawkes_pymc.steps.network import MASSES, SLAB, NetworkSweep
 
-_KERNELS = Role("kernel", "kernel", "kernels", (Exponential, SumOfExponentials))
+_KERNELS = KERNELS._replace(own=("decay", "kernel_n", "kernel_weights"))
 _DECAY = replace(DECAY, dims=())
 #: Types whose rates are within this factor get one prior for their edges.
 _ALIKE = 3.0
@@ -66,7 +66,8 @@ class NetworkHawkes(Branching, LinearModel):
     kernel_n, kernel_weights : the number of modes, and their shares in each edge. A prior is a
         ``pm.Dirichlet.dist(...)``, from which each pair draws its own. Fixed shares are by mode, or
         by source, target and mode, and may be negative if no kernel is.
-    kernel : an `Exponential` or a `SumOfExponentials`, in the place of the last three.
+    kernel : a part from `hp.kernels`, in the place of the last three.
+    decay_by : as in `Hawkes`. Exponentials whose decays are ``"shared"`` are by far the fastest.
     sparsity, edge_scale : ``"spike"`` is as above. ``"shrinkage"`` is a continuous prior for NUTS:
         each weight is `edge_scale` times a draw from the prior of `branching`.
 
@@ -81,8 +82,9 @@ class NetworkHawkes(Branching, LinearModel):
     options = (
         Option("kernel_n", "the number of exponentials", int),
         Option("sparsity", "spike or shrinkage", str),
+        DECAY_BY,
     )
-    core = shared_modes
+    roles = {BASELINES: None, _KERNELS: None}  # noqa: RUF012
     cost = 3
     has_augmented_form = False
     has_edges = True
@@ -101,14 +103,19 @@ class NetworkHawkes(Branching, LinearModel):
         kernel_weights: Any = None,
         decay_by: str = "shared",
     ) -> None:
-        if decay_by != "shared":
-            raise NotSupported("All pairs share the decays here. For several, give `kernel_n`.")
-        if (kernel := _KERNELS.chosen(kernel, None)) is not None:
-            if not (decay is kernel_n is kernel_weights is None):
-                raise InputError("Give `kernel`, or `decay`, `kernel_n` and `kernel_weights`.")
+        (levels, arguments), kernel = self._take_baseline(baseline), self.part(_KERNELS, kernel)
+        if kernel is not None and not (decay is kernel_n is kernel_weights is None):
+            raise InputError("Give `kernel`, or `decay`, `kernel_n` and `kernel_weights`.")
+        if isinstance(kernel, Exponential | SumOfExponentials):
             decay, kernel_n = kernel.decay, kernel.choices.get("n", 1)
-            kernel_weights = kernel.settings.get("weights")
-        modes, arguments = _take_modes(_DECAY.accept(decay), kernel_n, kernel_weights)
+            kernel, kernel_weights = None, kernel.settings.get("weights")
+        if kernel is None and decay_by == "shared":
+            modes, more = _take_modes(_DECAY.accept(decay), kernel_n, kernel_weights)
+        else:
+            if kernel is None and (kernel_weights is not None or (kernel_n or 1) > 1):
+                kernel, decay = SumOfExponentials(kernel_n, decay, kernel_weights), None
+            modes, more = self._take_kernel(kernel, decay, decay_by)
+            more["decay_by"] = decay_by
         branching = BRANCHING.accept(branching)
         if sparsity == "spike" and edge_scale is None:
             chance: Any = _CHANCE.accept(edge_probability)
@@ -128,15 +135,15 @@ class NetworkHawkes(Branching, LinearModel):
                 'sparsity must be "spike", which takes `edge_probability`, or "shrinkage", which '
                 "takes `edge_scale`."
             )
-        self.parameters = (BASELINE, replace(BRANCHING, is_sparse=own is _CHANCE), *modes, own)
+        self.parameters = (*levels, replace(BRANCHING, is_sparse=own is _CHANCE), *modes, own)
         branching = replace(branching, on=form) if isinstance(branching, Prior) else branching
-        super().__init__(
-            baseline=baseline,
-            branching=branching,
-            **arguments,
-            **{own.name: value},
-            sparsity=sparsity,
-        )
+        arguments |= more | {own.name: value}
+        super().__init__(**arguments, branching=branching, sparsity=sparsity)
+
+    @property
+    def _modes(self) -> int:
+        """The number of exponentials whose decays all pairs share, or 0 for another kernel."""
+        return 0 if self._kernel.parameters else self.kernel_n
 
     @property
     def has_modes(self) -> bool:
@@ -161,25 +168,22 @@ class NetworkHawkes(Branching, LinearModel):
             branching = Prior.of("Gamma", 1.0, 1 / self._typical_weights(scales), on=SLAB)
         else:
             branching = Prior.of("Weibull", 0.5, m * scales.even_branching(), on=_RELATIVE)
-        return {
-            "baseline": scales.baseline_prior(),
+        found = {
             "branching": branching,
-            "decay": replace(scales.rate_prior(), on=UNSORTED if self.kernel_n > 1 else None),
+            "decay": replace(scales.rate_prior(), on=UNSORTED if self._modes > 1 else None),
             "kernel_weights": Prior.of("Gamma", 1.0, 1.0, on=MASSES),
             "edge_probability": Prior.of("Beta", 1.0, 1.0),
             "edge_scale": Prior.of("LogNormal", np.log(0.1 / m), 1.5),
         }
+        return found | self.part_priors(scales, events)
 
     def link(self, values: Draw, xp: Any) -> Draw:
-        found = {}
+        found = super().link(values, xp)
         if SLAB in values and xp is np:  # a graph multiplies it by the edges, in `observe`
             found["branching"] = values[SLAB]
         if _RELATIVE in values:
-            scale, is_matrix = values["edge_scale"], len(self.settings["branching"].shape) == 2  # type: ignore[union-attr]
-            found["branching"] = values[_RELATIVE] * (
-                scale[..., None, None] if is_matrix else scale
-            )
-        if UNSORTED in values:
+            found["branching"] = values[_RELATIVE] * self.across_pairs(values["edge_scale"])
+        if UNSORTED in values and self._modes:
             found["decay"] = in_order(values[UNSORTED], self.kernel_n, xp)
         if MASSES in values:
             found["kernel_weights"] = values[MASSES] / values[MASSES].sum(axis=-1, keepdims=True)
@@ -193,10 +197,16 @@ class NetworkHawkes(Branching, LinearModel):
         return draw
 
     def starts(self, events: Events) -> list[Draw]:
-        scales, m, n = Scales.of(events), len(events.type_names), self.kernel_n
+        scales, m, n = Scales.of(events), len(events.type_names), self._modes
         half = scales.even_branching() / 2
-        start = {"baseline": scales.rates.squeeze() / 2, "branching": half, SLAB: half, MASSES: 1.0}
+        start = self._baseline.start(scales.rates / 2) | {
+            "branching": half,
+            SLAB: half,
+            MASSES: 1.0,
+        }
         start |= {"edge_probability": 0.5, "edge_scale": 0.5 / m, _RELATIVE: 2 * m * half}
+        if not n:
+            return [start | kernel for kernel in self.kernel_starts(scales)]
         spacing = np.squeeze(8.0 ** (np.arange(n) - (n - 1) / 2))
         lags = scales.ladder(5 if isinstance(self.settings["decay"], Prior) else 1)
         return [start | dict.fromkeys(("decay", UNSORTED), spacing / lag) for lag in lags]
@@ -204,44 +214,29 @@ class NetworkHawkes(Branching, LinearModel):
     def observe(self, values: Draw, timeline: Any) -> None:
         import pymc as pm
 
-        from hawkes_pymc.ops.distributions import HawkesProcess
-        from hawkes_pymc.ops.likelihood import joined, log_likelihood
-
-        branching = values.get("branching")
-        if branching is None:
-            dims = BY_PAIR if values[SLAB].ndim else None
-            edges = pm.Bernoulli(
-                "edges",
-                values["edge_probability"],
-                dims=dims,
-                initval=np.ones(values[SLAB].type.shape, int),
+        if "branching" not in values:
+            dims, present = (
+                BY_PAIR if values[SLAB].ndim else None,
+                np.ones(values[SLAB].type.shape, int),
             )
-            branching = pm.Deterministic("branching", edges * values[SLAB], dims=dims)
-        if "kernel_weights" not in values:
-            HawkesProcess(
-                "events", values["baseline"], branching, values["decay"], observed=timeline
-            )
-            return
-        flat = joined(
-            [values["baseline"], values["decay"], branching[..., None] * values["kernel_weights"]]
-        )
-        pm.Potential("events", log_likelihood(shared_modes.__name__, [flat], timeline))
+            edges = pm.Bernoulli("edges", values["edge_probability"], dims=dims, initval=present)
+            values = values | {
+                "branching": pm.Deterministic("branching", edges * values[SLAB], dims=dims)
+            }
+        super().observe(values, timeline)
 
-    def _sizes(self, draw: Draw) -> Floats:
-        return np.asarray(draw["branching"])[..., None] * draw.get("kernel_weights", 1.0)
-
-    def flat(self, draw: Draw) -> Floats:
-        return blocks.joined([draw["baseline"], draw["decay"], self._sizes(draw)])
-
-    def offspring(self, draw: Draw) -> MixtureOffspring:
-        return MixtureOffspring(self.flat(draw))
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        modes = draw["decay"] * np.exp(-lags[:, None] * draw["decay"])
-        return (modes @ self._sizes(draw).reshape(m * m, -1).T).reshape(-1, m, m)
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        m, branching = self.n_types or 1, values["branching"]
+        if not self._modes:
+            return self.kernel_excitation(values, branching, xp)
+        if self._modes == 1:
+            return Excitation.exponential(m, branching, values["decay"])
+        columns = [values["decay"], values["kernel_weights"]]
+        return Excitation(m, exponentials.__name__, columns, branching)
 
     def sweep(self, events: Events) -> NetworkSweep:
-        return NetworkSweep(self.settings, events, self.complete, self.flat)
+        immigrants, modes = self.immigrants(events), self._modes
+        return NetworkSweep(self.settings, events, immigrants, modes, self.complete, self.at)
 
 
 def _take_modes(decay: Setting, count: Any, weights: Any) -> tuple[tuple[Parameter, ...], Draw]:
@@ -255,9 +250,7 @@ def _take_modes(decay: Setting, count: Any, weights: Any) -> tuple[tuple[Paramet
     if isinstance(weights, Prior) and weights.on != MASSES:
         raise NotSupported("The prior of kernel_weights must be `pm.Dirichlet.dist(...)`.")
     if decay is not None and len(decay.shape) > 1:
-        raise NotSupported(
-            "All pairs share the decays here. For one in each pair, use `hp.Hawkes`."
-        )
+        raise NotSupported('All pairs share the decays here, unless you pass decay_by="pair".')
     given = next((x.shape[-1] for x in (decay, weights) if x is not None and x.shape), 1)
     count = whole_number(given if count is None else count, "kernel_n", 1, 8)
     if count == 1:

@@ -6,18 +6,23 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.likelihoods import nonlinear
-from hawkes_pymc.core.likelihoods.interface import RATE
-from hawkes_pymc.core.numerics import baseline_floor
+from hawkes_pymc.core.jit import around, module_named
+from hawkes_pymc.core.kernels.defaults import for_kernel
+from hawkes_pymc.core.likelihoods import general, nonlinear, nonlinear_general
+from hawkes_pymc.core.likelihoods.interface import TOTAL
+from hawkes_pymc.core.numerics import baseline_floor, baselines, blocks
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.model.continuous import EventModel
-from hawkes_pymc.model.exponential import exponential_kernel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import radii
-from hawkes_pymc.model.traces import Traced, Tracer
+from hawkes_pymc.model.traces import Tracer
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.excitation import Arranged, Excitation, Join
+from hawkes_pymc.parts.kernels import KERNELS, Exponential
 from hawkes_pymc.parts.parameters import (
     BASELINE,
     BY_PAIR,
@@ -26,18 +31,18 @@ from hawkes_pymc.parts.parameters import (
     Option,
     Parameter,
     Setting,
-    decay_by_choice,
 )
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph, Path
+from hawkes_pymc.simulate.embedding import simulate_embedded
 from hawkes_pymc.simulate.nonlinear import simulate_nonlinear
-from hawkes_pymc.timeline import MARK, ROLE, SCORED
+from hawkes_pymc.timeline import MARK, PROBE, ROLE, TIME
 
 _BASELINE = replace(BASELINE, about="the drive with no past events", support="real")
 _WEIGHT = Parameter("weight", "area of the kernel; negative inhibits", "real", 0, BY_PAIR)
 
 
-class NonlinearHawkes(Traced, EventModel):
+class NonlinearHawkes(EventModel):
     """Events excite or inhibit, and a link keeps the rate positive (Brémaud and Massoulié, 1996).
 
     The intensity of type `k` is the link of its drive: `baseline[k]`, plus
@@ -47,11 +52,14 @@ class NonlinearHawkes(Traced, EventModel):
     Parameters
     ----------
     baseline, weight, decay : as above. With no negative weight, `weight` is `Hawkes`'s `branching`.
+        `baseline` may also be a part from `hp.baselines`.
     link : ``"relu"`` is ``max(drive, 0)``, and ``"softplus"`` is
         ``softness * log(1 + exp(drive / softness))``.
     softness : a rate, 1 by default.
     decay_by : a decay for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``.
-        By default it is for each target, unless `decay` is a matrix.
+        By default one exponential is for each target and another kernel is shared, unless its
+        values have more axes.
+    kernel : another shape, from `hp.kernels`.
 
     >>> model = NonlinearHawkes(baseline=1, weight=-2, decay=1)
     >>> round(model.loglik(Events([1], start=0, end=3)), 6)
@@ -69,7 +77,8 @@ class NonlinearHawkes(Traced, EventModel):
     simulators = ("thinning",)
     has_parents = False
     cost = 10
-    core = nonlinear
+    roles = {BASELINES: None, KERNELS: None}  # noqa: RUF012
+    _why_silent = 'its drive is not positive. Weaken the inhibition, or use link="softplus".'
     _has_stand_ins = False
 
     def __init__(
@@ -81,6 +90,7 @@ class NonlinearHawkes(Traced, EventModel):
         link: str = "relu",
         softness: float | None = None,
         decay_by: str | None = None,
+        kernel: Any = None,
     ) -> None:
         if link not in ("relu", "softplus"):
             raise InputError(f'link must be "relu" or "softplus", not {link!r}.')
@@ -91,18 +101,17 @@ class NonlinearHawkes(Traced, EventModel):
             if not isinstance(given, np.ndarray) or given.ndim:
                 raise InputError("softness must be one positive number.")
             softness = float(given)
-        decay = DECAY.accept(decay)
+        is_exponential = isinstance(self.part(KERNELS, kernel), Exponential | None)
         if decay_by is None:
-            decay_by = "pair" if decay is not None and len(decay.shape) == 2 else "target"
-        self.parameters = (_BASELINE, _WEIGHT, decay_by_choice(decay_by))
-        super().__init__(
-            baseline=baseline,
-            weight=weight,
-            decay=decay,
-            link=link,
-            softness=softness,
-            decay_by=decay_by,
-        )
+            decay_by = self._decay_by(kernel, decay, "target" if is_exponential else "shared")
+        levels, arguments = self._take_baseline(baseline, _BASELINE)
+        lags, more = self._take_kernel(kernel, decay, decay_by)
+        self.parameters = (*levels, _WEIGHT, *lags)
+        # One exponential and a constant baseline have a loop of their own, which is exact.
+        self._is_fused = is_exponential and not self._baseline.varies
+        self.cost = 10 if self._is_fused else 500
+        options = {"link": link, "softness": softness, "decay_by": decay_by}
+        super().__init__(**arguments, **more, weight=weight, **options)
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         return without_marks(super().prepare(events, relabel), "this model has none")
@@ -114,45 +123,88 @@ class NonlinearHawkes(Traced, EventModel):
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
-        rates, baseline = scales.rates.squeeze(), scales.baseline_prior()
+        rates, found = scales.rates.squeeze(), self.part_priors(scales, events)
         # Far below the softness, a drive is the rate's logarithm, and must move further to matter.
         reach = np.maximum(rates, self.softness or 0.0)
         if self.softness:
-            baseline = Prior.of("Normal", self._drives(scales.rates), 2 * reach)
+            found["baseline"] = Prior.of("Normal", self._drives(scales.rates), 2 * reach)
         weight = Prior.of(
             "Normal", 0.0, scales.even_branching() * len(scales.rates) ** 0.5 * reach / rates
         )
-        return {"baseline": baseline, "weight": weight, "decay": scales.rate_prior()}
+        return found | {"weight": weight}
 
     def starts(self, events: Events) -> list[Draw]:
         scales = Scales.of(events)
-        start = {"baseline": self._drives(scales.rates), "weight": 0.0}
-        return [start | {"decay": 1 / lag} for lag in scales.ladder(5)]
+        start = self._baseline.start(scales.rates) | {"baseline": self._drives(scales.rates)}
+        return [start | kernel | {"weight": 0.0} for kernel in self.kernel_starts(scales)]
+
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        """Describe what past events add to the drive."""
+        return self.kernel_excitation(values, values["weight"], xp)
 
     def constants(self) -> Draw:
-        return {"softness": self.softness or 0.0}
+        return super().constants() | {"softness": self.softness or 0.0}
 
     def for_sampling(self, events: Events) -> Self:
-        prior, model = self.settings["baseline"], self._replaced({})
-        if isinstance(prior, Prior) and not self.softness:
+        prior, model = self.settings.get("baseline"), self._replaced({})
+        if isinstance(prior, Prior) and self._is_fused and not self.softness:
             model._has_stand_ins = bool(np.all((prior.bounds[0] == 0) & np.isinf(prior.bounds[1])))
         return model
 
-    def statistics(self, events: Events) -> Draw:
-        if not self._has_stand_ins:
-            return {}
-        sizes = np.bincount(events.types, minlength=len(events.type_names))
-        ease, table = 3 / np.sqrt(sizes + 50), self.priors["baseline"].table()
-        return {"floor_context": np.concatenate([ease, table, events._timeline[:MARK]], axis=None)}
+    def _with_nodes(self, timeline: Floats, events: Events, growth: float = 4.0) -> Floats:
+        """Insert the nodes of the quadrature, whose panels grow by this factor."""
+        if 50 * timeline.shape[1] * len(events.type_names) > MAX_CELLS:
+            raise InputError("There are too many events x types for this kernel and baseline.")
+        scales = Scales.of(events)
+        shortest = min(scales.typical / 64, scales.short) / growth
+        cuts = self._baseline.cuts(np.min(events.start), np.max(events.end))
+        lags = self._kernel.constants().get("kernel_edges", np.empty(0))
+        return nonlinear_general.with_nodes(timeline, shortest, growth, lags, cuts)
+
+    def baseline_cells(self, events: Events) -> baselines.Cells:
+        """The drive is read for each type at each row, and the baseline has no integral."""
+        times, m = self._with_nodes(events._timeline, events)[TIME], len(events.type_names)
+        return self._cells(events, np.tile(times, m), np.arange(m).repeat(len(times)))
 
     def graph(self, events: Events) -> Graph:
-        return super().graph(events)._replace(ragged=("floor_context",))
+        graph = super().graph(events)
+        if not self._is_fused:
+            return graph._replace(timeline=self._with_nodes(events._timeline, events))
+        if not self._has_stand_ins:
+            return graph
+        sizes = np.bincount(events.types, minlength=len(events.type_names))
+        ease, table = 3 / np.sqrt(sizes + 50), self.priors["baseline"].table()
+        floor = {"floor_context": np.concatenate([ease, table, events._timeline[:MARK]], axis=None)}
+        return graph._replace(constants=graph.constants | floor, ragged=tuple(floor))
+
+    def _arranged(self, values: Draw, background: Any, xp: Any, join: Join) -> Arranged:
+        found, baseline = self.excitation(values, xp), self.flat_baseline(values, 0.0)
+        if self._is_fused:
+            return nonlinear.__name__, [values["softness"], *found.pairs(baseline)[1]]
+        own = [found.kernel_block(), baseline, found.by_pair(found.branching), values["softness"]]
+        return around(nonlinear_general, for_kernel(general, found.kernel)), [
+            join([*own, background])
+        ]
+
+    def flat(self, draw: Draw, background: Any = ()) -> tuple[Any, Floats]:
+        """Give the core likelihood and its parameters."""
+        name, flat = self._arranged(draw | self.constants(), background, np, blocks.joined)
+        return module_named(name), np.concatenate(flat, axis=None)
 
     def observe(self, values: Draw, timeline: Any) -> None:
-        from hawkes_pymc.ops.likelihood import vector
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from hawkes_pymc.ops.likelihood import joined, log_likelihood, vector
         from hawkes_pymc.ops.noise import mapped
         from hawkes_pymc.ops.nonlinear import NonlinearProcess
 
+        if not self._is_fused:
+            background = self.background(values, pt)[:-1] if self._baseline.varies else []
+            pm.Potential(
+                "events", log_likelihood(*self._arranged(values, background, pt, joined), timeline)
+            )
+            return
         used = {name: values[name] for name in (*self.settings, "softness")}
         if "floor_context" in values:
             pairs = vector([used["weight"], used["decay"] + 0 * used["weight"]])
@@ -168,58 +220,59 @@ class NonlinearHawkes(Traced, EventModel):
             return sampled
         baselines = sampled["baseline"].copy()
         for at in np.ndindex(baselines.shape[:2]):
-            flat = self.flat(self.fixed | {name: value[at] for name, value in sampled.items()})
+            flat = self.flat(self.fixed | {name: value[at] for name, value in sampled.items()})[1]
             _, stand_ins, pairs = np.split(flat, [1, 1 + baselines[at].size])
             baselines[at] = baseline_floor.forward(pairs, stand_ins, constants["floor_context"])[
                 0
             ].squeeze()
         return sampled | {"baseline": baselines}
 
-    def flat(self, draw: Draw) -> Floats:
-        """The parameters in the order of the core likelihood."""
-        m = np.size(draw["baseline"])
-        pieces = [
-            self.softness or 0.0,
-            draw["baseline"],
-            draw["weight"],
-            np.full((m, m), draw["decay"]),
-        ]
-        return np.concatenate(pieces, axis=None)
-
-    def log_density(self, draw: Draw, events: Events) -> float:
-        return float(nonlinear.value_and_gradient(self.flat(draw), events._timeline)[0])
+    def _trace(self, draw: Draw, events: Events, timeline: Floats, growth: float = 4.0) -> Floats:
+        if self._is_fused:
+            return nonlinear.trace(self.flat(draw)[1], timeline)
+        whole = self._with_nodes(timeline, events, growth)
+        rates = self.profile(draw, events._window, events).rates(whole[TIME]).T
+        core, flat = self.flat(draw, rates if self._baseline.varies else ())
+        is_node = (whole[ROLE] == PROBE) & (whole[MARK] > 0)
+        return np.ascontiguousarray(core.trace(flat, whole)[:, ~is_node])
 
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
-        return lambda rows, _: nonlinear.trace(self.flat(draw), rows), events._timeline
-
-    def explain_zero(self, draw: Draw, events: Events) -> None:
-        rates = nonlinear.trace(self.flat(draw), events._timeline)[RATE]
-        if (silenced := rates[events._timeline[ROLE] == SCORED] == 0).any():
-            i = np.argmax(silenced)
-            raise InputError(
-                f"The event in row {events.rows[i]}, at {events._clock.show(events.times[i])}, has "
-                "zero intensity: its drive is not positive. Weaken the inhibition, or use "
-                'link="softplus".'
-            )
-        super().explain_zero(draw, events)
+        return lambda rows, _: self._trace(draw, events, rows), events._timeline
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        return exponential_kernel(draw["weight"], draw["decay"], lags, m)
-
-    def state(self, draw: Draw, events: Events, rng: np.random.Generator) -> Any:
-        return events._record.rows
+        return self.excitation(draw | self.constants(), np).heights(lags)
 
     def advance(
         self,
         draw: Draw,
-        state: Any,
+        past: Events,
         window: Window,
         rng: np.random.Generator,
         max_events: int,
         partial: bool = False,
     ) -> Path:
-        m = np.size(draw["baseline"])
-        return simulate_nonlinear(self.flat(draw), m, state, window, rng, max_events, partial)
+        rest = past._record.rows, window, rng, max_events, partial
+        if self._is_fused:
+            return simulate_nonlinear(self.flat(draw)[1], self.n_types or 1, *rest)
+        found, profile = (
+            self.excitation(draw | self.constants(), np),
+            self.profile(draw, window, past),
+        )
+        return simulate_embedded(found, profile, self.softness or 0.0, *rest)
+
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
+        if self._is_fused:
+            return []
+        centre = self.fixed | {name: np.median(x, axis=(0, 1)) for name, x in draws.items()}
+        coarse, fine = (self._trace(centre, events, events._timeline, x)[TOTAL, -1] for x in (4, 2))
+        found = {
+            f"The intensity's integral is off by about {abs(fine - coarse):.2g}, since the kernel "
+            "is too sharp for its quadrature. Use a Histogram kernel.": abs(fine - coarse) > 0.1,
+            "A baseline that varies is positive, so the quiet rate cannot fall below 0.69 times "
+            "the softness, which is high for these events. Lower `softness`.": self._baseline.varies
+            and (self.softness or 0) > Scales.of(events).rates.min(),
+        }
+        return [text for text, holds in found.items() if holds]
 
     def attribution(self, *args: Any) -> NoReturn:
         raise NotSupported("Where events can inhibit, no event has one parent.")

@@ -7,17 +7,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.core.kernels import cosine as cosine_kernel
 from hawkes_pymc.core.likelihoods import cosine
-from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.kernel_support import usual_axis
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import radii
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.lag_axis import LagAxis
 from hawkes_pymc.parts.parameters import (
     BASELINE,
@@ -31,7 +34,6 @@ from hawkes_pymc.parts.parameters import (
 )
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
-from hawkes_pymc.simulate.cosine import CosineOffspring
 from hawkes_pymc.steps.cosine import COEFFICIENTS, CosineSweep
 
 _COEFFICIENTS = Parameter(
@@ -91,7 +93,7 @@ class NonparametricHawkes(LinearModel):
         Option("smoothness", "how fast the cosines' variances fall"),
         Option("precision", "1 over the variance of the first cosines"),
     )
-    core = cosine
+    roles = {BASELINES: None}  # noqa: RUF012
     cost = 20
     has_augmented_form = False
 
@@ -109,9 +111,12 @@ class NonparametricHawkes(LinearModel):
         coefficients = _COEFFICIENTS.accept(kernel_coefficients)
         if n_basis is None and coefficients is not None:
             n_basis = coefficients.shape[-1] if coefficients.shape else None
-        if n_basis is not None:
-            n_basis = whole_number(n_basis, "n_basis", 1, 128)
-            self.parameters = (BASELINE, replace(_COEFFICIENTS, labels=tuple(range(n_basis))))
+        n_basis = None if n_basis is None else whole_number(n_basis, "n_basis", 1, 128)
+        (levels, arguments), terms = (
+            self._take_baseline(baseline),
+            n_basis and tuple(range(n_basis)),
+        )
+        self.parameters = (*levels, replace(_COEFFICIENTS, labels=terms or None))
         if isinstance(coefficients, np.ndarray) and support is None:
             raise InputError("Fixed kernel_coefficients need the `support` that they lie on.")
         scales = {"smoothness": smoothness, "precision": precision}
@@ -119,7 +124,7 @@ class NonparametricHawkes(LinearModel):
             if value is not None:
                 scales[name] = float(Parameter(name, "").accept(value))  # type: ignore[arg-type]
         super().__init__(
-            baseline=baseline, kernel_coefficients=coefficients, support=support, bend=bend,
+            **arguments, kernel_coefficients=coefficients, support=support, bend=bend,
             n_basis=n_basis, **scales,
         )  # fmt: skip
         if self._is_resolved:
@@ -150,7 +155,7 @@ class NonparametricHawkes(LinearModel):
 
     def resolved(self, events: Events) -> Self:
         if self._is_resolved:
-            return self
+            return super().resolved(events)
         if self.support is not None:
             support, bend = events._duration(self.support, "support"), 0.0
         elif len(events):
@@ -160,7 +165,8 @@ class NonparametricHawkes(LinearModel):
         if self.bend is not None:
             bend = 0.0 if self.bend in (0, "0", "0.0") else events._duration(self.bend, "bend")
         count = self.n_basis or (32 if len(events.type_names) == 1 else 16)
-        return self._rebuilt(support=float(support), bend=float(bend), n_basis=count)
+        model = super().resolved(events)
+        return model._rebuilt(support=float(support), bend=float(bend), n_basis=count)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales, m = Scales.of(events), len(events.type_names)
@@ -168,13 +174,13 @@ class NonparametricHawkes(LinearModel):
             self.precision or 2 * m
         )
         sds = np.sqrt((m * scales.even_branching())[..., None] / precisions)
-        return {"baseline": scales.baseline_prior(), COEFFICIENTS: Prior.of("Normal", 0.0, sds)}
+        return self.part_priors(scales, events) | {COEFFICIENTS: Prior.of("Normal", 0.0, sds)}
 
     def starts(self, events: Events) -> list[Draw]:
         """One flat kernel. Other starts would only find the same kernel with other signs of f."""
         scales = Scales.of(events)
         coefficients = np.sqrt(scales.even_branching())[..., None] * np.eye(self.n_basis)[0]
-        return [{"baseline": scales.rates.squeeze() / 2, COEFFICIENTS: coefficients}]
+        return [self._baseline.start(scales.rates / 2) | {COEFFICIENTS: coefficients}]
 
     def _require_room(self, events: Events) -> None:
         if 2 * len(events) * len(events.type_names) * self.n_basis > MAX_CELLS:
@@ -185,39 +191,21 @@ class NonparametricHawkes(LinearModel):
     def graph(self, events: Events) -> Graph:
         self._require_room(events)
         timeline = cosine.with_design(np.array(self._axis, np.float64), events._timeline)
-        graph = super().graph(events)
-        # One compile then serves any number of terms.
-        loose = [COEFFICIENTS] * (len(events.type_names) == 1)
-        return graph._replace(timeline=timeline, ragged=(*loose,), has_tables=True)
+        return super().graph(events)._replace(timeline=timeline, has_tables=True)
 
     def constants(self) -> Draw:
-        return {"lag_axis": np.array(self._axis, np.float64)}
+        return super().constants() | {"lag_axis": np.array(self._axis[:2], np.float64)}
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        columns = [values["lag_axis"], values[COEFFICIENTS]]
+        return Excitation(self.n_types or 1, cosine_kernel.__name__, columns, 1.0)
 
-        from hawkes_pymc.ops.likelihood import joined, log_likelihood
-
-        flat = joined([values["lag_axis"], values["baseline"], values[COEFFICIENTS]])
-        pm.Potential("events", log_likelihood(cosine.__name__, [flat], timeline))
-
-    def flat(self, draw: Draw) -> Floats:
-        return blocks.joined([self._axis, draw["baseline"], draw[COEFFICIENTS]])
-
-    def offspring(self, draw: Draw) -> CosineOffspring:
-        return CosineOffspring(self.flat(draw))
-
-    def log_density(self, draw: Draw, events: Events) -> float:
-        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        return self._axis.heights(np.reshape(draw[COEFFICIENTS], (m * m, -1)), lags).T.reshape(
-            -1, m, m
-        )
+    # Without its table of cosines, the trace is faster than the likelihood.
+    log_density = EventModel.log_density
 
     def sweep(self, events: Events) -> CosineSweep:
         self._require_room(events)
-        return CosineSweep(self.settings, events, self._axis, self.flat)
+        return CosineSweep(self.settings, events, self._axis, self.immigrants(events))
 
     def em_height(self, events: Events) -> Callable[[Draw], float]:
         """The likelihood times the coefficients' prior, without which the kernel would be wild."""
@@ -226,7 +214,8 @@ class NonparametricHawkes(LinearModel):
 
         def height(draw: Draw) -> float:
             penalty = np.sum(((draw[COEFFICIENTS] - mean) / sd) ** 2) / 2
-            return float(cosine.value_and_gradient(self.flat(draw), timeline)[0] - penalty)
+            flat = self.at(draw).core(draw["baseline"], timeline)[1]
+            return float(cosine.value_and_gradient(flat, timeline)[0] - penalty)
 
         return height
 

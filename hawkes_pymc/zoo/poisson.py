@@ -2,16 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.likelihoods import exponential
+from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.model.baseline import BASELINES
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import BASELINE, Parameter, Setting
-from hawkes_pymc.simulate.offspring import ExponentialOffspring
 
 
 class Poisson(LinearModel):
@@ -26,30 +24,19 @@ class Poisson(LinearModel):
     name = "poisson"
     parameters: tuple[Parameter, ...] = (BASELINE,)
     roles = {BASELINES: None}  # noqa: RUF012
-    core = exponential
 
     def __init__(self, *, baseline: Any = None) -> None:
-        self.parameters, arguments = self._take_baseline(baseline, BASELINE)
+        self.parameters, arguments = self._take_baseline(baseline)
         super().__init__(**arguments)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
-        return self.baseline_priors(Scales.of(events).rates, events)
+        return self.part_priors(Scales.of(events), events)
 
     def starts(self, events: Events) -> list[Draw]:
-        return [self.baseline_start(Scales.of(events).rates)]
+        return [self._baseline.start(Scales.of(events).rates)]
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        from hawkes_pymc.ops.distributions import HawkesProcess, by_type
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        return Excitation.exponential(self.n_types or 1, 0.0, 1.0)
 
-        if self._baseline is None:
-            HawkesProcess("events", values["baseline"], 0.0, 1.0, observed=timeline)
-        else:
-            pieces = by_type(values["each_type"].type.shape[0], 0.0, [0.0, 1.0], None)
-            self._observe_varying("EXPONENTIAL", pieces, values, timeline)
-
-    def flat(self, draw: Draw) -> Floats:
-        baseline = np.ravel(self.constant_baseline(draw))
-        return np.concatenate([baseline, np.zeros(len(baseline) ** 2), np.ones(len(baseline) ** 2)])
-
-    def offspring(self, draw: Draw) -> ExponentialOffspring:
-        return ExponentialOffspring(self.flat(draw), np.size(self.constant_baseline(draw)))
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        raise NotSupported(f"{self.title} has no kernel.")

@@ -1,24 +1,25 @@
 """The renewal Hawkes process."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.likelihoods import exponential, renewal
-from hawkes_pymc.core.likelihoods.interface import RATE
+from hawkes_pymc.core.likelihoods import renewal
 from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.events.window import Window
-from hawkes_pymc.model.exponential import exponential_kernel
 from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.parts import FAINT
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching
-from hawkes_pymc.model.traces import FAINT, Tracer
+from hawkes_pymc.model.traces import Tracer
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import (
     BRANCHING,
     BY_TYPE,
@@ -28,12 +29,13 @@ from hawkes_pymc.parts.parameters import (
     Option,
     Parameter,
     Setting,
-    decay_by_choice,
+    kernel_dims,
 )
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.profiles import Flat, Profile
 from hawkes_pymc.parts.protocol import Graph
-from hawkes_pymc.simulate.cluster import Immigration, Offspring
-from hawkes_pymc.simulate.offspring import ExponentialOffspring
+from hawkes_pymc.simulate.cluster import Immigration
+from hawkes_pymc.simulate.offspring import Offspring
 from hawkes_pymc.simulate.renewal import Waits, draw_seeds
 
 _WAITS = (
@@ -69,7 +71,6 @@ class RenewalHawkes(Branching, LinearModel):
     derived = (Parameter("immigrant_rate", "1 over the mean wait", "positive", -1, BY_TYPE), RADIUS)
     has_memory = True
     cost = 100
-    core = exponential  # of the excitation
 
     def __init__(
         self,
@@ -83,7 +84,7 @@ class RenewalHawkes(Branching, LinearModel):
     ) -> None:
         if waiting not in ("weibull", "gamma"):
             raise InputError(f'waiting must be "weibull" or "gamma", not {waiting!r}.')
-        self.parameters = (BRANCHING, decay_by_choice(decay_by), *_WAITS)
+        self.parameters = (BRANCHING, replace(DECAY, dims=kernel_dims(decay_by)), *_WAITS)
         super().__init__(
             branching=branching, decay=decay, waiting_shape=waiting_shape,
             waiting_scale=waiting_scale, waiting=waiting, decay_by=decay_by,
@@ -107,7 +108,7 @@ class RenewalHawkes(Branching, LinearModel):
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
         return {
-            "branching": Prior.of("Gamma", 1.0, 1 / scales.even_branching()),
+            "branching": scales.branching_prior(),
             "decay": scales.rate_prior(),
             "waiting_shape": Prior.of("LogNormal", 0.0, 0.7),
             "waiting_scale": Prior.of(
@@ -145,15 +146,17 @@ class RenewalHawkes(Branching, LinearModel):
         used = {name: values[name] for name in self.settings}
         RenewalProcess("events", **used, waiting=values["is_gamma"], observed=timeline)
 
-    def flat(self, draw: Draw) -> Floats:
-        m = np.size(draw["waiting_shape"])
-        pieces = [np.full(m, FAINT), draw["branching"], np.full((m, m), draw["decay"])]
-        return np.concatenate(pieces, axis=None)
+    def excitation(self, values: Draw, xp: Any) -> Excitation:
+        return Excitation.exponential(self.n_types or 1, values["branching"], values["decay"])
+
+    def profile(self, draw: Draw, window: Window, events: Events) -> Profile:
+        """No immigrant comes from a Poisson process."""
+        return Flat(np.zeros(self.n_types or 1))
 
     def whole(self, draw: Draw) -> Floats:
-        """The parameters in the order of `renewal`."""
+        """Give the parameters in the order of `likelihoods.renewal`."""
         waits = [self.waiting == "gamma", *(draw[p.name] for p in _WAITS)]
-        return np.concatenate([*waits, self.flat(draw)[np.size(waits[1]) :]], axis=None)
+        return np.concatenate([*waits, *self.at(draw).pairs(())[1]], axis=None)
 
     def log_density(self, draw: Draw, events: Events) -> float:
         return float(renewal.value_and_gradient(self.whole(draw), _watched(events))[0])
@@ -177,35 +180,25 @@ class RenewalHawkes(Branching, LinearModel):
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
         return lambda rows, _: renewal.trace(self.whole(draw), rows), _watched(events)
 
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        return exponential_kernel(draw["branching"], draw["decay"], lags, m)
-
-    def bound(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
+    def with_latent(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
         """With the baseline that gives each event its chance of being an immigrant."""
         seen, ours = _all_seen(events)
         return draw | {"baselines": renewal.smoothed(self.whole(draw), seen._timeline, -1)[2][ours]}
 
-    def _immigration_rates(self, draw: Draw, events: Events) -> Floats:
+    def immigration_rates(self, draw: Draw, events: Events) -> Floats:
         return draw["baselines"] + FAINT
-
-    def _log_rates(self, draw: Draw, events: Events) -> Floats:
-        excited = exponential.trace(self.flat(draw), events._timeline, False)[RATE]
-        return np.log(excited[events._timeline[tl.ROLE] == tl.SCORED] + draw["baselines"])
 
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
         seen, ours = _all_seen(events)
         flags = renewal.draw_immigrants(self.whole(draw), seen._timeline, rng)[0]
-        parents = exponential.draw_parents(self.flat(draw), events._timeline, rng)
+        parents = self.at(draw).draw_parents(np.zeros(len(events)), events._timeline, rng)
         return np.where(flags[seen._timeline[tl.ROLE] == tl.SCORED][ours], tl.BACKGROUND, parents)
 
-    def offspring(self, draw: Draw) -> ExponentialOffspring:
-        return ExponentialOffspring(self.flat(draw), np.size(draw["waiting_shape"]))
-
     def onward(
-        self, draw: Draw, state: Events, window: Window, rng: np.random.Generator, max_events: int
+        self, draw: Draw, past: Events, window: Window, rng: np.random.Generator, max_events: int
     ) -> tuple[Offspring, Immigration]:
-        seeds = draw_seeds(self.whole(draw), state, window, rng, max_events)
-        return self.offspring(draw), Immigration(seeds=seeds)
+        seeds = draw_seeds(self.whole(draw), past, window, rng, max_events)
+        return self.offspring(draw, window, past), Immigration(seeds=seeds)
 
 
 def _watched(events: Events) -> Floats:

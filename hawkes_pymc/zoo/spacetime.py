@@ -11,16 +11,19 @@ from scipy import spatial
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.likelihoods import etas, spacetime
-from hawkes_pymc.core.likelihoods.interface import pointwise, rescaled_gaps
+from hawkes_pymc.core.likelihoods.interface import RATE, pointwise, rescaled_gaps
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_places
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.declustering import declustered_bumps
 from hawkes_pymc.model.linear import CANDIDATES
+from hawkes_pymc.model.traces import with_baseline
 from hawkes_pymc.parts import region as regions
+from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.density import Density, accept_background
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, whole_number
 from hawkes_pymc.parts.priors import Prior
@@ -43,7 +46,7 @@ class SpaceTimeETAS(ETAS):
 
     Parameters
     ----------
-    baseline : the background rate over the whole region.
+    baseline : the background rate over the whole region. It may be a part from `hp.baselines`.
     d, q, gamma : as above. `d` is in km² for longitudes and latitudes.
     region : a box ``(west, east, south, north)``, a list of vertices, or a shapely polygon. By
         default it is the box around the events.
@@ -74,7 +77,7 @@ class SpaceTimeETAS(ETAS):
         Option("neighbours", "the neighbour that sets a learnt background's bandwidth", int),
         Option("min_bandwidth", "the smallest such bandwidth"),
     )
-    roles = {}  # noqa: RUF012
+    roles = {BASELINES: None}  # noqa: RUF012
     cost = 40
     has_locations = True
 
@@ -108,7 +111,7 @@ class SpaceTimeETAS(ETAS):
         if min_bandwidth is not None:
             min_bandwidth = float(Parameter("min_bandwidth", "").accept(min_bandwidth))  # type: ignore[arg-type]
         self._set_up(
-            baseline=baseline, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
+            baseline, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
             d=d, q=q, gamma=gamma, min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
             completeness=completeness, region=region, coordinates=coordinates,
@@ -195,6 +198,9 @@ class SpaceTimeETAS(ETAS):
 
     def _learnt(self, events: Events) -> list[list[float]]:
         start, side = self.starts(events)[0], self.area.area**0.5
+        start.setdefault(
+            "baseline", len(events) / events.duration / 2
+        )  # a constant one serves here
         narrowest = self.min_bandwidth or (_NARROWEST if self.area.is_geographic else side / 300)
         is_free, edges = np.array([name not in self.fixed for name in PLACES]), self.area.edges
         bumps = declustered_bumps(
@@ -249,7 +255,7 @@ class SpaceTimeETAS(ETAS):
 
     def _own(self, values: Draw, law: Any) -> list[Any]:
         """In the order of `pairs`."""
-        rates = [values[name] for name in ("baseline", "productivity", "alpha", "c", "p")]
+        rates = [values.get(name, 0.0) for name in ("baseline", "productivity", "alpha", "c", "p")]
         return [
             *rates,
             law[3],
@@ -267,31 +273,42 @@ class SpaceTimeETAS(ETAS):
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
         constants = graph.constants | {"region_edges": self.area.edges.ravel()}
-        return Graph(graph.variables, constants, self._placed(events), ("region_edges",), True)
+        more = {"ragged": (*graph.ragged, "region_edges"), "has_tables": True}
+        return graph._replace(constants=constants, timeline=self._placed(events), **more)  # type: ignore[arg-type]
 
     def _observe_times(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-
-        from hawkes_pymc.ops.likelihood import joined, log_likelihood
+        from hawkes_pymc.ops.likelihood import joined
 
         flat = joined([self._own(values, values["magnitude_law"]), values["region_edges"]])
-        pm.Potential("events", log_likelihood(spacetime.__name__, [flat], timeline))
+        self.add_likelihood((spacetime.__name__, [flat]), values, timeline)
 
-    def _traced(self, draw: Draw, events: Events) -> Floats:
-        timeline = self._placed(events)
-        return self._as_recorded(spacetime.trace(self._whole(draw), timeline), draw, timeline)
+    def _intensities(self, draw: Draw, events: Events) -> Floats:
+        """Give the intensity at each scored event's time and place, by row of the timeline."""
+        flat, rates = self._whole(draw | {"baseline": 0.0}), self.immigration_rates(draw, events)
+        return spacetime.intensities(flat, self._placed(events), rates)
+
+    def _region_tracer(self, draw: Draw, events: Events) -> tuple[Any, Floats]:
+        """Trace the rate over the whole region, of all the earthquakes."""
+        temporal, timeline = spacetime.in_time(self._whole(draw), self._placed(events))
+        profile = self.profile(draw, events._window, events)
+
+        def trace(baseline: Floats, part: Floats) -> Floats:
+            return etas.trace(np.append(baseline, temporal[1:]), part)
+
+        return lambda part: with_baseline(trace, part, profile), timeline
 
     def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
-        found, timeline = self._traced(draw, events), self._placed(events)
+        trace, timeline = self._region_tracer(draw, events)
+        found, is_scored = trace(timeline), timeline[tl.ROLE] == tl.SCORED
+        found[RATE, is_scored] = self._intensities(draw, events)[is_scored]
+        found = self._as_recorded(found, draw, timeline)
         return Predictive(pointwise(found, timeline), rescaled_gaps(found, timeline))
 
-    def log_density(self, draw: Draw, events: Events) -> float:
-        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+    log_density = EventModel.log_density
 
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
-        """Of the rate over the whole region."""
-        temporal, timeline = spacetime.in_time(self._whole(draw), self._placed(events))
-        return lambda part, _: self._as_recorded(etas.trace(temporal, part), draw, part), timeline
+        trace, timeline = self._region_tracer(draw, events)
+        return lambda part, _: self._as_recorded(trace(part), draw, part), timeline
 
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         timeline, found = self._placed(events), self._b_value_alone(events)
@@ -300,8 +317,8 @@ class SpaceTimeETAS(ETAS):
     # Parents.
 
     def _parents(self, draw: Draw, events: Events, count: int, chances: Floats) -> Ints:
-        timeline = self._placed(events)
-        rows = spacetime.parent_rows(self._whole(draw), timeline, count, chances)
+        timeline, rates = self._placed(events), self.immigration_rates(draw, events)
+        rows = spacetime.parent_rows(self._whole(draw), timeline, rates, count, chances)
         return np.where(rows < 0, rows, np.cumsum(timeline[tl.ROLE] <= tl.HISTORY)[rows] - 1)
 
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
@@ -322,8 +339,9 @@ class SpaceTimeETAS(ETAS):
                 draw["productivity"] * np.exp(draw["alpha"] * m) * (lags + draw["c"]) ** -draw["p"]
             )
             terms *= (candidates >= 0) * (q - 1) / (np.pi * s) * (1 + squares / s) ** -q
-            terms = np.column_stack([draw["baseline"] * timeline[tl.DENSITY, scored], terms])
-            rates = spacetime.intensities(self._whole(draw), timeline)[scored]
+            background = self.immigration_rates(draw, events) * timeline[tl.DENSITY, scored]
+            terms = np.column_stack([background, terms])
+            rates = self._intensities(draw, events)[scored]
             totals, count = (
                 totals + terms / np.maximum(rates, terms.sum(axis=1))[:, None],
                 count + 1,
@@ -333,20 +351,20 @@ class SpaceTimeETAS(ETAS):
 
     # The future.
 
-    def _sieves(self, draw: Draw, state: Events) -> tuple[Sieve, ...]:
+    def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
         flat = self._whole(draw)
-        return Scatter(blocks.apart(flat, flat)[0], self.density), *super()._sieves(draw, state)
+        return Scatter(blocks.apart(flat, flat)[0], self.density), *super()._sieves(draw, past)
 
     def advance(
         self,
         draw: Draw,
-        state: Any,
+        past: Events,
         window: Window,
         rng: np.random.Generator,
         max_events: int,
         partial: bool = False,
     ) -> Path:
-        flat = state._with(rows=replace(state._record.rows, locations=self._plane(state)))
+        flat = past._with(rows=replace(past._record.rows, locations=self._plane(past)))
         path = super().advance(draw, flat, window, rng, max_events, partial)
         return path._replace(locations=self.area.from_plane(path.locations))  # type: ignore[arg-type]
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from hawkes_pymc.model.filtering import FilteredModel
 from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, INITIAL, JUMPS
+from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.jumps import Constant, Gamma
 
 
@@ -16,9 +17,10 @@ class StochasticHawkes(FilteredModel):
 
     Parameters
     ----------
-    baseline, decay : as above.
+    baseline, decay : as above. `baseline` may also be a part from `hp.baselines`.
     jumps : a law from `hp.jumps`: `Constant`, `Gamma` (the default), `GBM` or `Langevin`.
-    initial : the intensity above the baseline at the start, down to ``-baseline``.
+    initial : the intensity above the baseline at the start, down to ``-baseline`` if that is
+        constant, and otherwise down to 0.
 
     >>> from hawkes_pymc import Events
     >>> model = StochasticHawkes(baseline=0.5, decay=2.0)
@@ -29,7 +31,7 @@ class StochasticHawkes(FilteredModel):
     name = "stochastic"
     methods: tuple[str, ...] = ("nuts", "gibbs")
     parameters = (BASELINE, DECAY, INITIAL)
-    roles = {JUMPS: Gamma}  # noqa: RUF012
+    roles = {BASELINES: None, JUMPS: Gamma}  # noqa: RUF012
     derived = (BRANCHING,)
 
     def __init__(

@@ -33,15 +33,19 @@ def filtered(
     shock_law: int,
     hidden: bool,
     timeline: Floats,
+    baselines: Floats,
     keep: bool,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """A trace (see `likelihood`), and if `keep` one draw of every jump and shock, latest first."""
+    """Give a trace (see `interface`) and, if `keep`, a draw of every jump and shock, latest first.
+
+    `baselines` are by row, and the compensators leave their integral out.
+    """
     n = used_rows(timeline)
-    baseline, decay, initial = values[laws.BASELINE], values[laws.DECAY], values[laws.INITIAL]
+    decay, initial = values[laws.DECAY], values[laws.INITIAL]
     rate = values[laws.SHOCK_INTENSITY] if hidden else 0.0
     out, nodes, used = np.full((3, n), np.nan), np.empty((64 * PARTICLES * keep, 4)), 0
-    if baseline + initial < 0 or rate > _MOST_SHOCKS * decay:
+    if values[laws.BASELINE] + initial < 0 or rate > _MOST_SHOCKS * decay:
         return out, nodes[:0]
     particles, weights = np.zeros((4, PARTICLES)), np.full(PARTICLES, 1 / PARTICLES)
     levels, waiting, logs, heads = particles[0], particles[1], particles[2], particles[3]
@@ -62,7 +66,7 @@ def filtered(
                 level = levels[j] + waiting[j]
                 levels[j], waiting[j], work[j] = level * kept, 0.0, -min(level * area, 1e300)
             if seen:
-                quiet = baseline * gap - survive(weights, work)
+                quiet = -survive(weights, work)
                 if rate:
                     quiet += rate * laws.fertile_time(values, shock_law, gap, 1.0, 0.0)
                 spent += is_open * quiet
@@ -74,7 +78,7 @@ def filtered(
             levels += initial
 
         fresh = -math.expm1(laws.log_childless(values, SHOCK_JUMP, shock_law, area)) * seen
-        mean = 0.0
+        mean, baseline = 0.0, baselines[i]
         for j in range(PARTICLES):
             work[j] = weights[j] * max(baseline + levels[j] + rate * fresh, 0.0)
             mean += work[j]

@@ -16,7 +16,7 @@ PARTICLES = 256
 
 @compiled
 def filtered_trace(
-    baseline: Floats,
+    baselines: Floats,
     decay: Floats,
     shape: Floats,
     rate: Floats,
@@ -24,11 +24,12 @@ def filtered_trace(
     timeline: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """A trace (see `likelihood`) whose likelihood is an unbiased estimate, in O(nM² particles).
+    """A trace (see `interface`) whose likelihood is an unbiased estimate, in O(nM² particles).
 
     Each target's jumps bear only on its own events, so each has its own small filter.
+    `baselines` are by row, and the compensators leave their integral out.
     """
-    n, m = used_rows(timeline), len(baseline)
+    n, m = used_rows(timeline), len(decay)
     out, work = np.zeros((3, n)), np.empty(PARTICLES)
     for k in range(m):
         levels, weights = np.zeros((m, PARTICLES)), np.full(PARTICLES, 1 / PARTICLES)
@@ -53,7 +54,7 @@ def filtered_trace(
                         levels[s, j] *= kept
                     waiting[s] = 0.0
                 if observed:
-                    spent += baseline[k] * gap - survive(weights, work)
+                    spent -= survive(weights, work)
             if role <= HISTORY:
                 waiting[kind] += 1
             elif role == NEW:
@@ -66,7 +67,7 @@ def filtered_trace(
             out[TOTAL, i] += spent
             if kind != k:
                 continue
-            work[:] = baseline[k]
+            work[:] = baselines[i]
             for s in range(m):
                 work += levels[s]
             work *= weights

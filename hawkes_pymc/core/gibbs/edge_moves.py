@@ -31,7 +31,8 @@ class Target(NamedTuple):
     features: Floats  # by tile, source, mode and lane
     exposures: Floats
     size: int
-    duration: float
+    shapes: Floats  # of the baseline at a level of 1, and 0 in the padding
+    duration: float  # their integral
     rates: Floats
     changes: Floats  # of the rates, along the present line
     slopes: Floats
@@ -48,12 +49,11 @@ def _aim(target: Target, source: int, direction: Floats, shear: float, behind: f
     sources, modes = target.exposures.shape
     flat, lowest = target.features.reshape(-1), simd.splat(0.0)
     for tile in range(len(target.features)):
-        at, change = tile * LANES, simd.splat(-shear)
+        at, change = tile * LANES, load(target.shapes, tile * LANES) * -shear
         for d in range(modes):
             change = fma(
                 load(flat, ((tile * sources + source) * modes + d) * LANES), direction[d], change
             )
-        change = where(load(vm.LANE_NUMBERS, 0) < target.size - at, change, 0.0)
         now = load(target.rates, at)
         start = fma(change, -behind, now)
         lowest += where(start > now * 1e-10, 0.0, 1.0)
@@ -219,24 +219,25 @@ def _reshape(
 
 @compiled
 def update_edges(
-    features: Floats, exposures: Floats, counts: Ints, firsts: Ints, duration: float,
+    features: Floats, exposures: Floats, counts: Ints, firsts: Ints, shapes: Floats, areas: Floats,
     baseline: Floats, branching: Floats, shares: Floats, baseline_priors: Floats, slabs: Floats,
     concentrations: Floats, log_odds: float, rng: np.random.Generator,
-) -> None:  # fmt: skip
-    """One round over every target, in place.
+) -> Floats:  # fmt: skip
+    """Update every target in place, and give the scored events' intensities by tile and lane.
 
-    `features`, `exposures`, `counts` and `firsts` are from `shared_modes`. The priors lie along
-    last axes; that of `slabs` or `concentrations` is empty if the weights or shares are fixed.
+    `features`, `counts`, `firsts` and each target's `exposures` are as in `shared_modes`. `shapes`
+    are the baseline at a level of 1 by tile and lane, and `areas` their integrals. The priors lie
+    along last axes. `slabs` or `concentrations` is empty if the weights or the shares are fixed.
     """
-    m, modes = exposures.shape
-    zeros, none = np.zeros(modes), np.empty(0)
+    _, m, modes = exposures.shape
+    zeros, none, every = np.zeros(modes), np.empty(0), np.empty(len(shapes))
     for k in range(m):
         own = features[firsts[k] : firsts[k + 1]]
-        size = len(own) * LANES
-        rates = np.ones(size)
-        rates[: counts[k]] = baseline[k]
+        size, shape = len(own) * LANES, shapes[firsts[k] * LANES : firsts[k + 1] * LANES]
+        rates, duration = every[firsts[k] * LANES : firsts[k + 1] * LANES], areas[k]
+        rates[:], rates[counts[k] :] = baseline[k] * shape, 1.0
         target = Target(
-            own, exposures, counts[k], duration, rates, np.empty(size), np.empty(size),
+            own, exposures[k], counts[k], shape, duration, rates, np.empty(size), np.empty(size),
             baseline[k : k + 1], baseline_priors[k],
         )  # fmt: skip
         for s in range(m):
@@ -256,3 +257,4 @@ def update_edges(
         if target.prior[FAMILY] >= 0:
             width = 2 * math.sqrt(counts[k] + 1) / duration
             _slide(target, np.int64(0), zeros, zeros, -1.0, none, none, width, rng)
+    return every

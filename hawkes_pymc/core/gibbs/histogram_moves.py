@@ -9,35 +9,34 @@ import math
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.kernels.codes import HISTOGRAM
-from hawkes_pymc.core.likelihoods import general as kernels
+from hawkes_pymc.core.jit import compiled, inlined, module_named
+from hawkes_pymc.core.kernels import histogram
+from hawkes_pymc.core.kernels.defaults import for_kernel
+from hawkes_pymc.core.likelihoods import general
 
 Proposal = tuple[Floats, Floats, float]
 
 ROUNDS = 10
 #: How closely a split shares a weight in proportion to the widths.
 _EVENNESS = 6.0
+_GENERAL = module_named(for_kernel(general, histogram.__name__))
 
 
 @compiled
 def height(
-    others: Floats, support: float, edges: Floats, weights: Floats, timeline: Floats
+    others: tuple[Floats, Floats], support: float, edges: Floats, weights: Floats, timeline: Floats
 ) -> float:
-    """The log-likelihood, or 0 if the timeline is empty.
+    """Give the log-likelihood but for the integral of any `background`, or 0 with no timeline.
 
-    `others` are the parameters of `kernels` with an empty kernel.
+    `others` are the parameters of `general` with no values for the kernel, and the background.
     """
     if not timeline.size:
         return 0.0
-    head, size = 1 + int(others[0]), 2 * len(edges)
-    flat = np.empty(len(others) + size)
-    for i in range(len(others)):
-        flat[i + size * (i >= head)] = others[i]
-    flat[1], flat[head], flat[head + 1] = size, HISTOGRAM, 0.0
-    for j in range(len(weights)):
-        flat[head + 2 + j], flat[head + 1 + len(edges) + j] = support * edges[j + 1], weights[j]
-    return kernels.evaluate(flat, timeline, np.bool_(False))[0]
+    rest, background = others
+    head = 2 + int(rest[0])
+    flat = np.concatenate((rest[:head], support * edges, weights, rest[head:]))
+    flat[1] = 2 * len(edges)
+    return _GENERAL.evaluate(flat, timeline, background.copy(), np.bool_(False))[0]
 
 
 @compiled
@@ -122,7 +121,7 @@ def _reweigh(edges: Floats, weights: Floats, j: int, factor: float) -> Proposal:
 
 @compiled
 def jump(
-    others: Floats, support: float, edges: Floats, weights: Floats, timeline: Floats,
+    others: tuple[Floats, Floats], support: float, edges: Floats, weights: Floats, timeline: Floats,
     chances: Floats, rng: np.random.Generator,
 ) -> tuple[Floats, Floats, int]:  # fmt: skip
     """Some rounds of moves, and how many changed the number of bins. `chances` are its prior."""

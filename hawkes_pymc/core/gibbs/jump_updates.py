@@ -53,22 +53,22 @@ class Setup(NamedTuple):
 
 
 @compiled
-def tally(parents: Ints, shocks: Floats, field: Field) -> tuple[Ints, Ints, Floats, float]:
-    """Each event's and each shock's number of children, the background events' times since the
-    start, and the sum of all lags."""
+def tally(parents: Ints, shocks: Floats, field: Field) -> tuple[Ints, Ints, Ints, float]:
+    """Each event's and each shock's number of children, the places of the background events
+    among the scored ones, and the sum of all lags."""
     times = field.events[WHEN]
     children, shocked = np.zeros(len(times), np.int64), np.zeros(shocks.shape[1], np.int64)
-    since, count, lags = np.empty(len(parents)), 0, 0.0
+    immigrants, count, lags = np.empty(len(parents), np.int64), 0, 0.0
     for i, parent in enumerate(parents):
         if parent == BACKGROUND:
-            since[count], count = field.since[i], count + 1
+            immigrants[count], count = i, count + 1
         elif parent >= 0:
             children[parent] += 1
             lags += times[field.scored[i]] - times[parent]
         else:
             shocked[SHOCK - parent] += 1
             lags += times[field.scored[i]] - shocks[WHEN, SHOCK - parent]
-    return children, shocked, since[:count], lags
+    return children, shocked, immigrants[:count], lags
 
 
 @compiled
@@ -101,7 +101,7 @@ def path_density(values: Floats, law: int, jumps: Floats, path: Floats) -> float
 def _log_density(x: float, context: Any) -> float:
     """Of one place, unconstrained, with only the terms that depend on it."""
     at, sampled, setup, field, events, shocks, counts, area, shock_area = context
-    children, shocked, since, lags = counts
+    children, shocked, immigrants, lags = counts
     prior = setup.priors[at]
     sampled[at], _, total, _ = onto_support(x, prior[LOWER], prior[UPPER])
     total += bounded_log_prior(prior, sampled[at])[0]
@@ -114,13 +114,13 @@ def _log_density(x: float, context: Any) -> float:
         total -= decay * lags
 
     if at <= INITIAL:
-        total -= values[BASELINE] * _duration(field)
+        total -= values[BASELINE] * field.area
         if values[INITIAL]:
             total -= values[INITIAL] * areas(field.starts, field, decay).sum()
-            for time in since:
-                total += np.log(immigration(values, time))
-        elif len(since):
-            total += len(since) * np.log(values[BASELINE])
+            for i in immigrants:
+                total += np.log(immigration(values, field, i))
+        elif len(immigrants):
+            total += len(immigrants) * np.log(values[BASELINE])
     if (is_all or INITIAL < at < SHOCK_INTENSITY) and setup.law <= GAMMA:
         total += _families(values, laws.JUMP, setup.law, children, area)
     elif is_all or INITIAL < at < SHOCK_INTENSITY:
@@ -136,14 +136,6 @@ def _log_density(x: float, context: Any) -> float:
 
 
 _slice = inlined(slice_sampler(_log_density))
-
-
-@compiled
-def _duration(field: Field) -> float:
-    total = 0.0
-    for e, length in enumerate(field.lengths):
-        total += length * field.is_open[e]
-    return total
 
 
 @compiled
@@ -174,7 +166,7 @@ def update(
 
     Returns the shocks, less the hidden ones with no child, and the number of density calls.
     """
-    children, shocked, since, lags = tally(parents, shocks, field)
+    children, shocked, immigrants, lags = tally(parents, shocks, field)
     if setup.shocks == HIDDEN:
         fertile, held = np.empty((4, np.count_nonzero(shocked))), 0
         for j, count in enumerate(shocked):
@@ -183,11 +175,11 @@ def update(
             shocked[held], held = count, held + (count > 0)
         shocks, shocked = fertile, shocked[:held]
     area, shock_area = areas(events, field, sampled[DECAY]), areas(shocks, field, sampled[DECAY])
-    calls, counts = 0, (children, shocked, since, lags)
+    calls, counts = 0, (children, shocked, immigrants, lags)
     for i, at in enumerate(places):
         prior = setup.priors[at]
         if conjugate[i]:
-            number, exposure = float(len(since)), _duration(field)
+            number, exposure = float(len(immigrants)), field.area
             if at == SHOCK_INTENSITY:
                 values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
                 number, exposure = _shock_exposure(values, setup, field, len(shocked))

@@ -100,7 +100,7 @@ def _branching(own: Floats, by_branching: bool) -> float:
 
 @inlined
 def _log_density(
-    own: Floats, priors: Floats, by_branching: bool, others: Floats, profile: Floats
+    own: Floats, priors: Floats, by_branching: bool, shapes: Floats, others: Floats, profile: Floats
 ) -> float:
     """The log intensities and priors of one pair's `values`, with strength and decay in logs."""
     branching = _branching(own, by_branching)
@@ -108,7 +108,7 @@ def _log_density(
     for which in (BASELINE, STRENGTH, DECAY):
         total += bounded_log_prior(priors[which], own[which])[0]
     for i in range(len(others) if total > -np.inf else 0):
-        product *= own[BASELINE] + others[i] + branching * profile[0, i] + profile[1, i]
+        product *= own[BASELINE] * shapes[i] + others[i] + branching * profile[0, i] + profile[1, i]
         if not 1e-50 < product < 1e50:
             total, product = total + np.log(product), 1.0
     return total + np.log(product) + np.log(own[STRENGTH] * own[DECAY])
@@ -116,18 +116,22 @@ def _log_density(
 
 @compiled
 def marginal_moves(
-    values: Floats, sizes: Floats, setup: Setup, layout: Layout, rng: np.random.Generator
-) -> float:
+    values: Floats, sizes: Floats, setup: Setup, layout: Layout, shapes: Floats, areas: Floats,
+    rng: np.random.Generator,
+) -> float:  # fmt: skip
     """Metropolis steps on each pair's decay and strength, given the sizes. Returns their success.
 
     Given the parents, a weak pair can change only by a few children in each sweep. Here it can
-    jump, while the baseline gives or takes the events that the pair takes or gives.
+    jump, while the baseline gives or takes the events that the pair takes or gives. `shapes` are
+    those of `draws`, and `areas` are their integrals by type.
     """
     m, tried, taken = values.shape[1], 0, 0
     is_free = setup.priors[:, 0, 0, FAMILY] >= 0
     for k in range(m):
         children = layout.members[layout.begins[k] : layout.begins[k + 1]]
         children = children[layout.is_scored[children]]
+        is_target = layout.types[layout.is_scored] == k
+        shape = shapes[is_target] if len(shapes) else np.ones(len(children))
         profiles, integrals = np.empty((m + 1, 2, len(children))), np.empty((m, 2))
         parts = np.empty((m, len(children)))
         for s in range(m):
@@ -145,7 +149,7 @@ def marginal_moves(
             for other in range(m):
                 if other != s:
                     others += parts[other]
-            density = _log_density(own, priors, setup.by_branching, others, profiles[s])
+            density = _log_density(own, priors, setup.by_branching, shape, others, profiles[s])
             for which in (DECAY, STRENGTH, STRENGTH, DECAY, STRENGTH, STRENGTH):
                 if not is_free[which]:
                     continue
@@ -164,9 +168,9 @@ def marginal_moves(
                 extra = _branching(new, setup.by_branching) * seen + seeded
                 extra -= _branching(own, setup.by_branching) * integrals[s, 0] + integrals[s, 1]
                 if is_free[BASELINE]:  # a shear, so its Jacobian is 1
-                    new[BASELINE], extra = new[BASELINE] - extra / layout.duration, 0.0
+                    new[BASELINE], extra = new[BASELINE] - extra / areas[k], 0.0
                 proposed, tried = (
-                    _log_density(new, priors, setup.by_branching, others, profiles[slot]),
+                    _log_density(new, priors, setup.by_branching, shape, others, profiles[slot]),
                     tried + 1,
                 )
                 if rng.standard_exponential() > density - proposed + extra:

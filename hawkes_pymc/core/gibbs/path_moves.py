@@ -19,7 +19,10 @@ from hawkes_pymc.core.numerics.priors import (
     onto_support,
 )
 from hawkes_pymc.core.numerics.univariate import slice_sampler
+from hawkes_pymc.core.parents.jump_sources import Field
 
+#: The timeline, its field, and the log of a typical branching ratio.
+Data = tuple[Floats, Field, float]
 _ELLIPSES = 4
 
 
@@ -61,10 +64,9 @@ def _map_parameters(values: Floats, law: int, log_branching: float) -> Floats:
 
 
 @compiled
-def _marginal(
-    sampled: Floats, noise: Floats, setup: Setup, timeline: Floats, log_branching: float
-) -> tuple[float, Floats]:
+def _marginal(sampled: Floats, noise: Floats, setup: Setup, data: Data) -> tuple[float, Floats]:
     """The log density with the parents summed out, over a standard normal one; and the jumps."""
+    timeline, field, log_branching = data
     values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
     parameters = _map_parameters(values, setup.law, log_branching)
     jumps, density, _ = path_noise.forward(parameters, noise, setup.path)
@@ -73,17 +75,19 @@ def _marginal(
     for j, jump in enumerate(jumps):
         flat[given_jumps.HEAD + j] = jump
         density = density if jump > 1e-300 else -np.inf  # its logarithm must survive
-    density += given_jumps.value_and_gradient(flat, timeline)[0]
+    if len(field.shapes):
+        flat[0], density = 0.0, density - values[0] * field.area
+    density += given_jumps.with_background(flat, timeline, values[0] * field.shapes)[0]
     return density if density == density else -np.inf, jumps
 
 
 @compiled
 def _log_density(x: float, context: Any) -> float:
-    at, sampled, noise, setup, timeline, log_branching = context
+    at, sampled, noise, setup, data = context
     prior = setup.priors[at]
     sampled[at], _, total, _ = onto_support(x, prior[LOWER], prior[UPPER])
     total += bounded_log_prior(prior, sampled[at])[0]
-    return total + _marginal(sampled, noise, setup, timeline, log_branching)[0]
+    return total + _marginal(sampled, noise, setup, data)[0]
 
 
 _slice = inlined(slice_sampler(_log_density))
@@ -95,8 +99,7 @@ def all_at_once(
     sampled: Floats,
     jumps: Floats,
     setup: Setup,
-    timeline: Floats,
-    log_branching: float,
+    data: Data,
     rng: np.random.Generator,
 ) -> Floats:
     """The jumps after moves on their noise, with the parents summed out. `sampled` moves too.
@@ -105,9 +108,9 @@ def all_at_once(
     (Murray et al., 2010) move it as a whole, and slices on the parameters carry it along.
     """
     values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
-    noise = path_noise.inverse(_map_parameters(values, setup.law, log_branching), jumps, setup.path)
+    noise = path_noise.inverse(_map_parameters(values, setup.law, data[2]), jumps, setup.path)
     other, new = np.empty(len(noise)), np.empty(len(noise))
-    height = _marginal(sampled, noise, setup, timeline, log_branching)[0]
+    height = _marginal(sampled, noise, setup, data)[0]
     for _ in range(_ELLIPSES):
         for j in range(len(noise)):
             other[j] = rng.standard_normal()
@@ -117,7 +120,7 @@ def all_at_once(
             cosine, sine = math.cos(angle), math.sin(angle)
             for j in range(len(noise)):
                 new[j] = noise[j] * cosine + other[j] * sine
-            found = _marginal(sampled, new, setup, timeline, log_branching)[0]
+            found = _marginal(sampled, new, setup, data)[0]
             if found > level:
                 noise, new, height = new, noise, found
                 break
@@ -125,7 +128,7 @@ def all_at_once(
             angle = low + (high - low) * rng.random()
     for at in places:
         lower, upper = setup.priors[at, LOWER], setup.priors[at, UPPER]
-        context = (at, sampled, noise, setup, timeline, log_branching)
+        context = (at, sampled, noise, setup, data)
         x = _slice(off_support(sampled[at], lower, upper), context, rng, setup.widths[at])[0]
         sampled[at] = onto_support(x, lower, upper)[0]
-    return _marginal(sampled, noise, setup, timeline, log_branching)[1]
+    return _marginal(sampled, noise, setup, data)[1]

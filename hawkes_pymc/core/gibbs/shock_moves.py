@@ -17,8 +17,8 @@ from hawkes_pymc.core.parents.jump_sources import (
     SEQUENCE,
     WHEN,
     Field,
+    faded_sums,
     immigration,
-    reach,
 )
 
 _REACH = 36.0  # decay times, after which a float cannot add what is left
@@ -107,11 +107,11 @@ def birth_and_death(
     """The shocks after many steps, and the share of steps that were taken."""
     decay, intensity, n = values[laws.DECAY], values[laws.SHOCK_INTENSITY], len(field.scored)
     beyond, ends = edge_masses(field.lengths, field.is_open, decay), _stretch_ends(field)
-    excited, shocked = reach(events, field, decay)[1], reach(shocks, field, decay)[1]
+    excited, shocked = faded_sums(events, field, decay)[1], faded_sums(shocks, field, decay)[1]
     scored = np.empty((4, n))
     for i, event in enumerate(field.scored):
         scored[WHEN, i], scored[SEQUENCE, i] = events[WHEN, event], events[SEQUENCE, event]
-        scored[JUMP, i] = immigration(values, field.since[i]) + excited[i] + shocked[i]
+        scored[JUMP, i] = immigration(values, field, i) + excited[i] + shocked[i]
     # Fewer steps where each one reaches many events, so that the whole stays linear.
     steps = 10 + int(n / (1 + 0.05 * _REACH * n / (decay * ends[-1])))
     count, taken, aimed = shocks.shape[1], 0, 0.8 if n else 0.0

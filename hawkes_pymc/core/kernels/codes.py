@@ -1,3 +1,3 @@
-"""The first entry of a kernel, as the core functions take it."""
+"""The first entry of a kernel for counts, as `lag_weights` takes it."""
 
-GEOMETRIC, GAMMA, HISTOGRAM, EXPONENTIALS, POWER_LAW = 0.0, 1.0, 2.0, 3.0, 4.0
+GEOMETRIC, GAMMA, HISTOGRAM = 0.0, 1.0, 2.0

@@ -1,78 +1,129 @@
-"""The Omori power law as a mixture of exponentials.
+"""The Omori power law, whose values are c and p. For any p > 0 it is::
 
-With `x = s * c` (the idea is from Ogata, Matsu'ura and Katsura, 1993)::
+    (1 + lag / c)**-p / c
 
-    (1 + lag / c)**-p = integral of x**p * exp(-x) / Gamma(p) * exp(-s * lag) over log(s)
-
-and the trapezoid rule in `log(s)` converges geometrically. Rates a factor sqrt(2) apart give a
-relative error below 1e-7 up to p = 5, and let each decay factor be the square of an earlier
-one. So one vector of exponentials for each event yields them all, with no table, and the grid is
-free to follow `c` from call to call. A steeper law takes a finer grid, and direct exponentials.
+Its whole mass is 1 / (p - 1), or infinite. A pass takes it as a mixture of K exponentials (see
+`omori_mixture`), each with a recursion of its own, and so costs O(nK).
 """
 
 import math
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.jit import inlined
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.likelihoods.interface import longest_lag
+from hawkes_pymc.core.numerics import omori_mixture, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
-from hawkes_pymc.core.numerics.priors import digamma
-from hawkes_pymc.core.numerics.simd import LANES
-
-#: The rows of a mixture: the rates, their weights, and the weights of the derivatives in c and
-#: p. All three give their function of `(lag + c)**-p` divided by `c**-p`.
-RATES, WEIGHTS, BY_C, BY_P = range(4)
-SQUARING_UP_TO = 5.0
-MAX_P = 50.0
-MIN_C = 1e-30  # of the span
-
-_STEP = math.log(2.0) / 2
-# Below the grid, `s * (lag + c)` is small and its exponential is close to a polynomial in s. So
-# the infinitely many rates there fold onto the lowest eight, through their Lagrange basis.
-_FOLD = np.array(
-    [
-        np.polynomial.polynomial.polyfromroots(others) / np.prod(node - others)
-        for nodes in [np.exp(_STEP * np.arange(8))]
-        for j, node in enumerate(nodes)
-        for others in [np.delete(nodes, j)]
-    ]
-)
+from hawkes_pymc.core.numerics.omori_mixture import BY_C, BY_P, RATES, SQUARING_UP_TO, WEIGHTS
+from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
+from hawkes_pymc.timeline import CLOSE, NEW, OPEN, SCORED
 
 
 @inlined
-def representable(c: float, p: float, span: float) -> bool:
-    """Whether `mixture` is accurate here, and `c**-p` is far from overflow."""
-    return 0 < p <= MAX_P and MIN_C * span < c < np.inf and abs(p * math.log(c)) < 600
+def in_range(values: Floats, span: float) -> bool:
+    return omori_mixture.representable(values[0], values[1], span)
 
 
 @inlined
-def mixture(c: float, p: float, span: float) -> Floats:
-    """The mixture for lags up to `span`, with shape (4, K).
+def log_density(values: Floats, lag: float) -> float:
+    return -values[1] * math.log1p(lag / values[0]) - math.log(values[0])
 
-    While p allows squaring, each vector of eight rates is twice the vector before.
-    """
-    squaring = p <= SQUARING_UP_TO
-    step = _STEP if squaring else 0.65 / math.sqrt(p)
-    lowest = (0.06 if squaring else 0.02) / (span + c)
-    depth = vm.padded(int(math.log((26 + 2.6 * p) / (lowest * c)) / step) + 1) // LANES
-    table = vm.aligned_zeros(4 * depth * LANES).reshape(4, depth * LANES)
-    log_lowest, log_c, psi = math.log(lowest), math.log(c), digamma(p)
-    log_scale = math.log(step) - math.lgamma(p)
-    tail = math.exp(log_scale + p * (log_lowest + log_c))
-    moments = 1 / np.expm1(step * (p + np.arange(8)))  # geometric series over the rates below
-    for node in range(depth * LANES):
-        log_rate = log_lowest + step * node
-        rate = math.exp(log_rate)
-        weight = math.exp(log_scale + p * (log_rate + log_c) - rate * c)
-        by_p = weight * (log_rate - psi)
-        if squaring and node < 8:
-            for power, moment in enumerate(moments):
-                folded = tail * math.exp(-rate * c) * _FOLD[node, power] * moment
-                weight += folded
-                by_p += folded * (log_lowest - psi - step * (1 + moment))
-        octave = node // 2
-        slot = octave % depth * LANES + octave // depth * 2 + node % 2
-        table[RATES, slot], table[WEIGHTS, slot] = rate, weight
-        table[BY_C, slot], table[BY_P, slot] = -rate * weight, by_p
+
+@inlined
+def mode(values: Floats) -> float:
+    return 0.0
+
+
+@inlined
+def reach(values: Floats) -> float:
+    return np.inf
+
+
+def masses(table: Floats, rows: Ints, lo: Floats, hi: Floats) -> Floats:
+    """NumPy's own vectors are the fastest here, where every event of the past takes part."""
+    c, p = table[rows].T if len(table) > 1 else table[0]
+    q = np.where(p == 1, 1e-100, 1 - p)
+    return np.exp(q * np.log1p(lo / c)) * np.expm1(q * np.log1p((hi - lo) / (lo + c))) / q
+
+
+@inlined
+def draw_lag(values: Floats, lo: float, hi: float, rng: np.random.Generator) -> float:
+    near, q, u = lo + values[0], 1 - values[1] if values[1] != 1 else 1e-100, 1 - rng.random()
+    whole = math.expm1(q * math.log1p((hi - lo) / near))
+    return lo + near * math.expm1(math.log1p(u * whole) / q)
+
+
+@compiled
+def _mixture(values: Floats, times: Floats, roles: Floats) -> Floats:
+    """Give the table of `omori_mixture`, scaled to this density."""
+    c, p = values
+    table = omori_mixture.mixture(c, p, longest_lag(times, roles))
+    for j in range(table.shape[1]):
+        weight = table[WEIGHTS, j] = table[WEIGHTS, j] / c
+        table[BY_C, j] = (table[BY_C, j] + weight * (p - 1)) / c
+        table[BY_P, j] = table[BY_P, j] / c + weight * math.log(c)
     return table
+
+
+@compiled
+def forward(values: Floats, times: Floats, roles: Floats, sizes: Floats, out: Floats) -> None:
+    """With two rows in `out`, this is `everywhere`."""
+    table, squaring = _mixture(values, times, roles), values[1] <= SQUARING_UP_TO
+    k, is_everywhere = table.shape[1], len(out) == 2
+    level, slowest, zero = vm.aligned_zeros(k), 0.0 - load(table, 0), simd.splat(0.0)
+    areas, waiting, total = table / table[RATES], 0.0, 0.0
+    for i in range(len(times)):
+        role, gap, entering = roles[i], 0.0, 0.0
+        if role == NEW:
+            level[:], waiting, total = 0.0, 0.0, 0.0
+        elif times[i] > times[i - 1]:
+            gap, entering, total, waiting = times[i] - times[i - 1], waiting, total + waiting, 0.0
+        lost, value, by_c, by_p = vm.fade(slowest * gap)[1], zero, zero, zero
+        for j in range(0, k, LANES):
+            kept = 1.0 - lost if squaring else vm.fade(load(table, j) * -gap)[0]
+            lost, now = fma(lost, kept, lost), kept * (load(level, j) + entering)
+            store(level, j, now)
+            value = fma(load(table, WEIGHTS * k + j), now, value)
+            by_c = fma(load(table, BY_C * k + j), now, by_c)
+            by_p = fma(load(table, BY_P * k + j), now, by_p)
+        out[0, i], waiting = simd.total(value), waiting + sizes[i]
+        if is_everywhere or role == OPEN or role == CLOSE:
+            value, by_c, by_p = zero, zero, zero
+            for j in range(0, k, LANES):
+                gone = total - load(level, j)
+                value = fma(load(areas, WEIGHTS * k + j), gone, value)
+                by_c = fma(load(areas, BY_C * k + j), gone, by_c)
+                by_p = fma(load(areas, BY_P * k + j), gone, by_p)
+            out[int(is_everywhere), i] = simd.total(value)
+        if not is_everywhere:
+            out[1, i], out[2, i] = simd.total(by_c), simd.total(by_p)
+
+
+everywhere = forward
+
+
+@compiled
+def by_sizes(values: Floats, times: Floats, roles: Floats, pulls: Floats, out: Floats) -> Floats:
+    """Run the same recursions backwards, where an edge's pull enters divided by each rate."""
+    table, squaring = _mixture(values, times, roles), values[1] <= SQUARING_UP_TO
+    k, lives, gradient = table.shape[1], 1 / table[RATES], np.empty(len(times))
+    ahead, slowest, whole = vm.aligned_zeros(k), 0.0 - load(table, 0), table[WEIGHTS] @ lives
+    scored = edges = all_edges = 0.0  # the first two wait until time moves back
+    for i in range(len(times) - 1, -1, -1):
+        gap, pull, edge = 0.0, 0.0, 0.0
+        if i == len(times) - 1 or roles[i + 1] == NEW:
+            ahead[:], scored, edges, all_edges = 0.0, 0.0, 0.0, 0.0
+        elif times[i + 1] > times[i]:
+            gap, pull, edge, scored, edges = times[i + 1] - times[i], scored, edges, 0.0, 0.0
+        lost, value, all_edges = vm.fade(slowest * gap)[1], simd.splat(0.0), all_edges + edge
+        for j in range(0, k, LANES):
+            kept = 1.0 - lost if squaring else vm.fade(load(table, j) * -gap)[0]
+            lost, now = fma(lost, kept, lost), fma(load(lives, j), -edge, load(ahead, j) + pull)
+            store(ahead, j, kept * now)
+            value = fma(load(table, WEIGHTS * k + j), kept * now, value)
+        gradient[i] = simd.total(value) + all_edges * whole
+        scored, edges = (
+            (scored + pulls[i], edges) if roles[i] == SCORED else (scored, edges + pulls[i])
+        )
+    return gradient

@@ -14,16 +14,20 @@ import math
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.kernels import cosine as cosine_tables
+from hawkes_pymc.core.jit import compiled, inlined, module_named
+from hawkes_pymc.core.kernels import cosine
 from hawkes_pymc.core.kernels.cosine import angle, norm
-from hawkes_pymc.core.likelihoods.interface import Likelihood, checked, count_scored, used_rows
+from hawkes_pymc.core.kernels.defaults import for_kernel
+from hawkes_pymc.core.likelihoods import general
+from hawkes_pymc.core.likelihoods.interface import checked, count_scored, used_rows
 from hawkes_pymc.core.numerics import precomputed, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.precomputed import tables_of
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, TIME, TYPE
+
+_GENERAL = module_named(for_kernel(general, cosine.__name__))
 
 
 @inlined
@@ -92,7 +96,9 @@ def in_series(
 ) -> tuple[float, Floats, Floats]:
     """The sum of the log intensities, with its gradient in `baseline` and in the squares' `series`.
 
-    That is flat, by target, source and padded term. Each scored event's intensity goes to `rates`.
+    The series is flat, by target, source and padded term.
+    `rates` begins with what a baseline that varies
+    adds at each scored event, and ends with the event's intensity.
     """
     by_baseline, by_series = np.zeros(len(baseline)), np.zeros(len(series))
     size, value, product, event = len(series) // len(baseline), 0.0, 1.0, 0
@@ -101,7 +107,7 @@ def in_series(
             k, excited = int(timeline[TYPE, i]), simd.splat(0.0)
             for j in range(0, size, LANES):
                 excited = fma(load(sums, event * size + j), load(series, k * size + j), excited)
-            rate = rates[event] = baseline[k] + max(simd.total(excited), 0.0)
+            rate = rates[event] = rates[event] + baseline[k] + max(simd.total(excited), 0.0)
             product, inverse = product * rate, 1 / rate
             if not 1e-50 < product < 1e50:
                 value, product = value + np.log(product), 1.0
@@ -143,19 +149,36 @@ def gram(moments: Floats, terms: int) -> Floats:
 
 
 @compiled
+def _in_range(parameters: Floats, timeline: Floats) -> bool:
+    shape, baseline, coefficients = apart(parameters, parameters)
+    m = int(timeline[TYPE, 0])
+    if len(baseline) != m or len(coefficients) != m * m * shape[2]:
+        raise ValueError("the parameters do not match the events' types")
+    return cosine.in_range(shape, 0.0) and baseline.min() >= 0 and np.isfinite(parameters.sum())
+
+
+@compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood, and its gradient in the baseline and the coefficients."""
+    """Give the log-likelihood, and its gradient in the baseline and the coefficients."""
+    return with_background(parameters, timeline, np.empty(0))
+
+
+@compiled
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats
+) -> tuple[float, Floats]:
+    """See `varying`."""
     gradient = np.zeros(len(parameters))
-    if not cosine_tables.in_range(parameters, timeline):
+    if not _in_range(parameters, timeline):
         return -np.inf, gradient
     shape, baseline, coefficients = apart(parameters, parameters)
     _, by_baseline, by_coefficients = apart(parameters, gradient)
     tables, m, terms = tables_of(timeline, np.int64(MARK + 1), shape), len(baseline), int(shape[2])
     sums, areas = (tables[0], tables[1]) if len(tables) else design(shape, timeline)
     series, width, exposure, opened = squared(coefficients, m), len(areas) // m, 0.0, 0.0
-    value, inverses, by_series = in_series(
-        baseline, series, sums, timeline, np.empty(timeline.shape[1])
-    )
+    rates = background if len(background) else np.zeros(timeline.shape[1])
+    value, inverses, by_series = in_series(baseline, series, sums, timeline, rates)
+    background[:] = 1 / background
     for i in range(timeline.shape[1]):
         if timeline[ROLE, i] == OPEN:
             opened = timeline[TIME, i]
@@ -174,12 +197,14 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
     return checked(value, gradient)
 
 
-trace, likely_parents = cosine_tables.trace, cosine_tables.likely_parents
-LIKELIHOOD = Likelihood(value_and_gradient, trace)
-
-
-def draw_parents(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> np.ndarray:
-    """Each scored event's parent among all the events, or the background's code."""
-    rates = trace(parameters, timeline)[0, timeline[ROLE] == SCORED]
-    rows = cosine_tables.parent_rows(parameters, timeline, rates, rng)
-    return np.where(rows < 0, rows, np.cumsum(timeline[ROLE] <= HISTORY)[rows] - 1)
+@compiled
+def trace(parameters: Floats, timeline: Floats) -> Floats:
+    """Give the intensity and the compensators at every row, pair of events by pair of events."""
+    n, (shape, baseline, coefficients) = used_rows(timeline), apart(parameters, parameters)
+    if not _in_range(parameters, timeline):
+        return np.full((3, n), np.nan)
+    pairs, sizes = len(baseline) ** 2, 1.0 * (timeline[ROLE : ROLE + 1, :n] <= HISTORY)
+    columns = coefficients.reshape(pairs, -1).T.ravel()
+    kernel = np.concatenate((np.full(1, 1.0 * pairs), shape[:2].repeat(pairs), columns))
+    table = _GENERAL.kernel_table(kernel, 0.0)
+    return _GENERAL.traced(table, baseline, np.ones(pairs), sizes, timeline)

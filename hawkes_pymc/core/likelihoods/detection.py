@@ -1,8 +1,8 @@
-"""The integral of the Omori law over the time in which events are recorded, or missed.
+"""The integral of the Omori law over the time in which events are recorded.
 
 After a LEVEL row of the timeline, only magnitudes that exceed the floor by its MARK are recorded.
-By Gutenberg-Richter, those are a `share` of all. A backward pass over the exponentials of `omori`
-gives every event's integral at once.
+By Gutenberg-Richter, those are a `share` of all. A backward pass over the exponentials of
+`omori_mixture` gives every event's integral at once.
 """
 
 import math
@@ -11,12 +11,10 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.kernels import omori
-from hawkes_pymc.core.kernels.omori import BY_C, BY_P, RATES, WEIGHTS
-from hawkes_pymc.core.likelihoods import etas
-from hawkes_pymc.core.likelihoods.interface import Likelihood, checked, used_rows
-from hawkes_pymc.core.numerics import simd
+from hawkes_pymc.core.likelihoods.interface import longest_lag, used_rows
+from hawkes_pymc.core.numerics import omori_mixture, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.core.numerics.omori_mixture import BY_C, BY_P, RATES, WEIGHTS
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
 from hawkes_pymc.timeline import CLOSE, HISTORY, LEVEL, MARK, NEW, OPEN, ROLE, TIME
 
@@ -48,7 +46,7 @@ def exposures(
 ) -> Floats:
     """By row: the integral of `weight * (lag + c)**-p` over its future, with the derivatives in c
     and p, and the same integral with `slopes` for weights. Weights are by stretch, as `shares`."""
-    mixture, found = omori.mixture(c, p, span), np.zeros((4, len(weights)))
+    mixture, found = omori_mixture.mixture(c, p, span), np.zeros((4, len(weights)))
     k, height, slowest = mixture.shape[1], c**-p, 0.0 - load(mixture, 0)
     for row in (WEIGHTS, BY_C, BY_P):
         for j in range(k):
@@ -61,7 +59,7 @@ def exposures(
         gap = timeline[TIME, i + 1] - timeline[TIME, i]
         lost, value, by_c, by_p, by_slopes = vm.fade(slowest * gap)[1], zero, zero, zero, zero
         for j in range(0, k, LANES):
-            if p > omori.SQUARING_UP_TO:
+            if p > omori_mixture.SQUARING_UP_TO:
                 lost = vm.fade(load(mixture, j) * -gap)[1]
             kept = 1.0 - lost
             now = fma(kept, load(ahead, j), lost * weights[i + 1])
@@ -79,20 +77,19 @@ def exposures(
 
 @compiled
 def compensator(
-    parameters: Floats, timeline: Floats, masses: Floats, is_missed: bool, gradient: Floats
+    parameters: Floats, timeline: Floats, masses: Floats, gradient: Floats
 ) -> tuple[float, Floats]:
-    """The expected number of events that are recorded, or missed, and each row's part of it.
+    """The expected number of events that are recorded, and each row's part of it.
 
     `parameters` are those of `etas`, then `b_value` and the width of the magnitudes' range.
     `masses` scale the rows' productivity. The derivatives in the first seven go to `gradient`.
     """
     baseline, productivity, alpha, c, p, reference, b_value, width = parameters[:8]
     table = shares(b_value, width, timeline)
-    weights, slopes, n = table[0], table[1], table.shape[1]
-    for i in range(n):
-        weights[i] = table[2, i] * (1 - weights[i] if is_missed else weights[i])
-        slopes[i] *= -table[2, i] if is_missed else table[2, i]
-    areas = exposures(c, p, etas.longest_lag(timeline, n), timeline, weights, slopes)
+    weights, slopes, n = table[0] * table[2], table[1] * table[2], table.shape[1]
+    areas = exposures(
+        c, p, longest_lag(timeline[TIME], timeline[ROLE, :n]), timeline, weights, slopes
+    )
     total, children = 0.0, np.zeros(n)
     gradient[:7] = 0.0
     for i in range(1, n):
@@ -111,24 +108,3 @@ def compensator(
             gradient[6] += productivity * size * areas[3, i]
     gradient[5] = -alpha * total
     return total + baseline * gradient[0], children
-
-
-@compiled
-def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """Temporal ETAS, less the events that were missed. Parameters are as in `compensator`.
-
-    Each event's own share cancels against its magnitude's density, so it is left out of both.
-    """
-    value, by_own = etas.value_and_gradient(parameters[:6], timeline)
-    gradient = np.zeros(len(parameters))
-    if value == -np.inf or not parameters[6] > 0:
-        return -np.inf, gradient
-    value += compensator(
-        parameters, timeline, np.ones(timeline.shape[1]), np.bool_(True), gradient
-    )[0]
-    for i in range(6):
-        gradient[i] += by_own[i]
-    return checked(value, gradient)
-
-
-LIKELIHOOD = Likelihood(value_and_gradient)

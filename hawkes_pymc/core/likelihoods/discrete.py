@@ -17,7 +17,7 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.kernels.codes import GEOMETRIC
-from hawkes_pymc.core.likelihoods.interface import Likelihood, checked
+from hawkes_pymc.core.likelihoods.interface import checked
 from hawkes_pymc.core.numerics import simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.blocks import apart
@@ -238,6 +238,3 @@ def value_and_gradient(parameters: Floats, table: Floats) -> tuple[float, Floats
                 if spread:
                     by[DISPERSION][k] += tally[k, y] * by_spread
     return checked(value, gradient)
-
-
-LIKELIHOOD = Likelihood(value_and_gradient)

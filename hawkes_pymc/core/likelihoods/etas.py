@@ -6,44 +6,33 @@ The intensity (Ogata, 1988; Laub et al., Definition 3.3) is::
         productivity * exp(alpha * (m_j - reference_magnitude)) / (t - t_j + c)**p
 
 Parameters are `(baseline, productivity, alpha, c, p, reference_magnitude)`. The power law is a
-mixture of K exponentials (see `omori`), each with its own `level`: the faded sum of the past
+mixture of K exponentials (see `omori_mixture`), each with its `level`: the faded sum of the past
 events' sizes `exp(alpha * (m_j - reference_magnitude))`. `tilt` is its derivative in alpha.
 """
 
-import math
-
 import numpy as np
 
-from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.jit import compiled, inlined, module_named
 from hawkes_pymc.core.kernels import omori
-from hawkes_pymc.core.kernels.omori import BY_C, BY_P, RATES, WEIGHTS
-from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, Likelihood, checked, used_rows
-from hawkes_pymc.core.numerics import simd
+from hawkes_pymc.core.kernels.defaults import for_kernel
+from hawkes_pymc.core.likelihoods import general
+from hawkes_pymc.core.likelihoods.interface import checked, longest_lag, used_rows
+from hawkes_pymc.core.numerics import omori_mixture, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.core.numerics.omori_mixture import BY_C, BY_P, RATES, WEIGHTS
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
-from hawkes_pymc.core.parents.draws import draw_omori
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, TIME
 
 # Rows are prepared in blocks that stay in the first-level cache.
 _BLOCK = 128
-
-
-@inlined
-def longest_lag(timeline: Floats, n: int) -> float:
-    """The longest lag within any sequence."""
-    span, began = 0.0, 0.0
-    for i in range(n):
-        if timeline[ROLE, i] >= NEW:
-            began = timeline[TIME, i] if timeline[ROLE, i] == NEW else began
-            span = max(span, timeline[TIME, i] - began)
-    return span
+_GENERAL = module_named(for_kernel(general, omori.__name__))
 
 
 @inlined
 def in_range(parameters: Floats, span: float) -> bool:
     signs = parameters[0] >= 0 and parameters[1] >= 0 and np.isfinite(parameters.sum())
-    return signs and omori.representable(parameters[3], parameters[4], span)
+    return signs and omori_mixture.representable(parameters[3], parameters[4], span)
 
 
 @inlined
@@ -68,6 +57,14 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 
 
 @compiled
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats
+) -> tuple[float, Floats]:
+    """See `varying`."""
+    return evaluate(parameters, timeline, np.bool_(True), background)
+
+
+@compiled
 def without_rates(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """Minus the compensator, and its gradient."""
     return evaluate(parameters, timeline, np.bool_(False), np.empty(0))
@@ -77,14 +74,14 @@ def without_rates(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
 def evaluate(
     parameters: Floats, timeline: Floats, with_rates: bool, background: Floats
 ) -> tuple[float, Floats]:
-    """`background` is as in `exponential.evaluate`."""
+    """Without the log rates, what is left is minus the compensator."""
     n = used_rows(timeline)
-    span = longest_lag(timeline, n)
+    span = longest_lag(timeline[TIME], timeline[ROLE, :n])
     if not in_range(parameters, span):
         return -np.inf, np.zeros(6)
     baseline, productivity, alpha, c, p, reference = parameters
-    mixture = omori.mixture(c, p, span)
-    k, squaring, height = mixture.shape[1], p <= omori.SQUARING_UP_TO, c**-p
+    mixture = omori_mixture.mixture(c, p, span)
+    k, squaring, height = mixture.shape[1], p <= omori_mixture.SQUARING_UP_TO, c**-p
     level, tilt = vm.aligned_zeros(k), vm.aligned_zeros(k)
     # For each rate, its integral over the window times the rate: all that entered less all that
     # is left. That costs nothing between the window's edges.
@@ -176,77 +173,10 @@ def evaluate(
 def trace(parameters: Floats, timeline: Floats) -> Floats:
     """The intensity and compensator at every row."""
     n = used_rows(timeline)
-    span = longest_lag(timeline, n)
-    if not in_range(parameters, span):
+    if not in_range(parameters, longest_lag(timeline[TIME], timeline[ROLE, :n])):
         return np.full((3, n), np.nan)
-    baseline, c, p = parameters[0], parameters[3], parameters[4]
-    mixture, scale = omori.mixture(c, p, span), parameters[1] * c**-p
-    k, areas = mixture.shape[1], mixture[WEIGHTS] / mixture[RATES]
-    level = vm.aligned_zeros(k)
-    sizes, seeds = vm.aligned_zeros(_BLOCK), vm.aligned_zeros(_BLOCK * LANES)
-    out = np.empty((3, n))
-    waiting, spent, observed = 0.0, 0.0, 0.0
-    for first in range(0, n, _BLOCK):
-        rows = range(first, min(first + _BLOCK, n))
-        _prepare(parameters, timeline, rows, mixture, sizes, seeds)
-        for i in rows:
-            role, gap, entering = timeline[ROLE, i], 0.0, 0.0
-            if role == NEW:
-                level[:], waiting = 0.0, 0.0
-            elif timeline[TIME, i] > timeline[TIME, i - 1]:
-                gap, entering, waiting = timeline[TIME, i] - timeline[TIME, i - 1], waiting, 0.0
-            lost = load(seeds, (i - first) * LANES)
-            excited = born = simd.splat(0.0)
-            for j in range(0, k, LANES):
-                kept = 1.0 - lost
-                if p > omori.SQUARING_UP_TO:
-                    kept, lost = vm.fade(load(mixture, j) * -gap)
-                then = load(level, j) + entering
-                store(level, j, kept * then)
-                excited = fma(load(mixture, WEIGHTS * k + j), kept * then, excited)
-                born = fma(load(areas, j), lost * then, born)
-                lost = fma(lost, kept, lost)
-            spent += observed * (baseline * gap + scale * simd.total(born))
-            out[RATE, i] = baseline + scale * simd.total(excited)
-            out[OWN, i] = out[TOTAL, i] = spent
-            if role <= HISTORY:
-                waiting += sizes[i - first]
-            elif role == OPEN or role == CLOSE:
-                observed = 1.0 if role == OPEN else 0.0
-    return out
-
-
-@compiled
-def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
-    """For each row, the rows of up to `count` likely parents, or -1.
-
-    An event with a later one at least as large can never be the likeliest. The others form a
-    staircase of about log(n) steps.
-    """
-    n, alpha, c, p = used_rows(timeline), parameters[2], parameters[3], parameters[4]
-    best, scores = np.full((n, count), -1), np.empty(count)
-    log_sizes, stairs = alpha * timeline[MARK, :n], np.empty(n, np.int64)
-    steps, entered = 0, 0
-    for i in range(n):
-        if timeline[ROLE, i] == NEW:
-            steps, entered = 0, i
-        while timeline[TIME, entered] < timeline[TIME, i]:
-            if timeline[ROLE, entered] <= HISTORY:
-                while steps and log_sizes[stairs[steps - 1]] <= log_sizes[entered]:
-                    steps -= 1
-                stairs[steps], steps = entered, steps + 1
-            entered += 1
-        if timeline[ROLE, i] == SCORED:
-            scores[:] = -np.inf
-            for step in range(steps - 1, -1, -1):
-                j, weakest = stairs[step], scores.argmin()
-                nearness = -p * math.log(timeline[TIME, i] - timeline[TIME, j] + c)
-                if log_sizes[stairs[0]] + nearness <= scores[weakest]:
-                    break
-                if log_sizes[j] + nearness > scores[weakest]:
-                    best[i, weakest], scores[weakest] = j, log_sizes[j] + nearness
-    return best
-
-
-draw_parents = draw_omori
-LIKELIHOOD = Likelihood(value_and_gradient, trace)
+    _, productivity, alpha, c, p, reference = parameters
+    sizes = np.exp(alpha * (timeline[MARK : MARK + 1, :n] - reference))
+    sizes = np.where(timeline[ROLE, :n] <= HISTORY, sizes, 0.0)
+    table, branching = np.array([[c, p]]), np.array([productivity * c ** (1 - p)])
+    return _GENERAL.traced(table, parameters[:1], branching, sizes, timeline)

@@ -15,14 +15,13 @@ import math
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods import one_type, underflow
-from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, Likelihood, checked, used_rows
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, SMALLEST, TOTAL, checked, used_rows
 from hawkes_pymc.core.numerics import simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store, where
-from hawkes_pymc.core.parents.draws import draw_exponential
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, START, TIME, TYPE
 
 
@@ -47,6 +46,16 @@ def value_and_gradient(
     value, gradient = evaluate(parameters, timeline, np.bool_(weighted), np.bool_(False), none)
     logs = underflow.log_rates(parameters, timeline, np.bool_(weighted), gradient)
     return checked(value + logs.sum(), gradient)
+
+
+@compiled
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats, weighted: bool = False
+) -> tuple[float, Floats]:
+    """See `varying`."""
+    if not in_range(parameters, timeline):
+        return -np.inf, np.zeros(len(parameters))
+    return evaluate(parameters, timeline, np.bool_(weighted), np.bool_(True), background)
 
 
 @inlined
@@ -90,8 +99,7 @@ def evaluate(
     """Each source's row of the state is as of its latest event, so an event touches only its
     own row, to update it, and its own column, to read the intensity.
 
-    Without the log rates, what is left is minus the compensator. `background` is empty, or has
-    more intensity for each scored event; the gradient in it then takes its place.
+    Without the log rates, what is left is minus the compensator. `background` may be empty.
     """
     m = int(timeline[TYPE, 0])
     width, has_initial = vm.padded(m), len(parameters) > m + 2 * m * m
@@ -141,7 +149,7 @@ def evaluate(
             if len(background):
                 rate += background[event]
                 background[event], event = 1.0 / rate, event + 1
-            product *= rate if rate > underflow.SMALLEST else 0.0
+            product *= rate if rate > SMALLEST else 0.0
             if not 1e-50 < product < 1e50:
                 value, product = value + np.log(product), 1.0
             inverse = 1.0 / rate
@@ -237,7 +245,7 @@ def trace(parameters: Floats, timeline: Floats, weighted: bool = False) -> Float
         out = _many_types_trace(parameters, timeline, np.bool_(weighted))
     logs = np.empty(0)
     for i in range(out.shape[1]):
-        if out[RATE, i] <= underflow.SMALLEST and timeline[ROLE, i] == SCORED:
+        if out[RATE, i] <= SMALLEST and timeline[ROLE, i] == SCORED:
             if not len(logs):
                 logs = underflow.log_rates(
                     parameters, timeline, np.bool_(weighted), np.zeros(len(parameters))
@@ -290,53 +298,3 @@ def _many_types_trace(parameters: Floats, timeline: Floats, weighted: bool) -> F
         out[OWN, i] = parameters[k] * exposure + spent[k]
         out[TOTAL, i] = all_baselines * exposure + all_spent
     return out
-
-
-@compiled
-def likely_parents(
-    parameters: Floats, timeline: Floats, count: int, weighted: bool = False
-) -> Ints:
-    """For each row, the rows of up to `count` likely parents, or -1.
-
-    The events of one pair fade alike, so the strongest stays so until a new one beats it.
-    """
-    n, m = used_rows(timeline), int(timeline[TYPE, 0])
-    branching, decay = parameters[m:].reshape(-1, m, m)[0], parameters[m:].reshape(-1, m, m)[1]
-    best, scores = np.full((n, count), -1), np.empty(count)
-    strongest, log_jumps, entered = np.full((m, m), -1), np.empty((m, m)), 0
-    for i in range(n):
-        if timeline[ROLE, i] == NEW:
-            strongest[:], entered = -1, i
-        while timeline[TIME, entered] < timeline[TIME, i]:
-            s = int(timeline[TYPE, entered])
-            for k in range(m if timeline[ROLE, entered] <= HISTORY else 0):
-                new = np.log(
-                    branching[s, k]
-                    * decay[s, k]
-                    * (timeline[MARK + k, entered] if weighted else 1.0)
-                )
-                lag = timeline[TIME, entered] - timeline[TIME, strongest[s, k]]
-                if strongest[s, k] < 0 or new >= log_jumps[s, k] - decay[s, k] * lag:
-                    strongest[s, k], log_jumps[s, k] = entered, new
-            entered += 1
-        if timeline[ROLE, i] == SCORED:
-            scores[:], k = -np.inf, int(timeline[TYPE, i])
-            for s in range(m):
-                j, weakest = strongest[s, k], scores.argmin()
-                score = log_jumps[s, k] - decay[s, k] * (timeline[TIME, i] - timeline[TIME, j])
-                if j >= 0 and score > scores[weakest]:
-                    best[i, weakest], scores[weakest] = j, score
-    return best
-
-
-@compiled
-def draw_parents(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
-    """See `parent_draws`."""
-    m = int(timeline[TYPE, 0])
-    tables = parameters[m:].reshape(-1, m, m)
-    initial = tables[2] if len(tables) > 2 else np.zeros((m, m))
-    jumps = tables[0] * tables[1]
-    return draw_exponential(parameters[:m], jumps, False, tables[1], initial, timeline, rng)
-
-
-LIKELIHOOD = Likelihood(value_and_gradient, trace)

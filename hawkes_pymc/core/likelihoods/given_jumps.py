@@ -15,7 +15,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, Likelihood, checked, used_rows
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, used_rows
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.simd import LANES, load, store
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, START, TIME
@@ -53,13 +53,21 @@ def _fade(timeline: Floats, first: int, count: int, decay: float, work: Floats) 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient in every parameter and jump."""
+    return with_background(parameters, timeline, np.empty(0))
+
+
+@compiled
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats
+) -> tuple[float, Floats]:
+    """See `varying`."""
     n, gradient = used_rows(timeline), np.zeros(len(parameters))
     if not _in_range(parameters):
         return -np.inf, gradient
     baseline, decay, initial, life = parameters[0], parameters[1], parameters[2], 1 / parameters[1]
     event, event_step, shock, shock_step = _cursors(parameters)
     shocks, work, tape = shock, vm.aligned_zeros(3 * _BLOCK), np.empty((n, 2))
-    roles, flags = timeline[ROLE], timeline[MARK]
+    roles, flags, scored = timeline[ROLE], timeline[MARK], 0
 
     value, product, exposure, observed, lowest = 0.0, 1.0, 0.0, 0.0, 0.0
     level = slope = waiting = d_baseline = d_decay = spent = 0.0
@@ -77,10 +85,12 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
             d_decay += area * slope - observed * life * gap * level
             slope, inverse = kept * slope + gap * level, 0.0
             if role == SCORED:
-                product *= baseline + level
+                rate = baseline + level + (background[scored] if len(background) else 0.0)
+                product, inverse = product * rate, 1 / rate
                 if not 1e-50 < product < 1e50:
                     value, product = value + np.log(product), 1.0
-                inverse = 1 / (baseline + level)
+                if len(background):
+                    background[scored], scored = inverse, scored + 1
                 d_baseline, d_decay = d_baseline + inverse, d_decay - inverse * slope
             if role == SCORED or (role == HISTORY and flags[i] == 0):
                 if event >= shocks:
@@ -160,6 +170,3 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
             observed = role == OPEN
         out[RATE, i], out[OWN, i], out[TOTAL, i] = max(baseline + level, 0.0), spent, spent
     return out
-
-
-LIKELIHOOD = Likelihood(value_and_gradient, trace)

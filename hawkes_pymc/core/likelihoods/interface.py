@@ -1,7 +1,10 @@
-"""What every likelihood gives, and the parts that they share."""
+"""What every likelihood gives, and the parts that they share.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+A likelihood is a module with two compiled functions of `(parameters, timeline)`, both C-contiguous
+float64: `value_and_gradient` and, if a distribution needs it, `trace`. The parameters are flat, in
+an order that the module states. Out of range, the value is -inf with a zero gradient, and the
+trace is NaN. It may also have `threaded`, which is the first on every core, for callers in Python.
+"""
 
 import numpy as np
 
@@ -14,18 +17,8 @@ from hawkes_pymc.timeline import CLOSE, FIELDS, NEW, ROLE, SCORED, TYPE
 #: Compensators run on from one sequence into the next. A scored row's intensity may be too small
 #: for a float; a negative RATE is then its logarithm.
 RATE, OWN, TOTAL = range(3)
-
-
-class Likelihood(NamedTuple):
-    """Two compiled functions of `(parameters, timeline)`, both C-contiguous float64.
-
-    `parameters` is flat, in an order that each likelihood states. Out of range, the value is
-    -inf with a zero gradient, and the trace is NaN.
-    """
-
-    value_and_gradient: Callable[[Floats, Floats], tuple[float, Floats]]
-    trace: Any = None  # of the same arguments; only a distribution needs it
-    threaded: Any = None  # the first on every core, for callers in Python
+#: Below this, an intensity is summed in logarithms.
+SMALLEST = 1e-250
 
 
 @inlined
@@ -37,6 +30,16 @@ def used_rows(timeline: Floats) -> int:
     while n > 0 and timeline[ROLE, n - 1] == np.inf:
         n -= 1
     return n
+
+
+@inlined
+def longest_lag(times: Floats, roles: Floats) -> float:
+    """Give the longest lag within any sequence. There may be more times than roles."""
+    span, began = 0.0, 0
+    for i in range(1, len(roles) + 1):
+        if i == len(roles) or roles[i] == NEW:
+            span, began = max(span, times[i - 1] - times[began]), i
+    return span
 
 
 @inlined

@@ -12,12 +12,11 @@ timeline's M marks. This is `exponential` with weighted events and a branching o
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods import exponential
-from hawkes_pymc.core.likelihoods.interface import Likelihood, checked, used_rows
-from hawkes_pymc.core.parents.draws import draw_exponential
-from hawkes_pymc.timeline import HISTORY, MARK, ROLE, TYPE
+from hawkes_pymc.core.likelihoods.interface import checked, used_rows
+from hawkes_pymc.timeline import MARK, TYPE
 
 
 @inlined
@@ -36,9 +35,20 @@ def _as_exponential(parameters: Floats, timeline: Floats) -> Floats:
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in every parameter, from one pass."""
+    """Give the log-likelihood and its gradient in every parameter, from one pass."""
+    return with_background(parameters, timeline, np.empty(0))
+
+
+@compiled
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats
+) -> tuple[float, Floats]:
+    """See `varying`."""
     longer, m = _as_exponential(parameters, timeline), int(timeline[TYPE, 0])
-    value, by_longer = exponential.value_and_gradient(longer, timeline, True)
+    if len(background):
+        value, by_longer = exponential.with_background(longer, timeline, background, True)
+    else:
+        value, by_longer = exponential.value_and_gradient(longer, timeline, True)
     gradient = np.empty(len(parameters))
     for i in range(len(gradient)):
         gradient[i] = by_longer[i if i < m else i + m * m]
@@ -51,20 +61,3 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 def trace(parameters: Floats, timeline: Floats) -> Floats:
     """The intensity and compensators at every row, in O(nM²)."""
     return exponential.trace(_as_exponential(parameters, timeline), timeline, True)
-
-
-def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
-    """See `exponential.likely_parents`."""
-    return exponential.likely_parents(_as_exponential(parameters, timeline), timeline, count, True)
-
-
-def draw_parents(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
-    """See `parent_draws`."""
-    m = int(timeline[TYPE, 0])
-    decay, *initial = parameters[m:].reshape(-1, m, m)
-    jumps = np.ascontiguousarray(timeline[MARK:, timeline[ROLE] <= HISTORY].T)
-    excess = initial[0] if initial else np.zeros((m, m))
-    return draw_exponential(parameters[:m], jumps, True, decay, excess, timeline, rng)
-
-
-LIKELIHOOD = Likelihood(value_and_gradient, trace)

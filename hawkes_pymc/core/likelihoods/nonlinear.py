@@ -19,7 +19,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, Likelihood, checked, used_rows
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, used_rows
 from hawkes_pymc.core.numerics import simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store, where
@@ -27,7 +27,8 @@ from hawkes_pymc.timeline import CLOSE, HISTORY, NEW, OPEN, ROLE, SCORED, TIME, 
 
 # One target's table has these rows, by source. `LEVEL` and `SLOPE` are as in `exponential`.
 _DECAY, _JUMP, _LEVEL, _SLOPE, _BY_LEVEL, _BY_SLOPE = range(6)
-_NODES, _WEIGHTS = (
+#: The Gauss-Legendre rule on (0, 1).
+NODES, WEIGHTS = (
     x / 2 + y for x, y in zip(np.polynomial.legendre.leggauss(LANES), (0.5, 0), strict=True)
 )
 #: A rectified step may pass a root by this share of the drive's terms.
@@ -40,6 +41,19 @@ def link(drive: float, softness: float) -> float:
     """The intensity."""
     soft = softness * math.log1p(math.exp(-abs(drive) / softness)) if softness else 0.0
     return max(drive, 0.0) + soft
+
+
+@inlined
+def log_link(drive: float, softness: float) -> tuple[float, float, float]:
+    """Give the log intensity, its derivative in the drive, and the intensity as a trace has it."""
+    if softness and drive < -300 * softness:  # the link is an exponential there
+        return (
+            math.log(softness) + drive / softness,
+            1 / softness,
+            math.log(softness) + drive / softness,
+        )
+    rate = link(drive, softness)
+    return np.log(rate), 1 / (rate * (1 + math.exp(-drive / softness)) if softness else rate), rate
 
 
 @inlined
@@ -123,13 +137,13 @@ def _softened(
         for s in range(at, at + m):
             if table[s + _LEVEL * width] * (1 + abs(table[s + _JUMP * width]) / room) > 1e-10:
                 step = min(step, 5 / table[s])
-        lags, drive = load(_NODES, 0) * step, simd.splat(baseline)
+        lags, drive = load(NODES, 0) * step, simd.splat(baseline)
         for s in range(m):
             fade = vm.exp(lags * -table[at + s])
             store(fades, s * LANES, fade)
             drive = fma(fade, table[at + s + _JUMP * width] * table[at + s + _LEVEL * width], drive)
         small = vm.exp(where(drive > 0.0, 0.0 - drive, drive) * (1 / softness))
-        rounded, weights = small + 1.0, load(_WEIGHTS, 0) * step
+        rounded, weights = small + 1.0, load(WEIGHTS, 0) * step
         inverse = 1.0 / rounded
         soft = fma(small - (rounded - 1.0), inverse, vm.log(rounded))
         area += simd.total(weights * fma(soft, softness, where(drive > 0.0, drive, 0.0)))
@@ -195,12 +209,8 @@ def _evaluate(parameters: Floats, timeline: Floats, out: Floats) -> tuple[float,
         drive = baseline[own] + _survey(table, at, width)[0]
         rate = link(drive, softness)
         if role == SCORED:
-            if softness and drive < -300 * softness:  # the link is an exponential there
-                rate, pull = math.log(softness) + drive / softness, 1 / softness
-                value += rate
-            else:
-                pull = 1 / (rate * (1 + math.exp(-drive / softness))) if softness else 1 / rate
-                value += np.log(rate)
+            log_rate, pull, rate = log_link(drive, softness)
+            value += log_rate
             gradient[1 + own] += pull
             for s in range(at + _LEVEL * width, at + _BY_LEVEL * width, LANES):
                 store(table, s + 2 * width, fma(load(table, s), pull, load(table, s + 2 * width)))
@@ -229,6 +239,3 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
     out = np.full((3, used_rows(timeline)), np.nan)
     _evaluate(parameters, timeline, out)
     return out
-
-
-LIKELIHOOD = Likelihood(value_and_gradient, trace)

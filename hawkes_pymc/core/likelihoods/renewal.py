@@ -15,7 +15,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods import exponential, last_immigrant
-from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, Likelihood, checked, used_rows
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, used_rows
 from hawkes_pymc.core.numerics import waits
 from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, PROBE, ROLE, SCORED, TIME, TYPE
@@ -200,6 +200,3 @@ def draw_immigrants(
                 flags[rows[j]] = 1.0
             ages[s, k] = end - x[chosen[0]]
     return flags, ages
-
-
-LIKELIHOOD = Likelihood(value_and_gradient, trace)

@@ -16,13 +16,10 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.kernels.codes import EXPONENTIALS
-from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, Likelihood, checked, used_rows
-from hawkes_pymc.core.numerics import blocks
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, used_rows
 from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.simd import LANES
-from hawkes_pymc.core.parents import any_kernel as kernel_parents
-from hawkes_pymc.timeline import BACKGROUND, CLOSE, HISTORY, NEW, OPEN, ROLE, SCORED, TIME, TYPE
+from hawkes_pymc.timeline import CLOSE, HISTORY, NEW, OPEN, ROLE, SCORED, TIME, TYPE
 
 
 @compiled
@@ -56,11 +53,21 @@ def _enter(level: Floats, jumps: Floats, timeline: Floats, first: int, last: int
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """The log-likelihood and its gradient in every parameter."""
-    return evaluate(parameters, timeline, np.bool_(True))
+    return evaluate(parameters, timeline, np.empty(0), np.bool_(True))
 
 
 @compiled
-def evaluate(parameters: Floats, timeline: Floats, in_full: bool) -> tuple[float, Floats]:
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats
+) -> tuple[float, Floats]:
+    """See `varying`."""
+    return evaluate(parameters, timeline, background, np.bool_(True))
+
+
+@compiled
+def evaluate(
+    parameters: Floats, timeline: Floats, background: Floats, in_full: bool
+) -> tuple[float, Floats]:
     """The gradient is right only if `in_full`."""
     gradient, jumps = np.zeros(len(parameters)), _jumps(parameters, timeline)
     if not len(jumps):
@@ -70,7 +77,8 @@ def evaluate(parameters: Floats, timeline: Floats, in_full: bool) -> tuple[float
     m, modes = len(baseline), len(decay)
     level, slope = np.zeros((modes, 2 * m)), np.zeros((modes, 2 * m))
     spent, pulls = np.zeros((modes, 2 * m)), np.zeros((m, modes, m))
-    value, product, exposure, opened, waiting, counts = 0.0, 1.0, 0.0, 0.0, 0, np.zeros(m)
+    value, product, exposure, opened = 0.0, 1.0, 0.0, 0.0
+    waiting, event, counts = 0, 0, np.zeros(m)
     for i in range(used_rows(timeline)):
         time, role, k = timeline[TIME, i], timeline[ROLE, i], int(timeline[TYPE, i])
         if role == NEW:
@@ -85,7 +93,7 @@ def evaluate(parameters: Floats, timeline: Floats, in_full: bool) -> tuple[float
                 for j in range(m, 2 * m if in_full else m):
                     slope[d, j] = slope[d, j] * kept + gap * level[d, j]
         if role == SCORED:
-            rate = baseline[k]
+            rate = baseline[k] + (background[event] if len(background) else 0.0)
             for d in range(modes):
                 rate += decay[d] * level[d, m + k]
             if not rate > 0:
@@ -95,6 +103,8 @@ def evaluate(parameters: Floats, timeline: Floats, in_full: bool) -> tuple[float
                 value, product = value + np.log(product), 1.0
             by_baseline[k] += inverse
             counts[k] += 1
+            if len(background):
+                background[event], event = inverse, event + 1
             for d in range(modes if in_full else 0):
                 by_decay[d] += (level[d, m + k] - decay[d] * slope[d, m + k]) * inverse
                 for s in range(m):
@@ -205,58 +215,3 @@ def features(decay: Floats, timeline: Floats, places: Ints, out: Floats) -> Floa
                     if timeline[ROLE, j] <= HISTORY:
                         exposures[int(timeline[TYPE, j]), d] += sign
     return exposures
-
-
-def _by_mode(parameters: Floats, timeline: Floats) -> list[tuple[Floats, Floats]]:
-    """For each mode, its kernel and its positive sizes, as `kernel_parents` takes them."""
-    baseline, decay, sizes = apart(parameters, parameters)
-    m = len(baseline)
-    types = np.minimum(timeline[TYPE, : used_rows(timeline)], m - 1).astype(np.int64)
-    is_event, sizes = (
-        timeline[ROLE, : len(types)] <= HISTORY,
-        np.maximum(sizes.reshape(m, m, -1), 0),
-    )
-    return [
-        (np.array([EXPONENTIALS, rate, 1.0]), np.ascontiguousarray(sizes[types, :, d].T * is_event))
-        for d, rate in enumerate(decay)
-    ]
-
-
-def likely_parents(parameters: Floats, timeline: Floats, count: int) -> Ints:
-    """For each row, up to `count` likely parents under each mode, or -1. They may repeat."""
-    modes = _by_mode(parameters, timeline)
-    return np.hstack([kernel_parents.likeliest(kernel, timeline, w, count) for kernel, w in modes])
-
-
-def draw_parents(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
-    """Each scored event's parent among all the events, or the background's code.
-
-    A mode is drawn and then a parent within it. Negative sizes are made up for by rejection.
-    """
-    baseline, decay, sizes = apart(parameters, parameters)
-    m, scored = len(baseline), timeline[ROLE] == SCORED
-    times, types = timeline[TIME, scored], timeline[TYPE, scored].astype(np.int64)
-    every, sizes = timeline[:, timeline[ROLE] <= HISTORY], sizes.reshape(m, m, -1)
-    alone = [
-        blocks.joined([0 * baseline, x, np.maximum(sizes[..., d], 0)]) for d, x in enumerate(decay)
-    ]
-    rates = np.cumsum([baseline[types], *(trace(x, timeline)[RATE, scored] for x in alone)], axis=0)
-    parents, is_open = np.full(len(times), BACKGROUND), np.ones(len(times), bool)
-    while is_open.any():
-        chosen = (rates < rng.random(len(times)) * rates[-1]).sum(axis=0)
-        parents[is_open] = BACKGROUND
-        for d, (kernel, weights) in enumerate(_by_mode(parameters, timeline), 1):
-            drawn = kernel_parents.draw(kernel, timeline, weights, 0 * times, rng)
-            parents = np.where(is_open & (chosen == d), drawn, parents)
-        lags = np.maximum(times - every[TIME, parents], 0)
-        terms = (
-            sizes[every[TYPE, parents].astype(np.int64), types]
-            * decay
-            * np.exp(-lags[:, None] * decay)
-        )
-        is_kept = terms.sum(axis=1) >= rng.random(len(times)) * np.maximum(terms, 0).sum(axis=1)
-        is_open &= (parents >= 0) & ~is_kept
-    return parents
-
-
-LIKELIHOOD = Likelihood(value_and_gradient, trace)

@@ -1,20 +1,21 @@
 """The space-time ETAS likelihood (Laub et al., Definition 3.4 and Eq 8).
 
-The intensity is `baseline * density`, plus `productivity * (q - 1) / pi` times a term of
-`pairs` for each earlier event. Parameters are two `blocks`: those named there, and the
-region's edges as in `rings`. The timeline has the fields X, Y and DENSITY. With the tables of
-`prepared`, each log intensity is within `TOLERANCE` of the exact sum; without them it is that sum.
+The intensity is `baseline * density`, plus `productivity * (q - 1) / pi` times a term of `pairs`
+for each earlier event. The parameters are two `blocks`: those named there, and the region's edges
+as in `rings`. The timeline has the fields X, Y and DENSITY. With the tables of `prepared`, each log
+intensity is within `TOLERANCE` of the exact sum, and without them it is that sum.
 """
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods import detection, etas, far_pairs, pairs
-from hawkes_pymc.core.likelihoods.interface import RATE, Likelihood, checked, used_rows
+from hawkes_pymc.core.likelihoods.interface import RATE, checked, longest_lag, used_rows
 from hawkes_pymc.core.likelihoods.pairs import (
     ALPHA,
     B_VALUE,
@@ -33,7 +34,7 @@ from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.precomputed import tables_of
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
 from hawkes_pymc.limits import cores
-from hawkes_pymc.timeline import BACKGROUND, DENSITY, HISTORY, MARK, NEW, ROLE, SCORED, X, Y
+from hawkes_pymc.timeline import BACKGROUND, DENSITY, HISTORY, MARK, NEW, ROLE, SCORED, TIME, X, Y
 
 TOLERANCE = 1e-4
 _FIELDS = DENSITY + 1
@@ -65,7 +66,7 @@ def _tables(parameters: Floats, timeline: Floats) -> list[Floats]:
     n = used_rows(timeline)
     tables = tables_of(timeline, np.int64(_FIELDS), _key(edges))
     if not (
-        etas.in_range(own, etas.longest_lag(timeline, n))
+        etas.in_range(own, longest_lag(timeline[TIME], timeline[ROLE, :n]))
         and min(own[D], own[Q] - 1, own[B_VALUE]) > 0
     ):
         return tables[:0]
@@ -106,6 +107,7 @@ def _log_rates(
     parts: int,
     rates: Floats,
     gradient: Floats,
+    background: Floats,
 ) -> float:
     """Over every `parts`-th scored event: the sum of the log intensities, and its gradient.
 
@@ -134,7 +136,8 @@ def _log_rates(
         )
         if timeline[ROLE, i] != SCORED or event % parts != part:
             continue
-        background, rate, is_near_enough = own[BASELINE] * timeline[DENSITY, i], 0.0, False
+        base = own[BASELINE] + (background[event] if len(background) else 0.0)
+        base, rate, is_near_enough = base * timeline[DENSITY, i], 0.0, False
         if is_grouped:
             starts, moments, far = tables[5], tables[9], simd.splat(0.0)
             pairs.pair_sums(
@@ -149,16 +152,18 @@ def _log_rates(
             )
             for j in range(0, size, LANES):
                 far = fma(load(moments, event * size + j), load(series, j), far)
-            rate = background + scale * (sums[0] + simd.total(far))
+            rate = base + scale * (sums[0] + simd.total(far))
             is_near_enough = scale * error * moments[event * size] < 0.99 * TOLERANCE * rate
             for j in range(0, size * is_near_enough, LANES):
                 store(pulls, j, fma(load(moments, event * size + j), 1 / rate, load(pulls, j)))
         if not is_near_enough:
             count = pairs.gather(timeline, first, i, lags, squares, marks)
             pairs.pair_sums(own, lags, squares, marks, np.int64(0), count, terms, sums)
-            rate = background + scale * sums[0]
+            rate = base + scale * sums[0]
         value, rates[i] = value + np.log(rate), rate
         gradient[BASELINE] += timeline[DENSITY, i] / rate
+        if len(background):
+            background[event] = timeline[DENSITY, i] / rate
         for k in range(7):
             totals[k] += sums[k] / rate
     for k in range(7):
@@ -172,7 +177,9 @@ def _log_rates(
 
 
 @compiled
-def share(parameters: Floats, timeline: Floats, part: int, parts: int) -> tuple[float, Floats]:
+def share(
+    parameters: Floats, timeline: Floats, background: Floats, part: int, parts: int
+) -> tuple[float, Floats]:
     """One of several parts that add up to the log-likelihood and its gradient."""
     gradient, tables = np.zeros(len(parameters)), _tables(parameters, timeline)
     if not len(tables):
@@ -180,7 +187,7 @@ def share(parameters: Floats, timeline: Floats, part: int, parts: int) -> tuple[
     own, by_own, value = apart(parameters, parameters)[0], apart(parameters, gradient)[0], 0.0
     if part == 0:
         masses = _masses(own, timeline, tables)
-        spent, children = detection.compensator(own, timeline, masses[0], np.bool_(False), by_own)
+        spent, children = detection.compensator(own, timeline, masses[0], by_own)
         for i in range(len(children)):
             by_own[D] += children[i] * masses[1, i]
             by_own[Q] += children[i] * masses[2, i]
@@ -188,7 +195,8 @@ def share(parameters: Floats, timeline: Floats, part: int, parts: int) -> tuple[
         for k in range(len(by_own)):
             by_own[k] = -by_own[k]
         value -= spent
-    value += _log_rates(own, timeline, tables, part, parts, np.empty(timeline.shape[1]), by_own)
+    rates = np.empty(timeline.shape[1])
+    value += _log_rates(own, timeline, tables, part, parts, rates, by_own, background)
     by_own[REFERENCE] = (
         -own[ALPHA] * own[PRODUCTIVITY] * by_own[PRODUCTIVITY] - own[GAMMA] * by_own[D]
     )
@@ -199,27 +207,36 @@ def share(parameters: Floats, timeline: Floats, part: int, parts: int) -> tuple[
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """On one thread, since a sampler's chains have one each."""
-    return share(parameters, timeline, np.int64(0), np.int64(1))
+    return with_background(parameters, timeline, np.empty(0))
+
+
+@compiled
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats
+) -> tuple[float, Floats]:
+    """See `varying`."""
+    return share(parameters, timeline, background, np.int64(0), np.int64(1))
 
 
 def threaded(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """`value_and_gradient` on every core."""
     count = min(cores(), timeline.shape[1] // 1000)
     if count < 2:
-        return share(parameters, timeline, 0, 1)
+        return value_and_gradient(parameters, timeline)
     with ThreadPoolExecutor(count) as pool:
-        parts = list(pool.map(lambda part: share(parameters, timeline, part, count), range(count)))
+        one = partial(share, parameters, timeline, np.empty(0))
+        parts = list(pool.map(one, range(count), [count] * count))
     value, gradient = map(sum, zip(*parts, strict=True))
     return value, gradient * np.isfinite(value)
 
 
 @compiled
-def intensities(parameters: Floats, timeline: Floats) -> Floats:
-    """At each scored row's time and place, by row."""
+def intensities(parameters: Floats, timeline: Floats, background: Floats) -> Floats:
+    """Give the intensity at each scored row's time and place, by row."""
     rates, tables = np.full(used_rows(timeline), np.nan), _tables(parameters, timeline)
     if len(tables):
-        own = apart(parameters, parameters)[0]
-        _log_rates(own, timeline, tables, np.int64(0), np.int64(1), rates, np.zeros(len(own)))
+        own, part = apart(parameters, parameters)[0], np.int64(0)
+        _log_rates(own, timeline, tables, part, part + 1, rates, own * 0, background.copy())
     return rates
 
 
@@ -245,14 +262,17 @@ def in_time(parameters: Floats, timeline: Floats) -> tuple[Floats, Floats]:
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
     """The region's compensator at every row, and each scored event's intensity at its place."""
-    found, rates = etas.trace(*in_time(parameters, timeline)), intensities(parameters, timeline)
+    found = etas.trace(*in_time(parameters, timeline))
+    rates = intensities(parameters, timeline, np.empty(0))
     for i in range(len(rates)):
         found[RATE, i] = rates[i] if timeline[ROLE, i] == SCORED else found[RATE, i]
     return found
 
 
 @compiled
-def parent_rows(parameters: Floats, timeline: Floats, count: int, chances: Floats) -> Ints:
+def parent_rows(
+    parameters: Floats, timeline: Floats, baselines: Floats, count: int, chances: Floats
+) -> Ints:
     """For each scored event: the row of a parent drawn with its uniform number among `chances`,
     and then the rows of its `count` likeliest. Where there is none, it is -1."""
     own, n = apart(parameters, parameters)[0], used_rows(timeline)
@@ -278,7 +298,7 @@ def parent_rows(parameters: Floats, timeline: Floats, count: int, chances: Float
             terms,
             sums,
         )
-        left = chances[event] * (own[BASELINE] * timeline[DENSITY, i] / scale + sums[0])
+        left = chances[event] * (baselines[event] * timeline[DENSITY, i] / scale + sums[0])
         for j in range(i - first if left < sums[0] else 0):
             left -= terms[j]
             if left < 0:
@@ -289,6 +309,3 @@ def parent_rows(parameters: Floats, timeline: Floats, count: int, chances: Float
             found[event, k], terms[best] = first + best if terms[best] else -1, 0.0
         event += 1
     return found
-
-
-LIKELIHOOD = Likelihood(value_and_gradient, trace, threaded)

@@ -13,9 +13,6 @@ from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods.interface import used_rows
 from hawkes_pymc.timeline import HISTORY, MARK, NEW, ROLE, SCORED, START, TIME, TYPE
 
-#: The fast passes are not trusted below this intensity.
-SMALLEST = 1e-250
-
 
 @compiled
 def log_rates(parameters: Floats, timeline: Floats, weighted: bool, gradient: Floats) -> Floats:

@@ -1,48 +1,34 @@
-"""The exponential and ETAS likelihoods with a baseline that is given at each scored event.
+"""Any linear likelihood with a baseline that varies in time.
 
-Parameters are the number of the likelihood's own, those with a baseline of 0, and the baselines.
-The baseline's integral is left to the caller.
+This is a template (see `jit.module_named`) around a likelihood that has the function
+`with_background(parameters, timeline, background)`. That adds one entry of `background` to the
+baseline at each scored event, and then overwrites the entry with the gradient in it.
+
+The parameters are the number of the inner likelihood's own, and then those. Next comes the
+baseline at each scored event, and last its integral over the window, in any number of pieces.
 """
+
+from typing import Any
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.likelihoods import etas, exponential
-from hawkes_pymc.core.likelihoods.interface import Likelihood, checked, count_scored
+from hawkes_pymc.core.jit import compiled
+from hawkes_pymc.core.likelihoods.interface import checked, count_scored
 
-
-@inlined
-def _apart(parameters: Floats, timeline: Floats) -> tuple[Floats, Floats, Floats]:
-    """The gradient to be, the likelihood's own parameters, and a view of the former's baselines."""
-    gradient, end = parameters.copy(), 1 + int(parameters[0])
-    if len(parameters) - end != count_scored(timeline):
-        raise ValueError("the baselines and the events have different lengths")
-    return gradient, parameters[1:end], gradient[end:]
-
-
-@inlined
-def _joined(value: float, gradient: Floats, own: Floats) -> tuple[float, Floats]:
-    gradient[0] = 0.0
-    for i in range(len(own)):
-        gradient[1 + i] = own[i]
-    return checked(value, gradient)
+inner: Any = None
+#: Those of the inner likelihood would not know the baseline.
+trace = threaded = None
 
 
 @compiled
-def _exponential(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    gradient, own, background = _apart(parameters, timeline)
-    if not exponential.in_range(own, timeline):
-        return -np.inf, np.zeros(len(parameters))
-    value, by_own = exponential.evaluate(own, timeline, np.bool_(False), np.bool_(True), background)
-    return _joined(value, gradient, by_own)
-
-
-@compiled
-def _etas(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    gradient, own, background = _apart(parameters, timeline)
-    value, by_own = etas.evaluate(own, timeline, np.bool_(True), background)
-    return _joined(value, gradient, by_own)
-
-
-EXPONENTIAL, ETAS = Likelihood(_exponential), Likelihood(_etas)
+def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+    """Give the log-likelihood and its gradient in every parameter."""
+    gradient, first = parameters.copy(), 1 + int(parameters[0])
+    last = first + count_scored(timeline)
+    if last >= len(parameters):
+        raise ValueError("there must be a baseline for each scored event, and an integral")
+    value, by_own = inner.with_background(parameters[1:first], timeline, gradient[first:last])
+    gradient[0], gradient[1:first], gradient[last:] = 0.0, by_own, -1.0
+    is_rate = (parameters[first:last] >= 0).all()
+    return checked(value - parameters[last:].sum() if is_rate else -np.inf, gradient)

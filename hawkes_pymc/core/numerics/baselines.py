@@ -1,54 +1,86 @@
-"""A baseline that varies, at each event or bin, and its integral. It is a map for `ops.noise`.
+"""A baseline that varies, at some points and integrated over some stretches of time.
 
-Type k has the rate `level[k] * link(coefficients[k] @ x)`, where x is a row of a design matrix.
-The context is the link, the matrix's shape, the matrix, each row's weight in the integral, and
-for each result its place `k * rows + row`.
+In each *cell*, which is a type k with a row x of a design matrix, the baseline is::
+
+    level[k] * link(coefficients[k] @ x)
+
+Each result is a weighted sum over cells: of one cell for a point, and of the nodes of a quadrature
+rule for an integral. `forward` and `backward` make this a map for `ops.noise`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.numerics import blocks
+from hawkes_pymc.core.numerics.blocks import apart
 
 #: The links: `exp(x)`, `1 + x` and `x`.
 LOG, RELATIVE, IDENTITY = range(3)
 
 
-def context(link: int, design: Floats, weights: Floats, types: Ints, rows: Ints) -> Floats:
-    """For results of these types, at these rows of the design."""
-    places = types * len(design) + rows
-    return np.concatenate([link, design.shape, design, weights, places], axis=None)
+class Cells(NamedTuple):
+    """The cells, in order of type, and which of them each point and each node lies in."""
+
+    link: int
+    n_integrals: int
+    types: Ints
+    design: Floats
+    points: Ints
+    nodes: Ints
+    weights: Floats  # of the nodes
+    integrals: Ints  # the one that each node belongs to
+
+    def context(self) -> Floats:
+        """Pack them for `forward`."""
+        return blocks.joined([self[:2], *self[2:]])
+
+    def at(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Give the baseline at the points for a level of 1, and each type's whole integral."""
+        shapes = shapes_of(
+            self.link, self.types, self.design.ravel(), np.array(coefficients).ravel()
+        )
+        areas = np.bincount(self.types[self.nodes], self.weights * shapes[self.nodes])
+        return shapes[self.points], areas
 
 
 @inlined
-def _read(context: Floats) -> tuple[Floats, Floats, Floats]:
-    rows, terms = int(context[1]), int(context[2])
-    end = 3 + rows * terms
-    return context[3:end].reshape(rows, terms), context[end : end + rows], context[end + rows :]
+def linked(link: float, x: float) -> float:
+    """Apply the link."""
+    return math.exp(x) if link == LOG else 1 + x if link == RELATIVE else x
+
+
+@compiled
+def shapes_of(link: float, types: Floats, design: Floats, coefficients: Floats) -> Floats:
+    """Give each cell's baseline at a level of 1. The design and the coefficients are flat."""
+    shapes, terms = np.empty(len(types)), len(design) // max(len(types), 1)
+    for cell, k in enumerate(types):
+        x = 0.0
+        for j in range(terms):
+            x += coefficients[int(k) * terms + j] * design[cell * terms + j]
+        shapes[cell] = linked(link, x)
+    return shapes
 
 
 @compiled
 def forward(level: Floats, coefficients: Floats, context: Floats) -> tuple[Floats, float, Floats]:
-    """The rates, minus their integral (or -inf if one is negative), and the links' values."""
-    design, weights, places = _read(context)
-    rows, terms = design.shape
-    if len(coefficients) != len(level) * terms:
+    """Give the points' rates and then the integrals; 0, or -inf if a rate is negative; a tape."""
+    head, types, design, points, nodes, weights, integrals = apart(context, context)
+    if len(coefficients) * len(types) != len(level) * len(design):
         raise ValueError("the baseline has the wrong number of coefficients")
-    shapes, integral = np.empty((len(level), rows)), 0.0
-    for k in range(len(level)):
-        for row in range(rows):
-            x = 1.0 if context[0] == RELATIVE else 0.0
-            for j in range(terms):
-                x += coefficients[k * terms + j] * design[row, j]
-            x = shapes[k, row] = math.exp(x) if context[0] == LOG else x
-            integral += level[k] * weights[row] * x if 0 <= x < np.inf else np.inf
-    rates = np.empty(len(places))
-    for i in range(len(places)):
-        k, row = divmod(int(places[i]), rows)
-        rates[i] = level[k] * shapes[k, row]
-    return rates, -integral, shapes
+    tape, results = np.empty((2, len(types))), np.zeros(len(points) + int(head[1]))
+    tape[0], is_rate = shapes_of(head[0], types, design, coefficients), True
+    for cell, k in enumerate(types):
+        tape[1, cell] = level[int(k)] * tape[0, cell]
+        is_rate &= 0 <= tape[0, cell] < np.inf
+    for i, cell in enumerate(points):
+        results[i] = tape[1, int(cell)]
+    for i, cell in enumerate(nodes):
+        results[len(points) + int(integrals[i])] += weights[i] * tape[1, int(cell)]
+    return results, 0.0 if is_rate else -np.inf, tape
 
 
 @compiled
@@ -56,23 +88,22 @@ def backward(
     level: Floats,
     coefficients: Floats,
     context: Floats,
-    rates: Floats,
-    shapes: Floats,
-    by_rates: Floats,
+    results: Floats,
+    tape: Floats,
+    by_results: Floats,
     by_density: float,
 ) -> tuple[Floats, Floats]:
-    """The gradients in the level and the coefficients, from those in the two results."""
-    design, weights, places = _read(context)
-    rows, terms = design.shape
-    by_cell = np.zeros(len(level) * rows)
-    for i in range(len(places)):
-        by_cell[int(places[i])] += by_rates[i]
+    """Give the gradients in the level and the coefficients, from that in the results."""
+    head, types, design, points, nodes, weights, integrals = apart(context, context)
+    by_cell, terms = np.zeros(len(types)), len(coefficients) // len(level)
+    for i, cell in enumerate(points):
+        by_cell[int(cell)] += by_results[i]
+    for i, cell in enumerate(nodes):
+        by_cell[int(cell)] += weights[i] * by_results[len(points) + int(integrals[i])]
     by_level, by_coefficients = np.zeros(len(level)), np.zeros(len(coefficients))
-    for k in range(len(level)):
-        for row in range(rows):
-            by_rate = by_cell[k * rows + row] - by_density * weights[row]
-            by_level[k] += by_rate * shapes[k, row]
-            by_x = by_rate * level[k] * (shapes[k, row] if context[0] == LOG else 1.0)
-            for j in range(terms):
-                by_coefficients[k * terms + j] += by_x * design[row, j]
+    for cell, k in enumerate(types):
+        by_level[int(k)] += by_cell[cell] * tape[0, cell]
+        by_x = by_cell[cell] * (tape[1, cell] if head[0] == LOG else level[int(k)])
+        for j in range(terms):
+            by_coefficients[int(k) * terms + j] += by_x * design[cell * terms + j]
     return by_level, by_coefficients

@@ -84,6 +84,18 @@ _define(operator.lt, _MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b
 _define(operator.eq, _MASK, lambda builder, a, b: builder.fcmp_ordered("==", a, b))
 
 
+def for_vectors(function: Any, version: Callable[..., Any]) -> None:
+    """Let a function of one number, such as `math.exp`, take a vector in compiled code."""
+    overload(function, jit_options=INLINED)(lambda x: version if x == _VECTOR else None)
+
+
+def _negative(x: Any) -> Any:
+    return 0.0 - x
+
+
+for_vectors(operator.neg, _negative)
+
+
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """One number in every lane."""

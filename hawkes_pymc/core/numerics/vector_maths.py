@@ -69,6 +69,10 @@ def log(x: Vector) -> Vector:
     return fma(power, _LOG2, z * series)
 
 
+simd.for_vectors(math.exp, exp.py_func)
+simd.for_vectors(math.log, log.py_func)
+
+
 @inlined
 def recur(factor: Vector, term: Vector, before: Vector) -> Vector:
     """Solve `y[i] = factor[i] * y[i - 1] + term[i]` along the lanes, from the end of `before`."""

@@ -1,77 +1,84 @@
-"""Parents under any kernel. `weights` are each row's mean number of children, by target and row."""
+"""Parents under any kernel. Event j is the parent of event i with a chance in proportion to::
+
+    weights[k, j] * kernel[s, k](t_i - t_j),  where s and k are their types
+
+This is a template (see `jit.module_named`) around a kernel. `weights` are by target and row of the
+timeline, and `table` holds the kernels' values as in `likelihoods.general`.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.kernels.codes import GAMMA, HISTOGRAM, POWER_LAW
+from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.timeline import BACKGROUND, HISTORY, NEW, ROLE, SCORED, TIME, TYPE
 
+inner: Any = None
 _MOST_REJECTIONS = 200
+_UNDECIDED = -2
 
 
 @compiled
-def log_peak(kernel: Floats, near: float, far: float) -> float:
-    """The largest log density between two lags. At one lag, it is the log density."""
-    if kernel[0] == POWER_LAW:
-        return math.log((kernel[2] - 1) / kernel[1]) - kernel[2] * math.log1p(near / kernel[1])
-    if kernel[0] == GAMMA:
-        x = min(max(kernel[1] - 1, kernel[2] * near), kernel[2] * far)
-        return np.log(kernel[2]) + (kernel[1] - 1) * np.log(x) - x - math.lgamma(kernel[1])
-    count, height = len(kernel) // 2, 0.0
-    if kernel[0] == HISTOGRAM:
-        for j in range(1, count):
-            if kernel[j] < far and near <= kernel[j + 1] and kernel[j] < kernel[j + 1]:
-                height = max(height, kernel[count + j] / (kernel[j + 1] - kernel[j]))
-        return np.log(height)
-    slowest = kernel[1 : 1 + count].min()
-    for j in range(1, 1 + count):
-        height += kernel[count + j] * kernel[j] * math.exp((slowest - kernel[j]) * near)
-    return np.log(height) - slowest * near
+def likeliest(table: Floats, timeline: Floats, weights: Floats, count: int) -> Ints:
+    """Give for each row the rows of up to `count` likely parents, or -1. The likeliest is one.
 
-
-@compiled
-def log_densities(kernel: Floats, lags: Floats) -> Floats:
-    """At positive lags."""
-    out = np.empty(len(lags))
-    for i, lag in enumerate(lags):
-        out[i] = log_peak(kernel, lag, lag)
-    return out
-
-
-@compiled
-def likeliest(kernel: Floats, timeline: Floats, weights: Floats, count: int) -> Ints:
-    """Walk back from each scored row until no earlier one can beat those found."""
-    m, n = weights.shape
-    logs, heaviest = np.empty((m, n)), np.empty((m, n))
-    best, scores, past = np.full((n, count), -1), np.empty(count), 0
-    for i in range(n):
-        is_new = timeline[ROLE, i] == NEW
-        for k in range(m):
-            logs[k, i] = np.log(weights[k, i])
-            heaviest[k, i] = -np.inf if is_new else max(heaviest[k, i - 1], logs[k, i])
-        past = i if is_new else i - 1 if timeline[TIME, i] > timeline[TIME, i - 1] else past
-        k, j, scores[:] = int(timeline[TYPE, i]), past, -np.inf
-        while timeline[ROLE, i] == SCORED and heaviest[k, j] > -np.inf:
-            lag, weakest = timeline[TIME, i] - timeline[TIME, j], scores.argmin()
-            if heaviest[k, j] + log_peak(kernel, lag, np.inf) <= scores[weakest]:
-                break
-            score = logs[k, j] + log_peak(kernel, lag, lag)
-            if score > scores[weakest]:
-                best[i, weakest], scores[weakest] = j, score
-            j -= 1
+    It walks back through each source type until no earlier event can beat those found. Where the
+    kernel only falls, it skips to the next heavier event, and those are about log(n) in all.
+    """
+    (m, n), times = weights.shape, timeline[TIME]
+    best, scores, latest = np.full((n, count), -1), np.empty(count), np.full(m, -1)
+    previous, heavier, heaviest = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
+    for k in range(m):
+        logs, entered = np.log(weights[k]), 0
+        for i in range(n):
+            if timeline[ROLE, i] == NEW:
+                latest[:], entered = -1, i
+            while times[entered] < times[i]:
+                if weights[k, entered] > 0:
+                    s = int(timeline[TYPE, entered])
+                    j = previous[entered] = latest[s]
+                    heaviest[entered] = max(heaviest[j], logs[entered]) if j >= 0 else logs[entered]
+                    while j >= 0 and logs[j] <= logs[entered]:
+                        j = heavier[j]
+                    heavier[entered], latest[s] = j, entered
+                entered += 1
+            scores[:] = -np.inf
+            for s in range(m if timeline[ROLE, i] == SCORED and timeline[TYPE, i] == k else 0):
+                j, values = latest[s], table[(s * m + k) % len(table)]
+                while j >= 0:
+                    lag, weakest = times[i] - times[j], scores.argmin()
+                    bound = inner.log_peak(values, lag, np.inf)
+                    if heaviest[j] + bound <= scores[weakest]:
+                        break
+                    own = inner.log_density(values, lag)
+                    if logs[j] + own > scores[weakest]:
+                        best[i, weakest], scores[weakest] = j, logs[j] + own
+                    j = heavier[j] if own >= bound else previous[j]
     return best
+
+
+@inlined
+def _log_peak(table: Floats, m: int, k: int, near: float, far: float) -> float:
+    """Bound the kernels of all sources towards the target k."""
+    peak = -np.inf
+    for row in range(k % len(table), len(table), m):
+        peak = max(peak, inner.log_peak(table[row], near, far))
+    return peak
 
 
 @compiled
 def draw(
-    kernel: Floats, timeline: Floats, weights: Floats, baselines: Floats, rng: np.random.Generator
+    table: Floats, timeline: Floats, weights: Floats, baselines: Floats, rng: np.random.Generator
 ) -> Ints:
-    """By rejection from shells of 1, 2, 4, ... earlier events, each bounded by its peak."""
+    """Draw each scored event's parent among all the events, given the baseline at each.
+
+    The past is cut into shells of 1, 2, 4, ... events. A parent is proposed as if the kernel were
+    at its peak throughout each shell, and then accepted or rejected.
+    """
     m, n = weights.shape
-    running, when = np.zeros((m, n + 1)), np.empty(n)
+    running, when, pairs = np.zeros((m, n + 1)), np.empty(n), np.empty(n, np.int64)
     parents, bounds, peaks = np.empty(len(baselines), np.int64), np.empty(65), np.empty(65)
     first = past = count = event = 0
     for i in range(n):
@@ -84,10 +91,10 @@ def draw(
             bounds[0], shells = np.log(baselines[event]), 1
             while past - (1 << shells - 1) >= first:
                 near, far = past - (1 << shells - 1), max(past - (1 << shells) + 1, first)
-                peaks[shells] = log_peak(kernel, time - when[near], time - when[far])
+                peaks[shells] = _log_peak(table, m, k, time - when[near], time - when[far])
                 bounds[shells] = peaks[shells] + np.log(running[k, near + 1] - running[k, far])
                 shells += 1
-            top, total, parent = max(bounds[:shells].max(), -1e300), 0.0, -2
+            top, total, parent = max(bounds[:shells].max(), -1e300), 0.0, _UNDECIDED
             for shell in range(shells):
                 total = bounds[shell] = total + math.exp(bounds[shell] - top)
             for _ in range(_MOST_REJECTIONS if total else 0):
@@ -98,21 +105,18 @@ def draw(
                 near, far = past - (1 << shell - 1), max(past - (1 << shell) + 1, first)
                 goal = running[k, far] + rng.random() * (running[k, near + 1] - running[k, far])
                 j = far + int(np.searchsorted(running[k, far + 1 : near + 1], goal, "right"))
-                if (
-                    peaks[shell] - log_peak(kernel, time - when[j], time - when[j])
-                    < rng.exponential()
-                ):
+                own = inner.log_density(table[(pairs[j] + k) % len(table)], time - when[j])
+                if peaks[shell] - own < rng.exponential():
                     parent = j
                     break
-            if parent == -2:  # the bounds were far too loose, so race all the candidates
+            if parent == _UNDECIDED:  # the bounds were far too loose, so race all the candidates
                 parent, top = BACKGROUND, np.log(baselines[event] / rng.exponential())
                 for j in range(first, past):
                     score = np.log((running[k, j + 1] - running[k, j]) / rng.exponential())
-                    score += log_peak(kernel, time - when[j], time - when[j])
+                    score += inner.log_density(table[(pairs[j] + k) % len(table)], time - when[j])
                     parent, top = (j, score) if score > top else (parent, top)
             parents[event], event = parent, event + 1
         if role <= HISTORY:
-            for target in range(m):
-                running[target, count + 1] = running[target, count] + weights[target, i]
-            when[count], count = time, count + 1
+            running[:, count + 1] = running[:, count] + weights[:, i]
+            when[count], pairs[count], count = time, k * m, count + 1
     return parents

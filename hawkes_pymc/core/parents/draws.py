@@ -2,6 +2,9 @@
 
 A parent is an index into the timeline's events, history included. -1 is the baseline, and -2 - s
 the initial excitation from type s. -1 is also given to an event that nothing can have caused.
+
+At a scored event the baseline is its type's level times the event's entry in `shapes`, or just the
+level if that is empty.
 """
 
 import math
@@ -37,6 +40,7 @@ def _pick(cumulative: Floats, count: int, u: float) -> int:
 @compiled
 def draw_exponential(
     baseline: Floats,
+    shapes: Floats,
     jumps: Floats,
     by_event: bool,
     decay: Floats,
@@ -91,13 +95,13 @@ def draw_exponential(
                 continue
 
             # With no baseline every term may underflow, so the least faded is scaled back up.
-            shift = np.inf if baseline[k] == 0 else 0.0
-            for s in range(m if baseline[k] == 0 else 0):
+            cumulative[0] = baseline[k] * shapes[child] if len(shapes) else baseline[k]
+            shift = np.inf if cumulative[0] == 0 else 0.0
+            for s in range(m if shift else 0):
                 if ends[s] > firsts[s] and levels[ends[s] - 1] > 0:
                     shift = min(shift, decay[s, k] * (time - times[ends[s] - 1]))
                 if initial[s, k] > 0:
                     shift = min(shift, decay[s, k] * (time - start))
-            cumulative[0] = baseline[k]
             for s in range(m):
                 j = lasts[s] = ends[s] - 1
                 cumulative[s + 1] = cumulative[s]
@@ -153,7 +157,9 @@ def search_back(
 
 
 @compiled
-def draw_omori(parameters: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
+def draw_omori(
+    parameters: Floats, shapes: Floats, timeline: Floats, rng: np.random.Generator
+) -> Ints:
     """For the parameters of `etas`, from the power law itself, in O(n log n).
 
     The past is cut into shells of lag, across each of which the kernel falls by at most a factor
@@ -184,7 +190,7 @@ def draw_omori(parameters: Floats, timeline: Floats, rng: np.random.Generator) -
         if role != SCORED:
             continue
 
-        cumulative[0] = baseline
+        cumulative[0] = baseline * shapes[child] if len(shapes) else baseline
         for k in range(shells + 1):
             j, limit = older[k], time - edges[k]
             # The present event stops the walk. Two steps without a branch are mostly enough.

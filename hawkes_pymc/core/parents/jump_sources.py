@@ -39,6 +39,8 @@ class Field(NamedTuple):
     lengths: Floats  # to the next edge, or -1 at a sequence's end
     is_open: Bools  # after each edge
     starts: Floats  # of the sequences, as sources with a jump of 1
+    shapes: Floats  # of the baseline at each scored event, for a level of 1; empty if it is flat
+    area: float  # its integral over the window
 
 
 def survey(timeline: Floats) -> tuple[Field, Floats]:
@@ -57,7 +59,9 @@ def survey(timeline: Floats) -> tuple[Field, Floats]:
     lengths = np.where(goes_on, np.diff(edges[WHEN], append=0.0), -1.0)
     since = (times - starts[WHEN, sequences])[roles == SCORED]
     scored = np.flatnonzero(roles[is_event] == SCORED)
-    return Field(events, scored, since, edges, lengths, roles[is_edge] == OPEN, starts), shocks
+    is_open, flat = roles[is_edge] == OPEN, np.empty(0)
+    area = float(lengths[is_open].sum())
+    return Field(events, scored, since, edges, lengths, is_open, starts, flat, area), shocks
 
 
 @compiled
@@ -72,7 +76,7 @@ def areas(sources: Floats, field: Field, decay: float) -> Floats:
 
 
 @compiled
-def reach(sources: Floats, field: Field, decay: float) -> tuple[Floats, Floats, Ints]:
+def faded_sums(sources: Floats, field: Field, decay: float) -> tuple[Floats, Floats, Ints]:
     """The sum of the faded jumps at each source, and at each scored event. For the latter, also
     the first and last source that excite it."""
     levels, count = np.empty(sources.shape[1]), len(field.scored)
@@ -95,12 +99,12 @@ def reach(sources: Floats, field: Field, decay: float) -> tuple[Floats, Floats, 
 
 
 @inlined
-def immigration(values: Floats, since: float) -> float:
-    """The baseline with the initial excitation, this long after the start."""
-    initial = values[laws.INITIAL]
-    return values[laws.BASELINE] + (
-        initial * math.exp(-values[laws.DECAY] * since) if initial else 0
-    )
+def immigration(values: Floats, field: Field, i: int) -> float:
+    """Give the baseline plus the initial excitation at the scored event i."""
+    rate = values[laws.BASELINE] * (field.shapes[i] if len(field.shapes) else 1.0)
+    if values[laws.INITIAL]:
+        rate += values[laws.INITIAL] * math.exp(-values[laws.DECAY] * field.since[i])
+    return rate
 
 
 @compiled
@@ -109,10 +113,10 @@ def draw_parents(
 ) -> Ints:
     """For each scored event: BACKGROUND, an event's index, or SHOCK less a shock's index."""
     decay, parents = values[laws.DECAY], np.full(len(field.scored), BACKGROUND)
-    levels, excited, bounds = reach(events, field, decay)
-    shock_levels, shocked, shock_bounds = reach(shocks, field, decay)
+    levels, excited, bounds = faded_sums(events, field, decay)
+    shock_levels, shocked, shock_bounds = faded_sums(shocks, field, decay)
     for i in range(len(parents)):
-        u = rng.random() * (excited[i] + shocked[i] + immigration(values, field.since[i]))
+        u = rng.random() * (excited[i] + shocked[i] + immigration(values, field, i))
         if u < excited[i]:
             parents[i] = search_back(
                 events[WHEN], levels, bounds[i, 0], bounds[i, 1], decay, rng.random()

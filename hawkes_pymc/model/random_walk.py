@@ -1,4 +1,4 @@
-"""`DiscreteHawkes` with a branching ratio that walks at random."""
+"""`WithRandomWalk`: the branching ratio of a model of counts walks at random."""
 
 from typing import Any, Self
 
@@ -11,25 +11,31 @@ from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.numerics import path_noise
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.model.counts import CountModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import count_laws
 from hawkes_pymc.parts.protocol import Graph, Predictive
 from hawkes_pymc.simulate.counts import CountLaw, sizes_of
-from hawkes_pymc.zoo.discrete import DiscreteHawkes
 
 #: The latent variable: each scored bin's `branching` over that of the first.
 FACTORS = "branching_factors"
 
 
-class RandomWalkHawkes(DiscreteHawkes):
-    """NUTS samples the path. Scores and checks sum over it with a particle filter."""
+class WithRandomWalk(CountModel):
+    """NUTS samples the path. Scores and checks sum over it with a particle filter.
 
-    methods = ("nuts",)
-    cost = 300
-    has_memory = True
+    It changes nothing in a model that has no `volatility`.
+    """
+
     _given: Floats | None = None
 
+    @property
+    def _walks(self) -> bool:
+        return "volatility" in self.settings
+
     def resolved(self, events: Counts) -> Self:
+        if not self._walks:
+            return super().resolved(events)
         if "branching" in self.fixed and not self.fixed["branching"].any():
             raise InputError("A branching of 0 cannot walk. Leave `branching_changes` out.")
         model = super().resolved(events)._replaced({}, walk_start=events.start)
@@ -37,6 +43,8 @@ class RandomWalkHawkes(DiscreteHawkes):
         return model
 
     def given_latent(self, events: Counts, latent: Any) -> tuple[Self, Counts]:
+        if not self._walks:
+            return super().given_latent(events, latent)
         factors = np.array(np.nan if latent is None else latent, np.float64)
         if factors.shape != (len(events),) or not (np.isfinite(factors) & (factors >= 0)).all():
             raise InputError(
@@ -50,11 +58,12 @@ class RandomWalkHawkes(DiscreteHawkes):
     # Sampling.
 
     def noises(self, events: Counts) -> dict[str, int]:
-        return {"branching_noise": len(events)}
+        return {"branching_noise": len(events)} if self._walks else {}
 
-    def _guess(self, counts: Counts) -> tuple[Draw, Floats, Floats]:
-        """A start; and for each bin, a rough log branching ratio and the precision of that."""
-        scales, start = Scales.of_counts(counts), super().starts(counts)[0] | self.fixed
+    def guess(self, counts: Counts) -> tuple[Draw, Floats, Floats]:
+        """Give a start, and for each bin a rough log branching ratio and the precision of that."""
+        scales = Scales.of_counts(counts)
+        start = self._kernel.start(scales.typical) | self.fixed
         kernel, known = self.flat_kernel(start), np.isfinite(counts._scored).all(axis=1)
         past = lag_weights.filtered(kernel, sizes_of(counts._timeline)).sum(axis=0)[-len(counts) :]
         y = sizes_of(counts._timeline).sum(axis=0)[-len(counts) :]
@@ -65,26 +74,22 @@ class RandomWalkHawkes(DiscreteHawkes):
         means = base + ratios * past + 0.1
         extra = max(np.median(((y - means) / means) ** 2) / 0.45 - np.median(1 / means), 0.003)
         variances = means + means**2 * extra * ("dispersion" in self.settings)
-        start |= self.baseline_start(scales.rates * base / scales.rates.sum() + 1e-9)
+        start |= self._baseline.start(scales.rates * base / scales.rates.sum() + 1e-9)
         start |= {"branching": scales.even_branching() * ratios[0], "dispersion": 1 / extra}
         start["volatility"] = len(counts) ** -0.5
         logs = np.log(ratios) + np.clip((y - means) / (ratios * past + 1), -1, 1)
         return start, logs, known * (ratios * past) ** 2 / variances
 
-    def starts(self, events: Counts) -> list[Draw]:
-        return [self._guess(events)[0]]
-
-    def statistics(self, events: Counts) -> Draw:
-        _, logs, precisions = self._guess(events)
-        is_first = np.arange(len(events)) == 0
-        return super().statistics(events) | {
+    def graph(self, events: Counts) -> Graph:
+        graph = super().graph(events)
+        if not self._walks:
+            return graph
+        (_, logs, precisions), is_first = self.guess(events), np.arange(len(events)) == 0
+        more = {
             "walk_context": np.concatenate([~is_first, is_first, precisions, logs]),
             "walk_history": np.zeros(events._record.n_history + 1),
         }
-
-    def graph(self, events: Counts) -> Graph:
-        graph = super().graph(events)
-        return graph._replace(ragged=(*graph.ragged, "walk_context", "walk_history"))
+        return graph._replace(constants=graph.constants | more, ragged=(*graph.ragged, *more))
 
     @staticmethod
     def _path_parameters(values: Draw, xp: Any) -> list[Any]:
@@ -93,7 +98,8 @@ class RandomWalkHawkes(DiscreteHawkes):
         level = branching.sum(axis=1).mean() if branching.ndim else branching
         return [0.0, 0.0, 0.0, values["volatility"], -xp.log(level)]
 
-    def _factors(self, values: Draw) -> Any:
+    def walk(self, values: Draw) -> list[Any]:
+        """In the open model, give the factor on `branching` in each bin."""
         import pytensor.tensor as pt
 
         from hawkes_pymc.ops.noise import from_noise
@@ -113,37 +119,37 @@ class RandomWalkHawkes(DiscreteHawkes):
         """Along the whole walk. Returns the results of `filter_walk`, and the means' two parts."""
         record = counts._record
         first = min(round((self.walk_start - record.first) / counts.width), record.n_history)
-        law = self._law_on(draw, counts, np.arange(max(first, 0), len(record.table)))
+        law = self.law_on(draw, counts, np.arange(max(first, 0), len(record.table)))
         excited = law.triggered(sizes_of(counts._timeline)).sum(axis=1)
         table, volatility = record.table[-len(excited) :].copy(), float(draw["volatility"])
         found = filter_walk(table, law.baseline, excited, law.core_dispersion, volatility, rng)
         return tuple(x[-len(counts) :] for x in (*found, law.baseline, excited))
 
     def with_latent(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Draw:
-        if FACTORS in draw:
+        if FACTORS in draw or not self._walks:
             return draw
         steps = draw["volatility"] * rng.normal(size=len(counts) - 1)
         return draw | {FACTORS: np.exp(np.append(0, steps.cumsum()))}
 
     def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
-        factors = draw.get(FACTORS, self._given)
+        factors = draw.get(FACTORS, self._given) if self._walks else np.ones(len(counts))
         factors = self._filter(draw, counts, rng)[2] if factors is None else np.array(factors)
         return super().law(draw, counts, rng)._replace(factors=factors)
 
-    def continued(
-        self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
-    ) -> Floats:
+    def later_law(
+        self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator
+    ) -> CountLaw:
+        law = super().later_law(draw, counts, bins, rng)
+        if not self._walks:
+            return law
         steps = draw["volatility"] * rng.normal(size=bins)
-        factors = self.law(draw, counts, rng).factors[-1] * np.exp(steps.cumsum())
-        law = self._law_on(draw, counts, len(counts._record.table) + np.arange(bins))
-        return law._replace(factors=factors).draw(sizes_of(counts._timeline), rng, max_events)
-
-    def log_density(self, draw: Draw, events: Counts) -> float:
-        if self._given is not None:
-            return super().log_density(draw, events)
-        return float(self._filter(draw, events, np.random.default_rng(0))[0].sum())
+        return law._replace(
+            factors=self.law(draw, counts, rng).factors[-1] * np.exp(steps.cumsum())
+        )
 
     def predictive(self, draw: Draw, events: Counts, rng: np.random.Generator) -> Predictive:
+        if not self._walks:
+            return super().predictive(draw, events, rng)
         masses, ahead, _, baseline, excited = self._filter(draw, events, rng)
         bins, types = np.nonzero(np.isfinite(events._scored))
         counts = events._scored[bins, types, None]

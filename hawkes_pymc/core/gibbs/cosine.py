@@ -1,13 +1,18 @@
-"""The density of a cosine kernel's coefficients given its children's lags (Zhang et al., Eq 15)."""
+"""The parents under a cosine kernel, and its coefficients given them (Zhang et al., Section 3).
+
+Given the angles u of the children's lags, the coefficients of the series f have the log density
+`sum(log(f(u)**2))`, less a quadratic form (Eq 15).
+"""
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.kernels.cosine import norm
+from hawkes_pymc.core.kernels.cosine import density, norm, reach
 from hawkes_pymc.core.numerics import simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store, where
+from hawkes_pymc.timeline import BACKGROUND, HISTORY, NEW, ROLE, SCORED, TIME, TYPE
 
 
 @compiled
@@ -43,3 +48,25 @@ def log_squares(coefficients: Floats, cosines: Floats) -> tuple[float, Floats, F
     for k in range(3 * terms):
         totals[k] = 2 * simd.total(load(sums, k * LANES)) * (norm(k) if k < terms else 1.0)
     return 2 * vm.log_total(product, exponent), totals[:terms], totals[terms:]
+
+
+@compiled
+def parent_rows(
+    table: Floats, timeline: Floats, baselines: Floats, rates: Floats, rng: np.random.Generator
+) -> Ints:
+    """Draw the row of each scored event's parent (Eqs 9 and 10), given its baseline and rate."""
+    m, support = int(timeline[TYPE, 0]), reach(table[0])
+    parents, event = np.full(len(rates), BACKGROUND), 0
+    for i in range(timeline.shape[1]):
+        if timeline[ROLE, i] != SCORED:
+            continue
+        left = rng.random() * rates[event] - baselines[event]
+        for j in range(i - 1, -1, -1):
+            lag = timeline[TIME, i] - timeline[TIME, j]
+            if left < 0 or timeline[ROLE, j] == NEW or lag > support:
+                break
+            if timeline[ROLE, j] <= HISTORY and lag > 0:
+                left -= density(table[int(timeline[TYPE, j] * m + timeline[TYPE, i])], lag)[0]
+                parents[event] = j
+        event += 1
+    return parents

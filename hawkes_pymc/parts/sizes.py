@@ -1,0 +1,24 @@
+"""Sizes: the factor by which an event's marks scale the mean number of its children."""
+
+from typing import Any, NamedTuple
+
+
+class MarkEffect(NamedTuple):
+    """``exp(coefficient * (mark - reference))``, or as a power ``(1 + mark)**coefficient``."""
+
+    coefficient: Any
+    reference: Any = 0.0
+    is_power: bool = False
+
+    def of(self, marks: Any, xp: Any) -> Any:
+        """Give the sizes for these marks. `xp` is `numpy` or `pytensor.tensor`."""
+        scores = xp.log1p(marks) if self.is_power else marks - self.reference
+        return xp.exp(self.coefficient * scores)
+
+
+class Jumps:
+    """Each event has a mark for each type, which is its size towards that type."""
+
+    def of(self, marks: Any, xp: Any) -> Any:
+        """Give the sizes for these marks."""
+        return marks

@@ -1,0 +1,44 @@
+"""Fits that earlier releases saved open with the summaries and the scores that they gave then."""
+
+import json
+from pathlib import Path
+
+import pytest
+from fixtures.format1.write import answers
+
+import hawkes_pymc as hp
+
+pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
+FIXTURES = Path(__file__).parent / "fixtures"
+SAVED = {
+    f"{path.parent.name}/{name}": expected
+    for path in sorted(FIXTURES.glob("format*/expected.json"))
+    for name, expected in json.loads(path.read_text()).items()
+}
+
+
+def number_or_text(text):
+    try:
+        return pytest.approx(float(text), rel=1e-9, nan_ok=True)
+    except ValueError:
+        return text
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_saved_fit_gives_the_same_answers(name):
+    expected, fit = dict(SAVED[name]), hp.load(FIXTURES / f"{name}.nc")
+    found = answers(fit, hp.load(FIXTURES / f"format1/data_{expected.pop('data')}.nc").events)
+    assert found.pop("settings") == expected.pop("settings")
+    ours, theirs = found.pop("summary"), expected.pop("summary")
+    assert list(ours) == list(theirs)
+    for row, cells in theirs.items():
+        numbers = {key: x if key == "unit" else float(x) for key, x in ours[row].items()}
+        assert numbers == {key: number_or_text(x) for key, x in cells.items()}
+    # A power law's mixture is good to 1e-7 in each event.
+    assert found == {key: pytest.approx(x, rel=1e-6) for key, x in expected.items()}
+
+
+def test_a_fit_in_which_decay_by_was_ignored_opens_as_shared():
+    for name in ("hawkes_powerlaw", "hawkes_pooled", "hawkes_mark_effect"):
+        assert hp.load(FIXTURES / f"format1/{name}.nc").model.decay_by == "shared"
+    assert hp.load(FIXTURES / "format1/hawkes.nc").model.decay_by == "pair"
