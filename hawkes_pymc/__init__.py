@@ -19,22 +19,22 @@ _HOMES = {
     "StochasticHawkes": "zoo.stochastic",
     "DynamicContagion": "zoo.contagion",
     "DiscreteHawkes": "zoo.discrete",
-    "DiscreteProcess": "ops.discrete",
+    "DiscreteProcess": "distributions.counts",
     "NonlinearHawkes": "zoo.nonlinear",
     "RenewalHawkes": "zoo.renewal",
     "SpaceTimeETAS": "zoo.spacetime",
-    "SpaceTimeETASProcess": "ops.spacetime",
+    "SpaceTimeETASProcess": "distributions.earthquakes",
     "NetworkHawkes": "zoo.network",
     "NonparametricHawkes": "zoo.nonparametric",
-    "NonparametricProcess": "ops.nonparametric",
+    "NonparametricProcess": "distributions.linear",
     "fit_many": "workflows.many",
     "learn_network": "workflows.network",
-    "NonlinearProcess": "ops.nonlinear",
-    "RenewalProcess": "ops.renewal",
-    "MarkedProcess": "ops.distributions",
-    "ContagionProcess": "ops.contagion",
-    "HawkesProcess": "ops.distributions",
-    "ETASProcess": "ops.distributions",
+    "NonlinearProcess": "distributions.linear",
+    "RenewalProcess": "distributions.linear",
+    "MarkedProcess": "distributions.jumps",
+    "ContagionProcess": "distributions.jumps",
+    "HawkesProcess": "distributions.linear",
+    "ETASProcess": "distributions.earthquakes",
     "Fit": "fitting.fit",
     "load": "workflows.loading",
     "compare": "workflows.comparison",
@@ -53,17 +53,19 @@ if TYPE_CHECKING:
     import hawkes_pymc.datasets as datasets
     import hawkes_pymc.steps as steps
     from hawkes_pymc.analysis import catalogue
+    from hawkes_pymc.distributions.counts import DiscreteProcess
+    from hawkes_pymc.distributions.earthquakes import ETASProcess, SpaceTimeETASProcess
+    from hawkes_pymc.distributions.jumps import ContagionProcess, MarkedProcess
+    from hawkes_pymc.distributions.linear import (
+        HawkesProcess,
+        NonlinearProcess,
+        NonparametricProcess,
+        RenewalProcess,
+    )
     from hawkes_pymc.events.counts import Counts
     from hawkes_pymc.events.events import Events
     from hawkes_pymc.events.reader import read_counts, read_events
     from hawkes_pymc.fitting.fit import Fit
-    from hawkes_pymc.ops.contagion import ContagionProcess
-    from hawkes_pymc.ops.discrete import DiscreteProcess
-    from hawkes_pymc.ops.distributions import ETASProcess, HawkesProcess, MarkedProcess
-    from hawkes_pymc.ops.nonlinear import NonlinearProcess
-    from hawkes_pymc.ops.nonparametric import NonparametricProcess
-    from hawkes_pymc.ops.renewal import RenewalProcess
-    from hawkes_pymc.ops.spacetime import SpaceTimeETASProcess
     from hawkes_pymc.parts import baselines, jumps, kernels
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.comparison import compare
@@ -83,49 +85,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
     from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
-__all__ = [
-    "ETAS",
-    "ContagionProcess",
-    "Counts",
-    "DiscreteHawkes",
-    "DiscreteProcess",
-    "DynamicContagion",
-    "ETASProcess",
-    "Events",
-    "Fit",
-    "Hawkes",
-    "HawkesProcess",
-    "HawkesWarning",
-    "InputError",
-    "MarkedHawkes",
-    "MarkedProcess",
-    "NetworkHawkes",
-    "NonlinearHawkes",
-    "NonlinearProcess",
-    "NonparametricHawkes",
-    "NonparametricProcess",
-    "NotSupported",
-    "Poisson",
-    "RenewalHawkes",
-    "RenewalProcess",
-    "SpaceTimeETAS",
-    "SpaceTimeETASProcess",
-    "StochasticHawkes",
-    "__version__",
-    "baselines",
-    "calibrate",
-    "catalogue",
-    "compare",
-    "datasets",
-    "fit_many",
-    "jumps",
-    "kernels",
-    "learn_network",
-    "load",
-    "read_counts",
-    "read_events",
-    "steps",
-]
+__all__ = ["HawkesWarning", "InputError", "NotSupported", "__version__", *_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -16,9 +16,12 @@ that was observed and is not scored, from which a filter learns.
 # Fields. On a NEW row, TYPE holds the number of types. MARK is 0 where there is no mark, and
 # is the first of M fields where each event has a mark for each type.
 TIME, ROLE, TYPE, MARK = range(4)
-# With a 1 as the MARK of its first row, a timeline has places in the plane, and the density of the
-# background at each.
+# A timeline has places if the MARK of its first row says so: in the plane of a region, or as the
+# events give them. A likelihood also needs the density of the background at each.
 X, Y, DENSITY = range(4, 7)
+IN_PLANE, AS_GIVEN = 1.0, 2.0
+#: The TYPE of the START rows in a draw that passed `max_events`.
+EXPLOSIVE = 0.5
 FIELDS = ("time", "role", "type", "mark")
 
 # Roles. Events come first, so that `role <= HISTORY` finds the rows that excite.

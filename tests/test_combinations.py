@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import direct
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -15,6 +14,7 @@ from scipy import special
 import hawkes_pymc as hp
 from examples.weibull_kernel import Weibull
 from hawkes_pymc.core.likelihoods.interface import pointwise
+from hawkes_pymc.ops.likelihood import log_likelihood
 
 K, B = hp.kernels, hp.baselines
 TABLE = pd.DataFrame({"rain": [0, 1, 3, 2], "wind": [1, 0, 0.5, 2]}, index=[0, 2.5, 5, 8])
@@ -252,9 +252,8 @@ def likelihood(model, graph):
         k: pt.tensor(k, shape=np.shape(x), dtype="float64") for k, x in graph.variables.items()
     }
     values = inputs | {k: pt.constant(np.asarray(x, float)) for k, x in graph.constants.items()}
-    with pm.Model() as built:
-        model.observe(values | model.link(values, pt), pm.Data("timeline", graph.timeline))
-    term = built.logp(vars=[built["events"]])
+    values |= model.link(values, pt) | {"timeline": pt.constant(graph.timeline)}
+    term = log_likelihood(*model.likelihood(values | model.from_noises(values, pt)[0]))
     slopes = pt.grad(term, list(inputs.values()), disconnected_inputs="ignore")
     mode = pytensor.Mode("py", None)
     return pytensor.function(list(inputs.values()), [term, *slopes], mode, on_unused_input="ignore")
@@ -274,7 +273,8 @@ def test_each_combination_matches_a_direct_sum_and_finite_differences(case):
     events, again = model.prepare(events), kind.from_json(model.to_json())
     assert again.to_json() == model.to_json()
     graph, sampled = model.graph(events), somewhere(model, events, rng)
-    draw = model.complete(sampled) | model.reveal(sampled, graph.constants)
+    draw = model.complete(sampled)
+    draw |= model.from_noises(draw | sampled | graph.constants, np)[0]
     formula = (
         draw | {"kind": choices["baseline"]} | ({"branching": 0} if kind is hp.Poisson else {})
     )

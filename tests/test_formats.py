@@ -17,11 +17,13 @@ SAVED = {
 }
 
 
-def number_or_text(text):
-    try:
-        return pytest.approx(float(text), rel=1e-9, nan_ok=True)
-    except ValueError:
-        return text
+def assert_same_cells(ours, theirs):
+    assert list(ours) == list(theirs)
+    for key, text in theirs.items():
+        if key in ("unit", "note"):
+            assert ours[key] == text
+        else:
+            assert float(ours[key]) == pytest.approx(float(text), rel=1e-9, nan_ok=True)
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -32,8 +34,7 @@ def test_a_saved_fit_gives_the_same_answers(name):
     ours, theirs = found.pop("summary"), expected.pop("summary")
     assert list(ours) == list(theirs)
     for row, cells in theirs.items():
-        numbers = {key: x if key == "unit" else float(x) for key, x in ours[row].items()}
-        assert numbers == {key: number_or_text(x) for key, x in cells.items()}
+        assert_same_cells(ours[row], cells)
     # A power law's mixture is good to 1e-7 in each event.
     assert found == {key: pytest.approx(x, rel=1e-6) for key, x in expected.items()}
 

@@ -19,6 +19,7 @@ from hawkes_pymc.cli.main import main
 from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.parts.jumps import GBM, Constant, Gamma
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Simulation
 from validation import lee
 from validation.geweke import LIMIT, largest_score
 
@@ -30,7 +31,9 @@ def paths(model, end, count):
     """As the sequences of one simulation, which is quick."""
     stage = hp.Events(np.full(count, -1e9), sequences=range(count), start=0, end=end)
     stage = stage._with(rows=stage.history[:0], scored=np.zeros(0, bool))
-    return model.advance(model.fixed, stage, stage._window, np.random.default_rng(1), 10**7)
+    return model.advance(
+        model.fixed, stage, Simulation(stage._window, np.random.default_rng(1), 10**7)
+    )
 
 
 def test_constant_jumps_and_no_shocks_give_hawkes():

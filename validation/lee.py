@@ -8,6 +8,7 @@ import numpy as np
 import hawkes_pymc as hp
 from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, Langevin
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Simulation
 from validation.gates import Gate, Outcome, agreement, around, calibration, repeated
 from validation.geweke import geweke
 
@@ -60,7 +61,7 @@ def truth(law: str, end: float) -> Any:
 def first_events(process: Any, n: int, rng: np.random.Generator) -> hp.Events:
     """A path up to its n-th event. Stopping there does not bias a posterior, and tames GBM."""
     draw, stage = process.fixed, hp.Events([], start=0, end=10 * n)
-    path = process.advance(draw, stage, stage._window, rng, n, partial=True)
+    path = process.advance(draw, stage, Simulation(stage._window, rng, n, partial=True))
     return hp.Events(path.times[:n], marks=path.marks[:n], start=0, end=path.times[:n][-1])
 
 

@@ -31,10 +31,8 @@ def cause_table(posterior: Posterior, draws: int | None) -> pd.DataFrame:
     total, used = np.zeros(()), 0
     for means in _causes(posterior, draws):
         total, used = total + means / np.maximum(means.sum(axis=1, keepdims=True), 1e-300), used + 1
-    shares, seen = (
-        (total / used).transpose(1, 0, 2).reshape(len(names) + 1, -1),
-        counts._scored.ravel(),
-    )
+    shares = (total / used).transpose(1, 0, 2).reshape(len(names) + 1, -1)
+    seen = counts._scored.ravel()
     columns = {"bin": counts.to_frame().index.repeat(len(names))}
     columns |= {"type": names * len(counts)} if len(names) > 1 else {}
     triggered = shares[1:].sum(axis=0)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior, require_count
-from hawkes_pymc.analysis.totals import Totals, quantile_table
+from hawkes_pymc.analysis.totals import Paths, Totals, quantile_table
 from hawkes_pymc.arrays import Seed
-from hawkes_pymc.errors import InputError, TooManyEvents
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.simulate.counts import MAX_COUNTED
@@ -67,10 +67,8 @@ class CountForecastResult(Totals):
         self._stage = history._following(self.horizon)
         self.start, self.end = self._stage.start, self._stage.end
         model: Any = posterior.model
-        rng, self._draws = (
-            np.random.default_rng(seed),
-            list(posterior.each(posterior.spread(count))),
-        )
+        rng = np.random.default_rng(seed)
+        self._draws = list(posterior.each(posterior.spread(count)))
         tables = np.array(
             [model.continued(d, history, self.horizon, rng, self.max_events) for d in self._draws]
         )
@@ -80,7 +78,8 @@ class CountForecastResult(Totals):
         self.by_bin = self._tables if kinds > 1 else self._tables[..., 0]
         self.counts_by_type = np.where(self.explosive[:, None], share, self._tables.sum(axis=1))
         self.counts = self.counts_by_type.sum(axis=1)
-        self.paths: Sequence[Counts] = _Paths(self, tuple(model.settings))
+        self.paths: Sequence[Counts] = Paths(self.explosive, self._path)
+        self._names = tuple(model.settings)
         self._warn("Shorten")
 
     def over_time(self, type: Any = None) -> pd.DataFrame:
@@ -97,11 +96,7 @@ class CountForecastResult(Totals):
             A row for each bin, indexed by its date or left edge, with the `mean` and the quantiles
             `5%`, `25%`, `50%`, `75%` and `95%` over the paths.
         """
-        names = self.history.type_names
-        if type is not None and type not in names:
-            raise InputError(f"type={type!r} is not among {names}.")
-        counts = self._tables.sum(axis=2) if type is None else self._tables[..., names.index(type)]
-        return quantile_table(counts, self._stage.to_frame().index)
+        return quantile_table(self._of_type(self._tables, type), self._stage.to_frame().index)
 
     def describe(self) -> list[str]:
         """Describe the forecast in plain words.
@@ -121,19 +116,6 @@ class CountForecastResult(Totals):
             f"The chance of no event is {self._percent(self.p_none)}.",
         ]
 
-
-class _Paths(Sequence[Counts]):
-    def __init__(self, forecast: CountForecastResult, names: tuple[str, ...]) -> None:
-        self._forecast, self._names = forecast, names
-
-    def __len__(self) -> int:
-        return len(self._forecast.counts)
-
-    def __getitem__(self, index: Any) -> Any:
-        chosen, forecast = range(len(self))[index], self._forecast
-        if isinstance(chosen, range):
-            return [self[i] for i in chosen]
-        if forecast.explosive[chosen]:
-            raise TooManyEvents(f"Path {chosen} passed max_events. See `forecast.explosive`.")
-        draw = {name: forecast._draws[chosen][name] for name in self._names}
-        return forecast._stage._filled(forecast._tables[chosen] * 1.0, draw, forecast.max_events)
+    def _path(self, index: int) -> Counts:
+        draw = {name: self._draws[index][name] for name in self._names}
+        return self._stage._filled(self._tables[index] * 1.0, draw, self.max_events)

@@ -12,14 +12,14 @@ import xarray as xr
 from hawkes_pymc.analysis.csep import write_catalogues
 from hawkes_pymc.analysis.fields import forecast_field
 from hawkes_pymc.analysis.posterior import Posterior, require_count
-from hawkes_pymc.analysis.totals import LEVELS, Totals, quantile_table
+from hawkes_pymc.analysis.totals import LEVELS, Paths, Totals, quantile_table
 from hawkes_pymc.arrays import Draw, Seed
-from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.files import PathLike, atomically
 from hawkes_pymc.limits import MAX_CELLS, MAX_SIMULATED_EVENTS
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.parts.region import require_degrees
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.simulate.stage import event_cap, filled, following
@@ -113,14 +113,19 @@ class ForecastResult(Totals):
             self._cumulative[i, over | (np.arange(STEPS) >= complete[i])] = capped
         self.counts_by_type = self._cumulative[:, -1]
         self.counts = self.counts_by_type.sum(axis=1)
-        self.paths: Sequence[Events] = _Paths(self)
+        self.paths: Sequence[Events] = Paths(self.explosive, self._path)
         self._warn("Set `max_magnitude` in the model, or shorten" if self._has_marks else "Shorten")
 
     def _simulate(self, index: int) -> tuple[Path, Draw]:
         model, draw = self._posterior.model, self._posterior.draw(self._draws[index])
         rng = np.random.default_rng([self._entropy, index])
-        path = model.advance(draw, self.history, self._stage._window, rng, self.max_events, True)
+        path = model.advance(
+            draw, self.history, Simulation(self._stage._window, rng, self.max_events, True)
+        )
         return path, {name: draw[name] for name in model.settings}
+
+    def _path(self, index: int) -> Events:
+        return filled(self._stage, *self._simulate(index))
 
     def p_magnitude(self, magnitude: float) -> float:
         """Return the probability of at least one event of this magnitude or more.
@@ -156,14 +161,7 @@ class ForecastResult(Totals):
             `95%` over the paths. The index is the `date` for one sequence with dates, and otherwise
             the time `elapsed` since the start.
         """
-        names = self.history.type_names
-        if type is not None and type not in names:
-            raise InputError(f"type={type!r} is not among {names}.")
-        counts = (
-            self._cumulative.sum(axis=2)
-            if type is None
-            else self._cumulative[:, :, names.index(type)]
-        )
+        counts = self._of_type(self._cumulative, type)
         waits = np.linspace(0, self.horizon, STEPS + 1)[1:]
         if self.history.origin is None or np.ndim(self.start):
             return quantile_table(counts, pd.Index(waits, name="elapsed"))
@@ -291,20 +289,3 @@ class ForecastResult(Totals):
             listed = ", ".join(f"{self._percent(p)} for M{m:g}+" for m, p in chances.items())
             lines.append(f"The chance of a large event is {listed}.")
         return lines
-
-
-class _Paths(Sequence[Events]):
-    def __init__(self, forecast: ForecastResult) -> None:
-        self._forecast = forecast
-
-    def __len__(self) -> int:
-        return len(self._forecast.counts)
-
-    def __getitem__(self, index: Any) -> Any:
-        chosen = range(len(self))[index]
-        if isinstance(chosen, range):
-            return [self[i] for i in chosen]
-        path, draw = self._forecast._simulate(chosen)
-        if path.reached is not None:
-            raise TooManyEvents(f"Path {chosen} passed max_events. See `forecast.explosive`.")
-        return filled(self._forecast._stage, path, draw)

@@ -10,6 +10,7 @@ from hawkes_pymc.arrays import Ints
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.protocol import Attribution
+from hawkes_pymc.timeline import SHOCK
 
 
 class Forest(NamedTuple):
@@ -70,7 +71,7 @@ def draw_forest(posterior: Posterior, rng: np.random.Generator) -> Forest:
     parents = posterior.model.draw_parents(
         posterior.draw(int(rng.integers(len(posterior)))), events, rng
     )
-    scored = np.flatnonzero(events._record.scored)
+    parents, scored = np.maximum(parents, SHOCK), np.flatnonzero(events._record.scored)
     ancestors = np.arange(len(events._record.rows))
     ancestors[scored[parents >= 0]] = parents[parents >= 0]
     depths = (ancestors != np.arange(len(ancestors))).astype(np.int64)

@@ -11,6 +11,7 @@ from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.protocol import Simulation
 from hawkes_pymc.simulate.counts import MAX_COUNTED
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
 
@@ -30,7 +31,7 @@ def _drawer(posterior: Posterior, rng: np.random.Generator, cap: int) -> Callabl
     if isinstance(counts := posterior.events, Counts):
         return lambda draw: counts._filled(model.replicated(draw, counts, rng, cap), draw, cap)
     stage = emptied(posterior.events)
-    return lambda draw: model.advance(draw, stage, stage._window, rng, cap)
+    return lambda draw: model.advance(draw, stage, Simulation(stage._window, rng, cap))
 
 
 def _lasting(posterior: Posterior) -> Posterior:

@@ -41,10 +41,8 @@ class Spectrum(NamedTuple):
         """
         spans, window = events._window.spans, events._window
         lengths, m = spans.closes - spans.opens, len(events.type_names)
-        elapsed, begins = (
-            window.observed_by(events.times, events.sequences),
-            lengths.cumsum() - lengths,
-        )
+        elapsed = window.observed_by(events.times, events.sequences)
+        begins = lengths.cumsum() - lengths
         inside = np.maximum(begins.searchsorted(elapsed, "right") - 1, 0)
         rates = np.bincount(events.types, minlength=m) / events.duration
         seen, gaps = np.flatnonzero(rates), np.diff(elapsed)

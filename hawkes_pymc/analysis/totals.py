@@ -1,13 +1,14 @@
 """What every forecast says about the number of events on its paths."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Bools, Ints
-from hawkes_pymc.errors import NotSupported, warn
+from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents, warn
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -61,6 +62,13 @@ class Totals(ABC):
         table = quantile_table(counts, pd.Index(labels, name="count"))
         return table.assign(p_none=(counts == 0).mean(axis=0), p_explosive=self.explosive.mean())
 
+    def _of_type(self, counts: Ints, label: Any) -> Ints:
+        """Choose one type along the last axis, or add them up if the label is None."""
+        names = self.history.type_names
+        if label is not None and label not in names:
+            raise InputError(f"type={label!r} is not among {names}.")
+        return counts.sum(axis=-1) if label is None else counts[..., names.index(label)]
+
     def _percent(self, chance: float) -> str:
         least = 100 / len(self.counts)
         if chance in (0, 1):
@@ -69,6 +77,24 @@ class Totals(ABC):
 
     def __repr__(self) -> str:
         return "\n".join(self.describe() + self.warnings)
+
+
+class Paths(Sequence[Any]):
+    """A forecast's paths, each of which is made when it is asked for."""
+
+    def __init__(self, explosive: Bools, make: Callable[[int], Any]) -> None:
+        self._explosive, self._make = explosive, make
+
+    def __len__(self) -> int:
+        return len(self._explosive)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[i] for i in chosen]
+        if self._explosive[chosen]:
+            raise TooManyEvents(f"Path {chosen} passed max_events. See `forecast.explosive`.")
+        return self._make(chosen)
 
 
 def quantile_table(counts: np.ndarray, index: pd.Index) -> pd.DataFrame:

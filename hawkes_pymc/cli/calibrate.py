@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
-from hawkes_pymc.cli.reader_flags import add_seed, add_workers
+from hawkes_pymc.cli.reader_flags import add_seed, add_workers, keywords
 from hawkes_pymc.events.reader import read_counts, read_events
 from hawkes_pymc.files import atomically, write_csv
 from hawkes_pymc.workflows.calibration import calibrate
@@ -35,17 +35,9 @@ def run(arguments: argparse.Namespace) -> int:
         model = model.with_default_priors(
             (read_counts if model.is_per_bin else read_events)(arguments.like)
         )
-    result = calibrate(
-        model,
-        end=arguments.end,
-        runs=arguments.runs,
-        method=arguments.method,
-        seed=arguments.seed,
-        max_events=arguments.max_events,
-        save=folder / "runs.jsonl" if folder else None,
-        client=arguments.scheduler,
-        workers=arguments.workers,
-    )
+    options = keywords(arguments, "end", "runs", "method", "seed", "max_events", "workers")
+    save = folder / "runs.jsonl" if folder else None
+    result = calibrate(model, save=save, client=arguments.scheduler, **options)
     print(result)
     if folder and len(result.ranks):  # these only restate the runs, which belong to this job
         write_csv(result.summary(), folder / "calibration.csv", overwrite=True)

@@ -30,14 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
     is_binned = model.is_per_bin or arguments.method == "moments"
     readers = {file: partial(data_from, file, arguments, is_binned) for file in arguments.files}
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # they are printed
-        fits = fit_many(
-            model,
-            readers,
-            client=arguments.scheduler,
-            workers=arguments.workers,
-            save=arguments.out,
-            **fit_options(arguments, model),
-        )
+        options = fit_options(arguments, model) | {"workers": arguments.workers}
+        fits = fit_many(model, readers, client=arguments.scheduler, save=arguments.out, **options)
     print(fits, *(f"Not converged: {name}" for name in fits.unconverged), sep="\n")
     if fits:  # it only restates the fits, which belong to this job
         write_csv(fits.summary(), table := Path(arguments.out) / "summary.csv", overwrite=True)

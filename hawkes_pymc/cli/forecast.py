@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from hawkes_pymc.cli.main import OK
-from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from, keywords
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import atomically, require_free, write_csv
@@ -37,14 +37,9 @@ def run(arguments: argparse.Namespace) -> int:
     if not fit.converged:
         warn("This fit did not converge, so do not rely on its forecast.")
     is_binned = isinstance(fit.events, Counts)
-    forecast = fit.forecast(
-        arguments.horizon,
-        history=arguments.history and data_from(arguments.history, arguments, is_binned),
-        paths=arguments.paths,
-        covariates=arguments.covariates,
-        max_events=arguments.max_events,
-        seed=arguments.seed,
-    )
+    history = arguments.history and data_from(arguments.history, arguments, is_binned)
+    options = keywords(arguments, "horizon", "paths", "covariates", "max_events", "seed")
+    forecast = fit.forecast(history=history, **options)
     lines = forecast.describe()
     if (magnitude := arguments.magnitude) is not None:
         lines.append(f"P(magnitude >= {magnitude:g}) = {forecast.p_magnitude(magnitude):g}")

@@ -138,3 +138,8 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=int, metavar="N", help="local processes (default: as needed)"
     )
+
+
+def keywords(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Give the flags that pass to a function under their own names."""
+    return {name: getattr(arguments, name) for name in names}

@@ -5,7 +5,7 @@ import sys
 
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
-from hawkes_pymc.cli.reader_flags import add_output, add_seed
+from hawkes_pymc.cli.reader_flags import add_output, add_seed, keywords
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import write_csv
 
@@ -21,13 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    events = model_from(arguments).simulate(
-        arguments.end,
-        start=arguments.start,
-        method=arguments.method,
-        max_events=arguments.max_events,
-        seed=arguments.seed,
-    )
+    options = keywords(arguments, "end", "start", "method", "max_events", "seed")
+    events = model_from(arguments).simulate(**options)
     is_binned = isinstance(events, Counts)
     if arguments.out is None:
         events.to_frame().to_csv(sys.stdout, index=is_binned)

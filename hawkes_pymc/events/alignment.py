@@ -150,10 +150,8 @@ def continuing(new: Events, old: Events) -> Events:
     slack = _slack(old)
     firsts = np.full(len(window.starts), np.inf)
     np.minimum.at(firsts, rows.sequences, rows.times)
-    until, renamed = (
-        np.full(len(old.sequence_names), -np.inf),
-        np.zeros(len(old.sequence_names), int),
-    )
+    until = np.full(len(old.sequence_names), -np.inf)
+    renamed = np.zeros(len(old.sequence_names), int)
     until[theirs] = np.minimum(firsts - slack, window.starts + slack)[mine]
     renamed[theirs] = mine
     past = past[past.times <= until[past.sequences]]

@@ -75,6 +75,27 @@ class Counts(Observed[CountRecord]):
         )  # fmt: skip
         super().__init__(record)
 
+    def to_draw(self) -> Floats:
+        """Return the counts as the array that the `timeline` of a built model holds.
+
+        Returns
+        -------
+        numpy.ndarray
+            A column for each bin. The rows are its left edge, 1 if it is history, and each type's
+            count, which is -1 where it is missing.
+        """
+        table, first = self._record.table, self._record.n_history
+        rows = np.arange(len(table))
+        return np.vstack([self._edges(rows), rows < first, np.nan_to_num(table.T, nan=-1.0)])
+
+    def _redrawn(self, table: Floats) -> "Counts":
+        """Give the counts of any result of `to_draw`, which must be on a grid like ours."""
+        steps = np.diff(table[0]) / self.width
+        if len(table) != 2 + len(self.type_names) or not np.allclose(steps, 1):
+            raise InputError("The new counts must have the same types and width as the old ones.")
+        counts = np.ascontiguousarray(np.where(table[2:] < 0, np.nan, table[2:]).T)
+        return self._with(table=counts, n_history=int(table[1].sum()), first=float(table[0, 0]))
+
     def _filled(self, scored: Floats, parameters: Draw, max_events: int) -> "Counts":
         """Replace the scored bins with simulated ones. A bin that is missing stays missing."""
         if np.isinf(scored).any():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events import layout
 from hawkes_pymc.events.binning import binned_record
 from hawkes_pymc.events.counts import Counts
@@ -466,10 +466,10 @@ class Events(Observed[Record]):
         Returns
         -------
         numpy.ndarray
-            A new array of shape (fields, rows) that encodes the events, their history and the
-            window. Use it in `pm.Data`.
+            A new array of shape (fields, rows) that encodes the events, their history, the
+            window and any shocks. Use it in `pm.Data`.
         """
-        return self._timeline.copy()
+        return layout.to_table(self._record, self._timeline)
 
     @classmethod
     def from_draw(cls, draw: Any, *, like: "Events | None" = None) -> "Events":
@@ -486,9 +486,12 @@ class Events(Observed[Record]):
         Returns
         -------
         Events
-            The events that the draw encodes, with their history and window.
+            The events that the draw encodes, with their history and window. If the draw passed
+            `max_events`, their `warnings` say that it is explosive, and so does a warning.
         """
         record = layout.from_timeline(draw)
+        for message in record.warnings:
+            warn(message)
         if like is None:
             return cls._of(record)
         labels = {
@@ -498,6 +501,15 @@ class Events(Observed[Record]):
         if any(len(getattr(record, key)) != len(names) for key, names in labels.items()):
             raise InputError("`like` must have as many types and sequences as the draw.")
         return cls._of(record)._with(clock=like._clock, **labels)
+
+    def _redrawn(self, table: Floats) -> "Events":
+        """Give the events of any table, with the clock of these, and their labels if they fit."""
+        record, ours = layout.from_timeline(table), self._record
+        labels = {key: getattr(ours, key) for key in ("type_names", "sequence_names")}
+        labels = {key: x for key, x in labels.items() if len(x) == len(getattr(record, key))}
+        # A table cannot tell no shocks from an empty list of them.
+        shocks = record.shocks if ours.shocks is None else record.shocks or ours.shocks[:0]
+        return self._of(record)._with(clock=self._clock, shocks=shocks, **labels)
 
     def describe(self) -> dict[str, str]:
         """Describe the events in a few labelled lines.

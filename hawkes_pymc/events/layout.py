@@ -75,6 +75,24 @@ def to_timeline(record: Record, shocks: Rows | None = None, watched: bool = Fals
     return timeline
 
 
+def to_table(record: Record, timeline: Floats) -> Floats:
+    """Add to the record's timeline any places, and any shocks.
+
+    Shocks lie in the padding, whose role is infinite: each has its time, its sequence as the type,
+    and its jump as the mark, or -1 if that is not known.
+    """
+    table, places, shocks = timeline.copy(), record.rows.locations, record.shocks
+    if places is not None and len(table) == tl.X:
+        table = with_places(table, places, np.zeros(len(places)))[: tl.DENSITY]
+        table[tl.MARK, 0] = tl.AS_GIVEN
+    if shocks is None:
+        return table
+    padding = np.zeros((len(table), len(shocks)))
+    padding[tl.TIME], padding[tl.ROLE], padding[tl.TYPE] = shocks.times, np.inf, shocks.sequences
+    padding[tl.MARK] = -1.0 if shocks.marks is None else shocks.marks
+    return np.hstack([table, padding])
+
+
 def from_timeline(table: Any) -> Record:
     """The record that a timeline, padded or not, stands for. It has no labels and no clock."""
     timeline = np.asarray(table, dtype=np.float64)
@@ -90,11 +108,9 @@ def from_timeline(table: Any) -> Record:
     marks = columns[0] if len(columns) == 1 else np.column_stack(columns)
     sequences: Ints = np.cumsum(roles == tl.NEW) - 1
     count = int(sequences[-1]) + 1
-    opens, closes, owner = (
-        times[roles == tl.OPEN],
-        times[roles == tl.CLOSE],
-        sequences[roles == tl.OPEN],
-    )
+    opens = times[roles == tl.OPEN]
+    closes = times[roles == tl.CLOSE]
+    owner = sequences[roles == tl.OPEN]
     edges = np.searchsorted(owner, np.arange(count + 1))
     gaps = np.unique(np.column_stack([closes[:-1], opens[1:]])[np.diff(owner) == 0], axis=0)
     window = Window(opens[edges[:-1]], closes[edges[1:] - 1], times[roles == tl.START], gaps)
@@ -107,19 +123,24 @@ def from_timeline(table: Any) -> Record:
         marks=marks[is_event] if marks.any() or places is not None else None,
         locations=None if places is None else places[is_event],
     )
+    when, _, where, sizes = timeline[: tl.X, np.isinf(timeline[tl.ROLE]) & np.isfinite(timeline[0])]
+    shocks = Rows.plain(when, where, None if (sizes < 0).any() else sizes) if len(when) else None
+    cut = ("This draw is explosive: it passed max_events, and holds only some of its events.",)
     return Record(
         rows,
         roles[is_event] == tl.SCORED,
         window,
         type_names=tuple(range(int(types[0]))),
         sequence_names=tuple(range(count)),
+        shocks=shocks,
+        warnings=cut * (tl.EXPLOSIVE in types),
     )
 
 
 def with_places(timeline: Floats, points: Floats, densities: Floats) -> Floats:
     """Add the fields X, Y and DENSITY to a timeline, given a point and a density for each event."""
     placed = np.zeros((tl.DENSITY + 1, timeline.shape[1]))
-    placed[: tl.X], placed[tl.MARK, 0] = timeline[: tl.X], 1.0
+    placed[: tl.X], placed[tl.MARK, 0] = timeline[: tl.X], tl.IN_PLANE
     placed[tl.X :, timeline[tl.ROLE] <= tl.HISTORY] = [*points.T, densities]
     return placed
 

@@ -54,3 +54,13 @@ def until_the_end(record: Record) -> Rows:
         )
     shocks = replace(record.shocks, marks=None)
     return shocks[shocks.times <= record.window.ends[shocks.sequences]]
+
+
+def padded_shocks(rows: Any, room: int) -> Any:
+    """Pad rows of time, sequence and jump with NaN, as a PyMC model holds hidden shocks."""
+    if len(rows) > room:
+        raise InputError(
+            f"There are {len(rows):,} hidden shocks, but the model has room for {room:,}. "
+            "Tighten the prior of shock_intensity."
+        )
+    return np.pad(rows, [(0, room - len(rows)), (0, 0)], constant_values=np.nan)

@@ -1,6 +1,6 @@
 """A fit to counts."""
 
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,7 @@ from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.plots.check import CountCheck
 from hawkes_pymc.plots.counts import CountForecast, plot_causes, plot_fitted
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hawkes_pymc.plots.style import Figure
 
 
 class CountsFit(Fit):
@@ -44,8 +42,8 @@ class CountsFit(Fit):
 
     decluster = clusters
 
-    def _plot_overview(self) -> "Figure":
+    def _plot_overview(self) -> Figure:
         return plot_fitted(self._posterior, fitted_means(self._posterior))
 
-    def _plot_families(self, rng: np.random.Generator) -> "Figure":
+    def _plot_families(self, rng: np.random.Generator) -> Figure:
         return plot_causes(self.events, self.parents())

@@ -6,8 +6,8 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.definition import Definition
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Process
 
 _MOST_CYCLES = 1000
 _TOLERANCE = 1e-9
@@ -21,7 +21,7 @@ class Ascent(NamedTuple):
     converged: bool
 
 
-def ascend(model: Process, events: Events, start: Draw) -> Ascent:
+def ascend(model: Definition, events: Events, start: Draw) -> Ascent:
     """Each cycle extrapolates two EM steps (SQUAREM; Varadhan and Roland, 2008), if that gains.
 
     Plain EM needs thousands of steps when the parents are uncertain.

@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,9 +34,7 @@ from hawkes_pymc.plots.forecast import Forecast
 from hawkes_pymc.plots.kernels import plot_kernel
 from hawkes_pymc.plots.network import plot_graph, plot_matrix
 from hawkes_pymc.plots.overview import plot_overview
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hawkes_pymc.plots.style import Figure
 
 
 class Fit:
@@ -577,7 +575,7 @@ class Fit:
         compat.set_group(self.idata, name, dataset)
         self._stored[name] = dataset
 
-    def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
+    def plot(self, kind: str = "overview", *, seed: Seed = 0) -> Figure:
         """Draw a figure of the fit.
 
         Parameters
@@ -615,13 +613,13 @@ class Fit:
         kinds = ("overview", "families", "kernel", "edges", "graph", *self.model.curves)
         raise InputError(f"kind must be one of {kinds} for this fit, not {kind!r}.")
 
-    def _plot_overview(self) -> "Figure":
+    def _plot_overview(self) -> Figure:
         return plot_overview(self._posterior, intensity_band(self._posterior))
 
-    def _plot_kernel(self) -> "Figure":
+    def _plot_kernel(self) -> Figure:
         return plot_kernel(self._posterior, *kernel_draws(self._posterior, None))
 
-    def _plot_families(self, rng: np.random.Generator) -> "Figure":
+    def _plot_families(self, rng: np.random.Generator) -> Figure:
         return plot_families([parents.draw_forest(self._posterior, rng) for _ in range(8)])
 
     def report(

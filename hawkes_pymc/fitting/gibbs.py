@@ -23,11 +23,9 @@ class Chains:
     def __init__(
         self, sweep: Transition, starts: list[Draw], cores: int | None, rng: np.random.Generator
     ) -> None:
-        self.sweep, self.states, self.rngs = (
-            sweep,
-            [dict(start) for start in starts],
-            rng.spawn(len(starts)),
-        )
+        self.sweep = sweep
+        self.states = [dict(start) for start in starts]
+        self.rngs = rng.spawn(len(starts))
         self.workers = (cores or limits.cores()) if sweep.size >= _THREADS_FROM else 1
 
     def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:

@@ -19,7 +19,8 @@ import numpy as np
 from numba import types
 
 from hawkes_pymc.core.numerics import whitened
-from hawkes_pymc.parts.protocol import Graph, Process
+from hawkes_pymc.parts.definition import Definition
+from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.progress import waiting
 
 _POINTER = types.CPointer(types.double)
@@ -60,7 +61,7 @@ def draw_recorder() -> Any:
         return _LOADED[_copy]
 
 
-def log_posterior(model: Process, graph: Graph, progressbar: bool) -> Any:
+def log_posterior(model: Definition, graph: Graph, progressbar: bool) -> Any:
     """`density(size, z, gradient, result, data)`, where `data` comes from `whitened.pack`."""
     with _LOCK:
         known = (type(model), graph.structure)
@@ -70,7 +71,7 @@ def log_posterior(model: Process, graph: Graph, progressbar: bool) -> Any:
                 _LOADED[known] = _as_cfunc(None, key)
             if known not in _LOADED:
                 with waiting("Compiling this model, once for this installation", progressbar):
-                    from hawkes_pymc.ops.variables import compile_likelihood
+                    from hawkes_pymc.ops.compiled import compile_likelihood
 
                     _LOADED[known] = _as_cfunc(compile_likelihood(model, graph), key)
         return _LOADED[known]
@@ -84,7 +85,7 @@ def _as_cfunc(compiled_graph: Any, key: str | None) -> Any:
         return numba.cfunc(_DENSITY, cache=key is not None, error_model="numpy")(function)
 
 
-def _cache_key(model: Process, graph: Graph) -> str | None:
+def _cache_key(model: Definition, graph: Graph) -> str | None:
     """A hash of all that the code depends on. None if the model's source cannot be read."""
     package = Path(__file__).parents[1]
     layers = ("core", "parts", "ops", "model")

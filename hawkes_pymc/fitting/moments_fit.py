@@ -2,7 +2,7 @@
 
 import time
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,10 @@ from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.fitting import groups, moments
 from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.fitting.outcome import Run
+from hawkes_pymc.fitting.outcome import Run, named_seed
 from hawkes_pymc.parts.parameters import whole_number
 from hawkes_pymc.plots.counts import plot_moments
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hawkes_pymc.plots.style import Figure
 
 _NAMES = ("baseline", "branching", "decay")
 _FEWEST_BINS = 30
@@ -69,8 +67,7 @@ def fit_moments(
     if (known := len(counts._term_types)) < _FEWEST_BINS:
         raise InputError(f"Moments need at least {_FEWEST_BINS} bins, but there are {known}.")
     began, gap = time.perf_counter(), whole_number(gap, "gap", 0, len(counts) // 2)
-    if not isinstance(seed, int | np.integer):
-        seed = int(np.random.default_rng(seed).integers(2**32))
+    seed = named_seed(seed)
     terms = moments.products(counts._scored[:, 0], gap + 1)
     observed = moments.moments(terms.sum(axis=0))
     estimate = moments.solve(*observed, gap)
@@ -180,7 +177,7 @@ class MomentsFit(Fit):
             found.append(counts._filled(events.bin(counts.width)._scored, draw, 0))
         return found
 
-    def _plot_overview(self) -> "Figure":
+    def _plot_overview(self) -> Figure:
         counts, lags = self.events._scored[:, 0], min(15, len(self.events) // 3)
         sums = np.array([moments.products(counts, lag).sum(axis=0) for lag in range(lags + 1)])
         baseline, branching, decay = (self._posterior.values[name][0] for name in _NAMES)

@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import Posterior
-from hawkes_pymc.arrays import Draw
+from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Process
 from hawkes_pymc.version import __version__
 
 
 class Request(NamedTuple):
     """The arguments of `fit`."""
 
-    model: Process  # with every prior explicit
+    model: Any  # with every prior explicit
     events: Events
     method: str
     draws: int | None
@@ -68,3 +67,9 @@ class Run:
     problems: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
+
+
+def named_seed(seed: Seed) -> int:
+    """Give a seed that a report can name."""
+    is_named = isinstance(seed, int | np.integer)
+    return int(seed if is_named else np.random.default_rng(seed).integers(2**32))  # type: ignore[arg-type]

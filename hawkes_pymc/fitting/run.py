@@ -1,5 +1,6 @@
 """The fitting methods: how long each runs, and when it has converged."""
 
+import time
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -7,13 +8,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hawkes_pymc.arrays import Draw
+from hawkes_pymc.arrays import Draw, Seed
+from hawkes_pymc.errors import warn
 from hawkes_pymc.fitting import groups
 from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health
 from hawkes_pymc.fitting.em import ascend
+from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.gibbs import Chains
+from hawkes_pymc.fitting.kinds import fit_of
 from hawkes_pymc.fitting.nuts import Effort, Launch, relaunch, run_nuts
-from hawkes_pymc.fitting.outcome import Outcome, Request
+from hawkes_pymc.fitting.outcome import Outcome, Request, Run, named_seed
 from hawkes_pymc.fitting.search import Search, contrast, refuse_start
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Prior
@@ -31,12 +35,17 @@ NUTS_PATIENCE = 1e10
 GIBBS_PATIENCE = 4e9
 
 
-def run(request: Request, rng: np.random.Generator) -> Outcome:
+def fitted(request: Request, seed: Seed) -> Fit:
     """Fit by the method that is asked for."""
     method = {"nuts": _nuts, "gibbs": _gibbs, "em": _em}.get(request.method, _optimum)
+    began, seed = time.perf_counter(), named_seed(seed)
     # The matrices are tiny, and idle BLAS threads would spin on the chains' cores.
     with threadpool_limits(1, "blas"):
-        return method(request, rng)
+        found = method(request, np.random.default_rng(seed))
+    if found.problems:
+        warn(f"The fit did not converge. {' '.join(found.problems)}")
+    record = Run(request.method, seed, time.perf_counter() - began, found.problems, found.remarks)
+    return fit_of(found.posterior, record, found.groups)
 
 
 def _nuts(request: Request, rng: np.random.Generator) -> Outcome:

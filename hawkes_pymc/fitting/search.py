@@ -53,8 +53,9 @@ class Search:
         indices = kept_draws(points[..., 0].size, len(self.request.events))
         sampled = self.target.constrain(points[np.divmod(indices, points.shape[1])])
         draws = [{name: x[i] for name, x in sampled.items()} for i in range(len(indices))]
-        reveal = self.request.model.reveal
-        return gathered(indices, [reveal(draw, self.target.constants) for draw in draws])
+        model, constants = self.request.model, self.target.constants
+        whole = (draw | model.complete(draw) | constants for draw in draws)
+        return gathered(indices, [model.from_noises(values, np)[0] for values in whole])
 
     @cached_property
     def heavy(self) -> list[tuple[Mode, float]]:

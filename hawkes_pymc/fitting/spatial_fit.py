@@ -1,7 +1,5 @@
 """A fit to events that have places."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
@@ -10,9 +8,7 @@ from hawkes_pymc.analysis.parents import draw_forest
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.plots.maps import plot_declustered, plot_field
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hawkes_pymc.plots.style import Figure
 
 
 class SpatialFit(Fit):
@@ -35,7 +31,7 @@ class SpatialFit(Fit):
         """
         return background_field(self._posterior, cells)
 
-    def plot(self, kind: str = "overview", *, seed: Seed = 0) -> "Figure":
+    def plot(self, kind: str = "overview", *, seed: Seed = 0) -> Figure:
         """Draw a map, or any figure that `Fit.plot` draws.
 
         Parameters

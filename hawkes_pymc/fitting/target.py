@@ -9,8 +9,8 @@ from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.numerics import priors, whitened
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.fitting.machine_code import log_posterior
+from hawkes_pymc.parts.definition import Definition
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Process
 
 #: Above this many dimensions, whitening is by scale alone.
 DENSE_UP_TO = 600
@@ -19,7 +19,7 @@ DENSE_UP_TO = 600
 class Target:
     """The same density as `model.build(events)`, up to a constant, with the same transforms."""
 
-    def __init__(self, model: Process, events: Events, progressbar: bool = False) -> None:
+    def __init__(self, model: Definition, events: Events, progressbar: bool = False) -> None:
         graph = model.graph(events)
         self.function = log_posterior(model, graph, progressbar)
         noises = model.noises(events)

@@ -10,9 +10,12 @@ from hawkes_pymc import compat
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.fitting.diagnostics import Health
+from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.fitting.kinds import fit_of
+from hawkes_pymc.fitting.outcome import Run
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Process
 
 
 def trace_groups(trace: Any) -> dict[str, Any]:
@@ -30,7 +33,19 @@ def trace_groups(trace: Any) -> dict[str, Any]:
     return found
 
 
-def posterior_from(model: Process, events: Events, draws: Mapping[Any, Any]) -> Posterior:
+def fit_from_trace(model: Any, events: Any, trace: Any) -> Fit:
+    """Make a fit of draws that came from elsewhere, with their diagnostics."""
+    found = trace_groups(trace)
+    posterior = posterior_from(model, events, found["posterior"])
+    extra = {key: found[key] for key in ("sample_stats",) if key in found}
+    if len(posterior) == 1:
+        return fit_of(posterior, Run("given"), extra)
+    health = Health.of(posterior, extra.get("sample_stats", {}).get("diverging", 0))
+    run = Run("given", problems=health.problems(), remarks=health.remarks())
+    return fit_of(posterior, run, extra)
+
+
+def posterior_from(model: Any, events: Events, draws: Mapping[Any, Any]) -> Posterior:
     """Every free parameter of the model, checked for presence, shape and range."""
     values = {}
     for parameter in model.parameters:

@@ -1,50 +1,28 @@
 """`Model`: the verbs that every model shares."""
 
-import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import require_count
-from hawkes_pymc.arrays import Draw, Floats, Seed
-from hawkes_pymc.errors import InputError, NotSupported, warn
+from hawkes_pymc.arrays import Draw, Seed
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events, undecided_ties
 from hawkes_pymc.limits import MAX_CELLS
-from hawkes_pymc.model.settings import Settings
-from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.model.lazy import ops
+from hawkes_pymc.parts.definition import Definition
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Curve, Graph, Predictive
 
 if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
 
 
-class Model(Settings, ABC):
+class Model(Definition):
     """A family of processes. With a number for every parameter, it is one process.
 
-    A subclass declares its `parameters` and fills in the abstract methods. Those that analysis
-    calls are documented in `parts.protocol.Process`, and those that fitting calls are here.
+    A subclass declares its `parameters`, and fills in the abstract methods of `Definition`.
     """
-
-    methods: tuple[str, ...] = ("nuts", "map", "mle")
-    derived: tuple[Parameter, ...] = ()
-    cost = 1
-    mark_time_power = 0
-    has_memory = False
-    #: Whether each event has one cause. It has not where events inhibit.
-    has_parents = True
-    is_per_bin = False
-    has_magnitudes = False
-    #: Whether its report shows the network of the types.
-    has_edges = False
-    has_locations = False
-    #: The quantities over time that `curve` gives.
-    curves: tuple[str, ...] = ()
-
-    # What users call.
 
     def loglik(self, events: Any, *, latent: Any = None) -> float:
         """The log-likelihood of the times and types. Every parameter must be a number."""
@@ -53,6 +31,46 @@ class Model(Settings, ABC):
         if value == -np.inf:
             model.explain_zero(draw, events)
         return value
+
+    def simulate(
+        self,
+        end: Any,
+        *,
+        start: Any = None,
+        history: Any = None,
+        method: str | None = None,
+        max_events: int | None = None,
+        seed: Seed = None,
+    ) -> Any:
+        """Draw a data set, after drawing any parameter that has a prior.
+
+        Parameters
+        ----------
+        end, start : float or date
+            The window. `start` is 0 by default, or the end of the `history`. Bins have a width of
+            1, unless they continue a history.
+        history : Events or Counts, optional
+            What came before. It excites.
+        method : str, optional
+            One of the model's `simulators`, by default the first. All are exact.
+        max_events : int, optional
+            A path that would pass this many raises an `InputError`. It is never cut short.
+        seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        Events or Counts
+            They carry the true `parameters`, and events also their true `parents`.
+        """
+        method = method or self.simulators[0]
+        if method not in self.simulators:
+            raise NotSupported(
+                f"{self.name} has no simulator {method!r}. Use one of {self.simulators}."
+            )
+        self.require_explicit()
+        rng, stage = np.random.default_rng(seed), self.stage(end, start, history)
+        model = self._for(stage)
+        return model.simulated(method, model.draw_prior(rng), stage, rng, max_events)
 
     def with_default_priors(self, events: Any) -> Self:
         """This model with every prior explicit, scaled to these events where it was left out."""
@@ -67,16 +85,26 @@ class Model(Settings, ABC):
         return model._replaced({name: defaults[name] for name in missing})._for(events)
 
     def build(self, events: Any, *, augmented: bool = False) -> Any:
-        """The `pm.Model`, whose data and priors' constants are `pm.Data`.
+        """Build the whole PyMC model.
 
-        An `augmented` one has a discrete `parents` variable instead. See `hp.steps.gibbs`.
+        Parameters
+        ----------
+        events : Events or Counts
+            The data. They become the observed `events`, and `marks` where those have a law.
+        augmented : bool, default False
+            Whether to add the latent `parents`, for `hp.steps.gibbs`.
+
+        Returns
+        -------
+        pymc.Model
+            Unless it is augmented, its data, fixed parameters and priors' constants are `pm.Data`.
+            ``pm.set_data({"timeline": other.to_draw()})`` swaps the data.
         """
-        if augmented and not self.has_augmented_form:
+        if augmented and not self.has_parents:
             raise NotSupported(f"{self.name} has no augmented form. Use `build(events)`.")
         from hawkes_pymc.ops.variables import build_model
 
-        if augmented:
-            import_module("hawkes_pymc.steps.methods")  # so that `pm.sample` knows ParentSweep
+        import_module("hawkes_pymc.steps.methods")  # so that `pm.sample` knows our steps
         model = self.with_default_priors(events)
         return build_model(model, model.prepare(model.checked(events)), augmented)
 
@@ -100,17 +128,15 @@ class Model(Settings, ABC):
         that has not converged goes on for longer, within a limit. `store_parents` keeps each Gibbs
         draw's parents in `idata`.
         """
-        from hawkes_pymc.fitting.kinds import fit_of
-        from hawkes_pymc.fitting.outcome import Request, Run
-        from hawkes_pymc.fitting.run import run
+        from hawkes_pymc.fitting.run import Request, fitted
 
-        began, model = time.perf_counter(), self.with_default_priors(events)
+        model = self.with_default_priors(events)
         method = method or model.methods[0]
         if method not in model.methods:
             raise NotSupported(
                 f"{self.name} has no method {method!r} for these data. Use one of {model.methods}."
             )
-        if store_parents and not (method == "gibbs" and model.has_augmented_form):
+        if store_parents and not (method == "gibbs" and model.sweeps_parents):
             raise NotSupported(
                 'store_parents needs method="gibbs", and a model whose sampler draws each '
                 "event's parent. See also `fit.parents()`."
@@ -132,165 +158,22 @@ class Model(Settings, ABC):
             )
         if isinstance(prepared, Events) and (message := undecided_ties(prepared)):
             raise InputError(message)
-        if not isinstance(seed, int | np.integer):  # the report must be able to name one
-            seed = int(np.random.default_rng(seed).integers(2**32))
-
         options = (draws, tune, chains, cores, target_accept, store_parents, progressbar)
-        found = run(Request(model, prepared, method, *options), np.random.default_rng(seed))
-        record = Run(method, int(seed), time.perf_counter() - began, found.problems, found.remarks)
-        if found.problems:
-            warn(f"The fit did not converge. {' '.join(found.problems)}")
-        return fit_of(found.posterior, record, found.groups)
+        return fitted(Request(model, prepared, method, *options), seed)
 
     def from_posterior(self, idata: Any, events: Any) -> "Fit":
         """A `Fit` from any trace that holds the free parameters, by chain and draw."""
-        from hawkes_pymc.fitting.diagnostics import Health
-        from hawkes_pymc.fitting.kinds import fit_of
-        from hawkes_pymc.fitting.outcome import Run
-        from hawkes_pymc.fitting.traces import posterior_from, trace_groups
+        from hawkes_pymc.fitting.traces import fit_from_trace
 
-        model, found = self.with_default_priors(events), trace_groups(idata)
-        posterior = posterior_from(model, model.prepare(model.checked(events)), found["posterior"])
-        extra = {key: found[key] for key in ("sample_stats",) if key in found}
-        if len(posterior) == 1:
-            return fit_of(posterior, Run("given"), extra)
-        health = Health.of(posterior, extra.get("sample_stats", {}).get("diverging", 0))
-        return fit_of(
-            posterior, Run("given", problems=health.problems(), remarks=health.remarks()), extra
-        )
+        model = self.with_default_priors(events)
+        return fit_from_trace(model, model.prepare(model.checked(events)), idata)
 
-    # What a model may override.
-
-    def resolved(self, events: Any) -> Self:
-        """This model with every option that follows the data filled in."""
-        return self
-
-    def with_covariates(self, table: Any, data: Any) -> Self:
-        """Give this model with later rows added to its baseline's covariates."""
-        raise NotSupported("`covariates` needs a model with `baseline=hp.baselines.Covariates`.")
-
-    def given_latent(self, events: Any, latent: Any) -> tuple[Self, Any]:
-        """The model and events for a likelihood that takes the latent variables as known."""
-        if latent is not None:
-            raise NotSupported(f"{self.name} has no latent variables. Leave `latent` out.")
-        return self, events
-
-    def sweep(self, events: Any) -> Any:
-        """Give the `steps.sweep.Transition`, if "gibbs" is among the methods."""
-        raise NotSupported(f"{self.name} has no Gibbs sampler. Use one of {self.methods}.")
-
-    def em_step(self, events: Any) -> Callable[[Draw], Draw]:
-        """Give one iteration, if "em" is among the methods."""
-        raise NotSupported(f"{self.name} has no EM. Use one of {self.methods}.")
-
-    def em_height(self, events: Any) -> Callable[[Draw], float]:
-        """Give the function that those iterations raise."""
-        return lambda draw: self.log_density(draw, events)
-
-    @property
-    def has_modes(self) -> bool:
-        """Whether the parameters alone have a density whose modes can be sought."""
-        return "map" in self.methods
-
-    @property
-    def has_augmented_form(self) -> bool:
-        """Whether its Gibbs sampler keeps each event's parent."""
-        return "gibbs" in self.methods
-
-    def for_sampling(self, events: Any) -> Self:
-        """Give the model whose graph NUTS takes. It may sample stand-ins for some variables."""
-        return self
-
-    def settled(self, sampled: Draw, constants: Draw) -> Draw:
-        """Put the variables themselves in the place of any stand-ins, by chain and draw."""
-        return sampled
-
-    def noises(self, events: Any) -> dict[str, int]:
-        """Give the lengths of the normal vectors from which `observe` makes latent variables."""
-        return {}
-
-    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
-        """Give those latent variables, at one value of the sampled variables and the noises."""
-        return {}
-
-    def curve(self, name: str, draws: Iterable[Draw], events: Any) -> Curve:
-        raise NotSupported(f"{self.name} has no {name} over time.")
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        raise NotSupported(f"{self.title} has no kernel.")
-
-    def cautions(self, draws: Draw, events: Any) -> list[str]:
-        """Give warnings of the model's own, from the free and the derived quantities."""
-        return []
-
-    def statistics(self, events: Any) -> Draw:
-        """What the graph needs from the events beside their timeline."""
-        return {}
-
-    def derive(self, draws: Draw, events: Any) -> Draw:
-        return {}
-
-    def probabilities(self, draws: Draw, events: Any) -> dict[str, float]:
-        """Give the posterior chances that the summary states, such as "explosive"."""
-        return {}
-
-    def graph(self, events: Any) -> Graph:
-        """Give the inputs of `link` and `observe`."""
-        variables = {}
-        for name, setting in self.settings.items():
-            if isinstance(setting, Prior):
-                variables[setting.on or name] = np.zeros(setting.shape)
-            elif not self.is_absent(name):
-                variables[name] = np.asarray(setting)
-        noises = {name: np.zeros(length) for name, length in self.noises(events).items()}
-        constants = self.constants() | self.statistics(events)
-        return Graph(variables | noises, constants, events._timeline, tuple(noises))
-
-    def is_absent(self, name: str) -> bool:
-        """Whether this fixed parameter switches a part of the likelihood off."""
-        return False
-
-    # What a model must give.
-
-    @abstractmethod
-    def checked(self, data: Any) -> Any:
-        """The data, if they are of the kind that the model takes."""
-
-    @abstractmethod
-    def prepare(self, events: Any, relabel: bool = True) -> Any: ...
-
-    @abstractmethod
-    def stage(self, end: Any, start: Any, history: Any) -> Any:
-        """The window of a simulation, with nothing in it yet."""
-
-    @abstractmethod
-    def simulate(self, end: Any, **options: Any) -> Any: ...
-
-    @abstractmethod
-    def default_priors(self, events: Any) -> dict[str, Setting]:
-        """Weakly informative, and scaled so that the unit of time does not matter."""
-
-    @abstractmethod
-    def starts(self, events: Any) -> list[Draw]:
-        """Give places to search for modes from, on several time scales."""
-
-    @abstractmethod
-    def observe(self, values: Draw, timeline: Any) -> None:
-        """Add the likelihood to the open `pm.Model`. Only the `graph` may make that differ."""
-
-    @abstractmethod
-    def log_density(self, draw: Draw, events: Any) -> float:
-        """Give the sum of `predictive`'s log densities, by the fastest route."""
-
-    @abstractmethod
-    def explain_zero(self, draw: Draw, events: Any) -> None:
-        """Raise an `InputError` that says why the likelihood is zero here."""
-
-    @abstractmethod
-    def predictive(self, draw: Draw, events: Any, rng: np.random.Generator) -> Predictive: ...
-
-    def _for(self, events: Any) -> Self:
-        return self.resolved(events)._shaped(len(events.type_names))
+    def from_noises(self, values: Draw, xp: Any) -> tuple[Draw, Any]:
+        found, total = {}, 0.0
+        for name, (core, parameters, noise, context) in self.maps(values, xp).items():
+            found[name], density = mapped(core, parameters, values[noise], context, xp)
+            total += density
+        return found, total
 
     def _concrete(self, events: Any, verb: str, latent: Any = None) -> tuple[Self, Draw, Any]:
         self._require_fixed(verb)
@@ -298,3 +181,13 @@ class Model(Settings, ABC):
         events = model.prepare(events)
         model = model._for(events)
         return model, model.fixed, events
+
+
+def mapped(core: Any, parameters: list[Any], noise: Any, context: Any, xp: Any) -> tuple[Any, Any]:
+    """Give the values and the density of a map that `ops.noise` describes."""
+    if xp is np:
+        flat = (np.concatenate(x, axis=None, dtype=np.float64) for x in (parameters, [noise]))
+        return core.forward(*flat, context)[:2]
+    from hawkes_pymc.ops.noise import NoiseMap
+
+    return NoiseMap(core.__name__)(ops.vector(parameters), ops.vector([noise]), context)[:2]

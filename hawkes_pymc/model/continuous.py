@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc import timeline as tl
-from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
+from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, pointwise, rescaled_gaps
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import require_events, with_type_count
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_probes
-from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.lazy import ops, pt
 from hawkes_pymc.model.parts import WithParts
 from hawkes_pymc.model.traces import Tracer, log_rates
-from hawkes_pymc.parts.protocol import Path, Predictive
+from hawkes_pymc.parts.protocol import Path, Predictive, Simulation
 from hawkes_pymc.simulate.stage import event_cap, filled, following
 
 
@@ -30,33 +30,11 @@ class EventModel(WithParts):
         "events share that time)."
     )
 
-    def simulate(  # type: ignore[override]
-        self,
-        end: Any,
-        *,
-        start: Any = None,
-        history: Events | None = None,
-        method: str | None = None,
-        max_events: int | None = None,
-        seed: Seed = None,
+    def simulated(
+        self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: Any
     ) -> Events:
-        """Draw events on `[start, end]`, after drawing any parameter that has a prior.
-
-        `start` is 0, or the end of `history`. The result carries the true `parents` and
-        `parameters`. A path that would pass `max_events` raises; it is never cut short.
-        `method` is one of `simulators`, by default the first. All are exact.
-        """
-        method = method or self.simulators[0]
-        if method not in self.simulators:
-            raise NotSupported(
-                f"{self.name} has no simulator {method!r}. Use one of {self.simulators}."
-            )
-        self.require_explicit()
-        rng, cap = np.random.default_rng(seed), event_cap(max_events)
-        stage = self.stage(end, start, history)
-        model = self._for(stage)
-        draw = model.draw_prior(rng)
-        return filled(stage, model.sample_path(method, draw, stage, rng, cap), draw)
+        run = Simulation(stage._window, rng, event_cap(max_events))
+        return filled(stage, self.sample_path(method, draw, stage, run), draw)
 
     def intensity(
         self, events: Events, at: Any, *, sequence: Any = None, latent: Any = None
@@ -93,11 +71,9 @@ class EventModel(WithParts):
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         return with_type_count(events, self.n_types) if relabel and self.n_types else events
 
-    def sample_path(
-        self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
-    ) -> Path:
+    def sample_path(self, method: str, draw: Draw, stage: Events, run: Simulation) -> Path:
         """By one of the `simulators`."""
-        return self.advance(draw, stage, stage._window, rng, max_events)
+        return self.advance(draw, stage, run)
 
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
         raise NotSupported(
@@ -133,20 +109,20 @@ class EventModel(WithParts):
         values = ", ".join(f"{k}={v:.4g}" for k, v in draw.items() if np.ndim(v) == 0)
         raise InputError(f"The likelihood cannot be computed accurately at {values}.")
 
+    def parents_density(self, values: Draw, events: Events, parents: Any) -> Any:
+        """Give the log chance of the parents: their density with the events, less the events'."""
+        timeline = self.likelihood(values)[2]
+        quiet = timeline[tl.ROLE].set(pt.maximum(timeline[tl.ROLE], tl.HISTORY))
+        unspent = ops.log_likelihood(*self.likelihood(values | {"nothing_scored": True})[:2], quiet)
+        causes = self.log_causes(values, events, parents)
+        return causes + unspent - ops.log_likelihood(*self.likelihood(values))
+
     @abstractmethod
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
         """Give a function that traces given the observed past alone, and the timeline for it."""
 
     @abstractmethod
-    def advance(
-        self,
-        draw: Draw,
-        past: Events,
-        window: Window,
-        rng: np.random.Generator,
-        max_events: int,
-        partial: bool = False,
-    ) -> Path: ...
+    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path: ...
 
 
 def _stage(end: Any, start: Any, history: Events | None) -> Events:

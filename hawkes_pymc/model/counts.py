@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
-from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import require_counts
 from hawkes_pymc.events.count_checks import check_shape
 from hawkes_pymc.events.count_record import CountRecord
@@ -19,37 +19,25 @@ from hawkes_pymc.parts.protocol import Predictive
 from hawkes_pymc.simulate.counts import MAX_COUNTED, CountLaw, sizes_of
 from hawkes_pymc.simulate.stage import event_cap
 
+#: What a draw may hold for the scored bins: factors on `branching`, and baselines of their own.
+FACTORS, BY_BIN = "branching_factors", "baseline_by_bin"
+
 
 class CountModel(WithParts):
-    """A model of `Counts`. It fills in `parts.protocol.CountProcess`."""
+    """A model of `Counts`. Its `causes`, `replicated` and `continued` serve analysis."""
 
     cost = 5
     is_per_bin = True
     simulators = ("forward",)
 
-    def simulate(  # type: ignore[override]
-        self,
-        end: Any,
-        *,
-        start: Any = None,
-        history: Counts | None = None,
-        method: str | None = None,
-        max_events: int | None = None,
-        seed: Seed = None,
+    def simulated(
+        self, method: str, draw: Draw, stage: Counts, rng: np.random.Generator, max_events: Any
     ) -> Counts:
-        """Draw the bins from `start` to `end`, after drawing any parameter that has a prior.
-
-        Bins have a width of 1 and begin at 0, unless they continue a `history`. The result carries
-        the true `parameters`. A path that would pass `max_events` raises.
-        """
-        if method not in (None, *self.simulators):
-            raise NotSupported(f"{self.name} has no simulator {method!r}. Leave `method` out.")
-        self.require_explicit()
-        rng, cap = np.random.default_rng(seed), event_cap(max_events, MAX_COUNTED, MAX_COUNTED)
-        stage = self.stage(end, start, history)
-        model = self._for(stage)
-        draw = model.with_latent(model.draw_prior(rng), stage, rng)
-        return stage._filled(model.replicated(draw, stage, rng, cap), draw, cap)
+        draw, cap = (
+            self.with_latent(draw, stage, rng),
+            event_cap(max_events, MAX_COUNTED, MAX_COUNTED),
+        )
+        return stage._filled(self.replicated(draw, stage, rng, cap), draw, cap)
 
     def intensity(self, counts: Counts, at: Any = None, *, latent: Any = None) -> Floats:
         """Each scored bin's mean given those before it, or only at the times `at`."""
@@ -112,7 +100,9 @@ class CountModel(WithParts):
 
     def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
         """Give it on the scored bins, drawing any latent variables that the draw lacks."""
-        return self.law_on(draw, counts, counts._record.n_history + np.arange(len(counts)))
+        law = self.law_on(draw, counts, counts._record.n_history + np.arange(len(counts)))
+        given = {"factors": draw.get(FACTORS), "baseline": draw.get(BY_BIN)}
+        return law._replace(**{k: np.array(x) for k, x in given.items() if x is not None})
 
     def later_law(
         self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator
@@ -123,6 +113,7 @@ class CountModel(WithParts):
     def continued(
         self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
     ) -> Floats:
+        """Draw the bins that follow, by bin and type. They are infinite past `max_events`."""
         law = self.later_law(draw, counts, bins, rng)
         return law.draw(sizes_of(counts._timeline), rng, max_events)
 
@@ -132,12 +123,21 @@ class CountModel(WithParts):
         return np.concatenate([self._kernel.code, *columns], axis=None, dtype=np.float64)
 
     def causes(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Give the baselines by bin and type, and the children by bin, source and target."""
         law = self.law(draw, counts, rng)
         return law.baseline, law.triggered(sizes_of(counts._timeline))
+
+    def draw_parents(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Ints:
+        """Split each count among its causes: the source types, and last the baseline."""
+        baseline, triggered = self.causes(draw, counts, rng)
+        means = np.dstack([triggered.swapaxes(1, 2), baseline]) + 1e-300
+        chances = means / means.sum(axis=2, keepdims=True) * (1 - 1e-14)
+        return rng.multinomial(np.nan_to_num(counts._scored).astype(np.int64), chances)
 
     def replicated(
         self, draw: Draw, counts: Counts, rng: np.random.Generator, max_events: int
     ) -> Floats:
+        """Draw the scored bins anew, as `continued` does."""
         law = self.law(self.with_latent(draw, counts, rng), counts, rng)
         return law.draw(sizes_of(counts._timeline[:, : counts._record.n_history]), rng, max_events)
 
@@ -146,10 +146,8 @@ class CountModel(WithParts):
         known = np.isfinite(events._scored)
         counts, means = events._scored[known], (baseline + triggered.sum(axis=1))[known]
         k = np.ravel(draw["dispersion"])[events._term_types] if "dispersion" in draw else None
-        logs, (below, above) = (
-            count_laws.log_mass(counts, means, k),
-            count_laws.tails(counts, means, k),
-        )
+        logs = count_laws.log_mass(counts, means, k)
+        below, above = count_laws.tails(counts, means, k)
         return Predictive(logs, count_laws.randomised_gaps(below, np.exp(logs), above, rng))
 
     def explain_zero(self, draw: Draw, events: Counts) -> None:

@@ -40,10 +40,8 @@ def declustered_bumps(
         chances = (
             flat[IN_FLAT[0]] * density / spacetime.intensities(flat, every, np.empty(0))[is_event]
         )
-        change, bumps[:, 3] = (
-            np.abs(chances - bumps[:, 3]).max(),
-            np.maximum(np.nan_to_num(chances), 1e-12),
-        )
+        change = np.abs(chances - bumps[:, 3]).max()
+        bumps[:, 3] = np.maximum(np.nan_to_num(chances), 1e-12)
         if not change > _SETTLED:
             return bumps
     warn(f"After {_MOST_ROUNDS} rounds, a weight of the background still moved by {change:.2g}.")

@@ -11,7 +11,7 @@ from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import Taken
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Parameter
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.sequential import SIMULATORS, simulate_forward
 from hawkes_pymc.simulate.superposition import JumpLaw
 
@@ -55,13 +55,11 @@ class WithInitial(LinearModel):
         decay = np.full((len(baseline),) * 2, found.decay)
         return JumpLaw(baseline, decay, found.branching * decay, decay[:0])
 
-    def sample_path(
-        self, method: str, draw: Draw, stage: Events, rng: np.random.Generator, max_events: int
-    ) -> Path:
+    def sample_path(self, method: str, draw: Draw, stage: Events, run: Simulation) -> Path:
         if method not in SIMULATORS:
-            return super().sample_path(method, draw, stage, rng, max_events)
-        law, given = self.jump_law(draw), self.revealed(draw, stage, rng)._record.rows
+            return super().sample_path(method, draw, stage, run)
+        law, given = self.jump_law(draw), self.revealed(draw, stage, run.rng)._record.rows
         initial = (
             np.zeros_like(law.decay) if self.is_absent("initial") else self.initial_matrix(draw)
         )
-        return simulate_forward(method, law, initial, given, stage._window, rng, max_events)
+        return simulate_forward(method, law, initial, given, run)

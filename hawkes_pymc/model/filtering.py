@@ -9,6 +9,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.filters import contagion_filter
 from hawkes_pymc.core.filters.contagion_filter import ROW, SIZE, WHEN
+from hawkes_pymc.core.gibbs import shock_moves
 from hawkes_pymc.core.gibbs.jump_updates import NO_SHOCKS
 from hawkes_pymc.core.likelihoods import given_jumps
 from hawkes_pymc.core.parents import jump_sources
@@ -17,11 +18,10 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.shocks import as_shocks, checked_jumps
-from hawkes_pymc.events.window import Window
+from hawkes_pymc.events.shocks import as_shocks, checked_jumps, padded_shocks
 from hawkes_pymc.model.jumps import JumpModel
 from hawkes_pymc.model.traces import by_row, with_baseline, with_integral
-from hawkes_pymc.parts.protocol import Attribution, Curve, Path
+from hawkes_pymc.parts.protocol import Attribution, Curve, Path, Simulation
 from hawkes_pymc.simulate.contagion import simulate_contagion
 from hawkes_pymc.timeline import MARK, NEW, ROLE, SHOCK
 
@@ -37,6 +37,9 @@ class FilteredModel(JumpModel):
         return {role.keyword for role in self._varying} | (
             {"shock_times"} if self._is_hidden else set()
         )
+
+    def _knows_all(self, draw: Draw) -> bool:
+        return self._unknown <= {*draw, *(("shock_times", "shock_jumps") * ("shocks" in draw))}
 
     def _concrete(self, events: Events, verb: str, latent: Any = None) -> tuple[Self, Draw, Events]:
         model, draw, events = super()._concrete(events, verb)
@@ -66,6 +69,11 @@ class FilteredModel(JumpModel):
     def _given(self, draw: Draw, events: Events) -> tuple[Floats, Rows]:
         """The jumps and the shocks of a draw that has all that is unknown."""
         jumps = np.full(len(events._record.rows), draw.get("jumps", draw.get("jump_size")))
+        if "shocks" in draw:  # as a PyMC model holds them
+            names = ["shock_times", "shock_sequences", "shock_jumps"][
+                : 2 + ("shock_jump_size" not in draw)
+            ]
+            draw = draw | dict(zip(names, draw["shocks"].T, strict=False))
         if "shock_times" in draw:
             shocks = Rows.plain(draw["shock_times"], np.nan_to_num(draw["shock_sequences"]))
         else:
@@ -81,14 +89,14 @@ class FilteredModel(JumpModel):
     ) -> tuple[Floats, Floats]:
         profile, process = self._baseline.profile(draw, 1.0), self._process(draw)
         rows = timeline, by_row(timeline, profile)
-        trace, lineage = contagion_filter.filtered(*process, self._is_hidden, *rows, keep, rng)
+        trace, lineage = contagion_filter.filtered(process, self._is_hidden, *rows, keep, rng)
         return with_integral(trace, timeline, profile), lineage
 
     def _revealed(
         self, draw: Draw, events: Events, rng: np.random.Generator
     ) -> tuple[Floats, Rows]:
         """`_given`, or else one draw of them given the events."""
-        if self._unknown <= set(draw):
+        if self._knows_all(draw):
             return self._given(draw, events)
         if not len(events._record.rows) and (events._window.ends == events._window.anchors).all():
             return np.empty(0), _NONE
@@ -107,7 +115,7 @@ class FilteredModel(JumpModel):
 
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
         profile = self.profile(draw, events._window, events)
-        if not self._unknown <= set(draw):
+        if not self._knows_all(draw):
             timeline = to_timeline(events._record, self._known_shocks(events), watched=True)
             return lambda rows, _: self._filter(draw, rows, False, rng)[0], timeline
         jumps, shocks = self._given(draw, events)
@@ -154,10 +162,8 @@ class FilteredModel(JumpModel):
         typical, _, field = sources[0]
         typical = np.vstack([typical[:JUMP], np.mean([own[JUMP] for own, *_ in sources], axis=0)])
         best = jump_sources.strongest(typical, field, centre["decay"])
-        lags, shares = (
-            np.abs(events.times - typical[jump_sources.WHEN, best]),
-            np.zeros((3, len(events))),
-        )
+        lags = np.abs(events.times - typical[jump_sources.WHEN, best])
+        shares = np.zeros((3, len(events)))
         for draw, (own, outside, field) in zip(draws, sources, strict=True):
             decay = float(draw["decay"])
             background = field.shapes + draw["initial"] * np.exp(-decay * field.since)
@@ -172,9 +178,18 @@ class FilteredModel(JumpModel):
 
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
         values = np.append(1.0, self._process(draw).values[1:])  # the field holds the baseline
-        return np.maximum(
-            jump_sources.draw_parents(values, *self._sources(draw, events, rng), rng), SHOCK
-        )
+        return jump_sources.draw_parents(values, *self._sources(draw, events, rng), rng)
+
+    def moved_shocks(self, draw: Draw, events: Events, rng: np.random.Generator) -> Floats:
+        """Move the draw's `shocks` by births and deaths, and then draw anew those with no child."""
+        values, law = np.append(1.0, self._process(draw).values[1:]), self._codes[1]
+        own, shocks, field = self._sources(draw, events, rng)
+        shocks = shock_moves.birth_and_death(values, law, own, shocks, field, rng)[0]
+        parents = jump_sources.draw_parents(values, own, shocks, field, rng)
+        fertile = np.ascontiguousarray(shocks[:, np.unique(SHOCK - parents[parents <= SHOCK])])
+        shocks = shock_moves.with_childless(values, law, fertile, field, rng)
+        rows = shocks[[jump_sources.WHEN, jump_sources.SEQUENCE, JUMP]].T
+        return padded_shocks(rows, len(draw["shocks"]))
 
     def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
         if name == "baseline":
@@ -198,24 +213,21 @@ class FilteredModel(JumpModel):
             "shock rate", -1, centres.ravel(), sequences, rates.reshape(len(found), -1), True
         )
 
-    def advance(
-        self,
-        draw: Draw,
-        past: Events,
-        window: Window,
-        rng: np.random.Generator,
-        max_events: int,
-        partial: bool = False,
-    ) -> Path:
-        record = past._record
+    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
+        record, window = past._record, run.window
         until = replace(record.window, starts=window.starts, ends=window.starts)
         # A simulation from nothing has had no shocks yet.
         shocks = _NONE if record.shocks is None and not len(record.rows) else record.shocks
         past = past._with(scored=np.zeros_like(record.scored), window=until, shocks=shocks)
-        jumps, shocks = self._revealed(draw, past, rng)
-        given, process = replace(record.rows, marks=np.array(jumps)), self._process(draw)
-        profile = self.profile(draw, window, past) if self._baseline.varies else None
-        path = simulate_contagion(process, given, shocks, window, rng, max_events, partial, profile)
+        return self.onward(draw, past, *self._revealed(draw, past, run.rng), run)
+
+    def onward(
+        self, draw: Draw, past: Events, jumps: Floats, shocks: Rows, run: Simulation
+    ) -> Path:
+        """Simulate, given the past events' jumps and some shocks."""
+        given, process = replace(past._record.rows, marks=np.array(jumps)), self._process(draw)
+        profile = self.profile(draw, run.window, past) if self._baseline.varies else None
+        path = simulate_contagion(process, given, shocks, run, profile)
         assert path.shocks is not None
         every = shocks.joined(path.shocks)
         return path._replace(

@@ -17,9 +17,11 @@ from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.shocks import until_the_end
 from hawkes_pymc.model.continuous import EventModel
+from hawkes_pymc.model.lazy import pm, pt
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.parts import parameters as shared
+from hawkes_pymc.parts import shared
 from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.definition import Map
 from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, JumpLaw, Langevin
 from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.part import Role
@@ -27,7 +29,7 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.simulate.contagion import Contagion
 from hawkes_pymc.steps.jumps import JumpsSweep
-from hawkes_pymc.timeline import HISTORY, NEW, ROLE, TIME
+from hawkes_pymc.timeline import BACKGROUND, HISTORY, MARK, NEW, ROLE, SHOCK, TIME
 
 BASELINE, DECAY = (replace(p, dims=()) for p in (shared.BASELINE, shared.DECAY))
 INITIAL = Parameter("initial", "intensity above the baseline at the start", "real", -1)
@@ -221,86 +223,104 @@ class JumpModel(EventModel):
             is_event, waits = roles[rows[1:]] != NEW, np.diff(events._timeline[TIME, rows])
             path = [waits, roles[rows[:-1]] == NEW, np.full(len(waits), _PRECISION)]
             found["path"] = np.array(path)[:, is_event].ravel()
-            found["typical_branching"] = np.log(self._plain_fits(events, 4)[0][2])
+            found["rough_log_branching"] = np.log(self._plain_fits(events, 4)[0][2])
         if (shocks := self._known_shocks(events)) is not None:
             window = events._window
             count = np.count_nonzero(shocks.times >= window.starts[shocks.sequences])
             found["shock_sums"] = np.array([count, np.sum(window.ends - window.starts)])
+        if self._is_hidden:
+            firsts = events._timeline[TIME, events._timeline[ROLE] == NEW]
+            found["shock_spans"] = np.append(firsts, events._window.ends)
         return found
 
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
-        return graph._replace(timeline=self._timeline(events), ragged=(*graph.ragged, "path"))
+        return graph._replace(
+            timeline=self._timeline(events), ragged=(*graph.ragged, "path", "shock_spans")
+        )
 
-    def _noise_map(self, role: Role, values: Draw, xp: Any) -> tuple[Any, list[Any], Any]:
-        """The core module that turns a role's noise into jumps, its parameters and context."""
-        law, own = self._varying[role], self._own(role, values)
-        if isinstance(law, Gamma):
-            return gamma_noise, [own["shape"], own["shape"] / own["rate"]], np.zeros(1)
-        centre = xp.log(values["decay"]) + values["typical_branching"]
-        parameters = [xp.log(own["start"]), *law.diffusion(own), own["volatility"], centre]
-        return path_noise, parameters, values["path"]
+    def maps(self, values: Draw, xp: Any) -> dict[str, Map]:
+        found = {}
+        for role, law in self._varying.items():
+            own, noise = self._own(role, values), f"{role.prefix}_noise"
+            if isinstance(law, Gamma):
+                parameters = [own["shape"], own["shape"] / own["rate"]]
+                found[role.keyword] = Map(gamma_noise, parameters, noise, np.zeros(1))
+                continue
+            centre = xp.log(values["decay"]) + values["rough_log_branching"]
+            parameters = [xp.log(own["start"]), *law.diffusion(own), own["volatility"], centre]
+            found[role.keyword] = Map(path_noise, parameters, noise, values["path"])
+        return {k: x for k, x in found.items() if k == "jumps" or not self._is_hidden}
 
-    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
-        values, found = self.complete(sampled) | constants, {}
-        for role in self._varying:
-            core, parameters, context = self._noise_map(role, values, np)
-            noise = np.array(sampled[f"{role.prefix}_noise"])
-            found[role.keyword] = core.forward(np.array(parameters, float), noise, context)[0]
-        return found
+    def declare(self, values: Draw, events: Events) -> Draw:
+        from hawkes_pymc.ops.latent_laws import ShocksLaw
+        from hawkes_pymc.ops.random import Named
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+        if not self._is_hidden:
+            return {}
+        rate: Any = self.settings["shock_intensity"]
+        rate = rate.scipy().ppf(1 - 1e-6) if isinstance(rate, Prior) else rate
+        firsts, lasts = self.statistics(events)["shock_spans"].reshape(2, -1)
+        room = int(min(1.5 * rate * np.sum(lasts - firsts), 10 * len(events))) + 100
+        law = self._own(list(self._laws)[1], values).values()
+        shocks = ShocksLaw((room, 3))(values["shock_intensity"], values["shock_spans"], *law)
+        return {"shocks": Named("shocks", shocks)}
 
-        from hawkes_pymc.ops.contagion import ContagionProcess
-        from hawkes_pymc.ops.noise import from_noise
+    def _shocks_of(self, values: Draw) -> tuple[Any, Any]:
+        """Give the timeline with its shocks, and their jumps, as tensors."""
+        from hawkes_pymc.ops.latent_laws import WITH_SHOCKS
 
-        used: Draw = {
-            k: values[k] for k in ("baseline", "decay", "initial", "parents") if k in values
-        }
-        for role in self._laws:
-            name = role.keyword
-            if role not in self._varying:
-                used[name] = values[role.name("size")]
-            elif "parents" not in values:
-                core, parameters, context = self._noise_map(role, values, pt)
-                used[name] = from_noise(
-                    name, core, parameters, values[f"{role.prefix}_noise"], context
-                )
-            elif name in values:
-                used[name] = values[name]
-                pm.Potential(f"{name}_density", self._log_prior(role, values).sum())
-        if self._baseline.varies:
-            head = [0.0, used["decay"], used["initial"], used["jumps"].size]
-            sizes = [used[role.keyword] for role in self._laws]
-            self.add_likelihood((given_jumps.__name__, [*head, *sizes]), values, timeline)
-        else:
-            ContagionProcess("events", **used, observed=timeline)
-        if self.shocks == KNOWN:
-            rate, sums = values["shock_intensity"], values["shock_sums"]
-            pm.Potential("shocks", sums[0] * pt.log(rate + 1e-300) - rate * sums[1])
+        timeline, sizes = values["timeline"], values.get("shock_jumps", [])
+        if self._is_hidden:
+            timeline, sizes = WITH_SHOCKS(timeline, values["shocks"])
+        is_constant = "shock_jump_size" in values and "shock_jumps" not in values
+        return timeline, values["shock_jump_size"] if is_constant else sizes
 
-    def _log_prior(self, role: Role, values: Draw) -> Any:
-        """Of each jump itself, in an augmented model."""
-        import pymc as pm
-        import pytensor.tensor as pt
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        (timeline, sizes), jumps = (
+            self._shocks_of(values),
+            values["jumps" if "jumps" in values else "jump_size"],
+        )
+        head = [self.flat_baseline(values, 0.0), values["decay"], values["initial"], jumps.size]
+        arranged = given_jumps.__name__, [*head, jumps, sizes]
+        return self.with_baseline(arranged, values | {"timeline": timeline})
 
-        law, own, jumps = self._varying[role], self._own(role, values), values[role.keyword]
-        if isinstance(law, Gamma):
-            return pm.logp(pm.Gamma.dist(own["shape"], own["rate"]), jumps)
-        waits, is_first, _ = values["parents"].tag.sweep.setup.path.reshape(3, -1)
-        drift, reversion = law.diffusion(own)
-        kept = pt.exp(-reversion * waits)
-        span = waits if isinstance(law, GBM) else -pt.expm1(-reversion * waits) / reversion
-        before = pt.log(pt.where(is_first > 0, own["start"], pt.roll(jumps, 1)))
-        sd = own["volatility"] * pt.sqrt(span * (1 + kept) / 2)
-        return pm.logp(pm.LogNormal.dist(kept * before + drift * span, sd), jumps)
+    def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
+        """Add these up (Lee et al., Proposition 1). The baseline and `initial` are one parent."""
+        (timeline, sizes), rows = self._shocks_of(values), events._record.rows
+        shocks = timeline[TIME][pt.eq(timeline[ROLE], HISTORY) & (timeline[MARK] > 0)]
+        jumps = values["jumps" if "jumps" in values else "jump_size"] * np.ones(len(rows))
+        times = pt.concatenate([rows.times, shocks])
+        jumps = pt.concatenate(
+            [jumps, (pt.sum(sizes) if self.shocks == NO_SHOCKS else sizes) + 0 * shocks]
+        )
+        causes = pt.where(parents > SHOCK, pt.maximum(parents, 0), len(rows) + SHOCK - parents)
+        lags, is_child = events.times - times[causes], pt.neq(parents, BACKGROUND)
+        since = events.times - events._window.anchors[events.sequences]
+        rates = self.immigration(values, events) + values["initial"] * pt.exp(
+            -values["decay"] * since
+        )
+        terms = pt.log(pt.where(is_child, jumps[causes], rates)) - is_child * values["decay"] * lags
+        return pt.where(is_child & (lags <= 0), -np.inf, terms).sum()
+
+    def is_rate(self, name: str) -> bool:
+        is_plain = "initial" in self.fixed and not self.fixed["initial"]
+        return name.startswith("baseline") and is_plain and super().is_rate(name)
+
+    def mark_density(self, values: Draw) -> Any:
+        rate, sums = values.get("shock_intensity", 0.0), values.get("shock_sums")
+        return 0.0 if sums is None else sums[0] * pt.log(rate + 1e-300) - rate * sums[1]
+
+    def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
+        if (sums := values.get("shock_sums")) is not None:
+            pm.Poisson(
+                "shocks", values["shock_intensity"] * sums[1], observed=sums[0].astype("int64")
+            )
 
     def sweep(self, events: Events) -> JumpsSweep:
         codes, statistics = (*self._codes, self.shocks), self.statistics(events)
-        timeline, immigrants = self._timeline(events), self.immigrants(events)
-        return JumpsSweep(self.settings, timeline, immigrants, self._places, codes, statistics)
+        problem = self.problem(events)._replace(timeline=self._timeline(events))
+        return JumpsSweep(problem, self._places, codes, statistics)
 
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         from hawkes_pymc.steps.em import constant_jump_iteration

@@ -3,21 +3,26 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core.jit import module_named
+from hawkes_pymc.core.kernels.defaults import for_kernel
+from hawkes_pymc.core.likelihoods import general
 from hawkes_pymc.core.likelihoods.interface import RATE
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.model.continuous import EventModel
+from hawkes_pymc.model.lazy import ops, pt, python_ops
 from hawkes_pymc.model.parts import FAINT
 from hawkes_pymc.model.traces import Tracer, log_rates, with_baseline
 from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.protocol import Attribution, Graph, Path
+from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Simulation
 from hawkes_pymc.simulate.cluster import Immigration, simulate_clusters
 from hawkes_pymc.simulate.descendants import count_descendants
 from hawkes_pymc.simulate.offspring import Brood, MarkLaw, Offspring
@@ -65,20 +70,31 @@ class LinearModel(EventModel):
         graph = super().graph(events)
         return graph._replace(ragged=(*graph.ragged, "marks"))
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pytensor.tensor as pt
-
-        from hawkes_pymc.ops.distributions import HawkesProcess
-        from hawkes_pymc.ops.likelihood import joined
-
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
         found, baseline = self.excitation(values, pt), self.flat_baseline(values, 0.0)
-        if found.is_plain and found.decay is not None and not self._baseline.varies:
-            parents = {"parents": values["parents"]} if "parents" in values else {}
-            given = {"branching": found.branching, "decay": found.decay, "initial": found.initial}
-            HawkesProcess("events", baseline=baseline, **given, **parents, observed=timeline)
-            return
-        arranged = found.fastest(baseline, values.get("marks"), pt, joined)
-        self.add_likelihood(arranged, values, timeline)
+        return self.with_baseline(
+            found.fastest(baseline, values.get("marks"), pt, ops.joined), values
+        )
+
+    def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
+        """Add up the logs of what each scored event's parent adds to its intensity."""
+        own, rows, targets = self.excitation(values, pt), events._record.rows, events.types
+        ones, elders = np.ones((own.n_types,) * 2), pt.maximum(parents, 0)
+        weights = (own.branching * ones)[rows.types]
+        if own.sizes is not None:
+            weights *= own.sizes.of(values.get("jumps", rows.marks), pt).reshape((len(rows), -1))
+        born, rates = weights[elders, targets], self.immigration(values, events)
+        born *= 1.0 if own.factors is None else own.factors[events.sequences]
+        rates *= 1.0 if own.levels is None else own.levels[events.sequences]
+        if own.initial is not None:
+            pairs = pt.maximum(tl.INITIAL - parents, 0), targets
+            since = events.times - events._window.anchors[events.sequences]
+            left = (own.initial * ones)[pairs] * pt.exp(-(own.decay * ones)[pairs] * since)
+            rates = pt.where(pt.eq(parents, tl.BACKGROUND), rates, left)
+        shapes = python_ops.Smooth(partial(_log_lags, own.kernel, events), ())(
+            ops.vector(own.kernel_block()), parents
+        )
+        return pt.log(pt.where(parents < 0, rates, born)).sum() + shapes
 
     def log_density(self, draw: Draw, events: Events) -> float:
         if self._baseline.varies:
@@ -88,7 +104,7 @@ class LinearModel(EventModel):
 
     def histogram_sweep(self, events: Events) -> HistogramSweep:
         """Give the sampler of a histogram whose bins are learnt."""
-        graph, n = self.graph(events), len(events)
+        graph = self.graph(events)
 
         def others(state: Draw) -> tuple[tuple[Floats, Floats], float]:
             values = state | graph.constants
@@ -97,10 +113,14 @@ class LinearModel(EventModel):
             arranged = found.general(
                 self.flat_baseline(values, 0.0), values.get("marks"), np, blocks.joined
             )
-            background = self.background(values, np) if self._baseline.varies else np.empty(0)
-            return (arranged[1][0], background[:n]), background[n:].sum()
+            rates, areas = (
+                self.background(values, np) if self._baseline.varies else np.empty((2, 0))
+            )
+            return (arranged[1][0], rates), areas.sum()
 
-        return HistogramSweep(self.settings, graph.timeline, self.kernel_support, others)
+        return HistogramSweep(
+            self.problem(events)._replace(timeline=graph.timeline), self.kernel_support, others
+        )
 
     # The past.
 
@@ -147,10 +167,8 @@ class LinearModel(EventModel):
         background, shares, count = np.zeros(len(events)), np.zeros(len(ids)), 0
         for draw in draws:
             draw = self.with_latent(draw, events, rng)
-            law, whole = (
-                self.offspring(draw, events._window, events),
-                self.revealed(draw, events, rng),
-            )
+            law = self.offspring(draw, events._window, events)
+            whole = self.revealed(draw, events, rng)
             if whole is not events:
                 parents = parents._replace(marks=whole._record.rows[ids].marks)
             logs = self._log_rates(draw, whole, rates := self.immigration_rates(draw, events))
@@ -180,29 +198,34 @@ class LinearModel(EventModel):
         """Give the law to simulate from on this window."""
         return Offspring(self.at(draw), self.profile(draw, window, events), self.mark_law(draw))
 
-    def onward(
-        self, draw: Draw, past: Events, window: Window, rng: np.random.Generator, max_events: int
-    ) -> tuple[Offspring, Immigration]:
+    def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
         """Say how children and immigrants arrive on the window, given what was seen before it."""
-        return self.offspring(draw, window, past), Immigration()
+        return self.offspring(draw, run.window, past), Immigration()
 
-    def advance(
-        self,
-        draw: Draw,
-        past: Events,
-        window: Window,
-        rng: np.random.Generator,
-        max_events: int,
-        partial: bool = False,
-    ) -> Path:
-        past = self.revealed(draw, past, rng)
-        law, immigration = self.onward(draw, past, window, rng, max_events)
-        given = past._record.rows
-        return simulate_clusters(law, given, window, rng, max_events, partial, immigration)
+    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
+        past = self.revealed(draw, past, run.rng)
+        return simulate_clusters(*self.onward(draw, past, run), past._record.rows, run)
 
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
         if np.any(draw.get("baseline", 1.0)):
             return super().descendants(draw, events, rng, cap)
         past, window = self.revealed(draw, events, rng), events._window.following(1.0)
-        law = self.onward(draw, past, window, rng, cap)[0]
+        law = self.onward(draw, past, Simulation(window, rng, cap))[0]
         return count_descendants(law, past._record.rows, window, rng, cap)
+
+
+def _log_lags(kernel: str, events: Events, block: Floats, parents: Ints) -> float:
+    """Add up the log kernel at each child's lag, given the `KERNEL` of `likelihoods.general`."""
+    core, is_child = module_named(for_kernel(general, kernel)), parents >= 0
+    table, rows, ids = (
+        core.kernel_table(np.array(block), 0.0),
+        events._record.rows,
+        parents[is_child],
+    )
+    lags = events.times[is_child] - rows.times[ids]
+    if not (
+        len(table) and np.all((lags > 0) & (rows.sequences[ids] == events.sequences[is_child]))
+    ):
+        return -np.inf
+    pairs = rows.types[ids] * len(events.type_names) + events.types[is_child]
+    return core.log_densities(table, pairs % len(table), lags).sum()

@@ -11,9 +11,10 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import Taken
 from hawkes_pymc.model.stability import Branching, radii
-from hawkes_pymc.parts.parameters import RADIUS, Parameter, Setting
+from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.shared import RADIUS
 from hawkes_pymc.parts.sizes import MarkEffect
 from hawkes_pymc.simulate.offspring import MarkLaw
 
@@ -102,7 +103,8 @@ class WithMarkEffect(Branching, LinearModel):
 
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
-        marks = {"marks": np.ravel(events._record.rows.marks)} if self._effect else {}
+        given = events._record.rows.marks
+        marks = {"marks": np.empty(0) if given is None else given} if self._effect else {}
         return graph._replace(constants=graph.constants | marks, parts=(*graph.parts, self._effect))
 
     @cached_property

@@ -12,16 +12,19 @@ from hawkes_pymc.core.likelihoods import varying
 from hawkes_pymc.core.numerics import baselines
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.window import Spans, Window
-from hawkes_pymc.model.base import Model
+from hawkes_pymc.model.base import Model, mapped
+from hawkes_pymc.model.lazy import ops, pt
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.baselines import BASELINES, Baseline, Constant, Covariates
 from hawkes_pymc.parts.excitation import Arranged, Excitation
 from hawkes_pymc.parts.kernels import Exponential, Kernel
-from hawkes_pymc.parts.parameters import BASELINE, KERNEL_DIMS, Parameter, Setting, kernel_dims
+from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.protocol import Curve, Graph, by_type
+from hawkes_pymc.parts.shared import BASELINE, KERNEL_DIMS, kernel_dims
 from hawkes_pymc.steps.immigrants import Immigrants
+from hawkes_pymc.steps.sweep import Problem
 
 #: A baseline that adds nothing, and keeps a trace's rates from turning into logarithms.
 FAINT = 1e-200
@@ -39,7 +42,6 @@ class WithParts(Model):
     _kernel: Kernel = Kernel()
     #: Whether it has a sampler for a histogram whose bins are learnt.
     learns_bins = False
-    simulators: tuple[str, ...]
 
     def _take_baseline(self, value: Any, constant: Parameter = BASELINE) -> Taken:
         if not isinstance(value, Part) and not (isinstance(value, str) and value.isalpha()):
@@ -88,8 +90,8 @@ class WithParts(Model):
         return self._with_part(BASELINES, self._present(BASELINES).extended(table, data))
 
     @property
-    def has_augmented_form(self) -> bool:
-        return super().has_augmented_form and not self._kernel.is_learnt
+    def sweeps_parents(self) -> bool:
+        return super().sweeps_parents and not self._kernel.is_learnt
 
     def build(self, events: Any, *, augmented: bool = False) -> Any:
         if self._kernel.is_learnt:
@@ -97,8 +99,6 @@ class WithParts(Model):
                 "The number of bins varies, which no `pm.Model` can hold. Use `fit`, or "
                 "give `edges`."
             )
-        if augmented and self._baseline.varies:
-            raise NotSupported("The augmented form needs a constant baseline. Use `fit`.")
         return super().build(events, augmented=augmented)
 
     # Priors and starts.
@@ -188,41 +188,36 @@ class WithParts(Model):
             return {}
         return {"baseline_cells": self.baseline_cells(events).context()}
 
-    def immigrants(self, events: Any) -> Immigrants:
-        """Give the baseline as a sweep takes it."""
+    def problem(self, events: Any) -> Problem:
+        """Describe the model on these data as a sweep takes it."""
         cells = self.baseline_cells(events) if self._baseline.varies else None
-        return Immigrants(
-            self.settings, np.full(len(events.type_names), getattr(events, "duration", 0)), cells
-        )
+        areas = np.full(len(events.type_names), getattr(events, "duration", 0))
+        return Problem(self.settings, events._timeline, Immigrants(self.settings, areas, cells))
 
     def integral_scales(self, values: Draw, xp: Any) -> Any:
         """Give the factor on the baseline's integral over each of the `stretches`, if any."""
         return None
 
-    def background(self, values: Draw, xp: Any) -> Any:
-        """Give the baseline at the points and then its integrals, by NumPy or in the open model."""
+    def background(self, values: Draw, xp: Any) -> tuple[Any, Any]:
+        """Give a baseline that varies at its points, and its integrals."""
         level, coefficients = self._baseline.weights(values, self.n_types or 1)
-        if xp is np:
-            given = (np.array(x, np.float64).ravel() for x in (level, coefficients))
-            found, density, _ = baselines.forward(*given, values["baseline_cells"])
-            found -= density
-        else:
-            from hawkes_pymc.ops.noise import mapped
+        found, density = mapped(baselines, [level], coefficients, values["baseline_cells"], xp)
+        scales = self.integral_scales(values, xp)
+        first = -1 if scales is None else -scales.size
+        # Where the baseline falls below 0, an infinite integral makes the likelihood 0.
+        return found[:first], found[first:] * (1.0 if scales is None else scales) - density
 
-            found = mapped("baseline", baselines, level, coefficients, values["baseline_cells"])
-        if (scales := self.integral_scales(values, xp)) is None:
-            return found
-        return xp.concatenate([found[: -scales.size], found[-scales.size :] * scales])
-
-    def add_likelihood(self, arranged: Arranged, values: Draw, timeline: Any) -> None:
-        """Add a core likelihood to the open model, with any baseline that varies."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from hawkes_pymc.ops.likelihood import log_likelihood, vector
-
+    def with_baseline(self, arranged: Arranged, values: Draw) -> tuple[str, list[Any], Any]:
+        """Give the `likelihood`, from a core one that lacks any baseline that varies."""
         name, flat = arranged
         if self._baseline.varies:
-            own = vector(flat)
-            name, flat = around(varying, name), [own.size, own, self.background(values, pt)]
-        pm.Potential("events", log_likelihood(name, flat, timeline))
+            own, (rates, integrals) = ops.vector(flat), self.background(values, pt)
+            rates = [] if "nothing_scored" in values else rates
+            name, flat = around(varying, name), [own.size, own, rates, integrals]
+        return name, flat, values["timeline"]
+
+    def immigration(self, values: Draw, events: Any) -> Any:
+        """Give the baseline at each scored event, as a tensor."""
+        if self._baseline.varies:
+            return self.background(values, pt)[0]
+        return (values["baseline"] * np.ones(len(events.type_names)))[events.types]

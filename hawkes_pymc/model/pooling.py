@@ -8,15 +8,18 @@ from hawkes_pymc import timeline as tl
 from hawkes_pymc.analysis import pooling
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.likelihoods.interface import TOTAL
+from hawkes_pymc.core.numerics import path_noise
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.window import Spans, Window
+from hawkes_pymc.events.window import Spans
 from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import Taken
-from hawkes_pymc.parts.parameters import BASELINE, Parameter, Setting
+from hawkes_pymc.parts.definition import Map
+from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Graph, Predictive
+from hawkes_pymc.parts.protocol import Graph, Predictive, Simulation
+from hawkes_pymc.parts.shared import BASELINE
 from hawkes_pymc.simulate.cluster import Immigration
 from hawkes_pymc.simulate.offspring import Offspring
 
@@ -74,8 +77,8 @@ class WithPooling(LinearModel):
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
         sizes = np.bincount(events.sequences, minlength=len(events.sequence_names))
-        constants = graph.constants | ({"sequence_precision": sizes / 2} if self._pooled else {})
-        return graph._replace(constants=constants, ragged=(*graph.ragged, "sequence_precision"))
+        steps = {"steps": np.append(np.ones(2 * len(sizes)), sizes / 2)} if self._pooled else {}
+        return graph._replace(constants=graph.constants | steps, ragged=(*graph.ragged, "steps"))
 
     def stretches(self, events: Events) -> list[Spans]:
         if "baseline" not in self._pooled:
@@ -87,30 +90,14 @@ class WithPooling(LinearModel):
     def integral_scales(self, values: Draw, xp: Any) -> Any:
         return values.get("sequence_baseline")
 
-    @staticmethod
-    def _from_noise(name: str, values: Draw, xp: Any) -> tuple[Any, Any]:
-        """The factors, and the log of their noise's density over a standard normal one.
-
-        Long sequences pin their factors down and short ones do not, so each is centred in part.
-        """
-        spread, noise = values[f"{name}_spread"], values[f"{name}_noise"]
-        trust = 1 / (1 + spread**2 * values["sequence_precision"])
-        density = ((1 - trust) * noise**2 + xp.log(trust)).sum() / 2
-        return xp.exp(spread * xp.sqrt(trust) * noise), density
-
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        for name in self._pooled:
-            factors, density = self._from_noise(name, values, pt)
-            pm.Potential(f"{name}_noise_density", density)
-            values = values | {f"sequence_{name}": pm.Deterministic(f"sequence_{name}", factors)}
-        super().observe(values, timeline)
-
-    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
-        values = self.fixed | sampled | constants
-        return {f"sequence_{k}": self._from_noise(k, values, np)[0] for k in self._pooled}
+    def maps(self, values: Draw, xp: Any) -> dict[str, Map]:
+        """Each factor is a path of one step, which begins anew at 1."""
+        return {
+            f"sequence_{name}": Map(
+                path_noise, [0, 0, 0, values[f"{name}_spread"], 0], f"{name}_noise", values["steps"]
+            )
+            for name in self._pooled
+        }
 
     # The past and the future.
 
@@ -144,11 +131,9 @@ class WithPooling(LinearModel):
     def with_latent(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
         return self._with_factors(draw, events, events._window.ends, rng)
 
-    def onward(
-        self, draw: Draw, past: Events, window: Window, rng: np.random.Generator, max_events: int
-    ) -> tuple[Offspring, Immigration]:
-        draw = self._with_factors(draw, past, window.starts, rng)
-        law, immigration = super().onward(draw, past, window, rng, max_events)
+    def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
+        draw = self._with_factors(draw, past, run.window.starts, run.rng)
+        law, immigration = super().onward(draw, past, run)
         return law, immigration._replace(factors=draw.get("sequence_baseline"))
 
     def immigration_rates(self, draw: Draw, events: Events) -> Floats:
@@ -157,7 +142,7 @@ class WithPooling(LinearModel):
 
     def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
         """A sequence's gain from its own factors is shared evenly among its events."""
-        if not self._pooled:
+        if all(f"sequence_{name}" in draw for name in self._pooled):
             return super().predictive(draw, events, rng)
         window, count = events._window, len(events.sequence_names)
         ones = {f"sequence_{name}": np.ones(count) for name in SPREADS}

@@ -11,14 +11,12 @@ from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.numerics import path_noise
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.model.counts import CountModel
+from hawkes_pymc.model.counts import FACTORS, CountModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import count_laws
+from hawkes_pymc.parts.definition import Map
 from hawkes_pymc.parts.protocol import Graph, Predictive
 from hawkes_pymc.simulate.counts import CountLaw, sizes_of
-
-#: The latent variable: each scored bin's `branching` over that of the first.
-FACTORS = "branching_factors"
 
 
 class WithRandomWalk(CountModel):
@@ -85,33 +83,16 @@ class WithRandomWalk(CountModel):
         if not self._walks:
             return graph
         (_, logs, precisions), is_first = self.guess(events), np.arange(len(events)) == 0
-        more = {
-            "walk_context": np.concatenate([~is_first, is_first, precisions, logs]),
-            "walk_history": np.zeros(events._record.n_history + 1),
-        }
+        more = {"walk_context": np.concatenate([~is_first, is_first, precisions, logs])}
         return graph._replace(constants=graph.constants | more, ragged=(*graph.ragged, *more))
 
-    @staticmethod
-    def _path_parameters(values: Draw, xp: Any) -> list[Any]:
-        """For `path_noise`. The rough ratios are absolute, and the factors are not."""
-        branching = values["branching"]
+    def maps(self, values: Draw, xp: Any) -> dict[str, Map]:
+        if not self._walks:
+            return {}
+        branching = values["branching"]  # the rough ratios are absolute, and the factors are not
         level = branching.sum(axis=1).mean() if branching.ndim else branching
-        return [0.0, 0.0, 0.0, values["volatility"], -xp.log(level)]
-
-    def walk(self, values: Draw) -> list[Any]:
-        """In the open model, give the factor on `branching` in each bin."""
-        import pytensor.tensor as pt
-
-        from hawkes_pymc.ops.noise import from_noise
-
-        parameters, noise = self._path_parameters(values, pt), values["branching_noise"]
-        path = from_noise(FACTORS, path_noise, parameters, noise, values["walk_context"])
-        return [values["walk_history"][1:], path]
-
-    def reveal(self, sampled: Draw, constants: Draw) -> Draw:
-        parameters = np.array(self._path_parameters(self.complete(sampled), np))
-        noise = np.array(sampled["branching_noise"])
-        return {FACTORS: path_noise.forward(parameters, noise, constants["walk_context"])[0]}
+        parameters = [0, 0, 0, values["volatility"], -xp.log(level)]
+        return {FACTORS: Map(path_noise, parameters, "branching_noise", values["walk_context"])}
 
     # The past and the future.
 
@@ -132,9 +113,10 @@ class WithRandomWalk(CountModel):
         return draw | {FACTORS: np.exp(np.append(0, steps.cumsum()))}
 
     def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
-        factors = draw.get(FACTORS, self._given) if self._walks else np.ones(len(counts))
-        factors = self._filter(draw, counts, rng)[2] if factors is None else np.array(factors)
-        return super().law(draw, counts, rng)._replace(factors=factors)
+        if self._walks and FACTORS not in draw:
+            given = self._filter(draw, counts, rng)[2] if self._given is None else self._given
+            draw = draw | {FACTORS: given}
+        return super().law(draw, counts, rng)
 
     def later_law(
         self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator
@@ -148,7 +130,7 @@ class WithRandomWalk(CountModel):
         )
 
     def predictive(self, draw: Draw, events: Counts, rng: np.random.Generator) -> Predictive:
-        if not self._walks:
+        if FACTORS in draw or not self._walks:
             return super().predictive(draw, events, rng)
         masses, ahead, _, baseline, excited = self._filter(draw, events, rng)
         bins, types = np.nonzero(np.isfinite(events._scored))

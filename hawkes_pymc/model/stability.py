@@ -7,8 +7,9 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.model.base import Model
-from hawkes_pymc.parts.parameters import RADIUS, Parameter
+from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.shared import RADIUS
 
 
 class Branching(Model):

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from pytensor.link.jax.dispatch import jax_funcify
 
+from hawkes_pymc.core.jit import module_named
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.ops.likelihood import LogLikelihood, OwnOp
 
@@ -24,7 +25,7 @@ def _refuse(op: OwnOp, **kwargs: Any) -> None:
 
 @jax_funcify.register(LogLikelihood)
 def _log_likelihood(op: LogLikelihood, **kwargs: Any) -> Any:
-    core = op.likelihood.value_and_gradient
+    core = module_named(op.module).value_and_gradient
 
     def on_host(parameters: Any, timeline: Any) -> tuple[Any, Any]:
         value, gradient = core(np.array(parameters, order="C"), np.array(timeline, order="C"))

@@ -1,110 +1,105 @@
-"""A zoo model as PyMC variables: the whole `pm.Model`, or its likelihood alone."""
+"""A zoo model as a whole `pm.Model`."""
 
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace, rewrite_graph
 
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.ops.augmented import Augmentation, Parents
-from hawkes_pymc.parts.priors import FAMILIES, Prior
-from hawkes_pymc.parts.protocol import Graph, Process
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.core.numerics import path_noise
+from hawkes_pymc.ops.data_laws import CountsLaw, EventsLaw, MarksLaw, require_float64
+from hawkes_pymc.ops.latent_laws import ParentsLaw, PathLaw, Whitening
+from hawkes_pymc.ops.likelihood import as_float64, vector
+from hawkes_pymc.ops.random import Named
+from hawkes_pymc.parts.definition import Definition
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.simulate.stage import room_for
 
 
-def build_model(model: Process, events: Events, augmented: bool) -> Any:
-    """The `pm.Model` of a model whose priors are all explicit.
+def build_model(model: Definition, data: Any, augmented: bool) -> Any:
+    """Build that of a model whose priors are all explicit, on data that it has prepared.
 
     An augmented one holds constants, not `pm.Data`, since its step methods would not see a change.
     """
-    labels, graph = events.type_names, model.graph(events)
+    require_float64()
+    labels, title = data.type_names, f"{model.title.removesuffix('Hawkes') or 'Hawkes'}Process"
     coords: dict[str, Any] = dict.fromkeys(("type", "source", "target") * (len(labels) > 1), labels)
     coords |= {dim: x for p in model.parameters for dim, x in p.axes(labels).items()}
-    data = _constant if augmented else _data
+    law: Any = CountsLaw(title, model, data)
+    if not model.is_per_bin:
+        law = EventsLaw(title, model, data, max_events=room_for(data))
     with pm.Model(coords=coords, model=None) as built:  # a caller's open model must not adopt it
-        values = {name: data(name, value) for name, value in graph.constants.items()}
-        for parameter in model.parameters:
-            name, setting = parameter.name, model.settings[parameter.name]
-            if isinstance(setting, Prior):
-                name, dims = setting.on or name, tuple(parameter.axes(labels))
-                dims = dims if setting.shape == parameter.shape(len(labels)) else ()
-                values[name] = _free(name, setting, data(f"{name}_prior", setting.constants), dims)
-            elif name in graph.variables:
-                values[name] = data(name, setting)
-        values |= {name: pm.Deterministic(name, x) for name, x in model.link(values, pt).items()}
-        if not augmented:
-            for name, length in model.noises(events).items():
-                values[name] = pm.Normal(name, shape=length)
-            model.observe(values, _timeline(graph))
-            return built
+        table = data.to_draw()
+        table = pt.constant(table) if augmented else pm.Data("timeline", table, shape=(None, None))
+        constants = law.constants(table)
+        values = _parameters(model, labels, constants, augmented)
+        sweep = model.sweep(data) if augmented and model.sweeps_parents else None
+        values |= _latents(model, values | constants, model.noises(data), sweep)
+        values |= model.declare(values | constants, data)
+        law.names = tuple(values)
+        observed = law.observed(table) if model.is_per_bin else table
+        events = Named("events", law(*values.values(), table), observed=observed)
 
-        sweep, start = model.sweep(events), model.starts(events)[0]
-        state = {name: prior.admitted(start[name]) for name, prior in sweep.priors.items()}
-        sweep.redraw_parents(state, False, np.random.default_rng(0))
-        built.add_coord("event", np.arange(len(events)))
-        values["parents"] = Parents("parents", state["parents"], dims="event")
-        values["parents"].tag.sweep = sweep
-        values |= {name: pm.HalfFlat(name, shape=len(state[name])) for name in sweep.latents}
-        model.observe(values, pt.constant(graph.timeline.copy()))
-        values["parents"].tag.augmentation = Augmentation(sweep, frozenset(built.named_vars))
-        for name in sweep.tables:  # far from these parents, the first updates would be wild
-            built.set_initval(values[name], state[name])
+        def observe_marks(title: str, *names: str) -> None:
+            marks = MarksLaw(title, law, names)
+            Named("marks", marks(*map(values.get, names), events), observed=marks.observed(table))
+
+        model.observe_more(values | constants, data, observe_marks)
+        if augmented:
+            _add_parents(law, sweep, [*values.values(), table])
     return built
 
 
-def compile_likelihood(model: Process, graph: Graph) -> Any:
-    """The model's observed terms, as a Numba function of `graph.flat_values()` and a timeline.
+def _parameters(model: Definition, labels: list[Any], constants: Draw, augmented: bool) -> Draw:
+    """Add every parameter to the open model. Fixed ones and the priors' constants are data."""
 
-    It gives their sum, and its gradient in `graph.variables`.
-    """
-    shapes = graph.shapes
-    values = {name: pt.tensor(name, shape=shape, dtype="float64") for name, shape in shapes.items()}
-    with pm.Model(model=None) as built:
-        stored = _timeline(graph)
-        model.observe(values | model.link(values, pt), stored)
-    density = rewrite_graph(built.logp(), include=["canonicalize"], clone=False)
-    gradients = pt.grad(
-        density, [values[name] for name in graph.variables], disconnected_inputs="ignore"
-    )
+    def datum(name: str, value: Any) -> Any:
+        value = np.array(value, np.float64)
+        return as_float64(value) if augmented else pm.Data(name, value, shape=value.shape)
 
-    flat, timeline = pt.dvector("values"), stored.type("timeline")
-    swaps = {stored: timeline}
-    edge = -2 * sum(name in graph.ragged for name in shapes)
-    for name, place in graph.places().items():
-        if name in graph.ragged:
-            swaps[values[name]] = flat[flat[edge].astype("int64") : flat[edge + 1].astype("int64")]
-            edge += 2
-        else:
-            shape = shapes[name]
-            swaps[values[name]] = flat[place].reshape(shape) if shape else flat[place.start]
-    outputs = [density, pt.concatenate([gradient.ravel() for gradient in gradients])]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Loop fusion failed")
-        function = pytensor.function(
-            [flat, timeline], graph_replace(outputs, swaps, strict=False), mode="NUMBA"
-        )
-    return function.vm.jit_fn
+    values, dims = {}, {p.name: tuple(p.axes(labels)) or None for p in model.parameters}
+    for parameter in model.parameters:
+        name, setting = parameter.name, model.settings[parameter.name]
+        if isinstance(setting, Prior):
+            own = dims[name] if setting.shape == parameter.shape(len(labels)) else None
+            name = setting.on or name
+            values[name] = setting.variable(name, partial(datum, f"{name}_prior"), own)
+        elif not model.is_absent(name):
+            values[name] = datum(name, setting)
+    for name, value in model.link(values | constants, pt).items():
+        values[name] = pm.Deterministic(name, value, dims=dims[name])
+    return {name: values[name] for name in model.settings if name in values}
 
 
-def _timeline(graph: Graph) -> Any:
-    return pm.Data("timeline", graph.timeline.copy(), shape=(graph.fields, None))
+def _latents(model: Definition, values: Draw, lengths: dict[str, int], sweep: Any) -> Draw:
+    """Add the variables that `fit` makes from noise, each with its own distribution."""
+    found = {}
+    for name, (core, parameters, noise, context) in model.maps(values, pt).items():
+        if core is not path_noise:
+            shape, mean = parameters
+            found[name] = pm.Gamma(name, shape, shape / mean, shape=lengths[noise])
+            continue
+        law = PathLaw("LogNormalPath", (lengths[noise],))
+        # A sweep moves the jumps themselves, and lets time move on by a hair between tied events.
+        transform = Whitening(law) if sweep is None else pm.distributions.transforms.log
+        path = law(vector(parameters), context if sweep is None else sweep.setup.path)
+        found[name] = Named(name, path, default_transform=transform)
+    return found
 
 
-def _data(name: str, value: Any) -> Any:
-    return pm.Data(name, np.array(value, dtype=np.float64), shape=np.shape(value))
-
-
-def _constant(name: str, value: Any) -> Any:
-    return pt.constant(np.array(value, dtype=np.float64))
-
-
-def _free(name: str, prior: Prior, constants: Any, dims: tuple[str, ...]) -> Any:
-    arguments = {key: constants[i] for i, key in enumerate(FAMILIES[prior.family].arguments)}
-    for key, bound in zip(("lower", "upper"), prior.bounds, strict=True):
-        # PyMC picks the transform from which bounds exist, so an infinite one must be absent.
-        if key in arguments and np.all(np.isinf(bound)):
-            arguments[key] = None
-    return getattr(pm, prior.family)(name, **arguments, shape=prior.shape, dims=dims or None)
+def _add_parents(law: Any, sweep: Any, inputs: list[Any]) -> None:
+    """Begin at a plausible state, since far from the parents the first updates would be wild."""
+    built, start = pm.modelcontext(None), law.model.starts(law.data)[0]
+    for name, prior in law.model.priors.items():
+        built.set_initval(built[name], prior.admitted(start[name]))
+    given = built.compile_fn(
+        built.replace_rvs_by_values(inputs), inputs=built.value_vars,
+        mode="FAST_COMPILE", on_unused_input="ignore",
+    )(built.initial_point())  # fmt: skip
+    first = law.model.draw_parents(law.values(given), law.data, np.random.default_rng(0))
+    if first.ndim == 1:
+        built.add_coord("event", np.arange(len(first)))
+    parents = ParentsLaw(law, first, sweep, frozenset({*built.named_vars, "parents"}))
+    Named("parents", parents(*inputs), dims="event" if first.ndim == 1 else None)

@@ -98,7 +98,9 @@ class Excitation:
     def general(self, baseline: Any, marks: Any, xp: Any, join: Join) -> Arranged:
         """Arrange the general likelihood. `marks` are those of every event, history included."""
         sizes = None if self.sizes is None else self.sizes.of(marks, xp)
-        rest = [[] if x is None else x for x in (sizes, self.levels, self.factors, self.shares)]
+        rest: list[Any] = [
+            [] if x is None else x for x in (sizes, self.levels, self.factors, self.shares)
+        ]
         flat = join([self.kernel_block(), baseline, self.by_pair(self.branching), *rest])
         return for_kernel(general, self.kernel), [flat]
 
@@ -115,14 +117,15 @@ class Excitation:
     def fastest(self, baseline: Any, marks: Any, xp: Any, join: Join) -> Arranged:
         """Arrange the fastest likelihood that applies. `baseline` has a value for each type."""
         m, sizes, first, last = self.n_types, self.sizes, self.columns[0], self.columns[-1]
-        initial = [] if self.initial is None else [self.initial]
-        shares_decays = self.kernel == exponentials.__name__ and first.ndim == 1 and not initial
+        shares_decays = (
+            self.kernel == exponentials.__name__ and first.ndim == 1 and self.initial is None
+        )
         if self.is_plain and shares_decays and m > (LANES if last is ALONE else 1):
             return self.modes(baseline, join)
         if self.is_plain and last is ALONE:
             return self.pairs(baseline)
         if isinstance(sizes, Jumps):  # these come with a branching of 1 over the decay
-            return marked.__name__, [baseline, self.by_pair(self.decay), *initial]
+            return marked.__name__, self.pairs(baseline)[1]
         if self.is_plain and self.kernel == cosine.__name__:
             return cosine_likelihood.__name__, [join([[first, last.shape[-1]], baseline, last])]
         is_etas = self.kernel == omori.__name__ and m == 1 and sizes and not sizes.is_power
@@ -133,15 +136,19 @@ class Excitation:
 
     # At one value of the parameters, in NumPy.
 
-    def core(self, baseline: Any, timeline: Floats) -> tuple[Any, Floats]:
-        """Give the module and the flat parameters of the fastest likelihood on this timeline."""
+    def core(
+        self, baseline: Any, timeline: Floats, needs: str = "value_and_gradient"
+    ) -> tuple[Any, Floats]:
+        """Give the fastest likelihood that has this function, and its flat parameters."""
         marks = self.sizes and timeline[tl.MARK, timeline[tl.ROLE] <= tl.HISTORY]
         name, flat = self.fastest(baseline, marks, np, blocks.joined)
+        if not hasattr(module_named(name), needs):
+            name, flat = self.general(baseline, marks, np, blocks.joined)
         return module_named(name), np.concatenate(flat, axis=None, dtype=np.float64)
 
     def trace(self, baseline: Any, timeline: Floats) -> Floats:
         """Give the intensity and the compensators at every row (see `likelihoods.interface`)."""
-        core, flat = self.core(baseline, timeline)
+        core, flat = self.core(baseline, timeline, "trace")
         return core.trace(flat, timeline)
 
     @property
@@ -198,4 +205,4 @@ class Excitation:
         initial = np.full((m, m), 0.0 if self.initial is None else self.initial)
         is_event = timeline[tl.ROLE] <= tl.HISTORY
         jumps = decay[timeline[tl.TYPE, is_event].astype(np.int64)] * weights.T[is_event]
-        return draw_exponential(np.ones(m), baselines, jumps, True, decay, initial, timeline, rng)
+        return draw_exponential(np.ones(m), baselines, (jumps, True, decay, initial), timeline, rng)

@@ -15,9 +15,11 @@ from hawkes_pymc.core.kernels import codes, exponentials, gamma, histogram, omor
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts import learnt_bins, shares
 from hawkes_pymc.parts.excitation import ALONE, column
-from hawkes_pymc.parts.parameters import DECAY, Option, Parameter, listed, whole_number
+from hawkes_pymc.parts.parameters import Option, Parameter, listed, whole_number
 from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.shared import DECAY
+from hawkes_pymc.parts.tensors import Given
 
 __all__ = ["Exponential", "Gamma", "Geometric", "Histogram", "PowerLaw", "SumOfExponentials"]
 
@@ -103,7 +105,7 @@ class SumOfExponentials(Kernel):
         given = decay.shape[-1] if decay is not None and decay.shape else shares.count(weights)
         n = whole_number((given or 2) if n is None else n, "n", 1, 8)
         self.parameters = tuple(replace(p, labels=tuple(range(n))) for p in self.parameters)  # type: ignore[assignment]
-        if decay is not None and not getattr(decay, "on", None):
+        if not (decay is None or isinstance(decay, Given) or getattr(decay, "on", None)):
             decay = self.parameters[0].shaped(decay, 1) if len(decay.shape) < 2 else decay
             decay = replace(decay, on=UNSORTED) if isinstance(decay, Prior) else decay
         super().__init__(n=n, decay=decay, weights=shares.sized(weights, n))

@@ -9,7 +9,8 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.priors import Prior, is_prior
+from hawkes_pymc.parts.tensors import Given
 
 #: A fixed value, a prior, or None for the default prior.
 Setting: TypeAlias = Floats | Prior | None
@@ -76,7 +77,7 @@ class Parameter:
                 "`hawkes-pymc models --table` lists the parts that each model takes."
             )
         if hasattr(value, "owner"):
-            value = Prior.from_pymc(value, self.name)
+            value = Prior.from_pymc(value, self.name) if is_prior(value) else Given.holding(value)
         if isinstance(value, Prior):
             value.validate(self.name)
             if self.support != "real" and not value.on and np.any(value.bounds[0] < 0):
@@ -140,12 +141,6 @@ def yes_or_no(text: str) -> bool:
     return text.lower() in ("yes", "true")
 
 
-BASELINE = Parameter("baseline", "rate of events with no parent", "nonnegative", -1, BY_TYPE)
-DECAY = Parameter("decay", "rate at which excitation fades", "positive", -1, BY_PAIR)
-BRANCHING = Parameter("branching", "mean number of direct children", "nonnegative", 0, BY_PAIR)
-RADIUS = Parameter("spectral_radius", "growth from one generation to the next")
-
-
 def listed(text: str) -> list[str]:
     """For an `Option` that takes several values, as in 1,2,3 or [1, 2, 3]."""
     return [item.strip(" '\"") for item in text.strip("[] ").split(",")]
@@ -160,14 +155,3 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
     ):
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
-
-
-DECAY_BY = Option("decay_by", "a kernel for each pair, for each target, or shared", str)
-KERNEL_DIMS = {"shared": (), "target": ("target",), "pair": BY_PAIR}
-
-
-def kernel_dims(decay_by: str) -> tuple[str, ...]:
-    """Give the dims of a kernel's parameters that `decay_by` asks for."""
-    if not isinstance(decay_by, str) or decay_by not in KERNEL_DIMS:
-        raise InputError(f'decay_by must be "pair", "target" or "shared", not {decay_by!r}.')
-    return KERNEL_DIMS[decay_by]

@@ -111,11 +111,6 @@ class Prior:
                 f"{', '.join(FAMILIES)}. For anything else: {_OWN_MODEL}"
             )
         inputs = op.dist_params(dist.owner)
-        if dist.name is not None or not all(map(_is_constant, inputs)):
-            raise NotSupported(
-                f"The prior of {name} belongs to a model, or depends on other variables. "
-                f"Use `pm.{family}.dist(...)` with numbers, or: {_OWN_MODEL}"
-            )
         shape = tuple(dist.shape.eval(mode="FAST_COMPILE"))
         raw = [np.asarray(value.eval(mode="FAST_COMPILE")) for value in inputs]
         with np.errstate(divide="ignore"):
@@ -183,6 +178,18 @@ class Prior:
 
         return FAMILIES[self.family].scipy(stats, *self.constants)
 
+    def variable(self, name: str, as_data: Callable[[Floats], Any], dims: Any) -> Any:
+        """Add a free variable with this prior to the open model, given a holder of constants."""
+        import pymc as pm
+
+        constants = as_data(self.constants)
+        arguments = {key: constants[i] for i, key in enumerate(FAMILIES[self.family].arguments)}
+        for key, bound in zip(("lower", "upper"), self.bounds, strict=True):
+            # PyMC picks the transform from which bounds exist, so an infinite one must be absent.
+            if key in arguments and np.all(np.isinf(bound)):
+                arguments[key] = None
+        return getattr(pm, self.family)(name, **arguments, shape=self.shape, dims=dims)
+
     def __repr__(self) -> str:
         def show(value: Floats) -> str:
             if np.all(value == value.flat[0]):
@@ -192,6 +199,13 @@ class Prior:
         pairs = zip(FAMILIES[self.family].arguments, self.constants, strict=True)
         text = f"{self.family}({', '.join(f'{key}={show(value)}' for key, value in pairs)})"
         return f"{text} on {self.on}" if self.on else text
+
+
+def is_prior(variable: Any) -> bool:
+    """Whether a tensor is a random variable that belongs to no model and depends on no other."""
+    op = getattr(variable.owner, "op", None)
+    inputs = op.dist_params(variable.owner) if hasattr(op, "dist_params") else [variable]  # type: ignore[union-attr]
+    return variable.name is None and hasattr(op, "dist_params") and all(map(_is_constant, inputs))
 
 
 def _is_constant(variable: Any) -> bool:

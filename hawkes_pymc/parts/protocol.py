@@ -10,10 +10,25 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.parameters import Parameter, Setting
+
+
+class Simulation(NamedTuple):
+    """Where to simulate. Past `max_events` a simulator raises, unless a `partial` path will do."""
+
+    window: Window
+    rng: np.random.Generator
+    max_events: int
+    partial: bool = False
+
+    def overflow(self) -> None:
+        """Report that the path has passed `max_events`."""
+        if not self.partial:
+            raise TooManyEvents.past(self.max_events)
 
 
 class Path(NamedTuple):
@@ -89,13 +104,7 @@ class Graph(NamedTuple):
     constants: Draw
     timeline: Floats
     ragged: tuple[str, ...] = ()
-    has_tables: bool = False  # then the number of the timeline's fields follows the data too
     parts: tuple[Any, ...] = ()  # the classes of the parts, and any choice that alters the graph
-
-    @property
-    def fields(self) -> int | None:
-        """The number of the timeline's fields, if a compile may rely on it."""
-        return None if self.has_tables else len(self.timeline)
 
     @property
     def shapes(self) -> dict[str, tuple[int | None, ...]]:
@@ -107,7 +116,7 @@ class Graph(NamedTuple):
     @property
     def structure(self) -> Hashable:
         """Equal for all inputs that one compile serves."""
-        return (*self.shapes.items(), self.fields, *self.parts)
+        return (*self.shapes.items(), *self.parts)
 
     def flat_values(self) -> Floats:
         """The inputs in one vector, and then where each ragged one begins and ends."""
@@ -123,7 +132,7 @@ class Graph(NamedTuple):
 
 
 class Process(Protocol):
-    """A model with every prior explicit, as analysis sees it. `model.base` has the other half."""
+    """A model with every prior explicit, as analysis sees it. `Definition` has the other half."""
 
     parameters: tuple[Parameter, ...]
     derived: tuple[Parameter, ...]
@@ -140,6 +149,15 @@ class Process(Protocol):
     has_magnitudes: bool
     #: Whether it describes where events fall.
     has_locations: bool
+    #: Whether each event has one cause. It has not where events inhibit.
+    has_parents: bool
+    #: The quantities over time that `curve` gives.
+    curves: tuple[str, ...]
+    #: The parameters that are not learnt.
+    fixed: Draw
+
+    def explain_zero(self, draw: Draw, events: Events) -> None:
+        """Raise an `InputError` that says why the likelihood is zero here."""
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         """Give the events that this model scores. A second call changes nothing.
@@ -171,33 +189,8 @@ class Process(Protocol):
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         """Give what an event adds to the intensity, by lag, source and target."""
 
-    def advance(
-        self,
-        draw: Draw,
-        past: Events,
-        window: Window,
-        rng: np.random.Generator,
-        max_events: int,
-        partial: bool = False,
-    ) -> Path:
-        """Simulate on the window. Past `max_events`, raise, or if `partial` set `reached`."""
+    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
+        """Simulate the events that follow the past."""
 
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
         """With no baseline, count the events to come by sequence and type, until past `cap`."""
-
-
-class CountProcess(Process, Protocol):
-    """A model of counts. These take the place of the methods that deal in event times."""
-
-    def causes(self, draw: Draw, counts: Any, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Give the baselines by bin and type, and the children by bin, source and target."""
-
-    def replicated(
-        self, draw: Draw, counts: Any, rng: np.random.Generator, max_events: int
-    ) -> Floats:
-        """Draw the scored bins anew, by bin and type. They are infinite past `max_events`."""
-
-    def continued(
-        self, draw: Draw, counts: Any, bins: int, rng: np.random.Generator, max_events: int
-    ) -> Floats:
-        """Draw the bins that follow, in the same way."""

@@ -11,7 +11,8 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts.parameters import Parameter, Setting
-from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.priors import Prior, is_prior
+from hawkes_pymc.parts.tensors import Given
 
 STICKS = "kernel_sticks"
 
@@ -24,10 +25,10 @@ def dirichlet(counts: Floats) -> Prior:
 def accept(value: Any, parameter: Parameter) -> Setting:
     """A user's weights as a checked setting."""
     op = getattr(getattr(value, "owner", None), "op", None)
-    if op is not None and getattr(op, "name", None) == "dirichlet":
+    if op is not None and getattr(op, "name", None) == "dirichlet" and is_prior(value):
         value = dirichlet(np.ravel(op.dist_params(value.owner)[0].eval(mode="FAST_COMPILE")))
     setting = parameter.accept(value)
-    if isinstance(setting, Prior) and setting.on != STICKS:
+    if isinstance(setting, Prior) and not isinstance(setting, Given) and setting.on != STICKS:
         raise NotSupported("Weights add up to 1, so their prior must be `pm.Dirichlet.dist(...)`.")
     if not isinstance(setting, np.ndarray):
         return setting
@@ -42,7 +43,8 @@ def accept(value: Any, parameter: Parameter) -> Setting:
 
 def count(setting: Setting) -> int:
     """The number of weights, or 0 if it is left open."""
-    return 0 if setting is None else int(np.prod(setting.shape[-1:])) + isinstance(setting, Prior)
+    is_sticks = getattr(setting, "on", None) == STICKS
+    return 0 if setting is None else int(np.prod(setting.shape[-1:])) + is_sticks
 
 
 def sized(setting: Setting, wanted: int) -> Setting:

@@ -1,7 +1,5 @@
 """The result of `hp.calibrate`, with its figure."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hawkes_pymc.analysis.calibration import LEVELS, CalibrationResult
@@ -9,16 +7,13 @@ from hawkes_pymc.analysis.ranks import cumulative_counts, simultaneous_band
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST = 24
 
 
 class Calibration(CalibrationResult):
     __doc__ = CalibrationResult.__doc__
 
-    def plot(self) -> "Figure":
+    def plot(self) -> style.Figure:
         """Plot how far each quantity's ranks are from uniform.
 
         Each panel shows the empirical distribution function of the ranks less the uniform one, in

@@ -1,6 +1,6 @@
 """The result of `fit.check()`, with its figure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,16 +10,13 @@ from hawkes_pymc.analysis.replicates import bin_edges, binned
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_TYPES = 8
 
 
 class Check(CheckResult):
     __doc__ = CheckResult.__doc__
 
-    def plot(self) -> "Figure":
+    def plot(self) -> style.Figure:
         """Plot the residuals, and the observed counts beside simulated ones.
 
         Three panels show the Kolmogorov-Smirnov, QQ and autocorrelation plots of the residuals. If

@@ -1,6 +1,6 @@
 """The figures of a fit to counts."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,6 @@ from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.plots import style
 from hawkes_pymc.plots.forecast import plot_total
 from hawkes_pymc.plots.parameters import above_parameters
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_TYPES = 4
 
@@ -32,7 +29,7 @@ def _scale(axes: Any, counts: Floats) -> None:
     axes.set_ylabel("events in bin")
 
 
-def plot_fitted(posterior: Posterior, means: Floats) -> "Figure":
+def plot_fitted(posterior: Posterior, means: Floats) -> style.Figure:
     """Plot the counts and fitted `means` of the busiest types, above a panel for each parameter."""
     counts, names = posterior.events, posterior.events.type_names
     shown = np.sort(np.argsort(-np.nansum(counts._scored, axis=0))[:_MOST_TYPES])
@@ -47,7 +44,7 @@ def plot_fitted(posterior: Posterior, means: Floats) -> "Figure":
     return style.finished(figure)
 
 
-def plot_causes(counts: Counts, table: pd.DataFrame) -> "Figure":
+def plot_causes(counts: Counts, table: pd.DataFrame) -> style.Figure:
     """The counts, split into background and triggered, all types together."""
     figure = style.new_figure(10, 3.4)
     axes, names = figure.subplots(), ["background", "triggered"]
@@ -59,7 +56,7 @@ def plot_causes(counts: Counts, table: pd.DataFrame) -> "Figure":
     return style.finished(figure)
 
 
-def plot_moments(posterior: Posterior, observed: Floats, implied: Floats) -> "Figure":
+def plot_moments(posterior: Posterior, observed: Floats, implied: Floats) -> style.Figure:
     """The counts' autocovariance by lag, beside the one that each draw implies."""
     figure, (axes,) = above_parameters(posterior, 1)
     lags = np.arange(len(observed))
@@ -73,7 +70,7 @@ def plot_moments(posterior: Posterior, observed: Floats, implied: Floats) -> "Fi
 class CountForecast(CountForecastResult):
     __doc__ = CountForecastResult.__doc__
 
-    def plot(self) -> "Figure":
+    def plot(self) -> style.Figure:
         """Plot the forecast for each bin after the recent counts, and a histogram of the total.
 
         Returns
@@ -87,10 +84,8 @@ class CountForecast(CountForecastResult):
         rows = np.arange(max(len(table) - max(4 * self.horizon, 30), 0), len(table))
         seen = table[rows].sum(axis=1)
         fan.plot(_axis(fan, self.history, rows), seen, ".-", color=style.DATA, lw=0.6, ms=3)
-        x, (low, lower, median, upper, high) = (
-            _axis(fan, self._stage),
-            self.over_time().to_numpy().T[1:],
-        )
+        x = _axis(fan, self._stage)
+        low, lower, median, upper, high = self.over_time().to_numpy().T[1:]
         width = max(1.0, min(8.0, 60 / self.horizon))
         for a, b, alpha, label in ((low, high, 0.25, "90%"), (lower, upper, 0.5, "50%")):
             fan.vlines(x, a, b, color=style.MODEL, alpha=alpha, linewidth=width, label=label)

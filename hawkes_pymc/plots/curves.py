@@ -1,6 +1,6 @@
 """A quantity over time, with its band."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,10 @@ from hawkes_pymc.parts.parameters import unit_text
 from hawkes_pymc.parts.protocol import Curve
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
 _MOST_LINES = 10
 
 
-def plot_curve(curve: Curve, events: Events | Counts) -> "Figure":
+def plot_curve(curve: Curve, events: Events | Counts) -> style.Figure:
     """Plot a quantity over time. For event times, show the busiest sequence and tick its events."""
     figure = style.new_figure(10, 3.4)
     axes, times, draws, of = figure.subplots(), curve.times, curve.draws, ""

@@ -1,19 +1,16 @@
 """Family trees drawn from the posterior."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hawkes_pymc.analysis.parents import Forest, cluster_table
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_EVENTS = 500
 
 
-def plot_families(forests: list[Forest]) -> "Figure":
+def plot_families(forests: list[Forest]) -> style.Figure:
     """Plot the first draw's trees near the root of its largest, and every draw's cluster sizes."""
     figure = style.new_figure(10, 4)
     trees, sizes = figure.subplots(1, 2, width_ratios=[3, 1])

@@ -1,19 +1,14 @@
 """The result of `fit.forecast(np.inf)`, with its figure."""
 
-from typing import TYPE_CHECKING
-
 from hawkes_pymc.analysis.final_size import FinalSizeResult
 from hawkes_pymc.plots import style
 from hawkes_pymc.plots.forecast import plot_total
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class FinalSize(FinalSizeResult):
     __doc__ = FinalSizeResult.__doc__
 
-    def plot(self) -> "Figure":
+    def plot(self) -> style.Figure:
         """Plot the final sizes of sequences, and a histogram of all the events still to come.
 
         Returns

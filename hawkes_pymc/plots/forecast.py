@@ -1,6 +1,6 @@
 """The result of `fit.forecast()`, with its figure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,11 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.plots import style
 from hawkes_pymc.plots.maps import plot_field
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 class Forecast(ForecastResult):
     __doc__ = ForecastResult.__doc__
 
-    def plot(self, kind: str = "counts") -> "Figure":
+    def plot(self, kind: str = "counts") -> style.Figure:
         """Draw a figure of the forecast.
 
         Parameters

@@ -1,20 +1,15 @@
 """The kernel over the lag, with its band."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_PAIRS = 6
 
 
-def plot_kernel(posterior: Posterior, lags: Floats, draws: Floats) -> "Figure":
+def plot_kernel(posterior: Posterior, lags: Floats, draws: Floats) -> style.Figure:
     """Plot the kernel with its band, for the strongest pairs of types if there are many.
 
     A long tail gets logarithmic axes.

@@ -1,6 +1,6 @@
 """Maps of a space-time fit, in the user's own coordinates."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,11 +10,8 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.region import Region
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def _panels(area: Region, count: int) -> tuple["Figure", Any]:
+def _panels(area: Region, count: int) -> tuple[style.Figure, Any]:
     """Empty maps with the region's outline."""
     import shapely
 
@@ -46,7 +43,7 @@ def _sizes(marks: Floats) -> Floats:
     )
 
 
-def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) -> "Figure":
+def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) -> style.Figure:
     """Map a rate on a logarithmic colour scale, with stars on the largest events so far."""
     from matplotlib.colors import LogNorm
 
@@ -73,7 +70,7 @@ def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) ->
     return style.finished(figure)
 
 
-def plot_declustered(area: Region, events: Events, is_background: np.ndarray) -> "Figure":
+def plot_declustered(area: Region, events: Events, is_background: np.ndarray) -> style.Figure:
     """Map the background events of one draw, beside a map of the triggered ones."""
     figure, panels = _panels(area, 2)
     assert events.marks is not None

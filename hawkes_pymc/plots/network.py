@@ -1,6 +1,6 @@
 """A network as a heat map and as a graph, from a table of its edges."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,10 @@ import pandas as pd
 from hawkes_pymc.analysis.edges import as_graph
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_ARROWS = 120
 
 
-def plot_matrix(table: pd.DataFrame, names: list[Any]) -> "Figure":
+def plot_matrix(table: pd.DataFrame, names: list[Any]) -> style.Figure:
     """Draw heat maps of the weights and any probabilities, with a dot on each selected edge."""
     columns, m = [name for name in ("weight", "probability") if name in table], len(names)
     side = float(np.clip(0.11 * m, 3.8, 9))
@@ -53,7 +50,7 @@ def plot_matrix(table: pd.DataFrame, names: list[Any]) -> "Figure":
     return figure
 
 
-def plot_graph(table: pd.DataFrame, names: list[Any]) -> "Figure":
+def plot_graph(table: pd.DataFrame, names: list[Any]) -> style.Figure:
     """Draw the types on a circle, with linked ones together. A filled node excites itself."""
     import networkx as nx
 

@@ -1,6 +1,6 @@
 """A fit at a glance: intensity, cumulative counts and parameters."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +9,8 @@ from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.plots import style
 from hawkes_pymc.plots.parameters import above_parameters
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def plot_overview(posterior: Posterior, curve: IntensityBand) -> "Figure":
+def plot_overview(posterior: Posterior, curve: IntensityBand) -> style.Figure:
     """The intensity and the counts of the busiest sequence, over a panel for each parameter."""
     figure, (top, bottom) = above_parameters(posterior, 2)
     _intensity(top, curve)

@@ -1,7 +1,7 @@
 """A panel for each parameter, below a figure's other rows."""
 
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +9,8 @@ from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.plots import style
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def above_parameters(posterior: Posterior, count: int) -> tuple["Figure", list[Any]]:
+def above_parameters(posterior: Posterior, count: int) -> tuple[style.Figure, list[Any]]:
     """Make a figure with `count` wide, empty panels above a drawn panel for each parameter.
 
     Return the figure and the empty panels, which share their x axis.

@@ -9,18 +9,20 @@ from hawkes_pymc.events.events import Events
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+else:  # Matplotlib is slow to import
+    Figure = Any
 
 MODEL, DATA, ALARM, FAINT = "#2166ac", "#222222", "#d6604d", "#bbbbbb"
 
 
-def new_figure(width: float, height: float) -> "Figure":
+def new_figure(width: float, height: float) -> Figure:
     """A figure that `plt.show()` and notebooks know about."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
-def finished(figure: "Figure") -> "Figure":
+def finished(figure: Figure) -> Figure:
     """Remove each panel's top and right borders, set its font sizes, and return the figure."""
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)

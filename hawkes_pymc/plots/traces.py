@@ -1,17 +1,12 @@
 """The chains, to judge mixing by eye."""
 
-from typing import TYPE_CHECKING
-
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.plots import style
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST = 9
 
 
-def plot_traces(posterior: Posterior) -> "Figure":
+def plot_traces(posterior: Posterior) -> style.Figure:
     """Plot the chains of each scalar or, if there are many, of those whose chains differ most."""
     scalars = posterior.watched()
     apart = {k: x.mean(axis=1).std() / (x.std() or 1) for k, x in scalars.items()}

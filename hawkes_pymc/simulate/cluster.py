@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Bools, Floats, Ints
-from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.offspring import Brood, Offspring, joined
 from hawkes_pymc.timeline import BACKGROUND
 
@@ -32,20 +30,11 @@ class Immigration(NamedTuple):
     sieves: tuple[Sieve, ...] = ()
 
 
-_STEADY = Immigration()
-
-
 def simulate_clusters(
-    law: Offspring,
-    given: Rows,
-    window: Window,
-    rng: np.random.Generator,
-    max_events: int,
-    partial: bool = False,
-    immigration: Immigration = _STEADY,
+    law: Offspring, immigration: Immigration, given: Rows, run: Simulation
 ) -> Path:
     """Events on the window, given earlier ones. Nothing happens in gaps, as in the likelihood."""
-    (factors, seeds, sieves), profile = immigration, law.baseline
+    (factors, seeds, sieves), profile, (window, rng, max_events, _) = immigration, law.baseline, run
     kinds, has_gaps, spans = law.excitation.n_types, len(window.gaps) > 0, window.spans
     # Past this mean, the count exceeds `max_events` for certain. Some may be dropped.
     ceiling = (max_events + 10 * max_events**0.5 + 30) * (4 if has_gaps or sieves else 1)
@@ -68,8 +57,7 @@ def simulate_clusters(
                 seeds = seeds.take(seeds.times <= ends[seeds.sequences])
 
         if not count + means[-1] + (0 if seeds is None else len(seeds.times)) <= ceiling:
-            if not partial:
-                raise TooManyEvents.past(max_events)
+            run.overflow()
             # The same path on a shorter window is still exact.
             reached = 0.8 * reached if reached > 1e-6 else 0.0
             ends = window.starts + reached * (window.ends - window.starts)
@@ -111,8 +99,8 @@ def simulate_clusters(
         broods.append(brood)
         parents.append(fathers)
         count, next_id = count + born, next_id + born
-        if count > max_events and not partial:
-            raise TooManyEvents.past(max_events)
+        if count > max_events:
+            run.overflow()
 
     every = joined(broods)
     passed = reached < 1 or count > max_events

@@ -13,11 +13,11 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.numerics import jump_laws as laws
 from hawkes_pymc.core.parents.draws import search_back
-from hawkes_pymc.errors import InputError, TooManyEvents
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.profiles import Profile
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.protocol import Path, Simulation
+from hawkes_pymc.simulate.superposition import Stretch
 from hawkes_pymc.timeline import BACKGROUND, SHOCK
 
 # The rows of the sources. A shock's ID and PARENT are SHOCK.
@@ -33,18 +33,11 @@ class Contagion(NamedTuple):
 
 
 def simulate_contagion(
-    process: Contagion,
-    given: Rows,
-    shocks: Rows,
-    window: Window,
-    rng: np.random.Generator,
-    max_events: int,
-    partial: bool = False,
-    profile: Profile | None = None,
+    process: Contagion, given: Rows, shocks: Rows, run: Simulation, profile: Profile | None = None
 ) -> Path:
     """The given events precede the window, and carry their jumps as marks. So do the shocks,
     which may also lie inside it. A `profile` adds to the baseline."""
-    values = process.values
+    values, (window, rng, max_events, _) = process.values, run
     if values[laws.BASELINE] + values[laws.INITIAL] < 0:
         raise InputError(
             f"initial={values[laws.INITIAL]:g} would make the intensity negative. It must be at "
@@ -52,10 +45,8 @@ def simulate_contagion(
         )
     assert given.marks is not None and shocks.marks is not None  # noqa: PT018
     numbers, gaps = np.arange(len(window.starts) + 1), window.gaps.copy()
-    edges, shock_edges = (
-        given.sequences.searchsorted(numbers),
-        shocks.sequences.searchsorted(numbers),
-    )
+    edges = given.sequences.searchsorted(numbers)
+    shock_edges = shocks.sequences.searchsorted(numbers)
     parts, count, reached = [], 0, None
     for s, (start, end) in enumerate(zip(window.starts, window.ends, strict=True)):
         ids, own = np.arange(edges[s], edges[s + 1]), slice(shock_edges[s], shock_edges[s + 1])
@@ -64,15 +55,14 @@ def simulate_contagion(
         known[_JUMP] = np.append(given.marks[ids], shocks.marks[own])
         known[_ID] = np.append(ids, np.full(own.stop - own.start, SHOCK))
         known = np.ascontiguousarray(known[:, np.argsort(known[_TIME], kind="stable")])
-        times = (window.anchors[s], start, end)
+        stretch = Stretch(start, end, gaps, max_events - count)
         arrivals = () if profile is None else profile.arrivals(start, end, rng, max_events)[0]
-        arrivals, room = np.sort(np.append(arrivals, np.inf)), max_events - count
-        new, time = _run(*process, known, arrivals, times, gaps, len(given) + count, room, rng)
+        arrivals, anchor = np.sort(np.append(arrivals, np.inf)), window.anchors[s]
+        new, time = _run(process, known, arrivals, stretch, anchor, len(given) + count, rng)
         parts.append(np.vstack([new, np.full(new.shape[1], s)]))
         count += int(np.count_nonzero(new[_ID] != SHOCK))
-        if time < end and not partial:
-            raise TooManyEvents.past(max_events)
         if time < end:
+            run.overflow()
             reached = (time - start) / (end - start) if len(numbers) == 2 else 0.0
             break
     every = np.hstack(parts)
@@ -85,19 +75,16 @@ def simulate_contagion(
 
 @compiled
 def _run(
-    values: Floats,
-    law: int,
-    shock_law: int,
+    process: Contagion,
     known: Floats,
     arrivals: Floats,
-    times: tuple[float, float, float],
-    gaps: Floats,
+    stretch: Stretch,
+    anchor: float,
     next_id: int,
-    room: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, float]:
     """One sequence's sources after its start, and the time up to which they are complete."""
-    anchor, time, end = times
+    (values, law, shock_law), (time, end, gaps, room) = process, stretch
     baseline, decay, rate = values[laws.BASELINE], values[laws.DECAY], values[laws.SHOCK_INTENSITY]
     sources, n, first, entered, gap, born = np.empty((5, 256)), 0, 0, 0, 0, 0
     as_of = min(anchor, known[_TIME, 0]) if known.shape[1] else anchor
@@ -121,7 +108,7 @@ def _run(
         parent, label = BACKGROUND, next_id + born
         if due < later:
             when, jump, label = due, known[_JUMP, entered], int(known[_ID, entered])
-            first, time, entered = first + (due <= times[1]), max(time, due), entered + 1
+            first, time, entered = first + (due <= stretch.start), max(time, due), entered + 1
             if label != SHOCK:
                 as_of, log_jump = due, np.log(jump)
         elif wait == steady and not is_arrival and rng.random() * (baseline + rate) < rate:

@@ -7,7 +7,6 @@ import numpy as np
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.filters import discrete_paths
 from hawkes_pymc.core.kernels import lag_weights
-from hawkes_pymc.core.numerics import blocks
 
 #: The default and the limit of `max_events`. Drawing a count costs the same whatever its size.
 MAX_COUNTED = 10**12
@@ -28,24 +27,6 @@ class CountLaw(NamedTuple):
     factors: Floats
     dispersion: Floats | None
 
-    @classmethod
-    def of(cls, parameters: Floats, m: int, n: int, first: int) -> "CountLaw":
-        """From the flat parameters of `discrete` for n bins, on those from `first`."""
-        kernel, level, matrices, dispersion, changes, background, factors = blocks.apart(
-            parameters, parameters
-        )
-        varying = (
-            background.reshape(m, n).T[first:] if len(background) else np.zeros((n - first, m))
-        )
-        return cls(
-            kernel,
-            np.ascontiguousarray(level + varying),
-            matrices.reshape(-1, m, m),
-            changes.searchsorted(np.arange(first, n), "right"),
-            factors[first:] if len(factors) else np.ones(n - first),
-            dispersion if len(dispersion) else None,
-        )
-
     @property
     def core_dispersion(self) -> Floats:
         """With 0 for Poisson."""
@@ -59,5 +40,5 @@ class CountLaw(NamedTuple):
     def draw(self, earlier: Floats, rng: np.random.Generator, max_events: float) -> Floats:
         """Counts by bin and type, after these sizes. They are infinite past `max_events`."""
         sizes = np.pad(earlier, [(0, 0), (0, len(self.factors))])
-        discrete_paths.simulate(*self[:5], self.core_dispersion, sizes, float(max_events), rng)
+        discrete_paths.simulate((*self[:5], self.core_dispersion), sizes, float(max_events), rng)
         return sizes[:, earlier.shape[1] :].T.copy()

@@ -13,19 +13,18 @@ import numpy as np
 
 from hawkes_pymc.core.likelihoods.nonlinear import link
 from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.profiles import Flat, Profile
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.nonlinear import as_path
 from hawkes_pymc.simulate.offspring import Brood, Offspring
 
 
 def simulate_embedded(
-    excitation: Excitation, baseline: Profile, softness: float, given: Rows, window: Window,
-    rng: np.random.Generator, max_events: int, partial: bool,
-) -> Path:  # fmt: skip
+    excitation: Excitation, baseline: Profile, softness: float, given: Rows, run: Simulation
+) -> Path:
     """The excitation's `branching` holds the signed weights."""
+    window, rng, max_events, _ = run
     m, found = excitation.n_types, list[tuple[float, int, int]]()
     weights = np.full((m, m), excitation.branching)
     law = Offspring(replace(excitation, branching=np.maximum(weights, 0)), baseline)
@@ -60,4 +59,4 @@ def simulate_embedded(
                 new = Brood(at, types[-1:], None, np.array([s]), types[-1:])
                 for child in children(new, time, end):
                     heapq.heappush(waiting, child)
-    return as_path(np.reshape(found, (-1, 3)), window, max_events, partial)
+    return as_path(np.reshape(found, (-1, 3)), run)

@@ -8,10 +8,8 @@ import numpy as np
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods.nonlinear import link
-from hawkes_pymc.errors import TooManyEvents
 from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
-from hawkes_pymc.parts.protocol import Path
+from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.timeline import BACKGROUND
 
 
@@ -47,12 +45,8 @@ def _thin(
                 if count == len(found):
                     found = np.concatenate((found, found))
                 kind = np.searchsorted(rates, limit, "right")
-                found[count, 0], found[count, 1], found[count, 2], count = (
-                    time,
-                    kind,
-                    sequence,
-                    count + 1,
-                )
+                found[count, 0], found[count, 1], found[count, 2] = time, kind, sequence
+                count += 1
                 if count > room:
                     return found[:count]
                 for k in range(m):
@@ -68,17 +62,9 @@ def _thin(
     return found[:count]
 
 
-def simulate_nonlinear(
-    parameters: Floats,
-    m: int,
-    given: Rows,
-    window: Window,
-    rng: np.random.Generator,
-    max_events: int,
-    partial: bool = False,
-) -> Path:
+def simulate_nonlinear(parameters: Floats, m: int, given: Rows, run: Simulation) -> Path:
     """From the flat parameters of `nonlinear`."""
-    (weight, decay), spans = parameters[1 + m :].reshape(2, m, m), window.spans
+    (weight, decay), spans = parameters[1 + m :].reshape(2, m, m), run.window.spans
     span, after = (
         spans.sequences.searchsorted(given.sequences, side) for side in ("left", "right")
     )
@@ -91,21 +77,24 @@ def simulate_nonlinear(
     np.add.at(terms, (span[recent], types), faded)
     plain = tuple(np.array(column) for column in spans)
     found = _thin(
-        parameters[0], parameters[1 : 1 + m], weight * decay, decay, terms, plain, max_events, rng
+        parameters[0],
+        parameters[1 : 1 + m],
+        weight * decay,
+        decay,
+        terms,
+        plain,
+        run.max_events,
+        run.rng,
     )
-    return as_path(found, window, max_events, partial)
+    return as_path(found, run)
 
 
-def as_path(found: Floats, window: Window, max_events: int, partial: bool) -> Path:
+def as_path(found: Floats, run: Simulation) -> Path:
     """Make a path from rows of time, type and sequence, in which no event has a parent."""
     times, (types, sequences), reached = found[:, 0].copy(), found[:, 1:].T.astype(np.int64), None
-    if len(times) > max_events:
-        if not partial:
-            raise TooManyEvents.past(max_events)
-        reached = (
-            float((times[-1] - window.starts[0]) / window.length)
-            if len(window.starts) == 1
-            else 0.0
-        )
+    if len(times) > run.max_events:
+        run.overflow()
+        starts = run.window.starts
+        reached = float((times[-1] - starts[0]) / run.window.length) if len(starts) == 1 else 0.0
     none = np.full(len(times), BACKGROUND)
     return Path(times, types, None, sequences, none, reached, has_parents=False)

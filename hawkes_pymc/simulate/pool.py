@@ -10,7 +10,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.simulate.superposition import Drawn, JumpLaw, Past
+from hawkes_pymc.simulate.superposition import Drawn, JumpLaw, Past, Stretch
 from hawkes_pymc.timeline import BACKGROUND, INITIAL
 
 _MOST_BRANCHING, _MOST_CHILDREN = 4, 40  # more have a chance below 1e-25
@@ -26,16 +26,9 @@ def suits(law: JumpLaw, past: Past, gaps: Floats) -> bool:
     )
 
 
-def from_pool(
-    law: JumpLaw,
-    past: Past,
-    start: float,
-    end: float,
-    gaps: Floats,
-    room: int,
-    rng: np.random.Generator,
-) -> Drawn:
+def from_pool(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generator) -> Drawn:
     """As `superpose`."""
+    start, end, _, room = stretch
     baseline, decay, given = law.baseline.item(), law.decay.item(), len(past.times)
     branching = law.mean.item() / decay
     due = np.append(branching * np.exp(decay * (past.times - start)), past.initial / decay)

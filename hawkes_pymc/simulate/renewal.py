@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.likelihoods import renewal
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.protocol import Simulation
 from hawkes_pymc.simulate.offspring import Brood
 
 
@@ -30,6 +30,15 @@ class Waits(NamedTuple):
         x = waits / self.scale
         return special.gammainc(self.shape, x) if self.is_gamma else -np.expm1(-(x**self.shape))
 
+    def log_density(self, whole: Floats, cut: float) -> float:
+        """Give that of some whole waits and one that was cut. A wait of 0 gets the mean rate."""
+        law, given = (
+            stats.gamma if self.is_gamma else stats.weibull_min,
+            (self.shape, 0, self.scale),
+        )
+        terms = np.where(whole > 0, law.logpdf(whole, *given), -np.log(self.mean))
+        return terms.sum() + law.logsf(cut, *given)
+
     def remaining(self, ages: Floats, rng: np.random.Generator) -> Floats:
         """Draw what is left of waits that have lasted this long."""
         x, spent = ages / self.scale, rng.standard_exponential(np.shape(ages))
@@ -45,14 +54,13 @@ class Waits(NamedTuple):
         return self.scale * (rng.standard_gamma if self.is_gamma else rng.weibull)(self.shape, size)
 
 
-def draw_seeds(
-    parameters: Floats, state: Events, window: Window, rng: np.random.Generator, max_events: int
-) -> Brood:
+def draw_seeds(parameters: Floats, state: Events, run: Simulation) -> Brood:
     """The immigrants on the window, from the flat parameters of `renewal`.
 
     The time since the last one is drawn given what was seen. Each type and sequence stops once it
     alone has more than the simulator will take.
     """
+    window, rng, max_events, _ = run
     m, spans = len(state.type_names), window.spans
     if not len(renewal.excitation_of(parameters, m)):
         raise InputError("waiting_shape must lie between 0.01 and 10,000.")

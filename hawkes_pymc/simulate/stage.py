@@ -32,6 +32,11 @@ def event_cap(
     return int(max_events)
 
 
+def room_for(events: Events, max_events: Any = None) -> int:
+    """Give the number of events that a padded draw like these can hold."""
+    return event_cap(max_events, max(10_000, 5 * events._timeline.shape[1]))
+
+
 def emptied(events: Events) -> Events:
     """The same window and history, for a replicate."""
     history = events.history

@@ -35,6 +35,15 @@ class Past(NamedTuple):
     initial: Floats  # as it is at the start
 
 
+class Stretch(NamedTuple):
+    """Events are drawn on `(start, end]`, outside the gaps. A simulator stops after `room + 1`."""
+
+    start: float
+    end: float
+    gaps: Floats
+    room: int
+
+
 class Drawn(NamedTuple):
     """The past and then the new events. `parents` is of the new ones."""
 
@@ -51,16 +60,9 @@ def _wait(level: float, decay: float, rng: np.random.Generator) -> float:
     return -math.log1p(-needed / level) / decay if needed < level else np.inf
 
 
-def superpose(
-    law: JumpLaw,
-    past: Past,
-    start: float,
-    end: float,
-    gaps: Floats,
-    room: int,
-    rng: np.random.Generator,
-) -> Drawn:
-    """Events on `(start, end]`. It stops after `room + 1`."""
+def superpose(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generator) -> Drawn:
+    """Simulate one sequence."""
+    start, room = stretch.start, stretch.room
     m, given, varies = len(law.baseline), len(past.times), len(law.shape) > 0
     # A row for each source, for each source's initial excitation, and for the baseline.
     levels, clocks = np.zeros((2 * m, m)), np.full((2 * m + 1, m), np.nan)
@@ -69,47 +71,32 @@ def superpose(
         left = np.exp(law.decay[past.types] * (past.times - start)[:, None])
         np.add.at(levels, past.types, left * (past.jumps if varies else law.mean[past.types]))
 
-    parts, n, full = [(past.times, past.types, past.jumps, past.types)], 0, True
+    parts, n, full = [Drawn(past.times, past.types, past.jumps, past.types)], 0, True
     while full and n <= room:
         size = min(256 + 3 * n, room + 1 - n)
-        new = (
-            np.empty(size),
-            np.empty(size, np.int64),
-            np.empty((size * varies, m)),
-            np.empty(size, np.int64),
-        )
-        count = _ring(*law, levels, as_of, clocks, start, end, gaps, *new, rng)
-        parts.append((new[0][:count], new[1][:count], new[2][:count], new[3][:count]))
+        kinds = np.empty((2, size), np.int64)
+        new = Drawn(np.empty(size), kinds[0], np.empty((size * varies, m)), kinds[1])
+        count = _ring(law, stretch, levels, as_of, clocks, new, rng)
+        parts.append(Drawn._make(column[:count] for column in new))
         n, full = n + count, count == size
-    times, types, jumps, sources = map(np.concatenate, zip(*parts, strict=True))
-    begins = np.append(0, np.bincount(types, minlength=m).cumsum())
-    return Drawn(
-        times,
-        types,
-        jumps,
-        _name_parents(law.decay, law.mean, times, types, jumps, sources, begins, given, rng),
-    )
+    every = Drawn(*map(np.concatenate, zip(*parts, strict=True)))
+    begins = np.append(0, np.bincount(every.types, minlength=m).cumsum())
+    return every._replace(parents=_name_parents(law, every, begins, given, rng))
 
 
 @compiled
 def _ring(
-    baseline: Floats,
-    decay: Floats,
-    mean: Floats,
-    shape: Floats,
+    law: JumpLaw,
+    stretch: Stretch,
     levels: Floats,
     as_of: Floats,
     clocks: Floats,
-    start: float,
-    end: float,
-    gaps: Floats,
-    times: Floats,
-    types: Ints,
-    jumps: Floats,
-    sources: Ints,
+    new: Drawn,
     rng: np.random.Generator,
 ) -> int:
-    """Until the end, or until `times` is full. A clock that is NaN has not been wound yet."""
+    """Fill `new`, with the clocks that rang as its parents. A NaN clock is not wound yet."""
+    (baseline, decay, mean, shape), (start, end, gaps, _) = law, stretch
+    times, types, jumps, sources = new
     m, n, gap = len(baseline), 0, 0
     firsts = np.empty(2 * m + 1)
     for row in range(2 * m + 1):
@@ -163,17 +150,10 @@ def _least(values: Floats) -> int:
 
 @compiled
 def _name_parents(
-    decay: Floats,
-    mean: Floats,
-    times: Floats,
-    types: Ints,
-    jumps: Floats,
-    sources: Ints,
-    begins: Ints,
-    given: int,
-    rng: np.random.Generator,
+    law: JumpLaw, drawn: Drawn, begins: Ints, given: int, rng: np.random.Generator
 ) -> Ints:
     """Choose each parent among the events of the source that rang, by their share of its level."""
+    (_, decay, mean, _), (times, types, jumps, sources) = law, drawn
     m, n = len(decay), len(times)
     own_times, levels, ids = np.empty(n), np.empty(n), np.empty(n, np.int64)
     parents = np.empty(n - given, np.int64)

@@ -2,21 +2,13 @@
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
-from hawkes_pymc.simulate.superposition import Drawn, JumpLaw, Past
+from hawkes_pymc.simulate.superposition import Drawn, JumpLaw, Past, Stretch
 from hawkes_pymc.timeline import BACKGROUND, INITIAL
 
 
-def thin(
-    law: JumpLaw,
-    past: Past,
-    start: float,
-    end: float,
-    gaps: Floats,
-    room: int,
-    rng: np.random.Generator,
-) -> Drawn:
+def thin(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generator) -> Drawn:
     """As `superpose`. Between events the intensity only falls, so its present value bounds it."""
+    start, end, gaps, room = stretch
     m, varies = len(law.baseline), len(law.shape) > 0
     times, types = list(past.times), list(past.types)
     parents: list[int] = []
@@ -25,10 +17,8 @@ def thin(
     ids, decays = np.arange(len(times)), law.decay[past.types]
     terms = np.reshape(jumps, (-1, m)) * np.exp(decays * (past.times - start)[:, None])
     ids = np.concatenate([[BACKGROUND], INITIAL - np.arange(m), ids])
-    terms, decays = (
-        np.vstack([law.baseline, past.initial, terms]),
-        np.vstack([np.zeros(m), law.decay, decays]),
-    )
+    terms = np.vstack([law.baseline, past.initial, terms])
+    decays = np.vstack([np.zeros(m), law.decay, decays])
 
     time = start
     while (bound := terms.sum()) > 0 and len(parents) <= room:

@@ -3,7 +3,15 @@
 from importlib import import_module
 from typing import Any
 
-__all__ = ["AdaptiveRejection", "ConjugateGamma", "JumpSweep", "ParentSweep", "Slice", "gibbs"]
+__all__ = [
+    "AdaptiveRejection",
+    "ConjugateGamma",
+    "JumpSweep",
+    "ParentSweep",
+    "ShockSweep",
+    "Slice",
+    "gibbs",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,9 +12,7 @@ from hawkes_pymc.core.likelihoods import cosine
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.lag_axis import LagAxis
-from hawkes_pymc.parts.parameters import Setting
-from hawkes_pymc.steps.immigrants import Immigrants
-from hawkes_pymc.steps.sweep import Transition
+from hawkes_pymc.steps.sweep import Problem, Transition
 
 COEFFICIENTS = "kernel_coefficients"
 
@@ -22,16 +20,9 @@ COEFFICIENTS = "kernel_coefficients"
 class CosineSweep(Transition):
     """The parents, the baseline, and then each kernel from a Laplace approximation."""
 
-    def __init__(
-        self,
-        settings: dict[str, Setting],
-        events: Events,
-        axis: LagAxis,
-        immigrants: Immigrants,
-    ) -> None:
-        super().__init__(settings, len(events))
+    def __init__(self, problem: Problem, events: Events, axis: LagAxis) -> None:
+        super().__init__(problem, len(events))
         self.events, self.axis, self.m = events, axis, len(events.type_names)
-        self.immigrants = immigrants
         self.sums, areas = cosine.design(np.array(axis, np.float64), events._timeline)
         if (prior := self.priors.get(COEFFICIENTS)) is None:
             return

@@ -11,10 +11,8 @@ from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.numerics.priors import total_log_prior
 from hawkes_pymc.core.numerics.univariate import slice_sampler
 from hawkes_pymc.parts import count_laws
-from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.simulate.counts import sizes_of
-from hawkes_pymc.steps.immigrants import Immigrants
-from hawkes_pymc.steps.sweep import Transition
+from hawkes_pymc.steps.sweep import Problem, Transition
 
 
 class CountSweep(Transition):
@@ -25,16 +23,10 @@ class CountSweep(Transition):
     `kernel` gives the core's kernel at a state.
     """
 
-    def __init__(
-        self,
-        settings: dict[str, Setting],
-        timeline: Floats,
-        immigrants: Immigrants,
-        kernel: Callable[[Draw], Floats],
-    ) -> None:
-        super().__init__(settings, timeline.size)
+    def __init__(self, problem: Problem, kernel: Callable[[Draw], Floats]) -> None:
+        super().__init__(problem, (timeline := problem.timeline).size)
         self._kernel, self._sizes, self._scored = kernel, sizes_of(timeline), (timeline >= 0).T
-        self._counts, self.immigrants = np.maximum(timeline, 0).T, immigrants
+        self._counts = np.maximum(timeline, 0).T
 
     @property
     def cost(self) -> float:
@@ -55,10 +47,8 @@ class CountSweep(Transition):
         baseline, branching = (np.array(state[name], np.float64) for name in (scaled, "branching"))
         level, column = baseline.flat[k], branching.reshape(m, m)[:, k].copy()
         y, children, shape = self._counts[known, k], past[known] @ column, shapes[known, k]
-        usual, size = (
-            children.sum() / max(shape.sum(), 1e-300),
-            (self.fixed | state).get("dispersion"),
-        )
+        usual = children.sum() / max(shape.sum(), 1e-300)
+        size = (self.fixed | state).get("dispersion")
         size = None if size is None else np.ravel(size)[k]
 
         def at(x: float, _: None) -> float:

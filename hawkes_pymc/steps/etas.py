@@ -10,10 +10,8 @@ from hawkes_pymc.core.numerics.priors import bounded_log_prior
 from hawkes_pymc.core.numerics.univariate import slice_sampler
 from hawkes_pymc.core.parents import etas_complete as core
 from hawkes_pymc.core.parents.draws import draw_omori
-from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.seismic import GutenbergRichter
-from hawkes_pymc.steps.immigrants import Immigrants
-from hawkes_pymc.steps.sweep import PARENTS, SLICE, Plan, Sweep
+from hawkes_pymc.steps.sweep import PARENTS, SLICE, Plan, Problem, Sweep
 from hawkes_pymc.timeline import BACKGROUND
 
 
@@ -42,23 +40,14 @@ _slice_b_value = slice_sampler(_log_b_value)
 class ETASSweep(Sweep):
     """The baseline and the productivity are Gamma rates. The rest take slice steps."""
 
-    def __init__(
-        self,
-        settings: dict[str, Setting],
-        timeline: Floats,
-        immigrants: Immigrants,
-        law: GutenbergRichter,
-        reference: float,
-    ) -> None:
-        prior: Any = settings["productivity"]
+    def __init__(self, problem: Problem, law: GutenbergRichter, reference: float) -> None:
+        prior: Any = problem.settings["productivity"]
         on = getattr(prior, "on", None)
-        self.names = (immigrants.level, on or "productivity", "alpha", "c", "p")
+        self.names = (problem.immigrants.level, on or "productivity", "alpha", "c", "p")
         self.form = np.append(prior.context, law.floor) if on else np.empty(0)
-        super().__init__(settings, timeline, immigrants)
-        self.reference, self.columns = (
-            reference,
-            np.array([self._prior_columns(name) for name in self.names]),
-        )
+        super().__init__(problem)
+        self.reference = reference
+        self.columns = np.array([self._prior_columns(name) for name in self.names])
         marks = self.layout.marks[self.layout.is_scored, 0]
         self.magnitudes = (
             law,

@@ -3,23 +3,15 @@
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core.gibbs import pair_updates
 from hawkes_pymc.core.gibbs.latent_jumps import draw_sizes, marginal_moves
-from hawkes_pymc.core.gibbs.pair_updates import (
-    BASELINE,
-    DECAY,
-    INITIAL,
-    SHAPE,
-    STRENGTH,
-    Setup,
-    update_pairs,
-)
+from hawkes_pymc.core.gibbs.pair_updates import BASELINE, DECAY, INITIAL, SHAPE, STRENGTH, Setup
 from hawkes_pymc.core.parents import complete
 from hawkes_pymc.core.parents.complete import CONSTANT, LATENT, OBSERVED, Tally
 from hawkes_pymc.core.parents.draws import draw_exponential
 from hawkes_pymc.core.parents.exposure import pair_masses
-from hawkes_pymc.parts.parameters import Setting
-from hawkes_pymc.steps.immigrants import Immigrants
-from hawkes_pymc.steps.sweep import PARENTS, REJECTION, SLICE, Plan, Sweep
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.steps.sweep import JUMPS, PARENTS, REJECTION, SLICE, Plan, Problem, Sweep
 from hawkes_pymc.timeline import BACKGROUND
 
 
@@ -33,19 +25,19 @@ def jump_sums(types: Ints, jumps: Floats) -> Floats:
 class ExponentialSweep(Sweep):
     """With observed jumps and Gamma priors, this is the sampler of Lim et al., Section 5.2."""
 
-    def __init__(
-        self, settings: dict[str, Setting], timeline: Floats, immigrants: Immigrants, mode: int
-    ) -> None:
-        self.mode, rate = mode, settings.get("jump_rate")
+    def __init__(self, problem: Problem, mode: int) -> None:
+        settings, self.mode = problem.settings, mode
+        rate = settings.get("jump_rate")
         self.by_branching = rate is None or getattr(rate, "on", None) == "branching"
         self.names = (
-            immigrants.level,
+            problem.immigrants.level,
             "branching" if self.by_branching else "jump_rate",
             "decay",
             "initial",
             "jump_shape",
         )
-        super().__init__(settings, timeline, immigrants)
+        self.latents = (JUMPS,) * (mode == LATENT)
+        super().__init__(problem)
         layout = self.layout
         m = self.n_types = len(layout.begins) - 2
         self.initial_by_type = len(settings["initial"].shape) == 1  # type: ignore[union-attr]
@@ -55,9 +47,13 @@ class ExponentialSweep(Sweep):
         sums = np.zeros((m, m, 3))
         if mode == OBSERVED:
             sums = jump_sums(layout.types[layout.is_scored], layout.marks[layout.is_scored])
+        if mode == LATENT:  # a step method reads only their support
+            self.tables[JUMPS] = Prior.of("Exponential", np.ones(self.size * m)).table()
         self.setup = Setup(mode, self.by_branching, priors, sums)
 
     def plan(self, name: str) -> Plan:
+        if name == JUMPS:
+            return Plan(JUMPS)
         if name == PARENTS:
             moved = self.names[:3] if self.mode == LATENT else ()
             return Plan(PARENTS, tuple(other for other in moved if other in self.priors))
@@ -85,19 +81,11 @@ class ExponentialSweep(Sweep):
                     values, sizes, self.setup, self.layout, shapes, areas, rng
                 )
                 self._store(values, state, self.plans[PARENTS].moves)
-            jumps = sizes * self._mean_jumps(values)[self.layout.types]
+            jumps = state[JUMPS] = sizes * self._mean_jumps(values)[self.layout.types]
         else:
             jumps = self.layout.marks if self.mode == OBSERVED else self._mean_jumps(values)
-        state[PARENTS] = draw_exponential(
-            values[BASELINE, 0],
-            shapes,
-            jumps,
-            self.mode != CONSTANT,
-            values[DECAY],
-            values[INITIAL],
-            self.timeline,
-            rng,
-        )
+        law = jumps, self.mode != CONSTANT, values[DECAY], values[INITIAL]
+        state[PARENTS] = draw_exponential(values[BASELINE, 0], shapes, law, self.timeline, rng)
         return statistics | {"n_background": int(np.count_nonzero(state[PARENTS] == BACKGROUND))}
 
     def draw_jumps(self, sweeps: int, rng: np.random.Generator) -> Floats:
@@ -105,10 +93,15 @@ class ExponentialSweep(Sweep):
         state: Draw = {}
         for _ in range(sweeps):
             self.redraw_parents(state, False, rng)
-        values = self._values(state)
-        return (
-            self._sizes(values, state[PARENTS], rng) * self._mean_jumps(values)[self.layout.types]
-        )
+        self.update_alone(JUMPS, JUMPS, state, rng)
+        return state[JUMPS]
+
+    def update_alone(self, name: str, kind: str, state: Draw, rng: np.random.Generator) -> int:
+        calls = 0 if kind == JUMPS else super().update_alone(name, kind, state, rng)
+        if self.mode == LATENT:  # that update summed the jumps out
+            means = self._mean_jumps(values := self._values(state))[self.layout.types]
+            state[JUMPS] = self._sizes(values, state[PARENTS], rng) * means
+        return calls
 
     def update(
         self, name: str, kind: str, state: Draw, tally: Tally, rng: np.random.Generator
@@ -123,14 +116,12 @@ class ExponentialSweep(Sweep):
         elif name == "branching" and self.mode == CONSTANT:
             counts, exposures = tally.children, pair_masses(self.layout, values[DECAY], False)[0]
         elif name == "jump_rate" and self.mode == OBSERVED:
-            counts, exposures = (
-                self.setup.jump_sums[..., 0] * values[SHAPE],
-                self.setup.jump_sums[..., 1],
-            )
+            counts = self.setup.jump_sums[..., 0] * values[SHAPE]
+            exposures = self.setup.jump_sums[..., 1]
         else:
             distinct = (1, 1, *self.priors[name].shape)[-2:]
             which = self.names.index(name)
-            calls = update_pairs(
+            calls = pair_updates.update_pairs(
                 which, distinct, kind == REJECTION, values, self.setup, self.layout, tally, rng
             )
             self._store(values, state, (name, *self.plans[name].moves))

@@ -24,10 +24,8 @@ class Immigrants:
             self.shape = "baseline_levels" if cells.link == IDENTITY else "baseline_coefficients"
             if isinstance(prior := settings.get(self.level), Prior) and prior.on:
                 # The level is sampled at the covariates' means.
-                self.level, self.cells = (
-                    prior.on,
-                    cells._replace(design=cells.design - prior.context),
-                )
+                self.level = prior.on
+                self.cells = cells._replace(design=cells.design - prior.context)
 
     def levels(self, values: Draw) -> Floats:
         """Give each type's level."""

@@ -11,14 +11,10 @@ from hawkes_pymc.core.numerics import jump_laws as laws
 from hawkes_pymc.core.numerics.priors import FIXED
 from hawkes_pymc.core.parents import jump_sources
 from hawkes_pymc.core.parents.jump_sources import JUMP, SEQUENCE, WHEN
-from hawkes_pymc.parts.parameters import Setting
+from hawkes_pymc.events.shocks import padded_shocks
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.steps.immigrants import Immigrants
-from hawkes_pymc.steps.sweep import CONJUGATE, JUMPS, PARENTS, SLICE, Plan, Sweep
+from hawkes_pymc.steps.sweep import CONJUGATE, JUMPS, PARENTS, SHOCKS, SLICE, Plan, Problem, Sweep
 from hawkes_pymc.timeline import BACKGROUND
-
-#: The state's table of hidden shocks.
-_SHOCKS = "shocks"
 
 
 class JumpsSweep(Sweep):
@@ -29,38 +25,35 @@ class JumpsSweep(Sweep):
 
     def __init__(
         self,
-        settings: dict[str, Setting],
-        timeline: Floats,
-        immigrants: Immigrants,
+        problem: Problem,
         places: dict[str, int],
         codes: tuple[int, int, int],
         statistics: Draw,
     ) -> None:
-        self.field, self.known = jump_sources.survey(timeline)
+        settings, (self.field, self.known) = problem.settings, jump_sources.survey(problem.timeline)
         law, shock_law, shocks = codes
-        self.is_path, self.is_hidden = (
-            law > laws.GAMMA and self.field.events.size > 0,
-            shocks == HIDDEN,
-        )
+        self.is_path = law > laws.GAMMA and self.field.events.size > 0
+        self.is_hidden = shocks == HIDDEN
         sizes = {"jumps": (law, self.field.events), "shock_jumps": (shock_law, self.known)}
         self.latents = tuple(k for k, (code, table) in sizes.items() if code and table.size)
-        super().__init__(settings, timeline, immigrants)
+        super().__init__(problem)
 
         for name in self.latents:  # only their support is read
             self.tables[name] = Prior.of("Exponential", np.ones(sizes[name][1].shape[1])).table()
         self.places = {getattr(settings.get(k), "on", None) or k: at for k, at in places.items()}
-        self.constants, is_form = np.zeros(laws.PLACES), np.zeros(laws.PLACES, bool)
+        self.constants, forms = np.zeros(laws.PLACES), np.zeros(laws.PLACES, np.int64)
         priors, widths = np.tile(FIXED, (laws.PLACES, 1)), np.ones(laws.PLACES)
         for name, at in self.places.items():
-            self.constants[at], is_form[at] = self.fixed.get(name, 1.0), name not in settings
+            self.constants[at], forms[at] = self.fixed.get(name, 1.0), name not in settings
+            forms[at] = laws.RATIO if name == "typical_branching" else forms[at]
             if name in self.priors:
                 priors[at], widths[at] = self._prior_columns(name), 2 * self.priors[name].spread()
         # Tied events share one jump, which has no density. So time moves on by a hair.
         path = np.array(statistics.get("path", np.empty(0)))
         path[: len(path) // 3] += 1e-11 * self.field.lengths.max()
         known = statistics.get("shock_sums", np.zeros(2))
-        self.setup = Setup(*codes, is_form, priors, widths, path, known)
-        self.log_branching = float(statistics.get("typical_branching", 0.0))
+        self.setup = Setup(*codes, forms, priors, widths, path, known)
+        self.log_branching = float(statistics.get("rough_log_branching", 0.0))
 
     @property
     def cost(self) -> float:
@@ -131,17 +124,26 @@ class JumpsSweep(Sweep):
         found = {name: state[name] for name in self.latents}
         if self.is_hidden:
             rows = {"shock_times": WHEN, "shock_sequences": SEQUENCE, "shock_jumps": JUMP}
-            found |= {name: state[_SHOCKS][row] for name, row in rows.items()}
+            found |= {name: state[SHOCKS][row] for name, row in rows.items()}
         return found
 
-    def resumed(self, latent: Draw) -> Draw:
-        """The part of a state that holds these latent variables of one sequence."""
-        found = {name: np.array(latent[name]) for name in self.latents}
-        if self.is_hidden:
-            times = latent["shock_times"]
-            edges = self.field.edges[WHEN].searchsorted(times, "right")
-            found[_SHOCKS] = np.array([times, 0 * times, edges, latent["shock_jumps"]])
-        return found
+    def update_alone(self, name: str, kind: str, state: Draw, rng: np.random.Generator) -> int:
+        calls = super().update_alone(name, kind, state, rng)
+        if self.is_hidden:  # the shocks were numbered anew
+            self.redraw_parents(state, False, rng)
+        return calls
+
+    def shock_table(self, rows: Floats) -> Floats:
+        """Give a state's table of shocks, from the padded rows of a PyMC model."""
+        times, sequences, jumps = rows[np.isfinite(rows[:, 0])].T
+        edges = self.field.edges[SEQUENCE] + 1j * self.field.edges[WHEN]  # sorted by both
+        return np.array(
+            [times, sequences, edges.searchsorted(sequences + 1j * times, "right"), jumps]
+        )
+
+    def shock_rows(self, table: Floats, room: int) -> Floats:
+        """This is the inverse of `shock_table`."""
+        return padded_shocks(table[[WHEN, SEQUENCE, JUMP]].T, room)
 
     def _update(
         self, kinds: dict[str, str], state: Draw, parents: Ints, rng: np.random.Generator
@@ -173,7 +175,7 @@ class JumpsSweep(Sweep):
         return sampled
 
     def _values(self, sampled: Floats) -> Floats:
-        return laws.linked(sampled, self.setup.is_form, self.setup.law, self.setup.shock_law)
+        return laws.linked(sampled, self.setup.forms, self.setup.law, self.setup.shock_law)
 
     def _store(self, state: Draw, sampled: Floats, names: Any) -> None:
         state |= {name: sampled[self.places[name]] for name in names}
@@ -187,10 +189,13 @@ class JumpsSweep(Sweep):
         )
         for table, (name, at, law) in zip(tables, roles, strict=True):
             table[JUMP] = state.get(name, values[at] / (values[at + 1] if law == laws.GAMMA else 1))
-        return tables[0], state.get(_SHOCKS, tables[1])
+        shocks = state.get(SHOCKS, tables[1])
+        if self.setup.shock_law == laws.CONSTANT:
+            shocks[JUMP] = values[laws.SHOCK_JUMP]
+        return tables[0], shocks
 
     def _keep(self, state: Draw, events: Floats, shocks: Floats) -> None:
         sizes = {"jumps": events[JUMP], "shock_jumps": shocks[JUMP]}
         state |= {name: sizes[name] for name in self.latents}
         if self.is_hidden:
-            state[_SHOCKS] = shocks
+            state[SHOCKS] = shocks

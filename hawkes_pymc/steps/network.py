@@ -1,23 +1,19 @@
 """A sweep over a network whose edges are present or absent."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from hawkes_pymc import timeline as tl
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.gibbs.edge_moves import update_edges
 from hawkes_pymc.core.jit import module_named
 from hawkes_pymc.core.likelihoods import shared_modes
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.core.numerics.priors import FIXED, log_prior
 from hawkes_pymc.core.numerics.simd import LANES
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.steps.immigrants import Immigrants
-from hawkes_pymc.steps.sweep import Transition
+from hawkes_pymc.steps.sweep import Problem, Transition
 
 #: The sampled forms: each edge's weight, which is 0 if it is absent, and its unscaled shares.
 SLAB, MASSES = "edge_weight", "kernel_masses"
@@ -31,18 +27,10 @@ class NetworkSweep(Transition):
     is any kernel, which counts as one mode.
     """
 
-    def __init__(
-        self,
-        settings: dict[str, Setting],
-        events: Events,
-        immigrants: Immigrants,
-        modes: int,
-        complete: Callable[[Draw], Draw],
-        excitation: Callable[[Draw], Excitation],
-    ) -> None:
-        super().__init__(settings, len(events))
-        self.timeline, self.types, self.immigrants = events._timeline, events.types, immigrants
-        self.has_modes, self.complete, self.excitation = modes > 0, complete, excitation
+    def __init__(self, problem: Problem, types: Ints, modes: int, model: Any) -> None:
+        super().__init__(problem, len(types))
+        self.types, immigrants = types, problem.immigrants
+        self.has_modes, self.complete, self.excitation = modes > 0, model.complete, model.at
         self.places, self.counts, self.firsts = shared_modes.tiles(self.timeline)
         m, level = len(self.counts), immigrants.level
         self.shape, self.flat = (m, m, max(modes, 1)), self._tiled(np.ones(self.size))
@@ -80,7 +68,7 @@ class NetworkSweep(Transition):
     def _log_likelihood(self, state: Draw) -> float:
         values, immigrants = self.fixed | state, self.immigrants
         found, levels = self.excitation(self.complete(state)), immigrants.levels(values)
-        background, spent = np.empty(0), 0.0
+        background, spent = np.empty(0), np.zeros(())
         if immigrants.shape:
             shapes, areas = immigrants.shapes(values)
             levels, background, spent = 0 * levels, levels[self.types] * shapes, levels @ areas

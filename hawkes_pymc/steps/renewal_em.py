@@ -37,11 +37,9 @@ def _best_factors(is_gamma: bool, shape: float, links: Floats, is_free: np.ndarr
     """On the shape and the scale. The links' waits are in units of the present scale."""
     waits, chances = links.T
     is_whole, is_cut = (chances > 0) & (waits > 0), chances < 0
-    at_once, whole, cut = (
-        chances[(chances > 0) & (waits == 0)].sum(),
-        waits[is_whole],
-        waits[is_cut],
-    )
+    at_once = chances[(chances > 0) & (waits == 0)].sum()
+    whole = waits[is_whole]
+    cut = waits[is_cut]
     logs, factors = np.log(whole), np.ones(2)
 
     def loss(x: Floats) -> float:

@@ -2,29 +2,23 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arrays import Draw
 from hawkes_pymc.core.gibbs.histogram_moves import ROUNDS, height, jump
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
-from hawkes_pymc.parts.parameters import Setting
-from hawkes_pymc.steps.sweep import Transition
+from hawkes_pymc.steps.sweep import Problem, Transition
 
 
 class HistogramSweep(Transition):
     """From a state, `others` gives the first argument of `height`, and the integral of a baseline
     that varies. An empty timeline is no data."""
 
-    def __init__(
-        self,
-        settings: dict[str, Setting],
-        timeline: Floats,
-        support: float,
-        others: Callable[[Draw], tuple[tuple[Floats, Floats], float]],
-    ) -> None:
-        super().__init__(settings, timeline.shape[1])
-        self.timeline, self.support, self.others = timeline, support, others
+    def __init__(self, problem: Problem, support: float, others: Callable[[Draw], Any]) -> None:
+        super().__init__(problem, problem.timeline.shape[1])
+        self.support, self.others = support, others
         self.most = self.priors[MASSES].shape[0]
         if COUNT in self.priors:
             below = np.append(self.priors[COUNT].scipy().cdf(np.arange(1, self.most)), 1.0)
@@ -41,10 +35,8 @@ class HistogramSweep(Transition):
         count = state[COUNT] if COUNT in self.priors else self.fixed["kernel_bins"]
         bins = min(max(math.ceil(count), 1), self.most)
         edges = np.concatenate([[0.0], np.sort(state[CUTS][: bins - 1]), [1.0]])
-        weights, others = (
-            state[MASSES][:bins] / state[MASSES][:bins].sum(),
-            self.others(self.fixed | state)[0],
-        )
+        weights = state[MASSES][:bins] / state[MASSES][:bins].sum()
+        others = self.others(self.fixed | state)[0]
         edges, weights, jumps = jump(
             others, self.support, edges, weights, self.timeline, self.chances, rng
         )

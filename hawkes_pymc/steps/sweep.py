@@ -19,6 +19,8 @@ from hawkes_pymc.steps.immigrants import Immigrants
 from hawkes_pymc.timeline import BACKGROUND
 
 PARENTS, JUMPS, CONJUGATE, REJECTION, SLICE = "parents", "jumps", "conjugate", "rejection", "slice"
+#: The hidden shocks, in a state and in a PyMC model.
+SHOCKS = "shocks"
 
 
 class Plan(NamedTuple):
@@ -26,6 +28,14 @@ class Plan(NamedTuple):
 
     kind: str
     moves: tuple[str, ...] = ()
+
+
+class Problem(NamedTuple):
+    """What every sampler is given: a model's settings, its data, and its baseline on those."""
+
+    settings: dict[str, Setting]
+    timeline: Floats
+    immigrants: Immigrants
 
 
 class Transition(ABC):
@@ -37,9 +47,9 @@ class Transition(ABC):
 
     #: What every fit by this sampler must say.
     remarks: tuple[str, ...] = ()
-    immigrants: Immigrants
 
-    def __init__(self, settings: dict[str, Setting], size: int) -> None:
+    def __init__(self, problem: Problem, size: int) -> None:
+        settings, self.timeline, self.immigrants = problem
         self.size, self.priors = size, sampled_priors(settings)
         self.fixed = {k: v for k, v in settings.items() if isinstance(v, np.ndarray)}
         self.tables = {name: prior.table() for name, prior in self.priors.items()}
@@ -65,13 +75,7 @@ class Transition(ABC):
         return Plan(CONJUGATE if self.priors[name].family in ("Gamma", "Exponential") else SLICE)
 
     def _update_rate(
-        self,
-        name: str,
-        kind: str,
-        state: Draw,
-        counts: Any,
-        exposures: Any,
-        rng: np.random.Generator,
+        self, name: str, kind: str, state: Draw, counts: Any, exposures: Any, rng: Any
     ) -> int:
         values = np.array(state[name], np.float64)
         flat = [np.full(values.size, np.ravel(x), np.float64) for x in (counts, exposures)]
@@ -97,8 +101,10 @@ class Transition(ABC):
         exposures = np.bincount(places, weights, size) * levels[cells.types]
         if cells.link == IDENTITY:  # each cell is one of the levels
             own = cells.types * cells.design.shape[1] + cells.design.argmax(axis=1)
-            sums = (np.bincount(own, x, np.size(state[name])) for x in (counts, exposures))
-            return self._update_rate(name, self._rate_plan(name).kind, state, *sums, rng)
+            counts, exposures = (np.bincount(own, x, state[name].size) for x in (counts, exposures))
+            return self._update_rate(
+                name, self._rate_plan(name).kind, state, counts, exposures, rng
+            )
         state[name] = np.array(state[name], np.float64)
         return update_coefficients(
             state[name].reshape(len(levels), -1), cells.link, cells.types, cells.design, counts,
@@ -110,25 +116,20 @@ class Transition(ABC):
         return np.array(self.priors[self.immigrants.shape].spread()).ravel()
 
     def _slice(
-        self,
-        name: str,
-        state: Draw,
-        density: Callable[[Draw], float],
-        rng: np.random.Generator,
-        width: float = 1.0,
+        self, name: str, state: Draw, density: Callable[[Draw], float], rng: Any, width: float = 1.0
     ) -> int:
         """Update each element in turn, given a log-likelihood of the state."""
         table, values, calls = self.tables[name], np.array(state[name], np.float64), 0
         state[name], flat = values, values.reshape(-1)
 
         def at(x: float, i: int) -> float:
-            flat[i], prior = log_prior_at(x, table, i)
+            flat[i], prior = log_prior_at(x, table[:, i])
             return prior + density(state) if prior > -np.inf else -np.inf
 
         step = slice_sampler(at)
         for i, x in enumerate(unconstrain(flat, table)):
             x, used = step(x, i, rng, width)
-            flat[i], calls = log_prior_at(x, table, i)[0], calls + used
+            flat[i], calls = log_prior_at(x, table[:, i])[0], calls + used
         return calls
 
 
@@ -143,12 +144,10 @@ class Sweep(Transition):
 
     latents: tuple[str, ...] = ()
 
-    def __init__(
-        self, settings: dict[str, Setting], timeline: Floats, immigrants: Immigrants
-    ) -> None:
-        self.timeline, self.layout, self.immigrants = timeline, lay_out(timeline), immigrants
-        super().__init__(settings, len(self.layout.times))
-        self.planned = [name for name in self.priors if name != immigrants.shape]
+    def __init__(self, problem: Problem) -> None:
+        self.layout = lay_out(problem.timeline)
+        super().__init__(problem, len(self.layout.times))
+        self.planned = [name for name in self.priors if name != self.immigrants.shape]
         self.plans = {name: self.plan(name) for name in (PARENTS, *self.latents, *self.planned)}
 
     @property
@@ -183,6 +182,10 @@ class Sweep(Transition):
         self, name: str, kind: str, state: Draw, tally: Any, rng: np.random.Generator
     ) -> int:
         """Update one variable, by its planned kind or by slices. Returns the density calls."""
+
+    def update_alone(self, name: str, kind: str, state: Draw, rng: np.random.Generator) -> int:
+        """Do as `update` does, and leave a whole state that any other step can go on from."""
+        return self.update(name, kind, state, self.count(state[PARENTS]), rng)
 
     def _prior_columns(self, name: str) -> Floats:
         """The variable's columns of `priors`, along a last axis."""

@@ -1,6 +1,6 @@
 """Learn a network from second moments, with no sampling (Etesami et al., Algorithm 1)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,10 @@ from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.alignment import require_events
 from hawkes_pymc.events.events import Events, undecided_ties
 from hawkes_pymc.limits import MAX_CELLS
-from hawkes_pymc.parts.parameters import DECAY, whole_number
+from hawkes_pymc.parts.parameters import whole_number
+from hawkes_pymc.parts.shared import DECAY
 from hawkes_pymc.plots.network import plot_graph, plot_matrix
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+from hawkes_pymc.plots.style import Figure
 
 _CLEAR = 8.0  # a merit that Poisson streams seldom reach
 
@@ -65,11 +63,9 @@ class Network:
             self.sd[:, k] = np.linalg.norm(pulls.reshape(-1, m, modes).sum(axis=2), axis=0)
             gain = centred.sum(axis=0) @ pulls.sum(axis=0) - 2 * np.vdot(centred, pulls)
             self._merit += gain * length / max(counts[k], 1)
-        self.rates, self.coefficients, self.branching = (
-            counts / length,
-            sizes * decay,
-            sizes.sum(axis=2),
-        )
+        self.rates = counts / length
+        self.coefficients = sizes * decay
+        self.branching = sizes.sum(axis=2)
         self.baseline = self.rates - np.einsum("skd,sd->k", sizes, means.reshape(m, modes))
 
     def edges(self, fdr: float = 0.05) -> pd.DataFrame:
@@ -101,7 +97,7 @@ class Network:
         """The selected edges as a `networkx.DiGraph`."""
         return edges.as_graph(self.edges(fdr), self.type_names)
 
-    def plot(self, kind: str = "edges", *, fdr: float = 0.05) -> "Figure":
+    def plot(self, kind: str = "edges", *, fdr: float = 0.05) -> Figure:
         """The heat map of the "edges", or the "graph"."""
         if kind not in ("edges", "graph"):
             raise InputError(f'kind must be "edges" or "graph", not {kind!r}.')

@@ -116,14 +116,6 @@ class DynamicContagion(FilteredModel):
         is_known = shocks is not None and shocks.marks is None
         return model._rebuilt(known_shocks=is_known)
 
-    def build(self, events: Events, *, augmented: bool = False) -> Any:
-        if self.resolved(require_events(events))._is_hidden:
-            raise NotSupported(
-                "The number of hidden shocks varies, which no `pm.Model` can hold. Use `fit`, or "
-                "give their times with `events.with_shocks(times)`."
-            )
-        return super().build(events, augmented=augmented)
-
     def derive(self, draws: Draw, events: Events) -> Draw:
         found = super().derive(draws, events)
         outside = draws["shock_intensity"] * found["shock_children"]

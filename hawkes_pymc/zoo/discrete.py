@@ -15,24 +15,19 @@ from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.grid import SLACK
 from hawkes_pymc.events.window import Spans
+from hawkes_pymc.model.counts import BY_BIN, FACTORS
+from hawkes_pymc.model.lazy import ops, pm, pt, python_ops
 from hawkes_pymc.model.random_walk import WithRandomWalk
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching, radii
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
-from hawkes_pymc.parts.parameters import (
-    BASELINE,
-    BRANCHING,
-    BY_TYPE,
-    Option,
-    Parameter,
-    Setting,
-    listed,
-)
+from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting, listed
 from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Curve, by_type
-from hawkes_pymc.simulate.counts import CountLaw
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING
+from hawkes_pymc.simulate.counts import CountLaw, sizes_of
 from hawkes_pymc.steps.discrete import CountSweep
 
 KERNELS = Role("kernel", "kernel", "kernels", (Geometric, Gamma, Histogram))
@@ -77,7 +72,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         Option("branching_changes", "walk, or dates as in 2020-03-09,2020-05-04", _changes),
     )
     roles = {BASELINES: None, KERNELS: Geometric}  # noqa: RUF012
-    has_augmented_form = False
+    sweeps_parents = False
 
     def __init__(
         self,
@@ -156,7 +151,8 @@ class DiscreteHawkes(Branching, WithRandomWalk):
 
     def _centres(self, counts: Counts, rows: Ints) -> Floats:
         """Where a baseline that varies is read."""
-        self._baseline.require_cover(*counts._edges([rows[0], rows[-1] + 1]), counts)
+        first, last = counts._edges([rows[0], rows[-1] + 1])
+        self._baseline.require_cover(first, last, counts)
         return counts._edges(rows + 0.5)
 
     def baseline_cells(self, events: Counts) -> Cells:
@@ -170,23 +166,54 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         changes = {"change_rows": self._change_rows(events)} if self._dates else {}
         return super().statistics(events) | changes
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+    def _blocks(self, values: Draw) -> list[Any]:
+        """Give the blocks of `likelihoods.discrete`, as tensors."""
 
-        from hawkes_pymc.ops.likelihood import joined, log_likelihood
+        def after_history(x: Any) -> Any:
+            history = pt.zeros((values["timeline"].shape[1] - x.shape[0], *x.shape[1:]))
+            return pt.concatenate([history, x]).T
 
-        branching = values["branching"]
-        parts = [
+        branching, rates = values["branching"], values.get(BY_BIN)
+        rates = [] if rates is None else after_history(rates)
+        return [
             [self._kernel.code, *self._kernel.columns(values)],
             self.flat_baseline(values, 0.0),
             branching.dimshuffle(2, 0, 1) if branching.ndim == 3 else branching,
             values.get("dispersion", []),
             values.get("change_rows", []),
-            self.background(values, pt)[:-1] if self._baseline.varies else [],
-            self.walk(values) if self._walks else [],
+            self.background(values, pt)[0] if self._baseline.varies else rates,
+            after_history(values[FACTORS]) if FACTORS in values else [],
         ]
-        pm.Potential("events", log_likelihood(discrete.__name__, [joined(parts)], timeline))
+
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        return discrete.__name__, [ops.joined(self._blocks(values))], values["timeline"]
+
+    def parents_density(self, values: Draw, events: Counts, parents: Any) -> Any:
+        """Given the counts, their split among the causes is multinomial."""
+        (m, n), first, sizes = (
+            events._timeline.shape,
+            events._record.n_history,
+            sizes_of(events._timeline),
+        )
+        kernel, level, matrices, _, _, rates, _ = self._blocks(values)
+        past = python_ops.Smooth(lambda x: lag_weights.filtered(np.array(x), sizes), (m, n))(
+            ops.vector(kernel)
+        )
+        past = past[:, first:] * values.get(FACTORS, 1.0)
+        phases = self._change_rows(events).searchsorted(np.arange(first, n), "right")
+        children = past.T[:, None] * matrices.reshape((-1, m, m))[phases].swapaxes(1, 2)
+        rates = (
+            rates.reshape((m, n))[:, first:].T
+            if self._baseline.varies
+            else level * pt.ones((n - first, m))
+        )
+        means = pt.concatenate([children, rates[..., None]], axis=2) + 1e-300
+        counts, chances = np.nan_to_num(events._scored), means / means.sum(axis=2, keepdims=True)
+        return pm.logp(pm.Multinomial.dist(counts.astype(np.int64), chances), parents).sum()
+
+    def is_rate(self, name: str) -> bool:
+        is_tied = self._walks and name == "branching"  # the walk's transform depends on it
+        return super().is_rate(name) and self.family == "poisson" and not is_tied
 
     def law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
         m, times = len(counts.type_names), self._centres(counts, rows)
@@ -228,7 +255,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         def kernel(state: Draw) -> Floats:
             return self.flat_kernel(state | self._kernel.linked(state, np))
 
-        return CountSweep(self.settings, events._timeline, self.immigrants(events), kernel)
+        return CountSweep(self.problem(events), kernel)
 
     def curve(self, name: str, draws: Iterable[Draw], events: Counts) -> Curve:
         rng = np.random.default_rng(0)

@@ -16,18 +16,20 @@ from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden, without_types
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
-from hawkes_pymc.events.window import Spans, Window
+from hawkes_pymc.events.window import Spans
 from hawkes_pymc.model.continuous import EventModel
+from hawkes_pymc.model.lazy import pt
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import completeness as thresholds
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.kernels import KERNELS
-from hawkes_pymc.parts.parameters import BASELINE, Option, Parameter, Setting
+from hawkes_pymc.parts.parameters import Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.protocol import Graph, Simulation
 from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid, rounding_of
+from hawkes_pymc.parts.shared import BASELINE
 from hawkes_pymc.parts.sizes import MarkEffect
 from hawkes_pymc.simulate.cluster import Immigration, Sieve
 from hawkes_pymc.simulate.offspring import MarkLaw, Offspring
@@ -109,10 +111,8 @@ class ETAS(LinearModel):
         if kernel is not None:
             if not (c is p is None):
                 raise InputError("Give `c` and `p`, or `kernel`, not both.")
-            (declared, lags), (level, scale, growth, _, _, slope) = (
-                self._take_kernel(kernel),
-                self.parameters,
-            )
+            declared, lags = self._take_kernel(kernel)
+            level, scale, growth, _, _, slope = self.parameters
             self.parameters = (level, replace(scale, time_power=0), growth, *declared, slope)
             self._use_general_methods()
         self._set_up(
@@ -258,10 +258,8 @@ class ETAS(LinearModel):
         return starts
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:
-        scale, sizes = (
-            values["productivity"],
-            MarkEffect(values["alpha"], values["magnitude_law"][3]),
-        )
+        scale = values["productivity"]
+        sizes = MarkEffect(values["alpha"], values["magnitude_law"][3])
         if self._is_omori:
             found = Excitation.omori(scale, sizes[0], values["c"], values["p"], sizes[1])
         else:
@@ -278,33 +276,36 @@ class ETAS(LinearModel):
     def graph(self, events: Events) -> Graph:
         graph, timeline, more = super().graph(events), self._with_levels(events), {}
         if self.completeness is not None or not self._is_omori:
-            more["marks"] = np.ravel(events._record.rows.marks)
+            more["marks"] = np.array(events._record.rows.marks)
         if self.completeness is not None:
             more["level_excess"] = timeline[tl.MARK, timeline[tl.ROLE] == tl.LEVEL]
+            latest = np.isin(timeline[tl.ROLE], (tl.NEW, tl.LEVEL)) * np.arange(timeline.shape[1])
+            rows = np.maximum.accumulate(latest)[timeline[tl.ROLE] == tl.SCORED]
+            more["event_excess"] = timeline[tl.MARK, rows] * (timeline[tl.ROLE, rows] == tl.LEVEL)
             more["stretch_excess"] = np.array(list(thresholds.stretches(timeline)))
         constants, ragged = graph.constants | more, (*graph.ragged, *more)
         return graph._replace(constants=constants, timeline=timeline, ragged=ragged)
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+    def mark_density(self, values: Draw) -> Any:
+        sums = values["magnitude_sums"]
+        return _law(values).log_density(values["b_value"], sums[0], sums[1], pt)
 
-        self._observe_times(values, timeline)
-        magnitudes, sums = _law(values), values["magnitude_sums"]
-        pm.Potential("magnitudes", magnitudes.log_density(values["b_value"], sums[0], sums[1], pt))
+    def mark_terms(self, values: Draw, marks: Any) -> Any:
+        """Give each magnitude's log density, given that it was recorded."""
+        law = _law(values)
+        whole = law.log_density(values["b_value"], 1, marks - law.floor, pt)
+        shares = self._recorded("event_excess", values, pt)
+        return whole if shares is None else whole - pt.log(shares)
 
-    def _observe_times(self, values: Draw, timeline: Any) -> None:
-        from hawkes_pymc.ops.distributions import ETASProcess
-
-        if "marks" in values or self._baseline.varies:
-            super().observe(values, timeline)
-            return
-        named = {name: values[name] for name in (*self.settings, "parents") if name in values}
-        options = {"magnitudes": _law(values), "reference_magnitude": values["magnitude_law"][3]}
-        ETASProcess("events", **named, **options, observed=timeline)
+    def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
+        observe_marks("GutenbergRichter", "b_value")
 
     # A completeness that varies. The share that is recorded scales the compensator. In each event's
-    # own term it cancels against the density of the magnitude, so the graph leaves it out of both.
+    # own term it cancels against the density of the magnitude, so `fit` leaves it out of both.
+
+    def log_recorded(self, values: Draw) -> Any:
+        shares = self._recorded("event_excess", values, pt)
+        return 0.0 if shares is None else pt.log(shares).sum()
 
     def _thresholds(self, events: Events) -> thresholds.Thresholds:
         marks = events._record.rows.marks
@@ -356,10 +357,8 @@ class ETAS(LinearModel):
             lambda born, *_: (born, born.marks >= at(born.times, born.sequences) - MAGNITUDE_SLACK),
         )
 
-    def onward(
-        self, draw: Draw, past: Events, window: Window, rng: np.random.Generator, max_events: int
-    ) -> tuple[Offspring, Immigration]:
-        return self.offspring(draw, window, past), Immigration(sieves=self._sieves(draw, past))
+    def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
+        return self.offspring(draw, run.window, past), Immigration(sieves=self._sieves(draw, past))
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
         marks: Any = events.marks
@@ -374,7 +373,7 @@ class ETAS(LinearModel):
         if self._kernel.is_learnt:
             return self.histogram_sweep(events)
         law, reference = self._magnitudes, self.reference_magnitude
-        return ETASSweep(self.settings, events._timeline, self.immigrants(events), law, reference)
+        return ETASSweep(self.problem(events), law, reference)
 
     def _b_value_alone(self, events: Events) -> Draw:
         """Its MLE, if it is free. It does not depend on the parents."""

@@ -19,17 +19,9 @@ from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.kernels import KERNELS, Exponential
-from hawkes_pymc.parts.parameters import (
-    BASELINE,
-    BRANCHING,
-    DECAY,
-    DECAY_BY,
-    Option,
-    Parameter,
-    Setting,
-    listed,
-)
+from hawkes_pymc.parts.parameters import Option, Parameter, Setting, listed
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, DECAY_BY
 from hawkes_pymc.steps.exponential import ExponentialSweep
 from hawkes_pymc.steps.sweep import Transition
 
@@ -173,8 +165,7 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
     def sweep(self, events: Events) -> Transition:
         if self._kernel.is_learnt:
             return self.histogram_sweep(events)
-        immigrants = self.immigrants(events)
-        return ExponentialSweep(self.settings, events._timeline, immigrants, complete.CONSTANT)
+        return ExponentialSweep(self.problem(events), complete.CONSTANT)
 
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         from hawkes_pymc.steps.em import hawkes_iteration

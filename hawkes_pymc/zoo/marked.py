@@ -4,37 +4,31 @@ from typing import Any, Self
 
 import numpy as np
 
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.filters.jump_filter import filtered_trace
 from hawkes_pymc.core.parents import complete
-from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_jumps, without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.exponential import INITIAL, WithInitial
+from hawkes_pymc.model.lazy import ops, pm, pt
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching, radii, stationary_rates
 from hawkes_pymc.model.traces import Tracer, by_row, with_integral
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.parameters import (
-    BASELINE,
-    BRANCHING,
-    BY_PAIR,
-    BY_TYPE,
-    DECAY,
-    RADIUS,
-    Option,
-    Parameter,
-    Setting,
-    yes_or_no,
-)
+from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Option, Parameter, Setting, yes_or_no
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, RADIUS
 from hawkes_pymc.parts.sizes import Jumps
 from hawkes_pymc.simulate.offspring import MarkLaw, gamma_jumps
 from hawkes_pymc.simulate.superposition import JumpLaw
 from hawkes_pymc.steps.exponential import ExponentialSweep, jump_sums
 from hawkes_pymc.steps.immigrants import Immigrants
+from hawkes_pymc.steps.sweep import Problem
 
 #: Sweeps at fixed parameters before latent jumps are taken as a draw from their conditional law.
 _SWEEPS = 10
@@ -63,7 +57,7 @@ class MarkedHawkes(Branching, WithInitial):
 
     name = "marked"
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
-    parameters = (
+    parameters: tuple[Parameter, ...] = (
         BASELINE,
         DECAY,
         Parameter("jump_shape", "shape of the jumps' Gamma law", dims=BY_PAIR, in_likelihood=False),
@@ -93,10 +87,8 @@ class MarkedHawkes(Branching, WithInitial):
     ) -> None:
         if latent_jumps not in (None, True, False):
             raise InputError(f"latent_jumps must be True, False or None, not {latent_jumps!r}.")
-        (levels, arguments), (excess, more) = (
-            self._take_baseline(baseline),
-            self._take_initial(initial),
-        )
+        levels, arguments = self._take_baseline(baseline)
+        excess, more = self._take_initial(initial)
         self.parameters = (*levels, *self.parameters[1:-1], *excess)
         if latent_jumps:  # the likelihood has no closed form, and its estimate is dear
             self.methods, self.cost = ("gibbs",), 200
@@ -215,30 +207,78 @@ class MarkedHawkes(Branching, WithInitial):
     def mark_law(self, draw: Draw) -> MarkLaw:
         return gamma_jumps(*np.atleast_2d(draw["jump_shape"], draw["jump_rate"]))
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from hawkes_pymc.ops.distributions import MarkedProcess
-
-        if self.latent_jumps and "parents" not in values:
-            raise NotSupported(
-                "Latent jumps can be summed out only given the parents. Pass augmented=True."
+    def graph(self, events: Events) -> Graph:
+        graph, m = super().graph(events), len(events.type_names)
+        timeline, more = (
+            graph.timeline,
+            {"row_types": (events._record.rows if self.latent_jumps else events).types},
+        )
+        if self.latent_jumps and not self.is_absent("initial"):
+            # The initial excitation enters as the jumps of one event of each type at the start.
+            starts = np.flatnonzero(timeline[tl.ROLE] == tl.START).repeat(m)
+            seeds = timeline[:, starts]
+            seeds[tl.TIME], seeds[tl.ROLE] = np.nextafter(seeds[tl.TIME], -np.inf), tl.HISTORY
+            seeds[tl.TYPE], is_event = np.arange(len(starts)) % m, timeline[tl.ROLE] <= tl.HISTORY
+            order = np.insert(
+                np.where(is_event, is_event.cumsum() + m - 1, -1), starts, seeds[tl.TYPE]
             )
-        used = {name: values[name] for name in (*self.settings, "parents") if name in values}
-        if self._baseline.varies:
-            super().observe(values, timeline)
-        else:
-            MarkedProcess("events", **used, observed=timeline, summed_out=bool(self.latent_jumps))
-        if "jump_sums" in values:
-            shape, rate = values["jump_shape"], values["jump_rate"]
-            count, total, logs = (values["jump_sums"][..., i] for i in range(3))
-            terms = (
-                count * (shape * pt.log(rate) - pt.gammaln(shape))
-                + (shape - 1) * logs
-                - rate * total
+            timeline, more["jump_order"] = (
+                np.insert(timeline, starts, seeds, axis=1),
+                order[order >= 0],
             )
-            pm.Potential("jumps", terms.sum())
+        constants, ragged = graph.constants | more, (*graph.ragged, *more)
+        return graph._replace(constants=constants, timeline=timeline, ragged=ragged)
+
+    def noises(self, events: Events) -> dict[str, int]:
+        return {"jumps": len(events._record.rows)} if self.latent_jumps else {}
+
+    def declare(self, values: Draw, events: Events) -> Draw:
+        if not self.latent_jumps:
+            return {}
+        return {
+            "jumps": pm.Gamma(
+                "jumps",
+                *self._by_event(values, values["row_types"]),
+                shape=(len(events._record.rows), self.n_types or 1),
+            )
+        }
+
+    def _by_event(self, values: Draw, types: Any) -> list[Any]:
+        """Give the shape and the rate of the jumps from events of these types."""
+        ones = np.ones((self.n_types or 1,) * 2)
+        return [
+            (values[name] * ones)[types.astype("int64")] for name in ("jump_shape", "jump_rate")
+        ]
+
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        if not self.latent_jumps:
+            return super().likelihood(values)
+        found, jumps = self.excitation(values, pt), values["jumps"]
+        if found.initial is not None:
+            seeds = found.initial * np.ones((found.n_types,) * 2)
+            jumps = pt.concatenate([seeds, jumps])[values["jump_order"].astype("int64")]
+        return self.with_baseline(
+            found.general(self.flat_baseline(values, 0.0), jumps, pt, ops.joined), values
+        )
+
+    def mark_density(self, values: Draw) -> Any:
+        shape, rate = values["jump_shape"], values["jump_rate"]
+        count, total, logs = (values["jump_sums"][..., i] for i in range(3))
+        terms = count * (shape * pt.log(rate) - pt.gammaln(shape)) + (shape - 1) * logs
+        return (terms - rate * total).sum()
+
+    def mark_terms(self, values: Draw, marks: Any) -> Any:
+        """Give the log density of each event's jumps."""
+        return pm.logp(pm.Gamma.dist(*self._by_event(values, values["row_types"])), marks).sum(
+            axis=1
+        )
+
+    def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
+        if not self.latent_jumps:
+            observe_marks("Gamma", "jump_shape", "jump_rate")
+
+    def is_rate(self, name: str) -> bool:
+        return name.startswith("baseline") and super().is_rate(name)
 
     def jump_law(self, draw: Draw) -> JumpLaw:
         shape, rate = (np.array(draw[name], ndmin=2) for name in ("jump_shape", "jump_rate"))
@@ -250,17 +290,17 @@ class MarkedHawkes(Branching, WithInitial):
 
     def sweep(self, events: Events) -> ExponentialSweep:
         mode = complete.LATENT if self.latent_jumps else complete.OBSERVED
-        return ExponentialSweep(self.settings, events._timeline, self.immigrants(events), mode)
+        return ExponentialSweep(self.problem(events), mode)
 
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
-        if not self.latent_jumps:
-            return super().tracer(draw, events, rng)
+        if "jumps" in draw or not self.latent_jumps:
+            return super().tracer(draw, self.revealed(draw, events, rng), rng)
         law = [np.array(draw[name], ndmin=2) for name in ("decay", "jump_shape", "jump_rate")]
         initial = 0 * law[0] if self.is_absent("initial") else self.initial_matrix(draw)
         profile = self.profile(draw, events._window, events)
 
         def trace(timeline: Floats, first: int) -> Floats:
-            found = filtered_trace(by_row(timeline, profile), *law, initial, timeline, rng)
+            found = filtered_trace(by_row(timeline, profile), (*law, initial), timeline, rng)
             return with_integral(found, timeline, profile)
 
         return trace, events._timeline
@@ -271,13 +311,15 @@ class MarkedHawkes(Branching, WithInitial):
     def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
         if not self.latent_jumps:
             return events
+        if "jumps" in draw:
+            return with_jumps(events, draw["jumps"])
         fixed: dict[str, Setting] = {name: np.asarray(draw[name]) for name in self.settings}
         if len(events) and self._baseline.varies:
             cells = events._memo(self._baseline, lambda: self.baseline_cells(events), "cells")
         else:  # with no scored event, the baseline does not matter
             cells = None
         immigrants = Immigrants(fixed, np.ones(len(events.type_names)), cells)
-        sweep = ExponentialSweep(fixed, events._timeline, immigrants, complete.LATENT)
+        sweep = ExponentialSweep(Problem(fixed, events._timeline, immigrants), complete.LATENT)
         return with_jumps(events, sweep.draw_jumps(_SWEEPS if len(events) else 1, rng))
 
     def derive(self, draws: Draw, events: Events) -> Draw:

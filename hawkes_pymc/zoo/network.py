@@ -10,6 +10,7 @@ from hawkes_pymc.core.kernels import exponentials
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.lazy import pm
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching
@@ -17,18 +18,9 @@ from hawkes_pymc.parts import shares
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.kernels import KERNELS, UNSORTED, Exponential, SumOfExponentials, in_order
-from hawkes_pymc.parts.parameters import (
-    BASELINE,
-    BRANCHING,
-    BY_PAIR,
-    DECAY,
-    DECAY_BY,
-    Option,
-    Parameter,
-    Setting,
-    whole_number,
-)
+from hawkes_pymc.parts.parameters import BY_PAIR, Option, Parameter, Setting, whole_number
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, DECAY_BY
 from hawkes_pymc.steps.network import MASSES, SLAB, NetworkSweep
 
 _KERNELS = KERNELS._replace(own=("decay", "kernel_n", "kernel_weights"))
@@ -37,16 +29,8 @@ _DECAY = replace(DECAY, dims=())
 _ALIKE = 3.0
 _CHANCE = Parameter("edge_probability", "prior chance of each edge", "nonnegative", 0, (), False)
 _SCALE = Parameter("edge_scale", "typical weight under shrinkage", in_likelihood=False)
-_WEIGHTS = Parameter(
-    "kernel_weights",
-    "each mode's share of an edge",
-    "real",
-    0,
-    BY_PAIR,
-    True,
-    "component",
-    shown=False,
-)
+_WEIGHTS = Parameter("kernel_weights", "each mode's share of an edge", "real", dims=BY_PAIR)
+_WEIGHTS = replace(_WEIGHTS, axis="component", shown=False)
 _RELATIVE = "relative_weight"
 
 
@@ -86,7 +70,7 @@ class NetworkHawkes(Branching, LinearModel):
     )
     roles = {BASELINES: None, _KERNELS: None}  # noqa: RUF012
     cost = 3
-    has_augmented_form = False
+    sweeps_parents = False
     has_edges = True
 
     def __init__(
@@ -179,7 +163,7 @@ class NetworkHawkes(Branching, LinearModel):
 
     def link(self, values: Draw, xp: Any) -> Draw:
         found = super().link(values, xp)
-        if SLAB in values and xp is np:  # a graph multiplies it by the edges, in `observe`
+        if SLAB in values and xp is np:  # a graph multiplies it by the edges, in `declare`
             found["branching"] = values[SLAB]
         if _RELATIVE in values:
             found["branching"] = values[_RELATIVE] * self.across_pairs(values["edge_scale"])
@@ -211,19 +195,13 @@ class NetworkHawkes(Branching, LinearModel):
         lags = scales.ladder(5 if isinstance(self.settings["decay"], Prior) else 1)
         return [start | dict.fromkeys(("decay", UNSORTED), spacing / lag) for lag in lags]
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-
-        if "branching" not in values:
-            dims, present = (
-                BY_PAIR if values[SLAB].ndim else None,
-                np.ones(values[SLAB].type.shape, int),
-            )
-            edges = pm.Bernoulli("edges", values["edge_probability"], dims=dims, initval=present)
-            values = values | {
-                "branching": pm.Deterministic("branching", edges * values[SLAB], dims=dims)
-            }
-        super().observe(values, timeline)
+    def declare(self, values: Draw, events: Events) -> Draw:
+        if SLAB not in self.priors:
+            return {}
+        weights = pm.modelcontext(None)[SLAB]
+        dims, present = BY_PAIR if weights.ndim else None, np.ones(weights.type.shape, int)
+        edges = pm.Bernoulli("edges", values["edge_probability"], dims=dims, initval=present)
+        return {"branching": pm.Deterministic("branching", edges * weights, dims=dims)}
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:
         m, branching = self.n_types or 1, values["branching"]
@@ -235,8 +213,7 @@ class NetworkHawkes(Branching, LinearModel):
         return Excitation(m, exponentials.__name__, columns, branching)
 
     def sweep(self, events: Events) -> NetworkSweep:
-        immigrants, modes = self.immigrants(events), self._modes
-        return NetworkSweep(self.settings, events, immigrants, modes, self.complete, self.at)
+        return NetworkSweep(self.problem(events), events.types, self._modes, self)
 
 
 def _take_modes(decay: Setting, count: Any, weights: Any) -> tuple[tuple[Parameter, ...], Draw]:

@@ -14,26 +14,20 @@ from hawkes_pymc.core.numerics import baseline_floor, baselines, blocks
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.window import Window
 from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.model.base import mapped
 from hawkes_pymc.model.continuous import EventModel
+from hawkes_pymc.model.lazy import ops, pt
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import radii
 from hawkes_pymc.model.traces import Tracer
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Arranged, Excitation, Join
 from hawkes_pymc.parts.kernels import KERNELS, Exponential
-from hawkes_pymc.parts.parameters import (
-    BASELINE,
-    BY_PAIR,
-    DECAY,
-    DECAY_BY,
-    Option,
-    Parameter,
-    Setting,
-)
+from hawkes_pymc.parts.parameters import BY_PAIR, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Graph, Path
+from hawkes_pymc.parts.protocol import Graph, Path, Simulation
+from hawkes_pymc.parts.shared import BASELINE, DECAY, DECAY_BY
 from hawkes_pymc.simulate.embedding import simulate_embedded
 from hawkes_pymc.simulate.nonlinear import simulate_nonlinear
 from hawkes_pymc.timeline import MARK, PROBE, ROLE, TIME
@@ -191,40 +185,28 @@ class NonlinearHawkes(EventModel):
         name, flat = self._arranged(draw | self.constants(), background, np, blocks.joined)
         return module_named(name), np.concatenate(flat, axis=None)
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
+    def from_noises(self, values: Draw, xp: Any) -> tuple[Draw, Any]:
+        """Give the baselines that any stand-ins were sampled for."""
+        if "floor_context" not in values:
+            return {}, 0.0
+        pairs, stand_ins = (
+            [values["weight"], values["decay"] + 0 * values["weight"]],
+            values["baseline"],
+        )
+        found, density = mapped(baseline_floor, pairs, stand_ins, values["floor_context"], xp)
+        return {"baseline": found if stand_ins.ndim else found[0]}, density
 
-        from hawkes_pymc.ops.likelihood import joined, log_likelihood, vector
-        from hawkes_pymc.ops.noise import mapped
-        from hawkes_pymc.ops.nonlinear import NonlinearProcess
-
-        if not self._is_fused:
-            background = self.background(values, pt)[:-1] if self._baseline.varies else []
-            pm.Potential(
-                "events", log_likelihood(*self._arranged(values, background, pt, joined), timeline)
-            )
-            return
-        used = {name: values[name] for name in (*self.settings, "softness")}
-        if "floor_context" in values:
-            pairs = vector([used["weight"], used["decay"] + 0 * used["weight"]])
-            found = mapped(
-                "baseline", baseline_floor, pairs, used["baseline"], values["floor_context"]
-            )
-            shape = used["baseline"].type.shape
-            used["baseline"] = found.reshape(shape) if shape else found[0]
-        NonlinearProcess("events", **used, link="softplus", observed=timeline)  # 0 is rectified
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        rates = self.background(values, pt)[0] if self._baseline.varies else []
+        return *self._arranged(values, rates, pt, ops.joined), values["timeline"]
 
     def settled(self, sampled: Draw, constants: Draw) -> Draw:
         if not self._has_stand_ins:
             return sampled
         baselines = sampled["baseline"].copy()
         for at in np.ndindex(baselines.shape[:2]):
-            flat = self.flat(self.fixed | {name: value[at] for name, value in sampled.items()})[1]
-            _, stand_ins, pairs = np.split(flat, [1, 1 + baselines[at].size])
-            baselines[at] = baseline_floor.forward(pairs, stand_ins, constants["floor_context"])[
-                0
-            ].squeeze()
+            values = self.fixed | {name: x[at] for name, x in sampled.items()} | constants
+            baselines[at] = self.from_noises(values, np)[0]["baseline"]
         return sampled | {"baseline": baselines}
 
     def _trace(self, draw: Draw, events: Events, timeline: Floats, growth: float = 4.0) -> Floats:
@@ -242,22 +224,12 @@ class NonlinearHawkes(EventModel):
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         return self.excitation(draw | self.constants(), np).heights(lags)
 
-    def advance(
-        self,
-        draw: Draw,
-        past: Events,
-        window: Window,
-        rng: np.random.Generator,
-        max_events: int,
-        partial: bool = False,
-    ) -> Path:
-        rest = past._record.rows, window, rng, max_events, partial
+    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
+        rest = past._record.rows, run
         if self._is_fused:
             return simulate_nonlinear(self.flat(draw)[1], self.n_types or 1, *rest)
-        found, profile = (
-            self.excitation(draw | self.constants(), np),
-            self.profile(draw, window, past),
-        )
+        found = self.excitation(draw | self.constants(), np)
+        profile = self.profile(draw, run.window, past)
         return simulate_embedded(found, profile, self.softness or 0.0, *rest)
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
@@ -277,7 +249,7 @@ class NonlinearHawkes(EventModel):
     def attribution(self, *args: Any) -> NoReturn:
         raise NotSupported("Where events can inhibit, no event has one parent.")
 
-    draw_parents = attribution  # type: ignore[assignment]
+    draw_parents = attribution
 
     def derive(self, draws: Draw, events: Events) -> Draw:
         is_learnt = len(events.type_names) > 1 and isinstance(self.settings["weight"], Prior)

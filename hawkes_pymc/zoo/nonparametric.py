@@ -22,40 +22,16 @@ from hawkes_pymc.model.stability import radii
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.lag_axis import LagAxis
-from hawkes_pymc.parts.parameters import (
-    BASELINE,
-    BRANCHING,
-    BY_PAIR,
-    RADIUS,
-    Option,
-    Parameter,
-    Setting,
-    whole_number,
-)
+from hawkes_pymc.parts.parameters import BY_PAIR, Option, Parameter, Setting, whole_number
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, RADIUS
 from hawkes_pymc.steps.cosine import COEFFICIENTS, CosineSweep
 
-_COEFFICIENTS = Parameter(
-    COEFFICIENTS,
-    "of the cosines in the kernel's root",
-    "real",
-    0,
-    BY_PAIR,
-    True,
-    "term",
-    shown=False,
-)
-_HEIGHT = Parameter(
-    "kernel_height",
-    "the kernel at a few lags",
-    "nonnegative",
-    -1,
-    BY_PAIR,
-    True,
-    "lag",
-    is_watched=True,
-)
+_COEFFICIENTS = Parameter(COEFFICIENTS, "of the cosines in the kernel's root", "real", dims=BY_PAIR)
+_COEFFICIENTS = replace(_COEFFICIENTS, axis="term", shown=False)
+_HEIGHT = Parameter("kernel_height", "the kernel at a few lags", "nonnegative", -1, BY_PAIR)
+_HEIGHT = replace(_HEIGHT, axis="lag", is_watched=True)
 _EDGE = Parameter("edge_share", "share of the children in the last tenth of the support")
 _WATCHED_ANGLES = np.pi * np.array([0.03, 0.15, 0.4, 0.8])
 
@@ -95,7 +71,7 @@ class NonparametricHawkes(LinearModel):
     )
     roles = {BASELINES: None}  # noqa: RUF012
     cost = 20
-    has_augmented_form = False
+    sweeps_parents = False
 
     def __init__(
         self,
@@ -112,10 +88,8 @@ class NonparametricHawkes(LinearModel):
         if n_basis is None and coefficients is not None:
             n_basis = coefficients.shape[-1] if coefficients.shape else None
         n_basis = None if n_basis is None else whole_number(n_basis, "n_basis", 1, 128)
-        (levels, arguments), terms = (
-            self._take_baseline(baseline),
-            n_basis and tuple(range(n_basis)),
-        )
+        levels, arguments = self._take_baseline(baseline)
+        terms = n_basis and tuple(range(n_basis))
         self.parameters = (*levels, replace(_COEFFICIENTS, labels=terms or None))
         if isinstance(coefficients, np.ndarray) and support is None:
             raise InputError("Fixed kernel_coefficients need the `support` that they lie on.")
@@ -191,7 +165,7 @@ class NonparametricHawkes(LinearModel):
     def graph(self, events: Events) -> Graph:
         self._require_room(events)
         timeline = cosine.with_design(np.array(self._axis, np.float64), events._timeline)
-        return super().graph(events)._replace(timeline=timeline, has_tables=True)
+        return super().graph(events)._replace(timeline=timeline)
 
     def constants(self) -> Draw:
         return super().constants() | {"lag_axis": np.array(self._axis[:2], np.float64)}
@@ -205,7 +179,7 @@ class NonparametricHawkes(LinearModel):
 
     def sweep(self, events: Events) -> CosineSweep:
         self._require_room(events)
-        return CosineSweep(self.settings, events, self._axis, self.immigrants(events))
+        return CosineSweep(self.problem(events), events, self._axis)
 
     def em_height(self, events: Events) -> Callable[[Draw], float]:
         """The likelihood times the coefficients' prior, without which the kernel would be wild."""

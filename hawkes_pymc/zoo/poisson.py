@@ -9,7 +9,8 @@ from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.parameters import BASELINE, Parameter, Setting
+from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.parts.shared import BASELINE
 
 
 class Poisson(LinearModel):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,26 +15,18 @@ from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.events.window import Window
+from hawkes_pymc.model.lazy import ops, pt, python_ops
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import FAINT
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching
 from hawkes_pymc.model.traces import Tracer
 from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.parameters import (
-    BRANCHING,
-    BY_TYPE,
-    DECAY,
-    DECAY_BY,
-    RADIUS,
-    Option,
-    Parameter,
-    Setting,
-    kernel_dims,
-)
+from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.profiles import Flat, Profile
-from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.protocol import Graph, Simulation
+from hawkes_pymc.parts.shared import BRANCHING, DECAY, DECAY_BY, RADIUS, kernel_dims
 from hawkes_pymc.simulate.cluster import Immigration
 from hawkes_pymc.simulate.offspring import Offspring
 from hawkes_pymc.simulate.renewal import Waits, draw_seeds
@@ -140,11 +133,19 @@ class RenewalHawkes(Branching, LinearModel):
     def graph(self, events: Events) -> Graph:
         return super().graph(events)._replace(timeline=_watched(events))
 
-    def observe(self, values: Draw, timeline: Any) -> None:
-        from hawkes_pymc.ops.renewal import RenewalProcess
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        if "nothing_scored" in values:  # `log_causes` has the immigrants' part
+            return super().likelihood(values | {"baseline": np.zeros(self.n_types or 1)})
+        waits = [values["is_gamma"], *(values[p.name] for p in _WAITS)]
+        pairs = self.excitation(values, pt).pairs([])[1]
+        return renewal.__name__, [*waits, *pairs], values["timeline"]
 
-        used = {name: values[name] for name in self.settings}
-        RenewalProcess("events", **used, waiting=values["is_gamma"], observed=timeline)
+    def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
+        if _watched(events) is not events._timeline:
+            raise NotSupported("The augmented form needs the window from before the split.")
+        law = ops.vector([values["is_gamma"], *(values[p.name] for p in _WAITS)])
+        waits = python_ops.Smooth(partial(_log_waits, events), ())(law, parents)
+        return waits + super().log_causes(values | {"baseline": 1 + 0 * law[0]}, events, parents)
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:
         return Excitation.exponential(self.n_types or 1, values["branching"], values["decay"])
@@ -194,11 +195,9 @@ class RenewalHawkes(Branching, LinearModel):
         parents = self.at(draw).draw_parents(np.zeros(len(events)), events._timeline, rng)
         return np.where(flags[seen._timeline[tl.ROLE] == tl.SCORED][ours], tl.BACKGROUND, parents)
 
-    def onward(
-        self, draw: Draw, past: Events, window: Window, rng: np.random.Generator, max_events: int
-    ) -> tuple[Offspring, Immigration]:
-        seeds = draw_seeds(self.whole(draw), past, window, rng, max_events)
-        return self.offspring(draw, window, past), Immigration(seeds=seeds)
+    def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
+        seeds = draw_seeds(self.whole(draw), past, run)
+        return self.offspring(draw, run.window, past), Immigration(seeds=seeds)
 
 
 def _watched(events: Events) -> Floats:
@@ -213,3 +212,18 @@ def _all_seen(events: Events) -> tuple[Events, Any]:
         return events, slice(None)
     seen = events._seen_until(events._window.ends)
     return seen, events._record.scored[seen._record.scored]
+
+
+def _log_waits(events: Events, law: Floats, parents: Ints) -> float:
+    """Give the log density of the immigrants. `law` begins the parameters of `renewal`."""
+    timeline, total = events._timeline, 0.0
+    clock, edges = renewal.observed_clock(timeline)
+    times, ends = clock[timeline[tl.ROLE] == tl.SCORED], clock[edges[1:] - 1]
+    for k, (shape, scale) in enumerate(law[1:].reshape(2, -1).T):
+        waits, own = Waits(bool(law[0]), shape, scale), (parents < 0) & (events.types == k)
+        for sequence, end in enumerate(ends):
+            *whole, cut = np.diff(
+                times[own & (events.sequences == sequence)], prepend=0, append=end
+            )
+            total += waits.log_density(np.array(whole), cut)
+    return total

@@ -10,24 +10,25 @@ from scipy import spatial
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.likelihoods import etas, spacetime
+from hawkes_pymc.core.likelihoods import spacetime
 from hawkes_pymc.core.likelihoods.interface import RATE, pointwise, rescaled_gaps
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_places
-from hawkes_pymc.events.window import Window
 from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.declustering import declustered_bumps
+from hawkes_pymc.model.lazy import ops, pt
 from hawkes_pymc.model.linear import CANDIDATES
 from hawkes_pymc.model.traces import with_baseline
 from hawkes_pymc.parts import region as regions
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.density import Density, accept_background
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, whole_number
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Predictive
+from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Predictive, Simulation
 from hawkes_pymc.simulate.cluster import Sieve
 from hawkes_pymc.simulate.spatial import Scatter
 from hawkes_pymc.steps.spacetime_em import PLACES, iteration
@@ -273,14 +274,28 @@ class SpaceTimeETAS(ETAS):
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
         constants = graph.constants | {"region_edges": self.area.edges.ravel()}
-        more = {"ragged": (*graph.ragged, "region_edges"), "has_tables": True}
-        return graph._replace(constants=constants, timeline=self._placed(events), **more)  # type: ignore[arg-type]
+        ragged = (*graph.ragged, "region_edges")
+        return graph._replace(constants=constants, timeline=self._placed(events), ragged=ragged)
 
-    def _observe_times(self, values: Draw, timeline: Any) -> None:
-        from hawkes_pymc.ops.likelihood import joined
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        flat = ops.joined([self._own(values, values["magnitude_law"]), values["region_edges"]])
+        return self.with_baseline((spacetime.__name__, [flat]), values)
 
-        flat = joined([self._own(values, values["magnitude_law"]), values["region_edges"]])
-        self.add_likelihood((spacetime.__name__, [flat]), values, timeline)
+    def _scatter(self, values: Draw, events: Events, parents: Any, xp: Any) -> Any:
+        """Give the density of each scored event's place, were these its parents."""
+        points, marks = self._plane(events), events._record.rows.marks
+        own = points[events._record.scored].reshape(-1, *[1] * (parents.ndim - 1), 2)
+        squares, q = ((xp.take(points, parents, axis=0) - own) ** 2).sum(axis=-1), values["q"]
+        s = values["d"] * xp.exp(
+            values["gamma"] * (xp.take(marks, parents) - self.reference_magnitude)
+        )
+        return (q - 1) / (np.pi * s) * (1 + squares / s) ** -q
+
+    def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
+        anywhere = self.density.at(self._plane(events)[events._record.scored])
+        near = self._scatter(values, events, pt.maximum(parents, 0), pt)
+        places = pt.log(pt.where(parents < 0, anywhere, near)).sum()
+        return places + super().log_causes(values, events, parents)
 
     def _intensities(self, draw: Draw, events: Events) -> Floats:
         """Give the intensity at each scored event's time and place, by row of the timeline."""
@@ -289,13 +304,13 @@ class SpaceTimeETAS(ETAS):
 
     def _region_tracer(self, draw: Draw, events: Events) -> tuple[Any, Floats]:
         """Trace the rate over the whole region, of all the earthquakes."""
-        temporal, timeline = spacetime.in_time(self._whole(draw), self._placed(events))
-        profile = self.profile(draw, events._window, events)
-
-        def trace(baseline: Floats, part: Floats) -> Floats:
-            return etas.trace(np.append(baseline, temporal[1:]), part)
-
-        return lambda part: with_baseline(trace, part, profile), timeline
+        timeline, profile = self._placed(events), self.profile(draw, events._window, events)
+        inside = np.maximum(spacetime.shares_inside(self._whole(draw), timeline), 1e-200)
+        timeline, is_event = timeline[: tl.X].copy(), timeline[tl.ROLE] <= tl.HISTORY
+        logs = draw["alpha"] * (timeline[tl.MARK] - self.reference_magnitude) + np.log(inside)
+        timeline[tl.MARK, is_event] = logs[is_event]
+        own = Excitation.omori(draw["productivity"], 1.0, draw["c"], draw["p"], 0.0)
+        return lambda part: with_baseline(own.trace, part, profile), timeline
 
     def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
         trace, timeline = self._region_tracer(draw, events)
@@ -326,26 +341,20 @@ class SpaceTimeETAS(ETAS):
 
     def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
         candidates = self._parents(centre, events, CANDIDATES, np.ones(len(events)))[:, 1:]
-        timeline, rows, points = self._placed(events), events._record.rows, self._plane(events)
-        scored, lags = (
-            timeline[tl.ROLE] == tl.SCORED,
-            np.abs(events.times[:, None] - rows.times[candidates]),
-        )
-        squares = np.sum((points[events._record.scored, None] - points[candidates]) ** 2, axis=2)
+        timeline, rows = self._placed(events), events._record.rows
+        scored = timeline[tl.ROLE] == tl.SCORED
+        lags = np.abs(events.times[:, None] - rows.times[candidates])
         m, totals, count = rows.marks[candidates] - self.reference_magnitude, 0.0, 0  # type: ignore[index]
         for draw in draws:
-            s, q = draw["d"] * np.exp(draw["gamma"] * m), draw["q"]
             terms = (
                 draw["productivity"] * np.exp(draw["alpha"] * m) * (lags + draw["c"]) ** -draw["p"]
             )
-            terms *= (candidates >= 0) * (q - 1) / (np.pi * s) * (1 + squares / s) ** -q
+            terms *= (candidates >= 0) * self._scatter(draw, events, candidates, np)
             background = self.immigration_rates(draw, events) * timeline[tl.DENSITY, scored]
             terms = np.column_stack([background, terms])
             rates = self._intensities(draw, events)[scored]
-            totals, count = (
-                totals + terms / np.maximum(rates, terms.sum(axis=1))[:, None],
-                count + 1,
-            )
+            totals = totals + terms / np.maximum(rates, terms.sum(axis=1))[:, None]
+            count = count + 1
         shares = np.asarray(totals) / count
         return Attribution(shares[:, 0], candidates, shares[:, 1:])
 
@@ -355,17 +364,9 @@ class SpaceTimeETAS(ETAS):
         flat = self._whole(draw)
         return Scatter(blocks.apart(flat, flat)[0], self.density), *super()._sieves(draw, past)
 
-    def advance(
-        self,
-        draw: Draw,
-        past: Events,
-        window: Window,
-        rng: np.random.Generator,
-        max_events: int,
-        partial: bool = False,
-    ) -> Path:
+    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
         flat = past._with(rows=replace(past._record.rows, locations=self._plane(past)))
-        path = super().advance(draw, flat, window, rng, max_events, partial)
+        path = super().advance(draw, flat, run)
         return path._replace(locations=self.area.from_plane(path.locations))  # type: ignore[arg-type]
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:

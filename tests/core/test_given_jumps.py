@@ -1,6 +1,7 @@
 import direct
 import numpy as np
 import pytest
+from hawkes_pymc.core.parents.jumps_complete import complete
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
@@ -9,7 +10,6 @@ from hawkes_pymc.core.likelihoods import given_jumps
 from hawkes_pymc.core.likelihoods.interface import RATE, TOTAL
 from hawkes_pymc.core.numerics import gamma_noise, jump_laws, path_noise
 from hawkes_pymc.core.parents import jump_sources
-from hawkes_pymc.core.parents.jumps_complete import complete
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.layout import to_timeline
 from hawkes_pymc.timeline import ROLE, SCORED, SHOCK

@@ -7,11 +7,12 @@ their law given what happened.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core.filters.jump_filter import PARTICLES, survive
+from hawkes_pymc.core.filters.jump_filter import PARTICLES, resample, survive
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, used_rows
 from hawkes_pymc.core.numerics import jump_laws as laws
@@ -28,9 +29,7 @@ _MOST_SHOCKS = 1e4  # within one kernel's reach
 
 @compiled
 def filtered(
-    values: Floats,
-    law: int,
-    shock_law: int,
+    process: Any,
     hidden: bool,
     timeline: Floats,
     baselines: Floats,
@@ -41,6 +40,7 @@ def filtered(
 
     `baselines` are by row, and the compensators leave their integral out.
     """
+    values, law, shock_law = process
     n = used_rows(timeline)
     decay, initial = values[laws.DECAY], values[laws.INITIAL]
     rate = values[laws.SHOCK_INTENSITY] if hidden else 0.0
@@ -71,7 +71,7 @@ def filtered(
                     quiet += rate * laws.fertile_time(values, shock_law, gap, 1.0, 0.0)
                 spent += is_open * quiet
         if role == NEW:
-            _resample(particles, weights, rng.random())
+            resample(particles, weights, rng.random())
             levels[:], waiting[:], as_of = 0.0, 0.0, time
             logs[:] = np.log(values[JUMP]) if law > GAMMA else 0.0
         elif role == START:
@@ -91,7 +91,7 @@ def filtered(
                 weights[j] = work[j] / mean
                 squares += weights[j] ** 2
             if squares * PARTICLES > 1.5:
-                _resample(particles, weights, rng.random())
+                resample(particles, weights, rng.random())
 
         for j in range(PARTICLES if rate * gap > 0 else 0):
             caused = informs and rng.random() * (baseline + levels[j] + rate * fresh) < rate * fresh
@@ -131,7 +131,7 @@ def filtered(
             is_open = role == OPEN
         elif role == PROBE and flag:
             watched = flag > 0
-    _resample(particles, weights, rng.random())
+    resample(particles, weights, rng.random())
     return out, _lineage(nodes, int(heads[int(rng.random() * PARTICLES)]))
 
 
@@ -149,19 +149,6 @@ def _record(
     nodes[used, SIZE], nodes[used, ROW], nodes[used, WHEN] = size, row, when
     nodes[used, _BEFORE], heads[j] = heads[j], used
     return used + 1
-
-
-@compiled
-def _resample(particles: Floats, weights: Floats, u: float) -> None:
-    """Systematically."""
-    old, k, total = particles.copy(), 0, weights[0]
-    for j in range(PARTICLES):
-        while total * PARTICLES < u + j and k < PARTICLES - 1:
-            k += 1
-            total += weights[k]
-        for row in range(len(particles)):
-            particles[row, j] = old[row, k]
-    weights[:] = 1 / PARTICLES
 
 
 @compiled

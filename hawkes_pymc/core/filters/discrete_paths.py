@@ -1,10 +1,11 @@
 """Simulate counts, and filter a branching ratio that walks at random."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.kernels.lag_weights import carried, lag_weights
 from hawkes_pymc.core.likelihoods.discrete import count_term
@@ -17,22 +18,13 @@ _UNGUIDED = 0.25
 
 
 @compiled
-def simulate(
-    kernel: Floats,
-    baseline: Floats,
-    matrices: Floats,
-    phases: Ints,
-    factors: Floats,
-    dispersion: Floats,
-    sizes: Floats,
-    max_events: float,
-    rng: np.random.Generator,
-) -> None:
+def simulate(law: Any, sizes: Floats, max_events: float, rng: np.random.Generator) -> None:
     """Draw the last bins of `sizes`, which is by type and bin (Laub et al., Algorithm 3).
 
     `baseline`, `phases` and `factors` are by new bin, and a dispersion of 0 is Poisson. Bins are
     infinite from where the total passes `max_events`.
     """
+    kernel, baseline, matrices, phases, factors, dispersion = law
     (m, n), total = sizes.shape, 0.0
     weights, levels, first = lag_weights(kernel, n)[0], np.zeros(m), n - len(factors)
     for t in range(first if len(weights) else 0, n):

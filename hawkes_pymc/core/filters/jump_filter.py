@@ -1,6 +1,7 @@
 """A particle filter over unseen Gamma jumps: the intensity given the times and types alone."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,39 +17,30 @@ PARTICLES = 256
 
 @compiled
 def filtered_trace(
-    baselines: Floats,
-    decay: Floats,
-    shape: Floats,
-    rate: Floats,
-    initial: Floats,
-    timeline: Floats,
-    rng: np.random.Generator,
+    baselines: Floats, law: Any, timeline: Floats, rng: np.random.Generator
 ) -> Floats:
     """A trace (see `interface`) whose likelihood is an unbiased estimate, in O(nM² particles).
 
     Each target's jumps bear only on its own events, so each has its own small filter.
     `baselines` are by row, and the compensators leave their integral out.
     """
+    decay, shape, rate, initial = law
     n, m = used_rows(timeline), len(decay)
     out, work = np.zeros((3, n)), np.empty(PARTICLES)
     for k in range(m):
         levels, weights = np.zeros((m, PARTICLES)), np.full(PARTICLES, 1 / PARTICLES)
         waiting, spent, observed = np.zeros(m), 0.0, False
         for i in range(n):
-            role, kind = (
-                timeline[ROLE, i],
-                0 if timeline[ROLE, i] == NEW else int(timeline[TYPE, i]),
-            )
+            role = timeline[ROLE, i]
+            kind = 0 if timeline[ROLE, i] == NEW else int(timeline[TYPE, i])
             gap = 0.0 if role == NEW else timeline[TIME, i] - timeline[TIME, i - 1]
             if gap > 0:
                 work[:] = 0.0
                 for s in range(m):
                     for j in range(PARTICLES if waiting[s] else 0):
                         levels[s, j] += rng.standard_gamma(waiting[s] * shape[s, k]) / rate[s, k]
-                    kept, area = (
-                        math.exp(-decay[s, k] * gap),
-                        -math.expm1(-decay[s, k] * gap) / decay[s, k],
-                    )
+                    kept = math.exp(-decay[s, k] * gap)
+                    area = -math.expm1(-decay[s, k] * gap) / decay[s, k]
                     for j in range(PARTICLES):
                         work[j] -= levels[s, j] * area
                         levels[s, j] *= kept
@@ -75,7 +67,7 @@ def filtered_trace(
             if role == SCORED and out[RATE, i] > 0:
                 weights[:] = work / out[RATE, i]
                 if (weights * weights).sum() * PARTICLES > 1.5:
-                    _resample(levels, weights, rng.random())
+                    resample(levels, weights, rng.random())
     return out
 
 
@@ -91,9 +83,14 @@ def survive(weights: Floats, logs: Floats) -> float:
     return top + np.log(simd.total(total))
 
 
-@inlined
-def _resample(levels: Floats, weights: Floats, u: float) -> None:
-    """Systematically."""
-    chosen = np.searchsorted(np.cumsum(weights), (u + np.arange(PARTICLES)) / PARTICLES)
-    levels[:] = levels[:, np.minimum(chosen, PARTICLES - 1)]
+@compiled
+def resample(particles: Floats, weights: Floats, u: float) -> None:
+    """Resample the columns systematically, given one uniform number."""
+    old, k, total = particles.copy(), 0, weights[0]
+    for j in range(PARTICLES):
+        while total * PARTICLES < u + j and k < PARTICLES - 1:
+            k += 1
+            total += weights[k]
+        for row in range(len(particles)):
+            particles[row, j] = old[row, k]
     weights[:] = 1 / PARTICLES

@@ -14,7 +14,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.numerics.baselines import LOG, linked
-from hawkes_pymc.core.numerics.priors import LOWER, UPPER, log_prior_at, off_support
+from hawkes_pymc.core.numerics.priors import log_prior_at, off_support
 from hawkes_pymc.core.numerics.univariate import slice_sampler
 
 
@@ -22,7 +22,7 @@ from hawkes_pymc.core.numerics.univariate import slice_sampler
 def _log_density(z: float, context: Any) -> float:
     """Give that of one coefficient, unconstrained. `rest` is what the other terms add up to."""
     link, rest, column, counts, exposures, table, at = context
-    value, total = log_prior_at(z, table, at)
+    value, total = log_prior_at(z, table[:, at])
     for cell in range(len(rest)):
         x = rest[cell] + value * column[cell]
         if link == LOG:
@@ -57,8 +57,8 @@ def update_coefficients(
             at, column = k * len(own) + j, design[cells, j].copy()
             rest -= own[j] * column
             context = (link, rest, column, counts[cells], exposures[cells], table, at)
-            z = off_support(own[j], table[LOWER, at], table[UPPER, at])
+            z = off_support(own[j], table[:, at])
             z, used = _slice(z, context, rng, scale * widths[at])
-            own[j], calls = log_prior_at(z, table, at)[0], calls + used
+            own[j], calls = log_prior_at(z, table[:, at])[0], calls + used
             rest += own[j] * column
     return calls

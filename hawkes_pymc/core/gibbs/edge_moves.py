@@ -193,17 +193,8 @@ def _reshape(
     if len(slab):
         width = 2 * math.sqrt(target.size + 1) / target.exposures[source].max()
         width = min(abs(width), slab[CENTRE] + 3 * slab[SPREAD])
-        _slide(
-            target,
-            source,
-            sizes,
-            shares,
-            _shear(target, source, shares, rng),
-            slab,
-            none,
-            width,
-            rng,
-        )
+        shear = _shear(target, source, shares, rng)
+        _slide(target, source, sizes, shares, shear, slab, none, width, rng)
     for d in range(len(counts)):
         direction[:], direction[d] = 0.0, 1.0
         if len(slab):

@@ -10,7 +10,7 @@ from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.numerics.priors import CODES, FAMILY, FIRST, SECOND, bounded_log_prior
 from hawkes_pymc.core.numerics.univariate import slice_sampler
 
-_GAMMA, _EXPONENTIAL = CODES.index("Gamma"), CODES.index("Exponential")
+_EXPONENTIAL = CODES.index("Exponential")
 
 
 @inlined
@@ -20,6 +20,14 @@ def _log_rate(x: float, context: Any) -> float:
 
 
 _slice = inlined(slice_sampler(_log_rate))
+
+
+@inlined
+def draw_rate(prior: Floats, count: float, exposure: float, rng: np.random.Generator) -> float:
+    """Draw exactly, given the column of a Gamma or an Exponential prior."""
+    shape = 1.0 if prior[FAMILY] == _EXPONENTIAL else prior[FIRST]
+    # A tiny shape can give exactly 0, whose logarithm no transform could hold.
+    return max(rng.standard_gamma(shape + count) / (prior[SECOND] + exposure), 1e-300)
 
 
 @compiled
@@ -38,11 +46,5 @@ def update_rates(
             x, used = _slice(math.log(values[i]), (counts[i], exposures[i], table[:, i]), rng)
             values[i], calls = math.exp(x), calls + used
             continue
-        shape, rate = table[FIRST, i], table[SECOND, i]
-        if table[FAMILY, i] == _EXPONENTIAL:
-            shape = 1.0
-        elif table[FAMILY, i] != _GAMMA:
-            raise ValueError("this prior is not conjugate")
-        # A tiny shape can give exactly 0, whose logarithm no transform could hold.
-        values[i] = max(rng.standard_gamma(shape + counts[i]) / (rate + exposures[i]), 1e-300)
+        values[i] = draw_rate(table[:, i], counts[i], exposures[i], rng)
     return calls

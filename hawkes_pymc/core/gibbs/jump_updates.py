@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Bools, Floats, Ints
+from hawkes_pymc.core.gibbs.gamma_updates import draw_rate
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.numerics import jump_laws as laws
 from hawkes_pymc.core.numerics.jump_laws import (
@@ -20,16 +21,7 @@ from hawkes_pymc.core.numerics.jump_laws import (
     INITIAL,
     SHOCK_INTENSITY,
 )
-from hawkes_pymc.core.numerics.priors import (
-    FAMILY,
-    FIRST,
-    LOWER,
-    SECOND,
-    UPPER,
-    bounded_log_prior,
-    off_support,
-    onto_support,
-)
+from hawkes_pymc.core.numerics.priors import log_prior_at, off_support
 from hawkes_pymc.core.numerics.univariate import slice_sampler
 from hawkes_pymc.core.parents.exposure import edge_masses
 from hawkes_pymc.core.parents.jump_sources import JUMP, WHEN, Field, areas, immigration
@@ -45,7 +37,7 @@ class Setup(NamedTuple):
     law: int
     shock_law: int
     shocks: int
-    is_form: Bools
+    forms: Ints
     priors: Floats  # columns of `priors`
     widths: Floats  # of the slices
     path: Floats  # the context of `path_noise`, with no wait of exactly 0
@@ -102,10 +94,8 @@ def _log_density(x: float, context: Any) -> float:
     """Of one place, unconstrained, with only the terms that depend on it."""
     at, sampled, setup, field, events, shocks, counts, area, shock_area = context
     children, shocked, immigrants, lags = counts
-    prior = setup.priors[at]
-    sampled[at], _, total, _ = onto_support(x, prior[LOWER], prior[UPPER])
-    total += bounded_log_prior(prior, sampled[at])[0]
-    values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
+    sampled[at], total = log_prior_at(x, setup.priors[at])
+    values = laws.linked(sampled, setup.forms, setup.law, setup.shock_law)
     if not (total > -np.inf and values[BASELINE] + values[INITIAL] >= 0):
         return -np.inf
     decay, is_all = values[DECAY], at == DECAY
@@ -181,21 +171,17 @@ def update(
         if conjugate[i]:
             number, exposure = float(len(immigrants)), field.area
             if at == SHOCK_INTENSITY:
-                values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
+                values = laws.linked(sampled, setup.forms, setup.law, setup.shock_law)
                 number, exposure = _shock_exposure(values, setup, field, len(shocked))
-            shape, rate = (
-                (prior[FIRST], prior[SECOND]) if prior[FAMILY] == 0 else (1.0, prior[FIRST])
-            )
-            sampled[at] = max(rng.standard_gamma(shape + number) / (rate + exposure), 1e-300)
+            sampled[at] = draw_rate(prior, number, exposure, rng)
             continue
         context = (at, sampled, setup, field, events, shocks, counts, area, shock_area)
-        x = off_support(sampled[at], prior[LOWER], prior[UPPER])
-        x, used = _slice(x, context, rng, setup.widths[at])
-        sampled[at], calls = onto_support(x, prior[LOWER], prior[UPPER])[0], calls + used
+        x, used = _slice(off_support(sampled[at], prior), context, rng, setup.widths[at])
+        sampled[at], calls = log_prior_at(x, prior)[0], calls + used
         if at == DECAY:
             area, shock_area = areas(events, field, sampled[at]), areas(shocks, field, sampled[at])
 
-    values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
+    values = laws.linked(sampled, setup.forms, setup.law, setup.shock_law)
     for j in range(len(area) if setup.law <= GAMMA else 0):
         events[JUMP, j] = laws.draw_size(values, laws.JUMP, setup.law, children[j], area[j], rng)
     for j in range(len(shocked)):

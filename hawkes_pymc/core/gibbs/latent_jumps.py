@@ -79,12 +79,10 @@ def _profile(
                 if sequences[event] == sequence
                 else 0.0
             )
-            level, as_of, sequence, j = (
-                left + sizes[event, k],
-                times[event],
-                sequences[event],
-                j + 1,
-            )
+            level = left + sizes[event, k]
+            as_of = times[event]
+            sequence = sequences[event]
+            j = j + 1
         out[0, i] = decay * level * math.exp(decay * (as_of - time)) if sequence == own else 0.0
         out[1, i] = initial * math.exp(decay * (layout.starts[own] - time)) if initial else 0.0
     masses, seen = member_masses(layout, s, decay), 0.0
@@ -141,11 +139,9 @@ def marginal_moves(
             )
             parts[s] = _branching(own, setup.by_branching) * profiles[s, 0] + profiles[s, 1]
         for s in range(m):
-            others, own, priors = (
-                np.zeros(len(children)),
-                values[:, s, k].copy(),
-                setup.priors[:, s, k],
-            )
+            others = np.zeros(len(children))
+            own = values[:, s, k].copy()
+            priors = setup.priors[:, s, k]
             for other in range(m):
                 if other != s:
                     others += parts[other]
@@ -153,10 +149,8 @@ def marginal_moves(
             for which in (DECAY, STRENGTH, STRENGTH, DECAY, STRENGTH, STRENGTH):
                 if not is_free[which]:
                     continue
-                new, factor = (
-                    own.copy(),
-                    math.exp(_WIDTHS[int(4 * rng.random())] * rng.standard_normal()),
-                )
+                new = own.copy()
+                factor = math.exp(_WIDTHS[int(4 * rng.random())] * rng.standard_normal())
                 new[which] *= factor
                 slot, seen, seeded = s, integrals[s, 0], integrals[s, 1]
                 if which == DECAY:
@@ -169,10 +163,10 @@ def marginal_moves(
                 extra -= _branching(own, setup.by_branching) * integrals[s, 0] + integrals[s, 1]
                 if is_free[BASELINE]:  # a shear, so its Jacobian is 1
                     new[BASELINE], extra = new[BASELINE] - extra / areas[k], 0.0
-                proposed, tried = (
-                    _log_density(new, priors, setup.by_branching, shape, others, profiles[slot]),
-                    tried + 1,
+                proposed = _log_density(
+                    new, priors, setup.by_branching, shape, others, profiles[slot]
                 )
+                tried = tried + 1
                 if rng.standard_exponential() > density - proposed + extra:
                     own, density, taken = new, proposed, taken + 1
                     integrals[s, 0], integrals[s, 1] = seen, seeded

@@ -66,10 +66,9 @@ def _conditional(v: float, context: Any) -> tuple[float, float]:
             if follow:
                 total += bounded_log_prior(setup.priors[STRENGTH, s, k], rate)[0] + np.log(rate)
             if setup.mode != OBSERVED or which == DECAY:
-                terms = pair_terms(
-                    setup.mode, layout, tally, s, k, branching, decay, values[INITIAL, s, k], shape
-                )
-                total, slope = total + terms[0], slope + terms[2]
+                own = branching, decay, values[INITIAL, s, k], shape
+                terms = pair_terms(setup.mode, layout, tally, s, k, own)
+                total, slope = total + terms[0], slope + terms[1]
             if setup.mode == OBSERVED:
                 n, size, log_size = setup.jump_sums[s, k]
                 total += (
@@ -107,10 +106,8 @@ def update_pairs(
         for j in range(distinct[1]):
             sources = (i, i + 1) if distinct[0] == m else (0, m)
             targets = (j, j + 1) if distinct[1] == m else (0, m)
-            context, prior = (
-                (which, sources, targets, values, setup, layout, tally),
-                setup.priors[which, i, j],
-            )
+            context = (which, sources, targets, values, setup, layout, tally)
+            prior = setup.priors[which, i, j]
             if exact:
                 v, used = _reject(values[which, i, j], prior[LOWER], prior[UPPER], context, rng)
             else:

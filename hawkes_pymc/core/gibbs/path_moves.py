@@ -11,13 +11,7 @@ from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods import given_jumps
 from hawkes_pymc.core.numerics import jump_laws as laws
 from hawkes_pymc.core.numerics import path_noise
-from hawkes_pymc.core.numerics.priors import (
-    LOWER,
-    UPPER,
-    bounded_log_prior,
-    off_support,
-    onto_support,
-)
+from hawkes_pymc.core.numerics.priors import log_prior_at, off_support
 from hawkes_pymc.core.numerics.univariate import slice_sampler
 from hawkes_pymc.core.parents.jump_sources import Field
 
@@ -67,7 +61,7 @@ def _map_parameters(values: Floats, law: int, log_branching: float) -> Floats:
 def _marginal(sampled: Floats, noise: Floats, setup: Setup, data: Data) -> tuple[float, Floats]:
     """The log density with the parents summed out, over a standard normal one; and the jumps."""
     timeline, field, log_branching = data
-    values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
+    values = laws.linked(sampled, setup.forms, setup.law, setup.shock_law)
     parameters = _map_parameters(values, setup.law, log_branching)
     jumps, density, _ = path_noise.forward(parameters, noise, setup.path)
     flat = np.empty(given_jumps.HEAD + len(jumps))
@@ -84,9 +78,7 @@ def _marginal(sampled: Floats, noise: Floats, setup: Setup, data: Data) -> tuple
 @compiled
 def _log_density(x: float, context: Any) -> float:
     at, sampled, noise, setup, data = context
-    prior = setup.priors[at]
-    sampled[at], _, total, _ = onto_support(x, prior[LOWER], prior[UPPER])
-    total += bounded_log_prior(prior, sampled[at])[0]
+    sampled[at], total = log_prior_at(x, setup.priors[at])
     return total + _marginal(sampled, noise, setup, data)[0]
 
 
@@ -107,7 +99,7 @@ def all_at_once(
     One jump at a time, a path needs about n² sweeps to forget itself. Here elliptical slices
     (Murray et al., 2010) move it as a whole, and slices on the parameters carry it along.
     """
-    values = laws.linked(sampled, setup.is_form, setup.law, setup.shock_law)
+    values = laws.linked(sampled, setup.forms, setup.law, setup.shock_law)
     noise = path_noise.inverse(_map_parameters(values, setup.law, data[2]), jumps, setup.path)
     other, new = np.empty(len(noise)), np.empty(len(noise))
     height = _marginal(sampled, noise, setup, data)[0]
@@ -127,8 +119,7 @@ def all_at_once(
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = low + (high - low) * rng.random()
     for at in places:
-        lower, upper = setup.priors[at, LOWER], setup.priors[at, UPPER]
-        context = (at, sampled, noise, setup, data)
-        x = _slice(off_support(sampled[at], lower, upper), context, rng, setup.widths[at])[0]
-        sampled[at] = onto_support(x, lower, upper)[0]
+        context, prior = (at, sampled, noise, setup, data), setup.priors[at]
+        x = _slice(off_support(sampled[at], prior), context, rng, setup.widths[at])[0]
+        sampled[at] = log_prior_at(x, prior)[0]
     return _marginal(sampled, noise, setup, data)[1]

@@ -73,10 +73,8 @@ def _anywhere(shock: Floats, field: Field, ends: Floats, rng: np.random.Generato
     """Uniformly over all the sequences. `ends` adds up the stretches' lengths."""
     u = rng.random() * ends[-1]
     e = np.searchsorted(ends, u, "right")
-    shock[WHEN], shock[SEQUENCE] = (
-        field.edges[WHEN, e + 1] - (ends[e] - u),
-        field.edges[SEQUENCE, e],
-    )
+    shock[WHEN] = field.edges[WHEN, e + 1] - (ends[e] - u)
+    shock[SEQUENCE] = field.edges[SEQUENCE, e]
 
 
 @inlined

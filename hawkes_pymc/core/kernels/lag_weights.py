@@ -56,10 +56,8 @@ def lag_weights(kernel: Floats, longest: int) -> tuple[Floats, Floats]:
         log_next, d_shape, d_log_rate = log_survival(shape, rate * (lag + 1.5))
         weights[lag] = -left * math.expm1(log_next - log_left)
         log_left, left = log_next, math.exp(log_next)
-        slopes[1, lag], slopes[2, lag] = (
-            by_shape - left * d_shape,
-            by_rate - left * d_log_rate / rate,
-        )
+        slopes[1, lag] = by_shape - left * d_shape
+        slopes[2, lag] = by_rate - left * d_log_rate / rate
         by_shape, by_rate = left * d_shape, left * d_log_rate / rate
         if left < TAIL:
             return weights[: lag + 1], slopes[:, : lag + 1].copy()

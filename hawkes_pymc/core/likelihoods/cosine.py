@@ -14,11 +14,9 @@ import math
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.jit import compiled, inlined, module_named
+from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.kernels import cosine
 from hawkes_pymc.core.kernels.cosine import angle, norm
-from hawkes_pymc.core.kernels.defaults import for_kernel
-from hawkes_pymc.core.likelihoods import general
 from hawkes_pymc.core.likelihoods.interface import checked, count_scored, used_rows
 from hawkes_pymc.core.numerics import precomputed, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
@@ -26,8 +24,6 @@ from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.precomputed import tables_of
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, TIME, TYPE
-
-_GENERAL = module_named(for_kernel(general, cosine.__name__))
 
 
 @inlined
@@ -51,10 +47,8 @@ def design(shape: Floats, timeline: Floats) -> tuple[Floats, Floats]:
     by source and term. Both are flat, with the terms padded to whole vectors."""
     support, bend, m = shape[0], shape[1], int(timeline[TYPE, 0])
     width, first, event = vm.padded(2 * int(shape[2]) - 1), 0, 0
-    sums, areas = (
-        np.zeros(count_scored(timeline) * m * width + 2 * LANES),
-        np.zeros(m * width + 2 * LANES),
-    )
+    sums = np.zeros(count_scored(timeline) * m * width + 2 * LANES)
+    areas = np.zeros(m * width + 2 * LANES)
     constants, expired = np.zeros(m), np.zeros(m)
     for i in range(used_rows(timeline)):
         time, role = timeline[TIME, i], timeline[ROLE, i]
@@ -67,10 +61,8 @@ def design(shape: Floats, timeline: Floats) -> tuple[Floats, Floats]:
         sign = 1.0 if role == CLOSE else -1.0 if role == OPEN else 0.0
         for j in range(first, i if sign or role == SCORED else first):
             if timeline[ROLE, j] <= HISTORY and timeline[TIME, j] < time:
-                s, (u, stretch) = (
-                    int(timeline[TYPE, j]),
-                    angle(time - timeline[TIME, j], support, bend),
-                )
+                s = int(timeline[TYPE, j])
+                u, stretch = angle(time - timeline[TIME, j], support, bend)
                 if sign:
                     constants[s] += sign * u
                     _add_waves(areas, s * width, width, u, sign, True)
@@ -126,10 +118,8 @@ def squared(coefficients: Floats, m: int) -> Floats:
     width = vm.padded(2 * terms - 1)
     series = np.zeros(m * m * width)
     for pair in range(m * m):
-        own, at = (
-            coefficients[pair * terms : (pair + 1) * terms],
-            (pair % m * m + pair // m) * width,
-        )
+        own = coefficients[pair * terms : (pair + 1) * terms]
+        at = (pair % m * m + pair // m) * width
         for a in range(terms):
             for b in range(a + 1):
                 term = own[a] * own[b] * norm(a) * norm(b) * (0.25 if a == b else 0.5)
@@ -195,16 +185,3 @@ def with_background(
                 for a in range(terms):
                     by_coefficients[at + a] += matrix[b, a] * coefficients[at + b]
     return checked(value, gradient)
-
-
-@compiled
-def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """Give the intensity and the compensators at every row, pair of events by pair of events."""
-    n, (shape, baseline, coefficients) = used_rows(timeline), apart(parameters, parameters)
-    if not _in_range(parameters, timeline):
-        return np.full((3, n), np.nan)
-    pairs, sizes = len(baseline) ** 2, 1.0 * (timeline[ROLE : ROLE + 1, :n] <= HISTORY)
-    columns = coefficients.reshape(pairs, -1).T.ravel()
-    kernel = np.concatenate((np.full(1, 1.0 * pairs), shape[:2].repeat(pairs), columns))
-    table = _GENERAL.kernel_table(kernel, 0.0)
-    return _GENERAL.traced(table, baseline, np.ones(pairs), sizes, timeline)

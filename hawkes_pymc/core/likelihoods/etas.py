@@ -13,10 +13,7 @@ events' sizes `exp(alpha * (m_j - reference_magnitude))`. `tilt` is its derivati
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.jit import compiled, inlined, module_named
-from hawkes_pymc.core.kernels import omori
-from hawkes_pymc.core.kernels.defaults import for_kernel
-from hawkes_pymc.core.likelihoods import general
+from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods.interface import checked, longest_lag, used_rows
 from hawkes_pymc.core.numerics import omori_mixture, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
@@ -26,7 +23,6 @@ from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, 
 
 # Rows are prepared in blocks that stay in the first-level cache.
 _BLOCK = 128
-_GENERAL = module_named(for_kernel(general, omori.__name__))
 
 
 @inlined
@@ -109,10 +105,8 @@ def evaluate(
             for j in range(0, k, LANES):
                 kept = 1.0 - lost if squaring else vm.fade(load(mixture, j) * -gap)[0]
                 lost = fma(lost, kept, lost)  # 1 - kept**2, exact also where kept is near 1
-                now, now_tilt = (
-                    kept * (load(level, j) + entering),
-                    kept * (load(tilt, j) + entering_tilt),
-                )
+                now = kept * (load(level, j) + entering)
+                now_tilt = kept * (load(tilt, j) + entering_tilt)
                 store(level, j, now)
                 store(tilt, j, now_tilt)
                 weights = load(mixture, WEIGHTS * k + j)
@@ -136,10 +130,8 @@ def evaluate(
                         value, product = value + np.log(product), 1.0
                     inverse = 1.0 / rate
                     d_baseline += inverse
-                    d_scale, d_alpha = (
-                        fma(excited, inverse, d_scale),
-                        fma(by_alpha, inverse, d_alpha),
-                    )
+                    d_scale = fma(excited, inverse, d_scale)
+                    d_alpha = fma(by_alpha, inverse, d_alpha)
                     d_c, d_p = fma(by_c, inverse, d_c), fma(by_p, inverse, d_p)
             elif role == OPEN or role == CLOSE:
                 sign, is_open = 1.0 if role == OPEN else -1.0, role == OPEN
@@ -167,16 +159,3 @@ def evaluate(
     gradient[5] = -alpha * productivity * gradient[1]
     value += np.log(product) - baseline * exposure - scale * simd.total(children)
     return checked(value, gradient)
-
-
-@compiled
-def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """The intensity and compensator at every row."""
-    n = used_rows(timeline)
-    if not in_range(parameters, longest_lag(timeline[TIME], timeline[ROLE, :n])):
-        return np.full((3, n), np.nan)
-    _, productivity, alpha, c, p, reference = parameters
-    sizes = np.exp(alpha * (timeline[MARK : MARK + 1, :n] - reference))
-    sizes = np.where(timeline[ROLE, :n] <= HISTORY, sizes, 0.0)
-    table, branching = np.array([[c, p]]), np.array([productivity * c ** (1 - p)])
-    return _GENERAL.traced(table, parameters[:1], branching, sizes, timeline)

@@ -33,15 +33,10 @@ def value_and_gradient(
 
     If `weighted`, each event counts for each target as much as its mark for that target.
     """
-    if not in_range(parameters, timeline):
-        return -np.inf, np.zeros(len(parameters))
     none = np.empty(0)
     # `np.bool_` keeps Numba from compiling a callee again for each literal.
-    if len(parameters) == 3 and not weighted:
-        value, gradient = one_type.value_and_gradient(parameters, timeline)
-    else:
-        value, gradient = evaluate(parameters, timeline, np.bool_(weighted), np.bool_(True), none)
-    if np.isfinite(value + gradient.sum()):
+    value, gradient = with_background(parameters, timeline, none, np.bool_(weighted))
+    if np.isfinite(value + gradient.sum()) or not in_range(parameters, timeline):
         return value, gradient
     value, gradient = evaluate(parameters, timeline, np.bool_(weighted), np.bool_(False), none)
     logs = underflow.log_rates(parameters, timeline, np.bool_(weighted), gradient)
@@ -55,6 +50,8 @@ def with_background(
     """See `varying`."""
     if not in_range(parameters, timeline):
         return -np.inf, np.zeros(len(parameters))
+    if len(parameters) == 3 and not weighted:
+        return one_type.evaluate(parameters, timeline, background)
     return evaluate(parameters, timeline, np.bool_(weighted), np.bool_(True), background)
 
 
@@ -118,11 +115,9 @@ def evaluate(
     d_initial, d_initial_slope = vm.aligned_zeros(size), vm.aligned_zeros(size)
     # By source.
     as_of, waiting = vm.aligned_zeros(width), vm.aligned_zeros(width)
-    levels, slopes, fades = (
-        vm.aligned_zeros(width),
-        vm.aligned_zeros(width),
-        vm.aligned_zeros(width),
-    )
+    levels = vm.aligned_zeros(width)
+    slopes = vm.aligned_zeros(width)
+    fades = vm.aligned_zeros(width)
 
     gradient = np.zeros_like(parameters)
     value, product, exposure, start, opened, event = 0.0, 1.0, 0.0, 0.0, 0.0, 0

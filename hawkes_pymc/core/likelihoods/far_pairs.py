@@ -77,20 +77,19 @@ def _sort_out(
 ) -> tuple[Ints, Floats]:
     """For these rows, fill in the moments, and return the near pairs' counts and columns."""
     room = rows[-1] + LANES
-    lags, squares, marks = np.empty(room), np.empty(room), np.empty(room)
+    work = np.empty((3, room))
+    lags, squares, marks = work[0], work[1], work[2]
     near, counts, used = np.zeros((3, room)), np.zeros(len(rows), np.int64), 0
     sizes = (int(box[0, TERMS]), int(box[1, TERMS]), int(box[2, TERMS]))
-    soon, close, large = (
-        math.exp(box[0, LOW]),
-        math.exp(box[1, LOW]),
-        box[2, LOW] + 2 * box[2, HALF],
-    )
+    soon = math.exp(box[0, LOW])
+    close = math.exp(box[1, LOW])
+    large = box[2, LOW] + 2 * box[2, HALF]
     waves = np.empty((3, max(sizes), _CHUNK))
     mixed = np.empty((sizes[0] * sizes[2], _CHUNK))
     for event in range(len(rows)):
         if used + room > near.shape[1]:
             near = np.hstack((near, np.zeros(near.shape)))
-        count = gather(timeline, firsts[event], rows[event], lags, squares, marks)
+        count = gather(timeline, firsts[event], rows[event], work)
         for j in range(count):
             if lags[j] > 0 and (lags[j] < soon or squares[j] < close or marks[j] > large):
                 at, lags_j = used + counts[event], lags[j]

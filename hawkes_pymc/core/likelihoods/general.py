@@ -157,10 +157,8 @@ def _faint(
     m, branching, terms = len(given[BASELINE]), given[BRANCHING], np.empty(sizes.shape[1])
     total, kernel = 0.0, given[KERNEL].copy()
     for i in rows:
-        (value, first), k = (
-            _log_rate(table, branching, sizes, timeline, i, terms),
-            int(timeline[TYPE, i]),
-        )
+        value, first = _log_rate(table, branching, sizes, timeline, i, terms)
+        k = int(timeline[TYPE, i])
         total += value
         for j in range(first, i):
             if terms[j] > -np.inf:
@@ -282,10 +280,10 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 
 
 @compiled
-def traced(
-    table: Floats, baseline: Floats, branching: Floats, sizes: Floats, timeline: Floats
-) -> Floats:
-    """Give the intensity and the compensators at every row. `sizes` are by target and row."""
+def trace(parameters: Floats, timeline: Floats) -> Floats:
+    """Give the trace of all the events, recorded or not, with the `LEVELS` taken as 1."""
+    given = apart(parameters, parameters)
+    (table, sizes), baseline, branching = _read(given, timeline), given[BASELINE], given[BRANCHING]
     m, n = len(baseline), sizes.shape[1]
     if not len(table):
         return np.full((3, n), np.nan)
@@ -313,11 +311,3 @@ def traced(
         if roles[i] == SCORED and found[RATE, i] <= SMALLEST:
             found[RATE, i] = _log_rate(table, branching, sizes, timeline, i, terms)[0]
     return found
-
-
-@compiled
-def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """Give the trace of all the events, recorded or not, with the `LEVELS` taken as 1."""
-    given = apart(parameters, parameters)
-    table, sizes = _read(given, timeline)
-    return traced(table, given[BASELINE], given[BRANCHING], sizes, timeline)

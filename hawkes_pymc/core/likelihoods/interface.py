@@ -1,9 +1,9 @@
 """What every likelihood gives, and the parts that they share.
 
-A likelihood is a module with two compiled functions of `(parameters, timeline)`, both C-contiguous
-float64: `value_and_gradient` and, if a distribution needs it, `trace`. The parameters are flat, in
-an order that the module states. Out of range, the value is -inf with a zero gradient, and the
-trace is NaN. It may also have `threaded`, which is the first on every core, for callers in Python.
+A likelihood is a module with the compiled function `value_and_gradient(parameters, timeline)`. It
+also has `trace`, of the same arguments, unless `general` is as fast at that. Both arrays are
+C-contiguous float64, and the parameters are flat, in an order that the module states. Out of range,
+the value is -inf with a zero gradient, and the trace is NaN.
 """
 
 import numpy as np
@@ -60,9 +60,9 @@ def checked(value: float, gradient: Floats) -> tuple[float, Floats]:
 
 
 @inlined
-def xlog(count: float, value: float) -> tuple[float, float]:
-    """`count * log(value)` and its derivative, both 0 if the count is."""
-    return (count * np.log(value), count / value) if count else (0.0, 0.0)
+def xlog(count: float, value: float) -> float:
+    """Give `count * log(value)`, which is 0 if the count is."""
+    return count * np.log(value) if count else 0.0
 
 
 @compiled

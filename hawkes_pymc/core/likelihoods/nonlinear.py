@@ -61,10 +61,8 @@ def _survey(table: Floats, at: int, width: int) -> tuple[float, float, float, fl
     """The sum of the drive's terms and of their sizes; minus its slope; a bound on its bend."""
     total = size = fall = bend = simd.splat(0.0)
     for s in range(at, at + width, LANES):
-        decay, term = (
-            load(table, s),
-            load(table, s + _JUMP * width) * load(table, s + _LEVEL * width),
-        )
+        decay = load(table, s)
+        term = load(table, s + _JUMP * width) * load(table, s + _LEVEL * width)
         height = where(term < 0.0, 0.0 - term, term)
         total, size = total + term, size + height
         fall, bend = fma(term, decay, fall), fma(height * decay, decay, bend)
@@ -76,11 +74,9 @@ def _advance(table: Floats, at: int, width: int, step: float, counted: float) ->
     """Let time pass. If `counted`, return the terms' integral, and debit it from the gradient."""
     area = simd.splat(0.0)
     for s in range(at, at + width, LANES):
-        decay, level, slope = (
-            load(table, s),
-            load(table, s + _LEVEL * width),
-            load(table, s + _SLOPE * width),
-        )
+        decay = load(table, s)
+        level = load(table, s + _LEVEL * width)
+        slope = load(table, s + _SLOPE * width)
         kept, lost = vm.fade(decay * -step)
         store(table, s + _LEVEL * width, kept * level)
         store(table, s + _SLOPE * width, kept * fma(level, step, slope))

@@ -17,8 +17,8 @@ from hawkes_pymc.timeline import CLOSE, NEW, OPEN, ROLE, SCORED, TIME
 
 _BLOCK = 256
 # The columns of the scratch space. Each has one vector in front, for the end of the last block.
-_ROLE, _GAP, _KEPT, _LOST, _ENTERING, _WAITING, _LEVEL, _SLOPE, _END = range(
-    LANES, 9 * (_BLOCK + LANES), _BLOCK + LANES
+_ROLE, _GAP, _KEPT, _LOST, _ENTERING, _WAITING, _LEVEL, _SLOPE, _BASE, _END = range(
+    LANES, 10 * (_BLOCK + LANES), _BLOCK + LANES
 )
 
 
@@ -73,9 +73,23 @@ def _children(work: Floats, j: int) -> vm.Vector:
     return load(work, _LOST + j) * (load(work, _LEVEL + j - 1) + load(work, _ENTERING + j))
 
 
+@inlined
+def _exchange(work: Floats, count: int, background: Floats, is_back: bool) -> int:
+    """Copy a block's background in, or its gradient back out. Give the number of its events."""
+    event = np.uint64(0)
+    for j in range(np.uint64(count * (len(background) > 0))):
+        if work[np.uint64(_ROLE) + j] == SCORED:
+            if is_back:
+                background[event] = work[np.uint64(_KEPT) + j]
+            else:
+                work[np.uint64(_BASE) + j] = background[event]
+            event += np.uint64(1)
+    return np.int64(event)  # type: ignore[return-value]
+
+
 @compiled
-def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """For `(baseline, branching, decay)`, which must be in range."""
+def evaluate(parameters: Floats, timeline: Floats, background: Floats) -> tuple[float, Floats]:
+    """Take `(baseline, branching, decay)`, which must be in range. See `varying` for the rest."""
     baseline, branching, decay = parameters[0], parameters[1], parameters[2]
     n, work = used_rows(timeline), vm.aligned_zeros(_END)
     exposure = spent = d_spent = d_baseline = d_level = d_slope = exponent = simd.splat(0.0)
@@ -83,6 +97,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
     for first in range(1, n, _BLOCK):
         count = min(_BLOCK, n - first)
         _advance(work, timeline, first, count, decay)
+        _exchange(work, count, background, False)
         for j in range(0, count, LANES):
             role, gap, level = load(work, _ROLE + j), load(work, _GAP + j), load(work, _LEVEL + j)
             scored = role == SCORED
@@ -92,12 +107,16 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
             faded = load(work, _LOST + j) * load(work, _SLOPE + j - 1)
             d_spent += where(observed, gap * level - faded, 0.0)
 
-            rate = where(scored, fma(level, branching * decay, baseline), 1.0)
+            rate = where(
+                scored, fma(level, branching * decay, load(work, _BASE + j) + baseline), 1.0
+            )
             product, exponent = vm.multiply(product, exponent, rate)
             inverse = where(scored, 1.0 / rate, 0.0)
             d_baseline += inverse
             d_level = fma(inverse, level, d_level)
             d_slope = fma(inverse, load(work, _SLOPE + j), d_slope)
+            store(work, _KEPT + j, inverse)
+        background = background[_exchange(work, count, background, True) :]
 
     gradient = np.empty(3)
     gradient[0] = simd.total(d_baseline - exposure)

@@ -7,6 +7,7 @@ above the reference and `s = d * exp(gamma * m)`, its term is::
 """
 
 import math
+from typing import Any
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
@@ -22,25 +23,19 @@ SLOPES = (ALPHA, C, P, D, Q, GAMMA)
 
 
 @compiled
-def gather(
-    timeline: Floats, first: int, row: int, lags: Floats, squares: Floats, marks: Floats
-) -> int:
+def gather(timeline: Floats, first: int, row: int, work: Floats) -> int:
     """Write the pairs of one row with the rows from `first` on, and return their padded number.
 
-    Those that are no pair get a lag of 0.
+    The rows of `work` get their lags, squares and marks. Those that are no pair get a lag of 0.
     """
-    times, roles, xs, ys = (
+    lags, squares, marks = work[0], work[1], work[2]
+    times, roles, sizes = (
         timeline[TIME, first:row],
         timeline[ROLE, first:row],
-        timeline[X, first:row],
-        timeline[Y, first:row],
-    )
-    time, x, y, sizes = (
-        timeline[TIME, row],
-        timeline[X, row],
-        timeline[Y, row],
         timeline[MARK, first:row],
     )
+    xs, ys = timeline[X, first:row], timeline[Y, first:row]
+    time, x, y = timeline[TIME, row], timeline[X, row], timeline[Y, row]
     for j in range(len(times)):
         lags[j] = time - times[j] if roles[j] <= HISTORY else 0.0
         squares[j], marks[j] = (xs[j] - x) ** 2 + (ys[j] - y) ** 2, sizes[j]
@@ -50,19 +45,11 @@ def gather(
 
 
 @compiled
-def pair_sums(
-    own: Floats, lags: Floats, squares: Floats, marks: Floats, first: int, last: int,
-    terms: Floats, sums: Floats,
-) -> None:  # fmt: skip
-    """Of the pairs from `first` to `last`: each one's term, and the seven `sums`."""
-    alpha, c, p, reference, q, gamma = (
-        own[ALPHA],
-        own[C],
-        own[P],
-        own[REFERENCE],
-        own[Q],
-        own[GAMMA],
-    )
+def pair_sums(own: Floats, pairs: Any, first: int, last: int, terms: Floats, sums: Floats) -> None:
+    """Write the term of each of the `pairs` from `first` to `last`, and the seven `sums`."""
+    lags, squares, marks = pairs[0], pairs[1], pairs[2]
+    alpha, c, p, reference = own[ALPHA], own[C], own[P], own[REFERENCE]
+    q, gamma = own[Q], own[GAMMA]
     total = by_alpha = by_c = by_p = by_d = by_q = by_gamma = simd.splat(0.0)
     log_d = math.log(own[D])
     for j in range(first, last, LANES):

@@ -55,7 +55,7 @@ def _unsplit(timeline: Floats, keeps_window: bool) -> Floats:
 
 
 @compiled
-def _clock(timeline: Floats) -> tuple[Floats, Ints]:
+def observed_clock(timeline: Floats) -> tuple[Floats, Ints]:
     """The observed time at each row since its sequence began, and where each sequence begins."""
     n, is_open, count = used_rows(timeline), False, 0
     clock, edges = np.zeros(n), np.empty(n + 1, np.int64)
@@ -95,10 +95,8 @@ def smoothed(
     own, none = excitation_of(parameters, m), links[:0]
     if not len(own) or not exponential.in_range(own, timeline):
         return -np.inf, gradient, own, links
-    excited, (clock, edges) = (
-        exponential.trace(own, timeline, np.bool_(False))[RATE],
-        _clock(timeline),
-    )
+    excited = exponential.trace(own, timeline, np.bool_(False))[RATE]
+    clock, edges = observed_clock(timeline)
     by_row, value = np.zeros(len(clock)), 0.0
     for k in range(m):
         scale = parameters[1 + m + k]
@@ -148,11 +146,9 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
     own, whole = excitation_of(parameters, m), _unsplit(timeline, np.bool_(True))
     if not len(own) or not exponential.in_range(own, timeline):
         return np.full((3, n), np.nan)
-    out, whole = (
-        exponential.trace(own, timeline, np.bool_(False)),
-        whole if whole.size else timeline,
-    )
-    excited, (clock, edges) = out[RATE].copy(), _clock(whole)
+    out = exponential.trace(own, timeline, np.bool_(False))
+    whole = whole if whole.size else timeline
+    excited, (clock, edges) = out[RATE].copy(), observed_clock(whole)
     for k in range(m):
         scale = parameters[1 + m + k]
         law = waits.law_of(parameters[0] > 0, parameters[1 + k], scale)
@@ -162,10 +158,8 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
             heights, oldest = last_immigrant.forward(law, x, logs, end)
             terms, seen, before = np.empty(len(logs) + 2 * LANES), 1, 0.0
             for i in range(edges[s], edges[s + 1]):
-                role, state = (
-                    timeline[ROLE, i],
-                    (law, x, heights, oldest[seen - 1], seen, clock[i], terms),
-                )
+                role = timeline[ROLE, i]
+                state = (law, x, heights, oldest[seen - 1], seen, clock[i], terms)
                 quiet = last_immigrant.silence(*state)[0]
                 spent, before = spent + is_open * (before - quiet), quiet
                 is_open = role == OPEN or (is_open and role != CLOSE)
@@ -186,7 +180,7 @@ def draw_immigrants(
     type, the observed time since the last."""
     m = int(timeline[TYPE, 0])
     excited = exponential.trace(excitation_of(parameters, m), timeline, np.bool_(False))[RATE]
-    clock, edges = _clock(timeline)
+    clock, edges = observed_clock(timeline)
     flags, ages = np.zeros(len(clock)), np.empty((len(edges) - 1, m))
     for k in range(m):
         scale = parameters[1 + m + k]

@@ -15,7 +15,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods import detection, etas, far_pairs, pairs
-from hawkes_pymc.core.likelihoods.interface import RATE, checked, longest_lag, used_rows
+from hawkes_pymc.core.likelihoods.interface import checked, longest_lag, used_rows
 from hawkes_pymc.core.likelihoods.pairs import (
     ALPHA,
     B_VALUE,
@@ -23,9 +23,7 @@ from hawkes_pymc.core.likelihoods.pairs import (
     GAMMA,
     PRODUCTIVITY,
     REFERENCE,
-    C,
     D,
-    P,
     Q,
 )
 from hawkes_pymc.core.numerics import precomputed, rings, simd
@@ -34,7 +32,7 @@ from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.precomputed import tables_of
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
 from hawkes_pymc.limits import cores
-from hawkes_pymc.timeline import BACKGROUND, DENSITY, HISTORY, MARK, NEW, ROLE, SCORED, TIME, X, Y
+from hawkes_pymc.timeline import BACKGROUND, DENSITY, MARK, NEW, ROLE, SCORED, TIME, X, Y
 
 TOLERANCE = 1e-4
 _FIELDS = DENSITY + 1
@@ -88,11 +86,9 @@ def _masses(own: Floats, timeline: Floats, tables: list[Floats]) -> Floats:
             far = fma(load(squares, j), narrowness, 1.0)
             log_far = vm.log(far)
             tail = load(weights, j) * vm.exp(log_far * (1 - q))
-            outside, by_d, by_q = (
-                outside + tail,
-                by_d + (tail - tail / far),
-                fma(tail, log_far, by_q),
-            )
+            outside = outside + tail
+            by_d = by_d + (tail - tail / far)
+            by_q = fma(tail, log_far, by_q)
         found[0, i] = turns[i] - simd.total(outside)
         found[1, i], found[2, i] = (1 - q) * simd.total(by_d), simd.total(by_q)
     return found
@@ -113,43 +109,26 @@ def _log_rates(
 
     The intensities go to `rates`, by row. Where grouping could be too far off, the sum is exact.
     """
-    n, scale, is_grouped = (
-        used_rows(timeline),
-        own[PRODUCTIVITY] * (own[Q] - 1) / np.pi,
-        len(tables) > 4,
-    )
-    lags, squares, marks, terms = (
-        np.empty(n + LANES),
-        np.empty(n + LANES),
-        np.empty(n + LANES),
-        np.empty(n + LANES),
-    )
+    n = used_rows(timeline)
+    scale = own[PRODUCTIVITY] * (own[Q] - 1) / np.pi
+    is_grouped = len(tables) > 4
+    work, terms = np.empty((3, n + LANES)), np.empty(n + LANES)
     series, error = (
         far_pairs.series(own, tables[4].reshape(3, 4)) if is_grouped else (np.empty((7, 0)), 0.0)
     )
     size, sums, totals = series.shape[1], np.empty(7), np.zeros(7)
     pulls, value, first, event = np.zeros(size), 0.0, 0, -1
     for i in range(n):
-        first, event = (
-            i if timeline[ROLE, i] == NEW else first,
-            event + (timeline[ROLE, i] == SCORED),
-        )
+        first = i if timeline[ROLE, i] == NEW else first
+        event = event + (timeline[ROLE, i] == SCORED)
         if timeline[ROLE, i] != SCORED or event % parts != part:
             continue
         base = own[BASELINE] + (background[event] if len(background) else 0.0)
         base, rate, is_near_enough = base * timeline[DENSITY, i], 0.0, False
         if is_grouped:
             starts, moments, far = tables[5], tables[9], simd.splat(0.0)
-            pairs.pair_sums(
-                own,
-                tables[6],
-                tables[7],
-                tables[8],
-                int(starts[event]),
-                int(starts[event + 1]),
-                terms,
-                sums,
-            )
+            near = tables[6], tables[7], tables[8]
+            pairs.pair_sums(own, near, int(starts[event]), int(starts[event + 1]), terms, sums)
             for j in range(0, size, LANES):
                 far = fma(load(moments, event * size + j), load(series, j), far)
             rate = base + scale * (sums[0] + simd.total(far))
@@ -157,8 +136,8 @@ def _log_rates(
             for j in range(0, size * is_near_enough, LANES):
                 store(pulls, j, fma(load(moments, event * size + j), 1 / rate, load(pulls, j)))
         if not is_near_enough:
-            count = pairs.gather(timeline, first, i, lags, squares, marks)
-            pairs.pair_sums(own, lags, squares, marks, np.int64(0), count, terms, sums)
+            count = pairs.gather(timeline, first, i, work)
+            pairs.pair_sums(own, work, np.int64(0), count, terms, sums)
             rate = base + scale * sums[0]
         value, rates[i] = value + np.log(rate), rate
         gradient[BASELINE] += timeline[DENSITY, i] / rate
@@ -241,32 +220,10 @@ def intensities(parameters: Floats, timeline: Floats, background: Floats) -> Flo
 
 
 @compiled
-def in_time(parameters: Floats, timeline: Floats) -> tuple[Floats, Floats]:
-    """The parameters and timeline of `etas` that give the rate over the whole region."""
+def shares_inside(parameters: Floats, timeline: Floats) -> Floats:
+    """Give by row the share of its children that fall in the region, or NaN out of range."""
     tables, own = _tables(parameters, timeline), apart(parameters, parameters)[0]
-    plain, temporal = (
-        timeline[: MARK + 1].copy(),
-        np.array([own[BASELINE], own[PRODUCTIVITY], 1.0, own[C], own[P], 0.0]),
-    )
-    if not len(tables):
-        return temporal * np.nan, plain
-    masses = _masses(own, timeline, tables)
-    for i in range(masses.shape[1]):
-        if plain[ROLE, i] <= HISTORY:
-            plain[MARK, i] = own[ALPHA] * (plain[MARK, i] - own[REFERENCE]) + math.log(
-                max(masses[0, i], 1e-200)
-            )
-    return temporal, plain
-
-
-@compiled
-def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """The region's compensator at every row, and each scored event's intensity at its place."""
-    found = etas.trace(*in_time(parameters, timeline))
-    rates = intensities(parameters, timeline, np.empty(0))
-    for i in range(len(rates)):
-        found[RATE, i] = rates[i] if timeline[ROLE, i] == SCORED else found[RATE, i]
-    return found
+    return _masses(own, timeline, tables)[0] if len(tables) else np.full(timeline.shape[1], np.nan)
 
 
 @compiled
@@ -276,28 +233,14 @@ def parent_rows(
     """For each scored event: the row of a parent drawn with its uniform number among `chances`,
     and then the rows of its `count` likeliest. Where there is none, it is -1."""
     own, n = apart(parameters, parameters)[0], used_rows(timeline)
-    lags, squares, marks, terms = (
-        np.empty(n + LANES),
-        np.empty(n + LANES),
-        np.empty(n + LANES),
-        np.empty(n + LANES),
-    )
+    work, terms = np.empty((3, n + LANES)), np.empty(n + LANES)
     found, sums, first, event = np.full((len(chances), 1 + count), BACKGROUND), np.empty(7), 0, 0
     scale = own[PRODUCTIVITY] * (own[Q] - 1) / np.pi
     for i in range(n):
         first = i if timeline[ROLE, i] == NEW else first
         if timeline[ROLE, i] != SCORED:
             continue
-        pairs.pair_sums(
-            own,
-            lags,
-            squares,
-            marks,
-            np.int64(0),
-            pairs.gather(timeline, first, i, lags, squares, marks),
-            terms,
-            sums,
-        )
+        pairs.pair_sums(own, work, np.int64(0), pairs.gather(timeline, first, i, work), terms, sums)
         left = chances[event] * (baselines[event] * timeline[DENSITY, i] / scale + sums[0])
         for j in range(i - first if left < sums[0] else 0):
             left -= terms[j]

@@ -18,7 +18,7 @@ from hawkes_pymc.core.likelihoods.interface import checked, count_scored
 
 inner: Any = None
 #: Those of the inner likelihood would not know the baseline.
-trace = threaded = None
+trace = None
 
 
 @compiled

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Floats, Pass
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.numerics import simd
 from hawkes_pymc.core.numerics import vector_maths as vm
@@ -71,29 +71,18 @@ def forward(parameters: Floats, stand_ins: Floats, context: Floats) -> tuple[Flo
         soft = np.logaddexp(0.0, z)
         baselines[k], tape[k, _SHARE] = math.exp(floor + ease * soft), math.exp(z - soft)
         prior = context[m + k], context[2 * m + k], context[3 * m + k]
-        (new, by_new), (old, by_old) = (
-            log_prior(*prior, baselines[k]),
-            log_prior(*prior, stand_ins[k]),
-        )
+        new, by_new = log_prior(*prior, baselines[k])
+        old, by_old = log_prior(*prior, stand_ins[k])
         density += z - soft + np.log(baselines[k] / stand_ins[k]) + new - old
-        tape[k, _BY_BASELINE], tape[k, _BY_STAND_IN] = (
-            1 + baselines[k] * by_new,
-            1 + stand_ins[k] * by_old,
-        )
+        tape[k, _BY_BASELINE] = 1 + baselines[k] * by_new
+        tape[k, _BY_STAND_IN] = 1 + stand_ins[k] * by_old
     return baselines, density, tape
 
 
 @compiled
-def backward(
-    parameters: Floats,
-    stand_ins: Floats,
-    context: Floats,
-    baselines: Floats,
-    tape: Floats,
-    by_baselines: Floats,
-    by_density: float,
-) -> tuple[Floats, Floats]:
+def backward(forwards: Pass, by_baselines: Floats, by_density: float) -> tuple[Floats, Floats]:
     """The gradients in the parameters and the stand-ins, from those in the two results."""
+    parameters, stand_ins, context, baselines, tape = forwards
     m, by_parameters, by_stand_ins = len(stand_ins), np.zeros(len(parameters)), by_baselines.copy()
     for k in range(m):
         if not tape[k, _LOWEST] < 0:

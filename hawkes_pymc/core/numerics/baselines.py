@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Floats, Ints, Pass
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.core.numerics.blocks import apart
@@ -44,7 +44,7 @@ class Cells(NamedTuple):
             self.link, self.types, self.design.ravel(), np.array(coefficients).ravel()
         )
         areas = np.bincount(self.types[self.nodes], self.weights * shapes[self.nodes])
-        return shapes[self.points], areas
+        return shapes[self.points], areas.astype(np.float64)
 
 
 @inlined
@@ -84,16 +84,9 @@ def forward(level: Floats, coefficients: Floats, context: Floats) -> tuple[Float
 
 
 @compiled
-def backward(
-    level: Floats,
-    coefficients: Floats,
-    context: Floats,
-    results: Floats,
-    tape: Floats,
-    by_results: Floats,
-    by_density: float,
-) -> tuple[Floats, Floats]:
+def backward(forwards: Pass, by_results: Floats, by_density: float) -> tuple[Floats, Floats]:
     """Give the gradients in the level and the coefficients, from that in the results."""
+    level, coefficients, context, _, tape = forwards
     head, types, design, points, nodes, weights, integrals = apart(context, context)
     by_cell, terms = np.zeros(len(types)), len(coefficients) // len(level)
     for i, cell in enumerate(points):

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Floats, Pass
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.numerics.priors import digamma
 
@@ -47,16 +47,9 @@ def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats,
 
 
 @compiled
-def backward(
-    parameters: Floats,
-    noise: Floats,
-    context: Floats,
-    jumps: Floats,
-    tape: Floats,
-    by_jumps: Floats,
-    by_density: float,
-) -> tuple[Floats, Floats]:
+def backward(forwards: Pass, by_jumps: Floats, by_density: float) -> tuple[Floats, Floats]:
     """The gradients in the parameters and the noise, from those in the two results."""
+    parameters, noise, _, jumps, tape = forwards
     shape, mean = parameters[0], parameters[1]
     scale, spread = 1 / math.sqrt(shape), shape * (9 * shape + 0.64)
     d_shift = (9 * shape + 0.32) * spread**-1.5

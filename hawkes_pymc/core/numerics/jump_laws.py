@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hawkes_pymc.arrays import Bools, Floats
+from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.numerics.path_noise import transition
 
@@ -17,23 +17,27 @@ BASELINE, DECAY, INITIAL, JUMP, SHOCK_INTENSITY, SHOCK_JUMP, PLACES = 0, 1, 2, 3
 #: `start, mean, reversion, volatility`.
 CONSTANT, GAMMA, GBM, LANGEVIN = range(4)
 
+#: A form is 0 for none, 1 for the usual one, or this if it is a branching ratio itself.
+RATIO = 2
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 @compiled
-def linked(sampled: Floats, is_form: Bools, law: int, shock_law: int) -> Floats:
+def linked(sampled: Floats, forms: Ints, law: int, shock_law: int) -> Floats:
     """The parameters, where some are sampled as the unit-free forms of `parts.jumps`."""
     values, decay = sampled.copy(), sampled[DECAY]
     for at, code in ((JUMP, law), (SHOCK_JUMP, shock_law)):
-        if code == GAMMA and is_form[at + 1]:
+        if code == GAMMA and forms[at + 1]:
             values[at + 1] = values[at] / (sampled[at + 1] * decay)
         elif code == LANGEVIN:
             root = math.sqrt(2 * values[at + 2])
-            values[at + 1] += np.log(decay) if is_form[at + 1] else 0.0
-            values[at + 3] *= root if is_form[at + 3] else 1.0
-            if is_form[at]:
+            values[at + 1] = np.log(values[at + 1]) if forms[at + 1] == RATIO else values[at + 1]
+            values[at + 1] += np.log(decay) if forms[at + 1] else 0.0
+            values[at + 3] *= root if forms[at + 3] else 1.0
+            if forms[at]:
                 values[at] = math.exp(values[at + 1] + sampled[at] * values[at + 3] / root)
-        elif is_form[at]:
+        elif forms[at]:
             values[at] *= decay
     return values
 

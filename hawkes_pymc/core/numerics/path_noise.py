@@ -18,7 +18,7 @@ import math
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Floats, Pass
 from hawkes_pymc.core.jit import compiled, inlined
 
 # The columns of the tape. The data from a point on add `pull * x - precision * x**2 / 2`.
@@ -65,11 +65,9 @@ def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats,
         step = sd * trust * (tape[i, _PULL] - tape[i, _PRECISION] * mean) + math.sqrt(trust) * z
         tape[i, _MEAN], tape[i, _STEP], tape[i, _BEFORE] = mean, step, x
         x = mean + sd * step
-        path[i], density, product = (
-            math.exp(x + centre),
-            density + z * z - step * step,
-            product * trust,
-        )
+        path[i] = math.exp(x + centre)
+        density = density + z * z - step * step
+        product = product * trust
         if product < 1e-50:
             density, product = density + np.log(product), 1.0
     return path, (density + np.log(product)) / 2, tape
@@ -77,7 +75,7 @@ def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats,
 
 @compiled
 def inverse(parameters: Floats, path: Floats, context: Floats) -> Floats:
-    """The noise of a path. Every wait must be positive."""
+    """Give the noise of a path. It is 0 after a wait of 0, where it has no effect."""
     n, centre = len(path), parameters[4]
     tape, noise, x = _smoother(parameters, context, n), np.empty(n), 0.0
     drift = parameters[1] - parameters[2] * centre
@@ -86,21 +84,14 @@ def inverse(parameters: Floats, path: Floats, context: Floats) -> Floats:
         sd, trust, mean = tape[i, _SD], tape[i, _TRUST], tape[i, _KEPT] * x + drift * tape[i, _SPAN]
         x = np.log(path[i]) - centre
         pulled = sd * trust * (tape[i, _PULL] - tape[i, _PRECISION] * mean)
-        noise[i] = ((x - mean) / sd - pulled) / math.sqrt(trust)
+        noise[i] = ((x - mean) / sd - pulled) / math.sqrt(trust) if sd else 0.0
     return noise
 
 
 @compiled
-def backward(
-    parameters: Floats,
-    noise: Floats,
-    context: Floats,
-    path: Floats,
-    tape: Floats,
-    by_path: Floats,
-    by_density: float,
-) -> tuple[Floats, Floats]:
+def backward(forwards: Pass, by_path: Floats, by_density: float) -> tuple[Floats, Floats]:
     """The gradients in the parameters and the noise, from those in the two results."""
+    parameters, noise, context, path, tape = forwards
     n, reversion, volatility = len(noise), parameters[2], parameters[3]
     drift = parameters[1] - reversion * parameters[4]
     by_noise, held = np.empty(n), np.empty((n, 3))

@@ -73,8 +73,9 @@ def onto_support(x: float, lower: float, upper: float) -> tuple[float, float, fl
 
 
 @inlined
-def off_support(value: float, lower: float, upper: float) -> float:
-    """The inverse of `onto_support`."""
+def off_support(value: float, column: Floats) -> float:
+    """Give the unconstrained point of a value."""
+    lower, upper = column[LOWER], column[UPPER]
     if lower == -np.inf:
         return value if upper == np.inf else np.log(upper - value)
     return np.log(value - lower) - (0.0 if upper == np.inf else np.log(upper - value))
@@ -91,10 +92,10 @@ def constrain(points: Floats, table: Floats) -> Floats:
 
 
 @compiled
-def log_prior_at(x: float, table: Floats, i: int) -> tuple[float, float]:
-    """Scalar i's value at an unconstrained point, and the prior's log density of that point."""
-    value, _, jacobian, _ = onto_support(x, table[LOWER, i], table[UPPER, i])
-    return value, bounded_log_prior(table[:, i], value)[0] + jacobian
+def log_prior_at(x: float, column: Floats) -> tuple[float, float]:
+    """Give the value at an unconstrained point, and the prior's log density of that point."""
+    value, _, jacobian, _ = onto_support(x, column[LOWER], column[UPPER])
+    return value, bounded_log_prior(column, value)[0] + jacobian
 
 
 @compiled

@@ -33,12 +33,10 @@ def rings(edges: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, 
         for e in range(len(edges)):
             top = max(top, (edges[e, 0] - x[i]) ** 2 + (edges[e, 1] - y[i]) ** 2)
         for e in range(len(edges)):
-            ax, ay, bx, by = (
-                edges[e, 0] - x[i],
-                edges[e, 1] - y[i],
-                edges[e, 2] - x[i],
-                edges[e, 3] - y[i],
-            )
+            ax = edges[e, 0] - x[i]
+            ay = edges[e, 1] - y[i]
+            bx = edges[e, 2] - x[i]
+            by = edges[e, 3] - y[i]
             length = math.hypot(bx - ax, by - ay)
             height, along = (ax * by - ay * bx) / length, (ax * (bx - ax) + ay * (by - ay)) / length
             if not height * height > 1e-18 * top:  # the point is on this line
@@ -59,10 +57,8 @@ def rings(edges: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, 
                     now, before = 2 * u * now - before, now
         for panel in range(_PANELS):
             for j in range(LANES if sums[panel, 0] or sums[panel, 1] else 0):
-                squares[count], weights[count] = (
-                    top * math.exp(-_WIDTH * (panel + (_NODES[j] + 1) / 2)),
-                    0.0,
-                )
+                squares[count] = top * math.exp(-_WIDTH * (panel + (_NODES[j] + 1) / 2))
+                weights[count] = 0.0
                 for k in range(LANES):
                     weights[count] += sums[panel, k] * _TO_NODES[k, j]
                 count += 1

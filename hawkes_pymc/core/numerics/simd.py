@@ -86,7 +86,10 @@ _define(operator.eq, _MASK, lambda builder, a, b: builder.fcmp_ordered("==", a, 
 
 def for_vectors(function: Any, version: Callable[..., Any]) -> None:
     """Let a function of one number, such as `math.exp`, take a vector in compiled code."""
-    overload(function, jit_options=INLINED)(lambda x: version if x == _VECTOR else None)
+
+    @overload(function, jit_options=INLINED)
+    def _(x: Any) -> Any:
+        return version if x == _VECTOR else None
 
 
 def _negative(x: Any) -> Any:

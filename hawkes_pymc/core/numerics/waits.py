@@ -20,15 +20,8 @@ Law = tuple[bool, float, float, float, float, float, float]
 def law_of(is_gamma: bool, shape: float, scale: float) -> Law:
     """What the other functions take."""
     if is_gamma:
-        return (
-            is_gamma,
-            shape,
-            -math.lgamma(shape),
-            -digamma(shape),
-            math.log(shape),
-            1 / shape,
-            1 / scale,
-        )
+        constant, by_constant = -math.lgamma(shape), -digamma(shape)
+        return is_gamma, shape, constant, by_constant, math.log(shape), 1 / shape, 1 / scale
     log_mean, slope = math.lgamma(1 + 1 / shape), -digamma(1 + 1 / shape) / shape**2
     return is_gamma, shape, math.log(shape), 1 / shape, log_mean, slope, 1 / scale
 

@@ -8,24 +8,14 @@ level if that is empty.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods.interface import used_rows
-from hawkes_pymc.timeline import (
-    BACKGROUND,
-    HISTORY,
-    INITIAL,
-    MARK,
-    NEW,
-    ROLE,
-    SCORED,
-    START,
-    TIME,
-    TYPE,
-)
 
 
 @inlined
@@ -39,14 +29,7 @@ def _pick(cumulative: Floats, count: int, u: float) -> int:
 
 @compiled
 def draw_exponential(
-    baseline: Floats,
-    shapes: Floats,
-    jumps: Floats,
-    by_event: bool,
-    decay: Floats,
-    initial: Floats,
-    timeline: Floats,
-    rng: np.random.Generator,
+    baseline: Floats, shapes: Floats, law: Any, timeline: Floats, rng: np.random.Generator
 ) -> Ints:
     """In O(n (M + log n)). `jumps` are what an event adds to each type's intensity: a row for
     each source type, or if `by_event` for each event.
@@ -54,44 +37,43 @@ def draw_exponential(
     The source is drawn from the running sums. Each event keeps its source's running sum, which
     fades into the cumulative weight of the events up to it, and so can be searched.
     """
+    jumps, by_event, decay, initial = law
     n, m = used_rows(timeline), len(baseline)
     # The events are laid out by source, each with its time, its index and its level.
     begins = np.zeros(m + 1, np.int64)
     for i in range(n):
-        if timeline[ROLE, i] <= HISTORY:
-            begins[int(timeline[TYPE, i]) + 1] += 1
+        if timeline[tl.ROLE, i] <= tl.HISTORY:
+            begins[int(timeline[tl.TYPE, i]) + 1] += 1
     begins = np.cumsum(begins)
     times, levels, ids = np.empty(begins[m]), np.empty(begins[m]), np.empty(begins[m], np.int64)
-    parents = np.empty(np.count_nonzero(timeline[ROLE] == SCORED), np.int64)
+    parents = np.empty(np.count_nonzero(timeline[tl.ROLE] == tl.SCORED), np.int64)
     cumulative, lasts = np.empty(2 * m + 1), np.empty(m, np.int64)
 
     for k in range(m):
         firsts, ends = begins[:m].copy(), begins[:m].copy()
         entered, event, child, start, has_initial = 0, 0, -1, 0.0, initial[:, k].any()
         for i in range(n):
-            time, role = timeline[TIME, i], timeline[ROLE, i]
+            time, role = timeline[tl.TIME, i], timeline[tl.ROLE, i]
             # Only the strict past enters, so that ties do not excite each other.
-            while entered < i and (timeline[TIME, entered] < time or role == NEW):
-                if timeline[ROLE, entered] <= HISTORY:
-                    s = int(timeline[TYPE, entered])
-                    j, then = ends[s], timeline[TIME, entered]
+            while entered < i and (timeline[tl.TIME, entered] < time or role == tl.NEW):
+                if timeline[tl.ROLE, entered] <= tl.HISTORY:
+                    s = int(timeline[tl.TYPE, entered])
+                    j, then = ends[s], timeline[tl.TIME, entered]
                     left = (
                         levels[j - 1] * math.exp(decay[s, k] * (times[j - 1] - then))
                         if j > firsts[s]
                         else 0.0
                     )
-                    times[j], levels[j], ids[j] = (
-                        then,
-                        left + jumps[event if by_event else s, k],
-                        event,
-                    )
+                    times[j] = then
+                    levels[j] = left + jumps[event if by_event else s, k]
+                    ids[j] = event
                     ends[s], event = j + 1, event + 1
                 entered += 1
-            if role == NEW:
+            if role == tl.NEW:
                 firsts[:] = ends
-            start = time if role == START else start
-            child += role == SCORED
-            if role != SCORED or timeline[TYPE, i] != k:
+            start = time if role == tl.START else start
+            child += role == tl.SCORED
+            if role != tl.SCORED or timeline[tl.TYPE, i] != k:
                 continue
 
             # With no baseline every term may underflow, so the least faded is scaled back up.
@@ -118,7 +100,7 @@ def draw_exponential(
             count = 2 * m + 1 if has_initial else m + 1
             s = _pick(cumulative, count, rng.random()) - 1 if cumulative[count - 1] > 0 else -1
             if s < 0 or s >= m:
-                parents[child] = BACKGROUND if s < 0 else INITIAL - (s - m)
+                parents[child] = tl.BACKGROUND if s < 0 else tl.INITIAL - (s - m)
             else:
                 j = search_back(times, levels, firsts[s], lasts[s], decay[s, k], rng.random())
                 parents[child] = ids[j]
@@ -167,27 +149,27 @@ def draw_omori(
     """
     baseline, productivity, alpha, c, p, reference = parameters
     n = used_rows(timeline)
-    span = timeline[TIME, :n].max() - timeline[TIME, :n].min()
+    span = timeline[tl.TIME, :n].max() - timeline[tl.TIME, :n].min()
     ratio = math.log(3.0) / max(p, 0.5)
     shells = int(math.log1p(span / c) / ratio) + 2
     edges = c * np.expm1(ratio * np.arange(shells + 1))
     heights = productivity * (edges + c) ** -p
 
     times, sizes = np.empty(n), np.zeros(n + 1)  # sizes[j] adds up those before event j
-    parents = np.empty(np.count_nonzero(timeline[ROLE] == SCORED), np.int64)
+    parents = np.empty(np.count_nonzero(timeline[tl.ROLE] == tl.SCORED), np.int64)
     older = np.zeros(shells + 1, np.int64)  # the events before older[k] lie beyond edges[k]
     cumulative = np.empty(shells + 1)
     event, child = 0, 0
     for i in range(n):
-        time, role = timeline[TIME, i], timeline[ROLE, i]
-        if role == NEW:
+        time, role = timeline[tl.TIME, i], timeline[tl.ROLE, i]
+        if role == tl.NEW:
             older[:], sizes[event] = event, 0.0
-        if role > HISTORY:
+        if role > tl.HISTORY:
             continue
         times[event] = time
-        sizes[event + 1] = sizes[event] + math.exp(alpha * (timeline[MARK, i] - reference))
+        sizes[event + 1] = sizes[event] + math.exp(alpha * (timeline[tl.MARK, i] - reference))
         event += 1
-        if role != SCORED:
+        if role != tl.SCORED:
             continue
 
         cumulative[0] = baseline * shapes[child] if len(shapes) else baseline
@@ -203,7 +185,7 @@ def draw_omori(
                 cumulative[k] = cumulative[k - 1] + heights[k - 1] * (
                     sizes[older[k - 1]] - sizes[j]
                 )
-        parents[child] = BACKGROUND
+        parents[child] = tl.BACKGROUND
         while 0 < cumulative[shells] < np.inf:
             k = _pick(cumulative, shells + 1, rng.random()) - 1
             if k < 0:

@@ -8,10 +8,10 @@ import numpy as np
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods import etas
-from hawkes_pymc.core.likelihoods.interface import checked, xlog
+from hawkes_pymc.core.likelihoods.interface import xlog
 from hawkes_pymc.core.numerics.priors import FAMILY, bounded_log_prior
 from hawkes_pymc.core.numerics.univariate import slice_sampler
-from hawkes_pymc.core.parents.exposure import Layout, lay_out
+from hawkes_pymc.core.parents.exposure import Layout
 from hawkes_pymc.timeline import BACKGROUND
 
 BASELINE, PRODUCTIVITY, ALPHA, C, P, REFERENCE = range(6)
@@ -27,7 +27,7 @@ class Tally(NamedTuple):
 
 @compiled
 def count(layout: Layout, parents: Ints) -> Tally:
-    """Tally the parents, which are coded as in `parent_draws`."""
+    """Tally the parents, which are coded as in `draws`."""
     times, sequences, scored = layout.times, layout.sequences, np.flatnonzero(layout.is_scored)
     if len(parents) != len(scored):
         raise ValueError("there must be one parent for each scored event")
@@ -50,24 +50,6 @@ def _log_lags(lags: Floats, c: float) -> float:
         if not 1e-100 < product < 1e100:
             total, product = total + np.log(product), 1.0
     return total + np.log(product)
-
-
-@compiled
-def complete(parameters: Floats, timeline: Floats, parents: Ints) -> tuple[float, Floats]:
-    """Value and gradient, for the parameters of `etas`."""
-    value, gradient = etas.without_rates(parameters, timeline)
-    tally, (baseline, productivity, alpha, c, p, reference) = (
-        count(lay_out(timeline), parents),
-        parameters,
-    )
-    children, logs = len(tally.lags), _log_lags(tally.lags, c)
-    excess = tally.magnitudes - children * reference
-    calm, d_calm = xlog(tally.background, baseline)
-    born, d_born = xlog(children, productivity)
-    gradient += np.array(
-        [d_calm, d_born, excess, -p * (1 / (tally.lags + c)).sum(), -logs, -alpha * children]
-    )
-    return checked(value + calm + born + alpha * excess - p * logs, gradient)
 
 
 @compiled
@@ -123,7 +105,7 @@ def _moved(x: float, context: Any) -> tuple[float, Floats]:
         )
         total += bounded_log_prior(priors[PRODUCTIVITY], scale * new[PRODUCTIVITY])[0]
         total += np.log(scale * new[PRODUCTIVITY])
-    total += xlog(len(tally.lags), new[PRODUCTIVITY])[0] - new[PRODUCTIVITY] * each
+    total += xlog(len(tally.lags), new[PRODUCTIVITY]) - new[PRODUCTIVITY] * each
     excess = tally.magnitudes - len(tally.lags) * new[REFERENCE]
     return total + new[ALPHA] * excess - new[P] * _log_lags(tally.lags, new[C]), new
 

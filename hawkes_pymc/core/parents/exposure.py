@@ -127,13 +127,11 @@ def member_masses(layout: Layout, s: int, decay: float) -> Floats:
 @compiled
 def total_mass(layout: Layout, s: int, decay: float, weighed_by: int) -> tuple[float, float]:
     """Their sums, each weighted by one of its marks unless `weighed_by` is -1."""
-    lags, edges, is_open, marks, members = (
-        layout.lags,
-        layout.edges,
-        layout.is_open,
-        layout.marks,
-        layout.members,
-    )
+    lags = layout.lags
+    edges = layout.edges
+    is_open = layout.is_open
+    marks = layout.marks
+    members = layout.members
     beyond = edge_masses(layout.lengths, is_open, decay)
     total = d_total = 0.0
     for j in range(layout.begins[s], layout.begins[s + 1]):

@@ -5,24 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Bools, Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.numerics import jump_laws as laws
 from hawkes_pymc.core.parents.draws import search_back
 from hawkes_pymc.core.parents.exposure import edge_masses, mass
-from hawkes_pymc.timeline import (
-    BACKGROUND,
-    CLOSE,
-    HISTORY,
-    MARK,
-    NEW,
-    OPEN,
-    ROLE,
-    SCORED,
-    SHOCK,
-    START,
-    TIME,
-)
 
 #: The rows of a table of sources, which is in order of sequence and time. EDGE is the next edge
 #: of the window.
@@ -45,21 +33,21 @@ class Field(NamedTuple):
 
 def survey(timeline: Floats) -> tuple[Field, Floats]:
     """The field of a timeline, and its shocks as sources with no jumps."""
-    times, roles = timeline[TIME], timeline[ROLE]
-    is_edge = (roles == NEW) | (roles == OPEN) | (roles == CLOSE)
-    sequences = np.cumsum(roles == NEW) - 1
-    table = np.array([times, sequences, np.cumsum(is_edge), roles == START])
-    is_shock = (roles == HISTORY) & (timeline[MARK] != 0)
-    is_event = (roles <= HISTORY) & ~is_shock
+    times, roles = timeline[tl.TIME], timeline[tl.ROLE]
+    is_edge = (roles == tl.NEW) | (roles == tl.OPEN) | (roles == tl.CLOSE)
+    sequences = np.cumsum(roles == tl.NEW) - 1
+    table = np.array([times, sequences, np.cumsum(is_edge), roles == tl.START])
+    is_shock = (roles == tl.HISTORY) & (timeline[tl.MARK] != 0)
+    is_event = (roles <= tl.HISTORY) & ~is_shock
     events, shocks, edges, starts = (
         np.ascontiguousarray(table[:, rows])
-        for rows in (is_event, is_shock, is_edge, roles == START)
+        for rows in (is_event, is_shock, is_edge, roles == tl.START)
     )
-    goes_on = np.append(roles[is_edge][1:] != NEW, False)
+    goes_on = np.append(roles[is_edge][1:] != tl.NEW, False)
     lengths = np.where(goes_on, np.diff(edges[WHEN], append=0.0), -1.0)
-    since = (times - starts[WHEN, sequences])[roles == SCORED]
-    scored = np.flatnonzero(roles[is_event] == SCORED)
-    is_open, flat = roles[is_edge] == OPEN, np.empty(0)
+    since = (times - starts[WHEN, sequences])[roles == tl.SCORED]
+    scored = np.flatnonzero(roles[is_event] == tl.SCORED)
+    is_open, flat = roles[is_edge] == tl.OPEN, np.empty(0)
     area = float(lengths[is_open].sum())
     return Field(events, scored, since, edges, lengths, is_open, starts, flat, area), shocks
 
@@ -112,24 +100,18 @@ def draw_parents(
     values: Floats, events: Floats, shocks: Floats, field: Field, rng: np.random.Generator
 ) -> Ints:
     """For each scored event: BACKGROUND, an event's index, or SHOCK less a shock's index."""
-    decay, parents = values[laws.DECAY], np.full(len(field.scored), BACKGROUND)
+    decay, parents = values[laws.DECAY], np.full(len(field.scored), tl.BACKGROUND)
     levels, excited, bounds = faded_sums(events, field, decay)
     shock_levels, shocked, shock_bounds = faded_sums(shocks, field, decay)
     for i in range(len(parents)):
         u = rng.random() * (excited[i] + shocked[i] + immigration(values, field, i))
         if u < excited[i]:
-            parents[i] = search_back(
-                events[WHEN], levels, bounds[i, 0], bounds[i, 1], decay, rng.random()
-            )
+            first, last = bounds[i]
+            parents[i] = search_back(events[WHEN], levels, first, last, decay, rng.random())
         elif u < excited[i] + shocked[i]:
-            parents[i] = SHOCK - search_back(
-                shocks[WHEN],
-                shock_levels,
-                shock_bounds[i, 0],
-                shock_bounds[i, 1],
-                decay,
-                rng.random(),
-            )
+            first, last = shock_bounds[i]
+            j = search_back(shocks[WHEN], shock_levels, first, last, decay, rng.random())
+            parents[i] = tl.SHOCK - j
     return parents
 
 

@@ -73,10 +73,8 @@ def read_clock(table: Table, column: str, days: pd.DatetimeIndex | None = None) 
         text = pc.replace_substring_regex(text, r"^(\d\d)(\d\d)(\d\d(\.\d*)?)$", r"\1:\2:\3")
         problem = "which is not a time of day such as '14:05:00'. Correct or remove the row."
         parts = _extract(table, column, text, rf"^(?:(?P<days>\d+) days?,? )?{_CLOCK}$", problem)
-        since, zones = (
-            _nanoseconds(table, column, parts) + _ints(parts["days"]) * DAY,
-            parts["zone"],
-        )
+        since = _nanoseconds(table, column, parts) + _ints(parts["days"]) * DAY
+        zones = parts["zone"]
     if days is None:
         return pd.TimedeltaIndex(since.view("m8[ns]"))
     dates = stamps(days.tz_localize(None).to_numpy().astype("M8[D]").view(np.int64), since)

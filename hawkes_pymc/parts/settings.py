@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, sampled_priors
 from hawkes_pymc.parts.part import Part, Role, brief
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.tensors import Given
 
 
 class Settings:
@@ -26,6 +27,13 @@ class Settings:
             p.name: p.accept(arguments[p.name]) for p in self.parameters
         }
         self.choices = {k: v for k, v in arguments.items() if k not in self.settings}
+        for name, setting in self.settings.items():
+            if isinstance(setting, Given) and setting.tensor is not None:
+                raise NotSupported(
+                    f"The prior of {name} belongs to a model, or depends on other variables. Give "
+                    "a `pm.X.dist(...)` with numbers, or write the model in `pm.Model` with a "
+                    "distribution such as `hp.HawkesProcess`."
+                )
         self._shaped(self.n_types or 1)
 
     @classmethod

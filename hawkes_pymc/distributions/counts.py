@@ -1,0 +1,108 @@
+"""The distribution of counts in bins."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from hawkes_pymc.arrays import Draw
+from hawkes_pymc.distributions.process import Process, inputs_of, symbolic
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.model.counts import BY_BIN, FACTORS
+from hawkes_pymc.ops.data_laws import CountsLaw, require_float64
+from hawkes_pymc.ops.likelihood import as_float64
+from hawkes_pymc.parts import kernels
+from hawkes_pymc.parts.part import Part
+from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.zoo.discrete import DiscreteHawkes
+
+
+class DiscreteProcess(Process):
+    """The law of `DiscreteHawkes`, in which each parameter may be any PyTensor expression.
+
+    Values and draws are by scored bin and type, also for one type. An observed variable has a
+    term of the log density for each of these, and `pm.logp` of a `dist` gives their sum.
+
+    Parameters
+    ----------
+    baseline : tensor_like or a part from `hp.baselines`
+        A scalar, or by type, or by scored bin and type. With one type, also by scored bin.
+    branching : tensor_like
+        A scalar, or a matrix ``[source, target]``. With one type, also by scored bin.
+    persistence, weights, kernel_shape, kernel_rate, kernel : optional
+        The kernel is geometric, or has a weight for each lag from 1, or is a rounded Gamma law, or
+        is a part from `hp.kernels`.
+    dispersion : tensor_like, optional
+        A scalar or by type, for negative binomial counts.
+    observed : Counts or array_like
+        The counts.
+    like, bins : optional
+        When nothing is observed, `Counts` whose history the draws follow, or their length.
+    """
+
+    @classmethod
+    def as_data(cls, observed: Any, kwargs: Draw) -> Counts:
+        kwargs["is_pointwise"] = True
+        return observed if isinstance(observed, Counts) else Counts(observed)
+
+    @classmethod
+    def value_of(cls, law: Any, table: Any) -> Any:
+        return np.nan_to_num(law.data._scored).astype(np.int64)
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        branching: Any,
+        persistence: Any = None,
+        *,
+        weights: Any = None,
+        kernel_shape: Any = None,
+        kernel_rate: Any = None,
+        dispersion: Any = None,
+        like: Counts | None = None,
+        bins: int | None = None,
+        kernel: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        require_float64()
+        branching, by_bin = Given.holding(as_float64(branching)), {}
+        if like is None:
+            if bins is None:
+                raise InputError("DiscreteProcess needs `observed`, `like` or `bins`.")
+            like = Counts(np.zeros((bins, branching.shape[0] if len(branching.shape) == 2 else 1)))
+        n, m = like._scored.shape
+        if len(branching.shape) == 1 == m:
+            by_bin[FACTORS], branching = branching.tensor, Given.holding(as_float64(1.0))
+        shape = () if isinstance(baseline, Part) else Given.holding(as_float64(baseline)).shape
+        if len(shape) == 2 or (len(shape) == 1 == m and shape != (1,)):
+            rows = as_float64(baseline).reshape((shape[0], -1))
+            by_bin[BY_BIN], baseline = rows * np.ones(m), 0.0
+        if any(Given.holding(x).shape[0] != n for x in by_bin.values()):
+            raise InputError("A baseline or branching by bin needs a row for each scored bin.")
+        given = {"baseline": baseline, "branching": branching.tensor, "dispersion": dispersion}
+        given["kernel"] = _kernel(kernel, persistence, weights, kernel_shape, kernel_rate)
+        family = "poisson" if dispersion is None else "negative_binomial"
+        model, tensors = symbolic(DiscreteHawkes, given, family=family)
+        inputs = inputs_of(model := model._for(model.prepare(like)), tensors) | by_bin
+        law = CountsLaw(cls.__name__, model, like, tuple(inputs), kwargs.pop("is_pointwise", False))
+        kwargs.pop("shape", None)
+        return law(*inputs.values(), pt.constant(like.to_draw()), **kwargs)
+
+
+def _kernel(kernel: Any, *values: Any) -> Any:
+    persistence, weights, shape, rate = (
+        x if x is None else Given.holding(as_float64(x)) for x in values
+    )
+    if sum(x is not None for x in (kernel, persistence, weights, shape)) != 1 or (
+        (shape is None) != (rate is None)
+    ):
+        raise InputError(
+            "Give one kernel: `kernel`, `persistence`, `weights`, or `kernel_shape` and its rate."
+        )
+    if persistence is not None:
+        return kernels.Geometric(persistence)
+    if weights is not None:
+        return kernels.Histogram(weights=weights)
+    return kernel or kernels.Gamma(shape, rate)

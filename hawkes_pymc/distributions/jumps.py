@@ -1,0 +1,148 @@
+"""The distributions of events given what each adds to the intensity."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.distributions.linear import unless_zero
+from hawkes_pymc.distributions.process import Process, symbolic
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.ops.data_laws import EventsLaw
+from hawkes_pymc.ops.likelihood import as_float64
+from hawkes_pymc.parts.jumps import Constant
+from hawkes_pymc.parts.protocol import Path, Simulation
+from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.zoo.contagion import DynamicContagion
+from hawkes_pymc.zoo.marked import MarkedHawkes
+
+
+class MarkedProcess(Process):
+    """Times and types, given a jump from each event to each type: the events' marks.
+
+    `baseline`, `decay` and `initial` may be any PyTensor expression. The jumps' own density is not
+    included, so `jump_shape` and `jump_rate` matter only to draws. With one type, `jumps=` takes
+    the place of the marks, and may be latent: see `ContagionProcess`. See `MarkedHawkes` for the
+    formula and `HawkesProcess` for the other arguments.
+    """
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        decay: Any,
+        jump_shape: Any = None,
+        jump_rate: Any = None,
+        initial: Any = None,
+        *,
+        jumps: Any = None,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        if jumps is not None:
+            if isinstance(like, Events) and len(like.type_names) > 1:
+                raise NotSupported("`jumps=` is for one type. For several, use MarkedHawkes.")
+            kwargs |= {"start": start, "end": end, "like": like, "max_events": max_events}
+            return ContagionProcess.dist(baseline, decay, jumps, None, initial, **kwargs)
+        if jump_shape is None or jump_rate is None:
+            jump_shape = jump_rate = 1.0
+            kwargs["refusal"] = "To draw events, MarkedProcess needs jump_shape and jump_rate."
+        given = {"decay": decay, "jump_shape": jump_shape, "jump_rate": jump_rate}
+        for name, x in given.items():  # a vector is by target
+            shape = Given.holding(x := as_float64(x)).shape
+            given[name] = x * np.ones(shape * 2) if len(shape) == 1 else x
+        given["baseline"] = baseline
+        made = symbolic(MarkedHawkes, given | {"initial": unless_zero(initial)}, latent_jumps=False)
+        return cls.variable(made, (start, end, like, max_events), **kwargs)
+
+
+class _GivenShocks(EventsLaw):
+    """The shocks belong to the distribution, so every value and every draw has the same."""
+
+    def decoded(self, table: Floats) -> Events:
+        return super().decoded(table)._with(shocks=self.data._record.shocks)
+
+    def path(self, draw: Draw, stage: Events, run: Simulation) -> Path:
+        shocks = stage._record.shocks
+        assert shocks is not None
+        sizes = np.full(len(shocks), draw.get("shock_jumps", draw["shock_jump_size"]))
+        jumps = np.full(len(stage.history), draw["jump_size"])
+        path = self.model.onward(draw, stage, jumps, replace(shocks, marks=sizes), run)
+        return path._replace(shocks=None)
+
+
+class ContagionProcess(Process):
+    """One type of event, given what each event and each outside shock adds to the intensity.
+
+    The gradient in every jump costs O(n) in all, so the jumps may be latent variables of yours.
+    See `DynamicContagion` for the formula and `HawkesProcess` for the other arguments.
+
+    Parameters
+    ----------
+    baseline, decay, initial : scalar tensor_like
+        `initial` may be as low as ``-baseline``. `baseline` may also be a part.
+    jumps : tensor_like
+        A scalar, or one for each event in order, history included. Draws need a scalar.
+    shock_jumps : tensor_like, optional
+        A scalar, or one for each shock.
+    shocks : array_like, optional
+        The times of the shocks, in order, as in `Events.with_shocks`.
+    """
+
+    law = _GivenShocks
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        decay: Any,
+        jumps: Any,
+        shock_jumps: Any = None,
+        initial: Any = 0.0,
+        *,
+        shocks: Any = None,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        if (shocks is None) != (shock_jumps is None):
+            raise InputError("`shocks` and `shock_jumps` need each other.")
+        sizes = {"jumps": jumps, "shock_jumps": 0.0 if shock_jumps is None else shock_jumps}
+        sizes = {name: as_float64(x) for name, x in sizes.items()}
+        given = {name: Constant(Given.holding(x.mean())) for name, x in sizes.items()}
+        given |= {"baseline": baseline, "decay": decay, "initial": unless_zero(initial)}
+        model, tensors = symbolic(DynamicContagion, given, shock_intensity=0.0, known_shocks=True)
+        tensors |= {name: x for name, x in sizes.items() if x.ndim}
+        if "jumps" in tensors:
+            kwargs["refusal"] = (
+                "New events would need jumps of their own. Give `jumps` as one number, or use "
+                "the `build` of StochasticHawkes, or `HawkesProcess` with `sizes`."
+            )
+
+        def with_shocks(events: Events) -> Events:
+            found = events.with_shocks([] if shocks is None else shocks)
+            rows: Any = found._record.shocks
+            if (np.diff(rows.rows) < 0).any():
+                raise InputError("`shocks` must be in order of time.")
+            counts = {
+                "jumps": None if like is None else len(events._record.rows),
+                "shock_jumps": len(rows),
+            }
+            for name, count in counts.items():
+                if count is not None and (x := sizes[name].type.shape) not in (
+                    (),
+                    (None,),
+                    (count,),
+                ):
+                    raise InputError(f"{name} has shape {x}, but needs ({count},).")
+            return found
+
+        window = start, end, like, max_events
+        return cls.variable((model, tensors), window, adapt=with_shocks, **kwargs)

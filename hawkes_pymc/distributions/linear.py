@@ -1,0 +1,141 @@
+"""The distributions of events whose model has no latent variable."""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_pymc.distributions.process import Process, decay_by, symbolic
+from hawkes_pymc.zoo.hawkes import Hawkes
+from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
+from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
+from hawkes_pymc.zoo.renewal import RenewalHawkes
+
+
+def unless_zero(initial: Any) -> Any:
+    """Give None for an `initial` of 0, which then costs nothing."""
+    return None if np.isscalar(initial) and initial == 0 else initial
+
+
+class HawkesProcess(Process):
+    """The law of `Hawkes`, in which each parameter may be any PyTensor expression.
+
+    Parameters
+    ----------
+    baseline : tensor_like or a part from `hp.baselines`
+        A scalar, or one value for each type. A part may hold tensors too.
+    branching : tensor_like
+        A scalar, or a matrix ``[source, target]``.
+    decay : tensor_like, optional
+        A scalar, one value for each target, or a matrix.
+    initial : tensor_like, optional
+        The intensity above the baseline at the start: a scalar, by type, or a matrix.
+    observed : Events, or ``pm.Data(name, events.to_draw())``
+        The events bring their own window.
+    start, end, like : optional
+        The window of the draws when nothing is observed. `like` is `Events`.
+    max_events : int, optional
+        Draws are padded to hold this many events, and a longer one is cut and flagged.
+        `Events.from_draw` reads a draw.
+    kernel : a part from `hp.kernels`, optional
+        It takes the place of `decay`, and may hold tensors.
+    """
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        branching: Any,
+        decay: Any = None,
+        initial: Any = None,
+        *,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        kernel: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        given = {"baseline": baseline, "branching": branching, "decay": decay, "kernel": kernel}
+        made = symbolic(Hawkes, given | {"initial": unless_zero(initial)}, **decay_by(decay))
+        return cls.variable(made, (start, end, like, max_events), **kwargs)
+
+
+class NonlinearProcess(Process):
+    """The law of `NonlinearHawkes`. `softness` is a number, and the rest may be tensors.
+
+    See `HawkesProcess` for the shapes and the other arguments.
+    """
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        weight: Any,
+        decay: Any = None,
+        *,
+        link: str = "relu",
+        softness: Any = 1.0,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        kernel: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        given = {"baseline": baseline, "weight": weight, "decay": decay, "kernel": kernel}
+        options = {"link": link, "softness": softness if link == "softplus" else None}
+        made = symbolic(NonlinearHawkes, given, **options, **decay_by(decay))
+        return cls.variable(made, (start, end, like, max_events), **kwargs)
+
+
+class RenewalProcess(Process):
+    """The law of `RenewalHawkes`, in which each parameter may be any PyTensor expression.
+
+    See `HawkesProcess` for the shapes and the other arguments.
+    """
+
+    @classmethod
+    def dist(
+        cls,
+        branching: Any,
+        decay: Any,
+        waiting_shape: Any,
+        waiting_scale: Any,
+        *,
+        waiting: str = "weibull",
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        given = {"branching": branching, "decay": decay}
+        given |= {"waiting_shape": waiting_shape, "waiting_scale": waiting_scale}
+        made = symbolic(RenewalHawkes, given, waiting=waiting, **decay_by(decay))
+        return cls.variable(made, (start, end, like, max_events), **kwargs)
+
+
+class NonparametricProcess(Process):
+    """The law of `NonparametricHawkes`, whose kernels are half the square of a cosine series.
+
+    `baseline` and `kernel_coefficients` may be any PyTensor expression, so you can learn the
+    smoothness. `support` and `bend` are numbers. See `HawkesProcess` for the other arguments.
+    """
+
+    @classmethod
+    def dist(
+        cls,
+        baseline: Any,
+        kernel_coefficients: Any,
+        support: float,
+        bend: float = 0.0,
+        *,
+        start: Any = 0.0,
+        end: Any = None,
+        like: Any = None,
+        max_events: int | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        given = {"baseline": baseline, "kernel_coefficients": kernel_coefficients}
+        made = symbolic(NonparametricHawkes, given, support=support, bend=bend)
+        return cls.variable(made, (start, end, like, max_events), **kwargs)

@@ -1,0 +1,121 @@
+"""Ops that call NumPy code, for work that is done seldom or that costs far more than a call."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.raise_op import Assert
+from pytensor.tensor.math import Sum
+from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.compat import versioned_op
+from hawkes_pymc.ops.likelihood import OwnOp, WeightedGradient
+
+warnings.filterwarnings(
+    "ignore", "Numba will use object mode to run (InPython|Smooth|Terms|hawkes)"
+)
+
+
+def _are_equal(a: Floats, b: Floats) -> bool:
+    return np.array_equal(a, b) or np.array_equal(a, b, equal_nan=True)  # the first is faster
+
+
+class Remembered:
+    """A function of arrays that keeps its latest result."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.latest = function, ((), None)
+
+    def __call__(self, *arrays: Floats) -> Any:
+        known, found = self.latest
+        if not (known and all(map(_are_equal, known, arrays))):
+            found = self.function(*arrays)
+            self.latest = tuple(map(np.array, arrays)), found  # type: ignore[assignment]
+        return found
+
+
+@versioned_op
+class InPython(OwnOp):
+    """A function with a result for each of these static shapes, and no gradient."""
+
+    #: The input that has a gradient, in a subclass.
+    smooth_in = -1
+
+    def __init__(self, function: Callable[..., Any], *shapes: tuple[int | None, ...]) -> None:
+        self.function, self.shapes = function, shapes
+
+    def make_node(self, *values: Any) -> Any:
+        outputs = [pt.tensor(dtype="float64", shape=shape) for shape in self.shapes]
+        return Apply(self, list(map(pt.as_tensor_variable, values)), outputs)
+
+    def perform(self, node: Any, inputs: list[Any], outputs: list[Any]) -> None:
+        found = self.function(*inputs)
+        for output, value in zip(outputs, found if len(outputs) > 1 else [found], strict=True):
+            output[0] = np.array(value, np.float64)  # a copy, since PyTensor may overwrite it
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[i == self.smooth_in] * len(self.shapes) for i in range(len(node.inputs))]
+
+    def slope(self, inputs: list[Any], cotangent: Any) -> Any:
+        """Give the gradient in the input `smooth_in`."""
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        found = [DisconnectedType()() for _ in inputs]
+        if self.smooth_in >= 0:
+            found[self.smooth_in] = self.slope(inputs, cotangents[0])
+        return found
+
+
+class Smooth(InPython):
+    """Its gradient in the first input is taken by central differences.
+
+    That input is a short vector, which begins with a code or a count that has no gradient.
+    """
+
+    smooth_in = 0
+
+    def slope(self, inputs: list[Any], cotangent: Any) -> Any:
+        return InPython(self._differences, inputs[0].type.shape)(cotangent, *inputs)
+
+    def _differences(self, cotangent: Floats, x: Floats, *others: Floats) -> Floats:
+        found = np.zeros(len(x))
+        for i in range(1, len(x)):
+            step = 1e-6 * (x[i] or 1.0) * (np.arange(len(x)) == i)
+            rise = self.function(x + step, *others) - self.function(x - step, *others)
+            found[i] = np.sum(cotangent * rise) / (2 * step[i])
+        return np.where(np.isfinite(found), found, 0.0)
+
+
+class Terms(InPython):
+    """The pointwise terms of a log-likelihood. A rewrite puts the first input in their sum's place.
+
+    The inputs are that sum, the likelihood's flat parameters and timeline, and then those of the
+    function. Unequal weights on the terms have a gradient only if the `module` is given.
+    """
+
+    def __init__(self, function: Callable[..., Any], rank: int, module: str | None) -> None:
+        super().__init__(function, (None,) * rank)
+        self.module, self.smooth_in = module, int(module is not None)
+
+    def slope(self, inputs: list[Any], cotangent: Any) -> Any:
+        if self.module is not None:
+            return WeightedGradient(self.module)(inputs[1], inputs[2], cotangent)
+        refusal = Assert("With these parts, the terms have a gradient only if all weigh the same.")
+        return refusal(cotangent.max(), pt.eq(cotangent.max(), cotangent.min()))
+
+
+@register_specialize
+@register_canonicalize
+@node_rewriter([Sum])
+def fuse_sum_of_terms(fgraph: Any, node: Any) -> list[Any] | None:
+    """This runs before PyMC or nutpie differentiates, so that NUTS calls one compiled node."""
+    terms = node.inputs[0].owner
+    if terms is None or not isinstance(terms.op, Terms) or node.outputs[0].ndim:
+        return None
+    return [terms.inputs[0].astype(node.outputs[0].dtype)]

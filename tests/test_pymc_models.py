@@ -1,0 +1,181 @@
+"""Every model, on its default priors, through the whole workflow of PyMC and ArviZ."""
+
+import numpy as np
+import pytest
+from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, contagion
+
+import hawkes_pymc as hp
+from hawkes_pymc.compat import import_arviz, import_pymc, to_groups
+from hawkes_pymc.workflows.registry import MODELS
+
+import_pymc()
+import pymc as pm  # noqa: E402
+import pytensor  # noqa: E402
+
+pytestmark = [pytest.mark.stack, pytest.mark.filterwarnings("ignore")]
+QUIET = {"progressbar": False}
+SEEDED = QUIET | {"random_seed": 1}
+COUNTS = hp.DiscreteHawkes(
+    baseline=[2, 1], branching=TWO_TYPES.branching, kernel=hp.kernels.Geometric(0.4)
+)
+CYCLE = hp.baselines.Seasonal(7)
+KNOWN = contagion(known_shocks=True)
+#: For each model: one to build, and a process to simulate from. A new model adds its own.
+DEFAULTS = {
+    "poisson": (hp.Poisson(), R),
+    "hawkes": (hp.Hawkes(), TWO_TYPES),
+    "etas": (hp.ETAS(), QUAKES),
+    "spacetime-etas": (hp.SpaceTimeETAS(), SPATIAL),
+    "marked": (hp.MarkedHawkes(), MARKED),
+    "stochastic": (hp.StochasticHawkes(), R),
+    "contagion": (hp.DynamicContagion(), contagion()),
+    "discrete": (hp.DiscreteHawkes(), COUNTS),
+    "nonlinear": (hp.NonlinearHawkes(), R),
+    "renewal": (hp.RenewalHawkes(), R),
+    "network": (hp.NetworkHawkes(), TWO_TYPES),
+    "nonparametric": (hp.NonparametricHawkes(n_basis=4), R),
+}
+VARIANTS = {
+    "seasonal": (hp.Hawkes(baseline=CYCLE, kernel=hp.kernels.Gamma()), TWO_TYPES),
+    "initial": (hp.Hawkes(initial=pm.Gamma.dist(2, 2)), TWO_TYPES),
+    "mark-effect": (hp.Hawkes(mark_effect="power", kernel=hp.kernels.PowerLaw()), QUAKES),
+    "completeness": (hp.ETAS(completeness={5: 3.2, 12: 3.0}, baseline=CYCLE), QUAKES),
+    "latent": (hp.MarkedHawkes(latent_jumps=True, initial=0.5, baseline=CYCLE), TWO_TYPES),
+    "gbm": (hp.StochasticHawkes(jumps="gbm", baseline=CYCLE), STOCHASTIC["gbm"]),
+    "langevin": (hp.StochasticHawkes(jumps="langevin", initial=0.3), STOCHASTIC["langevin"]),
+    "known-shocks": (hp.DynamicContagion(known_shocks=True), KNOWN),
+    "walk": (hp.DiscreteHawkes(branching_changes="walk", family="negative_binomial"), COUNTS),
+    "phases": (hp.DiscreteHawkes(branching_changes=[9], baseline=CYCLE, kernel="gamma"), COUNTS),
+}
+CASES = DEFAULTS | VARIANTS
+
+
+@pytest.fixture(autouse=True)
+def _no_compiler():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
+def case(name):
+    model, truth = CASES[name]
+    data = truth.simulate(10 if truth is MARKED else 25, seed=1)
+    return model.with_default_priors(data), data, truth
+
+
+def density(built, point, **options):
+    return built.compile_logp(**options)({x.name: point[x.name] for x in built.value_vars})
+
+
+def somewhere(built, seed=0):
+    """A point near the start, with any shocks, edges and parents that its steps give."""
+    rng, point = np.random.default_rng(seed), built.initial_point()
+    for key in (key for key in point if key not in ("shocks", "parents", "edges")):
+        point[key] = np.array(point[key] + 0.1 * rng.normal(size=point[key].shape))
+    for name, step in {"shocks": hp.steps.ShockSweep, "parents": hp.steps.ParentSweep}.items():
+        if name in point:
+            point = step([built[name]], model=built, rng=rng).step(point)[0]
+    return point
+
+
+def test_every_model_has_a_case():
+    assert set(DEFAULTS) == set(MODELS)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_whole_workflow(name):
+    (model, data, _), az = case(name), import_arviz()
+    with model.build(data) as built:
+        assert not built.potentials
+        has_marks = name in ("etas", "spacetime-etas", "marked", "completeness")
+        observed = {"events", *["marks"] * has_marks, *["shocks"] * (name == "known-shocks")}
+        assert {variable.name for variable in built.observed_RVs} == observed
+        assert "events ~ " in built.str_repr()
+        assert "-> events" in pm.model_to_graphviz(built).source
+        prior = pm.sample_prior_predictive(4, random_seed=1)
+        short = {"nuts_sampler": "pymc", "nuts": {"max_treedepth": 3, "early_max_treedepth": 3}}
+        trace = pm.sample(
+            30, tune=20, chains=1, compute_convergence_checks=False, **short, **SEEDED
+        )
+        later = pm.sample_posterior_predictive(trace.isel(draw=slice(3)), **SEEDED)
+        pm.compute_log_likelihood(trace, **QUIET)
+        pm.stats.compute_log_prior(trace, **QUIET)
+    for group in (prior["prior_predictive"], later["posterior_predictive"]):
+        assert set(group.data_vars) == observed
+        drawn = group["events"][0, 0].to_numpy()
+        if model.is_per_bin:
+            assert drawn.shape == data.counts.shape
+        else:
+            assert hp.Events.from_draw(drawn).duration == data.duration
+    free = [variable.name for variable in built.free_RVs]
+    assert set(trace["log_prior"].data_vars) == set(free)
+    assert np.isfinite(az.summary(trace, var_names=free[:1])["mean"].astype(float)).all()
+    n_terms = data.counts.size if model.is_per_bin else len(model.prepare(data))
+    assert az.loo(trace, var_name="events", pointwise=True).pareto_k.size == n_terms
+
+    # The terms that ArviZ gets add up to what NUTS climbs.
+    point = somewhere(built)
+    terms = density(built, point, vars=[built["events"]], sum=False)[0]
+    total = pm.pytensorf.rewrite_pregrad(built.logp(vars=[built["events"]]))
+    assert terms.sum() == pytest.approx(
+        built.compile_fn(total, inputs=built.value_vars, on_unused_input="ignore")(point), abs=1e-3
+    )
+
+    fixed = pm.do(built, {free[0]: trace["posterior"][free[0]][0, 0].to_numpy()})
+    assert free[0] not in [variable.name for variable in fixed.free_RVs]
+    assert pm.draw(fixed["events"], random_seed=1).ndim == 2
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_timeline_alone_swaps_the_data(name):
+    model, data, truth = case(name)
+    other, built = truth.simulate(20, seed=2), model.build(data)
+    point = built.initial_point()
+    before = density(built, point)
+    pm.set_data({"timeline": other.to_draw()}, model=built)
+    if model.noises(model.prepare(data)):
+        with pytest.raises(hp.InputError, match="change shape"):
+            density(built, point)
+        return
+    fresh = model.build(other)
+    if "shocks" in point:
+        shocks = fresh.initial_point()["shocks"]
+        assert density(built, point) == pytest.approx(density(fresh, point | {"shocks": shocks}))
+    else:
+        assert density(built, point) == pytest.approx(density(fresh, point))
+    assert density(built, point) != pytest.approx(before)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name != "nonlinear"])
+def test_the_augmented_model_has_the_right_chances_and_gradient(name):
+    """Over draws of the parents, their log chance has a mean gradient of 0 only if it is right."""
+    model, data, _ = case(name)
+    built, rng = model.build(data, augmented=True), np.random.default_rng(1)
+    assert not built.potentials
+    point, chance = somewhere(built), built.logp(vars=[built["parents"]])
+    smooth = [x for x in built.value_vars if x.name not in ("shocks", "parents", "edges")]
+    chance = pm.pytensorf.rewrite_pregrad(chance)
+    outputs = [chance, *pytensor.grad(chance, smooth, disconnected_inputs="ignore")]
+    evaluate = built.compile_fn(outputs, inputs=built.value_vars, on_unused_input="ignore")
+    steps = {x.name: 1e-5 * rng.normal(size=point[x.name].shape) for x in smooth}
+
+    def slope(at):
+        return sum(np.sum(a * b) for a, b in zip(evaluate(at)[1:], steps.values(), strict=True))
+
+    up, down = (
+        evaluate(point | {k: np.array(point[k] + s * x) for k, x in steps.items()})[0]
+        for s in (1, -1)
+    )
+    assert evaluate(point)[0] <= 1e-6
+    assert slope(point) == pytest.approx((up - down) / 2, rel=1e-3, abs=1e-10)
+    redraw = hp.steps.updates.ParentsByGraph(built)
+    slopes = np.array([slope(redraw(point, rng)[0]) for _ in range(150)])
+    assert abs(slopes.mean()) <= 4 * slopes.std() / 150**0.5 + 1e-12
+
+    with built:
+        chosen = hp.steps.gibbs()
+        assert set(chosen.assigned) == {variable.name for variable in built.free_RVs}
+        assert repr(chosen).splitlines()[-1] == "parents: ParentSweep"
+        trace = pm.sample(
+            3, tune=3, chains=1, step=chosen, compute_convergence_checks=False, **SEEDED
+        )
+    assert "n_background" in to_groups(trace)["sample_stats"]
