@@ -5,6 +5,7 @@ one is a uniform pick from the pool, and knows its parent. No exponential or sea
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -44,9 +45,8 @@ def from_pool(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generat
         size = int(min(1.05 * expected + 100 + (n - given), room + 1 - (n - given)))
         new_times, new_parents = np.empty(size), np.empty(size, np.int64)
         pool = np.append(pool[:waiting], np.empty(waiting + 4096, np.int64))
-        count, time, waiting = _ring(
-            baseline, decay, cumulative, pool, waiting, n, time, end, new_times, new_parents, rng
-        )
+        state, new = (waiting, n, time), (new_times, new_parents)
+        count, time, waiting = _ring((baseline, decay, cumulative, end), pool, state, new, rng)
         times.append(new_times[:count])
         parents.append(new_parents[:count])
         n += count
@@ -55,19 +55,10 @@ def from_pool(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generat
 
 @compiled
 def _ring(
-    baseline: float,
-    decay: float,
-    cumulative: Floats,
-    pool: Ints,
-    waiting: int,
-    first: int,
-    time: float,
-    end: float,
-    times: Floats,
-    parents: Ints,
-    rng: np.random.Generator,
+    law: Any, pool: Ints, state: Any, new: Any, rng: np.random.Generator
 ) -> tuple[int, float, int]:
-    """Until the end, or until `times` or `pool` is full."""
+    """Go on until the end, or until the `new` arrays or the `pool` are full."""
+    (baseline, decay, cumulative, end), (waiting, first, time), (times, parents) = law, state, new
     for i in range(len(times)):
         if waiting + _MOST_CHILDREN > len(pool):
             return i, time, waiting

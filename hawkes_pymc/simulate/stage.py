@@ -53,15 +53,8 @@ def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
     given = stage._record.rows
     if path.past_marks is not None:
         given = replace(given, marks=path.past_marks)
-    new = Rows(
-        path.times,
-        path.types,
-        path.sequences,
-        path.parents,
-        path.marks,
-        path.locations,
-        path.parents,
-    )
+    columns = {key: getattr(path, key) for key in ("marks", "locations", "parents")}
+    new = Rows(path.times, path.types, path.sequences, path.parents, **columns)
     # The parents of history are not known, and are never shown.
     both = (
         replace(given, parents=np.full(len(given), BACKGROUND)).joined(new) if len(given) else new

@@ -143,15 +143,8 @@ def _one_run(
             if callable(method):
                 fit = method(model, events, rng)
             else:
-                fit = model.fit(
-                    events,
-                    method=method,
-                    draws=length,
-                    tune=500,
-                    chains=1,
-                    seed=rng,
-                    progressbar=False,
-                )
+                one_chain = {"draws": length, "tune": 500, "chains": 1, "progressbar": False}
+                fit = model.fit(events, method=method, seed=rng, **one_chain)
             ess = [ess for ess, _ in Health.of(fit._posterior, 0).by_name.values()]
             record["ess"] = float(np.min(np.nan_to_num(ess), initial=len(fit._posterior)))
             if callable(method) or record["ess"] >= THINNED:

@@ -81,21 +81,16 @@ class DynamicContagion(FilteredModel):
     ) -> None:
         if known_shocks not in (None, True, False):
             raise InputError(f"known_shocks must be True, False or None, not {known_shocks!r}.")
+        known_shocks = None if known_shocks is None else bool(known_shocks)
         rate = _INTENSITY.accept(shock_intensity)
         is_quiet = isinstance(rate, np.ndarray) and not rate.any() and not known_shocks
         if is_quiet:  # their law cannot matter
             shock_jumps = shock_jumps or Constant(0.0)
         else:
             self.shocks = KNOWN if known_shocks else HIDDEN
-        self._declare(
-            [self.part(_JUMPS, jumps), self.part(_SHOCK_JUMPS, shock_jumps)],
-            (_INTENSITY,),
-            baseline=baseline,
-            decay=decay,
-            shock_intensity=rate,
-            initial=initial,
-            known_shocks=None if known_shocks is None else bool(known_shocks),
-        )
+        laws = [self.part(_JUMPS, jumps), self.part(_SHOCK_JUMPS, shock_jumps)]
+        own = {"shock_intensity": rate, "known_shocks": known_shocks}
+        self._declare(laws, (_INTENSITY,), baseline=baseline, decay=decay, initial=initial, **own)
         self.cost = 300 if self._unknown else 1
         self.methods = ("gibbs",) if self._is_hidden else ("nuts", "gibbs")
         self.methods += () if self._unknown else ("map", "mle")

@@ -184,14 +184,8 @@ class MarkedHawkes(Branching, WithInitial):
             decays.append(_mean_jumps(events) / common["branching"])
         for decay in [common["decay"]] if "decay" in common else decays:
             mean = common["branching"] * decay if self.latent_jumps else _mean_jumps(events)
-            starts.append(
-                common
-                | {
-                    "decay": decay,
-                    "jump_rate": common["jump_shape"] / mean,
-                    "branching": mean / decay,
-                }
-            )
+            own = {"decay": decay, "jump_rate": common["jump_shape"] / mean}
+            starts.append(common | own | {"branching": mean / decay})
         return starts
 
     def statistics(self, events: Events) -> Draw:

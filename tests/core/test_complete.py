@@ -1,4 +1,4 @@
-"""The marked and the complete-data likelihoods, against direct sums and enumeration."""
+"""The marked likelihood and the law of the parents, against direct sums and enumeration."""
 
 from itertools import product
 
@@ -11,9 +11,8 @@ from scipy import special
 from support import assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.core.likelihoods import etas, exponential, marked
+from hawkes_pymc.core.likelihoods import marked
 from hawkes_pymc.core.likelihoods.interface import RATE, pointwise
-from hawkes_pymc.core.parents import complete, etas_complete
 from hawkes_pymc.timeline import ROLE, SCORED
 
 # Five scored events, after history and around a gap that holds another.
@@ -37,12 +36,11 @@ def all_parents(events, lowest):
 @given(st.integers(0, 999), st.sampled_from([1, 2, 3, 9]), st.booleans())
 def test_the_marked_likelihood_matches_the_double_sum(seed, m, with_initial):
     events, rng = direct.awkward_events(seed, 40, m, jumps=True), np.random.default_rng(seed)
-    x = flat(
-        rng.uniform(0.1, 2, m), 10 ** rng.uniform(-2, 2, m * m), rng.random(m * m * with_initial)
-    )
+    decay = 10 ** rng.uniform(-2, 2, m * m)
+    x = flat(rng.uniform(0.1, 2, m), 1 / decay, decay, rng.random(m * m * with_initial))
 
     def by_formula(z):
-        return direct.hawkes(events, z[:m], 0.0, *z[m:].reshape(-1, m, m), jumps=True)
+        return direct.hawkes(events, z[:m], 0.0, *z[m:].reshape(-1, m, m)[1:], jumps=True)
 
     timeline, (value, gradient) = events.to_draw(), marked.value_and_gradient(x, events.to_draw())
     assert value == pytest.approx(direct.loglik(*by_formula(x)), rel=1e-10)
@@ -51,62 +49,42 @@ def test_the_marked_likelihood_matches_the_double_sum(seed, m, with_initial):
     assert pointwise(trace, timeline).sum() == pytest.approx(value, rel=1e-10)
     if m < 9:
         exact = direct.complex_step(lambda z: direct.loglik(*by_formula(z)), x)
+        branching, by = slice(m, m + m * m), slice(m + m * m, m + 2 * m * m)
+        gradient[by] -= gradient[branching] / decay**2  # the branching is 1 over the decay
+        gradient[branching] = 0
         np.testing.assert_allclose(gradient, exact, rtol=1e-7, atol=1e-8)
 
 
+OMORI = {"productivity": 0.1, "alpha": 1.2, "c": 0.05, "p": 1.1, "b_value": 1.0}
+PAIRS = {"baseline": BASELINE, "decay": DECAY, "initial": INITIAL}
 CASES = {
-    "hawkes": (
-        complete.constant_jumps,
-        exponential,
-        flat(BASELINE, BRANCHING, DECAY, INITIAL),
-        {"types": TYPES},
-        -3,
-    ),
+    "hawkes": (hp.Hawkes(**PAIRS, branching=BRANCHING), {"types": TYPES}, -3),
     "marked": (
-        complete.observed_jumps,
-        marked,
-        flat(BASELINE, DECAY, INITIAL),
+        hp.MarkedHawkes(**PAIRS, jump_shape=1, jump_rate=1),
         {"types": TYPES, "marks": np.linspace(0.2, 3, 14).reshape(7, 2)},
         -3,
     ),
-    "etas": (
-        etas_complete.complete,
-        etas,
-        flat([0.4, 0.1, 1.2, 0.05, 1.1, 3]),
-        {"marks": np.linspace(5, 3, 7)},
+    "etas": (hp.ETAS(baseline=0.4, **OMORI), {"marks": np.linspace(5, 3, 7)}, -1),
+    "renewal": (
+        hp.RenewalHawkes(branching=BRANCHING, decay=DECAY, waiting_shape=[0.7, 2], waiting_scale=1),
+        {"types": TYPES},
         -1,
     ),
 }
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_summing_out_the_parents_gives_the_marginal_and_its_gradient(name):
-    function, core, x, columns, lowest = CASES[name]
+def test_the_chances_of_all_sets_of_parents_add_up_to_1(name):
+    model, columns, lowest = CASES[name]
     events = hp.Events(**FIVE, **columns)
-    timeline = events.to_draw()
-    values, gradients = zip(
-        *(function(x, timeline, p) for p in all_parents(events, lowest)), strict=True
-    )
-    value, gradient = core.value_and_gradient(x, timeline)
-    assert special.logsumexp(values) == pytest.approx(value, abs=1e-7)
-    np.testing.assert_allclose(special.softmax(values) @ gradients, gradient, rtol=1e-6)
-    for impossible in ([1, 0, 0, 0, 0], [0, 0, 2, 0, 0], [0, 0, 0, 0, 99], [-9, 0, 0, 0, 0]):
-        assert function(x, timeline, np.array(impossible))[0] == -np.inf
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_compensator_of_many_sequences_with_gaps_and_splits(seed):
-    events = direct.awkward_events(seed, 50, 2, 3).between(1, [10, 3.5, 6.6, 4, 9][seed])
-    x, parents = flat(BASELINE, BRANCHING, DECAY, INITIAL), np.full(len(events), -1)
-    expected = (
-        np.log(BASELINE)[events.types].sum()
-        - direct.hawkes(events, BASELINE, BRANCHING, DECAY, INITIAL)[1]
-    )
-    assert complete.constant_jumps(x, events.to_draw(), parents)[0] == pytest.approx(expected)
+    chance = model.build(events, augmented=True).compile_logp(sum=False, mode="FAST_COMPILE")
+    values = [chance({"parents": parents})[0] for parents in all_parents(events, lowest)]
+    assert special.logsumexp(values) == pytest.approx(0, abs=1e-6)
+    for impossible in ([1, 0, 0, 0, 0], [0, 0, 2, 0, 0]):
+        assert chance({"parents": np.array(impossible)})[0] == -np.inf
 
 
 UNMARKED = hp.Events(**FIVE, types=TYPES)
-FLAT = flat(BASELINE, BRANCHING, DECAY, SHAPE, INITIAL)
 LATENT = hp.MarkedHawkes(
     baseline=BASELINE,
     decay=DECAY,
@@ -117,11 +95,35 @@ LATENT = hp.MarkedHawkes(
 )
 
 
+def with_jumps_summed_out(parents):
+    """The density of the events and these parents. An event's children are negative binomial."""
+    rows, (baseline, decay, initial) = UNMARKED._record.rows, map(np.array, PAIRS.values())
+
+    def area(time, rates):
+        edges = np.exp(-rates[..., None] * np.maximum(np.array([1, 2, 2.4, 3.4]) - time, 0))
+        return edges @ [1, -1, 1, -1] / rates
+
+    total, children = -2 * baseline.sum() - (initial * area(1, decay)).sum(), np.zeros((7, 2))
+    for time, k, j in zip(UNMARKED.times, UNMARKED.types, parents, strict=True):
+        if j < 0:
+            s = -2 - j
+            total += np.log(baseline[k] if j == -1 else initial[s, k]) - (j < -1) * decay[s, k] * (
+                time - 1
+            )
+        else:
+            total -= decay[TYPES[j], k] * (time - rows.times[j])
+            children[j, k] += 1
+    shape, rate = LATENT.jump_shape[TYPES], LATENT.jump_rate[TYPES]
+    areas = np.array([area(time, decay[s]) for time, s in zip(rows.times, TYPES, strict=True)])
+    ways = special.gammaln(shape + children) - special.gammaln(shape) + shape * np.log(rate)
+    return total + np.sum(ways - (shape + children) * np.log(rate + areas))
+
+
 @pytest.fixture(scope="module")
 def exact():
     """Every set of parents, its posterior chance, and the marginal likelihood."""
-    parents, timeline = all_parents(UNMARKED, -3), UNMARKED.to_draw()
-    values = [complete.latent_jumps(FLAT, timeline, p)[0] for p in parents]
+    parents = all_parents(UNMARKED, -3)
+    values = list(map(with_jumps_summed_out, parents))
     return parents, special.softmax(values), special.logsumexp(values)
 
 
@@ -136,22 +138,16 @@ def prior_draws():
     values = []
     for each in jumps:
         timeline[3:, timeline[ROLE] <= 1] = each.T
-        values.append(marked.value_and_gradient(flat(BASELINE, DECAY, INITIAL), timeline)[0])
+        values.append(
+            marked.value_and_gradient(
+                flat(BASELINE, 1 / np.array(DECAY), DECAY, INITIAL), timeline
+            )[0]
+        )
     return jumps, np.array(values)
 
 
 def test_latent_jumps_are_summed_out_rightly(exact, prior_draws):
     assert_mean(np.exp(prior_draws[1] - exact[2]), 1)
-
-
-def test_the_gradient_with_latent_jumps():
-    timeline, parents = UNMARKED.to_draw(), np.array([0, 0, -2, 3, 3])
-    numeric = direct.finite_differences(
-        lambda z: complete.latent_jumps(z, timeline, parents)[0], FLAT
-    )
-    np.testing.assert_allclose(
-        complete.latent_jumps(FLAT, timeline, parents)[1], numeric, rtol=1e-6, atol=1e-8
-    )
 
 
 def test_the_particle_filter_is_unbiased(exact):
@@ -170,5 +166,5 @@ def test_parent_frequencies_match_enumeration(exact):
 
 def test_drawn_jumps_have_their_conditional_mean(prior_draws):
     rng, draw = np.random.default_rng(1), LATENT.fixed
-    drawn = np.array([LATENT.state(draw, UNMARKED, rng).latent["jumps"] for _ in range(1000)])
+    drawn = np.array([LATENT.revealed(draw, UNMARKED, rng)._record.rows.marks for _ in range(1000)])
     assert_mean(drawn, np.tensordot(special.softmax(prior_draws[1]), prior_draws[0], 1))

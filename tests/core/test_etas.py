@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import hawkes_pymc as hp
 from hawkes_pymc.core.likelihoods import etas
 from hawkes_pymc.core.likelihoods.interface import RATE, TOTAL
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.timeline import ROLE, SCORED
 
 WINDOW = 9.0
@@ -18,7 +19,7 @@ def compare_with_double_sum(seed, c, p, alpha, baseline):
     x = np.array([baseline, 0.3 / direct.omori_integral(0, WINDOW, c, p), alpha, c, p, 3.0])
     rates, compensator = direct.etas(events, *x)
 
-    trace = etas.trace(x, timeline)
+    trace = Excitation.omori(*x[1:]).trace(x[0], timeline)
     assert np.abs(np.log(trace[RATE, timeline[ROLE] == SCORED] / rates)).max() < 1e-7
     assert trace[TOTAL, -1] == pytest.approx(compensator, rel=1e-7)
 
@@ -57,7 +58,8 @@ def test_it_stays_right_outside_the_stated_range(c, p):
 def test_it_refuses_what_it_cannot_do(c, p):
     x, timeline = np.array([1, 0.1, 1, c, p, 3.0]), direct.awkward_events(0).to_draw()
     assert etas.value_and_gradient(x, timeline)[0] == -np.inf
-    assert np.isnan(etas.trace(x, timeline)).all()
+    with np.errstate(all="ignore"):
+        assert np.isnan(Excitation.omori(*x[1:]).trace(x[0], timeline)).all()
 
 
 def test_gradient_matches_finite_differences():

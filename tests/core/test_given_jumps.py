@@ -1,7 +1,6 @@
 import direct
 import numpy as np
 import pytest
-from hawkes_pymc.core.parents.jumps_complete import complete
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
@@ -9,10 +8,9 @@ from scipy import integrate, stats
 from hawkes_pymc.core.likelihoods import given_jumps
 from hawkes_pymc.core.likelihoods.interface import RATE, TOTAL
 from hawkes_pymc.core.numerics import gamma_noise, jump_laws, path_noise
-from hawkes_pymc.core.parents import jump_sources
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.layout import to_timeline
-from hawkes_pymc.timeline import ROLE, SCORED, SHOCK
+from hawkes_pymc.timeline import ROLE, SCORED
 
 SHOCKS = np.array([0.5, 2.0, 3.5, 7.25])  # in the history, on a tie, in a gap, and in the open
 
@@ -65,27 +63,6 @@ def test_too_few_jumps_are_refused():
         given_jumps.value_and_gradient(np.concatenate([x[:3], [2], x[-6:]]), timeline)
 
 
-def test_drawn_parents_average_the_complete_gradient_to_the_marginal_one():
-    """Fisher's identity holds the draws, the complete density and the likelihood together."""
-    _, timeline, x = setting(1, 17)
-    x[1] = 1.5
-    field, shocks = jump_sources.survey(timeline)
-    field.events[3], shocks[3] = x[4:21], x[21:]
-    values, rng = np.append(x[:3], np.zeros(7)), np.random.default_rng(0)
-    draws = [
-        jump_sources.draw_parents(values, field.events, shocks, field, rng) for _ in range(4000)
-    ]
-    assert (np.array(draws) <= SHOCK).any()
-    slopes = np.array([complete(x, timeline, parents)[1] for parents in draws])
-    error = 4 * slopes.std(axis=0) / len(draws) ** 0.5 + 0.01  # rare parents may never be drawn
-    assert (np.abs(slopes.mean(0) - given_jumps.value_and_gradient(x, timeline)[1]) < error).all()
-    numeric = direct.finite_differences(
-        lambda z: complete(np.insert(z, 3, 17), timeline, draws[0])[0], np.delete(x, 3)
-    )
-    np.testing.assert_allclose(np.delete(slopes[0], 3), numeric, rtol=1e-5, atol=1e-6)
-    assert complete(x, timeline, np.full(len(draws[0]), 16))[0] == -np.inf
-
-
 PATH = np.concatenate([[0.3, 0.0, 2.0, 0.1, 0.4, 5.0], [1, 0, 0, 1, 0, 0], [0.2, 1, 3, 0, 9, 0.5]])
 MAPS = [
     (gamma_noise, [0.2, 1.5], np.zeros(1)),
@@ -105,7 +82,7 @@ def test_a_noise_map_has_the_gradient_of_finite_differences(core, parameters, co
         return weights @ values + 0.7 * density
 
     values, _, tape = core.forward(x[:k], x[k:], context)
-    found = np.concatenate(core.backward(x[:k], x[k:], context, values, tape, weights, 0.7))
+    found = np.concatenate(core.backward((x[:k], x[k:], context, values, tape), weights, 0.7))
     numeric = [(score(x + h) - score(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))]
     np.testing.assert_allclose(found, numeric, rtol=1e-5, atol=1e-6)
 
