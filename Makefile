@@ -3,6 +3,7 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 MODEL ?= all
+RELEASE_COMMIT := a4c3262
 TOOLS ?= interop
 
 .PHONY: demo test lint validate bench notebooks docs
@@ -28,8 +29,8 @@ ifneq ($(filter $(MODEL),all tests),)
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m long
 endif
 
-bench: $(VENV)/has-dask $(PEERS)/has-peers
-	$(BIN)/python -m benchmarks --peers $(PEERS)/bin/python $(ONLY)
+bench: $(VENV)/has-dask $(PEERS)/has-peers $(PEERS)/has-release
+	RELEASE=$(PEERS)/release $(BIN)/python -m benchmarks --peers $(PEERS)/bin/python $(ONLY)
 
 notebooks: $(VENV)/has-notebooks
 	$(BIN)/python notebooks/run.py $(ONLY)
@@ -52,4 +53,9 @@ $(VENV)/has-%: pyproject.toml | $(BIN)/python
 $(PEERS)/has-peers: benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/python -m pip install -q -r $<
+	@touch $@
+
+# The first release, as a peer. It runs on our dependencies, so that only our own code differs.
+$(PEERS)/has-release: | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-deps --target $(PEERS)/release "git+file://$(CURDIR)@$(RELEASE_COMMIT)"
 	@touch $@

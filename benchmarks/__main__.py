@@ -17,6 +17,7 @@ from benchmarks import (
     networks,
     overheads,
     posteriors,
+    release,
     spacetime,
 )
 
@@ -46,6 +47,7 @@ JOBS = {
         overheads.reading,
         overheads.second_fit,
         overheads.workers,
+        release.against_the_release,
     )
 }
 

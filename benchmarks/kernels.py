@@ -7,7 +7,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from benchmarks.harness import HAWKES, Row, ask_peers, best, require_equal, sample, seconds
-from benchmarks.likelihoods import bare_op, tenfold
+from benchmarks.likelihoods import bare_op, compiled_op, tenfold
 from hawkes_pymc.core.likelihoods import renewal
 
 KERNELS = {
@@ -32,7 +32,10 @@ def _op(model: Any, events: Any, **latent: Any) -> Callable[[], Any]:
     model, draw, events = model._concrete(events, "loglik")
     if model.name == "renewal":
         return bare_op(renewal.__name__, model.whole(draw), events.to_draw())
-    return bare_op(model.core.__name__, model.flat(draw | latent), events.to_draw())
+    if model.name == "nonlinear":
+        core, flat = model.flat(draw)
+        return bare_op(core.__name__, flat, events.to_draw())
+    return compiled_op(model, events, **latent)
 
 
 def kernel_growth(peers: str) -> Iterator[Row]:

@@ -19,6 +19,7 @@ from benchmarks.harness import (
     sample,
     seconds,
 )  # fmt: skip
+from hawkes_pymc.core.numerics import blocks
 
 MODELS = {"one type": HAWKES, "10 types": many_types(10), "ETAS": ETAS}
 
@@ -32,9 +33,11 @@ def bare_op(module: str, parameters: np.ndarray, timeline: np.ndarray) -> Callab
     return lambda: function(parameters, timeline)
 
 
-def compiled_op(model: Any, events: Any) -> Callable[[], Any]:
+def compiled_op(model: Any, events: Any, **latent: Any) -> Callable[[], Any]:
     concrete, draw, events = model._concrete(events, "loglik")
-    return bare_op(model.core.__name__, concrete.flat(draw), events.to_draw())
+    marks, baseline = events._record.rows.marks, draw["baseline"]
+    name, flat = concrete.at(draw | latent).fastest(baseline, marks, np, blocks.joined)
+    return bare_op(name, np.concatenate(flat, axis=None, dtype=float), events.to_draw())
 
 
 def tenfold(work: str, few: Callable[[], Any], many: Callable[[], Any], repeats: int = 30) -> Row:

@@ -32,7 +32,8 @@ def _sweep(model: Any, events: hp.Events) -> Callable[[], Any]:
 
 def _gradient(model: Any, events: hp.Events) -> Callable[[], Any]:
     model = model.with_default_priors(events)
-    flat, timeline = model.flat(model.starts(events)[0]), model.graph(events).timeline
+    start, timeline = model.starts(events)[0], model.graph(events).timeline
+    flat = model.at(start).core(start["baseline"], timeline)[1]
     return lambda: cosine.value_and_gradient(flat, timeline)
 
 

@@ -179,10 +179,10 @@ def test_bad_baselines(call, message):
 
 def test_what_is_not_offered_is_refused_by_name():
     events = QUAKES.simulate(50, seed=1)
-    with pytest.raises(hp.NotSupported, match="no method 'gibbs'"):
-        hp.ETAS(baseline=Seasonal(1)).fit(events, method="gibbs")
-    with pytest.raises(hp.NotSupported, match="baseline cannot be Seasonal"):
-        hp.StochasticHawkes(baseline=Seasonal(1))
+    with pytest.raises(hp.NotSupported, match="no method 'em'"):
+        hp.ETAS(baseline=Seasonal(1)).fit(events, method="em")
+    with pytest.raises(hp.NotSupported, match="decay cannot be Seasonal"):
+        hp.StochasticHawkes(decay=Seasonal(1))
 
 
 def test_the_gradient_of_the_pymc_model():

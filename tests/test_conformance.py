@@ -122,13 +122,6 @@ def latent(truth, events):
     return {"latent": jumps} if truth.choices.get("latent_jumps") or "jumps" in truth.curves else {}
 
 
-def likelihood(built):
-    """A baseline that varies enters as a potential."""
-    if "magnitudes" in built.named_vars and not built.observed_RVs:
-        return built["events"]
-    return built.observedlogp if built.observed_RVs else built.potentiallogp
-
-
 def test_model_verbs(case):
     truth, fit, test = case
     known = latent(truth, test)
@@ -143,14 +136,11 @@ def test_model_verbs(case):
 
 def test_the_pymc_model_has_the_same_likelihood(case):
     truth, fit, _ = case
-    if "shocks" in fit.model.curves:
-        with pytest.raises(hp.NotSupported, match="hidden shocks"):
-            fit.model.build(fit.events)
-        return
-    if fit.model.has_modes and truth.choices.get("completeness") is None:
-        found = likelihood(truth.build(fit.events)).eval(mode="FAST_COMPILE")
+    if fit.model.has_modes:
+        built = truth.build(fit.events)
+        found = built.logp(vars=[built["events"]]).eval(mode="FAST_COMPILE")
         assert found == pytest.approx(truth.loglik(fit.events))
-    built = fit.model.build(fit.events, augmented=fit.model.has_augmented_form)
+    built = fit.model.build(fit.events, augmented=fit.model.has_parents)
     assert set(fit._posterior.values) <= set(built.named_vars)
 
 

@@ -7,7 +7,7 @@ from support import QUAKES, R_EVENTS, R_LOGLIK, TWO_TYPES, R, assert_agree, asse
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz
-from hawkes_pymc.ops.likelihood import LogLikelihood, Pointwise
+from hawkes_pymc.ops.likelihood import LogLikelihood
 
 # isort: split
 import pymc as pm
@@ -16,8 +16,8 @@ import pytensor.tensor as pt
 
 pytestmark = [
     pytest.mark.stack,
-    pytest.mark.filterwarnings("error:Numba will use object mode to run (?!.*_rv)"),
-    pytest.mark.filterwarnings("ignore:.*_process_rv"),
+    pytest.mark.filterwarnings("error:Numba will use object mode to run (?!hawkes|Terms|InPython)"),
+    pytest.mark.filterwarnings("ignore:Numba will use object mode to run (hawkes|Terms|InPython)"),
 ]
 EXPONENTIAL = "hawkes_pymc.core.likelihoods.exponential"
 QUICK = {"mode": "FAST_COMPILE"}
@@ -82,7 +82,7 @@ def test_any_kind_of_array_gives_one_value_in_numba():
 def test_the_gradient_of_any_weighted_sum_of_terms(mode):
     events, x, at = direct.awkward_events(2, 25), pt.dvector(), np.array([0.5, 0.5, 2])
     weights = np.random.default_rng(0).integers(0, 3, len(events))
-    total = (weights * Pointwise(EXPONENTIAL)(x, events)).sum()
+    total = (weights * pm.logp(hp.HawkesProcess.dist(x[0], x[1], x[2]), events)).sum()
     function = pytensor.function([x], [total, pt.grad(total, x)], mode=mode)
     numeric = direct.finite_differences(lambda z: function(z)[0], at)
     np.testing.assert_allclose(function(at)[1], numeric, rtol=1e-6)
@@ -185,12 +185,19 @@ def test_draws_with_no_data():
     )
     assert hp.Events.from_draw(pm.draw(quakes, random_seed=1, **QUICK)).marks.min() == 3
     for dist, message in [
-        (hp.HawkesProcess.dist(1.0, 0.5, 2.0, end=500, max_events=10), "max_events"),
         (hp.HawkesProcess.dist(1.0, 0.5, 2.0), "end="),
         (hp.HawkesProcess.dist(1.0, 0.5, -2.0, end=5), "out of range"),
     ]:
         with pytest.raises(hp.InputError, match=message):
             pm.draw(dist, random_seed=1, **QUICK)
+
+
+def test_an_explosive_draw_is_flagged_and_the_rest_go_on():
+    dist = hp.HawkesProcess.dist(1.0, pm.Uniform.dist(0, 3), 2.0, end=10, max_events=100)
+    with pytest.warns(hp.HawkesWarning, match="explosive"):
+        drawn = list(map(hp.Events.from_draw, pm.draw(dist, 40, random_seed=1, **QUICK)))
+    assert 5 < sum(bool(events.warnings) for events in drawn) < 35
+    assert max(map(len, drawn)) <= 100
 
 
 def test_a_built_model_swaps_its_data():
@@ -202,7 +209,7 @@ def test_a_built_model_swaps_its_data():
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        (([1, 2], np.eye(3), 1), "different numbers"),
+        (([1, 2], np.eye(3), 1), "has shape"),
         ((1, [0.1, 0.2], 1), "branching has shape"),
         (([1, 2], 0.1, 1), "only one"),
     ],

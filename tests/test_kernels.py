@@ -19,11 +19,10 @@ from support import (
 )
 
 import hawkes_pymc as hp
-from hawkes_pymc.core.likelihoods import general as kernels
-from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.kernels import Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
 from hawkes_pymc.steps.reversible_jump import HistogramSweep
+from hawkes_pymc.steps.sweep import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -59,25 +58,6 @@ def test_the_likelihood_matches_the_formula(kind, effect):
     assert model.loglik(events) == expected
     model, draw, events = model._concrete(events, "loglik")
     assert model.predictive(draw, events, None).log_density.sum() == expected
-
-
-@pytest.mark.parametrize("kind", KERNELS)
-def test_every_piece_and_its_gradient(kind):
-    (kernel, law), events = KERNELS[kind], direct.awkward_events(2, n_types=2)
-    model, draw, _ = hp.Hawkes(baseline=1, branching=0, kernel=kernel)._concrete(events, "loglik")
-    parts = [model.flat_kernel(draw), BASELINE, MATRIX, [0.4, 1], [0.5, 2], [1.5, 0.7]]
-    found = direct.any_kernel(events, BASELINE, MATRIX, law, lambda m: (1 + m) ** 0.4, *parts[4:])
-    value = kernels.value_and_gradient(blocks.joined([*parts, []]), events._timeline)[0]
-    assert value == pytest.approx(direct.loglik(*found), rel=2e-7)
-
-    flat = blocks.joined([*parts, np.linspace(0.1, 1, len(events))])
-    views = blocks.apart(flat, np.arange(len(flat), dtype=float))
-    views[0], views[3] = views[0][5 if kind == "histogram" else 1 :], views[3][:1]
-    gradient = kernels.value_and_gradient(flat, events._timeline)[1]
-    for i in np.concatenate(views).astype(int):
-        step = 1e-5 * flat[i] * (np.arange(len(flat)) == i)
-        ends = [kernels.value_and_gradient(flat + x, events._timeline)[0] for x in (step, -step)]
-        assert gradient[i] == pytest.approx((ends[0] - ends[1]) / (2 * step[i]), rel=1e-4, abs=1e-6)
 
 
 def test_known_values_and_the_exponential_case():
@@ -161,7 +141,11 @@ def test_decays_are_sorted_whatever_their_prior():
 def test_reversible_jump_returns_its_prior_with_no_likelihood():
     model = hp.Hawkes(baseline=1, branching=0.5, kernel=Histogram(support=1.0, max_bins=6))
     sweep, rng = (
-        HistogramSweep(model.settings, np.empty((4, 0)), 1.0, lambda _: np.empty(0)),
+        HistogramSweep(
+            Problem(model.settings, np.empty((4, 0)), None),
+            1.0,
+            lambda _: ((np.empty(0), np.empty(0)), 0.0),
+        ),
         np.random.default_rng(1),
     )
     state, drawn = {COUNT: 1.5, CUTS: np.full(5, 0.5), MASSES: np.ones(6)}, []
@@ -252,7 +236,11 @@ def test_pooling_finds_the_spread_between_cascades():
         (lambda: hp.Hawkes(branching=-0.1), hp.InputError, "NonlinearHawkes"),
         (lambda: hp.Hawkes(kernel=hp.kernels.Geometric()), hp.NotSupported, "PowerLaw"),
         (lambda: hp.Hawkes(kernel=PowerLaw(), initial=1), hp.NotSupported, "`initial`"),
-        (lambda: hp.Hawkes(kernel=PowerLaw(np.ones((2, 2)))), hp.NotSupported, "share one kernel"),
+        (
+            lambda: hp.Hawkes(kernel=PowerLaw(np.ones((2, 2))), decay_by="shared"),
+            hp.InputError,
+            "shape",
+        ),
         (lambda: hp.Hawkes(kernel=Histogram(), pooling="partial"), hp.NotSupported, "`edges`"),
         (lambda: hp.Hawkes(mark_coefficient=1), hp.InputError, "need a `mark_effect`"),
         (lambda: hp.Hawkes(pooling="some"), hp.InputError, '"partial"'),

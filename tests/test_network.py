@@ -57,7 +57,8 @@ def test_the_likelihood_its_trace_and_its_gradient():
     expected = direct.loglik(*direct.by_pair(events, [0.5, 0.2], height, area))
     assert SIGNED.loglik(events) == near(expected)
     assert SIGNED.predictive(SIGNED.fixed, events, None).log_density.sum() == near(expected)
-    flat, timeline = SIGNED.flat(SIGNED.fixed), events._timeline
+    timeline = events._timeline
+    flat = SIGNED.at(SIGNED.fixed).core(SIGNED.baseline, timeline)[1]
     slopes = direct.finite_differences(
         lambda x: shared_modes.value_and_gradient(np.append(flat[:4], x), timeline)[0], flat[4:]
     )

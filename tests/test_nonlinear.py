@@ -42,7 +42,7 @@ def test_the_likelihood_and_its_gradient(softness):
     )
     model, draw, _ = model._concrete(events, "loglik")
     assert model.predictive(draw, events, None).log_density.sum() == near(model.loglik(events))
-    flat = model.flat(draw)
+    flat = model.flat(draw)[1]
 
     def value(x):
         return nonlinear.value_and_gradient(np.append(flat[0], x), events._timeline)[0]
@@ -83,7 +83,7 @@ def test_the_stand_ins_carry_the_prior_above_the_floor():
     x = np.append(pairs, [4.0, 1.0])
     baselines, _, tape = baseline_floor.forward(x[:8], x[8:], context)
     found = baseline_floor.backward(
-        x[:8], x[8:], context, baselines, tape, np.array([2.0, 3.0]), 5.0
+        (x[:8], x[8:], context, baselines, tape), np.array([2.0, 3.0]), 5.0
     )
     assert np.concatenate(found) == near(direct.finite_differences(total, x))
 

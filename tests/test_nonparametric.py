@@ -42,7 +42,8 @@ def test_the_likelihood_and_its_gradient(bend):
     expected = direct.loglik(*direct.by_pair(events, [0.5, 0.2], *kernel(bend)))
     assert model.loglik(events) == near(expected)
     model, draw, events = model._concrete(events, "loglik")
-    flat, timeline = model.flat(draw), model.graph(events).timeline
+    timeline = model.graph(events).timeline
+    flat = model.at(draw).core(draw["baseline"], timeline)[1]
     value, gradient = cosine.value_and_gradient(flat, timeline)
     assert value == near(expected) == cosine.value_and_gradient(flat, events._timeline)[0]
     slopes = direct.finite_differences(
@@ -57,7 +58,7 @@ def test_tables_made_for_another_support_are_not_used():
     events = R.simulate(20, seed=1)
     model = hp.NonparametricHawkes(baseline=1, kernel_coefficients=[1, 0.3], support=2.0, bend=0.0)
     stale = cosine.with_design(np.array([1.0, 0, 2]), events._timeline)
-    assert cosine.value_and_gradient(model.flat(model.fixed), stale)[0] == near(
+    assert cosine.value_and_gradient(model.at(model.fixed).core(1.0, stale)[1], stale)[0] == near(
         model.loglik(events)
     )
 

@@ -70,13 +70,22 @@ def surface():
     return found
 
 
-def listed():
-    pairs = (line.split(":") for line in LISTED.read_text().splitlines())
+def listed(path=LISTED):
+    pairs = (line.split(":") for line in path.read_text().splitlines())
     return {name: rest.split() for name, rest in pairs}
 
 
 def test_no_public_name_or_argument_goes_or_comes_unnoticed():
     assert surface() == listed()
+
+
+def test_nothing_that_was_released_has_left_or_moved():
+    found = surface()
+    for path in LISTED.parent.glob("fixtures/format*/public_names.txt"):
+        for name, released in listed(path).items():
+            is_command = name.startswith("hawkes-pymc")
+            assert set(released) <= set(found[name]), name
+            assert is_command or found[name][: len(released)] == released, name
 
 
 def test_the_manual_has_every_name():

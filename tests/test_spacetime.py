@@ -78,9 +78,8 @@ def test_the_mass_in_a_polygon_matches_monte_carlo():
     )
     events = hp.Events(np.arange(6), marks=[6, 5, 4, 6, 7, 3], locations=places, start=0, end=6)
     model, draw, events = SPATIAL._concrete(events, "loglik")
-    timeline = spacetime.in_time(model._whole(draw), model._placed(events))[1]
-    rows = events._record.rows
-    found = np.exp(timeline[3, timeline[1] <= 1] - VALUES["alpha"] * (rows.marks - 3))
+    timeline, rows = model._placed(events), events._record.rows
+    found = spacetime.shares_inside(model._whole(draw), timeline)[timeline[1] <= 1]
     for place, s, mass in zip(places, scale(rows.marks), found, strict=True):
         nu = 2 * (VALUES["q"] - 1)
         points = stats.multivariate_t(place, s / nu, nu, seed=rng).rvs(100_000)
@@ -108,7 +107,9 @@ def test_grouping_stays_within_its_tolerance(large, changes):
     flat, timeline = model._whole(draw | changes), model._placed(events)
     assert len(spacetime._tables(flat, timeline)) > 4
     exact = timeline[:7].copy()
-    errors = np.log(spacetime.intensities(flat, timeline) / spacetime.intensities(flat, exact))
+    errors = np.log(
+        np.divide(*(spacetime.intensities(flat, x, np.empty(0)) for x in (timeline, exact)))
+    )
     assert np.nanmax(np.abs(errors)) < 1e-4
     assert changes or np.mean(errors != 0) > 0.5
     value, gradient = spacetime.value_and_gradient(flat, exact)

@@ -140,7 +140,7 @@ def test_a_wrong_step_is_refused():
     with pytest.raises(hp.InputError, match="augmented=True"):
         hp.steps.gibbs(hp.Hawkes().build(EVENTS))
     with pytest.raises(hp.NotSupported, match="no augmented"):
-        hp.Poisson().build(EVENTS, augmented=True)
+        hp.NonlinearHawkes().build(EVENTS, augmented=True)
 
 
 def test_the_marked_distribution():

@@ -31,7 +31,13 @@ def largest_score(model: Any, end: float, steps: int, seed: int) -> tuple[float,
             draws.append([state[name] for name in priors])
             continue
         sweep = model._for(events).sweep(model.prepare(events))
-        state |= sweep.resumed(events.latent)
+        latent = events.latent
+        state |= {name: np.array(latent[name]) for name in sweep.latents}
+        if sweep.is_hidden:
+            times = latent["shock_times"]
+            state["shocks"] = sweep.shock_table(
+                np.column_stack([times, 0 * times, latent["shock_jumps"]])
+            )
         before = _summaries(sweep.latent(state))
         sweep.run(state, rng)
         draws.append([state[name] for name in priors])

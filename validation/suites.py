@@ -63,6 +63,27 @@ LATENT = hp.MarkedHawkes(
     latent_jumps=True,
 )
 
+CYCLE = hp.baselines.Seasonal(15, level=around(0.8, 0.15), coefficients=Prior.of("Normal", 0, 0.5))
+CYCLES = hp.baselines.Seasonal(15, level=around([0.5, 0.4], 0.15), coefficients=CYCLE.coefficients)
+JUMPS = hp.jumps.Gamma(around(1.5, 0.5), Prior.of("Gamma", 12, 30, on="branching"))
+SEASONAL = {
+    "marked": hp.MarkedHawkes(**MARKED_PRIORS | {"baseline": CYCLES}),
+    "stochastic": hp.StochasticHawkes(baseline=CYCLE, decay=around(2, 0.5), jumps=JUMPS),
+    "contagion": hp.DynamicContagion(
+        baseline=CYCLE,
+        decay=around(2, 0.3),
+        shock_intensity=Prior.of("Gamma", 10, 150),
+        jumps=hp.jumps.Constant(Prior.of("Gamma", 9, 30, on="branching")),
+        shock_jumps=hp.jumps.Gamma(around(3, 0.3), around(2.5, 0.3, on="shock_children")),
+    ),
+    "network": hp.NetworkHawkes(
+        baseline=CYCLES,
+        branching=Prior.of("Gamma", 6, 20),
+        decay=around(2, 0.4),
+        edge_probability=Prior.of("Beta", 6, 4),
+    ),
+}
+
 SUITES: dict[str, list[Gate]] = {
     "poisson": [calibration("nuts", hp.Poisson(baseline=around(1, 0.15)), 150)],
     "hawkes": [
@@ -96,4 +117,12 @@ SUITES: dict[str, list[Gate]] = {
     "network": etesami.GATES,
     "nonparametric": zhang.GATES,
     "baselines": binned.BASELINE_GATES,
+    "seasonal": [
+        *(
+            calibration(name, model, 90 + 15 * (name != "contagion"))
+            for name, model in SEASONAL.items()
+        ),
+        calibration("marked, gibbs", SEASONAL["marked"], 105, "gibbs"),
+        calibration("stochastic, gibbs", SEASONAL["stochastic"], 105, "gibbs"),
+    ],
 }

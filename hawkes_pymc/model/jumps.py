@@ -213,7 +213,8 @@ class JumpModel(EventModel):
     def noises(self, events: Events) -> dict[str, int]:
         shocks = self._known_shocks(events)
         counts = {"jumps": len(events._record.rows), "shock_jumps": len(shocks or ())}
-        return {f"{role.prefix}_noise": counts[role.keyword] for role in self._varying}
+        roles = [role for role in self._varying if role.keyword == "jumps" or not self._is_hidden]
+        return {f"{role.prefix}_noise": counts[role.keyword] for role in roles}
 
     def statistics(self, events: Events) -> Draw:
         found = super().statistics(events)

@@ -72,6 +72,8 @@ class LinearModel(EventModel):
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
         found, baseline = self.excitation(values, pt), self.flat_baseline(values, 0.0)
+        if "nothing_scored" in values and found.n_types == 1 and found.initial is None:
+            found = replace(found, initial=0.0)  # `one_type` cannot take history inside the window
         return self.with_baseline(
             found.fastest(baseline, values.get("marks"), pt, ops.joined), values
         )
@@ -80,7 +82,7 @@ class LinearModel(EventModel):
         """Add up the logs of what each scored event's parent adds to its intensity."""
         own, rows, targets = self.excitation(values, pt), events._record.rows, events.types
         ones, elders = np.ones((own.n_types,) * 2), pt.maximum(parents, 0)
-        weights = (own.branching * ones)[rows.types]
+        weights = ops.as_float64(own.branching * ones)[rows.types]
         if own.sizes is not None:
             weights *= own.sizes.of(values.get("jumps", rows.marks), pt).reshape((len(rows), -1))
         born, rates = weights[elders, targets], self.immigration(values, events)

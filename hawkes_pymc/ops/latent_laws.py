@@ -40,7 +40,7 @@ class PathLaw(Law):
         kept, span = pt.exp(-reversion * waits), waits * exprel(-reversion * waits, pt)
         mean = kept * pt.where(is_first > 0, start, pt.roll(logs, 1)) + drift * span
         sd = volatility * pt.sqrt(span * (1 + kept) / 2)
-        return (moves * (pm.logp(pm.Normal.dist(mean, sd), logs) - logs)).sum()
+        return moves * (pm.logp(pm.Normal.dist(mean, sd), logs) - logs)
 
     def start(self, *inputs: Any) -> Any:
         return NoiseMap(path_noise.__name__)(inputs[0], pt.zeros(self.shape), inputs[1])[0]
@@ -64,7 +64,9 @@ class Whitening(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         path, density, _ = NoiseMap(path_noise.__name__)(inputs[-2], value, inputs[-1])
-        return density + pm.logp(pm.Normal.dist(), value).sum() - self.law.logp(path, *inputs[-2:])
+        return density + pt.sum(
+            pm.logp(pm.Normal.dist(), value) - self.law.logp(path, *inputs[-2:])
+        )
 
 
 @dataclass(eq=False)

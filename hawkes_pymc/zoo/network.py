@@ -199,8 +199,8 @@ class NetworkHawkes(Branching, LinearModel):
         if SLAB not in self.priors:
             return {}
         weights = pm.modelcontext(None)[SLAB]
-        dims, present = BY_PAIR if weights.ndim else None, np.ones(weights.type.shape, int)
-        edges = pm.Bernoulli("edges", values["edge_probability"], dims=dims, initval=present)
+        dims = BY_PAIR if weights.ndim else None
+        edges = pm.Bernoulli("edges", values["edge_probability"], dims=dims)
         return {"branching": pm.Deterministic("branching", edges * weights, dims=dims)}
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:

@@ -119,7 +119,7 @@ def evaluate(
     slopes = vm.aligned_zeros(width)
     fades = vm.aligned_zeros(width)
 
-    gradient = np.zeros_like(parameters)
+    gradient, is_open = np.zeros_like(parameters), False
     value, product, exposure, start, opened, event = 0.0, 1.0, 0.0, 0.0, 0.0, 0
     for i in range(used_rows(timeline)):
         time, role, k = timeline[TIME, i], timeline[ROLE, i], _type(timeline, i, m)
@@ -175,7 +175,8 @@ def evaluate(
                     d_initial_slope[at] -= moment
 
         # An event brings its own row up to date, and an edge of the window brings them all.
-        is_event, observed = role <= HISTORY, 1.0 if role == SCORED or role == CLOSE else 0.0
+        is_event, observed = role <= HISTORY, 1.0 * is_open
+        is_open = role == OPEN or (is_open and role != CLOSE)
         for s in range(k if is_event else 0, k + 1 if is_event else m):
             lag = time - as_of[s]
             if lag > 0:

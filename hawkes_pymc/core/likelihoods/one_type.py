@@ -2,7 +2,8 @@
 
 It takes eight rows at a time and has no branch for each row, so markers and ties cost little.
 Each block of rows passes through short loops, because one long one stalls on its own latency.
-See `exponential` for the formula and for `level` and `slope`.
+See `exponential` for the formula and for `level` and `slope`. Every event inside the window must
+be scored.
 """
 
 import numpy as np

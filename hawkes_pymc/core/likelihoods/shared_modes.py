@@ -78,7 +78,7 @@ def evaluate(
     level, slope = np.zeros((modes, 2 * m)), np.zeros((modes, 2 * m))
     spent, pulls = np.zeros((modes, 2 * m)), np.zeros((m, modes, m))
     value, product, exposure, opened = 0.0, 1.0, 0.0, 0.0
-    waiting, event, counts = 0, 0, np.zeros(m)
+    waiting, event, counts, is_open = 0, 0, np.zeros(m), False
     for i in range(used_rows(timeline)):
         time, role, k = timeline[TIME, i], timeline[ROLE, i], int(timeline[TYPE, i])
         if role == NEW:
@@ -92,6 +92,8 @@ def evaluate(
                     level[d, j] *= kept
                 for j in range(m, 2 * m if in_full else m):
                     slope[d, j] = slope[d, j] * kept + gap * level[d, j]
+        if role <= HISTORY and is_open:
+            counts[k] += 1
         if role == SCORED:
             rate = baseline[k] + (background[event] if len(background) else 0.0)
             for d in range(modes):
@@ -102,7 +104,6 @@ def evaluate(
             if not 1e-50 < product < 1e50:
                 value, product = value + np.log(product), 1.0
             by_baseline[k] += inverse
-            counts[k] += 1
             if len(background):
                 background[event], event = inverse, event + 1
             for d in range(modes if in_full else 0):
@@ -111,7 +112,7 @@ def evaluate(
                     pulls[k, d, s] += level[d, s] * inverse
         elif role == OPEN or role == CLOSE:
             # The children born in a stretch are those due at its start or since, less those left.
-            sign, due = 1.0 if role == OPEN else -1.0, level.copy()
+            sign, due, is_open = 1.0 if role == OPEN else -1.0, level.copy(), role == OPEN
             _enter(due, jumps, timeline, waiting, i)
             exposure, opened = exposure + (0.0 if role == OPEN else time - opened), time
             for d in range(modes):

@@ -1,0 +1,57 @@
+"""Every likelihood, sweep and simulator, against the first release on the same data."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import release_cases
+from benchmarks.harness import Row, seconds
+
+#: Where `make bench` has installed that release.
+RELEASE = os.environ.get("RELEASE", ".venv-peers/release")
+TURNS = 12
+
+
+def _worker(home: str) -> subprocess.Popen[str]:
+    command, pipe = [sys.executable, release_cases.__file__], subprocess.PIPE
+    environment = os.environ | {"PYTHONPATH": str(Path(home).resolve())}
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
+
+
+def _time(worker: subprocess.Popen[str], *job: str) -> float:
+    print(*job, sep="\t", file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def _saved(case: str, folder: str) -> str:
+    truth, _, end = release_cases.CASES[case]
+    data = truth.simulate(end, seed=1)
+    names = ["counts"] if truth.is_per_bin else ["times", "types", "marks", "locations"]
+    arrays = {name: x for name in names if (x := getattr(data, name)) is not None}
+    np.savez(file := f"{folder}/{case}.npz", **arrays)
+    return file
+
+
+def against_the_release(peers: str) -> Iterator[Row]:
+    """The two versions run in processes of their own, and take turns."""
+    if not Path(RELEASE, "hawkes_pymc").is_dir():
+        raise FileNotFoundError(f"The release is not in {RELEASE}. Use `make bench`.")
+    with _worker(".") as ours, _worker(RELEASE) as theirs, tempfile.TemporaryDirectory() as folder:
+        for case, (_, model, _) in release_cases.CASES.items():
+            if os.environ.get("CASE", "") not in case:
+                continue
+            # In the release, a baseline that varies had no Gibbs sampler.
+            sweeps = "gibbs" in model.methods and "seasonal" not in case
+            kinds = ["likelihood"] * ("nuts" in model.methods) + ["sweep"] * sweeps + ["simulator"]
+            file = _saved(case, folder)
+            for kind in kinds:
+                times = [[_time(x, kind, case, file) for x in (ours, theirs)] for _ in range(TURNS)]
+                # A sweep's work is random, so its typical time says more than its shortest.
+                now, before = (np.median if kind == "sweep" else np.min)(times, axis=0)
+                detail = f"{seconds(now)}; the release {seconds(before)}"
+                yield Row(f"{case}: {kind}", detail, now / before, at_most=1.1, unit="x the time")
