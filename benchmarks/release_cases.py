@@ -43,7 +43,9 @@ CASES: dict[str, tuple[Any, Any, float]] = {
         hp.Hawkes(kernel=K.SumOfExponentials(3)),
         1e5,
     ),
-    "Power law": (hp.Hawkes(**ONE, kernel=K.PowerLaw(0.1, 1.5)), hp.Hawkes(kernel=K.PowerLaw()), 1e5),
+    "Power law": (
+        hp.Hawkes(**ONE, kernel=K.PowerLaw(0.1, 1.5)), hp.Hawkes(kernel=K.PowerLaw()), 1e5
+    ),
     "Gamma kernel": (hp.Hawkes(**ONE, kernel=K.Gamma(2, 4)), hp.Hawkes(kernel=K.Gamma()), 1e5),
     "Histogram": (
         hp.Hawkes(**ONE, kernel=K.Histogram([0, 0.1, 0.3, 0.6, 1, 2], [0.2] * 5)),

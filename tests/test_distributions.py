@@ -24,7 +24,8 @@ QUICK = {"mode": "FAST_COMPILE"}
 
 
 def test_the_op_and_logp_give_the_known_value():
-    assert LogLikelihood(EXPONENTIAL)([0.5, 0.5, 2], R_EVENTS)[0].eval(**QUICK) == near(R_LOGLIK)
+    value = LogLikelihood(EXPONENTIAL)([0.5, 0.5, 2], R_EVENTS._timeline)[0]
+    assert value.eval(**QUICK) == near(R_LOGLIK)
     terms = pm.logp(hp.HawkesProcess.dist(baseline=0.5, branching=0.5, decay=2.0), R_EVENTS)
     assert terms.eval(**QUICK).shape == (3,)
     assert terms.eval(**QUICK).sum() == near(R_LOGLIK)

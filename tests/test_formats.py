@@ -36,7 +36,7 @@ def test_a_saved_fit_gives_the_same_answers(name):
     for row, cells in theirs.items():
         assert_same_cells(ours[row], cells)
     # A power law's mixture is good to 1e-7 in each event.
-    assert found == {key: pytest.approx(x, rel=1e-6) for key, x in expected.items()}
+    assert found == {key: x and pytest.approx(x, rel=1e-6) for key, x in expected.items()}
 
 
 def test_a_fit_in_which_decay_by_was_ignored_opens_as_shared():

@@ -1,4 +1,4 @@
-"""That parts combine in simulation, parents and samplers. See `test_combinations` for likelihoods."""
+"""That parts combine in simulation, parents and samplers. `test_combinations` has the rest."""
 
 from dataclasses import replace
 

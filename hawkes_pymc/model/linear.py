@@ -116,7 +116,7 @@ class LinearModel(EventModel):
                 self.flat_baseline(values, 0.0), values.get("marks"), np, blocks.joined
             )
             rates, areas = (
-                self.background(values, np) if self._baseline.varies else np.empty((2, 0))
+                self.baseline_terms(values, np) if self._baseline.varies else np.empty((2, 0))
             )
             return (arranged[1][0], rates), areas.sum()
 

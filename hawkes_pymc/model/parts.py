@@ -198,7 +198,7 @@ class WithParts(Model):
         """Give the factor on the baseline's integral over each of the `stretches`, if any."""
         return None
 
-    def background(self, values: Draw, xp: Any) -> tuple[Any, Any]:
+    def baseline_terms(self, values: Draw, xp: Any) -> tuple[Any, Any]:
         """Give a baseline that varies at its points, and its integrals."""
         level, coefficients = self._baseline.weights(values, self.n_types or 1)
         found, density = mapped(baselines, [level], coefficients, values["baseline_cells"], xp)
@@ -211,7 +211,7 @@ class WithParts(Model):
         """Give the `likelihood`, from a core one that lacks any baseline that varies."""
         name, flat = arranged
         if self._baseline.varies:
-            own, (rates, integrals) = ops.vector(flat), self.background(values, pt)
+            own, (rates, integrals) = ops.vector(flat), self.baseline_terms(values, pt)
             rates = [] if "nothing_scored" in values else rates
             name, flat = around(varying, name), [own.size, own, rates, integrals]
         return name, flat, values["timeline"]
@@ -219,5 +219,5 @@ class WithParts(Model):
     def immigration(self, values: Draw, events: Any) -> Any:
         """Give the baseline at each scored event, as a tensor."""
         if self._baseline.varies:
-            return self.background(values, pt)[0]
+            return self.baseline_terms(values, pt)[0]
         return (values["baseline"] * np.ones(len(events.type_names)))[events.types]

@@ -181,7 +181,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
             branching.dimshuffle(2, 0, 1) if branching.ndim == 3 else branching,
             values.get("dispersion", []),
             values.get("change_rows", []),
-            self.background(values, pt)[0] if self._baseline.varies else rates,
+            self.baseline_terms(values, pt)[0] if self._baseline.varies else rates,
             after_history(values[FACTORS]) if FACTORS in values else [],
         ]
 

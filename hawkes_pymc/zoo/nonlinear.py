@@ -197,7 +197,7 @@ class NonlinearHawkes(EventModel):
         return {"baseline": found if stand_ins.ndim else found[0]}, density
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
-        rates = self.background(values, pt)[0] if self._baseline.varies else []
+        rates = self.baseline_terms(values, pt)[0] if self._baseline.varies else []
         return *self._arranged(values, rates, pt, ops.joined), values["timeline"]
 
     def settled(self, sampled: Draw, constants: Draw) -> Draw:
