@@ -38,20 +38,40 @@ _RIVALS = (
 class DynamicContagion(FilteredModel):
     """Events excite each other, and so do shocks from outside (Dassios and Zhao, 2011).
 
-    Each event and each shock adds ``jump * exp(-decay * lag)`` to the intensity, and shocks come
-    as a Poisson process. In Laub et al., Eq 20, `baseline` is a, `decay` is δ, `shock_intensity`
-    is rho, ``baseline + initial`` is λ0, and the jumps are Y and X. Each parameter takes a number,
-    a prior such as ``pm.Gamma.dist(2, 1)``, or nothing for the default prior.
+    Each event and each shock adds ``jump * exp(-decay * lag)`` to the intensity, and shocks come as
+    a Poisson process. In Eq 20 of Laub et al., `baseline` is a, `decay` is δ, `shock_intensity` is
+    rho, ``baseline + initial`` is λ0, and the jumps are Y and X.
+
+    Each parameter of the model takes a number, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline, decay, shock_intensity : as above. `baseline` may also be a part from `hp.baselines`.
-    jumps, shock_jumps : `hp.jumps.Constant` or `Gamma`. The defaults are the first and the second.
-    initial : the intensity above the baseline at the start, down to ``-baseline`` if that is
-        constant, and otherwise down to 0.
-    known_shocks : whether the shocks' times are data. By default they are if you give some, with
-        ``fit(events, shocks=times)``. True also takes those of a simulation.
+    baseline : float, prior or Baseline, optional
+        The level to which the intensity falls back. A part from `hp.baselines` makes it vary in
+        time.
+    decay : float or prior, optional
+        The rate at which a jump fades.
+    shock_intensity : float or prior, optional
+        The rate of the shocks.
+    jumps : hp.jumps.Constant or hp.jumps.Gamma, optional
+        The law of the events' jumps. The default is `Constant`.
+    shock_jumps : hp.jumps.Constant or hp.jumps.Gamma, optional
+        The law of the shocks' jumps. The default is `Gamma`.
+    initial : float or prior, default 0.0
+        The intensity above the baseline at the start. It may be as low as ``-baseline`` if the
+        baseline is constant, and otherwise as low as 0.
+    known_shocks : bool, optional
+        Whether the times of the shocks are data. By default they are if you give some, with
+        ``fit(events, shocks=times)``. True also takes those of a simulation as data.
 
+    References
+    ----------
+    - Dassios and Zhao (2011), *A dynamic contagion process*, Advances in Applied Probability.
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Eq 20.
+
+    Examples
+    --------
     >>> model = DynamicContagion(baseline=0.5, decay=2, jumps=Constant(1), shock_intensity=0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
     -5.730075
@@ -97,7 +117,23 @@ class DynamicContagion(FilteredModel):
         self.curves += ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
 
     def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":
-        """As `Model.fit`. `shocks` are the times of the shocks, as in `Events.with_shocks`."""
+        """Fit the model to the events, with or without the times of the shocks.
+
+        Parameters
+        ----------
+        events : Events
+            The data.
+        shocks : array_like, Events or mapping, optional
+            The times of the shocks, as in `Events.with_shocks`. They are refused if the model has
+            ``known_shocks=False``.
+        **options
+            The options of `Model.fit`, such as `method`, `draws` and `seed`.
+
+        Returns
+        -------
+        Fit
+            The posterior or the point estimate, with the model and the data.
+        """
         if shocks is not None and self.known_shocks is False:
             raise InputError("This model has known_shocks=False, so it would ignore `shocks`.")
         known = events if shocks is None else require_events(events).with_shocks(shocks)
@@ -133,10 +169,26 @@ class DynamicContagion(FilteredModel):
         ]
 
     def moments(self, at: Any) -> pd.DataFrame:
-        """The exact mean and variance of the intensity and of the count, at times since the start.
+        """Compute the exact mean and variance of the intensity and of the count.
 
-        They solve linear differential equations (Dassios and Zhao, 2011), so they are one matrix
-        exponential, which also holds where the branching ratio is 1 or more.
+        The moments solve linear differential equations, so one matrix exponential gives them, even
+        where the branching ratio is 1 or more. Every parameter must be fixed, and the baseline must
+        be constant.
+
+        Parameters
+        ----------
+        at : float or array_like
+            The times since the start.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, with `intensity_mean`, `intensity_variance`, `count_mean` and
+            `count_variance`.
+
+        References
+        ----------
+        - Dassios and Zhao (2011), *A dynamic contagion process*, Advances in Applied Probability.
         """
         from scipy.linalg import expm
 

@@ -42,23 +42,44 @@ def _changes(text: str) -> Any:
 
 
 class DiscreteHawkes(Branching, WithRandomWalk):
-    """Counts in bins, where each count raises the means of later bins (Laub et al., Eq 19).
+    """Events are counted in bins, and each count raises the means of later bins (Laub et al.).
 
-    The mean of type `k` is `baseline[k]`, plus ``branching[s, k] * weight(lag)`` for each event of
-    type `s` in an earlier bin. Rates are per bin. Each parameter takes a number or array, a prior,
-    or nothing for the default prior.
+    The mean count of type `k` is ``baseline[k]``, plus ``branching[s, k] * weight(lag)`` for each
+    event of type `s` in an earlier bin. In the paper's Eq 19, `baseline` is λ and `branching` is η.
+    Rates are per bin.
+
+    Each parameter of the model takes a number or an array, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline, branching : the paper's λ and η. `baseline` may also be a part from `hp.baselines`.
-    kernel : `Geometric` (the default), `Gamma` or `Histogram`, from `hp.kernels`.
-    family, dispersion : ``"poisson"``, or ``"negative_binomial"`` with the variance
-        ``mean + mean**2 / dispersion``.
-    branching_changes : the dates or times at which a new phase begins; `branching` then has a last
-        axis for the phases. Or ``"walk"``, where it is the value in the first scored bin, and its
-        logarithm takes a normal step of sd `volatility` into each later one.
-    walk_start : the time of that first bin. It is set from the data.
+    baseline : float, array_like, prior or Baseline, optional
+        The mean number of background events of each type in a bin. A part from `hp.baselines` makes
+        it vary in time.
+    branching : float, array_like or prior, optional
+        The mean number of an event's direct children, by source and target.
+    dispersion : float, array_like or prior, optional
+        For negative binomial counts, the variance is ``mean + mean**2 / dispersion``.
+    kernel : Kernel, optional
+        The weight of each lag, as `Geometric`, `Gamma` or `Histogram` from `hp.kernels`. The
+        default is `Geometric`.
+    family : {"poisson", "negative_binomial"}, default "poisson"
+        The law of a count, given its mean.
+    branching_changes : array_like or "walk", optional
+        The dates or times at which a phase begins, in which case `branching` has a last axis for
+        the phases. With ``"walk"``, `branching` is the value in the first scored bin, and its
+        logarithm takes a normal step into each later bin. By default, `branching` is constant.
+    volatility : float or prior, optional
+        The standard deviation of each step of the walk.
+    walk_start : float, optional
+        The time of the walk's first bin. It is set from the data.
 
+    References
+    ----------
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Eq 19.
+
+    Examples
+    --------
     >>> model = DiscreteHawkes(baseline=0.5, branching=0, kernel=Geometric(0.5))
     >>> round(model.loglik(Counts([2, 0, 1])), 6)
     -4.272589
@@ -126,7 +147,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         return model._replaced({}, branching_changes=times) if times else model
 
     def _change_rows(self, counts: Counts) -> Floats:
-        """A phase begins with the first bin that does not begin before its date."""
+        """Give the row at which each phase begins: the first bin that is not before its date."""
         rows = (np.array(self._dates, float) - counts._record.first) / counts.width
         return np.maximum(np.ceil(rows - SLACK), 0)
 
@@ -150,7 +171,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         return [start | self._kernel.start(lag) for lag in (scales.typical, 1.0, scales.long / 4)]
 
     def _centres(self, counts: Counts, rows: Ints) -> Floats:
-        """Where a baseline that varies is read."""
+        """Give the centres of these bins, which is where a baseline that varies is read."""
         first, last = counts._edges([rows[0], rows[-1] + 1])
         self._baseline.require_cover(first, last, counts)
         return counts._edges(rows + 0.5)
@@ -189,7 +210,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         return discrete.__name__, [ops.joined(self._blocks(values))], values["timeline"]
 
     def parents_density(self, values: Draw, events: Counts, parents: Any) -> Any:
-        """Given the counts, their split among the causes is multinomial."""
+        """Give the log chance of the counts' split among their causes, which is multinomial."""
         (m, n), first, sizes = (
             events._timeline.shape,
             events._record.n_history,
@@ -270,7 +291,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
 
     @property
     def spectral_radius(self) -> Any:
-        """Of a fixed `branching`, in each phase if there are several."""
+        """This is the spectral radius of a fixed `branching`, by phase if there are several."""
         branching, m = self._shaped(self.n_types or 1).settings["branching"], self.n_types or 1
         if not self._dates or not isinstance(branching, np.ndarray):
             return super().spectral_radius

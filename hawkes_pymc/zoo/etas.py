@@ -45,27 +45,55 @@ _MAGNITUDES = (
 
 
 class ETAS(LinearModel):
-    """Earthquakes that trigger aftershocks by the Omori law, the more the larger (Ogata, 1988).
+    """Earthquakes trigger aftershocks by the Omori law, and large ones trigger more (Ogata, 1988).
 
-    An event of magnitude `m` adds
+    This is the epidemic-type aftershock sequence model. An event of magnitude `m` adds
     ``productivity * exp(alpha * (m - reference_magnitude)) / (lag + c)**p`` to the intensity, and
-    magnitudes follow Gutenberg-Richter (Laub et al., Definitions 3.1 to 3.3). Each parameter
-    takes a number, a prior such as ``pm.Gamma.dist(2, 1)``, or nothing for the default prior.
+    magnitudes follow the Gutenberg-Richter law (Laub et al., Definitions 3.1 to 3.3).
+
+    Each parameter of the model takes a number, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline, productivity, alpha, c, p, b_value : Ogata's μ, K, alpha, c and p, and the b-value.
-        `baseline` may also be a part from `hp.baselines`.
-    min_magnitude : smaller events are left out. By default the smallest.
-    max_magnitude : the largest possible. By default there is none.
-    reference_magnitude : by default `min_magnitude`.
-    magnitude_step : what magnitudes are rounded to, or 0. By default it is read off the data.
-    completeness : where the smallest recorded magnitude changes: ``{time: magnitude, ...}``, each
-        of which holds after its time, or ``"aftershocks"`` for the hours after each large event.
-        Smaller events excite, and are not scored.
-    kernel : a part from `hp.kernels` in the place of ``(lag + c)**-p``. It is a density, so
+    baseline : float, prior or Baseline, optional
+        The background rate, Ogata's μ. A part from `hp.baselines` makes it vary in time.
+    productivity : float or prior, optional
+        The scale of the aftershock rate, Ogata's K.
+    alpha : float or prior, optional
+        The growth of the log productivity with each unit of magnitude.
+    c : float or prior, optional
+        The lag at which the power law sets in.
+    p : float or prior, optional
+        The exponent of the power law.
+    b_value : float or prior, optional
+        The slope of the Gutenberg-Richter law.
+    min_magnitude : float, optional
+        Smaller events are left out. The default is the smallest magnitude in the data.
+    max_magnitude : float, optional
+        The largest possible magnitude. By default there is no limit.
+    reference_magnitude : float, optional
+        The magnitude at which `productivity` applies. The default is `min_magnitude`.
+    magnitude_step : float, optional
+        The step to which magnitudes are rounded, or 0 for no rounding. By default it is read off
+        the data.
+    completeness : dict or "aftershocks", optional
+        How the smallest recorded magnitude changes. In ``{time: magnitude, ...}``, each magnitude
+        holds after its time. ``"aftershocks"`` raises the threshold in the hours after each large
+        event. Events below the threshold excite, but are not scored.
+    kernel : Kernel, optional
+        A part from `hp.kernels` in the place of ``(lag + c)**-p``. It is a density, so
         `productivity` is then the mean number of children of an event at the reference magnitude.
 
+    References
+    ----------
+    - Ogata (1988).
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Definitions 3.1
+      to 3.3.
+    - Helmstetter, Kagan and Jackson (2006), for ``completeness="aftershocks"``.
+
+    Examples
+    --------
     >>> model = ETAS(baseline=0.5, productivity=0.5, alpha=1, c=1, p=2)
     >>> round(model.loglik(Events([1, 2], marks=[3, 3], start=0, end=3)), 6)
     -3.246484
@@ -238,8 +266,11 @@ class ETAS(LinearModel):
         return area * size * xp.exp(values["alpha"] * above)
 
     def link(self, values: Draw, xp: Any) -> Draw:
-        """`aftershocks` is the mean number of direct children, within a given time for Omori's law,
-        averaged over magnitudes with b = 1 on a given range."""
+        """Add `productivity` to the linked values, if its prior is on `aftershocks`.
+
+        `aftershocks` is the mean number of direct children, averaged over magnitudes with b = 1 on
+        a given range. For Omori's law, it counts those within a given time.
+        """
         if "aftershocks" not in values:
             return super().link(values, xp)
         context, law = values["productivity_context"], values["magnitude_law"]
@@ -376,7 +407,7 @@ class ETAS(LinearModel):
         return ETASSweep(self.problem(events), law, reference)
 
     def _b_value_alone(self, events: Events) -> Draw:
-        """Its MLE, if it is free. It does not depend on the parents."""
+        """Give the MLE of the b-value, if that is free. It does not depend on the parents."""
         from scipy import optimize
 
         sums = self.statistics(events)["magnitude_sums"]
@@ -426,7 +457,7 @@ class ETAS(LinearModel):
         }
 
     def _heavy(self, draws: Draw) -> Any:
-        """Whether productivity grows with magnitude faster than large events get rare."""
+        """Say whether productivity grows with magnitude faster than large events get rare."""
         return (draws["alpha"] >= draws["b_value"] * LN10) & (self.max_magnitude is None)
 
 

@@ -33,29 +33,52 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
     """Each event raises the rate, and the effect fades, by default exponentially (Hawkes, 1971).
 
     An event of type `s` adds ``branching[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` to the
-    intensity of type `k`. In Laub et al., Eq 3, `baseline` is λ, `decay` is β and
-    ``branching * decay`` is alpha. Each parameter takes a number or array, a prior such as
-    ``pm.Gamma.dist(2, 1)``, or nothing for the default prior.
+    intensity of type `k`. In Eq 3 of Laub et al., `baseline` is λ, `decay` is β and
+    ``branching * decay`` is alpha.
+
+    Each parameter of the model takes a number or an array, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline, branching, decay : as above. ``decay=x`` is short for ``kernel=Exponential(x)``.
-        `baseline` may also be a part from `hp.baselines`.
-    initial : the intensity above the baseline at the start. By type it fades at each type's own
-        decay; as a matrix, at each pair's.
-    decay_by : a kernel for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``. By
-        default it is for each pair with one exponential and no mark effect or pooling. Otherwise it
-        is shared, unless the kernel's values have axes for the types.
-    kernel : another shape, from `hp.kernels`.
-    mark_effect, mark_coefficient : an event's children are scaled by ``exp(coefficient * mark)``
-        if ``"exponential"``, or by ``(1 + mark)**coefficient`` if ``"power"``.
-    mark_pool : the marks from which simulations draw. By default, those of the fitted events.
-    pooling : ``"partial"`` gives each sequence its own factor on the baseline and on the branching;
-        or name one of them. The factors' logarithms have the sds `baseline_spread` and
-        `branching_spread`.
+    baseline : float, array_like, prior or Baseline, optional
+        The background rate of each type. A part from `hp.baselines` makes it vary in time.
+    branching : float, array_like or prior, optional
+        The mean number of an event's direct children, by source and target.
+    decay : float, array_like or prior, optional
+        The rate at which the excitation fades. ``decay=x`` is short for ``kernel=Exponential(x)``.
+    kernel : Kernel, optional
+        The shape of the excitation, from `hp.kernels`, in the place of `decay`.
+    initial : float, array_like or prior, default 0.0
+        The intensity above the baseline at the start. Given by type, it fades at each type's own
+        decay, and given as a matrix, at each pair's. It must be 0 with a kernel that is not
+        exponential, a mark effect or pooling.
+    decay_by : {"pair", "target", "shared"}, optional
+        Whether there is a kernel for each pair of types, one for each target, or one for all. The
+        default is ``"pair"`` for one exponential with no mark effect or pooling. Otherwise it is
+        ``"shared"``, unless the kernel's values have axes for the types.
+    mark_effect : {"exponential", "power"}, optional
+        How an event's mark scales the mean number of its children. The factor is
+        ``exp(mark_coefficient * mark)`` or ``(1 + mark)**mark_coefficient``.
+    mark_coefficient : float or prior, optional
+        The coefficient of the mark effect.
+    mark_pool : array_like, optional
+        The marks from which simulations draw. The default is those of the fitted events.
+    pooling : {"complete", "partial", "baseline", "branching"}, optional
+        With ``"partial"``, each sequence has its own factor on the baseline and on the branching.
+        With ``"baseline"`` or ``"branching"``, it has only that factor. The default is
+        ``"complete"``, where all sequences share the parameters.
+    baseline_spread, branching_spread : float or prior, optional
+        The standard deviations of the logarithms of those factors.
 
-    With another kernel, a mark effect or pooling, there is no `initial`.
+    References
+    ----------
+    - Hawkes (1971), *Spectra of some self-exciting and mutually exciting point processes*,
+      Biometrika.
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Eq 3.
 
+    Examples
+    --------
     >>> model = Hawkes(baseline=0.5, branching=0.5, decay=2.0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
     -5.730075
@@ -120,7 +143,26 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
         super().__init__(**arguments, branching=branching, decay_by=decay_by)
 
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
-        """As `Model.fit`. With ``method="moments"`` it takes `Counts`: see `fit_moments`."""
+        """Fit the model to event times or, by the method of moments, to counts.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The data. They must be `Counts` of one type for ``method="moments"``, and `Events`
+            otherwise.
+        method : str, optional
+            One of the model's `methods`, by default the first. ``"moments"`` needs a plain
+            ``Hawkes()``, with no values or priors.
+        **options
+            The other options of `Model.fit`, such as `draws` and `seed`. The method of moments
+            takes `seed`, `draws` for the number of bootstrap samples, and `gap` for the number of
+            bins between the two whose covariance is matched.
+
+        Returns
+        -------
+        Fit
+            The posterior or the point estimate, with the model and the data.
+        """
         if method != "moments" or method not in self.methods:
             return super().fit(events, method=method, **options)
         from hawkes_pymc.fitting.moments_fit import fit_moments

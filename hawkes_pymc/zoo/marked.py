@@ -38,18 +38,33 @@ class MarkedHawkes(Branching, WithInitial):
     """Each event adds its own random jump to every type's intensity (Lim et al., 2016).
 
     An event of type `s` adds ``jump[k] * exp(-decay[s, k] * lag)`` to the intensity of type `k`,
-    and ``jump[k]`` is Gamma with ``jump_shape[s, k]`` and ``jump_rate[s, k]`` (Eqs 1 to 4 and 23,
-    where these are Y, δ, alpha and β). Each parameter takes a number or array, a prior such as
-    ``pm.Gamma.dist(2, 1)``, or nothing for the default prior.
+    and ``jump[k]`` is Gamma with ``jump_shape[s, k]`` and ``jump_rate[s, k]``. In the paper's Eqs 1
+    to 4 and 23, these are Y, δ, alpha and β.
+
+    Each parameter of the model takes a number or an array, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline, decay, jump_shape, jump_rate : as above. `baseline` may also be a part from
-        `hp.baselines`.
-    initial : as in `Hawkes`. The paper's Y(0) is a matrix.
-    latent_jumps : whether the jumps are unseen. By default they are if the events have no marks;
-        otherwise the marks, with shape (events, types), are the jumps.
+    baseline : float, array_like, prior or Baseline, optional
+        The background rate of each type. A part from `hp.baselines` makes it vary in time.
+    decay : float, array_like or prior, optional
+        The rate at which a jump fades, by source and target.
+    jump_shape, jump_rate : float, array_like or prior, optional
+        The shape and the rate of the jumps' Gamma law, by source and target.
+    initial : float, array_like or prior, default 0.0
+        The intensity above the baseline at the start, as in `Hawkes`. The paper's Y(0) is a matrix.
+    latent_jumps : bool, optional
+        Whether the jumps are unseen. By default they are if the events have no marks. Jumps that
+        are seen are the marks, with shape (events, types).
 
+    References
+    ----------
+    - Lim, Lee, Hanlen and Zhao (2016), *Simulation and Calibration of a Fully Bayesian Marked
+      Multidimensional Hawkes Process with Dissimilar Decays*, Eqs 1 to 4 and 23.
+
+    Examples
+    --------
     >>> model = MarkedHawkes(baseline=0.5, decay=2.0)
     >>> round(model.loglik(Events([1, 2, 4], marks=[1, 1, 1], start=0, end=5)), 6)
     -5.730075
@@ -102,18 +117,18 @@ class MarkedHawkes(Branching, WithInitial):
 
     @property
     def branching(self) -> Any:
-        """The mean number of direct children, by source and target, if the parameters are fixed."""
+        """This is the mean number of direct children by source and target, for fixed parameters."""
         fixed = self._fixed_law("branching", "decay", "jump_shape", "jump_rate")
         return _branching(fixed)[()]
 
     @property
     def spectral_radius(self) -> float:
-        """Of `branching`. The process is stationary if it is below 1."""
+        """This is the spectral radius of `branching`. Below 1, the process is stationary."""
         return float(radii(np.atleast_2d(self.branching)))
 
     @property
     def stationary_rates(self) -> Any:
-        """The long-run rate of each type; infinite if the process is not stationary."""
+        """These are the types' long-run rates, which are infinite if the process is explosive."""
         fixed = self._fixed_law("stationary_rate", "baseline", "decay", "jump_shape", "jump_rate")
         return _stationary(fixed["baseline"], _branching(fixed), self.n_types or 1)[()]
 
@@ -279,7 +294,7 @@ class MarkedHawkes(Branching, WithInitial):
         return super().jump_law(draw)._replace(mean=shape / rate, shape=shape)
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        """Give that of an event with the mean jumps."""
+        """Give the kernel of an event with the mean jumps."""
         return super().kernel_at(draw, lags, m) * (draw["jump_shape"] / draw["jump_rate"])
 
     def sweep(self, events: Events) -> ExponentialSweep:
@@ -334,7 +349,7 @@ def _stationary(baseline: Floats, branching: Floats, m: int) -> Floats:
 
 
 def _mean_jumps(events: Events) -> Floats:
-    """By source and target. A source with no events takes the mean of all."""
+    """Give the mean jump by source and target. A source with no events takes the mean of all."""
     assert events.marks is not None
     count, total, _ = np.moveaxis(jump_sums(events.types, events.marks), -1, 0)
     overall = events.marks.mean() if len(events) else 1 / events.duration

@@ -35,26 +35,55 @@ _RELATIVE = "relative_weight"
 
 
 class NetworkHawkes(Branching, LinearModel):
-    """Who influences whom: a Hawkes process in which most pairs of types have no edge.
+    """Most pairs of types have no edge, and the fit learns which do (Etesami et al., 2016).
 
     An event of type `s` adds ``branching[s, k] * sum(kernel_weights[s, k] * decay * exp(-decay *
-    lag))`` to the intensity of type `k` (Etesami et al., Definition 1). `fit.edges()` ranks the
-    pairs.
+    lag))`` to the intensity of type `k` (the paper's Definition 1). Each exponential in the sum is
+    a mode. `fit.edges()` ranks the pairs of types.
+
+    Each parameter of the model takes a number or an array, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline : as in `Hawkes`.
-    branching : a matrix, or the prior of the weight of an edge that is present.
-    edge_probability : the chance that each edge is present (Laub et al., Section 3.6.1).
-    decay : one rate that all pairs share, or a list of several: the modes.
-    kernel_n, kernel_weights : the number of modes, and their shares in each edge. A prior is a
-        ``pm.Dirichlet.dist(...)``, from which each pair draws its own. Fixed shares are by mode, or
-        by source, target and mode, and may be negative if no kernel is.
-    kernel : a part from `hp.kernels`, in the place of the last three.
-    decay_by : as in `Hawkes`. Exponentials whose decays are ``"shared"`` are by far the fastest.
-    sparsity, edge_scale : ``"spike"`` is as above. ``"shrinkage"`` is a continuous prior for NUTS:
-        each weight is `edge_scale` times a draw from the prior of `branching`.
+    baseline : float, array_like, prior or Baseline, optional
+        The background rate of each type. A part from `hp.baselines` makes it vary in time.
+    branching : float, array_like or prior, optional
+        The matrix of the edges' weights by source and target, or the prior of the weight of an edge
+        that is present.
+    decay : float, array_like or prior, optional
+        One rate that all pairs share, or a list with a rate for each mode.
+    kernel : Kernel, optional
+        A part from `hp.kernels`, in the place of `decay`, `kernel_n` and `kernel_weights`.
+    edge_probability : float or prior, optional
+        The prior chance that each edge is present (Laub et al., Section 3.6.1). It needs
+        ``sparsity="spike"``.
+    sparsity : {"spike", "shrinkage"}, default "spike"
+        With ``"spike"``, each edge is present or absent. ``"shrinkage"`` is a continuous prior for
+        NUTS, in which each weight is `edge_scale` times a draw from the prior of `branching`.
+    edge_scale : float or prior, optional
+        The typical weight of an edge. It needs ``sparsity="shrinkage"``.
+    kernel_n : int, optional
+        The number of modes, up to 8. By default it follows `decay` or `kernel_weights`, or else is
+        1.
+    kernel_weights : array_like or prior, optional
+        The modes' shares in each edge. A prior is a ``pm.Dirichlet.dist(...)``, from which each
+        pair draws its own shares. Fixed shares are by mode, or by source, target and mode. Some may
+        be negative, as long as no kernel is.
+    decay_by : {"pair", "target", "shared"}, default "shared"
+        Whether there is a kernel for each pair of types, one for each target, or one for all.
+        Exponentials whose decays are shared are by far the fastest.
 
+    References
+    ----------
+    - Etesami, Kiyavash, Zhang and Singhal (2016), *Learning Network of Multivariate Hawkes
+      Processes: A Time Series Approach*, Definition 1.
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Section 3.6.1.
+    - Linderman and Adams (2014), *Discovering latent network structure in point process data*,
+      International Conference on Machine Learning, for the spike-and-slab prior.
+
+    Examples
+    --------
     >>> model = NetworkHawkes(baseline=0.5, branching=0.5, decay=2.0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
     -5.730075
@@ -137,10 +166,11 @@ class NetworkHawkes(Branching, LinearModel):
         return without_marks(super().prepare(events, relabel), "a network has no use for them")
 
     def _typical_weights(self, scales: Scales) -> Floats:
-        """Each type is expected to have about the square root of their number as its targets.
+        """Give the prior mean of each edge's weight.
 
-        A rare type may bring many of a common one. But rates that are alike say nothing about the
-        weights, and following them would favour the edges that are measured worst.
+        Each type is expected to have about the square root of the number of types as its targets. A
+        rare type may bring many events of a common one. But rates that are alike say nothing about
+        the weights, and following them would favour the edges that are measured worst.
         """
         ratios = scales.rates / scales.rates[:, None]
         beyond = ratios / np.clip(ratios, 1 / _ALIKE, _ALIKE)
@@ -217,7 +247,7 @@ class NetworkHawkes(Branching, LinearModel):
 
 
 def _take_modes(decay: Setting, count: Any, weights: Any) -> tuple[tuple[Parameter, ...], Draw]:
-    """The parameters of the kernel, and their arguments."""
+    """Give the parameters of a kernel with shared modes, and the arguments for them."""
     if hasattr(weights, "owner"):
         weights = shares.accept(weights, _WEIGHTS)
     weights = _WEIGHTS.accept(weights)

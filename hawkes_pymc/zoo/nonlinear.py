@@ -39,22 +39,43 @@ _WEIGHT = Parameter("weight", "area of the kernel; negative inhibits", "real", 0
 class NonlinearHawkes(EventModel):
     """Events excite or inhibit, and a link keeps the rate positive (Brémaud and Massoulié, 1996).
 
-    The intensity of type `k` is the link of its drive: `baseline[k]`, plus
+    The intensity of type `k` is the link function of its drive. The drive is ``baseline[k]``, plus
     ``weight[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` for each earlier event of type `s`
-    (Laub et al., Eq 7). Each parameter takes a number or array, a prior, or nothing.
+    (Laub et al., Eq 7).
+
+    Each parameter of the model takes a number or an array, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline, weight, decay : as above. With no negative weight, `weight` is `Hawkes`'s `branching`.
-        `baseline` may also be a part from `hp.baselines`.
-    link : ``"relu"`` is ``max(drive, 0)``, and ``"softplus"`` is
-        ``softness * log(1 + exp(drive / softness))``.
-    softness : a rate, 1 by default.
-    decay_by : a decay for each ``"pair"``, for each ``"target"``, or one that is ``"shared"``.
-        By default one exponential is for each target and another kernel is shared, unless its
-        values have more axes.
-    kernel : another shape, from `hp.kernels`.
+    baseline : float, array_like, prior or Baseline, optional
+        The drive of each type with no past events. A part from `hp.baselines` makes it vary in
+        time.
+    weight : float, array_like or prior, optional
+        The area of the kernel, by source and target. A negative weight inhibits. With the
+        ``"relu"`` link and no negative weight, this is the `branching` of `Hawkes`.
+    decay : float, array_like or prior, optional
+        The rate at which an event's effect fades.
+    link : {"relu", "softplus"}, default "relu"
+        The function that turns the drive into the intensity. ``"relu"`` is ``max(drive, 0)``, and
+        ``"softplus"`` is ``softness * log(1 + exp(drive / softness))``.
+    softness : float, optional
+        The rate over which the ``"softplus"`` link bends. The default is 1.
+    decay_by : {"pair", "target", "shared"}, optional
+        Whether there is a kernel for each pair of types, one for each target, or one for all. The
+        default is ``"target"`` for one exponential and ``"shared"`` for another kernel, unless the
+        kernel's values have more axes.
+    kernel : Kernel, optional
+        The shape of an event's effect, from `hp.kernels`, in the place of `decay`.
 
+    References
+    ----------
+    - Brémaud and Massoulié (1996), *Stability of nonlinear Hawkes processes*, The Annals of
+      Probability.
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Eq 7.
+
+    Examples
+    --------
     >>> model = NonlinearHawkes(baseline=1, weight=-2, decay=1)
     >>> round(model.loglik(Events([1], start=0, end=3)), 6)
     -1.577523
@@ -111,7 +132,7 @@ class NonlinearHawkes(EventModel):
         return without_marks(super().prepare(events, relabel), "this model has none")
 
     def _drives(self, rates: Floats) -> Floats:
-        """The inverse of the link."""
+        """Give the drives that the link turns into these rates."""
         s = self.softness
         return (rates + s * np.log(-np.expm1(-rates / s)) if s else rates).squeeze()
 
@@ -156,7 +177,7 @@ class NonlinearHawkes(EventModel):
         return nonlinear_general.with_nodes(timeline, shortest, growth, lags, cuts)
 
     def baseline_cells(self, events: Events) -> baselines.Cells:
-        """The drive is read for each type at each row, and the baseline has no integral."""
+        """Give a cell for each type at each row. The drive is read there, and not integrated."""
         times, m = self._with_nodes(events._timeline, events)[TIME], len(events.type_names)
         return self._cells(events, np.tile(times, m), np.arange(m).repeat(len(times)))
 
@@ -256,7 +277,7 @@ class NonlinearHawkes(EventModel):
         return {"spectral_radius": radii(np.maximum(draws["weight"], 0))} if is_learnt else {}
 
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
-        """With several types, inhibition can hold a larger radius in check."""
+        """Give the chance of explosion for one type. With more, inhibition may prevent it."""
         return (
             {}
             if len(events.type_names) > 1

@@ -37,23 +37,40 @@ _WATCHED_ANGLES = np.pi * np.array([0.03, 0.15, 0.4, 0.8])
 
 
 class NonparametricHawkes(LinearModel):
-    """The kernel is half the square of a Gaussian process in the cosine basis (Zhang et al.).
+    """The kernel's shape is learnt, as half the square of a Gaussian process (Zhang et al., 2019).
 
-    With the lag as an angle u from 0 to pi, the kernel is ``f(u)**2 / 2`` for each unit of angle,
-    where ``f = kernel_coefficients @ cosines`` (Eq 14). Each pair of types has its own.
+    The lag is mapped to an angle u from 0 to pi. The kernel is ``f(u)**2 / 2`` for each unit of
+    angle, where ``f = kernel_coefficients @ cosines`` (the paper's Eq 14). Each pair of types has
+    its own kernel.
 
     Parameters
     ----------
-    baseline : as in `Hawkes`.
-    support : the longest lag, as a number or a duration. By default it follows the data.
-    bend : 0 spreads the angle evenly over the lag. Otherwise the angle follows
-        ``log(1 + lag / bend)``, which suits a long tail. It is 0 if you give `support`, and
-        otherwise follows the data.
-    n_basis : the number of cosines, K. By default 32, or 16 with several types.
-    smoothness, precision : a and b of Eq 13: term k has the variance ``1 / (a * k**4 + b)``.
-        By default they are 0.01 and 2, times the number of types.
-    kernel_coefficients : numbers, or a prior in the place of that one.
+    baseline : float, array_like, prior or Baseline, optional
+        The background rate of each type. A part from `hp.baselines` makes it vary in time. If it is
+        left out, it gets a default prior that is scaled to the data.
+    support : float, str or Timedelta, optional
+        The longest lag, as a number or a duration. By default it follows the data.
+    n_basis : int, optional
+        The number of cosines, the paper's K, up to 128. By default it follows
+        `kernel_coefficients`, or else is 32 with one type and 16 with several.
+    bend : float, str or Timedelta, optional
+        With 0, the angle is spread evenly over the lag. Otherwise the angle follows
+        ``log(1 + lag / bend)``, which suits a long tail. The default is 0 if you give `support`,
+        and otherwise follows the data.
+    smoothness, precision : float, optional
+        These are a and b in the paper's Eq 13, where term k has the variance
+        ``1 / (a * k**4 + b)``. The defaults are 0.01 and 2, times the number of types.
+    kernel_coefficients : array_like or prior, optional
+        The coefficients of the cosines, as numbers or as a prior in the place of Eq 13. Numbers
+        need a `support`.
 
+    References
+    ----------
+    - Zhang, Walder, Rizoiu and Xie (2019), *Efficient Non-parametric Bayesian Hawkes Processes*,
+      Eqs 13 and 14.
+
+    Examples
+    --------
     >>> flat = NonparametricHawkes(baseline=0.5, kernel_coefficients=[1.0], support=2)
     >>> round(flat.loglik(Events([1, 2], start=0, end=3)), 6)
     -3.230829
@@ -151,7 +168,7 @@ class NonparametricHawkes(LinearModel):
         return self.part_priors(scales, events) | {COEFFICIENTS: Prior.of("Normal", 0.0, sds)}
 
     def starts(self, events: Events) -> list[Draw]:
-        """One flat kernel. Other starts would only find the same kernel with other signs of f."""
+        """Start from one flat kernel. Other starts would find the same kernel with other signs."""
         scales = Scales.of(events)
         coefficients = np.sqrt(scales.even_branching())[..., None] * np.eye(self.n_basis)[0]
         return [self._baseline.start(scales.rates / 2) | {COEFFICIENTS: coefficients}]
@@ -182,7 +199,10 @@ class NonparametricHawkes(LinearModel):
         return CosineSweep(self.problem(events), events, self._axis)
 
     def em_height(self, events: Events) -> Callable[[Draw], float]:
-        """The likelihood times the coefficients' prior, without which the kernel would be wild."""
+        """Give the function that EM raises: the log-likelihood plus the coefficients' log prior.
+
+        Without the prior, the kernel would be wild.
+        """
         timeline, prior = self.graph(events).timeline, self.priors.get(COEFFICIENTS)
         mean, sd = (0.0, np.inf) if prior is None else prior.constants[:2]
 

@@ -14,10 +14,16 @@ from hawkes_pymc.parts.shared import BASELINE
 
 
 class Poisson(LinearModel):
-    """A constant rate for each type: the reference that other models must beat.
+    """A Poisson process has no excitation, and is the reference that other models must beat.
 
-    `baseline` may also be a part from `hp.baselines`.
+    Parameters
+    ----------
+    baseline : float, array_like, prior or Baseline, optional
+        The constant rate of each type. A part from `hp.baselines` makes it vary in time. If it is
+        left out, it gets a default prior that is scaled to the data.
 
+    Examples
+    --------
     >>> round(Poisson(baseline=0.5).loglik(Events([1, 2, 4], start=0, end=5)), 6)
     -4.579442
     """

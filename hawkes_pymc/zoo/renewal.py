@@ -40,18 +40,39 @@ _WAITS = (
 
 
 class RenewalHawkes(Branching, LinearModel):
-    """Immigrants come with independent waits, and not as a Poisson process (Wheatley et al., 2016).
+    """Background events form a renewal process, and not a Poisson one (Wheatley et al., 2016).
 
-    The baseline of each type is the hazard of the time since its last immigrant, who is not known
-    (Laub et al., Section 3.3). Children are as in `Hawkes`, which this is at a shape of 1. Each
-    parameter takes a number or array, a prior, or nothing for the default prior.
+    The waits between background events, or immigrants, are independent. The baseline of each type
+    is the hazard of the time since its last immigrant, and the data do not say which event that was
+    (Laub et al., Section 3.3). The first wait begins at the window's start. Children arise as in
+    `Hawkes`, which this model equals when `waiting_shape` is 1.
+
+    Each parameter of the model takes a number or an array, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    branching, decay, decay_by : as in `Hawkes`.
-    waiting, waiting_shape, waiting_scale : ``"weibull"`` or ``"gamma"``, and its parameters. The
-        first wait begins at the window's start.
+    branching : float, array_like or prior, optional
+        The mean number of an event's direct children, by source and target.
+    decay : float, array_like or prior, optional
+        The rate at which the excitation fades.
+    waiting_shape : float, array_like or prior, optional
+        The shape of the law of each type's waits. Immigrants come regularly if it is above 1, and
+        in clumps if it is below.
+    waiting_scale : float, array_like or prior, optional
+        The scale of that law, in units of time.
+    waiting : {"weibull", "gamma"}, default "weibull"
+        The law of the waits.
+    decay_by : {"pair", "target", "shared"}, default "pair"
+        Whether there is a decay for each pair of types, one for each target, or one for all.
 
+    References
+    ----------
+    - Wheatley, Filimonov and Sornette (2016).
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Section 3.3.
+
+    Examples
+    --------
     >>> model = RenewalHawkes(branching=0.5, decay=2, waiting_shape=1, waiting_scale=2)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
     -5.730075
@@ -84,7 +105,18 @@ class RenewalHawkes(Branching, LinearModel):
         )  # fmt: skip
 
     def mean_count(self, at: Any) -> Floats:
-        """The mean number of events by each time since the start, with any types last."""
+        """Compute the mean number of events up to each time. Every parameter must be fixed.
+
+        Parameters
+        ----------
+        at : float or array_like
+            The times since the start.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The means in the shape of `at`, with a last axis for the types if there are several.
+        """
         from hawkes_pymc.analysis.renewal_mean import mean_counts
 
         m, times = self.n_types or 1, np.asarray(at, np.float64)
@@ -151,7 +183,7 @@ class RenewalHawkes(Branching, LinearModel):
         return Excitation.exponential(self.n_types or 1, values["branching"], values["decay"])
 
     def profile(self, draw: Draw, window: Window, events: Events) -> Profile:
-        """No immigrant comes from a Poisson process."""
+        """Give a baseline of 0, since no immigrant comes from a Poisson process."""
         return Flat(np.zeros(self.n_types or 1))
 
     def whole(self, draw: Draw) -> Floats:
@@ -182,7 +214,7 @@ class RenewalHawkes(Branching, LinearModel):
         return lambda rows, _: renewal.trace(self.whole(draw), rows), _watched(events)
 
     def with_latent(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
-        """With the baseline that gives each event its chance of being an immigrant."""
+        """Add the baselines that give each event its chance of being an immigrant."""
         seen, ours = _all_seen(events)
         return draw | {"baselines": renewal.smoothed(self.whole(draw), seen._timeline, -1)[2][ours]}
 
@@ -201,13 +233,13 @@ class RenewalHawkes(Branching, LinearModel):
 
 
 def _watched(events: Events) -> Floats:
-    """The timeline, with any stretches that were watched before a split."""
+    """Give the timeline, with any stretches that were watched before a split."""
     is_split = (events._window.starts > events._window.anchors).any()
     return to_timeline(events._record, watched=True) if is_split else events._timeline
 
 
 def _all_seen(events: Events) -> tuple[Events, Any]:
-    """The events with those stretches scored too, and which of theirs are scored in ours."""
+    """Give the events with the stretches before a split scored too, and an index of our own."""
     if not (events._window.starts > events._window.anchors).any():
         return events, slice(None)
     seen = events._seen_until(events._window.ends)

@@ -39,27 +39,55 @@ _NARROWEST = 5.56
 
 
 class SpaceTimeETAS(ETAS):
-    """`ETAS` in which aftershocks fall near their parent, the farther the larger (Ogata, 1998).
+    """Aftershocks fall near their parent, and larger parents reach farther (Ogata, 1998).
 
-    An event's children have the density ``(q - 1) / (pi * s) * (1 + distance**2 / s)**-q``, with
+    This is `ETAS` in time and space. The places of the children of an event of magnitude `m` have
+    the density ``(q - 1) / (pi * s) * (1 + distance**2 / s)**-q``, with
     ``s = d * exp(gamma * (m - reference_magnitude))`` (Laub et al., Eq 8). Events outside the
-    region excite, and are not scored.
+    region excite, but are not scored.
+
+    Each parameter of the model takes a number, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline : the background rate over the whole region. It may be a part from `hp.baselines`.
-    d, q, gamma : as above. `d` is in km² for longitudes and latitudes.
-    region : a box ``(west, east, south, north)``, a list of vertices, or a shapely polygon. By
-        default it is the box around the events.
-    coordinates : ``"geographic"`` or ``"plain"``. By default they are geographic if the events were
-        read from columns with such names.
-    background : its density in space: ``"uniform"``, ``"learnt"`` by stochastic declustering, or
-        rows of (x, y, sd, weight) for a sum of normal densities. By default it is learnt, unless
-        there is nothing to fit.
-    neighbours, min_bandwidth : a learnt one spreads each event as far as this neighbour, by default
-        the 5th, but at least this far: by default 5.56 km, or a 300th of a plain region's side.
+    baseline : float, prior or Baseline, optional
+        The background rate over the whole region. A part from `hp.baselines` makes it vary in time.
+    productivity, alpha, c, p, b_value : float or prior, optional
+        These are the parameters of the times and the magnitudes, as in `ETAS`.
+    d : float or prior, optional
+        The squared reach of an event at the reference magnitude. It is in km² for longitudes and
+        latitudes.
+    q : float or prior, optional
+        The exponent of the decay in space, which must be above 1.
+    gamma : float or prior, optional
+        The growth of the log squared reach with each unit of magnitude.
+    region : array_like, str or shapely.Polygon, optional
+        A box ``(west, east, south, north)``, a list of vertices, or a polygon, which may be
+        well-known text. The default is the box around the events.
+    coordinates : {"geographic", "plain"}, optional
+        Whether locations are longitudes and latitudes, or plain x and y. By default they are
+        geographic if the events were read from columns with such names.
+    background : {"uniform", "learnt"} or array_like, optional
+        The density of the background in space. ``"learnt"`` uses stochastic declustering, and rows
+        of (x, y, sd, weight) give a sum of normal densities. By default it is learnt, unless there
+        is nothing to fit.
+    neighbours : int, default 5
+        A learnt background spreads each event as far as its neighbour of this rank.
+    min_bandwidth : float, optional
+        The least distance over which it spreads an event. The default is 5.56 km, or a 300th of a
+        plain region's side.
+    min_magnitude, max_magnitude, reference_magnitude, magnitude_step : float, optional
+        These describe the magnitudes, as in `ETAS`.
+    completeness : dict or "aftershocks", optional
+        How the smallest recorded magnitude changes, as in `ETAS`.
 
-    The other arguments are those of `ETAS`.
+    References
+    ----------
+    - Ogata (1998), *Space-time point-process models for earthquake occurrences*, Annals of the
+      Institute of Statistical Mathematics.
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Eq 8.
+    - Zhuang, Ogata and Vere-Jones (2002), for stochastic declustering.
     """
 
     name = "spacetime-etas"
@@ -137,12 +165,12 @@ class SpaceTimeETAS(ETAS):
 
     @property
     def area(self) -> regions.Region:
-        """The region, once it is settled."""
+        """This is the region, once `region` and `coordinates` are settled."""
         return regions.region_of(self.region, self.coordinates == "geographic")
 
     @cached_property
     def density(self) -> Density:
-        """Of the background, in the plane."""
+        """This is the density of the background, in the region's plane."""
         if not isinstance(self.background, list):
             return Density(self.area.edges)
         bumps = np.array(self.background)
@@ -210,11 +238,11 @@ class SpaceTimeETAS(ETAS):
         return np.hstack([events._record.rows.locations, bumps[:, 2:]]).tolist()  # type: ignore[list-item]
 
     def _plane(self, events: Events) -> Floats:
-        """Every event's place, scored or not."""
+        """Give the place of every event in the plane, whether it is scored or not."""
         return events._memo(self.area, lambda: self.area.to_plane(events._record.rows.locations))  # type: ignore[arg-type]
 
     def _placed(self, events: Events) -> Floats:
-        """The timeline of `spacetime`, with its tables."""
+        """Give the timeline that `spacetime` takes, with its tables."""
 
         def make() -> Floats:
             points = self._plane(events)
@@ -228,7 +256,7 @@ class SpaceTimeETAS(ETAS):
     # Priors.
 
     def _spacing(self, events: Events) -> float:
-        """The typical squared distance from a place to the next."""
+        """Give the typical squared distance from a place to the nearest other."""
         points = np.unique(self._plane(events), axis=0)
         if len(points) < 2:
             return self.area.area / 1e4
@@ -255,7 +283,7 @@ class SpaceTimeETAS(ETAS):
     # The likelihood.
 
     def _own(self, values: Draw, law: Any) -> list[Any]:
-        """In the order of `pairs`."""
+        """List the parameters in the order of `pairs`."""
         rates = [values.get(name, 0.0) for name in ("baseline", "productivity", "alpha", "c", "p")]
         return [
             *rates,

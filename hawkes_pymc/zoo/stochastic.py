@@ -12,16 +12,32 @@ class StochasticHawkes(FilteredModel):
     """Each event adds an unseen jump, so contagion itself can change (Lee et al., 2016).
 
     An event adds ``jump * exp(-decay * lag)`` to the intensity. In the paper's Eq 4, `baseline` is
-    a, `decay` is δ, ``baseline + initial`` is λ0 and the jumps are Y. Each parameter takes a
-    number, a prior such as ``pm.Gamma.dist(2, 1)``, or nothing for the default prior.
+    a, `decay` is δ, ``baseline + initial`` is λ0 and the jumps are Y.
+
+    Each parameter of the model takes a number, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. One that is left out gets a default prior that is scaled to the data.
 
     Parameters
     ----------
-    baseline, decay : as above. `baseline` may also be a part from `hp.baselines`.
-    jumps : a law from `hp.jumps`: `Constant`, `Gamma` (the default), `GBM` or `Langevin`.
-    initial : the intensity above the baseline at the start, down to ``-baseline`` if that is
-        constant, and otherwise down to 0.
+    baseline : float, prior or Baseline, optional
+        The level to which the intensity falls back. A part from `hp.baselines` makes it vary in
+        time.
+    decay : float or prior, optional
+        The rate at which a jump fades.
+    jumps : JumpLaw, optional
+        The law of the jumps, which is `Constant`, `Gamma`, `GBM` or `Langevin` from `hp.jumps`. The
+        default is `Gamma`.
+    initial : float or prior, default 0.0
+        The intensity above the baseline at the start. It may be as low as ``-baseline`` if the
+        baseline is constant, and otherwise as low as 0.
 
+    References
+    ----------
+    - Lee, Lim and Ong (2016), *Hawkes Processes with Stochastic Excitations*, International
+      Conference on Machine Learning, Eq 4.
+
+    Examples
+    --------
     >>> from hawkes_pymc import Events
     >>> model = StochasticHawkes(baseline=0.5, decay=2.0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5), latent=[1, 1, 1]), 6)
