@@ -19,13 +19,38 @@ if TYPE_CHECKING:
 
 
 class Model(Definition):
-    """A family of processes. With a number for every parameter, it is one process.
+    """A model is a family of processes, or one process if every parameter is fixed.
 
     A subclass declares its `parameters`, and fills in the abstract methods of `Definition`.
+
+    Attributes
+    ----------
+    methods : tuple of str
+        The methods that `fit` takes for this model. The first is the default.
+    simulators : tuple of str
+        The methods that `simulate` takes for this model. The first is the default.
     """
 
     def loglik(self, events: Any, *, latent: Any = None) -> float:
-        """The log-likelihood of the times and types. Every parameter must be a number."""
+        """Compute the log-likelihood of the times and types, or of the counts.
+
+        Every parameter must be fixed. If the likelihood is zero, an `InputError` says why.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The data.
+        latent : array_like or dict, optional
+            The values of the latent variables, which a model that has any needs. For random jumps,
+            these are the jumps of the events in order. With shocks, they are a dict such as a
+            simulation's `events.latent`. For a branching ratio that walks, they are its factor in
+            each scored bin.
+
+        Returns
+        -------
+        float
+            The log-likelihood in nats.
+        """
         model, draw, events = self._concrete(events, "loglik", latent)
         value = model.log_density(draw, events)
         if value == -np.inf:
@@ -42,25 +67,30 @@ class Model(Definition):
         max_events: int | None = None,
         seed: Seed = None,
     ) -> Any:
-        """Draw a data set, after drawing any parameter that has a prior.
+        """Simulate a data set, after drawing any parameter that has a prior.
 
         Parameters
         ----------
-        end, start : float or date
-            The window. `start` is 0 by default, or the end of the `history`. Bins have a width of
-            1, unless they continue a history.
+        end : float or date
+            The end of the window. For counts, bins have a width of 1 unless they continue a
+            history.
+        start : float or date, optional
+            The start of the window. The default is 0, or the end of the `history`.
         history : Events or Counts, optional
-            What came before. It excites.
+            Earlier data, which excite the simulated events.
         method : str, optional
             One of the model's `simulators`, by default the first. All are exact.
         max_events : int, optional
-            A path that would pass this many raises an `InputError`. It is never cut short.
+            A path that would pass this many events raises an `InputError`, and is never cut short.
+            The default is 5 million for event times, and a million million for counts.
         seed : int or numpy.random.Generator, optional
+            The seed of the simulation.
 
         Returns
         -------
         Events or Counts
-            They carry the true `parameters`, and events also their true `parents`.
+            The simulated data. They carry the true `parameters`, and events also carry their true
+            `parents`.
         """
         method = method or self.simulators[0]
         if method not in self.simulators:
@@ -73,7 +103,19 @@ class Model(Definition):
         return model.simulated(method, model.draw_prior(rng), stage, rng, max_events)
 
     def with_default_priors(self, events: Any) -> Self:
-        """This model with every prior explicit, scaled to these events where it was left out."""
+        """Give every parameter that was left out its default prior, scaled to the data.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The data to which the priors are scaled.
+
+        Returns
+        -------
+        Model
+            A model of the same class with every prior explicit, and with the options that follow
+            the data filled in.
+        """
         events = self.prepare(self.checked(events))
         model = self._for(events)
         missing = [name for name, setting in model.settings.items() if setting is None]
@@ -90,14 +132,16 @@ class Model(Definition):
         Parameters
         ----------
         events : Events or Counts
-            The data. They become the observed `events`, and `marks` where those have a law.
+            The data. They become the observed variable `events`, and `marks` where those have a
+            law.
         augmented : bool, default False
             Whether to add the latent `parents`, for `hp.steps.gibbs`.
 
         Returns
         -------
         pymc.Model
-            Unless it is augmented, its data, fixed parameters and priors' constants are `pm.Data`.
+            The model with its priors and its likelihood. Unless it is augmented, its data, fixed
+            parameters and priors' constants are `pm.Data`, and
             ``pm.set_data({"timeline": other.to_draw()})`` swaps the data.
         """
         if augmented and not self.has_parents:
@@ -122,11 +166,42 @@ class Model(Definition):
         seed: Seed = None,
         progressbar: bool = True,
     ) -> "Fit":
-        """Fit to the events.
+        """Fit the model to the data.
 
-        `method` is one of `methods`, by default the first. With neither `draws` nor `tune`, a run
-        that has not converged goes on for longer, within a limit. `store_parents` keeps each Gibbs
-        draw's parents in `idata`.
+        With neither `draws` nor `tune`, a run that has not converged goes on for longer, within a
+        limit.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The data.
+        method : str, optional
+            One of the model's `methods`, by default the first. ``"nuts"`` and ``"gibbs"`` sample
+            the posterior, and ``"map"``, ``"mle"`` and ``"em"`` give a point estimate.
+        draws : int, optional
+            The number of draws to keep in each chain. The default is 1,000 in the first run.
+        tune : int, optional
+            The number of warm-up steps in each chain. The default is 500 for Gibbs, and 300 for
+            NUTS or 600 if it samples latent variables.
+        chains : int, default 4
+            The number of chains.
+        cores : int, optional
+            The most cores on which the chains run.
+        target_accept : float, optional
+            The acceptance rate that NUTS aims for. In the first run, the default is 0.93 for fewer
+            than 2,000 events or bins, and 0.8 otherwise.
+        store_parents : bool, default False
+            Whether to keep each Gibbs draw's parents in `idata`. It needs ``method="gibbs"``, and a
+            model whose sampler draws each event's parent.
+        seed : int or numpy.random.Generator, optional
+            The seed of the fit.
+        progressbar : bool, default True
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Fit
+            The posterior or the point estimate, with the model and the data.
         """
         from hawkes_pymc.fitting.run import Request, fitted
 
@@ -162,7 +237,20 @@ class Model(Definition):
         return fitted(Request(model, prepared, method, *options), seed)
 
     def from_posterior(self, idata: Any, events: Any) -> "Fit":
-        """A `Fit` from any trace that holds the free parameters, by chain and draw."""
+        """Make a `Fit` from posterior draws that were sampled elsewhere.
+
+        Parameters
+        ----------
+        idata : arviz.InferenceData or xarray.DataTree
+            Any trace that holds the model's free parameters, by chain and draw.
+        events : Events or Counts
+            The data on which the draws are conditioned.
+
+        Returns
+        -------
+        Fit
+            A fit that holds these draws, and whose `method` is ``"given"``.
+        """
         from hawkes_pymc.fitting.traces import fit_from_trace
 
         model = self.with_default_priors(events)

@@ -21,7 +21,10 @@ from hawkes_pymc.simulate.stage import event_cap, filled, following
 
 
 class EventModel(WithParts):
-    """A model of `Events`. What it says of the past follows from its `tracer`."""
+    """This is the base class of the models of `Events`, in continuous time.
+
+    The intensity, the residuals and the likelihood all follow from a subclass's `tracer`.
+    """
 
     simulators: tuple[str, ...] = ("cluster",)
     _why_silent = (
@@ -39,7 +42,24 @@ class EventModel(WithParts):
     def intensity(
         self, events: Events, at: Any, *, sequence: Any = None, latent: Any = None
     ) -> Floats:
-        """The intensity just before each time in `at`, with a last axis if there are types."""
+        """Compute the intensity just before each of some times. Every parameter must be fixed.
+
+        Parameters
+        ----------
+        events : Events
+            The events that excite.
+        at : float, date or array_like
+            The times at which to compute the intensity.
+        sequence : hashable, optional
+            One of `events.sequence_names`. It is required if there are several sequences.
+        latent : array_like or dict, optional
+            The values of the latent variables, which a model that has any needs. See `loglik`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The intensity in the shape of `at`, with a last axis for the types if there are several.
+        """
         model, draw, events = self._concrete(events, "intensity", latent)
         names = events.sequence_names
         if sequence not in names and (sequence is not None or len(names) > 1):
@@ -51,10 +71,23 @@ class EventModel(WithParts):
         return rates.reshape(np.shape(at) + rates.shape[1:] * (rates.shape[1] > 1))
 
     def residuals(self, events: Events, *, latent: Any = None) -> Floats:
-        """For each scored event, its type's compensator since the last event of that type.
+        """Compute the rescaled gaps between events. Every parameter must be fixed.
 
-        Under the model these are independent unit exponentials. The quiet end of one sequence is
+        Under the model, these are independent unit exponentials. The quiet end of one sequence is
         added to the first gap of the next, which keeps that true for short sequences.
+
+        Parameters
+        ----------
+        events : Events
+            The data.
+        latent : array_like or dict, optional
+            The values of the latent variables, which a model that has any needs. See `loglik`.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each scored event, the integral of its type's intensity since the last event of that
+            type.
         """
         model, draw, events = self._concrete(events, "residuals", latent)
         gaps = model.predictive(draw, events, np.random.default_rng(0)).gaps
@@ -72,7 +105,7 @@ class EventModel(WithParts):
         return with_type_count(events, self.n_types) if relabel and self.n_types else events
 
     def sample_path(self, method: str, draw: Draw, stage: Events, run: Simulation) -> Path:
-        """By one of the `simulators`."""
+        """Simulate a path by one of the `simulators`."""
         return self.advance(draw, stage, run)
 
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
@@ -126,7 +159,7 @@ class EventModel(WithParts):
 
 
 def _stage(end: Any, start: Any, history: Events | None) -> Events:
-    """The window of a simulation, with nothing scored yet."""
+    """Make the window of a simulation, with nothing scored yet."""
     if history is None:
         return Events([], start=0.0 if start is None else start, end=end)
     clock, window = require_events(history, "history")._clock, history._window

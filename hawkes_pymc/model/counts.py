@@ -24,7 +24,10 @@ FACTORS, BY_BIN = "branching_factors", "baseline_by_bin"
 
 
 class CountModel(WithParts):
-    """A model of `Counts`. Its `causes`, `replicated` and `continued` serve analysis."""
+    """This is the base class of the models of `Counts`.
+
+    The analysis of a fit uses its `causes`, `replicated` and `continued`.
+    """
 
     cost = 5
     is_per_bin = True
@@ -40,7 +43,25 @@ class CountModel(WithParts):
         return stage._filled(self.replicated(draw, stage, rng, cap), draw, cap)
 
     def intensity(self, counts: Counts, at: Any = None, *, latent: Any = None) -> Floats:
-        """Each scored bin's mean given those before it, or only at the times `at`."""
+        """Compute each scored bin's mean, given the bins before it.
+
+        Every parameter must be fixed.
+
+        Parameters
+        ----------
+        counts : Counts
+            The data.
+        at : float, date or array_like, optional
+            Times that select the bins in which they lie. The default is every scored bin.
+        latent : array_like, optional
+            For a branching ratio that walks, the factor on `branching` in each scored bin.
+
+        Returns
+        -------
+        numpy.ndarray
+            The means by bin, or in the shape of `at`, with a last axis for the types if there are
+            several.
+        """
         model, draw, counts = self._concrete(counts, "intensity", latent)
         baseline, triggered = model.causes(draw, counts, np.random.default_rng(0))
         means = baseline + triggered.sum(axis=1)
@@ -54,9 +75,27 @@ class CountModel(WithParts):
         return means[rows.reshape(np.shape(at))]
 
     def residuals(self, counts: Counts, *, latent: Any = None, seed: Seed = 0) -> Floats:
-        """Randomised quantile residuals, in the form of `counts.counts`.
+        """Compute randomised quantile residuals. Every parameter must be fixed.
 
-        Under the model they are independent standard normals.
+        Under the model, these are independent standard normals.
+
+        Parameters
+        ----------
+        counts : Counts
+            The data.
+        latent : array_like, optional
+            For a branching ratio that walks, the factor on `branching` in each scored bin.
+        seed : int, numpy.random.Generator or None, default 0
+            The seed of the randomisation.
+
+        Returns
+        -------
+        numpy.ndarray
+            The residuals in the shape of `counts.counts`, with NaN where a count is missing.
+
+        References
+        ----------
+        Dunn and Smyth (1996), for randomised quantile residuals.
         """
         model, draw, counts = self._concrete(counts, "residuals", latent)
         gaps = CountModel.predictive(model, draw, counts, np.random.default_rng(seed)).gaps
@@ -91,7 +130,7 @@ class CountModel(WithParts):
         return Counts._of(record)._following(rows - known)
 
     def with_latent(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Draw:
-        """The draw, with any latent variables of the scored bins that it lacks from their prior."""
+        """Add to the draw, from their prior, any latent variables of the scored bins it lacks."""
         return draw
 
     @abstractmethod
@@ -99,7 +138,7 @@ class CountModel(WithParts):
         """Give the law on any consecutive rows, with no latent variables."""
 
     def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
-        """Give it on the scored bins, drawing any latent variables that the draw lacks."""
+        """Give the law on the scored bins, drawing any latent variables that the draw lacks."""
         law = self.law_on(draw, counts, counts._record.n_history + np.arange(len(counts)))
         given = {"factors": draw.get(FACTORS), "baseline": draw.get(BY_BIN)}
         return law._replace(**{k: np.array(x) for k, x in given.items() if x is not None})
@@ -107,7 +146,7 @@ class CountModel(WithParts):
     def later_law(
         self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator
     ) -> CountLaw:
-        """Give it on so many bins that follow."""
+        """Give the law on this many bins that follow the counts."""
         return self.law_on(draw, counts, len(counts._record.table) + np.arange(bins))
 
     def continued(

@@ -21,8 +21,11 @@ _REACH = np.array([10, 15, 3, 10, 1, 12, 3, 3])
 def declustered_bumps(
     flat: Floats, is_free: Bools, timeline: Floats, edges: Floats, neighbours: int, narrowest: float
 ) -> Floats:
-    """A bump for each event, as wide as the distance to a neighbour, and weighted by its chance of
-    being background. Those chances and the free parameters' MLE are found in turn."""
+    """Give a bump for each event, weighted by the event's chance of being background.
+
+    Each bump is as wide as the distance to a neighbour. The chances and the MLE of the free
+    parameters are found in turn.
+    """
     timeline, is_event = timeline.copy(), timeline[tl.ROLE] <= tl.HISTORY
     x, y = timeline[tl.X, is_event], timeline[tl.Y, is_event]
     points = np.column_stack([x, y])
@@ -49,7 +52,7 @@ def declustered_bumps(
 
 
 def _climber(flat: Floats, is_free: Bools, timeline: Floats) -> Callable[[], Floats]:
-    """Each call goes on from the last to a maximum, on the timeline as it then is."""
+    """Make a function that climbs from its last maximum, on the timeline as it is at each call."""
     flat = flat.copy()
     x = loosened(flat[IN_FLAT])
     bounds = np.column_stack([x - _REACH, x + _REACH])[is_free]

@@ -21,12 +21,15 @@ INITIAL = Parameter(
 
 
 class WithInitial(LinearModel):
-    """With any other kernel, `initial` must be 0, and the simulator is the cluster method."""
+    """This adds an initial excitation and forward simulators, for an exponential kernel.
+
+    With any other kernel, `initial` must be 0, and the simulator is the cluster method.
+    """
 
     simulators: tuple[str, ...] = (*SIMULATORS, "cluster")
 
     def _take_initial(self, value: Any) -> Taken:
-        """It is by pair if it is a matrix, and otherwise by type."""
+        """Declare `initial`, which is by pair if it is a matrix and otherwise by type."""
         setting = INITIAL.accept(0.0 if value is None else value)
         is_matrix = setting is not None and len(setting.shape) == 2
         return (replace(INITIAL, dims=BY_PAIR) if is_matrix else INITIAL,), {"initial": setting}
@@ -36,7 +39,7 @@ class WithInitial(LinearModel):
         return name == "initial" and isinstance(setting, np.ndarray) and not setting.any()
 
     def initial_matrix(self, values: Draw) -> Any:
-        """Give it by source and target, or None if there is none."""
+        """Give the initial excitation by source and target, or None if there is none."""
         if self.is_absent("initial"):
             return None
         is_by_type = len(self.settings["initial"].shape) < 2  # type: ignore[union-attr]

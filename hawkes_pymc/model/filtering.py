@@ -29,8 +29,11 @@ _NONE = Rows.plain([], [], [])
 
 
 class FilteredModel(JumpModel):
-    """A draw may carry the latent variables of the events that it is used with: `jumps`, and
-    `shock_times`, `shock_sequences` and `shock_jumps`. Without them, they are integrated over."""
+    """This model integrates over latent jumps and shocks, unless a draw carries them.
+
+    A draw may carry the latent variables of the events that it is used with: `jumps`,
+    `shock_times`, `shock_sequences` and `shock_jumps`.
+    """
 
     @property
     def _unknown(self) -> set[str]:
@@ -67,7 +70,7 @@ class FilteredModel(JumpModel):
         return model, draw, events
 
     def _given(self, draw: Draw, events: Events) -> tuple[Floats, Rows]:
-        """The jumps and the shocks of a draw that has all that is unknown."""
+        """Give the jumps and the shocks from a draw that holds every latent variable."""
         jumps = np.full(len(events._record.rows), draw.get("jumps", draw.get("jump_size")))
         if "shocks" in draw:  # as a PyMC model holds them
             names = ["shock_times", "shock_sequences", "shock_jumps"][
@@ -95,7 +98,7 @@ class FilteredModel(JumpModel):
     def _revealed(
         self, draw: Draw, events: Events, rng: np.random.Generator
     ) -> tuple[Floats, Rows]:
-        """`_given`, or else one draw of them given the events."""
+        """Give the draw's own jumps and shocks, or else draw them given the events."""
         if self._knows_all(draw):
             return self._given(draw, events)
         if not len(events._record.rows) and (events._window.ends == events._window.anchors).all():
@@ -148,7 +151,7 @@ class FilteredModel(JumpModel):
         super().explain_zero(draw, events)
 
     def _sources(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, ...]:
-        """The tables of `jump_sources` for events and shocks, and their field."""
+        """Give the tables of `jump_sources` for events and shocks, and their field."""
         jumps, shocks = self._revealed(draw, events, rng)
         timeline = to_timeline(events._record, shocks) if len(shocks) else events._timeline
         field, outside = jump_sources.survey(timeline)

@@ -42,7 +42,7 @@ _FIRST_PLACES = {"jumps": jump_laws.JUMP, "shock_jumps": jump_laws.SHOCK_JUMP}
 
 
 class JumpModel(EventModel):
-    """One type, one decay, and a law for the jumps in each of its `roles`."""
+    """This model has one type, one decay, and a law for the jumps in each of its `roles`."""
 
     simulators = ("superposition",)
     mark_time_power = -1
@@ -66,7 +66,7 @@ class JumpModel(EventModel):
         super().__init__(**arguments)
 
     def _own(self, role: Role, values: Draw) -> Draw:
-        """A law's parameters by their short names."""
+        """Give a law's parameters by their short names."""
         names = self._laws[role].settings
         return {name: values[role.name(name)] for name in names if role.name(name) in values}
 
@@ -82,7 +82,7 @@ class JumpModel(EventModel):
 
     @property
     def _places(self) -> dict[str, int]:
-        """In the vector of `jump_laws`."""
+        """This holds each parameter's position in the vector that `jump_laws` takes."""
         found = {
             "baseline_level" if self._baseline.varies else "baseline": 0,
             "decay": 1,
@@ -142,7 +142,7 @@ class JumpModel(EventModel):
         return found
 
     def _forms(self, values: Draw) -> Draw:
-        """The inverse of `link`."""
+        """Give the forms that the priors are on. This is the inverse of `link`."""
         return {
             on: law.forms(self._own(role, values), values["decay"])[name]
             for role, law in self._laws.items()
@@ -160,7 +160,7 @@ class JumpModel(EventModel):
         return {"explosive": float(np.mean(draws["branching"] >= 1))}
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        """Of an event with the mean jump, if that does not change in time."""
+        """Give the kernel of an event with the mean jump, if that does not change in time."""
         role, law = next(iter(self._laws.items()))
         if not isinstance(law, Constant | Gamma):
             raise NotSupported("Here the kernel changes from event to event. See `fit.jumps()`.")
@@ -170,7 +170,10 @@ class JumpModel(EventModel):
     # Inference.
 
     def _plain_fits(self, events: Events, count: int) -> list[Floats]:
-        """Rough `(baseline, decay, branching)` for constant jumps and no shocks, best first."""
+        """Roughly fit `(baseline, decay, branching)` with constant jumps and no shocks.
+
+        The best fit comes first.
+        """
         from scipy import optimize
 
         scales, bounds = Scales.of(events), []
@@ -287,7 +290,10 @@ class JumpModel(EventModel):
         return self.with_baseline(arranged, values | {"timeline": timeline})
 
     def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
-        """Add these up (Lee et al., Proposition 1). The baseline and `initial` are one parent."""
+        """Add up the logs of what each event's parent adds (Lee et al., Proposition 1).
+
+        The baseline and `initial` count as one parent.
+        """
         (timeline, sizes), rows = self._shocks_of(values), events._record.rows
         shocks = timeline[TIME][pt.eq(timeline[ROLE], HISTORY) & (timeline[MARK] > 0)]
         jumps = values["jumps" if "jumps" in values else "jump_size"] * np.ones(len(rows))

@@ -15,9 +15,9 @@ _MOST_NEIGHBOURS = 300
 
 
 def usual_axis(events: Events, needs_parents: bool) -> tuple[float, float]:
-    """A support that holds the excitation, and a bend if it has a long tail, or else 0.
+    """Choose a support that holds the excitation, and a bend for a long tail or else 0.
 
-    If every event `needs_parents`, it also spans the longest gap.
+    If every event `needs_parents`, the support also spans the longest gap.
     """
     scales, (decay, sizes) = Scales.of(events), _modes(without_types(events, ""))
     longest = min(scales.long, _crowded(events))
@@ -34,7 +34,7 @@ def usual_axis(events: Events, needs_parents: bool) -> tuple[float, float]:
 
 
 def _crowded(events: Events) -> float:
-    """The lag within which the typical event has the most neighbours that are allowed."""
+    """Give the lag within which the typical event has the most neighbours that are allowed."""
     rows, step = events._record.rows, _MOST_NEIGHBOURS
     is_same = rows.sequences[step:] == rows.sequences[:-step]
     lags = np.where(is_same, rows.times[step:] - rows.times[:-step], np.inf)
@@ -42,7 +42,7 @@ def _crowded(events: Events) -> float:
 
 
 def _modes(events: Events) -> tuple[Floats, Floats]:
-    """Decays and their sizes. Modes from a ladder are added while they gain enough likelihood."""
+    """Give decays and their sizes, adding modes from a ladder while they gain enough likelihood."""
     scales, n = Scales.of(events), len(events)
     count = int(np.clip(1.5 * np.log(scales.long / scales.short), 4, 30))
     decay = 1 / np.geomspace(scales.short / 3, scales.long / 3, count)

@@ -24,7 +24,10 @@ _MOST_POOLED = 10_000
 
 
 class WithMarkEffect(Branching, LinearModel):
-    """With no `mark_effect`, it changes nothing. New events draw their marks from a pool."""
+    """This lets an event's mark scale the mean number of its children.
+
+    Simulated events draw their marks from a pool. With no `mark_effect`, it changes nothing.
+    """
 
     derived: tuple[Parameter, ...] = (RADIUS, _MEAN)
 
@@ -132,7 +135,10 @@ class WithMarkEffect(Branching, LinearModel):
 
     @property
     def spectral_radius(self) -> float:
-        """That of a fixed `branching`, averaged over any pool of marks. Below 1 is stationary."""
+        """This is the spectral radius of a fixed `branching`, averaged over any pool of marks.
+
+        The process is stationary if it is below 1.
+        """
         if self._effect and (self._pool is None or "mark_coefficient" not in self.fixed):
             raise InputError("spectral_radius needs a `mark_pool` and a fixed `mark_coefficient`.")
         return float(super().spectral_radius * self._mean_size(self.fixed))

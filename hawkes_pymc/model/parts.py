@@ -33,9 +33,9 @@ Taken = tuple[tuple[Parameter, ...], Draw]
 
 
 class WithParts(Model):
-    """A constructor takes its parts with `_take_baseline` and `_take_kernel`.
+    """This base class lets a constructor take parts, by `_take_baseline` and `_take_kernel`.
 
-    Their parameters then become the model's own, and so do their default priors and their starts.
+    The parts' parameters then become the model's own, and so do their default priors and starts.
     """
 
     _baseline: Baseline = Constant()
@@ -57,7 +57,7 @@ class WithParts(Model):
         return next(role for role in self.roles if role.keyword == "kernel")
 
     def _take_kernel(self, value: Any, decay: Any = None, decay_by: str = "shared") -> Taken:
-        """With no `value` or default kind, the kernel is the exponential with this `decay`."""
+        """Adopt a kernel. With no `value` or default kind, it is exponential with this `decay`."""
         role, dims = self._kernel_role, kernel_dims(decay_by)
         if value is not None and decay is not None:
             raise InputError("Give `decay` or `kernel`, not both.")
@@ -94,6 +94,26 @@ class WithParts(Model):
         return super().sweeps_parents and not self._kernel.is_learnt
 
     def build(self, events: Any, *, augmented: bool = False) -> Any:
+        """Build the whole PyMC model.
+
+        A `Histogram` kernel whose bins are learnt raises `NotSupported`, because no `pm.Model` can
+        hold a number of bins that varies.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The data. They become the observed variable `events`, and `marks` where those have a
+            law.
+        augmented : bool, default False
+            Whether to add the latent `parents`, for `hp.steps.gibbs`.
+
+        Returns
+        -------
+        pymc.Model
+            The model with its priors and its likelihood. Unless it is augmented, its data, fixed
+            parameters and priors' constants are `pm.Data`, and
+            ``pm.set_data({"timeline": other.to_draw()})`` swaps the data.
+        """
         if self._kernel.is_learnt:
             raise NotSupported(
                 "The number of bins varies, which no `pm.Model` can hold. Use `fit`, or "
@@ -159,7 +179,7 @@ class WithParts(Model):
         return by_type("baseline", -1, times, np.array(rates), events.type_names)
 
     def mean_baseline(self, draws: Draw, events: Any) -> Floats:
-        """Give its mean over the window, by chain, draw and any type."""
+        """Give the baseline's mean over the window, by chain, draw and any type."""
         if not self._baseline.varies:
             return draws["baseline"]
         cells, m = self._cells(events, events.times[:0], events.types[:0]), len(events.type_names)

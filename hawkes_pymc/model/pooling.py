@@ -30,7 +30,7 @@ SPREADS = {
 
 
 class WithPooling(LinearModel):
-    """The factors are latent: `sequence_baseline` and `sequence_branching`.
+    """This gives each sequence latent factors, `sequence_baseline` and `sequence_branching`.
 
     NUTS samples them, and the likelihood of a draw that lacks them sums over them. With nothing
     pooled, this class changes nothing.
@@ -91,7 +91,7 @@ class WithPooling(LinearModel):
         return values.get("sequence_baseline")
 
     def maps(self, values: Draw, xp: Any) -> dict[str, Map]:
-        """Each factor is a path of one step, which begins anew at 1."""
+        """Make each factor as a path of one step that begins at 1."""
         return {
             f"sequence_{name}": Map(
                 path_noise, [0, 0, 0, values[f"{name}_spread"], 0], f"{name}_noise", values["steps"]
@@ -118,7 +118,7 @@ class WithPooling(LinearModel):
     def _with_factors(
         self, draw: Draw, events: Events, ends: Floats, rng: np.random.Generator
     ) -> Draw:
-        """Factors that the draw lacks are drawn given what was seen by these times."""
+        """Draw any factors that the draw lacks, given what was seen by these times."""
         if all(f"sequence_{name}" in draw for name in self._pooled):
             return draw
         if (ends == events._window.anchors).all():
@@ -141,7 +141,7 @@ class WithPooling(LinearModel):
         return super().immigration_rates(draw, events) * factors
 
     def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
-        """A sequence's gain from its own factors is shared evenly among its events."""
+        """Predict each event. A sequence's events share the gain from its factors evenly."""
         if all(f"sequence_{name}" in draw for name in self._pooled):
             return super().predictive(draw, events, rng)
         window, count = events._window, len(events.sequence_names)

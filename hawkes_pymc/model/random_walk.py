@@ -20,9 +20,10 @@ from hawkes_pymc.simulate.counts import CountLaw, sizes_of
 
 
 class WithRandomWalk(CountModel):
-    """NUTS samples the path. Scores and checks sum over it with a particle filter.
+    """This lets the log branching ratio follow a random walk over the bins.
 
-    It changes nothing in a model that has no `volatility`.
+    NUTS samples the path, and scores and checks sum over it with a particle filter. This class
+    changes nothing in a model that has no `volatility`.
     """
 
     _given: Floats | None = None
@@ -97,7 +98,7 @@ class WithRandomWalk(CountModel):
     # The past and the future.
 
     def _filter(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> tuple[Any, ...]:
-        """Along the whole walk. Returns the results of `filter_walk`, and the means' two parts."""
+        """Filter the whole walk. Give the results of `filter_walk`, and the means' two parts."""
         record = counts._record
         first = min(round((self.walk_start - record.first) / counts.width), record.n_history)
         law = self.law_on(draw, counts, np.arange(max(first, 0), len(record.table)))

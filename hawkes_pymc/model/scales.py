@@ -11,7 +11,7 @@ from hawkes_pymc.parts.priors import Prior
 
 
 class Scales(NamedTuple):
-    """All follow the unit of time, and none depends on the origin."""
+    """These are the data's rates and time scales. They follow the unit of time, not its origin."""
 
     rates: Floats  # of each type; a type with no events counts as having one
     short: float  # the 5% quantile of the gaps between events
@@ -30,18 +30,18 @@ class Scales(NamedTuple):
 
     @classmethod
     def of_counts(cls, counts: Counts) -> "Scales":
-        """In bins. Lags are expected to be a few, however long the series."""
+        """Measure the counts in bins. Lags are expected to be a few, however long the series."""
         known = np.maximum(np.isfinite(counts._scored).sum(axis=0), 1)
         rates = np.maximum(np.nansum(counts._scored, axis=0), 1) / known
         return cls(rates, 0.5, 3.0, float(np.clip(len(counts) / 2, 20, 200)))
 
     def rate_prior(self) -> Prior:
-        """Log-normal, with `1 / long` and `1 / short` two standard deviations either side."""
+        """Give a log-normal prior with `1 / long` and `1 / short` two sds either side."""
         centre, width = -np.log(self.short * self.long) / 2, np.log(self.long / self.short) / 4
         return Prior.of("LogNormal", centre, max(width, 1.0))
 
     def even_branching(self) -> Floats:
-        """A matrix with spectral radius 1, in which rare types have more children than common."""
+        """Give a matrix of spectral radius 1, in which rarer types have more children."""
         return np.squeeze(np.sqrt(self.rates / self.rates[:, None]) / len(self.rates))
 
     def branching_prior(self) -> Prior:
@@ -49,5 +49,5 @@ class Scales(NamedTuple):
         return Prior.of("Gamma", 1.0, 1 / self.even_branching())
 
     def ladder(self, count: int) -> Floats:
-        """Time scales from the shortest to a tenth of the window."""
+        """Give time scales from the shortest to a tenth of the window."""
         return np.geomspace(self.short, max(self.long / 10, self.short), count)

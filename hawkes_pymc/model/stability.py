@@ -19,7 +19,7 @@ class Branching(Model):
 
     @property
     def spectral_radius(self) -> float:
-        """Of a fixed `branching`. The process is stationary if it is below 1."""
+        """This is the spectral radius of a fixed `branching`. Below 1 means stationary."""
         branching = self._shaped(self.n_types or 1).settings["branching"]
         if not isinstance(branching, np.ndarray):
             raise InputError(
@@ -41,14 +41,17 @@ class Branching(Model):
 
 
 def radii(branching: Floats, events: Any = None) -> Floats:
-    """The spectral radius of each matrix. With one type in `events`, they are scalars."""
+    """Give the spectral radius of each matrix. With one type in `events`, they are scalars."""
     if events is not None and len(events.type_names) == 1:
         return branching
     return np.abs(np.linalg.eigvals(branching)).max(axis=-1)
 
 
 def stationary_rates(baseline: Floats, branching: Floats) -> Floats:
-    """For stacks of vectors and matrices (Lim et al., Proposition 2). Infinite if explosive."""
+    """Give the long-run rates for stacks of baselines and matrices (Lim et al., Proposition 2).
+
+    The rates of an explosive process are infinite.
+    """
     stable = (radii(branching) < 1)[..., None]
     kept = np.eye(branching.shape[-1]) - np.where(stable[..., None], branching, 0).swapaxes(-1, -2)
     return np.where(stable, np.linalg.solve(kept, baseline[..., None])[..., 0], np.inf)

@@ -28,20 +28,20 @@ _MOST_SEGMENTS = 1000
 
 
 class Baseline(Part):
-    """What a model asks of a baseline. See `baselines` for the general form."""
+    """A model asks these things of a baseline. `core.numerics.baselines` has the general form."""
 
     varies, link_code = True, LOG
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
-        """Given each type's observed rate."""
+        """Give the default priors, from each type's observed rate."""
         raise NotImplementedError
 
     def start(self, rates: Floats) -> Draw:
-        """A flat baseline at these rates."""
+        """Give the values of a flat baseline at these rates."""
         return {"baseline_level": rates.squeeze(), "baseline_coefficients": 0.0}
 
     def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
-        """The level and the coefficients of the general form."""
+        """Give the level and the coefficients of the general form."""
         return values["baseline_level"], values["baseline_coefficients"]
 
     def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
@@ -78,7 +78,7 @@ class Baseline(Part):
         )  # fmt: skip
 
     def profile(self, draw: Draw, stride: float) -> Profile:
-        """At one value of the parameters."""
+        """Give the baseline over time, at one value of the parameters."""
         raise NotImplementedError
 
     def require_cover(self, first: float, last: float, data: Any) -> None:
@@ -86,7 +86,7 @@ class Baseline(Part):
 
 
 class Constant(Baseline):
-    """What a model holds if its `baseline` is a number or a prior."""
+    """A model holds this baseline if its `baseline` is a number or a prior."""
 
     varies = False
 
@@ -101,12 +101,18 @@ class Constant(Baseline):
 
 
 class Piecewise(Baseline):
-    """A level between each two edges. The first and the last go on beyond them.
+    """This baseline is constant between edges, and steps from one level to the next at each.
+
+    The first and the last level go on beyond the edges.
 
     Parameters
     ----------
-    edges : the times or dates at which the baseline changes, with or without the window's ends.
-    levels : one for each segment.
+    edges : array_like
+        The times or dates at which the baseline changes, with or without the window's ends. There
+        may be up to 1,000.
+    levels : float, array_like or prior, optional
+        The baseline in each segment. With several types, the type is the first axis. If it is left
+        out, it gets a default prior.
     """
 
     kind, link_code = "piecewise", IDENTITY
@@ -168,14 +174,27 @@ class Piecewise(Baseline):
 
 
 class Seasonal(Baseline):
-    """A cycle: ``level * exp(a1 cos(x) + b1 sin(x) + a2 cos(2x) + ...)``, x = 2π time / period.
+    """This baseline repeats in a smooth cycle.
+
+    It is ``level * exp(a1 cos(x) + b1 sin(x) + a2 cos(2x) + ...)``, with x = 2π time / period. A
+    parameter that is left out gets a default prior.
 
     Parameters
     ----------
-    period : a number, or a duration such as ``"1d"``. For counts, a plain number is of bins.
-    harmonics : the number of pairs of terms. Three give each day of a week its own level.
-    level, coefficients : the latter in the order a1, b1, a2, ...
-    link : ``"linear"`` gives ``level * (1 + ...)``, which must stay positive.
+    period : float, str or Timedelta
+        The length of the cycle, as a number or a duration such as ``"1d"``. For counts, a plain
+        number is a number of bins.
+    harmonics : int, default 1
+        The number of pairs of a cosine and a sine, up to 50. Three give each day of a week its own
+        level.
+    level : float, array_like or prior, optional
+        The baseline of each type where every term is 0.
+    coefficients : array_like or prior, optional
+        The coefficients in the order a1, b1, a2, b2 and so on. With several types, the type is the
+        first axis.
+    link : {"log", "linear"}, default "log"
+        ``"log"`` gives the formula above. ``"linear"`` gives ``level * (1 + a1 cos(x) + ...)``,
+        which must stay positive.
     """
 
     kind = "seasonal"
@@ -260,14 +279,21 @@ class Seasonal(Baseline):
 
 
 class Covariates(Baseline):
-    """``level * exp(coefficients @ x(t))``, where each row of a table holds until the next.
+    """This baseline follows covariates, as ``level * exp(coefficients @ x(t))``.
+
+    Each row of the table holds until the next, and the last holds as long as the one before it. A
+    parameter that is left out gets a default prior.
 
     Parameters
     ----------
-    table : a DataFrame or Series indexed by time or date, or a file with such a column.
-        The last row holds as long as the one before. For counts, an array has a row for each bin,
-        history included. Let it reach past the window to forecast.
-    coefficients, level : the former has one for each column.
+    table : pandas.DataFrame, pandas.Series, array_like or path
+        The covariates, indexed by time or date, or a file with such a column. For counts, an array
+        has a row for each bin, history included. To forecast, let the table reach past the window.
+    coefficients : array_like or prior, optional
+        The effect of each column on the log baseline. With several types, the type is the first
+        axis.
+    level : float, array_like or prior, optional
+        The baseline of each type where every covariate is 0.
     """
 
     kind = "covariates"
@@ -285,7 +311,7 @@ class Covariates(Baseline):
         return self if "end" in self.table else self.extended(None, data)
 
     def extended(self, later: Any, data: Any) -> Self:
-        """With the rows of another table from where this one ends."""
+        """Give this baseline with the rows of another table, from where its own table ends."""
         return type(self)(joined_covariates(self.table, later, data), **self.settings)
 
     def require_cover(self, first: float, last: float, data: Any) -> None:
@@ -322,7 +348,7 @@ class Covariates(Baseline):
         return super().start(rates) | {"baseline_central_level": rates.squeeze()}
 
     def linked(self, values: Draw, xp: Any) -> Draw:
-        """`baseline_central_level` is the baseline at the covariates' means."""
+        """Give the level from `baseline_central_level`, the baseline at the covariates' means."""
         if "baseline_central_level" not in values:
             return {}
         shift = (values["baseline_coefficients"] * values["baseline_level_context"]).sum(axis=-1)

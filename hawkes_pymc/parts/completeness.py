@@ -16,7 +16,7 @@ _STEP, _SOONEST = 0.1, 1 / 86_400  # the rule goes in steps of magnitude, from a
 
 
 def accept(value: Any) -> Any:
-    """A user's choice: None, `RULE`, or a list of [time, magnitude]."""
+    """Check a user's choice, and give None, `RULE`, or a list of [time, magnitude]."""
     if value is None or (isinstance(value, str) and value == RULE):
         return value
     if isinstance(value, str):
@@ -37,7 +37,7 @@ def accept(value: Any) -> Any:
 
 
 def on_clock(choice: Any, events: Events) -> Any:
-    """With its times as numbers, in order."""
+    """Give the choice with its times as numbers, in order."""
     if not isinstance(choice, list):
         return choice
     return sorted(
@@ -53,7 +53,7 @@ class Thresholds(NamedTuple):
 
     @classmethod
     def of(cls, choice: Any, events: Events, lowest: float) -> "Thresholds":
-        """The rule takes these events, scored or not, and goes down to the `lowest` magnitude."""
+        """Make the thresholds. The rule uses all events, scored or not, and stops at `lowest`."""
         rows, count = events._record.rows, len(events.sequence_names)
         if choice != RULE:
             edges, levels = np.transpose(on_clock(choice, events))
@@ -63,7 +63,7 @@ class Thresholds(NamedTuple):
         return cls(*map(list, zip(*each, strict=True)))
 
     def at(self, times: Floats, sequences: Ints) -> Floats:
-        """The threshold at these times."""
+        """Give the threshold at these times."""
         found = np.empty(len(times))
         for s in np.unique(sequences):
             own = sequences == s
@@ -71,7 +71,7 @@ class Thresholds(NamedTuple):
         return found
 
     def inserted(self, timeline: Floats, floor: float, step: float) -> Floats:
-        """With a LEVEL row at each edge. Magnitudes lie on a grid of this `step` from `floor`."""
+        """Insert a LEVEL row at each edge. Magnitudes lie on a grid of `step` from `floor`."""
         parts = np.split(timeline, np.flatnonzero(timeline[tl.ROLE] == tl.NEW)[1:], axis=1)
         for s, (part, edges, levels) in enumerate(zip(parts, self.edges, self.levels, strict=True)):
             excess, kept = np.maximum(levels - floor, 0), edges < part[tl.TIME, -1]
@@ -95,8 +95,11 @@ def stretches(timeline: Floats) -> dict[float, Spans]:
 
 
 def _after_shocks(rows: Any, lowest: float, day: float) -> tuple[Floats, Floats]:
-    """`magnitude - 4.5 - 0.75 * log10(lag in days)` (Helmstetter, Kagan and Jackson, 2006), rounded
-    up to a tenth, and the highest over the earlier events."""
+    """Give the edges and the levels of the threshold that follows large events.
+
+    It is `magnitude - 4.5 - 0.75 * log10(lag in days)` (Helmstetter, Kagan and Jackson, 2006),
+    rounded up to a tenth, and the highest over the earlier events.
+    """
     marks = np.empty(0) if rows.marks is None else rows.marks
     grid = np.arange(np.floor(lowest / _STEP + 1e-4), marks.max(initial=lowest) / _STEP) * _STEP
     spells = []

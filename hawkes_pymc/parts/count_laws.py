@@ -12,7 +12,7 @@ from hawkes_pymc.arrays import Floats
 
 
 def log_mass(counts: Floats, means: Floats, dispersion: Any) -> Floats:
-    """With every constant."""
+    """Give the log probability of each count, with every constant included."""
     if dispersion is None:
         return special.xlogy(counts, means) - means - special.gammaln(counts + 1)
     ways = -special.betaln(dispersion, counts + 1) - np.log(dispersion + counts)
@@ -21,7 +21,7 @@ def log_mass(counts: Floats, means: Floats, dispersion: Any) -> Floats:
 
 
 def tails(counts: Floats, means: Floats, dispersion: Any) -> tuple[Floats, Floats]:
-    """The chances of a smaller count, and of a larger one."""
+    """Give the chances of a smaller count and of a larger one."""
     least = np.maximum(counts, 1)
     if dispersion is None:
         return special.gammaincc(least, means) * (counts > 0), special.gammainc(counts + 1, means)
@@ -32,7 +32,7 @@ def tails(counts: Floats, means: Floats, dispersion: Any) -> tuple[Floats, Float
 
 
 def randomised_gaps(below: Floats, at: Floats, above: Floats, rng: np.random.Generator) -> Floats:
-    """`-log(1 - u)`, for u uniform within a count's own step of the CDF (Dunn and Smyth, 1996)."""
+    """Give `-log(1 - u)`, for u uniform in a count's step of the CDF (Dunn and Smyth, 1996)."""
     share = rng.random(np.shape(at))
     lower, upper = below + share * at, above + (1 - share) * at
     small = -np.log1p(-np.clip(lower, 1e-300, 0.5))
@@ -40,5 +40,5 @@ def randomised_gaps(below: Floats, at: Floats, above: Floats, rng: np.random.Gen
 
 
 def normal_scores(gaps: Floats) -> Floats:
-    """Unit exponentials as standard normals."""
+    """Transform unit exponentials into standard normals."""
     return -special.ndtri_exp(-gaps)

@@ -22,7 +22,7 @@ _RATES = (
 
 
 class Map(NamedTuple):
-    """How a latent variable is made from the `noise` of that name, by a module of `ops.noise`."""
+    """This says how a module of `ops.noise` makes a latent variable from the named `noise`."""
 
     core: ModuleType
     parameters: list[Any]
@@ -31,7 +31,9 @@ class Map(NamedTuple):
 
 
 class Definition(Settings, ABC):
-    """`model.base.Model` adds the verbs that users call. `protocol.Process` has the other hooks.
+    """A definition tells the fitting code what a model is.
+
+    `model.base.Model` adds the verbs that users call, and `protocol.Process` has the other hooks.
 
     Where a method takes `xp`, that is `numpy` or `pytensor.tensor`, and the values match it. Other
     `values` are tensors: the parameters, the latent variables and the constants of the `graph`.
@@ -56,7 +58,7 @@ class Definition(Settings, ABC):
     # What a model may override.
 
     def resolved(self, events: Any) -> Self:
-        """This model with every option that follows the data filled in."""
+        """Give this model with every option that follows the data filled in."""
         return self
 
     def with_covariates(self, table: Any, data: Any) -> Self:
@@ -64,7 +66,7 @@ class Definition(Settings, ABC):
         raise NotSupported("`covariates` needs a model with `baseline=hp.baselines.Covariates`.")
 
     def given_latent(self, events: Any, latent: Any) -> tuple[Self, Any]:
-        """The model and events for a likelihood that takes the latent variables as known."""
+        """Give the model and the events for a likelihood that takes latent variables as known."""
         if latent is not None:
             raise NotSupported(f"{self.name} has no latent variables. Leave `latent` out.")
         return self, events
@@ -78,7 +80,7 @@ class Definition(Settings, ABC):
         raise NotSupported(f"{self.name} has no EM. Use one of {self.methods}.")
 
     def em_height(self, events: Any) -> Callable[[Draw], float]:
-        """Give the function that those iterations raise."""
+        """Give the function that the iterations of EM raise."""
         return lambda draw: self.log_density(draw, events)
 
     @property
@@ -115,7 +117,7 @@ class Definition(Settings, ABC):
         """Add what is observed beside the events. Marks need their law's title and parameters."""
 
     def mark_density(self, values: Draw) -> Any:
-        """Give the log density of all that, from the `statistics` alone."""
+        """Give the log density of what `observe_more` adds, from the `statistics` alone."""
         return 0.0
 
     def log_recorded(self, values: Draw) -> Any:
@@ -145,7 +147,7 @@ class Definition(Settings, ABC):
         return []
 
     def statistics(self, events: Any) -> Draw:
-        """What the graph needs from the events beside their timeline."""
+        """Give what the graph needs from the events beside their timeline."""
         return {}
 
     def derive(self, draws: Draw, events: Any) -> Draw:
@@ -175,14 +177,14 @@ class Definition(Settings, ABC):
 
     @abstractmethod
     def checked(self, data: Any) -> Any:
-        """The data, if they are of the kind that the model takes."""
+        """Return the data if they are of the kind that the model takes, and otherwise raise."""
 
     @abstractmethod
     def prepare(self, events: Any, relabel: bool = True) -> Any: ...
 
     @abstractmethod
     def stage(self, end: Any, start: Any, history: Any) -> Any:
-        """The window of a simulation, with nothing in it yet."""
+        """Make the window of a simulation, with nothing in it yet."""
 
     @abstractmethod
     def simulated(self, method: str, draw: Draw, stage: Any, rng: Any, max_events: Any) -> Any:
@@ -190,7 +192,7 @@ class Definition(Settings, ABC):
 
     @abstractmethod
     def default_priors(self, events: Any) -> dict[str, Setting]:
-        """Weakly informative, and scaled so that the unit of time does not matter."""
+        """Give weakly informative priors, scaled so that the unit of time does not matter."""
 
     @abstractmethod
     def starts(self, events: Any) -> list[Draw]:

@@ -15,7 +15,7 @@ EVEN = 1e-6
 
 
 def normal_masses(edges: Floats, bumps: Floats) -> Floats:
-    """The share of each round normal density that lies in the region."""
+    """Give the share of each round normal density that lies in the region."""
     turns, firsts, squares, weights = rings.rings(edges, *bumps[:, :2].T.copy())
     owners = np.repeat(np.arange(len(bumps)), np.diff(firsts).astype(np.int64))
     tails = weights * np.exp(-squares / (2 * bumps[owners, 2] ** 2))
@@ -23,8 +23,10 @@ def normal_masses(edges: Floats, bumps: Floats) -> Floats:
 
 
 class Density:
-    """In the plane: uniform, or a sum of `bumps`, each a row of (x, y, sd, weight), cut to the
-    region."""
+    """This density in the plane is uniform or a sum of `bumps`, and is cut to the region.
+
+    Each bump is a row of (x, y, sd, weight).
+    """
 
     def __init__(self, edges: Floats, bumps: Floats | None = None) -> None:
         self.edges, self.bumps = edges, bumps
@@ -33,7 +35,7 @@ class Density:
 
     @cached_property
     def mass(self) -> float:
-        """Of the bumps, in the region."""
+        """This is the mass of the bumps that lies in the region."""
         assert self.bumps is not None
         if (
             not (mass := normal_masses(self.edges, self.bumps) @ self.bumps[:, 3])
@@ -43,17 +45,17 @@ class Density:
         return float(mass)
 
     def at(self, points: Floats) -> Floats:
-        """It integrates to 1 over the region."""
+        """Give the density at these points. It integrates to 1 over the region."""
         if self.bumps is None:
             return np.full(len(points), 1 / self.area)
         return (1 - EVEN) * smoothed(self.bumps, *points.T.copy()) / self.mass + EVEN / self.area
 
     def holds(self, points: Floats) -> np.ndarray:
-        """Whether each is in the region."""
+        """Say whether each point lies in the region."""
         return rings.contains(self.edges, *points.T.copy())
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """By rejection."""
+        """Draw points from the density by rejection."""
         found = np.empty((count, 2))
         even = count if self.bumps is None else rng.binomial(count, EVEN)
         done, low, high = 0, self.edges[:, :2].min(axis=0), self.edges[:, :2].max(axis=0)
@@ -72,7 +74,7 @@ class Density:
 
 
 def accept_background(value: Any) -> Any:
-    """A user's `background`, in a form that can be saved."""
+    """Check a user's `background`, and give it in a form that can be saved."""
     if value is None or (isinstance(value, str) and value in ("uniform", "learnt")):
         return value
     try:

@@ -38,17 +38,23 @@ def column(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Excitation:
-    """Event j, of type s and in sequence q, adds this to the intensity of type k::
+    """An `Excitation` describes what past events add to the intensity.
+
+    Event j, of type s and in sequence q, adds this to the intensity of type k::
 
         factors[q] * sizes(marks[j]) * branching[s, k] * kernel[s, k](lag)
 
     Attributes
     ----------
-    kernel : the name of a module that `core.kernels` describes.
-    columns : its values, in order along their last axes. Any axes before that are the target, or
+    kernel : str
+        The name of a module that `core.kernels` describes.
+    columns : list
+        The kernel's values, in order along their last axes. Any axes before that are the target, or
         the source and the target.
-    initial : by source and target, the intensity at the start. It needs a single exponential.
-    levels, shares : the factors on the baseline and the compensator in `likelihoods.general`.
+    initial : array or tensor, optional
+        The intensity at the start, by source and target. It needs a single exponential.
+    levels, shares : array or tensor, optional
+        The factors on the baseline and on the compensator in `likelihoods.general`.
     """
 
     n_types: int
@@ -63,12 +69,12 @@ class Excitation:
 
     @classmethod
     def exponential(cls, n_types: int, branching: Any, decay: Any, **more: Any) -> Self:
-        """Make that of ``branching * decay * exp(-decay * lag)``."""
+        """Make the excitation ``branching * decay * exp(-decay * lag)``."""
         return cls(n_types, exponentials.__name__, [column(decay), ALONE], branching, **more)
 
     @classmethod
     def omori(cls, productivity: Any, alpha: Any, c: Any, p: Any, reference: Any) -> Self:
-        """Make that of ``productivity * exp(alpha * (mark - reference)) / (lag + c)**p``."""
+        """Make the excitation ``productivity * exp(alpha * (mark - reference)) / (lag + c)**p``."""
         branching, sizes = productivity * c ** (1 - p), MarkEffect(alpha, reference)
         return cls(1, omori.__name__, [column(c), column(p)], branching, sizes)
 
@@ -158,7 +164,7 @@ class Excitation:
 
     @cached_property
     def table(self) -> Floats:
-        """A row of values for each kernel. It has none if a value is out of range."""
+        """This has a row of values for each kernel, or no rows if a value is out of range."""
         kernel = np.concatenate(self.kernel_block(), axis=None, dtype=np.float64)
         return module_named(for_kernel(general, self.kernel)).kernel_table(kernel, 0.0)
 

@@ -23,33 +23,39 @@ _VOLATILITY = Parameter("volatility", "noise of the log jump", "positive", "-1/2
 
 
 class JumpLaw(Part):
-    """What the models with random jumps ask of a law."""
+    """The models with random jumps ask these things of a law."""
 
     code: ClassVar[int]  # in `jump_laws`
 
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
-        """Given that of the mean number of children, the mean gap and the window's length."""
+        """Give the default priors, from that of `children`, the mean gap and the window length."""
         raise NotImplementedError
 
     def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
-        """The parameters that are missing from `own`, from their forms."""
+        """Give the parameters that are missing from `own`, from their forms."""
         raise NotImplementedError
 
     def forms(self, own: Draw, decay: Any) -> Draw:
-        """The inverse of `link`, by parameter."""
+        """Give the form of each parameter. This is the inverse of `link`."""
         raise NotImplementedError
 
     def average(self, own: Draw, long: float) -> Any:
-        """The mean jump."""
+        """Give the mean jump."""
         raise NotImplementedError
 
     def near(self, size: float, typical: float, long: float) -> Draw:
-        """Parameters at which the jumps stay near this size."""
+        """Give parameters at which the jumps stay near this size."""
         raise NotImplementedError
 
 
 class Constant(JumpLaw):
-    """Every jump is `size`, as in `Hawkes`."""
+    """Every jump has the same size, as in `Hawkes`.
+
+    Parameters
+    ----------
+    size : float or prior, optional
+        What each event or shock adds to the intensity. If it is left out, it gets a default prior.
+    """
 
     kind, code = "constant", 0
     parameters = (Parameter("size", "what each adds to the intensity", "nonnegative", -1),)
@@ -74,7 +80,22 @@ class Constant(JumpLaw):
 
 
 class Gamma(JumpLaw):
-    """Independent Gamma jumps with mean `shape / rate` (Lee et al., Section 4.1: τ and ω)."""
+    """The jumps are independent Gamma variables, with mean ``shape / rate``.
+
+    A parameter that is left out gets a default prior.
+
+    Parameters
+    ----------
+    shape : float or prior, optional
+        The shape of the Gamma law, the paper's τ.
+    rate : float or prior, optional
+        The rate of the Gamma law, the paper's ω.
+
+    References
+    ----------
+    - Lee, Lim and Ong (2016), *Hawkes Processes with Stochastic Excitations*, International
+      Conference on Machine Learning, Section 4.1.
+    """
 
     kind, code = "gamma", 1
     parameters = (
@@ -103,9 +124,24 @@ class Gamma(JumpLaw):
 
 
 class GBM(JumpLaw):
-    """The log jump is a Brownian motion, read off at each event (Lee et al., Eq 2).
+    """The jumps follow a geometric Brownian motion, which is read off at each event.
 
-    It begins at `log(start)`, and `drift` and `volatility` are the paper's μ and sigma.
+    The log jump is a Brownian motion that begins at ``log(start)``. A parameter that is left out
+    gets a default prior.
+
+    Parameters
+    ----------
+    start : float or prior, optional
+        The jump when the sequence begins.
+    drift : float or prior, optional
+        The trend of the log jump, the paper's μ.
+    volatility : float or prior, optional
+        The noise of the log jump, the paper's sigma.
+
+    References
+    ----------
+    - Lee, Lim and Ong (2016), *Hawkes Processes with Stochastic Excitations*, International
+      Conference on Machine Learning, Eq 2.
     """
 
     kind, code = "gbm", 2
@@ -132,22 +168,38 @@ class GBM(JumpLaw):
         return {"start": own["start"] / decay}
 
     def average(self, own: Draw, long: float) -> Any:
-        """Of the median path, over the window."""
+        """Give the mean of the median path over the window."""
         return own["start"] * exprel(own["drift"] * long)
 
     def near(self, size: float, typical: float, long: float) -> Draw:
         return {"start": size, "drift": 0.0, "volatility": 0.5 / long**0.5}
 
     def diffusion(self, own: Draw) -> tuple[Any, Any]:
-        """The drift and the reversion of `path_noise`."""
+        """Give the drift and the reversion that `path_noise` takes."""
         return own["drift"], 0.0
 
 
 class Langevin(JumpLaw):
-    """The log jump is pulled back to `mean` (Lee et al., Eq 3): an Ornstein-Uhlenbeck process.
+    """The log jump is an Ornstein-Uhlenbeck process, which is pulled back to `mean`.
 
-    It begins at `log(start)`, and `mean`, `reversion` and `volatility` are the paper's μ, k and
-    sigma. In the long run its standard deviation is ``volatility / sqrt(2 * reversion)``.
+    It begins at ``log(start)``, and in the long run its standard deviation is
+    ``volatility / sqrt(2 * reversion)``. A parameter that is left out gets a default prior.
+
+    Parameters
+    ----------
+    start : float or prior, optional
+        The jump when the sequence begins.
+    mean : float or prior, optional
+        The long-run mean of the log jump, the paper's μ.
+    reversion : float or prior, optional
+        The rate of return to that mean, the paper's k.
+    volatility : float or prior, optional
+        The noise of the log jump, the paper's sigma.
+
+    References
+    ----------
+    - Lee, Lim and Ong (2016), *Hawkes Processes with Stochastic Excitations*, International
+      Conference on Machine Learning, Eq 3.
     """
 
     kind, code = "langevin", 3
@@ -192,7 +244,7 @@ class Langevin(JumpLaw):
         }
 
     def average(self, own: Draw, long: float) -> Any:
-        """In the long run."""
+        """Give the mean jump in the long run."""
         return np.exp(own["mean"] + own["volatility"] ** 2 / (4 * own["reversion"]))
 
     def near(self, size: float, typical: float, long: float) -> Draw:
@@ -206,5 +258,5 @@ class Langevin(JumpLaw):
         }
 
     def diffusion(self, own: Draw) -> tuple[Any, Any]:
-        """The drift and the reversion of `path_noise`."""
+        """Give the drift and the reversion that `path_noise` takes."""
         return own["mean"] * own["reversion"], own["reversion"]

@@ -36,7 +36,7 @@ def in_order(x: Any, count: int, xp: Any) -> Any:
 
 
 class Kernel(Part):
-    """What a model asks of a kernel. A subclass declares its `kind` and its `parameters`."""
+    """A model asks these things of a kernel. A subclass declares its `kind` and `parameters`."""
 
     #: The first entry of a kernel for counts, if it serves for those.
     code: ClassVar[float]
@@ -71,7 +71,14 @@ class Kernel(Part):
 
 
 class Exponential(Kernel):
-    """``decay * exp(-decay * lag)``. `decay` may differ between pairs of types."""
+    """This kernel fades exponentially, as ``decay * exp(-decay * lag)``.
+
+    Parameters
+    ----------
+    decay : float, array_like or prior, optional
+        The rate at which the kernel fades. It may differ between pairs of types. If it is left out,
+        it gets a default prior.
+    """
 
     kind, core, sums_pairs = "exponential", exponentials.__name__, False
     parameters = (DECAY,)
@@ -90,10 +97,21 @@ class Exponential(Kernel):
 
 
 class SumOfExponentials(Kernel):
-    """``sum(weights * decay * exp(-decay * lag))``: excitation on `n` time scales, up to 8.
+    """This kernel excites on several time scales, as ``sum(weights * decay * exp(-decay * lag))``.
 
-    Decays that are learnt are drawn from their prior and then sorted, slowest first, so that all
-    chains name the components alike. `weights` add up to 1, or have a ``pm.Dirichlet.dist(...)``.
+    A parameter that is left out gets a default prior.
+
+    Parameters
+    ----------
+    n : int, optional
+        The number of exponentials, up to 8. By default it follows `decay` or `weights`, or else is
+        2.
+    decay : array_like or prior, optional
+        The rate of each exponential. Decays that are learnt are drawn from their prior and then
+        sorted, slowest first, so that all chains name the components alike.
+    weights : array_like or prior, optional
+        Each exponential's share of the children, as numbers that add up to 1 or as a
+        ``pm.Dirichlet.dist(...)``.
     """
 
     kind, core, sums_pairs = "exponentials", exponentials.__name__, False
@@ -131,7 +149,21 @@ class SumOfExponentials(Kernel):
 
 
 class PowerLaw(Kernel):
-    """``(p - 1) / c * (1 + lag / c)**-p``, for 1 < p <= 50 (Laub et al., Definition 2.5)."""
+    """This kernel has a heavy tail, as ``(p - 1) / c * (1 + lag / c)**-p``.
+
+    A parameter that is left out gets a default prior.
+
+    Parameters
+    ----------
+    c : float, array_like or prior, optional
+        The lag at which the power law sets in.
+    p : float, array_like or prior, optional
+        The exponent, which must be above 1 and at most 50.
+
+    References
+    ----------
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Definition 2.5.
+    """
 
     kind, core, sums_pairs = "powerlaw", omori.__name__, False
     parameters = (
@@ -164,7 +196,17 @@ class PowerLaw(Kernel):
 
 
 class Geometric(Kernel):
-    """For counts: the share ``(1 - persistence) * persistence**(lag - 1)`` at lags 1, 2, ..."""
+    """This kernel for counts fades by the same factor in each bin.
+
+    The share of the children at the lags 1, 2, ... is
+    ``(1 - persistence) * persistence**(lag - 1)``.
+
+    Parameters
+    ----------
+    persistence : float or prior, optional
+        The share of the excitation that is left after each bin, which must be below 1. The default
+        is a uniform prior.
+    """
 
     kind, core, code = "geometric", "", codes.GEOMETRIC
     parameters = (Parameter("persistence", "share that is left after each bin", "nonnegative"),)
@@ -182,9 +224,17 @@ class Geometric(Kernel):
 
 
 class Gamma(Kernel):
-    """The Gamma density, with mean ``shape / rate``. A shape above 1 delays the children.
+    """This kernel is the Gamma density, whose mean lag is ``shape / rate``.
 
-    For counts, `rate` is per bin. Lags are rounded to the nearest bin, but to 1 at least.
+    For counts, lags are rounded to the nearest bin, but to 1 at least. A parameter that is left out
+    gets a default prior.
+
+    Parameters
+    ----------
+    shape : float, array_like or prior, optional
+        The shape of the density. A shape above 1 delays the children.
+    rate : float, array_like or prior, optional
+        The rate of the density. For counts, it is per bin.
     """
 
     kind, core, code = "gamma", gamma.__name__, codes.GAMMA
@@ -213,16 +263,32 @@ class Gamma(Kernel):
 
 
 class Histogram(Kernel):
-    """The share `weights[j]` of the children, spread evenly over ``(edges[j], edges[j + 1]]``.
+    """This kernel is constant within each of its bins.
+
+    It spreads the share ``weights[j]`` of the children evenly over ``(edges[j], edges[j + 1]]``.
+    With no `edges` and no `weights`, both are learnt on ``(0, support]`` by reversible jump, which
+    only `Hawkes` and `ETAS` can do.
 
     Parameters
     ----------
-    edges : lags, as numbers or durations. For counts, plain numbers are of bins, so
-        ``range(8)`` leaves each of 7 lags free. With `weights` alone, they are 0, 1, 2, ...
-    weights : numbers that add up to 1, or ``pm.Dirichlet.dist(...)``. By default, a flat one.
-    support, bins, max_bins : with no `edges` and no `weights`, both are learnt on ``(0, support]``
-        by reversible jump (Laub et al., Section 3.4.1). `bins` is their number, or a prior that is
-        rounded up and capped at `max_bins`; by default it is exponential with mean 4.
+    edges : array_like, optional
+        The lags that bound the bins, as numbers or durations. For counts, plain numbers are numbers
+        of bins, so ``range(8)`` leaves each of 7 lags free. With `weights` alone, the edges are 0,
+        1, 2 and so on.
+    weights : array_like or prior, optional
+        Each bin's share of the children, as numbers that add up to 1 or as a
+        ``pm.Dirichlet.dist(...)``. The default is a flat Dirichlet prior.
+    support : float, str or Timedelta, optional
+        The longest lag, if the bins are learnt. By default it follows the data.
+    bins : int or prior, optional
+        The number of bins, if they are learnt. A prior is rounded up and capped at `max_bins`. The
+        default is an exponential prior with mean 4.
+    max_bins : int, optional
+        The most bins that can be learnt, from 2 to 200. The default is 20.
+
+    References
+    ----------
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Section 3.4.1.
     """
 
     kind, core, code, sums_pairs = "histogram", histogram.__name__, codes.HISTOGRAM, False

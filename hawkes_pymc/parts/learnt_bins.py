@@ -17,7 +17,7 @@ COUNT, CUTS, MASSES = "kernel_count", "kernel_cuts", "kernel_masses"
 
 
 def priors(bins: Any, most: int) -> dict[str, Any]:
-    """The settings of `bins`, `edges` and `weights`, from a user's for the first."""
+    """Give the settings of `bins`, `edges` and `weights`, from a user's setting of `bins`."""
     bins = Prior.of("Exponential", 0.25) if bins is None else bins
     return {
         "bins": replace(bins, on=COUNT) if isinstance(bins, Prior) else bins,
@@ -27,12 +27,12 @@ def priors(bins: Any, most: int) -> dict[str, Any]:
 
 
 def start(most: int) -> Draw:
-    """Narrow bins at short lags."""
+    """Give starting values, with narrow bins at short lags."""
     return {COUNT: 3.5, CUTS: 1 / (1 + np.arange(1, most) ** 3), MASSES: np.ones(most)}
 
 
 def linked(values: Draw, support: float) -> Draw:
-    """The three parameters, with any leading axes."""
+    """Give the number of bins, the edges and the weights, with any leading axes."""
     masses = values[MASSES]
     most = masses.shape[-1]
     bins = np.clip(np.ceil(values[COUNT if COUNT in values else "kernel_bins"]), 1, most)

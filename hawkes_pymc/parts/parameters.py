@@ -19,12 +19,12 @@ BY_TYPE, BY_PAIR = ("type",), ("source", "target")
 
 
 def sampled_priors(settings: dict[str, Setting]) -> dict[str, Prior]:
-    """By the variable that is sampled: a parameter, or the form that its prior is `on`."""
+    """Key the priors by what is sampled: a parameter, or the form that its prior is `on`."""
     return {prior.on or name: prior for name, prior in settings.items() if isinstance(prior, Prior)}
 
 
 def unit_text(power: int | str, time_unit: str | None) -> str:
-    """A power of time, for people."""
+    """Write a power of time as a unit for people to read."""
     time = time_unit or "time"
     return {0: "", 1: time, -1: f"1/{time}"}.get(power, f"{time}^({power})")  # type: ignore[arg-type]
 
@@ -50,25 +50,25 @@ class Parameter:
     own_unit: str = ""  # if it is no power of time
 
     def axes(self, type_names: Sequence[Any]) -> dict[str, Sequence[Any]]:
-        """Each dimension with its labels."""
+        """Give each dimension with its labels."""
         typed = dict.fromkeys(self.dims if len(type_names) > 1 else (), type_names)
         return typed | ({self.axis: list(self.labels or ())} if self.axis else {})
 
     def shape(self, n_types: int) -> tuple[int, ...]:
-        """One type gives no dimension."""
+        """Give the shape for this many types. With one type, there is no axis for the types."""
         return tuple(map(len, self.axes(range(n_types)).values()))
 
     def n_types(self, setting: Setting) -> int | None:
-        """The number of types that this setting's shape implies, if it implies one."""
+        """Give the number of types that this setting's shape implies, if it implies one."""
         rank = 0 if setting is None or not self.dims else len(setting.shape) - bool(self.axis)
         return setting.shape[0] if setting is not None and rank > 0 else None
 
     def unit(self, time_unit: str | None) -> str:
-        """Its unit, for people."""
+        """Write the parameter's unit for people to read."""
         return self.own_unit or unit_text(self.time_power, time_unit)
 
     def accept(self, value: Any) -> Setting:
-        """A user's value as a checked setting."""
+        """Check a user's value, and give it as a setting."""
         if value is None:
             return None
         if hasattr(value, "kind") and hasattr(value, "settings"):
@@ -104,7 +104,7 @@ class Parameter:
         return array
 
     def shaped(self, setting: Setting, n_types: int) -> Setting:
-        """The setting broadcast to this parameter's shape. One type gives scalars."""
+        """Broadcast the setting to this parameter's shape. One type gives scalars."""
         if setting is None or (self.axis and self.labels is None):
             return setting
         shape, given = self.shape(n_types), setting.shape
@@ -135,19 +135,19 @@ class Option:
 
 
 def yes_or_no(text: str) -> bool:
-    """For an `Option` that is a switch."""
+    """Parse the text of an `Option` that is a switch."""
     if text.lower() not in ("yes", "true", "no", "false"):
         raise ValueError(text)
     return text.lower() in ("yes", "true")
 
 
 def listed(text: str) -> list[str]:
-    """For an `Option` that takes several values, as in 1,2,3 or [1, 2, 3]."""
+    """Parse the text of an `Option` that takes several values, as in 1,2,3 or [1, 2, 3]."""
     return [item.strip(" '\"") for item in text.strip("[] ").split(",")]
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:
-    """A checked option."""
+    """Check that an option is a whole number from `least` to `most`, and return it."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)

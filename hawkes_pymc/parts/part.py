@@ -11,7 +11,7 @@ from hawkes_pymc.parts.parameters import Option, Parameter, Setting
 
 
 def brief(value: Any) -> str:
-    """A setting or an option as short text."""
+    """Show a setting or an option as short text."""
     if isinstance(value, dict):
         return f"<{', '.join(map(str, value['names']))} at {len(value['times']):,} times>"
     if isinstance(value, list) and len(value) > 25:
@@ -23,7 +23,7 @@ def brief(value: Any) -> str:
 
 
 class Part:
-    """Some parameters and options that a model adopts as its own, under a prefix."""
+    """A part holds parameters and options that a model adopts as its own, under a prefix."""
 
     kind: ClassVar[str]
     parameters: tuple[Parameter, ...] = ()
@@ -36,7 +36,7 @@ class Part:
         self.choices: dict[str, Any] = {o.name: arguments[o.name] for o in self.options}
 
     def resolved(self, data: Any) -> Self:
-        """With dates and durations as numbers on the clock of these events or counts."""
+        """Give this part with its dates and durations as numbers on the clock of these data."""
         return self
 
     def linked(self, values: dict[str, Any], xp: Any) -> dict[str, Any]:
@@ -71,7 +71,7 @@ class Role(NamedTuple):
 
     @property
     def all_kinds(self) -> list[type[Part]]:
-        """The `kinds`, and then the user's, the latest first."""
+        """These are the `kinds`, and then the user's own subclasses, the latest first."""
         others = self.open_to.__subclasses__()[::-1] if self.open_to else []
         return [*self.kinds, *(kind for kind in others if kind.core)]
 
@@ -81,11 +81,11 @@ class Role(NamedTuple):
         return Option(self.keyword, ", ".join(kind.kind for kind in self.kinds), str)
 
     def name(self, own: str) -> str:
-        """What the model calls one of the part's parameters or options."""
+        """Give the model's name for one of the part's parameters or options."""
         return own if own == "decay" else f"{self.prefix}_{own}"
 
     def chosen(self, value: Any, default: type[Part] | None) -> Any:
-        """A part, from a part, the name of its kind, or None."""
+        """Give the part that a value stands for: a part, the name of a kind, or None."""
         if value is None:
             return None if default is None else default()
         if isinstance(value, str):
@@ -96,16 +96,16 @@ class Role(NamedTuple):
         return value
 
     def declared(self, items: tuple[Any, ...]) -> tuple[Any, ...]:
-        """A part's parameters or options under the model's names."""
+        """Give a part's parameters or options under the model's names."""
         return tuple(replace(item, name=self.name(item.name)) for item in items)
 
     def flattened(self, part: Part) -> dict[str, Any]:
-        """The part as the model's own keywords."""
+        """Give the part as the model's own keywords."""
         own = part.settings | part.choices
         return {self.keyword: part.kind} | {self.name(key): value for key, value in own.items()}
 
     def assembled(self, flat: dict[str, Any], default: type[Part] | None) -> Any:
-        """The inverse of `flattened`. It takes the part's entries out of `flat`.
+        """Make a part from its entries in `flat`, and remove them. This inverts `flattened`.
 
         A role with no `default` is optional, and any value but a kind's name is passed through.
         """
@@ -122,7 +122,7 @@ class Role(NamedTuple):
         return part
 
     def keywords(self) -> dict[str, Parameter | Option]:
-        """Those of every kind."""
+        """Give the parameters and options of every kind, under the model's names."""
         items = [item for kind in self.kinds for item in (*kind.parameters, *kind.options)]
         return {item.name: item for item in self.declared(tuple(items))}
 

@@ -11,15 +11,15 @@ from hawkes_pymc.errors import TooManyEvents
 
 
 class Profile(ABC):
-    """A rate, its integral and the inverse of that."""
+    """A profile gives a rate over time, its integral and the inverse of that integral."""
 
     @abstractmethod
     def rates(self, times: Floats) -> Floats:
-        """At these times."""
+        """Give the rate of each type at these times."""
 
     @abstractmethod
     def cumulative(self, times: Floats) -> Floats:
-        """The integral since some fixed time."""
+        """Give the integral of the rate since some fixed time."""
 
     def at(self, times: Floats, types: Ints) -> Floats:
         """Give the rate of one type at each time."""
@@ -37,11 +37,11 @@ class Profile(ABC):
         return self.quantiles(types, lo, hi, 1 - rng.random(len(types))), types
 
     def mass(self, lo: Floats, hi: Floats) -> Floats:
-        """The integral between each pair."""
+        """Give the integral of the rate from each `lo` to its `hi`."""
         return np.maximum(self.cumulative(hi) - self.cumulative(lo), 0.0)
 
     def quantiles(self, types: Ints, lo: Floats, hi: Floats, u: Floats) -> Floats:
-        """Where each type's integral from `lo` reaches the share `u` of that to `hi`."""
+        """Find where each type's integral from `lo` reaches the share `u` of that to `hi`."""
         own = np.arange(len(types)), types
         goal = (1 - u) * self.cumulative(lo)[own] + u * self.cumulative(hi)[own]
         return self._solve(own, goal, lo, hi)
@@ -104,7 +104,10 @@ class Cycle(Profile):
 
     @cached_property
     def _series(self) -> tuple[Floats, Floats, Floats]:
-        """The mean rate; and on a fine grid the integral of the rest, and that times the step."""
+        """This holds the mean rate and two tables of the rest of the rate, on a fine grid.
+
+        The first table is the integral of the rest, and the second is the rest times the step.
+        """
         size, fine = self._size, 16 * self._size
         spectrum = np.fft.rfft(self._of_phase(np.arange(size) / size), axis=0)[:-1] * (fine / size)
         mean, spectrum[0] = spectrum[0].real / fine, 0

@@ -18,7 +18,10 @@ from hawkes_pymc.parts.parameters import Parameter, Setting
 
 
 class Simulation(NamedTuple):
-    """Where to simulate. Past `max_events` a simulator raises, unless a `partial` path will do."""
+    """This says on which window to simulate, and how many events to allow.
+
+    Past `max_events` a simulator raises, unless a `partial` path will do.
+    """
 
     window: Window
     rng: np.random.Generator
@@ -51,10 +54,10 @@ class Path(NamedTuple):
 
 
 class Predictive(NamedTuple):
-    """For each scored event, given only the observed past.
+    """This holds the predictions for each scored event, given only the observed past.
 
-    `log_density` adds up to the log-likelihood. `gaps` are `-log(1 - PIT)`: independent unit
-    exponentials within each type, if the model is right.
+    `log_density` adds up to the log-likelihood. `gaps` are `-log(1 - PIT)`, which are independent
+    unit exponentials within each type if the model is right.
     """
 
     log_density: Floats
@@ -88,7 +91,7 @@ class Curve(NamedTuple):
 
 
 def by_type(label: str, power: int, times: Floats, draws: Floats, names: list[Any]) -> Curve:
-    """A curve that all sequences share, from values by draw, time and type."""
+    """Make a curve that all sequences share, from values by draw, time and type."""
     lines = tuple(map(str, names)) if len(names) > 1 else ()
     return Curve(label, power, times, None, draws if lines else draws[..., 0], lines=lines)
 
@@ -108,24 +111,24 @@ class Graph(NamedTuple):
 
     @property
     def shapes(self) -> dict[str, tuple[int | None, ...]]:
-        """Of the inputs, in the order of `flat_values`: the ragged ones come last."""
+        """These are the inputs' shapes, in the order of `flat_values`. Ragged ones come last."""
         inputs = self.variables | self.constants
         fixed = {name: np.shape(x) for name, x in inputs.items() if name not in self.ragged}
         return fixed | {name: (None,) for name in inputs if name in self.ragged}
 
     @property
     def structure(self) -> Hashable:
-        """Equal for all inputs that one compile serves."""
+        """This key is equal for all the graphs that one compile serves."""
         return (*self.shapes.items(), *self.parts)
 
     def flat_values(self) -> Floats:
-        """The inputs in one vector, and then where each ragged one begins and ends."""
+        """Give the inputs in one vector, and then where each ragged one begins and ends."""
         inputs, places = self.variables | self.constants, self.places()
         edges = [(places[k].start, places[k].stop) for k in places if k in self.ragged]
         return np.concatenate([*(inputs[name] for name in places), *edges], axis=None)
 
     def places(self, names: Iterable[str] | None = None) -> dict[str, slice]:
-        """Where each lies in `flat_values`, or among these names alone."""
+        """Say where each input lies in `flat_values`, or among these names alone."""
         inputs, names = self.variables | self.constants, list(names or self.shapes)
         ends = np.cumsum([np.size(inputs[name]) for name in names]).tolist()
         return dict(zip(names, map(slice, [0, *ends], ends), strict=False))

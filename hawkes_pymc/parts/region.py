@@ -46,19 +46,19 @@ class Region:
         self.edges, self.area = np.vstack([np.hstack([x[:-1], x[1:]]) for x in rings]), flat.area
 
     def unwrapped(self, locations: Floats) -> Floats:
-        """With each longitude within half a turn of the centre's."""
+        """Give the locations with each longitude within half a turn of the centre's."""
         if not self.is_geographic:
             return locations
         return locations - np.outer(np.round((locations[:, 0] - self.centre[0]) / 360), [360, 0])
 
     def holds(self, locations: Floats) -> Bools:
-        """Whether each lies inside, or on the boundary."""
+        """Say whether each location lies inside the region or on its boundary."""
         import shapely
 
         return shapely.intersects_xy(self.shape, *self.unwrapped(locations).T)
 
     def to_plane(self, locations: Floats) -> Floats:
-        """From the user's coordinates."""
+        """Project locations from the user's coordinates to the plane."""
         if not self.is_geographic or not len(locations):
             return np.array(locations)
         # The point opposite the centre has no place on the map, and any that is far will do.
@@ -67,7 +67,7 @@ class Region:
         )
 
     def from_plane(self, points: Floats) -> Floats:
-        """The inverse of `to_plane`."""
+        """Turn points in the plane back into the user's coordinates."""
         if not self.is_geographic or not len(points):
             return points
         return np.column_stack(self._projection(*points.T.tolist(), inverse=True))
@@ -75,12 +75,12 @@ class Region:
 
 @cache
 def region_of(text: str, is_geographic: bool) -> Region:
-    """From the text of `as_text`."""
+    """Make a region from the text that `as_text` gives."""
     return Region(text, is_geographic)
 
 
 def as_text(value: Any, is_geographic: bool) -> str:
-    """A user's region as checked well-known text."""
+    """Check a user's region, and give it as well-known text."""
     import shapely
 
     try:
@@ -144,7 +144,10 @@ def require_degrees(locations: Floats, name: str, most: float = 360, numbers: An
 
 
 def box_around(locations: Floats, is_geographic: bool) -> list[float]:
-    """The smallest box, across the date line if that is smaller, with a margin of 1% of it."""
+    """Give the smallest box around the locations, with a margin of 1% of its size.
+
+    The box crosses the date line if that makes it smaller.
+    """
     x, y = np.sort(locations[:, 0]), locations[:, 1]
     if is_geographic:
         x = np.sort((x + 180) % 360 - 180)

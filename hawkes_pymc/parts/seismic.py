@@ -16,14 +16,14 @@ UNLIMITED = 1e6
 
 
 def exprel(x: Any, xp: Any = np) -> Any:
-    """`(exp(x) - 1) / x`, smooth through 0 in value and gradient."""
+    """Compute `(exp(x) - 1) / x`, smoothly through 0 in value and gradient."""
     small = xp.abs(x) < 1e-4
     safe = xp.where(small, 1.0, x)
     return xp.where(small, 1 + x * (1 + x / 3) / 2, xp.expm1(safe) / safe)
 
 
 def omori_integral(length: Any, c: Any, p: Any, xp: Any = np) -> Any:
-    """The integral of `(lag + c)**-p` over `[0, length]`, for any p."""
+    """Integrate `(lag + c)**-p` over `[0, length]`, for any p."""
     width = xp.log1p(length / c)
     return xp.exp((1 - p) * xp.log(c)) * width * exprel((1 - p) * width, xp)
 
@@ -41,20 +41,23 @@ class GutenbergRichter(NamedTuple):
 
     @classmethod
     def between(cls, lowest: float, highest: float | None, step: float) -> "GutenbergRichter":
-        """The law on the magnitudes from `lowest` to `highest`, both included."""
+        """Make the law on the magnitudes from `lowest` to `highest`, both included."""
         if step:
             lowest = np.ceil(lowest / step - 1e-4) * step
             highest = None if highest is None else (np.floor(highest / step + 1e-4) + 1) * step
         return cls(lowest, UNLIMITED if highest is None else highest - lowest, step)
 
     def log_density(self, b_value: Any, count: Any, excess: Any, xp: Any = np) -> Any:
-        """Of `count` magnitudes that exceed the floor by `excess` in all, per unit of magnitude."""
+        """Give the log density of `count` magnitudes that exceed the floor by `excess` in all.
+
+        The density is per unit of magnitude.
+        """
         rate = b_value * LN10
         each = rate * exprel(-rate * self.step, xp) / -xp.expm1(-rate * self.width)
         return count * xp.log(each) - rate * excess
 
     def mean_size(self, b_value: Any, alpha: Any, xp: Any = np) -> Any:
-        """The mean of `exp(alpha * x)`. With no largest magnitude it may be infinite."""
+        """Give the mean of `exp(alpha * x)`. With no largest magnitude it may be infinite."""
         rate = b_value * LN10
         whole = exprel((alpha - rate) * self.width, xp) / exprel(-rate * self.width, xp)
         return whole * exprel(-rate * self.step, xp) / exprel((alpha - rate) * self.step, xp)
@@ -80,10 +83,10 @@ class GutenbergRichter(NamedTuple):
 
 
 def on_grid(magnitudes: Floats, step: float) -> bool:
-    """Whether all are multiples of `step`."""
+    """Say whether all the magnitudes are multiples of `step`."""
     return bool(np.all(np.abs(magnitudes - np.round(magnitudes / step) * step) < 1e-6))
 
 
 def rounding_of(magnitudes: Floats) -> float:
-    """The usual step that they are all multiples of, or 0."""
+    """Give the first of 0.1, 0.05 and 0.01 of which all magnitudes are multiples, or else 0."""
     return next((s for s in (0.1, 0.05, 0.01) if len(magnitudes) and on_grid(magnitudes, s)), 0.0)

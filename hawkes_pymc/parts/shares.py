@@ -18,12 +18,12 @@ STICKS = "kernel_sticks"
 
 
 def dirichlet(counts: Floats) -> Prior:
-    """With these concentrations."""
+    """Make a Dirichlet prior with these concentrations, by breaking sticks."""
     return Prior.of("Beta", counts[:-1], counts[:0:-1].cumsum()[::-1], on=STICKS)
 
 
 def accept(value: Any, parameter: Parameter) -> Setting:
-    """A user's weights as a checked setting."""
+    """Check a user's weights, and give them as a setting."""
     op = getattr(getattr(value, "owner", None), "op", None)
     if op is not None and getattr(op, "name", None) == "dirichlet" and is_prior(value):
         value = dirichlet(np.ravel(op.dist_params(value.owner)[0].eval(mode="FAST_COMPILE")))
@@ -42,25 +42,25 @@ def accept(value: Any, parameter: Parameter) -> Setting:
 
 
 def count(setting: Setting) -> int:
-    """The number of weights, or 0 if it is left open."""
+    """Give the number of weights, or 0 if it is left open."""
     is_sticks = getattr(setting, "on", None) == STICKS
     return 0 if setting is None else int(np.prod(setting.shape[-1:])) + is_sticks
 
 
 def sized(setting: Setting, wanted: int) -> Setting:
-    """Refuse any other number. One weight alone is 1."""
+    """Refuse a setting that has other than `wanted` weights. One weight alone is 1."""
     if count(setting) not in (0, wanted):
         raise InputError(f"The kernel needs {wanted} weights, but has {count(setting)}.")
     return np.ones(1) if wanted == 1 else setting
 
 
 def even(number: int) -> Draw:
-    """Equal weights."""
+    """Give starting values at which the weights are equal."""
     return {"kernel_weights": np.full(number, 1 / number), STICKS: 1 / np.arange(number, 1, -1)}
 
 
 def linked(values: Draw, xp: Any) -> Draw:
-    """The weights from any sticks, along the last axis."""
+    """Give the weights from any sticks, along the last axis."""
     if STICKS not in values:
         return {}
     sticks = values[STICKS]

@@ -4,7 +4,11 @@ from typing import Any, NamedTuple
 
 
 class MarkEffect(NamedTuple):
-    """``exp(coefficient * (mark - reference))``, or as a power ``(1 + mark)**coefficient``."""
+    """This turns a mark into a size, which scales the mean number of an event's children.
+
+    The size is ``exp(coefficient * (mark - reference))``, or as a power
+    ``(1 + mark)**coefficient``.
+    """
 
     coefficient: Any
     reference: Any = 0.0
