@@ -19,26 +19,43 @@ from hawkes_pymc.zoo.discrete import DiscreteHawkes
 
 
 class DiscreteProcess(Process):
-    """The law of `DiscreteHawkes`, in which each parameter may be any PyTensor expression.
+    """This is the law of `DiscreteHawkes`, in which each parameter may be any PyTensor expression.
 
-    Values and draws are by scored bin and type, also for one type. An observed variable has a
-    term of the log density for each of these, and `pm.logp` of a `dist` gives their sum.
+    Values and draws are by scored bin and type, even for one type. An observed variable has a term
+    of the log density for each of these, and `pm.logp` of a `dist` gives their sum.
+
+    Give exactly one kernel, by `persistence`, `weights`, `kernel_shape` with `kernel_rate`, or
+    `kernel`.
 
     Parameters
     ----------
-    baseline : tensor_like or a part from `hp.baselines`
-        A scalar, or by type, or by scored bin and type. With one type, also by scored bin.
+    baseline : tensor_like or Baseline
+        The mean number of background events in a bin. It is a scalar, or by type, or by scored bin
+        and type, or a part from `hp.baselines`. With one type, it may also be by scored bin.
     branching : tensor_like
-        A scalar, or a matrix ``[source, target]``. With one type, also by scored bin.
-    persistence, weights, kernel_shape, kernel_rate, kernel : optional
-        The kernel is geometric, or has a weight for each lag from 1, or is a rounded Gamma law, or
-        is a part from `hp.kernels`.
+        The mean number of an event's direct children, as a scalar or a matrix ``[source, target]``.
+        With one type, it may also be by scored bin.
+    persistence : tensor_like, optional
+        The share that a geometric kernel leaves after each bin.
+    weights : tensor_like, optional
+        The share of the children at each lag, from 1.
+    kernel_shape, kernel_rate : tensor_like, optional
+        The shape and the rate of a kernel that is a rounded Gamma law.
     dispersion : tensor_like, optional
-        A scalar or by type, for negative binomial counts.
-    observed : Counts or array_like
+        The dispersion of negative binomial counts, as a scalar or by type. By default, counts are
+        Poisson.
+    observed : Counts or array_like, optional
         The counts.
-    like, bins : optional
-        When nothing is observed, `Counts` whose history the draws follow, or their length.
+    like : Counts, optional
+        Counts whose history the draws follow, if nothing is observed.
+    bins : int, optional
+        The length of the draws, if there is neither `observed` nor `like`.
+    kernel : Kernel, optional
+        A part from `hp.kernels`.
+
+    References
+    ----------
+    - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Eq 19.
     """
 
     @classmethod

@@ -16,7 +16,7 @@ from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
 
 
 def _made(kind: Any, given: Draw, law: tuple[Any, ...], **options: Any) -> tuple[Any, Draw]:
-    """`law` holds the lowest, highest and reference magnitudes, and their step."""
+    """Make the model. `law` holds the lowest, highest and reference magnitudes, and the step."""
     lowest, highest, reference, step = law
     if isinstance(reference, pt.TensorVariable):  # a model takes only a number
         given["productivity"] *= pt.exp(given["alpha"] * ((lowest or 0.0) - reference))
@@ -26,12 +26,52 @@ def _made(kind: Any, given: Draw, law: tuple[Any, ...], **options: Any) -> tuple
 
 
 class ETASProcess(Process):
-    """The law of `ETAS`, in which each parameter may be any scalar PyTensor expression.
+    """This is the law of `ETAS`, in which each parameter may be any scalar PyTensor expression.
 
     The density is that of the times given the magnitudes, so `b_value`, `max_magnitude` and
-    `magnitude_step` matter only to draws. Observed events below `min_magnitude` are left out,
-    with a warning. It defaults to the smallest observed, and `reference_magnitude` to it.
-    A `kernel` takes the place of `c` and `p`. See `HawkesProcess` for the other arguments.
+    `magnitude_step` do not enter it. See `ETAS` for the formula.
+
+    Parameters
+    ----------
+    baseline : tensor_like or Baseline
+        The background rate, as a scalar or a part from `hp.baselines`. A part may hold tensors too.
+    productivity : tensor_like
+        The scale of the aftershock rate.
+    alpha : tensor_like
+        The growth of the log productivity with each unit of magnitude.
+    c, p : tensor_like, optional
+        The lag at which the power law sets in, and its exponent. They are required if there is no
+        `kernel`.
+    b_value : tensor_like, default 1.0
+        The slope of the Gutenberg-Richter law. It matters only to draws.
+    min_magnitude : float, optional
+        Observed events below this magnitude are left out, with a warning. The default is the
+        smallest observed magnitude, so give it if nothing is observed.
+    max_magnitude : float, optional
+        The largest possible magnitude. By default there is no limit.
+    reference_magnitude : float or tensor_like, optional
+        The magnitude at which `productivity` applies. The default is `min_magnitude`.
+    magnitude_step : float, default 0.0
+        The step to which drawn magnitudes are rounded, or 0 for no rounding.
+    magnitudes : GutenbergRichter, optional
+        A law of magnitudes, in the place of `min_magnitude`, `max_magnitude` and `magnitude_step`.
+    observed : Events or tensor_like, optional
+        The events, which bring their own window. A tensor is ``pm.Data(name, events.to_draw())``.
+    start : float, default 0.0
+        The start of the draws' window, if nothing is observed.
+    end : float, optional
+        The end of that window. Draws need `end`, `like` or `observed`.
+    like : Events, optional
+        Events whose window the draws take, if nothing is observed.
+    max_events : int, optional
+        Draws are padded to hold this many events, and a longer one is cut and flagged.
+        `Events.from_draw` reads a draw.
+    kernel : Kernel, optional
+        A part from `hp.kernels`, in the place of `c` and `p`. It may hold tensors.
+
+    References
+    ----------
+    Ogata (1988).
     """
 
     @classmethod
@@ -83,11 +123,55 @@ class _InThePlane(EventsLaw):
 
 
 class SpaceTimeETASProcess(Process):
-    """The law of `SpaceTimeETAS` with a uniform background. Parameters may be scalar tensors.
+    """This is the law of `SpaceTimeETAS` with a uniform background.
 
-    `region` is required, and so is `min_magnitude` if nothing is observed. With geographic
-    `coordinates`, draws are in km from the region's centre. See `ETASProcess` for the magnitudes
-    and `HawkesProcess` for the other arguments.
+    Each parameter may be any scalar PyTensor expression. The density is that of the times and the
+    places, given the magnitudes. See `SpaceTimeETAS` for the formula.
+
+    Parameters
+    ----------
+    baseline : tensor_like or Baseline
+        The background rate, as a scalar or a part from `hp.baselines`. A part may hold tensors too.
+    productivity, alpha, c, p : tensor_like
+        These are the parameters of the times, as in `ETASProcess`.
+    d : tensor_like
+        The squared reach of an event at the reference magnitude.
+    q : tensor_like
+        The exponent of the decay in space.
+    gamma : tensor_like
+        The growth of the log squared reach with each unit of magnitude.
+    region : array_like, str or shapely.Polygon
+        A box ``(west, east, south, north)``, a list of vertices, or a polygon.
+    coordinates : {"geographic", "plain"}, optional
+        Whether locations are longitudes and latitudes, or plain x and y, as in `SpaceTimeETAS`.
+        With geographic ones, draws are in km from the region's centre.
+    b_value : tensor_like, default 1.0
+        The slope of the Gutenberg-Richter law. It matters only to draws.
+    min_magnitude : float, optional
+        Observed events below this magnitude are left out, with a warning. The default is the
+        smallest observed magnitude, so give it if nothing is observed.
+    max_magnitude : float, optional
+        The largest possible magnitude. By default there is no limit.
+    reference_magnitude : float or tensor_like, optional
+        The magnitude at which `productivity` applies. The default is `min_magnitude`.
+    magnitude_step : float, default 0.0
+        The step to which drawn magnitudes are rounded, or 0 for no rounding.
+    observed : Events or tensor_like, optional
+        The events, which bring their own window. A tensor is ``pm.Data(name, events.to_draw())``.
+    start : float, default 0.0
+        The start of the draws' window, if nothing is observed.
+    end : float, optional
+        The end of that window. Draws need `end`, `like` or `observed`.
+    like : Events, optional
+        Events whose window the draws take, if nothing is observed.
+    max_events : int, optional
+        Draws are padded to hold this many events, and a longer one is cut and flagged.
+        `Events.from_draw` reads a draw.
+
+    References
+    ----------
+    - Ogata (1998), *Space-time point-process models for earthquake occurrences*, Annals of the
+      Institute of Statistical Mathematics.
     """
 
     law = _InThePlane

@@ -20,12 +20,42 @@ from hawkes_pymc.zoo.marked import MarkedHawkes
 
 
 class MarkedProcess(Process):
-    """Times and types, given a jump from each event to each type: the events' marks.
+    """This is the law of the times and types in `MarkedHawkes`, given the jumps.
 
-    `baseline`, `decay` and `initial` may be any PyTensor expression. The jumps' own density is not
-    included, so `jump_shape` and `jump_rate` matter only to draws. With one type, `jumps=` takes
-    the place of the marks, and may be latent: see `ContagionProcess`. See `MarkedHawkes` for the
-    formula and `HawkesProcess` for the other arguments.
+    The events' marks hold a jump from each event to each type. The jumps' own density is not
+    included. Each parameter may be any PyTensor expression. See `MarkedHawkes` for the formula.
+
+    Parameters
+    ----------
+    baseline : tensor_like or Baseline
+        The background rate, as a scalar, one value for each type, or a part from `hp.baselines`.
+    decay : tensor_like
+        The rate at which a jump fades, as a scalar, one value for each target, or a matrix
+        ``[source, target]``.
+    jump_shape, jump_rate : tensor_like, optional
+        The shape and the rate of the jumps' Gamma law, in the same forms as `decay`. They matter
+        only to draws, which need both.
+    initial : tensor_like, optional
+        The intensity above the baseline at the start, as a scalar, by type, or a matrix.
+    jumps : tensor_like, optional
+        With one type, jumps that take the place of the marks. They may be latent, as in
+        `ContagionProcess`.
+    observed : Events or tensor_like, optional
+        The events, which bring their own window. A tensor is ``pm.Data(name, events.to_draw())``.
+    start : float, default 0.0
+        The start of the draws' window, if nothing is observed.
+    end : float, optional
+        The end of that window. Draws need `end`, `like` or `observed`.
+    like : Events, optional
+        Events whose window the draws take, if nothing is observed.
+    max_events : int, optional
+        Draws are padded to hold this many events, and a longer one is cut and flagged.
+        `Events.from_draw` reads a draw.
+
+    References
+    ----------
+    - Lim, Lee, Hanlen and Zhao (2016), *Simulation and Calibration of a Fully Bayesian Marked
+      Multidimensional Hawkes Process with Dissimilar Decays*.
     """
 
     @classmethod
@@ -77,21 +107,43 @@ class _GivenShocks(EventsLaw):
 
 
 class ContagionProcess(Process):
-    """One type of event, given what each event and each outside shock adds to the intensity.
+    """This is the law of one type of event, given the jump of each event and each outside shock.
 
-    The gradient in every jump costs O(n) in all, so the jumps may be latent variables of yours.
-    See `DynamicContagion` for the formula and `HawkesProcess` for the other arguments.
+    The gradient in every jump costs O(n) in all, so the jumps may be latent variables of your own
+    model. See `DynamicContagion` for the formula.
 
     Parameters
     ----------
-    baseline, decay, initial : scalar tensor_like
-        `initial` may be as low as ``-baseline``. `baseline` may also be a part.
+    baseline : tensor_like or Baseline
+        The background rate, as a scalar or a part from `hp.baselines`. A part may hold tensors too.
+    decay : tensor_like
+        The rate at which a jump fades, as a scalar.
     jumps : tensor_like
-        A scalar, or one for each event in order, history included. Draws need a scalar.
+        What an event adds to the intensity, as a scalar or with a value for each event in order,
+        history included. Draws need a scalar.
     shock_jumps : tensor_like, optional
-        A scalar, or one for each shock.
+        What a shock adds to the intensity, as a scalar or with a value for each shock. It is
+        required with `shocks`.
+    initial : tensor_like, default 0.0
+        The intensity above the baseline at the start, as a scalar. It may be as low as
+        ``-baseline`` if the baseline is constant.
     shocks : array_like, optional
         The times of the shocks, in order, as in `Events.with_shocks`.
+    observed : Events or tensor_like, optional
+        The events, which bring their own window. A tensor is ``pm.Data(name, events.to_draw())``.
+    start : float, default 0.0
+        The start of the draws' window, if nothing is observed.
+    end : float, optional
+        The end of that window. Draws need `end`, `like` or `observed`.
+    like : Events, optional
+        Events whose window the draws take, if nothing is observed.
+    max_events : int, optional
+        Draws are padded to hold this many events, and a longer one is cut and flagged.
+        `Events.from_draw` reads a draw.
+
+    References
+    ----------
+    - Dassios and Zhao (2011), *A dynamic contagion process*, Advances in Applied Probability.
     """
 
     law = _GivenShocks

@@ -14,7 +14,18 @@ from hawkes_pymc.workflows.registry import model_named
 
 
 def load(path: PathLike) -> Fit:
-    """The fit that `fit.save` wrote. Nothing in the file is run as code."""
+    """Read a fit that `fit.save` wrote. Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read.
+
+    Returns
+    -------
+    Fit
+        The fit, with its model, its data and its draws.
+    """
     stored = storage.read(path)
     try:
         model, run = model_named(stored.model["name"]).from_json(stored.model), Run(**stored.run)

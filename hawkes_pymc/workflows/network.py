@@ -25,15 +25,28 @@ _CLEAR = 8.0  # a merit that Poisson streams seldom reach
 
 
 class Network:
-    """What `learn_network` found. Matrices are by source and target.
+    """A `Network` holds the kernels that `learn_network` estimated for each pair of types.
+
+    Get one from `hp.learn_network`, and not from the constructor. Matrices are by source and
+    target.
 
     Attributes
     ----------
-    type_names, rates, baseline : the types, their mean rates, and the part with no parent.
-    decay : the modes.
-    coefficients : the paper's A, by source, target and mode: ``coefficients @ exp(-decay * lag)``
-        is the kernel.
-    branching, sd : each kernel's signed integral, and its standard error.
+    type_names : list
+        The names of the types.
+    rates : numpy.ndarray
+        The mean rate of each type.
+    baseline : numpy.ndarray
+        The part of each type's rate that has no parent.
+    decay : numpy.ndarray
+        The decay of each exponential mode.
+    coefficients : numpy.ndarray
+        The A of Etesami et al., by source, target and mode. The kernels are
+        ``coefficients @ exp(-decay * lag)``.
+    branching : numpy.ndarray
+        The signed integral of each kernel.
+    sd : numpy.ndarray
+        The standard error of each entry of `branching`.
     """
 
     def __init__(self, events: Events, decay: Floats, score: str, threshold: float | None) -> None:
@@ -69,10 +82,24 @@ class Network:
         self.baseline = self.rates - np.einsum("skd,sd->k", sizes, means.reshape(m, modes))
 
     def edges(self, fdr: float = 0.05) -> pd.DataFrame:
-        """Every pair, ranked by its `score`, with the one-sided `pvalue` of its `weight`.
+        """Rank every pair of types, and select the edges.
 
-        With no threshold, pairs are `selected` at this false discovery rate (Benjamini and
-        Hochberg, 1995).
+        Parameters
+        ----------
+        fdr : float, default 0.05
+            The false discovery rate at which edges are selected, if `learn_network` was given no
+            `threshold`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `source` and `target`, ranked by `score`. It gives the `weight`, which is
+            the kernel's signed integral, with its standard error `sd` and its one-sided `pvalue`,
+            and whether the pair is `selected`.
+
+        References
+        ----------
+        Benjamini and Hochberg (1995), for the control of the false discovery rate.
         """
         scores = (
             self.branching if self._score == "integral" else np.abs(self.coefficients).sum(axis=2)
@@ -94,11 +121,37 @@ class Network:
         return edges.ranked(table.assign(selected=selected), "score")
 
     def to_networkx(self, fdr: float = 0.05) -> Any:
-        """The selected edges as a `networkx.DiGraph`."""
+        """Convert the selected edges to a directed graph.
+
+        Parameters
+        ----------
+        fdr : float, default 0.05
+            The false discovery rate at which edges are selected, if `learn_network` was given no
+            `threshold`.
+
+        Returns
+        -------
+        networkx.DiGraph
+            A node for each type, and each selected edge with the columns of `edges` as attributes.
+        """
         return edges.as_graph(self.edges(fdr), self.type_names)
 
     def plot(self, kind: str = "edges", *, fdr: float = 0.05) -> Figure:
-        """The heat map of the "edges", or the "graph"."""
+        """Draw a figure of the network.
+
+        Parameters
+        ----------
+        kind : {"edges", "graph"}, default "edges"
+            Whether to draw a heat map of the edges, or the selected edges as a graph.
+        fdr : float, default 0.05
+            The false discovery rate at which edges are selected, if `learn_network` was given no
+            `threshold`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         if kind not in ("edges", "graph"):
             raise InputError(f'kind must be "edges" or "graph", not {kind!r}.')
         return (plot_matrix if kind == "edges" else plot_graph)(self.edges(fdr), self.type_names)
@@ -122,16 +175,35 @@ def learn_network(
     score: str = "integral",
     threshold: float | None = None,
 ) -> Network:
-    """Who influences whom, from the rates and the covariance density of the events.
+    """Estimate which types influence which, from the events' rates and covariance density.
+
+    This needs no sampling. Each kernel is a sum of exponential modes, whose decays all pairs share.
 
     Parameters
     ----------
-    decay : the kernels' exponential modes. By default they are found from the spectrum.
-    n_modes : how many to find, up to 4. By default, those that explain the most are taken.
-    score : ``"integral"`` ranks a pair by its kernel's signed integral. ``"paper"`` takes the sum
-        of its coefficients' absolute values, which is mostly noise when modes lie close.
-    threshold : select the pairs with at least this score. By default, `edges` selects at a false
-        discovery rate.
+    events : Events
+        The data, with at least two scored events.
+    decay : float or array_like, optional
+        The decays of up to 8 modes. By default they are found from the spectrum.
+    n_modes : int, optional
+        How many modes to find, up to 4. By default, those that explain the most are taken.
+    score : {"integral", "paper"}, default "integral"
+        How to rank the pairs. ``"integral"`` takes the kernel's signed integral. ``"paper"`` takes
+        the sum of its coefficients' absolute values, which is mostly noise when modes lie close,
+        and needs a `threshold`.
+    threshold : float, optional
+        The pairs with at least this score are selected. By default, `Network.edges` selects at a
+        false discovery rate.
+
+    Returns
+    -------
+    Network
+        The estimated kernels, with the ranked `edges` and a `plot`.
+
+    References
+    ----------
+    - Etesami, Kiyavash, Zhang and Singhal (2016), *Learning Network of Multivariate Hawkes
+      Processes: A Time Series Approach*, Algorithm 1.
     """
     if message := undecided_ties(require_events(events)):
         raise InputError(message)

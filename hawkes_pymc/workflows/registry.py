@@ -35,7 +35,7 @@ MODELS: dict[str, type[Model]] = {
 
 
 def model_named(name: str) -> type[Model]:
-    """The class with this name."""
+    """Return the model class with this name."""
     if name not in MODELS:
         raise InputError(f"There is no model {name!r}. The models are {', '.join(MODELS)}.")
     return MODELS[name]
