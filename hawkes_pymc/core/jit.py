@@ -1,4 +1,8 @@
-"""How core functions are compiled, cached, and combined with each other."""
+"""This module sets how core functions are compiled, cached, and combined with each other.
+
+A function's cache key hashes its own file and every core file that it can call, so an edit to any
+of them compiles it again. `module_named` combines modules by copying a template.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The kernel that is half the square of a cosine series (Zhang et al., Eq 14).
+"""This kernel is half the square of a cosine series (Zhang et al., Eq 14).
 
 Its values are the support, the bend and the coefficients. A lag in (0, support] is an `angle` u in
 (0, pi], and the density for each unit of angle is::

@@ -1,4 +1,4 @@
-"""What a kernel gets for free from its density and its mass, by summing over pairs of events.
+"""This module builds a kernel's other functions from its density and its mass.
 
 This is a template (see `jit.module_named`) around the kernel, whose own functions come first.
 
@@ -180,7 +180,7 @@ def draw_lag(values: Floats, lo: float, hi: float, rng: np.random.Generator) -> 
 
 @compiled
 def masses(table: Floats, rows: Ints, lo: Floats, hi: Floats) -> Floats:
-    """Give the mass between each two lags."""
+    """Give the kernel's mass between the lags `lo[i]` and `hi[i]`, for each i."""
     found = np.empty(len(rows))
     for i, row in enumerate(rows):
         reach = inner.reach(table[row])
@@ -193,7 +193,7 @@ def masses(table: Floats, rows: Ints, lo: Floats, hi: Floats) -> Floats:
 def draw_lags(
     table: Floats, rows: Ints, lo: Floats, hi: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Draw a lag between each two."""
+    """Draw a lag in `(lo[i], hi[i]]` for each i."""
     found = np.empty(len(rows))
     for i, row in enumerate(rows):
         found[i] = draw_lag(table[row], lo[i], hi[i], rng)

@@ -1,4 +1,4 @@
-"""A sum of up to eight exponentials. Its values are the decays and then their weights::
+"""This kernel sums up to eight exponentials. Its values are the decays and then their weights::
 
     sum over d of weights[d] * decay[d] * exp(-decay[d] * lag)
 
@@ -35,7 +35,10 @@ def reach(values: Floats) -> float:
 
 @inlined
 def _log_sum(values: Floats, lag: float, least_weight: float) -> float:
-    """The slowest decay is taken out of the sum, which then cannot underflow."""
+    """Give the log density, with each weight raised to at least `least_weight`.
+
+    The slowest decay is taken out of the sum, which then cannot underflow.
+    """
     count, slowest, height = len(values) // 2, 80 / reach(values), 0.0
     for d in range(count):
         faded = math.exp(min(slowest - values[d], 0.0) * lag)
@@ -85,7 +88,11 @@ def draw_lag(values: Floats, lo: float, hi: float, rng: np.random.Generator) -> 
 def _recur(
     values: Floats, times: Floats, roles: Floats, sizes: Floats, pulls: Floats, out: Floats
 ) -> Floats:
-    """With `pulls`, give the gradient. Otherwise fill one row of `out`, or two at every row."""
+    """Run the recursion along the rows, as `forward`, `everywhere` or `by_values` of `defaults`.
+
+    With `pulls`, it gives the gradient. Otherwise it fills `out`, with the masses at every row if
+    `out` has two rows.
+    """
     count, lanes = len(values) // 2, np.zeros(2 * LANES)
     lanes[:count], lanes[LANES : LANES + count] = values[:count], values[count:]
     decay, weights = load(lanes, 0), load(lanes, LANES)

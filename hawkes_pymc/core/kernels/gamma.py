@@ -1,6 +1,8 @@
-"""The Gamma kernel, whose values are its shape and its rate. Its density is::
+"""The values of the Gamma kernel are its shape and its rate. Its density is::
 
-rate**shape * lag**(shape - 1) * exp(-rate * lag) / Gamma(shape)
+    rate**shape * lag**(shape - 1) * exp(-rate * lag) / Gamma(shape)
+
+It has no recursion, so a pass (see `defaults`) costs O(n) times the events within its `reach`.
 """
 
 import math

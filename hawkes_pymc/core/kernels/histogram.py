@@ -1,4 +1,4 @@
-"""The histogram kernel. Its values are the edges of its bins, and then their weights::
+"""The values of the histogram kernel are its bins' edges and then their weights. Its density is::
 
     weights[b] / (edges[b + 1] - edges[b]),  for a lag in (edges[b], edges[b + 1]]
 
@@ -59,7 +59,11 @@ def propose(values: Floats, rng: np.random.Generator) -> float:
 def _count(
     values: Floats, times: Floats, roles: Floats, sizes: Floats, pulls: Floats, out: Floats
 ) -> Floats:
-    """With `pulls`, give the gradient. Otherwise fill one row of `out`, or two at every row."""
+    """Count the events in each bin of lag, as `forward`, `everywhere` or `by_values` of `defaults`.
+
+    With `pulls`, it gives the gradient in the weights. It fills `out`, with the masses at every row
+    if `out` has two rows.
+    """
     bins, gradient = len(values) // 2, np.zeros(len(values))
     edges, weights, by_weights = values[: bins + 1], values[bins + 1 :], gradient[bins + 1 :]
     inverse, passed = np.zeros(bins), np.zeros(bins + 1, np.uint64)

@@ -1,7 +1,12 @@
-"""Kernels for counts: the share of an event's children at each lag of 1, 2, ... bins.
+"""A kernel for counts gives the share of an event's children at each lag of l = 1, 2, ... bins::
 
-A kernel is its code, and then `persistence`; or `shape` and `rate`; or a histogram's edges and
-weights. The geometric one has no last lag, and is applied by a recursion.
+    geometric:  (1 - persistence) * persistence**(l - 1)
+    Gamma:      cdf(l + 0.5) - cdf(l - 0.5),  or cdf(1.5) if l is 1
+    histogram:  cdf(l) - cdf(l - 1)
+
+A kernel is a flat array: its code, and then `persistence`; or `shape` and `rate`; or a histogram's
+edges and weights. The geometric one has no last lag, and is applied by a recursion in O(1) for each
+bin and type. The others cost O(lags) for each.
 """
 
 import math
@@ -19,7 +24,7 @@ TAIL = 1e-14
 
 @inlined
 def in_range(kernel: Floats) -> bool:
-    """Whether the values are allowed."""
+    """Say whether the kernel's values are allowed."""
     if kernel[0] == GEOMETRIC:
         return 0 <= kernel[1] < 1
     if kernel[0] == GAMMA:
@@ -29,7 +34,7 @@ def in_range(kernel: Floats) -> bool:
 
 @compiled
 def lag_weights(kernel: Floats, longest: int) -> tuple[Floats, Floats]:
-    """The weights up to a lag of `longest` at most, and their derivatives by entry and lag.
+    """Give the weights up to a lag of `longest` at most, and their derivatives by entry and lag.
 
     The Gamma law is rounded to the nearest lag, and what is below 1 goes to 1. A histogram gives
     lag l its mass between l - 1 and l.
@@ -66,7 +71,7 @@ def lag_weights(kernel: Floats, longest: int) -> tuple[Floats, Floats]:
 
 @inlined
 def carried(kernel: Floats, weights: Floats, sizes: Floats, t: int, before: float) -> float:
-    """The weighted sum of one type's counts before bin t, given that for the bin before."""
+    """Give the weighted sum of one type's counts before bin t. `before` is that for bin t - 1."""
     if kernel[0] == GEOMETRIC:
         return kernel[1] * before + (1 - kernel[1]) * sizes[t - 1] if t else 0.0
     total = 0.0
@@ -77,7 +82,7 @@ def carried(kernel: Floats, weights: Floats, sizes: Floats, t: int, before: floa
 
 @compiled
 def filtered(kernel: Floats, sizes: Floats) -> Floats:
-    """`carried` at every type and bin."""
+    """Give the weighted sum of the earlier counts (see `carried`) at every type and bin."""
     weights, out = lag_weights(kernel, sizes.shape[1])[0], np.empty(sizes.shape)
     for s in range(len(sizes)):
         level, row = 0.0, sizes[s]

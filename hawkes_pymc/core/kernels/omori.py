@@ -1,4 +1,4 @@
-"""The Omori power law, whose values are c and p. For any p > 0 it is::
+"""The values of the Omori power law are c and p. For any p > 0 the kernel is::
 
     (1 + lag / c)**-p / c
 
@@ -41,7 +41,10 @@ def reach(values: Floats) -> float:
 
 
 def masses(table: Floats, rows: Ints, lo: Floats, hi: Floats) -> Floats:
-    """NumPy's own vectors are the fastest here, where every event of the past takes part."""
+    """Give the kernel's mass between the lags `lo[i]` and `hi[i]`, for each i.
+
+    It is not compiled: every event of the past takes part, and NumPy's vectors are the fastest.
+    """
     c, p = table[rows].T if len(table) > 1 else table[0]
     q = np.where(p == 1, 1e-100, 1 - p)
     return np.exp(q * np.log1p(lo / c)) * np.expm1(q * np.log1p((hi - lo) / (lo + c))) / q
@@ -68,7 +71,7 @@ def _mixture(values: Floats, times: Floats, roles: Floats) -> Floats:
 
 @compiled
 def forward(values: Floats, times: Floats, roles: Floats, sizes: Floats, out: Floats) -> None:
-    """With two rows in `out`, this is `everywhere`."""
+    """Do as `defaults.forward` does, or as `defaults.everywhere` if `out` has two rows."""
     table, squaring = _mixture(values, times, roles), values[1] <= SQUARING_UP_TO
     k, is_everywhere = table.shape[1], len(out) == 2
     level, slowest, zero = vm.aligned_zeros(k), 0.0 - load(table, 0), simd.splat(0.0)
@@ -105,7 +108,10 @@ everywhere = forward
 
 @compiled
 def by_sizes(values: Floats, times: Floats, roles: Floats, pulls: Floats, out: Floats) -> Floats:
-    """Run the same recursions backwards, where an edge's pull enters divided by each rate."""
+    """Give the gradient of `pulls @ out[0]` in each row's size.
+
+    It runs the recursions of `forward` backwards, where an edge's pull enters divided by each rate.
+    """
     table, squaring = _mixture(values, times, roles), values[1] <= SQUARING_UP_TO
     k, lives, gradient = table.shape[1], 1 / table[RATES], np.empty(len(times))
     ahead, slowest, whole = vm.aligned_zeros(k), 0.0 - load(table, 0), table[WEIGHTS] @ lives

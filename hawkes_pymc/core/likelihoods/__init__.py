@@ -1,1 +1,1 @@
-"""The log-likelihoods with their gradients, and the intensity along a timeline."""
+"""These modules give the log-likelihoods, their gradients, and the intensity along a timeline."""

@@ -1,4 +1,9 @@
-"""The likelihood of kernels that are half the square of a cosine series (Zhang et al., Eq 14).
+"""This likelihood is for kernels that are half the square of a cosine series.
+
+The kernel is that of Zhang et al., Eq 14. The intensity of type k is::
+
+    baseline[k] + sum over events j before t, of type s, of f[s, k](u)**2 / 2 * du / dlag
+    f[s, k](u) = sum over terms a of coefficients[s, k, a] * norm(a) * cos(a u)
 
 A lag in `(0, support]` is an `angle` u in `(0, pi]`. A kernel is `f(u)**2 / 2` for each unit of
 angle, where f has K orthonormal terms, so its integral is half the sum of their squared
@@ -43,8 +48,10 @@ def _add_waves(out: Floats, first: int, width: int, u: float, weight: float, of_
 
 @compiled
 def design(shape: Floats, timeline: Floats) -> tuple[Floats, Floats]:
-    """The sums of the cosines by scored event, source and term, and their integrals over the window
-    by source and term. Both are flat, with the terms padded to whole vectors."""
+    """Give the cosines' sums by scored event, source and term, and their integrals over the window.
+
+    The integrals are by source and term. Both are flat, with the terms padded to whole vectors.
+    """
     support, bend, m = shape[0], shape[1], int(timeline[TYPE, 0])
     width, first, event = vm.padded(2 * int(shape[2]) - 1), 0, 0
     sums = np.zeros(count_scored(timeline) * m * width + 2 * LANES)
@@ -77,7 +84,7 @@ def design(shape: Floats, timeline: Floats) -> tuple[Floats, Floats]:
 
 
 def with_design(shape: Floats, timeline: Floats) -> Floats:
-    """A timeline that saves the likelihood from working the `design` out at each call."""
+    """Attach the `design` to a timeline, so that the likelihood need not recompute it."""
     plain = np.ascontiguousarray(timeline[: MARK + 1])
     return precomputed.attached(plain, shape, list(design(shape, plain)))
 
@@ -86,11 +93,10 @@ def with_design(shape: Floats, timeline: Floats) -> Floats:
 def in_series(
     baseline: Floats, series: Floats, sums: Floats, timeline: Floats, rates: Floats
 ) -> tuple[float, Floats, Floats]:
-    """The sum of the log intensities, with its gradient in `baseline` and in the squares' `series`.
+    """Sum the log intensities, and give the gradient in `baseline` and in the squares' `series`.
 
-    The series is flat, by target, source and padded term.
-    `rates` begins with what a baseline that varies
-    adds at each scored event, and ends with the event's intensity.
+    The series is flat, by target, source and padded term. On entry, `rates` holds what a baseline
+    that varies adds at each scored event. On return, it holds the event's intensity.
     """
     by_baseline, by_series = np.zeros(len(baseline)), np.zeros(len(series))
     size, value, product, event = len(series) // len(baseline), 0.0, 1.0, 0
@@ -113,7 +119,7 @@ def in_series(
 
 @compiled
 def squared(coefficients: Floats, m: int) -> Floats:
-    """The series of `f**2 / 2`, as `in_series` takes it."""
+    """Give the cosine series of `f**2 / 2`, as `in_series` takes it."""
     terms = len(coefficients) // (m * m)
     width = vm.padded(2 * terms - 1)
     series = np.zeros(m * m * width)
@@ -130,7 +136,7 @@ def squared(coefficients: Floats, m: int) -> Floats:
 
 @compiled
 def gram(moments: Floats, terms: int) -> Floats:
-    """The sum of the products of any two terms, from the sums of the cosines."""
+    """Give the matrix of the summed products of any two terms, from the sums of the cosines."""
     matrix = np.empty((terms, terms))
     for a in range(terms):
         for b in range(terms):
@@ -157,7 +163,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 def with_background(
     parameters: Floats, timeline: Floats, background: Floats
 ) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
     gradient = np.zeros(len(parameters))
     if not _in_range(parameters, timeline):
         return -np.inf, gradient

@@ -1,9 +1,12 @@
-"""The integral of the Omori law over the time in which events are recorded.
+"""This module integrates the ETAS intensity over the time in which events are recorded.
 
 After a LEVEL row of the timeline, only magnitudes that exceed the floor by its MARK are recorded.
 By Gutenberg-Richter, those are a `share` of all, and the expected number that are recorded is::
 
     integral of share(t) * (baseline + sum over j of productivity * size[j] / (t - t_j + c)**p)
+
+Here `size[j]` is `exp(alpha * (m_j - reference))`. With K exponentials in `omori_mixture`, the cost
+is O(nK).
 """
 
 import math
@@ -21,8 +24,11 @@ _LN10 = math.log(10)
 
 @compiled
 def shares(b_value: float, width: float, timeline: Floats) -> Floats:
-    """For the stretch that ends at each row: the share that is recorded, its derivative in
-    `b_value`, and 1 if it is observed at all. `width` is the range of the magnitudes."""
+    """Give the share of the events that are recorded, in the stretch that ends at each row.
+
+    The result has three rows: the share, its derivative in `b_value`, and 1 if the stretch is
+    observed at all. `width` is the range of the magnitudes.
+    """
     found, share, slope, is_open = np.zeros((3, used_rows(timeline))), 1.0, 0.0, False
     beyond = math.exp(-b_value * _LN10 * width)
     for i in range(found.shape[1]):
@@ -42,7 +48,7 @@ def shares(b_value: float, width: float, timeline: Floats) -> Floats:
 def compensator(
     parameters: Floats, timeline: Floats, masses: Floats, gradient: Floats
 ) -> tuple[float, Floats]:
-    """The expected number of events that are recorded, and each row's part of it.
+    """Give the expected number of recorded events, and the part that each row's children make up.
 
     `parameters` are those of `etas`, then `b_value` and the width of the magnitudes' range.
     `masses` scale the rows' productivity. The derivatives in the first seven go to `gradient`.

@@ -1,4 +1,4 @@
-"""The likelihood of counts in bins (Laub et al., Eq 19), in O(bins) for a geometric kernel.
+"""This is the likelihood of counts in bins (Laub et al., Eq 19).
 
 The count of type k in bin t is Poisson or negative binomial, with the mean::
 
@@ -7,6 +7,8 @@ The count of type k in bin t is Poisson or negative binomial, with the mean::
 
 The data are by type and bin, and hold `-1 - count` where a bin is not scored. Parameters are the
 seven `blocks` below, of which the last four may be empty.
+
+The cost is O(bins * M**2) for a geometric kernel. Any other adds O(bins * M * lags).
 """
 
 import math
@@ -35,7 +37,7 @@ _TALLIED = 64
 
 @compiled
 def count_term(y: float, dispersion: float) -> tuple[float, float]:
-    """The part of a count's log mass that is free of the mean, and its derivative.
+    """Give the part of a count's log mass that is free of the mean, and its slope in `dispersion`.
 
     A dispersion of 0 stands for Poisson.
     """
@@ -71,7 +73,7 @@ def _in_range(parameters: Floats, given: list[Floats], m: int, n: int) -> bool:
 
 @inlined
 def _fill(out: Floats, source: Floats, first: int, count: int, absent: float) -> None:
-    """A block of an optional piece."""
+    """Copy `count` entries of an optional parameter into `out`, and put `absent` elsewhere."""
     part = source[first : first + count]
     out[:] = absent
     for i in range(len(part)):
@@ -80,7 +82,10 @@ def _fill(out: Floats, source: Floats, first: int, count: int, absent: float) ->
 
 @compiled
 def _read(row: Floats, first: int, count: int, sizes: Floats, scored: Floats) -> None:
-    """One type's counts in a block and as far before it as `sizes` has room; and which score."""
+    """Read one type's counts in a block into `sizes`, and flag in `scored` those that are scored.
+
+    `sizes` also gets as many counts from before the block as it has room for.
+    """
     reach = len(sizes) - _BLOCK
     source = row[max(first - reach, 0) : first + count]
     out = sizes[max(reach - first, 0) :]
@@ -103,7 +108,10 @@ def _filter(
     filtered: Floats,
     slopes: Floats,
 ) -> None:
-    """The weighted past of one type; if geometric, also its derivative in the persistence."""
+    """Write one type's weighted past counts into `filtered`.
+
+    For a geometric kernel, their derivatives in the persistence go to `slopes`.
+    """
     before = len(sizes) - _BLOCK - 1
     if kernel[0] != GEOMETRIC:
         for i in range(0, count, LANES):
@@ -126,9 +134,9 @@ def _filter(
 def _score(
     means: Floats, counts: Floats, scored: Floats, count: int, k: float, tally: Floats
 ) -> tuple[float, float]:
-    """The log mass less the tallied terms, and its derivative in the dispersion `k`.
+    """Give a block's log mass less the tallied terms, and its derivative in the dispersion `k`.
 
-    The derivative in each mean takes its place.
+    Each entry of `means` is overwritten with the derivative in that mean.
     """
     value = by_k = simd.splat(0.0)
     for i in range(0, count, LANES):
@@ -172,7 +180,7 @@ def _add(out: Floats, scale: float, a: Floats, b: Floats, count: int) -> None:
 
 @compiled
 def value_and_gradient(parameters: Floats, table: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in every parameter, from one pass."""
+    """Give the log-likelihood and its gradient in every parameter, from one pass."""
     (m, n), gradient = table.shape, np.zeros(len(parameters))
     given, by = apart(parameters, parameters), apart(parameters, gradient)
     if not _in_range(parameters, given, m, n):

@@ -1,4 +1,4 @@
-"""The temporal ETAS likelihood, in O(nK) time and O(K) memory.
+"""The temporal ETAS likelihood takes O(nK) time and O(K) memory.
 
 The intensity (Ogata, 1988; Laub et al., Definition 3.3) is::
 
@@ -35,7 +35,7 @@ def in_range(parameters: Floats, span: float) -> bool:
 def _prepare(
     parameters: Floats, timeline: Floats, rows: range, mixture: Floats, sizes: Floats, seeds: Floats
 ) -> None:
-    """Each row's size, and what the first vector of rates loses over the gap before it."""
+    """Write each row's size, and the share that the first eight rates lose in the gap before it."""
     slowest = 0.0 - load(mixture, 0)
     for i in rows:
         at = i - rows.start
@@ -48,7 +48,7 @@ def _prepare(
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in every parameter, from one pass."""
+    """Give the log-likelihood and its gradient in every parameter, from one pass."""
     return evaluate(parameters, timeline, np.bool_(True), np.empty(0))
 
 
@@ -56,13 +56,13 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 def with_background(
     parameters: Floats, timeline: Floats, background: Floats
 ) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
     return evaluate(parameters, timeline, np.bool_(True), background)
 
 
 @compiled
 def without_rates(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """Minus the compensator, and its gradient."""
+    """Give minus the compensator, and its gradient."""
     return evaluate(parameters, timeline, np.bool_(False), np.empty(0))
 
 
@@ -70,7 +70,7 @@ def without_rates(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
 def evaluate(
     parameters: Floats, timeline: Floats, with_rates: bool, background: Floats
 ) -> tuple[float, Floats]:
-    """Without the log rates, what is left is minus the compensator."""
+    """Give the log-likelihood, or minus the compensator if not `with_rates`, and its gradient."""
     n = used_rows(timeline)
     span = longest_lag(timeline[TIME], timeline[ROLE, :n])
     if not in_range(parameters, span):

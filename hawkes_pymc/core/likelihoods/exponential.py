@@ -1,4 +1,4 @@
-"""The exponential Hawkes likelihood with M types, in O(nM).
+"""The exponential Hawkes likelihood with M types takes O(nM) time.
 
 The intensity of type k (Laub et al., Eqs 2, 3 and 5; a decay for each pair as in Lim et al.) is::
 
@@ -29,7 +29,7 @@ from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, 
 def value_and_gradient(
     parameters: Floats, timeline: Floats, weighted: bool = False
 ) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in every parameter, from one pass.
+    """Give the log-likelihood and its gradient in every parameter, from one pass.
 
     If `weighted`, each event counts for each target as much as its mark for that target.
     """
@@ -47,7 +47,7 @@ def value_and_gradient(
 def with_background(
     parameters: Floats, timeline: Floats, background: Floats, weighted: bool = False
 ) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
     if not in_range(parameters, timeline):
         return -np.inf, np.zeros(len(parameters))
     if len(parameters) == 3 and not weighted:
@@ -57,7 +57,7 @@ def with_background(
 
 @inlined
 def in_range(parameters: Floats, timeline: Floats) -> bool:
-    """Whether the values are allowed. It raises if their number is wrong."""
+    """Say whether the values are allowed, and raise if their number is wrong."""
     used_rows(timeline)  # it checks the layout
     m = int(timeline[TYPE, 0])
     if len(parameters) != m + 2 * m * m and len(parameters) != m + 3 * m * m:
@@ -70,13 +70,13 @@ def in_range(parameters: Floats, timeline: Floats) -> bool:
 
 @inlined
 def _type(timeline: Floats, i: int, m: int) -> int:
-    """Clamped, since it indexes unchecked memory and a NEW row holds m itself."""
+    """Give row i's type, clamped to [0, m): it indexes unchecked memory, and a NEW row holds m."""
     return min(max(int(timeline[TYPE, i]), 0), m - 1)
 
 
 @inlined
 def _table(parameters: Floats, m: int, which: int, transposed: bool) -> Floats:
-    """Matrix number `which` of the parameters, flat, with its rows padded to whole vectors."""
+    """Give matrix number `which` of the parameters, flat, with its rows padded to whole vectors."""
     width = vm.padded(m)
     table = vm.aligned_zeros(width * width)
     first = m + which * m * m
@@ -93,10 +93,10 @@ def _table(parameters: Floats, m: int, which: int, transposed: bool) -> Floats:
 def evaluate(
     parameters: Floats, timeline: Floats, weighted: bool, with_rates: bool, background: Floats
 ) -> tuple[float, Floats]:
-    """Each source's row of the state is as of its latest event, so an event touches only its
-    own row, to update it, and its own column, to read the intensity.
+    """Give the log-likelihood, or minus the compensator if not `with_rates`, and its gradient.
 
-    Without the log rates, what is left is minus the compensator. `background` may be empty.
+    Each source's row of the state is as of its latest event. So an event touches only its own row,
+    to update it, and its own column, to read the intensity. `background` may be empty.
     """
     m = int(timeline[TYPE, 0])
     width, has_initial = vm.padded(m), len(parameters) > m + 2 * m * m
@@ -216,14 +216,14 @@ def evaluate(
 
 @inlined
 def _put(array: Floats, index: int, value: float) -> None:
-    """`array[index] = value` as a vector store: a vector load after a scalar store stalls."""
+    """Set `array[index] = value` by a vector store, since a load after a scalar store stalls."""
     first = index & -LANES
     store(array, first, where(load(vm.LANE_NUMBERS, 0) == index - first, value, load(array, first)))
 
 
 @inlined
 def _fading_mass(decay: float, begin: float, length: float) -> tuple[float, float]:
-    """The integrals of `exp(-decay * u)` and `u * exp(-decay * u)` over a stretch of u."""
+    """Integrate `exp(-decay * u)` and `u * exp(-decay * u)` from `begin` to `begin + length`."""
     x, height = decay * length, math.exp(-decay * begin)
     mass = -math.expm1(-x) / decay
     moment = length**2 * (0.5 - x / 3) if x < 1e-5 else (mass - length * math.exp(-x)) / decay
@@ -232,7 +232,7 @@ def _fading_mass(decay: float, begin: float, length: float) -> tuple[float, floa
 
 @compiled
 def trace(parameters: Floats, timeline: Floats, weighted: bool = False) -> Floats:
-    """The intensity and compensators at every row, in O(nM²)."""
+    """Give the intensity and compensators at every row, in O(n * M**2)."""
     if not in_range(parameters, timeline):
         return np.full((3, used_rows(timeline)), np.nan)
     if len(parameters) == 3 and not weighted:

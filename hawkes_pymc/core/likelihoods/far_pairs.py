@@ -1,10 +1,16 @@
-"""Space-time ETAS's pairs of events, with the far ones grouped.
+"""This module speeds up the sum of `pairs`, by grouping the pairs of events that are far apart.
 
 Each event lists the pairs that are near in time or in space, or whose earlier event is large. For
-the others, a term of `pairs` is a typical kernel times a factor that is smooth in the log lag,
-the log squared distance and the magnitude. That factor is a series of Chebyshev's polynomials, so
-an event needs only its sums of the typical kernel times each polynomial: its `moments`. They do not
-depend on the parameters. The terms that the series leaves out bound its error at every call.
+the others, a term of `pairs` is a typical kernel times a factor that is smooth in the log lag x,
+the log squared distance y and the magnitude z. That factor is a series of Chebyshev's polynomials
+T, with each axis scaled to [-1, 1]. So for each event::
+
+    sum of its far terms = sum over a, b, c of series[a, b, c] * moments[a, b, c]
+    moments[a, b, c] = sum over its far pairs of typical(x, y, z) * T[a](x) * T[b](y) * T[c](z)
+
+The `moments` do not depend on the parameters, and are computed once from all O(n**2) pairs. After
+that, an event costs only its near pairs and its moments. The terms that the series leaves out bound
+its error at every call.
 """
 
 import math
@@ -32,9 +38,10 @@ _CHUNK = 256
 
 
 def grouped(timeline: Floats) -> list[Floats]:
-    """The box, where each scored event's near pairs begin, their three columns, and the moments.
+    """Split the pairs into near and far, and give the tables that `spacetime` reads.
 
-    The list is empty if there are too few pairs to group.
+    These are the box, where each scored event's near pairs begin, those pairs' three columns, and
+    the moments. The list is empty if there are too few pairs to group.
     """
     roles, numbers = timeline[ROLE], np.arange(timeline.shape[1])
     rows = np.flatnonzero(roles == SCORED)
@@ -53,7 +60,7 @@ def grouped(timeline: Floats) -> list[Floats]:
 
 
 def _box(timeline: Floats, rows: Ints, firsts: Ints) -> Floats:
-    """From a fixed sample of the pairs."""
+    """Choose each axis's range and number of terms, from a fixed sample of the pairs."""
     rng, counts = np.random.default_rng(0), rows - firsts
     chosen = rng.choice(len(rows), 200_000, p=counts / counts.sum())
     pairs = (
@@ -131,7 +138,7 @@ def _sort_out(
 
 @compiled
 def _transform(count: int) -> tuple[Floats, Floats]:
-    """Chebyshev's nodes, and the matrix from a function's values there to its coefficients."""
+    """Give Chebyshev's nodes, and the matrix from a function's values there to its coefficients."""
     nodes, matrix = np.empty(count), np.empty((count, count))
     for j in range(count):
         nodes[j] = math.cos(np.pi * (j + 0.5) / count)
@@ -144,8 +151,10 @@ def _transform(count: int) -> tuple[Floats, Floats]:
 
 @compiled
 def series(own: Floats, box: Floats) -> tuple[Floats, float]:
-    """The coefficients that turn moments into each of the seven `pair_sums`, and a bound on the
-    first one's error, as a multiple of the first moment."""
+    """Give the coefficients that turn moments into each of the seven `pair_sums`.
+
+    Also returns a bound on the error of the first sum, as a multiple of the first moment.
+    """
     sizes = (int(box[0, TERMS]), int(box[1, TERMS]), int(box[2, TERMS]))
     xs, by_x = _transform(sizes[0] + _MORE)
     ys, by_y = _transform(sizes[1] + _MORE)

@@ -1,4 +1,4 @@
-"""The likelihood of every linear model, with its gradient in the kernel, baseline and sizes.
+"""This is the likelihood of every linear model, with its gradient in every parameter.
 
 In sequence q, the intensity of type k at time t is::
 
@@ -13,6 +13,8 @@ The parameters are the `blocks` named below, and an empty one stands for ones. `
 number of different kernels (1, M or M²), and then each of their values for all of them in turn.
 `SIZES` has one entry for each event, history included, or M. `SHARES` has one for each LEVEL row
 of the timeline: the share of the events that are recorded after it, which scales the compensator.
+
+There are thus M or M**2 passes in each direction, and each kernel's module states what one costs.
 """
 
 from typing import Any
@@ -269,7 +271,7 @@ def evaluate(
 def with_background(
     parameters: Floats, timeline: Floats, background: Floats
 ) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
     return evaluate(parameters, timeline, background, np.bool_(True))
 
 

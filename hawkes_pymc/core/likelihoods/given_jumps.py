@@ -1,4 +1,4 @@
-"""The likelihood of one type of event given every jump, with the gradient in each, in O(n).
+"""This is the likelihood of one type of event given every jump. With its gradient, it costs O(n).
 
 The intensity (Lee et al., Eq 4; Laub et al., Eq 20) is::
 
@@ -26,21 +26,21 @@ _BLOCK = 256
 
 @inlined
 def _in_range(parameters: Floats) -> bool:
-    """The jumps are checked on the way."""
+    """Say whether the baseline, decay and initial are allowed. The passes check the jumps."""
     baseline, decay, initial = parameters[0], parameters[1], parameters[2]
     return baseline >= 0 and 0 < decay < np.inf and 0 <= baseline + initial < np.inf
 
 
 @inlined
 def _cursors(parameters: Floats) -> tuple[int, int, int, int]:
-    """Where the jumps of the events and of the shocks begin, and the step from one to the next."""
+    """Give the index of the events' first jump and the step to the next; likewise for shocks."""
     shocks = HEAD + int(parameters[3])
     return HEAD, int(shocks != HEAD + 1), shocks, int(len(parameters) != shocks + 1)
 
 
 @inlined
 def _fade(timeline: Floats, first: int, count: int, decay: float, work: Floats) -> None:
-    """The gap before each row of a block, and the shares that are kept and lost over it."""
+    """Write the gap before each row of a block, and the shares that are kept and lost over it."""
     times = timeline[TIME, first - 1 :]
     for j in range(count):
         work[j] = max(times[j + 1] - times[j], 0.0)
@@ -52,7 +52,7 @@ def _fade(timeline: Floats, first: int, count: int, decay: float, work: Floats) 
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in every parameter and jump."""
+    """Give the log-likelihood and its gradient in every parameter and jump."""
     return with_background(parameters, timeline, np.empty(0))
 
 
@@ -60,7 +60,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 def with_background(
     parameters: Floats, timeline: Floats, background: Floats
 ) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
     n, gradient = used_rows(timeline), np.zeros(len(parameters))
     if not _in_range(parameters):
         return -np.inf, gradient
@@ -137,7 +137,7 @@ def with_background(
 
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """The intensity and compensator at every row."""
+    """Give the intensity and compensator at every row."""
     n = used_rows(timeline)
     out = np.full((3, n), np.nan)
     for jump in parameters[HEAD:]:

@@ -1,4 +1,10 @@
-"""What every likelihood gives, and the parts that they share.
+"""This module states what every likelihood gives, and holds the parts that they share.
+
+The log-likelihood of events in time is::
+
+    sum over scored events of log(intensity of its type just before it) - compensator
+
+The compensator is the integral of the intensities of all types over the observed window.
 
 A likelihood is a module with the compiled function `value_and_gradient(parameters, timeline)`. It
 also has `trace`, of the same arguments, unless `general` is as fast at that. Both arrays are
@@ -23,7 +29,7 @@ SMALLEST = 1e-250
 
 @inlined
 def used_rows(timeline: Floats) -> int:
-    """The number of rows before the padding."""
+    """Count the rows before the padding, and raise if the array is no timeline."""
     n = timeline.shape[1]
     if timeline.shape[0] < len(FIELDS) or n == 0 or timeline[ROLE, 0] != NEW:
         raise ValueError("this array is no timeline: make one with `events.to_draw()`")
@@ -44,7 +50,7 @@ def longest_lag(times: Floats, roles: Floats) -> float:
 
 @inlined
 def count_scored(timeline: Floats) -> int:
-    """The number of scored events."""
+    """Count the scored events."""
     count = 0
     for role in timeline[ROLE]:
         count += role == SCORED
@@ -67,7 +73,7 @@ def xlog(count: float, value: float) -> float:
 
 @compiled
 def pointwise(trace: Floats, timeline: Floats) -> Floats:
-    """Each scored event's log density given the past. They add up to the log-likelihood.
+    """Give each scored event's log density given the past. These add up to the log-likelihood.
 
     The quiet time after the last event goes to the last term; with no event it is the only one.
     """
@@ -97,7 +103,7 @@ def weight_steps(weights: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def up_to_event(timeline: Floats, k: int) -> Floats:
-    """The timeline whose log-likelihood is the sum of the pointwise terms 0 to k."""
+    """Give the timeline whose log-likelihood is the sum of the pointwise terms 0 to k."""
     scored = np.flatnonzero(timeline[ROLE] == SCORED)
     if k >= len(scored) - 1:
         return timeline.copy()
@@ -109,7 +115,7 @@ def up_to_event(timeline: Floats, k: int) -> Floats:
 
 @compiled
 def rescaled_gaps(trace: Floats, timeline: Floats) -> Floats:
-    """For each scored event, its type's compensator since the last scored event of that type."""
+    """Give, for each scored event, its type's compensator since that type's last scored event."""
     gaps = np.empty(np.count_nonzero(timeline[ROLE] == SCORED))
     k, spent = 0, np.zeros(int(timeline[TYPE, 0]))
     for i in range(trace.shape[1]):

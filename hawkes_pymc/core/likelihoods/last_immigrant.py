@@ -1,8 +1,14 @@
-"""Sum over which of one type's events are immigrants, in one sequence (Chen and Stindl, 2018).
+"""This module sums over which of one type's events are immigrants (Chen and Stindl, 2018).
 
-`x` holds the start and then the events, in observed time, and has eight spare entries. `logs` holds
-the log of each event's excitation times the waits' scale. The forward pass gives
-`heights[i]`: the log density of the events so far with i an immigrant, less their log excitations.
+It takes one sequence. `x` holds the start and then the events, in observed time, and has eight
+spare entries. `logs` holds the log of each event's excitation times the waits' scale. With the
+`log_density` and `log_survival` of `waits`, and `heights[0] = 0`, it computes::
+
+    heights[i] = logsumexp over j < i of (heights[j] + log_density(x[i] - x[j])) - logs[i]
+    total = logsumexp over j of (heights[j] + log_survival(end - x[j])) + sum(logs)
+
+So `heights[i]` is the log density of the events so far with i an immigrant, less their log
+excitations. The cost is O(n) times the candidates j that are kept, and so O(n**2) at worst.
 
 The oldest candidate for the last immigrant is dropped once it is below 1e-14 of the others at every
 later time. With a shape of 1 or more its share only falls, so the present decides. Otherwise it
@@ -27,7 +33,10 @@ _NEGLIGIBLE = math.log(1e-14)
 def arrival(
     law: Law, x: Floats, heights: Floats, first: int, last: int, now: float, terms: Floats
 ) -> float:
-    """The height of an immigrant `now`, after one of `first:last`. `terms` gets each one's part."""
+    """Give the log density of an immigrant at `now`, summed over the last one in `first:last`.
+
+    `terms` gets each candidate's log term.
+    """
     top, total = simd.splat(-1e300), simd.splat(0.0)
     for j in range(first, last, LANES):
         term = load(heights, j) + waits.log_density(law, now - load(x, j))[0]
@@ -45,7 +54,7 @@ def arrival(
 
 @compiled
 def forward(law: Law, x: Floats, logs: Floats, end: float) -> tuple[Floats, Ints]:
-    """The heights, and the oldest candidate that is left after each event."""
+    """Give the heights, and the oldest candidate that is left after each event."""
     n = len(logs)
     heights, oldest, terms = np.zeros(n + LANES), np.zeros(n, np.int64), np.empty(n + 2 * LANES)
     at_end = np.zeros(n + LANES)
@@ -68,7 +77,10 @@ def forward(law: Law, x: Floats, logs: Floats, end: float) -> tuple[Floats, Ints
 def silence(
     law: Law, x: Floats, heights: Floats, first: int, last: int, now: float, terms: Floats
 ) -> tuple[float, float, float]:
-    """As `arrival`, for no immigrant until now; and its derivatives in the shape and in log(x)."""
+    """Do as `arrival` does, but for the chance of no further immigrant until `now`.
+
+    Also returns its derivatives in the shape and in log(x).
+    """
     top, total, by_shape, by_log = -np.inf, 0.0, 0.0, 0.0
     for j in range(first, last):
         value, d_shape, d_log = waits.log_survival(law, now - x[j])
@@ -84,10 +96,11 @@ def silence(
 def smoothed(
     law: Law, x: Floats, logs: Floats, end: float, links: list[tuple[float, float]]
 ) -> tuple[float, float, float, Floats, Floats]:
-    """The log density, its derivatives in the shape and in log(x), and each event's chances of
-    being an immigrant and a child.
+    """Run forwards and backwards, to give the log density and each event's chances.
 
-    Unless `links` is empty, each likely wait and its chance are added; the last with a minus sign.
+    Returns the log density, its derivatives in the shape and in log(x), and each event's chances of
+    being an immigrant and of being a child. Unless `links` is empty, each likely wait is appended
+    to it with its chance. The chance is negated for a wait that the end cuts short.
     """
     n, (heights, oldest) = len(logs), forward(law, x, logs, end)
     immigrant, child, lanes = np.zeros(n + LANES), np.zeros(n), np.empty(LANES)
@@ -118,7 +131,7 @@ def smoothed(
 
 @compiled
 def drawn(law: Law, x: Floats, logs: Floats, end: float, rng: np.random.Generator) -> Ints:
-    """One draw of all the immigrants, from the last back to the start."""
+    """Draw which events are immigrants, and give their indices from the last back to the start."""
     n, (heights, oldest) = len(logs), forward(law, x, logs, end)
     terms, found, count, i = np.empty(n + 2 * LANES), np.empty(n, np.int64), 0, n
     while i:

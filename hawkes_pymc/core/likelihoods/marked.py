@@ -1,4 +1,4 @@
-"""The likelihood of times and types, given a jump from each event to each type, in O(nM).
+"""This is the likelihood of times and types given each event's jump to each type, in O(nM).
 
 The intensity of type k (Lim et al., Eqs 1 to 4) is::
 
@@ -25,7 +25,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 
 @compiled
 def with_background(parameters: Floats, timeline: Floats, rates: Floats) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `rates` as the background of `varying`."""
     return exponential.with_background(parameters, timeline, rates, np.bool_(True))
 
 

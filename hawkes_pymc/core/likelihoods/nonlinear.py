@@ -1,4 +1,4 @@
-"""The nonlinear Hawkes likelihood (Laub et al., Eq 7) with exponential kernels, in O(nM²).
+"""This is the nonlinear likelihood (Laub et al., Eq 7) with exponential kernels, in O(n * M**2).
 
 The intensity of type k is the link of its drive::
 
@@ -38,7 +38,7 @@ _MOST_STEPS = 10_000
 
 @inlined
 def link(drive: float, softness: float) -> float:
-    """The intensity."""
+    """Give the intensity at this drive."""
     soft = softness * math.log1p(math.exp(-abs(drive) / softness)) if softness else 0.0
     return max(drive, 0.0) + soft
 
@@ -58,7 +58,10 @@ def log_link(drive: float, softness: float) -> tuple[float, float, float]:
 
 @inlined
 def _survey(table: Floats, at: int, width: int) -> tuple[float, float, float, float]:
-    """The sum of the drive's terms and of their sizes; minus its slope; a bound on its bend."""
+    """Give the sums of the drive's terms and of their absolute values, and two derivatives.
+
+    Those are minus the drive's slope in time, and a bound on the size of its second derivative.
+    """
     total = size = fall = bend = simd.splat(0.0)
     for s in range(at, at + width, LANES):
         decay = load(table, s)
@@ -94,7 +97,7 @@ def _advance(table: Floats, at: int, width: int, step: float, counted: float) ->
 def _rectified(
     table: Floats, at: int, width: int, baseline: float, left: float, has_one_decay: bool
 ) -> tuple[float, float]:
-    """The intensity's integral over the time `left`, and its derivative in the baseline."""
+    """Integrate the rectified intensity over the time `left`. Also give its slope in `baseline`."""
     area = positive = 0.0
     for _ in range(_MOST_STEPS):
         total, size, fall, bend = _survey(table, at, width)
@@ -124,7 +127,7 @@ def _softened(
     table: Floats, at: int, width: int, m: int, baseline: float, softness: float, left: float,
     fades: Floats,
 ) -> tuple[float, float]:  # fmt: skip
-    """As `_rectified`."""
+    """Integrate the softplus intensity over the time `left`. Also give its slope in `baseline`."""
     area = by_baseline = 0.0
     for _ in range(_MOST_STEPS):
         total, _, fall, bend = _survey(table, at, width)
@@ -161,7 +164,7 @@ def _softened(
 
 @compiled
 def _evaluate(parameters: Floats, timeline: Floats, out: Floats) -> tuple[float, Floats]:
-    """It also fills `out` with the trace, if that has room."""
+    """Give the log-likelihood and its gradient. The trace goes to `out`, unless that is empty."""
     n, m, gradient = used_rows(timeline), int(timeline[TYPE, 0]), np.zeros(len(parameters))
     if len(parameters) != 1 + m + 2 * m * m:
         raise ValueError("the parameters and the events have different numbers of types")
@@ -225,13 +228,13 @@ def _evaluate(parameters: Floats, timeline: Floats, out: Floats) -> tuple[float,
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in all but the softness, from one pass."""
+    """Give the log-likelihood and its gradient in all but the softness, from one pass."""
     return _evaluate(parameters, timeline, np.empty((3, 0)))
 
 
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """The intensity and compensators at every row."""
+    """Give the intensity and compensators at every row."""
     out = np.full((3, used_rows(timeline)), np.nan)
     _evaluate(parameters, timeline, out)
     return out

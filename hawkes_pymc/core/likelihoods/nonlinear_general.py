@@ -1,4 +1,4 @@
-"""The nonlinear likelihood with any kernel and baseline. The intensity of type k is::
+"""This is the nonlinear likelihood with any kernel and baseline. The intensity of type k is::
 
     link(baseline[k] + background[k](t) + sum over events j before t, of type s, of
         weight[s, k] * kernel[s, k](t - t_j))
@@ -10,6 +10,8 @@ through those nodes is integrated by a finer rule.
 
 The parameters are the `blocks` kernel, baseline and weight as in `general`, the softness, and the
 background by type and row of the timeline, which may be empty.
+
+The cost is that of `general` on a timeline in which every node is one more scored row.
 """
 
 import math
@@ -90,7 +92,7 @@ def _area(drives: Floats, widths: Floats, softness: float, by_drives: Floats) ->
 
 @compiled
 def _evaluate(parameters: Floats, timeline: Floats, found: Floats) -> tuple[float, Floats]:
-    """This also adds the trace to `found`, if that has room."""
+    """Give the log-likelihood and its gradient, or add the trace to a non-empty `found`."""
     gradient, m, n = np.zeros(len(parameters)), int(timeline[TYPE, 0]), timeline.shape[1]
     kernel, baseline, weight, (softness,), background = apart(parameters, parameters)
     by_kernel, by_baseline, by_weight, _, by_background = apart(parameters, gradient)

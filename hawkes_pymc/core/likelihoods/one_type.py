@@ -1,9 +1,14 @@
-"""The exponential likelihood with one type and no initial excitation: the tuned path.
+"""This is the fast path of `exponential`, for one type with no initial excitation, in O(n).
 
-It takes eight rows at a time and has no branch for each row, so markers and ties cost little.
-Each block of rows passes through short loops, because one long one stalls on its own latency.
-See `exponential` for the formula and for `level` and `slope`. Every event inside the window must
-be scored.
+Parameters are `(baseline, branching, decay)`. The intensity is::
+
+    baseline + branching * decay * level,  where level = sum over t_j < t of exp(-decay * (t - t_j))
+
+`slope` is minus the derivative of `level` in the decay. Every event inside the window must be
+scored.
+
+It takes eight rows at a time and has no branch for each row, so markers and ties cost little. Each
+block of rows passes through short loops, because one long one stalls on its own latency.
 """
 
 import numpy as np
@@ -70,7 +75,7 @@ def _advance(work: Floats, timeline: Floats, first: int, count: int, decay: floa
 
 @inlined
 def _children(work: Floats, j: int) -> vm.Vector:
-    """The kernel's mass over the gap before each row, summed over the past."""
+    """Give the kernel's mass over the gap before each of eight rows, summed over the past."""
     return load(work, _LOST + j) * (load(work, _LEVEL + j - 1) + load(work, _ENTERING + j))
 
 
@@ -90,7 +95,10 @@ def _exchange(work: Floats, count: int, background: Floats, is_back: bool) -> in
 
 @compiled
 def evaluate(parameters: Floats, timeline: Floats, background: Floats) -> tuple[float, Floats]:
-    """Take `(baseline, branching, decay)`, which must be in range. See `varying` for the rest."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`.
+
+    The caller must check that the parameters are in range.
+    """
     baseline, branching, decay = parameters[0], parameters[1], parameters[2]
     n, work = used_rows(timeline), vm.aligned_zeros(_END)
     exposure = spent = d_spent = d_baseline = d_level = d_slope = exponent = simd.splat(0.0)
@@ -129,7 +137,7 @@ def evaluate(parameters: Floats, timeline: Floats, background: Floats) -> tuple[
 
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """For `(baseline, branching, decay)`, which must be in range."""
+    """Give the intensity and compensator at every row. The parameters must be in range."""
     baseline, branching, decay = parameters[0], parameters[1], parameters[2]
     n, work = used_rows(timeline), vm.aligned_zeros(_END)
     out = np.empty((3, n))

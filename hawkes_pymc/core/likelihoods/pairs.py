@@ -1,9 +1,11 @@
-"""The exact sum of space-time ETAS over pairs of events.
+"""This module computes the excitation of space-time ETAS exactly, as a sum over pairs of events.
 
 A pair is a lag, a squared distance and the earlier event's magnitude. With `m` that magnitude
 above the reference and `s = d * exp(gamma * m)`, its term is::
 
     exp(alpha * m) * (lag + c)**-p * (1 + square / s)**-q / s
+
+Each event pairs with every earlier one of its sequence, so the whole sum costs O(n**2).
 """
 
 import math

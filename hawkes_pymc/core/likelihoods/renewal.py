@@ -1,4 +1,12 @@
-"""The renewal Hawkes likelihood (Laub et al., Section 3.3), with exponential kernels.
+"""This is the renewal Hawkes likelihood (Laub et al., Section 3.3), with exponential kernels.
+
+With `hazard` that of the Gamma or Weibull waits, the intensity of type k is::
+
+    hazard[k](observed time since the last immigrant of type k)
+        + sum over events j before t, of type s, of
+              branching[s, k] * decay[s, k] * exp(-decay[s, k] * (t - t_j))
+
+Which events are immigrants is summed out. The cost is O(n * M**2) plus that of `last_immigrant`.
 
 Each type's immigrants have independent waits, counted in observed time from the first start. Given
 the excitation at its events, each type and sequence is a problem of its own for `last_immigrant`.
@@ -26,7 +34,7 @@ _FLOOR = 1e-200
 
 @compiled
 def excitation_of(parameters: Floats, m: int) -> Floats:
-    """The parameters of `exponential`; or nothing if the waits' are out of range."""
+    """Give the parameters of `exponential`, or an empty array if the waits' are out of range."""
     if len(parameters) != 1 + 2 * m + 2 * m * m:
         raise ValueError("the parameters and the events have different numbers of types")
     own = parameters[1 + m :].copy()
@@ -39,7 +47,10 @@ def excitation_of(parameters: Floats, m: int) -> Floats:
 
 @compiled
 def _unsplit(timeline: Floats, keeps_window: bool) -> Floats:
-    """With the watched stretches scored, and the window too or not. Nothing if there are none."""
+    """Copy the timeline with its watched stretches scored, and its window too if `keeps_window`.
+
+    The result is empty if no stretch was watched.
+    """
     n, is_watched, has_any = used_rows(timeline), False, False
     out = timeline[:, :n].copy()
     for i in range(n):
@@ -56,7 +67,7 @@ def _unsplit(timeline: Floats, keeps_window: bool) -> Floats:
 
 @compiled
 def observed_clock(timeline: Floats) -> tuple[Floats, Ints]:
-    """The observed time at each row since its sequence began, and where each sequence begins."""
+    """Give each row's observed time since its sequence began, and where each sequence begins."""
     n, is_open, count = used_rows(timeline), False, 0
     clock, edges = np.zeros(n), np.empty(n + 1, np.int64)
     for i in range(n):
@@ -74,7 +85,7 @@ def observed_clock(timeline: Floats) -> tuple[Floats, Ints]:
 def _problem(
     timeline: Floats, clock: Floats, excited: Floats, first: int, last: int, k: int, scale: float
 ) -> tuple[Ints, Floats, Floats, float]:
-    """Type k in these rows: its events' rows, and the `x`, `logs` and `end` of `last_immigrant`."""
+    """Give the rows of type k's events, and their `x`, `logs` and `end` for `last_immigrant`."""
     rows, count = np.full(last - first, first), 1
     for i in range(first, last):
         if timeline[ROLE, i] == SCORED and timeline[TYPE, i] == k:
@@ -89,8 +100,11 @@ def _problem(
 def smoothed(
     parameters: Floats, timeline: Floats, linked_type: int
 ) -> tuple[float, Floats, Floats, list[tuple[float, float]]]:
-    """With no watched stretches: the log-likelihood and its gradient; for each scored event, the
-    baseline that would give it its chance of being an immigrant; and one type's likely waits."""
+    """Give the log-likelihood and its gradient, for a timeline with no watched stretches.
+
+    Also returns, for each scored event, the baseline that would give it its chance of being an
+    immigrant; and the likely waits of `linked_type`, as in `last_immigrant.smoothed`.
+    """
     m, gradient, links = int(timeline[TYPE, 0]), np.zeros(len(parameters)), [(1.0, 0.0)]
     own, none = excitation_of(parameters, m), links[:0]
     if not len(own) or not exponential.in_range(own, timeline):
@@ -130,7 +144,7 @@ def smoothed(
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient."""
+    """Give the log-likelihood and its gradient."""
     whole, no_type = _unsplit(timeline, np.bool_(True)), np.int64(-1)
     value, gradient, _, _ = smoothed(parameters, whole if whole.size else timeline, no_type)
     if whole.size:
@@ -141,7 +155,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """The intensity and compensators at every row, given the events before it alone."""
+    """Give the intensity and compensators at every row, given only the events before it."""
     n, m = used_rows(timeline), int(timeline[TYPE, 0])
     own, whole = excitation_of(parameters, m), _unsplit(timeline, np.bool_(True))
     if not len(own) or not exponential.in_range(own, timeline):
@@ -176,8 +190,11 @@ def trace(parameters: Floats, timeline: Floats) -> Floats:
 def draw_immigrants(
     parameters: Floats, timeline: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """With no watched stretches: 1 at the rows of one draw of the immigrants; and by sequence and
-    type, the observed time since the last."""
+    """Draw which events are immigrants, for a timeline with no watched stretches.
+
+    Returns an array with 1 at their rows, and by sequence and type the observed time since the last
+    immigrant.
+    """
     m = int(timeline[TYPE, 0])
     excited = exponential.trace(excitation_of(parameters, m), timeline, np.bool_(False))[RATE]
     clock, edges = observed_clock(timeline)

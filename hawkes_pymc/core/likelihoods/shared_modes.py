@@ -1,4 +1,4 @@
-"""The Hawkes likelihood with D exponential modes that all pairs of types share, in O(nMD).
+"""This is the likelihood with D exponential modes that all pairs of types share, in O(nMD).
 
 The intensity of type k (Etesami et al., Definition 1) is::
 
@@ -24,7 +24,7 @@ from hawkes_pymc.timeline import CLOSE, HISTORY, NEW, OPEN, ROLE, SCORED, TIME, 
 
 @compiled
 def _jumps(parameters: Floats, timeline: Floats) -> Floats:
-    """What an event adds to `level`, by source. It is empty if a value is out of range."""
+    """Give what an event adds to `level`, by source, or nothing if a value is out of range."""
     baseline, decay, sizes = apart(parameters, parameters)
     m, modes = int(timeline[TYPE, 0]), len(decay)
     if len(baseline) != m or len(sizes) != m * m * modes:
@@ -52,7 +52,7 @@ def _enter(level: Floats, jumps: Floats, timeline: Floats, first: int, last: int
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and its gradient in every parameter."""
+    """Give the log-likelihood and its gradient in every parameter."""
     return evaluate(parameters, timeline, np.empty(0), np.bool_(True))
 
 
@@ -60,7 +60,7 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 def with_background(
     parameters: Floats, timeline: Floats, background: Floats
 ) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
     return evaluate(parameters, timeline, background, np.bool_(True))
 
 
@@ -68,7 +68,7 @@ def with_background(
 def evaluate(
     parameters: Floats, timeline: Floats, background: Floats, in_full: bool
 ) -> tuple[float, Floats]:
-    """The gradient is right only if `in_full`."""
+    """Give the log-likelihood, and a gradient that is right only if `in_full`."""
     gradient, jumps = np.zeros(len(parameters)), _jumps(parameters, timeline)
     if not len(jumps):
         return -np.inf, gradient
@@ -132,7 +132,7 @@ def evaluate(
 
 @compiled
 def trace(parameters: Floats, timeline: Floats) -> Floats:
-    """The intensity and compensators at every row."""
+    """Give the intensity and compensators at every row."""
     found, jumps = np.full((3, used_rows(timeline)), np.nan), _jumps(parameters, timeline)
     if not len(jumps):
         return found
@@ -181,7 +181,7 @@ def tiles(timeline: Floats) -> tuple[Ints, Ints, Ints]:
 
 @compiled
 def features(decay: Floats, timeline: Floats, places: Ints, out: Floats) -> Floats:
-    """What a size of 1 adds to each scored event's intensity, into `out[tile, source, mode, lane]`.
+    """Write what a size of 1 adds to each scored intensity into `out[tile, source, mode, lane]`.
 
     Returns its integral over the window, by source and mode.
     """

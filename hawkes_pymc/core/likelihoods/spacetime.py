@@ -1,9 +1,15 @@
-"""The space-time ETAS likelihood (Laub et al., Definition 3.4 and Eq 8).
+"""This is the space-time ETAS likelihood (Laub et al., Definition 3.4 and Eq 8).
 
-The intensity is `baseline * density`, plus `productivity * (q - 1) / pi` times a term of `pairs`
-for each earlier event. The parameters are two `blocks`: those named there, and the region's edges
-as in `rings`. The timeline has the fields X, Y and DENSITY. With the tables of `prepared`, each log
-intensity is within `TOLERANCE` of the exact sum, and without them it is that sum.
+For an earlier event, let `m` be its magnitude above the reference, `square` its squared distance,
+and `s = d * exp(gamma * m)`. The intensity at a time and place is::
+
+    baseline * density + productivity * (q - 1) / pi * sum over earlier events of
+        exp(alpha * m) * (lag + c)**-p * (1 + square / s)**-q / s
+
+The parameters are two `blocks`: those named in `pairs`, and the region's edges as in `rings`. The
+timeline has the fields X, Y and DENSITY. The exact sum costs O(n**2). With the tables of
+`prepared`, far pairs are grouped (see `far_pairs`), and each log intensity is within `TOLERANCE` of
+the exact one.
 """
 
 import math
@@ -47,7 +53,7 @@ def _key(edges: Floats) -> Floats:
 
 
 def prepared(edges: Floats, timeline: Floats, groups: bool = True) -> Floats:
-    """With the tables that spare each call the polygon and, if `groups`, the far pairs."""
+    """Attach the tables of `rings` to a timeline and, if `groups`, those of `far_pairs`."""
     tables = [
         *rings.rings(edges, timeline[X], timeline[Y]),
         *(far_pairs.grouped(timeline) if groups else ()),
@@ -57,7 +63,7 @@ def prepared(edges: Floats, timeline: Floats, groups: bool = True) -> Floats:
 
 @compiled
 def _tables(parameters: Floats, timeline: Floats) -> list[Floats]:
-    """There are none if a parameter is out of range."""
+    """Give the attached tables or compute the rings. Give none if a parameter is out of range."""
     if len(timeline) < _FIELDS:
         raise ValueError("these events have no locations: pass them as `observed`")
     own, edges = apart(parameters, parameters)
@@ -76,7 +82,7 @@ def _tables(parameters: Floats, timeline: Floats) -> list[Floats]:
 
 @compiled
 def _masses(own: Floats, timeline: Floats, tables: list[Floats]) -> Floats:
-    """By row: the share of its kernel in the region, and the derivatives in `log(d)` and q."""
+    """Give by row the share of its kernel in the region, and the derivatives in `log(d)` and q."""
     turns, firsts, squares, weights = tables[0], tables[1], tables[2], tables[3]
     found, q = np.zeros((3, len(turns))), own[Q]
     for i in range(len(turns)):
@@ -105,7 +111,7 @@ def _log_rates(
     gradient: Floats,
     background: Floats,
 ) -> float:
-    """Over every `parts`-th scored event: the sum of the log intensities, and its gradient.
+    """Sum the log intensities of every `parts`-th scored event, and add to `gradient`.
 
     The intensities go to `rates`, by row. Where grouping could be too far off, the sum is exact.
     """
@@ -159,7 +165,7 @@ def _log_rates(
 def share(
     parameters: Floats, timeline: Floats, background: Floats, part: int, parts: int
 ) -> tuple[float, Floats]:
-    """One of several parts that add up to the log-likelihood and its gradient."""
+    """Compute one of `parts` pieces that add up to the log-likelihood and its gradient."""
     gradient, tables = np.zeros(len(parameters)), _tables(parameters, timeline)
     if not len(tables):
         return -np.inf, gradient
@@ -185,7 +191,7 @@ def share(
 
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """On one thread, since a sampler's chains have one each."""
+    """Give the log-likelihood and its gradient on one thread, since each chain has only one."""
     return with_background(parameters, timeline, np.empty(0))
 
 
@@ -193,12 +199,12 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
 def with_background(
     parameters: Floats, timeline: Floats, background: Floats
 ) -> tuple[float, Floats]:
-    """See `varying`."""
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
     return share(parameters, timeline, background, np.int64(0), np.int64(1))
 
 
 def threaded(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
-    """`value_and_gradient` on every core."""
+    """Give the log-likelihood and its gradient, on several cores if there are enough events."""
     count = min(cores(), timeline.shape[1] // 1000)
     if count < 2:
         return value_and_gradient(parameters, timeline)
@@ -230,8 +236,10 @@ def shares_inside(parameters: Floats, timeline: Floats) -> Floats:
 def parent_rows(
     parameters: Floats, timeline: Floats, baselines: Floats, count: int, chances: Floats
 ) -> Ints:
-    """For each scored event: the row of a parent drawn with its uniform number among `chances`,
-    and then the rows of its `count` likeliest. Where there is none, it is -1."""
+    """Give each scored event a drawn parent's row, and then the rows of its `count` likeliest.
+
+    `chances` holds a uniform number for each event's draw. Where there is no parent, the row is -1.
+    """
     own, n = apart(parameters, parameters)[0], used_rows(timeline)
     work, terms = np.empty((3, n + LANES)), np.empty(n + LANES)
     found, sums, first, event = np.full((len(chances), 1 + count), BACKGROUND), np.empty(7), 0, 0

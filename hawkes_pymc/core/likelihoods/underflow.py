@@ -1,4 +1,11 @@
-"""Exponential intensities that are too small for a float, in logarithms.
+"""This module computes, in logarithms, exponential intensities that are too small for a float.
+
+The parameters are those of `exponential`, and the cost is O(nM). Each source s keeps its `level` as
+of its latest event, which is `lag` ago. Then the log intensity is the logsumexp of::
+
+    log(baseline[k])
+    log(branching[s, k] * decay[s, k] * level[s]) - decay[s, k] * lag,  for each s
+    log(initial[s, k]) - decay[s, k] * (t - start),  for each s
 
 With no baseline, an event some 700 decay times after the last has a tiny intensity and a perfectly
 finite log-likelihood. Heavy-tailed cascades have such events. This slower pass is run only then.
@@ -16,7 +23,7 @@ from hawkes_pymc.timeline import HISTORY, MARK, NEW, ROLE, SCORED, START, TIME, 
 
 @compiled
 def log_rates(parameters: Floats, timeline: Floats, weighted: bool, gradient: Floats) -> Floats:
-    """Each scored row's log intensity. The gradient of their sum is added to `gradient`."""
+    """Give each scored row's log intensity, and add the gradient of their sum to `gradient`."""
     n, m = used_rows(timeline), int(timeline[TYPE, 0])
     has_initial, pairs = len(parameters) > m + 2 * m * m, m * m
     logs = np.zeros(n)

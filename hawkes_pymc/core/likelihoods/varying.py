@@ -1,4 +1,9 @@
-"""Any linear likelihood with a baseline that varies in time.
+"""This module gives any linear likelihood a baseline that varies in time. It computes::
+
+    inner log-likelihood, with background[i] added to the baseline at scored event i
+        - the integral of the background over the window
+
+That costs O(n) more than the inner likelihood alone.
 
 This is a template (see `jit.module_named`) around a likelihood that has the function
 `with_background(parameters, timeline, background)`. That adds one entry of `background` to the
