@@ -1,1 +1,1 @@
-"""Particle filters, which integrate over latent jumps, shocks and paths."""
+"""These particle filters integrate over latent jumps, shocks and paths."""

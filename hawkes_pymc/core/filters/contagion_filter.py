@@ -1,4 +1,12 @@
-"""A particle filter over unseen jumps and shocks: the intensity given the event times alone.
+"""This particle filter gives the intensity of one type of event from the event times alone.
+
+Each particle holds one history of the unseen jumps and shocks, and has the intensity::
+
+    baseline + initial * exp(-decay * (t - start))
+             + sum over events and shocks j before t of jump[j] * exp(-decay * (t - t_j))
+
+The filter gives the weighted mean of these. The parameters are the vector of `jump_laws`. Each
+particle costs O(1) for each row and for each hidden shock that it draws.
 
 Hidden shocks are not proposed blindly, which would miss the rare one that explains a burst. Given
 that no event followed, they are still Poisson, only thinned; and the hazard from those since the
@@ -137,7 +145,7 @@ def filtered(
 
 @inlined
 def _causing_area(values: Floats, law: int, chance: float) -> float:
-    """The area under a shock's kernel on which it has a child with this chance."""
+    """Find the area under a shock's kernel on which it has a child with this chance."""
     scaled = -math.log1p(-chance) / values[SHOCK_JUMP]
     return scaled if law == CONSTANT else values[SHOCK_JUMP + 1] * math.expm1(scaled)
 
@@ -153,7 +161,7 @@ def _record(
 
 @compiled
 def _compacted(nodes: Floats, used: int, heads: Floats, room: int) -> tuple[Floats, int]:
-    """Only the nodes that some particle descends from, with room to spare."""
+    """Keep only the nodes that some particle descends from, and leave `room` for more."""
     places: Ints = np.full(used + 1, -1)  # the last stands for "no node"
     alive = 0
     for head in heads:

@@ -1,4 +1,13 @@
-"""Simulate counts, and filter a branching ratio that walks at random."""
+"""This module simulates counts in bins, and filters a branching ratio that walks at random.
+
+A count is Poisson or negative binomial, as in `likelihoods.discrete`. In the filter, the excitation
+is scaled by a factor that is 1 in the first bin::
+
+    mean[t, k] = baseline[t, k] + factor[t] * excited[t, k]
+    log(factor[t]) = log(factor[t - 1]) + volatility * a standard normal number
+
+The filter takes O(bins * M * PARTICLES) time and O(bins * PARTICLES) memory.
+"""
 
 import math
 from typing import Any
@@ -52,7 +61,7 @@ def filter_walk(
     volatility: float,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
-    """A particle filter for the factor on `excited`. Inputs are by bin and type; NaN is missing.
+    """Filter the factor on `excited`. The inputs are by bin and type, and a NaN is missing.
 
     Returns each bin's log mass given the past, factors drawn for it given the past, and one path
     given all the counts. Large counts say more than a step allows, so they guide the proposals.

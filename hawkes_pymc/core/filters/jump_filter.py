@@ -1,4 +1,14 @@
-"""A particle filter over unseen Gamma jumps: the intensity given the times and types alone."""
+"""This particle filter gives the intensity from the times and types alone, with unseen jumps.
+
+Each particle holds one draw of the jumps, and gives type k the intensity::
+
+    baseline + sum over s of initial[s, k] * exp(-decay[s, k] * (t - start))
+             + sum over events j before t, of type s, of
+                   jump[j, k] * exp(-decay[s, k] * (t - t_j))
+
+A jump is Gamma with `shape[s, k]` and `rate[s, k]`. A particle is weighted by its chance of each
+quiet stretch and by its intensity at each scored event. The cost is O(n * M**2 * PARTICLES).
+"""
 
 import math
 from typing import Any
@@ -19,7 +29,7 @@ PARTICLES = 256
 def filtered_trace(
     baselines: Floats, law: Any, timeline: Floats, rng: np.random.Generator
 ) -> Floats:
-    """A trace (see `interface`) whose likelihood is an unbiased estimate, in O(nM² particles).
+    """Give a trace (see `interface`) whose likelihood is an unbiased estimate.
 
     Each target's jumps bear only on its own events, so each has its own small filter.
     `baselines` are by row, and the compensators leave their integral out.
@@ -73,7 +83,7 @@ def filtered_trace(
 
 @inlined
 def survive(weights: Floats, logs: Floats) -> float:
-    """Weigh by `exp(logs)` and normalise. Returns the log of the mean."""
+    """Multiply the weights by `exp(logs)`, normalise them, and give the log of the divisor."""
     top, total = logs.max(), simd.splat(0.0)
     for j in range(0, PARTICLES, simd.LANES):
         weighed = simd.load(weights, j) * vm.exp(simd.load(logs, j) - top)

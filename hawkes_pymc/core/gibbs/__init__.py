@@ -1,1 +1,1 @@
-"""The updates from which the Gibbs sweeps are made."""
+"""The Gibbs sweeps are made from these updates."""

@@ -4,6 +4,8 @@ The events with no parent are then a Poisson process. So with the cells of `nume
 the log-likelihood is::
 
     sum over cells of counts * log(shape) - exposures * shape,  where shape = link(coefficients @ x)
+
+Each coefficient takes a slice step, in which a call of the density costs O(cells).
 """
 
 import math
@@ -20,7 +22,10 @@ from hawkes_pymc.core.numerics.univariate import slice_sampler
 
 @compiled
 def _log_density(z: float, context: Any) -> float:
-    """Give that of one coefficient, unconstrained. `rest` is what the other terms add up to."""
+    """Give the log conditional density of one coefficient, at the unconstrained point z.
+
+    In the context, `rest` is what the other terms add up to in each cell.
+    """
     link, rest, column, counts, exposures, table, at = context
     value, total = log_prior_at(z, table[:, at])
     for cell in range(len(rest)):
@@ -43,7 +48,7 @@ def update_coefficients(
     coefficients: Floats, link: int, types: Ints, design: Floats, counts: Floats,
     exposures: Floats, table: Floats, widths: Floats, rng: np.random.Generator,
 ) -> int:  # fmt: skip
-    """Take a slice step on each, in place, and give the number of density calls.
+    """Take a slice step on each coefficient, in place, and give the number of density calls.
 
     The coefficients are by type and term. `table` and `widths` are flat in that order.
     """

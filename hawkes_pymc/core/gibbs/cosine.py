@@ -1,7 +1,12 @@
-"""The parents under a cosine kernel, and its coefficients given them (Zhang et al., Section 3).
+"""This module draws the parents under a cosine kernel, and scores its coefficients given them.
 
-Given the angles u of the children's lags, the coefficients of the series f have the log density
-`sum(log(f(u)**2))`, less a quadratic form (Eq 15).
+The method is that of Zhang et al., Section 3. Given the angles u of the children's lags, the
+coefficients have this log density, less a quadratic form (Eq 15)::
+
+    sum over children of log(f(u)**2),  where f(u) = sum of coefficients[k] * norm(k) * cos(k u)
+
+With K terms, that sum costs O(K) for each child. Drawing a parent costs at most the number of
+events within the kernel's support.
 """
 
 import numpy as np
@@ -17,7 +22,7 @@ from hawkes_pymc.timeline import BACKGROUND, HISTORY, NEW, ROLE, SCORED, TIME, T
 
 @compiled
 def log_squares(coefficients: Floats, cosines: Floats) -> tuple[float, Floats, Floats]:
-    """The sum of `log(f**2)` over the angles with these cosines, or -inf unless each f is positive.
+    """Sum `log(f**2)` over the angles with these cosines. It is -inf unless each f is positive.
 
     Also returns its gradient, and the moments whose `cosine.gram` is minus its Hessian.
     """

@@ -1,9 +1,15 @@
-"""Updates of a network's edges with the parents summed out, for one value of the decays.
+"""This module updates a network's edges with the parents summed out, at fixed decays.
 
 Given the parents, an edge with a child could never switch off, and one that is off could never get
-a child. Without them each target's intensity is linear in its sizes, so every move here is along a
-line: the log-likelihood of a step is `sum(log(1 + step * slopes)) - step * cost`. Most moves also
-take from the baseline as many events as they give to the edge, since the data fix only their sum.
+a child. Without them, each target's intensity is linear in its `sizes`, which are the branching
+ratios by source and mode. So every move here is along a line, on which the log-likelihood gains::
+
+    sum over the target's events of log(1 + step * slopes) - step * cost
+
+Here `slopes` are the relative changes in the intensities for a step of 1, and `cost` is the change
+in the compensator. Most moves also take from the baseline as many events as they give to the edge,
+since the data fix only their sum. What a step of 1 takes from the baseline is the `shear`. With D
+modes, setting up a line costs O(D) for each of the target's events, and trying a step costs O(1).
 """
 
 import math
@@ -26,7 +32,7 @@ _SHEARED = 0.8  # the share of the moves that the baseline makes up for
 
 
 class Target(NamedTuple):
-    """One type's scored events. `rates` are their intensities, and 1 in the padding."""
+    """This holds one type's scored events. `rates` are their intensities, and 1 in the padding."""
 
     features: Floats  # by tile, source, mode and lane
     exposures: Floats
@@ -98,7 +104,7 @@ def _baseline_prior(target: Target, change: float) -> float:
 
 @compiled
 def _peak(slopes: Floats, cost: float, slab: Floats, limit: float) -> tuple[float, float]:
-    """Roughly the mode and the sd of a weight, by Newton's method from 0 up to `limit`."""
+    """Approximate a weight's conditional mode and sd, by Newton's method from 0 up to `limit`."""
     weight = 0.0
     for _ in range(40):
         first = second = simd.splat(0.0)
@@ -150,7 +156,10 @@ def _switch(
 
 @compiled
 def _on_line(step: float, line: Any) -> float:
-    """The log posterior, less a constant. `counts` are the Dirichlet's, if the shares move."""
+    """Give the log posterior after a step along the line, less a constant.
+
+    `counts` are the concentrations of the shares' Dirichlet prior, or empty if the shares stay put.
+    """
     target, cost, shear, sizes, direction, slab, counts = line
     density, weight = _baseline_prior(target, -step * shear) - step * cost, 0.0
     for d in range(len(sizes)):
@@ -173,7 +182,7 @@ def _slide(
     target: Target, source: int, sizes: Floats, direction: Floats, shear: float, slab: Floats,
     counts: Floats, width: float, rng: np.random.Generator,
 ) -> None:  # fmt: skip
-    """Slice sampling along one line."""
+    """Take a slice step along one line, and update `sizes` and the target in place."""
     cost = _aim(target, source, direction, shear, 0.0)
     if np.isnan(cost):
         return

@@ -1,4 +1,10 @@
-"""Update rates whose complete-data likelihood is `value**count * exp(-exposure * value)`."""
+"""This module updates rates whose likelihood, given the parents, is that of a Poisson count::
+
+    value**count * exp(-exposure * value)
+
+Under a Gamma(shape, rate) prior, the conditional is Gamma(shape + count, rate + exposure), and is
+drawn exactly. Under any other prior, `log(value)` takes a slice step. Neither reads the events.
+"""
 
 import math
 from typing import Any
@@ -24,7 +30,7 @@ _slice = inlined(slice_sampler(_log_rate))
 
 @inlined
 def draw_rate(prior: Floats, count: float, exposure: float, rng: np.random.Generator) -> float:
-    """Draw exactly, given the column of a Gamma or an Exponential prior."""
+    """Draw a rate from its exact conditional, given the column of a Gamma or Exponential prior."""
     shape = 1.0 if prior[FAMILY] == _EXPONENTIAL else prior[FIRST]
     # A tiny shape can give exactly 0, whose logarithm no transform could hold.
     return max(rng.standard_gamma(shape + count) / (prior[SECOND] + exposure), 1e-300)
@@ -39,7 +45,10 @@ def update_rates(
     conjugate: bool,
     rng: np.random.Generator,
 ) -> int:
-    """In place: exactly if `conjugate`, and otherwise by slices. Returns the density calls."""
+    """Update the rates in place, and give the number of density calls.
+
+    The draws are exact if `conjugate`, and otherwise they are slice steps.
+    """
     calls = 0
     for i in range(len(values)):
         if not conjugate:

@@ -1,7 +1,13 @@
-"""Reversible jump (Green, 1995) over the number, edges and weights of a histogram's bins.
+"""This module samples the number, edges and weights of a histogram kernel's bins.
 
-Edges run from 0 to 1. Each move changes copies of the edges and the weights, and returns them with
-the log of its ratio apart from the likelihoods.
+The method is reversible jump (Green, 1995), with edges that run from 0 to 1. A round splits or
+merges a bin, shifts an edge, and rescales a weight. Each move returns changed copies of the edges
+and the weights, and a `ratio`. It is accepted with the chance::
+
+    min(1, exp(height(proposed) - height(present) + ratio))
+
+Here `height` is the log-likelihood, and `ratio` is the log of the factors from the priors, the
+proposal and the Jacobian. A move costs one likelihood, which is O(n * bins) for one type.
 """
 
 import math
@@ -43,7 +49,7 @@ def height(
 def _log_split_ratio(
     chances: Floats, bins: int, weight: float, place: float, share: float
 ) -> float:
-    """For one of `bins` whose width is split at `place`, and its weight at `share`.
+    """Give the log ratio for splitting one of `bins`: its width at `place`, its weight at `share`.
 
     The priors of the edges and of the weights each gain a factor `bins`, the merge that undoes it
     has the chance 1 / bins, and `weight` is the Jacobian.
@@ -56,7 +62,7 @@ def _log_split_ratio(
 
 @compiled
 def _resized(values: Floats, at: int, change: int) -> Floats:
-    """With the entry at this place doubled, or the one after it taken out."""
+    """Copy `values`, with entry `at` repeated if `change` is 1, or the next one dropped if -1."""
     out = np.empty(len(values) + change)
     for i in range(len(out)):
         out[i] = values[i - change * (i > at)]
@@ -94,7 +100,7 @@ def _merge(edges: Floats, weights: Floats, chances: Floats, j: int) -> Proposal:
 
 @inlined
 def _tilted(share: float, factor: float) -> tuple[float, float]:
-    """The share with its odds scaled, and the log Jacobian."""
+    """Multiply a share's odds by `factor`. Give the resulting share and the log Jacobian."""
     total = share * factor + 1 - share
     return share * factor / total, math.log(factor) - 2 * math.log(total)
 
@@ -124,7 +130,10 @@ def jump(
     others: tuple[Floats, Floats], support: float, edges: Floats, weights: Floats, timeline: Floats,
     chances: Floats, rng: np.random.Generator,
 ) -> tuple[Floats, Floats, int]:  # fmt: skip
-    """Some rounds of moves, and how many changed the number of bins. `chances` are its prior."""
+    """Run `ROUNDS` rounds. Give the edges, the weights, and how often the bins changed in number.
+
+    `chances[b]` is the prior probability of b bins.
+    """
     present, jumps = height(others, support, edges, weights, timeline), 0
     for move in range(3 * ROUNDS):
         bins, u = len(weights), rng.random()

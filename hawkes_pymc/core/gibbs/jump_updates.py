@@ -1,4 +1,12 @@
-"""Gibbs and slice updates of the models with random jumps, given the parents.
+"""This module updates the parameters of the models with random jumps, given the parents.
+
+A source with a given `jump` has a Poisson number of `children`. With `area` the observed area under
+its kernel for a jump of 1, it adds this to the log-likelihood::
+
+    children * log(jump) - jump * area - decay * (the sum of its children's lags)
+
+The parameters are the vector of `jump_laws`. Each takes a Gamma draw where that is exact, and
+otherwise a slice step, in which a call of the density costs at most O(events + shocks).
 
 Independent jumps are summed out while their law is updated, and so are hidden shocks that have no
 child. Both are drawn afresh afterwards. A path of jumps is held fixed, as in Lee et al.
@@ -32,7 +40,7 @@ NO_SHOCKS, KNOWN, HIDDEN = range(3)
 
 
 class Setup(NamedTuple):
-    """What stays the same from sweep to sweep. Arrays have a row for each of `jump_laws.PLACES`."""
+    """This stays the same from sweep to sweep. `forms`, `priors` and `widths` are by parameter."""
 
     law: int
     shock_law: int
@@ -46,8 +54,11 @@ class Setup(NamedTuple):
 
 @compiled
 def tally(parents: Ints, shocks: Floats, field: Field) -> tuple[Ints, Ints, Ints, float]:
-    """Each event's and each shock's number of children, the places of the background events
-    among the scored ones, and the sum of all lags."""
+    """Summarise the parents.
+
+    Returns each event's number of children, each shock's number of children, the places of the
+    background events among the scored ones, and the sum of all lags.
+    """
     times = field.events[WHEN]
     children, shocked = np.zeros(len(times), np.int64), np.zeros(shocks.shape[1], np.int64)
     immigrants, count, lags = np.empty(len(parents), np.int64), 0, 0.0
@@ -65,7 +76,7 @@ def tally(parents: Ints, shocks: Floats, field: Field) -> tuple[Ints, Ints, Ints
 
 @compiled
 def _families(values: Floats, at: int, law: int, children: Ints, area: Floats) -> float:
-    """The log density of the numbers of children, with independent jumps summed out."""
+    """Give the log density of the numbers of children, with independent jumps summed out."""
     total = 0.0
     for j, count in enumerate(children):
         total += laws.log_childless(values, at, law, area[j])
@@ -79,7 +90,7 @@ def _families(values: Floats, at: int, law: int, children: Ints, area: Floats) -
 
 @compiled
 def path_density(values: Floats, law: int, jumps: Floats, path: Floats) -> float:
-    """The log density of the logarithms of a path of jumps, less a constant."""
+    """Give the log density of the logarithms of a path of jumps, less a constant."""
     n, total, x = len(jumps), 0.0, 0.0
     for j in range(n):
         kept, shift, sd = laws.log_transition(values, law, path[j])
@@ -91,7 +102,7 @@ def path_density(values: Floats, law: int, jumps: Floats, path: Floats) -> float
 
 @compiled
 def _log_density(x: float, context: Any) -> float:
-    """Of one place, unconstrained, with only the terms that depend on it."""
+    """Give the log conditional density of one parameter, at the unconstrained point x."""
     at, sampled, setup, field, events, shocks, counts, area, shock_area = context
     children, shocked, immigrants, lags = counts
     sampled[at], total = log_prior_at(x, setup.priors[at])

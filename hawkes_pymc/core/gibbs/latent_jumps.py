@@ -1,6 +1,13 @@
 """Draw unseen Gamma jumps, and move the parameters with the parents summed out.
 
 A jump is `branching * decay * size`, and its `size` is Gamma with a mean of 1.
+
+Given its number of `children` and its `mass` (see `parents.exposure`), a size has the law::
+
+    Gamma(shape + children, rate=shape + branching * mass)
+
+Drawing all the sizes costs O(nM), and so does a round of Metropolis proposals for all the pairs.
+Summing the other sources' excitation for each pair adds O(n * M**2).
 """
 
 import math
@@ -34,7 +41,7 @@ def draw_sizes(
     layout: Layout,
     rng: np.random.Generator,
 ) -> Floats:
-    """Each event's size for each target, given its numbers of children."""
+    """Draw each event's size for each target, given its numbers of children."""
     sizes = np.empty(by_event.shape)
     for s in range(len(decay)):
         members = layout.members[layout.begins[s] : layout.begins[s + 1]]
@@ -100,7 +107,7 @@ def _branching(own: Floats, by_branching: bool) -> float:
 def _log_density(
     own: Floats, priors: Floats, by_branching: bool, shapes: Floats, others: Floats, profile: Floats
 ) -> float:
-    """The log intensities and priors of one pair's `values`, with strength and decay in logs."""
+    """Sum the target's log intensities and a pair's log priors, with strength and decay in logs."""
     branching = _branching(own, by_branching)
     total, product = 0.0, 1.0
     for which in (BASELINE, STRENGTH, DECAY):
@@ -117,11 +124,11 @@ def marginal_moves(
     values: Floats, sizes: Floats, setup: Setup, layout: Layout, shapes: Floats, areas: Floats,
     rng: np.random.Generator,
 ) -> float:  # fmt: skip
-    """Metropolis steps on each pair's decay and strength, given the sizes. Returns their success.
+    """Take Metropolis steps on each pair's decay and strength, and give the share accepted.
 
-    Given the parents, a weak pair can change only by a few children in each sweep. Here it can
-    jump, while the baseline gives or takes the events that the pair takes or gives. `shapes` are
-    those of `draws`, and `areas` are their integrals by type.
+    The sizes are held fixed. Given the parents, a weak pair can change only by a few children in
+    each sweep. Here it can move far, while the baseline gives or takes the events that the pair
+    takes or gives. `shapes` are those of `draws`, and `areas` are their integrals by type.
     """
     m, tried, taken = values.shape[1], 0, 0
     is_free = setup.priors[:, 0, 0, FAMILY] >= 0

@@ -1,4 +1,12 @@
-"""Update a matrix parameter of the exponential models, given the parents."""
+"""Update a matrix parameter of the exponential models, given the parents.
+
+Each distinct entry of the matrix is drawn in turn, from the log density::
+
+    log prior(value) + sum over the pairs (s, k) that share the value of pair_terms(s, k)
+
+`pair_terms` is the log-likelihood in `parents.complete`. Observed jumps add their Gamma log
+density. A call of the density costs O(events of type s) for each pair.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -18,7 +26,7 @@ BASELINE, STRENGTH, DECAY, INITIAL, SHAPE = range(5)
 
 
 class Setup(NamedTuple):
-    """What stays the same from sweep to sweep."""
+    """This holds what stays the same from sweep to sweep."""
 
     mode: int
     by_branching: bool  # what STRENGTH is
@@ -28,7 +36,7 @@ class Setup(NamedTuple):
 
 @inlined
 def rate_follows(setup: Setup) -> bool:
-    """Whether latent jumps' rate moves with their shape and decay, to keep the branching.
+    """Say whether latent jumps' rate moves with their shape and decay, to keep the branching.
 
     The data fix the branching far better than any of the three, which alone could hardly move.
     """
@@ -43,7 +51,7 @@ def rate_follows(setup: Setup) -> bool:
 def _moved(
     values: Floats, which: int, v: float, s: int, k: int, follow: bool
 ) -> tuple[float, float, float]:
-    """A pair's strength, decay and shape when one of them is `v`."""
+    """Give a pair's strength, decay and shape when the one named by `which` is set to `v`."""
     decay = v if which == DECAY else values[DECAY, s, k]
     shape = v if which == SHAPE else values[SHAPE, s, k]
     factor = shape / values[SHAPE, s, k] * values[DECAY, s, k] / decay if follow else 1.0
@@ -52,7 +60,10 @@ def _moved(
 
 @compiled
 def _conditional(v: float, context: Any) -> tuple[float, float]:
-    """For the pairs that share this value. The derivative holds if no other matrix moves."""
+    """Give the log conditional density of a value `v` that some pairs share, and its derivative.
+
+    The derivative is right only if no other matrix moves with this one.
+    """
     which, sources, targets, values, setup, layout, tally = context
     total, slope = bounded_log_prior(setup.priors[which, sources[0], targets[0]], v)
     if total == -np.inf:
@@ -97,9 +108,10 @@ def update_pairs(
     tally: Tally,
     rng: np.random.Generator,
 ) -> int:
-    """In place: by adaptive rejection if `exact`, and otherwise by slices. Returns density calls.
+    """Update the matrix `values[which]` in place, and give the number of density calls.
 
-    `distinct` is the number of different values along sources and targets: 1 or M.
+    It uses adaptive rejection if `exact`, and otherwise slice steps. `distinct` is the number of
+    different values along sources and targets, each of which is 1 or M.
     """
     m, calls = values.shape[1], 0
     for i in range(distinct[0]):

@@ -1,4 +1,13 @@
-"""Metropolis and slice moves on a path of jumps."""
+"""This module updates jumps whose logarithms follow a diffusion (see `numerics.path_noise`).
+
+Given the parents, the logarithm x of one jump has the log density::
+
+    children * x - area * exp(x) - precision * (x - mean)**2 / 2
+
+Here `area` is the observed area under its kernel, and `mean` and `precision` are those of x given
+its two neighbours. `one_at_a_time` takes a Metropolis step on each jump, in O(n) in all.
+`all_at_once` sums the parents out and moves the whole path, in O(n) for each proposal.
+"""
 
 import math
 from typing import Any
@@ -30,8 +39,11 @@ def one_at_a_time(
     area: Floats,
     rng: np.random.Generator,
 ) -> float:
-    """A Metropolis step on each log jump, given its children and its neighbours (Lee et al.,
-    Section 4.3). The step from a jump to the next takes the wait before the *next*."""
+    """Take a Metropolis step on each log jump, in place, and give the share accepted.
+
+    Each is conditioned on its children and its neighbours (Lee et al., Section 4.3). The transition
+    from a jump to the next uses the wait before the *next*.
+    """
     n, taken = len(jumps), 0
     for j in range(n):
         kept, shift, sd = laws.log_transition(values, law, path[j])
@@ -59,7 +71,10 @@ def _map_parameters(values: Floats, law: int, log_branching: float) -> Floats:
 
 @compiled
 def _marginal(sampled: Floats, noise: Floats, setup: Setup, data: Data) -> tuple[float, Floats]:
-    """The log density with the parents summed out, over a standard normal one; and the jumps."""
+    """Give the log density with the parents summed out, and the jumps that this noise makes.
+
+    The density leaves out the standard normal density of the noise.
+    """
     timeline, field, log_branching = data
     values = laws.linked(sampled, setup.forms, setup.law, setup.shock_law)
     parameters = _map_parameters(values, setup.law, log_branching)
@@ -94,7 +109,7 @@ def all_at_once(
     data: Data,
     rng: np.random.Generator,
 ) -> Floats:
-    """The jumps after moves on their noise, with the parents summed out. `sampled` moves too.
+    """Move the jumps' noise with the parents summed out, and give the jumps. `sampled` moves too.
 
     One jump at a time, a path needs about n² sweeps to forget itself. Here elliptical slices
     (Murray et al., 2010) move it as a whole, and slices on the parameters carry it along.

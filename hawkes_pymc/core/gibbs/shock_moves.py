@@ -1,6 +1,13 @@
-"""Birth, death and move steps on hidden shocks, with the parents summed out (Green, 1995).
+"""This module adds, removes and moves hidden shocks, with the parents summed out (Green, 1995).
 
-A shock changes the intensity only at the events within its kernel's reach, so each step is local.
+With `count` shocks present, the birth of another is accepted with the log ratio::
+
+    sum over scored events of log(intensity with it / intensity without it) - jump * area
+        + log(shock_intensity / ((count + 1) * proposal))
+
+Here `area` is the observed area under its kernel, and `proposal` is the density with which its time
+was proposed. A death has the opposite ratio. A shock changes the intensity only at the events
+within its kernel's reach, so a step costs only as much as those events.
 """
 
 import math
@@ -26,7 +33,7 @@ _REACH = 36.0  # decay times, after which a float cannot add what is left
 
 @compiled
 def _first_from(table: Floats, sequence: float, time: float) -> int:
-    """The first column that is later than this time."""
+    """Find the first column of the table that comes after this sequence and time."""
     low, high = 0, table.shape[1]
     while low < high:
         middle = (low + high) // 2
@@ -51,8 +58,11 @@ def _place(shock: Floats, field: Field, beyond: Floats, decay: float) -> float:
 def _add(
     shock: Floats, sign: float, scored: Floats, decay: float, apply: bool
 ) -> tuple[float, float]:
-    """What adding or removing a shock does to the sum of log intensities, which `scored` holds in
-    place of jumps. Also the sum of the shock's kernel over those events."""
+    """Give the change in the sum of log intensities if a shock is added (`sign` 1) or removed (-1).
+
+    `scored` holds the intensities in its JUMP row, and they are updated if `apply`. The second
+    result is the sum of the shock's kernel density over the scored events.
+    """
     total, product, near = 0.0, 1.0, 0.0
     for i in range(_first_from(scored, shock[SEQUENCE], shock[WHEN]), scored.shape[1]):
         faded = decay * (scored[WHEN, i] - shock[WHEN])
@@ -70,7 +80,7 @@ def _add(
 
 @inlined
 def _anywhere(shock: Floats, field: Field, ends: Floats, rng: np.random.Generator) -> None:
-    """Uniformly over all the sequences. `ends` adds up the stretches' lengths."""
+    """Place a shock uniformly over all the sequences. `ends` adds up the stretches' lengths."""
     u = rng.random() * ends[-1]
     e = np.searchsorted(ends, u, "right")
     shock[WHEN] = field.edges[WHEN, e + 1] - (ends[e] - u)
@@ -87,7 +97,7 @@ def _stretch_ends(field: Field) -> Floats:
 
 @compiled
 def _in_order(rows: Floats, field: Field, ends: Floats) -> Floats:
-    """From shocks in rows, to a table of sources."""
+    """Sort shocks that are given in rows into a table of sources (see `jump_sources`)."""
     keys, table = np.empty(len(rows)), np.empty((4, len(rows)))
     for j in range(len(rows)):
         e = int(rows[j, EDGE])
@@ -102,7 +112,7 @@ def _in_order(rows: Floats, field: Field, ends: Floats) -> Floats:
 def birth_and_death(
     values: Floats, law: int, events: Floats, shocks: Floats, field: Field, rng: np.random.Generator
 ) -> tuple[Floats, float]:
-    """The shocks after many steps, and the share of steps that were taken."""
+    """Take many steps, and give the shocks after them and the share of steps accepted."""
     decay, intensity, n = values[laws.DECAY], values[laws.SHOCK_INTENSITY], len(field.scored)
     beyond, ends = edge_masses(field.lengths, field.is_open, decay), _stretch_ends(field)
     excited, shocked = faded_sums(events, field, decay)[1], faded_sums(shocks, field, decay)[1]

@@ -1,1 +1,1 @@
-"""Vector arithmetic, probability laws and maps that the rest of the core builds on."""
+"""The rest of the core builds on this vector arithmetic, and on these laws and maps."""

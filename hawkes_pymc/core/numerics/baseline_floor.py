@@ -1,4 +1,4 @@
-"""Take the wall out of the rectified model's posterior. It is a map for `ops.noise`.
+"""This map for `ops.noise` keeps the rectified model's baselines where the likelihood is positive.
 
 Every event needs a positive drive, so each baseline has a floor, given the weights and decays.
 Under inhibition the posterior leans on that floor, and NUTS diverges each time that it steps
@@ -9,6 +9,8 @@ through. So NUTS samples a stand-in that has no floor::
 The density moves the prior from the stand-in to the baseline, and adds the Jacobian. The posterior
 is thus exact at any `ease`. Parameters are `weight` and `decay` (each M x M). The context is `ease`
 (M), the baselines' table for `priors`, and the timeline's first three fields.
+
+Finding the floors costs O(n * M**2).
 """
 
 import math
@@ -29,7 +31,7 @@ _LOWEST, _SHARE, _BY_BASELINE, _BY_STAND_IN, _SLOPES = range(5)
 
 @compiled
 def _lowest(weight: Floats, decay: Floats, rows: Floats, k: int, tape: Floats) -> None:
-    """The lowest sum of terms at any event of type k, if one is negative."""
+    """Put on the tape the lowest excitation at any scored event of type k, if one is negative."""
     m = (len(tape) - _SLOPES) // 2
     work = vm.aligned_zeros(5 * vm.padded(m)).reshape(5, -1)
     decays, jumps, level, slope, waiting = work[0], work[1], work[2], work[3], work[4]
@@ -58,7 +60,7 @@ def _lowest(weight: Floats, decay: Floats, rows: Floats, k: int, tape: Floats) -
 
 @compiled
 def forward(parameters: Floats, stand_ins: Floats, context: Floats) -> tuple[Floats, float, Floats]:
-    """The baselines, the log density that makes their law exact, and a tape."""
+    """Give the baselines, the log density that makes their law exact, and a tape for `backward`."""
     m, density = len(stand_ins), 0.0
     baselines, tape = stand_ins.copy(), np.zeros((m, _SLOPES + 2 * m))
     rows = context[6 * m :].reshape(3, -1)
@@ -81,7 +83,7 @@ def forward(parameters: Floats, stand_ins: Floats, context: Floats) -> tuple[Flo
 
 @compiled
 def backward(forwards: Pass, by_baselines: Floats, by_density: float) -> tuple[Floats, Floats]:
-    """The gradients in the parameters and the stand-ins, from those in the two results."""
+    """Give the gradients in the parameters and the stand-ins, from those in the two results."""
     parameters, stand_ins, context, baselines, tape = forwards
     m, by_parameters, by_stand_ins = len(stand_ins), np.zeros(len(parameters)), by_baselines.copy()
     for k in range(m):

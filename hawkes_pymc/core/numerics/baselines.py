@@ -1,4 +1,4 @@
-"""A baseline that varies, at some points and integrated over some stretches of time.
+"""This module evaluates a baseline that varies, at points and integrated over stretches of time.
 
 In each *cell*, which is a type k with a row x of a design matrix, the baseline is::
 
@@ -6,6 +6,8 @@ In each *cell*, which is a type k with a row x of a design matrix, the baseline 
 
 Each result is a weighted sum over cells: of one cell for a point, and of the nodes of a quadrature
 rule for an integral. `forward` and `backward` make this a map for `ops.noise`.
+
+The cost is O(cells * terms + points + nodes).
 """
 
 import math
@@ -23,7 +25,7 @@ LOG, RELATIVE, IDENTITY = range(3)
 
 
 class Cells(NamedTuple):
-    """The cells, in order of type, and which of them each point and each node lies in."""
+    """This holds the cells, in order of type, and the cell of each point and each node."""
 
     link: int
     n_integrals: int
@@ -35,7 +37,7 @@ class Cells(NamedTuple):
     integrals: Ints  # the one that each node belongs to
 
     def context(self) -> Floats:
-        """Pack them for `forward`."""
+        """Pack the cells into one flat array for `forward`."""
         return blocks.joined([self[:2], *self[2:]])
 
     def at(self, coefficients: Floats) -> tuple[Floats, Floats]:
@@ -67,7 +69,10 @@ def shapes_of(link: float, types: Floats, design: Floats, coefficients: Floats) 
 
 @compiled
 def forward(level: Floats, coefficients: Floats, context: Floats) -> tuple[Floats, float, Floats]:
-    """Give the points' rates and then the integrals; 0, or -inf if a rate is negative; a tape."""
+    """Give the points' rates followed by the integrals, a log density, and a tape for `backward`.
+
+    The log density is 0, or -inf if a cell's shape is negative or not finite.
+    """
     head, types, design, points, nodes, weights, integrals = apart(context, context)
     if len(coefficients) * len(types) != len(level) * len(design):
         raise ValueError("the baseline has the wrong number of coefficients")

@@ -1,4 +1,9 @@
-"""Flat parameters in blocks of any length: their number, their lengths, and then the blocks."""
+"""This module packs arrays of any length, called blocks, into one flat array of parameters::
+
+    [number of blocks, length of each block..., first block..., second block..., ...]
+
+`joined` copies the blocks in, and `apart` gives views of them.
+"""
 
 from typing import Any
 

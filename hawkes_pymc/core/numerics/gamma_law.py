@@ -1,4 +1,10 @@
-"""The Gamma law's survival function, with its derivative in the shape, which SciPy lacks."""
+"""This module gives the Gamma law's log survival function. At a rate of 1 that is::
+
+    log(integral from x to infinity of u**(shape - 1) * exp(-u) / Gamma(shape) du)
+
+It also gives the derivative in the shape, which SciPy lacks. It uses a power series where
+`x < shape + 1`, and a continued fraction elsewhere.
+"""
 
 import math
 
@@ -13,13 +19,13 @@ MAX_SHAPE = 1e6
 
 @inlined
 def reach_of(shape: float) -> float:
-    """At a rate of 1, less than 1e-15 lies beyond this."""
+    """Give a point beyond which less than 1e-15 of the mass lies, at a rate of 1."""
     return shape + 9 * math.sqrt(shape) + 35
 
 
 @compiled
 def log_survival(shape: float, x: float) -> tuple[float, float, float]:
-    """At a rate of 1: the logarithm, and its derivatives in the shape and in log(x)."""
+    """Give the log survival at a rate of 1, and its derivatives in the shape and in log(x)."""
     return log_survival_given(shape, x, math.lgamma(shape), digamma(shape))
 
 
@@ -27,7 +33,7 @@ def log_survival(shape: float, x: float) -> tuple[float, float, float]:
 def log_survival_given(
     shape: float, x: float, log_gamma: float, psi: float
 ) -> tuple[float, float, float]:
-    """As `log_survival`, with the shape's log-gamma and its derivative at hand."""
+    """Do as `log_survival` does, given the shape's log-gamma and its digamma `psi`."""
     if not 0 < x < np.inf:
         return (0.0 if x <= 0 else -np.inf), 0.0, 0.0
     log_x = math.log(x)

@@ -1,4 +1,8 @@
-"""Independent Gamma jumps as a smooth function of noise that is nearly standard normal.
+"""This map makes independent Gamma jumps from noise z that is nearly standard normal, in O(n)::
+
+    w = z / sqrt(shape) - 1 / sqrt(shape * (9 * shape + 0.64))
+    v = exp(2 * asinh(w / 2))
+    jump = mean * (1 + v) / 2 * exp((1 - 1 / v) / 2)
 
 The Gamma quantile function would make the noise exactly normal, but is dear, and dearer to
 differentiate in the shape. The signed root of the deviance comes close at every shape, and this
@@ -22,7 +26,7 @@ _SLOPE, _SCORE, _EXCESS = range(3)
 
 @compiled
 def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats, float, Floats]:
-    """The jumps, the log of their noise's density over a standard normal one, and a tape."""
+    """Give the jumps, the log ratio of the noise's density to a standard normal one, and a tape."""
     shape, mean = parameters[0], parameters[1]
     jumps, tape = np.empty(len(noise)), np.empty((3, len(noise)))
     scale, shift = 1 / math.sqrt(shape), -1 / math.sqrt(shape * (9 * shape + 0.64))
@@ -48,7 +52,7 @@ def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats,
 
 @compiled
 def backward(forwards: Pass, by_jumps: Floats, by_density: float) -> tuple[Floats, Floats]:
-    """The gradients in the parameters and the noise, from those in the two results."""
+    """Give the gradients in the parameters and the noise, from those in the two results."""
     parameters, noise, _, jumps, tape = forwards
     shape, mean = parameters[0], parameters[1]
     scale, spread = 1 / math.sqrt(shape), shape * (9 * shape + 0.64)

@@ -1,4 +1,11 @@
-"""The parameters of the models with random jumps, as one vector, and their laws.
+"""This module holds the laws of random jumps, and lays their models' parameters out in a vector.
+
+A jump is constant, or Gamma, or its logarithm follows the diffusion of `path_noise`. A source has a
+Poisson number of `children` with the mean `jump * area`, where `area` is the observed area under
+its kernel for a jump of 1. So for a Gamma jump::
+
+    chance of no child = (1 + area / rate)**-shape
+    jump given its children ~ Gamma(shape + children, rate + area)
 
 The vector holds `(baseline, decay, initial)`, four places for the law of the events' jumps, the
 shock intensity, and two places for the law of the shocks' jumps. Unused places hold 0.
@@ -25,7 +32,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 @compiled
 def linked(sampled: Floats, forms: Ints, law: int, shock_law: int) -> Floats:
-    """The parameters, where some are sampled as the unit-free forms of `parts.jumps`."""
+    """Give the parameters from a vector in which some have the unit-free forms of `parts.jumps`."""
     values, decay = sampled.copy(), sampled[DECAY]
     for at, code in ((JUMP, law), (SHOCK_JUMP, shock_law)):
         if code == GAMMA and forms[at + 1]:
@@ -44,7 +51,7 @@ def linked(sampled: Floats, forms: Ints, law: int, shock_law: int) -> Floats:
 
 @inlined
 def diffusion(values: Floats, law: int) -> tuple[float, float, float]:
-    """The drift, reversion and volatility of `path_noise`."""
+    """Give the drift, reversion and volatility that `path_noise` takes."""
     if law == GBM:
         return values[JUMP + 1], 0.0, values[JUMP + 2]
     return values[JUMP + 1] * values[JUMP + 2], values[JUMP + 2], values[JUMP + 3]
@@ -52,7 +59,7 @@ def diffusion(values: Floats, law: int) -> tuple[float, float, float]:
 
 @inlined
 def log_transition(values: Floats, law: int, wait: float) -> tuple[float, float, float]:
-    """After `wait`, the log jump x is normal with mean `kept * x + shift`, and this sd."""
+    """Give `(kept, shift, sd)`. After `wait`, a log jump x becomes Normal(kept * x + shift, sd)."""
     drift, reversion, volatility = diffusion(values, law)
     kept, span, spread = transition(reversion, wait)
     return kept, drift * span, volatility * spread
@@ -62,7 +69,7 @@ def log_transition(values: Floats, law: int, wait: float) -> tuple[float, float,
 def draw_size(
     values: Floats, at: int, law: int, children: int, area: float, rng: np.random.Generator
 ) -> float:
-    """An independent jump, given its number of children on this area under its kernel."""
+    """Draw an independent jump, given its number of children on this area under its kernel."""
     if law == CONSTANT:
         return values[at]
     return max(rng.standard_gamma(values[at] + children) / (values[at + 1] + area), 1e-300)
@@ -70,13 +77,13 @@ def draw_size(
 
 @inlined
 def log_childless(values: Floats, at: int, law: int, area: float) -> float:
-    """The log chance that an independent jump has no child on this area."""
+    """Give the log chance that an independent jump has no child on this area."""
     return -values[at] * (area if law == CONSTANT else math.log1p(area / values[at + 1]))
 
 
 @compiled
 def fertile_time(values: Floats, law: int, length: float, inside: float, beyond: float) -> float:
-    """The integral, over a stretch, of the chance that a shock there has an observed child.
+    """Integrate, over a stretch, the chance that a shock there has an observed child.
 
     The stretch is observed if `inside` is 1. `beyond` is the mass of a kernel at its end. The
     panels double in width from that end, where the chance changes fastest.

@@ -1,4 +1,4 @@
-"""The Omori power law as a mixture of exponentials.
+"""This module writes the Omori power law as a mixture of K exponentials.
 
 With `x = s * c` (the idea is from Ogata, Matsu'ura and Katsura, 1993)::
 
@@ -8,6 +8,8 @@ and the trapezoid rule in `log(s)` converges geometrically. Rates a factor sqrt(
 relative error below 1e-7 up to p = 5, and let each decay factor be the square of an earlier
 one. So one vector of exponentials for each event yields them all, with no table, and the grid is
 free to follow `c` from call to call. A steeper law takes a finer grid, and direct exponentials.
+
+K grows with `log(span / c)`, where `span` is the longest lag.
 """
 
 import math
@@ -42,13 +44,13 @@ _FOLD = np.array(
 
 @inlined
 def representable(c: float, p: float, span: float) -> bool:
-    """Whether `mixture` is accurate here, and `c**-p` is far from overflow."""
+    """Say whether `mixture` is accurate here, and `c**-p` is far from overflow."""
     return 0 < p <= MAX_P and MIN_C * span < c < np.inf and abs(p * math.log(c)) < 600
 
 
 @inlined
 def mixture(c: float, p: float, span: float) -> Floats:
-    """The mixture for lags up to `span`, with shape (4, K).
+    """Give the mixture for lags up to `span`, with shape (4, K).
 
     While p allows squaring, each vector of eight rates is twice the vector before.
     """

@@ -1,17 +1,20 @@
-"""A positive path as a function of noise that is nearly standard normal in the posterior.
+"""This map makes a positive path from noise that is nearly standard normal in the posterior.
 
-The path's logarithm x follows `dx = (drift - reversion * x) dt + volatility dB`, with exact
-transitions (Lee et al., Eqs 2 and 3). With no reversion it is geometric Brownian motion.
+The path's logarithm x follows a diffusion, with exact transitions (Lee et al., Eqs 2 and 3)::
 
-Sampling x itself gives a funnel in its fast wiggles, about which the data say little. Sampling
-its innovations gives one in its slow swings, which the data pin down. So x is drawn by forward
-sampling from a Kalman smoother, as if each point had been observed to be `centre` with a given
-precision. That centres just the swings that such data would fix, at any volatility. The density
-of the noise is corrected exactly, so the choice of precision and centre affects only the speed.
+    dx = (drift - reversion * x) dt + volatility dB
+
+With no reversion, the path is geometric Brownian motion. The map and its gradient cost O(n).
+
+Sampling x itself gives a funnel in its fast wiggles, about which the data say little. Sampling its
+innovations gives one in its slow swings, which the data pin down. So x is drawn by forward sampling
+from a Kalman smoother, as if each point had been observed to be `centre` with a given precision.
+That centres just the swings that such data would fix, at any volatility. The density of the noise
+is corrected exactly, so the choice of precision and centre affects only the speed.
 
 Parameters are `(log start, drift, reversion, volatility, centre)`. The context is three rows laid
-end to end: the time since the point before, 1 where a path begins anew, and the precision. A
-fourth may say how far above `centre` each point is taken to have been observed.
+end to end: the time since the point before, 1 where a path begins anew, and the precision. A fourth
+may say how far above `centre` each point is taken to have been observed.
 """
 
 import math
@@ -27,7 +30,10 @@ _KEPT, _SPAN, _SD, _PRECISION, _PULL, _TRUST, _MEAN, _STEP, _BEFORE = range(9)
 
 @inlined
 def transition(reversion: float, wait: float) -> tuple[float, float, float]:
-    """After `wait`, x has mean `kept * x + drift * span` and sd `volatility * spread`."""
+    """Give `(kept, span, spread)`, which describe the law of x after `wait`.
+
+    It is normal, with the mean `kept * x + drift * span` and the sd `volatility * spread`.
+    """
     lost = -math.expm1(-reversion * wait) if reversion else 0.0
     span = lost / reversion if reversion else wait
     return 1 - lost, span, math.sqrt(span * (1 - lost / 2))
@@ -52,7 +58,7 @@ def _smoother(parameters: Floats, context: Floats, n: int) -> Floats:
 
 @compiled
 def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats, float, Floats]:
-    """The path, the log of its noise's density over a standard normal one, and a tape."""
+    """Give the path, the log ratio of the noise's density to a standard normal one, and a tape."""
     n, centre = len(noise), parameters[4]
     if len(context) != 3 * n and len(context) != 4 * n:
         raise ValueError("the noise and the path have different lengths")
@@ -90,7 +96,7 @@ def inverse(parameters: Floats, path: Floats, context: Floats) -> Floats:
 
 @compiled
 def backward(forwards: Pass, by_path: Floats, by_density: float) -> tuple[Floats, Floats]:
-    """The gradients in the parameters and the noise, from those in the two results."""
+    """Give the gradients in the parameters and the noise, from those in the two results."""
     parameters, noise, context, path, tape = forwards
     n, reversion, volatility = len(noise), parameters[2], parameters[3]
     drift = parameters[1] - reversion * parameters[4]

@@ -1,7 +1,12 @@
-"""Tables that follow from the events alone, carried in a timeline's further fields.
+"""This module stores tables that depend only on the events in a timeline's further fields.
 
-So they are worked out once, and reach a compiled likelihood with no copy. They hold for the whole
-timeline only, and a likelihood that is given a part of one must do without them.
+They are thus computed once, and reach a compiled likelihood with no copy. Read flat, those fields
+hold::
+
+    [number of rows, key..., number of tables, length of each table..., tables..., padding]
+
+The tables hold for the whole timeline only, so a likelihood that is given a part of one must do
+without them.
 """
 
 from typing import Any
@@ -13,7 +18,7 @@ from hawkes_pymc.core.jit import compiled
 
 
 def attached(timeline: Floats, key: Any, tables: list[Any]) -> Floats:
-    """A timeline with these tables. `key` holds the settings that they were made for."""
+    """Give the timeline with these tables. `key` holds the settings that they were made for."""
     flat = [np.asarray(table, np.float64).ravel() for table in tables]
     head, width = [timeline.shape[1], *key, len(flat), *map(len, flat)], timeline.shape[1]
     padding = np.zeros(-(len(head) + sum(map(len, flat))) % width)
@@ -22,7 +27,7 @@ def attached(timeline: Floats, key: Any, tables: list[Any]) -> Floats:
 
 @compiled
 def tables_of(timeline: Floats, fields: int, key: Floats) -> list[Floats]:
-    """Flat views of the tables that follow so many fields. There are none if they do not apply."""
+    """Give flat views of the tables after this many fields, or none if they do not apply."""
     flat, views = timeline.reshape(-1)[fields * timeline.shape[1] :], []
     is_valid = len(flat) > len(key) + 1 and flat[0] == timeline.shape[1]
     for i in range(len(key) * is_valid):

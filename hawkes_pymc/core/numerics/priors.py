@@ -1,7 +1,13 @@
-"""The priors' log densities, and the map from unconstrained space onto their supports.
+"""This module gives the priors' log densities, and maps unconstrained points onto their supports.
 
-These are apart from the PyTensor graph so that one compile serves every choice of priors. They
-work on a table with a column for each free scalar.
+A point x has the log density `log_prior(value) + log(abs(dvalue / dx))`, where the value is::
+
+    x                                        with no bound
+    lower + exp(x),  or  upper - exp(x)      with one bound
+    lower + (upper - lower) / (1 + exp(-x))  with two bounds
+
+The functions are apart from the PyTensor graph so that one compile serves every choice of priors.
+They work on a table with a column for each free scalar.
 """
 
 import math
@@ -23,7 +29,7 @@ FIXED = (-1.0, 0.0, 0.0, -np.inf, np.inf)
 
 @compiled
 def log_prior(code: float, a: float, b: float, v: float) -> tuple[float, float]:
-    """The log density at `v`, less a constant, and its derivative."""
+    """Give the log density at `v`, less a constant, and its derivative. `code` indexes `CODES`."""
     if code == 0:
         return (0.0 if a == 1 else (a - 1) * np.log(v)) - b * v, (
             0.0 if a == 1 else (a - 1) / v
@@ -52,7 +58,7 @@ def log_prior(code: float, a: float, b: float, v: float) -> tuple[float, float]:
 
 @inlined
 def bounded_log_prior(column: Floats, v: float) -> tuple[float, float]:
-    """`log_prior` for one column of the table, and -inf outside its support."""
+    """Give `log_prior` for one column of the table, or -inf outside its support."""
     if not column[LOWER] < v < column[UPPER]:
         return -np.inf, 0.0
     return log_prior(column[FAMILY], column[FIRST], column[SECOND], v)
@@ -60,7 +66,10 @@ def bounded_log_prior(column: Floats, v: float) -> tuple[float, float]:
 
 @inlined
 def onto_support(x: float, lower: float, upper: float) -> tuple[float, float, float, float]:
-    """The value, its derivative, the log Jacobian and its derivative: PyMC's default transforms."""
+    """Map x onto the support, as PyMC's default transforms do.
+
+    Returns the value, its derivative, the log Jacobian and its derivative.
+    """
     if lower == -np.inf and upper == np.inf:
         return x, 1.0, 0.0, 0.0
     if upper == np.inf:
@@ -83,7 +92,7 @@ def off_support(value: float, column: Floats) -> float:
 
 @compiled
 def constrain(points: Floats, table: Floats) -> Floats:
-    """The values at unconstrained points, one in each row."""
+    """Give the values at unconstrained points, with one point in each row."""
     values = np.empty_like(points)
     for i in range(len(points)):
         for j in range(points.shape[1]):
@@ -100,7 +109,7 @@ def log_prior_at(x: float, column: Floats) -> tuple[float, float]:
 
 @compiled
 def total_log_prior(values: Floats, table: Floats) -> float:
-    """Of all the scalars, less a constant."""
+    """Sum the log priors of all the scalars, less a constant."""
     total = 0.0
     for i in range(len(values)):
         total += bounded_log_prior(table[:, i], values[i])[0]
@@ -108,7 +117,7 @@ def total_log_prior(values: Floats, table: Floats) -> float:
 
 
 def unconstrain(values: Floats, table: Floats) -> Floats:
-    """The inverse of `constrain`."""
+    """Give the unconstrained points of these values, which undoes `constrain`."""
     above = np.where(np.isfinite(table[LOWER]), values - table[LOWER], 1.0)
     below = np.where(np.isfinite(table[UPPER]), table[UPPER] - values, 1.0)
     bounded = np.isfinite(table[LOWER:]).any(axis=0)
@@ -118,7 +127,7 @@ def unconstrain(values: Floats, table: Floats) -> Floats:
 
 @inlined
 def digamma(x: float) -> float:
-    """The derivative of `lgamma`, for x > 0."""
+    """Give the derivative of `lgamma`, for x > 0."""
     shift = 0.0
     while x < 12:
         shift, x = shift - 1 / x, x + 1

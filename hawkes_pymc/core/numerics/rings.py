@@ -1,4 +1,11 @@
-"""The mass of a round kernel inside a polygon, whose `edges` are rows of (x, y, next x, next y).
+"""This module finds the mass of a round kernel inside a polygon.
+
+The polygon's `edges` are rows of (x, y, next x, next y). If `tail(square)` is the kernel's mass
+beyond a squared distance, then for the kernel around point i::
+
+    mass = turns[i] - sum over j in firsts[i]:firsts[i + 1] of weights[j] * tail(squares[j])
+
+These tables cost O(points * edges) to make, and do not depend on the kernel.
 
 Seen from the kernel's centre, the mass is the angle that the boundary turns through, less the
 kernel's tail beyond the boundary at each angle, over 2 pi. Outer rings run anticlockwise and holes
@@ -23,8 +30,10 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 @compiled
 def rings(edges: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each point: the turn of the boundary, and where its distances begin. Then all the squared
-    distances and their weights, in whole vectors."""
+    """Give the `turns`, `firsts`, `squares` and `weights` of the formula above.
+
+    Each point's squared distances and weights fill whole vectors.
+    """
     turns, firsts, sums = np.zeros(len(x)), np.zeros(len(x) + 1), np.empty((_PANELS, LANES))
     squares, weights = np.empty(len(x) * _PANELS * LANES), np.empty(len(x) * _PANELS * LANES)
     count = 0
@@ -68,7 +77,7 @@ def rings(edges: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, 
 
 @compiled
 def contains(edges: Floats, x: Floats, y: Floats) -> Bools:
-    """Whether a ray from each point crosses the boundary an odd number of times."""
+    """Say which points lie inside: a ray from those crosses the boundary an odd number of times."""
     inside = np.zeros(len(x), np.bool_)
     for i in range(len(x)):
         for e in range(len(edges)):

@@ -1,4 +1,13 @@
-"""The second-order statistics of events from which Etesami et al. learn a network."""
+"""This module computes the second-order statistics from which Etesami et al. learn a network.
+
+With D modes, `products` gives this matrix, at O(M * D**2) for each event::
+
+    integral over the window of feature[s, d](t) * feature[r, e](t)
+    feature[s, d](t) = sum over events j before t, of type s, of
+        decay[d] * exp(-decay[d] * (t - t_j))
+
+`spectrum` estimates the spectral density matrix at one frequency, at O(M) for each event.
+"""
 
 import math
 
@@ -15,7 +24,7 @@ CYCLES = 3
 
 @compiled
 def products(decay: Floats, timeline: Floats) -> Floats:
-    """The integral over the window of the product of any two `shared_modes.features`.
+    """Integrate the product of any two `shared_modes.features` over the window.
 
     It is by source and mode, twice. A product of two faded counts falls at the sum of their decays,
     so its integral is all that it gained at events, less what it has left, over that sum. Divided
@@ -56,7 +65,7 @@ def products(decay: Floats, timeline: Floats) -> Floats:
 def spectrum(
     frequency: float, since: Floats, lengths: Floats, spans: Ints, types: Ints, m: int
 ) -> tuple[np.ndarray, Floats, float]:
-    """The spectral density matrix at one angular frequency, less each type's own shot noise.
+    """Estimate the spectral density matrix at one angular frequency, less each type's shot noise.
 
     It is Welch's estimate, over Hann-tapered segments that overlap by half. Events are given by
     their observed stretch, its `lengths`, and the time `since` it began. Also returns the variance

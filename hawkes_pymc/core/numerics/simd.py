@@ -1,4 +1,4 @@
-"""A Numba type for eight floats at once.
+"""This module defines a Numba type for a vector of eight floats, each of which is called a lane.
 
 The likelihoods are recursions, which no compiler vectorises by itself. LLVM lowers these
 operations to whatever the processor has (AVX-512, AVX2, NEON), so nothing here is tied to one.
@@ -42,7 +42,7 @@ def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
 
 
 def _typed(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> tuple[Any, Any]:
-    """An intrinsic whose numbers are spread over all lanes before `emit` sees them."""
+    """Build an intrinsic whose numbers are spread over all lanes before `emit` sees them."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         def spread(value: Any, kind: Any) -> Any:
@@ -101,13 +101,13 @@ for_vectors(operator.neg, _negative)
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
-    """One number in every lane."""
+    """Put one number in every lane."""
     return _typed(_VECTOR, (number,), lambda builder, value: value)
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """`a * b + c`, in one instruction where there is one."""
+    """Compute `a * b + c`, in one instruction where the processor has one."""
 
     def emit(builder: Any, *values: Any) -> Any:
         shape = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
@@ -125,7 +125,7 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Sum the lanes."""
 
     def emit(builder: Any, value: Any) -> Any:
         for step in (4, 2, 1):
@@ -138,7 +138,7 @@ def total(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def last(_: Any, vector: Any) -> Any:
-    """The last lane in every lane."""
+    """Copy the last lane into every lane."""
     return _typed(_VECTOR, (vector,), lambda b, v: _shuffle(b, v, v, [LANES - 1] * LANES))
 
 
@@ -183,7 +183,7 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Eight floats from `index` on."""
+    """Read eight floats from `index` on."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         pointer = _pointer(context, builder, array, *values)
@@ -206,7 +206,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, index: Any, stride: Any) -> Any:
-    """Eight floats from `index` on, `stride` apart."""
+    """Read eight floats from `index` on, `stride` apart."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         pointer, vector = _pointer(context, builder, array, *values[:2]), _FLOATS(None)

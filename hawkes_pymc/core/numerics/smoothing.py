@@ -1,4 +1,9 @@
-"""A sum of round normal densities, each with its own width."""
+"""This module sums round normal densities in the plane, called bumps, each with its own width::
+
+    sum over bumps of weight * exp(-distance**2 / (2 * sd**2)) / (2 * pi * sd**2)
+
+The cost is O(points * bumps).
+"""
 
 import numpy as np
 
@@ -11,7 +16,7 @@ from hawkes_pymc.core.numerics.simd import LANES, fma, load
 
 @compiled
 def smoothed(bumps: Floats, x: Floats, y: Floats) -> Floats:
-    """At these points. `bumps` has a row of (x, y, sd, weight) for each."""
+    """Give the sum at the points (x, y). `bumps` has a row of (x, y, sd, weight) for each bump."""
     k = vm.padded(len(bumps))
     table, out = np.zeros((4, k)), np.empty(len(x))
     for j in range(len(bumps)):

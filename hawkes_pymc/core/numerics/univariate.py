@@ -1,4 +1,8 @@
-"""Samplers for one variable, made for a given log density.
+"""This module makes samplers for one variable from its log density.
+
+The slice sampler draws a level below the density at the present point, and then a point that is
+uniform where the density is above that level. The rejection sampler draws from under the tangents
+of a concave log density, and adds a tangent at each point that it rejects.
 
 Each factory returns plain Python, which works as it is or can be compiled with its density.
 `context` is passed through to the density. A step also returns how often it called that.
@@ -18,7 +22,7 @@ _MOST_TANGENTS = 200
 
 
 def slice_sampler(density: Callable[[float, Any], float]) -> Callable[..., tuple[float, int]]:
-    """Stepping out and shrinking (Neal, 2003). It suits any density."""
+    """Make a slice step that steps out and shrinks (Neal, 2003). It suits any density."""
 
     def step(
         x: float, context: Any, rng: np.random.Generator, width: float = 1.0
@@ -45,7 +49,7 @@ def slice_sampler(density: Callable[[float, Any], float]) -> Callable[..., tuple
 def rejection_sampler(
     density: Callable[[float, Any], tuple[float, float]],
 ) -> Callable[..., tuple[float, int]]:
-    """Adaptive rejection sampling (Gilks and Wild, 1992): an exact, independent draw.
+    """Make an exact, independent draw by adaptive rejection sampling (Gilks and Wild, 1992).
 
     The log density must be concave on `(lower, upper)`, and also give its derivative. `near` is
     any point inside; the draw does not depend on it.
@@ -83,7 +87,7 @@ def rejection_sampler(
 
 @compiled
 def _insert(tangents: Floats, count: int, x: float, height: float, slope: float) -> int:
-    """Keep the tangents in order of x."""
+    """Insert a tangent in order of x, and give the number of tangents."""
     if not np.isfinite(height + slope):
         raise ArithmeticError("the log density or its derivative is not finite")
     at = count
@@ -98,7 +102,7 @@ def _insert(tangents: Floats, count: int, x: float, height: float, slope: float)
 def _under_envelope(
     tangents: Floats, lower: float, upper: float, u: float, v: float
 ) -> tuple[float, float]:
-    """A draw from the piecewise exponential envelope, and the envelope's log there."""
+    """Draw from the piecewise exponential envelope, and give the envelope's log at that point."""
     n = len(tangents)
     x, height, slope = tangents[:, 0], tangents[:, 1], tangents[:, 2]
     edges, masses = np.empty(n + 1), np.empty(n)

@@ -1,4 +1,12 @@
-"""Exponentials, logarithms and linear recursions on eight lanes."""
+"""This module computes exponentials, logarithms and linear recursions on vectors of eight floats.
+
+Both functions split off a power of two, and take a polynomial for what is left::
+
+    exp(x) = 2**k * exp(r),  where r = x - k * log(2) and k is the nearest whole x / log(2)
+    log(x) = power * log(2) + 2 * atanh((fraction - 1) / (fraction + 1))
+
+In the second, `x = fraction * 2**power`, and the fraction is within a factor sqrt(2) of 1.
+"""
 
 import math
 from typing import Any
@@ -25,7 +33,7 @@ _C = tuple(1 / math.factorial(k) for k in range(13))
 
 @inlined
 def _reduce(x: Vector) -> tuple[Vector, Vector]:
-    """`(s, q)` with `exp(x) = s * (1 + q)`. Underflow gives 0 and overflow infinity."""
+    """Give `(s, q)` with `exp(x) = s * (1 + q)`. Both are 0 below -700. Overflow is not handled."""
     rounded = fma(x, 1 / _LOG2, _ROUND)
     k = rounded - _ROUND
     gone = x < -700.0
@@ -42,21 +50,21 @@ def _reduce(x: Vector) -> tuple[Vector, Vector]:
 
 @inlined
 def exp(x: Vector) -> Vector:
-    """`exp(x)` to about two ulps."""
+    """Give `exp(x)` to about two ulps."""
     scale, q = _reduce(x)
     return where(x > 700.0, np.inf, fma(scale, q, scale))
 
 
 @inlined
 def fade(x: Vector) -> tuple[Vector, Vector]:
-    """What is kept and what is lost, `exp(x)` and `1 - exp(x)`, for x <= 0. Neither cancels."""
+    """Give the shares kept and lost, `exp(x)` and `1 - exp(x)`, for x <= 0. Neither cancels."""
     scale, q = _reduce(x)
     return fma(scale, q, scale), (1.0 - scale) - scale * q
 
 
 @inlined
 def log(x: Vector) -> Vector:
-    """`log(x)` for positive, finite and normal x, to 4e-16 or a few ulps."""
+    """Give `log(x)` for positive, finite and normal x, to 4e-16 or a few ulps."""
     fraction, power = simd.mantissa(x), simd.offset_exponent(x) - (2.0**52 + 1023)
     is_high = fraction > _ROOT2
     fraction, power = where(is_high, fraction * 0.5, fraction), where(is_high, power + 1.0, power)
@@ -96,7 +104,7 @@ def multiply(product: Vector, exponent: Vector, x: Vector) -> tuple[Vector, Vect
 
 @inlined
 def log_total(product: Vector, exponent: Vector) -> float:
-    """The logarithm of all that `multiply` has gathered."""
+    """Give the logarithm of the product, over all lanes, that `multiply` has gathered."""
     lanes = np.empty(LANES)
     simd.store(lanes, 0, product)
     return math.log(lanes.prod()) + _LOG2 * simd.total(exponent)
@@ -104,7 +112,7 @@ def log_total(product: Vector, exponent: Vector) -> float:
 
 @inlined
 def aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+    """Make zeros that start on a cache line, so that no vector straddles two."""
     block = np.zeros(size + LANES)
     skip = (-np.int64(block.ctypes.data) % 64) // 8
     return block[skip : skip + size]
@@ -112,5 +120,5 @@ def aligned_zeros(size: int) -> Floats:
 
 @inlined
 def padded(count: int) -> int:
-    """`count` rounded up to whole vectors."""
+    """Round `count` up to whole vectors."""
     return -(-count // LANES) * LANES

@@ -1,4 +1,10 @@
-"""The law of the waits between immigrants. It is Gamma, or else Weibull."""
+"""This module gives the law of the waits between immigrants. With `x = wait / scale`, x has::
+
+    the Gamma density    x**(shape - 1) * exp(-x) / Gamma(shape),  or
+    the Weibull density  shape * x**(shape - 1) * exp(-x**shape)
+
+The functions take a `Law`, which holds the constants that all the waits share.
+"""
 
 import math
 from typing import Any
@@ -18,7 +24,7 @@ Law = tuple[bool, float, float, float, float, float, float]
 
 @compiled
 def law_of(is_gamma: bool, shape: float, scale: float) -> Law:
-    """What the other functions take."""
+    """Compute the `Law` that the other functions take."""
     if is_gamma:
         constant, by_constant = -math.lgamma(shape), -digamma(shape)
         return is_gamma, shape, constant, by_constant, math.log(shape), 1 / shape, 1 / scale
@@ -28,9 +34,11 @@ def law_of(is_gamma: bool, shape: float, scale: float) -> Law:
 
 @inlined
 def log_density(law: Law, wait: Any) -> tuple[Any, Any, Any]:
-    """Of the wait over the scale, on eight lanes; and its derivatives in the shape and log(wait).
+    """Give the log density of `wait / scale`, and its derivatives in the shape and in log(wait).
 
     A wait of exactly 0, from a tie or from an event at the start, is given the mean rate.
+
+    `wait` is a vector of eight, and so is each result.
     """
     is_gamma, shape, constant, by_constant, log_mean, by_mean, inverse = law
     x = wait * inverse
@@ -47,7 +55,7 @@ def log_density(law: Law, wait: Any) -> tuple[Any, Any, Any]:
 
 @compiled
 def log_survival(law: Law, wait: float) -> tuple[float, float, float]:
-    """The value, and its derivatives in the shape and in log(wait)."""
+    """Give the log chance of a longer wait, and its derivatives in the shape and in log(wait)."""
     x = wait * law[6]
     if law[0] or x <= 0:
         return gamma_survival(law[1], x)

@@ -1,4 +1,10 @@
-"""The two halves of a log posterior that surround its likelihood, in whitened coordinates.
+"""This module computes the log posterior in whitened coordinates z, apart from its likelihood::
+
+    x = centre + root @ z,  values = onto_support(x)
+    log posterior = log-likelihood(values) + log prior(values) + log Jacobian(x)
+
+`to_values` runs before the likelihood, and `add_priors` after it. Each is quadratic in the number
+of free scalars, or linear if the root is diagonal.
 
 nutpie passes a compiled function a single pointer, so all that they need is packed in one array.
 """
@@ -36,7 +42,7 @@ def pack(
     with_prior: bool,
     with_jacobian: bool,
 ) -> Floats:
-    """For the density at `x = centre + root @ z`. A `root` of one dimension is a diagonal.
+    """Pack what the density at `x = centre + root @ z` needs. A 1-D `root` is a diagonal.
 
     `values` are the likelihood's inputs; the free ones are overwritten. `slots` has two rows: their
     places there, and in the gradient.
@@ -48,7 +54,7 @@ def pack(
 
 @inlined
 def unpack(pointer: Any) -> tuple[Floats, Floats, Floats, Floats]:
-    """The header, columns, values and timeline at this address, without a copy."""
+    """Give the header, columns, values and timeline at this address, without a copy."""
     header = numba.carray(pointer, _HEADER, np.float64)
     rows, size, fields, n = int(header[0]), int(header[1]), int(header[3]), int(header[4])
     a = _HEADER + rows * size
@@ -59,7 +65,7 @@ def unpack(pointer: Any) -> tuple[Floats, Floats, Floats, Floats]:
 
 @compiled
 def to_values(z: Floats, columns: Floats, fixed: Floats) -> tuple[Floats, Floats]:
-    """The likelihood's inputs at `z`, and the unconstrained point."""
+    """Give the likelihood's inputs at `z`, and the unconstrained point."""
     values, x, root = fixed.copy(), np.empty(len(z)), columns[_CENTRE + 1 :]
     for i in range(len(z)):
         x[i] = columns[_CENTRE, i] + (root[0, i] * z[i] if len(root) == 1 else 0.0)
@@ -71,7 +77,7 @@ def to_values(z: Floats, columns: Floats, fixed: Floats) -> tuple[Floats, Floats
 
 @compiled
 def add_priors(x: Floats, by_value: Floats, columns: Floats, header: Floats, out: Floats) -> float:
-    """What priors and Jacobian add to the log density. The whole gradient in `z` goes to `out`."""
+    """Give what the priors and the Jacobian add, and write the whole gradient in `z` to `out`."""
     total, root = 0.0, columns[_CENTRE + 1 :]
     for i in range(len(x)):
         out[i] = 0.0

@@ -1,1 +1,1 @@
-"""Which event caused which: draws of the parents, and the likelihoods given them."""
+"""These modules draw which event caused which, and give the likelihoods given those parents."""

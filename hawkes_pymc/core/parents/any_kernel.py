@@ -1,9 +1,11 @@
-"""Parents under any kernel. Event j is the parent of event i with a chance in proportion to::
+"""This module finds parents under any kernel. Event j causes event i in proportion to::
 
     weights[k, j] * kernel[s, k](t_i - t_j),  where s and k are their types
 
 This is a template (see `jit.module_named`) around a kernel. `weights` are by target and row of the
 timeline, and `table` holds the kernels' values as in `likelihoods.general`.
+
+A draw costs O(log(n)) bounds on the kernel, and O(n) if every proposal is rejected.
 """
 
 import math
@@ -22,7 +24,7 @@ _UNDECIDED = -2
 
 @compiled
 def likeliest(table: Floats, timeline: Floats, weights: Floats, count: int) -> Ints:
-    """Give for each row the rows of up to `count` likely parents, or -1. The likeliest is one.
+    """Give each row the rows of up to `count` likely parents, or -1. They include the likeliest.
 
     It walks back through each source type until no earlier event can beat those found. Where the
     kernel only falls, it skips to the next heavier event, and those are about log(n) in all.

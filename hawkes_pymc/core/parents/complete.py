@@ -1,9 +1,16 @@
-"""The complete-data likelihood of the exponential models: of the events and their parents.
+"""This is the likelihood of the events and their parents together, in the exponential models.
 
 Given the parents it factorises over pairs of types, and depends on the events only through a
 `Tally` and their masses. Jumps are the same for a whole pair (`CONSTANT`), each event's marks
 (`OBSERVED`), or Gamma variables that are summed out (`LATENT`). That leaves each event a negative
 binomial number of children.
+
+With constant jumps and no initial excitation, the log-likelihood of one pair is::
+
+    children * log(branching * decay) - decay * lags - branching * mass
+
+Here `lags` sums the children's lags, and `mass` sums the masses (see `exposure`) of the source's
+events. It costs O(events of the source type).
 """
 
 import math
@@ -21,7 +28,7 @@ CONSTANT, OBSERVED, LATENT = range(3)
 
 
 class Tally(NamedTuple):
-    """What the parents imply. Matrices are by source and target."""
+    """This holds the counts and sums that the parents imply. Matrices are by source and target."""
 
     background: Floats
     children: Floats

@@ -5,6 +5,12 @@ the initial excitation from type s. -1 is also given to an event that nothing ca
 
 At a scored event the baseline is its type's level times the event's entry in `shapes`, or just the
 level if that is empty.
+
+Each possible parent is drawn with the chance::
+
+    what it adds to the intensity at the event / the whole intensity there
+
+That costs O(n * (M + log(n))) in all for exponential kernels, and O(n * log(n)) for the Omori law.
 """
 
 import math
@@ -20,7 +26,7 @@ from hawkes_pymc.core.likelihoods.interface import used_rows
 
 @inlined
 def _pick(cumulative: Floats, count: int, u: float) -> int:
-    """The first of `count` entries above the share `u` of the last."""
+    """Find the first of `count` cumulative weights that exceeds the share `u` of the last."""
     k, goal = 0, u * cumulative[count - 1]
     while k < count - 1 and cumulative[k] <= goal:
         k += 1
@@ -31,8 +37,10 @@ def _pick(cumulative: Floats, count: int, u: float) -> int:
 def draw_exponential(
     baseline: Floats, shapes: Floats, law: Any, timeline: Floats, rng: np.random.Generator
 ) -> Ints:
-    """In O(n (M + log n)). `jumps` are what an event adds to each type's intensity: a row for
-    each source type, or if `by_event` for each event.
+    """Draw the parents under exponential kernels.
+
+    `law` is `(jumps, by_event, decay, initial)`. `jumps` are what an event adds to each type's
+    intensity, with a row for each source type, or for each event if `by_event`.
 
     The source is drawn from the running sums. Each event keeps its source's running sum, which
     fades into the cumulative weight of the events up to it, and so can be searched.
@@ -111,7 +119,7 @@ def draw_exponential(
 def search_back(
     times: Floats, levels: Floats, first: int, last: int, decay: float, u: float
 ) -> int:
-    """The first event up to which lies more than the share `u` of the level at `last`.
+    """Find the first event up to which lies more than the share `u` of the level at `last`.
 
     Steps double and then halve, so a near parent costs little and a far one log(n). Where many
     events share the level, the log of the share is nearly linear, and Newton's steps are fewer.
@@ -142,7 +150,7 @@ def search_back(
 def draw_omori(
     parameters: Floats, shapes: Floats, timeline: Floats, rng: np.random.Generator
 ) -> Ints:
-    """For the parameters of `etas`, from the power law itself, in O(n log n).
+    """Draw the parents from the exact power law, given the parameters of `etas`.
 
     The past is cut into shells of lag, across each of which the kernel falls by at most a factor
     of 3. A parent is proposed as if the kernel were flat in each shell, and then thinned.

@@ -1,4 +1,11 @@
-"""The complete-data likelihood of ETAS, and the updates of its kernel given the parents."""
+"""This module updates the kernel of ETAS given the parents, under which the log-likelihood is::
+
+    sum over children of log(productivity) + alpha * (m - reference) - p * log(lag + c)
+        - productivity * expected_children + the terms of the baseline
+
+Here m is the parent's magnitude. The parameters are those of `likelihoods.etas`, and each call of
+the density costs one O(nK) pass of it.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -18,7 +25,7 @@ BASELINE, PRODUCTIVITY, ALPHA, C, P, REFERENCE = range(6)
 
 
 class Tally(NamedTuple):
-    """What the parents imply."""
+    """This holds the counts and sums that the parents imply."""
 
     background: float
     lags: Floats  # of the others
@@ -54,7 +61,10 @@ def _log_lags(lags: Floats, c: float) -> float:
 
 @compiled
 def expected_children(parameters: Floats, timeline: Floats) -> float:
-    """Of all the events, inside the window, at a productivity of 1. Infinite out of range."""
+    """Give the expected number of children inside the window, at a productivity of 1.
+
+    It is infinite if a parameter is out of range.
+    """
     unit = parameters.copy()
     unit[BASELINE], unit[PRODUCTIVITY] = 0.0, 1.0
     return max(-etas.without_rates(unit, timeline)[0], 0.0)
@@ -67,7 +77,7 @@ def _exprel(x: float) -> float:
 
 @compiled
 def per_productivity(parameters: Floats, form: Floats) -> float:
-    """The variable that the prior is on, at a productivity of 1.
+    """Give the value of the variable that the prior is on, at a productivity of 1.
 
     `form` is empty, or the time, range of magnitudes and lowest magnitude of `ETAS.link`.
     """
@@ -87,7 +97,7 @@ def per_productivity(parameters: Floats, form: Floats) -> float:
 
 @compiled
 def _moved(x: float, context: Any) -> tuple[float, Floats]:
-    """The log density when alpha, log(c) or log(p) is x, and the parameters there.
+    """Give the log density when alpha, log(c) or log(p) is x, and the parameters there.
 
     A free productivity moves along, to keep the expected number of children.
     """
@@ -128,7 +138,10 @@ def update_kernel(
     timeline: Floats,
     rng: np.random.Generator,
 ) -> tuple[Floats, int]:
-    """A slice step on ALPHA, C or P. `priors` has a column of `priors` for each parameter."""
+    """Take a slice step on ALPHA, C or P, and give the parameters and the number of density calls.
+
+    `priors` has a column of the priors' table for each parameter.
+    """
     context = (
         which,
         parameters,

@@ -1,7 +1,12 @@
-"""Events laid out by type, and how much of each one's exponential kernel the window sees.
+"""This module lays events out by type, and finds how much of each one's kernel is observed.
 
-An event's *mass* is the share of its children that would be observed. It is found from the next
-edge of the window, so that gaps and many sequences cost no more than the events themselves.
+An event's *mass* is the share of its children that would be observed. Take an event that is `lag`
+before the next edge of the window, where an event would have the mass `beyond`. With `inside` 1 if
+that stretch is observed and 0 if not, an exponential kernel gives::
+
+    mass = inside * (1 - exp(-decay * lag)) + beyond * exp(-decay * lag)
+
+All the masses thus cost O(events + edges), however many gaps and sequences there are.
 """
 
 import math
@@ -16,7 +21,10 @@ from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, ROLE, SCORED, 
 
 
 class Layout(NamedTuple):
-    """Each sequence's start is a member too, of an extra type M, for the initial excitation."""
+    """This holds the events in order, and again by type as *members*, with the window's edges.
+
+    Each sequence's start is a member too, of an extra type M, for the initial excitation.
+    """
 
     # By event, history included.
     times: Floats
@@ -39,7 +47,7 @@ class Layout(NamedTuple):
 
 @compiled
 def lay_out(timeline: Floats) -> Layout:
-    """From a timeline."""
+    """Build the `Layout` of a timeline."""
     n, m = used_rows(timeline), int(timeline[TYPE, 0])
     roles = timeline[ROLE, :n]
     rows = np.flatnonzero(roles <= HISTORY)
@@ -87,7 +95,7 @@ def lay_out(timeline: Floats) -> Layout:
 
 @inlined
 def edge_masses(lengths: Floats, is_open: Bools, decay: float) -> Floats:
-    """The mass of an event on each edge, and its derivative in the decay."""
+    """Give the mass of an event on each edge, and its derivative in the decay."""
     found = np.zeros((len(lengths), 2))
     for e in range(len(lengths) - 2, -1, -1):
         if lengths[e] >= 0:
@@ -101,7 +109,7 @@ def edge_masses(lengths: Floats, is_open: Bools, decay: float) -> Floats:
 def mass(
     lag: float, inside: bool, beyond: float, d_beyond: float, decay: float
 ) -> tuple[float, float]:
-    """Of an event `lag` before an edge whose own mass is `beyond`; and its derivative."""
+    """Give the mass of an event `lag` before an edge of mass `beyond`, and its slope in `decay`."""
     if decay * lag > 40 and inside:
         return 1.0, 0.0
     lost = -math.expm1(-decay * lag) if decay * lag < 0.5 else 0.0
@@ -112,7 +120,7 @@ def mass(
 
 @compiled
 def member_masses(layout: Layout, s: int, decay: float) -> Floats:
-    """The mass of each member of type s, and its derivative: shape (members, 2)."""
+    """Give the mass of each member of type s and its derivative, with shape (members, 2)."""
     lags, edges, is_open = layout.lags, layout.edges, layout.is_open
     beyond, first = edge_masses(layout.lengths, is_open, decay), layout.begins[s]
     found = np.empty((layout.begins[s + 1] - first, 2))
@@ -126,7 +134,10 @@ def member_masses(layout: Layout, s: int, decay: float) -> Floats:
 
 @compiled
 def total_mass(layout: Layout, s: int, decay: float, weighed_by: int) -> tuple[float, float]:
-    """Their sums, each weighted by one of its marks unless `weighed_by` is -1."""
+    """Sum the masses of the members of type s, and their derivatives in the decay.
+
+    Each is weighted by its mark number `weighed_by`, unless that is -1.
+    """
     lags = layout.lags
     edges = layout.edges
     is_open = layout.is_open
@@ -143,7 +154,7 @@ def total_mass(layout: Layout, s: int, decay: float, weighed_by: int) -> tuple[f
 
 @compiled
 def pair_masses(layout: Layout, decay: Floats, of_starts: bool) -> Floats:
-    """By pair, the total mass of the source's events or of the starts, and its derivative."""
+    """Give by pair the total mass of the source's events or of the starts, and its derivative."""
     m = len(decay)
     found = np.empty((2, m, m))
     for s in range(m):

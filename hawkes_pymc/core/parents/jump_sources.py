@@ -1,4 +1,12 @@
-"""Events and shocks as sources of excitation, each with its own jump: sums, areas and parents."""
+"""This module treats events and shocks alike, as sources of excitation that each have a jump.
+
+A source j is the parent of an event at a later time t with a chance in proportion to::
+
+    jump[j] * exp(-decay * (t - t_j))
+
+The baseline and the initial excitation together are the one other choice. The sums and the areas
+under the kernels take linear time, and drawing each parent takes O(log(n)).
+"""
 
 import math
 from typing import NamedTuple
@@ -18,7 +26,7 @@ WHEN, SEQUENCE, EDGE, JUMP = range(4)
 
 
 class Field(NamedTuple):
-    """The events, and the edges of their window: each sequence's beginning, opens and closes."""
+    """This holds the events and the window's edges, which are the NEW, OPEN and CLOSE rows."""
 
     events: Floats  # sources, with no jumps
     scored: Ints  # their places among the events
@@ -32,7 +40,7 @@ class Field(NamedTuple):
 
 
 def survey(timeline: Floats) -> tuple[Field, Floats]:
-    """The field of a timeline, and its shocks as sources with no jumps."""
+    """Give the `Field` of a timeline, and its shocks as sources with no jumps."""
     times, roles = timeline[tl.TIME], timeline[tl.ROLE]
     is_edge = (roles == tl.NEW) | (roles == tl.OPEN) | (roles == tl.CLOSE)
     sequences = np.cumsum(roles == tl.NEW) - 1
@@ -54,7 +62,7 @@ def survey(timeline: Floats) -> tuple[Field, Floats]:
 
 @compiled
 def areas(sources: Floats, field: Field, decay: float) -> Floats:
-    """The observed area under each one's kernel, for a jump of 1."""
+    """Give the observed area under each source's kernel, for a jump of 1."""
     beyond, found = edge_masses(field.lengths, field.is_open, decay), np.empty(sources.shape[1])
     for j in range(len(found)):
         e = int(sources[EDGE, j])
@@ -65,8 +73,10 @@ def areas(sources: Floats, field: Field, decay: float) -> Floats:
 
 @compiled
 def faded_sums(sources: Floats, field: Field, decay: float) -> tuple[Floats, Floats, Ints]:
-    """The sum of the faded jumps at each source, and at each scored event. For the latter, also
-    the first and last source that excite it."""
+    """Give the sum of the faded jumps at each source, and at each scored event.
+
+    Also returns, for each scored event, the first and last source that excite it.
+    """
     levels, count = np.empty(sources.shape[1]), len(field.scored)
     excited, bounds, first, j = np.zeros(count), np.zeros((count, 2), np.int64), 0, 0
     for i, event in enumerate(field.scored):
@@ -99,7 +109,7 @@ def immigration(values: Floats, field: Field, i: int) -> float:
 def draw_parents(
     values: Floats, events: Floats, shocks: Floats, field: Field, rng: np.random.Generator
 ) -> Ints:
-    """For each scored event: BACKGROUND, an event's index, or SHOCK less a shock's index."""
+    """Draw each scored event's parent: BACKGROUND, an event's index, or SHOCK less a shock's."""
     decay, parents = values[laws.DECAY], np.full(len(field.scored), tl.BACKGROUND)
     levels, excited, bounds = faded_sums(events, field, decay)
     shock_levels, shocked, shock_bounds = faded_sums(shocks, field, decay)
@@ -117,7 +127,7 @@ def draw_parents(
 
 @compiled
 def strongest(events: Floats, field: Field, decay: float) -> Ints:
-    """For each scored event, the earlier event that excites it most, or -1."""
+    """Give for each scored event the earlier event that excites it most, or -1."""
     found, best, j = np.full(len(field.scored), -1), -1, 0
     for i, event in enumerate(field.scored):
         time, sequence = events[WHEN, event], events[SEQUENCE, event]
