@@ -1,1 +1,1 @@
-"""Exact NumPy simulators."""
+"""These simulators draw exactly from the models, in NumPy and Numba."""

@@ -1,4 +1,4 @@
-"""The cluster method: draw the immigrants, then each generation's children (Laub et al., 2.4).
+"""The cluster method draws the immigrants, then each generation's children (Laub et al., 2.4).
 
 It is exact, gives the true parents, and takes a few array operations for each generation.
 """
@@ -19,7 +19,7 @@ Sieve = Callable[[Brood, Brood | None, np.random.Generator], tuple[Brood, Bools]
 
 
 class Immigration(NamedTuple):
-    """How immigrants depart from a law's baseline.
+    """This says how the immigrants depart from a law's baseline.
 
     `factors` scale it, by sequence. `seeds` are more immigrants, drawn already. Every new event
     goes through the `sieves`.
@@ -33,7 +33,7 @@ class Immigration(NamedTuple):
 def simulate_clusters(
     law: Offspring, immigration: Immigration, given: Rows, run: Simulation
 ) -> Path:
-    """Events on the window, given earlier ones. Nothing happens in gaps, as in the likelihood."""
+    """Draw events on the window, given earlier ones. As in the likelihood, none fall in gaps."""
     (factors, seeds, sieves), profile, (window, rng, max_events, _) = immigration, law.baseline, run
     kinds, has_gaps, spans = law.excitation.n_types, len(window.gaps) > 0, window.spans
     # Past this mean, the count exceeds `max_events` for certain. Some may be dropped.

@@ -1,4 +1,4 @@
-"""The exact simulator of one type with random jumps and outside shocks, in O(n log n) with parents.
+"""This module simulates one type with random jumps and outside shocks, in O(n log n) with parents.
 
 The baseline, the fading excitation and the shocks are competing clocks (Dassios and Zhao, 2013;
 Lee et al., Algorithm 1). Excitation below zero can be no clock, so it thins the baseline instead.
@@ -25,7 +25,7 @@ _TIME, _JUMP, _LEVEL, _ID, _PARENT = range(5)
 
 
 class Contagion(NamedTuple):
-    """The vector and the codes of `jump_laws`."""
+    """This holds the parameter vector of `jump_laws`, and the codes of the two laws of jumps."""
 
     values: Floats
     law: int
@@ -35,8 +35,11 @@ class Contagion(NamedTuple):
 def simulate_contagion(
     process: Contagion, given: Rows, shocks: Rows, run: Simulation, profile: Profile | None = None
 ) -> Path:
-    """The given events precede the window, and carry their jumps as marks. So do the shocks,
-    which may also lie inside it. A `profile` adds to the baseline."""
+    """Draw events and shocks on the window.
+
+    The given events precede the window, and carry their jumps as marks. The shocks carry theirs
+    too, and may also lie inside it. A `profile` adds to the baseline.
+    """
     values, (window, rng, max_events, _) = process.values, run
     if values[laws.BASELINE] + values[laws.INITIAL] < 0:
         raise InputError(
@@ -83,7 +86,7 @@ def _run(
     next_id: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, float]:
-    """One sequence's sources after its start, and the time up to which they are complete."""
+    """Draw one sequence's events and shocks, and give the time up to which they are complete."""
     (values, law, shock_law), (time, end, gaps, room) = process, stretch
     baseline, decay, rate = values[laws.BASELINE], values[laws.DECAY], values[laws.SHOCK_INTENSITY]
     sources, n, first, entered, gap, born = np.empty((5, 256)), 0, 0, 0, 0, 0

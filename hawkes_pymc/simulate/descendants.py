@@ -1,4 +1,4 @@
-"""The number of events that a cascade will ever have. It needs generations, and no times."""
+"""This module draws the number of events that a cascade will ever have, with no event times."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from hawkes_pymc.simulate.offspring import Brood, Offspring
 def count_descendants(
     law: Offspring, given: Rows, window: Window, rng: np.random.Generator, cap: int
 ) -> Ints:
-    """Those after the window's starts, by sequence and type. A sequence stops once past `cap`."""
+    """Draw how many descendants the given events have after the window's starts.
+
+    The counts are by sequence and type. A sequence stops once it is past `cap`.
+    """
     m, elders = law.excitation.n_types, law.ancestors(given, window)
     counts = np.zeros((len(window.starts), m), np.int64)
     lo = window.starts[elders.sequences] - elders.times

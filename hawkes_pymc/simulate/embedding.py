@@ -1,4 +1,4 @@
-"""The nonlinear process with any kernel and baseline, by thinning a linear one that bounds it.
+"""This module simulates the nonlinear process with any kernel, by thinning a linear one.
 
 The link never exceeds its value at 0 plus the positive terms of the drive. That bound is a linear
 process, so its events are drawn as immigrants and children. Each is then kept with the chance of
@@ -23,7 +23,7 @@ from hawkes_pymc.simulate.offspring import Brood, Offspring
 def simulate_embedded(
     excitation: Excitation, baseline: Profile, softness: float, given: Rows, run: Simulation
 ) -> Path:
-    """The excitation's `branching` holds the signed weights."""
+    """Draw events on the window. The excitation's `branching` holds the signed weights."""
     window, rng, max_events, _ = run
     m, found = excitation.n_types, list[tuple[float, int, int]]()
     weights = np.full((m, m), excitation.branching)

@@ -1,4 +1,4 @@
-"""The nonlinear process, by thinning (Ogata, 1981)."""
+"""This module simulates the nonlinear exponential process by thinning (Ogata, 1981)."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ def _thin(
     softness: float, baseline: Floats, jumps: Floats, decay: Floats, terms: Floats, spans: Any,
     room: int, rng: np.random.Generator,
 ) -> Floats:  # fmt: skip
-    """Rows of time, type and sequence. `terms` are what given events add as each span opens.
+    """Draw rows of time, type and sequence. `terms` are what given events add as each span opens.
 
     Inhibition only fades, so the exciting terms alone bound the intensity until the next event.
     """
@@ -63,7 +63,7 @@ def _thin(
 
 
 def simulate_nonlinear(parameters: Floats, m: int, given: Rows, run: Simulation) -> Path:
-    """From the flat parameters of `nonlinear`."""
+    """Draw events on the window, given the flat parameters of `likelihoods.nonlinear`."""
     (weight, decay), spans = parameters[1 + m :].reshape(2, m, m), run.window.spans
     span, after = (
         spans.sequences.searchsorted(given.sequences, side) for side in ("left", "right")

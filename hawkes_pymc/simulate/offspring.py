@@ -1,4 +1,4 @@
-"""How events beget events in a linear model, at one value of its parameters."""
+"""This module says how events cause others in a linear model, at one value of its parameters."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,7 +19,7 @@ MarkLaw = Callable[[Ints, np.random.Generator], Floats]
 
 
 class Brood(NamedTuple):
-    """Events that may have children. `ids` is what their children will name as the parent."""
+    """These are events that may have children. `ids` is what a child will name as its parent."""
 
     times: Floats
     types: Ints
@@ -29,12 +29,12 @@ class Brood(NamedTuple):
     locations: Floats | None = None
 
     def take(self, index: np.ndarray | slice) -> "Brood":
-        """Give some of them."""
+        """Give the events at this index."""
         return Brood(*(None if column is None else column[index] for column in self))  # type: ignore[arg-type]
 
 
 class Offspring:
-    """The law of the immigrants, of each event's children, and of their marks.
+    """This is the law of the immigrants, of each event's children, and of their marks.
 
     The initial excitation acts as one event of each type at the start, whose id is negative.
     """

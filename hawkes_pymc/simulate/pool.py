@@ -1,4 +1,4 @@
-"""Superposition for one type with constant jumps, in constant time for each event.
+"""This module simulates one type with constant jumps, in constant time for each event.
 
 Here every child that is still to come is its own clock. All ring at the rate `decay`, so the next
 one is a uniform pick from the pool, and knows its parent. No exponential or search is needed.
@@ -18,7 +18,7 @@ _MOST_BRANCHING, _MOST_CHILDREN = 4, 40  # more have a chance below 1e-25
 
 
 def suits(law: JumpLaw, past: Past, gaps: Floats) -> bool:
-    """Whether the process is of this kind, and its pool stays small."""
+    """Say whether there is one type with constant jumps and no gaps, whose pool stays small."""
     if law.decay.size > 1 or len(law.shape) or len(gaps):
         return False
     return bool(
@@ -28,7 +28,7 @@ def suits(law: JumpLaw, past: Past, gaps: Floats) -> bool:
 
 
 def from_pool(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generator) -> Drawn:
-    """As `superpose`."""
+    """Simulate one sequence, with the same arguments and result as `superpose`."""
     start, end, _, room = stretch
     baseline, decay, given = law.baseline.item(), law.decay.item(), len(past.times)
     branching = law.mean.item() / decay
@@ -57,7 +57,7 @@ def from_pool(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generat
 def _ring(
     law: Any, pool: Ints, state: Any, new: Any, rng: np.random.Generator
 ) -> tuple[int, float, int]:
-    """Go on until the end, or until the `new` arrays or the `pool` are full."""
+    """Draw events until the end, or until the `new` arrays or the `pool` are full."""
     (baseline, decay, cumulative, end), (waiting, first, time), (times, parents) = law, state, new
     for i in range(len(times)):
         if waiting + _MOST_CHILDREN > len(pool):

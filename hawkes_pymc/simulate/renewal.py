@@ -1,4 +1,4 @@
-"""Immigrants with independent waits, for the cluster simulator."""
+"""This module draws immigrants with independent waits, for the cluster simulator."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from hawkes_pymc.simulate.offspring import Brood
 
 
 class Waits(NamedTuple):
-    """Gamma or Weibull waits. The parameters broadcast."""
+    """This is a law of Gamma or Weibull waits. The parameters broadcast."""
 
     is_gamma: bool
     shape: Floats
@@ -26,12 +26,15 @@ class Waits(NamedTuple):
         return self.scale * (self.shape if self.is_gamma else special.gamma(1 + 1 / self.shape))
 
     def cdf(self, waits: Floats) -> Floats:
-        """The chance of a shorter one."""
+        """Give the chance of a wait shorter than each of these."""
         x = waits / self.scale
         return special.gammainc(self.shape, x) if self.is_gamma else -np.expm1(-(x**self.shape))
 
     def log_density(self, whole: Floats, cut: float) -> float:
-        """Give that of some whole waits and one that was cut. A wait of 0 gets the mean rate."""
+        """Give the log density of some whole waits and of one that was cut short.
+
+        A wait of 0 gets the mean rate.
+        """
         law, given = (
             stats.gamma if self.is_gamma else stats.weibull_min,
             (self.shape, 0, self.scale),
@@ -55,7 +58,7 @@ class Waits(NamedTuple):
 
 
 def draw_seeds(parameters: Floats, state: Events, run: Simulation) -> Brood:
-    """The immigrants on the window, from the flat parameters of `renewal`.
+    """Draw the immigrants on the window, from the flat parameters of `likelihoods.renewal`.
 
     The time since the last one is drawn given what was seen. Each type and sequence stops once it
     alone has more than the simulator will take.

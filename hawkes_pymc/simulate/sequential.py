@@ -17,7 +17,7 @@ SIMULATORS: dict[str, Callable[..., Drawn]] = {"superposition": superpose, "thin
 def simulate_forward(
     method: str, law: JumpLaw, initial: Floats, given: Rows, run: Simulation
 ) -> Path:
-    """The given events must all precede their sequence's window."""
+    """Draw each sequence in turn by `method`. The given events must all precede its window."""
     window, rng, max_events, _ = run
     m, varies = len(law.baseline), len(law.shape) > 0
     edges = given.sequences.searchsorted(np.arange(len(window.starts) + 1))

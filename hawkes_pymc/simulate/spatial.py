@@ -13,7 +13,7 @@ from hawkes_pymc.simulate.offspring import Brood
 
 @dataclass
 class Scatter:
-    """From the parameters of `pairs`."""
+    """This sieve places events, and keeps those in the region. `own` is laid out as in `pairs`."""
 
     own: Floats
     density: Density

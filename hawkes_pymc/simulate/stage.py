@@ -19,7 +19,7 @@ from hawkes_pymc.timeline import BACKGROUND
 def event_cap(
     max_events: Any, default: int = SIMULATED_EVENTS, most: int = MAX_SIMULATED_EVENTS
 ) -> int:
-    """A checked `max_events`."""
+    """Check `max_events` and give it as an integer, or give the default if it is None."""
     if max_events is None:
         return default
     whole = isinstance(max_events, Integral) or (
@@ -38,18 +38,18 @@ def room_for(events: Events, max_events: Any = None) -> int:
 
 
 def emptied(events: Events) -> Events:
-    """The same window and history, for a replicate."""
+    """Keep the window and the history but drop the scored events, as the stage for a replicate."""
     history = events.history
     return events._with(rows=history, scored=np.zeros(len(history), bool))
 
 
 def following(events: Events, window: Window) -> Events:
-    """A later window, with all these events as its history."""
+    """Give the stage for a later window, with all these events as its history."""
     return events._with(scored=np.zeros_like(events._record.scored), window=window)
 
 
 def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
-    """The stage with the path's events scored. Rows are numbered anew, in order."""
+    """Give the stage with the path's events added and scored. Rows are numbered anew, in order."""
     given = stage._record.rows
     if path.past_marks is not None:
         given = replace(given, marks=path.past_marks)

@@ -1,4 +1,4 @@
-"""Exact simulation by superposition (Lim et al., Algorithm 1), with no rejected draws.
+"""This module simulates exactly by superposition (Lim et al., Algorithm 1), with no rejections.
 
 Each baseline and each pair of types is a clock, and the first to ring gives the next event, its
 type and its source. A pair's wait comes from inverting Eq 18; the paper's Eq 20 misprints its
@@ -18,7 +18,10 @@ from hawkes_pymc.timeline import BACKGROUND, INITIAL
 
 
 class JumpLaw(NamedTuple):
-    """By source and target. Jumps are Gamma with this mean, or constant if `shape` is empty."""
+    """This is an exponential model, whose matrices are by source and target.
+
+    Jumps are Gamma with this `mean`, or constant if `shape` is empty.
+    """
 
     baseline: Floats
     decay: Floats
@@ -27,7 +30,7 @@ class JumpLaw(NamedTuple):
 
 
 class Past(NamedTuple):
-    """One sequence's earlier events, their jumps if those vary, and its initial excitation."""
+    """This holds a sequence's earlier events, their jumps if those vary, and its `initial`."""
 
     times: Floats
     types: Ints
@@ -45,7 +48,7 @@ class Stretch(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """The past and then the new events. `parents` is of the new ones."""
+    """This holds the past events and then the drawn ones. Only the drawn ones have `parents`."""
 
     times: Floats
     types: Ints
@@ -55,7 +58,7 @@ class Drawn(NamedTuple):
 
 @inlined
 def _wait(level: float, decay: float, rng: np.random.Generator) -> float:
-    """Until a clock whose intensity fades from `level` rings, which it may never do."""
+    """Draw the wait for a clock whose intensity fades from `level`. It may be infinite."""
     needed = decay * rng.standard_exponential()
     return -math.log1p(-needed / level) / decay if needed < level else np.inf
 

@@ -1,4 +1,4 @@
-"""Ogata's thinning (1981), in plain NumPy: slow, and an independent check on the other two."""
+"""This is Ogata's thinning (1981) in NumPy: a slow, independent check on the other simulators."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from hawkes_pymc.timeline import BACKGROUND, INITIAL
 
 
 def thin(law: JumpLaw, past: Past, stretch: Stretch, rng: np.random.Generator) -> Drawn:
-    """As `superpose`. Between events the intensity only falls, so its present value bounds it."""
+    """Simulate one sequence, with the same arguments and result as `superpose`.
+
+    Between events the intensity only falls, so its present value bounds it.
+    """
     start, end, gaps, room = stretch
     m, varies = len(law.baseline), len(law.shape) > 0
     times, types = list(past.times), list(past.types)

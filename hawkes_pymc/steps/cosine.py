@@ -1,4 +1,4 @@
-"""Gibbs-Hawkes and EM-Hawkes (Zhang et al., Sections 3 and 4)."""
+"""This module implements Gibbs-Hawkes and EM-Hawkes (Zhang et al., Sections 3 and 4)."""
 
 from collections.abc import Callable
 
@@ -18,7 +18,7 @@ COEFFICIENTS = "kernel_coefficients"
 
 
 class CosineSweep(Transition):
-    """The parents, the baseline, and then each kernel from a Laplace approximation."""
+    """A sweep draws the parents, the baseline, and each kernel from a Laplace approximation."""
 
     def __init__(self, problem: Problem, events: Events, axis: LagAxis) -> None:
         super().__init__(problem, len(events))
@@ -45,7 +45,10 @@ class CosineSweep(Transition):
         return 4 * self.size * self.m + 8000 * self.m**2
 
     def _weigh(self, draw: Draw) -> tuple[Floats, Floats, Floats]:
-        """The intensities, the sums of their inverses by type, and by pair the cosines' sums."""
+        """Give the intensities, and the gradients of their summed logs in baseline and series.
+
+        The first gradient is by type, and the second by pair.
+        """
         series = cosine.squared(np.array(draw[COEFFICIENTS]).ravel(), self.m)
         rates, timeline = self.immigrants.rates(draw, self.events.types), self.events._timeline
         _, inverses, moments = cosine.in_series(
@@ -79,7 +82,7 @@ class CosineSweep(Transition):
         return {"n_background": int(immigrants.sum())}
 
     def _laplace(self, pair: int, cosines: Floats, start: Floats) -> tuple[Floats, Floats]:
-        """The mode (Eq 16), and the upper Cholesky factor of the precision there (Eq 17).
+        """Find the mode (Eq 16), and the upper Cholesky factor of the precision there (Eq 17).
 
         Each pattern of signs of f at the lags has one mode. This is the one where all are positive,
         so it does not depend on the `start`.
@@ -104,7 +107,7 @@ class CosineSweep(Transition):
         raise ArithmeticError("the Laplace step found no mode")
 
     def em_step(self, draw: Draw, height: Callable[[Draw], float]) -> Draw:
-        """One Newton step on the log posterior averaged over every branching (Lange, 1995)."""
+        """Take a Newton step on the log posterior averaged over all parents (Lange, 1995)."""
         _, inverses, moments = self._weigh(draw)
         found = dict(draw)
         if "baseline" in self.priors:

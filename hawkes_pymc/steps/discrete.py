@@ -1,4 +1,4 @@
-"""Gibbs for counts: split each count among its causes, and update given the split."""
+"""This Gibbs sweep splits each count among its causes, and updates the parameters given that."""
 
 import math
 from collections.abc import Callable
@@ -16,8 +16,10 @@ from hawkes_pymc.steps.sweep import Problem, Transition
 
 
 class CountSweep(Transition):
-    """One multinomial draw splits a count between the baseline and the source types, so the cost
-    does not depend on its size. The lags stay summed out, which lets the kernel move faster.
+    """This is the sweep for counts in bins.
+
+    One multinomial draw splits a count between the baseline and the source types, so the cost does
+    not depend on its size. The lags stay summed out, which lets the kernel move faster.
 
     A negative binomial count is Poisson given a Gamma multiplier of its mean, which is drawn too.
     `kernel` gives the core's kernel at a state.

@@ -1,4 +1,4 @@
-"""One iteration of EM on the latent parents, with no n x n table of responsibilities.
+"""Each function here takes one iteration of EM on the parents, with no n x n table of chances.
 
 By Fisher's identity, the marginal gradient is the expected complete-data gradient. That is linear
 in the tallies, so one O(n) pass of the likelihood gives the whole E-step.
@@ -22,7 +22,10 @@ _TINY = 1e-300
 def hawkes_iteration(
     draw: Draw, flat: Floats, gradient: Floats, free: set[str], layout: Layout
 ) -> Draw:
-    """`flat` is the draw in the order of `exponential`, and `gradient` the likelihood's."""
+    """Take one iteration for the exponential model, changing only the `free` parameters.
+
+    `flat` is the draw in the order of `exponential`, and `gradient` is the log-likelihood's there.
+    """
     m = np.size(draw["baseline"])
     (branching, decay, *excess), (d_branching, d_decay, *d_excess) = (
         x[m:].reshape(-1, m, m) for x in (flat, gradient)
@@ -40,7 +43,7 @@ def hawkes_iteration(
     )
 
     def best(s: int, k: int, rate: float) -> tuple[float, float, float]:
-        """A pair's branching and initial at this decay, and its expected log-likelihood there."""
+        """Give a pair's best branching and initial at this decay, and the objective there."""
         mass, area = (max(total_mass(layout, source, rate, -1)[0], _TINY) for source in (s, m))
         r = children[s, k] / mass if "branching" in free else branching[s, k]
         i = seeded[s, k] * rate / area if "initial" in free else initial[s, k]
@@ -71,7 +74,7 @@ def hawkes_iteration(
 
 
 def etas_iteration(draw: Draw, reference: float, free: set[str], timeline: Floats) -> Draw:
-    """For ETAS, with this reference magnitude.
+    """Take one iteration for ETAS, with this reference magnitude.
 
     The sum of `log(lag + c)` has no finite tally, so it is replaced by its tangent in c. That lies
     above it, so each iteration still raises the likelihood.
@@ -84,7 +87,10 @@ def etas_iteration(draw: Draw, reference: float, free: set[str], timeline: Float
     chosen = [i for i, name in enumerate(names) if name in free and i > 1]
 
     def at(x: Floats) -> tuple[Floats, float, Floats]:
-        """The best parameters at these alpha, log(c) and log(p); the surrogate and its gradient."""
+        """Give the best parameters at x, and the surrogate objective with its gradient.
+
+        x holds those of alpha, log(c) and log(p) that are free.
+        """
         new = flat.copy()
         new[chosen] = np.where(np.equal(chosen, 2), x, np.exp(x))
         unit = np.concatenate([[0.0, 1.0], new[2:]])
@@ -118,7 +124,7 @@ def etas_iteration(draw: Draw, reference: float, free: set[str], timeline: Float
 
 
 def constant_jump_iteration(draw: Draw, free: set[str], timeline: Floats) -> Draw:
-    """For `StochasticHawkes` with constant jumps (Lee et al., Section 5).
+    """Take one iteration for `StochasticHawkes` with constant jumps (Lee et al., Section 5).
 
     The baseline and the initial excitation are one parent, so that the latter may be negative.
     The M-step then has no closed form, and improves one parameter after another.
@@ -137,7 +143,7 @@ def constant_jump_iteration(draw: Draw, free: set[str], timeline: Floats) -> Dra
     lags = slopes[0] - slopes[1] - (left * field.since / rates).sum()
 
     def best(values: Draw) -> tuple[float, float]:
-        """The expected log-likelihood at the best size, and that size."""
+        """Give the expected log-likelihood at the best jump size, and that size."""
         baseline, decay, initial = values["baseline"], values["decay"], values["initial"]
         if baseline + initial < 0:
             return -1e300, size
@@ -156,7 +162,7 @@ def constant_jump_iteration(draw: Draw, free: set[str], timeline: Floats) -> Dra
 
 
 def _improved(function: Any, value: float) -> float:
-    """A positive value within a factor of 20 at which the function is at least as high."""
+    """Find a value within a factor of about 20 of this one, where the function is no lower."""
     found = optimize.minimize_scalar(
         lambda x: -function(value * np.exp(x)),
         bounds=(-3, 3),

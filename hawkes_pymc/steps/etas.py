@@ -1,4 +1,4 @@
-"""The sweep of ETAS."""
+"""This module holds the Gibbs sweep of ETAS."""
 
 import math
 from typing import Any
@@ -16,7 +16,7 @@ from hawkes_pymc.timeline import BACKGROUND
 
 
 class _Scalars:
-    """What `parts.seismic` needs of NumPy, on plain floats, which is ten times faster."""
+    """This stands in for NumPy in `parts.seismic`, and is ten times faster on plain floats."""
 
     abs, expm1, log = abs, math.expm1, math.log
 
@@ -38,7 +38,11 @@ _slice_b_value = slice_sampler(_log_b_value)
 
 
 class ETASSweep(Sweep):
-    """The baseline and the productivity are Gamma rates. The rest take slice steps."""
+    """A sweep draws the parents, and then updates each parameter given them.
+
+    The baseline and the productivity are drawn exactly under Gamma or Exponential priors. The rest
+    take slice steps.
+    """
 
     def __init__(self, problem: Problem, law: GutenbergRichter, reference: float) -> None:
         prior: Any = problem.settings["productivity"]

@@ -1,4 +1,4 @@
-"""The sweep of the exponential models: constant, observed or latent jumps."""
+"""This is the Gibbs sweep of the exponential models, with constant, observed or latent jumps."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from hawkes_pymc.timeline import BACKGROUND
 
 
 def jump_sums(types: Ints, jumps: Floats) -> Floats:
-    """By source and target, the count, the sum and the sum of logs of the jumps."""
+    """Give the count, the sum and the sum of logs of the jumps, by source and target."""
     sums = np.zeros((jumps.shape[1], jumps.shape[1], 3))
     np.add.at(sums, types, np.stack([np.ones_like(jumps), jumps, np.log(jumps)], axis=-1))
     return sums
@@ -89,7 +89,7 @@ class ExponentialSweep(Sweep):
         return statistics | {"n_background": int(np.count_nonzero(state[PARENTS] == BACKGROUND))}
 
     def draw_jumps(self, sweeps: int, rng: np.random.Generator) -> Floats:
-        """Latent jumps given fixed parameters, after this many sweeps from their means."""
+        """Draw the latent jumps at fixed parameters, after this many sweeps from their means."""
         state: Draw = {}
         for _ in range(sweeps):
             self.redraw_parents(state, False, rng)
@@ -129,7 +129,7 @@ class ExponentialSweep(Sweep):
         return self._update_rate(name, kind, state, counts, exposures, rng)
 
     def _values(self, state: Draw) -> Floats:
-        """The five matrices of `pair_updates`."""
+        """Give the five matrices of `pair_updates` at this state."""
         values = np.empty((5, self.n_types, self.n_types))
         for matrix, name in zip(values, self.names, strict=True):
             matrix[:] = state[name] if name in self.priors else self.fixed.get(name, 1.0)

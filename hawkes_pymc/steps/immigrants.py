@@ -1,4 +1,4 @@
-"""The baseline as the Gibbs samplers see it: a level for each type, times a shape over time."""
+"""The Gibbs samplers see the baseline as a level for each type, times a shape over time."""
 
 import numpy as np
 
@@ -36,6 +36,6 @@ class Immigrants:
         return self._flat if self.cells is None else self.cells.at(values[self.shape])
 
     def rates(self, values: Draw, types: np.ndarray) -> Floats:
-        """Give the baseline at each point, whose types these are."""
+        """Give the baseline at each point. `types` holds each point's type."""
         levels = self.levels(values)[types]
         return levels if self.cells is None else levels * self.shapes(values)[0]

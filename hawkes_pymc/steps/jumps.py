@@ -1,4 +1,4 @@
-"""The hybrid sweep of the models with random jumps and shocks (Lee et al., Algorithm 2)."""
+"""This is the hybrid sweep of the models with random jumps and shocks (Lee et al., Algorithm 2)."""
 
 from typing import Any
 
@@ -142,7 +142,7 @@ class JumpsSweep(Sweep):
         )
 
     def shock_rows(self, table: Floats, room: int) -> Floats:
-        """This is the inverse of `shock_table`."""
+        """Give the padded rows of a PyMC model from a table of shocks, undoing `shock_table`."""
         return padded_shocks(table[[WHEN, SEQUENCE, JUMP]].T, room)
 
     def _update(
@@ -181,7 +181,10 @@ class JumpsSweep(Sweep):
         state |= {name: sampled[self.places[name]] for name in names}
 
     def _sources(self, state: Draw, sampled: Floats) -> tuple[Floats, Floats]:
-        """Jumps that the state lacks are constant, or begin at their mean."""
+        """Give the tables of the events and of the shocks, with their jumps filled in.
+
+        Jumps that the state lacks are constant, or begin at their mean.
+        """
         values, tables = self._values(sampled), (self.field.events.copy(), self.known.copy())
         roles = (
             ("jumps", laws.JUMP, self.setup.law),

@@ -1,4 +1,4 @@
-"""A sweep over a network whose edges are present or absent."""
+"""This Gibbs sweep is for a network in which each edge is present or absent."""
 
 from typing import Any
 
@@ -21,7 +21,9 @@ _PILOT_SWEEPS = 25
 
 
 class NetworkSweep(Transition):
-    """`complete` gives every parameter from a state, and `excitation` describes those.
+    """A sweep updates the edges with the parents summed out, and then the other parameters.
+
+    `complete` gives every parameter from a state, and `excitation` describes those.
 
     With `modes`, the kernel is that many exponentials, whose decays all pairs share. Otherwise it
     is any kernel, which counts as one mode.
@@ -139,7 +141,7 @@ class NetworkSweep(Transition):
 
 
 def _slab_columns(prior: Prior) -> Floats:
-    """As `edge_moves` takes them, along a last axis."""
+    """Give the priors of the edges' weights as `edge_moves` takes them, along a last axis."""
     table, frozen = prior.table(), prior.scipy()
     low, median, high = (np.ravel(frozen.ppf(q)) for q in (0.16, 0.5, 0.84))
     unscaled = [log_prior(*column[:3], x)[0] for column, x in zip(table.T, median, strict=True)]

@@ -1,4 +1,4 @@
-"""One iteration of EM for the renewal process (Wheatley et al., 2016)."""
+"""This module takes one iteration of EM for the renewal process (Wheatley et al., 2016)."""
 
 import numpy as np
 from scipy import optimize, special
@@ -14,7 +14,7 @@ _WAITS = ("waiting_shape", "waiting_scale")
 def renewal_iteration(
     draw: Draw, flat: Floats, free: set[str], timeline: Floats, layout: Layout
 ) -> Draw:
-    """`flat` is the draw in the order of `renewal`.
+    """Update the `free` parameters once. `flat` is the draw in the order of `renewal`.
 
     The E-step gives each pair of events its chance of being two immigrants in a row.
     """
@@ -34,7 +34,10 @@ def renewal_iteration(
 
 
 def _best_factors(is_gamma: bool, shape: float, links: Floats, is_free: np.ndarray) -> Floats:
-    """On the shape and the scale. The links' waits are in units of the present scale."""
+    """Find the factors on the shape and the scale that most raise the expected log-likelihood.
+
+    Each lies between 1 / e and e. The links' waits are in units of the present scale.
+    """
     waits, chances = links.T
     is_whole, is_cut = (chances > 0) & (waits > 0), chances < 0
     at_once = chances[(chances > 0) & (waits == 0)].sum()

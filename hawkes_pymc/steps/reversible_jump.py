@@ -1,4 +1,4 @@
-"""The sweep of a histogram whose bins are learnt. The parents stay summed out."""
+"""This sweep learns the bins of a histogram kernel. The parents stay summed out."""
 
 import math
 from collections.abc import Callable
@@ -13,8 +13,11 @@ from hawkes_pymc.steps.sweep import Problem, Transition
 
 
 class HistogramSweep(Transition):
-    """From a state, `others` gives the first argument of `height`, and the integral of a baseline
-    that varies. An empty timeline is no data."""
+    """A sweep moves the bins by reversible jump, and the other parameters by slice steps.
+
+    From a state, `others` gives the first argument of `height`, and the integral of a baseline that
+    varies. An empty timeline stands for no data.
+    """
 
     def __init__(self, problem: Problem, support: float, others: Callable[[Draw], Any]) -> None:
         super().__init__(problem, problem.timeline.shape[1])

@@ -1,4 +1,4 @@
-"""EM for space-time ETAS, with one step of Fisher's scoring as its M step (Titterington, 1984).
+"""This EM for space-time ETAS has one step of Fisher's scoring as its M step (Titterington, 1984).
 
 The gradient of the expected complete-data log-likelihood is the likelihood's own. Its expected
 curvature needs no pairs of events, so an iteration costs one gradient.
@@ -31,13 +31,13 @@ _UNIFORMS = qmc.Sobol(2, seed=0).random(2048).T
 
 
 def loosened(values: Floats) -> Floats:
-    """The values of `PLACES`, on the scale that has no bounds."""
+    """Map the values of `PLACES` onto the scale that has no bounds."""
     with np.errstate(divide="ignore"):
         return np.where(np.isnan(BOUNDS), values, np.log(values - BOUNDS))
 
 
 def bounded(x: Floats) -> tuple[Floats, Floats]:
-    """The inverse of `loosened`, and its derivative."""
+    """Undo `loosened`, and also give the derivative of each value."""
     grown = np.exp(np.minimum(x, 300))
     return np.where(np.isnan(BOUNDS), x, BOUNDS + grown), np.where(np.isnan(BOUNDS), 1, grown)
 
@@ -45,7 +45,7 @@ def bounded(x: Floats) -> tuple[Floats, Floats]:
 def iteration(
     draw: Draw, flatten: Callable[[Draw], Floats], fixed: Draw, events: Events, timeline: Floats
 ) -> Draw:
-    """One scoring step, halved until the likelihood does not fall."""
+    """Take one scoring step, halved until the likelihood does not fall."""
     flat, is_free = flatten(draw), np.array([name not in fixed for name in PLACES])
     value, gradient = spacetime.threaded(flat, timeline)
     x, change = loosened(flat[IN_FLAT]), np.zeros(len(PLACES))
@@ -59,7 +59,10 @@ def iteration(
 
 
 def information(own: Floats, events: Events) -> Floats:
-    """That of the complete data about the `loosened` parameters, from a fixed set of children."""
+    """Estimate the complete data's Fisher information about the `loosened` parameters.
+
+    It averages over a fixed set of simulated children.
+    """
     law, window = Offspring(Excitation.omori(*own[1:6]), Flat(own[0])), events._window
     every = law.ancestors(events._record.rows, window)
     lo, hi = (

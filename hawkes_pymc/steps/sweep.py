@@ -1,4 +1,4 @@
-"""A Gibbs sweep as plain functions of a state and a generator. It needs no PyMC."""
+"""A Gibbs sweep is made of plain functions of a state and a generator, and needs no PyMC."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -24,14 +24,14 @@ SHOCKS = "shocks"
 
 
 class Plan(NamedTuple):
-    """The best valid kind of update for a variable, and the others that it moves along."""
+    """This names the best valid kind of update for a variable, and the others that move with it."""
 
     kind: str
     moves: tuple[str, ...] = ()
 
 
 class Problem(NamedTuple):
-    """What every sampler is given: a model's settings, its data, and its baseline on those."""
+    """Every sampler is given a model's settings, its data, and its baseline on those data."""
 
     settings: dict[str, Setting]
     timeline: Floats
@@ -39,7 +39,7 @@ class Problem(NamedTuple):
 
 
 class Transition(ABC):
-    """One round of updates. A state holds the sampled variables by name.
+    """A transition is one round of updates. A state holds the sampled variables by name.
 
     `size` is the number of events or bins, and `tables` each free variable's columns of
     `priors`.
@@ -57,18 +57,18 @@ class Transition(ABC):
     @property
     @abstractmethod
     def cost(self) -> float:
-        """Of one round, where 1 is an event of `Hawkes` with one type."""
+        """This is the cost of one round, where 1 is an event of `Hawkes` with one type."""
 
     @abstractmethod
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         """Replace the state's entries, and return some statistics."""
 
     def screened(self, starts: list[Draw], rng: np.random.Generator) -> list[Draw]:
-        """The starts that are worth a chain, where no search for modes can tell."""
+        """Keep the starts that are worth a chain, where no search for modes can tell."""
         return starts
 
     def latent(self, state: Draw) -> Draw:
-        """The latent variables that a fit keeps."""
+        """Give the latent variables that a fit keeps."""
         return {}
 
     def _rate_plan(self, name: str) -> Plan:
@@ -155,7 +155,7 @@ class Sweep(Transition):
         return self.size * (len(self.layout.begins) - 2)
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
-        """One whole sweep. Returns the statistics of `redraw_parents`, and the density calls."""
+        """Run one sweep, and give the statistics of `redraw_parents` and the density calls."""
         statistics = self.redraw_parents(state, True, rng)
         tally, plans = self.count(state[PARENTS]), self.plans
         calls = sum(self.update(name, plans[name].kind, state, tally, rng) for name in self.planned)
@@ -165,17 +165,21 @@ class Sweep(Transition):
 
     @abstractmethod
     def plan(self, name: str) -> Plan:
-        """For `parents` or a free variable."""
+        """Choose the update for `parents`, a latent vector or a free variable."""
 
     @abstractmethod
     def redraw_parents(
         self, state: Draw, may_move: bool, rng: np.random.Generator
     ) -> dict[str, float]:
-        """The state need not have `parents` yet. Returns `n_background`, and maybe more."""
+        """Draw the parents into the state, and give statistics that include `n_background`.
+
+        The state need not have `parents` yet. If `may_move`, the variables in the plan of `parents`
+        may move too.
+        """
 
     @abstractmethod
     def count(self, parents: Any) -> Any:
-        """What `update` needs to know about the parents."""
+        """Summarise the parents as the `tally` that `update` takes."""
 
     @abstractmethod
     def update(
@@ -188,7 +192,7 @@ class Sweep(Transition):
         return self.update(name, kind, state, self.count(state[PARENTS]), rng)
 
     def _prior_columns(self, name: str) -> Floats:
-        """The variable's columns of `priors`, along a last axis."""
+        """Give the variable's columns of the priors' table, along a last axis."""
         if name not in self.priors:
             return np.array(FIXED)
         return self.tables[name].T.reshape(*self.priors[name].shape, -1)

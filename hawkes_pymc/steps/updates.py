@@ -1,4 +1,4 @@
-"""The two ways in which a step method moves a point: by a model's own sweep, or by its graph."""
+"""A step method moves a point in one of two ways: by a model's own sweep, or by its graph."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ Point = dict[str, Any]
 
 
 class Augmentation:
-    """What an augmented model allows: the best valid update of each variable."""
+    """This finds the best valid update of each variable of an augmented model."""
 
     def __init__(self, model: Any) -> None:
         self.law = law_of(model[PARENTS]) if PARENTS in model.named_vars else None
@@ -49,7 +49,10 @@ def inputs_of(model: Any, name: str) -> Any:
 
 
 class BySweep:
-    """Holds only arrays and names, so it pickles to spawned workers."""
+    """This updates some variables of a PyMC point through the model's own sweep.
+
+    It holds only arrays and names, so it pickles to spawned workers.
+    """
 
     def __init__(self, model: Any, found: Augmentation, kind: str, names: list[str]) -> None:
         self.sweep, self.kind, self.names = found.sweep, kind, names
@@ -80,7 +83,10 @@ class BySweep:
 
 
 class ParentsByGraph:
-    """Nothing depends on the parents, so their own distribution is their conditional."""
+    """This draws the parents from their own distribution in the PyMC model.
+
+    Nothing depends on the parents, so that distribution is their conditional.
+    """
 
     def __init__(self, model: Any) -> None:
         self.law, self.inputs = law_of(model[PARENTS]), inputs_of(model, PARENTS)
@@ -92,9 +98,10 @@ class ParentsByGraph:
 
 
 class RatesByGraph:
-    """Given the parents, the log density of x = log(rate) is ``shape * x - inverse * exp(x)``.
+    """This draws rates from their Gamma conditionals, which it reads off the model's gradient.
 
-    So its gradient at two points gives both constants of the Gamma conditional, for all elements.
+    Given the parents, the log density of x = log(rate) is ``shape * x - inverse * exp(x)``. So its
+    gradient at two points gives both constants, for all elements.
     """
 
     def __init__(self, model: Any, names: list[str]) -> None:
