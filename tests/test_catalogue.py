@@ -64,7 +64,7 @@ def test_the_likelihood_with_a_completeness_that_varies():
     # With the magnitudes' density, the share that is recorded drops out at each event.
     joint = np.log([QUAKES.intensity(events, t) for t in events.times[scored]]).sum() - area
     joint += stats.truncexpon(4 * np.log(10), 3, 1 / np.log(10)).logpdf(events.marks[scored]).sum()
-    assert model.build(events).potentiallogp.eval(mode="FAST_COMPILE") == near(joint)
+    assert model.build(events).observedlogp.eval(mode="FAST_COMPILE") == near(joint)
     assert_built_gradient_is_right(
         hp.ETAS(completeness=STEPS, max_magnitude=6), direct.awkward_events(1)
     )

@@ -2,10 +2,10 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy import special
 from support import MARKED, QUAKES, TWO_TYPES, R, assert_agree
 
 import hawkes_pymc as hp
-from hawkes_pymc.core.parents import complete
 from hawkes_pymc.parts.priors import Prior
 
 QUIET = {"seed": 1, "progressbar": False}
@@ -101,12 +101,18 @@ def test_latent_jumps_match_rejection_sampling_on_every_set_of_parents(rate):
         if isinstance(p, Prior)
     }
     v = {k: np.broadcast_to(x, 8000) for k, x in model.complete(sampled).items()}
-    branching = v["jump_shape"] / (v["jump_rate"] * v["decay"])
-    flats = np.column_stack([v["baseline"], branching, v["decay"], v["jump_shape"], v["initial"]])
-    sets, timeline = np.array(list(product(*(range(-2, i) for i in range(4))))), events.to_draw()
-    likelihoods = np.array(
-        [sum(np.exp(complete.latent_jumps(x, timeline, p)[0]) for p in sets) for x in flats]
-    )
+    names, times = ("baseline", "decay", "jump_shape", "jump_rate"), events.times
+    baseline, decay, shape, rate = (v[name][:, None] for name in names)
+    exposures, likelihoods = -np.expm1(-decay * (3 - times)) / decay, 0
+    for parents in map(np.array, product(*(range(-2, i) for i in range(4)))):
+        faded = np.exp(-decay * (times - np.where(parents < 0, 0, times[parents])))
+        causes = np.where(parents == -1, baseline, faded * np.where(parents == -2, 0.5, 1))
+        children = np.bincount(parents[parents >= 0], minlength=4)
+        jumps = (
+            special.poch(shape, children) * rate**shape / (rate + exposures) ** (shape + children)
+        )
+        likelihoods += (causes * jumps).prod(axis=1)
+    likelihoods *= np.exp(-3 * baseline + 0.5 * np.expm1(-3 * decay) / decay)[:, 0]
     kept = np.flatnonzero(rng.random(8000) * likelihoods.max() < likelihoods)
 
     fit = model.fit(events, draws=2000, **QUIET)

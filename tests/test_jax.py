@@ -1,8 +1,8 @@
-"""The distributions under NumPyro. `make validate` installs it."""
+"""The distributions under NumPyro. `.ci/run` installs it."""
 
 import pymc as pm
 import pytest
-from support import QUAKES, STOCHASTIC, R, assert_agree
+from support import QUAKES, R, assert_agree
 
 import hawkes_pymc as hp
 
@@ -22,7 +22,7 @@ def test_numpyro_agrees_with_nutpie(truth, model):
     assert_agree(*(fit._posterior.scalars() for fit in fits))
 
 
-def test_latent_variables_get_advice():
-    built = hp.StochasticHawkes(jumps="gamma").build(STOCHASTIC["gamma"].simulate(20, seed=1))
+def test_a_baseline_that_varies_gets_advice():
+    built = hp.Hawkes(baseline=hp.baselines.Seasonal(5)).build(R.simulate(20, seed=1))
     with built, pytest.raises(hp.NotSupported, match="nutpie"):
         pm.sample(10, **OPTIONS)

@@ -120,8 +120,6 @@ def test_what_latent_jumps_cannot_do_names_the_way():
         hp.MarkedHawkes(baseline=1, decay=1).loglik(R_EVENTS)
     with pytest.raises(hp.NotSupported, match="gibbs"):
         hp.MarkedHawkes().fit(R_EVENTS, method="mle")
-    with pytest.raises(hp.NotSupported, match="augmented=True"):
-        hp.MarkedHawkes().build(R_EVENTS)
     with pytest.raises(hp.InputError, match="marks"):
         hp.MarkedHawkes(latent_jumps=False).fit(R_EVENTS)
     with pytest.raises(hp.NotSupported, match="no latent"):

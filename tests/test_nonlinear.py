@@ -67,7 +67,7 @@ def test_the_stand_ins_carry_the_prior_above_the_floor():
     model = hp.NonlinearHawkes(
         baseline=Prior.of("Gamma", 3, 1), **{k: VALUES[k] for k in ("weight", "decay")}
     )
-    context = model._shaped(2).for_sampling(events).statistics(events)["floor_context"]
+    context = model._shaped(2).for_sampling(events).graph(events).constants["floor_context"]
     pairs = np.concatenate([VALUES["weight"], VALUES["decay"]], axis=None)
 
     def mass(stand_in):

@@ -103,7 +103,7 @@ def test_plain_pm_sample_picks_the_parent_sweep():
             MARKED,
             {"ConjugateGamma", "AdaptiveRejection"},
         ),
-        (hp.MarkedHawkes(latent_jumps=True), MARKED, {"ConjugateGamma", "Slice"}),
+        (hp.MarkedHawkes(latent_jumps=True), MARKED, {"ConjugateGamma", "JumpSweep", "Slice"}),
     ],
     ids=["etas", "observed", "latent"],
 )

@@ -117,10 +117,10 @@ class EventsLaw(DataLaw):
         values = self.tensors(inputs, value)
         module, flat, timeline = self.model.likelihood(values)
         total = log_likelihood(module, [flat := vector(flat)], timeline)
-        total += self.model.log_recorded(values)
-        # Only a fused loop takes the same parameters for any stretch of the events.
-        terms = Terms(self.terms, 1, None if " " in module else module)
-        return terms(total, flat, timeline, *inputs[:-1], value)
+        rest = self.model.log_recorded(values)
+        # Only a fused loop that is the whole sum serves for any stretch of the events.
+        terms = Terms(self.terms, 1, module if " " not in module and np.isscalar(rest) else None)
+        return terms(total + rest, flat, timeline, *inputs[:-1], value)
 
     def start(self, *inputs: Any) -> Any:
         return inputs[-1]

@@ -17,9 +17,9 @@ from hawkes_pymc.ops.likelihood import LogLikelihood, OwnOp
 @jax_funcify.register(OwnOp)
 def _refuse(op: OwnOp, **kwargs: Any) -> None:
     raise NotSupported(
-        "JAX takes our likelihoods only as a whole sum, with no latent variables and no baseline "
-        'that varies. Sample with nuts_sampler="nutpie" or `model.fit`, and take pointwise terms '
-        "from `fit.idata`."
+        "JAX takes our likelihoods only as a whole sum, with no path of latent variables and no "
+        'baseline that varies. Sample with nuts_sampler="nutpie" or `model.fit`, and take '
+        "pointwise terms from `fit.idata`."
     )
 
 
