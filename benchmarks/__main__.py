@@ -28,6 +28,7 @@ JOBS = {
         likelihoods.ten_types,
         likelihoods.etas,
         likelihoods.growth,
+        likelihoods.smooth_baseline,
         latent.jumps,
         latent.counts,
         kernels.kernel_growth,

@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
+import hawkes_pymc as hp
 from benchmarks.harness import (
     ETAS,
     HAWKES,
@@ -147,3 +148,21 @@ def growth(peers: str) -> Iterator[Row]:
             at_most=1000,
             unit=" MB",
         )
+
+
+def smooth_baseline(peers: str) -> Iterator[Row]:
+    """The whole gradient of two PyMC models, as nutpie would compile them."""
+    from validation.in_pymc import pm, smooth_model
+
+    events, calls = sample(HAWKES, 100_000), []
+    with pm.Model() as plain:
+        free = pm.LogNormal("baseline"), pm.Beta("branching", 8, 12), pm.LogNormal("decay", 1, 0.3)
+        hp.HawkesProcess("events", *free, observed=events)
+    for model in (smooth_model(events, np.linspace(0, events.end, 101)), plain):
+        function = model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
+        function.set_extra_values({})
+        point = np.concatenate(list(model.initial_point().values()), axis=None)
+        calls.append(lambda function=function, point=point: function(point))
+    ours, usual = best(*calls, repeats=100)
+    detail = f"{seconds(ours)}; a constant baseline {seconds(usual)}"
+    yield Row("An HSGP baseline, 1e5 events", detail, ours / usual, at_most=3, unit="x the time")

@@ -36,6 +36,7 @@ _HOMES = {
     "HawkesProcess": "distributions.linear",
     "ETASProcess": "distributions.earthquakes",
     "Fit": "fitting.fit",
+    "from_pymc": "workflows.own_models",
     "load": "workflows.loading",
     "compare": "workflows.comparison",
     "calibrate": "workflows.calibration",
@@ -72,6 +73,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.workflows.loading import load
     from hawkes_pymc.workflows.many import fit_many
     from hawkes_pymc.workflows.network import learn_network
+    from hawkes_pymc.workflows.own_models import from_pymc
     from hawkes_pymc.zoo.contagion import DynamicContagion
     from hawkes_pymc.zoo.discrete import DiscreteHawkes
     from hawkes_pymc.zoo.etas import ETAS

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, contagion
+from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, assert_mean, contagion
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz, import_pymc, to_groups
@@ -51,7 +51,9 @@ CASES = DEFAULTS | VARIANTS
 
 
 @pytest.fixture(autouse=True)
-def _no_compiler():
+def _no_compiler(monkeypatch):
+    monkeypatch.setattr("hawkes_pymc.fitting.groups.REPLICATES", 10)
+    monkeypatch.setattr("hawkes_pymc.fitting.groups.PRIOR_DRAWS", 10)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         yield
 
@@ -75,6 +77,28 @@ def somewhere(built, seed=0):
         if name in point:
             point = step([built[name]], model=built, rng=rng).step(point)[0]
     return point
+
+
+def through_arviz(fit):
+    """Use every group of a fit's `idata`, in either ArviZ."""
+    idata, az, name = fit.idata, import_arviz(), next(iter(fit._posterior.values))
+    assert np.isfinite(
+        az.loo(idata).pareto_k if hasattr(az, "psense") else az.loo(idata).elpd_loo
+    ).any()
+    assert idata["prior"][name].shape[2:] == idata["posterior"][name].shape[2:]
+    if hasattr(az, "psense"):
+        sensitivity = az.psense(idata, var_names=[name])
+        for group in ("prior_predictive", "posterior_predictive"):
+            az.plot_ppc_dist(idata, group=group, var_names="counts", num_samples=5)
+    else:
+        sensitivity = az.psens(idata, var_names=[name])
+        for group in ("prior", "posterior"):
+            az.plot_ppc(idata, group=group, var_names="counts", num_pp_samples=5)
+    assert np.isfinite(sensitivity[name]).any()
+    if fit.model.is_per_bin:
+        named = {"var_names": "events"} if hasattr(az, "psense") else {"y": "counts"}
+        pit = az.loo_pit(idata, **named)
+        assert np.shape(pit["events"] if hasattr(az, "psense") else pit) == fit.events.counts.shape
 
 
 def test_every_model_has_a_case():
@@ -111,6 +135,9 @@ def test_the_whole_workflow(name):
     assert np.isfinite(az.summary(trace, var_names=free[:1])["mean"].astype(float)).all()
     n_terms = data.counts.size if model.is_per_bin else len(model.prepare(data))
     assert az.loo(trace, var_name="events", pointwise=True).pareto_k.size == n_terms
+    fit = hp.from_pymc(built, trace)
+    assert fit.events._size == model.prepare(data)._size
+    through_arviz(fit)
 
     # The terms that ArviZ gets add up to what NUTS climbs.
     point = somewhere(built)
@@ -179,3 +206,22 @@ def test_the_augmented_model_has_the_right_chances_and_gradient(name):
             3, tune=3, chains=1, step=chosen, compute_convergence_checks=False, **SEEDED
         )
     assert "n_background" in to_groups(trace)["sample_stats"]
+
+
+@pytest.mark.parametrize("name", ["hawkes", "etas", "discrete"])
+def test_the_log_prior_of_a_fit_is_pymcs_and_is_saved(name, tmp_path):
+    model, data, _ = case(name)
+    fit = model.fit(data, draws=30, tune=50, chains=1, seed=1, **QUIET)
+    stored, built = hp.load(fit.save(tmp_path / "fit.nc")).idata["log_prior"], model.build(data)
+    sampled = fit._posterior.values | fit._posterior.forms
+    assert set(stored.data_vars) == {variable.name for variable in built.free_RVs}
+    for key, found in stored.data_vars.items():
+        assert found[0, 0] == pytest.approx(pm.logp(built[key], sampled[key][0, 0]).sum().eval())
+    through_arviz(fit)
+
+
+def test_the_predictive_counts_are_one_step_ahead():
+    counts = COUNTS.simulate(30, seed=1)
+    model = hp.DiscreteHawkes(branching=COUNTS.branching, kernel=COUNTS.kernel)
+    fit = model.from_posterior({"baseline": np.tile(COUNTS.baseline, (1, 500, 1))}, counts)
+    assert_mean(fit.idata["posterior_predictive"]["counts"][0], COUNTS.intensity(counts))

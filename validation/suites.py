@@ -6,7 +6,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from validation import binned, etesami, jalilian, kernels, lee, zhang
+from validation import binned, etesami, in_pymc, jalilian, kernels, lee, zhang
 from validation.gates import Gate, agreement, around, calibration
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import predictions
@@ -83,6 +83,11 @@ SEASONAL = {
         edge_probability=Prior.of("Beta", 6, 4),
     ),
 }
+BINNED = hp.DiscreteHawkes(
+    baseline=Prior.of("Gamma", 20, 25),
+    branching=Prior.of("Gamma", 12, 30),
+    kernel=hp.kernels.Geometric(Prior.of("Beta", 4, 4)),
+)
 
 SUITES: dict[str, list[Gate]] = {
     "poisson": [calibration("nuts", hp.Poisson(baseline=around(1, 0.15)), 150)],
@@ -117,6 +122,15 @@ SUITES: dict[str, list[Gate]] = {
     "network": etesami.GATES,
     "nonparametric": zhang.GATES,
     "baselines": binned.BASELINE_GATES,
+    "pymc": in_pymc.gates(
+        {
+            "marked": (hp.MarkedHawkes(**MARKED_PRIORS), 100),
+            "gbm": (lee.MODELS["gbm"], 90),
+            "langevin": (lee.MODELS["langevin"], 90),
+            "hidden shocks": (lee.contagion(False, "constant", "gamma"), 90),
+            "discrete": (BINNED, 100),
+        }
+    ),
     "seasonal": [
         *(
             calibration(name, model, 90 + 15 * (name != "contagion"))

@@ -10,6 +10,7 @@ from scipy import special, stats
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.analysis.replicates import Replicates, binned, replicate_counts
 from hawkes_pymc.arrays import Floats, Seed
+from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError
 
 LAGS = 10
@@ -174,6 +175,9 @@ class CheckResult:
             tests[f"{gaps} are correlated"] = row.independence_pvalue
         level = LEVEL / np.isfinite(list(tests.values())).sum()
         return [f"{text} (p = {p:.2g})" for text, p in tests.items() if p < level]
+
+    def _repr_html_(self) -> str:
+        return card(self.verdict, table=self.summary())
 
     def __repr__(self) -> str:
         return f"{self.verdict}\n{self.summary().to_string(float_format='{:.3g}'.format)}"

@@ -1,7 +1,7 @@
 """A model, its data and its draws: the input of every analysis."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -47,6 +47,8 @@ class Posterior:
     values: dict[str, Floats]
     shape: tuple[int, int]
     latent: Latent | None = None
+    #: The variables that were sampled in the place of some parameters, where they are known.
+    forms: dict[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.shape[0] * self.shape[1]

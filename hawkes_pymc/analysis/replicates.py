@@ -8,7 +8,7 @@ import numpy as np
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.errors import TooManyEvents
+from hawkes_pymc.errors import TooManyEvents, warn
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.protocol import Simulation
@@ -94,3 +94,29 @@ def replicate_counts(
             counts.append(binned(events, drawn(draw)))
     shape = (len(counts), len(bin_edges(events)) - 1, len(events.type_names))
     return Replicates(np.array(counts, np.int64).reshape(shape), count - len(counts))
+
+
+def calm_counts(posterior: Posterior, count: int, from_prior: bool) -> Ints:
+    """Give the binned counts of `count` data sets, with explosive ones replaced by new draws."""
+    rng, kept, explosive = np.random.default_rng(0), [], 0
+    kind = "prior" if from_prior else "posterior"
+    while (lacking := count - sum(map(len, kept))) > 0:
+        if explosive > 20 * count:
+            raise TooManyEvents(
+                f"Nearly every {kind} draw is explosive, so there are none to show."
+            )
+        found = replicate_counts(posterior, max(lacking, count // 4), rng, from_prior)
+        kept, explosive = [*kept, found.counts], explosive + found.explosive
+    if explosive:
+        share = explosive / (explosive + sum(map(len, kept)))
+        warn(f"{share:.1%} of the {kind} predictive draws were explosive, and others replace them.")
+    return np.concatenate(kept)[:count]
+
+
+def next_counts(posterior: Posterior) -> Ints:
+    """Draw each bin's counts given the observed bins before it, for every posterior draw."""
+    model: Any = posterior.model
+    rng, found = np.random.default_rng(0), []
+    for draw in posterior.each(np.arange(len(posterior)), "Predicting"):
+        found.append(model.one_step_ahead(draw, posterior.events, rng))
+    return np.array(found)

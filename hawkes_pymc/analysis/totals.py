@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Bools, Ints
+from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents, warn
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -74,6 +75,9 @@ class Totals(ABC):
         if chance in (0, 1):
             return f"over {100 - least:g}%" if chance else f"under {least:.2g}%"
         return f"{100 * chance:.3g}%"
+
+    def _repr_html_(self) -> str:
+        return card("Forecast", table=self.summary(), notes=self.describe() + self.warnings)
 
     def __repr__(self) -> str:
         return "\n".join(self.describe() + self.warnings)

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.distributions.process import Process, decay_by, symbolic
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.ops.likelihood import as_float64
 from hawkes_pymc.zoo.hawkes import Hawkes
 from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
 from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
 from hawkes_pymc.zoo.renewal import RenewalHawkes
+from hawkes_pymc.zoo.sized import SizedHawkes
 
 
 def unless_zero(initial: Any) -> Any:
@@ -17,7 +20,7 @@ def unless_zero(initial: Any) -> Any:
 
 
 class HawkesProcess(Process):
-    """The law of `Hawkes`, in which each parameter may be any PyTensor expression.
+    """This is the law of `Hawkes`, in which each parameter may be any PyTensor expression.
 
     Parameters
     ----------
@@ -38,6 +41,9 @@ class HawkesProcess(Process):
         `Events.from_draw` reads a draw.
     kernel : a part from `hp.kernels`, optional
         It takes the place of `decay`, and may hold tensors.
+    sizes : tensor_like, optional
+        A factor on the `branching` of each event, in order, history included. A simulated event
+        draws its size from those of its sequence. With `sizes` there is no `initial`.
     """
 
     @classmethod
@@ -53,17 +59,30 @@ class HawkesProcess(Process):
         like: Any = None,
         max_events: int | None = None,
         kernel: Any = None,
+        sizes: Any = None,
         **kwargs: Any,
     ) -> Any:
         given = {"baseline": baseline, "branching": branching, "decay": decay, "kernel": kernel}
-        made = symbolic(Hawkes, given | {"initial": unless_zero(initial)}, **decay_by(decay))
+        if sizes is not None and as_float64(sizes).ndim != 1:
+            raise InputError("sizes must be a vector, with one factor for each event.")
+        kind, given["sizes"] = Hawkes if sizes is None else SizedHawkes, sizes
+        made = symbolic(kind, given | {"initial": unless_zero(initial)}, **decay_by(decay))
         return cls.variable(made, (start, end, like, max_events), **kwargs)
 
 
 class NonlinearProcess(Process):
-    """The law of `NonlinearHawkes`. `softness` is a number, and the rest may be tensors.
+    """This is the law of `NonlinearHawkes`, in which a parameter may be a PyTensor expression.
 
     See `HawkesProcess` for the shapes and the other arguments.
+
+    Parameters
+    ----------
+    baseline, weight, decay : tensor_like
+        They are as in the model. `baseline` may be a part, and `kernel` may replace `decay`.
+    link : {"relu", "softplus"}, default "relu"
+        The function that turns the drive into a rate.
+    softness : float, default 1.0
+        The rate over which softplus bends.
     """
 
     @classmethod
@@ -83,15 +102,25 @@ class NonlinearProcess(Process):
         **kwargs: Any,
     ) -> Any:
         given = {"baseline": baseline, "weight": weight, "decay": decay, "kernel": kernel}
-        options = {"link": link, "softness": softness if link == "softplus" else None}
+        options = {
+            "link": link,
+            "softness": None if (link, softness) == ("relu", 1.0) else softness,
+        }
         made = symbolic(NonlinearHawkes, given, **options, **decay_by(decay))
         return cls.variable(made, (start, end, like, max_events), **kwargs)
 
 
 class RenewalProcess(Process):
-    """The law of `RenewalHawkes`, in which each parameter may be any PyTensor expression.
+    """This is the law of `RenewalHawkes`, in which a parameter may be a PyTensor expression.
 
     See `HawkesProcess` for the shapes and the other arguments.
+
+    Parameters
+    ----------
+    branching, decay, waiting_shape, waiting_scale : tensor_like
+        They are as in the model.
+    waiting : {"weibull", "gamma"}, default "weibull"
+        The law of the time between immigrants.
     """
 
     @classmethod
@@ -116,10 +145,16 @@ class RenewalProcess(Process):
 
 
 class NonparametricProcess(Process):
-    """The law of `NonparametricHawkes`, whose kernels are half the square of a cosine series.
+    """This is the law of `NonparametricHawkes`, whose kernels are half a squared cosine series.
 
-    `baseline` and `kernel_coefficients` may be any PyTensor expression, so you can learn the
-    smoothness. `support` and `bend` are numbers. See `HawkesProcess` for the other arguments.
+    See `HawkesProcess` for the other arguments.
+
+    Parameters
+    ----------
+    baseline, kernel_coefficients : tensor_like
+        They may be any PyTensor expression, so you can learn the smoothness.
+    support, bend : float
+        The longest lag, and the lag beyond which the angle follows its logarithm (0 for never).
     """
 
     @classmethod

@@ -7,6 +7,7 @@ from typing import Any, Generic, Self, TypeVar
 import pandas as pd
 
 from hawkes_pymc.arrays import Draw
+from hawkes_pymc.cards import card
 from hawkes_pymc.errors import warn
 from hawkes_pymc.events.clock import Clock
 from hawkes_pymc.events.count_record import CountRecord
@@ -83,6 +84,9 @@ class Observed(ABC, Generic[AnyRecord]):
     def _type_totals(self, totals: Any) -> str:
         listed = [f"{name} ({n:,.0f})" for name, n in zip(self.type_names, totals, strict=True)]
         return ", ".join(listed[:25]) + (", ..." if len(listed) > 25 else "")
+
+    def _repr_html_(self) -> str:
+        return card(type(self).__name__, self.describe(), notes=self.notes)
 
     def __repr__(self) -> str:
         lines: list[str] = [f"  {label:<10}{text}" for label, text in self.describe().items()]

@@ -8,6 +8,7 @@ from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.tensors import Given
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -82,8 +83,9 @@ def uninformed(posterior: Posterior, derived: Draw) -> list[str]:
     found, every = [], posterior.values | derived
     reported = {parameter.name for parameter in posterior.model.derived}
     for parameter in posterior.model.parameters:
-        prior = posterior.model.settings[parameter.name]
-        if not isinstance(prior, Prior) or len(posterior) < 20 or not parameter.shown:
+        prior: Any = posterior.model.settings[parameter.name]
+        is_known = isinstance(prior, Prior) and not isinstance(prior, Given)
+        if not is_known or len(posterior) < 20 or not parameter.shown:
             continue
         for name in sorted({parameter.name, prior.on or parameter.name} & set(every)):
             vague = np.zeros(every[name].shape[2:], bool)

@@ -18,6 +18,7 @@ from hawkes_pymc.analysis.kernels import kernel_array, kernel_draws
 from hawkes_pymc.analysis.posterior import Posterior, require_count
 from hawkes_pymc.analysis.sequences import sequence_table
 from hawkes_pymc.arrays import Draw, Seed
+from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.files import PathLike, require_free
@@ -26,6 +27,7 @@ from hawkes_pymc.fitting.diagnostics import uninformed
 from hawkes_pymc.fitting.latents import latent_group
 from hawkes_pymc.fitting.outcome import Run
 from hawkes_pymc.fitting.summary import findings, summary_table
+from hawkes_pymc.parts.tensors import Given
 from hawkes_pymc.plots.check import Check
 from hawkes_pymc.plots.curves import plot_curve
 from hawkes_pymc.plots.families import plot_families
@@ -35,6 +37,15 @@ from hawkes_pymc.plots.kernels import plot_kernel
 from hawkes_pymc.plots.network import plot_graph, plot_matrix
 from hawkes_pymc.plots.overview import plot_overview
 from hawkes_pymc.plots.style import Figure
+
+#: These groups are made again on loading, and so are saved only if the user asked for them.
+_MADE_AGAIN = {
+    "log_likelihood",
+    "constant_data",
+    "prior",
+    "prior_predictive",
+    "posterior_predictive",
+}
 
 
 class Fit:
@@ -78,18 +89,31 @@ class Fit:
     def idata(self) -> Any:
         """This ArviZ container holds the draws and the data, for use with ArviZ's own functions.
 
-        Its `log_likelihood` group is computed when something first reads it.
+        Its groups `log_likelihood`, `prior`, `prior_predictive` and `posterior_predictive` are
+        computed when something first reads them. The predictive ones hold binned counts.
         """
-        made = {
-            "posterior": groups.posterior_group(self._posterior, self._derived),
-            "log_likelihood": groups.log_likelihood_group(self._posterior, None),
-            "observed_data": groups.counts_group(replicates.binned(self.events), self.events),
-            "constant_data": self.events.to_xarray(),
-        }
+        lazy = groups.lazy_groups(
+            self._posterior, self._groups["posterior"].drop_vars("parents", errors="ignore")
+        )
+        lazy["constant_data"] = self.events.to_xarray()
+        return compat.to_idata(
+            self._groups | {k: x for k, x in lazy.items() if k not in self._groups}
+        )
+
+    @cached_property
+    def _groups(self) -> dict[str, xr.Dataset]:
+        """These are the groups that take little work, and those that were stored."""
+        made = {"posterior": groups.posterior_group(self._posterior, self._derived)}
+        has_priors = not any(isinstance(x, Given) for x in self.model.settings.values())
+        if has_priors and self.method != "moments" and "log_prior" not in self._stored:
+            made["log_prior"] = groups.log_prior_group(self._posterior, self._derived)
         if self._posterior.latent is not None:
             made["latent"] = latent_group(self._posterior.latent)
         more = self._stored.get("posterior", {})
-        return compat.to_idata(made | self._stored | {"posterior": made["posterior"].assign(more)})
+        observed = groups.counts_group(lambda: replicates.binned(self.events), self.events)
+        made |= self._stored | {"posterior": made["posterior"].assign(more)}
+        made["observed_data"] = observed.load()
+        return {name: group for name, group in made.items() if group is not None}
 
     @property
     def method(self) -> str:
@@ -567,7 +591,9 @@ class Fit:
             )
             if found.explosive:
                 warn(f"{found.explosive} of {n} {kind} draws were explosive, and are left out.")
-            dataset = groups.counts_group(found.counts, self.events)
+            dataset = groups.counts_group(
+                found.counts.copy, self.events, (1, len(found.counts))
+            ).load()
             self._add(f"{kind}_predictive", dataset.assign_attrs(explosive=found.explosive))
         return self.idata
 
@@ -666,21 +692,29 @@ class Fit:
             The file that was written.
         """
         kept = compat.to_groups(self.idata)
-        for name in {"log_likelihood", "constant_data"} - set(self._stored):
-            kept.pop(name, None)  # these are made again on loading
+        for name in _MADE_AGAIN - set(self._stored):
+            kept.pop(name, None)
         contents = storage.Stored(kept, self.events, self.model.to_json(), asdict(self._run))
         storage.write(contents, path, overwrite)
         return Path(path)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "idata"}
+        return {
+            key: value for key, value in self.__dict__.items() if key not in ("idata", "_groups")
+        }
+
+    @property
+    def _title(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return f"{self.model.title} fit to {self.events._size} ({self.method}, {state})"
+
+    def _repr_html_(self) -> str:
+        table = self.summary().dropna(axis=1, how="all")
+        return card(self._title, table=table, notes=[f"Warning: {x}" for x in self.warnings])
 
     def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT converged"
-        title = f"{self.model.title} fit to {self.events._size}"
-        title += f" ({self.method}, {state})"
         summary = self.summary()
         shown = summary.drop(columns="note").dropna(axis=1, how="all")
         table = shown.to_string(float_format="{:.4g}".format, na_rep="", max_rows=80)
         table += "".join(f"\n{k}: {note}" for k, note in summary["note"].items() if "=" in note)
-        return "\n".join([title, table, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([self._title, table, *(f"Warning: {text}" for text in self.warnings)])

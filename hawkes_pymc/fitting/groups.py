@@ -1,23 +1,26 @@
 """The xarray Datasets that make up `fit.idata`."""
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
+from hawkes_pymc.analysis import replicates
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.analysis.replicates import bin_edges
-from hawkes_pymc.analysis.scores import pointwise_log_likelihood, term_edges
-from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.analysis.scores import MAX_TERMS, pointwise_log_likelihood, term_edges
+from hawkes_pymc.arrays import Draw, Ints
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.fitting.lazy import later
+from hawkes_pymc.parts.tensors import Given
 
 SAMPLE = ("chain", "draw")
+#: The numbers of draws from the prior, and of simulated data sets.
+PRIOR_DRAWS, REPLICATES = 500, 200
 
 
 def _sample_coords(shape: tuple[int, ...]) -> dict[str, Any]:
@@ -54,50 +57,103 @@ def ascent_group(heights: list[float]) -> xr.Dataset:
     return xr.Dataset({"log_likelihood": ("cycle", heights)}, {"cycle": np.arange(len(heights))})
 
 
-def counts_group(counts: Any, events: Events | Counts) -> xr.Dataset:
-    """Make a group of binned counts. Simulated ones have a leading axis, which becomes `draw`."""
-    dims, coords = ["bin", "type"], {"bin": bin_edges(events)[:-1], "type": events.type_names}
+def prior_group(posterior: Posterior, like: xr.Dataset) -> xr.Dataset:
+    """Make the `prior` group, with the variables of this `posterior` group."""
+
+    @cache
+    def drawn() -> Draw:
+        rng = np.random.default_rng(0)
+        draws: Any = [posterior.model.draw_prior(rng) for _ in range(PRIOR_DRAWS)]
+        values = {name: np.array([[x[name] for x in draws]]) for name in posterior.values}
+        with np.errstate(all="ignore"):
+            return values | replace(posterior, values=values, shape=(1, PRIOR_DRAWS)).derived()
+
+    variables = {
+        name: (
+            x.dims,
+            later(partial(lambda k: drawn()[k], name), (1, PRIOR_DRAWS, *x.shape[2:])),
+            x.attrs,
+        )
+        for name, x in like.data_vars.items()
+    }
+    coords = {dim: like[dim] for dim in like.coords if dim not in SAMPLE}
+    return xr.Dataset(variables, coords | _sample_coords((1, PRIOR_DRAWS)))
+
+
+def log_prior_group(posterior: Posterior, derived: Draw) -> xr.Dataset | None:
+    """Make the `log_prior` group, with each sampled variable's total, if all of them are known."""
+    model: Any = posterior.model
+    sampled = derived | posterior.values | posterior.forms
+    if not model.priors or not set(model.priors) <= set(sampled):
+        return None
+    with np.errstate(all="ignore"):
+        found = {
+            k: x.reshape(*posterior.shape, -1).sum(-1) for k, x in model.log_priors(sampled).items()
+        }
+    return statistics_group(found) if found else None
+
+
+def _bins(events: Events | Counts) -> dict[str, Any]:
+    """Give the coordinates of binned counts."""
+    bins = (
+        events.to_xarray()["bin"].to_numpy()
+        if isinstance(events, Counts)
+        else bin_edges(events)[:-1]
+    )
+    return {"bin": bins} | ({"type": events.type_names} if len(events.type_names) > 1 else {})
+
+
+def _is_by_bin(events: Events | Counts) -> bool:
+    """Whether the pointwise log-likelihood can have the shape of the counts."""
+    is_whole = isinstance(events, Counts) and np.isfinite(events._scored).all()
+    return is_whole and len(events._term_types) <= MAX_TERMS
+
+
+def counts_group(make: Callable[[], Ints], events: Events | Counts, lead: Any = ()) -> xr.Dataset:
+    """Make a group of counts by bin and type. Simulated ones have the leading shape `lead`."""
+    coords, is_missing = _sample_coords(lead) | _bins(events), np.zeros((), bool)
     if isinstance(events, Counts):
-        coords["bin"], is_missing = events.to_xarray()["bin"].to_numpy(), np.isnan(events._scored)
-        counts = np.where(is_missing, np.nan, counts) if is_missing.any() else counts
-    if counts.ndim == 3:
-        counts, dims = counts[None], [*SAMPLE, *dims]
-        coords |= _sample_coords(counts.shape)
-    dataset = xr.Dataset({"counts": (dims, counts)}, coords)
-    return dataset if len(events.type_names) > 1 else dataset.isel(type=0, drop=True)
+        is_missing = np.isnan(events._scored)
+    shape, dtype = tuple(map(len, coords.values())), float if is_missing.any() else int
+    counts = later(lambda: np.where(is_missing, np.nan, make()), shape, dtype)
+    # ArviZ pairs these with the log-likelihood by its name.
+    names = ("counts", "events") if _is_by_bin(events) else ("counts",)
+    return xr.Dataset(dict.fromkeys(names, (tuple(coords), counts)), coords)
+
+
+def lazy_groups(posterior: Posterior, like: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Make the groups that take work, which is done when something first reads them."""
+    events, model = posterior.events, posterior.model
+
+    def simulated(from_prior: bool) -> xr.Dataset:
+        make = partial(replicates.calm_counts, posterior, REPLICATES, from_prior)
+        return counts_group(make, events, (1, REPLICATES))
+
+    found = {"log_likelihood": log_likelihood_group(posterior, None)}
+    if isinstance(events, Counts) and model.is_per_bin:
+        make = partial(replicates.next_counts, posterior)
+        found["posterior_predictive"] = counts_group(make, events, posterior.shape)
+    elif isinstance(events, Events):
+        found["posterior_predictive"] = simulated(False)
+    is_ours = not any(isinstance(setting, Given) for setting in model.settings.values())
+    if is_ours and posterior.values and len(found) > 1:
+        found |= {"prior": prior_group(posterior, like), "prior_predictive": simulated(True)}
+    return found
 
 
 def log_likelihood_group(posterior: Posterior, blocks: int | None) -> xr.Dataset:
     """Make the `log_likelihood` group, whose terms are computed when something first reads them."""
-    count = len(posterior.events._term_types)
+    events, count = posterior.events, len(posterior.events._term_types)
     edges = term_edges(count, blocks)
-    dim = (
-        "block"
-        if len(edges) < count
-        else "event"
-        if isinstance(posterior.events, Events)
-        else "bin"
+    own: Draw = {"event" if isinstance(events, Events) else "bin": edges}
+    if len(edges) < count:
+        own = {"block": edges}
+    elif _is_by_bin(events):
+        own = _bins(events)
+    coords = _sample_coords(posterior.shape) | own
+    terms = later(
+        partial(pointwise_log_likelihood, posterior, edges),
+        map(len, coords.values()),
+        advice="Ask for fewer terms with `fit.add_log_likelihood(blocks=...)`.",
     )
-    terms = xr.Variable((*SAMPLE, dim), indexing.LazilyIndexedArray(_Terms(posterior, edges)))
-    return xr.Dataset({"events": terms}, _sample_coords(posterior.shape) | {dim: edges})
-
-
-class _Terms(BackendArray):
-    def __init__(self, posterior: Posterior, edges: Ints) -> None:
-        self.posterior, self.edges = posterior, edges
-        self.shape, self.dtype = (*posterior.shape, len(edges)), np.dtype(np.float64)
-
-    @cached_property
-    def _values(self) -> Floats:
-        if np.prod(self.shape) > MAX_CELLS:
-            raise InputError(
-                f"A log-likelihood of shape {self.shape} is too large. "
-                "Ask for fewer terms with `fit.add_log_likelihood(blocks=...)`."
-            )
-        return pointwise_log_likelihood(self.posterior, self.edges)
-
-    def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, support, self._values.__getitem__
-        )
+    return xr.Dataset({"events": (tuple(coords), terms)}, coords)

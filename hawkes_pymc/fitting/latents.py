@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hawkes_pymc.analysis.posterior import Latent
+from hawkes_pymc.analysis.posterior import Latent, Posterior
 from hawkes_pymc.arrays import Draw, Ints
 
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_CELLS = 1000, 100, 4_000_000
 #: A variable's dimension, by the first word of its name.
 _DIMS = {"shock": "shock", "branching": "bin", "sequence": "sequence"}
+_IN_TRACES = (
+    "jumps", "shock_jumps", "shocks", "branching_factors", "sequence_baseline", "sequence_branching"
+)  # fmt: skip
 
 
 def kept_draws(draws: int, n_events: int) -> Ints:
@@ -27,6 +30,29 @@ def gathered(indices: Ints, draws: list[Draw]) -> Latent | None:
         arrays[name] = np.full((len(draws), max(len(draw[name]) for draw in draws)), np.nan)
         for row, draw in zip(arrays[name], draws, strict=True):
             row[: len(draw[name])] = draw[name]
+    return Latent(indices, arrays) if arrays else None
+
+
+def latent_in_trace(trace: Mapping[str, Any], posterior: Posterior) -> Latent | None:
+    """Take the latent variables out of a trace of the model that `build` gives."""
+    indices, arrays = kept_draws(len(posterior), len(posterior.events)), {}
+    at = np.divmod(indices, posterior.shape[1])
+    for name in _IN_TRACES:
+        if name in trace:
+            arrays[name] = np.asarray(trace[name])[at]
+    if "shocks" in arrays:
+        rows = arrays.pop("shocks")
+        rows = np.where(np.isfinite(rows[..., :1]), rows, np.nan)
+        rows = rows[:, : max(np.isfinite(rows[..., 0]).sum(axis=1).max(), 1)]
+        arrays |= dict(
+            zip(
+                ("shock_times", "shock_sequences", "shock_jumps"),
+                rows.T.swapaxes(1, 2),
+                strict=True,
+            )
+        )
+    # Jumps towards several types are drawn anew when they are needed.
+    arrays = {name: x for name, x in arrays.items() if x.ndim == 2}
     return Latent(indices, arrays) if arrays else None
 
 

@@ -8,9 +8,10 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.compat import import_nutpie, nutpie_model, to_groups
 from hawkes_pymc.fitting.machine_code import draw_recorder
 from hawkes_pymc.fitting.target import Target
+from hawkes_pymc.progress import bar_html, notebook_bar
 
 #: nutpie's statistics, under the names that ArviZ looks for.
-_STATISTICS = {
+STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
     "logp": "lp",
@@ -50,26 +51,37 @@ def run_nuts(
     roots = [_root(launch.covariance) for launch in launches]
     # Launches run side by side, unless `cores` limits them. Only the largest shows its bar.
     samplers = (
-        import_nutpie().sample(
-            _nutpie_model(target, launch.centre, root),
-            chains=launch.chains,
-            cores=cores,
-            seed=int(rng.integers(1, 2**63)),
-            progress_bar=progressbar and launch is launches[0],
-            save_warmup=False,
-            blocking=False,
-            **effort._asdict(),
+        start_nutpie(
+            _nutpie_model(target, launch.centre, root), effort, launch.chains, cores, rng,
+            progressbar and launch is launches[0],
         )
         for launch, root in zip(launches, roots, strict=True)
-    )
+    )  # fmt: skip
     traces = [to_groups(sampler.wait()) for sampler in (samplers if cores else list(samplers))]
     points, statistics = [], []
     for launch, root, trace in zip(launches, roots, traces, strict=True):
         z, found = trace["posterior"]["z"].to_numpy(), trace["sample_stats"]
         points.append(launch.centre + (z @ root.T if target.dense else z * root))
-        statistics.append({new: found[old].to_numpy() for old, new in _STATISTICS.items()})
+        statistics.append({new: found[old].to_numpy() for old, new in STATISTICS.items()})
     joined = {name: np.concatenate([part[name] for part in statistics]) for name in statistics[0]}
     return np.concatenate(points), joined
+
+
+def start_nutpie(
+    compiled: Any, effort: Effort, chains: int, cores: int | None, rng: Any, show: bool
+) -> Any:
+    """Start the chains, and give the sampler to `wait` for."""
+    options = {"chains": chains, "cores": cores, "seed": int(rng.integers(1, 2**63))}
+    options |= {"progress_bar": show, "save_warmup": False, "blocking": False} | effort._asdict()
+    if (bar := notebook_bar()) is None or not show:
+        return import_nutpie().sample(compiled, **options)
+    from IPython.utils.capture import capture_output
+
+    template = bar_html("Sampling", "{{ total_finished_draws }}", "{{ total_draws }}")
+    with capture_output():  # nutpie would add a bar of its own for each run
+        sampler = import_nutpie().sample(compiled, progress_template=template, **options)
+    sampler.display_id = bar
+    return sampler
 
 
 def _nutpie_model(target: Target, centre: Floats, root: Floats) -> Any:

@@ -39,7 +39,8 @@ class Request(NamedTuple):
         values, settings = self.model.complete(sampled), self.model.settings
         free = {name: values[name] for name in settings if isinstance(settings[name], Prior)}
         chains, draws = np.shape(next(iter(free.values())))[:2]
-        return Posterior(self.model, self.events, free, (chains, draws))
+        forms = {name: sampled[name] for name in set(self.model.priors) & set(sampled) - set(free)}
+        return Posterior(self.model, self.events, free, (chains, draws), forms=forms)
 
 
 class Outcome(NamedTuple):

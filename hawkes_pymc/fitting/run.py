@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hawkes_pymc import compat
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import warn
-from hawkes_pymc.fitting import groups
+from hawkes_pymc.fitting import groups, whole_model
 from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health
 from hawkes_pymc.fitting.em import ascend
 from hawkes_pymc.fitting.fit import Fit
@@ -21,7 +22,7 @@ from hawkes_pymc.fitting.outcome import Outcome, Request, Run, named_seed
 from hawkes_pymc.fitting.search import Search, contrast, refuse_start
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.progress import tracked, waiting
+from hawkes_pymc.progress import one_bar, tracked, waiting
 
 DRAWS, TUNE, GIBBS_TUNE = 1000, 300, 500
 #: Small samples have cheap gradients and skewed posteriors, so they get smaller steps.
@@ -38,9 +39,13 @@ GIBBS_PATIENCE = 4e9
 def fitted(request: Request, seed: Seed) -> Fit:
     """Fit by the method that is asked for."""
     method = {"nuts": _nuts, "gibbs": _gibbs, "em": _em}.get(request.method, _optimum)
+    if request.method in ("nuts", "gibbs", "map") and not request.model.has_known_priors:
+        method = _in_pymc
+    if request.method == "nuts" and not compat.knows_nutpie():
+        method = _in_pymc
     began, seed = time.perf_counter(), named_seed(seed)
     # The matrices are tiny, and idle BLAS threads would spin on the chains' cores.
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), one_bar(request.progressbar):
         found = method(request, np.random.default_rng(seed))
     if found.problems:
         warn(f"The fit did not converge. {' '.join(found.problems)}")
@@ -48,20 +53,43 @@ def fitted(request: Request, seed: Seed) -> Fit:
     return fit_of(found.posterior, record, found.groups)
 
 
+def _efforts(request: Request, tune: int, size: int) -> list[Effort]:
+    """Give the runs to try in turn, for draws of `size` numbers."""
+    is_small = len(request.events) < SMALL_SAMPLE
+    accept = request.target_accept or (ACCEPT_SMALL if is_small else ACCEPT_LARGE)
+    return [Effort(request.draws or DRAWS, request.tune or tune, accept)] + [
+        Effort(draws, tune, request.target_accept or accept)
+        for draws, tune, accept in SECOND_TRIES
+        if request.may_go_on and request.chains * draws * size <= MAX_CELLS
+    ]
+
+
+def _in_pymc(request: Request, rng: np.random.Generator) -> Outcome:
+    if request.method == "map":
+        posterior, converged = whole_model.mode(request)
+        return Outcome(posterior, {}, _stopped(converged), [])
+    sample, events = whole_model.sampler(request, rng), request.events
+    size = 1 + sum(request.model.noises(events).values())
+    # PyMC's own loop is too slow to try again.
+    for effort in _efforts(request, 1000, size)[: 1 if request.method == "gibbs" else None]:
+        posterior, statistics = sample(effort)
+        health = Health.of(posterior, statistics.get("diverging", 0))
+        work = np.sum(statistics.get("n_steps", 0)) * len(events) * len(health.by_name) ** 0.5
+        if not health.problems() or work > NUTS_PATIENCE:
+            break
+    extra = {}
+    if request.store_parents:
+        extra["posterior"] = groups.parents_group(statistics.pop("parents"))
+    extra["sample_stats"] = groups.statistics_group(statistics)
+    return Outcome(posterior, extra, health.problems(), health.remarks())
+
+
 def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
     search, n = Search(request, "nuts"), len(request.events)
     launches = [Launch(chains, mode.point, mode.covariance) for mode, chains in search.allot()]
-    accept = request.target_accept or (ACCEPT_SMALL if n < SMALL_SAMPLE else ACCEPT_LARGE)
     target = search.target
     has_noise = target.size > target.n_parameters
-    efforts = [Effort(request.draws or DRAWS, request.tune or TUNE * (1 + has_noise), accept)]
-    if request.may_go_on:
-        efforts += [
-            Effort(draws, tune, request.target_accept or accept)
-            for draws, tune, accept in SECOND_TRIES
-            if request.chains * draws * target.size <= MAX_CELLS
-        ]
-    for effort in efforts:
+    for effort in _efforts(request, TUNE * (1 + has_noise), target.size):
         points, statistics = run_nuts(
             search.target, launches, effort, request.cores, rng, request.progressbar
         )

@@ -8,9 +8,10 @@ import xarray as xr
 
 from hawkes_pymc import compat
 from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.fitting.diagnostics import Health
+from hawkes_pymc.fitting.diagnostics import Health, mixing
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.kinds import fit_of
 from hawkes_pymc.fitting.outcome import Run
@@ -20,6 +21,8 @@ from hawkes_pymc.parts.priors import Prior
 
 def trace_groups(trace: Any) -> dict[str, Any]:
     """The groups of an ArviZ container. A Dataset or a mapping stands for its posterior."""
+    if isinstance(trace, dict) and isinstance(trace.get("posterior"), Mapping):
+        return trace
     if isinstance(trace, xr.Dataset):
         return {"posterior": trace}
     if isinstance(trace, xr.DataTree) and not trace.children:
@@ -33,14 +36,28 @@ def trace_groups(trace: Any) -> dict[str, Any]:
     return found
 
 
-def fit_from_trace(model: Any, events: Any, trace: Any) -> Fit:
-    """Make a fit of draws that came from elsewhere, with their diagnostics."""
+def by_chain_and_draw(variable: Any) -> Floats:
+    """Give a trace's variable as an array whose first axes are those two."""
+    return np.asarray(
+        variable.transpose("chain", "draw", ...) if hasattr(variable, "dims") else variable
+    )
+
+
+def fit_from_trace(model: Any, events: Any, trace: Any, causes: Draw | None = None) -> Fit:
+    """Make a fit of draws that came from elsewhere, with their diagnostics.
+
+    `causes` are a user's own variables, from which the parameters were worked out.
+    """
     found = trace_groups(trace)
     posterior = posterior_from(model, events, found["posterior"])
-    extra = {key: found[key] for key in ("sample_stats",) if key in found}
+    extra = {key: found[key] for key in ("sample_stats", "log_prior") if key in found}
     if len(posterior) == 1:
         return fit_of(posterior, Run("given"), extra)
     health = Health.of(posterior, extra.get("sample_stats", {}).get("diverging", 0))
+    for name, variable in (causes or {}).items():
+        each = by_chain_and_draw(variable).reshape(*posterior.shape, -1)
+        ess, r_hat = np.transpose([mixing(x) for x in np.moveaxis(each, -1, 0)])
+        health.by_name[name] = ess.min(), r_hat.max()
     run = Run("given", problems=health.problems(), remarks=health.remarks())
     return fit_of(posterior, run, extra)
 
@@ -73,7 +90,8 @@ def posterior_from(model: Any, events: Events, draws: Mapping[Any, Any]) -> Post
     shapes = {array.shape[:2] for array in values.values()} or {(1, 1)}
     if len(shapes) > 1:
         raise InputError(f"The trace's variables differ in their chains and draws: {shapes}.")
-    return Posterior(model, events, values, shapes.pop())
+    forms = {k: by_chain_and_draw(draws[k]) for k in model.priors if k in draws and k not in values}
+    return Posterior(model, events, values, shapes.pop(), forms=forms)
 
 
 def _ordered(variable: Any, parameter: Parameter, events: Events) -> Any:

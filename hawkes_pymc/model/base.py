@@ -216,6 +216,8 @@ class Model(Definition):
                 'store_parents needs method="gibbs", and a model whose sampler draws each '
                 "event's parent. See also `fit.parents()`."
             )
+        for prior in model.priors.values():
+            prior.table()  # it refuses a prior that is in a user's own PyMC model
         for name, count in {"draws": draws, "tune": tune, "chains": chains, "cores": cores}.items():
             require_count(1 if count is None else count, name)
         if target_accept is not None and not 0 < target_accept < 1:

@@ -166,6 +166,18 @@ class CountModel(WithParts):
         law = self.law(draw, counts, rng)
         return law.baseline, law.triggered(sizes_of(counts._timeline))
 
+    def means_ahead(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Floats:
+        """Give each scored bin's mean given the bins before it, by bin and type."""
+        baseline, triggered = self.causes(draw, counts, rng)
+        return baseline + triggered.sum(axis=1)
+
+    def one_step_ahead(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Ints:
+        """Draw each scored bin given the observed ones before it."""
+        means = self.means_ahead(draw, counts, rng)
+        if "dispersion" in draw:
+            means = rng.gamma(draw["dispersion"], means / draw["dispersion"])
+        return rng.poisson(np.minimum(means, MAX_COUNTED))
+
     def draw_parents(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Ints:
         """Split each count among its causes: the source types, and last the baseline."""
         baseline, triggered = self.causes(draw, counts, rng)

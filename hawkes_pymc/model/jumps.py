@@ -22,7 +22,7 @@ from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import shared
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.definition import Map
-from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, JumpLaw, Langevin
+from hawkes_pymc.parts.jumps import GBM, TYPICAL, Constant, Gamma, JumpLaw, Langevin
 from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior
@@ -47,6 +47,7 @@ class JumpModel(EventModel):
     simulators = ("superposition",)
     mark_time_power = -1
     has_memory = True
+    shortcuts = (BRANCHING,)
     #: Whether there are shocks, and whether their times are known.
     shocks = NO_SHOCKS
 
@@ -61,6 +62,11 @@ class JumpModel(EventModel):
         self.parameters, arguments = (*levels, DECAY, *declared, *own, initial), more | arguments
         for role, law in self._laws.items():
             arguments |= role.flattened(law)
+        own_name, form = laws[0].ratio
+        name = next(iter(self._laws)).name(own_name)
+        arguments[name] = shared.ratio_prior(
+            arguments.pop("branching"), name, arguments[name], form
+        )
         if arguments["initial"] is None:
             arguments["initial"] = 0.0
         super().__init__(**arguments)
@@ -137,17 +143,20 @@ class JumpModel(EventModel):
         found = super().link(values, xp)
         for role, law in self._laws.items():
             forms = {k: values[on] for k, on in self._form_names(role).items() if on in values}
+            if TYPICAL in values and isinstance(law, Langevin):
+                forms["mean"] = xp.log(values[TYPICAL])
             own = law.link(self._own(role, values), forms, values["decay"], xp)
             found |= {role.name(name): value for name, value in own.items()}
         return found
 
     def _forms(self, values: Draw) -> Draw:
         """Give the forms that the priors are on. This is the inverse of `link`."""
-        return {
+        found = {
             on: law.forms(self._own(role, values), values["decay"])[name]
             for role, law in self._laws.items()
             for name, on in self._form_names(role).items()
         }
+        return found | ({TYPICAL: np.exp(found[TYPICAL])} if TYPICAL in found else {})
 
     def derive(self, draws: Draw, events: Events) -> Draw:
         laws = zip(("branching", "shock_children"), self._laws.items(), strict=False)

@@ -55,6 +55,11 @@ class WithMarkEffect(Branching, LinearModel):
             return None
         return MarkEffect(values["mark_coefficient"], is_power=self._effect == "power")
 
+    def equations(self) -> list[str]:
+        factor = {"power": "(1 + m_j)^a", "exponential": "e^{a m_j}"}.get(self._effect or "")
+        line = rf"\text{{event }} j \text{{ has }} {factor} \text{{ times as many children}}"
+        return super().equations() + [line] * bool(factor)
+
     def _scores(self, marks: Any) -> Floats:
         """Give what the coefficient multiplies."""
         return np.log1p(marks) if self._effect == "power" else np.asarray(marks)

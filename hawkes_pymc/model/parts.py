@@ -138,6 +138,13 @@ class WithParts(Model):
         order = np.abs(np.log(lags / scales.typical) + 1).argsort()
         return [self._kernel.start(lag) for lag in lags[order]]
 
+    def log_priors(self, sampled: Draw) -> Draw:
+        return {} if self._kernel.is_learnt else super().log_priors(sampled)
+
+    def equations(self) -> list[str]:
+        lines = super().equations()
+        return lines if self._kernel.equation in ("", *lines) else [*lines, self._kernel.equation]
+
     def link(self, values: Draw, xp: Any) -> Draw:
         return self._baseline.linked(values, xp) | self._kernel.linked(values, xp)
 

@@ -130,6 +130,13 @@ class WithRandomWalk(CountModel):
             factors=self.law(draw, counts, rng).factors[-1] * np.exp(steps.cumsum())
         )
 
+    def means_ahead(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Floats:
+        if FACTORS in draw or not self._walks:
+            return super().means_ahead(draw, counts, rng)
+        _, ahead, _, baseline, excited = self._filter(draw, counts, rng)
+        factors = ahead[np.arange(len(ahead)), rng.integers(ahead.shape[1], size=len(ahead))]
+        return baseline + excited * factors[:, None]
+
     def predictive(self, draw: Draw, events: Counts, rng: np.random.Generator) -> Predictive:
         if FACTORS in draw or not self._walks:
             return super().predictive(draw, events, rng)

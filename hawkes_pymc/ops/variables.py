@@ -35,7 +35,8 @@ def build_model(model: Definition, data: Any, augmented: bool) -> Any:
         table = pt.constant(table) if augmented else pm.Data("timeline", table, shape=(None, None))
         constants = law.constants(table)
         values = _parameters(model, labels, constants, augmented)
-        sweep = model.sweep(data) if augmented and model.sweeps_parents else None
+        has_sweep = augmented and model.sweeps_parents and model.has_known_priors
+        sweep = model.sweep(data) if has_sweep else None
         values |= _latents(model, values | constants, model.noises(data), sweep)
         values |= model.declare(values | constants, data)
         law.names = tuple(values)

@@ -116,6 +116,7 @@ class Piecewise(Baseline):
     """
 
     kind, link_code = "piecewise", IDENTITY
+    equation = r"\text{baseline}(t) = \text{levels}_i \text{ in segment } i"
     parameters = (
         Parameter(
             "levels", "the baseline in each segment", "nonnegative", -1, BY_TYPE, axis="segment"
@@ -198,6 +199,10 @@ class Seasonal(Baseline):
     """
 
     kind = "seasonal"
+    equation = (
+        r"\text{baseline}(t) = \text{level} \cdot \text{link}\Big(\sum_h a_h \cos h x + "
+        r"b_h \sin h x\Big), \quad x = 2 \pi t / \text{period}"
+    )
     parameters = (_LEVEL, _COEFFICIENTS)
     options = (
         Option("period", "the length of the cycle, as in 1d", str),
@@ -297,6 +302,7 @@ class Covariates(Baseline):
     """
 
     kind = "covariates"
+    equation = r"\text{baseline}(t) = \text{level}\, e^{\text{coefficients} \cdot x(t)}"
     parameters = (_LEVEL, _COEFFICIENTS)
     options = (Option("table", "a CSV file: the time, and a column for each covariate", str),)
 

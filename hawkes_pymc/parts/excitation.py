@@ -22,7 +22,7 @@ from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.core.parents import any_kernel
 from hawkes_pymc.core.parents.draws import draw_exponential
-from hawkes_pymc.parts.sizes import Jumps, MarkEffect
+from hawkes_pymc.parts.sizes import Factors, Jumps, MarkEffect
 
 #: The weight of an exponential that stands alone.
 ALONE = np.ones(1)
@@ -61,7 +61,7 @@ class Excitation:
     kernel: str
     columns: list[Any]
     branching: Any
-    sizes: MarkEffect | Jumps | None = None
+    sizes: MarkEffect | Factors | None = None
     factors: Any = None
     initial: Any = None
     levels: Any = None
@@ -134,8 +134,9 @@ class Excitation:
             return marked.__name__, self.pairs(baseline)[1]
         if self.is_plain and self.kernel == cosine.__name__:
             return cosine_likelihood.__name__, [join([[first, last.shape[-1]], baseline, last])]
-        is_etas = self.kernel == omori.__name__ and m == 1 and sizes and not sizes.is_power
-        if is_etas and sizes and self.factors is self.levels is self.shares is None:
+        is_omori = self.kernel == omori.__name__ and m == 1
+        is_alone = self.factors is self.levels is self.shares is None
+        if is_omori and is_alone and isinstance(sizes, MarkEffect) and not sizes.is_power:
             productivity = self.branching * first ** (last - 1)
             return etas.__name__, [baseline, productivity, sizes[0], first, last, sizes[1]]
         return self.general(baseline, marks, xp, join)

@@ -21,11 +21,16 @@ __all__ = ["GBM", "Constant", "Gamma", "Langevin"]
 _START = Parameter("start", "the jump when the sequence begins", "positive", -1, (), False)
 _VOLATILITY = Parameter("volatility", "noise of the log jump", "positive", "-1/2", (), False)
 
+#: The median of a `Langevin` jump in the long run, over the decay.
+TYPICAL = "typical_branching"
+
 
 class JumpLaw(Part):
     """The models with random jumps ask these things of a law."""
 
     code: ClassVar[int]  # in `jump_laws`
+    #: The parameter whose prior one for `branching` replaces, and the name of that form.
+    ratio: ClassVar[tuple[str, str]]
 
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
         """Give the default priors, from that of `children`, the mean gap and the window length."""
@@ -57,7 +62,8 @@ class Constant(JumpLaw):
         What each event or shock adds to the intensity. If it is left out, it gets a default prior.
     """
 
-    kind, code = "constant", 0
+    kind, code, ratio = "constant", 0, ("size", "branching")
+    equation = r"\text{jump} = \text{size}"
     parameters = (Parameter("size", "what each adds to the intensity", "nonnegative", -1),)
 
     def __init__(self, size: Any = None) -> None:
@@ -97,7 +103,8 @@ class Gamma(JumpLaw):
       Conference on Machine Learning, Section 4.1.
     """
 
-    kind, code = "gamma", 1
+    kind, code, ratio = "gamma", 1, ("rate", "branching")
+    equation = r"\text{jump} \sim \text{Gamma}(\text{shape}, \text{rate})"
     parameters = (
         Parameter("shape", "shape of the jumps' Gamma law", in_likelihood=False),
         Parameter("rate", "rate of the jumps' Gamma law", "positive", 1, (), False),
@@ -144,7 +151,8 @@ class GBM(JumpLaw):
       Conference on Machine Learning, Eq 2.
     """
 
-    kind, code = "gbm", 2
+    kind, code, ratio = "gbm", 2, ("start", "start_branching")
+    equation = r"d \log Y = \text{drift}\, dt + \text{volatility}\, dB"
     parameters = (
         _START,
         Parameter("drift", "trend of the log jump", "real", -1, (), False),
@@ -202,7 +210,8 @@ class Langevin(JumpLaw):
       Conference on Machine Learning, Eq 3.
     """
 
-    kind, code = "langevin", 3
+    kind, code, ratio = "langevin", 3, ("mean", TYPICAL)
+    equation = r"d \log Y = \text{reversion}\, (\text{mean} - \log Y)\, dt + \text{volatility}\, dB"
     parameters = (
         _START,
         Parameter("mean", "long-run mean of the log jump", "real", 0, (), False),

@@ -81,6 +81,7 @@ class Exponential(Kernel):
     """
 
     kind, core, sums_pairs = "exponential", exponentials.__name__, False
+    equation = r"\phi(\tau) = \text{decay}\, e^{-\text{decay}\,\tau}"
     parameters = (DECAY,)
 
     def __init__(self, decay: Any = None) -> None:
@@ -115,6 +116,7 @@ class SumOfExponentials(Kernel):
     """
 
     kind, core, sums_pairs = "exponentials", exponentials.__name__, False
+    equation = r"\phi(\tau) = \sum_d \text{weights}_d\, \text{decay}_d\, e^{-\text{decay}_d \tau}"
     parameters = (replace(DECAY, dims=(), axis="component"), _WEIGHTS)
     options = (Option("n", "the number of exponentials", int),)
 
@@ -166,6 +168,7 @@ class PowerLaw(Kernel):
     """
 
     kind, core, sums_pairs = "powerlaw", omori.__name__, False
+    equation = r"\phi(\tau) = \frac{p - 1}{c} \Big(1 + \frac{\tau}{c}\Big)^{-p}"
     parameters = (
         Parameter("c", "lag at which the power law sets in", "positive", 1),
         Parameter("p", "exponent of the power law"),
@@ -209,6 +212,7 @@ class Geometric(Kernel):
     """
 
     kind, core, code = "geometric", "", codes.GEOMETRIC
+    equation = r"\phi(\tau) = (1 - \text{persistence})\, \text{persistence}^{\tau - 1}"
     parameters = (Parameter("persistence", "share that is left after each bin", "nonnegative"),)
 
     def __init__(self, persistence: Any = None) -> None:
@@ -238,6 +242,7 @@ class Gamma(Kernel):
     """
 
     kind, core, code = "gamma", gamma.__name__, codes.GAMMA
+    equation = r"\phi(\tau) = \text{Gamma}(\tau \mid \text{shape}, \text{rate})"
     parameters = (
         Parameter("shape", "shape of the Gamma kernel"),
         Parameter("rate", "its shape over its mean", "positive", -1),
@@ -292,6 +297,7 @@ class Histogram(Kernel):
     """
 
     kind, core, code, sums_pairs = "histogram", histogram.__name__, codes.HISTOGRAM, False
+    equation = r"\phi(\tau) = \text{weights}_i / \text{width}_i \text{ in bin } i"
     parameters: tuple[Parameter, ...] = (_WEIGHTS, _BINS)
     options: tuple[Option, ...] = (
         Option("edges", "the lags between its bins, as in 0,1,2,5", listed),

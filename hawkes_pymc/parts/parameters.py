@@ -9,6 +9,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.parts.any_prior import AnyPrior
 from hawkes_pymc.parts.priors import Prior, is_prior
 from hawkes_pymc.parts.tensors import Given
 
@@ -76,8 +77,10 @@ class Parameter:
                 f"{self.name} cannot be {value!r} in this model. Give a number or a prior. "
                 "`hawkes-pymc models --table` lists the parts that each model takes."
             )
+        if hasattr(value, "to_pymc"):  # a distribution of PreliZ
+            value = value.to_pymc()
         if hasattr(value, "owner"):
-            value = Prior.from_pymc(value, self.name) if is_prior(value) else Given.holding(value)
+            value = _from_pymc(value, self.name)
         if isinstance(value, Prior):
             value.validate(self.name)
             if self.support != "real" and not value.on and np.any(value.bounds[0] < 0):
@@ -123,6 +126,15 @@ class Parameter:
             return np.full(shape, setting.squeeze())
         constants = np.array([np.full(shape, value.squeeze()) for value in setting.constants])
         return replace(setting, constants=constants)
+
+
+def _from_pymc(tensor: Any, name: str) -> Prior:
+    if not is_prior(tensor):
+        return Given.holding(tensor)
+    try:
+        return Prior.from_pymc(tensor)
+    except NotSupported:
+        return AnyPrior.holding(tensor, name)
 
 
 @dataclass(frozen=True)

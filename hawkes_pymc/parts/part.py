@@ -12,7 +12,7 @@ from hawkes_pymc.parts.parameters import Option, Parameter, Setting
 
 def brief(value: Any) -> str:
     """Show a setting or an option as short text."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and "names" in value:
         return f"<{', '.join(map(str, value['names']))} at {len(value['times']):,} times>"
     if isinstance(value, list) and len(value) > 25:
         return f"<{len(value):,} values>"
@@ -26,6 +26,8 @@ class Part:
     """A part holds parameters and options that a model adopts as its own, under a prefix."""
 
     kind: ClassVar[str]
+    #: Its definition, in LaTeX.
+    equation = ""
     parameters: tuple[Parameter, ...] = ()
     options: tuple[Option, ...] = ()
 

@@ -26,6 +26,9 @@ def _half_t(stats: Any, nu: Any, sigma: Any) -> Any:
         def _cdf(self, x: Any, nu: Any) -> Any:
             return 2 * stats.t.cdf(x, nu) - 1
 
+        def _pdf(self, x: Any, nu: Any) -> Any:
+            return 2 * stats.t.pdf(x, nu)
+
         def _ppf(self, q: Any, nu: Any) -> Any:
             return stats.t.ppf((1 + q) / 2, nu)
 
@@ -58,7 +61,6 @@ FAMILIES = {
     "Uniform": Family("uniform", ("lower", "upper"), lambda s, a, b: s.uniform(a, b - a)),
     "Weibull": Family("weibull", ("alpha", "beta"), lambda s, a, b: s.weibull_min(a, scale=b)),
 }
-_OWN_MODEL = "Write the model in `pm.Model`, with `hp.HawkesProcess` or `hp.ETASProcess`."
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,8 @@ class Prior:
     constants: Floats
     on: str | None = None
     context: Floats = field(default_factory=lambda: np.empty(0))
+    #: Whether `table` holds its density, so that our own samplers can take it.
+    has_table = True
 
     @classmethod
     def of(cls, family: str, *arguments: Any, on: str | None = None, context: Any = ()) -> "Prior":
@@ -100,16 +104,13 @@ class Prior:
         return cls.of(family, *values)
 
     @classmethod
-    def from_pymc(cls, dist: Any, name: str) -> "Prior":
+    def from_pymc(cls, dist: Any) -> "Prior":
         """Read an unnamed PyMC distribution, such as `pm.Gamma.dist(2, 1)`."""
         op = getattr(dist.owner, "op", None)
         by_op = {family.op: key for key, family in FAMILIES.items()}
         family = by_op.get(getattr(op, "name", None) or "")
         if op is None or family is None or not hasattr(op, "dist_params"):
-            raise NotSupported(
-                f"{name} takes a number or `pm.X.dist(...)`, where X is one of "
-                f"{', '.join(FAMILIES)}. For anything else: {_OWN_MODEL}"
-            )
+            raise NotSupported(f"This is none of {', '.join(FAMILIES)}.")
         inputs = op.dist_params(dist.owner)
         shape = tuple(dist.shape.eval(mode="FAST_COMPILE"))
         raw = [np.asarray(value.eval(mode="FAST_COMPILE")) for value in inputs]
@@ -178,6 +179,15 @@ class Prior:
 
         return FAMILIES[self.family].scipy(stats, *self.constants)
 
+    def logp(self, values: Floats) -> Floats:
+        """Give the log density of values that may have leading axes."""
+        return self.scipy().logpdf(values)
+
+    def to_json(self) -> dict[str, Any]:
+        """Give it as plain lists and text."""
+        lists = {"constants": self.constants.tolist(), "context": self.context.tolist()}
+        return {"family": self.family, "on": self.on, **lists}
+
     def variable(self, name: str, as_data: Callable[[Floats], Any], dims: Any) -> Any:
         """Add a free variable with this prior to the open model, given a holder of constants."""
         import pymc as pm
@@ -203,15 +213,23 @@ class Prior:
 
 def is_prior(variable: Any) -> bool:
     """Whether a tensor is a random variable that belongs to no model and depends on no other."""
-    op = getattr(variable.owner, "op", None)
-    inputs = op.dist_params(variable.owner) if hasattr(op, "dist_params") else [variable]  # type: ignore[union-attr]
-    return variable.name is None and hasattr(op, "dist_params") and all(map(_is_constant, inputs))
+    from pytensor.graph import ancestors
 
+    def is_fixed(x: Any) -> bool:
+        is_generator = "Generator" in type(x.type).__name__
+        return is_generator or (hasattr(x, "data") and not hasattr(x, "get_value"))
 
-def _is_constant(variable: Any) -> bool:
-    if variable.owner is None:
-        return hasattr(variable, "data") and not hasattr(variable, "get_value")
-    return all(map(_is_constant, variable.owner.inputs))
+    def is_random(x: Any) -> bool:
+        return hasattr(getattr(x.owner, "op", None), "ndim_supp")
+
+    every = list(ancestors([variable]))
+    # Only a mixture's components may be random themselves.
+    nests = "Mixture" in type(getattr(variable.owner, "op", None)).__name__
+    return (
+        is_random(variable)
+        and all(map(is_fixed, (x for x in every if x.owner is None)))
+        and not any(x.name or not (nests or x is variable) for x in every if is_random(x))
+    )
 
 
 def _without_float32_noise(value: float) -> float:

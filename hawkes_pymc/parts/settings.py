@@ -6,7 +6,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
+from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.parts.any_prior import prior_from_json
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, sampled_priors
 from hawkes_pymc.parts.part import Part, Role, brief
 from hawkes_pymc.parts.priors import Prior
@@ -17,8 +19,12 @@ class Settings:
     """Parameters, each fixed, with a prior, or left to default, and options. Immutable."""
 
     name: str
+    #: Its intensity, in LaTeX.
+    equation = ""
     parameters: tuple[Parameter, ...]
     options: tuple[Option, ...] = ()
+    #: Derived quantities that the constructor takes a prior for, in place of some parameter's.
+    shortcuts: tuple[Parameter, ...] = ()
     #: The parts that it takes, each with its default kind, or None if it can do without.
     roles: ClassVar[dict[Role, type[Part] | None]] = {}
 
@@ -44,7 +50,7 @@ class Settings:
     @classmethod
     def keywords(cls) -> dict[str, Parameter | Option]:
         """All that `from_flat` can take."""
-        found: dict[str, Any] = {item.name: item for item in cls.parameters}
+        found: dict[str, Any] = {item.name: item for item in (*cls.parameters, *cls.shortcuts)}
         for role in cls.roles:
             found |= {role.keyword: found.get(role.keyword, role.option)} | role.keywords()
         return found | {item.name: item for item in cls.options}
@@ -124,6 +130,15 @@ class Settings:
         """Of the variables that are sampled: a parameter, or the form that its prior is `on`."""
         return sampled_priors(self.settings)
 
+    @property
+    def has_known_priors(self) -> bool:
+        """Whether every prior is of a family that our own samplers take."""
+        return all(prior.has_table for prior in self.priors.values())
+
+    def log_priors(self, sampled: Draw) -> Draw:
+        """Give the log density of each variable that is sampled. Leading axes are kept."""
+        return {name: prior.logp(sampled[name]) for name, prior in self.priors.items()}
+
     def _require_fixed(self, verb: str) -> Draw:
         fixed = self.fixed
         if free := [p.name for p in self.parameters if p.in_likelihood and p.name not in fixed]:
@@ -174,8 +189,7 @@ class Settings:
         def plain(setting: Setting) -> Any:
             if not isinstance(setting, Prior):
                 return None if setting is None else setting.tolist()
-            lists = {"constants": setting.constants.tolist(), "context": setting.context.tolist()}
-            return {"family": setting.family, "on": setting.on, **lists}
+            return setting.to_json()
 
         settings = {name: plain(setting) for name, setting in self.settings.items()}
         return {"name": self.name, "settings": settings, "options": self.choices}
@@ -183,20 +197,28 @@ class Settings:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         """The inverse of `to_json`."""
-
-        def setting(plain: Any) -> Any:
-            if not isinstance(plain, dict):
-                return plain
-            return Prior.of(
-                plain["family"], *plain["constants"], on=plain["on"], context=plain["context"]
-            )
-
-        settings = {name: setting(plain) for name, plain in stored["settings"].items()}
+        settings = {
+            name: prior_from_json(plain) if isinstance(plain, dict) else plain
+            for name, plain in stored["settings"].items()
+        }
         return cls.from_flat(**settings, **stored["options"])
 
     def describe(self) -> dict[str, str]:
         """Each parameter and option that is set, as text."""
         return {k: brief(v) for k, v in (self.settings | self.choices).items() if v is not None}
+
+    def equations(self) -> list[str]:
+        """Give the model's definition, and then its parts', in LaTeX."""
+        held = [self._present(role) for role in self.roles]
+        return [x for x in (self.equation, *(getattr(part, "equation", "") for part in held)) if x]
+
+    def _repr_html_(self) -> str:
+        facts = {name: "the default prior" for name, x in self.settings.items() if x is None}
+        return card(
+            self.title,
+            dict.fromkeys(self.settings, "") | self.describe() | facts,
+            equations=self.equations(),
+        )
 
     def __repr__(self) -> str:
         return f"{self.title}({', '.join(f'{k}={v}' for k, v in self.describe().items())})"

@@ -1,7 +1,11 @@
 """The parameters and options that many models have."""
 
+from dataclasses import replace
+from typing import Any
+
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Option, Parameter
+from hawkes_pymc.parts.priors import Prior
 
 BASELINE = Parameter("baseline", "rate of events with no parent", "nonnegative", -1, BY_TYPE)
 DECAY = Parameter("decay", "rate at which excitation fades", "positive", -1, BY_PAIR)
@@ -16,3 +20,18 @@ def kernel_dims(decay_by: str) -> tuple[str, ...]:
     if not isinstance(decay_by, str) or decay_by not in KERNEL_DIMS:
         raise InputError(f'decay_by must be "pair", "target" or "shared", not {decay_by!r}.')
     return KERNEL_DIMS[decay_by]
+
+
+def ratio_prior(branching: Any, rival: str, given: Any, form: str = "branching") -> Any:
+    """Give the setting of `rival`, the parameter whose prior one for `branching` replaces."""
+    prior = BRANCHING.accept(branching)
+    if prior is None:
+        return given
+    if given is not None:
+        raise InputError(f"Give `branching` or `{rival}`, not both.")
+    if not isinstance(prior, Prior):
+        raise InputError(
+            "Here `branching` follows from other parameters, so it takes only a prior, such as "
+            f"`pm.Beta.dist(2, 2)`. To fix it, give numbers for `{rival}` and the rest."
+        )
+    return replace(prior, on=form)

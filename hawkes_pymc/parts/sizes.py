@@ -20,9 +20,13 @@ class MarkEffect(NamedTuple):
         return xp.exp(self.coefficient * scores)
 
 
-class Jumps:
-    """Each event has a mark for each type, which is its size towards that type."""
+class Factors:
+    """Each event's mark is its size."""
 
     def of(self, marks: Any, xp: Any) -> Any:
         """Give the sizes for these marks."""
         return marks
+
+
+class Jumps(Factors):
+    """Each event has a mark for each type, which is its size towards that type."""

@@ -17,7 +17,7 @@ class Given(Prior):
     """
 
     tensor: Any = None
-    bounds = (0.0, np.inf)
+    bounds, has_table = (0.0, np.inf), False
 
     @classmethod
     def holding(cls, tensor: Any) -> Self:
@@ -31,6 +31,12 @@ class Given(Prior):
 
     def scipy(self) -> NoReturn:
         raise NotSupported("This model's priors are in your own `pm.Model`. Sample that instead.")
+
+    def table(self) -> NoReturn:
+        self.scipy()
+
+    def variable(self, *arguments: Any) -> NoReturn:
+        self.scipy()
 
     def __repr__(self) -> str:
         return "<from a PyMC model>"

@@ -11,6 +11,7 @@ from hawkes_pymc.fitting.latents import latent_from
 from hawkes_pymc.fitting.outcome import Run
 from hawkes_pymc.fitting.traces import posterior_from
 from hawkes_pymc.workflows.registry import model_named
+from hawkes_pymc.zoo.sized import SizedHawkes
 
 
 def load(path: PathLike) -> Fit:
@@ -28,7 +29,9 @@ def load(path: PathLike) -> Fit:
     """
     stored = storage.read(path)
     try:
-        model, run = model_named(stored.model["name"]).from_json(stored.model), Run(**stored.run)
+        name = stored.model["name"]
+        kind = SizedHawkes if name == SizedHawkes.name else model_named(name)
+        model, run = kind.from_json(stored.model), Run(**stored.run)
     except (KeyError, TypeError) as error:
         raise InputError(f"The description of the model in {path} is damaged.") from error
     posterior = posterior_from(model, stored.events, stored.groups["posterior"])

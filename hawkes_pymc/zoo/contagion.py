@@ -64,6 +64,8 @@ class DynamicContagion(FilteredModel):
     known_shocks : bool, optional
         Whether the times of the shocks are data. By default they are if you give some, with
         ``fit(events, shocks=times)``. True also takes those of a simulation as data.
+    branching : distribution, optional
+        A prior for an event's jump over the decay, in place of one for the level of `jumps`.
 
     References
     ----------
@@ -78,6 +80,10 @@ class DynamicContagion(FilteredModel):
     """
 
     name = "contagion"
+    equation = (
+        r"\lambda(t) = \text{baseline} + \sum_{t_j < t} Y_j\, e^{-\text{decay}\,(t - t_j)} "
+        r"+ \sum_{s_i < t} X_i\, e^{-\text{decay}\,(t - s_i)}"
+    )
     methods: tuple[str, ...] = ("gibbs", "nuts")
     parameters = (BASELINE, DECAY, _INTENSITY, INITIAL)
     roles = {BASELINES: None, _JUMPS: Constant, _SHOCK_JUMPS: Gamma}  # noqa: RUF012
@@ -98,6 +104,7 @@ class DynamicContagion(FilteredModel):
         shock_jumps: Any = None,
         initial: Any = 0.0,
         known_shocks: bool | None = None,
+        branching: Any = None,
     ) -> None:
         if known_shocks not in (None, True, False):
             raise InputError(f"known_shocks must be True, False or None, not {known_shocks!r}.")
@@ -109,7 +116,7 @@ class DynamicContagion(FilteredModel):
         else:
             self.shocks = KNOWN if known_shocks else HIDDEN
         laws = [self.part(_JUMPS, jumps), self.part(_SHOCK_JUMPS, shock_jumps)]
-        own = {"shock_intensity": rate, "known_shocks": known_shocks}
+        own = {"shock_intensity": rate, "known_shocks": known_shocks, "branching": branching}
         self._declare(laws, (_INTENSITY,), baseline=baseline, decay=decay, initial=initial, **own)
         self.cost = 300 if self._unknown else 1
         self.methods = ("gibbs",) if self._is_hidden else ("nuts", "gibbs")

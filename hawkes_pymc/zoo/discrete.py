@@ -86,6 +86,10 @@ class DiscreteHawkes(Branching, WithRandomWalk):
     """
 
     name = "discrete"
+    equation = (
+        r"\mathbb{E}\, y_{tk} = \text{baseline}_k + \sum_s \text{branching}_{sk} "
+        r"\sum_{\tau \ge 1} \phi(\tau)\, y_{t - \tau, s}"
+    )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
     parameters: tuple[Parameter, ...] = (BASELINE, BRANCHING, DISPERSION, VOLATILITY)
     options = (

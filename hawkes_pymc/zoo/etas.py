@@ -29,7 +29,7 @@ from hawkes_pymc.parts.parameters import Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph, Simulation
 from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid, rounding_of
-from hawkes_pymc.parts.shared import BASELINE
+from hawkes_pymc.parts.shared import BASELINE, ratio_prior
 from hawkes_pymc.parts.sizes import MarkEffect
 from hawkes_pymc.simulate.cluster import Immigration, Sieve
 from hawkes_pymc.simulate.offspring import MarkLaw, Offspring
@@ -84,6 +84,8 @@ class ETAS(LinearModel):
     kernel : Kernel, optional
         A part from `hp.kernels` in the place of ``(lag + c)**-p``. It is a density, so
         `productivity` is then the mean number of children of an event at the reference magnitude.
+    branching : distribution, optional
+        A prior for the mean number of children, in place of one for `productivity`.
 
     References
     ----------
@@ -100,6 +102,10 @@ class ETAS(LinearModel):
     """
 
     name = "etas"
+    equation = (
+        r"\lambda(t) = \text{baseline} + \sum_{t_j < t} \text{productivity}\; "
+        r"e^{\text{alpha}\,(m_j - m_\text{ref})}\, \phi(t - t_j)"
+    )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em")
     parameters: tuple[Parameter, ...] = (
         replace(BASELINE, dims=()),
@@ -117,6 +123,7 @@ class ETAS(LinearModel):
     )
     derived = (Parameter("branching", "mean number of direct children within the window's length"),)
     roles = {BASELINES: None, KERNELS._replace(own=()): None}  # noqa: RUF012
+    shortcuts = derived
     has_magnitudes = learns_bins = True
 
     def __init__(
@@ -134,6 +141,7 @@ class ETAS(LinearModel):
         magnitude_step: float | None = None,
         completeness: Any = None,
         kernel: Any = None,
+        branching: Any = None,
     ) -> None:
         lags = {"c": c, "p": p}
         if kernel is not None:
@@ -147,10 +155,14 @@ class ETAS(LinearModel):
             baseline, **lags, productivity=productivity, alpha=alpha, b_value=b_value,
             min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
-            completeness=completeness,
+            completeness=completeness, branching=branching,
         )  # fmt: skip
 
-    def _set_up(self, baseline: Any, completeness: Any, **arguments: Any) -> None:
+    def _set_up(self, baseline: Any, completeness: Any, branching: Any, **arguments: Any) -> None:
+        scale = ratio_prior(branching, "productivity", arguments["productivity"])
+        arguments["productivity"] = scale
+        if getattr(scale, "on", None) == "branching" and not self._kernel.is_learnt:
+            self.methods = tuple(name for name in self.methods if name != "gibbs")
         levels, more = self._take_baseline(baseline, self.parameters[0])
         self.parameters = (*levels, *self.parameters[1:])
         if completeness is not None:
@@ -212,11 +224,14 @@ class ETAS(LinearModel):
         elif step and len(events) and not on_grid(events.marks, step):  # type: ignore[arg-type]
             raise InputError(f"Some magnitudes are no multiple of magnitude_step={step:g}. Pass 0.")
         reference = lowest if self.reference_magnitude is None else self.reference_magnitude
+        scale = self.priors.get("branching")
+        if scale is not None and not scale.context.size:
+            scale = replace(scale, context=np.array([events._window.length]))
         return (
             super()
             .resolved(events)
             ._replaced(
-                {},
+                {} if scale is None else {"productivity": scale},
                 min_magnitude=lowest,
                 reference_magnitude=reference,
                 magnitude_step=step,
@@ -235,12 +250,16 @@ class ETAS(LinearModel):
                 f"The marks span {spread:,.4g}, which is too wide for magnitudes. Take their "
                 "logarithm, or set `min_magnitude` if some stand for missing values."
             )
+        alpha = Prior.of("Gamma", 2.0, 1.0)
+        if "branching" in self.priors and self.max_magnitude is None:
+            # The ratio is finite only if alpha is below b_value * ln(10).
+            alpha = Prior.of("Beta", 2.0, 1.5, on="alpha_share")
         return self.part_priors(scales, events) | {
             # Its unit depends on p, so the prior is on a count: see `link`.
             "productivity": Prior.of(
                 "LogNormal", np.log(0.5), 1.5, on="aftershocks", context=(scales.long, spread)
             ),
-            "alpha": Prior.of("Gamma", 2.0, 1.0),
+            "alpha": alpha,
             "c": Prior.of("LogNormal", np.log(scales.short * scales.typical) / 2, 2.5),
             "p": Prior.of("LogNormal", np.log(1.1), 0.3),
             "b_value": Prior.of("LogNormal", 0.0, 0.5),
@@ -255,27 +274,40 @@ class ETAS(LinearModel):
     def _is_omori(self) -> bool:
         return "c" in self.settings
 
+    def equations(self) -> list[str]:
+        return super().equations() + [r"\phi(\tau) = (\tau + c)^{-p}"] * self._is_omori
+
     def constants(self) -> Draw:
         law = np.array([*self._magnitudes, self.reference_magnitude])
         return super().constants() | {"magnitude_law": law}
 
-    def _children(self, values: Draw, length: Any, spread: Any, above: Any, xp: Any) -> Any:
-        """Give `aftershocks` at a productivity of 1. The floor lies `above` the reference."""
-        size = GutenbergRichter(0.0, spread, 0.0).mean_size(1.0, values["alpha"], xp)
+    def _children(
+        self, values: Draw, length: Any, law: GutenbergRichter, b_value: Any, above: Any, xp: Any
+    ) -> Any:
+        """Give the mean children at a productivity of 1. The floor lies `above` the reference."""
+        size = law.mean_size(b_value, values["alpha"], xp)
         area = omori_integral(length, values["c"], values["p"], xp) if self._is_omori else 1.0
         return area * size * xp.exp(values["alpha"] * above)
 
     def link(self, values: Draw, xp: Any) -> Draw:
-        """Add `productivity` to the linked values, if its prior is on `aftershocks`.
+        """Add `productivity` to the linked values, if its prior is on another form.
 
         `aftershocks` is the mean number of direct children, averaged over magnitudes with b = 1 on
         a given range. For Omori's law, it counts those within a given time.
         """
-        if "aftershocks" not in values:
-            return super().link(values, xp)
-        context, law = values["productivity_context"], values["magnitude_law"]
-        each = self._children(values, context[0], context[1], law[0] - law[3], xp)
-        return super().link(values, xp) | {"productivity": values["aftershocks"] / each}
+        found, law = super().link(values, xp), values["magnitude_law"]
+        if "alpha_share" in values:
+            found["alpha"] = values["alpha_share"] * values["b_value"] * LN10
+        values, context = values | found, values.get("productivity_context", ())
+        if "aftershocks" in values:
+            magnitudes = GutenbergRichter(0.0, context[1], 0.0)
+            each = self._children(values, context[0], magnitudes, 1.0, law[0] - law[3], xp)
+            found["productivity"] = values["aftershocks"] / each
+        elif "branching" in self.priors:
+            slope = values["b_value"]
+            each = self._children(values, context[0], _law(values), slope, law[0] - law[3], xp)
+            found["productivity"] = values["branching"] / each
+        return found
 
     def starts(self, events: Events) -> list[Draw]:
         scales, starts = Scales.of(events), []
@@ -284,7 +316,9 @@ class ETAS(LinearModel):
         shapes = [{"alpha": alpha, "c": c, "p": 1.1} for c, alpha in pairs]
         for shape in shapes if self._is_omori else self.kernel_starts(scales):
             start = self._baseline.start(scales.rates / 2) | {"alpha": 1.5} | shape | self.fixed
-            each = self._children(start, scales.long, self._spread(events), below, np)
+            law = GutenbergRichter(0.0, self._spread(events), 0.0)
+            each = self._children(start, scales.long, law, 1.0, below, np)
+            start |= {"branching": 0.5, "alpha_share": min(start["alpha"] / LN10, 0.8)}
             starts.append(start | {"aftershocks": 0.5, "productivity": 0.5 / each, "b_value": 1.0})
         return starts
 

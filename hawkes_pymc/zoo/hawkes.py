@@ -85,6 +85,10 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
     """
 
     name = "hawkes"
+    equation = (
+        r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} "
+        r"\text{branching}_{s_j k}\, \phi(t - t_j)"
+    )
     parameters: tuple[Parameter, ...] = (
         BASELINE,
         BRANCHING,
@@ -102,6 +106,8 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments")
     roles = {BASELINES: None, KERNELS: None}  # noqa: RUF012
     learns_bins = True
+    #: Whether a subclass gives each event a size.
+    is_sized = False
 
     def __init__(
         self,
@@ -124,7 +130,9 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
         given = {"baseline": baseline_spread, "branching": branching_spread}
         spreads, of_pooling = self._take_pooling(pooling, baseline, given)
         is_plain = (
-            isinstance(self.part(KERNELS, kernel), Exponential | None) and not marks + spreads
+            isinstance(self.part(KERNELS, kernel), Exponential | None)
+            and not marks + spreads
+            and not self.is_sized
         )
         if decay_by is None:
             decay_by = self._decay_by(kernel, decay, "pair" if is_plain else "shared")
@@ -133,7 +141,7 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
         if not is_plain:
             if not (initial is None or (np.isscalar(initial) and initial == 0)):
                 raise NotSupported(
-                    "`initial` needs the exponential kernel, with no mark effect and no pooling. "
+                    "`initial` needs the exponential kernel, with no other part. "
                     "Give earlier events as history instead."
                 )
             excess, of_initial, self.simulators = (), {}, ("cluster",)

@@ -22,7 +22,7 @@ from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Option, Parameter, Setting, yes_or_no
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
-from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, RADIUS
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, RADIUS, ratio_prior
 from hawkes_pymc.parts.sizes import Jumps
 from hawkes_pymc.simulate.offspring import MarkLaw, gamma_jumps
 from hawkes_pymc.simulate.superposition import JumpLaw
@@ -57,6 +57,8 @@ class MarkedHawkes(Branching, WithInitial):
     latent_jumps : bool, optional
         Whether the jumps are unseen. By default they are if the events have no marks. Jumps that
         are seen are the marks, with shape (events, types).
+    branching : distribution, optional
+        A prior for the mean jump over the decay, in place of one for `jump_rate`.
 
     References
     ----------
@@ -71,6 +73,11 @@ class MarkedHawkes(Branching, WithInitial):
     """
 
     name = "marked"
+    equation = (
+        r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} Y_{jk}\, "
+        r"e^{-\text{decay}_{s_j k} (t - t_j)}, \quad "
+        r"Y_{jk} \sim \text{Gamma}(\text{shape}_{s_j k}, \text{rate}_{s_j k})"
+    )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
     parameters: tuple[Parameter, ...] = (
         BASELINE,
@@ -88,6 +95,7 @@ class MarkedHawkes(Branching, WithInitial):
         Parameter("stationary_rate", "long-run rate of events", "positive", -1, BY_TYPE),
     )
     roles = {BASELINES: None}  # noqa: RUF012
+    shortcuts = (BRANCHING,)
     mark_time_power = -1
 
     def __init__(
@@ -99,6 +107,7 @@ class MarkedHawkes(Branching, WithInitial):
         jump_rate: Any = None,
         initial: Any = 0.0,
         latent_jumps: bool | None = None,
+        branching: Any = None,
     ) -> None:
         if latent_jumps not in (None, True, False):
             raise InputError(f"latent_jumps must be True, False or None, not {latent_jumps!r}.")
@@ -111,7 +120,7 @@ class MarkedHawkes(Branching, WithInitial):
             **arguments | more,
             decay=decay,
             jump_shape=jump_shape,
-            jump_rate=jump_rate,
+            jump_rate=ratio_prior(branching, "jump_rate", jump_rate),
             latent_jumps=None if latent_jumps is None else bool(latent_jumps),
         )
 

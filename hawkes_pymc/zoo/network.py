@@ -90,6 +90,10 @@ class NetworkHawkes(Branching, LinearModel):
     """
 
     name = "network"
+    equation = (
+        r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} "
+        r"\text{edge}_{s_j k}\, \text{branching}_{s_j k}\, \phi(t - t_j)"
+    )
     methods: tuple[str, ...] = ("gibbs",)
     parameters: tuple[Parameter, ...] = (BASELINE, BRANCHING, _DECAY, _WEIGHTS, _CHANCE, _SCALE)
     options = (
@@ -162,6 +166,9 @@ class NetworkHawkes(Branching, LinearModel):
     def has_modes(self) -> bool:
         return self.sparsity == "shrinkage"
 
+    def equations(self) -> list[str]:
+        return super().equations() + [SumOfExponentials.equation] * bool(self._modes)
+
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         return without_marks(super().prepare(events, relabel), "a network has no use for them")
 
@@ -209,6 +216,15 @@ class NetworkHawkes(Branching, LinearModel):
             is_present = rng.random(np.shape(draw["branching"])) < draw["edge_probability"]
             draw["branching"] = draw["branching"] * is_present
         return draw
+
+    def log_priors(self, sampled: Draw) -> Draw:
+        found = super().log_priors(sampled)
+        if SLAB in found:  # an edge that is absent has no weight to count
+            chance = self.across_pairs((self.fixed | sampled)["edge_probability"])
+            with np.errstate(divide="ignore"):
+                present, absent = np.log(chance) + found[SLAB], np.log1p(-chance)
+            found[SLAB] = np.where(sampled["branching"] > 0, present, absent)
+        return found
 
     def starts(self, events: Events) -> list[Draw]:
         scales, m, n = Scales.of(events), len(events.type_names), self._modes

@@ -82,6 +82,10 @@ class NonlinearHawkes(EventModel):
     """
 
     name = "nonlinear"
+    equation = (
+        r"\lambda_k(t) = \text{link}\Big(\text{baseline}_k + \sum_{t_j < t} "
+        r"\text{weight}_{s_j k}\, \phi(t - t_j)\Big)"
+    )
     parameters: tuple[Parameter, ...] = (_BASELINE, _WEIGHT, DECAY)
     options = (
         Option("link", "relu or softplus", str),

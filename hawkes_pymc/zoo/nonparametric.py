@@ -77,6 +77,10 @@ class NonparametricHawkes(LinearModel):
     """
 
     name = "nonparametric"
+    equation = (
+        r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} \tfrac12 f_{s_j k}(t - t_j)^2, "
+        r"\quad f \sim \text{Gaussian process}"
+    )
     methods = ("nuts", "gibbs", "em", "map")
     parameters: tuple[Parameter, ...] = (BASELINE, _COEFFICIENTS)
     options = (

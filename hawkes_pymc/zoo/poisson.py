@@ -29,6 +29,7 @@ class Poisson(LinearModel):
     """
 
     name = "poisson"
+    equation = r"\lambda_k(t) = \text{baseline}_k"
     parameters: tuple[Parameter, ...] = (BASELINE,)
     roles = {BASELINES: None}  # noqa: RUF012
 

@@ -79,6 +79,10 @@ class RenewalHawkes(Branching, LinearModel):
     """
 
     name = "renewal"
+    equation = (
+        r"\lambda_k(t) = \text{hazard}_k(t - t_\text{last immigrant}) + \sum_{t_j < t} "
+        r"\text{branching}_{s_j k}\, \text{decay}\, e^{-\text{decay}\,(t - t_j)}"
+    )
     methods = ("nuts", "map", "mle", "em")
     parameters: tuple[Parameter, ...] = (BRANCHING, DECAY, *_WAITS)
     options = (Option("waiting", "weibull or gamma", str), DECAY_BY)

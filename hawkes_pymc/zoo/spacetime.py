@@ -81,6 +81,8 @@ class SpaceTimeETAS(ETAS):
         These describe the magnitudes, as in `ETAS`.
     completeness : dict or "aftershocks", optional
         How the smallest recorded magnitude changes, as in `ETAS`.
+    branching : distribution, optional
+        A prior for the mean number of children, in place of one for `productivity`.
 
     References
     ----------
@@ -91,6 +93,12 @@ class SpaceTimeETAS(ETAS):
     """
 
     name = "spacetime-etas"
+    equation = (
+        r"\lambda(t, x) = \text{baseline}\, u(x) + \sum_{t_j < t} \text{productivity}\; "
+        r"e^{\text{alpha}\,(m_j - m_\text{ref})}\, \phi(t - t_j)\, \frac{q - 1}{\pi s_j} "
+        r"\Big(1 + \frac{|x - x_j|^2}{s_j}\Big)^{-q}, \quad "
+        r"s_j = d\, e^{\text{gamma}\,(m_j - m_\text{ref})}"
+    )
     methods = ("nuts", "map", "mle", "em")
     parameters = (
         *ETAS.parameters,
@@ -132,6 +140,7 @@ class SpaceTimeETAS(ETAS):
         reference_magnitude: float | None = None,
         magnitude_step: float | None = None,
         completeness: Any = None,
+        branching: Any = None,
     ) -> None:
         if coordinates not in (None, "geographic", "plain"):
             raise InputError(f'coordinates must be "geographic" or "plain", not {coordinates!r}.')
@@ -145,7 +154,7 @@ class SpaceTimeETAS(ETAS):
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
             completeness=completeness, region=region, coordinates=coordinates,
             background=accept_background(background), min_bandwidth=min_bandwidth,
-            neighbours=whole_number(neighbours, "neighbours", 1, 1000),
+            branching=branching, neighbours=whole_number(neighbours, "neighbours", 1, 1000),
         )  # fmt: skip
         if "q" in self.fixed and not (self.fixed["q"] > 1).all():
             raise InputError(f"q must be above 1, but is {q!r}.")

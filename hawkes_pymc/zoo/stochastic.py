@@ -30,6 +30,8 @@ class StochasticHawkes(FilteredModel):
     initial : float or prior, default 0.0
         The intensity above the baseline at the start. It may be as low as ``-baseline`` if the
         baseline is constant, and otherwise as low as 0.
+    branching : distribution, optional
+        A prior for an event's jump over the decay, in place of one for the level of `jumps`.
 
     References
     ----------
@@ -45,17 +47,26 @@ class StochasticHawkes(FilteredModel):
     """
 
     name = "stochastic"
+    equation = r"\lambda(t) = \text{baseline} + \sum_{t_j < t} Y_j\, e^{-\text{decay}\,(t - t_j)}"
     methods: tuple[str, ...] = ("nuts", "gibbs")
     parameters = (BASELINE, DECAY, INITIAL)
     roles = {BASELINES: None, JUMPS: Gamma}  # noqa: RUF012
     derived = (BRANCHING,)
 
     def __init__(
-        self, *, baseline: Any = None, decay: Any = None, jumps: Any = None, initial: Any = 0.0
+        self,
+        *,
+        baseline: Any = None,
+        decay: Any = None,
+        jumps: Any = None,
+        initial: Any = 0.0,
+        branching: Any = None,
     ) -> None:
         law = self.part(JUMPS, jumps)
         if isinstance(law, Constant):
             self.methods = ("nuts", "gibbs", "map", "mle", "em")
         else:
             self.cost, self.curves = 200, ("jumps",)
-        self._declare([law], (), baseline=baseline, decay=decay, initial=initial)
+        self._declare(
+            [law], (), baseline=baseline, decay=decay, initial=initial, branching=branching
+        )

@@ -1,0 +1,129 @@
+"""`SizedHawkes`: the model behind ``HawkesProcess(..., sizes=)``."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.stability import radii
+from hawkes_pymc.model.traces import Tracer
+from hawkes_pymc.parts.parameters import Parameter
+from hawkes_pymc.parts.protocol import Path, Simulation
+from hawkes_pymc.parts.sizes import Factors
+from hawkes_pymc.simulate.cluster import Immigration
+from hawkes_pymc.simulate.offspring import Brood, MarkLaw, Offspring
+from hawkes_pymc.zoo.hawkes import Hawkes
+
+_SIZES = Parameter("sizes", "factor on each event's branching", "nonnegative", shown=False)
+
+
+class SizedHawkes(Hawkes):
+    """`Hawkes` in which each of some known events has a factor of its own on its `branching`.
+
+    `owners` holds those events' sequences and times. A simulated event draws its size from those of
+    its sequence. Any other observed event gets their mean.
+    """
+
+    name = "sized-hawkes"
+    equation = (
+        r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} "
+        r"\text{sizes}_j\, \text{branching}_{s_j k}\, \phi(t - t_j)"
+    )
+    is_sized = True
+
+    def __init__(self, *, sizes: Any, owners: Any = None, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        sizes = _SIZES.accept(sizes)
+        labels = tuple(range(sizes.shape[0]))
+        self.parameters = (*self.parameters, replace(_SIZES, axis="event", labels=labels))
+        self.settings["sizes"], self.choices["owners"] = sizes, owners
+
+    def describe(self) -> dict[str, str]:
+        return {name: text for name, text in super().describe().items() if name != "owners"}
+
+    def resolved(self, events: Events) -> Self:
+        model, rows = super().resolved(events), events._record.rows
+        if self.owners is not None:
+            return model
+        if (count := self.settings["sizes"].shape[0]) != len(rows):  # type: ignore[union-attr]
+            raise InputError(
+                f"sizes has {count:,} values, but needs one for each of the {len(rows):,} events "
+                "in order, history included. For draws alone, give those events as `like=`."
+            )
+        return model._replaced({}, owners=_owners(events))
+
+    def sizes(self, values: Draw) -> Any:
+        return Factors()
+
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        return super().likelihood(values | {"marks": values["sizes"]})
+
+    def _places(self, events: Events) -> tuple[Ints, list[Any]]:
+        """Find each event among the `owners`, or give -1; and each sequence's owners, or all."""
+
+        def find() -> tuple[Ints, list[Any]]:
+            ours, theirs = pd.DataFrame(self.owners), pd.DataFrame(_owners(events))
+            for table in (ours, theirs):
+                table["tie"] = table.groupby(["sequences", "times"]).cumcount()
+            places = pd.MultiIndex.from_frame(ours).get_indexer(pd.MultiIndex.from_frame(theirs))
+            groups = ours.groupby("sequences").indices
+            return places, [groups.get(str(name), slice(None)) for name in events.sequence_names]
+
+        return events._memo(self, find, "sizes")
+
+    def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
+        (places, groups), rows, sizes = self._places(events), events._record.rows, draw["sizes"]
+        marks = sizes[places]
+        if (is_new := places < 0).any():
+            means = np.array([sizes[group].mean() for group in groups])
+            marks[is_new] = means[rows.sequences[is_new]]
+        return events._with(rows=replace(rows, marks=marks))
+
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
+        if count := np.count_nonzero(self._places(events)[0] < 0):
+            message = (
+                f"{count:,} events have no size in the PyMC model, and get the mean of their "
+                "sequence. To use their own, build that model on them and call `hp.from_pymc`."
+            )
+            events._memo(self, lambda: warn(message), "warned")
+        return super().tracer(draw, self.revealed(draw, events, rng), rng)
+
+    def log_density(self, draw: Draw, events: Events) -> float:
+        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
+
+    def mark_law(self, draw: Draw) -> MarkLaw:
+        return lambda types, rng: rng.choice(draw["sizes"], len(types))
+
+    def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
+        groups = self._places(past)[1]
+
+        def sized(born: Brood, parents: Any, rng: np.random.Generator) -> tuple[Brood, Any]:
+            marks = np.empty(len(born.times))
+            for sequence, own in pd.Series(marks).groupby(born.sequences).indices.items():
+                marks[own] = rng.choice(draw["sizes"][groups[sequence]], len(own))
+            return born._replace(marks=marks), np.ones(len(marks), bool)
+
+        return self.offspring(draw, run.window, past), Immigration(
+            sieves=(sized,) * (len(groups) > 1)
+        )
+
+    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
+        return super().advance(draw, past, run)._replace(marks=None)
+
+    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
+        return self.at(draw).heights(lags) * draw["sizes"].mean()
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        return {"mean_branching": radii(draws["branching"], events) * draws["sizes"].mean(axis=-1)}
+
+    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
+        return {"explosive": float(np.mean(draws["mean_branching"] >= 1))}
+
+
+def _owners(events: Events) -> dict[str, list[Any]]:
+    rows, names = events._record.rows, np.array(list(map(str, events.sequence_names)))
+    return {"sequences": names[rows.sequences].tolist(), "times": rows.times.tolist()}

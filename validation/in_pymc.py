@@ -1,0 +1,123 @@
+"""The gates of PyMC's own workflow: its samplers, its prior draws, and a model of one's own."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import hawkes_pymc as hp
+from hawkes_pymc.compat import import_nutpie, import_pymc
+from hawkes_pymc.errors import TooManyEvents
+from validation.agreement import largest_gap
+from validation.gates import Gate, Outcome, around, calibration
+
+import_pymc()
+import pymc as pm  # noqa: E402
+
+END, EDGES = 100, np.linspace(0, 100, 21)
+
+
+def augmented(name: str, model: Any, end: float, sweeps: int = 5) -> Gate:
+    """`pm.sample` on the augmented model agrees with `fit`. `runs` is the latter's draws."""
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        data, paths = model.simulate(end, seed=seed), [stem.with_suffix(f".{k}.nc") for k in "ab"]
+        if not paths[0].exists():
+            longer = 1 if model.with_default_priors(data).methods[0] == "nuts" else sweeps
+            model.fit(data, draws=runs * longer, seed=seed).save(paths[0])
+        if not paths[1].exists():
+            with model.build(data, augmented=True):
+                trace = pm.sample(
+                    sweeps * runs, chains=2, cores=1, step=hp.steps.gibbs(), random_seed=seed,
+                    var_names=list(hp.load(paths[0])._posterior.values), progressbar=False,
+                    compile_kwargs={"mode": "NUMBA"}, compute_convergence_checks=False,
+                )  # fmt: skip
+            model.from_posterior(trace, data).save(paths[1])
+        gap, where, ess = largest_gap(*(hp.load(path)._posterior.watched() for path in paths))
+        text = f"largest gap {gap:.1f} Monte Carlo errors ({where}); smallest ESS {ess:,.0f}"
+        return Outcome(gap < 4 and ess >= 400, f"{text}; {data._total:.0f} events")
+
+    return Gate(f"{name}, pm.sample and fit agree", run, runs=2000)
+
+
+def prior_counts(name: str, model: Any, end: float) -> Gate:
+    """PyMC's prior predictive counts have the law of `simulate`'s, by a KS test at 1%."""
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        rng, cap = np.random.default_rng(seed), 2000
+
+        def simulated() -> int:
+            try:
+                return model.simulate(end, max_events=cap, seed=rng)._total
+            except TooManyEvents:
+                return cap
+
+        with model.build(model.simulate(end, seed=seed)):
+            found = pm.sample_prior_predictive(runs, var_names=["events"], random_seed=seed)
+        draws = found["prior_predictive"]["events"][0].to_numpy()
+        count = np.sum if model.is_per_bin else lambda x: len(hp.Events.from_draw(x))
+        theirs, ours = [min(count(x), cap) for x in draws], [simulated() for _ in range(runs)]
+        p = stats.ks_2samp(theirs, ours).pvalue
+        text = (
+            f"KS p {p:.3f} (limit 0.01); mean counts {np.mean(theirs):.1f} and {np.mean(ours):.1f}"
+        )
+        return Outcome(p > 0.01, text)
+
+    return Gate(f"{name}, prior predictive and simulate", run, runs=1000)
+
+
+def smooth_model(observed: Any, edges: Any = EDGES, mean_rate: float = 0.8) -> Any:
+    """The manual's model whose log baseline is a Gaussian process."""
+    with pm.Model() as model:
+        length = edges[-1] / 5
+        cov = pm.Gamma("height", 10, 25) ** 2 * pm.gp.cov.ExpQuad(1, length)
+        centres = (edges[1:] + edges[:-1])[:, None] / 2
+        f = pm.gp.HSGP(m=[12], c=1.5, cov_func=cov).prior("f", X=centres)
+        baseline = hp.baselines.Piecewise(edges, levels=mean_rate * pm.math.exp(f))
+        branching, decay = pm.Beta("branching", 8, 12), pm.LogNormal("decay", 1, 0.3)
+        events = observed() if callable(observed) else observed
+        hp.HawkesProcess("events", baseline, branching, decay, observed=events)
+    return model
+
+
+@cache
+def _compiled() -> tuple[Any, Any, Any]:
+    """One compile serves every data set."""
+    first = hp.Events([1.0], start=0, end=END).to_draw()
+    model = smooth_model(lambda: pm.Data("timeline", first, shape=(None, None)))
+    truth = [0.8 * pm.math.exp(model["f"]), model["branching"], model["decay"]]
+    return model, import_nutpie().compile_pymc_model(model), truth
+
+
+class Smooth(hp.Hawkes):
+    """It draws its parameters from that model's prior."""
+
+    def draw_prior(self, rng: np.random.Generator) -> dict[str, Any]:
+        values = pm.draw(_compiled()[2], random_seed=rng, mode="FAST_COMPILE")
+        return self.fixed | dict(
+            zip(("baseline_levels", "branching", "decay"), values, strict=True)
+        )
+
+
+def in_own_model(_: Any, events: hp.Events, rng: np.random.Generator) -> Any:
+    model, compiled, _ = _compiled()
+    pm.set_data({"timeline": events.to_draw()}, model=model)
+    trace = import_nutpie().sample(
+        compiled.with_data(timeline=events.to_draw()), draws=400, tune=300, chains=1,
+        seed=int(rng.integers(2**31)), progress_bar=False,
+    )  # fmt: skip
+    return hp.from_pymc(model, trace)
+
+
+_FREE = around(1, 1)  # it only marks a parameter as free
+SMOOTH = Smooth(
+    baseline=hp.baselines.Piecewise(EDGES, around(np.ones(20), 1)), branching=_FREE, decay=_FREE
+)
+
+
+def gates(models: dict[str, tuple[Any, float]]) -> list[Gate]:
+    """Give the gates of these models, each with the end of its window, and of the smooth one."""
+    each = [gate(name, *x) for gate in (prior_counts, augmented) for name, x in models.items()]
+    return [*each, calibration("an HSGP baseline", SMOOTH, END, in_own_model)]
