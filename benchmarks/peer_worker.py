@@ -85,5 +85,25 @@ def adm4(times, types, end, decay):
     return {"tick": [time, learner.adjacency.T.tolist()]}
 
 
+def on_decays(times, types, end, decays, edges):
+    """Point estimates: the weights on these decays, and a histogram with these edges."""
+    from tick.hawkes import HawkesEM, ModelHawkesSumExpKernLogLik
+    from tick.prox import ProxL1
+    from tick.solver import AGD
+
+    streams, began = [times[types == k] for k in range(types.max() + 1)], timeit.default_timer()
+    m, model = len(streams), ModelHawkesSumExpKernLogLik(decays).fit(streams, float(end))
+    start = np.append([len(x) / end / 2 for x in streams], np.full(m * m * len(decays), 0.01))
+    solver = AGD(tol=1e-8, max_iter=20_000, verbose=False)
+    found = solver.set_model(model).set_prox(ProxL1(0.0, positive=True)).solve(start, 1e-2)
+    time, steps = timeit.default_timer() - began, solver.history.last_values["n_iter"]
+    learner = HawkesEM(kernel_discretization=edges, max_iter=300, tol=1e-5)
+    em_time = timeit.timeit(lambda: learner.fit(streams, float(end)), number=1)
+    return {
+        "weights": [time, int(steps), found[:m].tolist(), found[m:].reshape(m, m, -1).tolist()],
+        "em": [em_time, learner.baseline.tolist(), (learner.kernel * np.diff(edges)).tolist()],
+    }
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](**np.load(sys.argv[2]))))

@@ -36,6 +36,7 @@ _HOMES = {
     "HawkesProcess": "distributions.linear",
     "ETASProcess": "distributions.earthquakes",
     "Fit": "fitting.fit",
+    "fit": "workflows.choice",
     "from_pymc": "workflows.own_models",
     "load": "workflows.loading",
     "compare": "workflows.comparison",
@@ -69,6 +70,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
     from hawkes_pymc.parts import baselines, jumps, kernels
     from hawkes_pymc.workflows.calibration import calibrate
+    from hawkes_pymc.workflows.choice import fit
     from hawkes_pymc.workflows.comparison import compare
     from hawkes_pymc.workflows.loading import load
     from hawkes_pymc.workflows.many import fit_many

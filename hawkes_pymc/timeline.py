@@ -32,7 +32,9 @@ START = 3.0  # the initial excitation enters
 OPEN = 4.0  # observation begins
 CLOSE = 5.0  # observation ends
 PROBE = 6.0  # no event: a place to read off the intensity. Only a trace may be given these
-LEVEL = 7.0  # from here on, magnitudes are recorded only from MARK above their floor
+# From here on, this type's rate has another factor. MARK is a step of recovery, or the excess over
+# the floor from which magnitudes are recorded.
+LEVEL = 7.0
 
 # Parents that are no event. The initial excitation from type s is INITIAL - s.
 BACKGROUND, INITIAL, SHOCK = -1, -2, -1000

@@ -3,6 +3,7 @@
 import json
 import pickle
 
+import matplotlib.style
 import numpy as np
 import pytest
 from scipy import stats
@@ -57,7 +58,11 @@ def test_a_prior_is_built_drawn_and_saved_without_code(name):
     assert repr(again) == repr(model)
 
 
-def test_the_priors_of_preliz():
+def test_the_priors_of_preliz(monkeypatch):
+    # Its release for Python 3.11 imports a module that Matplotlib has since folded into this one.
+    monkeypatch.setattr(
+        matplotlib.style, "core", getattr(matplotlib.style, "core", matplotlib.style), False
+    )
     preliz = pytest.importorskip("preliz")
     assert repr(hp.Hawkes(decay=preliz.Gamma(2, 3)).decay) == "Gamma(alpha=2, beta=3)"
     cut = hp.Hawkes(branching=preliz.Truncated(preliz.Gamma(2, 3), 0, 1)).branching

@@ -239,7 +239,7 @@ def test_pymc_samples_the_same_posterior():
 @pytest.mark.long
 def test_shrinkage_finds_the_edges():
     fit = hp.NetworkHawkes(sparsity="shrinkage", kernel_n=2).fit(
-        CHAIN.simulate(600, seed=1), **QUIET
+        CHAIN.simulate(600, seed=1), draws=300, chains=2, **QUIET
     )
     assert selected(fit.edges(min_weight=0.1)) == {(0, 0), (0, 1), (1, 2)}
 

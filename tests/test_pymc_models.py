@@ -87,14 +87,14 @@ def through_arviz(fit):
     ).any()
     assert idata["prior"][name].shape[2:] == idata["posterior"][name].shape[2:]
     if hasattr(az, "psense"):
-        sensitivity = az.psense(idata, var_names=[name])
+        sensitivity = az.psense(idata, var_names=[name])[name]
         for group in ("prior_predictive", "posterior_predictive"):
             az.plot_ppc_dist(idata, group=group, var_names="counts", num_samples=5)
     else:
         sensitivity = az.psens(idata, var_names=[name])
         for group in ("prior", "posterior"):
             az.plot_ppc(idata, group=group, var_names="counts", num_pp_samples=5)
-    assert np.isfinite(sensitivity[name]).any()
+    assert np.isfinite(sensitivity).any()
     if fit.model.is_per_bin:
         named = {"var_names": "events"} if hasattr(az, "psense") else {"y": "counts"}
         pit = az.loo_pit(idata, **named)

@@ -6,6 +6,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.shares import dirichlet
 from validation import binned, etesami, in_pymc, jalilian, kernels, lee, zhang
 from validation.gates import Gate, agreement, around, calibration
 from validation.lim import GATES as LIM_GATES
@@ -88,6 +89,13 @@ BINNED = hp.DiscreteHawkes(
     branching=Prior.of("Gamma", 12, 30),
     kernel=hp.kernels.Geometric(Prior.of("Beta", 4, 4)),
 )
+ON_A_LADDER = {"baseline": around(1, 0.15), "branching": Prior.of("Gamma", 12, 30)}
+LADDER = hp.kernels.MultiScale(0.1, 2.0, dirichlet(np.ones(4)))
+RECOVERS = {
+    "recovery": True,
+    "recovery_factors": Prior.of("Gamma", [3, 8], [6, 8]),
+    "recovery_edges": [0.1, 0.5],
+}
 
 SUITES: dict[str, list[Gate]] = {
     "poisson": [calibration("nuts", hp.Poisson(baseline=around(1, 0.15)), 150)],
@@ -131,6 +139,52 @@ SUITES: dict[str, list[Gate]] = {
             "discrete": (BINNED, 100),
         }
     ),
+    "multiscale": [
+        calibration("a ladder", hp.Hawkes(**ON_A_LADDER, kernel=LADDER), 90),
+        calibration(
+            "two types, channels and recovery",
+            hp.Hawkes(
+                baseline=around([0.5, 0.4], 0.15),
+                branching=Prior.of("Gamma", 8, 40),
+                kernel=hp.kernels.MultiScale(0.2, 2.0, dirichlet(np.ones(4)), channels=2),
+                mark_effect="exponential",
+                mark_coefficient=1.0,
+                mark_pool=[0, 0.5, 2],
+                **RECOVERS,
+            ),
+            100,
+        ),
+        calibration(
+            "an exponential and recovery",
+            hp.Hawkes(**ON_A_LADDER, decay=around(2, 0.4), **RECOVERS),
+            90,
+        ),
+        calibration(
+            "ETAS with a blind time",
+            hp.ETAS(
+                baseline=around(1, 0.15),
+                productivity=around(0.02, 0.3),
+                alpha=1.2,
+                c=0.02,
+                p=around(1.3, 0.05),
+                b_value=1,
+                min_magnitude=3,
+                max_magnitude=6,
+                **RECOVERS,
+            ),
+            100,
+        ),
+        calibration(
+            "the GLM",
+            hp.NonlinearHawkes(
+                baseline=Prior.of("Normal", 0.3, 0.15),
+                weight=1,
+                kernel=hp.kernels.MultiScale(0.2, 1.0, Prior.of("Normal", [-0.2, 0, -0.1], 0.1)),
+                link="exp",
+            ),
+            150,
+        ),
+    ],
     "seasonal": [
         *(
             calibration(name, model, 90 + 15 * (name != "contagion"))

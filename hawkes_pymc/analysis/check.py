@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from hawkes_pymc.analysis import misfit
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.analysis.replicates import Replicates, binned, replicate_counts
 from hawkes_pymc.arrays import Floats, Seed
@@ -21,8 +22,7 @@ _QUANTILES = 300  # how many quantiles of each draw's residuals are kept for the
 def uniformity_pvalue(ordered: Floats) -> float:
     """The Kolmogorov-Smirnov p-value of sorted values against the uniform."""
     n = len(ordered)
-    excess = ordered - np.arange(n) / n
-    distance = max(excess.max(), 1 / n - excess.min())
+    distance = misfit.distance(ordered)
     if n < 20:
         return float(stats.kstwo.sf(distance, n))
     # The large-n distribution, with two corrections, is within 1e-3 of the exact one and faster.
@@ -63,6 +63,9 @@ class CheckResult:
         that was used.
     pvalue : float
         The median of `pvalues`. It is conservative, since the draws were fitted to these data.
+    distance : float
+        The median Kolmogorov-Smirnov distance: the most by which the share of the gaps below any
+        value is off. It measures the misfit, where a p-value also measures the amount of data.
     """
 
     #: Words for messages: the residuals, their distribution, and the items that each have one.
@@ -84,7 +87,7 @@ class CheckResult:
         self._uniforms = [np.empty((len(indices), len(ranks))) for ranks in self._ranks]
         self._by_type = np.full((len(indices), kinds), np.nan)
         self._correlations = np.full((len(indices), kinds, LAGS), np.nan)
-        self.pvalues = np.empty(len(indices))
+        self.pvalues, distances = np.empty(len(indices)), np.empty(len(indices))
         for i, draw in enumerate(posterior.each(indices, "Checking")):
             uniform = -np.expm1(-posterior.model.predictive(draw, events, self._rng).gaps)
             for k in np.flatnonzero(self._sizes):
@@ -93,9 +96,12 @@ class CheckResult:
                 self._by_type[i, k] = uniformity_pvalue(ordered)
                 self._correlations[i, k] = autocorrelations(own)
                 self._uniforms[k][i] = ordered[self._ranks[k]]
-            self.pvalues[i] = (
-                uniformity_pvalue(np.sort(uniform)) if kinds > 1 else self._by_type[i, 0]
-            )
+            ordered = np.sort(uniform) if kinds > 1 else ordered
+            self.pvalues[i], distances[i] = uniformity_pvalue(ordered), misfit.distance(ordered)
+        self.distance, self._typical = (
+            float(np.median(distances)),
+            indices[distances.argsort()[len(indices) // 2]],
+        )
         self.pvalue = float(np.median(self.pvalues))
 
     def summary(self) -> pd.DataFrame:
@@ -152,6 +158,30 @@ class CheckResult:
         names = ["observed", "5%", "50%", "95%", "pvalue"]
         return pd.DataFrame(rows, index=names).T.rename_axis("statistic")
 
+    @cached_property
+    def misfit(self) -> pd.DataFrame:
+        """This table says where the misfit lies, from the residuals of one typical draw.
+
+        Its rows are the short and the long gaps (for counts, the low and the high ones), each type,
+        the time of day, the day of the week and a trend, where the data can show them. For a tail,
+        `size` is its share of the residuals less the expected 5%. For a type it is the KS distance.
+        Otherwise it is the sd of the mean residual between groups, on a scale from 0 to 1.
+        """
+        draw, rng = self._posterior.draw(self._typical), np.random.default_rng(0)
+        gaps = self._posterior.model.predictive(draw, self.events, rng).gaps
+        return misfit.misfit_table(-np.expm1(-gaps), self.events)
+
+    @property
+    def advice(self) -> list[str]:
+        """These sentences say where the model misses, and what to try. It has none if it passed."""
+        if self.passed:
+            return []
+        is_correlated = any("correlated" in text for text in self._failures())
+        found = misfit.advice_for(self.misfit, is_correlated, self._posterior.model)
+        return found or [
+            "The misfit is spread thinly. `hp.fit(data)` tries a list of other models."
+        ]
+
     @property
     def passed(self) -> bool:
         """This is True if no test of the residuals rejects the model, at a family-wise 5%."""
@@ -164,7 +194,11 @@ class CheckResult:
             return (
                 f"The {self._noun} give no evidence against the model (KS p = {self.pvalue:.2g})."
             )
-        return f"The model misses something: {'; '.join(self._failures()[:4])}."
+        size = "small" if self.distance < 0.03 else "moderate" if self.distance < 0.08 else "large"
+        return (
+            f"The model misses something: {'; '.join(self._failures()[:4])}. The misfit of their "
+            f"distribution is {size}, at a KS distance of {self.distance:.2g}."
+        )
 
     def _failures(self) -> list[str]:
         table, several = self.summary(), len(self._sizes) > 1
@@ -177,7 +211,8 @@ class CheckResult:
         return [f"{text} (p = {p:.2g})" for text, p in tests.items() if p < level]
 
     def _repr_html_(self) -> str:
-        return card(self.verdict, table=self.summary())
+        return card(self.verdict, table=self.summary(), notes=self.advice)
 
     def __repr__(self) -> str:
-        return f"{self.verdict}\n{self.summary().to_string(float_format='{:.3g}'.format)}"
+        table = self.summary().to_string(float_format="{:.3g}".format)
+        return "\n".join([self.verdict, table, *self.advice])

@@ -1,12 +1,15 @@
 """The fitted intensity and compensator over the window."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.grid import SLACK
 
 
 class IntensityBand(NamedTuple):
@@ -36,3 +39,28 @@ def intensity_band(posterior: Posterior) -> IntensityBand:
     draws = posterior.each(posterior.spread(min(len(posterior), 60)))
     curves = np.array([posterior.model.rates(d, events, times, sequence) for d in draws]).sum(3)
     return IntensityBand(events, sequence, times, curves[:, 0], curves[:, 1])
+
+
+def intensity_draws(
+    posterior: Posterior, past: Any, at: Any, sequence: Any, draws: int | None
+) -> xr.DataArray:
+    """Make the result of `Fit.intensity`, given data that the fit has adopted."""
+    model: Any = posterior.model
+    chosen, rng = posterior.each(posterior.affordable(draws, len(past))), np.random.default_rng(0)
+    times = np.ravel(past._clock.instants(at, "at"))
+    if isinstance(past, Events):
+        names = past.sequence_names
+        if sequence not in names and (sequence is not None or len(names) > 1):
+            raise InputError(f"sequence must be one of the {len(names):,} in `sequence_names`.")
+        index = names.index(sequence) if sequence in names else 0
+        rates = [model.rates(draw, past, times, index)[0] for draw in chosen]
+    else:
+        places = [past._record.grid.position(time, "at") for time in np.ravel(at)]
+        rows = np.floor(np.array(places) + SLACK).astype(np.int64) - past._record.n_history
+        if ((rows < 0) | (rows > len(past))).any():
+            raise InputError(f"`at` must lie in the scored bins, {past._span()}, or in the next.")
+        longer = past._with(table=np.pad(past._record.table, [(0, 1), (0, 0)]))
+        rates = [model.means_ahead(draw, longer, rng)[rows] for draw in chosen]
+    coords = {"draw": np.arange(len(rates)), "time": times, "type": past.type_names}
+    found = xr.DataArray(np.array(rates), coords, list(coords), "intensity")
+    return found if len(past.type_names) > 1 else found.isel(type=0, drop=True)

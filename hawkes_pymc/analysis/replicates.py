@@ -98,7 +98,7 @@ def replicate_counts(
 
 def calm_counts(posterior: Posterior, count: int, from_prior: bool) -> Ints:
     """Give the binned counts of `count` data sets, with explosive ones replaced by new draws."""
-    rng, kept, explosive = np.random.default_rng(0), [], 0
+    rng, kept, explosive = np.random.default_rng(0), list[Ints](), 0
     kind = "prior" if from_prior else "posterior"
     while (lacking := count - sum(map(len, kept))) > 0:
         if explosive > 20 * count:

@@ -21,6 +21,8 @@ from hawkes_pymc.events.events import Events
 #: Up to this many events, the pointwise log-likelihood has a term for each.
 MAX_TERMS = 5000
 BLOCKS = 1000
+#: Neighbouring events' scores are correlated, so standard errors use this many blocks of them.
+_ERROR_BLOCKS = 30
 
 
 def adopted(posterior: Posterior, events: Any) -> Any:
@@ -66,21 +68,38 @@ def held_out(posterior: Posterior, events: Any, in_sample: bool) -> Any:
     return new
 
 
-def predictive_terms(posterior: Posterior, events: Any, draws: int | None = None) -> Floats:
+def predictive_terms(
+    posterior: Posterior, events: Any, draws: int | None = None, part: str = ""
+) -> Floats:
     """Each event's log density given the training data and the events before it.
 
     They add up to the log of the likelihood's posterior mean: the joint predictive density.
+    They cover any places too, unless `part` is "time". With "magnitude" they cover those alone.
     """
     size = events._timeline.size if isinstance(events, Counts) else len(events._record.rows)
     indices = posterior.affordable(draws, size, budget=50_000_000)
+    model: Any = posterior.model
     rng = np.random.default_rng(0)  # a score must not change from call to call
     so_far = np.full(max(1, len(events._term_types)), -np.inf)
     for draw in posterior.each(indices, "Scoring"):
-        terms = posterior.model.predictive(draw, events, rng).log_density
+        if part == "magnitude":
+            terms = model.magnitude_terms(draw, events) if len(events) else np.zeros(1)
+        elif part == "time":
+            terms = model.temporal(draw, events, rng)
+        else:
+            terms = model.predictive(draw, events, rng).log_density
         so_far = np.logaddexp(so_far, terms.cumsum())
     with np.errstate(invalid="ignore"):
         terms = np.diff(so_far - np.log(len(indices)), prepend=0.0)
     return np.where(np.isnan(terms), -np.inf, terms)
+
+
+def difference(terms: Floats, others: Floats) -> tuple[float, float]:
+    """Give the difference of two scores, and its standard error."""
+    with np.errstate(invalid="ignore"):
+        blocks = np.add.reduceat(terms - others, term_edges(len(terms), _ERROR_BLOCKS))
+        error = blocks.std(ddof=1) * len(blocks) ** 0.5 if len(blocks) > 1 else np.nan
+    return float(blocks.sum()), float(error)
 
 
 def poisson_score(train: Any, test: Any) -> float:

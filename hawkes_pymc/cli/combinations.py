@@ -16,6 +16,8 @@ _CHOICES: dict[str, dict[str, Any]] = {
     "kernel": _KERNELS,
     "jumps": {name: getattr(jumps, name)() for name in jumps.__all__},
     "mark_effect": {"any": "power"},
+    "recovery": {"True": True},
+    "link": {'"exp"': "exp"},
     "pooling": {'"branching"': "branching", '"partial"': "partial"},
     "branching_changes": {"dates": [1], '"walk"': "walk"},
     "completeness": {"any": "aftershocks"},

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
-from hawkes_pymc.cli.model_flags import add_model_flags, model_from
-from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from, flag
+from hawkes_pymc.cli.model_flags import add_model_flags, model_from, require_no_model_flags
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, count_flags, data_from, flag
 from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.files import require_free, write_csv
 from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import yes_or_no
+from hawkes_pymc.workflows import choice
 
 _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
@@ -24,14 +25,13 @@ _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "gap": (int, "for moments: the bins between the two of the covariance (default: 0)"),
     "store_parents": (yes_or_no, "yes to keep each Gibbs draw's parents"),
 }
-_NEXT = " The report shows where, and the manual's 'Which model do I need?' says what to try."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
     add_output(parser, "the folder to write to", "DIR", required=True)
     parser.add_argument("--horizon", metavar="X", help="of the report's forecast, as in 7d")
-    add_model_flags(parser, reads_events=True)
+    add_model_flags(parser, reads_events=True, may_choose=True)
     add_fit_flags(parser)
     add_reader_flags(parser)
 
@@ -44,9 +44,11 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-progressbar", action="store_true", help="show no progress")
 
 
-def fit_options(arguments: argparse.Namespace, model: Model) -> dict[str, Any]:
+def fit_options(arguments: argparse.Namespace, model: Model | None) -> dict[str, Any]:
     """Those that were given."""
-    if arguments.gap is not None and not (arguments.method == "moments" and model.name == "hawkes"):
+    if arguments.gap is not None and not (
+        arguments.method == "moments" and model and model.name == "hawkes"
+    ):
         raise InputError("--gap is for --method moments. For unobserved stretches, use --gaps.")
     given = {key: value for key in _KEYWORDS if (value := getattr(arguments, key)) is not None}
     return given | {"seed": arguments.seed, "progressbar": not arguments.no_progressbar}
@@ -54,24 +56,31 @@ def fit_options(arguments: argparse.Namespace, model: Model) -> dict[str, Any]:
 
 def run(arguments: argparse.Namespace) -> int:
     # All that can be refused is refused before the wait.
-    model, overwrite = model_from(arguments), arguments.overwrite
+    is_auto, overwrite = arguments.model == "auto", arguments.overwrite
+    model: Any = None if is_auto else model_from(arguments)
     options = fit_options(arguments, model)
-    is_binned = model.is_per_bin or arguments.method == "moments"
+    if is_auto:
+        require_no_model_flags(arguments)
+        is_binned = bool(count_flags(arguments) or arguments.bin)
+    else:
+        is_binned = model.is_per_bin or arguments.method == "moments"
     events = data_from(arguments.file, arguments, is_binned)
     names = ("fit.nc", "summary.csv", "report.html")
     saved, table, report = (require_free(Path(arguments.out) / name, overwrite) for name in names)
     if arguments.horizon not in (None, "inf"):
         events._duration(arguments.horizon, "--horizon")
-    print(events if is_binned else model.prepare(events), end="\n\n", flush=True)
+    print(events if is_binned or is_auto else model.prepare(events), end="\n\n", flush=True)
 
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit prints them
-        fit = model.fit(events, **options)
+        fit = (choice.fit if is_auto else model.fit)(events, **options)
     fit.save(saved, overwrite=overwrite)
     write_csv(fit.summary(), table, overwrite)
     print(fit, flush=True)
+    if fit.choice is not None:
+        print(f"\n{fit.choice.to_string(float_format='{:.4g}'.format)}")
     if fit.method != "moments":
         check = fit.check()
-        print(f"\n{check.verdict}{'' if check.passed else _NEXT}", flush=True)
+        print("", check.verdict, *check.advice, sep="\n", flush=True)
     fit.report(report, horizon=arguments.horizon, overwrite=overwrite)
     print(f"\nWrote {saved}, {table} and {report}")
     return OK if fit.converged else NOT_CONVERGED

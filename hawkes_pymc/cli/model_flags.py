@@ -22,7 +22,9 @@ def _keywords() -> dict[str, tuple[str, list[str]]]:
     return found
 
 
-def add_model_flags(parser: argparse.ArgumentParser, reads_events: bool) -> None:
+def add_model_flags(
+    parser: argparse.ArgumentParser, reads_events: bool, may_choose: bool = False
+) -> None:
     """Add --model and the keywords of every model."""
     group = parser.add_argument_group(
         "model",
@@ -33,13 +35,22 @@ def add_model_flags(parser: argparse.ArgumentParser, reads_events: bool) -> None
     group.add_argument(
         "--model",
         type=lambda text: by_class.get(text.lower(), text),
-        choices=list(MODELS),
+        choices=[*MODELS, *["auto"] * may_choose],
         default="hawkes",
-        help="or the name of its class (default: hawkes)",
+        help="or the name of its class (default: hawkes)" + "; auto chooses one" * may_choose,
     )
     for keyword, (about, models) in _keywords().items():
         if not (reads_events and keyword in KEYWORDS):
-            group.add_argument(flag(keyword), metavar="X", help=f"{about} ({', '.join(models)})")
+            bare: Any = {"nargs": "?", "const": "yes"} if keyword == "recovery" else {}
+            about = f"{about} ({', '.join(models)})"
+            group.add_argument(flag(keyword), metavar="X", help=about, **bare)
+
+
+def require_no_model_flags(arguments: argparse.Namespace) -> None:
+    """Refuse them beside --model auto, which would ignore them."""
+    for keyword in _keywords():
+        if keyword not in KEYWORDS and getattr(arguments, keyword) is not None:
+            raise InputError(f"{flag(keyword)} does not go with --model auto. Name a model.")
 
 
 def model_from(arguments: argparse.Namespace) -> Model:

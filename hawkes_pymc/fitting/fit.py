@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from hawkes_pymc import compat
-from hawkes_pymc.analysis import parents, replicates, scores
+from hawkes_pymc.analysis import parents, replicates, scores, time_scales
 from hawkes_pymc.analysis.curves import curve_of, curve_table
 from hawkes_pymc.analysis.edges import SMALLEST_EDGE, as_graph, edge_table
-from hawkes_pymc.analysis.intensity import intensity_band
+from hawkes_pymc.analysis.intensity import intensity_band, intensity_draws
 from hawkes_pymc.analysis.kernels import kernel_array, kernel_draws
 from hawkes_pymc.analysis.posterior import Posterior, require_count
 from hawkes_pymc.analysis.sequences import sequence_table
@@ -37,6 +37,7 @@ from hawkes_pymc.plots.kernels import plot_kernel
 from hawkes_pymc.plots.network import plot_graph, plot_matrix
 from hawkes_pymc.plots.overview import plot_overview
 from hawkes_pymc.plots.style import Figure
+from hawkes_pymc.plots.time_scales import plot_recovery, plot_time_scales
 
 #: These groups are made again on loading, and so are saved only if the user asked for them.
 _MADE_AGAIN = {
@@ -103,7 +104,7 @@ class Fit:
     @cached_property
     def _groups(self) -> dict[str, xr.Dataset]:
         """These are the groups that take little work, and those that were stored."""
-        made = {"posterior": groups.posterior_group(self._posterior, self._derived)}
+        made: dict[str, Any] = {"posterior": groups.posterior_group(self._posterior, self._derived)}
         has_priors = not any(isinstance(x, Given) for x in self.model.settings.values())
         if has_priors and self.method != "moments" and "log_prior" not in self._stored:
             made["log_prior"] = groups.log_prior_group(self._posterior, self._derived)
@@ -121,6 +122,17 @@ class Fit:
         return self._run.method
 
     @property
+    def choice(self) -> pd.DataFrame | None:
+        """After `hp.fit`, this table has a row for each model that was tried. Otherwise it is None.
+
+        It gives the number of `parameters`, and the `branching` ratio at the mode of the trial.
+        `score` is that of the held-out times, with its `difference` from the best and the standard
+        error `se` of that. `chosen` marks one row, and `note` says why a trial failed.
+        """
+        rows = self._run.choice
+        return None if rows is None else pd.DataFrame(rows).set_index("model")
+
+    @property
     def converged(self) -> bool:
         """This is True if the sampler or the optimiser passed its checks.
 
@@ -135,6 +147,7 @@ class Fit:
         """These sentences say what is wrong or doubtful about the fit, and what to do about it."""
         found = findings(self._posterior, self._probabilities, self._uninformed)
         found += self.model.cautions(self._posterior.values | self._derived, self.events)
+        found += time_scales.slow_rungs(self._posterior)
         return [*self._run.problems, *self.events.warnings, *self._run.remarks, *found]
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
@@ -385,6 +398,67 @@ class Fit:
         """
         return kernel_array(self._posterior, *kernel_draws(self._posterior, lags))
 
+    def time_scales(self, interval: float = 0.9) -> pd.DataFrame:
+        """Split the branching among the time scales of a `MultiScale` kernel.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time scale, indexed by its `lag`. It gives the `mean`, the median and the
+            interval's bounds of an average event's number of children on that scale, of all types.
+            The columns that begin with `up to` give the same for all scales up to that one.
+        """
+        return time_scales.time_scale_table(self._posterior, interval)
+
+    def recovery(self, interval: float = 0.9) -> pd.DataFrame:
+        """Tabulate the factor on a type's rate, by the time since its own last event.
+
+        The model must have ``recovery=True``.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step, and for each `type` if there are several. It gives the waits `from`
+            and `to` which the step holds, and the factor's `mean`, its median and the interval's
+            bounds. After the last step the factor is 1.
+        """
+        return time_scales.recovery_table(self._posterior, interval)
+
+    def intensity(
+        self, at: Any, *, history: Any = None, sequence: Any = None, draws: int | None = None
+    ) -> xr.DataArray:
+        """Return posterior draws of the rate just before some times, given the events before them.
+
+        Parameters
+        ----------
+        at : float, date or array_like
+            The times. One after the end of the data assumes that no event has come since. For
+            counts, the rate is the mean of the bin that holds the time, up to the next bin.
+        history : Events or Counts, optional
+            Newer data, with or without the fitted data. There is no refit.
+        sequence : label, optional
+            The sequence, if there are several.
+        draws : int, optional
+            How many posterior draws to use. The default is all, or fewer for many events.
+
+        Returns
+        -------
+        xarray.DataArray
+            The rate by `draw` and `time`, and by `type` if there are several.
+        """
+        past = self.events if history is None else scores.adopted(self._posterior, history)
+        return intensity_draws(self._posterior, past, at, sequence, draws)
+
     def edges(
         self, fdr: float = 0.05, *, interval: float = 0.9, min_weight: float | None = None
     ) -> pd.DataFrame:
@@ -527,7 +601,7 @@ class Fit:
             Whether to allow data that overlap the fitted window. Otherwise they are refused.
         gain : bool, default False
             Whether to return the excess over the score of a Poisson fit, divided by the number of
-            events that are scored.
+            events that are scored. It is that of the times and types, without any places.
         covariates : pandas.DataFrame, array_like, dict or path, optional
             For a `Covariates` baseline, the rows that follow those of its own table.
         draws : int, optional
@@ -540,7 +614,7 @@ class Fit:
         """
         posterior = self._with_covariates(covariates)
         test = scores.held_out(posterior, events, in_sample)
-        total = float(scores.predictive_terms(posterior, test, draws).sum())
+        total = float(scores.predictive_terms(posterior, test, draws, "time" * gain).sum())
         if total == -np.inf:
             posterior.model.explain_zero(posterior.centre(), test)
         if gain:
@@ -613,6 +687,7 @@ class Fit:
             - ``"families"`` shows family trees that are drawn from the posterior. For counts, it
               splits each bin into background and triggered events.
             - ``"kernel"`` shows the kernel with its 90% band.
+            - ``"time_scales"`` and ``"recovery"`` show the tables of those names.
             - ``"edges"`` shows a heat map of the edges between types.
             - ``"graph"`` shows the selected edges as a graph.
             - ``"baseline"``, ``"branching"``, ``"jumps"`` and ``"shocks"`` show that quantity over
@@ -627,6 +702,8 @@ class Fit:
         """
         if kind in self.model.curves:
             return plot_curve(curve_of(self._posterior, kind), self.events)
+        if kind in ("time_scales", "recovery"):
+            return (plot_recovery if kind == "recovery" else plot_time_scales)(self._posterior)
         if kind == "kernel":
             return self._plot_kernel()
         if kind in ("edges", "graph"):
@@ -636,7 +713,16 @@ class Fit:
             return self._plot_overview()
         if kind == "families":
             return self._plot_families(np.random.default_rng(seed))
-        kinds = ("overview", "families", "kernel", "edges", "graph", *self.model.curves)
+        kinds = (
+            "overview",
+            "families",
+            "kernel",
+            "time_scales",
+            "recovery",
+            "edges",
+            "graph",
+            *self.model.curves,
+        )
         raise InputError(f"kind must be one of {kinds} for this fit, not {kind!r}.")
 
     def _plot_overview(self) -> Figure:
@@ -708,13 +794,26 @@ class Fit:
         state = "converged" if self.converged else "NOT converged"
         return f"{self.model.title} fit to {self.events._size} ({self.method}, {state})"
 
+    @property
+    def _chosen(self) -> list[str]:
+        if (table := self.choice) is None:
+            return []
+        ratios = table["branching"][table["branching"] > 0]
+        return [
+            f"{table['chosen'].idxmax()} was chosen from {len(table)} models, whose branching "
+            f"ratios run from {ratios.min():.2g} to {ratios.max():.2g}. See `fit.choice`."
+        ]
+
     def _repr_html_(self) -> str:
         table = self.summary().dropna(axis=1, how="all")
-        return card(self._title, table=table, notes=[f"Warning: {x}" for x in self.warnings])
+        notes = [*self._chosen, *(f"Warning: {x}" for x in self.warnings)]
+        return card(self._title, table=table, notes=notes)
 
     def __repr__(self) -> str:
         summary = self.summary()
         shown = summary.drop(columns="note").dropna(axis=1, how="all")
         table = shown.to_string(float_format="{:.4g}".format, na_rep="", max_rows=80)
         table += "".join(f"\n{k}: {note}" for k, note in summary["note"].items() if "=" in note)
-        return "\n".join([self._title, table, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join(
+            [self._title, table, *self._chosen, *(f"Warning: {text}" for text in self.warnings)]
+        )

@@ -106,7 +106,7 @@ def _bins(events: Events | Counts) -> dict[str, Any]:
 def _is_by_bin(events: Events | Counts) -> bool:
     """Whether the pointwise log-likelihood can have the shape of the counts."""
     is_whole = isinstance(events, Counts) and np.isfinite(events._scored).all()
-    return is_whole and len(events._term_types) <= MAX_TERMS
+    return bool(is_whole) and len(events._term_types) <= MAX_TERMS
 
 
 def counts_group(make: Callable[[], Ints], events: Events | Counts, lead: Any = ()) -> xr.Dataset:

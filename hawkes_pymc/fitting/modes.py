@@ -37,7 +37,7 @@ class Mode(NamedTuple):
 def find_modes(objective: Objective, starts: list[Floats], dense: bool) -> list[Mode]:
     """The distinct modes that these starts lead to, highest first. Empty if none is finite."""
 
-    summits = [_climb(objective, start) for start in starts if objective(start)[0] > -np.inf]
+    summits = [climb(objective, start) for start in starts if objective(start)[0] > -np.inf]
     modes: list[Mode] = []
     for point, height in sorted(summits, key=lambda summit: -summit[1]):
         # Skip modes far below the best, since the curvature costs two gradients per dimension.
@@ -48,7 +48,33 @@ def find_modes(objective: Objective, starts: list[Floats], dense: bool) -> list[
     return sorted(modes, key=lambda mode: -mode.height)
 
 
-def _climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
+def weighed(objective: Objective, mode: Mode, others: list[Mode]) -> float:
+    """Estimate the log of a mode's probability by importance sampling, up to a shared constant.
+
+    The curvature alone overrates a mode on a ledge, which soon falls away. A point counts only for
+    the mode that it is nearest to, by their own covariances.
+    """
+    if mode.covariance.ndim == 1:
+        return mode.log_mass
+    noise = np.random.default_rng(0).normal(size=(300, len(mode.point)))
+    points, squares = mode.point + noise @ np.linalg.cholesky(mode.covariance).T, (noise**2).sum(1)
+    logs = np.array([objective(x)[0] for x in points]) - mode.height + squares / 2
+    logs[nearest(points, others) != [x is mode for x in others].index(True)] = -np.inf
+    return mode.log_mass + float(np.logaddexp.reduce(logs) - np.log(len(logs)))
+
+
+def nearest(points: Floats, modes: list[Mode]) -> np.ndarray:
+    """Give the index of the mode whose normal approximation is highest at each point."""
+    heights = []
+    for mode in modes:
+        away, spread = points - mode.point, mode.covariance
+        scaled = np.linalg.solve(spread, away.T).T if spread.ndim == 2 else away / spread
+        heights.append(mode.height - (away * scaled).sum(axis=1) / 2)
+    return np.argmax(heights, axis=0)
+
+
+def climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
+    """Give the local maximum that this start leads to, and its height."""
     floor = objective(start)[0]
 
     def loss(x: Floats) -> tuple[float, Floats]:

@@ -20,14 +20,14 @@ class Request(NamedTuple):
 
     model: Any  # with every prior explicit
     events: Events
-    method: str
-    draws: int | None
-    tune: int | None
-    chains: int
-    cores: int | None
-    target_accept: float | None
-    store_parents: bool
-    progressbar: bool
+    method: str = "nuts"
+    draws: int | None = None
+    tune: int | None = None
+    chains: int = 4
+    cores: int | None = None
+    target_accept: float | None = None
+    store_parents: bool = False
+    progressbar: bool = False
 
     @property
     def may_go_on(self) -> bool:
@@ -68,6 +68,8 @@ class Run:
     problems: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
+    #: The rows of `Fit.choice`, if the model was chosen by `hp.fit`.
+    choice: list[dict[str, Any]] | None = None
 
 
 def named_seed(seed: Seed) -> int:

@@ -19,7 +19,7 @@ from hawkes_pymc.fitting.gibbs import Chains
 from hawkes_pymc.fitting.kinds import fit_of
 from hawkes_pymc.fitting.nuts import Effort, Launch, relaunch, run_nuts
 from hawkes_pymc.fitting.outcome import Outcome, Request, Run, named_seed
-from hawkes_pymc.fitting.search import Search, contrast, refuse_start
+from hawkes_pymc.fitting.search import Search, contrast, on_boundary, refuse_start
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.progress import one_bar, tracked, waiting
@@ -101,7 +101,7 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
         launches = relaunch(launches, points)
     posterior = replace(posterior, latent=search.latent(points))
     extra = {"sample_stats": groups.statistics_group(statistics)}
-    remarks = health.remarks() + search.second_mode(not health.problems())
+    remarks = health.remarks() + search.second_mode(not health.problems(), points)
     return Outcome(posterior, extra, health.problems(), remarks)
 
 
@@ -160,7 +160,9 @@ def _optimum(request: Request, rng: np.random.Generator) -> Outcome:
         for mode in others[:1]
         if mode.height > best.height - 3
     ]
-    return Outcome(search.at(best.point[None, None]), {}, _stopped(best.shortfall < 1e-3), remarks)
+    estimate = search.at(best.point[None, None])
+    problems = on_boundary(estimate) if request.method == "mle" else []
+    return Outcome(estimate, {}, problems or _stopped(best.shortfall < 1e-3), remarks)
 
 
 def _em(request: Request, rng: np.random.Generator) -> Outcome:
@@ -183,7 +185,8 @@ def _em(request: Request, rng: np.random.Generator) -> Outcome:
         if other.converged and 0.01 < (drop := best.heights[-1] - other.heights[-1]) < 3
     ]
     extra = {"em": groups.ascent_group(best.heights)}
-    return Outcome(posterior(best.draw), extra, _stopped(best.converged), remarks[:1])
+    problems = on_boundary(posterior(best.draw)) or _stopped(best.converged)
+    return Outcome(posterior(best.draw), extra, problems, remarks[:1])
 
 
 def _stuck(search: Search, health: Health) -> bool:

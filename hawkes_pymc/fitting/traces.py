@@ -50,7 +50,7 @@ def fit_from_trace(model: Any, events: Any, trace: Any, causes: Draw | None = No
     """
     found = trace_groups(trace)
     posterior = posterior_from(model, events, found["posterior"])
-    extra = {key: found[key] for key in ("sample_stats", "log_prior") if key in found}
+    extra: Draw = {key: found[key] for key in ("sample_stats", "log_prior") if key in found}
     if len(posterior) == 1:
         return fit_of(posterior, Run("given"), extra)
     health = Health.of(posterior, extra.get("sample_stats", {}).get("diverging", 0))

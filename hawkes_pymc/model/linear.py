@@ -25,7 +25,7 @@ from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Simulation
 from hawkes_pymc.simulate.cluster import Immigration, simulate_clusters
 from hawkes_pymc.simulate.descendants import count_descendants
-from hawkes_pymc.simulate.offspring import Brood, MarkLaw, Offspring
+from hawkes_pymc.simulate.offspring import Brood, ChannelledOffspring, MarkLaw, Offspring
 from hawkes_pymc.steps.reversible_jump import HistogramSweep
 
 #: The likeliest parent over the posterior is sought among this many at its centre.
@@ -34,6 +34,9 @@ CANDIDATES = 3
 
 class LinearModel(EventModel):
     """A subclass declares its parameters, and describes itself in `excitation`."""
+
+    #: Whether `excitation` alone does not give the likelihood at one draw.
+    needs_trace = False
 
     @abstractmethod
     def excitation(self, values: Draw, xp: Any) -> Excitation:
@@ -99,7 +102,7 @@ class LinearModel(EventModel):
         return pt.log(pt.where(parents < 0, rates, born)).sum() + shapes
 
     def log_density(self, draw: Draw, events: Events) -> float:
-        if self._baseline.varies:
+        if self._baseline.varies or self.needs_trace:
             return super().log_density(draw, events)
         core, flat = self.at(draw).core(draw["baseline"], events._timeline)
         return float(core.value_and_gradient(flat, events._timeline)[0])
@@ -198,7 +201,9 @@ class LinearModel(EventModel):
 
     def offspring(self, draw: Draw, window: Window, events: Events) -> Offspring:
         """Give the law to simulate from on this window."""
-        return Offspring(self.at(draw), self.profile(draw, window, events), self.mark_law(draw))
+        found = self.at(draw)
+        kind = Offspring if len(found.channels) == 1 else ChannelledOffspring
+        return kind(found, self.profile(draw, window, events), self.mark_law(draw))
 
     def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
         """Say how children and immigrants arrive on the window, given what was seen before it."""

@@ -67,6 +67,7 @@ class WithParts(Model):
                 "Here a Histogram needs its `edges`, such as `range(8)`. It learns them only in "
                 "Hawkes and ETAS, as one kernel that all pairs of types share, with no pooling."
             )
+        part.require_fit_for(self)
         is_short = type(part) is Exponential and "decay" in role.own
         arguments = {"decay": part.decay} if is_short else role.flattened(part)
         return tuple(replace(p, dims=dims) for p in role.declared(part.parameters)), arguments
@@ -74,6 +75,7 @@ class WithParts(Model):
     def _decay_by(self, value: Any, decay: Any, usual: str) -> str:
         """Give what `decay_by` means if it is left out: as `usual`, unless the values have axes."""
         part = self.part(self._kernel_role, value) or Exponential(decay)
+        usual = "pair" if part.kind == "multiscale" else usual
         given = [(p, part.settings[p.name]) for p in part.parameters]
         rank = max(len(x.shape) - bool(p.axis) if x is not None else 0 for p, x in given)
         return list(KERNEL_DIMS)[min(rank, 2)] if rank > len(KERNEL_DIMS[usual]) else usual
@@ -133,7 +135,7 @@ class WithParts(Model):
         free = [
             p for p in self._kernel.parameters if self._kernel_role.name(p.name) not in self.fixed
         ]
-        lags = scales.ladder(count if free and self._kernel.kind != "histogram" else 1)
+        lags = scales.ladder(count if free and self._kernel.has_time_scale else 1)
         lags = np.unique(np.minimum(lags, 30 * scales.typical)) if self._kernel.sums_pairs else lags
         order = np.abs(np.log(lags / scales.typical) + 1).argsort()
         return [self._kernel.start(lag) for lag in lags[order]]
@@ -158,7 +160,7 @@ class WithParts(Model):
             getattr(self.settings[p.name], "on", None) or p.name for p in self.parameters if p.axis
         ]
         loose = [k for k in names if k in graph.variables and graph.variables[k].ndim == 1]
-        ragged = (*graph.ragged, *loose, "baseline_cells", "kernel_edges")
+        ragged = (*graph.ragged, *loose, "baseline_cells", "kernel_edges", "kernel_decays")
         return graph._replace(ragged=ragged, parts=(type(self._baseline), type(self._kernel)))
 
     # The kernel and the baseline at one value of the parameters.
@@ -201,10 +203,14 @@ class WithParts(Model):
         """Split the window into the parts over which the baseline is integrated apart."""
         return [events._window.spans]
 
+    def stretch_types(self, events: Any) -> Ints | None:
+        """Give the one type that each of the `stretches` is for, if they are not for all."""
+        return None
+
     def _cells(self, events: Any, times: Floats, types: Ints, spans: Any = None) -> baselines.Cells:
         self._baseline.require_cover(np.min(events.start), np.max(events.end), events)
-        spans, m = spans or [events._window.spans], len(events.type_names)
-        return self._baseline.cells(times, types, spans, m, 1.0)
+        owners, m = self.stretch_types(events) if spans else None, len(events.type_names)
+        return self._baseline.cells(times, types, spans or [events._window.spans], m, 1.0, owners)
 
     def baseline_cells(self, events: Any) -> baselines.Cells:
         """Give the points at which the likelihood reads the baseline, and the integrals."""

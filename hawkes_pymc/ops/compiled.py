@@ -18,7 +18,8 @@ def log_density(model: Definition, values: Draw) -> Any:
     values = values | model.link(values, pt)
     latents, density = model.from_noises(values, pt)
     values |= latents
-    return log_likelihood(*model.likelihood(values)) + density + model.mark_density(values)
+    density += model.mark_density(values) + model.log_factors(values)
+    return log_likelihood(*model.likelihood(values)) + density
 
 
 def compile_likelihood(model: Definition, graph: Graph) -> Any:

@@ -16,6 +16,7 @@ import pytensor.tensor as pt
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.likelihoods import ladder
 from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents, warn
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.ops.likelihood import as_float64, log_likelihood, vector
@@ -117,9 +118,10 @@ class EventsLaw(DataLaw):
         values = self.tensors(inputs, value)
         module, flat, timeline = self.model.likelihood(values)
         total = log_likelihood(module, [flat := vector(flat)], timeline)
-        rest = self.model.log_recorded(values)
+        rest = self.model.log_recorded(values) + self.model.log_factors(values)
         # Only a fused loop that is the whole sum serves for any stretch of the events.
-        terms = Terms(self.terms, 1, module if " " not in module and np.isscalar(rest) else None)
+        is_whole = " " not in module and np.isscalar(rest) and module != ladder.__name__
+        terms = Terms(self.terms, 1, module if is_whole else None)
         return terms(total + rest, flat, timeline, *inputs[:-1], value)
 
     def start(self, *inputs: Any) -> Any:

@@ -6,7 +6,7 @@ one calls those distributions and nothing else, so it runs no code from the file
 
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from types import SimpleNamespace
@@ -35,7 +35,9 @@ class AnyPrior(Prior):
         """Wrap an unnamed PyMC distribution."""
         if not dist.dtype.startswith("float") or type(dist.owner.op).__name__ == "CensoredRV":
             raise NotSupported(f"The prior of {name} must be continuous, with no point masses.")
-        return cls("PyMC", np.zeros((1, *dist.shape.eval(**_QUICK))), dist=dist)
+        held = cls("PyMC", np.zeros((1, *dist.shape.eval(**_QUICK))), dist=dist)
+        # From its recipe it has float64 throughout, and is the same before and after saving.
+        return held if held._recipe is None else replace(held, dist=_made(held._recipe))
 
     def _sized(self, *leading: int) -> Any:
         from pymc.distributions.shape_utils import change_dist_size
@@ -53,7 +55,7 @@ class AnyPrior(Prior):
 
     def validate(self, name: str) -> None:
         try:
-            is_valid = np.isfinite(self.logp(self._draws(0))).all()
+            is_valid = bool(np.isfinite(self.logp(self._draws(0))).all())
         except ValueError:
             is_valid = False
         if not is_valid:
@@ -90,8 +92,8 @@ class AnyPrior(Prior):
     def _recipe(self) -> Any:
         """This is None unless it gives the same density back."""
         with suppress(NotSupported, TypeError, ValueError):
-            recipe, values = _recipe_of(self.dist), self._sample[::100]
-            if np.allclose(_density(_made(recipe), values), self.logp(values)):
+            recipe, values = _recipe_of(self.dist), self._draws(0, 10)
+            if np.allclose(_density(_made(recipe), values), self.logp(values), atol=1e-3):
                 return recipe
         return None
 

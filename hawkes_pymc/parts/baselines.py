@@ -64,17 +64,31 @@ class Baseline(Part):
         """Give times between which the baseline is nearly a polynomial, at least on this window."""
         return np.empty(0)
 
-    def cells(self, times: Floats, types: Ints, parts: list[Spans], m: int, stride: float) -> Cells:
-        """Lay out the baseline at these times and types, and its integral over each part."""
+    def cells(
+        self,
+        times: Floats,
+        types: Ints,
+        parts: list[Spans],
+        m: int,
+        stride: float,
+        owners: Ints | None = None,
+    ) -> Cells:
+        """Lay out the baseline at these times and types, and its integral over each part.
+
+        An integral is over all the types, unless `owners` gives each part one.
+        """
         nodes, weights = zip(*(self.rule(spans, stride) for spans in parts), strict=True)
-        integrals = np.arange(len(parts)).repeat([len(x) for x in nodes])
-        design, rows = self.design(np.concatenate([times, *nodes * m]), stride)
-        kinds = np.append(types, np.arange(m).repeat(len(integrals)))
-        keys, cells = np.unique(kinds * len(design) + rows, return_inverse=True)
+        integrals = np.tile(np.arange(len(parts)).repeat([len(x) for x in nodes]), m)
+        kinds = np.arange(m).repeat(len(integrals) // m)
+        used = slice(None) if owners is None else owners[integrals] == kinds
+        design, rows = self.design(np.append(times, np.concatenate(nodes * m)[used]), stride)
+        keys, cells = np.unique(
+            np.append(types, kinds[used]) * len(design) + rows, return_inverse=True
+        )
         return Cells(
             self.link_code, len(parts), keys // len(design), design[keys % len(design)],
-            cells[: len(times)], cells[len(times) :], np.concatenate(weights * m),
-            np.tile(integrals, m),
+            cells[: len(times)], cells[len(times) :], np.concatenate(weights * m)[used],
+            integrals[used],
         )  # fmt: skip
 
     def profile(self, draw: Draw, stride: float) -> Profile:
@@ -263,7 +277,7 @@ class Seasonal(Baseline):
         period, size = self.period * stride, self._size
         turns = 2j * np.pi * np.arange(1, size // 2)
         opens, closes = (np.unique(x / period % 1, return_counts=True) for x in spans[1:])
-        moments = [np.exp(-turns[:, None] * x) @ count for x, count in (opens, closes)]
+        moments = [_moments(x, count, len(turns)) for x, count in (opens, closes)]
         length = np.sum(spans.closes - spans.opens)
         weights = np.fft.irfft(np.append(length, period * (moments[0] - moments[1]) / turns), size)
         return period * np.arange(size) / size, weights
@@ -281,6 +295,12 @@ class Seasonal(Baseline):
                 'prior smaller, or use link="log".'
             )
         return Cycle(self.period * stride, of_phase, self._size)
+
+
+def _moments(phases: Floats, counts: Ints, size: int) -> Any:
+    """Give the sums of ``counts * exp(-2j * pi * h * phases)``, for h from 1 to `size`."""
+    turn, terms = np.exp(-2j * np.pi * phases), counts.astype(complex)
+    return np.array([np.multiply(terms, turn, out=terms).sum() for _ in range(size)])
 
 
 class Covariates(Baseline):

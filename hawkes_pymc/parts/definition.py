@@ -124,6 +124,14 @@ class Definition(Settings, ABC):
         """Give a term of the likelihood that `likelihood` leaves out, since the marks cancel it."""
         return 0.0
 
+    def log_factors(self, values: Draw) -> Any:
+        """Give the logs of any factors on the events' rates, which `likelihood` leaves out."""
+        return 0.0
+
+    def temporal(self, draw: Draw, events: Any, rng: np.random.Generator) -> Floats:
+        """Give the log densities of `predictive`, but of the times and types alone."""
+        return self.predictive(draw, events, rng).log_density
+
     def is_rate(self, name: str) -> bool:
         """Whether a Gamma prior on this sampled variable is conjugate, given the parents."""
         return name in _RATES

@@ -22,7 +22,7 @@ from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.core.parents import any_kernel
 from hawkes_pymc.core.parents.draws import draw_exponential
-from hawkes_pymc.parts.sizes import Factors, Jumps, MarkEffect
+from hawkes_pymc.parts.sizes import Jumps, MarkEffect
 
 #: The weight of an exponential that stands alone.
 ALONE = np.ones(1)
@@ -61,7 +61,7 @@ class Excitation:
     kernel: str
     columns: list[Any]
     branching: Any
-    sizes: MarkEffect | Factors | None = None
+    sizes: Any = None  # a part from `sizes`
     factors: Any = None
     initial: Any = None
     levels: Any = None
@@ -82,6 +82,11 @@ class Excitation:
     def decay(self) -> Any:
         """The decay if the kernel is a single exponential, and otherwise None."""
         return self.columns[0][..., 0] if self.columns[-1] is ALONE else None
+
+    @property
+    def channels(self) -> list["Excitation"]:
+        """The plain excitations that add up to this one."""
+        return [self]
 
     @property
     def is_plain(self) -> bool:

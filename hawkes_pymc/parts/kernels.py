@@ -12,7 +12,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.core.kernels import codes, exponentials, gamma, histogram, omori
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts import learnt_bins, shares
 from hawkes_pymc.parts.excitation import ALONE, column
 from hawkes_pymc.parts.parameters import Option, Parameter, listed, whole_number
@@ -21,7 +21,15 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shared import DECAY
 from hawkes_pymc.parts.tensors import Given
 
-__all__ = ["Exponential", "Gamma", "Geometric", "Histogram", "PowerLaw", "SumOfExponentials"]
+__all__ = [
+    "Exponential",
+    "Gamma",
+    "Geometric",
+    "Histogram",
+    "MultiScale",
+    "PowerLaw",
+    "SumOfExponentials",
+]
 
 _MOST_BINS, UNSORTED = 1000, "unsorted_decay"
 _BINS = Parameter("bins", "the number of bins, if they are learnt")
@@ -43,6 +51,12 @@ class Kernel(Part):
     #: Whether its cost grows with the number of events within its reach.
     sums_pairs = True
     is_learnt = False
+    #: Whether a parameter sets the lags' scale, so that the search for modes should try several.
+    has_time_scale = True
+    kind = ""
+
+    def require_fit_for(self, model: Any) -> None:
+        """Refuse a model that cannot take these values."""
 
     @property
     def core(self) -> str:
@@ -148,6 +162,102 @@ class SumOfExponentials(Kernel):
 
     def columns(self, values: Draw) -> list[Any]:
         return [values["decay"], values["kernel_weights"]]
+
+
+class MultiScale(Kernel):
+    """This is a ladder of exponentials with fixed decays, for excitation on many time scales.
+
+    The kernel is ``sum(weights * exp(-lag / scale) / scale)``, over scales that rise evenly in the
+    logarithm. By default each pair of types has its own weights. `Fit.time_scales` reports them.
+
+    Parameters
+    ----------
+    shortest : float or duration, optional
+        The first time scale. By default it is the 0.5% quantile of the gaps between events.
+    longest : float or duration, optional
+        The last time scale. By default it is a fifth of the window.
+    weights : array_like or distribution, optional
+        The share of the children on each scale, shortest first, or ``pm.Dirichlet.dist(...)``.
+        Their number sets that of the scales. By default the scales are at most a factor of 3 apart,
+        with a flat Dirichlet prior. In `NonlinearHawkes` the weights have signs, and need not add
+        up to 1.
+    channels : int, default 1
+        With a `mark_effect` in `Hawkes`, the number of ladders. Their mark coefficients are fixed,
+        and rise evenly from 0 to `mark_coefficient`, so large events get a kernel of their own.
+        `weights` then lists one ladder after another.
+    """
+
+    kind, core, sums_pairs, has_time_scale = "multiscale", exponentials.__name__, False, False
+    equation = r"\phi(\tau) = \sum_d \text{weights}_d\, e^{-\tau / \text{scale}_d} / \text{scale}_d"
+    parameters = (replace(_WEIGHTS, support="real", shown=False),)
+    options = (
+        Option("shortest", "the first time scale of the ladder", str),
+        Option("longest", "its last time scale", str),
+        Option("channels", "the number of ladders, for marks of different sizes", int),
+    )
+
+    def __init__(
+        self, shortest: Any = None, longest: Any = None, weights: Any = None, *, channels: int = 1
+    ) -> None:
+        channels = whole_number(channels, "channels", 1, 8)
+        weights = self.parameters[0].accept(shares.read(weights))
+        count = shares.count(weights) if weights is not None and weights.shape else 0
+        self._is_resolved = type(shortest) is type(longest) is float
+        if self._is_resolved and not 0 < shortest <= longest < np.inf:
+            raise InputError(
+                f"The ladder needs 0 < shortest <= longest, not {shortest:g} and {longest:g}."
+            )
+        if self._is_resolved and not count:
+            count = channels * (1 + int(np.ceil(np.log(longest / shortest) / np.log(3) - 1e-9)))
+        if count % channels or count > 64 * channels:
+            raise InputError(
+                f"The ladder needs up to 64 weights for each channel, not {count} in all."
+            )
+        self._rungs = count // channels
+        self.parameters = (replace(self.parameters[0], labels=tuple(range(count)) or None),)
+        weights = np.ones(1) if count == 1 and weights is None else weights
+        super().__init__(shortest=shortest, longest=longest, channels=channels, weights=weights)
+
+    def require_fit_for(self, model: Any) -> None:
+        if self.channels > 1 and not hasattr(model, "_take_ladder"):
+            raise NotSupported("Only `hp.Hawkes` takes `channels`.")
+        if model.has_parents:
+            shares.accept(self.weights, _WEIGHTS)
+
+    def resolved(self, data: Any) -> Self:
+        if self._is_resolved:
+            return self
+        if not len(data) and (self.shortest is None or self.longest is None):
+            raise InputError(
+                "With no events to take them from, MultiScale needs `shortest` and `longest`."
+            )
+        rows, longest = data._record.rows, data._window.length / 5
+        gaps = np.diff(rows.times)[np.diff(rows.sequences) == 0]
+        longest = longest if self.longest is None else data._duration(self.longest, "longest")
+        if self.shortest is None:
+            shortest = np.quantile(gaps[gaps > 0], 0.005) if (gaps > 0).any() else longest
+            shortest = np.clip(shortest, longest / 3**24, longest / 3)
+        else:
+            shortest = data._duration(self.shortest, "shortest")
+            longest = max(longest, shortest) if self.longest is None else longest
+        return type(self)(float(shortest), float(longest), self.weights, channels=self.channels)
+
+    def default_priors(self, rate: Prior) -> dict[str, Prior]:
+        return {"kernel_weights": shares.dirichlet(np.ones(self._rungs * self.channels))}
+
+    def start(self, lag: float) -> Draw:
+        return shares.even(self._rungs * self.channels)
+
+    def linked(self, values: Draw, xp: Any) -> Draw:
+        return shares.linked(values, xp)
+
+    def constants(self) -> Draw:
+        if not self._is_resolved:
+            return {}
+        return {"kernel_decays": 1 / np.geomspace(self.shortest, self.longest, self._rungs)}
+
+    def columns(self, values: Draw) -> list[Any]:
+        return [values["kernel_decays"], values["kernel_weights"]]
 
 
 class PowerLaw(Kernel):
@@ -297,6 +407,7 @@ class Histogram(Kernel):
     """
 
     kind, core, code, sums_pairs = "histogram", histogram.__name__, codes.HISTOGRAM, False
+    has_time_scale = False
     equation = r"\phi(\tau) = \text{weights}_i / \text{width}_i \text{ in bin } i"
     parameters: tuple[Parameter, ...] = (_WEIGHTS, _BINS)
     options: tuple[Option, ...] = (
@@ -397,6 +508,7 @@ def _lag(edge: Any, data: Any) -> float:
 
 #: The kernels of the models in continuous time.
 KERNELS = Role(
-    "kernel", "kernel", "kernels", (Exponential, SumOfExponentials, PowerLaw, Gamma, Histogram),
+    "kernel", "kernel", "kernels",
+    (Exponential, SumOfExponentials, MultiScale, PowerLaw, Gamma, Histogram),
     ("decay",), Kernel,
 )  # fmt: skip

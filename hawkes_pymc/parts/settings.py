@@ -23,8 +23,8 @@ class Settings:
     equation = ""
     parameters: tuple[Parameter, ...]
     options: tuple[Option, ...] = ()
-    #: Derived quantities that the constructor takes a prior for, in place of some parameter's.
-    shortcuts: tuple[Parameter, ...] = ()
+    #: Other keywords of the constructor, such as a derived quantity that takes a prior.
+    shortcuts: tuple[Any, ...] = ()
     #: The parts that it takes, each with its default kind, or None if it can do without.
     roles: ClassVar[dict[Role, type[Part] | None]] = {}
 

@@ -22,12 +22,17 @@ def dirichlet(counts: Floats) -> Prior:
     return Prior.of("Beta", counts[:-1], counts[:0:-1].cumsum()[::-1], on=STICKS)
 
 
-def accept(value: Any, parameter: Parameter) -> Setting:
-    """Check a user's weights, and give them as a setting."""
+def read(value: Any) -> Any:
+    """Turn PyMC's Dirichlet into our prior, and leave anything else as it is."""
     op = getattr(getattr(value, "owner", None), "op", None)
     if op is not None and getattr(op, "name", None) == "dirichlet" and is_prior(value):
         value = dirichlet(np.ravel(op.dist_params(value.owner)[0].eval(mode="FAST_COMPILE")))
-    setting = parameter.accept(value)
+    return value
+
+
+def accept(value: Any, parameter: Parameter) -> Setting:
+    """Check a user's weights, and give them as a setting."""
+    setting = parameter.accept(read(value))
     if isinstance(setting, Prior) and not isinstance(setting, Given) and setting.on != STICKS:
         raise NotSupported("Weights add up to 1, so their prior must be `pm.Dirichlet.dist(...)`.")
     if not isinstance(setting, np.ndarray):

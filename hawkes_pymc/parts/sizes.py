@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 
 class MarkEffect(NamedTuple):
     """This turns a mark into a size, which scales the mean number of an event's children.
@@ -18,6 +20,29 @@ class MarkEffect(NamedTuple):
         """Give the sizes for these marks. `xp` is `numpy` or `pytensor.tensor`."""
         scores = xp.log1p(marks) if self.is_power else marks - self.reference
         return xp.exp(self.coefficient * scores)
+
+
+class Channels(NamedTuple):
+    """These are mark effects whose coefficients rise evenly from 0 to that of `top`.
+
+    Each is multiplied by one of the `scales`, so that an average event has a size of 1 in it.
+    """
+
+    top: MarkEffect
+    scales: Any
+
+    @classmethod
+    def averaged(cls, top: MarkEffect, count: int, marks: Any) -> "Channels":
+        """Scale `count` channels to these marks."""
+        plain = cls(top, np.ones(count)).each()
+        return cls(top, np.array([1 / effect.of(marks, np).mean() for effect, _ in plain]))
+
+    def each(self) -> list[tuple[MarkEffect, float]]:
+        """Give each channel's effect and its scale."""
+        shares = np.linspace(0, self.top.coefficient, len(self.scales))
+        return [
+            (self.top._replace(coefficient=x), y) for x, y in zip(shares, self.scales, strict=True)
+        ]
 
 
 class Factors:

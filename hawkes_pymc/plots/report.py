@@ -56,11 +56,18 @@ def write_report(
         shares=None if isinstance(parents, str) else _shares(parents),
         check=check,
         kernel=_unless_lacking(fit.plot, "kernel"),
+        figures={
+            text: _unless_lacking(fit.plot, kind)
+            for kind, text in (
+                ("time_scales", "The branching by time scale"),
+                ("recovery", "The recovery"),
+            )
+        },
         edges=_unless_lacking(fit.edges) if fit.model.has_edges else "",
         relabelled={0: "all"} if events.type_names == [0] else {},
         forecast=forecast,
         divergences=int(np.sum(statistics["diverging"])) if "diverging" in statistics else None,
-        traces=plot_traces(fit._posterior) if has_chains and fit._posterior.values else None,
+        traces=plot_traces(fit._posterior) if has_chains and fit._posterior.scalars() else None,
         seed=seed if isinstance(seed, int) else None,
     )
     with atomically(path, overwrite) as draft:

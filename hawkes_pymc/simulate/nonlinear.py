@@ -89,12 +89,16 @@ def simulate_nonlinear(parameters: Floats, m: int, given: Rows, run: Simulation)
     return as_path(found, run)
 
 
-def as_path(found: Floats, run: Simulation) -> Path:
+def as_path(found: Floats, run: Simulation, is_cut: bool = False) -> Path:
     """Make a path from rows of time, type and sequence, in which no event has a parent."""
     times, (types, sequences), reached = found[:, 0].copy(), found[:, 1:].T.astype(np.int64), None
-    if len(times) > run.max_events:
+    if is_cut or len(times) > run.max_events:
         run.overflow()
         starts = run.window.starts
-        reached = float((times[-1] - starts[0]) / run.window.length) if len(starts) == 1 else 0.0
+        reached = (
+            float((times.max(initial=starts[0]) - starts[0]) / run.window.length)
+            if len(starts) == 1
+            else 0.0
+        )
     none = np.full(len(times), BACKGROUND)
     return Path(times, types, None, sequences, none, reached, has_parents=False)

@@ -103,6 +103,33 @@ class Offspring:
         return np.log(weights) + self.kernel.log_densities(self.table, rows, lags)
 
 
+class ChannelledOffspring(Offspring):
+    """The children come through several channels, each of which is a plain excitation."""
+
+    def __init__(self, excitation: Excitation, baseline: Profile, marks: MarkLaw | None = None):
+        super().__init__(excitation, baseline, marks)
+        self._each = [Offspring(channel, baseline) for channel in excitation.channels]
+
+    def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
+        return np.sum([law.expected(parents, lo, hi) for law in self._each], axis=0)
+
+    def lags(
+        self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, rng: np.random.Generator
+    ) -> Floats:
+        own = np.arange(len(targets)), targets
+        means = np.cumsum([law.expected(parents, lo, hi)[own] for law in self._each], axis=0)
+        chosen, lags = (rng.random(len(targets)) * means[-1] > means).sum(axis=0), lo.copy()
+        for channel, law in enumerate(self._each):
+            at = chosen == channel
+            lags[at] = law.lags(parents.take(at), targets[at], lo[at], hi[at], rng)
+        return lags
+
+    def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
+        return np.logaddexp.reduce(
+            [law.log_excitation(parents, targets, lags) for law in self._each]
+        )
+
+
 def joined(broods: list[Brood]) -> Brood:
     """Put broods end to end."""
     columns = zip(*broods, strict=True)

@@ -143,7 +143,7 @@ def _one_run(
             if callable(method):
                 fit = method(model, events, rng)
             else:
-                one_chain = {"draws": length, "tune": 500, "chains": 1, "progressbar": False}
+                one_chain: Any = {"draws": length, "tune": 500, "chains": 1, "progressbar": False}
                 fit = model.fit(events, method=method, seed=rng, **one_chain)
             ess = [ess for ess, _ in Health.of(fit._posterior, 0).by_name.values()]
             record["ess"] = float(np.min(np.nan_to_num(ess), initial=len(fit._posterior)))

@@ -19,9 +19,6 @@ from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.moments_fit import MomentsFit
 from hawkes_pymc.progress import tracked
 
-#: Neighbouring events' scores are correlated, so standard errors use this many blocks of them.
-_BLOCKS = 30
-
 
 def compare(
     fits: Mapping[str, Fit],
@@ -57,6 +54,10 @@ def compare(
         A row for each fit, best first. It gives the `score`, its `difference` from the best, and
         the standard error `se` of that difference. `gain` is the excess over a Poisson fit in nats
         for each event, and `converged` says whether every fit behind the score converged.
+
+        `time`, `space` and `magnitude` score the times and types, the places given those, and the
+        magnitudes. They are NaN where a model does not describe them. `score` is `time`, plus
+        `space` only if every fit has it, and `gain` is always that of `time`.
     """
     if (
         not isinstance(fits, Mapping)
@@ -69,7 +70,7 @@ def compare(
             fit._refuse()
     _require_same({name: fit.events for name, fit in fits.items()}, "were fitted to")
     data = next(iter(fits.values())).events
-    terms: dict[str, list[Floats]] = {name: [] for name in fits}
+    terms: dict[str, list[dict[str, Floats]]] = {name: [] for name in fits}
     converged = dict.fromkeys(fits, True)
 
     if test is None:
@@ -82,14 +83,14 @@ def compare(
                 refit = fit.model.fit(
                     fit.events.split(a)[0], method=method, seed=rng, progressbar=False
                 )
-            terms[name].append(scores.predictive_terms(refit._posterior, fit.events.between(a, b)))
+            terms[name].append(_terms(refit._posterior, fit.events.between(a, b)))
             converged[name] &= refit.converged
         pairs = [(data.split(a)[0], data.between(a, b)) for a, b in pairwise(cuts)]
     else:
         tests = {name: scores.held_out(fit._posterior, test, False) for name, fit in fits.items()}
         _require_same(tests, "would score")
         for name, fit in fits.items():
-            terms[name].append(scores.predictive_terms(fit._posterior, tests[name]))
+            terms[name].append(_terms(fit._posterior, tests[name]))
             converged[name] = fit.converged
         pairs = [(data, next(iter(tests.values())))]
 
@@ -97,22 +98,38 @@ def compare(
         warn(f"The scores of {', '.join(doubtful)} rest on a fit that did not converge.")
     count = sum(scored._total for _, scored in pairs)
     reference = sum(scores.poisson_score(*pair) for pair in pairs)
-    table = _ranked({name: np.concatenate(parts) for name, parts in terms.items()})
+    joined = {
+        name: {part: np.concatenate([x[part] for x in own]) for part in own[0]}
+        for name, own in terms.items()
+    }
+    has_places = all("space" in own for own in joined.values())
+    table = _ranked({k: x["time"] + (x["space"] if has_places else 0) for k, x in joined.items()})
+    parts = pd.DataFrame(
+        {k: {part: x.sum() for part, x in own.items()} for k, own in joined.items()}
+    ).T
     table = table.assign(
-        gain=(table["score"] - reference) / max(count, 1), converged=pd.Series(converged)
-    )
+        gain=(parts["time"] - reference) / max(count, 1), converged=pd.Series(converged)
+    ).join(parts.reindex(columns=["time", "space", "magnitude"]))
     table.attrs = {"method": "leave-future-out" if test is None else "held-out", "events": count}
     return table
 
 
-def _ranked(terms: dict[str, Floats]) -> pd.DataFrame:
-    best = max(terms.values(), key=np.sum)
-    edges, rows = scores.term_edges(len(best), _BLOCKS), {}
-    for name, own in terms.items():
+def _terms(posterior: Any, events: Any) -> dict[str, Floats]:
+    """Score each part of the data that the model describes."""
+    found = {"time": scores.predictive_terms(posterior, events, part="time")}
+    if posterior.model.has_locations:
         with np.errstate(invalid="ignore"):
-            blocks = np.add.reduceat(own - best, edges)
-            error = blocks.std(ddof=1) * len(blocks) ** 0.5 if len(blocks) > 1 else np.nan
-        rows[name] = {"score": own.sum(), "difference": blocks.sum(), "se": error}
+            found["space"] = scores.predictive_terms(posterior, events) - found["time"]
+    if posterior.model.has_magnitudes:
+        found["magnitude"] = scores.predictive_terms(posterior, events, part="magnitude")
+    return found
+
+
+def _ranked(terms: dict[str, Floats]) -> pd.DataFrame:
+    best, rows = max(terms.values(), key=np.sum), {}
+    for name, own in terms.items():
+        gap, error = scores.difference(own, best)
+        rows[name] = {"score": own.sum(), "difference": gap, "se": error}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     return table.sort_values("score", ascending=False, kind="stable")
 

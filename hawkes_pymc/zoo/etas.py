@@ -17,9 +17,8 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import with_hidden, without_types
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
 from hawkes_pymc.events.window import Spans
-from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.lazy import pt
-from hawkes_pymc.model.linear import LinearModel
+from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS, WithRecovery
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import completeness as thresholds
 from hawkes_pymc.parts.baselines import BASELINES
@@ -44,7 +43,7 @@ _MAGNITUDES = (
 )
 
 
-class ETAS(LinearModel):
+class ETAS(WithRecovery):
     """Earthquakes trigger aftershocks by the Omori law, and large ones trigger more (Ogata, 1988).
 
     This is the epidemic-type aftershock sequence model. An event of magnitude `m` adds
@@ -86,6 +85,11 @@ class ETAS(LinearModel):
         `productivity` is then the mean number of children of an event at the reference magnitude.
     branching : distribution, optional
         A prior for the mean number of children, in place of one for `productivity`.
+    recovery : bool, default False
+        Whether the rate is scaled by a factor on the time since the last event: a blind time.
+    recovery_factors, recovery_edges : optional
+        The factor in each step, as values or a prior, and the waits at which the steps end. By
+        default there are 12 steps, which end at quantiles of the waits from 0.2% to 85%.
 
     References
     ----------
@@ -123,7 +127,7 @@ class ETAS(LinearModel):
     )
     derived = (Parameter("branching", "mean number of direct children within the window's length"),)
     roles = {BASELINES: None, KERNELS._replace(own=()): None}  # noqa: RUF012
-    shortcuts = derived
+    shortcuts: tuple[Any, ...] = (*derived, FACTORS, *RECOVERY_OPTIONS)
     has_magnitudes = learns_bins = True
 
     def __init__(
@@ -142,6 +146,9 @@ class ETAS(LinearModel):
         completeness: Any = None,
         kernel: Any = None,
         branching: Any = None,
+        recovery: bool = False,
+        recovery_factors: Any = None,
+        recovery_edges: Any = None,
     ) -> None:
         lags = {"c": c, "p": p}
         if kernel is not None:
@@ -151,6 +158,9 @@ class ETAS(LinearModel):
             level, scale, growth, _, _, slope = self.parameters
             self.parameters = (level, replace(scale, time_power=0), growth, *declared, slope)
             self._use_general_methods()
+        rival = "" if completeness is None else "`completeness`, which describes the same losses"
+        steps, of_steps = self._take_recovery(recovery, recovery_factors, recovery_edges, rival)
+        self.parameters, lags = (*self.parameters, *steps), lags | of_steps
         self._set_up(
             baseline, **lags, productivity=productivity, alpha=alpha, b_value=b_value,
             min_magnitude=min_magnitude, max_magnitude=max_magnitude,
@@ -167,6 +177,7 @@ class ETAS(LinearModel):
         self.parameters = (*levels, *self.parameters[1:])
         if completeness is not None:
             self._use_general_methods()
+            self.needs_trace = True
             self.parameters = tuple(replace(p, in_likelihood=True) for p in self.parameters)
         super().__init__(**more, **arguments, completeness=thresholds.accept(completeness))
         for name, value in ((option.name, self.choices[option.name]) for option in _MAGNITUDES):
@@ -319,7 +330,15 @@ class ETAS(LinearModel):
             law = GutenbergRichter(0.0, self._spread(events), 0.0)
             each = self._children(start, scales.long, law, 1.0, below, np)
             start |= {"branching": 0.5, "alpha_share": min(start["alpha"] / LN10, 0.8)}
-            starts.append(start | {"aftershocks": 0.5, "productivity": 0.5 / each, "b_value": 1.0})
+            starts.append(
+                start
+                | {
+                    "aftershocks": 0.5,
+                    "productivity": 0.5 / each,
+                    "b_value": 1.0,
+                    FACTORS.name: 1.0,
+                }
+            )
         return starts
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:
@@ -329,7 +348,8 @@ class ETAS(LinearModel):
             found = Excitation.omori(scale, sizes[0], values["c"], values["p"], sizes[1])
         else:
             found = self.kernel_excitation(values, scale, xp, sizes=sizes)
-        return replace(found, shares=self._recorded("level_excess", values, xp))
+        recorded = {"shares": self._recorded("level_excess", values, xp)}
+        return replace(found, **recorded | self.recovery_shares(values))
 
     def mark_law(self, draw: Draw) -> MarkLaw:
         return self._magnitudes.law(draw["b_value"])
@@ -339,14 +359,13 @@ class ETAS(LinearModel):
         return super().statistics(events) | {"magnitude_sums": np.array([len(events), excess])}
 
     def graph(self, events: Events) -> Graph:
-        graph, timeline, more = super().graph(events), self._with_levels(events), {}
-        if self.completeness is not None or not self._is_omori:
+        graph, more = super().graph(events), {}
+        timeline = graph.timeline if self._recovers else self._with_levels(events)
+        if self.completeness is not None or self._recovers or not self._is_omori:
             more["marks"] = np.array(events._record.rows.marks)
         if self.completeness is not None:
             more["level_excess"] = timeline[tl.MARK, timeline[tl.ROLE] == tl.LEVEL]
-            latest = np.isin(timeline[tl.ROLE], (tl.NEW, tl.LEVEL)) * np.arange(timeline.shape[1])
-            rows = np.maximum.accumulate(latest)[timeline[tl.ROLE] == tl.SCORED]
-            more["event_excess"] = timeline[tl.MARK, rows] * (timeline[tl.ROLE, rows] == tl.LEVEL)
+            more["event_excess"] = self._event_excess(timeline)
             more["stretch_excess"] = np.array(list(thresholds.stretches(timeline)))
         constants, ragged = graph.constants | more, (*graph.ragged, *more)
         return graph._replace(constants=constants, timeline=timeline, ragged=ragged)
@@ -396,6 +415,8 @@ class ETAS(LinearModel):
         return list(thresholds.stretches(self._with_levels(events)).values())
 
     def integral_scales(self, values: Draw, xp: Any) -> Any:
+        if self.completeness is None:
+            return super().integral_scales(values, xp)
         return self._recorded("stretch_excess", values, xp)
 
     def _as_recorded(self, trace: Floats, draw: Draw, timeline: Floats) -> Floats:
@@ -410,9 +431,21 @@ class ETAS(LinearModel):
         trace, timeline = super().tracer(draw, events, rng)[0], self._with_levels(events)
         return lambda part, first: self._as_recorded(trace(part, first), draw, part), timeline
 
-    def log_density(self, draw: Draw, events: Events) -> float:
-        is_whole = self.completeness is None
-        return (LinearModel if is_whole else EventModel).log_density(self, draw, events)
+    def magnitude_terms(self, draw: Draw, events: Events) -> Floats:
+        """Give each scored magnitude's log density, given that it was recorded."""
+        law, marks = self._magnitudes, events.marks
+        terms = law.log_density(draw["b_value"], 1, marks - law.floor)
+        if self.completeness is None:
+            return terms
+        excess = self._event_excess(self._with_levels(events))
+        return terms - np.log(law.share_above(draw["b_value"], excess))
+
+    @staticmethod
+    def _event_excess(timeline: Floats) -> Floats:
+        """Give the threshold's excess over the floor at each scored event."""
+        latest = np.isin(timeline[tl.ROLE], (tl.NEW, tl.LEVEL)) * np.arange(timeline.shape[1])
+        rows = np.maximum.accumulate(latest)[timeline[tl.ROLE] == tl.SCORED]
+        return timeline[tl.MARK, rows] * (timeline[tl.ROLE, rows] == tl.LEVEL)
 
     def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
         if self.completeness is None:

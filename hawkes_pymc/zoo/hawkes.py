@@ -13,8 +13,10 @@ from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.alignment import require_counts, without_marks
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.exponential import INITIAL, WithInitial
-from hawkes_pymc.model.mark_effects import MARK_COEFFICIENT, WithMarkEffect
+from hawkes_pymc.model.ladder import WithLadder
+from hawkes_pymc.model.mark_effects import MARK_COEFFICIENT
 from hawkes_pymc.model.pooling import SPREADS, WithPooling
+from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
 
 
-class Hawkes(WithPooling, WithMarkEffect, WithInitial):
+class Hawkes(WithLadder, WithPooling, WithInitial):
     """Each event raises the rate, and the effect fades, by default exponentially (Hawkes, 1971).
 
     An event of type `s` adds ``branching[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` to the
@@ -70,6 +72,12 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
         ``"complete"``, where all sequences share the parameters.
     baseline_spread, branching_spread : float or prior, optional
         The standard deviations of the logarithms of those factors.
+    recovery : bool, default False
+        Whether each type's rate is scaled by a factor on the time since its own last event.
+        `branching` then counts the children that an event would have if its targets had recovered.
+    recovery_factors, recovery_edges : optional
+        The factor in each step, as values or a prior, and the waits at which the steps end. By
+        default there are 12 steps, which end at quantiles of the waits from 0.2% to 85%.
 
     References
     ----------
@@ -96,12 +104,14 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
         INITIAL,
         MARK_COEFFICIENT,
         *SPREADS.values(),
+        FACTORS,
     )
     options = (
         DECAY_BY,
         Option("mark_effect", "exponential or power", str),
         Option("mark_pool", "the marks that simulations draw from, as in 0,10,500", listed),
         Option("pooling", "partial, baseline or branching", str),
+        *RECOVERY_OPTIONS,
     )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments")
     roles = {BASELINES: None, KERNELS: None}  # noqa: RUF012
@@ -124,6 +134,9 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
         pooling: str | None = None,
         baseline_spread: Any = None,
         branching_spread: Any = None,
+        recovery: bool = False,
+        recovery_factors: Any = None,
+        recovery_edges: Any = None,
     ) -> None:
         levels, arguments = self._take_baseline(baseline)
         marks, of_marks = self._take_marks(mark_effect, mark_coefficient, mark_pool)
@@ -138,7 +151,8 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
             decay_by = self._decay_by(kernel, decay, "pair" if is_plain else "shared")
         lags, of_kernel = self._take_kernel(kernel, decay, decay_by)
         excess, of_initial = self._take_initial(initial)
-        if not is_plain:
+        of_marks = self._take_ladder(of_marks, bool(spreads) or self.is_sized)
+        if not is_plain or recovery:
             if not (initial is None or (np.isscalar(initial) and initial == 0)):
                 raise NotSupported(
                     "`initial` needs the exponential kernel, with no other part. "
@@ -146,8 +160,10 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
                 )
             excess, of_initial, self.simulators = (), {}, ("cluster",)
             self._use_general_methods()
-        self.parameters = (*levels, BRANCHING, *lags, *excess, *marks, *spreads)
-        arguments |= of_kernel | of_initial | of_marks | of_pooling
+        rival = "pooling" * bool(spreads)
+        steps, of_steps = self._take_recovery(recovery, recovery_factors, recovery_edges, rival)
+        self.parameters = (*levels, BRANCHING, *lags, *excess, *marks, *spreads, *steps)
+        arguments |= of_kernel | of_initial | of_marks | of_pooling | of_steps
         super().__init__(**arguments, branching=branching, decay_by=decay_by)
 
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
@@ -205,11 +221,12 @@ class Hawkes(WithPooling, WithMarkEffect, WithInitial):
         scales = Scales.of(events)
         start = self.rate_starts(scales) | {p.name: 0.3 for p in SPREADS.values()}
         start |= {"central_branching": start["branching"], "mark_coefficient": 0.0}
+        start = self.starts_on_ladder(start | {FACTORS.name: 1.0})
         return [start | kernel for kernel in self.kernel_starts(scales)]
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:
         more = {"sizes": self.sizes(values), "initial": self.initial_matrix(values)}
-        more |= self.sequence_factors(values)
+        more |= self.sequence_factors(values) | self.recovery_shares(values)
         return self.kernel_excitation(values, values["branching"], xp, **more)
 
     def sweep(self, events: Events) -> Transition:

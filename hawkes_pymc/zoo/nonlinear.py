@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.jit import around, module_named
 from hawkes_pymc.core.kernels.defaults import for_kernel
-from hawkes_pymc.core.likelihoods import general, nonlinear, nonlinear_general
+from hawkes_pymc.core.likelihoods import general, glm, nonlinear, nonlinear_general
 from hawkes_pymc.core.likelihoods.interface import TOTAL
 from hawkes_pymc.core.numerics import baseline_floor, baselines, blocks
 from hawkes_pymc.errors import InputError, NotSupported
@@ -23,17 +23,29 @@ from hawkes_pymc.model.stability import radii
 from hawkes_pymc.model.traces import Tracer
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Arranged, Excitation, Join
-from hawkes_pymc.parts.kernels import KERNELS, Exponential
+from hawkes_pymc.parts.kernels import KERNELS, Exponential, MultiScale
 from hawkes_pymc.parts.parameters import BY_PAIR, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.profiles import Flat
 from hawkes_pymc.parts.protocol import Graph, Path, Simulation
 from hawkes_pymc.parts.shared import BASELINE, DECAY, DECAY_BY
 from hawkes_pymc.simulate.embedding import simulate_embedded
+from hawkes_pymc.simulate.glm import simulate_glm
 from hawkes_pymc.simulate.nonlinear import simulate_nonlinear
 from hawkes_pymc.timeline import MARK, PROBE, ROLE, TIME
 
 _BASELINE = replace(BASELINE, about="the drive with no past events", support="real")
 _WEIGHT = Parameter("weight", "area of the kernel; negative inhibits", "real", 0, BY_PAIR)
+#: The filters' weights over their prior sds, which differ by orders of magnitude.
+_SCORES = "kernel_scores"
+_GAIN = Parameter(
+    "log_gain",
+    "mean of the filter over one mean wait of the target",
+    "real",
+    0,
+    BY_PAIR,
+    is_watched=True,
+)
 
 
 class NonlinearHawkes(EventModel):
@@ -88,7 +100,7 @@ class NonlinearHawkes(EventModel):
     )
     parameters: tuple[Parameter, ...] = (_BASELINE, _WEIGHT, DECAY)
     options = (
-        Option("link", "relu or softplus", str),
+        Option("link", "relu, softplus or exp", str),
         Option("softness", "the rate over which softplus bends (default: 1)"),
         DECAY_BY,
     )
@@ -111,9 +123,9 @@ class NonlinearHawkes(EventModel):
         decay_by: str | None = None,
         kernel: Any = None,
     ) -> None:
-        if link not in ("relu", "softplus"):
-            raise InputError(f'link must be "relu" or "softplus", not {link!r}.')
-        if link == "relu" and softness is not None:
+        if link not in ("relu", "softplus", "exp"):
+            raise InputError(f'link must be "relu", "softplus" or "exp", not {link!r}.')
+        if link != "softplus" and softness is not None:
             raise InputError('softness needs link="softplus".')
         if link == "softplus":
             given = Parameter("softness", "").accept(1.0 if softness is None else softness)
@@ -125,9 +137,16 @@ class NonlinearHawkes(EventModel):
             decay_by = self._decay_by(kernel, decay, "target" if is_exponential else "shared")
         levels, arguments = self._take_baseline(baseline, _BASELINE)
         lags, more = self._take_kernel(kernel, decay, decay_by)
-        self.parameters = (*levels, _WEIGHT, *lags)
+        self.parameters, self._is_exp = (*levels, _WEIGHT, *lags), link == "exp"
+        if self._is_exp and self._kernel.core != Exponential.core:
+            raise NotSupported('link="exp" needs a kernel of exponentials, such as `MultiScale()`.')
+        self._has_filters = isinstance(self._kernel, MultiScale)
+        if self._has_filters and weight is None and self._kernel.weights is None:
+            weight = 1.0  # the filters' own weights have signs and sizes
+        if self._has_filters and self._is_exp:
+            self.derived = (_GAIN,)
         # One exponential and a constant baseline have a loop of their own, which is exact.
-        self._is_fused = is_exponential and not self._baseline.varies
+        self._is_fused = is_exponential and not (self._baseline.varies or self._is_exp)
         self.cost = 10 if self._is_fused else 500
         options = {"link": link, "softness": softness, "decay_by": decay_by}
         super().__init__(**arguments, **more, weight=weight, **options)
@@ -138,31 +157,53 @@ class NonlinearHawkes(EventModel):
     def _drives(self, rates: Floats) -> Floats:
         """Give the drives that the link turns into these rates."""
         s = self.softness
+        if self._is_exp:
+            return np.log(rates).squeeze()
         return (rates + s * np.log(-np.expm1(-rates / s)) if s else rates).squeeze()
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
         rates, found = scales.rates.squeeze(), self.part_priors(scales, events)
         # Far below the softness, a drive is the rate's logarithm, and must move further to matter.
-        reach = np.maximum(rates, self.softness or 0.0)
-        if self.softness:
+        reach = np.ones_like(rates) if self._is_exp else np.maximum(rates, self.softness or 0.0)
+        if self.softness or self._is_exp:
             found["baseline"] = Prior.of("Normal", self._drives(scales.rates), 2 * reach)
         weight = Prior.of(
             "Normal", 0.0, scales.even_branching() * len(scales.rates) ** 0.5 * reach / rates
         )
+        if self._has_filters:
+            # One event may move the drive by about 3 on a fast rung, and so may all on a slow one.
+            decay, m = self._kernel.constants()["kernel_decays"], len(scales.rates)
+            sd = 3 * np.ravel(reach)[:, None] / (decay + scales.rates[:, None, None])
+            shape = self.parameters[-1].shape(m)
+            sd = np.exp(np.log(sd).mean(axis=tuple(range(3 - len(shape)))))
+            found["kernel_weights"] = Prior.of("Normal", 0 * sd, 1.0, on=_SCORES, context=sd)
         return found | {"weight": weight}
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        found = super().link(values, xp)
+        if _SCORES in values:
+            found["kernel_weights"] = values[_SCORES] * values["kernel_weights_context"]
+        return found
 
     def starts(self, events: Events) -> list[Draw]:
         scales = Scales.of(events)
         start = self._baseline.start(scales.rates) | {"baseline": self._drives(scales.rates)}
-        return [start | kernel | {"weight": 0.0} for kernel in self.kernel_starts(scales)]
+        none = (
+            {"weight": 0.0, "kernel_weights": 0.0, _SCORES: 0.0}
+            if self._has_filters
+            else {"weight": 0.0}
+        )
+        return [start | kernel | none for kernel in self.kernel_starts(scales)]
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:
         """Describe what past events add to the drive."""
         return self.kernel_excitation(values, values["weight"], xp)
 
     def constants(self) -> Draw:
-        return super().constants() | {"softness": self.softness or 0.0}
+        return super().constants() | {
+            "softness": nonlinear.EXP if self._is_exp else self.softness or 0.0
+        }
 
     def for_sampling(self, events: Events) -> Self:
         prior, model = self.settings.get("baseline"), self._replaced({})
@@ -188,7 +229,8 @@ class NonlinearHawkes(EventModel):
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
         if not self._is_fused:
-            return graph._replace(timeline=self._with_nodes(events._timeline, events))
+            timeline = self._with_nodes(events._timeline, events)
+            return graph._replace(timeline=timeline, parts=(*graph.parts, self._is_exp))
         if not self._has_stand_ins:
             return graph
         sizes = np.bincount(events.types, minlength=len(events.type_names))
@@ -223,7 +265,18 @@ class NonlinearHawkes(EventModel):
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
         rates = self.baseline_terms(values, pt)[0] if self._baseline.varies else []
-        return *self._arranged(values, rates, pt, ops.joined), values["timeline"]
+        rates = pt.log(rates) if self._is_exp and self._baseline.varies else rates
+        if not (self._is_exp and self._has_filters):
+            return *self._arranged(values, rates, pt, ops.joined), values["timeline"]
+        heights = self._heights(values, pt)[0]
+        own = [self.flat_baseline(values, 0.0), values["kernel_decays"], heights, rates]
+        return glm.__name__, [ops.joined(own)], values["timeline"]
+
+    def _heights(self, values: Draw, xp: Any) -> tuple[Any, Any]:
+        """Give the heights and decays of a sum of exponentials, by source, target and rung."""
+        found, ones = self.excitation(values, xp), np.ones((self.n_types or 1,) * 2)
+        decay = found.columns[0] * ones[..., None]
+        return (found.branching * ones)[..., None] * found.columns[1] * decay, decay
 
     def settled(self, sampled: Draw, constants: Draw) -> Draw:
         if not self._has_stand_ins:
@@ -239,6 +292,7 @@ class NonlinearHawkes(EventModel):
             return nonlinear.trace(self.flat(draw)[1], timeline)
         whole = self._with_nodes(timeline, events, growth)
         rates = self.profile(draw, events._window, events).rates(whole[TIME]).T
+        rates = np.log(rates) if self._is_exp and self._baseline.varies else rates
         core, flat = self.flat(draw, rates if self._baseline.varies else ())
         is_node = (whole[ROLE] == PROBE) & (whole[MARK] > 0)
         return np.ascontiguousarray(core.trace(flat, whole)[:, ~is_node])
@@ -255,6 +309,9 @@ class NonlinearHawkes(EventModel):
             return simulate_nonlinear(self.flat(draw)[1], self.n_types or 1, *rest)
         found = self.excitation(draw | self.constants(), np)
         profile = self.profile(draw, run.window, past)
+        if self._is_exp:
+            profile = profile if self._baseline.varies else Flat(np.exp(draw["baseline"]))
+            return simulate_glm(*self._heights(draw | self.constants(), np), profile, *rest)
         return simulate_embedded(found, profile, self.softness or 0.0, *rest)
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
@@ -277,13 +334,26 @@ class NonlinearHawkes(EventModel):
     draw_parents = attribution
 
     def derive(self, draws: Draw, events: Events) -> Draw:
-        is_learnt = len(events.type_names) > 1 and isinstance(self.settings["weight"], Prior)
+        if self._is_exp and self._has_filters:
+            rates, decay = Scales.of(events).rates, self._kernel.constants()["kernel_decays"]
+            m, weights = len(rates), draws["kernel_weights"]
+            weights = weights.reshape(
+                *weights.shape[:2], *[1] * (5 - weights.ndim), *weights.shape[2:]
+            )
+            means = (weights * -np.expm1(-decay / rates[:, None])).sum(axis=-1) * rates
+            gains = means * draws["weight"].reshape(*weights.shape[:2], m, m)
+            return {"log_gain": gains if m > 1 else gains[..., 0, 0]}
+        is_learnt = (
+            not self._is_exp
+            and len(events.type_names) > 1
+            and isinstance(self.settings["weight"], Prior)
+        )
         return {"spectral_radius": radii(np.maximum(draws["weight"], 0))} if is_learnt else {}
 
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
         """Give the chance of explosion for one type. With more, inhibition may prevent it."""
         return (
             {}
-            if len(events.type_names) > 1
+            if len(events.type_names) > 1 or self._is_exp or self._has_filters
             else {"explosive": float(np.mean(draws["weight"] >= 1))}
         )

@@ -33,7 +33,7 @@ class SizedHawkes(Hawkes):
         r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} "
         r"\text{sizes}_j\, \text{branching}_{s_j k}\, \phi(t - t_j)"
     )
-    is_sized = True
+    is_sized = needs_trace = True
 
     def __init__(self, *, sizes: Any, owners: Any = None, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -92,11 +92,8 @@ class SizedHawkes(Hawkes):
             events._memo(self, lambda: warn(message), "warned")
         return super().tracer(draw, self.revealed(draw, events, rng), rng)
 
-    def log_density(self, draw: Draw, events: Events) -> float:
-        return float(self.predictive(draw, events, np.random.default_rng(0)).log_density.sum())
-
     def mark_law(self, draw: Draw) -> MarkLaw:
-        return lambda types, rng: rng.choice(draw["sizes"], len(types))
+        return lambda types, rng: draw["sizes"][rng.integers(len(draw["sizes"]), size=len(types))]
 
     def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
         groups = self._places(past)[1]

@@ -116,7 +116,8 @@ class SpaceTimeETAS(ETAS):
     )
     roles = {BASELINES: None}  # noqa: RUF012
     cost = 40
-    has_locations = True
+    shortcuts = ETAS.derived
+    has_locations = needs_trace = True
 
     def __init__(
         self,
@@ -356,7 +357,8 @@ class SpaceTimeETAS(ETAS):
         found = self._as_recorded(found, draw, timeline)
         return Predictive(pointwise(found, timeline), rescaled_gaps(found, timeline))
 
-    log_density = EventModel.log_density
+    def temporal(self, draw: Draw, events: Events, rng: np.random.Generator) -> Floats:
+        return EventModel.predictive(self, draw, events, rng).log_density
 
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
         trace, timeline = self._region_tracer(draw, events)

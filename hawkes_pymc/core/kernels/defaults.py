@@ -119,9 +119,17 @@ def by_sizes(values: Floats, times: Floats, roles: Floats, pulls: Floats, out: F
             kinds[r] = SCORED if roles[i] <= HISTORY else HISTORY
             sizes[r] = pulls[i] * (roles[i] == SCORED)
     forward(values, back, kinds, sizes, out)
-    whole = inner.mass(values, reach)[0] if reach < np.inf else 0.0
+    whole, edges, sequences = inner.mass(values, reach)[0] if reach < np.inf else 0.0, 0, 1
     for i in range(1, n):
         gradient[i] = out[0, n - i] if roles[i] <= HISTORY else 0.0
+        sizes[n - i] = pulls[i] * (roles[i] == OPEN or roles[i] == CLOSE)
+        edges, sequences = edges + (sizes[n - i] != 0), sequences + (roles[i] == NEW)
+    if edges > 8 * sequences:  # one more pass is then quicker than a sum for each edge
+        masses = np.zeros((2, n))
+        everywhere(values, back, kinds, sizes, masses)
+        gradient[1:] += masses[1, :0:-1] * (roles[1:] <= HISTORY)
+        return gradient
+    for i in range(1, n):
         j = i - 1
         while (roles[i] == OPEN or roles[i] == CLOSE) and pulls[i] and roles[j] != NEW:
             lag = times[i] - times[j]

@@ -1,4 +1,4 @@
-"""This kernel sums up to eight exponentials. Its values are the decays and then their weights::
+"""This kernel sums exponentials. Its values are the decays and then their weights::
 
     sum over d of weights[d] * decay[d] * exp(-decay[d] * lag)
 
@@ -93,8 +93,28 @@ def _recur(
     With `pulls`, it gives the gradient. Otherwise it fills `out`, with the masses at every row if
     `out` has two rows.
     """
-    count, lanes = len(values) // 2, np.zeros(2 * LANES)
-    lanes[:count], lanes[LANES : LANES + count] = values[:count], values[count:]
+    count, gradient = len(values) // 2, np.empty(len(values))
+    for first in range(0, count, LANES):
+        lanes, width = np.zeros(2 * LANES), min(LANES, count - first)
+        lanes[:width] = values[first : first + width]
+        lanes[LANES : LANES + width] = values[count + first : count + first + width]
+        _recur_lanes(lanes, times, roles, sizes, pulls, out, first > 0)
+        gradient[first : first + width] = lanes[:width]
+        gradient[count + first : count + first + width] = lanes[LANES : LANES + width]
+    return gradient
+
+
+@inlined
+def _recur_lanes(
+    lanes: Floats,
+    times: Floats,
+    roles: Floats,
+    sizes: Floats,
+    pulls: Floats,
+    out: Floats,
+    adds: bool,
+) -> None:
+    """Do so for eight exponentials, and put the gradient in the place of their values."""
     decay, weights = load(lanes, 0), load(lanes, LANES)
     # `level` is the sum of the faded sizes, and `slope` is minus its derivative in the decay.
     level = slope = by_decay = by_weights = zero = simd.splat(0.0)
@@ -112,12 +132,12 @@ def _recur(
             by_weights = fma(total - level if is_edge else decay * level, pulls[i], by_weights)
             by_decay = fma(slope if is_edge else level - decay * slope, pulls[i], by_decay)
             continue
-        out[0, i] = simd.total(weights * decay * level)
-        if is_edge or len(out) > 1:
-            out[-1, i] = simd.total(weights * (total - level))
+        if len(out) > 1 or not is_edge:
+            out[0, i] = simd.total(weights * decay * level) + (out[0, i] if adds else 0.0)
+        if len(out) > 1 or is_edge:
+            out[-1, i] = simd.total(weights * (total - level)) + (out[-1, i] if adds else 0.0)
     store(lanes, 0, by_decay * weights)
     store(lanes, LANES, by_weights)
-    return np.concatenate((lanes[:count], lanes[LANES : LANES + count]))
 
 
 @inlined

@@ -40,6 +40,12 @@ def reach(values: Floats) -> float:
     return np.inf
 
 
+@inlined
+def mass(values: Floats, lag: float) -> tuple[float]:
+    q = 1 - values[1] if values[1] != 1 else 1e-100
+    return (math.expm1(q * math.log1p(lag / values[0])) / q,)
+
+
 def masses(table: Floats, rows: Ints, lo: Floats, hi: Floats) -> Floats:
     """Give the kernel's mass between the lags `lo[i]` and `hi[i]`, for each i.
 

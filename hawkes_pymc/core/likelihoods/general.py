@@ -12,7 +12,7 @@ targets, there are such passes for each target. The other modules here are faste
 The parameters are the `blocks` named below, and an empty one stands for ones. `KERNEL` holds the
 number of different kernels (1, M or M²), and then each of their values for all of them in turn.
 `SIZES` has one entry for each event, history included, or M. `SHARES` has one for each LEVEL row
-of the timeline: the share of the events that are recorded after it, which scales the compensator.
+of the timeline: the factor on the compensator of that row's type from then on.
 
 There are thus M or M**2 passes in each direction, and each kernel's module states what one costs.
 """
@@ -193,19 +193,21 @@ def evaluate(
     m, n = len(baseline), sizes.shape[1]
     out, pulls, faint = room(kernel, m, n), np.zeros((m, n)), [0][:0]
     by_sizes = np.zeros((len(sizes) * (len(given[SIZES]) > 0), n))
-    width = m if len(table) == len(sizes) == 1 else 1  # the targets that share their passes
+    # These many targets share their passes.
+    width = m if len(table) == len(sizes) == 1 and not len(shares) else 1
     value, product, roles = 0.0, 1.0, np.empty(n)
     for first in range(0, m, width):
         for i in range(n):
             role, is_ours = timeline[ROLE, i], width == m or timeline[TYPE, i] == first
-            roles[i] = CLOSE if role == LEVEL else role if is_ours or role != SCORED else HISTORY
+            roles[i] = role if is_ours or role != SCORED else HISTORY
+            roles[i] = CLOSE if role == LEVEL and is_ours else roles[i]
         excite(table, sizes, timeline, roles, first, out)
-        event = sequence = step = -1
+        event = sequence = step = latest = -1
         level, share, weight, began, before, by_level, by_factor = 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
         is_open, known = False, False
         for i in range(n):
             role, k = timeline[ROLE, i], int(timeline[TYPE, i])
-            event += role == SCORED
+            event, latest = event + (role == SCORED), latest + (role == LEVEL)
             if roles[i] == SCORED:
                 base, excited = baseline[k] + (background[event] if len(background) else 0.0), 0.0
                 for s in range(m):
@@ -233,7 +235,7 @@ def evaluate(
                 was_open, is_open = is_open, role == OPEN or (is_open and role != CLOSE)
                 ended = step if known and was_open else -1
                 if role == LEVEL and len(shares):
-                    step, share, known = step + 1, shares[step + 1], True
+                    step, share, known = latest, shares[latest], True
                 fall, weight = weight - share * is_open, share * is_open
                 age, born, base = timeline[TIME, i] - began, 0.0, 0.0
                 pulls[:, i] = 0.0

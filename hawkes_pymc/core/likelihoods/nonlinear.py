@@ -34,11 +34,15 @@ NODES, WEIGHTS = (
 #: A rectified step may pass a root by this share of the drive's terms.
 _OVERSHOOT = 1e-10
 _MOST_STEPS = 10_000
+#: The softness that stands for the exponential link, which the loop here does not take.
+EXP = -1.0
 
 
 @inlined
 def link(drive: float, softness: float) -> float:
     """Give the intensity at this drive."""
+    if softness == EXP:
+        return math.exp(drive)
     soft = softness * math.log1p(math.exp(-abs(drive) / softness)) if softness else 0.0
     return max(drive, 0.0) + soft
 
@@ -46,6 +50,8 @@ def link(drive: float, softness: float) -> float:
 @inlined
 def log_link(drive: float, softness: float) -> tuple[float, float, float]:
     """Give the log intensity, its derivative in the drive, and the intensity as a trace has it."""
+    if softness == EXP:
+        return drive, 1.0, drive if drive < -300 else math.exp(drive)
     if softness and drive < -300 * softness:  # the link is an exponential there
         return (
             math.log(softness) + drive / softness,

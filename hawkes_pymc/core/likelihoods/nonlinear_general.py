@@ -22,7 +22,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, longest_lag
-from hawkes_pymc.core.likelihoods.nonlinear import NODES, WEIGHTS, link, log_link
+from hawkes_pymc.core.likelihoods.nonlinear import EXP, NODES, WEIGHTS, link, log_link
 from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.timeline import CLOSE, HISTORY, MARK, NEW, OPEN, PROBE, ROLE, SCORED, TIME, TYPE
@@ -67,6 +67,8 @@ def with_nodes(
 
 @inlined
 def _slope(drive: float, softness: float) -> float:
+    if softness == EXP:
+        return math.exp(drive)
     return 1 / (1 + math.exp(-drive / softness)) if softness else 1.0 * (drive > 0)
 
 
@@ -74,7 +76,7 @@ def _slope(drive: float, softness: float) -> float:
 def _area(drives: Floats, widths: Floats, softness: float, by_drives: Floats) -> float:
     """Integrate the link over one panel, and take the gradient of that from `by_drives`."""
     low, high, area = drives.min(), drives.max(), 0.0
-    if high - low <= 4 * max(low, -high, 0.0) + softness:
+    if softness == EXP or high - low <= 4 * max(low, -high, 0.0) + softness:
         for j in range(LANES):
             area += WEIGHTS[j] * widths[j] * link(drives[j], softness)
             by_drives[j] -= WEIGHTS[j] * widths[j] * _slope(drives[j], softness)

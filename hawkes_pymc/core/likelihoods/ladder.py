@@ -1,0 +1,188 @@
+"""This is the likelihood of a ladder of fixed decays, whose weights alone are learnt.
+
+The intensity of type k is a baseline plus a weighted sum of *features*::
+
+    baseline[k] + sum over sources s, channels c and rungs d of weights[k, s, c, d] * x[s, c, d](t)
+    x[s, c, d](t) = sum over events j before t, of type s, of
+        sizes[c, j] * decay[d] * exp(-decay[d] * (t - t_j))
+
+A factor for each step of recovery may scale the compensator, as `SHARES` do in `general`.
+
+The features depend on the data alone. So `prepared` finds them once, at every scored event and
+integrated over each step of each type, and a gradient is then one pass of products: O(nMCK) in
+time and in memory. The parameters are the `blocks` `baseline`, `weights` and `factors`.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, used_rows
+from hawkes_pymc.core.numerics import precomputed, simd
+from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.core.numerics.blocks import apart
+from hawkes_pymc.core.numerics.precomputed import tables_of
+from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
+from hawkes_pymc.timeline import CLOSE, HISTORY, LEVEL, MARK, NEW, OPEN, ROLE, SCORED, TIME, TYPE
+
+_FIELDS = TYPE + 1
+
+
+def prepared(timeline: Floats, stepped: Floats, decay: Floats, sizes: Floats, steps: int) -> Floats:
+    """Attach the features to a timeline. `stepped` is the same with its LEVEL rows of recovery.
+
+    `sizes` are by channel and event. There are `steps` steps, the last of which is full recovery.
+    """
+    m, scored = int(timeline[TYPE, 0]), np.count_nonzero(timeline[ROLE] == SCORED)
+    width = -(-(m * len(sizes) * len(decay) + 1) // LANES) * LANES
+    tables = [np.zeros(scored * width), np.zeros(m * steps * width)]
+    whole = precomputed.attached(timeline[:_FIELDS], (), tables)
+    features, exposures = tables_of(whole, _FIELDS, np.empty(0))
+    _fill(stepped, decay, sizes, features.reshape(-1, width), exposures.reshape(m, steps, width))
+    return whole
+
+
+@compiled
+def _fill(timeline: Floats, decay: Floats, sizes: Floats, rows: Floats, exposures: Floats) -> None:
+    """The baseline's feature comes last in each row, and is 1."""
+    (m, steps, width), rungs = exposures.shape, len(decay)
+    count = m * len(sizes)
+    level, waiting = np.zeros((count, rungs)), np.zeros((count, rungs))
+    spent, counted, step = np.zeros(width), np.zeros((m, width)), np.full(m, steps - 1)
+    event, scored, observed, kept, lost = 0, 0, 0.0, np.empty(rungs), np.empty(rungs)
+    for i in range(timeline.shape[1] + 1):
+        role = timeline[ROLE, i] if i < timeline.shape[1] else NEW
+        k = 0 if role == NEW else int(timeline[TYPE, i])
+        if role == NEW:
+            level[:], waiting[:] = 0.0, 0.0
+        elif timeline[TIME, i] > timeline[TIME, i - 1]:
+            gap = timeline[TIME, i] - timeline[TIME, i - 1]
+            for d in range(rungs):
+                kept[d], lost[d] = math.exp(-decay[d] * gap), -math.expm1(-decay[d] * gap)
+            for s in range(count):
+                for d in range(rungs):
+                    before, waiting[s, d] = level[s, d] + waiting[s, d], 0.0
+                    spent[s * rungs + d] += observed * lost[d] * before
+                    level[s, d] = before * kept[d] if before * kept[d] > 1e-200 else 0.0
+            spent[-1] += observed * gap
+        for own in range(k, m if role == NEW else k + (role == LEVEL)):
+            for f in range(width):
+                exposures[own, step[own], f] += spent[f] - counted[own, f]
+                counted[own, f] = spent[f]
+            step[own] = steps - 1 if role == NEW else int(timeline[MARK, i])
+        if role == SCORED:
+            for s in range(count):
+                for d in range(rungs):
+                    rows[scored, s * rungs + d] = decay[d] * level[s, d]
+            rows[scored, -1], scored = 1.0, scored + 1
+        if role <= HISTORY:
+            for c in range(len(sizes)):
+                waiting[k * len(sizes) + c] += sizes[c, event]
+            event += 1
+        elif role == OPEN or role == CLOSE:
+            observed = 1.0 * (role == OPEN)
+
+
+@compiled
+def with_background(
+    parameters: Floats, timeline: Floats, background: Floats
+) -> tuple[float, Floats]:
+    """Give the log-likelihood and its gradient, with `background` added as in `varying`."""
+    gradient, tables = np.zeros(len(parameters)), tables_of(timeline, _FIELDS, np.empty(0))
+    baseline, weights, factors = apart(parameters, parameters)
+    by_baseline, by_weights, by_factors = apart(parameters, gradient)
+    m, steps = len(baseline), len(factors) // len(baseline)
+    count = len(weights) // m
+    width = vm.padded(count + 1)
+    if len(tables) != 2 or len(tables[1]) != m * steps * width:
+        raise ValueError("the parameters do not match the features of these events")
+    if not (parameters.min() >= 0 and np.isfinite(parameters.sum())):
+        return -np.inf, gradient
+    (features, exposures), own, by_own = (
+        tables,
+        vm.aligned_zeros(m * width),
+        vm.aligned_zeros(m * width),
+    )
+    for k in range(m):
+        own[k * width : k * width + count] = weights[k * count : (k + 1) * count]
+        own[(k + 1) * width - 1] = baseline[k]
+    value, product, event = 0.0, 1.0, 0
+    for i in range(timeline.shape[1]):
+        if timeline[ROLE, i] != SCORED:
+            continue
+        first, at, total = int(timeline[TYPE, i]) * width, event * width, simd.splat(0.0)
+        for f in range(0, width, LANES):
+            total = fma(load(own, first + f), load(features, at + f), total)
+        rate = simd.total(total) + (background[event] if len(background) else 0.0)
+        product, inverse = product * rate, 1 / rate
+        if not 1e-50 < product < 1e50:
+            value, product = value + np.log(product), 1.0
+        for f in range(0, width, LANES):
+            store(by_own, first + f, fma(load(features, at + f), inverse, load(by_own, first + f)))
+        if len(background):
+            background[event] = inverse
+        event += 1
+    for k in range(m):
+        for j in range(k * steps, (k + 1) * steps):
+            for f in range(width):
+                by_factors[j] -= own[k * width + f] * exposures[j * width + f]
+                by_own[k * width + f] -= factors[j] * exposures[j * width + f]
+            value += factors[j] * by_factors[j]
+        by_weights[k * count : (k + 1) * count] = by_own[k * width : k * width + count]
+        by_baseline[k] = by_own[(k + 1) * width - 1]
+    return checked(value + np.log(product), gradient)
+
+
+@compiled
+def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
+    """Give the log-likelihood and its gradient in every parameter."""
+    return with_background(parameters, timeline, np.empty(0))
+
+
+@inlined
+def _enter(level: Floats, weights: Floats, sizes: Floats, source: int, event: int) -> None:
+    for k in range(weights.shape[0]):
+        for c in range(weights.shape[2]):
+            for d in range(weights.shape[3]):
+                level[k, d] += weights[k, source, c, d] * sizes[c, event]
+
+
+@compiled
+def traced(
+    baseline: Floats, weights: Floats, decay: Floats, sizes: Floats, timeline: Floats
+) -> Floats:
+    """Give the trace with no recovery, by a recursion on the children that are still to come."""
+    m, width, found = len(baseline), vm.padded(len(decay)), np.empty((3, used_rows(timeline)))
+    decays, level, own = np.zeros(width), np.zeros((m, width)), np.zeros(m)
+    decays[: len(decay)], flat = decay, level.reshape(-1)
+    waiting, event, observed, total = 0, 0, 0.0, 0.0
+    for i in range(found.shape[1]):
+        role, k = timeline[ROLE, i], min(int(timeline[TYPE, i]), m - 1)
+        if role == NEW or timeline[TIME, i] > timeline[TIME, i - 1]:
+            for j in range(waiting, i):  # events wait until time moves on, so ties do not excite
+                if timeline[ROLE, j] <= HISTORY:
+                    _enter(level, weights, sizes, int(timeline[TYPE, j]), event)
+                    event += 1
+            gap, waiting = 0.0 if role == NEW else timeline[TIME, i] - timeline[TIME, i - 1], i
+            for d in range(0, width, LANES):
+                kept = vm.exp(load(decays, d) * -gap) * (0.0 if role == NEW else 1.0)
+                for j in range(m):
+                    before = load(flat, j * width + d)
+                    store(flat, j * width + d, before * kept)
+                    own[j] += observed * simd.total(before - before * kept)
+            for j in range(m):
+                own[j] += observed * baseline[j] * gap
+            total = own.sum()
+        rate = simd.splat(0.0)
+        for d in range(0, width, LANES):
+            rate = fma(load(decays, d), load(flat, k * width + d), rate)
+        found[RATE, i], found[OWN, i], found[TOTAL, i] = (
+            baseline[k] + simd.total(rate),
+            own[k],
+            total,
+        )
+        if role == OPEN or role == CLOSE:
+            observed = 1.0 * (role == OPEN)
+    return found

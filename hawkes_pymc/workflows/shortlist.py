@@ -1,0 +1,116 @@
+"""The models that `hp.fit` tries on some data, from the simplest to the richest."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.events.clock import NANOSECONDS
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.events.events import Events
+from hawkes_pymc.parts.baselines import Seasonal
+from hawkes_pymc.parts.kernels import Gamma, Geometric, MultiScale, PowerLaw
+from hawkes_pymc.parts.part import Part, brief
+from hawkes_pymc.parts.region import box_around
+from hawkes_pymc.zoo.discrete import DiscreteHawkes
+from hawkes_pymc.zoo.etas import ETAS
+from hawkes_pymc.zoo.hawkes import Hawkes
+from hawkes_pymc.zoo.poisson import Poisson
+from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
+
+#: With more types than this, the pairs share their kernel.
+_FEW_TYPES = 5
+#: With more events than this, grouping the pairs for a space-time model takes too long for a trial.
+_FEW_PLACES = 5000
+
+
+class Candidate(NamedTuple):
+    """A model's class and its arguments. Those `for_trial` make a fit to a part serve for all."""
+
+    kind: Any
+    arguments: dict[str, Any]
+    for_trial: dict[str, Any] | None = None
+
+    def plus(self, **more: Any) -> "Candidate":
+        """Give the same with more arguments."""
+        return self._replace(arguments=self.arguments | more)
+
+    @property
+    def label(self) -> str:
+        """The call that makes the model."""
+        shown = (f"{k}={_short(x)}" for k, x in self.arguments.items())
+        return f"{self.kind.__name__}({', '.join(shown)})"
+
+
+def _short(value: Any) -> str:
+    if not isinstance(value, Part):
+        return f"{value:.3g}" if isinstance(value, float) else brief(value)
+    return repr(value).replace(", link='log'", "").replace("channels=1", "")
+
+
+def first_round(data: Events | Counts) -> list[Candidate]:
+    """Give the candidates with a constant baseline and no recovery."""
+    if isinstance(data, Counts):
+        quiet = Candidate(DiscreteHawkes, {"branching": 0, "kernel": Geometric(0)})
+        plain, wide = Candidate(DiscreteHawkes, {}), {"family": "negative_binomial"}
+        return [
+            quiet,
+            quiet.plus(**wide),
+            plain,
+            plain.plus(**wide),
+            plain.plus(**wide, kernel=Gamma()),
+        ]
+    m, marks = len(data.type_names), _mark_effect(data)
+    hawkes = Candidate(Hawkes, {"baseline": 0} if _are_cascades(data) else {})
+    shared = hawkes.plus(decay_by="shared") if m > 1 else hawkes
+    ladder = (hawkes if m <= _FEW_TYPES else shared).plus(kernel=MultiScale())
+    found = [Candidate(Poisson, {}), shared, *[hawkes] * (1 < m <= _FEW_TYPES)]
+    if m == 1:
+        found.append(hawkes.plus(kernel=PowerLaw()))
+    if m == 1 and marks.get("mark_effect") == "power":
+        found.append(hawkes.plus(kernel=PowerLaw(), **marks))
+    if m == 1 and marks == {"mark_effect": "exponential"} and len(data.sequence_names) == 1:
+        rows = data._record.rows
+        cut = {"min_magnitude": float(np.min(rows.marks))}  # type: ignore[arg-type]
+        found.append(Candidate(ETAS, {}, cut))
+        if rows.locations is not None and len(rows) <= _FEW_PLACES:
+            region = box_around(rows.locations, data._record.is_geographic)
+            found.append(Candidate(SpaceTimeETAS, {}, cut | {"region": region}))
+    found.append(ladder)
+    if marks and m <= _FEW_TYPES:
+        found.append(ladder.plus(kernel=MultiScale(channels=3), **marks))
+    return found
+
+
+def cycles(data: Events | Counts) -> list[Seasonal]:
+    """Give the daily, weekly or yearly cycles that dated data are long and fine enough to show."""
+    if data.origin is None or data.unit is None:
+        return []
+    day = NANOSECONDS["day"] / NANOSECONDS[data.unit]
+    if isinstance(data, Counts):
+        step, length = data.width / day, len(data) * data.width / day
+    else:
+        step, length = 0.0, float(np.max(data.end) - np.min(data.start)) / day
+    periods = {"1d": 1.0, "7d": 7.0} | ({"365.25d": 365.25} if step else {})
+    harmonics = 3 if step else 2
+    return [Seasonal(k, harmonics) for k, x in periods.items() if length >= 4 * x >= 27 * step]
+
+
+def _are_cascades(events: Events) -> bool:
+    """Whether there are several sequences, each of which follows its own first event."""
+    history, count = events.history, len(events.sequence_names)
+    firsts = np.full(count, np.inf)
+    np.minimum.at(firsts, history.sequences, history.times)
+    is_given = np.array_equal(firsts, events._window.starts)
+    return count > 1 and is_given and bool((events.times > firsts[events.sequences]).all())
+
+
+def _mark_effect(events: Events) -> dict[str, Any]:
+    """Take marks from -3 to 10 for magnitudes, and others that are not negative for sizes."""
+    marks = events._record.rows.marks
+    if marks is None or marks.ndim != 1 or not np.ptp(marks):
+        return {}
+    if marks.min() >= -3 and marks.max() <= 10:
+        return {"mark_effect": "exponential"}
+    if marks.min() >= 0:
+        return {"mark_effect": "power"}
+    return {"mark_effect": "exponential", "mark_coefficient": float(1 / marks.std())}
