@@ -1,6 +1,7 @@
 """Every likelihood, sweep and simulator, against the first release on the same data."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -43,7 +44,7 @@ def against_the_release(peers: str) -> Iterator[Row]:
         raise FileNotFoundError(f"The release is not in {RELEASE}. Use `make bench`.")
     with _worker(".") as ours, _worker(RELEASE) as theirs, tempfile.TemporaryDirectory() as folder:
         for case, (_, model, _) in release_cases.CASES.items():
-            if os.environ.get("CASE", "") not in case:
+            if not re.search(os.environ.get("CASE", ""), case):
                 continue
             # In the release, a baseline that varies had no Gibbs sampler.
             sweeps = "gibbs" in model.methods and "seasonal" not in case

@@ -84,7 +84,7 @@ CASES: dict[str, tuple[Any, Any, float]] = {
         2e4,
     ),
     "StochasticHawkes, Langevin": (
-        hp.StochasticHawkes(baseline=0.5, decay=2, jumps=J.Langevin(0.8, -0.2, 0.1, 0.2)),
+        hp.StochasticHawkes(baseline=0.5, decay=2, jumps=J.Langevin(0.8, -0.3, 0.5, 0.2)),
         hp.StochasticHawkes(jumps="langevin"),
         1e4,
     ),
@@ -142,7 +142,11 @@ def prepared(kind: str, case: str, file: str) -> Callable[[], Any]:
     start = (
         starts[0]
         | {"kernel_mean": 0.5}
-        | {k: x for k, x in truth.fixed.items() if k in starts[0] and "kernel_w" not in k}
+        | {
+            k: x
+            for k, x in truth.fixed.items()
+            if k in starts[0] and not k.startswith(("kernel_w", "kernel_co"))
+        }
     )
     if kind == "likelihood":
         target = Target(model, data)

@@ -16,7 +16,7 @@ from hawkes_pymc.cli.main import main
 compat.import_pymc()
 import pymc as pm  # noqa: E402
 
-pytestmark = [pytest.mark.stack, pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 QUIET = {"seed": 1, "progressbar": False}
 EVENTS = R.simulate(60, seed=1)
 GAMMA, LOW, HIGH = stats.gamma(2, scale=1 / 3), stats.beta(1, 9), stats.beta(8, 4)
@@ -43,6 +43,7 @@ PRIORS = {
 }
 
 
+@pytest.mark.stack
 @pytest.mark.parametrize("name", PRIORS)
 def test_a_prior_is_built_drawn_and_saved_without_code(name):
     make, density, support = PRIORS[name]
@@ -83,6 +84,7 @@ def test_bad_priors_are_refused():
         hp.Hawkes.from_json(saved)
 
 
+@pytest.mark.stack
 def test_both_routes_give_one_posterior(tmp_path, monkeypatch):
     usual = hp.Hawkes(branching=pm.Beta.dist(1, 3))
     other = hp.Hawkes(branching=pm.Kumaraswamy.dist(1, 3))  # the same law
@@ -128,6 +130,7 @@ BY_RATIO = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", BY_RATIO)
 def test_a_prior_on_branching_is_on_the_ratio_that_is_reported(name, tmp_path):
     model, truth = BY_RATIO[name]

@@ -26,7 +26,11 @@ def assert_same_cells(ours, theirs):
             assert float(ours[key]) == pytest.approx(float(text), rel=1e-9, nan_ok=True)
 
 
-@pytest.mark.parametrize("name", SAVED)
+#: A prior's recipe names PyMC's own distributions, so it is opened on both versions.
+CASES = [pytest.param(name, marks=[pytest.mark.stack] * ("any_prior" in name)) for name in SAVED]
+
+
+@pytest.mark.parametrize("name", CASES)
 def test_a_saved_fit_gives_the_same_answers(name):
     expected, fit = dict(SAVED[name]), hp.load(FIXTURES / f"{name}.nc")
     found = answers(fit, hp.load(FIXTURES / f"format1/data_{expected.pop('data')}.nc").events)

@@ -12,13 +12,14 @@ import_pymc()
 import pymc as pm  # noqa: E402
 import pytensor  # noqa: E402
 
-pytestmark = [pytest.mark.stack, pytest.mark.filterwarnings("ignore")]
+pytestmark = pytest.mark.filterwarnings("ignore")
 QUIET = {"progressbar": False}
 SEEDED = QUIET | {"random_seed": 1}
 COUNTS = hp.DiscreteHawkes(
     baseline=[2, 1], branching=TWO_TYPES.branching, kernel=hp.kernels.Geometric(0.4)
 )
 CYCLE = hp.baselines.Seasonal(7)
+LADDER = hp.kernels.MultiScale(0.1, 0.9, channels=2)
 KNOWN = contagion(known_shocks=True)
 #: For each model: one to build, and a process to simulate from. A new model adds its own.
 DEFAULTS = {
@@ -46,8 +47,11 @@ VARIANTS = {
     "known-shocks": (hp.DynamicContagion(known_shocks=True), KNOWN),
     "walk": (hp.DiscreteHawkes(branching_changes="walk", family="negative_binomial"), COUNTS),
     "phases": (hp.DiscreteHawkes(branching_changes=[9], baseline=CYCLE, kernel="gamma"), COUNTS),
+    "ladder": (hp.Hawkes(kernel=LADDER, mark_effect="exponential", recovery=True), QUAKES),
 }
 CASES = DEFAULTS | VARIANTS
+#: The defaults run on both versions of PyMC.
+ON_BOTH = [pytest.param(name, marks=[pytest.mark.stack] * (name in DEFAULTS)) for name in CASES]
 
 
 @pytest.fixture(autouse=True)
@@ -105,7 +109,7 @@ def test_every_model_has_a_case():
     assert set(DEFAULTS) == set(MODELS)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", ON_BOTH)
 def test_the_whole_workflow(name):
     (model, data, _), az = case(name), import_arviz()
     with model.build(data) as built:
@@ -152,7 +156,7 @@ def test_the_whole_workflow(name):
     assert pm.draw(fixed["events"], random_seed=1).ndim == 2
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", ON_BOTH)
 def test_the_timeline_alone_swaps_the_data(name):
     model, data, truth = case(name)
     other, built = truth.simulate(20, seed=2), model.build(data)

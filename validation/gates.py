@@ -92,3 +92,17 @@ def repeated(
     return {
         key: np.array([record[key] for record in records]) for key in records[0] if key != "run"
     }
+
+
+def chooses(label: str, truth: Any) -> Gate:
+    """On about 1,000 events from this process, `hp.fit` chooses its model 9 times in 10."""
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        fit = hp.fit(truth.simulate(1000, seed=rng), method="map", progressbar=False)
+        return {"model": fit.choice["chosen"].idxmax()}
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        share = np.mean(repeated(one, runs, seed, stem)["model"] == label)
+        return Outcome(share >= 0.9, f"chosen in {share:.0%} (limit 90%)")
+
+    return Gate(f"hp.fit picks {label}", run, runs=100)

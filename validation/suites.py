@@ -8,7 +8,7 @@ import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shares import dirichlet
 from validation import binned, etesami, in_pymc, jalilian, kernels, lee, zhang
-from validation.gates import Gate, agreement, around, calibration
+from validation.gates import Gate, agreement, around, calibration, chooses
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import predictions
 
@@ -184,6 +184,10 @@ SUITES: dict[str, list[Gate]] = {
             ),
             150,
         ),
+    ],
+    "choice": [
+        chooses("Poisson()", hp.Poisson(baseline=1)),
+        chooses("Hawkes()", hp.Hawkes(baseline=0.5, branching=0.5, decay=2)),
     ],
     "seasonal": [
         *(

@@ -174,13 +174,19 @@ class Excitation:
         kernel = np.concatenate(self.kernel_block(), axis=None, dtype=np.float64)
         return module_named(for_kernel(general, self.kernel)).kernel_table(kernel, 0.0)
 
+    @cached_property
+    def _matrix(self) -> Floats:
+        return np.full((self.n_types,) * 2, self.branching)
+
     def rows(self, sources: Ints, targets: Any) -> Ints:
         """Find these pairs in the `table`."""
+        if len(self.table) == 1:
+            return np.zeros(np.broadcast(sources, targets).shape, np.int64)
         return (sources * self.n_types + targets) % len(self.table)
 
     def children(self, types: Ints, marks: Floats | None, sequences: Ints) -> Floats:
         """Give the weight of each of these events towards each type."""
-        weights = np.full((self.n_types,) * 2, self.branching).take(types, axis=0)
+        weights = self._matrix.take(types, axis=0)
         if self.sizes is not None and marks is not None and len(types):
             weights *= self.sizes.of(marks, np).reshape(len(types), -1)
         return weights if self.factors is None else weights * self.factors[sequences, None]

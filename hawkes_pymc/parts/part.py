@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -123,6 +124,7 @@ class Role(NamedTuple):
             raise InputError(f"{strays[0]} does not go with {self.keyword}={kind.kind!r}.")
         return part
 
+    @cache  # noqa: B019 (there are only a few roles)
     def keywords(self) -> dict[str, Parameter | Option]:
         """Give the parameters and options of every kind, under the model's names."""
         items = [item for kind in self.kinds for item in (*kind.parameters, *kind.options)]

@@ -84,9 +84,12 @@ class Offspring:
     def expected(self, parents: Brood, lo: Floats, hi: Floats) -> Floats:
         """Give the mean number of children with a lag in (lo, hi], by parent and type."""
         width = self.excitation.n_types if len(self.table) > 1 else 1
-        rows = self.excitation.rows(parents.types[:, None], np.arange(width)).ravel()
+        rows = parents.types * 0
+        if width > 1:
+            rows = self.excitation.rows(parents.types[:, None], np.arange(width)).ravel()
+            lo, hi = lo.repeat(width), hi.repeat(width)
         with np.errstate(over="ignore", invalid="ignore"):  # the simulator reports it as too many
-            masses = self.kernel.masses(self.table, rows, lo.repeat(width), hi.repeat(width))
+            masses = self.kernel.masses(self.table, rows, lo, hi)
             return self._children(parents) * masses.reshape(-1, width)
 
     def lags(

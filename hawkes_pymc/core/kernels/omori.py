@@ -7,6 +7,7 @@ Its whole mass is 1 / (p - 1), or infinite. A pass takes it as a mixture of K ex
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,14 @@ def masses(table: Floats, rows: Ints, lo: Floats, hi: Floats) -> Floats:
     c, p = table[rows].T if len(table) > 1 else table[0]
     q = np.where(p == 1, 1e-100, 1 - p)
     return np.exp(q * np.log1p(lo / c)) * np.expm1(q * np.log1p((hi - lo) / (lo + c))) / q
+
+
+def draw_lags(table: Floats, rows: Ints, lo: Floats, hi: Floats, rng: Any) -> Floats:
+    """Do as `draw_lag` does for each i, in NumPy's vectors."""
+    c, p = table[rows].T if len(table) > 1 else table[0]
+    near, q, u = lo + c, np.where(p == 1, 1e-100, 1 - p), 1 - rng.random(len(lo))
+    whole = np.expm1(q * np.log1p((hi - lo) / near))
+    return lo + near * np.expm1(np.log1p(u * whole) / q)
 
 
 @inlined
