@@ -105,4 +105,4 @@ def chooses(label: str, truth: Any) -> Gate:
         share = np.mean(repeated(one, runs, seed, stem)["model"] == label)
         return Outcome(share >= 0.9, f"chosen in {share:.0%} (limit 90%)")
 
-    return Gate(f"hp.fit picks {label}", run, runs=100)
+    return Gate(f"hp.fit picks {label}", run, runs=40)

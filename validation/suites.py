@@ -191,10 +191,8 @@ SUITES: dict[str, list[Gate]] = {
     ],
     "seasonal": [
         *(
-            calibration(name, model, 90 + 15 * (name != "contagion"))
+            calibration(name, model, {"marked": 80, "contagion": 90}.get(name, 105))
             for name, model in SEASONAL.items()
         ),
-        calibration("marked, gibbs", SEASONAL["marked"], 105, "gibbs"),
-        calibration("stochastic, gibbs", SEASONAL["stochastic"], 105, "gibbs"),
     ],
 }

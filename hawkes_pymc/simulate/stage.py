@@ -62,9 +62,7 @@ def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
     numbers = np.arange(len(both))
     scored = numbers >= len(given)
     if both.sequences.any() or (both.times[1:] < both.times[:-1]).any():
-        # New events of one sequence have no ties to keep in order, and the plain sort is quicker.
-        is_plain = not len(given) and not both.sequences.any()
-        order, row_of = both.times.argsort() if is_plain else both.order(), np.empty_like(numbers)
+        order, row_of = both.order(), np.empty_like(numbers)
         row_of[order] = numbers
         both, scored = both[order], scored[order]
         assert both.parents is not None

@@ -400,8 +400,9 @@ class SpaceTimeETAS(ETAS):
     # The future.
 
     def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
-        flat = self._whole(draw)
-        return Scatter(blocks.apart(flat, flat)[0], self.density), *super()._sieves(draw, past)
+        law = [*self._magnitudes, self.reference_magnitude]
+        own = np.array(self._own(draw, law), np.float64)
+        return Scatter(own, self.density), *super()._sieves(draw, past)
 
     def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
         flat = past._with(rows=replace(past._record.rows, locations=self._plane(past)))

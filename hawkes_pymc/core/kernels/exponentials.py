@@ -68,6 +68,10 @@ def mass(values: Floats, lag: float) -> tuple[float]:
 @inlined
 def draw_lag(values: Floats, lo: float, hi: float, rng: np.random.Generator) -> float:
     """Draw from one of the positive exponentials, and make up for negative ones by rejection."""
+    if len(values) == 2:  # a draw with no upper end is quicker, and nearly always fits
+        lag = lo + rng.standard_exponential() / values[0]
+        if lag <= hi:
+            return lag
     count, slowest = len(values) // 2, 80 / reach(values)
     for _ in range(10_000):
         total, decay = 0.0, values[0]
