@@ -45,7 +45,8 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
 
     A short list of models is fitted at the mode to the first 70% of the data, and scored on the
     times and types of the rest. The one with the fewest parameters within a standard error of the
-    best, or within 2 nats, is then sampled on all the data.
+    best, or within 2 nats, is then sampled on all the data. For earthquakes `ETAS` counts as the
+    simplest, since a short catalogue may hold no large event to show what magnitudes do.
 
     Parameters
     ----------
@@ -174,5 +175,6 @@ def _judged(trials: list[_Trial]) -> list[dict[str, Any]]:
         row |= {"score": trial.score, "difference": difference, "se": error}
         rows.append(row | {"chosen": False, "note": trial.note})
     near = [row for row in rows if -row["difference"] <= np.fmax(row["se"], _NEGLIGIBLE)]
-    min(near, key=lambda row: (row["parameters"], -row["score"]))["chosen"] = True
+    usual = [row for row, trial in zip(rows, trials, strict=True) if trial.candidate.is_standard]
+    min(near, key=lambda row: (row not in usual, row["parameters"], -row["score"]))["chosen"] = True
     return rows

@@ -29,6 +29,8 @@ class Candidate(NamedTuple):
     kind: Any
     arguments: dict[str, Any]
     for_trial: dict[str, Any] | None = None
+    #: Whether it is the field's standard for such data, and so counts as the simplest.
+    is_standard: bool = False
 
     def plus(self, **more: Any) -> "Candidate":
         """Give the same with more arguments."""
@@ -36,8 +38,8 @@ class Candidate(NamedTuple):
 
     @property
     def label(self) -> str:
-        """The call that makes the model."""
-        shown = (f"{k}={_short(x)}" for k, x in self.arguments.items())
+        """The call that makes the model, without any region."""
+        shown = (f"{k}={_short(x)}" for k, x in self.arguments.items() if k != "region")
         return f"{self.kind.__name__}({', '.join(shown)})"
 
 
@@ -71,14 +73,22 @@ def first_round(data: Events | Counts) -> list[Candidate]:
     if m == 1 and marks == {"mark_effect": "exponential"} and len(data.sequence_names) == 1:
         rows = data._record.rows
         cut = {"min_magnitude": float(np.min(rows.marks))}  # type: ignore[arg-type]
-        found.append(Candidate(ETAS, {}, cut))
+        found.append(Candidate(ETAS, {}, cut, is_standard=True))
         if rows.locations is not None and len(rows) <= _FEW_PLACES:
-            region = box_around(rows.locations, data._record.is_geographic)
-            found.append(Candidate(SpaceTimeETAS, {}, cut | {"region": region}))
+            region = _wide_box(rows.locations, data._record.is_geographic)
+            found.append(Candidate(SpaceTimeETAS, {"region": region}, cut))
     found.append(ladder)
     if marks and m <= _FEW_TYPES:
         found.append(ladder.plus(kernel=MultiScale(channels=3), **marks))
     return found
+
+
+def _wide_box(locations: Any, is_geographic: bool) -> list[float]:
+    """Give a box twice as wide as the events', so that later ones fall inside it and are scored."""
+    west, east, south, north = box_around(locations, is_geographic)
+    wide, high, pole = (east - west) / 2, (north - south) / 2, 90 if is_geographic else np.inf
+    wide = np.clip((359 - east + west) / 2, 0, wide) if is_geographic else wide
+    return [west - wide, east + wide, max(south - high, -pole), min(north + high, pole)]
 
 
 def cycles(data: Events | Counts) -> list[Seasonal]:

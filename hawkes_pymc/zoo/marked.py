@@ -287,9 +287,8 @@ class MarkedHawkes(Branching, WithInitial):
 
     def mark_terms(self, values: Draw, marks: Any) -> Any:
         """Give the log density of each event's jumps."""
-        return pm.logp(pm.Gamma.dist(*self._by_event(values, values["row_types"])), marks).sum(
-            axis=1
-        )
+        shape, rate = self._by_event(values, values["row_types"])
+        return pm.Gamma.logp(marks, shape, 1 / rate).sum(axis=1)
 
     def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
         if not self.latent_jumps:
