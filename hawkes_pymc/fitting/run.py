@@ -30,7 +30,7 @@ SMALL_SAMPLE, ACCEPT_SMALL, ACCEPT_LARGE = 2000, 0.93, 0.8
 #: Draws, tuning steps and target acceptance of the runs that follow one that did not converge.
 SECOND_TRIES = ((2000, 700, 0.95), (5000, 1000, 0.98))
 # Limits in seconds would make the result depend on the machine, so these count work.
-#: No NUTS run follows one of this many gradients x events x sqrt(dimensions): about a minute.
+#: No NUTS run follows one of this many gradients x events x `gradient_cost`: about a minute.
 NUTS_PATIENCE = 1e10
 #: No Gibbs run is extended to more than this many sweeps x their cost: several minutes.
 GIBBS_PATIENCE = 4e9
@@ -95,7 +95,8 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
         )
         posterior = search.at(points)
         health = Health.of(posterior, statistics["diverging"])
-        work = statistics["n_steps"].sum() * n * target.n_parameters**0.5 * (1 + has_noise)
+        work = statistics["n_steps"].sum() * n * search.model.gradient_cost(target.n_parameters)
+        work *= 1 + has_noise
         if not health.problems() or _stuck(search, health) or work > NUTS_PATIENCE:
             break
         launches = relaunch(launches, points)

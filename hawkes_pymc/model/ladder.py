@@ -152,6 +152,11 @@ class WithLadder(WithRecovery, WithMarkEffect):
             changes["baseline"] = _stand_in(_BASELINE_NOISE, scale, np.ones(m), level)
         return self._replaced(changes)
 
+    def gradient_cost(self, n_parameters: int) -> float:
+        if not self._is_ladder:
+            return super().gradient_cost(n_parameters)
+        return n_parameters / (self.n_types or 1) / 50  # products with one target's weights
+
     def starts_on_ladder(self, start: Draw) -> Draw:
         """Add any stand-ins that are sampled. They spread a start's branching evenly."""
         for noise, name in {_NOISE: "branching", _BASELINE_NOISE: "baseline"}.items():

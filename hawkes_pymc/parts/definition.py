@@ -97,6 +97,10 @@ class Definition(Settings, ABC):
         """Give the model whose graph NUTS takes. It may sample stand-ins for some variables."""
         return self
 
+    def gradient_cost(self, n_parameters: int) -> float:
+        """Guess a gradient's cost for each event, where that of one exponential is about 2."""
+        return n_parameters**0.5
+
     def settled(self, sampled: Draw, constants: Draw) -> Draw:
         """Put the variables themselves in the place of any stand-ins, by chain and draw."""
         return sampled
