@@ -15,7 +15,7 @@ from benchmarks.harness import Row, seconds
 
 #: Where `make bench` has installed that release.
 RELEASE = os.environ.get("RELEASE", ".venv-peers/release")
-TURNS = 12
+TURNS = 25
 
 
 def _worker(home: str) -> subprocess.Popen[str]:
@@ -52,7 +52,10 @@ def against_the_release(peers: str) -> Iterator[Row]:
             file = _saved(case, folder)
             for kind in kinds:
                 times = [[_time(x, kind, case, file) for x in (ours, theirs)] for _ in range(TURNS)]
-                # A sweep's work is random, so its typical time says more than its shortest.
-                now, before = (np.median if kind == "sweep" else np.min)(times, axis=0)
+                # The machine's speed drifts, so each time is set beside the one that followed it.
+                (now, before), ratio = (
+                    np.median(times, axis=0),
+                    np.median(np.divide(*np.transpose(times))),
+                )
                 detail = f"{seconds(now)}; the release {seconds(before)}"
-                yield Row(f"{case}: {kind}", detail, now / before, at_most=1.1, unit="x the time")
+                yield Row(f"{case}: {kind}", detail, ratio, at_most=1.1, unit="x the time")

@@ -68,7 +68,7 @@ def simulate_clusters(
 
         born = rng.poisson(means[-1])
         picks = means.searchsorted(np.sort(rng.random(born)) * means[-1], "right")
-        sources, types = np.divmod(picks, kinds)
+        sources, types = np.divmod(picks, kinds) if kinds > 1 else (picks, 0 * picks)
         lo, hi = lo[sources], hi[sources]
         if broods:
             chosen = elders.take(sources)
@@ -92,7 +92,12 @@ def simulate_clusters(
         brood = Brood(times, types, law.marks(types, rng), sequences, fathers)
         for sieve in sieves:
             brood, kept = sieve(brood, chosen, rng)
-            brood, chosen = brood.take(kept), None if chosen is None else chosen.take(kept)
+            if len(places := np.flatnonzero(kept)) < len(kept):
+                is_needed = sieve is not sieves[-1]
+                brood, chosen = (
+                    brood.take(places),
+                    chosen.take(places) if chosen and is_needed else None,
+                )
         born, fathers = len(brood.times), brood.ids
         brood = brood._replace(ids=next_id + np.arange(born))
         elders = brood if broods else joined([elders, brood])

@@ -30,7 +30,7 @@ class Brood(NamedTuple):
 
     def take(self, index: np.ndarray | slice) -> "Brood":
         """Give the events at this index."""
-        return Brood(*(None if column is None else column[index] for column in self))  # type: ignore[arg-type]
+        return Brood(*[None if column is None else column[index] for column in self])  # type: ignore[arg-type]
 
 
 class Offspring:
@@ -96,7 +96,7 @@ class Offspring:
         self, parents: Brood, targets: Ints, lo: Floats, hi: Floats, rng: np.random.Generator
     ) -> Floats:
         """Draw the lag of a child of each parent, given that it lies in (lo, hi]."""
-        rows = self.excitation.rows(parents.types, targets)
+        rows = self.excitation.rows(parents.types, targets) if len(self.table) > 1 else 0 * targets
         return self.kernel.draw_lags(self.table, rows, lo, hi, rng)
 
     def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:

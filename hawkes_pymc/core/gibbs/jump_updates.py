@@ -118,8 +118,9 @@ def _log_density(x: float, context: Any) -> float:
         total -= values[BASELINE] * field.area
         if values[INITIAL]:
             total -= values[INITIAL] * areas(field.starts, field, decay).sum()
+            shapes, since = field.shapes, field.since
             for i in immigrants:
-                total += np.log(immigration(values, field, i))
+                total += np.log(immigration(values, shapes, since, i))
         elif len(immigrants):
             total += len(immigrants) * np.log(values[BASELINE])
     if (is_all or INITIAL < at < SHOCK_INTENSITY) and setup.law <= GAMMA:

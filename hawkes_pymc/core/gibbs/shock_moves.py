@@ -117,9 +117,10 @@ def birth_and_death(
     beyond, ends = edge_masses(field.lengths, field.is_open, decay), _stretch_ends(field)
     excited, shocked = faded_sums(events, field, decay)[1], faded_sums(shocks, field, decay)[1]
     scored = np.empty((4, n))
+    shapes, since = field.shapes, field.since
     for i, event in enumerate(field.scored):
         scored[WHEN, i], scored[SEQUENCE, i] = events[WHEN, event], events[SEQUENCE, event]
-        scored[JUMP, i] = immigration(values, field, i) + excited[i] + shocked[i]
+        scored[JUMP, i] = immigration(values, shapes, since, i) + excited[i] + shocked[i]
     # Fewer steps where each one reaches many events, so that the whole stays linear.
     steps = 10 + int(n / (1 + 0.05 * _REACH * n / (decay * ends[-1])))
     count, taken, aimed = shocks.shape[1], 0, 0.8 if n else 0.0

@@ -106,3 +106,11 @@ def log_peak(values: Floats, near: float, far: float) -> float:
 @inlined
 def reach(values: Floats) -> float:
     return values[_SUPPORT]
+
+
+@inlined
+def propose(values: Floats, rng: np.random.Generator) -> float:
+    """Try one lag under the peak, which is far quicker than inverting the mass."""
+    lag = values[_SUPPORT] * rng.random()
+    drop = log_peak(values, 0.0, lag) - np.log(density(values, lag)[0])
+    return lag if drop < rng.standard_exponential() else np.nan

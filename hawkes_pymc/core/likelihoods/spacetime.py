@@ -124,6 +124,8 @@ def _log_rates(
     )
     size, sums, totals = series.shape[1], np.empty(7), np.zeros(7)
     pulls, value, first, event = np.zeros(size), 0.0, 0, -1
+    groups = tables[5:] if is_grouped else [terms] * 5
+    starts, near, moments = groups[0], (groups[1], groups[2], groups[3]), groups[4]
     for i in range(n):
         first = i if timeline[ROLE, i] == NEW else first
         event = event + (timeline[ROLE, i] == SCORED)
@@ -132,8 +134,7 @@ def _log_rates(
         base = own[BASELINE] + (background[event] if len(background) else 0.0)
         base, rate, is_near_enough = base * timeline[DENSITY, i], 0.0, False
         if is_grouped:
-            starts, moments, far = tables[5], tables[9], simd.splat(0.0)
-            near = tables[6], tables[7], tables[8]
+            far = simd.splat(0.0)
             pairs.pair_sums(own, near, int(starts[event]), int(starts[event + 1]), terms, sums)
             for j in range(0, size, LANES):
                 far = fma(load(moments, event * size + j), load(series, j), far)

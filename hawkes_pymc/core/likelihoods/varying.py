@@ -35,5 +35,9 @@ def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Flo
         raise ValueError("there must be a baseline for each scored event, and an integral")
     value, by_own = inner.with_background(parameters[1:first], timeline, gradient[first:last])
     gradient[0], gradient[1:first], gradient[last:] = 0.0, by_own, -1.0
-    is_rate = (parameters[first:last] >= 0).all()
-    return checked(value - parameters[last:].sum() if is_rate else -np.inf, gradient)
+    wrong, rates = 0, parameters[first:last]
+    for i in range(len(rates)):
+        wrong += not rates[i] >= 0
+    value -= parameters[last:].sum()
+    # The inner likelihood has checked its own gradient, which would overflow with any of these.
+    return (value, gradient) if np.isfinite(value) and not wrong else checked(-np.inf, gradient)

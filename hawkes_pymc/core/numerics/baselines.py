@@ -76,13 +76,14 @@ def forward(level: Floats, coefficients: Floats, context: Floats) -> tuple[Float
     head, types, design, points, nodes, weights, integrals = apart(context, context)
     if len(coefficients) * len(types) != len(level) * len(design):
         raise ValueError("the baseline has the wrong number of coefficients")
-    tape, results = np.empty((2, len(types))), np.zeros(len(points) + int(head[1]))
+    tape, results = np.empty((2, len(types))), np.empty(len(points) + int(head[1]))
     tape[0], is_rate = shapes_of(head[0], types, design, coefficients), True
     for cell, k in enumerate(types):
         tape[1, cell] = level[int(k)] * tape[0, cell]
         is_rate &= 0 <= tape[0, cell] < np.inf
-    for i, cell in enumerate(points):
-        results[i] = tape[1, int(cell)]
+    rates, results[len(points) :] = tape[1], 0.0
+    for i in range(len(points)):
+        results[i] = rates[np.uint32(points[i])]
     for i, cell in enumerate(nodes):
         results[len(points) + int(integrals[i])] += weights[i] * tape[1, int(cell)]
     return results, 0.0 if is_rate else -np.inf, tape
@@ -94,8 +95,17 @@ def backward(forwards: Pass, by_results: Floats, by_density: float) -> tuple[Flo
     level, coefficients, context, _, tape = forwards
     head, types, design, points, nodes, weights, integrals = apart(context, context)
     by_cell, terms = np.zeros(len(types)), len(coefficients) // len(level)
-    for i, cell in enumerate(points):
-        by_cell[int(cell)] += by_results[i]
+    first = 0
+    while first < len(points):  # a run of points in one cell is added four at a time
+        last, cell = first + 1, points[first]
+        total = by_results[first]
+        while last + 4 <= len(points) and (
+            (points[last] == cell) & (points[last + 1] == cell)
+            & (points[last + 2] == cell) & (points[last + 3] == cell)
+        ):  # fmt: skip
+            pair = by_results[last] + by_results[last + 1]
+            total, last = total + (pair + (by_results[last + 2] + by_results[last + 3])), last + 4
+        by_cell[int(cell)], first = by_cell[int(cell)] + total, last
     for i, cell in enumerate(nodes):
         by_cell[int(cell)] += weights[i] * by_results[len(points) + int(integrals[i])]
     by_level, by_coefficients = np.zeros(len(level)), np.zeros(len(coefficients))

@@ -97,11 +97,14 @@ def faded_sums(sources: Floats, field: Field, decay: float) -> tuple[Floats, Flo
 
 
 @inlined
-def immigration(values: Floats, field: Field, i: int) -> float:
-    """Give the baseline plus the initial excitation at the scored event i."""
-    rate = values[laws.BASELINE] * (field.shapes[i] if len(field.shapes) else 1.0)
+def immigration(values: Floats, shapes: Floats, since: Floats, i: int) -> float:
+    """Give the baseline plus the initial excitation at the scored event i.
+
+    It takes two arrays of the `Field`, since Numba would count references to all in every call.
+    """
+    rate = values[laws.BASELINE] * (shapes[i] if len(shapes) else 1.0)
     if values[laws.INITIAL]:
-        rate += values[laws.INITIAL] * math.exp(-values[laws.DECAY] * field.since[i])
+        rate += values[laws.INITIAL] * math.exp(-values[laws.DECAY] * since[i])
     return rate
 
 
@@ -113,8 +116,9 @@ def draw_parents(
     decay, parents = values[laws.DECAY], np.full(len(field.scored), tl.BACKGROUND)
     levels, excited, bounds = faded_sums(events, field, decay)
     shock_levels, shocked, shock_bounds = faded_sums(shocks, field, decay)
+    shapes, since = field.shapes, field.since
     for i in range(len(parents)):
-        u = rng.random() * (excited[i] + shocked[i] + immigration(values, field, i))
+        u = rng.random() * (excited[i] + shocked[i] + immigration(values, shapes, since, i))
         if u < excited[i]:
             first, last = bounds[i]
             parents[i] = search_back(events[WHEN], levels, first, last, decay, rng.random())
