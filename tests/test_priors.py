@@ -29,7 +29,7 @@ def test_every_family_is_covered():
 def test_a_record_is_the_same_law_in_pymc_scipy_and_numba(row):
     family, *values = row
     dist = getattr(pm, family).dist(**dict(zip(FAMILIES[family].arguments, values, strict=True)))
-    prior = Prior.from_pymc(dist, "x")
+    prior = Prior.from_pymc(dist)
     assert (prior.family, prior.constants.tolist()) == (family, pytest.approx(values, rel=1e-12))
 
     x, table = np.array([0.2, 0.5, 0.9]), prior.table()

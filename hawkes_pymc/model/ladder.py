@@ -24,7 +24,7 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.parts.sizes import Channels, MarkEffect
 
-_NOISE, _BASELINE_NOISE = "kernel_noise", "baseline_noise"
+_NOISE, _BASELINE_NOISE = "kernel_noise", "ladder_baseline_noise"
 #: For each stand-in, what is made from it, and the name of its context.
 _STAND_INS = {
     _NOISE: ("kernel_children", "kernel_weights_context"),
