@@ -15,6 +15,7 @@ _HOMES = {
     "Poisson": "zoo.poisson",
     "Hawkes": "zoo.hawkes",
     "ETAS": "zoo.etas",
+    "AftershockETAS": "zoo.aftershocks",
     "MarkedHawkes": "zoo.marked",
     "StochasticHawkes": "zoo.stochastic",
     "DynamicContagion": "zoo.contagion",
@@ -40,6 +41,7 @@ _HOMES = {
     "from_pymc": "workflows.own_models",
     "load": "workflows.loading",
     "compare": "workflows.comparison",
+    "backtest": "workflows.backtesting",
     "calibrate": "workflows.calibration",
 }
 _MODULES = {
@@ -69,6 +71,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.events.reader import read_counts, read_events
     from hawkes_pymc.fitting.fit import Fit
     from hawkes_pymc.parts import baselines, jumps, kernels
+    from hawkes_pymc.workflows.backtesting import backtest
     from hawkes_pymc.workflows.calibration import calibrate
     from hawkes_pymc.workflows.choice import fit
     from hawkes_pymc.workflows.comparison import compare
@@ -76,6 +79,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.workflows.many import fit_many
     from hawkes_pymc.workflows.network import learn_network
     from hawkes_pymc.workflows.own_models import from_pymc
+    from hawkes_pymc.zoo.aftershocks import AftershockETAS
     from hawkes_pymc.zoo.contagion import DynamicContagion
     from hawkes_pymc.zoo.discrete import DiscreteHawkes
     from hawkes_pymc.zoo.etas import ETAS

@@ -27,6 +27,10 @@ class TooManyEvents(InputError):
         )
 
 
+class NoRows(InputError):
+    """A table has a header and nothing else."""
+
+
 class MissingCovariates(InputError):
     """A window reaches past the end of the baseline's covariates."""
 

@@ -8,6 +8,7 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
+from hawkes_pymc.parts.completeness import day_of
 from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, rounding_of
 
 __all__ = ["b_value", "completeness"]
@@ -34,7 +35,12 @@ class Estimate(NamedTuple):
 
 
 def b_value(
-    events: Any, min_magnitude: float | None = None, *, magnitude_step: float | None = None
+    events: Any,
+    min_magnitude: float | None = None,
+    *,
+    magnitude_step: float | None = None,
+    method: str = "likelihood",
+    min_difference: float = 0.2,
 ) -> Estimate:
     """Estimate the b-value, the slope of the Gutenberg-Richter law, by maximum likelihood.
 
@@ -45,10 +51,17 @@ def b_value(
     events : Events or array_like
         Events whose marks are magnitudes, or the magnitudes themselves. History is not used.
     min_magnitude : float, optional
-        The smallest magnitude to use. The default is what `completeness` gives.
+        The smallest magnitude to use. The default is what `completeness` gives, or for
+        ``"positive"`` the smallest of all.
     magnitude_step : float, optional
         The step to which the magnitudes were rounded, or 0 if they were not. By default it is the
         largest of 0.1, 0.05 and 0.01 that fits the data, or else 0.
+    method : {"likelihood", "positive"}, default "likelihood"
+        ``"positive"`` uses the rises in magnitude from one event to the next, which must be in
+        order of time. Whatever is larger than the event before is seldom missed, so it suits a
+        completeness that changes, as in an aftershock sequence.
+    min_difference : float, default 0.2
+        The smallest rise that ``"positive"`` uses.
 
     Returns
     -------
@@ -58,10 +71,19 @@ def b_value(
 
     References
     ----------
-    Tinti and Mulargia (1987), for the estimator from rounded magnitudes.
+    - Tinti and Mulargia (1987), for the estimator from rounded magnitudes.
+    - van der Elst (2021), for ``"positive"``.
     """
     marks = _magnitudes(events)
     step = rounding_of(marks) if magnitude_step is None else magnitude_step
+    if method not in ("likelihood", "positive"):
+        raise InputError(f'method must be "likelihood" or "positive", not {method!r}.')
+    if method == "positive":
+        if not min_difference >= 0:
+            raise InputError(f"min_difference cannot be negative, but is {min_difference!r}.")
+        kept = marks >= (-np.inf if min_magnitude is None else min_magnitude - MAGNITUDE_SLACK)
+        sequences = events.sequences if isinstance(events, Events) else 0 * marks
+        marks, min_magnitude = np.diff(marks[kept])[np.diff(sequences[kept]) == 0], min_difference
     lowest = completeness(marks) if min_magnitude is None else min_magnitude
     floor = GutenbergRichter.between(lowest, None, step).floor
     excess = marks[marks >= floor - MAGNITUDE_SLACK] - floor
@@ -127,6 +149,20 @@ def incomplete(marks: Floats, min_magnitude: float) -> list[str]:
         f"{min_magnitude:g}. Missing events bias b_value, c and alpha. Raise `min_magnitude`, or "
         "give a `completeness` that varies."
     ]
+
+
+def young_sequence(events: Events, min_magnitude: float) -> list[str]:
+    """A warning, if the catalogue is mostly the first month after one large earthquake."""
+    rows = events._record.rows
+    if rows.marks is None or len(events.sequence_names) > 1 or not len(events):
+        return []
+    since = rows.times[rows.marks.argmax()]
+    is_young = events.end - since <= 30 * day_of(events) and np.mean(events.times >= since) > 0.8
+    return [
+        "This looks like a young aftershock sequence. Its first hours lack small events, and say "
+        "little about the rest, so forecasts of it can be far too high. Use `hp.AftershockETAS` "
+        "(--model aftershocks)."
+    ] * bool(is_young and rows.marks.max() >= min_magnitude + 2)
 
 
 def repeated_rows(events: Events) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior, require_count
-from hawkes_pymc.analysis.totals import Paths, Totals, quantile_table
+from hawkes_pymc.analysis.totals import Paths, Totals, in_words, quantile_table
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.counts import Counts
@@ -72,7 +72,8 @@ class CountForecastResult(Totals):
         tables = np.array(
             [model.continued(d, history, self.horizon, rng, self.max_events) for d in self._draws]
         )
-        self.explosive = np.isinf(tables).any(axis=(1, 2))
+        self._capped = np.isinf(tables).any(axis=2)
+        self.explosive = self._capped.any(axis=1)
         share = -(-self.max_events // kinds)
         self._tables = np.where(np.isinf(tables), share, tables).astype(np.int64)
         self.by_bin = self._tables if kinds > 1 else self._tables[..., 0]
@@ -80,7 +81,7 @@ class CountForecastResult(Totals):
         self.counts = self.counts_by_type.sum(axis=1)
         self.paths: Sequence[Counts] = Paths(self.explosive, self._path)
         self._names = tuple(model.settings)
-        self._warn("Shorten")
+        self._warn("The counts grow without bound. Shorten the horizon, or raise `max_events`.")
 
     def over_time(self, type: Any = None) -> pd.DataFrame:
         """Summarise the forecast count in each bin.
@@ -94,9 +95,11 @@ class CountForecastResult(Totals):
         -------
         pandas.DataFrame
             A row for each bin, indexed by its date or left edge, with the `mean` and the quantiles
-            `5%`, `25%`, `50%`, `75%` and `95%` over the paths.
+            `5%`, `25%`, `50%`, `75%` and `95%` over the paths. A `note` names any that are only
+            lower bounds.
         """
-        return quantile_table(self._of_type(self._tables, type), self._stage.to_frame().index)
+        index = self._stage.to_frame().index
+        return quantile_table(self._of_type(self._tables, type), index, self._capped)
 
     def describe(self) -> list[str]:
         """Describe the forecast in plain words.
@@ -106,13 +109,12 @@ class CountForecastResult(Totals):
         list of str
             Sentences on the total, the count in the last bin, and the chance of no event.
         """
-        total, last = self.summary().iloc[0], self.over_time().iloc[-1]
+        total, last = in_words(self.summary()), in_words(self.over_time().tail(1))
         since = self.history._record.grid.show(self._stage._record.n_history)
         bins = f"{self.horizon:,} bins" if self.horizon > 1 else "bin"
-        spread = "{50%:,.0f} events (90% between {5%:,.0f} and {95%:,.0f})"
         return [
-            f"In the {bins} from {since}: {spread.format_map(total)}.",
-            f"In the last bin: {spread.format_map(last)}.",
+            f"In the {bins} from {since}: {total}.",
+            f"In the last bin: {last}.",
             f"The chance of no event is {self._percent(self.p_none)}.",
         ]
 

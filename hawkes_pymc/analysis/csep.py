@@ -23,7 +23,7 @@ def write_catalogues(
                 continue
             assert path.marks is not None
             dates = like._dates(path.times[order])
-            dates = dates if dates.tz is None else dates.tz_convert("UTC")
+            dates = dates if dates.tz is None else dates.tz_convert(None)
             x, y = (
                 np.tile(place, (len(order), 1)) if path.locations is None else path.locations[order]
             ).T
@@ -31,12 +31,10 @@ def write_catalogues(
                 (x + 180) % 360 - 180,
                 y,
                 path.marks[order],
-                dates.strftime("%Y-%m-%dT%H:%M:%S.%f"),
+                np.datetime_as_string(dates.to_numpy(), "us"),
                 depth,
                 number,
                 np.arange(len(order)),
             ]
-            table = pd.DataFrame(dict(enumerate(columns)))
-            table.to_csv(
-                handle, header=False, index=False, float_format="%.5f", lineterminator="\n"
-            )
+            table = pd.DataFrame(dict(enumerate(columns))).round(5)
+            table.to_csv(handle, header=False, index=False, lineterminator="\n")

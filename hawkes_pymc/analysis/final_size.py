@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior, require_count
-from hawkes_pymc.analysis.totals import Totals, quantile_table
+from hawkes_pymc.analysis.totals import Totals, in_words, quantile_table
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
@@ -58,7 +58,7 @@ class FinalSizeResult(Totals):
             more[i], self.counts_by_type[i] = found.sum(axis=1), found.sum(axis=0)
         self._passed, self.counts = more > self.max_events, more.sum(axis=1)
         self.sizes, self.explosive = self._seen + more, self._passed.sum(axis=1) > 0
-        self._warn("Or give a limit to")
+        self._warn("Raise `max_events`, or give a limit to the horizon.")
 
     def by_sequence(self) -> pd.DataFrame:
         """Summarise the final size of each sequence.
@@ -70,7 +70,8 @@ class FinalSizeResult(Totals):
             quantiles of its final size. `p_none` is the probability that it grows no more, and
             `p_explosive` is the share of the paths on which it passed `max_events`.
         """
-        table = quantile_table(self.sizes, pd.Index(self.history.sequence_names, name="sequence"))
+        index = pd.Index(self.history.sequence_names, name="sequence")
+        table = quantile_table(self.sizes, index, self._passed)
         table.insert(0, "observed", self._seen)
         return table.assign(
             p_none=(self.sizes == self._seen).mean(axis=0), p_explosive=self._passed.mean(axis=0)
@@ -84,8 +85,7 @@ class FinalSizeResult(Totals):
         list of str
             Sentences on the number of events still to come, and the chance of none.
         """
-        total = self.summary().iloc[0]
-        spread = "{50%:,.0f} more events (90% between {5%:,.0f} and {95%:,.0f})".format_map(total)
+        spread = in_words(self.summary(), "more events")
         return [
             f"After the {self._seen.sum():,} so far, there will ever be {spread}.",
             f"The chance of no more is {self._percent(self.p_none)}.",

@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hawkes_pymc.analysis import caps
 from hawkes_pymc.analysis.csep import write_catalogues
+from hawkes_pymc.analysis.earthquake_table import Tally
 from hawkes_pymc.analysis.fields import forecast_field
 from hawkes_pymc.analysis.posterior import Posterior, require_count
-from hawkes_pymc.analysis.totals import LEVELS, Paths, Totals, quantile_table
+from hawkes_pymc.analysis.totals import LEVELS, QUANTILES, Paths, Totals, in_words, quantile_table
 from hawkes_pymc.arrays import Draw, Seed
-from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.files import PathLike, atomically
-from hawkes_pymc.limits import MAX_CELLS, MAX_SIMULATED_EVENTS
+from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.parts.region import require_degrees
 from hawkes_pymc.progress import tracked
@@ -48,8 +50,11 @@ class ForecastResult(Totals):
     first_times : numpy.ndarray
         Each path's wait for the next event, which is infinite if the path has none.
     explosive : numpy.ndarray of bool
-        Whether each path passed `max_events`. Such a path counts as `max_events` from then on, so
-        means are lower bounds. Quantiles that do not reach those paths are still right.
+        Whether each path passed `max_events`. Such a path counts as `max_events` from then on.
+        Means, and the quantiles that such paths reach, are then lower bounds, and say so.
+    p_unstable : float
+        The posterior probability that the branching ratio over the horizon is 1 or more. It is NaN
+        for a model that has no such ratio.
     paths : sequence of Events
         The paths, each of which is simulated again when you index it. Asking for an explosive one
         raises an error.
@@ -71,15 +76,8 @@ class ForecastResult(Totals):
         self.history, self._posterior = history, posterior
         self.horizon = history._clock.duration(horizon, "horizon")
         count, kinds = require_count(paths, "paths"), len(history.type_names)
-        usual = len(posterior.events) / posterior.events.duration * self.horizon
-        usual *= len(history.sequence_names)
-        if count * STEPS * kinds > MAX_CELLS or count * usual > 10 * MAX_SIMULATED_EVENTS:
-            raise InputError(
-                f"{count:,} paths of about {usual:,.0f} events each are too many to simulate. "
-                "Shorten the horizon or lower `paths`."
-            )
-        default = int(np.clip(20 * usual, 20_000, MAX_SIMULATED_EVENTS))
-        self.max_events = event_cap(max_events, default)
+        if count * STEPS * kinds > MAX_CELLS:
+            raise InputError(f"{count:,} paths are too many to hold. Lower `paths`.")
         window = history._window.following(self.horizon)
         self._stage = following(
             history, replace(window, gaps=window.gaps[window.gaps[:, 1] > window.starts.min()])
@@ -87,12 +85,19 @@ class ForecastResult(Totals):
         self.start, self.end = self._stage.start, self._stage.end
         # Paths are not stored. Each is simulated again from its own seed when it is needed.
         self._entropy = int(np.random.default_rng(seed).integers(2**63))
-        self._draws = posterior.spread(count)
+        self._draws, self.p_unstable = posterior.spread(count), posterior.p_unstable(self.horizon)
+        self._has_marks = posterior.model.has_magnitudes
+        usual = caps.usual_count(posterior, history, self._stage._window, count)
+        self.max_events = event_cap(max_events, caps.default_cap(posterior, usual, self.p_unstable))
+        cause, advice = caps.explained(posterior.model, self.p_unstable)
+        guard = caps.Guard(count, usual, self.p_unstable, f"{cause} {advice}", max_events is None)
 
         steps = np.zeros((count, STEPS, kinds), np.int64)
         self.first_times, self.explosive = np.full(count, np.inf), np.zeros(count, bool)
-        self._largest, complete = np.full(count, -np.inf), np.full(count, STEPS)
-        self._has_marks = False
+        self._largest, reached = np.full(count, -np.inf), np.full(count, np.inf)
+        self._tally = (
+            Tally(posterior.model, history, self.horizon, count) if self._has_marks else None
+        )
         for i in tracked(range(count), "Forecasting", count * (usual + len(history) * cost) > 1e8):
             path = self._simulate(i)[0]
             waits = path.times - window.starts[path.sequences]
@@ -101,27 +106,34 @@ class ForecastResult(Totals):
             self.first_times[i] = waits.min(
                 initial=np.inf if path.reached is None else self.horizon
             )
-            if path.marks is not None and posterior.model.has_magnitudes:
-                self._has_marks, self._largest[i] = True, path.marks.max(initial=-np.inf)
             if path.reached is not None:
-                self.explosive[i], complete[i] = True, min(int(path.reached * STEPS), STEPS - 1)
+                self.explosive[i], reached[i] = True, min(path.reached, 0.999)
+            if self._tally is not None and path.marks is not None:
+                self._largest[i] = path.marks.max(initial=-np.inf)
+                self._tally.add(i, waits, path.marks, reached[i])
+            guard.after(path)
         self._cumulative = steps.cumsum(axis=1)
+        self._capped = reached[:, None] < np.arange(1, STEPS + 1) / STEPS
         for i in np.flatnonzero(self.explosive).tolist():
             shares = (self._cumulative[i, -1] + 1) / (self._cumulative[i, -1] + 1).sum()
             capped = np.diff(np.round(shares.cumsum() * self.max_events), prepend=0)
-            over = self._cumulative[i].sum(axis=1) > self.max_events
-            self._cumulative[i, over | (np.arange(STEPS) >= complete[i])] = capped
+            self._capped[i] |= self._cumulative[i].sum(axis=1) > self.max_events
+            self._cumulative[i, self._capped[i]] = capped
         self.counts_by_type = self._cumulative[:, -1]
         self.counts = self.counts_by_type.sum(axis=1)
         self.paths: Sequence[Events] = Paths(self.explosive, self._path)
-        self._warn("Set `max_magnitude` in the model, or shorten" if self._has_marks else "Shorten")
+        self._warn(advice, cause if self.explosive.any() or self.p_unstable > 0.05 else "")
 
     def _simulate(self, index: int) -> tuple[Path, Draw]:
-        model, draw = self._posterior.model, self._posterior.draw(self._draws[index])
-        rng = np.random.default_rng([self._entropy, index])
-        path = model.advance(
-            draw, self.history, Simulation(self._stage._window, rng, self.max_events, True)
+        model: Any = self._posterior.model
+        draw, rng = (
+            self._posterior.draw(self._draws[index]),
+            np.random.default_rng([self._entropy, index]),
         )
+        run = Simulation(self._stage._window, rng, self.max_events, True)
+        path = model.advance(draw, self.history, run)
+        if path.reached is not None and self._has_marks:
+            path = caps.filled_up(path, model.mark_law(draw), self.history, run)
         return path, {name: draw[name] for name in model.settings}
 
     def _path(self, index: int) -> Events:
@@ -140,11 +152,39 @@ class ForecastResult(Totals):
         Returns
         -------
         float
-            The share of the paths that have such an event. An explosive path counts as having one.
+            The share of the paths that have such an event. An explosive path has `max_events`
+            magnitudes from the model's law, so if there is one, this is a lower bound.
         """
         if not self._has_marks:
             return super().p_magnitude(magnitude)
-        return float(np.mean((self._largest >= magnitude - 1e-9) | self.explosive))
+        return float(np.mean(self._largest >= magnitude - 1e-9))
+
+    def _chance(self, magnitude: float) -> str:
+        model: Any = self._posterior.model
+        if model.max_magnitude is not None and magnitude > model.max_magnitude:
+            return "0%"
+        chance = self.p_magnitude(magnitude)
+        if (self.explosive & (self._largest < magnitude - 1e-9)).any():
+            return f"at least {100 * chance:.3g}%"
+        return self._percent(chance)
+
+    def table(self) -> pd.DataFrame:
+        """Tabulate the chances and the numbers of earthquakes, by period and magnitude.
+
+        A model that does not forecast magnitudes raises `NotSupported`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `period` and `magnitude`. The periods are a day, a week, a month and a
+            year from the start, as far as they fit, and then the horizon. The magnitudes are 3 to
+            7, without any below the model's `min_magnitude`. `chance` is the probability of at
+            least one event of that magnitude or more, and the `mean` and the quantiles are of their
+            number. If some paths are explosive, a `note` names the figures that are lower bounds.
+        """
+        self.p_magnitude(0)
+        assert self._tally is not None
+        return self._tally.table()
 
     def over_time(self, type: Any = None) -> pd.DataFrame:
         """Summarise the cumulative count at 100 evenly spaced times up to the horizon.
@@ -159,13 +199,14 @@ class ForecastResult(Totals):
         pandas.DataFrame
             A row for each time, with the `mean` and the quantiles `5%`, `25%`, `50%`, `75%` and
             `95%` over the paths. The index is the `date` for one sequence with dates, and otherwise
-            the time `elapsed` since the start.
+            the time `elapsed` since the start. A `note` names any figures that are lower bounds.
         """
         counts = self._of_type(self._cumulative, type)
         waits = np.linspace(0, self.horizon, STEPS + 1)[1:]
-        if self.history.origin is None or np.ndim(self.start):
-            return quantile_table(counts, pd.Index(waits, name="elapsed"))
-        return quantile_table(counts, self.history._clock.dates(self.start + waits).rename("date"))
+        index = pd.Index(waits, name="elapsed")
+        if self.history.origin is not None and not np.ndim(self.start):
+            index = self.history._clock.dates(self.start + waits).rename("date")
+        return quantile_table(counts, index, self._capped)
 
     def next_event(self) -> pd.Series:
         """Summarise the wait for the next event.
@@ -177,14 +218,13 @@ class ForecastResult(Totals):
             infinite value means that the wait is longer than the horizon.
         """
         waits = np.quantile(self.first_times, LEVELS, method="inverted_cdf")
-        return pd.Series(waits, [f"{level:.0%}" for level in LEVELS], name=self.history.unit)
+        return pd.Series(waits, QUANTILES, name=self.history.unit)
 
     def magnitudes(self) -> pd.Series:
         """Tabulate the probability of a large event at up to five whole magnitudes.
 
         The magnitudes begin at the lowest of the paths' largest events, rounded up. They go no
-        further than the first whole magnitude that no path reaches. Explosive paths play no part in
-        that choice.
+        further than the first whole magnitude that no path reaches, or than `max_magnitude`.
 
         Returns
         -------
@@ -192,9 +232,10 @@ class ForecastResult(Totals):
             The value of `p_magnitude`, indexed by `magnitude`.
         """
         self.p_magnitude(0)
-        seen = self._largest[np.isfinite(self._largest) & ~self.explosive]
+        seen = self._largest[np.isfinite(self._largest)]
         levels: Any = np.arange(np.ceil(seen.min()), np.floor(seen.max()) + 2) if len(seen) else []
-        chances = {float(level): self.p_magnitude(level) for level in levels[:5]}
+        top = self._posterior.model.max_magnitude or np.inf  # type: ignore[attr-defined]
+        chances = {float(x): self.p_magnitude(x) for x in levels[:5] if x <= top}
         return pd.Series(chances, name="chance", dtype=float).rename_axis("magnitude")
 
     def by_place(self, cells: int = 100) -> xr.DataArray:
@@ -222,7 +263,8 @@ class ForecastResult(Totals):
     ) -> FilePath:
         """Write each path as a catalogue, in the CSV that `csep.load_catalog_forecast` reads.
 
-        The forecast must have magnitudes and dates, and no path may be explosive.
+        The forecast must have magnitudes and dates. An explosive path is written with `max_events`
+        events, of which those after the explosion only stand in, and a warning says so.
 
         Parameters
         ----------
@@ -246,11 +288,6 @@ class ForecastResult(Totals):
             raise NotSupported("pyCSEP takes earthquakes. Fit `hp.ETAS` or `hp.SpaceTimeETAS`.")
         if history.origin is None:
             raise InputError("pyCSEP needs dates. Give the events `origin=` and `unit=`.")
-        if self.explosive.any():
-            raise InputError(
-                f"{self.explosive.sum():,} paths passed max_events, so their catalogues are not "
-                "whole. Set `max_magnitude` in the model, or raise `max_events`."
-            )
         if not history._record.is_geographic and (
             self._posterior.model.has_locations or location is None
         ):
@@ -262,6 +299,12 @@ class ForecastResult(Totals):
         with atomically(path, overwrite) as draft:
             paths = (self._simulate(i)[0] for i in range(len(self.counts)))
             write_catalogues(paths, history, place, float(depth), draft)
+        if self.explosive.any():
+            warn(
+                f"{self.explosive.sum():,} of the catalogues are explosive, and stop at "
+                f"max_events={self.max_events:,}. After each one's explosion its times are spread "
+                "evenly, and its places repeat earlier ones."
+            )
         return FilePath(path)
 
     def describe(self) -> list[str]:
@@ -273,12 +316,11 @@ class ForecastResult(Totals):
             Sentences on the number of events and the chance of none. Where they apply, others give
             the median wait for the next event and the chances of large events.
         """
-        clock, (low, _, median, _, high) = self.history._clock, self.summary().iloc[0, 1:6]
+        clock, total = self.history._clock, in_words(self.summary())
         since = "each sequence's end" if np.ndim(self.start) else clock.show(self.start)
         wait = self.next_event()["50%"]
         lines = [
-            f"In the {clock.show_duration(self.horizon)} after {since}: {median:,.0f} events "
-            f"(90% between {low:,.0f} and {high:,.0f}).",
+            f"In the {clock.show_duration(self.horizon)} after {since}: {total}.",
             f"The chance of no event is {self._percent(self.p_none)}.",
         ]
         if np.isfinite(wait):
@@ -286,6 +328,6 @@ class ForecastResult(Totals):
                 f"The median wait for the next is {clock.show_duration(float(f'{wait:.3g}'))}."
             )
         if self._has_marks and len(chances := self.magnitudes()):
-            listed = ", ".join(f"{self._percent(p)} for M{m:g}+" for m, p in chances.items())
+            listed = ", ".join(f"{self._chance(m)} for M{m:g}+" for m in chances.index)
             lines.append(f"The chance of a large event is {listed}.")
         return lines

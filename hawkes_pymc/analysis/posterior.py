@@ -101,8 +101,16 @@ class Posterior:
 
     def derived(self) -> Draw:
         """The model's derived quantities, by chain and draw."""
+        return self.model.derive(self._parameters(), self.events)
+
+    def p_unstable(self, horizon: float) -> float:
+        """The chance that the process explodes over a horizon, or NaN if the model cannot tell."""
+        draws = self._parameters() | self.derived()
+        return float(np.mean(self.model.unstable(draws, self.events, horizon)))
+
+    def _parameters(self) -> Draw:
         fixed = {name: np.broadcast_to(x, self.shape + x.shape) for name, x in self.fixed.items()}
-        return self.model.derive(fixed | self.values, self.events)
+        return fixed | self.values
 
     def centre(self) -> Draw:
         """The median of every parameter."""

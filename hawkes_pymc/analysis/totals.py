@@ -12,6 +12,8 @@ from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents, warn
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+QUANTILES = [f"{level:.0%}" for level in LEVELS]
+_BOUND = "at least"
 
 
 class Totals(ABC):
@@ -27,12 +29,14 @@ class Totals(ABC):
     def describe(self) -> list[str]:
         """The forecast in a few sentences."""
 
-    def _warn(self, advice: str) -> None:
-        self.warnings = [
+    def _warn(self, advice: str, cause: str = "") -> None:
+        """`cause` is a sentence on why paths may explode, if that is likely enough to mention."""
+        capped = (
             f"{self.explosive.sum():,} of {len(self.counts):,} paths are explosive: they passed "
-            f"max_events={self.max_events:,} and are counted as that many, so the mean is a lower "
-            f"bound. Read the quantiles instead. {advice} the horizon."
-        ] * bool(self.explosive.any())
+            f"max_events={self.max_events:,} and are counted as that many. So the mean, and any "
+            'figure that says "at least", is a lower bound.'
+        ) * bool(self.explosive.any())
+        self.warnings = [f"{capped} {cause}".strip() + f" {advice}"] if capped or cause else []
         for message in self.warnings:
             warn(message)
 
@@ -53,14 +57,15 @@ class Totals(ABC):
         pandas.DataFrame
             A row for the `total`, and one for each type if there are several. It gives the `mean`,
             the quantiles `5%`, `25%`, `50%`, `75%` and `95%`, the probability `p_none` of no event,
-            and the share `p_explosive` of paths that passed `max_events`.
+            and the share `p_explosive` of paths that passed `max_events`. If any did, a `note`
+            names the figures that are only lower bounds.
         """
         labels, columns = ["total"], [self.counts]
         if len(self.history.type_names) > 1:
             labels += [f"type {name}" for name in self.history.type_names]
             columns += list(self.counts_by_type.T)
         counts = np.array(columns).T
-        table = quantile_table(counts, pd.Index(labels, name="count"))
+        table = quantile_table(counts, pd.Index(labels, name="count"), self.explosive[:, None])
         return table.assign(p_none=(counts == 0).mean(axis=0), p_explosive=self.explosive.mean())
 
     def _of_type(self, counts: Ints, label: Any) -> Ints:
@@ -77,7 +82,7 @@ class Totals(ABC):
         return f"{100 * chance:.3g}%"
 
     def _repr_html_(self) -> str:
-        return card("Forecast", table=self.summary(), notes=self.describe() + self.warnings)
+        return card("Forecast", table=shown(self.summary()), notes=self.describe() + self.warnings)
 
     def __repr__(self) -> str:
         return "\n".join(self.describe() + self.warnings)
@@ -101,8 +106,43 @@ class Paths(Sequence[Any]):
         return self._make(chosen)
 
 
-def quantile_table(counts: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    """The mean and the quantiles over the first axis."""
+def quantile_table(counts: np.ndarray, index: pd.Index, capped: Bools) -> pd.DataFrame:
+    """Give the mean and the quantiles over the first axis. The `capped` counts are lower bounds."""
     quantiles = np.quantile(counts, LEVELS, axis=0, method="inverted_cdf")
-    columns = {f"{level:.0%}": row for level, row in zip(LEVELS, quantiles, strict=True)}
-    return pd.DataFrame({"mean": counts.mean(axis=0), **columns}, index=index)
+    table = pd.DataFrame(quantiles.T, index, QUANTILES)
+    table.insert(0, "mean", counts.mean(axis=0))
+    if not capped.any():
+        return table
+    raised = np.where(capped, 1e300, counts)
+    is_bound = (
+        np.column_stack([counts.max(axis=0), quantiles.T])
+        < np.quantile(raised, (1, *LEVELS), axis=0, method="inverted_cdf").T
+    )
+    notes = [", ".join(table.columns[row]) for row in is_bound]
+    return table.assign(note=[f"{_BOUND}: {note}" if note else "" for note in notes])
+
+
+def is_bound(table: pd.DataFrame, column: str) -> Bools:
+    """Say in which rows of a `quantile_table` this column is only a lower bound."""
+    notes = table.get("note", [""] * len(table))
+    return np.array([column in note.replace(":", ",").split(", ") for note in notes], bool)
+
+
+def shown(table: pd.DataFrame) -> pd.DataFrame:
+    """Write "at least" into the cells of a `quantile_table` that its notes name."""
+    if "note" not in table:
+        return table
+    found = table.drop(columns="note").astype(object)
+    for column in found.columns.intersection(["mean", *QUANTILES]):
+        rows = is_bound(table, column)
+        found.loc[rows, column] = [f"{_BOUND} {x:,.0f}" for x in table.loc[rows, column]]
+    return found
+
+
+def in_words(row: pd.DataFrame, noun: str = "events") -> str:
+    """Put the median and the 90% interval of one row of a `quantile_table` into words."""
+    low, median, high = (
+        f"{_BOUND} " * bool(is_bound(row, name)[0]) + f"{row[name].iloc[0]:,.0f}"
+        for name in ("5%", "50%", "95%")
+    )
+    return f"{median} {noun} (90% between {low} and {high})"

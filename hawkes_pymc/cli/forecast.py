@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from hawkes_pymc.analysis.totals import shown
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from, keywords
 from hawkes_pymc.errors import InputError, warn
@@ -42,8 +43,12 @@ def run(arguments: argparse.Namespace) -> int:
     forecast = fit.forecast(history=history, **options)
     lines = forecast.describe()
     if (magnitude := arguments.magnitude) is not None:
-        lines.append(f"P(magnitude >= {magnitude:g}) = {forecast.p_magnitude(magnitude):g}")
-    print("\n".join(lines), forecast.summary().to_string(), sep="\n\n")
+        chance = forecast.p_magnitude(magnitude)
+        relation = "is at least" if "at least" in forecast._chance(magnitude) else "="
+        lines.append(f"P(magnitude >= {magnitude:g}) {relation} {chance:g}")
+    print("\n".join(lines), shown(forecast.summary()).to_string(), sep="\n\n")
+    if fit.model.has_magnitudes and len(chances := forecast.table()):
+        print("", shown(chances).to_string(float_format="{:.3g}".format), sep="\n")
     if arguments.csep:
         print(f"\nWrote {forecast.to_csep(arguments.csep, overwrite=arguments.overwrite)}")
     if paths:

@@ -22,6 +22,7 @@ COMMANDS = {
     "fit": "fit a model, and write fit.nc, summary.csv and report.html",
     "fit-many": "fit a model to each of many files, on every core or on a cluster",
     "forecast": "forecast from a saved fit",
+    "backtest": "score rolling forecasts against what happened",
     "simulate": "draw events from a model",
     "compare": "rank saved fits by held-out score",
     "calibrate": "test a sampler by simulation-based calibration",

@@ -49,11 +49,12 @@ def flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
-def add_reader_flags(parser: argparse.ArgumentParser) -> None:
-    """Add them all as one group."""
+def add_reader_flags(parser: argparse.ArgumentParser, start: str = "start") -> None:
+    """Add them all as one group. `start` names that flag, for a command that has its own."""
     group = parser.add_argument_group("reading events")
     for keyword, about in KEYWORDS.items():
-        group.add_argument(flag(keyword), help=about, metavar="X")
+        name = start if keyword == "start" else keyword
+        group.add_argument(flag(name), dest=keyword, help=about, metavar="X")
     group.add_argument("--given-first", action="store_true", help="each first event is history")
     group.add_argument(
         "--between", metavar="A..B", help="score only (A, B]; leave out what follows"

@@ -127,6 +127,8 @@ def converted(new: Events, like: Events, mark_time_power: int = 0) -> Events:
 
     `mark_time_power` is the power of time in the marks' unit, so that they are rescaled too.
     """
+    if not len(new._record.rows) and new.unit is None:  # no times say what the window's numbers are
+        new = new._with(clock=like._clock)
     scale, shift = new._clock.conversion_to(like._clock)
     if (scale, shift) != (1, 0):
         rows = replace(new._record.rows, times=new._record.rows.times * scale + shift)

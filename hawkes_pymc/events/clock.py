@@ -55,6 +55,12 @@ def timestamp(value: Any, name: str) -> pd.Timestamp:
     return stamp
 
 
+def is_date(value: Any) -> bool:
+    """Say whether an instant is given as a date, and not as a number or a duration."""
+    is_text = isinstance(value, str) and not _AMOUNT.fullmatch(value)
+    return is_text or isinstance(value, dt.date | np.datetime64)
+
+
 @dataclass(frozen=True)
 class Clock:
     """What a time of 1.0 means: one `unit` after `origin`. Plain numbers have neither."""

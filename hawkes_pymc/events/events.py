@@ -338,7 +338,7 @@ class Events(Observed[Record]):
         record = self._record
         rows, names, rules = record.rows, record.type_names, []
         kept = np.ones(len(rows), bool)
-        if min_magnitude is not None:
+        if min_magnitude is not None and len(rows):
             if rows.marks is None or rows.marks.ndim != 1:
                 raise InputError("min_magnitude needs one mark for each event. Pass `marks=`.")
             kept &= rows.marks >= min_magnitude - MAGNITUDE_SLACK

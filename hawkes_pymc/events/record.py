@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_pymc.arrays import Bools, Draw, Floats, Seed
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events import ties as tie_rules
-from hawkes_pymc.events.clock import Clock
+from hawkes_pymc.events.clock import Clock, is_date, timestamp
 from hawkes_pymc.events.columns import as_codes, as_numbers, as_times
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window, as_bounds, as_gaps, nightly_silence, split_by_day
@@ -56,7 +56,8 @@ def build_record(
 ) -> Record:
     """Check, sort and window the arguments of `Events`."""
     times, clock = as_times(values, unit, origin)
-    n = len(times)
+    if not (n := len(times)) and origin is None and is_date(start):
+        clock = Clock(clock.unit or "day", timestamp(start, "start"))
     type_codes, type_labels = as_codes(types, "types", n, type_names)
     if len(type_labels) > MAX_TYPES:
         raise InputError(

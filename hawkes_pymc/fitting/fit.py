@@ -1,5 +1,6 @@
 """`Fit` holds a posterior, with the methods that summarise, check and forecast from it."""
 
+import time
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
@@ -22,12 +23,13 @@ from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.files import PathLike, require_free
-from hawkes_pymc.fitting import groups, storage
+from hawkes_pymc.fitting import groups, storage, updating
 from hawkes_pymc.fitting.diagnostics import uninformed
 from hawkes_pymc.fitting.latents import latent_group
-from hawkes_pymc.fitting.outcome import Run
+from hawkes_pymc.fitting.outcome import Run, named_seed
 from hawkes_pymc.fitting.summary import findings, summary_table
 from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.plots import catalogue
 from hawkes_pymc.plots.check import Check
 from hawkes_pymc.plots.curves import plot_curve
 from hawkes_pymc.plots.families import plot_families
@@ -113,6 +115,7 @@ class Fit:
         more = self._stored.get("posterior", {})
         observed = groups.counts_group(lambda: replicates.binned(self.events), self.events)
         made |= self._stored | {"posterior": made["posterior"].assign(more)}
+        made["posterior"].attrs["reweighted"] = self._run.reweighted
         made["observed_data"] = observed.load()
         return {name: group for name, group in made.items() if group is not None}
 
@@ -231,7 +234,9 @@ class Fit:
         max_events : int, optional
             A path that passes this many events is stopped, and marked as `explosive`. For event
             times and a finite horizon, the default is 20 times the count that the fitted window's
-            mean rate would give, and at least 20,000. For counts it is at least a million.
+            mean rate would give, from 20,000 to about 2 million, or at least a million if every
+            draw is stable. For counts it is at least a million. With the default, a forecast whose
+            explosive paths would take over a minute or 2 GB is refused.
         covariates : pandas.DataFrame, array_like, dict or path, optional
             For a `Covariates` baseline, the rows that follow those of its own table.
         seed : int or numpy.random.Generator, optional
@@ -248,6 +253,42 @@ class Fit:
         if str(horizon).lower() in ("inf", "infinity") and isinstance(past, Events):
             return FinalSize(posterior, past, paths, max_events, seed)
         return self._forecast(posterior, past, horizon, paths, max_events, seed)
+
+    def update(
+        self, events: Any, *, covariates: Any = None, seed: Seed = None, **options: Any
+    ) -> "Fit":
+        """Give a new fit that has also seen some later data, under the same priors.
+
+        The draws are weighted by the likelihood of the new data, and resampled. If too few of them
+        would count, the model is fitted again to all the data. So it is for a point estimate, and
+        for a model with latent variables.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The later data, with or without the fitted data. They may hold no events.
+        covariates : pandas.DataFrame, array_like, dict or path, optional
+            For a `Covariates` baseline, the rows that follow those of its own table.
+        seed : int or numpy.random.Generator, optional
+            The seed of the resampling or of the refit.
+        **options
+            Other keywords of the model's `fit`, such as `progressbar`, in case of a refit.
+
+        Returns
+        -------
+        Fit
+            The fit to all the data. If it was reweighted, the attribute `reweighted` of its
+            `posterior` group counts the updates since it was last sampled.
+        """
+        began, seed = time.perf_counter(), named_seed(seed)
+        found = updating.carried_on(self._with_covariates(covariates), events, self.converged, seed)
+        if found.posterior is None:
+            method = self.method if self.method in found.model.methods else None
+            return found.model.fit(found.data, seed=seed, **{"method": method} | options)
+        seconds, count = time.perf_counter() - began, self._run.reweighted + 1
+        return type(self)(
+            found.posterior, replace(self._run, seconds=seconds, reweighted=count), {}
+        )
 
     def _with_covariates(self, table: Any) -> Posterior:
         if table is None:
@@ -688,6 +729,9 @@ class Fit:
               splits each bin into background and triggered events.
             - ``"kernel"`` shows the kernel with its 90% band.
             - ``"time_scales"`` and ``"recovery"`` show the tables of those names.
+            - For earthquakes, ``"magnitudes"`` shows them against time, and ``"frequency"`` their
+              frequency. ``"omori"`` shows the rate after the largest, and ``"transformed_time"``
+              the count against the expected count. ``"catalogue"`` shows all four.
             - ``"edges"`` shows a heat map of the edges between types.
             - ``"graph"`` shows the selected edges as a graph.
             - ``"baseline"``, ``"branching"``, ``"jumps"`` and ``"shocks"`` show that quantity over
@@ -704,6 +748,8 @@ class Fit:
             return plot_curve(curve_of(self._posterior, kind), self.events)
         if kind in ("time_scales", "recovery"):
             return (plot_recovery if kind == "recovery" else plot_time_scales)(self._posterior)
+        if kind in catalogue.KINDS:
+            return catalogue.plot_catalogue(self._posterior, kind)
         if kind == "kernel":
             return self._plot_kernel()
         if kind in ("edges", "graph"):
@@ -722,6 +768,7 @@ class Fit:
             "edges",
             "graph",
             *self.model.curves,
+            *catalogue.KINDS * self.model.has_magnitudes,
         )
         raise InputError(f"kind must be one of {kinds} for this fit, not {kind!r}.")
 

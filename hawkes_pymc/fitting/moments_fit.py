@@ -192,5 +192,5 @@ class MomentsFit(Fit):
             "and forecasts of counts, fit `hp.DiscreteHawkes`."
         )
 
-    check = forecast = parents = clusters = decluster = kernel = score = _refuse
+    check = forecast = update = parents = clusters = decluster = kernel = score = _refuse
     add_log_likelihood = add_predictive = _plot_families = _plot_kernel = _refuse

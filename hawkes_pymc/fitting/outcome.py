@@ -70,6 +70,8 @@ class Run:
     versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
     #: The rows of `Fit.choice`, if the model was chosen by `hp.fit`.
     choice: list[dict[str, Any]] | None = None
+    #: The number of times that `Fit.update` has resampled the draws since they were made.
+    reweighted: int = 0
 
 
 def named_seed(seed: Seed) -> int:

@@ -12,7 +12,7 @@ from hawkes_pymc import compat
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import warn
 from hawkes_pymc.fitting import groups, whole_model
-from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health
+from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health, listing
 from hawkes_pymc.fitting.em import ascend
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.gibbs import Chains
@@ -47,10 +47,33 @@ def fitted(request: Request, seed: Seed) -> Fit:
     # The matrices are tiny, and idle BLAS threads would spin on the chains' cores.
     with threadpool_limits(1, "blas"), one_bar(request.progressbar):
         found = method(request, np.random.default_rng(seed))
+        if found.problems and request.method == "map":
+            found = _without_poles(method, request, seed) or found
     if found.problems:
         warn(f"The fit did not converge. {' '.join(found.problems)}")
     record = Run(request.method, seed, time.perf_counter() - began, found.problems, found.remarks)
     return fit_of(found.posterior, record, found.groups)
+
+
+def _without_poles(method: Any, request: Request, seed: int) -> Outcome | None:
+    """A Gamma prior of shape below 1 is infinite at 0, and the search for a mode can fall in."""
+    finite = {
+        name: replace(
+            prior, constants=np.array([np.maximum(prior.constants[0], 1), prior.constants[1]])
+        )
+        for name, prior in request.model.settings.items()
+        if isinstance(prior, Prior) and prior.family == "Gamma" and prior.constants[0].min() < 1
+    }
+    if not finite:
+        return None
+    found = method(
+        request._replace(model=request.model._replaced(finite)), np.random.default_rng(seed)
+    )
+    remark = (
+        f"The prior of {listing(list(finite))} is infinite at 0, and the posterior has no mode "
+        "away from there. This is the mode with each such Gamma prior's shape raised to 1."
+    )
+    return found._replace(remarks=[*found.remarks, remark])
 
 
 def _efforts(request: Request, tune: int, size: int) -> list[Effort]:

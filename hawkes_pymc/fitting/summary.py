@@ -69,7 +69,7 @@ def findings(posterior: Posterior, probabilities: dict[str, float], vague: list[
         )
 
     found = []
-    if vague:
+    if vague and not posterior.model.has_generic_priors:
         found.append(
             f"The data leave {listing(vague)} uninformed: the posterior is nearly as wide as the "
             "prior, or spans a factor of 100. Do not read these as estimates; fix them, or give "

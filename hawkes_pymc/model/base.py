@@ -121,7 +121,7 @@ class Model(Definition):
         missing = [name for name, setting in model.settings.items() if setting is None]
         if not missing:
             return model
-        if not len(events):
+        if not (len(events) or self.has_generic_priors):
             raise InputError("No event is scored, so there is nothing to scale default priors to.")
         defaults = model.default_priors(events)
         return model._replaced({name: defaults[name] for name in missing})._for(events)

@@ -45,6 +45,13 @@ class WithInitial(LinearModel):
         is_by_type = len(self.settings["initial"].shape) < 2  # type: ignore[union-attr]
         return values["initial"] * (np.eye(self.n_types or 1) if is_by_type else 1)
 
+    def forgetting(self, draws: Draw, events: Events) -> Events:
+        if "decay" not in draws or "recovery" in self.choices:
+            return events
+        rows, reach = events._record.rows, 60 / np.min(draws["decay"])
+        kept = rows.times >= events._window.starts[rows.sequences] - reach
+        return events._with(rows=rows[kept], scored=events._record.scored[kept])
+
     def rate_starts(self, scales: Scales) -> Draw:
         """Start with half the events from the baseline, and half as children."""
         half = scales.rates.squeeze() / 2

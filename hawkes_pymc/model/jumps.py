@@ -125,8 +125,9 @@ class JumpModel(EventModel):
             "decay": scales.rate_prior(),
             "shock_intensity": Prior.of("Gamma", 1.0, 10 / scales.rates[0]),
         }
+        law = next(iter(self._laws.values()))
         children = (
-            Prior.of("Gamma", 1.0, 1.0, on="branching"),
+            scales.branching_prior(margin=law.margin, on=law.ratio[1]),
             Prior.of("LogNormal", np.log(3), 1.0, on="shock_children"),
         )
         for (role, law), prior in zip(self._laws.items(), children, strict=False):
@@ -167,6 +168,12 @@ class JumpModel(EventModel):
 
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
         return {"explosive": float(np.mean(draws["branching"] >= 1))}
+
+    def unstable(self, draws: Draw, events: Events, horizon: float) -> Any:
+        if "jump_drift" not in draws:
+            return super().unstable(draws, events, horizon)
+        trend = draws["jump_drift"] * (events._window.length + horizon * (draws["jump_drift"] > 0))
+        return np.log(draws["jump_start"] / draws["decay"]) + trend >= 0
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         """Give the kernel of an event with the mean jump, if that does not change in time."""

@@ -1,13 +1,21 @@
-"""The scales of a data set, from which default priors and starting points are made."""
+"""The scales of a data set, from which default priors and starting points are made.
 
-from typing import NamedTuple
+The default priors of the whole zoo follow one principle. Either source of events, the baseline or
+excitation, may be nearly absent, so each has a Gamma prior of shape 1/2. An event has fewer than
+one child with probability 95%. Rates and lags follow the data, so the unit of time does not matter.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.priors import Prior
+
+_STABLE = 0.95
 
 
 class Scales(NamedTuple):
@@ -36,17 +44,26 @@ class Scales(NamedTuple):
         return cls(rates, 0.5, 3.0, float(np.clip(len(counts) / 2, 20, 200)))
 
     def rate_prior(self) -> Prior:
-        """Give a log-normal prior with `1 / long` and `1 / short` two sds either side."""
-        centre, width = -np.log(self.short * self.long) / 2, np.log(self.long / self.short) / 4
+        """Give a log-normal prior with `1 / short` and `5 / long` two sds either side.
+
+        A slower kernel than that could not be told from the baseline.
+        """
+        slow = max(self.long / 5, self.short)
+        centre, width = -np.log(self.short * slow) / 2, np.log(slow / self.short) / 4
         return Prior.of("LogNormal", centre, max(width, 1.0))
 
     def even_branching(self) -> Floats:
         """Give a matrix of spectral radius 1, in which rarer types have more children."""
         return np.squeeze(np.sqrt(self.rates / self.rates[:, None]) / len(self.rates))
 
-    def branching_prior(self) -> Prior:
-        """Give the exponential prior whose mean is `even_branching`."""
-        return Prior.of("Gamma", 1.0, 1 / self.even_branching())
+    def branching_prior(self, shape: float = 0.5, margin: float = 1.0, **form: Any) -> Prior:
+        """Give a Gamma prior in which an event has under `1 / margin` children 95% of the time.
+
+        A margin leaves room for other parameters that raise the branching, such as a mark effect.
+        """
+        m = len(self.rates)
+        rate = margin * gammaincinv(shape * m, _STABLE) / (m * self.even_branching())
+        return Prior.of("Gamma", shape, rate, **form)
 
     def ladder(self, count: int) -> Floats:
         """Give time scales from the shortest to a tenth of the window."""

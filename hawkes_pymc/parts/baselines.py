@@ -24,7 +24,23 @@ __all__ = ["Covariates", "Piecewise", "Seasonal"]
 
 _LEVEL = Parameter("level", "the baseline where every term is 0", "nonnegative", -1, BY_TYPE)
 _COEFFICIENTS = Parameter("coefficients", "effect of each term", "real", 0, BY_TYPE, axis="term")
+_LINK = Option("link", "log or linear", str)
 _MOST_SEGMENTS = 1000
+_BELOW_ZERO = (
+    "With these coefficients the baseline falls below 0. Make them or their prior smaller, or use "
+    'link="log".'
+)
+
+
+def _link_code(link: str) -> int:
+    if link not in ("log", "linear"):
+        raise InputError(f'link must be "log" or "linear", not {link!r}.')
+    return LOG if link == "log" else RELATIVE
+
+
+def _level_prior(rates: Floats, **form: Any) -> Prior:
+    """Its mean is the observed rate. In a burst the baseline is far less, so much lies near 0."""
+    return Prior.of("Gamma", 0.5, 0.5 / rates, **form)
 
 
 class Baseline(Part):
@@ -105,7 +121,7 @@ class Constant(Baseline):
     varies = False
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
-        return {"baseline": Prior.of("Gamma", 1.0, 1 / rates.squeeze())}
+        return {"baseline": _level_prior(rates.squeeze())}
 
     def start(self, rates: Floats) -> Draw:
         return {"baseline": rates.squeeze()}
@@ -166,7 +182,7 @@ class Piecewise(Baseline):
         return part
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
-        return {"baseline_levels": Prior.of("Gamma", 1.0, 1 / self._spread_out(rates))}
+        return {"baseline_levels": _level_prior(self._spread_out(rates))}
 
     def start(self, rates: Floats) -> Draw:
         return {"baseline_levels": self._spread_out(rates)}
@@ -221,7 +237,7 @@ class Seasonal(Baseline):
     options = (
         Option("period", "the length of the cycle, as in 1d", str),
         Option("harmonics", "the number of pairs of a cosine and a sine", int),
-        Option("link", "log or linear", str),
+        _LINK,
     )
 
     def __init__(
@@ -235,12 +251,10 @@ class Seasonal(Baseline):
     ) -> None:
         if period is None:
             raise InputError('Seasonal needs a `period` (--baseline-period), such as "1d".')
-        if link not in ("log", "linear"):
-            raise InputError(f'link must be "log" or "linear", not {link!r}.')
         harmonics = whole_number(harmonics, "harmonics", 1, 50)
         terms = tuple(f"{wave}{h + 1}" for h in range(harmonics) for wave in ("cos", "sin"))
         self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=terms))
-        self.link_code, self._size = LOG if link == "log" else RELATIVE, 128 * harmonics
+        self.link_code, self._size = _link_code(link), 128 * harmonics
         super().__init__(
             period=period, harmonics=harmonics, link=link, level=level, coefficients=coefficients
         )
@@ -255,7 +269,7 @@ class Seasonal(Baseline):
         # One sd for a cosine and its sine, so that the origin of time does not matter.
         sd = (1.0 if self.link == "log" else 0.3) / np.arange(1, self.harmonics + 1) ** 0.5
         return {
-            "baseline_level": Prior.of("Gamma", 1.0, 1 / rates.squeeze()),
+            "baseline_level": _level_prior(rates.squeeze()),
             "baseline_coefficients": Prior.of("Normal", 0.0, sd.repeat(2)),
         }
 
@@ -290,10 +304,7 @@ class Seasonal(Baseline):
             return level * (np.exp(x) if self.link == "log" else 1 + x)
 
         if self.link != "log" and of_phase(np.arange(self._size) / self._size).min() < -1e-12:
-            raise InputError(
-                "With these coefficients the seasonal baseline falls below 0. Make them or their "
-                'prior smaller, or use link="log".'
-            )
+            raise InputError(_BELOW_ZERO)
         return Cycle(self.period * stride, of_phase, self._size)
 
 
@@ -315,21 +326,28 @@ class Covariates(Baseline):
         The covariates, indexed by time or date, or a file with such a column. For counts, an array
         has a row for each bin, history included. To forecast, let the table reach past the window.
     coefficients : array_like or prior, optional
-        The effect of each column on the log baseline. With several types, the type is the first
-        axis.
+        The effect of each column. With several types, the type is the first axis.
     level : float, array_like or prior, optional
         The baseline of each type where every covariate is 0.
+    link : {"log", "linear"}, default "log"
+        ``"log"`` gives the formula above. ``"linear"`` gives ``level * (1 + coefficients @ x(t))``,
+        in which each unit of a covariate, such as an injection rate, adds the same number of
+        events. By default the coefficients are then positive, if no covariate is negative.
     """
 
     kind = "covariates"
-    equation = r"\text{baseline}(t) = \text{level}\, e^{\text{coefficients} \cdot x(t)}"
+    equation = (
+        r"\text{baseline}(t) = \text{level} \cdot \text{link}(\text{coefficients} \cdot x(t))"
+    )
     parameters = (_LEVEL, _COEFFICIENTS)
-    options = (Option("table", "a CSV file: the time, and a column for each covariate", str),)
+    options = (Option("table", "a CSV file: the time, and a column for each covariate", str), _LINK)
 
-    def __init__(self, table: Any = None, coefficients: Any = None, *, level: Any = None) -> None:
-        table = as_covariates(table)
+    def __init__(
+        self, table: Any = None, coefficients: Any = None, *, level: Any = None, link: str = "log"
+    ) -> None:
+        table, self.link_code = as_covariates(table), _link_code(link)
         self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=tuple(table["names"])))
-        super().__init__(table=table, level=level, coefficients=coefficients)
+        super().__init__(table=table, link=link, level=level, coefficients=coefficients)
         self._values = np.array(table["values"])
         self._edges = np.array(table["times"][1:] if "end" in table else [], float)
 
@@ -338,7 +356,9 @@ class Covariates(Baseline):
 
     def extended(self, later: Any, data: Any) -> Self:
         """Give this baseline with the rows of another table, from where its own table ends."""
-        return type(self)(joined_covariates(self.table, later, data), **self.settings)
+        return type(self)(
+            joined_covariates(self.table, later, data), link=self.link, **self.settings
+        )
 
     def require_cover(self, first: float, last: float, data: Any) -> None:
         begins, ends, show = self.table["times"][0], self.table["end"], data._clock.show
@@ -363,9 +383,18 @@ class Covariates(Baseline):
                 f"The covariate {self.table['names'][np.argmax(flat)]!r} hardly varies in the "
                 "window, beside its mean. Subtract a constant from it, or leave it out."
             )
+        if self.link != "log":
+            top = np.where(flat, 1.0, np.abs(seen).max(axis=0))
+            # The covariates may bring nearly all the events, or hardly any.
+            slopes = Prior.of("LogNormal", np.log(3 / top), 2.5)
+            slopes = slopes if seen.min() >= 0 else Prior.of("Normal", 0.0, 0.3 / top)
+            return {
+                "baseline_level": _level_prior(rates.squeeze()),
+                "baseline_coefficients": slopes,
+            }
         return {
-            "baseline_level": Prior.of(
-                "Gamma", 1.0, 1 / rates.squeeze(), on="baseline_central_level", context=centre
+            "baseline_level": _level_prior(
+                rates.squeeze(), on="baseline_central_level", context=centre
             ),
             "baseline_coefficients": Prior.of("Normal", 0.0, 1 / np.where(flat, 1.0, sd)),
         }
@@ -387,8 +416,12 @@ class Covariates(Baseline):
         return self._values, np.searchsorted(self._edges, times, "right")
 
     def profile(self, draw: Draw, stride: float) -> Profile:
-        shapes = np.exp(self._values @ np.atleast_2d(draw["baseline_coefficients"]).T)
-        return Steps(self._edges, draw["baseline_level"] * shapes)
+        x = self._values @ np.atleast_2d(draw["baseline_coefficients"]).T
+        if self.link != "log" and x.min() < -1 - 1e-12:
+            raise InputError(_BELOW_ZERO)
+        return Steps(
+            self._edges, draw["baseline_level"] * (np.exp(x) if self.link == "log" else 1 + x)
+        )
 
 
 BASELINES = Role("baseline", "baseline", "baselines", (Piecewise, Seasonal, Covariates))

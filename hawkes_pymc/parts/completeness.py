@@ -45,6 +45,11 @@ def on_clock(choice: Any, events: Events) -> Any:
     )
 
 
+def day_of(events: Events) -> float:
+    """Give the length of a day. Times with no unit are taken as days."""
+    return events._duration("1d", "a day") if events.unit else 1.0
+
+
 class Thresholds(NamedTuple):
     """In each sequence, `levels[s][j]` holds after `edges[s][j]`. Before them, all is recorded."""
 
@@ -58,7 +63,7 @@ class Thresholds(NamedTuple):
         if choice != RULE:
             edges, levels = np.transpose(on_clock(choice, events))
             return cls([edges] * count, [levels] * count)
-        day = events._duration("1d", "a day") if events.unit else 1.0
+        day = day_of(events)
         each = [_after_shocks(rows[rows.sequences == s], lowest, day) for s in range(count)]
         return cls(*map(list, zip(*each, strict=True)))
 
@@ -82,6 +87,13 @@ class Thresholds(NamedTuple):
                 part, np.maximum(part[tl.TIME].searchsorted(edges[kept], "right"), 1), rows, axis=1
             )
         return np.ascontiguousarray(np.hstack(parts))
+
+
+def in_force(timeline: Floats) -> Floats:
+    """Give the MARK of the latest LEVEL row at each row, or 0 before a sequence's first."""
+    roles = timeline[tl.ROLE]
+    rows = np.maximum.accumulate(((roles == tl.NEW) | (roles == tl.LEVEL)) * np.arange(len(roles)))
+    return timeline[tl.MARK, rows] * (roles[rows] == tl.LEVEL)
 
 
 def stretches(timeline: Floats) -> dict[float, Spans]:

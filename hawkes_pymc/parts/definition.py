@@ -52,6 +52,8 @@ class Definition(Settings, ABC):
     #: Whether its report shows the network of the types.
     has_edges = False
     has_locations = False
+    #: Whether the default priors come from the field, and so serve with few events or none.
+    has_generic_priors = False
     #: The quantities over time that `curve` gives.
     curves: tuple[str, ...] = ()
 
@@ -168,6 +170,22 @@ class Definition(Settings, ABC):
     def probabilities(self, draws: Draw, events: Any) -> dict[str, float]:
         """Give the posterior chances that the summary states, such as "explosive"."""
         return {}
+
+    def unstable(self, draws: Draw, events: Any, horizon: float) -> Any:
+        """Say of each draw, or as a chance, whether it explodes over a horizon. NaN is unknown."""
+        return self.probabilities(draws, events).get("explosive", np.nan)
+
+    def log_marks(self, draw: Draw, events: Any) -> float:
+        """Give `mark_density` at one draw."""
+        return 0.0
+
+    def forgetting(self, draws: Draw, events: Any) -> Any:
+        """Give the events without any history that is too old to matter at any of these draws."""
+        return events
+
+    def carried_to(self, events: Any) -> Self:
+        """Give the model for these events, which go on from those that it was resolved on."""
+        return self
 
     def graph(self, events: Any) -> Graph:
         """Give the inputs of `link` and `likelihood`."""

@@ -31,6 +31,8 @@ class JumpLaw(Part):
     code: ClassVar[int]  # in `jump_laws`
     #: The parameter whose prior one for `branching` replaces, and the name of that form.
     ratio: ClassVar[tuple[str, str]]
+    #: The factor by which the mean jump typically exceeds that form.
+    margin = 1.0
 
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
         """Give the default priors, from that of `children`, the mean gap and the window length."""
@@ -152,6 +154,7 @@ class GBM(JumpLaw):
     """
 
     kind, code, ratio = "gbm", 2, ("start", "start_branching")
+    margin = 1.3
     equation = r"d \log Y = \text{drift}\, dt + \text{volatility}\, dB"
     parameters = (
         _START,
@@ -164,7 +167,7 @@ class GBM(JumpLaw):
 
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
         return {
-            "start": Prior.of("LogNormal", np.log(0.5), 1.0, on="start_branching"),
+            "start": children,
             "drift": Prior.of("Normal", 0.0, 1 / long),
             "volatility": Prior.of("LogNormal", np.log(0.7 / long**0.5), 1.0),
         }
@@ -211,6 +214,7 @@ class Langevin(JumpLaw):
     """
 
     kind, code, ratio = "langevin", 3, ("mean", TYPICAL)
+    margin = 1.5
     equation = r"d \log Y = \text{reversion}\, (\text{mean} - \log Y)\, dt + \text{volatility}\, dB"
     parameters = (
         _START,
@@ -228,7 +232,7 @@ class Langevin(JumpLaw):
         width = max(np.log(long / typical) / 4, 1.0)
         return {
             "start": Prior.of("Normal", 0.0, 1.0, on="start_score"),  # the long-run law
-            "mean": Prior.of("Normal", np.log(0.5), 1.0, on="log_branching"),
+            "mean": children,
             "reversion": Prior.of("LogNormal", -np.log(typical * long) / 2, width),
             "volatility": Prior.of("LogNormal", np.log(0.5), 0.7, on="jump_spread"),
         }

@@ -29,6 +29,7 @@ __all__ = [
     "MultiScale",
     "PowerLaw",
     "SumOfExponentials",
+    "TaperedPowerLaw",
 ]
 
 _MOST_BINS, UNSORTED = 1000, "unsorted_decay"
@@ -308,6 +309,62 @@ class PowerLaw(Kernel):
         return xp.where(values["kernel_p"] > 1, values["kernel_p"] - 1, np.nan)
 
 
+class TaperedPowerLaw(Kernel):
+    """This is Omori's law with an end, in proportion to ``(lag + c)**-p * exp(-lag / taper)``.
+
+    Its mass is finite for any `p`, even one below 1. It is computed as a sum of 64 exponentials.
+    A parameter that is left out gets a default prior.
+
+    Parameters
+    ----------
+    c : float, array_like or prior, optional
+        The lag at which the power law sets in.
+    p : float, array_like or prior, optional
+        The exponent, which must be positive and at most 5.
+    taper : float, array_like or prior, optional
+        The lag at which the power law gives way to an exponential fall.
+
+    References
+    ----------
+    - Mizrahi, Nandan and Wiemer (2021), *Embracing Data Incompleteness for Better Earthquake
+      Forecasting*, Journal of Geophysical Research: Solid Earth.
+    """
+
+    kind, core, sums_pairs = "tapered", exponentials.__name__, False
+    equation = r"\phi(\tau) \propto (\tau + c)^{-p}\, e^{-\tau / \text{taper}}"
+    parameters = (
+        *PowerLaw.parameters,
+        Parameter("taper", "lag at which the power law ends", "positive", 1),
+    )
+
+    def __init__(self, c: Any = None, p: Any = None, taper: Any = None) -> None:
+        super().__init__(c=c, p=p, taper=taper)
+        if isinstance(self.p, np.ndarray) and (self.p > 5).any():
+            raise InputError(f"p must be at most 5, not {p!r}.")
+
+    def default_priors(self, rate: Prior) -> dict[str, Prior]:
+        centre, width = rate.constants
+        return {
+            "kernel_c": Prior.of("LogNormal", -centre - 2 * width, 2.0),
+            "kernel_p": Prior.of("LogNormal", 0.0, 0.3),
+            "kernel_taper": Prior.of("LogNormal", 2 * width - centre, 2.0),
+        }
+
+    def start(self, lag: float) -> Draw:
+        return {"kernel_c": lag / 10, "kernel_p": 1.0, "kernel_taper": 30 * lag}
+
+    def columns(self, values: Draw) -> list[Any]:
+        # The power law is the integral of s**p * exp(-s * (lag + c)) over log(s), and the taper
+        # adds to each rate s. The rates below the grid act like its first, and are added to that.
+        c, p, taper = super().columns(values)
+        lowest, places = 1e-5 * c / (taper + c), np.arange(64)
+        ratio = (40 / lowest) ** (1 / 63)
+        x = lowest * ratio**places
+        decay = x / c + 1 / taper
+        masses = x**p * np.e**-x / decay * (1 + (places == 0) / (ratio**p - 1))
+        return [decay, masses / masses.sum(axis=-1, keepdims=True)]
+
+
 class Geometric(Kernel):
     """This kernel for counts fades by the same factor in each bin.
 
@@ -509,6 +566,6 @@ def _lag(edge: Any, data: Any) -> float:
 #: The kernels of the models in continuous time.
 KERNELS = Role(
     "kernel", "kernel", "kernels",
-    (Exponential, SumOfExponentials, MultiScale, PowerLaw, Gamma, Histogram),
+    (Exponential, SumOfExponentials, MultiScale, PowerLaw, TaperedPowerLaw, Gamma, Histogram),
     ("decay",), Kernel,
 )  # fmt: skip

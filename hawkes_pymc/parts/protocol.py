@@ -154,6 +154,8 @@ class Process(Protocol):
     has_locations: bool
     #: Whether each event has one cause. It has not where events inhibit.
     has_parents: bool
+    #: Whether its default priors come from the field, and so serve with few events or none.
+    has_generic_priors: bool
     #: The quantities over time that `curve` gives.
     curves: tuple[str, ...]
     #: The parameters that are not learnt.
@@ -170,6 +172,9 @@ class Process(Protocol):
 
     def derive(self, draws: Draw, events: Events) -> Draw:
         """Give the `derived` quantities. Every parameter has the leading axes chain and draw."""
+
+    def unstable(self, draws: Draw, events: Events, horizon: float) -> Any:
+        """Say of each draw, or as a chance, whether it explodes over a horizon. NaN is unknown."""
 
     def draw_prior(self, rng: np.random.Generator) -> Draw:
         """Draw one value of every parameter."""

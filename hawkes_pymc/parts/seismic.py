@@ -67,6 +67,12 @@ class GutenbergRichter(NamedTuple):
         rate, beyond = b_value * LN10, xp.exp(-b_value * LN10 * self.width)
         return (xp.exp(-rate * xp.minimum(excess, self.width)) - beyond) / (1 - beyond)
 
+    def bin_shares(self, b_value: Any, excess: Any, xp: Any = np) -> tuple[Any, Any, Any]:
+        """Give `share_above` at both ends of a magnitude's bin, and its width, which is never 0."""
+        step = xp.maximum(self.step, 1e-6)
+        low = xp.minimum(excess, self.width - step)
+        return self.share_above(b_value, low, xp), self.share_above(b_value, low + step, xp), step
+
     def law(self, b_value: float) -> Any:
         """Give the law of the marks, as the cluster simulator takes it."""
         if not 0 < b_value < np.inf:
@@ -75,11 +81,59 @@ class GutenbergRichter(NamedTuple):
 
     def sample(self, b_value: float, count: int, rng: np.random.Generator) -> Floats:
         """Draw magnitudes."""
-        rate = b_value * LN10
-        x = -np.log1p(rng.random(count) * np.expm1(-rate * self.width)) / rate
+        x = self._excesses(b_value, count, rng)
         if self.step:
             return np.round(self.floor + np.floor(x / self.step) * self.step, 10)
         return self.floor + x
+
+    def _excesses(self, b_value: float, count: int, rng: np.random.Generator) -> Floats:
+        rate = b_value * LN10
+        return -np.log1p(rng.random(count) * np.expm1(-rate * self.width)) / rate
+
+
+class Tapered(GutenbergRichter):
+    """The same law, but the share above each magnitude also fades with the seismic moment.
+
+    The factor is ``exp((floor_moment - moment) / corner_moment)`` (Kagan and Schoenberg, 2001), and
+    the moment is proportional to ``10**(1.5 * magnitude)``. The density has no sufficient
+    statistic, so `log_density` takes one magnitude at a time.
+    """
+
+    corner: Any
+
+    @classmethod
+    def of(cls, law: GutenbergRichter, corner: Any) -> "Tapered":
+        """Taper a law at this corner magnitude."""
+        found = cls(*law)
+        found.corner = corner
+        return found
+
+    @property
+    def _floor_moment(self) -> Any:
+        return 10 ** (1.5 * (self.floor - self.corner))
+
+    def share_above(self, b_value: Any, excess: Any, xp: Any = np) -> Any:
+        taper = xp.exp(-self._floor_moment * xp.expm1(1.5 * LN10 * xp.minimum(excess, 50)))
+        return super().share_above(b_value, excess, xp) * taper
+
+    def log_density(self, b_value: Any, count: Any, excess: Any, xp: Any = np) -> Any:
+        above, beyond, step = self.bin_shares(b_value, excess, xp)
+        return xp.log((above - beyond) / step)
+
+    def mean_size(self, b_value: Any, alpha: Any, xp: Any = np) -> Any:
+        # By parts it is 1 + alpha * the integral of exp(alpha * x) * share_above(x).
+        nodes, weights = np.polynomial.legendre.leggauss(64)
+        half = xp.minimum(self.width, xp.maximum(self.corner - self.floor, 0) + 1.5) / 2
+        slopes, growths = ((x * np.ones(()))[..., None] for x in (b_value, alpha))
+        x = half * (nodes + 1)
+        terms = xp.exp(growths * x) * self.share_above(slopes, x, xp) * weights
+        rate = b_value * LN10
+        rounding = exprel(-rate * self.step, xp) / exprel((alpha - rate) * self.step, xp)
+        return (1 + alpha * half * terms.sum(axis=-1)) * rounding
+
+    def _excesses(self, b_value: float, count: int, rng: np.random.Generator) -> Floats:
+        limits = np.log10(1 + rng.standard_exponential(count) / self._floor_moment) / 1.5
+        return np.minimum(super()._excesses(b_value, count, rng), limits)
 
 
 def on_grid(magnitudes: Floats, step: float) -> bool:

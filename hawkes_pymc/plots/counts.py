@@ -7,10 +7,11 @@ import pandas as pd
 
 from hawkes_pymc.analysis.count_forecast import CountForecastResult
 from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.analysis.totals import QUANTILES
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.plots import style
-from hawkes_pymc.plots.forecast import plot_total
+from hawkes_pymc.plots.forecast import mark_bounds, plot_total
 from hawkes_pymc.plots.parameters import above_parameters
 
 _MOST_TYPES = 4
@@ -85,11 +86,12 @@ class CountForecast(CountForecastResult):
         seen = table[rows].sum(axis=1)
         fan.plot(_axis(fan, self.history, rows), seen, ".-", color=style.DATA, lw=0.6, ms=3)
         x = _axis(fan, self._stage)
-        low, lower, median, upper, high = self.over_time().to_numpy().T[1:]
+        low, lower, median, upper, high = (ahead := self.over_time())[QUANTILES].to_numpy().T
         width = max(1.0, min(8.0, 60 / self.horizon))
         for a, b, alpha, label in ((low, high, 0.25, "90%"), (lower, upper, 0.5, "50%")):
             fan.vlines(x, a, b, color=style.MODEL, alpha=alpha, linewidth=width, label=label)
         fan.plot(x, median, ".-", color=style.MODEL, ms=3, label="median")
+        mark_bounds(fan, x, ahead)
         fan.set_title("Forecast")
         _scale(fan, np.append(seen, high))
         style.legend(fan, loc="upper left")

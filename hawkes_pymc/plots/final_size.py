@@ -1,6 +1,7 @@
 """The result of `fit.forecast(np.inf)`, with its figure."""
 
 from hawkes_pymc.analysis.final_size import FinalSizeResult
+from hawkes_pymc.analysis.totals import is_bound
 from hawkes_pymc.plots import style
 from hawkes_pymc.plots.forecast import plot_total
 
@@ -28,6 +29,9 @@ class FinalSize(FinalSizeResult):
         )
         each.plot(table["50%"], rows, "o", color=style.MODEL, ms=4, label="median")
         each.plot(table["observed"], rows, "|", color=style.DATA, ms=9, label="so far")
+        if (capped := is_bound(table, "95%")).any():
+            ends = table["95%"][capped], capped.nonzero()[0]
+            each.plot(*ends, ">", color=style.ALARM, ms=5, label="at least (paths were capped)")
         each.set_yticks(rows, [style.literal(name, 12) for name in table.index])
         each.set(title="Final size", xlabel="events", ylabel="sequence", ylim=(len(table), -1))
         style.legend(each)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.analysis.forecast import STEPS, ForecastResult
-from hawkes_pymc.analysis.totals import Totals
+from hawkes_pymc.analysis.totals import QUANTILES, Totals, is_bound
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.plots import style
 from hawkes_pymc.plots.maps import plot_field
@@ -58,12 +58,12 @@ class Forecast(ForecastResult):
                 lw=1.2,
                 label="observed",
             )
-        low, lower, median, upper, high = np.pad(
-            self.over_time().to_numpy()[:, 1:], [(1, 0), (0, 0)]
-        ).T
+        table = self.over_time()
+        low, lower, median, upper, high = np.pad(table[QUANTILES].to_numpy(), [(1, 0), (0, 0)]).T
         axes.fill_between(x, low, high, color=style.MODEL, alpha=0.2, linewidth=0, label="90%")
         axes.fill_between(x, lower, upper, color=style.MODEL, alpha=0.4, linewidth=0, label="50%")
         axes.plot(x, median, color=style.MODEL, label="median")
+        mark_bounds(axes, x[1:], table)
         explosive = (
             f" ({self.explosive.mean():.1%} of paths explode)" if self.explosive.any() else ""
         )
@@ -71,6 +71,14 @@ class Forecast(ForecastResult):
         if high[-1] > 30 * max(upper[-1], 1):
             axes.set_yscale("symlog", linthresh=max(upper[-1], 1))
         style.legend(axes, loc="upper left")
+
+
+def mark_bounds(axes: Any, x: Any, table: Any) -> None:
+    """Put arrows on the quantiles that explosive paths make into lower bounds."""
+    marked = [(x[rows], table[k][rows]) for k in QUANTILES if (rows := is_bound(table, k)).any()]
+    for i, (at, heights) in enumerate(marked):
+        looks = {"color": style.ALARM, "ms": 4, "markevery": 1 + len(at) // 25, "clip_on": False}
+        axes.plot(at, heights, "^", label=None if i else "at least (paths were capped)", **looks)
 
 
 def plot_total(axes: Any, forecast: Totals) -> None:

@@ -13,10 +13,12 @@ import pandas as pd
 from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from hawkes_pymc.analysis.totals import shown
 from hawkes_pymc.arrays import Seed
-from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported
+from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported, TooManyEvents
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import atomically
+from hawkes_pymc.parts.completeness import day_of
 from hawkes_pymc.plots.traces import plot_traces
 
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
@@ -27,16 +29,19 @@ def write_report(
 ) -> None:
     """Write the report of a `Fit` to `path`. `run` says how the fit was made."""
     events, summary, sampled = fit.events, fit.summary(), len(fit._posterior) > 1
-    check, parents = _unless_lacking(fit.check, seed=seed), _unless_lacking(fit.parents)
+    check: Any
+    check = parents = "No event is scored yet."
+    if len(events):
+        check, parents = _unless_lacking(fit.check, seed=seed), _unless_lacking(fit.parents)
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the page shows them
-        horizon = _usual_horizon(events) if horizon is None else horizon
+        horizon = _usual_horizon(fit) if horizon is None else horizon
         forecast = _unless_lacking(fit.forecast, horizon, seed=seed)
     about = {p.name: p.about for p in (*fit.model.parameters, *fit.model.derived)}
     has_chains = sampled and fit.method != "moments"
     statistics = fit._stored.get("sample_stats", {})
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"cell": _cell, "picture": _picture}
+    environment.filters |= {"cell": _cell, "picture": _picture, "shown": shown}
     page = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         fit=fit,
         name=fit.model.title,
@@ -61,6 +66,7 @@ def write_report(
             for kind, text in (
                 ("time_scales", "The branching by time scale"),
                 ("recovery", "The recovery"),
+                ("catalogue", "The magnitudes, the Omori decay and the transformed time"),
             )
         },
         edges=_unless_lacking(fit.edges) if fit.model.has_edges else "",
@@ -78,14 +84,19 @@ def _unless_lacking(verb: Callable[..., Any], *args: Any, **options: Any) -> Any
     """Call a method of the fit. If the fit cannot support it, return the reason as text instead."""
     try:
         return verb(*args, **options)
-    except (NotSupported, MissingCovariates) as error:
+    except (NotSupported, MissingCovariates, TooManyEvents) as error:
         return str(error).replace("`", "")
 
 
-def _usual_horizon(events: Any) -> float:
+def _usual_horizon(fit: Any) -> float:
+    events = fit.events
+    if fit.model.has_generic_priors:
+        return 7 * day_of(events)
     if isinstance(events, Counts):
         return int(np.clip(len(events) // 10, 1, 14))
-    return float(f"{min(events._window.length / 10, 1000 * events.duration / len(events)):.1g}")
+    return float(
+        f"{min(events._window.length / 10, 1000 * events.duration / max(len(events), 1)):.1g}"
+    )
 
 
 def _shares(parents: pd.DataFrame) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.model.base import Model
+from hawkes_pymc.zoo.aftershocks import AftershockETAS
 from hawkes_pymc.zoo.contagion import DynamicContagion
 from hawkes_pymc.zoo.discrete import DiscreteHawkes
 from hawkes_pymc.zoo.etas import ETAS
@@ -30,6 +31,7 @@ MODELS: dict[str, type[Model]] = {
         SpaceTimeETAS,
         NetworkHawkes,
         NonparametricHawkes,
+        AftershockETAS,
     )
 }
 

@@ -62,7 +62,11 @@ def first_round(data: Events | Counts) -> list[Candidate]:
             plain.plus(**wide, kernel=Gamma()),
         ]
     m, marks = len(data.type_names), _mark_effect(data)
-    hawkes = Candidate(Hawkes, {"baseline": 0} if _are_cascades(data) else {})
+    hawkes = Candidate(Hawkes, {})
+    if _are_cascades(data):
+        # With no baseline, only a heavy tail gives a chance to an event that comes long after.
+        plain = hawkes.plus(baseline=0, kernel=PowerLaw())
+        return [Candidate(Poisson, {}), plain, *[plain.plus(**marks)] * bool(marks)]
     shared = hawkes.plus(decay_by="shared") if m > 1 else hawkes
     ladder = (hawkes if m <= _FEW_TYPES else shared).plus(kernel=MultiScale())
     found = [Candidate(Poisson, {}), shared, *[hawkes] * (1 < m <= _FEW_TYPES)]
@@ -76,7 +80,7 @@ def first_round(data: Events | Counts) -> list[Candidate]:
         found.append(Candidate(ETAS, {}, cut, is_standard=True))
         if rows.locations is not None and len(rows) <= _FEW_PLACES:
             region = _wide_box(rows.locations, data._record.is_geographic)
-            found.append(Candidate(SpaceTimeETAS, {"region": region}, cut))
+            found.append(Candidate(SpaceTimeETAS, {"region": region}, cut, is_standard=True))
     found.append(ladder)
     if marks and m <= _FEW_TYPES:
         found.append(ladder.plus(kernel=MultiScale(channels=3), **marks))

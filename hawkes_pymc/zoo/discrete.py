@@ -160,8 +160,9 @@ class DiscreteHawkes(Branching, WithRandomWalk):
 
     def default_priors(self, events: Counts) -> dict[str, Setting]:
         scales = Scales.of_counts(events)
+        shape, rate = scales.branching_prior().constants
         return self.part_priors(scales, events) | {
-            "branching": Prior.of("Gamma", 1.0, 1 / self._by_phase(scales.even_branching())),
+            "branching": Prior.of("Gamma", shape.flat[0], self._by_phase(rate)),
             "dispersion": Prior.of("LogNormal", np.log(10.0), 2.0),
             "volatility": Prior.of("LogNormal", -np.log(len(events)) / 2, 1.0),
         }

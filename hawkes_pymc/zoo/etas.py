@@ -11,9 +11,8 @@ import numpy as np
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.analysis import catalogue
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.likelihoods import detection
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import with_hidden, without_types
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
 from hawkes_pymc.events.window import Spans
@@ -27,7 +26,14 @@ from hawkes_pymc.parts.kernels import KERNELS
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph, Simulation
-from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, omori_integral, on_grid, rounding_of
+from hawkes_pymc.parts.seismic import (
+    LN10,
+    GutenbergRichter,
+    Tapered,
+    omori_integral,
+    on_grid,
+    rounding_of,
+)
 from hawkes_pymc.parts.shared import BASELINE, ratio_prior
 from hawkes_pymc.parts.sizes import MarkEffect
 from hawkes_pymc.simulate.cluster import Immigration, Sieve
@@ -40,6 +46,7 @@ _MAGNITUDES = (
     Option("max_magnitude", "the largest possible magnitude"),
     Option("reference_magnitude", "the magnitude whose productivity is reported"),
     Option("magnitude_step", "what magnitudes are rounded to, or 0"),
+    Option("corner_magnitude", "the magnitude around which their law tapers off"),
 )
 
 
@@ -90,12 +97,15 @@ class ETAS(WithRecovery):
     recovery_factors, recovery_edges : optional
         The factor in each step, as values or a prior, and the waits at which the steps end. By
         default there are 12 steps, which end at quantiles of the waits from 0.2% to 85%.
+    corner_magnitude : float, optional
+        The magnitude around which the Gutenberg-Richter law tapers off. By default it does not.
 
     References
     ----------
     - Ogata (1988).
     - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Definitions 3.1
       to 3.3.
+    - Kagan and Schoenberg (2001), for `corner_magnitude`.
     - Helmstetter, Kagan and Jackson (2006), for ``completeness="aftershocks"``.
 
     Examples
@@ -129,6 +139,8 @@ class ETAS(WithRecovery):
     roles = {BASELINES: None, KERNELS._replace(own=()): None}  # noqa: RUF012
     shortcuts: tuple[Any, ...] = (*derived, FACTORS, *RECOVERY_OPTIONS)
     has_magnitudes = learns_bins = True
+    #: Whether the catalogue misses some of the earthquakes above `min_magnitude`.
+    _loses_events = False
 
     def __init__(
         self,
@@ -149,6 +161,7 @@ class ETAS(WithRecovery):
         recovery: bool = False,
         recovery_factors: Any = None,
         recovery_edges: Any = None,
+        corner_magnitude: float | None = None,
     ) -> None:
         lags = {"c": c, "p": p}
         if kernel is not None:
@@ -165,21 +178,25 @@ class ETAS(WithRecovery):
             baseline, **lags, productivity=productivity, alpha=alpha, b_value=b_value,
             min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
-            completeness=completeness, branching=branching,
+            completeness=thresholds.accept(completeness), branching=branching,
+            corner_magnitude=corner_magnitude,
         )  # fmt: skip
 
-    def _set_up(self, baseline: Any, completeness: Any, branching: Any, **arguments: Any) -> None:
+    def _set_up(self, baseline: Any, branching: Any = None, **arguments: Any) -> None:
         scale = ratio_prior(branching, "productivity", arguments["productivity"])
         arguments["productivity"] = scale
         if getattr(scale, "on", None) == "branching" and not self._kernel.is_learnt:
             self.methods = tuple(name for name in self.methods if name != "gibbs")
         levels, more = self._take_baseline(baseline, self.parameters[0])
         self.parameters = (*levels, *self.parameters[1:])
-        if completeness is not None:
+        self._loses_events |= arguments.get("completeness") is not None
+        if self._loses_events:
             self._use_general_methods()
             self.needs_trace = True
             self.parameters = tuple(replace(p, in_likelihood=True) for p in self.parameters)
-        super().__init__(**more, **arguments, completeness=thresholds.accept(completeness))
+        if arguments["corner_magnitude"] is not None and not self._kernel.is_learnt:
+            self.methods = tuple(name for name in self.methods if name not in ("gibbs", "em"))
+        super().__init__(**more, **arguments)
         for name, value in ((option.name, self.choices[option.name]) for option in _MAGNITUDES):
             if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
                 raise InputError(f"{name} must be a finite number, not {value!r}.")
@@ -215,7 +232,7 @@ class ETAS(WithRecovery):
                 f"min_magnitude={self.min_magnitude:g} leaves no event: the largest is {top:g}."
             )
         events = without_types(events.select(min_magnitude=self.min_magnitude), "ETAS has one")
-        if self.completeness is None:
+        if self.choices.get("completeness") is None:
             return events
         rows = events._record.rows
         assert rows.marks is not None
@@ -238,21 +255,20 @@ class ETAS(WithRecovery):
         scale = self.priors.get("branching")
         if scale is not None and not scale.context.size:
             scale = replace(scale, context=np.array([events._window.length]))
-        return (
-            super()
-            .resolved(events)
-            ._replaced(
-                {} if scale is None else {"productivity": scale},
-                min_magnitude=lowest,
-                reference_magnitude=reference,
-                magnitude_step=step,
-                completeness=thresholds.on_clock(self.completeness, events),
-            )
-        )
+        choices = {
+            "min_magnitude": lowest,
+            "reference_magnitude": reference,
+            "magnitude_step": step,
+        }
+        if "completeness" in self.choices:
+            choices["completeness"] = thresholds.on_clock(self.completeness, events)
+        settings: Draw = {} if scale is None else {"productivity": scale}
+        return super().resolved(events)._replaced(settings, **choices)
 
     @property
     def _magnitudes(self) -> GutenbergRichter:
-        return GutenbergRichter.between(self.min_magnitude, self.max_magnitude, self.magnitude_step)
+        law = GutenbergRichter.between(self.min_magnitude, self.max_magnitude, self.magnitude_step)
+        return law if self.corner_magnitude is None else Tapered.of(law, self.corner_magnitude)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales, spread = Scales.of(events), self._spread(events)
@@ -261,25 +277,28 @@ class ETAS(WithRecovery):
                 f"The marks span {spread:,.4g}, which is too wide for magnitudes. Take their "
                 "logarithm, or set `min_magnitude` if some stand for missing values."
             )
-        alpha = Prior.of("Gamma", 2.0, 1.0)
+        # With no largest magnitude, the ratio is finite only if alpha is below b_value * ln(10).
+        alpha = Prior.of("Gamma", 4.0, 4.0)
         if "branching" in self.priors and self.max_magnitude is None:
-            # The ratio is finite only if alpha is below b_value * ln(10).
             alpha = Prior.of("Beta", 2.0, 1.5, on="alpha_share")
+        # The unit of the productivity depends on p, so its prior is on a count: see `link`.
+        count = scales.branching_prior(margin=1.5, on="aftershocks", context=(scales.long, spread))
         return self.part_priors(scales, events) | {
-            # Its unit depends on p, so the prior is on a count: see `link`.
-            "productivity": Prior.of(
-                "LogNormal", np.log(0.5), 1.5, on="aftershocks", context=(scales.long, spread)
-            ),
+            "productivity": count,
             "alpha": alpha,
             "c": Prior.of("LogNormal", np.log(scales.short * scales.typical) / 2, 2.5),
             "p": Prior.of("LogNormal", np.log(1.1), 0.3),
-            "b_value": Prior.of("LogNormal", 0.0, 0.5),
+            "b_value": Prior.of("LogNormal", 0.0, 0.25),
         }
 
     def _spread(self, events: Events) -> float:
+        """Give the range of the magnitudes that are allowed, or else of those that were seen."""
         marks = events._record.rows.marks
         assert marks is not None
-        return max(float(marks.max(initial=-np.inf)) - self.min_magnitude, 0.1)
+        top = float(marks.max(initial=-np.inf))
+        if (limit := self.corner_magnitude or self.max_magnitude) is not None:
+            top = max(top, min(limit, self.min_magnitude + 12))
+        return max(top - self.min_magnitude, 0.1)
 
     @property
     def _is_omori(self) -> bool:
@@ -290,7 +309,10 @@ class ETAS(WithRecovery):
 
     def constants(self) -> Draw:
         law = np.array([*self._magnitudes, self.reference_magnitude])
-        return super().constants() | {"magnitude_law": law}
+        corner = (
+            {} if self.corner_magnitude is None else {"corner": np.array(self.corner_magnitude)}
+        )
+        return super().constants() | {"magnitude_law": law} | corner
 
     def _children(
         self, values: Draw, length: Any, law: GutenbergRichter, b_value: Any, above: Any, xp: Any
@@ -316,7 +338,9 @@ class ETAS(WithRecovery):
             found["productivity"] = values["aftershocks"] / each
         elif "branching" in self.priors:
             slope = values["b_value"]
-            each = self._children(values, context[0], _law(values), slope, law[0] - law[3], xp)
+            each = self._children(
+                values, context[0], magnitude_law(values), slope, law[0] - law[3], xp
+            )
             found["productivity"] = values["branching"] / each
         return found
 
@@ -361,9 +385,11 @@ class ETAS(WithRecovery):
     def graph(self, events: Events) -> Graph:
         graph, more = super().graph(events), {}
         timeline = graph.timeline if self._recovers else self._with_levels(events)
-        if self.completeness is not None or self._recovers or not self._is_omori:
+        if self.corner_magnitude is not None:
+            more["scored_marks"] = np.array(events.marks)
+        if self._loses_events or self._recovers or not self._is_omori:
             more["marks"] = np.array(events._record.rows.marks)
-        if self.completeness is not None:
+        if self._loses_events:
             more["level_excess"] = timeline[tl.MARK, timeline[tl.ROLE] == tl.LEVEL]
             more["event_excess"] = self._event_excess(timeline)
             more["stretch_excess"] = np.array(list(thresholds.stretches(timeline)))
@@ -371,15 +397,28 @@ class ETAS(WithRecovery):
         return graph._replace(constants=constants, timeline=timeline, ragged=ragged)
 
     def mark_density(self, values: Draw) -> Any:
-        sums = values["magnitude_sums"]
-        return _law(values).log_density(values["b_value"], sums[0], sums[1], pt)
+        law, sums = magnitude_law(values), values["magnitude_sums"]
+        if self.corner_magnitude is None:
+            return law.log_density(values["b_value"], sums[0], sums[1], pt)
+        return law.log_density(values["b_value"], 1, values["scored_marks"] - law.floor, pt).sum()
 
     def mark_terms(self, values: Draw, marks: Any) -> Any:
-        """Give each magnitude's log density, given that it was recorded."""
-        law = _law(values)
-        whole = law.log_density(values["b_value"], 1, marks - law.floor, pt)
-        shares = self._recorded("event_excess", values, pt)
-        return whole if shares is None else whole - pt.log(shares)
+        return self._magnitude_terms(values, marks, pt)
+
+    def magnitude_terms(self, draw: Draw, events: Events) -> Floats:
+        """Give each scored magnitude's log density, given that it was recorded."""
+        values = draw | self.constants()
+        if self._loses_events:
+            values["event_excess"] = self._event_excess(self._with_levels(events))
+        return self._magnitude_terms(values, events.marks, np)
+
+    def _magnitude_terms(self, values: Draw, marks: Any, xp: Any) -> Any:
+        law, shares = magnitude_law(values), self._recorded("event_excess", values, xp)
+        whole = law.log_density(values["b_value"], 1, marks - law.floor, xp)
+        return whole if shares is None else whole - xp.log(shares)
+
+    def log_marks(self, draw: Draw, events: Events) -> float:
+        return float(self.magnitude_terms(draw, events).sum())
 
     def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
         observe_marks("GutenbergRichter", "b_value")
@@ -398,7 +437,7 @@ class ETAS(WithRecovery):
         return events._memo((repr(self.completeness), lowest), make, "thresholds")
 
     def _with_levels(self, events: Events) -> Floats:
-        if self.completeness is None:
+        if not self._loses_events:
             return events._timeline
         law = self._magnitudes
         make = partial(self._thresholds(events).inserted, events._timeline, law.floor, law.step)
@@ -407,22 +446,23 @@ class ETAS(WithRecovery):
     def _recorded(self, excess: str, values: Draw, xp: Any) -> Any:
         if excess not in values:
             return None
-        return _law(values).share_above(values["b_value"], values[excess], xp)
+        return magnitude_law(values).share_above(values["b_value"], values[excess], xp)
 
     def stretches(self, events: Events) -> list[Spans]:
-        if self.completeness is None:
+        if not self._loses_events:
             return super().stretches(events)
         return list(thresholds.stretches(self._with_levels(events)).values())
 
     def integral_scales(self, values: Draw, xp: Any) -> Any:
-        if self.completeness is None:
+        if not self._loses_events:
             return super().integral_scales(values, xp)
         return self._recorded("stretch_excess", values, xp)
 
     def _as_recorded(self, trace: Floats, draw: Draw, timeline: Floats) -> Floats:
         """Thin a trace of all the earthquakes to those that the catalogue can hold."""
-        if self.completeness is not None:
-            shares = detection.shares(float(draw["b_value"]), self._magnitudes.width, timeline)[0]
+        if self._loses_events:
+            before = np.append(0.0, thresholds.in_force(timeline)[: trace.shape[1] - 1])
+            shares = self._recorded("before", draw | self.constants() | {"before": before}, np)
             trace[RATE] *= shares
             trace[[OWN, TOTAL]] = np.cumsum(np.diff(trace[TOTAL], prepend=0) * shares)
         return trace
@@ -431,21 +471,8 @@ class ETAS(WithRecovery):
         trace, timeline = super().tracer(draw, events, rng)[0], self._with_levels(events)
         return lambda part, first: self._as_recorded(trace(part, first), draw, part), timeline
 
-    def magnitude_terms(self, draw: Draw, events: Events) -> Floats:
-        """Give each scored magnitude's log density, given that it was recorded."""
-        law, marks = self._magnitudes, events.marks
-        terms = law.log_density(draw["b_value"], 1, marks - law.floor)
-        if self.completeness is None:
-            return terms
-        excess = self._event_excess(self._with_levels(events))
-        return terms - np.log(law.share_above(draw["b_value"], excess))
-
-    @staticmethod
-    def _event_excess(timeline: Floats) -> Floats:
-        """Give the threshold's excess over the floor at each scored event."""
-        latest = np.isin(timeline[tl.ROLE], (tl.NEW, tl.LEVEL)) * np.arange(timeline.shape[1])
-        rows = np.maximum.accumulate(latest)[timeline[tl.ROLE] == tl.SCORED]
-        return timeline[tl.MARK, rows] * (timeline[tl.ROLE, rows] == tl.LEVEL)
+    def _event_excess(self, timeline: Floats) -> Floats:
+        return thresholds.in_force(timeline)[timeline[tl.ROLE] == tl.SCORED]
 
     def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
         if self.completeness is None:
@@ -463,11 +490,14 @@ class ETAS(WithRecovery):
         if self.completeness is not None:  # what is left above a threshold follows the same law
             limits = self._thresholds(events).at(events.times, events.sequences)
             marks = marks - np.maximum(limits - self._magnitudes.floor, 0)
-        return catalogue.repeated_rows(events) + catalogue.incomplete(marks, self.min_magnitude)
+        found = catalogue.repeated_rows(events) + catalogue.incomplete(marks, self.min_magnitude)
+        return found + catalogue.young_sequence(events, self.min_magnitude)
 
     # Gibbs and EM.
 
     def sweep(self, events: Events) -> Transition:
+        if self._kernel.is_learnt and self.corner_magnitude is not None:
+            raise NotSupported("`corner_magnitude` needs a Histogram whose `edges` are given.")
         if self._kernel.is_learnt:
             return self.histogram_sweep(events)
         law, reference = self._magnitudes, self.reference_magnitude
@@ -493,17 +523,20 @@ class ETAS(WithRecovery):
         return lambda draw: etas_iteration(draw, reference, free, events._timeline) | found
 
     def derive(self, draws: Draw, events: Events) -> Draw:
+        return {"branching": self._branching(draws, events._window.length)}
+
+    def unstable(self, draws: Draw, events: Events, horizon: float) -> Any:
+        return self._branching(draws, horizon) >= 1
+
+    def _branching(self, draws: Draw, length: float) -> Floats:
+        """Give the mean number of children within this lag, by chain and draw."""
         law, alpha = self._magnitudes, draws["alpha"]
         with np.errstate(over="ignore", invalid="ignore"):
             size = law.mean_size(draws["b_value"], alpha) * np.exp(
                 alpha * (law.floor - self.reference_magnitude)
             )
-            area = draws["productivity"] * self._area(draws, events._window.length)
-            return {
-                "branching": np.where(
-                    area > 0, area * np.where(self._heavy(draws), np.inf, size), 0.0
-                )
-            }
+            area = draws["productivity"] * self._area(draws, length)
+            return np.where(area > 0, area * np.where(self._heavy(draws), np.inf, size), 0.0)
 
     def _area(self, draws: Draw, length: float) -> Floats:
         """Give the kernel's mass within this lag, by chain and draw."""
@@ -525,8 +558,12 @@ class ETAS(WithRecovery):
 
     def _heavy(self, draws: Draw) -> Any:
         """Say whether productivity grows with magnitude faster than large events get rare."""
-        return (draws["alpha"] >= draws["b_value"] * LN10) & (self.max_magnitude is None)
+        return (draws["alpha"] >= draws["b_value"] * LN10) & (
+            self.max_magnitude is self.corner_magnitude is None
+        )
 
 
-def _law(values: Draw) -> GutenbergRichter:
-    return GutenbergRichter(*(values["magnitude_law"][i] for i in range(3)))
+def magnitude_law(values: Draw) -> GutenbergRichter:
+    """Give the law of the magnitudes, from the model's `constants`."""
+    law = GutenbergRichter(*(values["magnitude_law"][i] for i in range(3)))
+    return Tapered.of(law, values["corner"]) if "corner" in values else law

@@ -215,7 +215,10 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
         found = self.part_priors(scales, events) | self.pooling_priors(events)
-        return found | self.mark_priors(scales.branching_prior(), events)
+        # Near 0 a ladder's weights form a funnel, which a shape of 1/2 would make twice as deep.
+        shape = 1.0 if self._kernel.kind == "multiscale" else 0.5
+        margin = 2.2 if self._effect and not self._is_ladder else 1.0
+        return found | self.mark_priors(scales.branching_prior(shape, margin), events)
 
     def starts(self, events: Events) -> list[Draw]:
         scales = Scales.of(events)

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import gammaln
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
@@ -178,21 +179,15 @@ class MarkedHawkes(Branching, WithInitial):
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales = Scales.of(events)
-        common = self.part_priors(scales, events) | {"decay": scales.rate_prior()}
+        # Separate priors on the rate and the decay would put the branching at 0 or infinity.
+        ratio = scales.branching_prior(on="branching")
+        found = self.part_priors(scales, events) | {"jump_rate": ratio}
         if self.latent_jumps:
-            # Separate priors on the rate and the decay would put the branching at 0 or infinity.
-            rate = Prior.of("Gamma", 1.0, 1 / scales.even_branching(), on="branching")
-            return {
-                **common,
-                "jump_shape": Prior.of("LogNormal", np.log(2), 1.0),
-                "jump_rate": rate,
-            }
-        mean = _mean_jumps(events)
-        return common | {
-            "decay": Prior.of("LogNormal", np.log(2 * mean / scales.even_branching()), 2.0),
-            "jump_shape": Prior.of("Gamma", 1.0, 0.1),
-            "jump_rate": Prior.of("Gamma", 1.0, 0.1 * mean),
-        }
+            shape = Prior.of("LogNormal", np.log(2), 1.0)
+            return found | {"decay": scales.rate_prior(), "jump_shape": shape}
+        # Jumps that are seen give the decay its scale: their mean over a typical branching.
+        decay = Prior.of("LogNormal", np.log(_mean_jumps(events) / ratio.scipy().mean()), 1.0)
+        return found | {"decay": decay, "jump_shape": Prior.of("Gamma", 1.0, 0.1)}
 
     def link(self, values: Draw, xp: Any) -> Draw:
         found = super().link(values, xp)
@@ -289,6 +284,13 @@ class MarkedHawkes(Branching, WithInitial):
         """Give the log density of each event's jumps."""
         shape, rate = self._by_event(values, values["row_types"])
         return pm.Gamma.logp(marks, shape, 1 / rate).sum(axis=1)
+
+    def log_marks(self, draw: Draw, events: Events) -> float:
+        if events.marks is None:
+            return 0.0
+        shape, rate = (np.atleast_2d(draw[k])[events.types] for k in ("jump_shape", "jump_rate"))
+        terms = shape * np.log(rate * events.marks) - rate * events.marks - gammaln(shape)
+        return float(np.sum(terms - np.log(events.marks)))
 
     def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
         if not self.latent_jumps:

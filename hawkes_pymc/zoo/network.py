@@ -193,8 +193,9 @@ class NetworkHawkes(Branching, LinearModel):
             "branching": branching,
             "decay": replace(scales.rate_prior(), on=UNSORTED if self._modes > 1 else None),
             "kernel_weights": Prior.of("Gamma", 1.0, 1.0, on=MASSES),
-            "edge_probability": Prior.of("Beta", 1.0, 1.0),
-            "edge_scale": Prior.of("LogNormal", np.log(0.1 / m), 1.5),
+            # With many types, a dense network of such edges would explode.
+            "edge_probability": Prior.of("Beta", 1.0, 2 * m**0.5 - 1),
+            "edge_scale": Prior.of("LogNormal", np.log(0.05 / m), 1.4),
         }
         return found | self.part_priors(scales, events)
 

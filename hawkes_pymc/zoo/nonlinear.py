@@ -168,12 +168,13 @@ class NonlinearHawkes(EventModel):
         reach = np.ones_like(rates) if self._is_exp else np.maximum(rates, self.softness or 0.0)
         if self.softness or self._is_exp:
             found["baseline"] = Prior.of("Normal", self._drives(scales.rates), 2 * reach)
-        weight = Prior.of(
-            "Normal", 0.0, scales.even_branching() * len(scales.rates) ** 0.5 * reach / rates
-        )
+        # The positive weights from one type then add up to less than 1 about 95% of the time.
+        m = len(scales.rates)
+        sd = scales.even_branching() * m / (0.4 * m + m**0.5 + 0.3)
+        weight = Prior.of("Normal", 0.0, sd * reach / rates)
         if self._has_filters:
             # One event may move the drive by about 3 on a fast rung, and so may all on a slow one.
-            decay, m = self._kernel.constants()["kernel_decays"], len(scales.rates)
+            decay = self._kernel.constants()["kernel_decays"]
             sd = 3 * np.ravel(reach)[:, None] / (decay + scales.rates[:, None, None])
             shape = self.parameters[-1].shape(m)
             sd = np.exp(np.log(sd).mean(axis=tuple(range(3 - len(shape)))))

@@ -165,8 +165,8 @@ class NonparametricHawkes(LinearModel):
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales, m = Scales.of(events), len(events.type_names)
-        precisions = (self.smoothness or 0.01 * m) * np.arange(self.n_basis) ** 4.0 + (
-            self.precision or 2 * m
+        precisions = (self.smoothness or 0.025 * m) * np.arange(self.n_basis) ** 4.0 + (
+            self.precision or 5 * m
         )
         sds = np.sqrt((m * scales.even_branching())[..., None] / precisions)
         return self.part_priors(scales, events) | {COEFFICIENTS: Prior.of("Normal", 0.0, sds)}

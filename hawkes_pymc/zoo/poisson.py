@@ -10,6 +10,7 @@ from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shared import BASELINE
 
 
@@ -38,7 +39,10 @@ class Poisson(LinearModel):
         super().__init__(**arguments)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
-        return self.part_priors(Scales.of(events), events)
+        # With no other source of events, a constant baseline cannot be nearly absent.
+        scales = Scales.of(events)
+        level = Prior.of("Gamma", 1.0, 1 / scales.rates.squeeze())
+        return self.part_priors(scales, events) | {"baseline": level}
 
     def starts(self, events: Events) -> list[Draw]:
         return [self._baseline.start(Scales.of(events).rates)]

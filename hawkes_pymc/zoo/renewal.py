@@ -141,7 +141,7 @@ class RenewalHawkes(Branching, LinearModel):
             "decay": scales.rate_prior(),
             "waiting_shape": Prior.of("LogNormal", 0.0, 0.7),
             "waiting_scale": Prior.of(
-                "Gamma", 1.0, 1 / scales.rates.squeeze(), on="immigrant_rate"
+                "Gamma", 0.5, 0.5 / scales.rates.squeeze(), on="immigrant_rate"
             ),
         }
 

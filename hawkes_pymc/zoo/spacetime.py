@@ -13,7 +13,7 @@ from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.likelihoods import spacetime
 from hawkes_pymc.core.likelihoods.interface import RATE, pointwise, rescaled_gaps
 from hawkes_pymc.core.numerics import blocks
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import with_hidden
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_places
@@ -22,6 +22,7 @@ from hawkes_pymc.model.declustering import declustered_bumps
 from hawkes_pymc.model.lazy import ops, pt
 from hawkes_pymc.model.linear import CANDIDATES
 from hawkes_pymc.model.traces import with_baseline
+from hawkes_pymc.parts import completeness as thresholds
 from hawkes_pymc.parts import region as regions
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.density import Density, accept_background
@@ -83,6 +84,8 @@ class SpaceTimeETAS(ETAS):
         How the smallest recorded magnitude changes, as in `ETAS`.
     branching : distribution, optional
         A prior for the mean number of children, in place of one for `productivity`.
+    corner_magnitude : float, optional
+        As in `ETAS`. It does not go with `completeness`.
 
     References
     ----------
@@ -142,9 +145,12 @@ class SpaceTimeETAS(ETAS):
         magnitude_step: float | None = None,
         completeness: Any = None,
         branching: Any = None,
+        corner_magnitude: float | None = None,
     ) -> None:
         if coordinates not in (None, "geographic", "plain"):
             raise InputError(f'coordinates must be "geographic" or "plain", not {coordinates!r}.')
+        if not (corner_magnitude is None or completeness is None):
+            raise NotSupported("In space, give `corner_magnitude` or `completeness`, not both.")
         if region is not None and coordinates is not None:
             region = regions.as_text(region, coordinates == "geographic")
         if min_bandwidth is not None:
@@ -153,7 +159,8 @@ class SpaceTimeETAS(ETAS):
             baseline, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
             d=d, q=q, gamma=gamma, min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
-            completeness=completeness, region=region, coordinates=coordinates,
+            completeness=thresholds.accept(completeness), region=region, coordinates=coordinates,
+            corner_magnitude=corner_magnitude,
             background=accept_background(background), min_bandwidth=min_bandwidth,
             branching=branching, neighbours=whole_number(neighbours, "neighbours", 1, 1000),
         )  # fmt: skip

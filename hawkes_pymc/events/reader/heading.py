@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NoRows
 from hawkes_pymc.events.reader.cells import Kind, column_kind, kind, usual_kind
 from hawkes_pymc.events.reader.table import Table, counted, flag, is_none, listed, quoted, words
 
@@ -74,7 +74,7 @@ def find_heading(rows: list[Row], name: str, header: Any = None, wide: bool = Fa
     body = body_of(rows)
     if not body:
         if len(rows) == 1:
-            raise InputError(f"{name} has no data rows, only {listed(rows[0].cells)}.")
+            raise NoRows(f"{name} has no data rows, only {listed(rows[0].cells)}.")
         raise InputError(
             f"{name} has no rows with numbers or dates"
             + (f": line {rows[-1].line} is {listed(rows[-1].cells)}." if rows else ".")
@@ -108,7 +108,7 @@ def find_heading(rows: list[Row], name: str, header: Any = None, wide: bool = Fa
         shown = quoted(" ".join(filter(None, rows[0].cells)))
         notes.insert(0, f"Skipped {counted(above, 'line')} above the table, from {shown}.")
     if first == len(rows):
-        raise InputError(f"{name} has no data rows below its header.")
+        raise NoRows(f"{name} has no data rows below its header.")
     width = shape.width if names else max(map(len, body))
     return Heading(names, width, rows[first].line, notes)
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Seed
-from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.errors import InputError, NoRows, warn
 from hawkes_pymc.events.clock import unit_name
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.reader.bounds import read_bound, read_gaps
+from hawkes_pymc.events.reader.bounds import read_bound, read_gaps, read_instant
 from hawkes_pymc.events.reader.dates import order_name
 from hawkes_pymc.events.reader.epochs import epoch_name
 from hawkes_pymc.events.reader.labels import named
@@ -95,10 +95,16 @@ def read_events(
         type = "type" if type is None else type
         sequence = "sequence" if sequence is None and is_nested(source[0]) else sequence
     else:
-        table = read_table(
-            source, delimiter=delimiter, header=header, decimal=decimal, encoding=encoding,
-            sheet=sheet,
-        )  # fmt: skip
+        try:
+            table = read_table(
+                source, delimiter=delimiter, header=header, decimal=decimal, encoding=encoding,
+                sheet=sheet,
+            )  # fmt: skip
+        except NoRows as error:
+            if start is None or end is None:
+                way = f"If nothing happened, give the period as {flag('start')} and {flag('end')}."
+                raise NoRows(f"{error} {way}") from None
+            return _quiet_period(str(error), start, end, gaps, type_names, options)
     if type is None and type_names is not None:
         type = next((name for name in table.names if key(name) in ("type", "eventtype")), None)
 
@@ -127,7 +133,7 @@ def read_events(
         raise InputError(_in_terms_of(table, str(error))) from None
     if least is not None:
         events = events.select(min_magnitude=least)
-        if not len(events):
+        if not len(events) and (start is None or end is None) and not len(events.history):
             raise InputError(f"{flag('min_magnitude')} is {least:g}, which leaves no events.")
 
     read = f"Read {counted(len(table.frame), 'row')} from {table.name}."
@@ -141,6 +147,17 @@ def read_events(
         warnings=(*warnings, *events.warnings),
         is_geographic=is_geographic(places.columns),
     )
+
+
+def _quiet_period(
+    note: str, start: Any, end: Any, gaps: Any, type_names: Any, options: TimeOptions
+) -> Events:
+    none = Times(pd.Index([]), [], "")
+    start, end = (read_instant(x, k, none, options) for k, x in (("start", start), ("end", end)))
+    return Events(
+        [], start=start, end=end, gaps=read_gaps(gaps, none, options), unit=options.unit,
+        origin=options.origin, type_names=type_names,
+    )._with(notes=(note,))  # fmt: skip
 
 
 def _number(value: Any, keyword: str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, NoRows
 from hawkes_pymc.events.reader.content import PARQUET, ZIP, as_utf8, check_size, read_bytes
 from hawkes_pymc.events.reader.delimited import read_delimited
 from hawkes_pymc.events.reader.table import Table, distinct, flag, quoted
@@ -38,7 +38,7 @@ def read_table(
     else:
         table = _from_memory(source)
     if table.frame.empty:
-        raise InputError(f"There are no data rows in {table.name}.")
+        raise NoRows(f"There are no data rows in {table.name}.")
     if decimal is not None:
         table.decimal = {"point": ".", "comma": ","}.get(decimal, decimal)
         if table.decimal not in (".", ","):

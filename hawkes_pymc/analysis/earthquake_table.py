@@ -1,0 +1,50 @@
+"""The table of an earthquake forecast: chances and ranges, by period and magnitude."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_pymc.analysis.totals import quantile_table
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
+from hawkes_pymc.parts.completeness import day_of
+
+_DAYS = {"1 day": 1, "1 week": 7, "1 month": 30, "1 year": 365}
+
+
+class Tally:
+    """This counts each path's events, up to each period's end and from each magnitude up."""
+
+    def __init__(self, model: Any, history: Events, horizon: float, paths: int) -> None:
+        day, self._horizon, self._top = day_of(history), horizon, model.max_magnitude or np.inf
+        self._periods = {k: x * day for k, x in _DAYS.items() if x * day <= horizon * (1 + 1e-9)}
+        if horizon > max(self._periods.values(), default=0) * (1 + 1e-9):
+            self._periods[history._clock.show_duration(horizon)] = horizon
+        self._ends = np.array([*self._periods.values()])
+        self._levels = np.array(
+            [m for m in range(3, 8) if m > model.min_magnitude - MAGNITUDE_SLACK]
+        )
+        self._counts = np.zeros((paths, len(self._ends), len(self._levels)), np.int64)
+        self._capped = np.zeros(self._counts.shape, bool)
+
+    def add(self, index: int, waits: Floats, magnitudes: Floats, reached: float) -> None:
+        """Count one path, which is whole on this share of the horizon."""
+        for j, level in enumerate(self._levels):
+            own = np.sort(waits[magnitudes >= level - MAGNITUDE_SLACK])
+            self._counts[index, :, j] = own.searchsorted(self._ends * (1 + 1e-9))
+        self._capped[index] = np.outer(
+            self._ends > reached * self._horizon, self._levels <= self._top
+        )
+
+    def table(self) -> pd.DataFrame:
+        """Summarise the paths."""
+        names = ["period", "magnitude"]
+        index = pd.MultiIndex.from_product([list(self._periods), self._levels], names=names)
+        counts, capped = (x.reshape(len(x), len(index)) for x in (self._counts, self._capped))
+        table = quantile_table(counts, index, capped)
+        table.insert(0, "chance", (counts > 0).mean(axis=0))
+        if "note" in table:
+            is_bound = (capped & (counts == 0)).any(axis=0)
+            table["note"] = table["note"].mask(is_bound, table["note"] + ", chance")
+        return table

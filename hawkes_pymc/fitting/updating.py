@@ -1,0 +1,81 @@
+"""Bring a posterior up to date with later data by importance resampling, if it can be."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_pymc.analysis import scores
+from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.events.events import undecided_ties
+from hawkes_pymc.events.joining import joined_counts, joined_events
+from hawkes_pymc.fitting.diagnostics import Health
+
+#: The weights have degenerated if their effective number is below this share of the draws.
+_LEAST_SHARE = 0.3
+#: A likelihood of this `cost` or more comes from a particle filter, which is slower than a refit.
+_FILTERED = 200
+
+
+class Carried(NamedTuple):
+    """These are the model and all the data, with their posterior unless that needs a refit."""
+
+    model: Any
+    data: Any
+    posterior: Posterior | None = None
+
+
+def carried_on(posterior: Posterior, data: Any, converged: bool, seed: int) -> Carried:
+    """Join the later data to the fitted ones, and reweight the draws where that is sound."""
+    old = posterior.events
+    join: Any = joined_counts if isinstance(old, Counts) else joined_events
+    whole, added = join(old, scores.adopted(posterior, data))
+    model: Any = posterior.model
+    new = model.carried_to(whole)
+    if not posterior.values:
+        return Carried(new, whole, Posterior(new, new.prepare(whole), {}, (1, 1)))
+    has_latents = (
+        posterior.latent or model.noises(whole) or model.has_memory or model.cost >= _FILTERED
+    )
+    if len(posterior) == 1 or added is None or new is not model or has_latents:
+        return Carried(new, whole)
+    if not isinstance(whole, Counts) and (message := undecided_ties(whole)):
+        raise InputError(message)
+    moved = _resampled(posterior, model.prepare(added), np.random.default_rng(seed))
+    if moved is not None:
+        moved = replace(moved, events=model.prepare(whole))
+        # Repeats of a draw lie side by side, so the usual diagnostics count them as one.
+        moved = None if converged and Health.of(moved, 0).problems() else moved
+    return Carried(new, whole, moved)
+
+
+def _resampled(posterior: Posterior, added: Any, rng: np.random.Generator) -> Posterior | None:
+    """Resample each chain systematically and in order, unless the weights have degenerated."""
+    logs = _log_weights(posterior, added).reshape(posterior.shape)
+    if not np.isfinite(logs.max(axis=1)).all():
+        return None
+    weights = np.exp(logs - logs.max())
+    if weights.sum() ** 2 < _LEAST_SHARE * weights.size * np.sum(weights**2):
+        return None
+    chains, draws = posterior.shape
+    marks = (np.arange(draws) + rng.random((chains, 1))) / draws
+    picks = [x.searchsorted(y * x[-1]) for x, y in zip(weights.cumsum(axis=1), marks, strict=True)]
+    at = np.arange(chains)[:, None], np.array(picks)
+    values, forms = (
+        {k: x[at] for k, x in own.items()} for own in (posterior.values, posterior.forms)
+    )
+    flat = np.hstack([x.reshape(len(posterior), -1) for x in values.values()])
+    if np.diff(flat, axis=0).any(axis=1).mean() < _LEAST_SHARE:  # after many updates
+        return None
+    return replace(posterior, values=values, forms=forms)
+
+
+def _log_weights(posterior: Posterior, added: Any) -> Floats:
+    model: Any = posterior.model
+    draws = list(posterior.each(np.arange(len(posterior))))
+    added = model.forgetting(posterior.fixed | posterior.values, added)
+    found = [model.log_density(x, added) + model.log_marks(x, added) for x in draws]
+    return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf)

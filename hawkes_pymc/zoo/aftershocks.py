@@ -1,0 +1,326 @@
+"""ETAS for an aftershock sequence that is under way."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.analysis import catalogue
+from hawkes_pymc.arrays import Bools, Draw, Floats
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
+from hawkes_pymc.model.lazy import pt
+from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.completeness import Thresholds, day_of
+from hawkes_pymc.parts.parameters import Option, Parameter, Setting
+from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.parts.regimes import REGIMES, regime_name
+from hawkes_pymc.parts.seismic import LN10, exprel
+from hawkes_pymc.simulate.cluster import Sieve
+from hawkes_pymc.zoo.etas import ETAS, magnitude_law
+
+#: The days after the mainshock at which the chance of recording an event steps up.
+_STEPS = np.append(0.0, np.logspace(-4, 3, 43))
+_YEAR = 365.25
+_LEVEL, _SCALE, _ALPHA, _C, _P, _SLOPE = ETAS.parameters
+
+
+class AftershockETAS(ETAS):
+    """This is `ETAS` for a sequence under way, with the generic priors of the USGS.
+
+    The largest event so far, history included, is the mainshock. It has a productivity of its own,
+    and only the events after it are scored. There need be none yet.
+
+    An earthquake is missed if one at least as large came within `blind_time` before it (Hainzl,
+    2016). Those come at the rate of the mainshock's own aftershocks, so small events are missed at
+    first, and ever fewer later. Simulations and forecasts hold what the catalogue would record.
+
+    Each parameter of the model takes a number, which fixes it, or a prior such as
+    ``pm.Gamma.dist(2, 1)``. Times with no unit are taken as days.
+
+    Parameters
+    ----------
+    min_magnitude : float, optional
+        Smaller events are left out. Choose one at which the catalogue is complete in quiet times.
+        The default is the smallest magnitude in the data.
+    regime : {"global", "california", "subduction", "active", "stable", "ridge"}, default "global"
+        The kind of crust, which sets the default priors and `max_magnitude`. ``"active"`` is
+        shallow continental crust, ``"stable"`` a continent's interior, and ``"ridge"`` a spreading
+        ridge.
+    baseline : float, prior or Baseline, optional
+        The background rate. The default prior has a mean of one event in ten days.
+    productivity : float or prior, optional
+        The scale of each aftershock's own aftershocks, ``10**a``. The default prior keeps their
+        mean number within a year below 1.
+    mainshock_productivity : float or prior, optional
+        The same scale for the mainshock.
+    alpha : float or prior, default ln(10)
+        The growth of the log productivity with each unit of magnitude.
+    c, p, b_value : float or prior, optional
+        As in `ETAS`.
+    blind_time : float or prior, optional
+        For how long an earthquake hides smaller ones. The default prior has a median of two
+        minutes. With 0, nothing is missed.
+    max_magnitude, corner_magnitude, reference_magnitude, magnitude_step : float, optional
+        As in `ETAS`, except that `max_magnitude` defaults to that of the regime.
+    mainshock : pair of float, optional
+        The time and the magnitude of the mainshock, in place of the largest event's.
+
+    References
+    ----------
+    - van der Elst and Page, the generic ETAS parameters of the USGS's aftershock forecasts.
+    - Hainzl (2016), *Rate-Dependent Incompleteness of Earthquake Catalogs*, Seismological Research
+      Letters.
+    """
+
+    name = "aftershocks"
+    equation = (
+        r"\lambda(t) = \text{recorded}(t) \Big(\text{baseline} + \sum_{t_j < t} "
+        r"\text{productivity}_j\; e^{\text{alpha}\,(m_j - m_\text{ref})}\, \phi(t - t_j)\Big)"
+    )
+    methods = ("nuts", "map", "mle")
+    parameters = (
+        _LEVEL,
+        replace(_SCALE, support="positive"),
+        Parameter("mainshock_productivity", "the same for the mainshock", "positive", "p-1"),
+        replace(_ALPHA, support="positive"),
+        _C,
+        _P,
+        _SLOPE,
+        Parameter("blind_time", "for how long an event hides smaller ones", "nonnegative", 1),
+    )
+    options = (
+        *(option for option in ETAS.options if option.name != "completeness"),
+        Option("regime", ", ".join(REGIMES), str),
+        Option("mainshock", "its time and magnitude, as in 0,7.1", lambda text: text.split(",")),
+    )
+    derived = (Parameter("branching", "mean number of an aftershock's children within a year"),)
+    roles = {BASELINES: None}  # noqa: RUF012
+    shortcuts = ()
+    has_generic_priors = _loses_events = True
+
+    def __init__(
+        self,
+        *,
+        min_magnitude: float | None = None,
+        regime: str = "global",
+        baseline: Any = None,
+        productivity: Any = None,
+        mainshock_productivity: Any = None,
+        alpha: Any = None,
+        c: Any = None,
+        p: Any = None,
+        b_value: Any = None,
+        blind_time: Any = None,
+        max_magnitude: float | None = None,
+        corner_magnitude: float | None = None,
+        reference_magnitude: float | None = None,
+        magnitude_step: float | None = None,
+        mainshock: Any = None,
+    ) -> None:
+        regime = regime_name(regime)
+        if mainshock is not None:
+            mainshock = Parameter("mainshock", "", "real").accept(mainshock)
+            if not isinstance(mainshock, np.ndarray) or mainshock.shape != (2,):
+                raise InputError("mainshock must be two numbers: its time and its magnitude.")
+        self._set_up(
+            baseline, productivity=productivity, mainshock_productivity=mainshock_productivity,
+            alpha=LN10 if alpha is None else alpha, c=c, p=p, b_value=b_value,
+            blind_time=blind_time, min_magnitude=min_magnitude, magnitude_step=magnitude_step,
+            max_magnitude=REGIMES[regime].top if max_magnitude is None else max_magnitude,
+            corner_magnitude=corner_magnitude, reference_magnitude=reference_magnitude,
+            regime=regime, mainshock=None if mainshock is None else mainshock.tolist(),
+        )  # fmt: skip
+
+    # The mainshock.
+
+    def prepare(self, events: Events, relabel: bool = True) -> Events:
+        if len(events.sequence_names) > 1:
+            raise NotSupported("AftershockETAS takes one sequence. For several, use `hp.fit_many`.")
+        events = super().prepare(events, relabel)
+        if not relabel or not (self.mainshock or len(events._record.rows)):
+            return events
+        (time, magnitude), window = self.mainshock or _largest(events), events._window
+        is_later = events._record.rows.times > time
+        early = int(np.sum(events._record.scored & ~is_later))
+        if not early and window.anchors[0] >= time:
+            return events
+        since = {k: np.clip(time, getattr(window, k), window.ends) for k in ("starts", "anchors")}
+        note = (
+            f"The mainshock is the M{magnitude:g} at {events._clock.show(time)}. Events up to then "
+            "excite, and are not scored."
+        )
+        return events._with(
+            scored=events._record.scored & is_later,
+            window=replace(window, **since),
+            notes=(*events.notes, note),
+        )
+
+    def resolved(self, events: Events) -> Self:
+        rows = events._record.rows
+        if self.min_magnitude is None and len(rows) < 2:
+            raise InputError("With no aftershocks yet, AftershockETAS needs `min_magnitude`.")
+        if self.mainshock is None and not len(rows):
+            raise InputError("AftershockETAS needs a mainshock. To simulate, give it as `history`.")
+        model = super().resolved(events)._replaced({}, mainshock=self.mainshock or _largest(events))
+        if len(rows) and not model._is_mainshock(rows.times, rows.marks).any():
+            time, magnitude = model.mainshock
+            raise InputError(
+                f"The mainshock, an M{magnitude:g} at {events._clock.show(time)}, is not among "
+                "these events. Include it, as history if need be."
+            )
+        return model
+
+    def carried_to(self, events: Events) -> Self:
+        is_outdone = (largest := _largest(events))[1] > self.mainshock[1]
+        return self._replaced({}, mainshock=largest) if is_outdone else self
+
+    def _is_mainshock(self, times: Floats, marks: Any) -> Bools:
+        time, magnitude = self.mainshock
+        found = np.isclose(times, time, 1e-12, 1e-9) & (abs(marks - magnitude) < MAGNITUDE_SLACK)
+        return found & (found.cumsum() == 1)
+
+    def _boost(self, values: Draw, xp: Any) -> Any:
+        """Give the rise in magnitude at which any other event would be as productive."""
+        return xp.log(values["mainshock_productivity"] / values["productivity"]) / values["alpha"]
+
+    def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
+        rows = events._record.rows
+        marks = rows.marks + self._boost(draw, np) * self._is_mainshock(rows.times, rows.marks)
+        return events._with(rows=replace(rows, marks=marks))
+
+    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
+        trace, timeline = super().tracer(draw, events, rng)
+        timeline, is_event = timeline.copy(), timeline[tl.ROLE] <= tl.HISTORY
+        times, marks = timeline[tl.TIME, is_event], timeline[tl.MARK, is_event]
+        timeline[tl.MARK, is_event] += self._boost(draw, np) * self._is_mainshock(times, marks)
+        return trace, timeline
+
+    def graph(self, events: Events) -> Graph:
+        graph, rows = super().graph(events), events._record.rows
+        more = {"is_mainshock": 1.0 * self._is_mainshock(rows.times, rows.marks)}
+        more["scored_marks"] = np.array(events.marks)
+        return graph._replace(constants=graph.constants | more, ragged=(*graph.ragged, *more))
+
+    def _boosted(self, values: Draw) -> Any:
+        return values["marks"] + self._boost(values, pt) * values["is_mainshock"]
+
+    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
+        return super().likelihood(values | {"marks": self._boosted(values)})
+
+    def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
+        return super().log_causes(values | {"jumps": self._boosted(values)}, events, parents)
+
+    # Priors. The spreads within a regime are ours, since the USGS's table has only that of `a`.
+
+    def default_priors(self, events: Events) -> dict[str, Setting]:
+        regime, day = REGIMES[self.regime], day_of(events)
+        a = regime.a_at(self.min_magnitude, self.max_magnitude)
+        a += self.reference_magnitude - self.min_magnitude
+        return self._baseline.default_priors(np.array([0.1 / day]), events) | {
+            "productivity": Prior.of("Normal", a, regime.sd, on="a_value", context=[day]),
+            "mainshock_productivity": Prior.of(
+                "Normal", a, np.hypot(regime.sd, 0.3), on="mainshock_a_value", context=[day]
+            ),
+            "c": Prior.of("LogNormal", LN10 * regime.log10_c + np.log(day), 0.7 * LN10),
+            "p": Prior.of("LogNormal", np.log(regime.p), 0.15),
+            "b_value": Prior.of("LogNormal", 0.0, 0.1),
+            "blind_time": Prior.of("LogNormal", np.log(day / 720), 1.3),
+        }
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        found, law = super().link(values, xp), values["magnitude_law"]
+        for name, form in (
+            ("productivity", "a_value"),
+            ("mainshock_productivity", "mainshock_a_value"),
+        ):
+            if form in values:
+                found[name] = 10 ** values[form] * values[f"{name}_context"][0] ** (values["p"] - 1)
+        if "a_value" in values:
+            year, slope = _YEAR * values["productivity_context"][0], values["b_value"]
+            each = self._children(values, year, magnitude_law(values), slope, law[0] - law[3], xp)
+            # This leaves a small branching ratio as it is, and bends a large one to below 1.
+            found["productivity"] /= (1 + (found["productivity"] * each) ** 4) ** 0.25
+        return found
+
+    def starts(self, events: Events) -> list[Draw]:
+        day = day_of(events)
+        start = {name: prior.scipy().median() for name, prior in self.priors.items()}
+        start |= self._baseline.start(np.array([0.05 / day]))
+        # Few events at first may mean a late onset of the power law, or that many were missed.
+        return [start, start | {"blind_time": day / 100}, start | {"c": day / 20}]
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        return {"branching": self._branching(draws, _YEAR * day_of(events))}
+
+    def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
+        return {"explosive": float(np.mean(draws["branching"] >= 1))}
+
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
+        marks: Any = events.marks
+        lags, centre = events.times - self.mainshock[0], self.fixed | draws | self.constants()
+        centre |= {name: np.median(draws[name]) for name in self.settings if name in draws}
+        is_complete = self._hiders(centre, lags) < 0.1
+        late = catalogue.incomplete(marks[is_complete], self.min_magnitude)
+        return catalogue.repeated_rows(events) + late
+
+    # Missed events. Each step's LEVEL row holds a typical lag in it, where `ETAS` has a threshold.
+
+    def constants(self) -> Draw:
+        return super().constants() | {"mainshock_magnitude": np.array(self.mainshock[1])}
+
+    def _thresholds(self, events: Events) -> Thresholds:
+        edges = _STEPS * day_of(events)
+        return Thresholds(
+            [self.mainshock[0] + edges], [np.maximum(edges, edges[1] / 3) * 10 ** (1 / 12)]
+        )
+
+    def _with_levels(self, events: Events) -> Floats:
+        make = partial(self._thresholds(events).inserted, events._timeline, 0.0, 0.0)
+        return events._memo(self.mainshock[0], make, "levels")
+
+    def _hiders(self, values: Draw, lags: Any, xp: Any = np) -> Any:
+        """Give the mean number of earthquakes within one `blind_time`, at these lags."""
+        above = values["mainshock_magnitude"] - values["magnitude_law"][3]
+        rate = values["mainshock_productivity"] * xp.exp(values["alpha"] * above)
+        return values["blind_time"] * rate * (lags + values["c"]) ** -values["p"]
+
+    def _recorded(self, excess: str, values: Draw, xp: Any) -> Any:
+        return exprel(-self._hiders(values, values[excess], xp), xp) if excess in values else None
+
+    def _log_chances(self, values: Draw, lags: Any, marks: Any, xp: Any) -> Any:
+        """Give the log chance that each of these earthquakes is recorded."""
+        law, hiders = magnitude_law(values), self._hiders(values, lags, xp)
+        above, beyond, _ = law.bin_shares(values["b_value"], marks - law.floor, xp)
+        return xp.log(exprel(hiders * (beyond - above), xp)) - hiders * beyond
+
+    def _magnitude_terms(self, values: Draw, marks: Any, xp: Any) -> Any:
+        chances = self._log_chances(values, values["event_excess"], marks, xp)
+        return super()._magnitude_terms(values, marks, xp) + chances
+
+    def mark_density(self, values: Draw) -> Any:
+        chances = self._log_chances(values, values["event_excess"], values["scored_marks"], pt)
+        return super().mark_density(values) + chances.sum()
+
+    def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
+        names = ("b_value", "blind_time", "mainshock_productivity", "alpha", "c", "p")
+        observe_marks("GutenbergRichter", *names)
+
+    def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
+        values, steps = draw | self.constants(), self._thresholds(past)
+
+        def recorded(born: Any, parents: Any, rng: np.random.Generator) -> tuple[Any, Bools]:
+            lags = np.maximum(steps.at(born.times, born.sequences), 0.0)
+            chances = np.exp(self._log_chances(values, lags, born.marks, np))
+            return born, rng.random(len(lags)) < chances
+
+        return (recorded,)
+
+
+def _largest(events: Events) -> list[float]:
+    """Give the time and the magnitude of the first of the largest events."""
+    rows: Any = events._record.rows
+    return [float(rows.times[rows.marks.argmax()]), float(rows.marks.max())]
