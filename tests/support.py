@@ -7,6 +7,7 @@ import shapely
 
 import hawkes_pymc as hp
 from hawkes_pymc.fitting.target import Target
+from hawkes_pymc.parts.priors import Prior
 from validation.agreement import largest_gap
 
 R = hp.Hawkes(baseline=0.5, branching=0.5, decay=2.0)
@@ -18,6 +19,11 @@ TWO_TYPES = hp.Hawkes(
 QUAKES = hp.ETAS(
     baseline=0.5, productivity=0.02, alpha=1.2, c=0.01, p=1.2, b_value=1.0,
     min_magnitude=3.0, max_magnitude=7.0,
+)  # fmt: skip
+MAINSHOCK = hp.Events([0.0], marks=[6.5], start=-1, end=0)
+AFTERSHOCKS = hp.AftershockETAS(
+    baseline=0.3, productivity=0.002, mainshock_productivity=0.005, c=0.01, p=1.1, b_value=1.0,
+    blind_time=0.005, min_magnitude=3.0, max_magnitude=7.0, mainshock=(0, 6.5),
 )  # fmt: skip
 #: A polygon with a notch and a hole.
 ISLAND = shapely.Polygon(
@@ -66,6 +72,7 @@ def fit_near(truth, events, spread=0.0, shape=(2, 20), seed=0):
     fixed = truth._for(truth.prepare(events)).fixed
     draws = {k: v * np.exp(spread * rng.normal(size=shape + v.shape)) for k, v in fixed.items()}
     kept = {name: value for name, value in fixed.items() if name == "initial"}
+    kept |= {"alpha": Prior.of("Exponential", 1)} if truth.name == "aftershocks" else {}
     if "kernel_weights" in draws:
         draws["kernel_weights"] /= draws["kernel_weights"].sum(axis=-1, keepdims=True)
     return truth.from_flat(**truth.choices, **kept).from_posterior(draws, events)

@@ -33,7 +33,10 @@ KERNELS = {
     "histogram": K.Histogram(EDGES),
     "weibull": Weibull(),  # the manual's
 }
-PARTS = {"baseline": BASELINES, "kernel": KERNELS}
+PARTS = {
+    "baseline": BASELINES | {"linear": B.Covariates(TABLE, link="linear")},
+    "kernel": KERNELS | {"tapered": K.TaperedPowerLaw()},
+}
 DECAY_BY = ["shared", "target", "pair"]
 THRESHOLDS = {2.2: 3.3, 5.5: 3.1, 9: 3.0}
 SPACE = {"region": (-200, 200, -200, 200), "background": "uniform", "d": 0.5, "q": 5.0}
@@ -59,6 +62,15 @@ CASES = [
     for kind, choices in CHOICES.items()
     for values in product(BASELINES, *choices.values())
 ]
+# These two are other parts with another formula, so one setting of the rest will do.
+CASES += [(kind, choices | {"baseline": "linear"}) for kind, choices in dict(CASES).items()]
+CASES += [
+    (kind, {"baseline": "constant", "kernel": "tapered"} | choices)
+    for kind, options in CHOICES.items()
+    if "kernel" in options
+    for choices in [{"decay_by": x} for x in options.get("decay_by", ())] or [{}]
+    for choices in [choices | ({"sparsity": "shrinkage"} if "sparsity" in options else {})]
+]
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(300)
 
 
@@ -79,9 +91,10 @@ def baseline_at(draw, times):
     if "baseline_levels" in draw:
         return np.atleast_2d(draw["baseline_levels"]).T[1 * (times >= 2.5) + (times >= 5)]
     terms = np.column_stack([np.cos(2 * times), np.sin(2 * times)])
-    if draw["kind"] == "covariates":
+    if draw["kind"] in ("covariates", "linear"):
         terms = TABLE.to_numpy()[TABLE.index.searchsorted(times, "right") - 1]
-    return draw["baseline_level"] * np.exp(terms @ np.atleast_2d(draw["baseline_coefficients"]).T)
+    x = terms @ np.atleast_2d(draw["baseline_coefficients"]).T
+    return draw["baseline_level"] * (1 + x if draw["kind"] == "linear" else np.exp(x))
 
 
 def kernel_of(draw, s, k, m):
@@ -96,6 +109,19 @@ def kernel_of(draw, s, k, m):
     if "c" in draw:
         c, p = draw["c"], draw["p"]
         return law(lambda x: (x + c) ** -p, lambda x: direct.omori_integral(0, x, c, p))
+    if "kernel_taper" in draw:
+        c, p, taper = own("kernel_c"), own("kernel_p"), own("kernel_taper")
+
+        def left(
+            x,
+        ):  # the incomplete Gamma function, by its recurrence, since 1 - p may be negative
+            y = (x + c) / taper
+            return special.gammaincc(2 - p, y) * special.gamma(2 - p) - y ** (1 - p) * np.exp(-y)
+
+        whole = left(0) / (1 - p) * taper ** (1 - p) * np.exp(c / taper)
+        return law(
+            lambda x: (x + c) ** -p * np.exp(-x / taper) / whole, lambda x: 1 - left(x) / left(0)
+        )
     if "kernel_c" in draw:
         c, p = own("kernel_c"), own("kernel_p")
         return law(lambda x: (p - 1) / c * (1 + x / c) ** -p, lambda x: 1 - (1 + x / c) ** (1 - p))

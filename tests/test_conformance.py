@@ -7,7 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import logsumexp
-from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, contagion, fit_near
+from support import (
+    AFTERSHOCKS,
+    MAINSHOCK,
+    MARKED,
+    QUAKES,
+    SPATIAL,
+    STOCHASTIC,
+    TWO_TYPES,
+    R,
+    contagion,
+    fit_near,
+)
 
 import hawkes_pymc as hp
 from examples.mean_field import MeanField
@@ -43,8 +54,9 @@ TRUTHS = {
             branching_spread=0.2,
         ),
     ],
-    "etas": [QUAKES, QUAKES._rebuilt(completeness={30: 3.2, 60: 3})],
+    "etas": [QUAKES, QUAKES._rebuilt(completeness={30: 3.2, 60: 3}, corner_magnitude=5)],
     "spacetime-etas": [SPATIAL],
+    "aftershocks": [AFTERSHOCKS],
     "nonlinear": [
         hp.NonlinearHawkes(
             baseline=[0.8, 0.5], weight=[[-0.5, 0.4], [0.2, -0.1]], decay=2.0, link="softplus"
@@ -83,6 +95,7 @@ CASES = (
         if not model.is_per_bin  # see test_count_conformance
         for i in range(len(TRUTHS[name]))
         for layout in ("plain", "awkward")[i > 0 :]
+        if (name, layout) != ("aftershocks", "awkward")  # it takes one sequence
     ]
     + [("mean-field", 0, "plain"), ("mean-field", 0, "awkward")]
 )
@@ -92,7 +105,7 @@ CASES = (
 def case(request):
     name, i, layout = request.param
     truth = TRUTHS[name][i]
-    events = truth.simulate(120, seed=1)
+    events = truth.simulate(120, history=MAINSHOCK if name == "aftershocks" else None, seed=1)
     if layout == "awkward":  # dates, text labels, two sequences, history and a gap
         events = hp.Events(
             pd.Timestamp("2020-01-01", tz="Asia/Tokyo")
@@ -185,6 +198,19 @@ def test_answers(case):
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
 
 
+def test_an_update_or_a_backtest(case, monkeypatch):
+    truth, fit, test = case
+    monkeypatch.setattr(type(truth), "fit", lambda model, data, **_: fit_near(truth, data, 0.05))
+    later = fit.update(test, seed=1)
+    assert (len(later.events), np.max(later.events.end)) == (
+        len(fit.events) + len(fit.model.prepare(test)),
+        120,
+    )
+    result = hp.backtest(fit.model, later.events, start=110, horizon=5, paths=20, seed=1)
+    assert result.table["observed"].sum() == np.sum(later.events.times > 110)
+    assert np.isfinite(result.summary()).all(axis=None)
+
+
 def test_save_and_pickle(case, tmp_path, monkeypatch):
     monkeypatch.setitem(MODELS, MeanField.name, MeanField)
     _, fit, test = case
@@ -215,6 +241,7 @@ def test_the_report_holds_every_figure(case, tmp_path):
         + has_kernel
         + len(model.curves)
         + 2 * model.has_edges
+        + model.has_magnitudes
         + 3 * model.has_locations
     )
     assert page.count("data:image/png") == 4 + more

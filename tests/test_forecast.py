@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import QUAKES, R_EVENTS, TWO_TYPES, R, assert_mean, fit_near
+from support import QUAKES, R_EVENTS, SPATIAL, TWO_TYPES, R, assert_mean, fit_near
 
 import hawkes_pymc as hp
+from hawkes_pymc.cli.main import main
 from hawkes_pymc.parts.seismic import LN10
 
 
@@ -93,3 +94,114 @@ def test_horizons_take_units_and_show_dates():
             fit.forecast(horizon)
     with pytest.raises(hp.InputError, match="unit="):
         fit_near(R, R_EVENTS).forecast("7d")
+
+
+def explosive(fit, *arguments, **options):
+    with pytest.warns(hp.HawkesWarning, match="explosive"):
+        return fit.forecast(*arguments, seed=1, **options)
+
+
+def test_a_quantile_that_capped_paths_touch_says_at_least(tmp_path, capsys):
+    draws = {"branching": np.array([[0.2] * 8 + [3.0] * 2])}
+    fit = hp.Hawkes(baseline=1, decay=1).from_posterior(draws, R.simulate(20, seed=1))
+    forecast = explosive(fit, 30, paths=50)
+    assert forecast.summary().loc["total", "note"] == "at least: mean, 95%"
+    assert forecast.over_time()["note"].iloc[[0, -1]].tolist() == ["", "at least: mean, 95%"]
+    assert "and at least 20,000)" in forecast.describe()[0]
+    assert "With probability 0.2, the branching ratio over this" in forecast.warnings[0]
+    assert "at least 20,000" in forecast._repr_html_().partition("<table")[2]
+    assert "at least" in str(forecast.plot().axes[0].get_legend().get_texts())
+    assert ">at least 20,000<" in fit.report(tmp_path / "page.html", horizon=30).read_text("utf-8")
+    assert main(["forecast", str(fit.save(tmp_path / "f.nc")), "--horizon=30", "--paths=50"]) == 0
+    assert capsys.readouterr().out.count("at least 20,000") == 2
+    assert "note" not in fit_near(R, R_EVENTS).forecast(3, paths=20).summary()
+
+
+def test_counts_and_final_sizes_say_at_least_too():
+    growing = hp.DiscreteHawkes(baseline=1, branching=3, kernel=hp.kernels.Geometric(0))
+    forecast = explosive(fit_near(growing, hp.Counts([1, 2, 5])), 30, paths=20)
+    assert forecast.describe()[0].count("at least") == 3
+    assert forecast.over_time()["note"].iloc[0] == ""
+    root = hp.Events([0, 0.5], given_first=True, end=1)
+    sizes = explosive(fit_near(hp.Hawkes(baseline=0, branching=2, decay=1), root), np.inf, paths=40)
+    assert "95%" in sizes.by_sequence()["note"].item()
+    assert "at least" in sizes.describe()[0]
+
+
+def test_the_magnitudes_of_capped_paths_follow_the_law(tmp_path):
+    model = QUAKES._rebuilt(productivity=5, max_magnitude=6.5, magnitude_step=0)
+    quakes = hp.Events(["2020-01-01", "2020-01-02"], marks=[3, 6])
+    forecast = explosive(fit_near(model, quakes), 10, paths=300, max_events=1000)
+    assert forecast.explosive.all()
+    assert forecast.p_magnitude(6.6) == 0
+    share = (10**-3 - 10**-3.5) / (1 - 10**-3.5)
+    assert_mean(forecast._largest >= 6, 1 - (1 - share) ** 1000)
+    assert "at least" in forecast.describe()[-1]
+    assert "chance" in forecast.table().loc[("10 days", 6), "note"]
+    with pytest.warns(hp.HawkesWarning, match="300 of the catalogues are explosive"):
+        written = pd.read_csv(forecast.to_csep(tmp_path / "paths.csv", location=(0, 0)))
+    assert (written.groupby("catalog_id").size() == 1000).all()
+    assert np.array_equal(written.groupby("catalog_id")["M"].max(), forecast._largest.round(5))
+
+
+def test_stability_is_judged_over_the_horizon():
+    model = QUAKES._rebuilt(baseline=0.001, productivity=0.05, alpha=0, c=1, p=0.5)
+    fit = fit_near(model, hp.Events([1.0], marks=[3], start=0, end=10))
+    # An event has 0.1 * (sqrt(1 + horizon) - 1) children, which is 1 at a horizon of 120.
+    assert fit.summary().attrs["p_explosive"] == fit.forecast(110, paths=5, seed=1).p_unstable == 0
+    with pytest.warns(hp.HawkesWarning, match="over this horizon is 1 or more"):
+        assert fit.forecast(130, paths=5, seed=1).p_unstable == 1
+
+
+def test_an_explosive_forecast_that_would_cost_too_much_is_refused(monkeypatch):
+    fit = fit_near(hp.Hawkes(baseline=1, branching=1.5, decay=1), R.simulate(100, seed=1))
+    with pytest.raises(hp.InputError, match=r"too much memory.*shorten the horizon"):
+        fit.forecast(1e6)
+    monkeypatch.setattr("hawkes_pymc.analysis.caps._SECONDS", 0.0)
+    with pytest.raises(hp.InputError, match="too much time"):
+        fit.forecast(1e3)
+    assert explosive(fit, 1e6, paths=5, max_events=1000).explosive.all()
+
+
+def test_the_table_counts_each_paths_earthquakes():
+    forecast = fit_near(QUAKES, QUAKES.simulate(50, seed=1)).forecast(40, paths=100, seed=1)
+    table = forecast.table()
+    assert table.index.unique("period").tolist() == ["1 day", "1 week", "1 month", "40 time units"]
+    assert table.index.unique("magnitude").tolist() == [3, 4, 5, 6, 7]
+    counts = np.array([np.sum((x.times <= 57) & (x.marks >= 4)) for x in forecast.paths])
+    assert table.loc[("1 week", 4), ["chance", "mean"]].tolist() == [
+        (counts > 0).mean(),
+        counts.mean(),
+    ]
+    assert table.loc[("40 time units", 5), "chance"] == forecast.p_magnitude(5)
+    with pytest.raises(hp.NotSupported, match="ETAS"):
+        fit_near(R, R_EVENTS).forecast(1, paths=5).table()
+
+
+@pytest.mark.parametrize("model", [R, TWO_TYPES, QUAKES, SPATIAL], ids=lambda model: model.title)
+def test_a_period_with_no_events_is_history(model, tmp_path, capsys):
+    events = model.simulate(30, seed=1)
+    columns = {k: getattr(events, k) for k in ("times", "types", "marks", "locations")}
+
+    def until(end):
+        return hp.Events(**columns, start=0, end=end, unit="day", origin="2020-01-01")
+
+    fit, period = fit_near(model, until(30)), {"start": "2020-01-31", "end": "2020-02-03"}
+    (path := tmp_path / "quiet.csv").write_text("time,mag\n")
+    expected = fit_near(model, until(33)).forecast(2, paths=50, seed=1)
+    for quiet in (
+        hp.Events([], **period),
+        hp.Events([], start=30, end=33),
+        hp.Events(pd.DatetimeIndex([]), **period),
+        hp.read_events(path, **period, min_magnitude=3),
+        hp.read_events(pd.DataFrame({"time": []}), **period),
+    ):
+        assert np.array_equal(
+            fit.forecast(2, history=quiet, paths=50, seed=1).counts, expected.counts
+        )
+        assert fit.score(quiet) == pytest.approx(model.loglik(until(33).between(30, 33)))
+    flags = ["--history", path, "--start", period["start"], "--end", period["end"], "--horizon=2"]
+    assert main(["forecast", *map(str, [fit.save(tmp_path / "fit.nc"), *flags, "--paths=5"])]) == 0
+    assert "after 2020-02-03" in capsys.readouterr().out
+    with pytest.raises(hp.InputError, match="If nothing happened"):
+        hp.read_events(path)

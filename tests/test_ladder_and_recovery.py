@@ -22,6 +22,8 @@ WEIGHTS, IN_CHANNELS = RNG.dirichlet(np.ones(10), (2, 2)), RNG.dirichlet(np.ones
 POOL = np.array([3.0, 3.2, 3.5, 4.4])
 CYCLE = hp.baselines.Seasonal(3, level=LEVELS, coefficients=[0.8, -0.3])
 RECOVERS = {"recovery": True, "recovery_factors": FACTORS, "recovery_edges": EDGES}
+CUTS, SLOPES = [[0.2, 0.7], [0.3, 0.5]], [[0.5, -0.6, 0.3, -0.4], [-0.3, 0.2, 0.7, 0.1]]
+REMEMBERS = {"recovery": "memory", "recovery_slopes": SLOPES, "recovery_cuts": CUTS}
 MARKS = {"mark_effect": "exponential", "mark_coefficient": 1.0, "mark_pool": POOL}
 
 
@@ -61,11 +63,12 @@ CASES = [
     for name in KERNELS
     for recovers in (True, False)[: 1 + name.startswith(("ladder", "channels"))]
     for varies in (False, True)
-]
+] + [("ladder", "memory", False), ("channels", "memory", True), ("exponential", "memory", True)]
 
 
 def model_of(name, recovers, varies):
     more = KERNELS[name][0] | (RECOVERS if recovers else {})
+    more |= REMEMBERS if recovers == "memory" else {}
     return hp.Hawkes(baseline=CYCLE if varies else LEVELS, branching=BRANCHING, **more)
 
 
@@ -91,9 +94,14 @@ def by_formula(events, rate, lags=()):
     return total
 
 
-def recovery_of(k, t, past):
-    wait = t - past.times[past.types == k].max(initial=-np.inf)
-    return [*FACTORS[k], 1.0][np.searchsorted(EDGES[k], wait + 1e-12)]
+def recovery_of(k, t, past, has_memory=False):
+    before, last = [-np.inf, -np.inf, *past.times[past.types == k]][-2:]
+    step = np.searchsorted(EDGES[k], t - last + 1e-12)
+    factor = [*FACTORS[k], 1.0][step]
+    if not has_memory or last == -np.inf:
+        return factor
+    third = np.sum(last - before > np.array(CUTS[k]))
+    return factor * np.exp(SLOPES[k][step] * stats.norm.ppf((third + 0.5) / 3))
 
 
 def freed(model):
@@ -119,7 +127,7 @@ def test_the_likelihood_and_its_gradient(case):
             past.types, k, t - past.times, past.marks
         )
         linear = (cycle(k, t) if varies else LEVELS[k]) + terms.sum()
-        return linear * (recovery_of(k, t, past) if recovers else 1)
+        return linear * (recovery_of(k, t, past, recovers == "memory") if recovers else 1)
 
     expected = by_formula(events, rate, np.ravel(EDGES) if recovers else ())
     assert model.loglik(events) == pytest.approx(expected, abs=1e-5)
@@ -201,6 +209,7 @@ def test_a_glm_that_runs_away_is_stopped():
 SIMULATED = {
     "channels": model_of("channels", False, False),
     "channels, recovery and a cycle": model_of("channels", True, True),
+    "a ladder and memory": model_of("ladder", "memory", False),
     "gamma, marks and recovery": model_of("gamma with marks", True, False),
     "etas": ETAS,
     "glm": glm_of(False),
@@ -320,6 +329,7 @@ def test_slow_rungs_that_stand_in_for_a_trend_are_warned_of():
         ({"recovery": True, "pooling": "partial"}, "pooling"),
         ({"recovery": True, "kernel": K.Histogram()}, "learns its edges"),
         ({"recovery": True, "initial": 1.0}, "`initial`"),
+        ({"recovery": True, "recovery_cuts": [1]}, 'need recovery="memory"'),
         ({"recovery_edges": [1]}, "need recovery=True"),
         ({"recovery": [0.5]}, "True or False"),
         ({"recovery": True, "recovery_edges": [2, 1]}, "must rise"),

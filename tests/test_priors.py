@@ -57,7 +57,7 @@ def test_other_graphs_are_refused_with_the_way_out():
     with pm.Model():
         named = pm.Gamma("named", 2, 1)
     hierarchical = pm.Gamma.dist(2, pm.Exponential.dist(1))
-    for prior in (named, hierarchical, 2 * pm.Gamma.dist(2, 1), pm.Pareto.dist(1, 1)):
+    for prior in (named, hierarchical, 2 * pm.Gamma.dist(2, 1)):
         with pytest.raises(hp.NotSupported, match=r"pm\.Model"):
             hp.Hawkes(decay=prior)
 

@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from support import MARKED, QUAKES, SPATIAL, STOCHASTIC, TWO_TYPES, R, assert_mean, contagion
+from support import (
+    AFTERSHOCKS,
+    MAINSHOCK,
+    MARKED,
+    QUAKES,
+    SPATIAL,
+    STOCHASTIC,
+    TWO_TYPES,
+    R,
+    assert_mean,
+    contagion,
+)
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz, import_pymc, to_groups
@@ -26,6 +37,7 @@ DEFAULTS = {
     "poisson": (hp.Poisson(), R),
     "hawkes": (hp.Hawkes(), TWO_TYPES),
     "etas": (hp.ETAS(), QUAKES),
+    "aftershocks": (hp.AftershockETAS(min_magnitude=3), AFTERSHOCKS),
     "spacetime-etas": (hp.SpaceTimeETAS(), SPATIAL),
     "marked": (hp.MarkedHawkes(), MARKED),
     "stochastic": (hp.StochasticHawkes(), R),
@@ -41,6 +53,7 @@ VARIANTS = {
     "initial": (hp.Hawkes(initial=pm.Gamma.dist(2, 2)), TWO_TYPES),
     "mark-effect": (hp.Hawkes(mark_effect="power", kernel=hp.kernels.PowerLaw()), QUAKES),
     "completeness": (hp.ETAS(completeness={5: 3.2, 12: 3.0}, baseline=CYCLE), QUAKES),
+    "tapered": (hp.ETAS(kernel=hp.kernels.TaperedPowerLaw(), corner_magnitude=5), QUAKES),
     "latent": (hp.MarkedHawkes(latent_jumps=True, initial=0.5, baseline=CYCLE), TWO_TYPES),
     "gbm": (hp.StochasticHawkes(jumps="gbm", baseline=CYCLE), STOCHASTIC["gbm"]),
     "langevin": (hp.StochasticHawkes(jumps="langevin", initial=0.3), STOCHASTIC["langevin"]),
@@ -62,9 +75,13 @@ def _no_compiler(monkeypatch):
         yield
 
 
+def simulated(truth, end, seed):
+    return truth.simulate(end, history=MAINSHOCK if truth is AFTERSHOCKS else None, seed=seed)
+
+
 def case(name):
     model, truth = CASES[name]
-    data = truth.simulate(10 if truth is MARKED else 25, seed=1)
+    data = simulated(truth, 10 if truth is MARKED else 25, 1)
     return model.with_default_priors(data), data, truth
 
 

@@ -35,7 +35,9 @@ def sequences(folder: Path, name: str) -> Iterator[tuple[str, hp.Events]]:
     Within the radius of Gardner and Knopoff (1974), nothing in the 30 days before it or the day
     after is larger. The rule does not look at what is forecast, except for that one day.
     """
-    events = hp.datasets.ridgecrest() if name == "ridgecrest" else read(folder, f"quakes_{name}.csv")
+    events = (
+        hp.datasets.ridgecrest() if name == "ridgecrest" else read(folder, f"quakes_{name}.csv")
+    )
     rows, cut = events._record.rows, CUTS[name]
     times, marks = rows.times, np.round(rows.marks + 4 * name.startswith("tangshan"), 6)
     x, y = np.radians(np.zeros((2, len(times))) if rows.locations is None else rows.locations.T)
@@ -47,7 +49,11 @@ def sequences(folder: Path, name: str) -> Iterator[tuple[str, hp.Events]]:
         is_outdone = (own & is_larger & (lags > -30) & (lags <= 1)).any()
         if not is_outdone and np.sum(own & (lags > 0) & (lags <= 0.25)) >= 5:
             own &= (lags > 0) & (lags <= 6)
-            columns = {"marks": np.append(marks[i], marks[own]), "given_first": True, "ties": "keep"}
+            columns = {
+                "marks": np.append(marks[i], marks[own]),
+                "given_first": True,
+                "ties": "keep",
+            }
             label = f"{name} M{marks[i]:g} at {times[i]:.1f}"
             yield label, hp.Events(np.append(0, lags[own]), **columns, end=6, unit="day")
 
@@ -68,8 +74,13 @@ def reasenberg_jones(fit: Any, horizon: float, rng: np.random.Generator) -> np.n
 
 
 def measure(events: hp.Events, cut: float, issued: float, horizon: float) -> dict[str, Any]:
-    fit = hp.AftershockETAS(min_magnitude=cut).fit(events.split(issued)[0], seed=1, progressbar=False)
-    counts, seen = fit.forecast(horizon, seed=1).counts, len(events.between(issued, issued + horizon))
+    fit = hp.AftershockETAS(min_magnitude=cut).fit(
+        events.split(issued)[0], seed=1, progressbar=False
+    )
+    counts, seen = (
+        fit.forecast(horizon, seed=1).counts,
+        len(events.between(issued, issued + horizon)),
+    )
     found = {"observed": seen, "converged": fit.converged}
     rivals = {"": counts, "rj_": reasenberg_jones(fit, horizon, np.random.default_rng(1))}
     for prefix, sample in rivals.items():
@@ -81,7 +92,10 @@ def measure(events: hp.Events, cut: float, issued: float, horizon: float) -> dic
 
 def summary(table: pd.DataFrame, prefix: str = "") -> dict[str, float]:
     """The widths and the misses are geometric means of ratios of the count plus 1."""
-    seen, (low, median, high) = table["observed"], (table[prefix + k] for k in ("low", "median", "high"))
+    seen, (low, median, high) = (
+        table["observed"],
+        (table[prefix + k] for k in ("low", "median", "high")),
+    )
     return {
         "held": seen.between(low, high).mean(),
         "wide": np.exp(np.log((high + 1) / (low + 1)).mean()),
@@ -100,7 +114,9 @@ if __name__ == "__main__":
                 if not (path := out / f"{label} from {issued}.json").exists():
                     path.write_text(json.dumps(measure(events, cut, issued, horizon)))
                 rows[label, issued] = json.loads(path.read_text())
-                print(label, issued, *(f"{x:.4g}" for x in rows[label, issued].values()), flush=True)
+                print(
+                    label, issued, *(f"{x:.4g}" for x in rows[label, issued].values()), flush=True
+                )
     table = pd.DataFrame(rows.values())
     ours, theirs = summary(table), summary(table, "rj_")
     gaps = (table["log_score"] - table["rj_log_score"]).to_numpy().reshape(-1, 2).mean(axis=1)

@@ -84,6 +84,9 @@ def estimates(runs: int, seed: int, stem: Path) -> dict[str, np.ndarray]:
             "posterior mean": bayesian.fit(
                 events, draws=500, chains=1, target_accept=0.85, **options
             ),
+            "on the default priors": hp.MarkedHawkes().fit(
+                events, draws=500, chains=1, target_accept=0.85, **options
+            ),
             "MLE": bounded.fit(events, method="mle", **options),
         }
         return {
@@ -128,6 +131,7 @@ def _table_2(runs: int, seed: int, stem: Path) -> Outcome:
         and all(mse <= 0.8)
         and all(bias < mle_bias)
         and all(mse < mle_mse)
+        and all(found["on the default priors"][1] < mle_mse)
     )
     text = "; ".join(
         f"{name}: the paper's metric {b[0]:.3f} and {b[1]:.3f}, MSE {m[0]:.2f} and {m[1]:.2f}"

@@ -47,3 +47,19 @@ def predictions(name: str, model: Any, end: float, decay_time: float) -> Gate:
         return Outcome(uniform and p["amnesic_1"] < level and rejected > 0.9, text)
 
     return Gate(name, run)
+
+
+def backtests() -> Gate:
+    """The true model's ranks are uniform, and so are a fitted one's. Poisson's are not."""
+    truth = hp.Hawkes(baseline=0.4, branching=0.6, decay=2)
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        events, p = truth.simulate(1000 + 5 * runs, seed=seed), {}
+        for name, model in {"true": truth, "fitted": hp.Hawkes(), "Poisson": hp.Poisson()}.items():
+            result = hp.backtest(model, events, start=1000, horizon=5, paths=300, seed=seed)
+            p[name] = stats.kstest(result.table["pit"], "uniform").pvalue
+        text = ", ".join(f"{name} {x:.2g}" for name, x in p.items())
+        passed = min(p["true"], p["fitted"]) > 0.025 > p["Poisson"]
+        return Outcome(passed, f"KS p of the PIT (limit 0.025): {text}")
+
+    return Gate("uniform ranks", run)

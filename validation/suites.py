@@ -7,10 +7,10 @@ import numpy as np
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shares import dirichlet
-from validation import binned, etesami, in_pymc, jalilian, kernels, lee, zhang
+from validation import binned, defaults, etesami, in_pymc, jalilian, kernels, lee, zhang
 from validation.gates import Gate, agreement, around, calibration, chooses
 from validation.lim import GATES as LIM_GATES
-from validation.predictions import predictions
+from validation.predictions import backtests, predictions
 
 
 def counts_the_data_twice(model: Any, events: hp.Events, rng: np.random.Generator) -> hp.Fit:
@@ -97,6 +97,20 @@ RECOVERS = {
     "recovery_edges": [0.1, 0.5],
 }
 
+MAINSHOCK = hp.Events([0.0], marks=[7.0], start=-1, end=0)
+# The same forms as the default priors.
+AFTERSHOCKS = hp.AftershockETAS(
+    min_magnitude=3,
+    max_magnitude=7.5,
+    baseline=around(1, 0.5),
+    productivity=Prior.of("Normal", -2.5, 0.2, on="a_value", context=[1]),
+    mainshock_productivity=Prior.of("Normal", -2.5, 0.08, on="mainshock_a_value", context=[1]),
+    c=around(0.005, 0.7),
+    p=around(1, 0.08),
+    b_value=around(1, 0.05),
+    blind_time=around(0.002, 0.5),
+)
+
 SUITES: dict[str, list[Gate]] = {
     "poisson": [calibration("nuts", hp.Poisson(baseline=around(1, 0.15)), 150)],
     "hawkes": [
@@ -112,6 +126,22 @@ SUITES: dict[str, list[Gate]] = {
         calibration("gibbs", ETAS, 95, "gibbs"),
         agreement("gibbs and nuts agree", ETAS, ETAS, 300),
         jalilian.INCOMPLETE,
+        calibration(
+            "tapered in time and in magnitude",
+            hp.ETAS(
+                baseline=around(1, 0.1),
+                productivity=around(0.2, 0.2),
+                alpha=around(1, 0.2),
+                kernel=hp.kernels.TaperedPowerLaw(
+                    around(0.01, 0.7), around(1, 0.15), around(3, 0.7)
+                ),
+                b_value=around(1, 0.1),
+                min_magnitude=3,
+                corner_magnitude=4.5,
+                magnitude_step=0.1,
+            ),
+            100,
+        ),
     ],
     "marked": [
         calibration("observed jumps, nuts", OBSERVED, 90),
@@ -160,6 +190,17 @@ SUITES: dict[str, list[Gate]] = {
             90,
         ),
         calibration(
+            "a ladder and recovery with memory",
+            hp.Hawkes(
+                **ON_A_LADDER,
+                kernel=LADDER,
+                **RECOVERS | {"recovery": "memory"},
+                recovery_slopes=Prior.of("Normal", 0, 0.4),
+                recovery_cuts=[0.3, 1.0],
+            ),
+            90,
+        ),
+        calibration(
             "ETAS with a blind time",
             hp.ETAS(
                 baseline=around(1, 0.15),
@@ -185,6 +226,11 @@ SUITES: dict[str, list[Gate]] = {
             150,
         ),
     ],
+    "defaults": defaults.GATES,
+    "aftershocks": [
+        calibration("nuts", AFTERSHOCKS, 3, history=MAINSHOCK),
+    ],
+    "backtest": [backtests()],
     "choice": [
         chooses("Poisson()", hp.Poisson(baseline=1)),
         chooses("Hawkes()", hp.Hawkes(baseline=0.5, branching=0.5, decay=2)),

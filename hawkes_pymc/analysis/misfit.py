@@ -107,5 +107,6 @@ def advice_for(table: pd.DataFrame, is_correlated: bool, model: Any) -> list[str
         cure = (
             '`kernel="gamma"`, or ' + drift if model.is_per_bin else drift if has_scales else scales
         )
+        cure = f'`recovery="memory"`, or {cure}' if model.choices.get("recovery") is True else cure
         lines.append(f"Each residual resembles the last, so a time scale is missing. Try {cure}.")
     return lines

@@ -16,7 +16,7 @@ _CHOICES: dict[str, dict[str, Any]] = {
     "kernel": _KERNELS,
     "jumps": {name: getattr(jumps, name)() for name in jumps.__all__},
     "mark_effect": {"any": "power"},
-    "recovery": {"True": True},
+    "recovery": {"True": True, '"memory"': "memory"},
     "link": {'"exp"': "exp"},
     "pooling": {'"branching"': "branching", '"partial"': "partial"},
     "branching_changes": {"dates": [1], '"walk"': "walk"},

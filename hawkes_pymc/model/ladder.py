@@ -105,7 +105,7 @@ class WithLadder(WithRecovery, WithMarkEffect):
         constants = {k: x for k, x in graph.constants.items() if k not in ("marks", "level_steps")}
         variables = {k: x for k, x in graph.variables.items() if k != "mark_coefficient"}
         ragged = (*graph.ragged, *(context for _, context in _STAND_INS.values()))
-        parts = (type(self._baseline), type(self._kernel), "ladder")
+        parts = (type(self._baseline), type(self._kernel), "ladder", self._n_steps)
         return Graph(variables, constants, timeline, ragged, parts)
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import InputError, NotSupported
@@ -23,33 +24,53 @@ FACTORS = Parameter(
     "recovery_factors", "factor on the rate, by the time since the type's last event",
     "nonnegative", 0, BY_TYPE, axis="step",
 )  # fmt: skip
+SLOPES = Parameter(
+    "recovery_slopes", "rise of the log factor with the wait before the last event",
+    "real", 0, BY_TYPE, axis="any_step",
+)  # fmt: skip
 RECOVERY_OPTIONS = (
-    Option("recovery", "yes to learn a dead time after each event", yes_or_no),
+    Option(
+        "recovery",
+        "yes to learn a dead time after each event; memory to let it follow the wait before",
+        lambda text: text if text == "memory" else yes_or_no(text),
+    ),
     Option("recovery_edges", "the waits at which its steps end, as in 1ms,5ms,20ms", listed),
+    Option("recovery_cuts", "the waits between the classes of its memory", listed),
 )
 
 
 class WithRecovery(LinearModel):
     """With no `recovery`, it changes nothing. See `parts.recovery` for the steps."""
 
-    def _take_recovery(self, choice: Any, factors: Any, edges: Any, rival: str = "") -> Taken:
+    def _take_recovery(
+        self, choice: Any, factors: Any, edges: Any, slopes: Any, cuts: Any, rival: str = ""
+    ) -> Taken:
         """`rival` names a part of the model that recovery does not go with, if there is one."""
-        if not (choice is None or isinstance(choice, bool | np.bool_)):
-            raise InputError("recovery must be True or False. Give values as `recovery_factors`.")
+        has_memory = isinstance(choice, str) and choice == "memory"
+        if not (choice is None or has_memory or isinstance(choice, bool | np.bool_)):
+            raise InputError(
+                'recovery must be True or False, or "memory". Give values as `recovery_factors`.'
+            )
         if not choice and not (factors is edges is None):
             raise InputError("`recovery_factors` and `recovery_edges` need recovery=True.")
+        if not has_memory and not (slopes is cuts is None):
+            raise InputError('`recovery_slopes` and `recovery_cuts` need recovery="memory".')
         if not choice:
             return (), {}
         if rival := rival or "a Histogram that learns its edges" * self._kernel.is_learnt:
             raise NotSupported(f"recovery does not go with {rival}. Leave one of them out.")
-        if edges is not None and not (np.ndim(edges) in (1, 2) and np.size(edges)):
-            raise InputError("recovery_edges must be a list of waits, or one list for each type.")
-        labels = None if edges is None else tuple(range(np.shape(edges)[-1]))
         self._use_general_methods()
         self.simulators, self.needs_trace, self.cost = ("thinning",), True, self.cost * 5
-        edges = None if edges is None else np.array(edges, object).tolist()
+        edges = _as_waits(edges, "recovery_edges")
         arguments = {"recovery": True, "recovery_factors": factors, "recovery_edges": edges}
-        return (replace(FACTORS, labels=labels),), arguments
+        declared = tuple(
+            replace(p, labels=None if edges is None else tuple(range(np.shape(edges)[-1] + extra)))
+            for extra, p in enumerate((FACTORS, SLOPES)[: 1 + has_memory])
+        )
+        if has_memory:
+            arguments |= {"recovery": choice, "recovery_slopes": slopes}
+            arguments["recovery_cuts"] = _as_waits(cuts, "recovery_cuts")
+        return declared, arguments
 
     @property
     def _recovers(self) -> bool:
@@ -61,29 +82,33 @@ class WithRecovery(LinearModel):
         return np.atleast_2d(np.array(self.choices["recovery_edges"], np.float64))
 
     @property
+    def _cuts(self) -> Floats:
+        """The waits between the classes of the memory, by type. With none, there is one class."""
+        none = np.empty((len(self.recovery_steps), 0))
+        return np.atleast_2d(np.array(self.choices.get("recovery_cuts", none), np.float64))
+
+    @property
     def _n_steps(self) -> int:
-        return self.recovery_steps.shape[1] + 1 if self._recovers else 1
+        """The number of cells of each type."""
+        if not self._recovers:
+            return 1
+        steps, cuts = self.recovery_steps.shape[1] + 1, self._cuts.shape[1]
+        return steps * (cuts + 1) + 1 if cuts else steps
 
     def resolved(self, events: Events) -> Self:
-        model, m = super().resolved(events), len(events.type_names)
-        if not self._recovers:
-            return model
-        given = self.recovery_edges
-        if given is None and not len(events):
-            raise InputError("With no events to take them from, recovery needs `recovery_edges`.")
-        if given is None:
-            return model._rebuilt(recovery_edges=recovery.usual_edges(events).tolist())
-        rows = np.atleast_2d(np.array(given, object))
-        edges = np.array([[events._duration(x, "recovery_edges") for x in row] for row in rows])
-        if len(edges) not in (1, m) or (np.diff(edges) < 0).any():
-            raise InputError(
-                f"recovery_edges must rise, in one list or in one for each of {m} types."
-            )
-        found = np.broadcast_to(edges, (m, edges.shape[1])).tolist()
-        return model if found == given else model._rebuilt(recovery_edges=found)
+        model = super().resolved(events)
+        usual = {"recovery_edges": recovery.EDGE_LEVELS, "recovery_cuts": recovery.CUT_LEVELS}
+        found = {
+            name: _on_clock(self.choices[name], name, levels, events)
+            for name, levels in usual.items()
+            if name in self.choices
+        }
+        is_same = all(waits == self.choices[name] for name, waits in found.items())
+        return model if is_same else model._rebuilt(**found)
 
     def part_priors(self, scales: Any, data: Any) -> dict[str, Setting]:
-        return super().part_priors(scales, data) | {FACTORS.name: Prior.of("Gamma", 1.0, 1.0)}
+        own = {FACTORS.name: Prior.of("Gamma", 1.0, 1.0), SLOPES.name: Prior.of("Normal", 0.0, 0.5)}
+        return super().part_priors(scales, data) | own
 
     def equations(self) -> list[str]:
         line = r"\lambda_k(t) \text{ is scaled by recovery}_k(\text{time since the last } k)"
@@ -95,14 +120,24 @@ class WithRecovery(LinearModel):
     # The likelihood.
 
     def _factors(self, values: Draw, xp: Any) -> Any:
-        """Give them by type and step, with a last step of 1."""
+        """Give them by type and cell, with a last cell of 1."""
         ones = np.ones((self.n_types or 1, 1))
         if not self._recovers:
             return ones
-        return xp.concatenate([values[FACTORS.name].reshape((len(ones), -1)), ones], axis=1)
+        steps = xp.concatenate([values[FACTORS.name].reshape((len(ones), -1)), ones], axis=1)
+        if SLOPES.name not in self.settings:
+            return steps
+        # Each class stands for the normal score of its middle.
+        count = self._cuts.shape[1] + 1
+        scores = ndtri((np.arange(count) + 0.5) / count)[:, None]
+        cells = steps[:, None] * xp.exp(scores * values[SLOPES.name].reshape((len(ones), 1, -1)))
+        return xp.concatenate([cells.reshape((len(ones), -1)), ones], axis=1)
 
     def _steps(self, events: Events) -> recovery.Steps:
-        return recovery.Steps.of(events._timeline, self.recovery_steps)
+        return recovery.Steps(
+            recovery.with_steps(events._timeline, self.recovery_steps, self._cuts, False),
+            self._n_steps,
+        )
 
     def graph(self, events: Events) -> Graph:
         graph = super().graph(events)
@@ -111,7 +146,8 @@ class WithRecovery(LinearModel):
         steps = self._steps(events)
         more = {"level_steps": steps.level_cells(), "step_tallies": steps.tallies()}
         constants, ragged = graph.constants | more, (*graph.ragged, *more)
-        return graph._replace(constants=constants, timeline=steps.timeline, ragged=ragged)
+        parts = (*graph.parts, self._n_steps)
+        return Graph(graph.variables, constants, steps.timeline, ragged, parts)
 
     def recovery_shares(self, values: Draw) -> Draw:
         """Give the field of an `Excitation` that scales its compensator, for the graph."""
@@ -145,7 +181,7 @@ class WithRecovery(LinearModel):
 
         def trace(rows: Floats, first: int) -> Floats:
             def make() -> Floats:
-                return recovery.with_steps(rows, self.recovery_steps, True)
+                return recovery.with_steps(rows, self.recovery_steps, self._cuts, True)
 
             stepped = events._memo(self, make, "steps") if rows is events._timeline else make()
             found, factors = whole(stepped, first), self._factors(draw, np)
@@ -162,7 +198,9 @@ class WithRecovery(LinearModel):
         if not self._recovers:
             return super().advance(draw, past, run)
         law, given = self.offspring(draw, run.window, past), past._record.rows
-        return simulate_in_order(law, self.recovery_steps, self._factors(draw, np), given, run)
+        return simulate_in_order(
+            law, (self.recovery_steps, self._cuts), self._factors(draw, np), given, run
+        )
 
     def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
         if not self._recovers or np.any(draw.get("baseline", 1.0)):
@@ -174,3 +212,22 @@ class WithRecovery(LinearModel):
         if path.reached is not None:  # the last sequence that was begun exploded
             counts[path.sequences.max(initial=0) :, 0] += cap + 1
         return counts
+
+
+def _as_waits(waits: Any, name: str) -> Any:
+    if waits is not None and not (np.ndim(waits) in (1, 2) and np.size(waits)):
+        raise InputError(f"{name} must be a list of waits, or one list for each type.")
+    return None if waits is None else np.array(waits, object).tolist()
+
+
+def _on_clock(given: Any, name: str, levels: Floats, events: Events) -> Any:
+    """Give waits as numbers by type. By default they are these quantiles of each type's own."""
+    if given is None and not len(events):
+        raise InputError(f"With no events to take them from, recovery needs `{name}`.")
+    if given is None:
+        return recovery.wait_quantiles(events, levels).tolist()
+    rows, m = np.atleast_2d(np.array(given, object)), len(events.type_names)
+    waits = np.array([[events._duration(x, name) for x in row] for row in rows])
+    if len(waits) not in (1, m) or (np.diff(waits) < 0).any():
+        raise InputError(f"{name} must rise, in one list or in one for each of {m} types.")
+    return np.broadcast_to(waits, (m, waits.shape[1])).tolist()

@@ -1,10 +1,13 @@
 """Recovery: a factor on a type's rate, which steps with the time since that type's last event.
 
-Step j holds for waits up to `edges[k, j]`, and beyond the last edge the factor is 1. A timeline
-carries the steps as LEVEL rows, whose TYPE is the type and whose MARK is the step that begins.
+Step j holds for waits up to `edges[k, j]`, and beyond the last edge the factor is 1. With memory,
+`cuts[k]` put the wait before that last event into a class, and each class has steps of its own.
+
+A *cell* is one step of one class, and the last cell holds before a type's first event. A timeline
+carries the cells as LEVEL rows, whose TYPE is the type and whose MARK is the cell that begins.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +20,9 @@ from hawkes_pymc.events.window import Spans
 
 #: The default edges are these quantiles of a type's waits: from 0.2% to 85%, evenly in the odds.
 _ODDS = np.geomspace(0.002 / 0.998, 0.85 / 0.15, 12)
-_LEVELS = _ODDS / (1 + _ODDS)
+EDGE_LEVELS = _ODDS / (1 + _ODDS)
+#: The default cuts make eight classes of the same size.
+CUT_LEVELS = np.arange(1, 8) / 8
 
 
 def waits_of(events: Events, k: int) -> Floats:
@@ -27,15 +32,15 @@ def waits_of(events: Events, k: int) -> Floats:
     return waits[waits > 0]
 
 
-def usual_edges(events: Events) -> Floats:
-    """Give them by type and step. A type with no waits gets those of a Poisson process."""
-    poisson = -np.log1p(-_LEVELS) * events.duration / max(len(events), 1)
+def wait_quantiles(events: Events, levels: Floats) -> Floats:
+    """Give them by type and level. A type with no waits gets those of a Poisson process."""
+    poisson = -np.log1p(-levels) * events.duration / max(len(events), 1)
     waits = (waits_of(events, k) for k in range(len(events.type_names)))
-    return np.array([np.quantile(x, _LEVELS) if len(x) > 1 else poisson for x in waits])
+    return np.array([np.quantile(x, levels) if len(x) > 1 else poisson for x in waits])
 
 
 @compiled
-def with_steps(timeline: Floats, edges: Floats, probes: bool) -> Floats:
+def with_steps(timeline: Floats, edges: Floats, cuts: Floats, probes: bool) -> Floats:
     """Insert the LEVEL rows. They follow all rows of the same time, so ties see no recovery.
 
     With `probes`, each new time also gets a PROBE for each type, ahead of its rows.
@@ -43,10 +48,11 @@ def with_steps(timeline: Floats, edges: Floats, probes: bool) -> Floats:
     (m, steps), n, count = edges.shape, timeline.shape[1], 0
     found = np.zeros((len(timeline), 0))
     for is_writing in (False, True):
-        last, step, count = np.zeros(m), np.full(m, steps + 1), 0
+        last, step, first, count = np.zeros(m), np.full(m, steps + 1), np.zeros(m), 0
         for i in range(n):
             time, role = timeline[tl.TIME, i], timeline[tl.ROLE, i]
-            step[: m * (role == tl.NEW)] = steps + 1
+            if role == tl.NEW:
+                last[:], step[:] = -np.inf, steps + 1
             is_later = role != tl.NEW and time > timeline[tl.TIME, i - 1]
             while is_later:
                 soonest, k = time, -1
@@ -58,7 +64,7 @@ def with_steps(timeline: Floats, edges: Floats, probes: bool) -> Floats:
                     break
                 if is_writing:
                     found[tl.TIME, count], found[tl.ROLE, count] = soonest, tl.LEVEL
-                    found[tl.TYPE, count], found[tl.MARK, count] = k, step[k]
+                    found[tl.TYPE, count], found[tl.MARK, count] = k, first[k] + step[k]
                 count, step[k] = count + 1, step[k] + 1
             for k in range(m * (probes and is_later)):
                 if is_writing:
@@ -69,7 +75,9 @@ def with_steps(timeline: Floats, edges: Floats, probes: bool) -> Floats:
                 found[:, count] = timeline[:, i]
             count += 1
             if role <= tl.HISTORY:
-                last[int(timeline[tl.TYPE, i])], step[int(timeline[tl.TYPE, i])] = time, 0
+                k = int(timeline[tl.TYPE, i])
+                first[k] = (steps + 1) * np.searchsorted(cuts[k], time - last[k])
+                last[k], step[k] = time, 0
         found = found if is_writing else np.zeros((len(timeline), count))
     return found
 
@@ -78,7 +86,7 @@ def with_steps(timeline: Floats, edges: Floats, probes: bool) -> Floats:
 def recovered(trace: Floats, stepped: Floats, factors: Floats, n: int) -> Floats:
     """Scale the trace of a timeline with steps and probes, and give that of the first `n` rows.
 
-    `factors` are by type and step, and end in 1.
+    `factors` are by type and cell, and end in 1.
     """
     m, found, row = len(factors), np.empty((3, n)), 0
     factor, before, spent = np.ones(m), np.zeros(m), np.zeros(m)
@@ -96,15 +104,10 @@ def recovered(trace: Floats, stepped: Floats, factors: Floats, n: int) -> Floats
 
 
 class Steps(NamedTuple):
-    """A `timeline` with LEVEL rows. A *cell* is one step of one type, of which each has `width`."""
+    """This is a `timeline` with LEVEL rows, in which each type has `width` cells."""
 
     timeline: Floats
     width: int
-
-    @classmethod
-    def of(cls, timeline: Floats, edges: Floats) -> Self:
-        """Lay the steps out."""
-        return cls(with_steps(timeline, edges, False), edges.shape[1] + 1)
 
     def level_cells(self) -> Ints:
         """Give the cell that each LEVEL row begins."""

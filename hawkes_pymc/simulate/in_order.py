@@ -32,20 +32,26 @@ def thin(
 ) -> Floats:
     """Give rows of sequence, time, type and parent, as `first` holds for the first candidates.
 
-    The i-th event that is kept has the sizes `sizes[:, i]`. It stops when those run out.
+    The i-th event that is kept has the sizes `sizes[:, i]`. It stops when those run out. `last`
+    holds the time of the last event and the wait before it, by sequence and type.
     """
-    (tables, weights, sizes), (edges, chances), (ends, gaps, known) = law, steps, window
+    (tables, weights, sizes), (edges, cuts, chances), (ends, gaps, known) = law, steps, window
     waiting = [(row[0], row[1], row[2], row[3]) for row in first]
     heapq.heapify(waiting)
-    m, found, count, before = len(edges), np.empty((sizes.shape[1], 4)), 0, last.copy()
+    m, found, count, before = len(edges), np.empty((sizes.shape[1], 4)), 0, last[0].copy()
+    waited = last[1].copy()
     while len(waiting) and count < len(found):
         sequence, time, kind, parent = heapq.heappop(waiting)
         q, s = int(sequence), int(kind)
-        chance = chances[s, np.searchsorted(edges[s], time - before[q, s])]
+        wait, cell = (
+            time - before[q, s],
+            (edges.shape[1] + 1) * np.searchsorted(cuts[s], waited[q, s]),
+        )
+        chance = chances[s, cell + np.searchsorted(edges[s], wait) if wait < np.inf else -1]
         if np.searchsorted(gaps, time) % 2 or rng.random() >= chance:
             continue
         found[count, 0], found[count, 1], found[count, 2] = sequence, time, kind
-        found[count, 3], before[q, s], left = parent, time, ends[q] - time
+        found[count, 3], before[q, s], waited[q, s], left = parent, time, wait, ends[q] - time
         for c in range(len(tables)):
             for k in range(m):
                 values = tables[c, (s * m + k) % tables.shape[1]]
@@ -83,17 +89,25 @@ def _first_candidates(law: Offspring, tops: Floats, given: Rows, run: Simulation
     return np.hstack([immigrants, [chosen.sequences, times, types, chosen.ids]]).T.copy()
 
 
+def _last_events(past: Rows, sequences: int, m: int) -> Floats:
+    """Give the time of the last event and the wait before it, by sequence and type."""
+    groups, rows = past.sequences * m + past.types, np.arange(len(past))
+    latest, times = np.full((2, sequences * m), -1), np.append(past.times, -np.inf)
+    np.maximum.at(latest[0], groups, rows)
+    np.maximum.at(latest[1], groups, np.where(rows < latest[0, groups], rows, -1))
+    waits = np.where(latest[0] < 0, 0.0, times[latest[0]]) - times[latest[1]]
+    return np.array([times[latest[0]], waits]).reshape(2, sequences, m)
+
+
 def simulate_in_order(
-    law: Offspring, edges: Floats, factors: Floats, given: Rows, run: Simulation
+    law: Offspring, waits: tuple[Floats, Floats], factors: Floats, given: Rows, run: Simulation
 ) -> Path:
-    """Draw events on the window. `edges` and `factors` are by type and step, as in `recovery`."""
+    """Draw events on the window. `waits` are the edges and the cuts of `parts.recovery`."""
     window, rng, room, _ = run
     m, tops, channels = len(factors), factors.max(axis=1), law.excitation.channels
     first, found = _first_candidates(law, tops, given, run), np.empty((0, 4))
     marks: Any = None
-    last = np.full((len(window.starts), m), -np.inf)
-    is_past = given.times <= window.starts[given.sequences]
-    np.maximum.at(last, (given.sequences[is_past], given.types[is_past]), given.times[is_past])
+    last = _last_events(given[given.times <= window.starts[given.sequences]], len(window.starts), m)
     tables = np.array([x.table for x in channels])
     weights = np.array([np.full((m, m), x.branching) * tops for x in channels])
     function = module_named(for_kernel(sys.modules[__name__], channels[0].kernel)).thin
@@ -107,7 +121,7 @@ def simulate_in_order(
             [np.ones(supply) if x.sizes is None else x.sizes.of(marks, np) for x in channels]
         )
         found = function(
-            first, (tables, weights, sizes), (edges, factors / tops[:, None]), last,
+            first, (tables, weights, sizes), (*waits, factors / tops[:, None]), last,
             (np.array(window.ends), window.gaps.ravel().copy(), len(given)), room, deepcopy(own),
         )  # fmt: skip
     reached = None

@@ -45,8 +45,8 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
 
     A short list of models is fitted at the mode to the first 70% of the data, and scored on the
     times and types of the rest. The one with the fewest parameters within a standard error of the
-    best, or within 2 nats, is then sampled on all the data. For earthquakes `ETAS` counts as the
-    simplest, since a short catalogue may hold no large event to show what magnitudes do.
+    best, or within 2 nats, is then sampled on all the data. For earthquakes the ETAS models count
+    as the simplest, since a short catalogue may hold no large event to show what magnitudes do.
 
     Parameters
     ----------
@@ -95,6 +95,8 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
         lambda t: isinstance(t.candidate.arguments.get("kernel"), shortlist.MultiScale)
     ):
         attempt(ladder.plus(recovery=True))
+    if (leader := best()) and leader.arguments.get("recovery"):
+        attempt(leader.plus(recovery="memory"))
     if best() is None:
         raise InputError(f"No model could be fitted to these data. {trials[0].note}")
     simplest = next(

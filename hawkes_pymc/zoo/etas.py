@@ -17,7 +17,7 @@ from hawkes_pymc.events.alignment import with_hidden, without_types
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
 from hawkes_pymc.events.window import Spans
 from hawkes_pymc.model.lazy import pt
-from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS, WithRecovery
+from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS, SLOPES, WithRecovery
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import completeness as thresholds
 from hawkes_pymc.parts.baselines import BASELINES
@@ -92,11 +92,14 @@ class ETAS(WithRecovery):
         `productivity` is then the mean number of children of an event at the reference magnitude.
     branching : distribution, optional
         A prior for the mean number of children, in place of one for `productivity`.
-    recovery : bool, default False
+    recovery : bool or "memory", default False
         Whether the rate is scaled by a factor on the time since the last event: a blind time.
     recovery_factors, recovery_edges : optional
         The factor in each step, as values or a prior, and the waits at which the steps end. By
         default there are 12 steps, which end at quantiles of the waits from 0.2% to 85%.
+    recovery_slopes, recovery_cuts : optional
+        With ``recovery="memory"``, each step's log factor rises by its slope times the normal score
+        of the wait before the last event. The cuts divide those waits into classes, by default 8.
     corner_magnitude : float, optional
         The magnitude around which the Gutenberg-Richter law tapers off. By default it does not.
 
@@ -137,7 +140,7 @@ class ETAS(WithRecovery):
     )
     derived = (Parameter("branching", "mean number of direct children within the window's length"),)
     roles = {BASELINES: None, KERNELS._replace(own=()): None}  # noqa: RUF012
-    shortcuts: tuple[Any, ...] = (*derived, FACTORS, *RECOVERY_OPTIONS)
+    shortcuts: tuple[Any, ...] = (*derived, FACTORS, SLOPES, *RECOVERY_OPTIONS)
     has_magnitudes = learns_bins = True
     #: Whether the catalogue misses some of the earthquakes above `min_magnitude`.
     _loses_events = False
@@ -158,9 +161,11 @@ class ETAS(WithRecovery):
         completeness: Any = None,
         kernel: Any = None,
         branching: Any = None,
-        recovery: bool = False,
+        recovery: bool | str = False,
         recovery_factors: Any = None,
         recovery_edges: Any = None,
+        recovery_slopes: Any = None,
+        recovery_cuts: Any = None,
         corner_magnitude: float | None = None,
     ) -> None:
         lags = {"c": c, "p": p}
@@ -172,7 +177,9 @@ class ETAS(WithRecovery):
             self.parameters = (level, replace(scale, time_power=0), growth, *declared, slope)
             self._use_general_methods()
         rival = "" if completeness is None else "`completeness`, which describes the same losses"
-        steps, of_steps = self._take_recovery(recovery, recovery_factors, recovery_edges, rival)
+        steps, of_steps = self._take_recovery(
+            recovery, recovery_factors, recovery_edges, recovery_slopes, recovery_cuts, rival
+        )
         self.parameters, lags = (*self.parameters, *steps), lags | of_steps
         self._set_up(
             baseline, **lags, productivity=productivity, alpha=alpha, b_value=b_value,
@@ -361,6 +368,7 @@ class ETAS(WithRecovery):
                     "productivity": 0.5 / each,
                     "b_value": 1.0,
                     FACTORS.name: 1.0,
+                    SLOPES.name: 0.0,
                 }
             )
         return starts

@@ -16,7 +16,7 @@ from hawkes_pymc.model.exponential import INITIAL, WithInitial
 from hawkes_pymc.model.ladder import WithLadder
 from hawkes_pymc.model.mark_effects import MARK_COEFFICIENT
 from hawkes_pymc.model.pooling import SPREADS, WithPooling
-from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS
+from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS, SLOPES
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
@@ -72,12 +72,15 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
         ``"complete"``, where all sequences share the parameters.
     baseline_spread, branching_spread : float or prior, optional
         The standard deviations of the logarithms of those factors.
-    recovery : bool, default False
+    recovery : bool or "memory", default False
         Whether each type's rate is scaled by a factor on the time since its own last event.
         `branching` then counts the children that an event would have if its targets had recovered.
     recovery_factors, recovery_edges : optional
         The factor in each step, as values or a prior, and the waits at which the steps end. By
         default there are 12 steps, which end at quantiles of the waits from 0.2% to 85%.
+    recovery_slopes, recovery_cuts : optional
+        With ``recovery="memory"``, each step's log factor rises by its slope times the normal score
+        of the wait before the last event. The cuts divide those waits into classes, by default 8.
 
     References
     ----------
@@ -105,6 +108,7 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
         MARK_COEFFICIENT,
         *SPREADS.values(),
         FACTORS,
+        SLOPES,
     )
     options = (
         DECAY_BY,
@@ -134,9 +138,11 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
         pooling: str | None = None,
         baseline_spread: Any = None,
         branching_spread: Any = None,
-        recovery: bool = False,
+        recovery: bool | str = False,
         recovery_factors: Any = None,
         recovery_edges: Any = None,
+        recovery_slopes: Any = None,
+        recovery_cuts: Any = None,
     ) -> None:
         levels, arguments = self._take_baseline(baseline)
         marks, of_marks = self._take_marks(mark_effect, mark_coefficient, mark_pool)
@@ -161,7 +167,9 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
             excess, of_initial, self.simulators = (), {}, ("cluster",)
             self._use_general_methods()
         rival = "pooling" * bool(spreads)
-        steps, of_steps = self._take_recovery(recovery, recovery_factors, recovery_edges, rival)
+        steps, of_steps = self._take_recovery(
+            recovery, recovery_factors, recovery_edges, recovery_slopes, recovery_cuts, rival
+        )
         self.parameters = (*levels, BRANCHING, *lags, *excess, *marks, *spreads, *steps)
         arguments |= of_kernel | of_initial | of_marks | of_pooling | of_steps
         super().__init__(**arguments, branching=branching, decay_by=decay_by)
@@ -224,7 +232,7 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
         scales = Scales.of(events)
         start = self.rate_starts(scales) | {p.name: 0.3 for p in SPREADS.values()}
         start |= {"central_branching": start["branching"], "mark_coefficient": 0.0}
-        start = self.starts_on_ladder(start | {FACTORS.name: 1.0})
+        start = self.starts_on_ladder(start | {FACTORS.name: 1.0, SLOPES.name: 0.0})
         return [start | kernel for kernel in self.kernel_starts(scales)]
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:

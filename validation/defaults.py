@@ -1,0 +1,72 @@
+"""The default priors, which are what users get."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hawkes_pymc as hp
+from validation.gates import Gate, Outcome, calibration, repeated
+
+#: The decays are multiples of the long-run rate, which is 1. With no branching they mean nothing.
+TRUTHS = [(0.0, 1.0), *((b, decay) for b in (0.3, 0.8, 0.95) for decay in (0.2, 2.0, 20.0))]
+
+
+def first_events(branching: float, decay: float, count: int, rng: Any) -> hp.Events:
+    """Stopping at an event leaves the likelihood as it is."""
+    truth, end = hp.Hawkes(baseline=1 - branching, branching=branching, decay=decay), 2.0 * count
+    seed = rng.integers(2**63)
+    while len(times := truth.simulate(end, method="cluster", seed=seed).times) < count:
+        end *= 4
+    return hp.Events(times[:count], start=0)
+
+
+def coverage(count: int, least: float) -> Gate:
+    """In every cell, each 90% interval holds the truth this often. With no branching, 80%."""
+
+    def one(branching: float, decay: float, rng: np.random.Generator) -> dict[str, Any]:
+        events = first_events(branching, decay, count, rng)
+        fit = hp.Hawkes().fit(events, draws=500, chains=1, seed=rng, progressbar=False)
+        truth = {"baseline": 1 - branching, "branching": branching, "decay": decay}
+        values = fit._posterior.values
+        found = {k: bool(0.05 < np.mean(values[k] < x) < 0.95) for k, x in truth.items()}
+        return found | {"median": float(np.median(values["branching"]))}
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        cells = {}
+        for i, truth in enumerate(TRUTHS):
+            found = repeated(partial(one, *truth), runs, 100 * seed + i, Path(f"{stem}-{i}"))
+            cells[truth] = {name: x.mean() for name, x in found.items()}
+        none = cells.pop(TRUTHS[0])
+        shares = {(k, *truth): x[k] for truth, x in cells.items() for k in x if k != "median"}
+        worst = min(shares, key=shares.__getitem__)
+        text = (
+            f"90% intervals hold {np.mean([*shares.values()]):.0%} on average, and at worst "
+            f"{shares[worst]:.0%} (limit {least:.0%}; {worst[0]} at a branching of {worst[1]} and "
+            f"a decay of {worst[2]:g}). With no branching, its median is {none['median']:.3f} "
+            f"(limit 0.08) and the baseline's interval holds {none['baseline']:.0%} (limit 80%)"
+        )
+        passed = shares[worst] >= least and none["median"] <= 0.08 and none["baseline"] >= 0.8
+        return Outcome(passed, text)
+
+    return Gate(f"coverage at {count:,} events", run, runs=100)
+
+
+# The defaults are scaled to data. The prior's median baseline is under half their mean rate, so
+# the runs are longer than those data would need to be.
+_EVENTS = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(200, seed=0)
+_MARKED = hp.MarkedHawkes(baseline=[0.3, 0.2], decay=2, jump_shape=2, jump_rate=4)
+GATES = [
+    coverage(300, 0.7),
+    coverage(3000, 0.8),
+    *(
+        calibration(model.name, model.with_default_priors(data), end)
+        for model, data, end in (
+            (hp.MarkedHawkes(), _MARKED.simulate(200, seed=0), 130),
+            (hp.StochasticHawkes(), _EVENTS, 200),
+            (hp.DynamicContagion(), _EVENTS, 100),
+            (hp.DiscreteHawkes(), _EVENTS.bin(1), 200),
+        )
+    ),
+]
