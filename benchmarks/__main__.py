@@ -44,6 +44,7 @@ JOBS = {
         posteriors.etas_posterior,
         posteriors.against_scan,
         posteriors.after_the_fit,
+        posteriors.updates,
         branching.simulation,
         branching.sweeps,
         branching.samplers,

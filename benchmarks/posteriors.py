@@ -3,13 +3,14 @@
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 import hawkes_pymc as hp
-from benchmarks.harness import ETAS, HAWKES, Row, extra_memory, require_equal, sample, seconds
+from benchmarks.harness import ETAS, HAWKES, Row, best, extra_memory, require_equal, sample, seconds
 from benchmarks.likelihoods import double_sum
 from hawkes_pymc.compat import import_arviz, import_nutpie, import_pymc
 
@@ -117,3 +118,15 @@ def after_the_fit(peers: str) -> Iterator[Row]:
             "from benchmarks.posteriors import *", f"answers(hp.load({str(path)!r}))"
         )
         yield Row(work, "memory above the import", used, at_most=2000, unit=" MB")
+
+
+def updates(peers: str) -> Iterator[Row]:
+    for name, truth in {"Hawkes": HAWKES, "ETAS": ETAS}.items():
+        events = sample(truth, 101_000 if name == "Hawkes" else 10_100)
+        earlier, later = events.split(events.times[len(events) * 100 // 101 - 1])
+        fit = timed_fit(type(truth)(), earlier)[0]
+        refit = timed_fit(fit.model, events)[1]
+        took = best(partial(fit.update, later, seed=1, progressbar=False), repeats=2)[0]
+        work = f"{name}: `update` of {len(earlier):,} events by 1%"
+        detail = f"{seconds(took)}; a refit {seconds(refit)}"
+        yield Row(work, detail, refit / took, at_least=10, unit="x sooner")

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from contextlib import suppress
 from dataclasses import fields
 from importlib import import_module
 from importlib.metadata import version
@@ -15,6 +16,9 @@ def _major(package: str) -> int:
 def import_arviz() -> Any:
     """ArviZ, without 0.x's notice of the next version."""
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        # 0.x notes the day in a file, and fails if another process is doing so at that moment.
+        with suppress(FileNotFoundError):
+            return import_module("arviz")
         return import_module("arviz")
 
 

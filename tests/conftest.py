@@ -5,6 +5,9 @@ import matplotlib as mpl
 import pytest
 from hypothesis import settings
 
+from hawkes_pymc import compat
+
+compat.import_arviz()  # before the test files import it, in several processes at once
 mpl.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
