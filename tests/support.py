@@ -23,7 +23,8 @@ QUAKES = hp.ETAS(
 MAINSHOCK = hp.Events([0.0], marks=[6.5], start=-1, end=0)
 AFTERSHOCKS = hp.AftershockETAS(
     baseline=0.3, productivity=0.002, mainshock_productivity=0.005, c=0.01, p=1.1, b_value=1.0,
-    blind_time=0.005, min_magnitude=3.0, max_magnitude=7.0, mainshock=(0, 6.5),
+    blind_time=0.005, blind_power=0.8, min_magnitude=3.0, max_magnitude=7.0,
+    mainshock=(0, 6.5),
 )  # fmt: skip
 #: A polygon with a notch and a hole.
 ISLAND = shapely.Polygon(

@@ -29,7 +29,8 @@ def by_formula(events, x, top=7.0):
 
     def recorded(magnitude, time):
         lag = max(EDGES[time > EDGES].max(), 1e-4 / 3) * 10 ** (1 / 12)
-        return np.exp(-x["blind_time"] * sizes[0] * (lag + c) ** -p * law.sf(magnitude))
+        hiders = (x["blind_time"] * sizes[0] * (lag + c) ** -p) ** x["blind_power"]
+        return np.exp(-hiders * law.sf(magnitude))
 
     def share(time):
         return integrate.quad(lambda u: recorded(law.isf(u), time), 0, 1)[0]
@@ -63,7 +64,7 @@ def test_simulations_hold_what_the_catalogue_records():
     spent = [model.rates(model.fixed, x, np.array([0, 0.3]), 0)[1][-1, 0] for x in runs]
     assert_mean([len(x) - expected for x, expected in zip(runs, spent, strict=True)], 0)
     # Under the right law of magnitudes, the slope of its log density has a mean of 0.
-    for name, step in {"blind_time": 1e-6, "b_value": 1e-4}.items():
+    for name, step in {"blind_time": 1e-6, "blind_power": 1e-4, "b_value": 1e-4}.items():
         up, down = (model.fixed | {name: model.fixed[name] + h} for h in (step, -step))
         assert_mean([(model.log_marks(up, x) - model.log_marks(down, x)) / step for x in runs], 0)
     whole = AFTERSHOCKS._rebuilt(blind_time=0).simulate(0.3, history=MAINSHOCK, seed=1)

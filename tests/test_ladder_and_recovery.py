@@ -228,9 +228,8 @@ def test_simulations_have_the_intensity_that_is_scored_and_the_right_parents(nam
 
     def features(parents):
         lags = (parents >= 0) * (events.times - events.times[parents])
-        return np.column_stack(
-            [parents < 0, np.log1p(lags), (parents >= 0) * events.marks[parents]]
-        )
+        marks = [] if events.marks is None else [(parents >= 0) * events.marks[parents]]
+        return np.column_stack([parents < 0, np.log1p(lags), *marks])
 
     drawn = model.draw_parents(draw, events, np.random.default_rng(1))
     assert_mean(features(drawn) - features(events.parents), 0)
@@ -271,7 +270,7 @@ def test_the_stand_ins_have_the_right_gradient_and_posterior():
     # Rejection sampling from the prior is an independent sampler.
     rng, model = np.random.default_rng(1), model.with_default_priors(events)
     draws = model.complete(
-        {k: x.scipy().rvs((150_000, *x.shape), random_state=rng) for k, x in model.priors.items()}
+        {k: x.scipy().rvs((400_000, *x.shape), random_state=rng) for k, x in model.priors.items()}
     )
     decay, lags = (
         1 / np.geomspace(0.1, 2, 3),

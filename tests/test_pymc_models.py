@@ -131,7 +131,7 @@ def test_the_whole_workflow(name):
     (model, data, _), az = case(name), import_arviz()
     with model.build(data) as built:
         assert not built.potentials
-        has_marks = name in ("etas", "spacetime-etas", "marked", "completeness")
+        has_marks = name == "marked" or isinstance(model, hp.ETAS | hp.SpaceTimeETAS)
         observed = {"events", *["marks"] * has_marks, *["shocks"] * (name == "known-shocks")}
         assert {variable.name for variable in built.observed_RVs} == observed
         assert "events ~ " in built.str_repr()
@@ -176,7 +176,7 @@ def test_the_whole_workflow(name):
 @pytest.mark.parametrize("name", ON_BOTH)
 def test_the_timeline_alone_swaps_the_data(name):
     model, data, truth = case(name)
-    other, built = truth.simulate(20, seed=2), model.build(data)
+    other, built = simulated(truth, 20, 2), model.build(data)
     point = built.initial_point()
     before = density(built, point)
     pm.set_data({"timeline": other.to_draw()}, model=built)

@@ -109,6 +109,7 @@ AFTERSHOCKS = hp.AftershockETAS(
     p=around(1, 0.08),
     b_value=around(1, 0.05),
     blind_time=around(0.002, 0.5),
+    blind_power=around(0.75, 0.15),
 )
 
 SUITES: dict[str, list[Gate]] = {

@@ -41,7 +41,8 @@ class Tally:
         """Summarise the paths."""
         names = ["period", "magnitude"]
         index = pd.MultiIndex.from_product([list(self._periods), self._levels], names=names)
-        counts, capped = (x.reshape(len(x), len(index)) for x in (self._counts, self._capped))
+        shape = len(self._counts), len(index)
+        counts, capped = self._counts.reshape(shape), self._capped.reshape(shape)
         table = quantile_table(counts, index, capped)
         table.insert(0, "chance", (counts > 0).mean(axis=0))
         if "note" in table:

@@ -36,7 +36,8 @@ class AftershockETAS(ETAS):
 
     An earthquake is missed if one at least as large came within `blind_time` before it (Hainzl,
     2016). Those come at the rate of the mainshock's own aftershocks, so small events are missed at
-    first, and ever fewer later. Simulations and forecasts hold what the catalogue would record.
+    first, and ever fewer later. `blind_power` says how fast the catalogue recovers. Simulations and
+    forecasts hold what it would record.
 
     Each parameter of the model takes a number, which fixes it, or a prior such as
     ``pm.Gamma.dist(2, 1)``. Times with no unit are taken as days.
@@ -64,6 +65,10 @@ class AftershockETAS(ETAS):
     blind_time : float or prior, optional
         For how long an earthquake hides smaller ones. The default prior has a median of two
         minutes. With 0, nothing is missed.
+    blind_power : float or prior, optional
+        The power of the rate in the number of earthquakes that could hide another. Hainzl has 1.
+        The default prior has a median of 0.75, the slope that Helmstetter et al. (2006) found for
+        the completeness against log10 of the time.
     max_magnitude, corner_magnitude, reference_magnitude, magnitude_step : float, optional
         As in `ETAS`, except that `max_magnitude` defaults to that of the regime.
     mainshock : pair of float, optional
@@ -74,6 +79,9 @@ class AftershockETAS(ETAS):
     - van der Elst and Page, the generic ETAS parameters of the USGS's aftershock forecasts.
     - Hainzl (2016), *Rate-Dependent Incompleteness of Earthquake Catalogs*, Seismological Research
       Letters.
+    - Helmstetter, Kagan and Jackson (2006), *Comparison of Short-Term and Time-Independent
+      Earthquake Forecast Models for Southern California*, Bulletin of the Seismological Society of
+      America.
     """
 
     name = "aftershocks"
@@ -91,6 +99,7 @@ class AftershockETAS(ETAS):
         _P,
         _SLOPE,
         Parameter("blind_time", "for how long an event hides smaller ones", "nonnegative", 1),
+        Parameter("blind_power", "how fast the catalogue recovers", "positive"),
     )
     options = (
         *(option for option in ETAS.options if option.name != "completeness"),
@@ -115,6 +124,7 @@ class AftershockETAS(ETAS):
         p: Any = None,
         b_value: Any = None,
         blind_time: Any = None,
+        blind_power: Any = None,
         max_magnitude: float | None = None,
         corner_magnitude: float | None = None,
         reference_magnitude: float | None = None,
@@ -126,10 +136,13 @@ class AftershockETAS(ETAS):
             mainshock = Parameter("mainshock", "", "real").accept(mainshock)
             if not isinstance(mainshock, np.ndarray) or mainshock.shape != (2,):
                 raise InputError("mainshock must be two numbers: its time and its magnitude.")
+        if blind_power is None and np.isscalar(blind_time) and blind_time == 0:
+            blind_power = 1.0  # it has no effect then
         self._set_up(
             baseline, productivity=productivity, mainshock_productivity=mainshock_productivity,
             alpha=LN10 if alpha is None else alpha, c=c, p=p, b_value=b_value,
-            blind_time=blind_time, min_magnitude=min_magnitude, magnitude_step=magnitude_step,
+            blind_time=blind_time, blind_power=blind_power, min_magnitude=min_magnitude,
+            magnitude_step=magnitude_step,
             max_magnitude=REGIMES[regime].top if max_magnitude is None else max_magnitude,
             corner_magnitude=corner_magnitude, reference_magnitude=reference_magnitude,
             regime=regime, mainshock=None if mainshock is None else mainshock.tolist(),
@@ -220,7 +233,7 @@ class AftershockETAS(ETAS):
         regime, day = REGIMES[self.regime], day_of(events)
         a = regime.a_at(self.min_magnitude, self.max_magnitude)
         a += self.reference_magnitude - self.min_magnitude
-        return self._baseline.default_priors(np.array([0.1 / day]), events) | {
+        priors: dict[str, Setting] = {
             "productivity": Prior.of("Normal", a, regime.sd, on="a_value", context=[day]),
             "mainshock_productivity": Prior.of(
                 "Normal", a, np.hypot(regime.sd, 0.3), on="mainshock_a_value", context=[day]
@@ -229,7 +242,9 @@ class AftershockETAS(ETAS):
             "p": Prior.of("LogNormal", np.log(regime.p), 0.15),
             "b_value": Prior.of("LogNormal", 0.0, 0.1),
             "blind_time": Prior.of("LogNormal", np.log(day / 720), 1.3),
+            "blind_power": Prior.of("LogNormal", np.log(0.75), 0.3),
         }
+        return self._baseline.default_priors(np.array([0.1 / day]), events) | priors
 
     def link(self, values: Draw, xp: Any) -> Draw:
         found, law = super().link(values, xp), values["magnitude_law"]
@@ -283,10 +298,11 @@ class AftershockETAS(ETAS):
         return events._memo(self.mainshock[0], make, "levels")
 
     def _hiders(self, values: Draw, lags: Any, xp: Any = np) -> Any:
-        """Give the mean number of earthquakes within one `blind_time`, at these lags."""
+        """Give the mean number of earthquakes that could hide another, at these lags."""
         above = values["mainshock_magnitude"] - values["magnitude_law"][3]
         rate = values["mainshock_productivity"] * xp.exp(values["alpha"] * above)
-        return values["blind_time"] * rate * (lags + values["c"]) ** -values["p"]
+        rate, power = rate * (lags + values["c"]) ** -values["p"], values["blind_power"]
+        return values["blind_time"] ** power * rate**power  # apart, for a gradient at 0
 
     def _recorded(self, excess: str, values: Draw, xp: Any) -> Any:
         return exprel(-self._hiders(values, values[excess], xp), xp) if excess in values else None
@@ -306,8 +322,8 @@ class AftershockETAS(ETAS):
         return super().mark_density(values) + chances.sum()
 
     def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
-        names = ("b_value", "blind_time", "mainshock_productivity", "alpha", "c", "p")
-        observe_marks("GutenbergRichter", *names)
+        names = ("blind_time", "blind_power", "mainshock_productivity", "alpha", "c", "p")
+        observe_marks("GutenbergRichter", "b_value", *names)
 
     def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
         values, steps = draw | self.constants(), self._thresholds(past)
