@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from hawkes_pymc import compat
 
 compat.import_arviz()  # before the test files import it, in several processes at once
 mpl.use("Agg")
+gc.set_threshold(100_000, 50, 100)  # compiling makes many objects that last
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

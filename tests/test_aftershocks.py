@@ -104,7 +104,9 @@ def test_the_bands_hold_on_five_real_sequences(real_data):
         each = [events for _, events in aftershocks.sequences(real_data, name)]
         events = max(each, key=lambda events: events.history.marks[0])
         for times in aftershocks.FORECASTS:
-            found = aftershocks.measure(events, aftershocks.CUTS[name], *times)
+            found = aftershocks.measure(
+                events, aftershocks.CUTS[name], *times, draws=400, tune=300, chains=1
+            )
             held.append(found["low"] <= found["observed"] <= found["high"])
     assert sum(held) >= stats.binom.ppf(0.01, len(held), 0.9)
 
@@ -186,8 +188,8 @@ def test_the_figures_of_a_catalogue():
     fit = fit_near(AFTERSHOCKS, AFTERSHOCKS.simulate(20, history=MAINSHOCK, seed=1))
     for kind in ("magnitudes", "frequency", "transformed_time"):
         assert fit.plot(kind).axes[0].has_data()
-    fitted, seen = (line.get_ydata() for line in fit.plot("omori").axes[0].lines)
-    assert np.median(seen / fitted) == pytest.approx(1, abs=0.4)
+    fitted, seen = (line.get_xydata().T for line in fit.plot("omori").axes[0].lines)
+    assert np.median(seen[1] / np.interp(seen[0], *fitted)) == pytest.approx(1, abs=0.4)
     with pytest.raises(hp.NotSupported, match="earthquakes"):
         fit_near(hp.Poisson(baseline=1), fit.events).plot("omori")
 

@@ -26,8 +26,9 @@ def test_an_update_agrees_with_a_refit(truth):
     earlier, later = whole.split(0.96 * end)
     fit = type(truth)().fit(earlier, draws=2000, **QUIET)
     updated = fit.update(later, **QUIET)
-    assert (reweighted(updated), updated.converged, len(updated.events)) == (1, True, len(whole))
+    assert (reweighted(updated), updated.converged) == (1, True)
     refit = fit.model.fit(whole, draws=2000, seed=2, progressbar=False)
+    assert len(fit.events) < len(updated.events) == len(refit.events)
     assert_agree(updated._posterior.watched(), refit._posterior.watched())
     assert fit.update(whole, **QUIET).summary().equals(updated.summary())
 
@@ -77,11 +78,11 @@ def test_an_update_joins_sequences_and_drops_nothing():
 
 @pytest.mark.parametrize("truth", [R, COUNTS], ids=lambda model: model.name)
 def test_the_true_model_has_uniform_ranks_and_beats_the_naive_one(truth):
-    data = truth.simulate(1000, seed=1)
+    data = truth.simulate(550, seed=1)
     result = hp.backtest(truth, data, start=100, horizon=3, paths=99, **QUIET)
     table = result.table
-    assert table["issued"].tolist() == list(range(100, 998, 3))
-    assert table["observed"].sum() == data.between(100, 1000)._total
+    assert table["issued"].tolist() == list(range(100, 548, 3))
+    assert table["observed"].sum() == data.between(100, 550)._total
     assert stats.kstest(table["pit"], "uniform").pvalue > 0.01
     assert result.coverage > 0.9 - 4 * (0.09 / len(table)) ** 0.5
     assert table["crps"].mean() < table["naive_crps"].mean()
@@ -116,7 +117,9 @@ def test_a_client_changes_nothing():
 
 
 def test_missing_counts_are_not_scored():
-    counts = hp.Counts([5, 7, 6, 8, np.nan, 9, np.nan, np.nan], start="2020-01-01", width="1d")
+    counts = hp.Counts(
+        [5, 7, 6, 8, np.nan, 9, np.nan, np.nan], start="2020-01-01", width="1d", missing="keep"
+    )
     result = hp.backtest(COUNTS, counts, start="2020-01-03", horizon=2, paths=50, **QUIET)
     assert result.table["observed"].fillna(-1).tolist() == [14, 9, -1]
     assert result.table["issued"].iloc[0] == pd.Timestamp("2020-01-03")

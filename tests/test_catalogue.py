@@ -131,7 +131,7 @@ def test_pycsep_runs_its_number_test_on_a_forecast(tmp_path):
 def test_a_temporal_forecast_lies_at_the_largest_event(tmp_path):
     fit = fit_near(QUAKES._rebuilt(max_magnitude=7.5), hp.datasets.ridgecrest())
     lines = fit.forecast(1, paths=3, seed=1).to_csep(tmp_path / "a.csv").read_text().splitlines()
-    assert lines[1].startswith("-117.59930,35.76950,")
+    assert [float(x) for x in lines[1].split(",")[:2]] == [-117.5993, 35.7695]
     with pytest.raises(hp.InputError, match="needs dates"):
         fit_near(QUAKES, QUAKES.simulate(20, seed=1)).forecast(1, paths=3).to_csep(
             tmp_path / "b.csv"

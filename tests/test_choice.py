@@ -76,9 +76,7 @@ def test_the_list_suits_the_data():
     cascades = hp.Events(
         [0, 1, 0, 2], marks=[900, 3, 0, 40], sequences=list("aabb"), given_first=True, end=5
     )
-    assert "Hawkes(baseline=0, kernel=MultiScale(channels=3), mark_effect='power')" in labels(
-        cascades
-    )
+    assert "Hawkes(baseline=0, kernel=PowerLaw(), mark_effect='power')" in labels(cascades)
     assert [x.period for x in shortlist.cycles(dated(DAILY.simulate(40, seed=1)))] == ["1d", "7d"]
     with pytest.raises(hp.InputError, match="takes 20 events"):
         hp.fit(cascades)

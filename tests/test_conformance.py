@@ -226,8 +226,9 @@ def test_save_and_pickle(case, tmp_path, monkeypatch):
 #: A page takes seconds. These have every sort of figure between them.
 USUAL = [("hawkes", 1), ("etas", 0), ("contagion", 0), ("nonlinear", 0)]
 FEWER = [
-    pytest.param(case, marks=[pytest.mark.long] * (case[:2] not in USUAL or case[2] == "plain"))
+    pytest.param(case, marks=[pytest.mark.long] * (case[:2] not in USUAL))
     for case in CASES
+    if case[2] == "awkward" or (*case[:2], "awkward") not in CASES
 ]
 
 

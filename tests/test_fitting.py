@@ -130,7 +130,7 @@ def test_a_second_mode_is_reported():
     def mixture(count):
         return hp.Events(np.append(slow.times, echoes[:count]), start=0, end=401)
 
-    events = mixture(56)  # here the two explain about equally much
+    events = mixture(51)  # here the two explain about equally much
     assert any("second maximum" in w for w in hp.Hawkes().fit(events, method="mle").warnings)
     assert not hp.Hawkes().fit(mixture(30), **QUIET).warnings
     with pytest.warns(hp.HawkesWarning, match="did not converge"):

@@ -110,7 +110,7 @@ def test_a_quantile_that_capped_paths_touch_says_at_least(tmp_path, capsys):
     assert "and at least 20,000)" in forecast.describe()[0]
     assert "With probability 0.2, the branching ratio over this" in forecast.warnings[0]
     assert "at least 20,000" in forecast._repr_html_().partition("<table")[2]
-    assert "at least" in str(forecast.plot().axes[0].get_legend().get_texts())
+    assert "at least" in str(list(forecast.plot().axes[0].get_legend().get_texts()))
     assert ">at least 20,000<" in fit.report(tmp_path / "page.html", horizon=30).read_text("utf-8")
     assert main(["forecast", str(fit.save(tmp_path / "f.nc")), "--horizon=30", "--paths=50"]) == 0
     assert capsys.readouterr().out.count("at least 20,000") == 2
@@ -188,7 +188,7 @@ def test_a_period_with_no_events_is_history(model, tmp_path, capsys):
 
     fit, period = fit_near(model, until(30)), {"start": "2020-01-31", "end": "2020-02-03"}
     (path := tmp_path / "quiet.csv").write_text("time,mag\n")
-    expected = fit_near(model, until(33)).forecast(2, paths=50, seed=1)
+    expected = fit.forecast(2, history=until(33), paths=50, seed=1)
     for quiet in (
         hp.Events([], **period),
         hp.Events([], start=30, end=33),

@@ -35,7 +35,12 @@ CASES = {
         100,
         {"baseline": "slice", "branching": "slice", "initial": "slice"},
     ),
-    "etas": (hp.ETAS(c=around(0.01), p=around(1.2, 0.1)), QUAKES, 120, {"aftershocks": "slice"}),
+    "etas": (
+        hp.ETAS(c=around(0.01), p=around(1.2, 0.1)),
+        QUAKES,
+        120,
+        {"aftershocks": "conjugate"},
+    ),
     "etas, own prior": (
         QUAKES._replaced(
             {"productivity": Prior.of("Gamma", 4, 200), "alpha": Prior.of("Normal", 1, 0.3)}

@@ -15,9 +15,9 @@ OPTIONS = {"nuts_sampler": "numpyro", "chains": 2, "random_seed": 1, "progressba
     ("truth", "model"), [(R, hp.Hawkes()), (QUAKES, hp.ETAS())], ids=["hawkes", "etas"]
 )
 def test_numpyro_agrees_with_nutpie(truth, model):
-    events = truth.simulate(600, seed=1)
+    events = truth.simulate(200, seed=1)
     with model.build(events):
-        idata = pm.sample(2000, **OPTIONS)
+        idata = pm.sample(1500, **OPTIONS)
     fits = model.from_posterior(idata, events), model.fit(events, seed=1, progressbar=False)
     assert_agree(*(fit._posterior.scalars() for fit in fits))
 

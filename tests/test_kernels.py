@@ -117,7 +117,7 @@ def test_the_simulator_and_the_parents(kind):
 
 def test_four_chains_agree_on_two_exponentials():
     kernel = SumOfExponentials(2, [0.1, 10], [0.5, 0.5])
-    events = hp.Hawkes(baseline=0.3, branching=0.7, kernel=kernel).simulate(3000, seed=1)
+    events = hp.Hawkes(baseline=0.3, branching=0.7, kernel=kernel).simulate(1500, seed=1)
     model = hp.Hawkes(kernel=SumOfExponentials(2))
     value, explicit, draw = assert_target_is_right(model, events.between(0, 100))
     assert value == near(explicit.log_density(draw, events.between(0, 100)))

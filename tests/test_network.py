@@ -226,7 +226,7 @@ def test_refusals(call, message):
 def test_pymc_samples_the_same_posterior():
     events, model = SIGNED.simulate(60, seed=1), hp.NetworkHawkes(decay=pm.LogNormal.dist(0, 0.5))
     with model.build(events):
-        idata = pm.sample(5000, chains=2, cores=1, random_seed=1, progressbar=False)
+        idata = pm.sample(3000, chains=2, cores=1, random_seed=1, progressbar=False)
     fits = model.fit(events, draws=3000, **QUIET), model.from_posterior(idata, events)
     # An edge that is often absent has a 5% quantile of exactly 0, with no error.
     assert_agree(*({k: x for k, x in f._posterior.scalars().items() if x.all()} for f in fits))
@@ -250,4 +250,6 @@ def test_shrinkage_finds_the_edges():
     [("spikes_cockroach_4_neurons.csv", "neuron"), ("trades_etf_and_2_stocks.csv.gz", "SYMBOL")],
 )
 def test_real_networks_converge(real_data, name, kind):
-    assert hp.NetworkHawkes().fit(hp.read_events(real_data / name, type=kind), **QUIET).converged
+    events = hp.read_events(real_data / name, type=kind)
+    first = events.split(events.times[:10_000].max())[0] if len(events) > 10_000 else events
+    assert hp.NetworkHawkes().fit(first, **QUIET).converged

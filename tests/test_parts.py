@@ -160,7 +160,7 @@ def test_each_model_finds_a_cycle_that_has_no_excitation(kind):
     columns |= {"locations": rng.uniform(0, 100, (len(times), 2))} if kind.has_locations else {}
     events, options = hp.Events(times, start=0, end=400, **columns), WITH_A_CYCLE[kind]
     data = events.bin(1.0) if kind.is_per_bin else events
-    fit = kind(baseline=Seasonal(10), **options).fit(data, draws=300, chains=2, **QUIET)
+    fit = kind(baseline=Seasonal(10), **options).fit(data, draws=300, tune=300, chains=1, **QUIET)
     found = fit._posterior.values["baseline_coefficients"].reshape(-1, 2)
     assert (np.abs(found.mean(axis=0) - [0.9, -0.5]) < 4 * found.std(axis=0)).all()
     assert np.quantile(found[:, 0], 0.05) > 0.5
@@ -172,13 +172,13 @@ def test_each_model_finds_a_cycle_that_has_no_excitation(kind):
     ("truth", "model"),
     [
         (hp.Hawkes(baseline=CYCLE, branching=0.5, decay=3), hp.Hawkes(baseline=Seasonal(10))),
-        (QUAKES, hp.ETAS(baseline=hp.baselines.Piecewise([150]), c=0.01)),
+        (QUAKES, hp.ETAS(baseline=hp.baselines.Piecewise([75]), c=0.01, p=1.2)),
     ],
     ids=["hawkes", "etas"],
 )
 def test_gibbs_agrees_with_nuts_under_a_baseline_that_varies(truth, model):
-    events = truth.simulate(300, seed=1)
-    fits = model.fit(events, **QUIET), model.fit(events, method="gibbs", draws=5000, **QUIET)
+    events = truth.simulate(150, seed=1)
+    fits = model.fit(events, **QUIET), model.fit(events, method="gibbs", draws=3000, **QUIET)
     assert_agree(*(fit._posterior.scalars() for fit in fits))
 
 

@@ -16,6 +16,7 @@ VERBS = "build fit from_posterior intensity loglik methods residuals simulate wi
 OWN_VERBS = {"RenewalHawkes": ["mean_count"]}
 RESULTS = (
     "fitting.spatial_fit.SpatialFit",
+    "plots.backtest.Backtest",
     "plots.calibration.Calibration",
     "plots.check.Check",
     "plots.forecast.Forecast",

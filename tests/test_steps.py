@@ -99,7 +99,9 @@ def test_plain_pm_sample_picks_the_parent_sweep():
     [
         (hp.ETAS(), QUAKES, {"ConjugateGamma", "Slice"}),
         (
-            hp.MarkedHawkes(decay=Prior.of("Gamma", 2, 1)),
+            hp.MarkedHawkes(
+                **dict.fromkeys(("decay", "jump_shape", "jump_rate"), Prior.of("Gamma", 2, 1))
+            ),
             MARKED,
             {"ConjugateGamma", "AdaptiveRejection"},
         ),

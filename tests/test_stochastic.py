@@ -242,7 +242,8 @@ def test_hidden_shocks_are_found():
     events = truth.simulate(400, seed=1)
     fit = hp.DynamicContagion().fit(events, draws=300, tune=300, chains=2, **QUIET)
     table, parents = fit.shocks(), fit.parents()
-    assert table["mean"].sum() * 2 == pytest.approx(len(events.shocks), abs=3)
+    # A shock with no children looks like an immigrant, so the total is less sure than the bins.
+    assert (table["p_any"] > 0.5).sum() == pytest.approx(len(events.shocks), abs=1)
     assert table["p_any"][(events.shocks // 2).astype(int)].mean() > 0.7
     np.testing.assert_allclose(parents[["p_background", "p_shock", "p_triggered"]].sum(axis=1), 1)
     assert (

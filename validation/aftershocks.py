@@ -73,9 +73,11 @@ def reasenberg_jones(fit: Any, horizon: float, rng: np.random.Generator) -> np.n
     return rng.poisson(rng.choice(means, 1000, p=weights / weights.sum()))
 
 
-def measure(events: hp.Events, cut: float, issued: float, horizon: float) -> dict[str, Any]:
+def measure(
+    events: hp.Events, cut: float, issued: float, horizon: float, **options: Any
+) -> dict[str, Any]:
     fit = hp.AftershockETAS(min_magnitude=cut).fit(
-        events.split(issued)[0], seed=1, progressbar=False
+        events.split(issued)[0], seed=1, progressbar=False, **options
     )
     counts, seen = (
         fit.forecast(horizon, seed=1).counts,

@@ -28,7 +28,8 @@ def compile_likelihood(model: Definition, graph: Graph) -> Any:
     It also gives the gradient in `graph.variables`.
     """
     with pytensor.config.change_flags(floatX="float64"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Loop fusion failed")
+        # Neither bears on this graph, which Numba compiles.
+        warnings.filterwarnings("ignore", "Loop fusion failed|PyTensor could not link to a BLAS")
         shapes, flat, timeline = graph.shapes, pt.dvector("values"), pt.dmatrix("timeline")
         values = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
         density = log_density(model, values | {"timeline": timeline})

@@ -168,7 +168,7 @@ class GBM(JumpLaw):
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
         return {
             "start": children,
-            "drift": Prior.of("Normal", 0.0, 1 / long),
+            "drift": Prior.of("Normal", 0.0, 0.5 / long),
             "volatility": Prior.of("LogNormal", np.log(0.7 / long**0.5), 1.0),
         }
 
