@@ -63,7 +63,7 @@ GATES = [
     *(
         calibration(model.name, model.with_default_priors(data), end)
         for model, data, end in (
-            (hp.MarkedHawkes(), _MARKED.simulate(200, seed=0), 130),
+            (hp.MarkedHawkes(), _MARKED.simulate(200, seed=0), 180),
             (hp.StochasticHawkes(), _EVENTS, 200),
             (hp.DynamicContagion(), _EVENTS, 100),
             (hp.DiscreteHawkes(), _EVENTS.bin(1), 200),
