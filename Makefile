@@ -26,7 +26,7 @@ ifneq ($(MODEL),tests)
 	$(BIN)/python -m validation $(MODEL) --only '$(ONLY)'
 endif
 ifneq ($(filter $(MODEL),all tests),)
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m long
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m gate
 endif
 
 bench: $(VENV)/has-dask $(PEERS)/has-peers $(PEERS)/has-release

@@ -76,7 +76,7 @@ def test_the_main_job_then_a_forecast(run, tmp_path):
     assert pd.read_csv("a/forecast.csv")["mean"].iloc[-1] == expected.counts.mean()
 
 
-@pytest.mark.long
+@pytest.mark.gate
 def test_the_japanese_catalogue_needs_no_flag(run, real_data):
     status, out, _ = run(
         "fit --model etas --seed 1 --out out", str(real_data / "quakes_japan_jalilian.csv")

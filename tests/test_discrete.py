@@ -143,7 +143,7 @@ def test_gibbs_and_nuts_agree():
     assert_agree(*(fit._posterior.scalars() for fit in fits))
 
 
-@pytest.mark.long
+@pytest.mark.gate
 def test_a_walk_is_recovered():
     truth = 1.4 - np.arange(80) / 100
     model = hp.DiscreteHawkes(

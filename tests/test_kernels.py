@@ -115,6 +115,7 @@ def test_the_simulator_and_the_parents(kind):
     assert table["p_parent"].to_numpy() == near(chances[:, :-1].max(axis=1))
 
 
+@pytest.mark.gate
 def test_four_chains_agree_on_two_exponentials():
     kernel = SumOfExponentials(2, [0.1, 10], [0.5, 0.5])
     events = hp.Hawkes(baseline=0.3, branching=0.7, kernel=kernel).simulate(1500, seed=1)
@@ -213,7 +214,7 @@ def test_pooling_sums_over_each_sequences_factors():
     assert model.loglik(train) + model.loglik(test) == near(model.loglik(events))
 
 
-@pytest.mark.long
+@pytest.mark.gate
 def test_pooling_finds_the_spread_between_cascades():
     truth = hp.Hawkes(baseline=0, branching=0.4, decay=1, pooling="partial", branching_spread=0.5)
     history = hp.Events(np.zeros(2400), sequences=np.arange(2400) % 120, start=1e-9, end=2e-9)

@@ -222,7 +222,7 @@ def test_refusals(call, message):
         call()
 
 
-@pytest.mark.long
+@pytest.mark.gate
 def test_pymc_samples_the_same_posterior():
     events, model = SIGNED.simulate(60, seed=1), hp.NetworkHawkes(decay=pm.LogNormal.dist(0, 0.5))
     with model.build(events):
@@ -244,12 +244,10 @@ def test_shrinkage_finds_the_edges():
     assert selected(fit.edges(min_weight=0.1)) == {(0, 0), (0, 1), (1, 2)}
 
 
-@pytest.mark.long
+@pytest.mark.gate
 @pytest.mark.parametrize(
     ("name", "kind"),
     [("spikes_cockroach_4_neurons.csv", "neuron"), ("trades_etf_and_2_stocks.csv.gz", "SYMBOL")],
 )
 def test_real_networks_converge(real_data, name, kind):
-    events = hp.read_events(real_data / name, type=kind)
-    first = events.split(events.times[:10_000].max())[0] if len(events) > 10_000 else events
-    assert hp.NetworkHawkes().fit(first, **QUIET).converged
+    assert hp.NetworkHawkes().fit(hp.read_events(real_data / name, type=kind), **QUIET).converged

@@ -38,6 +38,7 @@ def regression(events):
     return model
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("n_types", [1, 2])
 def test_sizes_match_a_mark_effect_in_value_and_gradient(n_types):
     events = direct.awkward_events(1, n_types=n_types)
@@ -59,6 +60,7 @@ def test_sizes_are_checked(sizes, message):
         hp.HawkesProcess("events", 0.5, 0.5, 2.0, sizes=sizes, observed=R_EVENTS)
 
 
+@pytest.mark.long
 def test_a_fit_with_sizes_answers_as_the_zoo_model_does(tmp_path):
     events = WITH_MARKS.simulate(200, seed=1)
     train, test = events.split(150)
@@ -83,6 +85,7 @@ def test_a_fit_with_sizes_answers_as_the_zoo_model_does(tmp_path):
     assert fit.report(tmp_path / "report.html").exists()
 
 
+@pytest.mark.long
 def test_each_sequence_keeps_its_own_size_in_forecasts_and_scores():
     events = hp.Events([1, 2, 1, 3, 6, 7], sequences=list("aabbab"), start=0, end=10)
     train, test = events.split(5)

@@ -177,8 +177,9 @@ def test_each_model_finds_a_cycle_that_has_no_excitation(kind):
     ids=["hawkes", "etas"],
 )
 def test_gibbs_agrees_with_nuts_under_a_baseline_that_varies(truth, model):
-    events = truth.simulate(150, seed=1)
-    fits = model.fit(events, **QUIET), model.fit(events, method="gibbs", draws=3000, **QUIET)
+    end, draws = (150, 3000) if truth is QUAKES else (300, 5000)  # for an ESS of 400
+    events = truth.simulate(end, seed=1)
+    fits = model.fit(events, **QUIET), model.fit(events, method="gibbs", draws=draws, **QUIET)
     assert_agree(*(fit._posterior.scalars() for fit in fits))
 
 

@@ -269,7 +269,7 @@ def test_the_published_fits(real_data, name):
     assert table["ours"].to_numpy() == pytest.approx(table["published"].to_numpy(), rel=0.05)
 
 
-@pytest.mark.long
+@pytest.mark.gate
 def test_the_italian_catalogue_needs_no_flag(real_data, tmp_path):
     file = str(real_data / "quakes_italy_jalilian.csv")
     assert main(["fit", file, "--model", "spacetime-etas", "--out", str(tmp_path)]) == 0

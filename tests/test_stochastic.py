@@ -171,6 +171,7 @@ def test_a_score_learns_the_jumps_from_the_past_and_does_not_peek():
     assert np.median(level) > 1
 
 
+@pytest.mark.gate
 @pytest.mark.parametrize(
     "model",
     [
