@@ -33,6 +33,16 @@ def test_an_update_agrees_with_a_refit(truth):
     assert fit.update(whole, **QUIET).summary().equals(updated.summary())
 
 
+@pytest.mark.parametrize("cut", [0, 300.0, "at an event"])
+def test_a_merged_history_gives_the_weights_of_the_whole_one(cut):
+    whole = QUAKES.simulate(600, seed=1)
+    later = whole.split(whole.times[-40] if isinstance(cut, str) else cut)[1] if cut else whole
+    model = hp.ETAS().with_default_priors(whole)
+    draws = [QUAKES.fixed | {"alpha": alpha, "p": p} for alpha in (0, 1.8) for p in (0.9, 2.0)]
+    exact = [model.log_density(x, later) + model.log_marks(x, later) for x in draws]
+    assert model.log_weights(draws, later) == pytest.approx(exact, abs=1e-3)
+
+
 @pytest.mark.parametrize("name", ["baseline", "b_value"])
 def test_the_weights_give_the_conjugate_posterior(name):
     """The new data are far from the old, so that leaving the draws as they are would fail."""

@@ -78,7 +78,7 @@ def _without_poles(method: Any, request: Request, seed: int) -> Outcome | None:
 
 def _efforts(request: Request, tune: int, size: int) -> list[Effort]:
     """Give the runs to try in turn, for draws of `size` numbers."""
-    is_small = len(request.events) < SMALL_SAMPLE
+    is_small = len(request.events) < SMALL_SAMPLE or request.model.is_skewed
     accept = request.target_accept or (ACCEPT_SMALL if is_small else ACCEPT_LARGE)
     return [Effort(request.draws or DRAWS, request.tune or tune, accept)] + [
         Effort(draws, tune, request.target_accept or accept)

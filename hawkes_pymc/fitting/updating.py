@@ -75,7 +75,5 @@ def _resampled(posterior: Posterior, added: Any, rng: np.random.Generator) -> Po
 
 def _log_weights(posterior: Posterior, added: Any) -> Floats:
     model: Any = posterior.model
-    draws = list(posterior.each(np.arange(len(posterior))))
-    added = model.forgetting(posterior.fixed | posterior.values, added)
-    found = [model.log_density(x, added) + model.log_marks(x, added) for x in draws]
+    found = model.log_weights(list(posterior.each(np.arange(len(posterior)))), added)
     return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Draw
+from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import Taken
@@ -45,12 +45,12 @@ class WithInitial(LinearModel):
         is_by_type = len(self.settings["initial"].shape) < 2  # type: ignore[union-attr]
         return values["initial"] * (np.eye(self.n_types or 1) if is_by_type else 1)
 
-    def forgetting(self, draws: Draw, events: Events) -> Events:
-        if "decay" not in draws or "recovery" in self.choices:
-            return events
-        rows, reach = events._record.rows, 60 / np.min(draws["decay"])
-        kept = rows.times >= events._window.starts[rows.sequences] - reach
-        return events._with(rows=rows[kept], scored=events._record.scored[kept])
+    def log_weights(self, draws: list[Draw], events: Events) -> Floats:
+        if "decay" in draws[0] and "recovery" not in self.choices:
+            rows, reach = events._record.rows, 60 / np.min([x["decay"] for x in draws])
+            kept = rows.times >= events._window.starts[rows.sequences] - reach
+            events = events._with(rows=rows[kept], scored=events._record.scored[kept])
+        return super().log_weights(draws, events)
 
     def rate_starts(self, scales: Scales) -> Draw:
         """Start with half the events from the baseline, and half as children."""

@@ -30,8 +30,6 @@ _STAND_INS = {
     _NOISE: ("kernel_children", "kernel_weights_context"),
     _BASELINE_NOISE: ("baseline", "baseline_context"),
 }
-#: Softplus should bend near a posterior sd, which is a few times that of a Poisson count.
-_BEND = 4.0
 
 
 class WithLadder(WithRecovery, WithMarkEffect):
@@ -143,14 +141,19 @@ class WithLadder(WithRecovery, WithMarkEffect):
             return self
         first, rest = sticks.constants
         counts, m = np.concatenate([first, rest[..., -1:]], axis=-1), len(events.type_names)
+        # Softplus bends at the sd of a Poisson count. Any higher, and it curves the narrow ridges.
         sizes = np.bincount(events.types, minlength=m) + 10.0
-        scale = (_BEND * sizes**0.5 / sizes[:, None]).repeat(counts.shape[-1])
+        scale = (sizes**0.5 / sizes[:, None]).repeat(counts.shape[-1])
         changes: dict[str, Setting] = {"branching": np.ones(branching.shape)}
         changes["kernel_weights"] = _stand_in(_NOISE, scale, counts, branching)
         if (level := self.priors.get("baseline")) and not np.any(level.bounds[0] > 0):
-            scale = _BEND * sizes**0.5 / events.duration
+            scale = sizes**0.5 / events.duration
             changes["baseline"] = _stand_in(_BASELINE_NOISE, scale, np.ones(m), level)
         return self._replaced(changes)
+
+    @property
+    def is_skewed(self) -> bool:
+        return self._is_ladder
 
     def gradient_cost(self, n_parameters: int) -> float:
         if not self._is_ladder:

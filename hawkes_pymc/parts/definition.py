@@ -86,6 +86,11 @@ class Definition(Settings, ABC):
         return lambda draw: self.log_density(draw, events)
 
     @property
+    def is_skewed(self) -> bool:
+        """Whether some parameters stay near a bound however much data there is."""
+        return False
+
+    @property
     def has_modes(self) -> bool:
         """Whether the parameters alone have a density whose modes can be sought."""
         return "map" in self.methods
@@ -179,9 +184,12 @@ class Definition(Settings, ABC):
         """Give `mark_density` at one draw."""
         return 0.0
 
-    def forgetting(self, draws: Draw, events: Any) -> Any:
-        """Give the events without any history that is too old to matter at any of these draws."""
-        return events
+    def log_weights(self, draws: list[Draw], events: Any) -> Floats:
+        """Give the log density of the events and their marks at each of many draws.
+
+        A model overrides it to spare the draws a pass over a long history.
+        """
+        return np.array([self.log_density(x, events) + self.log_marks(x, events) for x in draws])
 
     def carried_to(self, events: Any) -> Self:
         """Give the model for these events, which go on from those that it was resolved on."""

@@ -11,6 +11,7 @@ import numpy as np
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.analysis import catalogue
 from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.likelihoods import etas
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import with_hidden, without_types
@@ -22,6 +23,7 @@ from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import completeness as thresholds
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.far_past import merged_history
 from hawkes_pymc.parts.kernels import KERNELS
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
@@ -427,6 +429,22 @@ class ETAS(WithRecovery):
 
     def log_marks(self, draw: Draw, events: Events) -> float:
         return float(self.magnitude_terms(draw, events).sum())
+
+    def log_weights(self, draws: list[Draw], events: Events) -> Floats:
+        is_plain = self._is_omori and not (self._baseline.varies or self.needs_trace)
+        if not is_plain or len(events.sequence_names) > 1 or self.corner_magnitude is not None:
+            return super().log_weights(draws, events)
+        shortest = min(float(draw["c"]) for draw in draws)
+        timeline, marks, shares = merged_history(events._timeline, shortest)
+        first, found = 1 + shares.shape[0], np.empty(len(draws))
+        old, new = (x - self.reference_magnitude for x in (marks, timeline[tl.MARK, first:]))
+        for i, draw in enumerate(draws):  # each row's mark becomes its log size
+            timeline[tl.MARK, 1:first] = np.log(shares @ np.exp(draw["alpha"] * old))
+            timeline[tl.MARK, first:] = draw["alpha"] * new
+            flat = np.array([draw["baseline"], draw["productivity"], 1, draw["c"], draw["p"], 0.0])
+            found[i] = etas.value_and_gradient(flat, timeline)[0]
+        slopes, sums = [x["b_value"] for x in draws], self.statistics(events)["magnitude_sums"]
+        return found + self._magnitudes.log_density(np.array(slopes), *sums)
 
     def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
         observe_marks("GutenbergRichter", "b_value")
