@@ -31,9 +31,13 @@ def trades(peers: str) -> Iterator[Row]:
         return
     warnings.simplefilter("ignore", hp.HawkesWarning)
     train, test = parts(read(DATA, TRADES))
-    hp.fit(train, draws=10, tune=10, chains=1, **QUIET)  # it compiles
-    fit = hp.Hawkes(kernel=hp.kernels.MultiScale(), recovery=True).fit(train, **QUIET)
-    ladder, ess = fit.model.kernel, fit.summary().filter(like="branching", axis=0)["ess_bulk"].min()
+    model = hp.Hawkes(kernel=hp.kernels.MultiScale(), recovery=True)
+    model.fit(train.split(train.times[500])[0], draws=10, tune=10, chains=1, **QUIET)  # it compiles
+    for draws in (400, 800, 1600, 3200):  # the shortest run that is long enough
+        fit = model.fit(train, draws=draws, tune=200, chains=2, **QUIET)
+        if (ess := fit.summary().filter(like="branching", axis=0)["ess_bulk"].min()) >= 400:
+            break
+    ladder = fit.model.kernel
     decays, edges = ladder.constants()["kernel_decays"], np.append(0, np.geomspace(1e-5, 30, 15))
     arrays = {"times": train.times - train.start, "types": train.types, "end": train.duration}
     found = ask_peers(peers, "on_decays", **arrays, decays=decays, edges=edges)
@@ -56,6 +60,7 @@ def trades(peers: str) -> Iterator[Row]:
         "`MultiScale` and recovery on the trades", detail, ratio, at_most=1, unit="x the time"
     )
     chosen: list[hp.Fit] = []
+    hp.fit(train, draws=10, tune=10, chains=1, **QUIET)  # it compiles
     whole = timeit.timeit(lambda: chosen.append(hp.fit(train, **QUIET)), number=1)
     detail = f"{seconds(whole)}; the fit that it ends with {seconds(chosen[0]._run.seconds)}"
     yield Row(

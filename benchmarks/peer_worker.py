@@ -6,6 +6,7 @@ Each job gives, for each peer, its best time in seconds and a value to check it 
 import json
 import sys
 import timeit
+from contextlib import suppress
 
 import numpy as np
 
@@ -88,14 +89,20 @@ def adm4(times, types, end, decay):
 def on_decays(times, types, end, decays, edges):
     """Point estimates: the weights on these decays, and a histogram with these edges."""
     from tick.hawkes import HawkesEM, ModelHawkesSumExpKernLogLik
-    from tick.prox import ProxL1
+    from tick.prox import ProxPositive
     from tick.solver import AGD
 
-    streams, began = [times[types == k] for k in range(types.max() + 1)], timeit.default_timer()
-    m, model = len(streams), ModelHawkesSumExpKernLogLik(decays).fit(streams, float(end))
+    streams = [times[types == k] for k in range(types.max() + 1)]
+    m = len(streams)
     start = np.append([len(x) / end / 2 for x in streams], np.full(m * m * len(decays), 0.01))
-    solver = AGD(tol=1e-8, max_iter=20_000, verbose=False)
-    found = solver.set_model(model).set_prox(ProxL1(0.0, positive=True)).solve(start, 1e-2)
+    # A line search or a long step overshoots to a negative rate, which tick refuses.
+    for step in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4):
+        began = timeit.default_timer()
+        model = ModelHawkesSumExpKernLogLik(decays).fit(streams, float(end))
+        solver = AGD(tol=1e-9, max_iter=20_000, linesearch=False, verbose=False)
+        with suppress(RuntimeError):
+            found = solver.set_model(model).set_prox(ProxPositive()).solve(start, step)
+            break
     time, steps = timeit.default_timer() - began, solver.history.last_values["n_iter"]
     learner = HawkesEM(kernel_discretization=edges, max_iter=300, tol=1e-5)
     em_time = timeit.timeit(lambda: learner.fit(streams, float(end)), number=1)

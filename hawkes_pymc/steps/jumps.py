@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.gibbs import jump_updates, path_moves, shock_moves
+from hawkes_pymc.core.gibbs import jump_updates, path_moves, shock_moves, source_trades
 from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, Setup
 from hawkes_pymc.core.numerics import jump_laws as laws
 from hawkes_pymc.core.numerics.priors import FIXED
@@ -61,7 +61,9 @@ class JumpsSweep(Sweep):
 
     def plan(self, name: str) -> Plan:
         if name == PARENTS:
-            return Plan(PARENTS, (*self.planned, *self.latents) if self.is_path else ())
+            return Plan(
+                PARENTS, (*self.planned, *self.latents) if self.is_path or self.is_hidden else ()
+            )
         moves = () if self.is_path else self.latents
         if name in self.latents:
             return Plan(JUMPS, moves)
@@ -95,7 +97,9 @@ class JumpsSweep(Sweep):
             events[JUMP] = path_moves.all_at_once(
                 free, sampled, events[JUMP], setup, (self.timeline, field, self.log_branching), rng
             )
-            self._store(state, sampled, self.planned)
+        elif self.is_hidden and may_move:
+            shocks = source_trades.trade(sampled, setup, events, shocks, field, rng)
+        self._store(state, sampled, self.planned)
         values = self._values(sampled)
         if self.is_hidden:
             shocks, statistics["acceptance_rate"] = shock_moves.birth_and_death(

@@ -143,7 +143,7 @@ def birth_and_death(
             else:
                 _anywhere(new, field, ends, rng)
         elif not is_death:
-            new[WHEN] = old[WHEN] + rng.standard_normal() * (0.1 + rng.random()) / decay
+            new[WHEN] = old[WHEN] + rng.standard_normal() * 0.05 ** rng.random() / decay
             new[SEQUENCE], new[JUMP] = old[SEQUENCE], old[JUMP]
 
         gain = near = 0.0
@@ -193,4 +193,24 @@ def with_childless(
         if area >= 0 and chance > -rng.standard_exponential():
             rows[count, JUMP] = laws.draw_size(values, laws.SHOCK_JUMP, law, 0, area, rng)
             count += 1
+    return _in_order(rows[:count], field, ends)
+
+
+@compiled
+def at_intensity(
+    factor: float, values: Floats, law: int, shocks: Floats, field: Field, rng: np.random.Generator
+) -> Floats:
+    """Thin the shocks, or add some from their prior, to suit this multiple of the rate."""
+    decay, ends, count = values[laws.DECAY], _stretch_ends(field), 0
+    beyond = edge_masses(field.lengths, field.is_open, decay)
+    added = rng.poisson(max(factor - 1, 0.0) * values[laws.SHOCK_INTENSITY] * ends[-1])
+    rows = np.empty((shocks.shape[1] + added, 4))
+    for j in range(shocks.shape[1]):
+        for k in range(4):
+            rows[count, k] = shocks[k, j]
+        count += rng.random() < factor
+    for _ in range(added):
+        _anywhere(rows[count], field, ends, rng)
+        rows[count, JUMP] = laws.draw_size(values, laws.SHOCK_JUMP, law, 0, 0.0, rng)
+        count += _place(rows[count], field, beyond, decay) >= 0
     return _in_order(rows[:count], field, ends)
