@@ -31,7 +31,7 @@ def jumps(peers: str) -> Iterator[Row]:
 
 def _counts_op(bins: int, dispersion: list[float]) -> tuple[Any, Any]:
     counts = hp.DiscreteHawkes(baseline=2, branching=0.5, kernel=GEOMETRIC).simulate(bins, seed=1)
-    flat = blocks.joined([[0, 0.6], 2, 0.5, dispersion, [], [], []])
+    flat = blocks.joined([[0, 0.6], 2, 0.5, dispersion, [], [], [], []])
     return bare_op(discrete.__name__, flat, counts._timeline), counts.counts
 
 

@@ -25,6 +25,7 @@ _HOMES = {
     "RenewalHawkes": "zoo.renewal",
     "SpaceTimeETAS": "zoo.spacetime",
     "SpaceTimeETASProcess": "distributions.earthquakes",
+    "SpaceTimeHawkes": "zoo.spacetime_hawkes",
     "NetworkHawkes": "zoo.network",
     "NonparametricHawkes": "zoo.nonparametric",
     "NonparametricProcess": "distributions.linear",
@@ -91,6 +92,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.zoo.poisson import Poisson
     from hawkes_pymc.zoo.renewal import RenewalHawkes
     from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
+    from hawkes_pymc.zoo.spacetime_hawkes import SpaceTimeHawkes
     from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 __all__ = ["HawkesWarning", "InputError", "NotSupported", "__version__", *_HOMES, *_MODULES]

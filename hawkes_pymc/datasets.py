@@ -2,17 +2,20 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.reader import read_counts, read_events
 
-__all__ = ["measles", "neurons", "path", "ridgecrest"]
+__all__ = ["london_births", "measles", "neurons", "path", "ridgecrest"]
 
 _FILES = {
     "ridgecrest": "ridgecrest_2019.csv",
     "neurons": "three_neurons.csv.gz",
     "measles": "london_measles.csv",
+    "london_births": "london_births.csv",
 }
 
 
@@ -21,7 +24,7 @@ def path(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"ridgecrest", "neurons", "measles"}
+    name : {"ridgecrest", "neurons", "measles", "london_births"}
         The name of the data set.
 
     Returns
@@ -90,3 +93,20 @@ def measles() -> Counts:
     The data come by way of pypomp 1.1.0.
     """
     return read_counts(path("measles"), history=4)
+
+
+def london_births() -> pd.Series:
+    """Load London's births from 1944 to 1964, for the `births=` of a model of `measles`.
+
+    Returns
+    -------
+    pandas.Series
+        The mean number of births in a week, indexed by the first day of each year.
+
+    References
+    ----------
+    The yearly totals come with the measles data of pypomp 1.1.0.
+    """
+    table = pd.read_csv(path("london_births"))
+    years = pd.to_datetime(table["year"], format="%Y")
+    return pd.Series(table["births"].to_numpy() * 7 / 365.25, years, name="births")

@@ -80,12 +80,14 @@ def test_the_likelihood_matches_the_formula(kind, dispersion):
     )
 
 
-@pytest.mark.parametrize("dispersion", [[], [0.7, 2e4]])
+@pytest.mark.parametrize(
+    ("dispersion", "factors", "shares"), [([], 270, 0), ([0.7, 2e4], 540, 540)]
+)
 @pytest.mark.parametrize("kind", KERNELS)
-def test_the_gradient_matches_finite_differences(kind, dispersion):
+def test_the_gradient_matches_finite_differences(kind, dispersion, factors, shares):
     timeline = hp.Counts(awkward_table(270), history=5, missing="keep")._timeline
     rng, kernel = np.random.default_rng(2), KERNELS[kind][1]
-    varying = [rng.gamma(9, 0.1, size) for size in (540, 270)]
+    varying = [rng.gamma(9, 0.1, size) for size in (540, factors, shares)]
     flat = blocks.joined([kernel, [1, 9], [MATRIX, MATRIX.T], dispersion, [9], *varying])
     views = blocks.apart(flat, np.arange(len(flat), dtype=float))
     free = np.concatenate([views[0][-2 + (kind == "geometric") :], *views[1:4], *views[5:]])

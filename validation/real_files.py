@@ -1,10 +1,11 @@
 """`hp.fit` on real files, beside a list of models that was fixed beforehand.
 
 Run it as ``python -m validation.real_files FOLDER [TEXT]``, on a folder with the files that are
-named below. TEXT picks the files with it in their name. It saves as it goes, and resumes.
+named below. TEXT is a pattern that picks files by name. It saves as it goes, and resumes.
 """
 
 import json
+import re
 import sys
 import time
 import warnings
@@ -49,6 +50,8 @@ FILES: dict[str, dict[str, Any]] = {
     "quakes_tangshan_1976.csv": {"time": "time"},
     "quakes_tohoku_ogata1988.csv": {"time": "time", **JITTER},
 }  # fmt: skip
+#: A default run on these takes a quarter of an hour or more, and a score needs few draws.
+SHORT_RUNS = ("bitcoin_mtgox_times_100k.csv.gz",)
 
 
 def read(folder: Path, name: str) -> hp.Events:
@@ -82,6 +85,8 @@ def measure(folder: Path, name: str) -> dict[str, Any]:
     (train, test), began = parts(events), time.perf_counter()
     # A posterior of hundreds of pairs of types takes hours, so there the mode stands in.
     options = {"method": "map"} if len(events.type_names) > 10 else {}
+    if name in SHORT_RUNS:
+        options = {"chains": 2, "draws": 300, "tune": 200}
     fit = hp.fit(train, seed=1, progressbar=False, **options)
     found = {
         "events": len(events),
@@ -118,6 +123,7 @@ def row(name: str, found: dict[str, Any]) -> str:
         if found["method"] == "map"
         else " (not converged)" * (not found["converged"])
     )
+    state = " (a short run)" if name in SHORT_RUNS else state
     check = f"{found['distance']:.3f}" + ", passed" * found["passed"]
     cells = [name.split(".")[0], f"{found['events']:,}", f"`{found['model']}`{state}", check]
     cells += [
@@ -131,7 +137,7 @@ def row(name: str, found: dict[str, Any]) -> str:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hp.HawkesWarning)
     (out := Path("out/real_files")).mkdir(parents=True, exist_ok=True)
-    for name in (name for name in FILES if "".join(sys.argv[2:3]) in name):
+    for name in (name for name in FILES if re.search("".join(sys.argv[2:3]), name)):
         if not (path := out / f"{name}.json").exists():
             path.write_text(json.dumps(measure(Path(sys.argv[1]), name)))
         print(row(name, json.loads(path.read_text())), flush=True)

@@ -11,7 +11,7 @@ from hawkes_pymc.parts.protocol import Curve
 
 _HOMES = {
     "baseline": "a model with a baseline from `hp.baselines`",
-    "branching": "DiscreteHawkes with `branching_changes`",
+    "branching": "Hawkes or DiscreteHawkes with `branching_changes`",
     "jumps": "StochasticHawkes with jumps that vary",
     "shocks": "DynamicContagion with hidden shocks",
 }

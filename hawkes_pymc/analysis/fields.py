@@ -1,6 +1,7 @@
 """Rates over a space-time model's region, on a grid in the user's coordinates."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,6 +9,7 @@ from scipy import ndimage
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.parameters import whole_number
 from hawkes_pymc.parts.region import Region
 
@@ -29,13 +31,25 @@ def _field(area: Region, centres: Floats, values: Floats, unit: str) -> xr.DataA
     return xr.DataArray(inside, coords, names, attrs={"unit": unit})
 
 
-def background_field(posterior: Posterior, cells: int) -> xr.DataArray:
-    """The posterior mean of the background rate for each unit of area. It is NaN outside."""
-    model, events = posterior.model, posterior.events
-    area, rate = model.area, np.mean((posterior.fixed | posterior.values)["baseline"])  # type: ignore[attr-defined]
+def background_field(posterior: Posterior, cells: int, quantile: float | None) -> xr.DataArray:
+    """The background rate for each unit of area, as its mean or a quantile. It is NaN outside."""
+    if quantile is not None and not 0 <= quantile <= 1:
+        raise InputError(f"quantile must lie between 0 and 1, not {quantile!r}.")
+    model: Any = posterior.model
+    area, events = model.area, posterior.events
+    rates = model.zone_rates(posterior._parameters(), events).reshape(len(posterior), -1)
     centres, size = _grid(area, cells)[1], "km²" if area.is_geographic else "unit area"
-    unit = f"events per {size} per {events.unit or 'unit time'}"
-    return _field(area, centres, rate * model.density.at(area.to_plane(centres)), unit)  # type: ignore[attr-defined]
+
+    def summed(points: Floats) -> Floats:
+        parts = model.density.by_zone(area.to_plane(points))
+        if quantile is None:
+            return parts @ rates.mean(axis=0)
+        return np.quantile(parts @ rates[posterior.spread(400)].T, quantile, axis=1)
+
+    values = np.concatenate(
+        [summed(x) for x in np.array_split(centres, 1 + len(centres) // 10_000)]
+    )
+    return _field(area, centres, values, f"events per {size} per {events.unit or 'unit time'}")
 
 
 def forecast_field(area: Region, paths: Iterable[Floats], cells: int) -> xr.DataArray:

@@ -254,7 +254,9 @@ class ForecastResult(Totals):
         """
         model: Any = self._posterior.model
         if not model.has_locations:
-            raise NotSupported("A forecast by place needs a fit of `hp.SpaceTimeETAS`.")
+            raise NotSupported(
+                "A forecast by place needs a model in space, such as `SpaceTimeHawkes`."
+            )
         paths: Any = (self._simulate(i)[0].locations for i in range(len(self.counts)))
         return forecast_field(model.area, paths, cells)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Draw
@@ -52,6 +53,12 @@ class DiscreteProcess(Process):
         The length of the draws, if there is neither `observed` nor `like`.
     kernel : Kernel, optional
         A part from `hp.kernels`.
+    branching_changes : Baseline, optional
+        A part from `hp.baselines`, as a factor on `branching`.
+    reporting : tensor_like or Baseline, optional
+        The share of the events that is counted.
+    population, births, susceptible : tensor_like, optional
+        The susceptibles, as in `DiscreteHawkes`. `births` may also be a table over time.
 
     References
     ----------
@@ -81,6 +88,11 @@ class DiscreteProcess(Process):
         like: Counts | None = None,
         bins: int | None = None,
         kernel: Any = None,
+        branching_changes: Any = None,
+        reporting: Any = None,
+        population: Any = None,
+        births: Any = None,
+        susceptible: Any = None,
         **kwargs: Any,
     ) -> Any:
         require_float64()
@@ -101,7 +113,13 @@ class DiscreteProcess(Process):
         given = {"baseline": baseline, "branching": branching.tensor, "dispersion": dispersion}
         given["kernel"] = _kernel(kernel, persistence, weights, kernel_shape, kernel_rate)
         family = "poisson" if dispersion is None else "negative_binomial"
-        model, tensors = symbolic(DiscreteHawkes, given, family=family)
+        if not isinstance(branching_changes, Part | None):
+            raise InputError("Here `branching_changes` is a part. Or give `branching` by bin.")
+        given |= {"branching_changes": branching_changes, "reporting": reporting}
+        given |= {"population": population, "susceptible": susceptible}
+        options: Draw = {"family": family}
+        (options if isinstance(births, pd.Series | pd.DataFrame) else given)["births"] = births
+        model, tensors = symbolic(DiscreteHawkes, given, **options)
         inputs = inputs_of(model := model._for(model.prepare(like)), tensors) | by_bin
         law = CountsLaw(cls.__name__, model, like, tuple(inputs), kwargs.pop("is_pointwise", False))
         kwargs.pop("shape", None)

@@ -7,6 +7,7 @@ import numpy as np
 from hawkes_pymc.distributions.process import Process, decay_by, symbolic
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.ops.likelihood import as_float64
+from hawkes_pymc.parts.part import Part
 from hawkes_pymc.zoo.hawkes import Hawkes
 from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
 from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
@@ -44,6 +45,8 @@ class HawkesProcess(Process):
     sizes : tensor_like, optional
         A factor on the `branching` of each event, in order, history included. A simulated event
         draws its size from those of its sequence. With `sizes` there is no `initial`.
+    branching_changes : a part from `hp.baselines`, optional
+        A factor on each event's `branching` by its time, such as `Fading`. It may hold tensors.
     """
 
     @classmethod
@@ -60,11 +63,15 @@ class HawkesProcess(Process):
         max_events: int | None = None,
         kernel: Any = None,
         sizes: Any = None,
+        branching_changes: Any = None,
         **kwargs: Any,
     ) -> Any:
         given = {"baseline": baseline, "branching": branching, "decay": decay, "kernel": kernel}
         if sizes is not None and as_float64(sizes).ndim != 1:
             raise InputError("sizes must be a vector, with one factor for each event.")
+        if not isinstance(branching_changes, Part | None):
+            raise InputError("Here `branching_changes` is a part, such as `Fading(1.0, 0.5)`.")
+        given["branching_changes"] = branching_changes
         kind, given["sizes"] = Hawkes if sizes is None else SizedHawkes, sizes
         made = symbolic(kind, given | {"initial": unless_zero(initial)}, **decay_by(decay))
         return cls.variable(made, (start, end, like, max_events), **kwargs)

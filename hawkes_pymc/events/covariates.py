@@ -62,7 +62,7 @@ def joined_covariates(table: dict[str, Any], later: Any, data: Any) -> dict[str,
         if more["names"] == list(map(str, range(len(table["names"]))))
         else more["names"]
     )
-    if set(names) != set(table["names"]):
+    if not set(names) >= set(table["names"]):
         raise InputError(f"The new covariates are {names}, but the fit has {table['names']}.")
     more = _placed(more, data, end)
     if more["times"][0] > end + 1e-9 * (end - table["times"][0]):

@@ -25,8 +25,7 @@ def to_timeline(record: Record, shocks: Rows | None = None, watched: bool = Fals
     """
     rows, window = record.rows, record.window
     spans, every = window.spans, np.arange(len(window.starts))
-    beginnings = window.anchors.copy()
-    np.minimum.at(beginnings, rows.sequences, rows.times)
+    beginnings = record.beginnings
     blocks: list[tuple[Floats, Ints, Any]] = [
         (rows.times, rows.sequences, np.where(record.scored, tl.SCORED, tl.HISTORY)),
         (beginnings, every, tl.NEW),

@@ -35,6 +35,13 @@ class Record:
     def __post_init__(self) -> None:
         self.scored.flags.writeable = False
 
+    @property
+    def beginnings(self) -> Floats:
+        """These are the times at which the sequences begin, history included."""
+        found = self.window.anchors.copy()
+        np.minimum.at(found, self.rows.sequences, self.rows.times)
+        return found
+
 
 def build_record(
     values: Any,

@@ -404,8 +404,9 @@ class Fit:
     def branching(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate a branching ratio that changes over time.
 
-        The model must be `DiscreteHawkes` with `branching_changes`. With several types, the value
-        is the spectral radius of the branching matrix.
+        The model needs `branching_changes` or a `population`. With several types, the value is the
+        spectral radius of the branching matrix. If the types of counts change apart, it is the mean
+        number of children of an event of each `type`.
 
         Parameters
         ----------
@@ -415,8 +416,8 @@ class Fit:
         Returns
         -------
         pandas.DataFrame
-            A row for each scored bin, with its `time`, and the ratio's `mean`, its median and the
-            interval's bounds.
+            A row for each scored bin or point in time, with its `time`, and the ratio's `mean`, its
+            median and the interval's bounds.
         """
         return curve_table(self._posterior, curve_of(self._posterior, "branching"), interval)
 

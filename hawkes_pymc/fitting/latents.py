@@ -11,9 +11,10 @@ from hawkes_pymc.arrays import Draw, Ints
 
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_CELLS = 1000, 100, 4_000_000
 #: A variable's dimension, by the first word of its name.
-_DIMS = {"shock": "shock", "branching": "bin", "sequence": "sequence"}
+_DIMS = {"shock": "shock", "branching": "bin", "sequence": "sequence", "contrast": "contrast"}
 _IN_TRACES = (
-    "jumps", "shock_jumps", "shocks", "branching_factors", "sequence_baseline", "sequence_branching"
+    "jumps", "shock_jumps", "shocks", "branching_factors", "contrast_factors",
+    "sequence_baseline", "sequence_branching",
 )  # fmt: skip
 
 

@@ -54,7 +54,8 @@ class CountModel(WithParts):
         at : float, date or array_like, optional
             Times that select the bins in which they lie. The default is every scored bin.
         latent : array_like, optional
-            For a branching ratio that walks, the factor on `branching` in each scored bin.
+            For a branching ratio that walks, the factor on `branching` in each scored bin, with a
+            column for each type if they have walks of their own.
 
         Returns
         -------
@@ -84,7 +85,8 @@ class CountModel(WithParts):
         counts : Counts
             The data.
         latent : array_like, optional
-            For a branching ratio that walks, the factor on `branching` in each scored bin.
+            For a branching ratio that walks, the factor on `branching` in each scored bin, with a
+            column for each type if they have walks of their own.
         seed : int, numpy.random.Generator or None, default 0
             The seed of the randomisation.
 
@@ -140,8 +142,9 @@ class CountModel(WithParts):
     def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
         """Give the law on the scored bins, drawing any latent variables that the draw lacks."""
         law = self.law_on(draw, counts, counts._record.n_history + np.arange(len(counts)))
-        given = {"factors": draw.get(FACTORS), "baseline": draw.get(BY_BIN)}
-        return law._replace(**{k: np.array(x) for k, x in given.items() if x is not None})
+        if FACTORS in draw:
+            law = law._replace(factors=law.factors * np.reshape(draw[FACTORS], (len(counts), -1)))
+        return law._replace(baseline=np.array(draw[BY_BIN])) if BY_BIN in draw else law
 
     def later_law(
         self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator
@@ -163,8 +166,7 @@ class CountModel(WithParts):
 
     def causes(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Give the baselines by bin and type, and the children by bin, source and target."""
-        law = self.law(draw, counts, rng)
-        return law.baseline, law.triggered(sizes_of(counts._timeline))
+        return self.law(draw, counts, rng).causes(sizes_of(counts._timeline))
 
     def means_ahead(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Floats:
         """Give each scored bin's mean given the bins before it, by bin and type."""
@@ -212,5 +214,8 @@ class CountModel(WithParts):
             raise InputError(
                 f"The bin at {where} holds events but has a mean of zero: the baseline is 0 and "
                 "nothing earlier can have caused them. Free the baseline, or pass `history=`."
+                if "population" not in draw
+                else f"The bin at {where} holds events but has a mean of zero. If no susceptible "
+                "is left, raise `population` or `births`. Otherwise free the baseline."
             )
         raise InputError("The likelihood cannot be computed at these values of the parameters.")

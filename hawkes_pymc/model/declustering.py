@@ -5,68 +5,74 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, spatial
 
-from hawkes_pymc import timeline as tl
-from hawkes_pymc.arrays import Bools, Floats
-from hawkes_pymc.core.likelihoods import spacetime
+from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.numerics.smoothing import smoothed
 from hawkes_pymc.errors import warn
 from hawkes_pymc.parts.density import normal_masses
-from hawkes_pymc.steps.spacetime_em import IN_FLAT, bounded, loosened
+
+#: From the background's density at every event, to each event's chance of being background.
+Chances = Callable[[Floats], Floats]
 
 _MOST_ROUNDS, _SETTLED = 40, 2e-3
-#: How far the search may go from its start, so that a small catalogue cannot run off.
-_REACH = np.array([10, 15, 3, 10, 1, 12, 3, 3])
+_NEIGHBOURS = (3, 5, 10, 20, 40, 80)
 
 
 def declustered_bumps(
-    flat: Floats, is_free: Bools, timeline: Floats, edges: Floats, neighbours: int, narrowest: float
+    points: Floats, edges: Floats, neighbours: int | None, narrowest: float, chances: Chances
 ) -> Floats:
     """Give a bump for each event, weighted by the event's chance of being background.
 
-    Each bump is as wide as the distance to a neighbour. The chances and the MLE of the free
-    parameters are found in turn.
+    Each bump is as wide as the distance to a neighbour. The chances and the model's MLE are found
+    in turn. With no `neighbours`, it is the rank that best predicts each event from the others.
     """
-    timeline, is_event = timeline.copy(), timeline[tl.ROLE] <= tl.HISTORY
-    x, y = timeline[tl.X, is_event], timeline[tl.Y, is_event]
-    points = np.column_stack([x, y])
-    widths = spatial.KDTree(points).query(points, [min(neighbours + 1, len(x))])[0][:, 0]
-    bumps = np.column_stack([points, np.maximum(widths, narrowest), np.ones(len(x))])
-    masses = normal_masses(edges, bumps)
-    # The events that are not scored need their chances too.
-    every = timeline[: tl.DENSITY + 1].copy()
-    every[tl.ROLE, is_event] = tl.SCORED
-    every, improve = spacetime.prepared(edges, every), _climber(flat, is_free, timeline)
-    for _ in range(_MOST_ROUNDS):
-        density = smoothed(bumps, x, y) / (masses @ bumps[:, 3]) + 1e-300
-        timeline[tl.DENSITY, is_event] = every[tl.DENSITY, is_event] = density
-        flat = improve()
-        chances = (
-            flat[IN_FLAT[0]] * density / spacetime.intensities(flat, every, np.empty(0))[is_event]
+    tree, (x, y) = spatial.KDTree(points), points.T.copy()
+
+    def spread_to(rank: int, weights: Floats) -> Floats:
+        widths = tree.query(points, [min(rank + 1, len(x))])[0][:, 0]
+        return np.column_stack([points, np.maximum(widths, narrowest), weights])
+
+    def settled(bumps: Floats) -> tuple[Floats, float]:
+        masses = normal_masses(edges, bumps)
+        for _ in range(_MOST_ROUNDS):
+            found = chances(smoothed(bumps, x, y) / (masses @ bumps[:, 3]) + 1e-300)
+            change = np.abs(found - bumps[:, 3]).max()
+            bumps[:, 3] = np.maximum(np.nan_to_num(found), 1e-12)
+            if not change > _SETTLED:
+                break
+        return bumps, change
+
+    def left_out(bumps: Floats) -> float:
+        others = smoothed(bumps, x, y) - bumps[:, 3] / (2 * np.pi * bumps[:, 2] ** 2)
+        density = others / (normal_masses(edges, bumps) @ bumps[:, 3])
+        return bumps[:, 3] @ np.log(np.maximum(density, 1e-6 * np.median(density) + 1e-300))
+
+    bumps, change = settled(spread_to(neighbours or 10, np.ones(len(x))))
+    if neighbours is None:
+        bumps, change = settled(max((spread_to(k, bumps[:, 3]) for k in _NEIGHBOURS), key=left_out))
+    if change > _SETTLED:
+        warn(
+            f"After {_MOST_ROUNDS} rounds, a weight of the background still moved by {change:.2g}."
         )
-        change = np.abs(chances - bumps[:, 3]).max()
-        bumps[:, 3] = np.maximum(np.nan_to_num(chances), 1e-12)
-        if not change > _SETTLED:
-            return bumps
-    warn(f"After {_MOST_ROUNDS} rounds, a weight of the background still moved by {change:.2g}.")
     return bumps
 
 
-def _climber(flat: Floats, is_free: Bools, timeline: Floats) -> Callable[[], Floats]:
-    """Make a function that climbs from its last maximum, on the timeline as it is at each call."""
-    flat = flat.copy()
-    x = loosened(flat[IN_FLAT])
-    bounds = np.column_stack([x - _REACH, x + _REACH])[is_free]
+def climber(
+    density: Callable[[Floats], tuple[float, Floats]], start: Floats, reach: Floats
+) -> Callable[[], Floats]:
+    """Make a function that climbs from its last maximum, on the density as it is at each call.
 
-    def loss(free: Floats) -> tuple[float, Floats]:
-        x[is_free] = free
-        flat[IN_FLAT], slopes = bounded(x)
-        value, gradient = spacetime.threaded(flat, timeline)
-        return min(-value, 1e12), -(gradient[IN_FLAT] * slopes)[is_free]
+    It stays within `reach` of the start, so that a small catalogue cannot run off.
+    """
+    x, bounds = start.copy(), np.column_stack([start - reach, start + reach])
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        value, gradient = density(point)
+        return min(-value, 1e12), -gradient
 
     def improve() -> Floats:
-        if is_free.any():
+        if reach.any():
             options = {"ftol": 1e-11, "maxcor": 20}
-            loss(optimize.minimize(loss, x[is_free], jac=True, bounds=bounds, options=options).x)
-        return flat
+            x[:] = optimize.minimize(loss, x, jac=True, bounds=bounds, options=options).x
+        return x
 
     return improve

@@ -41,7 +41,9 @@ class WithLadder(WithRecovery, WithMarkEffect):
         """Give the arguments of the mark effect, whose coefficient is fixed if it has channels."""
         has_channels = self._kernel.choices.get("channels", 1) > 1
         if has_channels and (has_factors or not marks):
-            raise NotSupported("`channels` need a `mark_effect`, and no pooling or sizes.")
+            raise NotSupported(
+                "`channels` need a `mark_effect`, and no other factor on `branching`."
+            )
         if has_channels and marks["mark_coefficient"] is None:
             marks = marks | {
                 "mark_coefficient": 1.0 if marks["mark_effect"] == "power" else np.log(10)

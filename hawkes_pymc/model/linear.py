@@ -88,6 +88,7 @@ class LinearModel(EventModel):
         weights = ops.as_float64(own.branching * ones)[rows.types]
         if own.sizes is not None:
             weights *= own.sizes.of(values.get("jumps", rows.marks), pt).reshape((len(rows), -1))
+        weights *= 1.0 if own.changes is None else own.changes[:, None]
         born, rates = weights[elders, targets], self.immigration(values, events)
         born *= 1.0 if own.factors is None else own.factors[events.sequences]
         rates *= 1.0 if own.levels is None else own.levels[events.sequences]
@@ -143,6 +144,10 @@ class LinearModel(EventModel):
             return with_baseline(own.trace, timeline, profile, levels)
 
         return trace, events._timeline
+
+    def _as_recorded(self, trace: Floats, draw: Draw, timeline: Floats) -> Floats:
+        """Thin a trace of all the events to those that can be recorded."""
+        return trace
 
     def immigration_rates(self, draw: Draw, events: Events) -> Floats:
         """Give the baseline at each scored event."""

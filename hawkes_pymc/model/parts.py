@@ -82,7 +82,7 @@ class WithParts(Model):
 
     def resolved(self, events: Any) -> Self:
         model = self._resolved_part(BASELINES, self._baseline, events)
-        if not self._kernel.parameters:
+        if not (self._kernel.parameters or self._kernel.options):
             return model
         return model._resolved_part(self._kernel_role, self._kernel, events)
 
@@ -242,12 +242,16 @@ class WithParts(Model):
 
     def with_baseline(self, arranged: Arranged, values: Draw) -> tuple[str, list[Any], Any]:
         """Give the `likelihood`, from a core one that lacks any baseline that varies."""
-        name, flat = arranged
         if self._baseline.varies:
-            own, (rates, integrals) = ops.vector(flat), self.baseline_terms(values, pt)
-            rates = [] if "nothing_scored" in values else rates
-            name, flat = around(varying, name), [own.size, own, rates, integrals]
-        return name, flat, values["timeline"]
+            return self.with_rates(arranged, values, *self.baseline_terms(values, pt))
+        return *arranged, values["timeline"]
+
+    def with_rates(
+        self, arranged: Arranged, values: Draw, rates: Any, integrals: Any
+    ) -> tuple[str, list[Any], Any]:
+        """Give the `likelihood`, from a baseline at the scored events and its integrals."""
+        own, rates = ops.vector(arranged[1]), [] if "nothing_scored" in values else rates
+        return around(varying, arranged[0]), [own.size, own, rates, integrals], values["timeline"]
 
     def immigration(self, values: Draw, events: Any) -> Any:
         """Give the baseline at each scored event, as a tensor."""

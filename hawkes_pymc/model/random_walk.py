@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import helmert
 from scipy.ndimage import uniform_filter1d
 
 from hawkes_pymc.arrays import Draw, Floats
@@ -11,19 +12,31 @@ from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.numerics import path_noise
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.model.counts import FACTORS, CountModel
+from hawkes_pymc.model.counts import FACTORS
+from hawkes_pymc.model.epidemics import WithEpidemic
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import count_laws
 from hawkes_pymc.parts.definition import Map
+from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph, Predictive
 from hawkes_pymc.simulate.counts import CountLaw, sizes_of
 
+#: The paths of Helmert's contrasts between the types' own walks, laid end to end.
+_CONTRASTS = "contrast_factors"
+_GROSS = "gross_branching"
+#: What is known roughly of each bin before sampling: the log branching ratio, the children's share
+#: of the mean count, that mean, the imports' share, the log of what is reported, and the baseline.
+_ROUGH = ("logs", "shares", "means", "imported", "reported", "level")
 
-class WithRandomWalk(CountModel):
+
+class WithRandomWalk(WithEpidemic):
     """This lets the log branching ratio follow a random walk over the bins.
 
     NUTS samples the path, and scores and checks sum over it with a particle filter. This class
     changes nothing in a model that has no `volatility`.
+
+    With `own_volatility`, each type adds steps of its own. NUTS then samples the mean of the walks
+    and the contrasts between them, which are independent in the prior and nearly so given the data.
     """
 
     _given: Floats | None = None
@@ -38,14 +51,67 @@ class WithRandomWalk(CountModel):
         if "branching" in self.fixed and not self.fixed["branching"].any():
             raise InputError("A branching of 0 cannot walk. Leave `branching_changes` out.")
         model = super().resolved(events)._replaced({}, walk_start=events.start)
+        is_open = any(setting is None for setting in self.settings.values())
+        if is_open and len(events.type_names) > 1 and "own_volatility" not in self.settings:
+            model = model._rebuilt(own_volatility=self.step_prior(events))
         model._given = self._given
         return model
+
+    def step_prior(self, counts: Counts) -> Prior:
+        """Give a prior by which the ratio changes by about a factor e over the window."""
+        return Prior.of("LogNormal", -np.log(len(counts)) / 2, 1.0)
+
+    def walk_form(self, counts: Counts) -> Draw:
+        """Give the form for the default prior of `branching`: what it would be with no imports.
+
+        The first count pins that down. It would tie `branching` itself to the baseline, on a curve.
+        """
+        if not self._walks or self._baseline.varies:
+            return {}
+        first = sizes_of(counts._timeline)[:, counts._record.n_history]
+        return {"on": _GROSS, "context": 1 / (first + 5 + 10 * self.few_imports(counts))}
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        found = super().link(values, xp)
+        if _GROSS in values:
+            baseline, context = values["baseline"], values["branching_context"]
+            share = baseline[..., None, :] * context if self.n_types else baseline * context[0]
+            found["branching"] = values[_GROSS] * xp.exp(-share)
+        return found
+
+    def _contrasts(self, counts: Counts) -> int:
+        """Give the number of contrasts between the types' walks."""
+        own = self.settings.get("own_volatility", np.zeros(()))
+        return (len(counts.type_names) - 1) * (not isinstance(own, np.ndarray) or bool(own))
+
+    def _loadings(self, draw: Draw, counts: Counts) -> Floats:
+        """Give the matrix that turns standard normal numbers into a step of each type."""
+        m, own = len(counts.type_names), draw.get("own_volatility", 0.0)
+        shared = np.full((m, 1), np.sqrt(draw["volatility"] ** 2 + own**2 / m))
+        return np.hstack([shared, own * helmert(m).T]) if self._contrasts(counts) else shared
+
+    def _steps(self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator) -> Floats:
+        """Draw the logarithm's changes since a first bin, by bin and by type or for all."""
+        loadings = self._loadings(draw, counts)[: 1 + self._contrasts(counts)]
+        return (rng.normal(size=(bins, len(loadings))) @ loadings.T).cumsum(axis=0)
+
+    def walked(self, values: Draw, xp: Any) -> Any:
+        """Give the walk's factors by scored bin, and by type or for all."""
+        factors = values[FACTORS].reshape((values[FACTORS].shape[0], -1))
+        if _CONTRASTS not in values:
+            return factors
+        contrasts = helmert(self.n_types)[:, None]
+        logs = xp.log(values[_CONTRASTS]).reshape((len(contrasts), -1, 1))
+        return factors * xp.exp((logs * contrasts).sum(axis=0))
 
     def given_latent(self, events: Counts, latent: Any) -> tuple[Self, Counts]:
         if not self._walks:
             return super().given_latent(events, latent)
         factors = np.array(np.nan if latent is None else latent, np.float64)
-        if factors.shape != (len(events),) or not (np.isfinite(factors) & (factors >= 0)).all():
+        if (
+            factors.shape not in ((len(events),), events._scored.shape)
+            or not (np.isfinite(factors) & (factors >= 0)).all()
+        ):
             raise InputError(
                 f"Pass `latent=`: the factor on `branching` in each of the {len(events):,} scored "
                 f"bins. Simulated counts have it as `parameters[{FACTORS!r}]`."
@@ -57,43 +123,94 @@ class WithRandomWalk(CountModel):
     # Sampling.
 
     def noises(self, events: Counts) -> dict[str, int]:
-        return {"branching_noise": len(events)} if self._walks else {}
+        lengths = {"branching_noise": 1, "contrast_noise": self._contrasts(events)}
+        return {k: count * len(events) for k, count in lengths.items() if count and self._walks}
 
-    def guess(self, counts: Counts) -> tuple[Draw, Floats, Floats]:
-        """Give a start, and for each bin a rough log branching ratio and the precision of that."""
-        scales = Scales.of_counts(counts)
-        start = self._kernel.start(scales.typical) | self.fixed
-        kernel, known = self.flat_kernel(start), np.isfinite(counts._scored).all(axis=1)
-        past = lag_weights.filtered(kernel, sizes_of(counts._timeline)).sum(axis=0)[-len(counts) :]
-        y = sizes_of(counts._timeline).sum(axis=0)[-len(counts) :]
-        base = max(np.quantile(y, 0.05), min(y.mean(), 1.0)) / 2
-        base = np.sum(self.fixed.get("baseline", base))
+    def guess(self, counts: Counts) -> tuple[Draw, Floats]:
+        """Give a start, and the `_ROUGH` quantities there by type and scored bin."""
+        scales, n = Scales.of_counts(counts), len(counts)
+        start = self._kernel.start(scales.typical) | self.epidemic_starts(counts) | self.fixed
+        sizes = sizes_of(counts._timeline)
+        law = CountLaw(*[np.ones((n, 1))] * 6, **self.epidemic_law(start, counts, sizes.shape[1]))  # type: ignore[arg-type]
+        infected, left = law.infected(sizes), law.left(sizes).T
+        past = lag_weights.filtered(self.flat_kernel(start), infected)[:, -n:] * left
+        level = np.broadcast_to(start.get("baseline", self.few_imports(counts)), len(sizes))
+        y, base = infected[:, -n:], level[:, None] * left
         seen, caused = (uniform_filter1d(x, 9) for x in (y, past))
         ratios = (np.maximum(seen - base, 0.1 * seen) + 0.1) / (caused + 0.1)
         means = base + ratios * past + 0.1
-        extra = max(np.median(((y - means) / means) ** 2) / 0.45 - np.median(1 / means), 0.003)
-        variances = means + means**2 * extra * ("dispersion" in self.settings)
-        start |= self._baseline.start(scales.rates * base / scales.rates.sum() + 1e-9)
-        start |= {"branching": scales.even_branching() * ratios[0], "dispersion": 1 / extra}
-        start["volatility"] = len(counts) ** -0.5
-        logs = np.log(ratios) + np.clip((y - means) / (ratios * past + 1), -1, 1)
-        return start, logs, known * (ratios * past) ** 2 / variances
+        extra = np.median(((y - means) / means) ** 2, axis=1) / 0.45 - np.median(1 / means, axis=1)
+        start |= self._baseline.start(level + 1e-9)
+        start["dispersion"] = 1 / np.maximum(extra, 0.003).squeeze()
+        start["branching"] = start[_GROSS] = self.local_branching(scales) * ratios[:, 0].squeeze()
+        start["volatility"] = start["own_volatility"] = n**-0.5
+        # One Newton step from the smoothed ratio, towards each bin's own count.
+        shares = np.isfinite(counts._scored).T * ratios * past / means
+        logs = np.log(ratios) + np.log((y + 1) / (means + 1)) / np.maximum(shares, 0.3)
+        reported = 1.0 if law.reporting is None else law.reporting[-n:].T
+        rough = (
+            logs,
+            shares,
+            means * reported,
+            base / means,
+            np.log(reported),
+            level[:, None] + 1e-9,
+        )
+        return start, np.array(np.broadcast_arrays(*rough))
 
     def graph(self, events: Counts) -> Graph:
         graph = super().graph(events)
         if not self._walks:
             return graph
-        (_, logs, precisions), is_first = self.guess(events), np.arange(len(events)) == 0
-        more = {"walk_context": np.concatenate([~is_first, is_first, precisions, logs])}
+        is_first = np.arange(len(events)) == 0
+        more = {"walk_rough": self.guess(events)[1].ravel()}
+        for name, count in {"walk": 1, "contrast": self._contrasts(events)}.items():
+            if count:
+                firsts = np.tile(is_first, count)
+                more[f"{name}_context"] = np.concatenate([~firsts, firsts, 0.0 * firsts])
         return graph._replace(constants=graph.constants | more, ragged=(*graph.ragged, *more))
+
+    def _observed(self, values: Draw, xp: Any) -> tuple[Any, Any]:
+        """Give by type and bin about what the count says of the log ratio, and how precisely.
+
+        They follow the other parameters, so that the noise of the path need not move with those.
+        """
+        m = self.n_types or 1
+        rough = values["walk_rough"].reshape((len(_ROUGH), m, -1))
+        logs, shares, means, imported, reported, level = (rough[i] for i in range(len(_ROUGH)))
+        gained = 0.0
+        if "baseline" in values:
+            gained = xp.log1p(
+                imported * (xp.minimum(values["baseline"].reshape((m, 1)) / level, 10) - 1)
+            )
+        if factor := self._parts.get("reporting"):
+            now = factor.of(values, values["reporting_design"], xp)[:, -logs.shape[1] :]
+            change = xp.log(now) - reported
+            gained = gained + change - change.mean(axis=1, keepdims=True)
+        extra = 1 / values["dispersion"].reshape((m, 1)) if "dispersion" in values else 0.0
+        return logs - gained / xp.maximum(shares, 0.3), shares**2 / (1 / means + extra)
 
     def maps(self, values: Draw, xp: Any) -> dict[str, Map]:
         if not self._walks:
             return {}
-        branching = values["branching"]  # the rough ratios are absolute, and the factors are not
-        level = branching.sum(axis=1).mean() if branching.ndim else branching
-        parameters = [0, 0, 0, values["volatility"], -xp.log(level)]
-        return {FACTORS: Map(path_noise, parameters, "branching_noise", values["walk_context"])}
+        m, branching, (logs, precisions) = (
+            self.n_types or 1,
+            values["branching"],
+            self._observed(values, xp),
+        )
+        # The rough ratios are absolute, and the factors are not.
+        logs = logs - xp.log(branching.reshape((m, m)).sum(axis=0) + 1e-9)[:, None]
+        own, whole = values.get("own_volatility", 0.0), precisions.sum(axis=0) + 1e-9
+        volatility = xp.sqrt(values["volatility"] ** 2 + own**2 / m)
+        has_own = "contrast_context" in values
+        centres = logs.mean(axis=0) if has_own else (logs * precisions).sum(axis=0) / whole
+        shared = [0, 0, 0, volatility, 0, whole, centres]
+        found = {FACTORS: Map(path_noise, shared, "branching_noise", values["walk_context"])}
+        if has_own:
+            mix = helmert(m)[..., None]
+            apart = [0, 0, 0, own, 0, (mix**2 * precisions).sum(axis=1), (mix * logs).sum(axis=1)]
+            found[_CONTRASTS] = Map(path_noise, apart, "contrast_noise", values["contrast_context"])
+        return found
 
     # The past and the future.
 
@@ -102,21 +219,24 @@ class WithRandomWalk(CountModel):
         record = counts._record
         first = min(round((self.walk_start - record.first) / counts.width), record.n_history)
         law = self.law_on(draw, counts, np.arange(max(first, 0), len(record.table)))
-        excited = law.triggered(sizes_of(counts._timeline)).sum(axis=1)
-        table, volatility = record.table[-len(excited) :].copy(), float(draw["volatility"])
-        found = filter_walk(table, law.baseline, excited, law.core_dispersion, volatility, rng)
-        return tuple(x[-len(counts) :] for x in (*found, law.baseline, excited))
+        baseline, triggered = law.causes(sizes_of(counts._timeline))
+        excited, table = triggered.sum(axis=1), record.table[-len(baseline) :].copy()
+        loadings = self._loadings(draw, counts)
+        found = filter_walk(table, baseline, excited, law.core_dispersion, loadings, rng)
+        return tuple(x[-len(counts) :] for x in (*found, baseline, excited))
 
     def with_latent(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Draw:
         if FACTORS in draw or not self._walks:
             return draw
-        steps = draw["volatility"] * rng.normal(size=len(counts) - 1)
-        return draw | {FACTORS: np.exp(np.append(0, steps.cumsum()))}
+        factors = np.exp(np.pad(self._steps(draw, counts, len(counts) - 1, rng), [(1, 0), (0, 0)]))
+        return draw | {FACTORS: factors if self._contrasts(counts) else factors[:, 0]}
 
     def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
         if self._walks and FACTORS not in draw:
             given = self._filter(draw, counts, rng)[2] if self._given is None else self._given
             draw = draw | {FACTORS: given}
+        elif self._walks:
+            draw = draw | {FACTORS: self.walked(draw, np)}
         return super().law(draw, counts, rng)
 
     def later_law(
@@ -125,17 +245,15 @@ class WithRandomWalk(CountModel):
         law = super().later_law(draw, counts, bins, rng)
         if not self._walks:
             return law
-        steps = draw["volatility"] * rng.normal(size=bins)
-        return law._replace(
-            factors=self.law(draw, counts, rng).factors[-1] * np.exp(steps.cumsum())
-        )
+        steps = self._steps(draw, counts, bins, rng)
+        return law._replace(factors=self.law(draw, counts, rng).factors[-1] * np.exp(steps))
 
     def means_ahead(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Floats:
         if FACTORS in draw or not self._walks:
             return super().means_ahead(draw, counts, rng)
         _, ahead, _, baseline, excited = self._filter(draw, counts, rng)
         factors = ahead[np.arange(len(ahead)), rng.integers(ahead.shape[1], size=len(ahead))]
-        return baseline + excited * factors[:, None]
+        return baseline + excited * factors
 
     def predictive(self, draw: Draw, events: Counts, rng: np.random.Generator) -> Predictive:
         if FACTORS in draw or not self._walks:
@@ -143,7 +261,7 @@ class WithRandomWalk(CountModel):
         masses, ahead, _, baseline, excited = self._filter(draw, events, rng)
         bins, types = np.nonzero(np.isfinite(events._scored))
         counts = events._scored[bins, types, None]
-        means = baseline[bins, types, None] + excited[bins, types, None] * ahead[bins]
+        means = baseline[bins, types, None] + excited[bins, types, None] * ahead[bins, :, types]
         k = np.ravel(draw["dispersion"])[types, None] if "dispersion" in draw else None
         below, above = (tail.mean(axis=1) for tail in count_laws.tails(counts, means, k))
         gaps = count_laws.randomised_gaps(below, np.maximum(1 - below - above, 0), above, rng)

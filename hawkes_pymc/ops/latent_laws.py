@@ -30,7 +30,7 @@ class PathLaw(Law):
     def draw(self, rng: np.random.Generator, *inputs: Any) -> Floats:
         (n,), (parameters, context) = self.shape, inputs
         unseen = np.append(context[: 2 * n], np.zeros(n))
-        return path_noise.forward(parameters, rng.normal(size=n), unseen)[0]
+        return path_noise.forward(parameters[:5], rng.normal(size=n), unseen)[0]
 
     def logp(self, value: Any, *inputs: Any) -> Any:
         (n,), (start, drift, reversion, volatility) = self.shape, (inputs[0][i] for i in range(4))

@@ -1,5 +1,8 @@
 """Baselines that vary in time, for the `baseline=` of every model but `RenewalHawkes`.
 
+They also serve as factors, for `branching_changes=` and `reporting=`. Their level is then 1 unless
+it is given. `Fading` is only such a factor.
+
 Each parameter takes a number or array, a prior, or nothing for the default. With several types,
 the type is an array's first axis. In the methods, values go by the model's names, such as
 `baseline_levels`, and `stride` is the length of time that a plain duration counts: 1, or a bin.
@@ -13,6 +16,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.numerics.baselines import IDENTITY, LOG, RELATIVE, Cells
 from hawkes_pymc.errors import InputError, MissingCovariates
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.covariates import as_covariates, joined_covariates
 from hawkes_pymc.events.window import Spans
 from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, listed, whole_number
@@ -20,7 +24,7 @@ from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.profiles import Cycle, Flat, Profile, Steps
 
-__all__ = ["Covariates", "Piecewise", "Seasonal"]
+__all__ = ["Covariates", "Fading", "Piecewise", "Seasonal"]
 
 _LEVEL = Parameter("level", "the baseline where every term is 0", "nonnegative", -1, BY_TYPE)
 _COEFFICIENTS = Parameter("coefficients", "effect of each term", "real", 0, BY_TYPE, axis="term")
@@ -59,6 +63,17 @@ class Baseline(Part):
     def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
         """Give the level and the coefficients of the general form."""
         return values["baseline_level"], values["baseline_coefficients"]
+
+    @property
+    def is_log(self) -> bool:
+        """Whether its terms add up in the logarithm."""
+        return self.link_code == LOG
+
+    def as_factor(self, values: Draw, design: Any, xp: Any) -> Any:
+        """Give the general form by any type and by row of a design, which is laid out flat."""
+        level, coefficients = self.weights(values, 1)
+        x = (design.reshape((-1, coefficients.shape[-1])) * coefficients[..., None, :]).sum(axis=-1)
+        return level[..., None] * (xp.exp(x) if self.is_log else x + (self.link_code == RELATIVE))
 
     def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
         """Give a design matrix, and the row that holds at each of these times."""
@@ -422,6 +437,50 @@ class Covariates(Baseline):
         return Steps(
             self._edges, draw["baseline_level"] * (np.exp(x) if self.link == "log" else 1 + x)
         )
+
+
+class Fading(Baseline):
+    """This factor for `branching_changes` falls with a sequence's age, as interest in a post does.
+
+    It is ``(1 + age / timescale)**-exponent``. The age counts from the start of the sequence, or
+    from its first event if that is earlier. A parameter that is left out gets a default prior.
+
+    Parameters
+    ----------
+    timescale : float or prior, optional
+        The age at which the fading sets in. For counts, it is a number of bins.
+    exponent : float or prior, optional
+        The exponent of the power law.
+    """
+
+    kind = "fading"
+    equation = r"\text{baseline}(t) = (1 + \text{age} / \text{timescale})^{-\text{exponent}}"
+    parameters = (
+        Parameter("timescale", "age at which the fading sets in", "positive", 1),
+        Parameter("exponent", "exponent of the fading", "nonnegative"),
+    )
+
+    def __init__(self, timescale: Any = None, exponent: Any = None) -> None:
+        super().__init__(timescale=timescale, exponent=exponent)
+
+    def usual_age(self, data: Any) -> float:
+        """Give the median age of the events, or half the number of bins."""
+        if isinstance(data, Counts):
+            return len(data._record.table) / 2
+        ages = data.times - data._record.beginnings[data.sequences]
+        return float(np.median(ages[ages > 0])) if (ages > 0).any() else data._window.length
+
+    def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
+        return {
+            "baseline_timescale": Prior.of("LogNormal", np.log(self.usual_age(data)), 2.0),
+            "baseline_exponent": Prior.of("Gamma", 2.0, 3.0),
+        }
+
+    def as_factor(self, values: Draw, design: Any, xp: Any) -> Any:
+        timescale, exponent = (
+            values[f"baseline_{x}"][..., None] for x in ("timescale", "exponent")
+        )
+        return xp.exp(-exponent * xp.log1p(design / timescale))
 
 
 BASELINES = Role("baseline", "baseline", "baselines", (Piecewise, Seasonal, Covariates))

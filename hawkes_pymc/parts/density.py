@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.numerics import rings
 from hawkes_pymc.core.numerics.smoothing import smoothed
 from hawkes_pymc.errors import InputError
@@ -22,14 +22,28 @@ def normal_masses(edges: Floats, bumps: Floats) -> Floats:
     return np.maximum(turns - np.bincount(owners, tails, len(bumps)), 0)
 
 
+def _zones(bumps: Floats, count: int) -> Ints:
+    """Cut the bumps across the axis along which they spread most, and then each side likewise."""
+    found = np.zeros(len(bumps), np.int64)
+    if count < 2 or len(bumps) < 2:
+        return found
+    spreads = np.diag(np.cov(bumps[:, :2].T, aweights=bumps[:, 3], ddof=0))
+    order, half = np.argsort(bumps[:, spreads.argmax()], kind="stable"), count // 2
+    weights = bumps[order, 3].cumsum()
+    cut = np.clip(weights.searchsorted(weights[-1] * half / count * (1 + 1e-9)), 1, len(order) - 1)
+    found[order[:cut]] = _zones(bumps[order[:cut]], half)
+    found[order[cut:]] = half + _zones(bumps[order[cut:]], count - half)
+    return found
+
+
 class Density:
     """This density in the plane is uniform or a sum of `bumps`, and is cut to the region.
 
-    Each bump is a row of (x, y, sd, weight).
+    Each bump is a row of (x, y, sd, weight). They fall into so many `zones` of about equal weight.
     """
 
-    def __init__(self, edges: Floats, bumps: Floats | None = None) -> None:
-        self.edges, self.bumps = edges, bumps
+    def __init__(self, edges: Floats, bumps: Floats | None = None, zones: int = 1) -> None:
+        self.edges, self.bumps, self.zones = edges, bumps, zones
         moved = edges - np.tile(edges[0, :2], 2)
         self.area = np.sum(moved[:, 0] * moved[:, 3] - moved[:, 1] * moved[:, 2]) / 2
 
@@ -49,6 +63,34 @@ class Density:
         if self.bumps is None:
             return np.full(len(points), 1 / self.area)
         return (1 - EVEN) * smoothed(self.bumps, *points.T.copy()) / self.mass + EVEN / self.area
+
+    @cached_property
+    def _zone_of(self) -> Ints:
+        assert self.bumps is not None
+        return _zones(self.bumps, self.zones)
+
+    @cached_property
+    def zone_masses(self) -> Floats:
+        """These are the zones' shares of the density."""
+        if self.bumps is None:
+            return np.ones(1)
+        masses = normal_masses(self.edges, self.bumps) * self.bumps[:, 3]
+        return np.bincount(self._zone_of, masses, self.zones) / self.mass
+
+    def by_zone(self, points: Floats) -> Floats:
+        """Split the density at these points among the zones, along a last axis."""
+        if self.bumps is None:
+            return self.at(points)[:, None]
+        own = (self.bumps[self._zone_of == zone] for zone in range(self.zones))
+        sums = np.column_stack([smoothed(bumps, *points.T.copy()) for bumps in own])
+        return (1 - EVEN) * sums / self.mass + EVEN * self.zone_masses / self.area
+
+    def weighted(self, factors: Floats) -> "Density":
+        """Give the density in which each zone's weight is multiplied by its factor."""
+        if self.bumps is None or len(factors) == 1:
+            return self
+        weights = self.bumps[:, 3] * factors[self._zone_of]
+        return Density(self.edges, np.column_stack([self.bumps[:, :3], weights]))
 
     def holds(self, points: Floats) -> np.ndarray:
         """Say whether each point lies in the region."""

@@ -5,7 +5,7 @@ Op with its fast cases, the residuals, the parents, the kernel's plot and the si
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -42,7 +42,7 @@ class Excitation:
 
     Event j, of type s and in sequence q, adds this to the intensity of type k::
 
-        factors[q] * sizes(marks[j]) * branching[s, k] * kernel[s, k](lag)
+        factors[q] * sizes(marks[j]) * changes[j] * branching[s, k] * kernel[s, k](lag)
 
     Attributes
     ----------
@@ -55,6 +55,9 @@ class Excitation:
         The intensity at the start, by source and target. It needs a single exponential.
     levels, shares : array or tensor, optional
         The factors on the baseline and on the compensator in `likelihoods.general`.
+    changes : array or tensor, optional
+        A factor for each event, history included. At one draw, `change_at` gives it in its place,
+        from any times and the ages of their sequences then.
     """
 
     n_types: int
@@ -66,6 +69,8 @@ class Excitation:
     initial: Any = None
     levels: Any = None
     shares: Any = None
+    changes: Any = None
+    change_at: Any = None
 
     @classmethod
     def exponential(cls, n_types: int, branching: Any, decay: Any, **more: Any) -> Self:
@@ -91,7 +96,7 @@ class Excitation:
     @property
     def is_plain(self) -> bool:
         """Whether the kernel and the branching are all that there is, with any `initial`."""
-        return self.sizes is self.factors is self.levels is self.shares is None
+        return self.sizes is self.factors is self.levels is self.shares is self.changes is None
 
     # The likelihood. `join` is `blocks.joined`, or its twin for tensors.
 
@@ -109,6 +114,8 @@ class Excitation:
     def general(self, baseline: Any, marks: Any, xp: Any, join: Join) -> Arranged:
         """Arrange the general likelihood. `marks` are those of every event, history included."""
         sizes = None if self.sizes is None else self.sizes.of(marks, xp)
+        if self.changes is not None:
+            sizes = self.changes if sizes is None else sizes * self.changes
         rest: list[Any] = [
             [] if x is None else x for x in (sizes, self.levels, self.factors, self.shares)
         ]
@@ -140,7 +147,7 @@ class Excitation:
         if self.is_plain and self.kernel == cosine.__name__:
             return cosine_likelihood.__name__, [join([[first, last.shape[-1]], baseline, last])]
         is_omori = self.kernel == omori.__name__ and m == 1
-        is_alone = self.factors is self.levels is self.shares is None
+        is_alone = self.factors is self.levels is self.shares is self.changes is None
         if is_omori and is_alone and isinstance(sizes, MarkEffect) and not sizes.is_power:
             productivity = self.branching * first ** (last - 1)
             return etas.__name__, [baseline, productivity, sizes[0], first, last, sizes[1]]
@@ -148,10 +155,21 @@ class Excitation:
 
     # At one value of the parameters, in NumPy.
 
+    def _changes_on(self, timeline: Floats) -> Floats:
+        roles, times = timeline[tl.ROLE], timeline[tl.TIME]
+        is_event = roles <= tl.HISTORY
+        firsts = np.where(is_event | (roles == tl.START), times, np.inf)
+        beginnings = np.minimum.reduceat(firsts, np.flatnonzero(roles == tl.NEW))
+        sequences = np.cumsum(roles == tl.NEW)[is_event] - 1
+        return self.change_at(times[is_event], times[is_event] - beginnings[sequences])
+
     def core(
         self, baseline: Any, timeline: Floats, needs: str = "value_and_gradient"
     ) -> tuple[Any, Floats]:
         """Give the fastest likelihood that has this function, and its flat parameters."""
+        if self.change_at is not None:
+            own = replace(self, changes=self._changes_on(timeline), change_at=None)
+            return own.core(baseline, timeline, needs)
         marks = self.sizes and timeline[tl.MARK, timeline[tl.ROLE] <= tl.HISTORY]
         name, flat = self.fastest(baseline, marks, np, blocks.joined)
         if not hasattr(module_named(name), needs):
@@ -206,6 +224,8 @@ class Excitation:
         marks = events[tl.MARK :].T if isinstance(self.sizes, Jumps) else events[tl.MARK]
         types = events[tl.TYPE].astype(np.int64)
         weights.T[roles <= tl.HISTORY] = self.children(types, marks, sequences[roles <= tl.HISTORY])
+        if self.change_at is not None:
+            weights[:, roles <= tl.HISTORY] *= self._changes_on(timeline)
         return weights
 
     def likely_parents(self, timeline: Floats, count: int) -> Ints:

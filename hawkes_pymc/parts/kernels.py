@@ -6,6 +6,7 @@ In the methods, values go by the model's names, such as `kernel_shape`.
 """
 
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -395,7 +396,7 @@ class Geometric(Kernel):
 
 
 class Gamma(Kernel):
-    """This kernel is the Gamma density, whose mean lag is ``shape / rate``.
+    """This kernel is the Gamma density. Give its `shape` and `rate`, or its `mean` and `sd`.
 
     For counts, lags are rounded to the nearest bin, but to 1 at least. A parameter that is left out
     gets a default prior.
@@ -405,33 +406,67 @@ class Gamma(Kernel):
     shape : float, array_like or prior, optional
         The shape of the density. A shape above 1 delays the children.
     rate : float, array_like or prior, optional
-        The rate of the density. For counts, it is per bin.
+        The shape over the mean lag. For counts, it is per bin.
+    mean, sd : float, duration or prior, optional
+        The mean and the standard deviation of the lag, as a generation interval is published:
+        ``Gamma(mean="4.7d", sd="2.9d")``. For counts, numbers and priors are in bins.
     """
 
     kind, core, code = "gamma", gamma.__name__, codes.GAMMA
     equation = r"\phi(\tau) = \text{Gamma}(\tau \mid \text{shape}, \text{rate})"
-    parameters = (
+    parameters: tuple[Parameter, ...] = (
         Parameter("shape", "shape of the Gamma kernel"),
         Parameter("rate", "its shape over its mean", "positive", -1),
+        Parameter("mean", "its mean lag, as in 4.7d", "positive", 1, takes_duration=True),
+        Parameter("sd", "the sd of its lag", "positive", 1, takes_duration=True),
     )
 
-    def __init__(self, shape: Any = None, rate: Any = None) -> None:
-        super().__init__(shape=shape, rate=rate)
+    def __init__(
+        self, shape: Any = None, rate: Any = None, *, mean: Any = None, sd: Any = None
+    ) -> None:
+        moments, self._by_moments = {"mean": mean, "sd": sd}, not (mean is sd is None)
+        if self._by_moments and not (shape is rate is None):
+            raise InputError("Give the Gamma kernel `shape` and `rate`, or `mean` and `sd`.")
+        # A duration is an option until data give it a number.
+        texts = [k for k, x in moments.items() if isinstance(x, str | timedelta | np.timedelta64)]
+        own = self.parameters[2:] if self._by_moments else self.parameters[:2]
+        self.parameters = tuple(p for p in own if p.name not in texts)
+        self.options = tuple(Option(name, "") for name in texts)
+        super().__init__(shape=shape, rate=rate, **moments)
+
+    def resolved(self, data: Any) -> Self:
+        lengths = {name: data._duration(x, name) for name, x in self.choices.items()}
+        return type(self)(**self.settings, **lengths) if lengths else self
 
     def default_priors(self, rate: Prior) -> dict[str, Prior]:
         centre, width = rate.constants
         return {
             "kernel_shape": Prior.of("LogNormal", np.log(1.5), 0.8),
             "kernel_rate": Prior.of("LogNormal", -centre, width, on="kernel_mean"),
+            "kernel_mean": Prior.of("LogNormal", -centre, width),
+            "kernel_sd": Prior.of("LogNormal", np.log(0.8), 0.4, on="kernel_variation"),
         }
 
     def start(self, lag: float) -> Draw:
-        return {"kernel_shape": 1.2, "kernel_rate": 1.2 / lag, "kernel_mean": lag}
+        start = {"kernel_shape": 1.2, "kernel_rate": 1.2 / lag, "kernel_mean": lag}
+        start |= {"kernel_sd": 0.8 * lag, "kernel_variation": 0.8}
+        for name in ("mean", "sd"):  # such a prior is often far narrower than the data's scales
+            if isinstance(prior := self.settings.get(name), Prior) and not prior.on:
+                start[f"kernel_{name}"] = prior.admitted(np.nan)
+        return start
 
     def linked(self, values: Draw, xp: Any) -> Draw:
-        if "kernel_mean" not in values:
+        if "kernel_variation" in values:
+            return {"kernel_sd": values["kernel_variation"] * values["kernel_mean"]}
+        if self._by_moments or "kernel_mean" not in values:
             return {}
         return {"kernel_rate": values["kernel_shape"] / values["kernel_mean"]}
+
+    def columns(self, values: Draw) -> list[Any]:
+        if not self._by_moments:
+            return super().columns(values)
+        mean, sd = super().columns(values)
+        return [(mean / sd) ** 2, mean / sd**2]
 
 
 class Histogram(Kernel):

@@ -62,7 +62,7 @@ class Role(NamedTuple):
     """A constructor's `keyword`, which takes one of these `kinds` from the module `home`.
 
     It also takes any subclass of `open_to` that a user writes. The constructor itself takes the
-    keywords in `own`, when no kind is named.
+    keywords in `own`, when no kind is named, and any of the `words` in the place of a part.
     """
 
     keyword: str
@@ -71,6 +71,7 @@ class Role(NamedTuple):
     kinds: tuple[type[Part], ...]
     own: tuple[str, ...] = ()
     open_to: Any = None
+    words: tuple[str, ...] = ()
 
     @property
     def all_kinds(self) -> list[type[Part]]:
@@ -113,7 +114,7 @@ class Role(NamedTuple):
         A role with no `default` is optional, and any value but a kind's name is passed through.
         """
         value = flat.pop(self.keyword, None)
-        if default is None and not isinstance(value, str):
+        if default is None and (not isinstance(value, str) or value in self.words):
             if strays := [key for key in self.keywords() if key in flat and key not in self.own]:
                 raise InputError(f"{strays[0]} needs a {self.keyword}: {self.option.about}.")
             return value

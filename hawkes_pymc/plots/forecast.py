@@ -8,7 +8,7 @@ from hawkes_pymc.analysis.forecast import STEPS, ForecastResult
 from hawkes_pymc.analysis.totals import QUANTILES, Totals, is_bound
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.plots import style
-from hawkes_pymc.plots.maps import plot_field
+from hawkes_pymc.plots.maps import Hotspots, plot_field
 
 
 class Forecast(ForecastResult):
@@ -39,6 +39,24 @@ class Forecast(ForecastResult):
         self._fan(fan)
         plot_total(total, self)
         return style.finished(figure)
+
+    def hotspots(self, top: float = 0.05, cells: int = 100) -> Hotspots:
+        """Find the cells of `by_place` in which a space-time model expects the most events.
+
+        Parameters
+        ----------
+        top : float, default 0.05
+            The share of the region's cells to pick.
+        cells : int, default 100
+            The number of cells along each side of the grid, from 2 to 2,000.
+
+        Returns
+        -------
+        Hotspots
+            A `table` of those cells, a `plot`, and the `share` of later events that fell in them.
+        """
+        field = self.by_place(cells)
+        return Hotspots(self._posterior.model.area, field, top)  # type: ignore[attr-defined]
 
     def _fan(self, axes: Any) -> None:
         history, waits = self.history, np.linspace(0, self.horizon, STEPS + 1)

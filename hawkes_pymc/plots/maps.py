@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hawkes_pymc.analysis.hotspots import HotspotsResult
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.region import Region
@@ -37,14 +38,17 @@ def _panels(area: Region, count: int) -> tuple[style.Figure, Any]:
     return figure, panels
 
 
-def _sizes(marks: Floats) -> Floats:
+def _sizes(events: Events) -> Floats:
+    marks = np.zeros(len(events)) if events.marks is None else events.marks
     return (
         2 * 2.5 ** (marks - marks.min(initial=np.inf)) * min(1, (2000 / max(len(marks), 1)) ** 0.5)
     )
 
 
-def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) -> style.Figure:
-    """Map a rate on a logarithmic colour scale, with stars on the largest events so far."""
+def plot_field(
+    area: Region, field: xr.DataArray, title: str, events: Events | None
+) -> style.Figure:
+    """Map a rate on a logarithmic colour scale, with stars on any largest events so far."""
     from matplotlib.colors import LogNorm
 
     figure, (axes,) = _panels(area, 1)
@@ -54,8 +58,9 @@ def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) ->
     y, x = (field[dim] for dim in field.dims)
     image = axes.pcolormesh(x, y, np.maximum(values, low), norm=LogNorm(low, top), cmap="YlOrRd")
     figure.colorbar(image, ax=axes, shrink=0.8, label=field.attrs["unit"])
-    rows = events._record.rows
-    assert rows.marks is not None
+    axes.set_title(title)
+    if events is None or (rows := events._record.rows).marks is None:
+        return style.finished(figure)
     assert rows.locations is not None
     largest = np.argsort(-rows.marks)[:10]
     axes.scatter(
@@ -73,11 +78,38 @@ def plot_field(area: Region, field: xr.DataArray, title: str, events: Events) ->
 def plot_declustered(area: Region, events: Events, is_background: np.ndarray) -> style.Figure:
     """Map the background events of one draw, beside a map of the triggered ones."""
     figure, panels = _panels(area, 2)
-    assert events.marks is not None
     assert events.locations is not None
-    places, sizes = area.unwrapped(events.locations), np.minimum(_sizes(events.marks), 150)
+    places, sizes = area.unwrapped(events.locations), np.minimum(_sizes(events), 150)
     kinds = {"background": (is_background, style.MODEL), "triggered": (~is_background, style.ALARM)}
     for axes, (name, (own, colour)) in zip(panels, kinds.items(), strict=True):
         axes.scatter(*places[own].T, s=sizes[own], color=colour, alpha=0.6, linewidths=0)
         axes.set_title(f"{own.sum():,} {name} events in one draw")
     return style.finished(figure)
+
+
+class Hotspots(HotspotsResult):
+    """This holds the top cells of a forecast's map. `Forecast.hotspots` makes it."""
+
+    def plot(self, events: Events | None = None) -> style.Figure:
+        """Map the expected counts, with the top cells outlined.
+
+        Parameters
+        ----------
+        events : Events, optional
+            The events that then happened, to show as dots.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure.
+        """
+        held = "expect" if events is None else "held"
+        share = self.expected_share if events is None else self.share(events)
+        title = f"The top {self.top:.0%} of cells {held} {share:.0%} of the events"
+        figure = plot_field(self._area, self.field, title, None)
+        y, x = (self.field[dim] for dim in self.field.dims)
+        figure.axes[0].contour(x, y, self._is_top, [0.5], colors=style.MODEL, linewidths=1.2)
+        if events is not None:
+            places = self._area.unwrapped(events.locations)  # type: ignore[arg-type]
+            figure.axes[0].scatter(*places.T, s=4, color=style.DATA, linewidths=0)
+        return figure

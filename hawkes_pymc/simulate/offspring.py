@@ -39,6 +39,9 @@ class Offspring:
     The initial excitation acts as one event of each type at the start, whose id is negative.
     """
 
+    #: When each sequence begins, if the excitation changes with time.
+    beginnings: Floats | None = None
+
     def __init__(self, excitation: Excitation, baseline: Profile, marks: MarkLaw | None = None):
         self.excitation, self.baseline, self._marks = excitation, baseline, marks
         self.kernel, self.table = excitation.functions, excitation.table
@@ -76,6 +79,11 @@ class Offspring:
     def _children(self, parents: Brood) -> Floats:
         excitation = self.excitation
         weights = excitation.children(parents.types, parents.marks, parents.sequences)
+        if self.beginnings is not None:
+            ages = parents.times - self.beginnings[parents.sequences]
+            weights = weights * excitation.change_at(parents.times, ages)[:, None]
+            if (weights < 0).any():
+                raise InputError('With these coefficients a factor is negative. Use link="log".')
         if excitation.initial is not None:
             seeded = np.atleast_2d(excitation.initial / excitation.decay)
             weights[parents.ids < 0] = seeded[parents.types[parents.ids < 0]]

@@ -26,6 +26,8 @@ _EARLIER, _FEWEST = 0.7, 20
 _NEGLIGIBLE = 2.0
 #: With this many sequences, whole ones are held out.
 _MANY_SEQUENCES = 10
+#: Counts with a branching ratio above this may be an epidemic.
+_SUSTAINED = 0.7
 
 
 class _Trial(NamedTuple):
@@ -46,7 +48,8 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     A short list of models is fitted at the mode to the first 70% of the data, and scored on the
     times and types of the rest. The one with the fewest parameters within a standard error of the
     best, or within 2 nats, is then sampled on all the data. For earthquakes the ETAS models count
-    as the simplest, since a short catalogue may hold no large event to show what magnitudes do.
+    as the simplest, since a short catalogue may hold no large event to show what magnitudes do. For
+    other events with places, so does `SpaceTimeHawkes`.
 
     Parameters
     ----------
@@ -106,6 +109,10 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
         if "baseline" not in candidate.arguments and not candidate.kind.has_locations:
             for cycle in shortlist.cycles(data):
                 attempt(candidate.plus(baseline=cycle))
+    top = max(trials, key=lambda trial: trial.score)
+    if isinstance(data, Counts) and top.branching > _SUSTAINED:
+        for candidate in shortlist.epidemics(top.candidate, data):
+            attempt(candidate)
     return trials
 
 
@@ -146,20 +153,25 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
         ):
             model = candidate.kind(**candidate.arguments, **candidate.for_trial or {})
             model = model.with_default_priors(earlier)
-            mode = summit(model, model.prepare(earlier))
-            terms = scores.predictive_terms(mode, model.prepare(later), part="time")
+            if model.has_modes:
+                mode = summit(model, model.prepare(earlier))
+            else:
+                short: Any = {"draws": 100, "tune": 300, "chains": 1, "progressbar": False}
+                mode = model.fit(earlier, seed=0, **short)._posterior
+            terms = scores.predictive_terms(mode, model.prepare(later), 20, "time")
     except (InputError, NotSupported) as error:
         return _Trial(candidate, note=str(error))
     if not np.isfinite(terms.sum()):
         return _Trial(candidate, note="It gives a later event no chance.")
     size = sum(int(np.prod(prior.shape)) for prior in model.priors.values())
+    size += sum(model.noises(earlier).values())
     return _Trial(candidate, terms, size, _branching(mode))
 
 
 def _branching(mode: Posterior) -> float:
     every = mode.fixed | mode.values | mode.derived()
     name = next((k for k in ("mean_branching", "spectral_radius", "branching") if k in every), None)
-    return 0.0 if name is None else float(np.max(every[name]))
+    return 0.0 if name is None else float(np.max(every[name]) if len(mode) == 1 else np.nan)
 
 
 def _judged(trials: list[_Trial]) -> list[dict[str, Any]]:

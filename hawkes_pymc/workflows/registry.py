@@ -14,6 +14,7 @@ from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
 from hawkes_pymc.zoo.poisson import Poisson
 from hawkes_pymc.zoo.renewal import RenewalHawkes
 from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
+from hawkes_pymc.zoo.spacetime_hawkes import SpaceTimeHawkes
 from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 MODELS: dict[str, type[Model]] = {
@@ -32,6 +33,7 @@ MODELS: dict[str, type[Model]] = {
         NetworkHawkes,
         NonparametricHawkes,
         AftershockETAS,
+        SpaceTimeHawkes,
     )
 }
 

@@ -10,17 +10,21 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.baselines import Seasonal
 from hawkes_pymc.parts.kernels import Gamma, Geometric, MultiScale, PowerLaw
 from hawkes_pymc.parts.part import Part, brief
+from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.region import box_around
 from hawkes_pymc.zoo.discrete import DiscreteHawkes
 from hawkes_pymc.zoo.etas import ETAS
 from hawkes_pymc.zoo.hawkes import Hawkes
 from hawkes_pymc.zoo.poisson import Poisson
 from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
+from hawkes_pymc.zoo.spacetime_hawkes import SpaceTimeHawkes
 
 #: With more types than this, the pairs share their kernel.
 _FEW_TYPES = 5
 #: With more events than this, grouping the pairs for a space-time model takes too long for a trial.
 _FEW_PLACES = 5000
+#: A walk has no mode, so its trial samples. With more steps than this, that takes too long.
+_FEW_STEPS = 1000
 
 
 class Candidate(NamedTuple):
@@ -66,7 +70,8 @@ def first_round(data: Events | Counts) -> list[Candidate]:
     if _are_cascades(data):
         # With no baseline, only a heavy tail gives a chance to an event that comes long after.
         plain = hawkes.plus(baseline=0, kernel=PowerLaw())
-        return [Candidate(Poisson, {}), plain, *[plain.plus(**marks)] * bool(marks)]
+        fading = plain.plus(**marks, branching_changes="fading")
+        return [Candidate(Poisson, {}), plain, *[plain.plus(**marks)] * bool(marks), fading]
     shared = hawkes.plus(decay_by="shared") if m > 1 else hawkes
     ladder = (hawkes if m <= _FEW_TYPES else shared).plus(kernel=MultiScale())
     found = [Candidate(Poisson, {}), shared, *[hawkes] * (1 < m <= _FEW_TYPES)]
@@ -74,16 +79,38 @@ def first_round(data: Events | Counts) -> list[Candidate]:
         found.append(hawkes.plus(kernel=PowerLaw()))
     if m == 1 and marks.get("mark_effect") == "power":
         found.append(hawkes.plus(kernel=PowerLaw(), **marks))
+        found.append(hawkes.plus(kernel=PowerLaw(), **marks, branching_changes="fading"))
+    rows, region = data._record.rows, None
+    if rows.locations is not None and len(rows) <= _FEW_PLACES:
+        region = {"region": _wide_box(rows.locations, data._record.is_geographic)}
     if m == 1 and marks == {"mark_effect": "exponential"} and len(data.sequence_names) == 1:
-        rows = data._record.rows
         cut = {"min_magnitude": float(np.min(rows.marks))}  # type: ignore[arg-type]
         found.append(Candidate(ETAS, {}, cut, is_standard=True))
-        if rows.locations is not None and len(rows) <= _FEW_PLACES:
-            region = _wide_box(rows.locations, data._record.is_geographic)
-            found.append(Candidate(SpaceTimeETAS, {"region": region}, cut, is_standard=True))
+        if region:
+            found.append(Candidate(SpaceTimeETAS, region, cut, is_standard=True))
+    elif region:
+        found.append(Candidate(SpaceTimeHawkes, region, is_standard=True))
     found.append(ladder)
     if marks and m <= _FEW_TYPES:
         found.append(ladder.plus(kernel=MultiScale(channels=3), **marks))
+    return found
+
+
+def epidemics(leader: Candidate, counts: Counts) -> list[Candidate]:
+    """Give what may improve on the best model of counts that nearly sustain themselves."""
+    by_period = {cycle.period: cycle for cycle in cycles(counts)}
+    leader = leader._replace(
+        arguments={k: x for k, x in leader.arguments.items() if k != "baseline"}
+    )
+    found = [leader.plus(reporting=by_period["7d"])] if "7d" in by_period else []
+    if year := by_period.get("365.25d"):
+        # The pool and the births are in reported cases, since no population is known.
+        cases = np.log(np.nanmean(counts._scored, axis=0) + 1e-9).squeeze()
+        pool = Prior.of("LogNormal", cases + np.log(year.resolved(counts).period * 3), 1.5)
+        found.append(leader.plus(branching_changes=year))
+        found.append(found[-1].plus(population=pool, births=Prior.of("LogNormal", cases, 0.3)))
+    if len(counts) * len(counts.type_names) <= _FEW_STEPS:
+        found.append((found[0] if "7d" in by_period else leader).plus(branching_changes="walk"))
     return found
 
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hawkes_pymc.analysis import surveillance
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.likelihoods import discrete
@@ -16,14 +17,17 @@ from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.grid import SLACK
 from hawkes_pymc.events.window import Spans
 from hawkes_pymc.model.counts import BY_BIN, FACTORS
+from hawkes_pymc.model.epidemics import BIRTHS, POPULATION, SHARE, SUSCEPTIBLE
 from hawkes_pymc.model.lazy import ops, pm, pt, python_ops
 from hawkes_pymc.model.random_walk import WithRandomWalk
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching, radii
+from hawkes_pymc.parts import factors
 from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.factors import REPORTING
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
 from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting, listed
-from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Curve, by_type
 from hawkes_pymc.parts.shared import BASELINE, BRANCHING
@@ -33,12 +37,15 @@ from hawkes_pymc.steps.discrete import CountSweep
 KERNELS = Role("kernel", "kernel", "kernels", (Geometric, Gamma, Histogram))
 DISPERSION = Parameter("dispersion", "k in the variance mean + mean**2 / k", dims=BY_TYPE)
 VOLATILITY = Parameter("volatility", "sd of each bin's step in log(branching)")
+OWN_VOLATILITY = Parameter("own_volatility", "sd of each type's own step", "nonnegative")
 WALK = "walk"
+CHANGES = factors.CHANGES._replace(words=(WALK,))
+_BASIC = Parameter("basic_branching", "branching if all were susceptible, which is R0")
 _FAMILIES, _MOST_PHASES = ("poisson", "negative_binomial"), 200
 
 
 def _changes(text: str) -> Any:
-    return text if text == WALK else listed(text)
+    return text if text.isalpha() else listed(text)
 
 
 class DiscreteHawkes(Branching, WithRandomWalk):
@@ -65,17 +72,40 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         default is `Geometric`.
     family : {"poisson", "negative_binomial"}, default "poisson"
         The law of a count, given its mean.
-    branching_changes : array_like or "walk", optional
+    branching_changes : array_like, "walk", "fading" or Baseline, optional
         The dates or times at which a phase begins, in which case `branching` has a last axis for
         the phases. With ``"walk"``, `branching` is the value in the first scored bin, and its
-        logarithm takes a normal step into each later bin. By default, `branching` is constant.
+        logarithm takes a normal step into each later bin. A part from `hp.baselines`, such as a
+        season, multiplies `branching`. By default, `branching` is constant. If it changes, or if
+        there is a `population`, the default priors put it near 1, and the baseline near 0.
     volatility : float or prior, optional
         The standard deviation of each step of the walk.
     walk_start : float, optional
         The time of the walk's first bin. It is set from the data.
+    own_volatility : float or prior, optional
+        The standard deviation of a further step that each type takes by itself. By default it is
+        learnt if there are several types and any prior is left to default, and is otherwise 0.
+    reporting : float, array_like, prior or Baseline, optional
+        The share of the events that is counted. With a part from `hp.baselines`, such as
+        ``Seasonal("7d", 3)``, it follows the weekdays or holidays. It scales what is seen, and
+        ``count / reporting`` events have children. By default it is 1, but it is learnt if `births`
+        are numbers and any prior is left to default.
+    population : float, array_like or prior, optional
+        The number of people of each type. Each event then uses up one who is susceptible, and the
+        mean count is scaled by their number over that in the first bin, history included.
+    births : float, array_like, pandas.Series, pandas.DataFrame or prior, optional
+        The new susceptibles in each bin. A table that is indexed by time makes them vary. Each of
+        its rows holds until the next, and the outer ones hold beyond it.
+    susceptible : float, array_like or prior, optional
+        The share of the population that is susceptible in the first bin. By default it is 1. It is
+        learnt if there are `births`, `population` is a number and any prior is left to default.
 
     References
     ----------
+    - Cori, Ferguson, Fraser and Cauchemez (2013), *A new framework and software to estimate
+      time-varying reproduction numbers during epidemics*, American Journal of Epidemiology.
+    - Finkenstädt and Grenfell (2000), *Time series modelling of childhood diseases*, Journal of the
+      Royal Statistical Society C.
     - Laub, Lee, Pollett and Taimre (2024), *Hawkes Models And Their Applications*, Eq 19.
 
     Examples
@@ -91,12 +121,16 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         r"\sum_{\tau \ge 1} \phi(\tau)\, y_{t - \tau, s}"
     )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
-    parameters: tuple[Parameter, ...] = (BASELINE, BRANCHING, DISPERSION, VOLATILITY)
+    parameters: tuple[Parameter, ...] = (
+        *(BASELINE, BRANCHING, DISPERSION, VOLATILITY, OWN_VOLATILITY),
+        *(SHARE, POPULATION, BIRTHS, SUSCEPTIBLE),
+    )
     options = (
         Option("family", "poisson or negative_binomial", lambda text: text.replace("-", "_")),
-        Option("branching_changes", "walk, or dates as in 2020-03-09,2020-05-04", _changes),
+        Option("branching_changes", "walk, a part, or dates as in 2020-03-09,2020-05-04", _changes),
     )
-    roles = {BASELINES: None, KERNELS: Geometric}  # noqa: RUF012
+    roles = {BASELINES: None, KERNELS: Geometric, CHANGES: None, REPORTING: None}  # noqa: RUF012
+    derived = (*Branching.derived, _BASIC)
     sweeps_parents = False
 
     def __init__(
@@ -110,6 +144,11 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         branching_changes: Any = None,
         volatility: Any = None,
         walk_start: float | None = None,
+        own_volatility: Any = None,
+        reporting: Any = None,
+        population: Any = None,
+        births: Any = None,
+        susceptible: Any = None,
     ) -> None:
         if family not in _FAMILIES:
             raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
@@ -124,16 +163,29 @@ class DiscreteHawkes(Branching, WithRandomWalk):
             self.parameters += (VOLATILITY,)
             self.methods, self.cost, self.has_memory = ("nuts",), 300, True
             more |= {"volatility": volatility, "walk_start": walk_start}
-        elif volatility is not None or walk_start is not None:
-            raise InputError('volatility and walk_start need branching_changes="walk".')
+            if own_volatility is not None:
+                self.parameters += (OWN_VOLATILITY,)
+                more["own_volatility"] = own_volatility
+        elif not (volatility is own_volatility is walk_start is None):
+            raise InputError(
+                'volatility, own_volatility and walk_start need branching_changes="walk".'
+            )
+        elif isinstance(changes, Part) or (isinstance(changes, str) and changes.isalpha()):
+            declared, of_part = self._take_factor(CHANGES, changes, BY_TYPE)
+            self.parameters, changes = self.parameters + declared, of_part.pop(CHANGES.keyword)
+            more |= of_part
         elif changes is not None:
             changes = list(changes) if np.ndim(changes) else [changes]
             if not 0 < len(changes) < _MOST_PHASES:
                 raise InputError(f"branching_changes must hold 1 to {_MOST_PHASES - 1} dates.")
             phased = replace(BRANCHING, axis="phase", labels=tuple(range(len(changes) + 1)))
             self.parameters = tuple(phased if p is BRANCHING else p for p in self.parameters)
-        if changes is not None:
+        declared, of_epidemic = self._take_epidemic(reporting, population, births, susceptible)
+        self.parameters, more = self.parameters + declared, more | of_epidemic
+        self._varies = not (changes is population is None)
+        if self._varies or declared:
             self.methods = tuple(name for name in self.methods if name != "gibbs")
+        if self._varies:
             self.curves = (*self.curves, "branching")
         super().__init__(
             **arguments, **more, branching=branching, family=family, branching_changes=changes
@@ -160,19 +212,29 @@ class DiscreteHawkes(Branching, WithRandomWalk):
 
     def default_priors(self, events: Counts) -> dict[str, Setting]:
         scales = Scales.of_counts(events)
-        shape, rate = scales.branching_prior().constants
-        return self.part_priors(scales, events) | {
-            "branching": Prior.of("Gamma", shape.flat[0], self._by_phase(rate)),
+        (shape, rate), found = scales.branching_prior().constants, self.part_priors(scales, events)
+        if self._varies:
+            # The baseline and a ratio that changes can stand in for each other, so imports are few.
+            found |= self._baseline.default_priors(self.few_imports(events), events)
+            shape = np.where(np.eye(len(scales.rates)), 2.0, 1.0).squeeze()
+            rate = (shape + 1) / 2 / self.local_branching(scales)
+        return found | {
+            "branching": Prior.of(
+                "Gamma", *map(self._by_phase, (shape, rate)), **self.walk_form(events)
+            ),
             "dispersion": Prior.of("LogNormal", np.log(10.0), 2.0),
-            "volatility": Prior.of("LogNormal", -np.log(len(events)) / 2, 1.0),
+            "volatility": self.step_prior(events),
         }
 
     def starts(self, events: Counts) -> list[Draw]:
         if self._walks:
             return [self.guess(events)[0]]
         scales = Scales.of_counts(events)
-        start = self._baseline.start(scales.rates / 2) | {"dispersion": 10.0}
-        start["branching"] = self._by_phase(scales.even_branching() / 2)
+        rates, matrix = scales.rates / 2, scales.even_branching() / 2
+        if self._varies:
+            rates, matrix = self.few_imports(events), self.local_branching(scales)
+        start = self._baseline.start(rates) | self.epidemic_starts(events)
+        start |= {"dispersion": 10.0, "branching": self._by_phase(matrix)}
         return [start | self._kernel.start(lag) for lag in (scales.typical, 1.0, scales.long / 4)]
 
     def _centres(self, counts: Counts, rows: Ints) -> Floats:
@@ -194,21 +256,32 @@ class DiscreteHawkes(Branching, WithRandomWalk):
 
     def _blocks(self, values: Draw) -> list[Any]:
         """Give the blocks of `likelihoods.discrete`, as tensors."""
+        m, n = self.n_types or 1, values["timeline"].shape[1]
 
         def after_history(x: Any) -> Any:
-            history = pt.zeros((values["timeline"].shape[1] - x.shape[0], *x.shape[1:]))
-            return pt.concatenate([history, x]).T
+            return pt.concatenate([pt.zeros((n - x.shape[0], x.shape[1])), x]).T
 
-        branching, rates = values["branching"], values.get(BY_BIN)
-        rates = [] if rates is None else after_history(rates)
+        branching, level = values["branching"], self.flat_baseline(values, 0.0)
+        rates = after_history(values[BY_BIN]) if BY_BIN in values else None
+        if self._baseline.varies:
+            rates = self.baseline_terms(values, pt)[0].reshape((m, n))
+        scales = self.walked(values, pt) if FACTORS in values else None
+        if self._changes:
+            own = self._changes.of(values, values["changes_design"], pt).T
+            scales = own if scales is None else own * scales
+        scales = None if scales is None else after_history(scales)
+        reporting, left = self.epidemic_terms(values, pt)
+        if left is not None:
+            rates = left.T * ((level * np.ones(m))[:, None] + (0 if rates is None else rates))
+            level, scales = np.zeros(m), left.T if scales is None else left.T * scales
         return [
             [self._kernel.code, *self._kernel.columns(values)],
-            self.flat_baseline(values, 0.0),
+            level,
             branching.dimshuffle(2, 0, 1) if branching.ndim == 3 else branching,
             values.get("dispersion", []),
             values.get("change_rows", []),
-            self.baseline_terms(values, pt)[0] if self._baseline.varies else rates,
-            after_history(values[FACTORS]) if FACTORS in values else [],
+            *([] if x is None else x for x in (rates, scales)),
+            [] if reporting is None else reporting.T,
         ]
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
@@ -221,24 +294,27 @@ class DiscreteHawkes(Branching, WithRandomWalk):
             events._record.n_history,
             sizes_of(events._timeline),
         )
-        kernel, level, matrices, _, _, rates, _ = self._blocks(values)
-        past = python_ops.Smooth(lambda x: lag_weights.filtered(np.array(x), sizes), (m, n))(
-            ops.vector(kernel)
-        )
-        past = past[:, first:] * values.get(FACTORS, 1.0)
+        kernel, level, matrices, _, _, rates, scales, reporting = self._blocks(values)
+        pulse = np.eye(1, n)
+        weights = python_ops.Smooth(lambda x: lag_weights.filtered(np.array(x), pulse)[0], (n,))
+        infected = ops.as_float64(sizes if isinstance(reporting, list) else sizes / reporting)
+        past = pt.signal.convolve1d(infected, weights(ops.vector(kernel)))[:, first:n]
         phases = self._change_rows(events).searchsorted(np.arange(first, n), "right")
         children = past.T[:, None] * matrices.reshape((-1, m, m))[phases].swapaxes(1, 2)
-        rates = (
-            rates.reshape((m, n))[:, first:].T
-            if self._baseline.varies
-            else level * pt.ones((n - first, m))
+        if not isinstance(scales, list):
+            children *= scales.T[first:][:, np.arange(m) % scales.shape[0], None]
+        rates = level * pt.ones((n - first, m)) + (
+            0 if isinstance(rates, list) else rates.T[first:]
         )
         means = pt.concatenate([children, rates[..., None]], axis=2) + 1e-300
         counts, chances = np.nan_to_num(events._scored), means / means.sum(axis=2, keepdims=True)
         return pm.logp(pm.Multinomial.dist(counts.astype(np.int64), chances), parents).sum()
 
     def is_rate(self, name: str) -> bool:
-        is_tied = self._walks and name == "branching"  # the walk's transform depends on it
+        is_tied = self._walks and name in (
+            "baseline",
+            "branching",
+        )  # the walk's transform uses them
         return super().is_rate(name) and self.family == "poisson" and not is_tied
 
     def law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
@@ -249,22 +325,24 @@ class DiscreteHawkes(Branching, WithRandomWalk):
             np.array(baseline, order="C"),
             np.reshape(draw["branching"], (m, m, -1)).transpose(2, 0, 1).copy(),
             self._change_rows(counts).searchsorted(rows, "right"),
-            np.ones(len(rows)),
+            self._factor(CHANGES.prefix, draw, counts, rows),
             np.array(draw["dispersion"], ndmin=1) if "dispersion" in draw else None,
+            **self.epidemic_law(draw, counts, rows[-1] + 1),
         )
 
     def log_density(self, draw: Draw, events: Counts) -> float:
         if self._walks and self._given is None:
             return float(self._filter(draw, events, np.random.default_rng(0))[0].sum())
         law, first = self.law(draw, events, np.random.default_rng(0)), events._record.n_history
+        left = law.left(sizes_of(events._timeline))
         parts: list[Any] = [
             law.kernel,
             np.zeros(len(events.type_names)),
             law.matrices,
             [] if law.dispersion is None else law.dispersion,
             self._change_rows(events),
-            np.pad(law.baseline.T, [(0, 0), (first, 0)]),
-            np.pad(law.factors, (first, 0)),
+            *(np.pad((x * left).T, [(0, 0), (first, 0)]) for x in (law.baseline, law.factors)),
+            [] if law.reporting is None else law.reporting.T,
         ]
         return float(discrete.value_and_gradient(blocks.joined(parts), events._timeline)[0])
 
@@ -290,9 +368,25 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         if name == "baseline":
             rates = np.array([law.baseline for law in laws])
             return by_type(name, -1, times, rates, events.type_names)
-        paths = np.array([radii(law.matrices)[law.phases] * law.factors for law in laws])
-        label = name if len(events.type_names) == 1 else "spectral radius"
-        return Curve(label, 0, times, None, paths, threshold=1.0)
+        sizes, names, paths = sizes_of(events._timeline), events.type_names, []
+        is_own = bool(self._contrasts(events) or self._changes or "population" in self.settings)
+        for law in laws:
+            scales = law.factors * law.left(sizes)
+            if is_own:  # the children that one event of each type would have then
+                paths.append((law.matrices[law.phases] * scales[:, None]).sum(axis=2))
+            else:
+                paths.append(radii(law.matrices)[law.phases, None] * scales[:, :1])
+        label = name if is_own or len(names) == 1 else "spectral radius"
+        found = by_type(label, 0, times, np.array(paths), names if is_own else names[:1])
+        return found._replace(threshold=1.0)
+
+    def cautions(self, draws: Draw, events: Counts) -> list[str]:
+        if not self._varies:
+            return []
+        centre = self.fixed | {name: np.median(x, axis=(0, 1)) for name, x in draws.items()}
+        law = self.law_on(centre, events, events._record.n_history + np.arange(len(events)))
+        found = surveillance.many_imports(law.causes(sizes_of(events._timeline))[0], events)
+        return found + ([] if "reporting" in self._parts else surveillance.weekday_pattern(events))
 
     @property
     def spectral_radius(self) -> Any:
@@ -303,7 +397,14 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         return radii(branching.reshape(m, m, -1).transpose(2, 0, 1))
 
     def derive(self, draws: Draw, events: Counts) -> Draw:
-        return {} if self.branching_changes else super().derive(draws, events)
+        if "susceptible" in self.settings and not self._dates:
+            share = (
+                draws["susceptible"]
+                if len(events.type_names) == 1
+                else draws["susceptible"][..., None, :]
+            )
+            return {_BASIC.name: radii(draws["branching"] / share, events)}
+        return {} if self._varies else super().derive(draws, events)
 
     def probabilities(self, draws: Draw, events: Counts) -> dict[str, float]:
-        return {} if self.branching_changes else super().probabilities(draws, events)
+        return {} if self._varies else super().probabilities(draws, events)

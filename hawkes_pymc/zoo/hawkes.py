@@ -12,6 +12,7 @@ from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.alignment import require_counts, without_marks
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.changes import WithChanges
 from hawkes_pymc.model.exponential import INITIAL, WithInitial
 from hawkes_pymc.model.ladder import WithLadder
 from hawkes_pymc.model.mark_effects import MARK_COEFFICIENT
@@ -20,6 +21,7 @@ from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS, SLOPES
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.factors import CHANGES
 from hawkes_pymc.parts.kernels import KERNELS, Exponential
 from hawkes_pymc.parts.parameters import Option, Parameter, Setting, listed
 from hawkes_pymc.parts.priors import Prior
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
 
 
-class Hawkes(WithLadder, WithPooling, WithInitial):
+class Hawkes(WithChanges, WithLadder, WithPooling, WithInitial):
     """Each event raises the rate, and the effect fades, by default exponentially (Hawkes, 1971).
 
     An event of type `s` adds ``branching[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` to the
@@ -81,6 +83,10 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
     recovery_slopes, recovery_cuts : optional
         With ``recovery="memory"``, each step's log factor rises by its slope times the normal score
         of the wait before the last event. The cuts divide those waits into classes, by default 8.
+    branching_changes : "fading" or Baseline, optional
+        A factor on an event's mean number of children, by the time at which it happens. It is a
+        part from `hp.baselines`, such as a season. ``"fading"`` is `hp.baselines.Fading`, a power
+        law in the sequence's age. It does not go with `recovery`.
 
     References
     ----------
@@ -118,7 +124,7 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
         *RECOVERY_OPTIONS,
     )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments")
-    roles = {BASELINES: None, KERNELS: None}  # noqa: RUF012
+    roles = {BASELINES: None, KERNELS: None, CHANGES: None}  # noqa: RUF012
     learns_bins = True
     #: Whether a subclass gives each event a size.
     is_sized = False
@@ -143,21 +149,23 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
         recovery_edges: Any = None,
         recovery_slopes: Any = None,
         recovery_cuts: Any = None,
+        branching_changes: Any = None,
     ) -> None:
         levels, arguments = self._take_baseline(baseline)
         marks, of_marks = self._take_marks(mark_effect, mark_coefficient, mark_pool)
         given = {"baseline": baseline_spread, "branching": branching_spread}
         spreads, of_pooling = self._take_pooling(pooling, baseline, given)
+        changes, of_changes = self._take_changes(branching_changes)
         is_plain = (
             isinstance(self.part(KERNELS, kernel), Exponential | None)
-            and not marks + spreads
+            and not marks + spreads + changes
             and not self.is_sized
         )
         if decay_by is None:
             decay_by = self._decay_by(kernel, decay, "pair" if is_plain else "shared")
         lags, of_kernel = self._take_kernel(kernel, decay, decay_by)
         excess, of_initial = self._take_initial(initial)
-        of_marks = self._take_ladder(of_marks, bool(spreads) or self.is_sized)
+        of_marks = self._take_ladder(of_marks, bool(spreads + changes) or self.is_sized)
         if not is_plain or recovery:
             if not (initial is None or (np.isscalar(initial) and initial == 0)):
                 raise NotSupported(
@@ -166,12 +174,12 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
                 )
             excess, of_initial, self.simulators = (), {}, ("cluster",)
             self._use_general_methods()
-        rival = "pooling" * bool(spreads)
+        rival = "pooling" * bool(spreads) or "`branching_changes`" * bool(changes)
         steps, of_steps = self._take_recovery(
             recovery, recovery_factors, recovery_edges, recovery_slopes, recovery_cuts, rival
         )
-        self.parameters = (*levels, BRANCHING, *lags, *excess, *marks, *spreads, *steps)
-        arguments |= of_kernel | of_initial | of_marks | of_pooling | of_steps
+        self.parameters = (*levels, BRANCHING, *lags, *excess, *marks, *spreads, *steps, *changes)
+        arguments |= of_kernel | of_initial | of_marks | of_pooling | of_steps | of_changes
         super().__init__(**arguments, branching=branching, decay_by=decay_by)
 
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
@@ -226,11 +234,14 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
         # Near 0 a ladder's weights form a funnel, which a shape of 1/2 would make twice as deep.
         shape = 1.0 if self._kernel.kind == "multiscale" else 0.5
         margin = 2.2 if self._effect and not self._is_ladder else 1.0
+        if self._changes and self._changes.part.kind == "fading":
+            margin /= 3  # a cascade may well begin above 1
         return found | self.mark_priors(scales.branching_prior(shape, margin), events)
 
     def starts(self, events: Events) -> list[Draw]:
         scales = Scales.of(events)
         start = self.rate_starts(scales) | {p.name: 0.3 for p in SPREADS.values()}
+        start |= self.factor_starts(events)
         start |= {"central_branching": start["branching"], "mark_coefficient": 0.0}
         start = self.starts_on_ladder(start | {FACTORS.name: 1.0, SLOPES.name: 0.0})
         return [start | kernel for kernel in self.kernel_starts(scales)]
@@ -238,6 +249,7 @@ class Hawkes(WithLadder, WithPooling, WithInitial):
     def excitation(self, values: Draw, xp: Any) -> Excitation:
         more = {"sizes": self.sizes(values), "initial": self.initial_matrix(values)}
         more |= self.sequence_factors(values) | self.recovery_shares(values)
+        more |= self.changes(values, xp)
         return self.kernel_excitation(values, values["branching"], xp, **more)
 
     def sweep(self, events: Events) -> Transition:

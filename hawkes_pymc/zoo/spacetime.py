@@ -1,45 +1,38 @@
 """The epidemic-type aftershock sequence model in time and space."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from scipy import spatial
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.likelihoods import spacetime
-from hawkes_pymc.core.likelihoods.interface import RATE, pointwise, rescaled_gaps
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.events.alignment import with_hidden
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.layout import with_places
-from hawkes_pymc.model.continuous import EventModel
-from hawkes_pymc.model.declustering import declustered_bumps
-from hawkes_pymc.model.lazy import ops, pt
-from hawkes_pymc.model.linear import CANDIDATES
+from hawkes_pymc.model.declustering import Chances, climber
+from hawkes_pymc.model.lazy import ops
+from hawkes_pymc.model.places import PLACE_OPTIONS, WEIGHTS, WithPlaces, among_events
 from hawkes_pymc.model.traces import with_baseline
 from hawkes_pymc.parts import completeness as thresholds
-from hawkes_pymc.parts import region as regions
 from hawkes_pymc.parts.baselines import BASELINES
-from hawkes_pymc.parts.density import Density, accept_background
 from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.parameters import Option, Parameter, Setting, whole_number
+from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Predictive, Simulation
-from hawkes_pymc.simulate.cluster import Sieve
-from hawkes_pymc.simulate.spatial import Scatter
-from hawkes_pymc.steps.spacetime_em import PLACES, iteration
+from hawkes_pymc.parts.protocol import Graph
+from hawkes_pymc.simulate.offspring import Brood
+from hawkes_pymc.simulate.spatial import power_law, power_law_squares
+from hawkes_pymc.steps.spacetime_em import IN_FLAT, PLACES, bounded, iteration, loosened
 from hawkes_pymc.zoo.etas import ETAS
 
-#: A twentieth of a degree, in km.
-_NARROWEST = 5.56
+#: How far the search of the declustering may go from its start, in the order of `PLACES`.
+_REACH = np.array([10, 15, 3, 10, 1, 12, 3, 3])
 
 
-class SpaceTimeETAS(ETAS):
+class SpaceTimeETAS(WithPlaces, ETAS):
     """Aftershocks fall near their parent, and larger parents reach farther (Ogata, 1998).
 
     This is `ETAS` in time and space. The places of the children of an event of magnitude `m` have
@@ -86,6 +79,12 @@ class SpaceTimeETAS(ETAS):
         A prior for the mean number of children, in place of one for `productivity`.
     corner_magnitude : float, optional
         As in `ETAS`. It does not go with `completeness`.
+    zones : int, optional
+        The number of zones of equal weight into which the background is cut. Each has a learnt
+        factor, which brings the background's uncertainty into the posterior. By default a learnt
+        background has a zone for every 10 of its events, from 2 to 32. One holds it fixed.
+    zone_weights : array_like or prior, optional
+        Those factors. Only their ratios matter.
 
     References
     ----------
@@ -109,18 +108,11 @@ class SpaceTimeETAS(ETAS):
         Parameter("q", "exponent of the decay in space"),
         Parameter("gamma", "growth of the squared reach with magnitude", "real"),
     )
-    options = (
-        *ETAS.options,
-        Option("region", "a box west,east,south,north, vertices x1,y1,x2,y2,..., or WKT", str),
-        Option("coordinates", "geographic or plain", str),
-        Option("background", "uniform or learnt", str),
-        Option("neighbours", "the neighbour that sets a learnt background's bandwidth", int),
-        Option("min_bandwidth", "the smallest such bandwidth"),
-    )
+    options = (*ETAS.options, *PLACE_OPTIONS)
     roles = {BASELINES: None}  # noqa: RUF012
     cost = 40
-    shortcuts = ETAS.derived
-    has_locations = needs_trace = True
+    shortcuts = (*ETAS.derived, WEIGHTS)
+    _placeless, _narrowest = "ETAS", 5.56  # a twentieth of a degree
 
     def __init__(
         self,
@@ -146,24 +138,25 @@ class SpaceTimeETAS(ETAS):
         completeness: Any = None,
         branching: Any = None,
         corner_magnitude: float | None = None,
+        zones: int | None = None,
+        zone_weights: Any = None,
     ) -> None:
-        if coordinates not in (None, "geographic", "plain"):
-            raise InputError(f'coordinates must be "geographic" or "plain", not {coordinates!r}.')
         if not (corner_magnitude is None or completeness is None):
             raise NotSupported("In space, give `corner_magnitude` or `completeness`, not both.")
-        if region is not None and coordinates is not None:
-            region = regions.as_text(region, coordinates == "geographic")
-        if min_bandwidth is not None:
-            min_bandwidth = float(Parameter("min_bandwidth", "").accept(min_bandwidth))  # type: ignore[arg-type]
+        weights, of_places = self._take_places(
+            zone_weights, (), region=region, coordinates=coordinates, background=background,
+            neighbours=neighbours, min_bandwidth=min_bandwidth, zones=zones,
+        )  # fmt: skip
+        self.parameters += weights
         self._set_up(
             baseline, productivity=productivity, alpha=alpha, c=c, p=p, b_value=b_value,
             d=d, q=q, gamma=gamma, min_magnitude=min_magnitude, max_magnitude=max_magnitude,
             reference_magnitude=reference_magnitude, magnitude_step=magnitude_step,
-            completeness=thresholds.accept(completeness), region=region, coordinates=coordinates,
-            corner_magnitude=corner_magnitude,
-            background=accept_background(background), min_bandwidth=min_bandwidth,
-            branching=branching, neighbours=whole_number(neighbours, "neighbours", 1, 1000),
+            completeness=thresholds.accept(completeness), corner_magnitude=corner_magnitude,
+            branching=branching, **of_places,
         )  # fmt: skip
+        if WEIGHTS.name in self.fixed:
+            self.methods = tuple(name for name in self.methods if name != "em")
         if "q" in self.fixed and not (self.fixed["q"] > 1).all():
             raise InputError(f"q must be above 1, but is {q!r}.")
         area = "km^2" if coordinates == "geographic" else "area"
@@ -171,99 +164,37 @@ class SpaceTimeETAS(ETAS):
             replace(x, own_unit=area) if x.name == "d" else x for x in self.parameters
         )
 
-    # Places.
+    def _chances(self, events: Events) -> Chances:
+        start = {"baseline": len(events) / events.duration / 2} | self.starts(events)[0]
+        flat, timeline = self._whole(start), self._placed(events).copy()
+        every, is_event = timeline[: tl.DENSITY + 1].copy(), timeline[tl.ROLE] <= tl.HISTORY
+        every[tl.ROLE, is_event] = (
+            tl.SCORED
+        )  # the events that are not scored need their chances too
+        every = spacetime.prepared(self.area.edges, every)
 
-    def _is_geographic(self, events: Events) -> bool:
-        return (
-            events._record.is_geographic
-            if self.coordinates is None
-            else self.coordinates == "geographic"
-        )
+        def density(x: Floats) -> tuple[float, Floats]:
+            flat[IN_FLAT], slopes = bounded(x)
+            value, gradient = spacetime.threaded(flat, timeline)
+            return value, gradient[IN_FLAT] * slopes
 
-    @property
-    def area(self) -> regions.Region:
-        """This is the region, once `region` and `coordinates` are settled."""
-        return regions.region_of(self.region, self.coordinates == "geographic")
+        is_free = [name not in self.fixed for name in PLACES]
+        improve = climber(density, loosened(flat[IN_FLAT]), _REACH * is_free)
 
-    @cached_property
-    def density(self) -> Density:
-        """This is the density of the background, in the region's plane."""
-        if not isinstance(self.background, list):
-            return Density(self.area.edges)
-        bumps = np.array(self.background)
-        return Density(self.area.edges, np.hstack([self.area.to_plane(bumps[:, :2]), bumps[:, 2:]]))
+        def chances(densities: Floats) -> Floats:
+            timeline[tl.DENSITY, is_event] = every[tl.DENSITY, is_event] = densities
+            flat[IN_FLAT] = bounded(improve())[0]
+            rates = spacetime.intensities(flat, every, np.empty(0))[is_event]
+            return flat[IN_FLAT[0]] * densities / rates
 
-    def prepare(self, events: Events, relabel: bool = True) -> Events:
-        events, is_geographic = super().prepare(events, relabel), self._is_geographic(events)
-        rows = events._record.rows
-        if not len(rows):
-            return events._with(
-                rows=replace(rows, locations=np.empty((0, 2))), is_geographic=is_geographic
-            )
-        if rows.locations is None:
-            raise InputError(
-                "SpaceTimeETAS needs a location for each event. Pass `locations=` to `Events`, or "
-                "name the two columns with `location=` (--location). Without them, use `ETAS`."
-            )
-        if is_geographic:
-            regions.require_degrees(rows.locations, "Row {}", numbers=rows.rows)
-        if is_geographic != events._record.is_geographic:
-            events = events._with(is_geographic=is_geographic)
-        if self.region is None:
-            return events
-        area = regions.region_of(regions.as_text(self.region, is_geographic), is_geographic)
-        return with_hidden(events, ~area.holds(rows.locations), "lie outside the region")
-
-    def resolved(self, events: Events) -> Self:
-        model, is_geographic = super().resolved(events), self._is_geographic(events)
-        places, region = events._record.rows.locations, self.region
-        assert places is not None
-        if region is None and not len(places):
-            raise InputError("With no events to take it from, SpaceTimeETAS needs `region`.")
-        if region is None or self.coordinates is None:
-            region = regions.box_around(places, is_geographic) if region is None else region
-            model = model._rebuilt(
-                region=region, coordinates="geographic" if is_geographic else "plain"
-            )
-        if len(places) and not model.area.holds(places).any():
-            raise InputError(
-                f"No event lies in the region, whose x runs from {model.area.shape.bounds[0]:g} to "
-                f"{model.area.shape.bounds[2]:g}. A box is (west, east, south, north), and a "
-                "vertex or a location has its longitude first."
-            )
-        has_free = any(name not in self.fixed for name in PLACES)
-        if self.background is None and not (len(events) and has_free):
-            return model._rebuilt(background="uniform")
-        if self.background not in (None, "learnt"):
-            return model
-        if not len(events):
-            raise InputError(
-                "A learnt background needs events. Use `model.with_default_priors(events)`."
-            )
-        return model._rebuilt(background=model._learnt(events))
-
-    def _learnt(self, events: Events) -> list[list[float]]:
-        start, side = self.starts(events)[0], self.area.area**0.5
-        start.setdefault(
-            "baseline", len(events) / events.duration / 2
-        )  # a constant one serves here
-        narrowest = self.min_bandwidth or (_NARROWEST if self.area.is_geographic else side / 300)
-        is_free, edges = np.array([name not in self.fixed for name in PLACES]), self.area.edges
-        bumps = declustered_bumps(
-            self._whole(start), is_free, self._placed(events), edges, self.neighbours, narrowest
-        )
-        return np.hstack([events._record.rows.locations, bumps[:, 2:]]).tolist()  # type: ignore[list-item]
-
-    def _plane(self, events: Events) -> Floats:
-        """Give the place of every event in the plane, whether it is scored or not."""
-        return events._memo(self.area, lambda: self.area.to_plane(events._record.rows.locations))  # type: ignore[arg-type]
+        return chances
 
     def _placed(self, events: Events) -> Floats:
         """Give the timeline that `spacetime` takes, with its tables."""
 
         def make() -> Floats:
-            points = self._plane(events)
-            timeline = with_places(self._with_levels(events), points, self.density.at(points))
+            places = self._plane(events), self._anywhere(events)
+            timeline = with_places(self._with_levels(events), *places)
             return spacetime.prepared(self.area.edges, timeline)
 
         return events._memo(
@@ -271,13 +202,6 @@ class SpaceTimeETAS(ETAS):
         )
 
     # Priors.
-
-    def _spacing(self, events: Events) -> float:
-        """Give the typical squared distance from a place to the nearest other."""
-        points = np.unique(self._plane(events), axis=0)
-        if len(points) < 2:
-            return self.area.area / 1e4
-        return float(np.median(spatial.KDTree(points).query(points, [2])[0]) ** 2)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         above = self.reference_magnitude - self._magnitudes.floor
@@ -294,7 +218,7 @@ class SpaceTimeETAS(ETAS):
 
     def starts(self, events: Events) -> list[Draw]:
         d = self._spacing(events) * np.exp(self.reference_magnitude - self._magnitudes.floor)
-        more = {"d": d, "q": 1.8, "q_tail": 0.8, "gamma": 1.0}
+        more = {"d": d, "q": 1.8, "q_tail": 0.8, "gamma": 1.0, WEIGHTS.name: 1.0}
         return [start | more | self.fixed for start in super().starts(events)[::-1]]
 
     # The likelihood.
@@ -317,35 +241,28 @@ class SpaceTimeETAS(ETAS):
         return blocks.joined([own, self.area.edges])
 
     def graph(self, events: Events) -> Graph:
-        graph = super().graph(events)
-        constants = graph.constants | {"region_edges": self.area.edges.ravel()}
-        ragged = (*graph.ragged, "region_edges")
-        return graph._replace(constants=constants, timeline=self._placed(events), ragged=ragged)
+        return super().graph(events)._replace(timeline=self._placed(events))
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
-        flat = ops.joined([self._own(values, values["magnitude_law"]), values["region_edges"]])
-        return self.with_baseline((spacetime.__name__, [flat]), values)
+        is_zoned = WEIGHTS.name in values
+        own = self._own(values | {"baseline": 0.0} if is_zoned else values, values["magnitude_law"])
+        arranged = spacetime.__name__, [ops.joined([own, values["region_edges"]])]
+        return (self.with_background if is_zoned else self.with_baseline)(arranged, values)
 
-    def _scatter(self, values: Draw, events: Events, parents: Any, xp: Any) -> Any:
-        """Give the density of each scored event's place, were these its parents."""
-        points, marks = self._plane(events), events._record.rows.marks
-        own = points[events._record.scored].reshape(-1, *[1] * (parents.ndim - 1), 2)
-        squares, q = ((xp.take(points, parents, axis=0) - own) ** 2).sum(axis=-1), values["q"]
-        s = values["d"] * xp.exp(
-            values["gamma"] * (xp.take(marks, parents) - self.reference_magnitude)
-        )
-        return (q - 1) / (np.pi * s) * (1 + squares / s) ** -q
+    def _scale(self, values: Draw, marks: Any, xp: Any) -> Any:
+        return values["d"] * xp.exp(values["gamma"] * (marks - self.reference_magnitude))
 
-    def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
-        anywhere = self.density.at(self._plane(events)[events._record.scored])
-        near = self._scatter(values, events, pt.maximum(parents, 0), pt)
-        places = pt.log(pt.where(parents < 0, anywhere, near)).sum()
-        return places + super().log_causes(values, events, parents)
+    def _scatter(self, values: Draw, squares: Any, marks: Any, xp: Any) -> Any:
+        return power_law(squares, self._scale(values, marks, xp), values["q"])
+
+    def _squares(self, draw: Draw, parents: Brood, rng: np.random.Generator) -> Floats:
+        squares = power_law_squares(draw["q"], len(parents.times), rng)
+        return self._scale(draw, parents.marks, np) * squares
 
     def _intensities(self, draw: Draw, events: Events) -> Floats:
-        """Give the intensity at each scored event's time and place, by row of the timeline."""
         flat, rates = self._whole(draw | {"baseline": 0.0}), self.immigration_rates(draw, events)
-        return spacetime.intensities(flat, self._placed(events), rates)
+        timeline = self._placed(events)
+        return spacetime.intensities(flat, timeline, rates)[timeline[tl.ROLE] == tl.SCORED]
 
     def _region_tracer(self, draw: Draw, events: Events) -> tuple[Any, Floats]:
         """Trace the rate over the whole region, of all the earthquakes."""
@@ -357,80 +274,11 @@ class SpaceTimeETAS(ETAS):
         own = Excitation.omori(draw["productivity"], 1.0, draw["c"], draw["p"], 0.0)
         return lambda part: with_baseline(own.trace, part, profile), timeline
 
-    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
-        trace, timeline = self._region_tracer(draw, events)
-        found, is_scored = trace(timeline), timeline[tl.ROLE] == tl.SCORED
-        found[RATE, is_scored] = self._intensities(draw, events)[is_scored]
-        found = self._as_recorded(found, draw, timeline)
-        return Predictive(pointwise(found, timeline), rescaled_gaps(found, timeline))
-
-    def temporal(self, draw: Draw, events: Events, rng: np.random.Generator) -> Floats:
-        return EventModel.predictive(self, draw, events, rng).log_density
-
-    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
-        trace, timeline = self._region_tracer(draw, events)
-        return lambda part, _: self._as_recorded(trace(part), draw, part), timeline
-
     def em_step(self, events: Events) -> Callable[[Draw], Draw]:
         timeline, found = self._placed(events), self._b_value_alone(events)
         return lambda draw: iteration(draw, self._whole, self.fixed, events, timeline) | found
 
-    # Parents.
-
-    def _parents(self, draw: Draw, events: Events, count: int, chances: Floats) -> Ints:
+    def _parent_rows(self, draw: Draw, events: Events, count: int, chances: Floats) -> Ints:
         timeline, rates = self._placed(events), self.immigration_rates(draw, events)
         rows = spacetime.parent_rows(self._whole(draw), timeline, rates, count, chances)
-        return np.where(rows < 0, rows, np.cumsum(timeline[tl.ROLE] <= tl.HISTORY)[rows] - 1)
-
-    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        return self._parents(draw, events, 0, rng.random(len(events)))[:, 0]
-
-    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
-        candidates = self._parents(centre, events, CANDIDATES, np.ones(len(events)))[:, 1:]
-        timeline, rows = self._placed(events), events._record.rows
-        scored = timeline[tl.ROLE] == tl.SCORED
-        lags = np.abs(events.times[:, None] - rows.times[candidates])
-        m, totals, count = rows.marks[candidates] - self.reference_magnitude, 0.0, 0  # type: ignore[index]
-        for draw in draws:
-            terms = (
-                draw["productivity"] * np.exp(draw["alpha"] * m) * (lags + draw["c"]) ** -draw["p"]
-            )
-            terms *= (candidates >= 0) * self._scatter(draw, events, candidates, np)
-            background = self.immigration_rates(draw, events) * timeline[tl.DENSITY, scored]
-            terms = np.column_stack([background, terms])
-            rates = self._intensities(draw, events)[scored]
-            totals = totals + terms / np.maximum(rates, terms.sum(axis=1))[:, None]
-            count = count + 1
-        shares = np.asarray(totals) / count
-        return Attribution(shares[:, 0], candidates, shares[:, 1:])
-
-    # The future.
-
-    def _sieves(self, draw: Draw, past: Events) -> tuple[Sieve, ...]:
-        law = [*self._magnitudes, self.reference_magnitude]
-        own = np.array(self._own(draw, law), np.float64)
-        return Scatter(own, self.density), *super()._sieves(draw, past)
-
-    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
-        flat = past._with(rows=replace(past._record.rows, locations=self._plane(past)))
-        path = super().advance(draw, flat, run)
-        return path._replace(locations=self.area.from_plane(path.locations))  # type: ignore[arg-type]
-
-    def cautions(self, draws: Draw, events: Events) -> list[str]:
-        found, rows = super().cautions(draws, events), events._record.rows
-        assert rows.locations is not None
-        if (repeats := len(rows) - len(np.unique(rows.locations, axis=0))) > 0.05 * len(rows):
-            found.append(
-                f"{repeats:,} of {len(rows):,} events lie exactly where another does, which pulls "
-                "d towards 0. If locations are rounded, jitter them, or fix d."
-            )
-        if (
-            not self.area.is_geographic
-            and (np.abs(rows.locations) <= [360, 90]).all()
-            and events.origin
-        ):
-            found.append(
-                "The locations were taken as plain x and y. If they are longitudes and latitudes, "
-                'pass coordinates="geographic".'
-            )
-        return found
+        return among_events(rows, timeline)

@@ -159,6 +159,24 @@ def everywhere(values: Floats, times: Floats, roles: Floats, sizes: Floats, out:
             sources[seen], seen = i, seen + 1
 
 
+@compiled
+def pair_sums(
+    values: Floats, lags: Floats, weights: Floats, count: int, terms: Floats, slopes: Floats
+) -> None:
+    """Write `weights * density` at the first `count` lags, and the slopes of the sum in the values.
+
+    The lags are positive, and fill whole vectors.
+    """
+    sums = vm.aligned_zeros(len(slopes) * LANES)
+    for j in range(0, count, LANES):
+        found, weight = inner.density(values, load(lags, j)), load(weights, j)
+        store(terms, j, weight * found[0])
+        for d in range(len(slopes)):
+            store(sums, d * LANES, fma(weight, found[1 + d], load(sums, d * LANES)))
+    for d in range(len(slopes)):
+        slopes[d] = simd.total(load(sums, d * LANES))
+
+
 @inlined
 def propose(values: Floats, rng: np.random.Generator) -> float:
     """Draw a lag from the whole kernel, or give NaN if the kernel has no quick way to."""

@@ -89,6 +89,22 @@ def draw_lag(values: Floats, lo: float, hi: float, rng: np.random.Generator) -> 
 
 
 @compiled
+def pair_sums(
+    values: Floats, lags: Floats, weights: Floats, count: int, terms: Floats, slopes: Floats
+) -> None:
+    rungs, terms[:count] = len(values) // 2, 0.0
+    for d in range(rungs):
+        decay, height = values[d], values[d] * values[rungs + d]
+        total = late = simd.splat(0.0)
+        for j in range(0, count, LANES):
+            kept = vm.exp(load(lags, j) * -decay) * load(weights, j)
+            total, late = total + kept, fma(kept, load(lags, j), late)
+            store(terms, j, fma(kept, height, load(terms, j)))
+        slopes[d] = values[rungs + d] * simd.total(total) - height * simd.total(late)
+        slopes[rungs + d] = decay * simd.total(total)
+
+
+@compiled
 def _recur(
     values: Floats, times: Floats, roles: Floats, sizes: Floats, pulls: Floats, out: Floats
 ) -> Floats:

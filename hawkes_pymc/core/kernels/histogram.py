@@ -38,6 +38,19 @@ def log_density(values: Floats, lag: float) -> float:
     return log_peak(values, lag, lag)
 
 
+@compiled
+def pair_sums(
+    values: Floats, lags: Floats, weights: Floats, count: int, terms: Floats, slopes: Floats
+) -> None:
+    bins, terms[:count] = len(values) // 2, 0.0
+    for b in range(bins):
+        low, high, total = values[b], values[b + 1], 0.0
+        for j in range(count if high > low else 0):
+            weight = weights[j] * ((low < lags[j]) & (lags[j] <= high)) / (high - low)
+            terms[j], total = terms[j] + weight * values[bins + 1 + b], total + weight
+        slopes[bins + 1 + b] = total
+
+
 @inlined
 def mass(values: Floats, lag: float) -> tuple[float]:
     bins, total = len(values) // 2, 0.0

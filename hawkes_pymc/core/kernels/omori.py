@@ -32,6 +32,15 @@ def log_density(values: Floats, lag: float) -> float:
 
 
 @inlined
+def density(values: Floats, lag: Any) -> tuple[Any, Any, Any]:
+    c, p = values[0], values[1]
+    late = lag * (1 / c) + 1.0
+    log_late = math.log(late)
+    height = math.exp(log_late * -p) * (1 / c)
+    return height, height * ((p - 1) / c - p / c / late), -height * log_late
+
+
+@inlined
 def mode(values: Floats) -> float:
     return 0.0
 

@@ -2,11 +2,11 @@
 
 The count of type k in bin t is Poisson or negative binomial, with the mean::
 
-    baseline[k] + background[k, t] + factors[t] * sum over s and lags l of
-        branching[phase of t, s, k] * weight[l] * counts[s, t - l]
+    reporting[k, t] * (baseline[k] + background[k, t] + factors[k, t] * sum over s and lags l of
+        branching[phase of t, s, k] * weight[l] * counts[s, t - l] / reporting[s, t - l])
 
 The data are by type and bin, and hold `-1 - count` where a bin is not scored. Parameters are the
-seven `blocks` below, of which the last four may be empty.
+eight `blocks` below, of which the last five may be empty. The types may share one row of `factors`.
 
 The cost is O(bins * M**2) for a geometric kernel. Any other adds O(bins * M * lags).
 """
@@ -27,7 +27,7 @@ from hawkes_pymc.core.numerics.priors import digamma
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store, where
 
 #: `CHANGES` are the first bins of the phases after the first.
-KERNEL, BASELINE, BRANCHING, DISPERSION, CHANGES, BACKGROUND, FACTORS = range(7)
+KERNEL, BASELINE, BRANCHING, DISPERSION, CHANGES, BACKGROUND, FACTORS, REPORTING = range(8)
 
 # Bins are worked on in blocks that stay in the first-level cache.
 _BLOCK = 256
@@ -60,13 +60,16 @@ def _in_range(parameters: Floats, given: list[Floats], m: int, n: int) -> bool:
         or lengths[BRANCHING] != (lengths[CHANGES] + 1) * m * m
         or (lengths[DISPERSION] and lengths[DISPERSION] != m)
         or (lengths[BACKGROUND] and lengths[BACKGROUND] != m * n)
-        or (lengths[FACTORS] and lengths[FACTORS] != n)
+        or (lengths[FACTORS] and lengths[FACTORS] != n and lengths[FACTORS] != m * n)
+        or (lengths[REPORTING] and lengths[REPORTING] != m * n)
     ):
         raise ValueError("the parameters and the counts have different numbers of types or bins")
     bad = 0
     for value in parameters:
         bad += not value >= 0
     for value in given[DISPERSION]:
+        bad += value == 0
+    for value in given[REPORTING]:
         bad += value == 0
     return bad == 0 and lag_weights.in_range(given[KERNEL])
 
@@ -179,6 +182,27 @@ def _add(out: Floats, scale: float, a: Floats, b: Floats, count: int) -> None:
 
 
 @compiled
+def _unreported(sizes: Floats, shares: Floats, first: int, count: int, out: Floats) -> None:
+    """Divide the `sizes` of `_read` by the shares in which they were reported."""
+    shift = first - (len(sizes) - _BLOCK)
+    for i in range(max(-shift, 0), len(sizes) - _BLOCK + count):
+        out[i] = sizes[i] / shares[shift + i]
+
+
+@compiled
+def _by_unreported(
+    kernel: Floats, weights: Floats, row: Floats, shares: Floats, pulls: Floats, by_shares: Floats
+) -> None:
+    """Add the gradient in one type's shares, from that in its weighted past at every bin."""
+    later = 0.0
+    for t in range(len(row) - 2, -1, -1):
+        later = kernel[1] * later + (1 - kernel[1]) * pulls[t + 1] if not len(weights) else 0.0
+        for lag in range(min(len(weights), len(row) - 1 - t)):
+            later += weights[lag] * pulls[t + 1 + lag]
+        by_shares[t] -= later * max(row[t], -1 - row[t]) / shares[t] ** 2
+
+
+@compiled
 def value_and_gradient(parameters: Floats, table: Floats) -> tuple[float, Floats]:
     """Give the log-likelihood and its gradient in every parameter, from one pass."""
     (m, n), gradient = table.shape, np.zeros(len(parameters))
@@ -189,9 +213,11 @@ def value_and_gradient(parameters: Floats, table: Floats) -> tuple[float, Floats
     weights, by_entry = lag_weights.lag_weights(kernel, n)
     reach, by_weights = vm.padded(len(weights) + 1), np.zeros(len(weights))
     sizes, tally, state = np.zeros((m, reach + _BLOCK)), np.zeros((m, _TALLIED)), np.zeros((m, 2))
-    work = vm.aligned_zeros((4 * m + 4) * _BLOCK).reshape(-1, _BLOCK)
+    work = vm.aligned_zeros((4 * m + 5) * _BLOCK).reshape(-1, _BLOCK)
     scored, filtered, slopes, pulls = work[:m], work[m : 2 * m], work[2 * m : 3 * m], work[3 * m :]
-    means, factors, scaled, ones = work[-4], work[-3], work[-2], work[-1]
+    means, excited, infected, scaled, ones = work[-5], work[-4], work[-3], work[-2], work[-1]
+    factors, shares, has_shares = given[FACTORS], given[REPORTING], len(given[REPORTING]) > 0
+    sources, by_past = np.zeros(sizes.shape) if has_shares else sizes, np.zeros(len(shares))
     ones[:], value, first, phase = 1.0, 0.0, 0, 0
     while first < n:
         while phase < len(changes) and changes[phase] <= first:
@@ -199,41 +225,52 @@ def value_and_gradient(parameters: Floats, table: Floats) -> tuple[float, Floats
         count = min(_BLOCK, n - first)
         if phase < len(changes):
             count = int(min(count, np.ceil(changes[phase]) - first))
-        _fill(factors, given[FACTORS], first, count, 1.0)
         for s in range(m):
             _read(table[s], first, count, sizes[s], scored[s])
-            _filter(kernel, weights, sizes[s], count, state[s], filtered[s], slopes[s])
+            if has_shares:
+                _unreported(sizes[s], shares[s * n :], first, count, sources[s])
+            _filter(kernel, weights, sources[s], count, state[s], filtered[s], slopes[s])
             pulls[s] = 0.0
         for k in range(m):
-            _fill(means, given[BACKGROUND], k * n + first, count, 0.0)
-            _add(means, given[BASELINE][k], ones, ones, count)
+            at, own = k * n + first, k * n * (len(factors) > n) + first
+            _fill(means, given[BACKGROUND], at, count, 0.0)
+            _fill(scaled, factors, own, count, 1.0)
+            excited[:] = 0.0
             for s in range(m):
-                _add(means, given[BRANCHING][(phase * m + s) * m + k], filtered[s], factors, count)
+                _add(excited, given[BRANCHING][(phase * m + s) * m + k], filtered[s], ones, count)
+            _add(means, given[BASELINE][k], ones, ones, count)
+            _add(means, 1.0, excited, scaled, count)
+            for i in range(count * has_shares):
+                infected[i], means[i] = means[i], means[i] * shares[at + i]
             spread = given[DISPERSION][k] if len(given[DISPERSION]) else 0.0
             term, by_spread = _score(means, sizes[k, reach:], scored[k], count, spread, tally[k])
             value += term
             if spread:
                 by[DISPERSION][k] += by_spread
+            for i in range(count * has_shares):
+                by[REPORTING][at + i], means[i] = means[i] * infected[i], means[i] * shares[at + i]
             by[BASELINE][k] += _dot(means, ones, 0, count)
             for i in range(count if len(given[BACKGROUND]) else 0):
-                by[BACKGROUND][k * n + first + i] = means[i]
-            scaled[:] = 0.0
-            _add(scaled, 1.0, means, factors, count)
+                by[BACKGROUND][at + i] = means[i]
+            for i in range(count if len(factors) else 0):
+                by[FACTORS][own + i] += means[i] * excited[i]
+                means[i] *= scaled[i]
             for s in range(m):
                 pair = (phase * m + s) * m + k
-                by[BRANCHING][pair] += _dot(scaled, filtered[s], 0, count)
+                by[BRANCHING][pair] += _dot(means, filtered[s], 0, count)
                 _add(pulls[s], given[BRANCHING][pair], means, ones, count)
         for s in range(m):
-            for i in range(count if len(given[FACTORS]) else 0):
-                by[FACTORS][first + i] += pulls[s, i] * filtered[s, i]
-            scaled[:] = 0.0
-            _add(scaled, 1.0, pulls[s], factors, count)
+            for i in range(count * has_shares):
+                by_past[s * n + first + i] = pulls[s, i]
             if kernel[0] == GEOMETRIC:
-                by[KERNEL][1] += _dot(scaled, slopes[s], 0, count)
+                by[KERNEL][1] += _dot(pulls[s], slopes[s], 0, count)
             for lag in range(len(weights)):
-                by_weights[lag] += _dot(scaled, sizes[s], reach - 1 - lag, count)
+                by_weights[lag] += _dot(pulls[s], sources[s], reach - 1 - lag, count)
         first += count
 
+    for s in range(m * has_shares):
+        at = s * n
+        _by_unreported(kernel, weights, table[s], shares[at:], by_past[at:], by[REPORTING][at:])
     for entry in range(len(kernel)):
         for lag in range(len(weights)):
             by[KERNEL][entry] += by_entry[entry, lag] * by_weights[lag]

@@ -32,7 +32,7 @@ from hawkes_pymc.core.likelihoods.pairs import (
     D,
     Q,
 )
-from hawkes_pymc.core.numerics import precomputed, rings, simd
+from hawkes_pymc.core.numerics import rings, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.precomputed import tables_of
@@ -44,21 +44,9 @@ TOLERANCE = 1e-4
 _FIELDS = DENSITY + 1
 
 
-@compiled
-def _key(edges: Floats) -> Floats:
-    key = np.zeros(1)
-    for i in range(len(edges)):
-        key[0] += edges[i] * math.sqrt(i + 2)
-    return key
-
-
 def prepared(edges: Floats, timeline: Floats, groups: bool = True) -> Floats:
     """Attach the tables of `rings` to a timeline and, if `groups`, those of `far_pairs`."""
-    tables = [
-        *rings.rings(edges, timeline[X], timeline[Y]),
-        *(far_pairs.grouped(timeline) if groups else ()),
-    ]
-    return precomputed.attached(timeline, _key(edges.ravel()), tables)
+    return rings.attached(edges, timeline, far_pairs.grouped(timeline) if groups else ())
 
 
 @compiled
@@ -68,7 +56,7 @@ def _tables(parameters: Floats, timeline: Floats) -> list[Floats]:
         raise ValueError("these events have no locations: pass them as `observed`")
     own, edges = apart(parameters, parameters)
     n = used_rows(timeline)
-    tables = tables_of(timeline, np.int64(_FIELDS), _key(edges))
+    tables = tables_of(timeline, np.int64(_FIELDS), rings.key_of(edges))
     if not (
         etas.in_range(own, longest_lag(timeline[TIME], timeline[ROLE, :n]))
         and min(own[D], own[Q] - 1, own[B_VALUE]) > 0

@@ -13,8 +13,9 @@ That centres just the swings that such data would fix, at any volatility. The de
 is corrected exactly, so the choice of precision and centre affects only the speed.
 
 Parameters are `(log start, drift, reversion, volatility, centre)`. The context is three rows laid
-end to end: the time since the point before, 1 where a path begins anew, and the precision. A fourth
-may say how far above `centre` each point is taken to have been observed.
+end to end: the time since the point before, 1 where a path begins anew, and the precision. If the
+parameters go on, they hold each point's precision in the place of that row, and then how far above
+`centre` each is taken to have been observed.
 """
 
 import math
@@ -46,8 +47,9 @@ def _smoother(parameters: Floats, context: Floats, n: int) -> Floats:
     tape, precision, pull = np.empty((n, 9)), 0.0, 0.0
     for i in range(n - 1, -1, -1):
         kept, span, spread = transition(reversion, context[i])
-        sd, precision = volatility * spread, precision + context[2 * n + i]
-        pull += context[2 * n + i] * context[3 * n + i] if len(context) > 3 * n else 0.0
+        own = parameters[5 + i] if len(parameters) > 5 else context[2 * n + i]
+        sd, precision = volatility * spread, precision + own
+        pull += own * parameters[5 + n + i] if len(parameters) > 5 else 0.0
         trust = 1 / (1 + sd * sd * precision)
         tape[i, _KEPT], tape[i, _SPAN], tape[i, _SD] = kept, span, sd
         tape[i, _PRECISION], tape[i, _PULL], tape[i, _TRUST] = precision, pull, trust
@@ -60,7 +62,7 @@ def _smoother(parameters: Floats, context: Floats, n: int) -> Floats:
 def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats, float, Floats]:
     """Give the path, the log ratio of the noise's density to a standard normal one, and a tape."""
     n, centre = len(noise), parameters[4]
-    if len(context) != 3 * n and len(context) != 4 * n:
+    if len(context) != 3 * n or len(parameters) not in (5, 5 + 2 * n):
         raise ValueError("the noise and the path have different lengths")
     tape, path, drift = _smoother(parameters, context, n), np.empty(n), parameters[1]
     drift -= parameters[2] * centre
@@ -100,7 +102,7 @@ def backward(forwards: Pass, by_path: Floats, by_density: float) -> tuple[Floats
     parameters, noise, context, path, tape = forwards
     n, reversion, volatility = len(noise), parameters[2], parameters[3]
     drift = parameters[1] - reversion * parameters[4]
-    by_noise, held = np.empty(n), np.empty((n, 3))
+    by_noise, held, gradient = np.empty(n), np.empty((n, 3)), np.empty(len(parameters))
     by_start = by_centre = by_x = 0.0
     for i in range(n - 1, -1, -1):  # undo the sampling
         by_centre += by_path[i] * path[i]
@@ -137,6 +139,9 @@ def backward(forwards: Pass, by_path: Floats, by_density: float) -> tuple[Floats
             - sd * (by_step * mean + by_trust * trust * sd)
         )
         by_pull = trust * (by_step * sd + by_pull * kept)
+        if len(parameters) > 5:
+            gradient[5 + i] = by_precision + by_pull * parameters[5 + n + i]
+            gradient[5 + n + i] = by_pull * parameters[5 + i]
 
         by_drift, by_volatility = by_drift + by_shift * span, by_volatility + by_sd * sd
         u = reversion * wait
@@ -144,7 +149,6 @@ def backward(forwards: Pass, by_path: Floats, by_density: float) -> tuple[Floats
         d_log = wait * (u / 12 - 0.5) if u < 1e-4 else (wait * kept / span - 1) / reversion
         by_reversion += by_shift * drift * span * d_log - by_kept * wait * kept
         by_reversion += by_sd * sd * (d_log - wait * kept / (1 + kept)) / 2
-    gradient = np.empty(5)
     gradient[0], gradient[1] = by_start, by_drift
     gradient[2], gradient[3] = by_reversion - by_drift * parameters[4], by_volatility / volatility
     gradient[4] = by_centre - by_start - by_drift * reversion

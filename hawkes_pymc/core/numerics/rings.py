@@ -14,12 +14,16 @@ shrinks to a few weighted distances that serve for every kernel, to about 1e-5.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hawkes_pymc.arrays import Bools, Floats
 from hawkes_pymc.core.jit import compiled
+from hawkes_pymc.core.numerics import precomputed
+from hawkes_pymc.core.numerics.precomputed import tables_of
 from hawkes_pymc.core.numerics.simd import LANES
+from hawkes_pymc.timeline import DENSITY, X, Y
 
 _PANELS, _WIDTH = 24, 2.0  # in the logarithm of the squared distance, from the farthest inwards
 _NODES = np.cos(np.pi * (np.arange(LANES) + 0.5) / LANES)
@@ -73,6 +77,30 @@ def rings(edges: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, 
                 count += 1
         firsts[i + 1] = count
     return turns, firsts, squares[:count].copy(), weights[:count].copy()
+
+
+@compiled
+def key_of(edges: Floats) -> Floats:
+    """Give the key of `precomputed` for a region's edges, which are laid out flat."""
+    key = np.zeros(1)
+    for i in range(len(edges)):
+        key[0] += edges[i] * math.sqrt(i + 2)
+    return key
+
+
+def attached(edges: Floats, timeline: Floats, more: Any = ()) -> Floats:
+    """Attach these tables, and any others after them, to a timeline that has places."""
+    tables = [*rings(edges, timeline[X], timeline[Y]), *more]
+    return precomputed.attached(timeline, key_of(edges.ravel()), tables)
+
+
+@compiled
+def tables_for(edges: Floats, timeline: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Give a timeline's attached tables of `rings`, or compute them."""
+    tables = tables_of(timeline, np.int64(DENSITY + 1), key_of(edges))
+    if len(tables):
+        return tables[0], tables[1], tables[2], tables[3]
+    return rings(edges.reshape(-1, 4), timeline[X], timeline[Y])
 
 
 @compiled
