@@ -108,5 +108,5 @@ def london_births() -> pd.Series:
     The yearly totals come with the measles data of pypomp 1.1.0.
     """
     table = pd.read_csv(path("london_births"))
-    years = pd.to_datetime(table["year"], format="%Y")
+    years = pd.to_datetime(table["year"].astype(str), format="%Y")
     return pd.Series(table["births"].to_numpy() * 7 / 365.25, years, name="births")

@@ -34,6 +34,10 @@ ISLAND = shapely.Polygon(
 SPATIAL = hp.SpaceTimeETAS(
     **QUAKES.fixed, d=2.0, q=1.7, gamma=0.9, region=ISLAND, min_magnitude=3.0, max_magnitude=7.0
 )
+PLACED = hp.SpaceTimeHawkes(
+    baseline=[0.5, 0.2], branching=TWO_TYPES.branching, decay=2, distance=2, region=ISLAND,
+    background=[[20, 20, 15, 1], [60, 80, 20, 1]], zones=2, zone_weights=[[1, 2], [2, 1]],
+)  # fmt: skip
 MARKED = hp.MarkedHawkes(
     baseline=[2, 1], decay=[[6, 3], [2, 5]], jump_shape=[[4, 1], [2, 6]], jump_rate=[[2, 4], [5, 3]]
 )

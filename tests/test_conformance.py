@@ -11,6 +11,7 @@ from support import (
     AFTERSHOCKS,
     MAINSHOCK,
     MARKED,
+    PLACED,
     QUAKES,
     SPATIAL,
     STOCHASTIC,
@@ -52,10 +53,12 @@ TRUTHS = {
             pooling="partial",
             baseline_spread=0.2,
             branching_spread=0.2,
+            branching_changes=hp.baselines.Fading(50, 0.5),
         ),
     ],
     "etas": [QUAKES, QUAKES._rebuilt(completeness={30: 3.2, 60: 3}, corner_magnitude=5)],
     "spacetime-etas": [SPATIAL],
+    "spacetime": [PLACED],
     "aftershocks": [AFTERSHOCKS],
     "nonlinear": [
         hp.NonlinearHawkes(

@@ -6,6 +6,7 @@ from support import (
     AFTERSHOCKS,
     MAINSHOCK,
     MARKED,
+    PLACED,
     QUAKES,
     SPATIAL,
     STOCHASTIC,
@@ -31,6 +32,7 @@ COUNTS = hp.DiscreteHawkes(
 )
 CYCLE = hp.baselines.Seasonal(7)
 LADDER = hp.kernels.MultiScale(0.1, 0.9, channels=2)
+EPIDEMIC = {"reporting": CYCLE, "population": 5e3, "births": 3, "kernel": hp.kernels.Gamma(mean=2)}
 KNOWN = contagion(known_shocks=True)
 #: For each model: one to build, and a process to simulate from. A new model adds its own.
 DEFAULTS = {
@@ -39,6 +41,7 @@ DEFAULTS = {
     "etas": (hp.ETAS(), QUAKES),
     "aftershocks": (hp.AftershockETAS(min_magnitude=3), AFTERSHOCKS),
     "spacetime-etas": (hp.SpaceTimeETAS(), SPATIAL),
+    "spacetime": (hp.SpaceTimeHawkes(), PLACED),
     "marked": (hp.MarkedHawkes(), MARKED),
     "stochastic": (hp.StochasticHawkes(), R),
     "contagion": (hp.DynamicContagion(), contagion()),
@@ -51,7 +54,10 @@ DEFAULTS = {
 VARIANTS = {
     "seasonal": (hp.Hawkes(baseline=CYCLE, kernel=hp.kernels.Gamma()), TWO_TYPES),
     "initial": (hp.Hawkes(initial=pm.Gamma.dist(2, 2)), TWO_TYPES),
-    "mark-effect": (hp.Hawkes(mark_effect="power", kernel=hp.kernels.PowerLaw()), QUAKES),
+    "mark-effect": (
+        hp.Hawkes(mark_effect="power", kernel="powerlaw", branching_changes="fading"),
+        QUAKES,
+    ),
     "completeness": (hp.ETAS(completeness={5: 3.2, 12: 3.0}, baseline=CYCLE), QUAKES),
     "tapered": (hp.ETAS(kernel=hp.kernels.TaperedPowerLaw(), corner_magnitude=5), QUAKES),
     "latent": (hp.MarkedHawkes(latent_jumps=True, initial=0.5, baseline=CYCLE), TWO_TYPES),
@@ -59,6 +65,7 @@ VARIANTS = {
     "langevin": (hp.StochasticHawkes(jumps="langevin", initial=0.3), STOCHASTIC["langevin"]),
     "known-shocks": (hp.DynamicContagion(known_shocks=True), KNOWN),
     "walk": (hp.DiscreteHawkes(branching_changes="walk", family="negative_binomial"), COUNTS),
+    "epidemic": (hp.DiscreteHawkes(**EPIDEMIC, branching_changes=CYCLE), COUNTS),
     "phases": (hp.DiscreteHawkes(branching_changes=[9], baseline=CYCLE, kernel="gamma"), COUNTS),
     "ladder": (hp.Hawkes(kernel=LADDER, mark_effect="exponential", recovery=True), QUAKES),
 }
@@ -131,7 +138,7 @@ def test_the_whole_workflow(name):
     (model, data, _), az = case(name), import_arviz()
     with model.build(data) as built:
         assert not built.potentials
-        has_marks = name == "marked" or isinstance(model, hp.ETAS | hp.SpaceTimeETAS)
+        has_marks = name == "marked" or model.has_magnitudes
         observed = {"events", *["marks"] * has_marks, *["shocks"] * (name == "known-shocks")}
         assert {variable.name for variable in built.observed_RVs} == observed
         assert "events ~ " in built.str_repr()

@@ -36,6 +36,26 @@ WALK = hp.DiscreteHawkes(
 )
 
 
+EPIDEMIC = hp.DiscreteHawkes(
+    baseline=around(0.5, 0.2),
+    branching=around(0.9, 0.1),
+    kernel=Gamma(mean=around(3, 0.2), sd=around(2, 0.2)),
+    branching_changes=Seasonal(30, coefficients=Prior.of("Normal", 0, 0.2)),
+    reporting=Seasonal(7, coefficients=EFFECT),
+    population=around(300, 0.4),
+    births=around(1, 0.4),
+)
+REGIONS = hp.DiscreteHawkes(
+    baseline=around([1, 1], 0.1),
+    branching=Prior.of("Gamma", 12, [[35, 200], [200, 35]]),
+    kernel=Geometric(0.3),
+    branching_changes="walk",
+    volatility=around(0.03, 0.4),
+    own_volatility=around(0.03, 0.4),
+    reporting=Seasonal(7, coefficients=EFFECT),
+)
+
+
 def _moments(runs: int, seed: int, stem: Path) -> Outcome:
     truth = hp.Hawkes(baseline=1, branching=0.5, decay=2)
 
@@ -60,6 +80,8 @@ GATES = [
     calibration("two types, gibbs", TWO_TYPES, 90, "gibbs"),
     calibration("phases and a cycle, nuts", PHASES, 90),
     calibration("a walk, nuts", WALK, 90),
+    calibration("seasons, reporting and susceptibles", EPIDEMIC, 70),
+    calibration("regions with their own walks", REGIONS, 42),
     agreement("poisson, gibbs and nuts agree", POISSON, hp.DiscreteHawkes(), 200, 2),
     agreement("negative binomial, gibbs and nuts agree", BINOMIAL, BINOMIAL, 200, 2),
     Gate("moments", _moments),

@@ -112,12 +112,31 @@ AFTERSHOCKS = hp.AftershockETAS(
     blind_power=around(0.75, 0.15),
 )
 
+ZONED = {
+    "region": (0, 10, 0, 6),
+    "background": [[2, 2, 1.5, 1], [3, 5, 1, 1], [7, 1, 2, 1], [8, 4, 1, 1]],
+    "zones": 4,
+    "zone_weights": around(1, 1.0),
+}
+NEARBY = {"decay": around(2, 0.5), "distance": around(0.3, 0.4), **ZONED}
+IN_ZONES = hp.SpaceTimeETAS(
+    baseline=around(1, 0.15), productivity=around(0.02, 0.3), alpha=1.2, c=0.02, p=1.3, b_value=1,
+    d=around(0.05, 0.5), q=1.8, gamma=0.8, min_magnitude=3, max_magnitude=6, **ZONED,
+)  # fmt: skip
+FADING = hp.Hawkes(
+    baseline=around(1, 0.15),
+    branching=around(0.7, 0.2),
+    decay=around(2, 0.5),
+    branching_changes=hp.baselines.Fading(around(20, 0.7), around(0.7, 0.4)),
+)
+
 SUITES: dict[str, list[Gate]] = {
     "poisson": [calibration("nuts", hp.Poisson(baseline=around(1, 0.15)), 150)],
     "hawkes": [
         calibration("one type, nuts", ONE_TYPE, 90),
         calibration("two types, nuts", TWO_TYPES, 90),
         calibration("two types, gibbs", TWO_TYPES, 90, "gibbs"),
+        calibration("a branching ratio that fades", FADING, 95),
         agreement("gibbs and nuts agree", ONE_TYPE, hp.Hawkes(), 600),
         calibration("a wrong sampler", ONE_TYPE, 90, counts_the_data_twice, "it is meant to"),
         predictions("forecasts and checks", CLUSTERED, 190, decay_time=0.5),
@@ -157,7 +176,23 @@ SUITES: dict[str, list[Gate]] = {
     "kernels": kernels.GATES,
     "nonlinear": kernels.NONLINEAR_GATES,
     "renewal": kernels.RENEWAL_GATES,
-    "spacetime-etas": jalilian.GATES,
+    "spacetime-etas": [*jalilian.GATES, calibration("a background in zones", IN_ZONES, 105)],
+    "spacetime": [
+        calibration(
+            "two types and a normal spread",
+            hp.SpaceTimeHawkes(
+                baseline=TWO_TYPES.baseline, branching=TWO_TYPES.branching, **NEARBY
+            ),
+            90,
+        ),
+        calibration(
+            "a power law in space",
+            hp.SpaceTimeHawkes(
+                **ON_A_LADDER, **NEARBY, spread="power_law", q=around(1, 0.4, on="q_tail")
+            ),
+            95,
+        ),
+    ],
     "network": etesami.GATES,
     "nonparametric": zhang.GATES,
     "baselines": binned.BASELINE_GATES,

@@ -73,7 +73,9 @@ class Baseline(Part):
         """Give the general form by any type and by row of a design, which is laid out flat."""
         level, coefficients = self.weights(values, 1)
         x = (design.reshape((-1, coefficients.shape[-1])) * coefficients[..., None, :]).sum(axis=-1)
-        return level[..., None] * (xp.exp(x) if self.is_log else x + (self.link_code == RELATIVE))
+        return level[..., None] * (
+            xp.exp(x) if self.is_log else x + int(self.link_code == RELATIVE)
+        )
 
     def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
         """Give a design matrix, and the row that holds at each of these times."""

@@ -185,8 +185,11 @@ class MarkedHawkes(Branching, WithInitial):
         if self.latent_jumps:
             shape = Prior.of("LogNormal", np.log(2), 1.0)
             return found | {"decay": scales.rate_prior(), "jump_shape": shape}
-        # Jumps that are seen give the decay its scale: their mean over a typical branching.
-        decay = Prior.of("LogNormal", np.log(_mean_jumps(events) / ratio.scipy().mean()), 1.0)
+        # Jumps that are seen give the decay its scale: that at which half the events are children.
+        # The prior of the branching leans toward none, so this one must not do so again.
+        decay = Prior.of(
+            "LogNormal", np.log(2 * _mean_jumps(events) / scales.even_branching()), 1.0
+        )
         return found | {"decay": decay, "jump_shape": Prior.of("Gamma", 1.0, 0.1)}
 
     def link(self, values: Draw, xp: Any) -> Draw:

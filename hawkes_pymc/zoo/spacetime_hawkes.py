@@ -109,7 +109,7 @@ class SpaceTimeHawkes(WithPlaces, Branching):
         *PLACE_OPTIONS,
     )
     roles = {BASELINES: None, KERNELS: None}  # noqa: RUF012
-    cost, _placeless = 200, "Hawkes"
+    cost, _placeless = 150, "Hawkes"
 
     def __init__(
         self,
