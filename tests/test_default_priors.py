@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import LAWS, MARKED, QUAKES, SPATIAL, TWO_TYPES, R, assert_mean
+from support import LAWS, MARKED, PLACED, QUAKES, SPATIAL, TWO_TYPES, R, assert_mean
 
 import hawkes_pymc as hp
 from hawkes_pymc.analysis.posterior import Posterior
@@ -20,6 +20,7 @@ CASES = [
     *((hp.ETAS(max_magnitude=top), QUAKES) for top in (None, 9.5)),
     (hp.AftershockETAS(), QUAKES),
     (hp.SpaceTimeETAS(background="uniform"), SPATIAL),
+    (hp.SpaceTimeHawkes(background="uniform"), PLACED),
     (hp.Hawkes(kernel=hp.kernels.MultiScale()), R),
     (hp.Hawkes(mark_effect="exponential"), QUAKES),
 ]

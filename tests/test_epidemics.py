@@ -151,6 +151,9 @@ def test_regions_share_some_steps_and_take_others_alone():
 def test_what_is_learnt_by_default():
     assert "own_volatility" in hp.DiscreteHawkes(branching_changes="walk")._for(COUNTS).priors
     assert "own_volatility" not in OWN._rebuilt(own_volatility=None)._for(COUNTS).settings
+    draws = {"baseline": np.ones((1, 1, 2)), "volatility": np.ones((1, 1))}
+    shared = OWN._rebuilt(baseline=None, volatility=None, own_volatility=None)
+    assert shared.from_posterior(draws, COUNTS).model.own_volatility == 0
     endemic = hp.DiscreteHawkes(population=1e5, births=40).with_default_priors(COUNTS)
     assert {"susceptible", "reporting"} <= set(endemic.priors)
     pooled = hp.DiscreteHawkes(

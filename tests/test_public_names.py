@@ -20,6 +20,7 @@ RESULTS = (
     "plots.calibration.Calibration",
     "plots.check.Check",
     "plots.forecast.Forecast",
+    "plots.maps.Hotspots",
     "workflows.many.Fits",
     "workflows.network.Network",
 )

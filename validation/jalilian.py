@@ -64,7 +64,7 @@ def set_up(name: str, folder: Path) -> tuple[Any, hp.Events]:
     events = hp.Events(table["when"], marks=table["mag"], locations=places, start=start, end=end)
     narrowest = 5.56 if name == "italy" else 0.05
     return hp.SpaceTimeETAS(
-        region=flat(study.vertices), min_magnitude=study.cut, min_bandwidth=narrowest
+        region=flat(study.vertices), min_magnitude=study.cut, min_bandwidth=narrowest, zones=1
     ), events
 
 

@@ -78,8 +78,8 @@ def model_from(arguments: argparse.Namespace) -> Model:
         except ValueError:
             if keyword in parsers:
                 raise InputError(f"{flag(keyword)} cannot be {text!r}.") from None
-            is_duration = "(" not in text and kind.keywords()[keyword].takes_duration  # type: ignore[union-attr]
-            given[keyword] = text if is_duration else Prior.parse(text, flag(keyword))
+            is_text = "(" not in text and kind.keywords()[keyword].takes_text  # type: ignore[union-attr]
+            given[keyword] = text if is_text else Prior.parse(text, flag(keyword))
     return kind.from_flat(**given)
 
 

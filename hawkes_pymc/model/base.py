@@ -253,9 +253,9 @@ class Model(Definition):
         Fit
             A fit that holds these draws, and whose `method` is ``"given"``.
         """
-        from hawkes_pymc.fitting.traces import fit_from_trace
+        from hawkes_pymc.fitting.traces import fit_from_trace, trace_groups
 
-        model = self.with_default_priors(events)
+        model = self.for_trace(trace_groups(idata)["posterior"]).with_default_priors(events)
         return fit_from_trace(model, model.prepare(model.checked(events)), idata)
 
     def from_noises(self, values: Draw, xp: Any) -> tuple[Draw, Any]:

@@ -69,7 +69,7 @@ class WithChanges(WithFactors, LinearModel):
         times = np.unique(times.clip(events._window.starts[own], ends[own]))
 
         def path(draw: Draw) -> Floats:
-            ratio = radii(np.full((m, m), draw["branching"])) * self._mean_size(draw)  # type: ignore[attr-defined]
+            ratio = radii(np.full((m, m), draw["branching"])) * self._mean_size(draw)
             return ratio * self.at(draw).change_at(times, times - beginnings[own])
 
         return Curve(name, 0, times, None, np.array([path(x) for x in draws]), threshold=1.0)

@@ -30,7 +30,14 @@ from hawkes_pymc.simulate.counts import Pool, sizes_of
 
 SHARE = Parameter("reporting", "share of the infections that are counted", dims=BY_TYPE)
 POPULATION = Parameter("population", "number of people", dims=BY_TYPE)
-BIRTHS = Parameter("births", "new susceptibles in each bin", "nonnegative", -1, BY_TYPE)
+BIRTHS = Parameter(
+    "births",
+    "new susceptibles in each bin, or a CSV of them",
+    "nonnegative",
+    -1,
+    BY_TYPE,
+    takes_text=True,
+)
 SUSCEPTIBLE = Parameter("susceptible", "share that is susceptible at first", dims=BY_TYPE)
 
 
@@ -42,7 +49,8 @@ class WithEpidemic(WithFactors, CountModel):
     ) -> Taken:
         if population is None and not (births is susceptible is None):
             raise InputError("`births` and `susceptible` need a `population`.")
-        declared, arguments = (), {}
+        declared: tuple[Parameter, ...] = ()
+        arguments: Draw = {}
         if isinstance(reporting, Part) or (isinstance(reporting, str) and reporting.isalpha()):
             (declared, arguments), reporting = (
                 self._take_factor(REPORTING, reporting, BY_TYPE),
@@ -125,8 +133,8 @@ class WithEpidemic(WithFactors, CountModel):
 
     def _design(self, name: str, counts: Counts, rows: Ints) -> Floats:
         factor, times = self._parts[name], counts._edges(rows + 0.5)
-        factor.part.require_cover(*counts._edges([rows[0], rows[-1] + 1]), counts)
-        return factor.design(times, rows * counts.width, counts.width)
+        factor.part.require_cover(times[0] - counts.width / 2, times[-1] + counts.width / 2, counts)
+        return factor.design(times, times - counts._edges(0.5), counts.width)
 
     def designs(self, data: Counts) -> Draw:
         rows, first = np.arange(len(data._record.table)), data._record.n_history

@@ -180,6 +180,13 @@ class WithPlaces(LinearModel):
         rows = np.hstack([events._record.rows.locations, bumps[:, 2:]]).tolist()  # type: ignore[list-item]
         return self._rebuilt(background=rows, zones=zones)
 
+    def _held(self) -> Self:
+        """Give this model with no zones to learn."""
+        return self if WEIGHTS.name in self.fixed else self._rebuilt(zones=1, zone_weights=None)
+
+    def for_trace(self, names: Any) -> Self:
+        return self if WEIGHTS.name in names else self._held()
+
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> Any:
         """Fit the model as `Model.fit` does. A point estimate holds the background's zones fixed.
 
@@ -197,8 +204,7 @@ class WithPlaces(LinearModel):
         SpatialFit
             The posterior or the point estimate, with the model and the data.
         """
-        is_point = method in ("map", "mle", "em") and WEIGHTS.name not in self.fixed
-        model = self._rebuilt(zones=1, zone_weights=None) if is_point else self
+        model = self._held() if method in ("map", "mle", "em") else self
         return super(WithPlaces, model).fit(events, method=method, **options)
 
     def _plane(self, events: Events) -> Floats:

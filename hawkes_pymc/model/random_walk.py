@@ -57,6 +57,10 @@ class WithRandomWalk(WithEpidemic):
         model._given = self._given
         return model
 
+    def for_trace(self, names: Any) -> Self:
+        is_known = "own_volatility" in names or "own_volatility" in self.fixed
+        return self._rebuilt(own_volatility=0.0) if self._walks and not is_known else self
+
     def step_prior(self, counts: Counts) -> Prior:
         """Give a prior by which the ratio changes by about a factor e over the window."""
         return Prior.of("LogNormal", -np.log(len(counts)) / 2, 1.0)

@@ -178,6 +178,8 @@ class Piecewise(Baseline):
             )
         super().__init__(edges=list(edges), levels=levels)
         shape = () if self.levels is None else self.levels.shape
+        if shape and getattr(self.levels, "on", None):  # a factor's prior leaves the first out
+            shape = (shape[-1] + 1,)
         if shape:
             if abs(extra := len(edges) - shape[-1]) > 1:
                 raise InputError(

@@ -63,6 +63,10 @@ class Definition(Settings, ABC):
         """Give this model with every option that follows the data filled in."""
         return self
 
+    def for_trace(self, names: Any) -> Self:
+        """Give this model without any parameter that `resolved` would add, and a trace lacks."""
+        return self
+
     def with_covariates(self, table: Any, data: Any) -> Self:
         """Give this model with later rows added to its baseline's covariates."""
         raise NotSupported("`covariates` needs a model with `baseline=hp.baselines.Covariates`.")

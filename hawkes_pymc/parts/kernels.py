@@ -417,8 +417,8 @@ class Gamma(Kernel):
     parameters: tuple[Parameter, ...] = (
         Parameter("shape", "shape of the Gamma kernel"),
         Parameter("rate", "its shape over its mean", "positive", -1),
-        Parameter("mean", "its mean lag, as in 4.7d", "positive", 1, takes_duration=True),
-        Parameter("sd", "the sd of its lag", "positive", 1, takes_duration=True),
+        Parameter("mean", "its mean lag, as in 4.7d", "positive", 1, takes_text=True),
+        Parameter("sd", "the sd of its lag", "positive", 1, takes_text=True),
     )
 
     def __init__(
@@ -448,7 +448,7 @@ class Gamma(Kernel):
         }
 
     def start(self, lag: float) -> Draw:
-        start = {"kernel_shape": 1.2, "kernel_rate": 1.2 / lag, "kernel_mean": lag}
+        start: Draw = {"kernel_shape": 1.2, "kernel_rate": 1.2 / lag, "kernel_mean": lag}
         start |= {"kernel_sd": 0.8 * lag, "kernel_variation": 0.8}
         for name in ("mean", "sd"):  # such a prior is often far narrower than the data's scales
             if isinstance(prior := self.settings.get(name), Prior) and not prior.on:

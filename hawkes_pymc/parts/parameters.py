@@ -49,7 +49,7 @@ class Parameter:
     is_sparse: bool = False  # True if an element may rightly be 0 in every draw
     is_watched: bool = False  # True for a derived one that diagnostics and calibration judge too
     own_unit: str = ""  # if it is no power of time
-    takes_duration: bool = False  # True if its part also takes text such as "4.7d"
+    takes_text: bool = False  # True if its constructor also takes a duration or a file
 
     def axes(self, type_names: Sequence[Any]) -> dict[str, Sequence[Any]]:
         """Give each dimension with its labels."""

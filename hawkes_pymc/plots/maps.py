@@ -110,6 +110,6 @@ class Hotspots(HotspotsResult):
         y, x = (self.field[dim] for dim in self.field.dims)
         figure.axes[0].contour(x, y, self._is_top, [0.5], colors=style.MODEL, linewidths=1.2)
         if events is not None:
-            places = self._area.unwrapped(events.locations)  # type: ignore[arg-type]
-            figure.axes[0].scatter(*places.T, s=4, color=style.DATA, linewidths=0)
+            across, up = self._area.unwrapped(events.locations).T  # type: ignore[arg-type]
+            figure.axes[0].scatter(across, up, s=4, color=style.DATA, linewidths=0)
         return figure

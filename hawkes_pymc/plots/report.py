@@ -67,8 +67,6 @@ def write_report(
                 ("time_scales", "The branching by time scale"),
                 ("recovery", "The recovery"),
                 ("catalogue", "The magnitudes, the Omori decay and the transformed time"),
-                *[("background", "The background")] * fit.model.has_locations,
-                *[("hotspots", "The hotspots")] * fit.model.has_locations,
             )
         },
         edges=_unless_lacking(fit.edges) if fit.model.has_edges else "",

@@ -66,9 +66,10 @@ class AftershockETAS(ETAS):
         For how long an earthquake hides smaller ones. The default prior has a median of two
         minutes. With 0, nothing is missed.
     blind_power : float or prior, optional
-        The power of the rate in the number of earthquakes that could hide another. Hainzl has 1.
-        The default prior has a median of 0.75, the slope that Helmstetter et al. (2006) found for
-        the completeness against log10 of the time.
+        How fast the catalogue recovers. With x = ``(blind_time * rate)**blind_power``, where the
+        rate is that of the mainshock's own children, the share ``(1 - exp(-x)) / x`` is recorded.
+        Hainzl has 1. The default prior has a median of 0.75, the slope that Helmstetter et al.
+        (2006) found for the completeness against log10 of the time.
     max_magnitude, corner_magnitude, reference_magnitude, magnitude_step : float, optional
         As in `ETAS`, except that `max_magnitude` defaults to that of the regime.
     mainshock : pair of float, optional
@@ -302,7 +303,8 @@ class AftershockETAS(ETAS):
         above = values["mainshock_magnitude"] - values["magnitude_law"][3]
         rate = values["mainshock_productivity"] * xp.exp(values["alpha"] * above)
         rate, power = rate * (lags + values["c"]) ** -values["p"], values["blind_power"]
-        return values["blind_time"] ** power * rate**power  # apart, for a gradient at 0
+        # The power of their product would have no gradient where the rate is 0.
+        return values["blind_time"] ** power * rate**power
 
     def _recorded(self, excess: str, values: Draw, xp: Any) -> Any:
         return exprel(-self._hiders(values, values[excess], xp), xp) if excess in values else None

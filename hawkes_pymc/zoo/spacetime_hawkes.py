@@ -158,7 +158,10 @@ class SpaceTimeHawkes(WithPlaces, Branching):
         near, far = np.sort(np.log([self._spacing(events) / 4, self.area.area / 100]) / 2)
         # Where places repeat, as addresses do, the likelihood is infinite at a distance of 0.
         has_repeats = len(np.unique(self._plane(events), axis=0)) < len(events._record.rows)
-        floor = {"on": _ABOVE, "context": [has_repeats * self._spacing(events, 0.1) ** 0.5 / 2]}
+        floor: Draw = {
+            "on": _ABOVE,
+            "context": [has_repeats * self._spacing(events, 0.1) ** 0.5 / 2],
+        }
         return self.part_priors(scales, events) | {
             "branching": scales.branching_prior(),
             "distance": Prior.of(
