@@ -128,20 +128,22 @@ def test_a_closed_epidemic_has_the_final_size_of_theory():
 
 OWN = hp.DiscreteHawkes(
     baseline=[2, 1], branching=MATRIX, kernel=K.Geometric(0.3), branching_changes="walk",
-    volatility=0.1, own_volatility=0.2,
+    volatility=0.1, own_volatility=0.2, reversion=0.5,
 )  # fmt: skip
 
 
 def test_regions_share_some_steps_and_take_others_alone():
-    past, covariance = hp.Counts([[30, 20]]), 0.01 + 0.04 * np.eye(2)
+    past, covariance = hp.Counts([[30, 20]]), (0.01 + 0.04 * np.eye(2)) * (1 - np.exp(-1))
+    pull = -np.log(MATRIX.sum(axis=0)).mean() * (1 - np.exp(-0.5))
     runs = [OWN.simulate(3, history=past, seed=i) for i in range(1500)]
-    steps = np.log([x.parameters["branching_factors"][1] for x in runs])
+    steps = np.log([x.parameters["branching_factors"][1] for x in runs]) - pull
+    assert_mean(steps, 0)
     assert_mean(steps[:, :, None] * steps[:, None], covariance)
 
     # The filter sums over the one step, as a quadrature does.
     counts, (nodes, weights) = runs[0], np.polynomial.hermite_e.hermegauss(25)
     grid = np.stack(np.meshgrid(nodes, nodes), -1).reshape(-1, 2) @ np.linalg.cholesky(covariance).T
-    logs = np.array([OWN.loglik(counts, latent=[[1, 1], np.exp(x)]) for x in grid])
+    logs = np.array([OWN.loglik(counts, latent=[[1, 1], np.exp(x + pull)]) for x in grid])
     exact = np.exp(logs) @ np.outer(weights, weights).ravel() / (2 * np.pi)
     model = OWN.with_default_priors(counts)
     terms = [model.predictive(model.fixed, counts, np.random.default_rng(i)) for i in range(100)]

@@ -71,7 +71,7 @@ def bins_line(bins: pd.DataFrame, rival: float, least: float, most: float) -> st
 
 def germany(folder: Path) -> Iterator[str]:
     """The reference repeats the last week that was known, so its CRPS is its absolute error."""
-    cases = daily_cases(folder)["Germany"].loc["2020-07-01":"2021-03-15"]
+    cases = daily_cases(folder)["Germany"].loc["2020-07-01":"2021-03-14"]
     counts = hp.Counts(cases, history=21)
     result = hp.backtest(epidemic(), counts, start="2020-09-01", horizon=14, every=7, **QUIET)
     bins = result.bins
@@ -108,7 +108,7 @@ def one_cascade(folder: Path, kernel: Any) -> Iterator[str]:
     model = hp.Hawkes(baseline=0, kernel=kernel, mark_effect="power", branching_changes="fading")
     for hours in (6, 12, 24):
         seen, rest = events.split(3600 * hours)
-        fit = model.fit(seen, chains=2, draws=500, **QUIET)
+        fit = model.fit(seen, chains=2, draws=400, **QUIET)
         counts = fit.forecast(rest.end - seen.end, paths=400, seed=1).counts
         low, median, high = np.quantile(counts, [0.05, 0.5, 0.95])
         loglik = fit.model.log_density(fit._posterior.centre(), fit.events)
@@ -164,13 +164,16 @@ def chicago(folder: Path) -> Iterator[str]:
         return model.loglik(test) / len(test)
 
     rival, sd = max((flat(sd), sd) for sd in np.geomspace(0.1, 2, 14))
-    fit = hp.SpaceTimeHawkes(**place).fit(train, **QUIET)
+    fit = hp.SpaceTimeHawkes(**place).fit(train, chains=2, draws=600, **QUIET)
     ours, spots = fit.score(test) / len(test), fit.forecast(test.duration, seed=1).hotspots()
     yield (
         f"score {ours:.3f}, and the reference's {rival:.3f} at {sd:.2f} km; converged "
         f"{fit.converged}; {verdict(ours > rival)}"
     )
     yield f"top cells held {spots.share(test):.1%}; expected {spots.expected_share:.1%}"
+    wider = hp.SpaceTimeHawkes(**place, distance=0.2).fit(train, method="map", **QUIET)
+    yield f"with the distance fixed at 0.2 km, the mode scores {wider.score(test) / len(test):.3f}"
+    fit.save("out/applications/chicago.nc", overwrite=True)
     yield fit.summary()[["5%", "50%", "95%"]].to_string()
 
 

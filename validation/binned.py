@@ -52,6 +52,7 @@ REGIONS = hp.DiscreteHawkes(
     branching_changes="walk",
     volatility=around(0.03, 0.4),
     own_volatility=around(0.03, 0.4),
+    reversion=around(0.007, 0.5),
     reporting=Seasonal(7, coefficients=EFFECT),
 )
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import helmert
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.filters.discrete_paths import filter_walk
@@ -35,6 +36,7 @@ class WithRandomWalk(WithEpidemic):
     NUTS samples the path, and scores and checks sum over it with a particle filter. This class
     changes nothing in a model that has no `volatility`.
 
+    With `reversion`, the ratio is drawn back toward 1, since no epidemic grows or shrinks for ever.
     With `own_volatility`, each type adds steps of its own. NUTS then samples the mean of the walks
     and the contrasts between them, which are independent in the prior and nearly so given the data.
     """
@@ -52,14 +54,16 @@ class WithRandomWalk(WithEpidemic):
             raise InputError("A branching of 0 cannot walk. Leave `branching_changes` out.")
         model = super().resolved(events)._replaced({}, walk_start=events.start)
         is_open = any(setting is None for setting in self.settings.values())
-        if is_open and len(events.type_names) > 1 and "own_volatility" not in self.settings:
-            model = model._rebuilt(own_volatility=self.step_prior(events))
+        usual = {"reversion": Prior.of("Exponential", 20.0)}
+        usual |= {"own_volatility": self.step_prior(events)} if len(events.type_names) > 1 else {}
+        if is_open and (more := {k: x for k, x in usual.items() if k not in self.settings}):
+            model = model._rebuilt(**more)
         model._given = self._given
         return model
 
     def for_trace(self, names: Any) -> Self:
-        is_known = "own_volatility" in names or "own_volatility" in self.fixed
-        return self._rebuilt(own_volatility=0.0) if self._walks and not is_known else self
+        absent = {"reversion", "own_volatility"} - set(names) - set(self.fixed)
+        return self._rebuilt(**dict.fromkeys(absent, 0.0)) if self._walks else self
 
     def step_prior(self, counts: Counts) -> Prior:
         """Give a prior by which the ratio changes by about a factor e over the window."""
@@ -88,16 +92,29 @@ class WithRandomWalk(WithEpidemic):
         own = self.settings.get("own_volatility", np.zeros(()))
         return (len(counts.type_names) - 1) * (not isinstance(own, np.ndarray) or bool(own))
 
-    def _loadings(self, draw: Draw, counts: Counts) -> Floats:
-        """Give the matrix that turns standard normal numbers into a step of each type."""
-        m, own = len(counts.type_names), draw.get("own_volatility", 0.0)
-        shared = np.full((m, 1), np.sqrt(draw["volatility"] ** 2 + own**2 / m))
-        return np.hstack([shared, own * helmert(m).T]) if self._contrasts(counts) else shared
+    def _neutral(self, values: Draw, xp: Any) -> Any:
+        """Give by target the log factor at which the branching ratio is 1."""
+        m = self.n_types or 1
+        return -xp.log(values["branching"].reshape((m, m)).sum(axis=0) + 1e-9)
 
-    def _steps(self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator) -> Floats:
-        """Draw the logarithm's changes since a first bin, by bin and by type or for all."""
-        loadings = self._loadings(draw, counts)[: 1 + self._contrasts(counts)]
-        return (rng.normal(size=(bins, len(loadings))) @ loadings.T).cumsum(axis=0)
+    def _transition(self, draw: Draw, counts: Counts) -> tuple[float, float, Floats]:
+        """Give `(kept, shift, loadings)`. Log factors x step to `kept*x + shift + loadings @ z`."""
+        m, own = len(counts.type_names), draw.get("own_volatility", 0.0)
+        kept, _, spread = path_noise.transition.py_func(float(draw.get("reversion", 0)), 1.0)
+        loadings = np.full((m, 1), np.sqrt(draw["volatility"] ** 2 + own**2 / m))
+        if self._contrasts(counts):
+            loadings = np.hstack([loadings, own * helmert(m).T])
+        return kept, (1 - kept) * self._neutral(draw, np).mean(), spread * loadings
+
+    def _onward(
+        self, draw: Draw, counts: Counts, last: Floats, bins: int, rng: np.random.Generator
+    ) -> Floats:
+        """Draw the factors that follow the `last`, by bin and by type or for all."""
+        kept, shift, loadings = self._transition(draw, counts)
+        loadings = loadings[: 1 + self._contrasts(counts)]
+        steps = shift + rng.normal(size=(bins, len(loadings))) @ loadings.T
+        left = kept ** np.arange(1, bins + 1)[:, None]
+        return last**left * np.exp(lfilter([1], [1, -kept], steps, axis=0))
 
     def walked(self, values: Draw, xp: Any) -> Any:
         """Give the walk's factors by scored bin, and by type or for all."""
@@ -147,6 +164,7 @@ class WithRandomWalk(WithEpidemic):
         start |= self._baseline.start(level + 1e-9)
         start["dispersion"] = 1 / np.maximum(extra, 0.003).squeeze()
         start["branching"] = start[_GROSS] = self.local_branching(scales) * ratios[:, 0].squeeze()
+        start["reversion"] = 0.02
         start["volatility"] = start["own_volatility"] = n**-0.5
         # One Newton step from the smoothed ratio, towards each bin's own count.
         shares = np.isfinite(counts._scored).T * ratios * past / means
@@ -197,22 +215,19 @@ class WithRandomWalk(WithEpidemic):
     def maps(self, values: Draw, xp: Any) -> dict[str, Map]:
         if not self._walks:
             return {}
-        m, branching, (logs, precisions) = (
-            self.n_types or 1,
-            values["branching"],
-            self._observed(values, xp),
-        )
-        # The rough ratios are absolute, and the factors are not.
-        logs = logs - xp.log(branching.reshape((m, m)).sum(axis=0) + 1e-9)[:, None]
+        m, (logs, precisions) = self.n_types or 1, self._observed(values, xp)
+        neutral, reversion = self._neutral(values, xp), values.get("reversion", 0.0)
+        logs = logs + neutral[:, None]  # the rough ratios are absolute, and the factors are not
         own, whole = values.get("own_volatility", 0.0), precisions.sum(axis=0) + 1e-9
         volatility = xp.sqrt(values["volatility"] ** 2 + own**2 / m)
         has_own = "contrast_context" in values
         centres = logs.mean(axis=0) if has_own else (logs * precisions).sum(axis=0) / whole
-        shared = [0, 0, 0, volatility, 0, whole, centres]
+        shared = [0, reversion * neutral.mean(), reversion, volatility, 0, whole, centres]
         found = {FACTORS: Map(path_noise, shared, "branching_noise", values["walk_context"])}
         if has_own:
             mix = helmert(m)[..., None]
-            apart = [0, 0, 0, own, 0, (mix**2 * precisions).sum(axis=1), (mix * logs).sum(axis=1)]
+            seen = (mix**2 * precisions).sum(axis=1), (mix * logs).sum(axis=1)
+            apart = [0, 0, reversion, own, 0, *seen]
             found[_CONTRASTS] = Map(path_noise, apart, "contrast_noise", values["contrast_context"])
         return found
 
@@ -225,14 +240,15 @@ class WithRandomWalk(WithEpidemic):
         law = self.law_on(draw, counts, np.arange(max(first, 0), len(record.table)))
         baseline, triggered = law.causes(sizes_of(counts._timeline))
         excited, table = triggered.sum(axis=1), record.table[-len(baseline) :].copy()
-        loadings = self._loadings(draw, counts)
-        found = filter_walk(table, baseline, excited, law.core_dispersion, loadings, rng)
+        step = self._transition(draw, counts)
+        found = filter_walk(table, baseline, excited, law.core_dispersion, step, rng)
         return tuple(x[-len(counts) :] for x in (*found, baseline, excited))
 
     def with_latent(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Draw:
         if FACTORS in draw or not self._walks:
             return draw
-        factors = np.exp(np.pad(self._steps(draw, counts, len(counts) - 1, rng), [(1, 0), (0, 0)]))
+        later = self._onward(draw, counts, np.ones(1), len(counts) - 1, rng)
+        factors = np.pad(later, [(1, 0), (0, 0)], constant_values=1)
         return draw | {FACTORS: factors if self._contrasts(counts) else factors[:, 0]}
 
     def law(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> CountLaw:
@@ -249,8 +265,8 @@ class WithRandomWalk(WithEpidemic):
         law = super().later_law(draw, counts, bins, rng)
         if not self._walks:
             return law
-        steps = self._steps(draw, counts, bins, rng)
-        return law._replace(factors=self.law(draw, counts, rng).factors[-1] * np.exp(steps))
+        last = self.law(draw, counts, rng).factors[-1]
+        return law._replace(factors=self._onward(draw, counts, last, bins, rng))
 
     def means_ahead(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Floats:
         if FACTORS in draw or not self._walks:

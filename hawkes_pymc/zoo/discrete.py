@@ -38,6 +38,7 @@ KERNELS = Role("kernel", "kernel", "kernels", (Geometric, Gamma, Histogram))
 DISPERSION = Parameter("dispersion", "k in the variance mean + mean**2 / k", dims=BY_TYPE)
 VOLATILITY = Parameter("volatility", "sd of each bin's step in log(branching)")
 OWN_VOLATILITY = Parameter("own_volatility", "sd of each type's own step", "nonnegative")
+REVERSION = Parameter("reversion", "rate at which the walk returns to 1", "nonnegative", -1)
 WALK = "walk"
 CHANGES = factors.CHANGES._replace(words=(WALK,))
 _BASIC = Parameter("basic_branching", "branching if all were susceptible, which is R0")
@@ -99,6 +100,9 @@ class DiscreteHawkes(Branching, WithRandomWalk):
     susceptible : float, array_like or prior, optional
         The share of the population that is susceptible in the first bin. By default it is 1. It is
         learnt if there are `births`, `population` is a number and any prior is left to default.
+    reversion : float or prior, optional
+        The rate for each bin at which the logarithm of a walking ratio returns to 0, so that the
+        ratio returns to 1. By default it is learnt if any prior is left to default, or else 0.
 
     References
     ----------
@@ -122,7 +126,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
     )
     methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
     parameters: tuple[Parameter, ...] = (
-        *(BASELINE, BRANCHING, DISPERSION, VOLATILITY, OWN_VOLATILITY),
+        *(BASELINE, BRANCHING, DISPERSION, VOLATILITY, OWN_VOLATILITY, REVERSION),
         *(SHARE, POPULATION, BIRTHS, SUSCEPTIBLE),
     )
     options = (
@@ -149,6 +153,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         population: Any = None,
         births: Any = None,
         susceptible: Any = None,
+        reversion: Any = None,
     ) -> None:
         if family not in _FAMILIES:
             raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
@@ -163,12 +168,13 @@ class DiscreteHawkes(Branching, WithRandomWalk):
             self.parameters += (VOLATILITY,)
             self.methods, self.cost, self.has_memory = ("nuts",), 300, True
             more |= {"volatility": volatility, "walk_start": walk_start}
-            if own_volatility is not None:
-                self.parameters += (OWN_VOLATILITY,)
-                more["own_volatility"] = own_volatility
-        elif not (volatility is own_volatility is walk_start is None):
+            for parameter, value in {OWN_VOLATILITY: own_volatility, REVERSION: reversion}.items():
+                if value is not None:
+                    self.parameters, more[parameter.name] = (*self.parameters, parameter), value
+        elif not (volatility is own_volatility is reversion is walk_start is None):
             raise InputError(
-                'volatility, own_volatility and walk_start need branching_changes="walk".'
+                "volatility, own_volatility, reversion and walk_start "
+                'need branching_changes="walk".'
             )
         elif isinstance(changes, Part) or (isinstance(changes, str) and changes.isalpha()):
             declared, of_part = self._take_factor(CHANGES, changes, BY_TYPE)

@@ -4,7 +4,7 @@ A count is Poisson or negative binomial, as in `likelihoods.discrete`. In the fi
 is scaled by a factor that is 1 in the first bin::
 
     mean[t, k] = baseline[t, k] + factor[t, k] * excited[t, k]
-    log(factor[t]) = log(factor[t - 1]) + loadings @ a standard normal vector
+    log(factor[t]) = kept * log(factor[t - 1]) + shift + loadings @ a standard normal vector
 
 The filter takes O(bins * M**2 * PARTICLES) time and O(bins * M * PARTICLES) memory.
 """
@@ -64,7 +64,7 @@ def filter_walk(
     baseline: Floats,
     excited: Floats,
     dispersion: Floats,
-    loadings: Floats,
+    step: tuple[float, float, Floats],
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """Filter the factors on `excited`. The inputs are by bin and type, and a NaN is missing.
@@ -72,7 +72,7 @@ def filter_walk(
     Returns each bin's log mass given the past, factors drawn for it given the past, and one path
     given all the counts. Large counts say more than a step allows, so they guide the proposals.
     """
-    excess = counts - baseline
+    excess, loadings = counts - baseline, step[2]
     is_telling = (excess > 0) & (excited > 1e-100)
     is_telling[0] = False
     with np.errstate(all="ignore"):
@@ -82,7 +82,7 @@ def filter_walk(
     precisions = np.eye(loadings.shape[1]) + weighed @ loadings
     roots = np.linalg.cholesky(precisions).swapaxes(1, 2).copy()
     guide = centres, np.linalg.solve(precisions, weighed), roots, np.linalg.inv(roots)
-    return _filter(counts, baseline, excited, dispersion, loadings, guide, rng)
+    return _filter(counts, baseline, excited, dispersion, step, guide, rng)
 
 
 @compiled
@@ -91,12 +91,13 @@ def _filter(
     baseline: Floats,
     excited: Floats,
     dispersion: Floats,
-    loadings: Floats,
+    step: tuple[float, float, Floats],
     guide: Any,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """A guided step is `gains @ (centres - x)`, plus `spreads @` noise. `roots` invert those."""
-    (n, m), d, (centres, gains, roots, spreads) = counts.shape, loadings.shape[1], guide
+    (kept, shift, loadings), (centres, gains, roots, spreads) = step, guide
+    (n, m), d = counts.shape, loadings.shape[1]
     masses, ahead = np.zeros(n), np.empty((n, KEPT, m))
     logs, elders = np.empty((n, PARTICLES, m), np.float32), np.empty((n, PARTICLES), np.int16)
     x, moved, weights = np.zeros((PARTICLES, m)), np.empty((PARTICLES, m)), np.empty(PARTICLES)
@@ -146,7 +147,7 @@ def _filter(
                 j += 1
             elders[t, i] = j
             for k in range(m):
-                x[i, k] = logs[t, i, k] = moved[j, k]
+                x[i, k], logs[t, i, k] = kept * moved[j, k] + shift, moved[j, k]
     path, i = np.empty((n, m)), int(rng.random() * PARTICLES)
     for t in range(n - 1, -1, -1):
         for k in range(m):
