@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.stats import kstest
-from support import QUAKES, SPATIAL, TWO_TYPES, R, fit_near
+from support import PLACED, QUAKES, SPATIAL, TWO_TYPES, R, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
@@ -67,6 +67,20 @@ def test_counts_and_the_command_line(tmp_path, capsys):
     assert "Which models were tried?" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
+def test_it_finds_the_weekdays_of_an_epidemic():
+    truth = hp.DiscreteHawkes(
+        baseline=20, branching=0.95, kernel=K.Geometric(0.5),
+        reporting=hp.baselines.Seasonal(7, coefficients=[0.4, 0]),
+    )  # fmt: skip
+    cases = truth.simulate(150, seed=1).counts
+    counts = hp.Counts(cases, start="2020-01-01", width="1d", history=20)
+    choice = hp.fit(counts, **SHORT).choice
+    assert "reporting=Seasonal" in choice["chosen"].idxmax()
+    assert "walk" in choice.index[-1]
+    assert np.isfinite(choice["score"]).all()
+
+
 def test_the_list_suits_the_data():
     def labels(data):
         return " ".join(candidate.label for candidate in shortlist.first_round(data))
@@ -77,6 +91,10 @@ def test_the_list_suits_the_data():
         [0, 1, 0, 2], marks=[900, 3, 0, 40], sequences=list("aabb"), given_first=True, end=5
     )
     assert "Hawkes(baseline=0, kernel=PowerLaw(), mark_effect='power')" in labels(cascades)
+    assert "'fading'" in labels(cascades)
+    assert "SpaceTimeHawkes()" in labels(PLACED.simulate(50, seed=1))
+    plain = shortlist.Candidate(hp.DiscreteHawkes, {})
+    assert "population" in shortlist.epidemics(plain, hp.datasets.measles())[-1].label
     assert [x.period for x in shortlist.cycles(dated(DAILY.simulate(40, seed=1)))] == ["1d", "7d"]
     with pytest.raises(hp.InputError, match="takes 20 events"):
         hp.fit(cascades)

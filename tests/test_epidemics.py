@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from direct import count_loglik
 from scipy import stats
-from support import assert_built_gradient_is_right, assert_mean
+from support import assert_built_gradient_is_right, assert_mean, assert_target_is_right
 
 import hawkes_pymc as hp
 from hawkes_pymc.core.numerics import path_noise
@@ -98,6 +98,12 @@ def test_the_parts_match_a_direct_sum(reporting, changes, pool, is_gamma):
 )
 def test_the_gradient_matches_finite_differences(parts):
     assert_built_gradient_is_right(hp.DiscreteHawkes(**parts, family="negative_binomial"), COUNTS)
+
+
+@pytest.mark.long
+def test_the_compiled_gradient_of_regions_with_every_part():
+    parts = {"reporting": B.Seasonal(7), "population": [9e4, 9e4], "births": BIRTHS}
+    assert_target_is_right(hp.DiscreteHawkes(branching_changes="walk", **parts), COUNTS)
 
 
 def test_the_whitening_of_a_path_has_the_right_gradient_in_what_it_takes_as_observed():

@@ -115,13 +115,18 @@ def test_the_simulator_and_the_parents(kind):
     assert table["p_parent"].to_numpy() == near(chances[:, :-1].max(axis=1))
 
 
+@pytest.mark.long
+def test_the_compiled_density_of_two_exponentials():
+    events = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(100, seed=1)
+    value, model, draw = assert_target_is_right(hp.Hawkes(kernel=SumOfExponentials(2)), events)
+    assert value == near(model.log_density(draw, events))
+
+
 @pytest.mark.gate
 def test_four_chains_agree_on_two_exponentials():
     kernel = SumOfExponentials(2, [0.1, 10], [0.5, 0.5])
     events = hp.Hawkes(baseline=0.3, branching=0.7, kernel=kernel).simulate(1500, seed=1)
     model = hp.Hawkes(kernel=SumOfExponentials(2))
-    value, explicit, draw = assert_target_is_right(model, events.between(0, 100))
-    assert value == near(explicit.log_density(draw, events.between(0, 100)))
     fit = model.fit(events, **QUIET)
     table = fit.summary().loc[["decay[0]", "decay[1]", "kernel_weights[0]"]]
     assert fit.converged
@@ -214,13 +219,18 @@ def test_pooling_sums_over_each_sequences_factors():
     assert model.loglik(train) + model.loglik(test) == near(model.loglik(events))
 
 
+@pytest.mark.long
+def test_the_compiled_gradient_of_pooling():
+    events = hp.Events(np.arange(1, 31) / 10, sequences=np.arange(30) % 3, start=0, end=4)
+    assert_target_is_right(hp.Hawkes(decay=1, pooling="partial"), events, 1e-5)
+
+
 @pytest.mark.gate
 def test_pooling_finds_the_spread_between_cascades():
     truth = hp.Hawkes(baseline=0, branching=0.4, decay=1, pooling="partial", branching_spread=0.5)
     history = hp.Events(np.zeros(2400), sequences=np.arange(2400) % 120, start=1e-9, end=2e-9)
     events = truth.simulate(3, history=history, seed=1)
     model = hp.Hawkes(baseline=0, decay=1, pooling="partial")
-    assert_target_is_right(model, events, 1e-5)
     fit = model.fit(events, draws=400, chains=2, **QUIET)
     table = fit.summary().loc[["branching", "branching_spread"]]
     assert (np.abs(table["mean"] - [0.4, 0.5]) < 4 * table["sd"]).all()

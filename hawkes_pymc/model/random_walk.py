@@ -54,7 +54,8 @@ class WithRandomWalk(WithEpidemic):
             raise InputError("A branching of 0 cannot walk. Leave `branching_changes` out.")
         model = super().resolved(events)._replaced({}, walk_start=events.start)
         is_open = any(setting is None for setting in self.settings.values())
-        usual = {"reversion": Prior.of("Exponential", 20.0)}
+        # A fast return would let the walk stand in for the counts' noise, so the tail is light.
+        usual = {"reversion": Prior.of("HalfNormal", 0.04)}
         usual |= {"own_volatility": self.step_prior(events)} if len(events.type_names) > 1 else {}
         if is_open and (more := {k: x for k, x in usual.items() if k not in self.settings}):
             model = model._rebuilt(**more)
@@ -118,7 +119,7 @@ class WithRandomWalk(WithEpidemic):
 
     def walked(self, values: Draw, xp: Any) -> Any:
         """Give the walk's factors by scored bin, and by type or for all."""
-        factors = values[FACTORS].reshape((values[FACTORS].shape[0], -1))
+        factors = values[FACTORS] if values[FACTORS].ndim == 2 else values[FACTORS][:, None]
         if _CONTRASTS not in values:
             return factors
         contrasts = helmert(self.n_types)[:, None]
