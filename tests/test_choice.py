@@ -70,7 +70,7 @@ def test_counts_and_the_command_line(tmp_path, capsys):
 @pytest.mark.long
 def test_it_finds_the_weekdays_of_an_epidemic():
     truth = hp.DiscreteHawkes(
-        baseline=20, branching=0.95, kernel=K.Geometric(0.5),
+        baseline=5, branching=1.04, kernel=K.Geometric(0.5),
         reporting=hp.baselines.Seasonal(7, coefficients=[0.4, 0]),
     )  # fmt: skip
     cases = truth.simulate(150, seed=1).counts

@@ -205,7 +205,7 @@ class Model(Definition):
         """
         from hawkes_pymc.fitting.run import Request, fitted
 
-        model = self.with_default_priors(events)
+        model = self.for_method(method).with_default_priors(events)
         method = method or model.methods[0]
         if method not in model.methods:
             raise NotSupported(

@@ -187,25 +187,8 @@ class WithPlaces(LinearModel):
     def for_trace(self, names: Any) -> Self:
         return self if WEIGHTS.name in names else self._held()
 
-    def fit(self, events: Any, *, method: str | None = None, **options: Any) -> Any:
-        """Fit the model as `Model.fit` does. A point estimate holds the background's zones fixed.
-
-        Parameters
-        ----------
-        events : Events
-            The data.
-        method : str, optional
-            One of the model's `methods`, by default the first.
-        **options
-            The other options of `Model.fit`, such as `draws` and `seed`.
-
-        Returns
-        -------
-        SpatialFit
-            The posterior or the point estimate, with the model and the data.
-        """
-        model = self._held() if method in ("map", "mle", "em") else self
-        return super(WithPlaces, model).fit(events, method=method, **options)
+    def for_method(self, method: str | None) -> Self:
+        return self._held() if method in ("map", "mle", "em") else self
 
     def _plane(self, events: Events) -> Floats:
         """Give the place of every event in the plane, whether it is scored or not."""

@@ -63,6 +63,10 @@ class Definition(Settings, ABC):
         """Give this model with every option that follows the data filled in."""
         return self
 
+    def for_method(self, method: str | None) -> Self:
+        """Give this model without any parameter that this method should hold fixed."""
+        return self
+
     def for_trace(self, names: Any) -> Self:
         """Give this model without any parameter that `resolved` would add, and a trace lacks."""
         return self
