@@ -37,7 +37,7 @@ _ABOVE = "distance_above_floor"
 
 
 class SpaceTimeHawkes(WithPlaces, Branching):
-    """Each event raises the rate near its own place, as crimes and infections do (Mohler, 2011).
+    """Each event raises the rate near its own place, as crimes do (Mohler et al., 2011).
 
     This is `Hawkes` in time and space. A child's offset from its parent is normal with the sd
     `distance` along each axis, or has a density like ``(1 + (offset / distance)**2)**-q``. Events
