@@ -128,7 +128,7 @@ class Fit:
     def choice(self) -> pd.DataFrame | None:
         """After `hp.fit`, this table has a row for each model that was tried. Otherwise it is None.
 
-        It gives the number of `parameters`, and the `branching` ratio at the mode of the trial.
+        It gives the number of `parameters`, and the `branching` ratio that the trial found.
         `score` is that of the held-out times, with its `difference` from the best and the standard
         error `se` of that. `chosen` marks one row, and `note` says why a trial failed.
         """

@@ -26,6 +26,8 @@ _EARLIER, _FEWEST = 0.7, 20
 _NEGLIGIBLE = 2.0
 #: With this many sequences, whole ones are held out.
 _MANY_SEQUENCES = 10
+#: Fewer events than this leave some parameters open, and a mode would then predict too surely.
+_ENOUGH_FOR_A_MODE = 1000
 #: Counts with a branching ratio above this may be an epidemic.
 _SUSTAINED = 0.7
 
@@ -46,10 +48,11 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     """Choose a model that suits the data, and fit it.
 
     A short list of models is fitted at the mode to the first 70% of the data, and scored on the
-    times and types of the rest. The one with the fewest parameters within a standard error of the
-    best, or within 2 nats, is then sampled on all the data. For earthquakes the ETAS models count
-    as the simplest, since a short catalogue may hold no large event to show what magnitudes do. For
-    other events with places, so does `SpaceTimeHawkes`.
+    times and types of the rest. With under 1,000 events to fit, a short chain takes the place of
+    the mode. The model with the fewest parameters within a standard error of the best, or within 2
+    nats, is then sampled on all the data. For earthquakes the ETAS models count as the simplest,
+    since a short catalogue may hold no large event to show what magnitudes do. For other events
+    with places, so does `SpaceTimeHawkes`.
 
     Parameters
     ----------
@@ -153,25 +156,27 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
         ):
             model = candidate.kind(**candidate.arguments, **candidate.for_trial or {})
             model = model.with_default_priors(earlier)
-            if model.has_modes:
-                mode = summit(model, model.prepare(earlier))
+            is_short = isinstance(earlier, Events) and len(earlier) < _ENOUGH_FOR_A_MODE
+            if model.has_modes and not is_short:
+                found = summit(model, model.prepare(earlier))
             else:
                 short: Any = {"draws": 100, "tune": 300, "chains": 1, "progressbar": False}
-                mode = model.fit(earlier, seed=0, **short)._posterior
-            terms = scores.predictive_terms(mode, model.prepare(later), 20, "time")
+                found = model.fit(earlier, seed=0, **short)._posterior
+            draws = 100 if is_short else 20
+            terms = scores.predictive_terms(found, model.prepare(later), draws, "time")
     except (InputError, NotSupported) as error:
         return _Trial(candidate, note=str(error))
     if not np.isfinite(terms.sum()):
         return _Trial(candidate, note="It gives a later event no chance.")
     size = sum(int(np.prod(prior.shape)) for prior in model.priors.values())
     size += sum(model.noises(earlier).values())
-    return _Trial(candidate, terms, size, _branching(mode))
+    return _Trial(candidate, terms, size, _branching(found) if model.has_modes else np.nan)
 
 
-def _branching(mode: Posterior) -> float:
-    every = mode.fixed | mode.values | mode.derived()
+def _branching(posterior: Posterior) -> float:
+    every = posterior.fixed | posterior.values | posterior.derived()
     name = next((k for k in ("mean_branching", "spectral_radius", "branching") if k in every), None)
-    return 0.0 if name is None else float(np.max(every[name]) if len(mode) == 1 else np.nan)
+    return 0.0 if name is None else float(np.median(every[name]))
 
 
 def _judged(trials: list[_Trial]) -> list[dict[str, Any]]:
