@@ -48,6 +48,14 @@ def test_the_gradient_matches_finite_differences(part):
     assert_built_gradient_is_right(model, direct.awkward_events(1))
 
 
+def test_the_prior_of_a_branching_that_fades_is_on_its_mean_over_the_ages():
+    events = hp.Events(np.arange(1601.0), given_first=True)
+    model = hp.Hawkes(baseline=0, branching_changes="fading").with_default_priors(events)
+    values = {"central_branching": 0.9, "changes_timescale": 400.0, "changes_exponent": 1.0}
+    draw = model.complete({name: np.array(x) for name, x in values.items()} | {"decay": 1.0})
+    assert draw["branching"] * np.log(5) / 4 == pytest.approx(0.9, rel=0.01)
+
+
 def test_a_cascade_has_the_size_that_its_renewal_equation_gives():
     model = hp.Hawkes(baseline=0, branching=1.5, decay=1, branching_changes=B.Fading(2, 1))
     # The mean rate r solves r' = (1.5 / (1 + t / 2) - 1) r, so r = 1.5 (1 + t / 2)**3 exp(-t).

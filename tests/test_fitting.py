@@ -136,6 +136,8 @@ def test_a_second_mode_is_reported():
     with pytest.warns(hp.HawkesWarning, match="did not converge"):
         fit = hp.Hawkes().fit(events, **QUIET)
     assert any("2 modes" in text and "decay" in text for text in fit.warnings)
+    with pytest.warns(hp.HawkesWarning, match="2 modes, and the draws cover one"):
+        assert not hp.Hawkes().fit(events, method="laplace", **QUIET).converged
     by_chain = fit.idata["posterior"]["decay"].median("draw")
     assert by_chain.max() > 20 * by_chain.min()
 

@@ -14,7 +14,7 @@ from hawkes_pymc.core import jit
 from hawkes_pymc.core.likelihoods import given_jumps
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.sizes import Jumps
+from hawkes_pymc.parts.sizes import Jumps, MarkEffect
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 K, Seasonal = hp.kernels, hp.baselines.Seasonal
@@ -44,11 +44,15 @@ def test_the_cache_key_covers_every_folder_and_the_options(monkeypatch):
 
 FUSED = {
     "one type": Excitation.exponential(1, 0.5, np.array(2.0)),
+    "one type, three decays and a power of the marks": Excitation(
+        1, K.Exponential.core, [np.array([0.3, 1, 5]), np.array([0.2, 0.3, 0.5])], 0.5,
+        MarkEffect(0.3, is_power=True),
+    ),
     "pairs": Excitation.exponential(2, MATRIX, DECAYS),
     "modes": Excitation(2, K.Exponential.core, [np.array([1.0, 5]), np.array([0.3, 0.7])], MATRIX),
     "jumps": Excitation.exponential(2, 1 / DECAYS, DECAYS, sizes=Jumps()),
     "omori": Excitation.omori(*np.array([0.02, 1.2, 0.01, 1.2, 3])),
-}
+}  # fmt: skip
 
 
 @pytest.mark.parametrize("name", FUSED)
@@ -65,6 +69,29 @@ def test_each_fused_loop_equals_the_general_likelihood(name):
     assert len(modules) == 2
     assert values[0] == pytest.approx(values[1], abs=1e-6)
     assert rates[0] == pytest.approx(rates[1])
+
+
+@pytest.mark.parametrize("effect", [None, MarkEffect(0.3, 2.0), MarkEffect(0.3, is_power=True)])
+@pytest.mark.parametrize("baseline", [0.4, 0.0])
+def test_the_blocks_of_one_type_join_up(effect, baseline):
+    """There are plain blocks, blocks with ties and gaps, and a wait that underflows the rate."""
+    rng = np.random.default_rng(1)
+    times = rng.exponential(1, 900).cumsum()
+    times[300:450], times[800:] = np.sort(times[300:450].round()), times[800:] + 5000
+    events = hp.Events(
+        np.sort(times), marks=rng.uniform(1, 3, 900), start=times[5], ties="keep",
+        gaps=[(times[820] + 1e-9, times[821] - 1e-9)],
+    )  # fmt: skip
+    columns = [np.array([0.3, 1, 5]), np.array([0.2, 0.3, 0.5])]
+    own, timeline = Excitation(1, K.Exponential.core, columns, 0.5, effect), events._timeline
+    core, flat = own.core(np.array([baseline]), timeline)
+    value, gradient = core.value_and_gradient(flat, timeline)
+    name, (plain,) = own.general(baseline, events._record.rows.marks, np, blocks.joined)
+    assert value == pytest.approx(jit.module_named(name).value_and_gradient(plain, timeline)[0])
+    for i in range(5 + (not baseline), min(len(flat), 14)):
+        step = 1e-6 * (np.arange(len(flat)) == i)
+        up, down = (core.value_and_gradient(flat + x, timeline)[0] for x in (step, -step))
+        assert gradient[i] == pytest.approx((up - down) / 2e-6, rel=1e-5, abs=1e-5)
 
 
 def test_the_gradient_where_the_intensity_underflows():

@@ -99,32 +99,28 @@ def measles(folder: Path) -> Iterator[str]:
     yield f"{(~result.table['converged']).sum()} of the fits did not converge"
 
 
-def one_cascade(folder: Path, kernel: Any) -> Iterator[str]:
+def one_cascade(folder: Path) -> Iterator[str]:
     """The median number of retweets to the file's end is within a factor of 2."""
     events = hp.read_events(
         folder / "retweets_seismic.csv", time=0, mark="number_of_followers", unit="s",
         given_first=True, ties="jitter", seed=1,
     )  # fmt: skip
-    model = hp.Hawkes(baseline=0, kernel=kernel, mark_effect="power", branching_changes="fading")
+    kernels = {"exponentials": hp.kernels.SumOfExponentials(3), "power law": hp.kernels.PowerLaw()}
     for hours in (6, 12, 24):
-        seen, rest = events.split(3600 * hours)
-        fit = model.fit(seen, chains=2, draws=400, **QUIET)
-        counts = fit.forecast(rest.end - seen.end, paths=400, seed=1).counts
-        low, median, high = np.quantile(counts, [0.05, 0.5, 0.95])
-        loglik = fit.model.log_density(fit._posterior.centre(), fit.events)
-        yield (
-            f"{hours} hours: {len(rest):,} came; {median:,.0f} ({low:,.0f} to {high:,.0f}); "
-            f"log-likelihood {loglik:,.0f}, converged {fit.converged}; "
-            f"{verdict(0.5 <= median / len(rest) <= 2)}"
-        )
-
-
-def cascade_exponentials(folder: Path) -> Iterator[str]:
-    return one_cascade(folder, hp.kernels.SumOfExponentials(3))
-
-
-def cascade_power_law(folder: Path) -> Iterator[str]:
-    return one_cascade(folder, hp.kernels.PowerLaw())
+        (seen, rest), counts = events.split(3600 * hours), {}
+        for name, kernel in kernels.items():
+            model = hp.Hawkes(
+                baseline=0, kernel=kernel, mark_effect="power", branching_changes="fading"
+            )
+            fit = model.fit(seen, chains=2, draws=1000, **QUIET)
+            forecast = fit.forecast(rest.end - seen.end, paths=400, seed=1)
+            counts[f"{name} (converged {fit.converged})"] = forecast.counts
+        for name, own in (counts | {"both": np.concatenate([*counts.values()])}).items():
+            low, median, high = np.quantile(own, [0.05, 0.5, 0.95])
+            yield (
+                f"{hours} hours, {name}: {len(rest):,} came; {median:,.0f} ({low:,.0f} to "
+                f"{high:,.0f}); {verdict(0.5 <= median / len(rest) <= 2)}"
+            )
 
 
 def many_cascades(folder: Path) -> Iterator[str]:
@@ -178,7 +174,7 @@ def chicago(folder: Path) -> Iterator[str]:
 
 
 CHECKS = (
-    reproduction, germany, measles, cascade_exponentials, cascade_power_law, many_cascades, chicago
+    reproduction, germany, measles, one_cascade, many_cascades, chicago
 )  # fmt: skip
 
 if __name__ == "__main__":

@@ -61,14 +61,14 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the result on disk."""
     name = function.__qualname__
     function.__qualname__ = f"{name}_{_salt(function.__code__.co_filename)}"  # names the cache file
-    dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     function.__qualname__ = name
     return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into its callers."""
-    return numba.njit(**INLINED)(function)
+    return numba.njit(no_cfunc_wrapper=True, **INLINED)(function)
 
 
 def around(template: ModuleType, name: str) -> str:

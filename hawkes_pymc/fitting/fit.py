@@ -140,7 +140,8 @@ class Fit:
         """This is True if the sampler or the optimiser passed its checks.
 
         Posterior draws need an R-hat below 1.01 and a bulk effective sample size of at least 400
-        for every free parameter, and at most 1% of them may diverge. For a point estimate, the
+        for every free parameter, and at most 1% of them may diverge. Draws by ``"laplace"`` need
+        that size, one mode, no long tail, and a Pareto k below 0.7. For a point estimate, the
         optimiser must have reached a maximum. If this is False, `warnings` says why.
         """
         return not self._run.problems
@@ -840,6 +841,8 @@ class Fit:
     @property
     def _title(self) -> str:
         state = "converged" if self.converged else "NOT converged"
+        if (k := getattr(self._stored.get("sample_stats"), "pareto_k", None)) is not None:
+            state += f", Pareto k {k:.2f}"
         return f"{self.model.title} fit to {self.events._size} ({self.method}, {state})"
 
     @property

@@ -4,10 +4,12 @@ PyTensor needs seconds to compile a graph in each new process, even with its own
 Numba keeps the finished machine code, so a later run builds no graph at all.
 """
 
+import gc
 import inspect
 import threading
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -36,10 +38,10 @@ likelihood: Any = None
 
 
 def _density(size: Any, z: Any, gradient: Any, result: Any, data: Any) -> int:
-    header, columns, fixed, timeline = whitened.unpack(data)
+    header, columns, fixed, constants, timeline = whitened.unpack(data)
     values, x = whitened.to_values(numba.carray(z, size), columns, fixed)
     try:
-        value, by_value = likelihood(values, timeline)
+        value, by_value = likelihood(values, constants, timeline)
     except Exception:
         return _FATAL
     out = numba.carray(gradient, size)
@@ -70,11 +72,24 @@ def log_posterior(model: Definition, graph: Graph, progressbar: bool) -> Any:
             with suppress(numba.TypingError):
                 _LOADED[known] = _as_cfunc(None, key)
             if known not in _LOADED:
-                with waiting("Compiling this model, once for this installation", progressbar):
+                message = "Compiling this model, once for this installation"
+                with waiting(message, progressbar), _uncollected():
                     from hawkes_pymc.ops.compiled import compile_likelihood
 
                     _LOADED[known] = _as_cfunc(compile_likelihood(model, graph), key)
         return _LOADED[known]
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would walk the compiler's objects again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _as_cfunc(compiled_graph: Any, key: str | None) -> Any:

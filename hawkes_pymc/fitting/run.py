@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from hawkes_pymc import compat
 from hawkes_pymc.arrays import Draw, Seed
-from hawkes_pymc.errors import warn
-from hawkes_pymc.fitting import groups, whole_model
+from hawkes_pymc.errors import NotSupported, warn
+from hawkes_pymc.fitting import groups, laplace, whole_model
 from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health, listing
 from hawkes_pymc.fitting.em import ascend
 from hawkes_pymc.fitting.fit import Fit
@@ -38,7 +38,8 @@ GIBBS_PATIENCE = 4e9
 
 def fitted(request: Request, seed: Seed) -> Fit:
     """Fit by the method that is asked for."""
-    method = {"nuts": _nuts, "gibbs": _gibbs, "em": _em}.get(request.method, _optimum)
+    methods = {"nuts": _nuts, "gibbs": _gibbs, "laplace": _laplace, "em": _em}
+    method = methods.get(request.method, _optimum)
     if request.method in ("nuts", "gibbs", "map") and not request.model.has_known_priors:
         method = _in_pymc
     if request.method == "nuts" and not compat.knows_nutpie():
@@ -127,6 +128,24 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
     extra = {"sample_stats": groups.statistics_group(statistics)}
     remarks = health.remarks() + search.second_mode(not health.problems(), points)
     return Outcome(posterior, extra, health.problems(), remarks)
+
+
+def _laplace(request: Request, rng: np.random.Generator) -> Outcome:
+    if not request.model.has_known_priors:
+        raise NotSupported('method="laplace" does not take priors of this family. Use "nuts".')
+    search, chains = Search(request, "nuts"), request.chains
+    draws = request.draws or -(-DRAWS // chains)
+    for count in (draws * chains, 4 * draws * chains):
+        with waiting("Weighing the draws", request.progressbar):
+            found = laplace.resampled(search.target, search.heavy[0][0], count, request.cores, rng)
+        # Uneven weights leave repeats among the draws, so ask for more than the least.
+        if found.ess >= 2 * MIN_ESS or not found.is_sound or not request.may_go_on:
+            break
+    points = found.points.reshape(chains, -1, search.target.size)
+    is_repeat = np.diff(points, axis=1, prepend=np.nan).any(axis=-1) == 0
+    statistics = groups.statistics_group({"is_repeat": is_repeat})
+    extra = {"sample_stats": statistics.assign_attrs(pareto_k=found.pareto_k, ess=found.ess)}
+    return Outcome(search.at(points), extra, found.problems(len(search.heavy)), [])
 
 
 def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:

@@ -26,23 +26,18 @@ class Target:
         self._priors = model.priors | {
             name: Prior.of("Normal", np.zeros(length), 1.0) for name, length in noises.items()
         }
-        self._timeline, self._values = graph.timeline, graph.flat_values()
-        self.constants, numbers = graph.constants, np.arange(len(self._values))
-        self._slots = np.array(
-            [
-                np.concatenate([numbers[places[name]] for name in self._priors])
-                for places in (graph.places(), graph.places(graph.variables))
-            ]
-        )
+        self._inputs = graph.flat(graph.variables), graph.flat(graph.constants), graph.timeline
+        self.constants, places = graph.constants, graph.places(graph.variables)
+        self._slots = np.concatenate([np.r_[places[name]] for name in self._priors])
         self._table = np.hstack([prior.table() for prior in self._priors.values()])
-        self.size = self._slots.shape[1]
+        self.size = len(self._slots)
         #: The parameters come first, and then the noises.
         self.n_parameters = self.size - sum(noises.values())
         self.dense = self.size <= DENSE_UP_TO and model.has_modes
 
     def packed(self, centre: Floats, root: Floats, method: str = "nuts") -> Floats:
         """The data of `function`. "map" leaves the Jacobian out, and "mle" the priors too."""
-        inputs = (self._table, self._slots, self._values, self._timeline, centre, root)
+        inputs = (self._table, self._slots, self._inputs, centre, root)
         return whitened.pack(*inputs, with_prior=method != "mle", with_jacobian=method == "nuts")
 
     def objective(self, method: str) -> Callable[[Floats], tuple[float, Floats]]:

@@ -177,9 +177,11 @@ class Model(Definition):
             The data.
         method : str, optional
             One of the model's `methods`, by default the first. ``"nuts"`` and ``"gibbs"`` sample
-            the posterior, and ``"map"``, ``"mle"`` and ``"em"`` give a point estimate.
+            the posterior, and ``"laplace"`` does so sooner where it is nearly normal. ``"map"``,
+            ``"mle"`` and ``"em"`` give a point estimate.
         draws : int, optional
-            The number of draws to keep in each chain. The default is 1,000 in the first run.
+            The number of draws to keep in each chain. The default is 1,000 in the first run. For
+            ``"laplace"`` that is the total, which is cut into chains.
         tune : int, optional
             The number of warm-up steps in each chain. The default is 500 for Gibbs, and 300 for
             NUTS or 600 if it samples latent variables.
@@ -189,7 +191,7 @@ class Model(Definition):
             The most cores on which the chains run.
         target_accept : float, optional
             The acceptance rate that NUTS aims for. In the first run, the default is 0.93 for fewer
-            than 2,000 events or bins, and 0.8 otherwise.
+            than 2,000 events or bins or a `MultiScale` kernel, and 0.8 otherwise.
         store_parents : bool, default False
             Whether to keep each Gibbs draw's parents in `idata`. It needs ``method="gibbs"``, and a
             model whose sampler draws each event's parent.
@@ -225,7 +227,7 @@ class Model(Definition):
         size = sum(np.prod(s.shape) for s in model.settings.values() if isinstance(s, Prior))
         if not size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. See `loglik`.")
-        kept = chains * (draws or 1000) if method in ("nuts", "gibbs") else 1
+        kept = chains * (draws or 1000) if method in ("nuts", "gibbs", "laplace") else 1
         prepared = model.prepare(model.checked(events))
         noise = sum(model.noises(prepared).values()) if method == "nuts" else 0
         if kept * (size + noise + store_parents * len(events)) > MAX_CELLS:

@@ -1,6 +1,7 @@
 """`WithChanges`: an event's mean number of children depends on when it happens."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from hawkes_pymc.model.factors import WithFactors
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import Taken
 from hawkes_pymc.model.stability import radii
+from hawkes_pymc.parts.baselines import Fading
 from hawkes_pymc.parts.factors import CHANGES
+from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.part import Part
 from hawkes_pymc.parts.protocol import Curve
 from hawkes_pymc.simulate.offspring import Offspring
@@ -32,6 +35,29 @@ class WithChanges(WithFactors, LinearModel):
             )
         self.curves = (*self.curves, "branching")
         return self._take_factor(CHANGES, value, ())
+
+    @property
+    def _fades(self) -> bool:
+        return self._changes is not None and isinstance(self._changes.part, Fading)
+
+    def at_usual_ages(self, branching: Any, events: Events) -> Setting:
+        """Put a prior on the mean branching over the events' ages, if it fades.
+
+        The data fix that well. The branching at age 0 lies on a bent ridge with the fading.
+        """
+        if not self._fades:
+            return branching
+        ages = np.quantile(self.designs(events)[CHANGES.prefix], (np.arange(16) + 0.5) / 16)
+        context = np.append(branching.context if branching.on else 0.0, ages)
+        return replace(branching, on="central_branching", context=context)
+
+    def link(self, values: Draw, xp: Any) -> Draw:
+        found = super().link(values, xp)
+        if self._fades and "central_branching" in values:
+            own = {f"baseline_{x}": values[CHANGES.name(x)] for x in ("timescale", "exponent")}
+            factors = Fading().as_factor(own, values["branching_context"][1:], xp)
+            found["branching"] = found["branching"] / self.across_pairs(factors.mean(axis=-1))
+        return found
 
     def designs(self, data: Events) -> Draw:
         assert self._changes

@@ -63,7 +63,7 @@ class LinearModel(EventModel):
 
     def _use_general_methods(self) -> None:
         """Keep the methods that need no more than the general likelihood."""
-        general = tuple(name for name in self.methods if name in ("nuts", "map", "mle"))
+        general = tuple(name for name in self.methods if name in EventModel.methods)
         self.methods = ("gibbs",) if self._kernel.is_learnt else general
         self.cost += 100 if self._kernel.sums_pairs else 4
 
@@ -75,8 +75,6 @@ class LinearModel(EventModel):
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
         found, baseline = self.excitation(values, pt), self.flat_baseline(values, 0.0)
-        if "nothing_scored" in values and found.n_types == 1 and found.initial is None:
-            found = replace(found, initial=0.0)  # `one_type` cannot take history inside the window
         return self.with_baseline(
             found.fastest(baseline, values.get("marks"), pt, ops.joined), values
         )

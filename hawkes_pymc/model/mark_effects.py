@@ -105,7 +105,7 @@ class WithMarkEffect(Branching, LinearModel):
     def link(self, values: Draw, xp: Any) -> Draw:
         found = super().link(values, xp)
         if "central_branching" in values:
-            scale = xp.exp(-values["mark_coefficient"] * values["branching_context"][0])
+            scale = xp.exp(-values.get("mark_coefficient", 0.0) * values["branching_context"][0])
             found["branching"] = values["central_branching"] * self.across_pairs(scale)
         return found
 

@@ -23,28 +23,40 @@ def log_density(model: Definition, values: Draw) -> Any:
 
 
 def compile_likelihood(model: Definition, graph: Graph) -> Any:
-    """Compile `log_density` as a function of `graph.flat_values()` and a timeline.
+    """Compile `log_density` as a function of the `flat` variables and constants, and a timeline.
 
-    It also gives the gradient in `graph.variables`.
+    It also gives the gradient in the variables.
     """
     with pytensor.config.change_flags(floatX="float64"), warnings.catch_warnings():
         # Neither bears on this graph, which Numba compiles.
         warnings.filterwarnings("ignore", "Loop fusion failed|PyTensor could not link to a BLAS")
-        shapes, flat, timeline = graph.shapes, pt.dvector("values"), pt.dmatrix("timeline")
+        shapes, timeline = graph.shapes, pt.dmatrix("timeline")
         values = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
         density = log_density(model, values | {"timeline": timeline})
         density = rewrite_graph(density, include=["canonicalize"], clone=False)
-        free = [values[name] for name in graph.variables]
+        free = [values[name] for name in graph.places(graph.variables)]
         gradients = pt.grad(density, free, disconnected_inputs="ignore")
 
-        swaps, edge = {}, -2 * sum(name in graph.ragged for name in shapes)
-        for name, place in graph.places().items():
-            if name in graph.ragged:
-                first, last = (flat[at].astype("int64") for at in (edge, edge + 1))
-                swaps[values[name]], edge = flat[first:last], edge + 2
-            else:
-                shape = shapes[name]
-                swaps[values[name]] = flat[place].reshape(shape) if shape else flat[place.start]
+        flats = [pt.dvector("variables"), pt.dvector("constants")]
+        pieces = _pieces(graph, graph.variables, flats[0]) | _pieces(
+            graph, graph.constants, flats[1]
+        )
+        swaps = {values[name]: piece for name, piece in pieces.items()}
         outputs = [density, pt.concatenate([gradient.ravel() for gradient in gradients])]
         outputs = graph_replace(outputs, swaps, strict=False)
-        return pytensor.function([flat, timeline], outputs, mode="NUMBA").vm.jit_fn
+        return pytensor.function(
+            [*flats, timeline], outputs, mode="NUMBA", on_unused_input="ignore"
+        ).vm.jit_fn
+
+
+def _pieces(graph: Graph, inputs: Draw, flat: Any) -> Draw:
+    """Undo `Graph.flat`."""
+    found, edge = {}, -2 * sum(name in graph.ragged for name in inputs)
+    for name, place in graph.places(inputs).items():
+        if name in graph.ragged:
+            first, last = (flat[at].astype("int64") for at in (edge, edge + 1))
+            found[name], edge = flat[first:last], edge + 2
+        else:
+            shape = graph.shapes[name]
+            found[name] = flat[place].reshape(shape) if shape else flat[place.start]
+    return found

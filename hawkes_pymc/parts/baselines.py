@@ -115,9 +115,10 @@ class Baseline(Part):
         kinds = np.arange(m).repeat(len(integrals) // m)
         used = slice(None) if owners is None else owners[integrals] == kinds
         design, rows = self.design(np.append(times, np.concatenate(nodes * m)[used]), stride)
-        keys, cells = np.unique(
-            np.append(types, kinds[used]) * len(design) + rows, return_inverse=True
-        )
+        every = np.append(types, kinds[used]) * len(design) + rows
+        keys, firsts, cells = np.unique(every, return_index=True, return_inverse=True)
+        order = np.lexsort([firsts, keys // len(design)])  # so that the points read them in turn
+        keys, cells = keys[order], order.argsort()[cells]
         return Cells(
             self.link_code, len(parts), keys // len(design), design[keys % len(design)],
             cells[: len(times)], cells[len(times) :], np.concatenate(weights * m)[used],

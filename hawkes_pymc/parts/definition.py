@@ -39,7 +39,7 @@ class Definition(Settings, ABC):
     `values` are tensors: the parameters, the latent variables and the constants of the `graph`.
     """
 
-    methods: tuple[str, ...] = ("nuts", "map", "mle")
+    methods: tuple[str, ...] = ("nuts", "map", "mle", "laplace")
     simulators: tuple[str, ...]
     derived: tuple[Parameter, ...] = ()
     cost = 1

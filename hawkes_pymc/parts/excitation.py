@@ -17,7 +17,7 @@ from hawkes_pymc.core.jit import module_named
 from hawkes_pymc.core.kernels import cosine, defaults, exponentials, omori
 from hawkes_pymc.core.kernels.defaults import for_kernel
 from hawkes_pymc.core.likelihoods import cosine as cosine_likelihood
-from hawkes_pymc.core.likelihoods import etas, exponential, general, marked, shared_modes
+from hawkes_pymc.core.likelihoods import etas, exponential, general, marked, one_type, shared_modes
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.core.parents import any_kernel
@@ -138,6 +138,10 @@ class Excitation:
         shares_decays = (
             self.kernel == exponentials.__name__ and first.ndim == 1 and self.initial is None
         )
+        is_alone = self.factors is self.levels is self.shares is self.changes is None
+        if m == 1 and shares_decays and is_alone and isinstance(sizes, MarkEffect | None):
+            children, effect = column(self.branching) * last, [*(sizes or ())]
+            return one_type.__name__, [join([baseline, first, children, effect])]
         if self.is_plain and shares_decays and m > (LANES if last is ALONE else 1):
             return self.modes(baseline, join)
         if self.is_plain and last is ALONE:
@@ -147,7 +151,6 @@ class Excitation:
         if self.is_plain and self.kernel == cosine.__name__:
             return cosine_likelihood.__name__, [join([[first, last.shape[-1]], baseline, last])]
         is_omori = self.kernel == omori.__name__ and m == 1
-        is_alone = self.factors is self.levels is self.shares is self.changes is None
         if is_omori and is_alone and isinstance(sizes, MarkEffect) and not sizes.is_power:
             productivity = self.branching * first ** (last - 1)
             return etas.__name__, [baseline, productivity, sizes[0], first, last, sizes[1]]
@@ -173,7 +176,12 @@ class Excitation:
         marks = self.sizes and timeline[tl.MARK, timeline[tl.ROLE] <= tl.HISTORY]
         name, flat = self.fastest(baseline, marks, np, blocks.joined)
         if not hasattr(module_named(name), needs):
-            name, flat = self.general(baseline, marks, np, blocks.joined)
+            is_single = self.is_plain and self.decay is not None
+            name, flat = (
+                self.pairs(baseline)
+                if is_single
+                else self.general(baseline, marks, np, blocks.joined)
+            )
         return module_named(name), np.concatenate(flat, axis=None, dtype=np.float64)
 
     def trace(self, baseline: Any, timeline: Floats) -> Floats:

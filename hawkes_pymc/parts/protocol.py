@@ -111,25 +111,25 @@ class Graph(NamedTuple):
 
     @property
     def shapes(self) -> dict[str, tuple[int | None, ...]]:
-        """These are the inputs' shapes, in the order of `flat_values`. Ragged ones come last."""
+        """These are the inputs' shapes."""
         inputs = self.variables | self.constants
-        fixed = {name: np.shape(x) for name, x in inputs.items() if name not in self.ragged}
-        return fixed | {name: (None,) for name in inputs if name in self.ragged}
+        return {k: (None,) if k in self.ragged else np.shape(x) for k, x in inputs.items()}
 
     @property
     def structure(self) -> Hashable:
         """This key is equal for all the graphs that one compile serves."""
         return (*self.shapes.items(), *self.parts)
 
-    def flat_values(self) -> Floats:
-        """Give the inputs in one vector, and then where each ragged one begins and ends."""
-        inputs, places = self.variables | self.constants, self.places()
+    def flat(self, inputs: Draw) -> Floats:
+        """Put the `variables` or the `constants` in one vector, which ends with the ragged ones'
+        bounds."""
+        places = self.places(inputs)
         edges = [(places[k].start, places[k].stop) for k in places if k in self.ragged]
-        return np.concatenate([*(inputs[name] for name in places), *edges], axis=None)
+        return np.concatenate([(), *(inputs[name] for name in places), *edges], axis=None)
 
-    def places(self, names: Iterable[str] | None = None) -> dict[str, slice]:
-        """Say where each input lies in `flat_values`, or among these names alone."""
-        inputs, names = self.variables | self.constants, list(names or self.shapes)
+    def places(self, inputs: Draw) -> dict[str, slice]:
+        """Say where each of these lies in `flat`. The ragged ones come last."""
+        names = sorted(inputs, key=self.ragged.__contains__)
         ends = np.cumsum([np.size(inputs[name]) for name in names]).tolist()
         return dict(zip(names, map(slice, [0, *ends], ends), strict=False))
 

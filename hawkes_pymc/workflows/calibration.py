@@ -58,7 +58,7 @@ def calibrate(
         Data that every run continues, such as the first events of cascades.
     runs : int, default 200
         The number of data sets to simulate and fit.
-    method : {"nuts", "gibbs"} or callable, optional
+    method : {"nuts", "gibbs", "laplace"} or callable, optional
         One of the model's samplers, or your own function ``(model, events, rng) -> Fit`` that gives
         at least 99 draws. The default is the first of `model.methods`.
     seed : int or numpy.random.Generator, optional
@@ -88,7 +88,7 @@ def calibrate(
     """
     model.require_explicit()
     method = method or model.methods[0]
-    samplers = [name for name in model.methods if name in ("nuts", "gibbs")]
+    samplers = [name for name in model.methods if name in ("nuts", "gibbs", "laplace")]
     if not callable(method) and method not in samplers:
         raise NotSupported(
             f"Calibration ranks posterior draws, so method must be one of {samplers}."

@@ -90,7 +90,7 @@ class AftershockETAS(ETAS):
         r"\lambda(t) = \text{recorded}(t) \Big(\text{baseline} + \sum_{t_j < t} "
         r"\text{productivity}_j\; e^{\text{alpha}\,(m_j - m_\text{ref})}\, \phi(t - t_j)\Big)"
     )
-    methods = ("nuts", "map", "mle")
+    methods = ("nuts", "map", "mle", "laplace")
     parameters = (
         _LEVEL,
         replace(_SCALE, support="positive"),

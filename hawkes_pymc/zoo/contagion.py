@@ -120,7 +120,7 @@ class DynamicContagion(FilteredModel):
         self._declare(laws, (_INTENSITY,), baseline=baseline, decay=decay, initial=initial, **own)
         self.cost = 300 if self._unknown else 1
         self.methods = ("gibbs",) if self._is_hidden else ("nuts", "gibbs")
-        self.methods += () if self._unknown else ("map", "mle")
+        self.methods += () if self._unknown else ("map", "mle", "laplace")
         self.curves += ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
 
     def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":

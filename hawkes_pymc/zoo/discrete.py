@@ -124,7 +124,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         r"\mathbb{E}\, y_{tk} = \text{baseline}_k + \sum_s \text{branching}_{sk} "
         r"\sum_{\tau \ge 1} \phi(\tau)\, y_{t - \tau, s}"
     )
-    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "laplace")
     parameters: tuple[Parameter, ...] = (
         *(BASELINE, BRANCHING, DISPERSION, VOLATILITY, OWN_VOLATILITY, REVERSION),
         *(SHARE, POPULATION, BIRTHS, SUSCEPTIBLE),

@@ -125,7 +125,7 @@ class ETAS(WithRecovery):
         r"\lambda(t) = \text{baseline} + \sum_{t_j < t} \text{productivity}\; "
         r"e^{\text{alpha}\,(m_j - m_\text{ref})}\, \phi(t - t_j)"
     )
-    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em")
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "laplace")
     parameters: tuple[Parameter, ...] = (
         replace(BASELINE, dims=()),
         Parameter("productivity", "scale of the aftershock rate", "nonnegative", "p-1"),

@@ -123,7 +123,7 @@ class Hawkes(WithChanges, WithLadder, WithPooling, WithInitial):
         Option("pooling", "partial, baseline or branching", str),
         *RECOVERY_OPTIONS,
     )
-    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments")
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments", "laplace")
     roles = {BASELINES: None, KERNELS: None, CHANGES: None}  # noqa: RUF012
     learns_bins = True
     #: Whether a subclass gives each event a size.
@@ -234,9 +234,9 @@ class Hawkes(WithChanges, WithLadder, WithPooling, WithInitial):
         # Near 0 a ladder's weights form a funnel, which a shape of 1/2 would make twice as deep.
         shape = 1.0 if self._kernel.kind == "multiscale" else 0.5
         margin = 2.2 if self._effect and not self._is_ladder else 1.0
-        if self._changes and self._changes.part.kind == "fading":
-            margin /= 3  # a cascade may well begin above 1
-        return found | self.mark_priors(scales.branching_prior(shape, margin), events)
+        margin /= 3 if self._fades else 1  # a young cascade may well be above 1
+        found |= self.mark_priors(scales.branching_prior(shape, margin), events)
+        return found | {"branching": self.at_usual_ages(found["branching"], events)}
 
     def starts(self, events: Events) -> list[Draw]:
         scales = Scales.of(events)

@@ -79,7 +79,7 @@ class MarkedHawkes(Branching, WithInitial):
         r"e^{-\text{decay}_{s_j k} (t - t_j)}, \quad "
         r"Y_{jk} \sim \text{Gamma}(\text{shape}_{s_j k}, \text{rate}_{s_j k})"
     )
-    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle")
+    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "laplace")
     parameters: tuple[Parameter, ...] = (
         BASELINE,
         DECAY,

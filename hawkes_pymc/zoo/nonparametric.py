@@ -81,7 +81,7 @@ class NonparametricHawkes(LinearModel):
         r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} \tfrac12 f_{s_j k}(t - t_j)^2, "
         r"\quad f \sim \text{Gaussian process}"
     )
-    methods = ("nuts", "gibbs", "em", "map")
+    methods = ("nuts", "gibbs", "em", "map", "laplace")
     parameters: tuple[Parameter, ...] = (BASELINE, _COEFFICIENTS)
     options = (
         Option("support", "the longest lag", str),

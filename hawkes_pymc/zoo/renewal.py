@@ -83,7 +83,7 @@ class RenewalHawkes(Branching, LinearModel):
         r"\lambda_k(t) = \text{hazard}_k(t - t_\text{last immigrant}) + \sum_{t_j < t} "
         r"\text{branching}_{s_j k}\, \text{decay}\, e^{-\text{decay}\,(t - t_j)}"
     )
-    methods = ("nuts", "map", "mle", "em")
+    methods = ("nuts", "map", "mle", "em", "laplace")
     parameters: tuple[Parameter, ...] = (BRANCHING, DECAY, *_WAITS)
     options = (Option("waiting", "weibull or gamma", str), DECAY_BY)
     derived = (Parameter("immigrant_rate", "1 over the mean wait", "positive", -1, BY_TYPE), RADIUS)

@@ -101,7 +101,7 @@ class SpaceTimeETAS(WithPlaces, ETAS):
         r"\Big(1 + \frac{|x - x_j|^2}{s_j}\Big)^{-q}, \quad "
         r"s_j = d\, e^{\text{gamma}\,(m_j - m_\text{ref})}"
     )
-    methods: tuple[str, ...] = ("nuts", "map", "mle", "em")
+    methods: tuple[str, ...] = ("nuts", "map", "mle", "em", "laplace")
     parameters = (
         *ETAS.parameters,
         Parameter("d", "squared reach of an event at the reference magnitude"),

@@ -64,7 +64,7 @@ class StochasticHawkes(FilteredModel):
     ) -> None:
         law = self.part(JUMPS, jumps)
         if isinstance(law, Constant):
-            self.methods = ("nuts", "gibbs", "map", "mle", "em")
+            self.methods = ("nuts", "gibbs", "map", "mle", "em", "laplace")
         else:
             self.cost, self.curves = 200, ("jumps",)
         self._declare(

@@ -51,7 +51,10 @@ def with_background(
     if not in_range(parameters, timeline):
         return -np.inf, np.zeros(len(parameters))
     if len(parameters) == 3 and not weighted:
-        return one_type.evaluate(parameters, timeline, background)
+        baseline, branching, decay = parameters[0], parameters[1:2], parameters[2:]
+        value, by = one_type.evaluate(baseline, decay, branching, decay[:0], timeline, background)
+        by[1], by[2] = by[2], by[1]
+        return value, by[:3]
     return evaluate(parameters, timeline, np.bool_(weighted), np.bool_(True), background)
 
 
@@ -236,7 +239,7 @@ def trace(parameters: Floats, timeline: Floats, weighted: bool = False) -> Float
     if not in_range(parameters, timeline):
         return np.full((3, used_rows(timeline)), np.nan)
     if len(parameters) == 3 and not weighted:
-        out = one_type.trace(parameters, timeline)
+        out = one_type.plain_trace(parameters[0], parameters[1], parameters[2], timeline)
     else:
         out = _many_types_trace(parameters, timeline, np.bool_(weighted))
     logs = np.empty(0)

@@ -78,6 +78,7 @@ for _symbol in (operator.add, operator.iadd):
 _define(operator.sub, _VECTOR, ir.IRBuilder.fsub)
 _define(operator.mul, _VECTOR, ir.IRBuilder.fmul)
 _define(operator.truediv, _VECTOR, ir.IRBuilder.fdiv)
+_define(operator.and_, _MASK, ir.IRBuilder.and_)
 _define(operator.or_, _MASK, ir.IRBuilder.or_)
 _define(operator.gt, _MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define(operator.lt, _MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))

@@ -56,6 +56,13 @@ def exp(x: Vector) -> Vector:
 
 
 @inlined
+def kept(x: Vector) -> Vector:
+    """Give `exp(x)` for x <= 0."""
+    scale, q = _reduce(x)
+    return fma(scale, q, scale)
+
+
+@inlined
 def fade(x: Vector) -> tuple[Vector, Vector]:
     """Give the shares kept and lost, `exp(x)` and `1 - exp(x)`, for x <= 0. Neither cancels."""
     scale, q = _reduce(x)
@@ -108,6 +115,17 @@ def log_total(product: Vector, exponent: Vector) -> float:
     lanes = np.empty(LANES)
     simd.store(lanes, 0, product)
     return math.log(lanes.prod()) + _LOG2 * simd.total(exponent)
+
+
+@inlined
+def dot(a: Floats, b: Floats) -> float:
+    """Sum the products of two contiguous arrays, as far as the first goes."""
+    whole, lanes, rest = len(a) // LANES * LANES, simd.splat(0.0), 0.0
+    for j in range(0, whole, LANES):
+        lanes = fma(simd.load(a, j), simd.load(b, j), lanes)
+    for j in range(whole, len(a)):
+        rest += a[j] * b[j]
+    return simd.total(lanes) + rest
 
 
 @inlined

@@ -16,6 +16,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.priors import (
     FAMILY,
     FIRST,
@@ -26,17 +27,15 @@ from hawkes_pymc.core.numerics.priors import (
     onto_support,
 )
 
-_SLOT = UPPER + 1  # the table's rows go on with each scalar's place among the values,
-_SLOPE = _SLOT + 1  # its place in their gradient,
-_CENTRE = _SLOPE + 1  # its centre, and the rows of the root
-_HEADER = 7
+_SLOT = UPPER + 1  # the table's rows go on with each scalar's place among the variables,
+_CENTRE = _SLOT + 1  # its centre, and the rows of the root
+_HEADER = 8
 
 
 def pack(
     table: Floats,
     slots: Ints,
-    values: Floats,
-    timeline: Floats,
+    inputs: tuple[Floats, Floats, Floats],
     centre: Floats,
     root: Floats,
     with_prior: bool,
@@ -44,33 +43,35 @@ def pack(
 ) -> Floats:
     """Pack what the density at `x = centre + root @ z` needs. A 1-D `root` is a diagonal.
 
-    `values` are the likelihood's inputs; the free ones are overwritten. `slots` has two rows: their
-    places there, and in the gradient.
+    The `inputs` are the likelihood's variables, constants and timeline. The variables at `slots`
+    are free, and are overwritten.
     """
-    columns = np.vstack([table, slots, centre, root])
-    header = [*columns.shape, len(values), *timeline.shape, with_prior, with_jacobian]
-    return np.concatenate([header, columns, values, timeline], axis=None)
+    columns, (variables, constants, timeline) = np.vstack([table, slots, centre, root]), inputs
+    header = [*columns.shape, len(variables), *timeline.shape, with_prior, with_jacobian]
+    return np.concatenate([header, len(constants), columns, *inputs], axis=None)
 
 
 @inlined
-def unpack(pointer: Any) -> tuple[Floats, Floats, Floats, Floats]:
-    """Give the header, columns, values and timeline at this address, without a copy."""
+def unpack(pointer: Any) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Give the header, the columns and the three inputs at this address, without a copy."""
     header = numba.carray(pointer, _HEADER, np.float64)
     rows, size, fields, n = int(header[0]), int(header[1]), int(header[3]), int(header[4])
     a = _HEADER + rows * size
     b = a + int(header[2])
-    data = numba.carray(pointer, b + fields * n, np.float64)
-    return header, data[_HEADER:a].reshape(rows, size), data[a:b], data[b:].reshape(fields, n)
+    c = b + int(header[7])
+    data = numba.carray(pointer, c + fields * n, np.float64)
+    columns, timeline = data[_HEADER:a].reshape(rows, size), data[c:].reshape(fields, n)
+    return header, columns, data[a:b], data[b:c], timeline
 
 
 @compiled
 def to_values(z: Floats, columns: Floats, fixed: Floats) -> tuple[Floats, Floats]:
-    """Give the likelihood's inputs at `z`, and the unconstrained point."""
-    values, x, root = fixed.copy(), np.empty(len(z)), columns[_CENTRE + 1 :]
+    """Give the likelihood's variables at `z`, and the unconstrained point."""
+    values, x, root = np.empty(len(fixed)), np.empty(len(z)), columns[_CENTRE + 1 :]
+    for i in range(len(fixed)):
+        values[i] = fixed[i]
     for i in range(len(z)):
-        x[i] = columns[_CENTRE, i] + (root[0, i] * z[i] if len(root) == 1 else 0.0)
-        for j in range(len(z) if len(root) > 1 else 0):
-            x[i] += root[i, j] * z[j]
+        x[i] = columns[_CENTRE, i] + (root[0, i] * z[i] if len(root) == 1 else vm.dot(root[i], z))
         values[int(columns[_SLOT, i])] = onto_support(x[i], columns[LOWER, i], columns[UPPER, i])[0]
     return values, x
 
@@ -91,7 +92,7 @@ def add_priors(x: Floats, by_value: Floats, columns: Floats, header: Floats, out
                 columns[FAMILY, i], columns[FIRST, i], columns[SECOND, i], value
             )
         total += prior + (jacobian if header[6] else 0.0)
-        by_x = (by_value[int(columns[_SLOPE, i])] + d_prior) * slope + header[6] * d_jacobian
+        by_x = (by_value[int(columns[_SLOT, i])] + d_prior) * slope + header[6] * d_jacobian
         if len(root) == 1:
             out[i] = root[0, i] * by_x
         for j in range(len(x) if len(root) > 1 else 0):
