@@ -32,6 +32,7 @@ JOBS = {
         likelihoods.smooth_baseline,
         latent.jumps,
         latent.counts,
+        kernels.beside_one,
         kernels.kernel_growth,
         kernels.sequences,
         kernels.power_law,
@@ -41,7 +42,9 @@ JOBS = {
         networks.iterations,
         networks.fifteen_types,
         networks.fifty_types,
+        networks.one_chain,
         posteriors.etas_posterior,
+        posteriors.laplace,
         posteriors.against_scan,
         posteriors.after_the_fit,
         posteriors.updates,
@@ -52,6 +55,7 @@ JOBS = {
         overheads.reading,
         overheads.second_fit,
         overheads.workers,
+        release.first_fit,
         release.against_the_release,
     )
 }

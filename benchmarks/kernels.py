@@ -1,6 +1,7 @@
 """The other kernels, many sequences, inhibition and renewal."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import hawkes_pymc as hp
 from benchmarks.harness import HAWKES, Row, ask_peers, best, require_equal, sample, seconds
 from benchmarks.likelihoods import bare_op, compiled_op, tenfold
 from hawkes_pymc.core.likelihoods import renewal
+from hawkes_pymc.fitting.target import Target
 
 KERNELS = {
     "Three exponentials": hp.kernels.SumOfExponentials(3, [0.2, 2, 20], [0.3, 0.3, 0.4]),
@@ -36,6 +38,29 @@ def _op(model: Any, events: Any, **latent: Any) -> Callable[[], Any]:
         core, flat = model.flat(draw)
         return bare_op(core.__name__, flat, events.to_draw())
     return compiled_op(model, events, **latent)
+
+
+def beside_one(peers: str) -> Iterator[Row]:
+    """Each is the whole density that NUTS calls, on the same number of events."""
+    events, ladder = sample(HAWKES, 10**5), hp.kernels.MultiScale()
+    marked = hp.Events(events.times, marks=np.random.default_rng(1).pareto(2, len(events)))
+    rungs = len(ladder.resolved(events).constants()["kernel_decays"])
+
+    def gradient(model: Any, events: hp.Events) -> Callable[[], Any]:
+        model = model.with_default_priors(events).for_sampling(events)
+        target = Target(model, model.prepare(events))
+        return partial(target.objective("nuts"), target.unconstrain(model.starts(events)[0]))
+
+    plain = gradient(hp.Hawkes(), events)
+    for name, parts, data, bound in [
+        ("Three exponentials", {"kernel": hp.kernels.SumOfExponentials(3)}, events, 4.5),
+        (f"`MultiScale` of {rungs} rungs", {"kernel": ladder}, events, rungs / 2),
+        ("A seasonal baseline", {"baseline": hp.baselines.Seasonal(23.7)}, events, 3),
+        ("A power of the marks", {"mark_effect": "power"}, marked, 3),
+    ]:
+        ours, one = best(gradient(hp.Hawkes(**parts), data), plain, repeats=200)
+        detail = f"{seconds(ours)}; one exponential alone {seconds(one)}"
+        yield Row(f"{name}, 1e5 events", detail, ours / one, at_most=bound, unit="x the time")
 
 
 def kernel_growth(peers: str) -> Iterator[Row]:

@@ -91,11 +91,8 @@ def one_type(peers: str) -> Iterator[Row]:
     )
     for name, (_, value) in theirs.items():
         require_equal(call()[0], value, name)
-    work, faster = (
-        "One type, 1e6 events",
-        min(("intensify", "hawkes-rs"), key=lambda k: theirs[k][0]),
-    )
-    for name, target in {faster: 10, "tick": 3}.items():
+    work = "One type, 1e6 events"
+    for name, target in {"intensify": 10, "hawkes-rs": 10, "tick": 3}.items():
         detail = f"{seconds(ours)}; {name} {seconds(theirs[name][0])}"
         yield Row(work, detail, theirs[name][0] / ours, at_least=target, unit="x faster")
     yield Row(

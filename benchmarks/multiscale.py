@@ -41,7 +41,7 @@ def trades(peers: str) -> Iterator[Row]:
     decays, edges = ladder.constants()["kernel_decays"], np.append(0, np.geomspace(1e-5, 30, 15))
     arrays = {"times": train.times - train.start, "types": train.types, "end": train.duration}
     found = ask_peers(peers, "on_decays", **arrays, decays=decays, edges=edges)
-    (time, steps, *point), (em_time, *em) = found["weights"], found["em"]
+    (time, short, *point), (em_time, *em) = found["weights"], found["em"]
     scores = [
         fit.score(test, draws=100),
         _as_model(
@@ -52,8 +52,9 @@ def trades(peers: str) -> Iterator[Row]:
     ours, theirs, by_em = (f"{score / len(test):.3f}" for score in scores)
     detail = (
         f"the posterior {seconds(fit._run.seconds)}, with an ESS of {ess:,.0f} and a held-out "
-        f"score of {ours}; tick's AGD {seconds(time)} in {steps:,} steps, {theirs}; its "
-        f"`HawkesEM` {seconds(em_time)}, {by_em}"
+        f"score of {ours}; tick's GD {seconds(time)}, stopped {short:.1f} nats short, {theirs}; "
+        f"its `HawkesEM` {seconds(em_time)}, {by_em}; SciPy's L-BFGS-B on tick's model "
+        f"{seconds(found['scipy'][0])}"
     )
     ratio = fit._run.seconds / time * max(400 / ess, 1)
     yield Row(

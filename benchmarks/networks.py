@@ -67,30 +67,42 @@ def _adm4(peers: str, events: hp.Events, decay: float) -> tuple[float, np.ndarra
     return time, np.array(matrix)
 
 
-def fifty_types(peers: str) -> Iterator[Row]:
-    code = """
+def _on_fifty_types(model: str, options: str = "") -> list[Any]:
+    code = f"""
 import os
 os.sched_setaffinity(0, range(os.cpu_count()))
 import json, resource, warnings, hawkes_pymc as hp
 warnings.simplefilter("ignore", hp.HawkesWarning)
 from benchmarks.networks import etesami, sample, sparse
-hp.NetworkHawkes().fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
-fit = hp.NetworkHawkes().fit(sample(sparse(50), 10**5), seed=1, progressbar=False)
+model = hp.NetworkHawkes({model})
+model.fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
+fit = model.fit(sample(sparse(50), 10**5), seed=1, progressbar=False, {options})
 table = fit.edges()
 right, chosen = etesami.is_true(table, sparse(50)), table["selected"]
 counts = [int(x.sum()) for x in (right & chosen, right, chosen & ~right)]
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 print(json.dumps([fit._run.seconds, fit.converged, peak, *counts]))
 """
+    return json.loads(in_new_process(code))
+
+
+def fifty_types(peers: str) -> Iterator[Row]:
+    """ADM4 is given the decay, and has one core. The posterior has them all."""
     theirs = _adm4(peers, sample(sparse(50), 10**5), 2.0)[0]
-    ours, converged, peak, found, true, false = json.loads(in_new_process(code))
-    if not converged:
-        raise AssertionError("the network of 50 types did not converge")
-    work = "A network of 50 types, 1e5 events"
-    detail = f"the posterior on every core {seconds(ours)}, with {found} of {true} edges and "
-    detail += f"{false} false; ADM4 on one, given the decay, {seconds(theirs)}"
-    yield Row(work, detail, ours / theirs, unit="x the time")
+    for name, model in {"given": "decay=2", "learnt": ""}.items():
+        ours, converged, peak, found, true, false = _on_fifty_types(model)
+        if not converged:
+            raise AssertionError("the network of 50 types did not converge")
+        work = f"A network of 50 types, 1e5 events, the decay {name}"
+        detail = f"the posterior {seconds(ours)}, with {found} of {true} edges and {false} false; "
+        yield Row(work, f"{detail}ADM4 {seconds(theirs)}", ours / theirs, None, 1, "x the time")
     yield Row(work, "peak memory, imports included", peak, at_most=2000, unit=" MB")
+
+
+def one_chain(peers: str) -> Iterator[Row]:
+    one, two = (_on_fifty_types("decay=2", f"chains=1, draws=4000, cores={n}")[0] for n in (1, 2))
+    detail = f"two cores {seconds(two)}; one {seconds(one)}"
+    yield Row("One chain on that network", detail, one / two, at_least=1.6, unit="x faster")
 
 
 def fifteen_types(peers: str) -> Iterator[Row]:

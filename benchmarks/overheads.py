@@ -60,7 +60,7 @@ def second_fit(peers: str) -> Iterator[Row]:
     (sampling,) = best(lambda: fit.model.fit(fit.events, seed=1, progressbar=False), repeats=1)
     detail = f"{seconds(ours)}; the imports {seconds(imports)} and the sampling {seconds(sampling)}"
     ratio = ours / (imports + sampling)
-    yield Row("A second `hawkes-pymc fit`", detail, ratio, at_most=2, unit="x the time")
+    yield Row("A second `hawkes-pymc fit`", detail, ratio, at_most=1.3, unit="x the time")
 
 
 def workers(peers: str) -> Iterator[Row]:

@@ -6,7 +6,6 @@ Each job gives, for each peer, its best time in seconds and a value to check it 
 import json
 import sys
 import timeit
-from contextlib import suppress
 
 import numpy as np
 
@@ -86,28 +85,42 @@ def adm4(times, types, end, decay):
     return {"tick": [time, learner.adjacency.T.tolist()]}
 
 
-def on_decays(times, types, end, decays, edges):
+def on_decays(times, types, end, decays, edges, patience=300):
     """Point estimates: the weights on these decays, and a histogram with these edges."""
+    from scipy.optimize import minimize
     from tick.hawkes import HawkesEM, ModelHawkesSumExpKernLogLik
     from tick.prox import ProxPositive
-    from tick.solver import AGD
+    from tick.solver import GD
 
     streams = [times[types == k] for k in range(types.max() + 1)]
     m = len(streams)
     start = np.append([len(x) / end / 2 for x in streams], np.full(m * m * len(decays), 0.01))
-    # A line search or a long step overshoots to a negative rate, which tick refuses.
-    for step in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4):
+    # SciPy finds the maximum on tick's own model, to tell when tick's solver has reached it.
+    began = timeit.default_timer()
+    model = ModelHawkesSumExpKernLogLik(decays).fit(streams, float(end))
+    summing = timeit.default_timer() - began
+    options = {"maxiter": 5000, "ftol": 1e-13, "gtol": 1e-9, "maxcor": 30}
+    bounds, heights = [(1e-10, None)] * len(start), []
+    least = minimize(
+        model.loss_and_grad, start, jac=True, bounds=bounds, options=options,
+        callback=lambda intermediate_result: heights.append(
+            (timeit.default_timer() - began, intermediate_result.fun)
+        ),
+    ).fun  # fmt: skip
+    scipy_time = next(time for time, loss in heights if (loss - least) * len(times) < 1)
+    # Its accelerated solver steps to a negative rate, which its model refuses.
+    solver = GD(tol=0, max_iter=500, step=1e-3, verbose=False).set_model(model)
+    found, time, short = start, summing, np.inf
+    while short > 1 and time < patience:
         began = timeit.default_timer()
-        model = ModelHawkesSumExpKernLogLik(decays).fit(streams, float(end))
-        solver = AGD(tol=1e-9, max_iter=20_000, linesearch=False, verbose=False)
-        with suppress(RuntimeError):
-            found = solver.set_model(model).set_prox(ProxPositive()).solve(start, step)
-            break
-    time, steps = timeit.default_timer() - began, solver.history.last_values["n_iter"]
+        found = solver.set_prox(ProxPositive()).solve(found)
+        time += timeit.default_timer() - began
+        short = (model.loss(found) - least) * len(times)
     learner = HawkesEM(kernel_discretization=edges, max_iter=300, tol=1e-5)
     em_time = timeit.timeit(lambda: learner.fit(streams, float(end)), number=1)
     return {
-        "weights": [time, int(steps), found[:m].tolist(), found[m:].reshape(m, m, -1).tolist()],
+        "weights": [time, short, found[:m].tolist(), found[m:].reshape(m, m, -1).tolist()],
+        "scipy": [scipy_time],
         "em": [em_time, learner.baseline.tolist(), (learner.kernel * np.diff(edges)).tolist()],
     }
 

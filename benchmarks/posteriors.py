@@ -13,6 +13,7 @@ import hawkes_pymc as hp
 from benchmarks.harness import ETAS, HAWKES, Row, best, extra_memory, require_equal, sample, seconds
 from benchmarks.likelihoods import double_sum
 from hawkes_pymc.compat import import_arviz, import_nutpie, import_pymc
+from validation.agreement import largest_gap
 
 _RATE_PARAMETERS = ["baseline", "productivity", "alpha", "c", "p"]
 
@@ -47,6 +48,18 @@ def etas_posterior(peers: str) -> Iterator[Row]:
     require_equal(model.log_density(mle, events), -result.fun, "L-BFGS")
     detail = f"{seconds(ours)} for an ESS of {ess:,.0f}; L-BFGS on the double sum {seconds(theirs)}"
     yield Row("ETAS posterior, 1e4 events", detail, ours / theirs, at_most=0.5, unit="x the time")
+
+
+def laplace(peers: str) -> Iterator[Row]:
+    events = sample(HAWKES, 500_000)
+    (quick, ours, ess), (slow, theirs, _) = (
+        timed_fit(hp.Hawkes(), events, method=method) for method in ("laplace", "nuts")
+    )
+    gap = largest_gap(quick._posterior.scalars(), slow._posterior.scalars())[0]
+    if not (quick.converged and slow.converged and gap < 4):
+        raise AssertionError("the two methods must converge, and agree")
+    detail = f"{seconds(ours)} for an ESS of {ess:,.0f}; NUTS {seconds(theirs)}"
+    yield Row('`method="laplace"`, 5e5 events', detail, theirs / ours, at_least=8, unit="x sooner")
 
 
 def against_scan(peers: str) -> Iterator[Row]:

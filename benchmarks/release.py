@@ -16,6 +16,8 @@ from benchmarks.harness import Row, seconds
 #: Where `make bench` has installed that release.
 RELEASE = os.environ.get("RELEASE", ".venv-peers/release")
 TURNS = 25
+#: These likelihoods must be three times as fast as they were.
+_TO_BE_FASTER = ("Gamma kernel", "Histogram", "NonlinearHawkes", "RenewalHawkes")
 
 
 def _worker(home: str) -> subprocess.Popen[str]:
@@ -58,4 +60,31 @@ def against_the_release(peers: str) -> Iterator[Row]:
                     np.median(np.divide(*np.transpose(times))),
                 )
                 detail = f"{seconds(now)}; the release {seconds(before)}"
-                yield Row(f"{case}: {kind}", detail, ratio, at_most=1.1, unit="x the time")
+                bound = 0.333 if kind == "likelihood" and case in _TO_BE_FASTER else 1.1
+                yield Row(f"{case}: {kind}", detail, ratio, at_most=bound, unit="x the time")
+
+
+def first_fit(peers: str) -> Iterator[Row]:
+    """The time to compile is that of a first fit with empty caches, less that of a second."""
+
+    def compiling(home: str, model: str) -> float:
+        code = (
+            f"import timeit, hawkes_pymc as hp\nmodel = hp.{model}()\n"
+            "events = hp.datasets.ridgecrest()\n"
+            "fit = lambda: model.fit(events, draws=20, tune=20, chains=1, progressbar=False)\n"
+            "print(timeit.timeit(fit, number=1))"
+        )
+        with tempfile.TemporaryDirectory() as empty:
+            more = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+            more["PYTHONPATH"] = str(Path(home).resolve())
+            command = [sys.executable, "-W", "ignore", "-c", code]
+            first, second = (
+                float(subprocess.check_output(command, env=os.environ | more, cwd=empty))
+                for _ in range(2)
+            )
+        return first - second
+
+    for model in ("Hawkes", "ETAS"):
+        now, before = compiling(".", model), compiling(RELEASE, model)
+        detail = f"{seconds(now)}; the release {seconds(before)}"
+        yield Row(f"Compiling `{model}`", detail, now / before, at_most=0.5, unit="x the time")

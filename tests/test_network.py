@@ -22,6 +22,7 @@ from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.core.likelihoods import shared_modes
 from hawkes_pymc.core.numerics import second_moments
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.steps.network import NetworkSweep
 from validation.etesami import MODES, example_2
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
@@ -87,9 +88,19 @@ def test_example_2_is_that_of_the_paper():
     assert np.count_nonzero(example_2().branching) == 12
 
 
-@pytest.mark.parametrize("slab", [Prior.of("Gamma", 1, 3), Prior.of("Uniform", 0.05, 0.6)], ids=str)
-def test_edges_and_shares_match_importance_sampling(slab):
-    events = SIGNED.simulate(25, seed=2)
+@pytest.mark.parametrize(
+    ("slab", "visits"),
+    [
+        (Prior.of("Gamma", 1, 3), [1, 1]),
+        (Prior.of("Uniform", 0.05, 0.6), [1, 1]),
+        (Prior.of("Gamma", 1, 3), [0.3, 0.9]),
+    ],
+    ids=str,
+)
+def test_edges_and_shares_match_importance_sampling(slab, visits, monkeypatch):
+    """It holds however often each switch is proposed."""
+    events, tables = SIGNED.simulate(25, seed=2), (np.ones((2, 2, 2)) * visits, np.zeros((2, 2, 2)))
+    monkeypatch.setattr(NetworkSweep, "_visits", lambda self, state: tables)
     model = hp.NetworkHawkes(
         baseline=Prior.of("Gamma", 3, 6),
         branching=slab,
@@ -121,6 +132,28 @@ def test_edges_and_shares_match_importance_sampling(slab):
     for x, y in zip(ours, quantities(chance, baseline, branching, share), strict=True):
         error = np.hypot(import_arviz().mcse(x[None]), np.linalg.norm(weights * (y - weights @ y)))
         assert abs(x.mean() - weights @ y) < 4 * error
+
+
+def on_a_ring(**options):
+    ring = hp.NetworkHawkes(baseline=0.1, branching=0.4 * np.roll(np.eye(16), 1, 1), decay=2)
+    fit = hp.NetworkHawkes().fit(ring.simulate(700, seed=1), chains=1, **QUIET, **options)
+    found = fit._posterior.values
+    total = found["branching"].sum(axis=(2, 3))
+    return {"total": total, "decay": found["decay"], "chance": found["edge_probability"]}
+
+
+@pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
+def test_threads_within_a_chain_do_not_alter_its_draws():
+    alone, shared = (on_a_ring(draws=20, tune=40, cores=cores)["total"] for cores in (1, 2))
+    assert (alone == shared).all()
+
+
+@pytest.mark.gate
+@pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
+def test_the_sweep_of_many_types_agrees_with_the_plain_one(monkeypatch):
+    quick = on_a_ring(draws=20_000, cores=1)
+    monkeypatch.setattr("hawkes_pymc.steps.network._MANY_TYPES", 17)
+    assert_agree(quick, on_a_ring(draws=10_000, cores=1))
 
 
 def test_a_fit_finds_the_edges_and_shows_them(tmp_path):

@@ -273,3 +273,15 @@ def test_the_published_fits(real_data, name):
 def test_the_italian_catalogue_needs_no_flag(real_data, tmp_path):
     file = str(real_data / "quakes_italy_jalilian.csv")
     assert main(["fit", file, "--model", "spacetime-etas", "--out", str(tmp_path)]) == 0
+
+
+def test_a_sequence_with_no_baseline_has_the_final_size_that_it_has_in_time():
+    first = hp.Events([0.0], marks=[6.0], locations=[[20, 20]], given_first=True, end=1e-9)
+    in_time = {k: x for k, x in VALUES.items() if k not in ("d", "q", "gamma")} | {"baseline": 0}
+    models = changed(baseline=0), hp.ETAS(**in_time, min_magnitude=3, max_magnitude=7)
+    placed, plain = (
+        model.from_posterior({}, first).forecast(np.inf, paths=400, seed=seed).counts
+        for seed, model in enumerate(models)
+    )
+    assert plain.mean() > 5
+    assert_mean(placed - plain, 0)

@@ -16,6 +16,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.analysis import scores
+from hawkes_pymc.fitting.search import summit
 
 K, JITTER = hp.kernels, {"ties": "jitter", "seed": 1}
 SECONDS = JITTER | {"unit": "s"}
@@ -84,7 +85,8 @@ def measure(folder: Path, name: str) -> dict[str, Any]:
     events = read(folder, name)
     (train, test), began = parts(events), time.perf_counter()
     # A posterior of hundreds of pairs of types takes hours, so there the mode stands in.
-    options = {"method": "map"} if len(events.type_names) > 10 else {}
+    has_many_types = len(events.type_names) > 10
+    options = {"method": "map"} if has_many_types else {}
     if name in SHORT_RUNS:
         options = {"chains": 2, "draws": 300, "tune": 200}
     fit = hp.fit(train, seed=1, progressbar=False, **options)
@@ -100,12 +102,19 @@ def measure(folder: Path, name: str) -> dict[str, Any]:
     }
     found |= {"passed": (check := fit.check()).passed, "distance": check.distance}
 
-    def terms(fit: Any) -> Any:
-        held = scores.held_out(fit._posterior, test, False)
-        return scores.predictive_terms(fit._posterior, held, 200, "time") / len(test)
+    def terms(posterior: Any) -> Any:
+        held = scores.held_out(posterior, test, False)
+        return scores.predictive_terms(posterior, held, 200, "time") / len(test)
 
-    ours = terms(fit)
-    others = {k: terms(x.fit(train, method="map")) for k, x in rivals(name, events).items()}
+    def mode(model: Any) -> Any:
+        if not has_many_types:
+            return model.fit(train, method="map")._posterior
+        # Most pairs have their mode at 0, which takes hours to reach. Their logarithms do not.
+        model = model.with_default_priors(train)
+        return summit(model, model.prepare(train))
+
+    ours = terms(fit._posterior)
+    others = {k: terms(mode(model)) for k, model in rivals(name, events).items()}
     found["best"] = max(others, key=lambda k: others[k].sum())
     gaps = {k: scores.difference(ours, x) for k, x in others.items() if len(x) == len(ours)}
     return found | {"score": ours.sum(), "gaps": gaps, "choice": fit.choice.to_string()}

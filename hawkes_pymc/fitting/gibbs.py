@@ -37,7 +37,8 @@ class Chains:
         self._latents: dict[int, Draw] = {i: {} for i in wanted.tolist() if keep}
         edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int))
         records: list[list[Draw]] = [[] for _ in self.states]
-        with ThreadPoolExecutor(self.workers) as pool:
+        with ThreadPoolExecutor(self.workers) as pool, ThreadPoolExecutor(self.workers) as spare:
+            self.sweep.spread = spare.map if self.workers > len(self.states) else map
             for count in tracked(np.diff(edges).tolist(), label, progressbar):
                 numbers = range(len(records[0]), len(records[0]) + count)
                 advance = partial(self._advance, numbers, draws, thin, keep)
@@ -46,6 +47,7 @@ class Chains:
                     records, (pool.map if self.workers > 1 else map)(advance, chains), strict=True
                 ):
                     record += more
+        del self.sweep.spread
         self.latent = gathered(wanted, list(self._latents.values()))
         return {
             key: np.array([[draw[key] for draw in record] for record in records])

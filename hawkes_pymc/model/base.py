@@ -191,7 +191,7 @@ class Model(Definition):
             The most cores on which the chains run.
         target_accept : float, optional
             The acceptance rate that NUTS aims for. In the first run, the default is 0.93 for fewer
-            than 2,000 events or bins or a `MultiScale` kernel, and 0.8 otherwise.
+            than 2,000 events or bins, a `MultiScale` kernel or fading, and 0.8 otherwise.
         store_parents : bool, default False
             Whether to keep each Gibbs draw's parents in `idata`. It needs ``method="gibbs"``, and a
             model whose sampler draws each event's parent.

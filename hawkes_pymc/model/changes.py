@@ -40,6 +40,10 @@ class WithChanges(WithFactors, LinearModel):
     def _fades(self) -> bool:
         return self._changes is not None and isinstance(self._changes.part, Fading)
 
+    @property
+    def is_skewed(self) -> bool:
+        return self._fades or super().is_skewed
+
     def at_usual_ages(self, branching: Any, events: Events) -> Setting:
         """Put a prior on the mean branching over the events' ages, if it fades.
 

@@ -23,7 +23,7 @@ from hawkes_pymc.model.parts import Taken
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts.factors import REPORTING
 from hawkes_pymc.parts.parameters import BY_TYPE, Parameter
-from hawkes_pymc.parts.part import Part
+from hawkes_pymc.parts.part import names_part
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.simulate.counts import Pool, sizes_of
@@ -51,7 +51,7 @@ class WithEpidemic(WithFactors, CountModel):
             raise InputError("`births` and `susceptible` need a `population`.")
         declared: tuple[Parameter, ...] = ()
         arguments: Draw = {}
-        if isinstance(reporting, Part) or (isinstance(reporting, str) and reporting.isalpha()):
+        if names_part(reporting):
             (declared, arguments), reporting = (
                 self._take_factor(REPORTING, reporting, BY_TYPE),
                 None,

@@ -5,7 +5,6 @@ from scipy import optimize
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.likelihoods import shared_modes
-from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.events.alignment import without_types
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.scales import Scales
@@ -46,16 +45,10 @@ def _modes(events: Events) -> tuple[Floats, Floats]:
     scales, n = Scales.of(events), len(events)
     count = int(np.clip(1.5 * np.log(scales.long / scales.short), 4, 30))
     decay = 1 / np.geomspace(scales.short / 3, scales.long / 3, count)
-    places, _, firsts = shared_modes.tiles(events._timeline)
-    tiles = np.zeros((firsts[-1], 1, count, LANES))
-    exposures = shared_modes.features(decay, events._timeline, places, tiles)[0] + 1e-300
+    features = np.zeros((1, count, n))
+    exposures = shared_modes.features(decay, events._timeline, np.arange(n), features)[0] + 1e-300
     # Scaled so that each unknown is the share of the events that it causes.
-    columns = np.vstack(
-        [
-            tiles[:, 0].swapaxes(0, 1).reshape(count, -1)[:, :n] / exposures[:, None],
-            np.full(n, 1 / events.duration),
-        ]
-    )
+    columns = np.vstack([features[0] / exposures[:, None], np.full(n, 1 / events.duration)])
 
     def fit(chosen: list[int]) -> tuple[float, list[int], Floats]:
         own = columns[[*chosen, -1]]

@@ -19,7 +19,7 @@ from hawkes_pymc.parts.baselines import BASELINES, Baseline, Constant, Covariate
 from hawkes_pymc.parts.excitation import Arranged, Excitation
 from hawkes_pymc.parts.kernels import Exponential, Kernel
 from hawkes_pymc.parts.parameters import Parameter, Setting
-from hawkes_pymc.parts.part import Part, Role
+from hawkes_pymc.parts.part import Role, names_part
 from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.protocol import Curve, Graph, by_type
 from hawkes_pymc.parts.shared import BASELINE, KERNEL_DIMS, kernel_dims
@@ -44,7 +44,7 @@ class WithParts(Model):
     learns_bins = False
 
     def _take_baseline(self, value: Any, constant: Parameter = BASELINE) -> Taken:
-        if not isinstance(value, Part) and not (isinstance(value, str) and value.isalpha()):
+        if not names_part(value):
             return (constant,), {"baseline": value}
         part = self._baseline = self.part(BASELINES, value)
         self.methods = tuple(name for name in self.methods if name not in ("em", "moments"))

@@ -321,11 +321,11 @@ class WithPlaces(LinearModel):
         every = Brood(rows.times, rows.types, rows.marks, rows.sequences, np.arange(len(rows)))
         parents, totals, count = every.take(candidates[children, slots]), 0.0, 0
         targets, lags = events.types[children], events.times[children] - parents.times
+        anywhere = self._anywhere(events)[events._record.scored]
         for draw in draws:
             law, terms = self.offspring(draw, events._window, events), np.zeros(candidates.shape)
             with np.errstate(divide="ignore"):
                 terms[children, slots] = np.exp(law.log_excitation(parents, targets, lags))
-            anywhere = self._anywhere(events)[events._record.scored]
             background = self.immigration_rates(draw, events) * anywhere
             terms = np.column_stack([background, terms * self._near(draw, events, candidates, np)])
             rates = np.maximum(self._intensities(draw, events), terms.sum(axis=1))
@@ -346,9 +346,6 @@ class WithPlaces(LinearModel):
         flat = past._with(rows=replace(past._record.rows, locations=self._plane(past)))
         path = super().advance(draw, flat, run)
         return path._replace(locations=self.area.from_plane(path.locations))  # type: ignore[arg-type]
-
-    def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
-        return EventModel.descendants(self, draw, events, rng, cap)
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
         found, rows = super().cautions(draws, events), events._record.rows

@@ -95,7 +95,7 @@ class Definition(Settings, ABC):
 
     @property
     def is_skewed(self) -> bool:
-        """Whether some parameters stay near a bound however much data there is."""
+        """Whether the posterior stays far from normal, however much data there is."""
         return False
 
     @property

@@ -136,3 +136,8 @@ class Role(NamedTuple):
             if re.sub("[-_]", "", name.lower()) in (kind.kind, kind.__name__.lower()):
                 return kind
         raise NotSupported(f"{self.keyword} cannot be {name!r} here. Use {self.option.about}.")
+
+
+def names_part(value: Any) -> bool:
+    """Say whether an argument is a part or the name of one, and not a value or a prior."""
+    return isinstance(value, Part) or (isinstance(value, str) and value.isalpha())

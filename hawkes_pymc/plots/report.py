@@ -32,7 +32,8 @@ def write_report(
     check: Any
     check = parents = "No event is scored yet."
     if len(events):
-        check, parents = _unless_lacking(fit.check, seed=seed), _unless_lacking(fit.parents)
+        check = _unless_lacking(fit.check, seed=seed)
+        parents = _unless_lacking(fit.parents, draws=100)  # only their totals are shown
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the page shows them
         horizon = _usual_horizon(fit) if horizon is None else horizon
         forecast = _unless_lacking(fit.forecast, horizon, seed=seed)

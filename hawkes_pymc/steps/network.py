@@ -1,5 +1,6 @@
 """This Gibbs sweep is for a network in which each edge is present or absent."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,12 @@ from hawkes_pymc.steps.sweep import Problem, Transition
 #: The sampled forms: each edge's weight, which is 0 if it is absent, and its unscaled shares.
 SLAB, MASSES = "edge_weight", "kernel_masses"
 _PILOT_SWEEPS = 25
+#: With this many types, sweeps are costly enough to spare some of their work, and to share it out.
+_MANY_TYPES, _GROUPS = 16, 8
+#: These sweeps of a chain learn how often to propose each switch. That is never under `_RAREST`.
+_LEARNING, _RAREST = range(15, 40), 0.03
+#: With many types, the share of the sweeps that update the kernel, which costs more than the rest.
+_KERNEL_SHARE = 0.3
 
 
 class NetworkSweep(Transition):
@@ -31,6 +38,7 @@ class NetworkSweep(Transition):
 
     def __init__(self, problem: Problem, types: Ints, modes: int, model: Any) -> None:
         super().__init__(problem, len(types))
+        self.shared: Draw = {}
         self.types, immigrants = types, problem.immigrants
         self.has_modes, self.complete, self.excitation = modes > 0, model.complete, model.at
         self.places, self.counts, self.firsts = shared_modes.tiles(self.timeline)
@@ -39,6 +47,7 @@ class NetworkSweep(Transition):
         known = (level, immigrants.shape, SLAB, MASSES, "edge_probability")
         self.kernel = [name for name in self.priors if name not in known]
         slab, masses = self.priors.get(SLAB), self.priors.get(MASSES)
+        self.groups = np.array_split(np.arange(m), _GROUPS if m >= _MANY_TYPES else 1)
         self.columns = (
             self.tables[level].T.copy() if level in self.priors else np.tile(FIXED, (m, 1)),
             np.empty((m, m, 0)) if slab is None else _slab_columns(slab).reshape(m, m, -1),
@@ -95,19 +104,34 @@ class NetworkSweep(Transition):
                 general.excite(
                     found.table, 1.0 * (roles[None] <= tl.HISTORY), self.timeline, roles, k, sums
                 )
-            tile, lane = np.divmod(self.places[self.types == k], LANES)
             rows = np.flatnonzero(roles == tl.SCORED)[self.types == k]
-            out[tile, :, 0, lane] = sums[:, 0, rows].T * scales[:, k]
+            out[:, 0, self.places[self.types == k]] = sums[:, 0, rows] * scales[:, k, None]
             born = sums[:, 0, roles == tl.CLOSE] - sums[:, 0, roles == tl.OPEN]
             exposures[k, :, 0] = born.sum(axis=1) * scales[:, k]
         return exposures
 
+    def _current_features(self, state: Draw, values: Draw) -> tuple[Floats, Floats]:
+        """Give them with their integrals. Those of a fixed kernel serve every chain."""
+        own, at = state if self.kernel else self.shared, [np.copy(state[k]) for k in self.kernel]
+        if "features" not in own or not all(map(np.array_equal, at, own["features"][0])):
+            out = np.zeros((*self.shape[1:], len(self.flat)))
+            out = own["features"][1] if self.kernel and "features" in own else out
+            own["features"] = at, out, self._features(values, out)
+        return own["features"][1:]
+
+    def _visits(self, state: Draw) -> tuple[Floats, Floats]:
+        """Give the `visits` and the `wishes` of `update_edges`. The first change only once."""
+        shape, count = (*self.shape[:2], 2), state.get("sweeps", 0)
+        if count <= _LEARNING.start:
+            state["visits"], state["wishes"] = np.ones(shape), np.zeros(shape)
+        elif count == _LEARNING.stop and shape[0] >= _MANY_TYPES:
+            state["visits"] = np.fmin(2 * state["wishes"] / len(_LEARNING) + _RAREST, 1)
+        state["sweeps"] = count + 1
+        return state["visits"], state["wishes"]
+
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         values, (m, _, modes), immigrants = self.complete(state), self.shape, self.immigrants
-        if "features" not in state:
-            state["features"] = np.zeros((self.firsts[-1], m, modes, LANES))
-        if self.kernel or "exposures" not in state:
-            state["exposures"] = self._features(values, state["features"])
+        features, exposures = self._current_features(state, values)
         baseline, (shapes, areas) = immigrants.levels(self.fixed | state), immigrants.shapes(values)
         branching = np.array(values["branching"], np.float64, ndmin=2, order="C")
         shares = np.full(self.shape, values["kernel_weights"] if modes > 1 else 1.0, np.float64)
@@ -115,11 +139,15 @@ class NetworkSweep(Transition):
             log_odds = float(
                 np.log(values["edge_probability"]) - np.log1p(-values["edge_probability"])
             )
-        rates = update_edges(
-            state["features"], state["exposures"], self.counts, self.firsts,
+        rates = np.empty(len(self.flat))
+        update = partial(
+            update_edges, features, exposures, self.counts, self.firsts,
             self._tiled(shapes) if immigrants.shape else self.flat, areas, baseline, branching,
-            shares, *self.columns, log_odds, rng,
+            shares, *self.columns, log_odds, *self._visits(state), rates,
         )  # fmt: skip
+        if "streams" not in state:  # one for each group, so that the threads do not alter the draws
+            state["streams"] = rng.spawn(len(self.groups)) if len(self.groups) > 1 else []
+        list(self.spread(update, self.groups, state["streams"] or [rng]))
         for name, value in {immigrants.level: baseline, SLAB: branching, MASSES: shares}.items():
             if name in self.priors:
                 state[name] = value.reshape(self.priors[name].shape)
@@ -135,7 +163,7 @@ class NetworkSweep(Transition):
 
         if "edge_probability" in self.priors:
             self._slice("edge_probability", state, of_edges, rng)
-        for name in self.kernel:
+        for name in self.kernel if m < _MANY_TYPES or rng.random() < _KERNEL_SHARE else ():
             self._slice(name, state, self._log_likelihood, rng, min(1.0, 20 / self.size**0.5))
         return {"n_edges": int(edges)}
 

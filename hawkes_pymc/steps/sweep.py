@@ -47,6 +47,8 @@ class Transition(ABC):
 
     #: What every fit by this sampler must say.
     remarks: tuple[str, ...] = ()
+    #: This maps a function over independent pieces of work, on threads if there are cores to spare.
+    spread: Any = map
 
     def __init__(self, problem: Problem, size: int) -> None:
         settings, self.timeline, self.immigrants = problem

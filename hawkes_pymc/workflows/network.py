@@ -56,7 +56,7 @@ class Network:
         if len(events) * m * modes > MAX_CELLS:
             raise InputError("There are too many events x types x modes. Take a shorter window.")
         places, counts, firsts = shared_modes.tiles(events._timeline)
-        features = np.zeros((firsts[-1], m, modes, LANES))
+        features = np.zeros((m, modes, firsts[-1] * LANES))
         means = shared_modes.features(decay, events._timeline, places, features).ravel() / length
         covariance = second_moments.products(decay, events._timeline) / length - np.outer(
             means, means
@@ -69,7 +69,7 @@ class Network:
         self._merit = 0.0
         sizes, self.sd = np.zeros((m, m, modes)), np.zeros((m, m))
         for k in range(m):
-            own = np.moveaxis(features[firsts[k] : firsts[k + 1]], 3, 1).reshape(-1, m * modes)
+            own = features.reshape(m * modes, -1)[:, firsts[k] * LANES :].T
             centred = own[: counts[k]] - means
             pulls = centred @ inverse / length  # each event's part in the solution of S = AH
             sizes[:, k] = pulls.sum(axis=0).reshape(m, modes)

@@ -27,7 +27,7 @@ from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.factors import REPORTING
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
 from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting, listed
-from hawkes_pymc.parts.part import Part, Role
+from hawkes_pymc.parts.part import Role, names_part
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Curve, by_type
 from hawkes_pymc.parts.shared import BASELINE, BRANCHING
@@ -176,7 +176,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
                 "volatility, own_volatility, reversion and walk_start "
                 'need branching_changes="walk".'
             )
-        elif isinstance(changes, Part) or (isinstance(changes, str) and changes.isalpha()):
+        elif names_part(changes):
             declared, of_part = self._take_factor(CHANGES, changes, BY_TYPE)
             self.parameters, changes = self.parameters + declared, of_part.pop(CHANGES.keyword)
             more |= of_part

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, Self
 
@@ -274,7 +274,7 @@ class ETAS(WithRecovery):
         settings: Draw = {} if scale is None else {"productivity": scale}
         return super().resolved(events)._replaced(settings, **choices)
 
-    @property
+    @cached_property
     def _magnitudes(self) -> GutenbergRichter:
         law = GutenbergRichter.between(self.min_magnitude, self.max_magnitude, self.magnitude_step)
         return law if self.corner_magnitude is None else Tapered.of(law, self.corner_magnitude)

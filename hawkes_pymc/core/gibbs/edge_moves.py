@@ -34,7 +34,8 @@ _SHEARED = 0.8  # the share of the moves that the baseline makes up for
 class Target(NamedTuple):
     """This holds one type's scored events. `rates` are their intensities, and 1 in the padding."""
 
-    features: Floats  # by tile, source, mode and lane
+    features: Floats  # by source, mode and place, for all the targets
+    first: int  # the place of this one's first event
     exposures: Floats
     size: int
     shapes: Floats  # of the baseline at a level of 1, and 0 in the padding
@@ -52,14 +53,12 @@ def _aim(target: Target, source: int, direction: Floats, shear: float, behind: f
 
     It starts `behind` the present point. Returns its cost, or NaN if an event is impossible there.
     """
-    sources, modes = target.exposures.shape
-    flat, lowest = target.features.reshape(-1), simd.splat(0.0)
-    for tile in range(len(target.features)):
-        at, change = tile * LANES, load(target.shapes, tile * LANES) * -shear
+    (_, modes, width), lowest = target.features.shape, simd.splat(0.0)
+    for at in range(0, len(target.rates), LANES):
+        change = load(target.shapes, at) * -shear
         for d in range(modes):
-            change = fma(
-                load(flat, ((tile * sources + source) * modes + d) * LANES), direction[d], change
-            )
+            feature = load(target.features, (source * modes + d) * width + target.first + at)
+            change = fma(feature, direction[d], change)
         now = load(target.rates, at)
         start = fma(change, -behind, now)
         lowest += where(start > now * 1e-10, 0.0, 1.0)
@@ -71,10 +70,27 @@ def _aim(target: Target, source: int, direction: Floats, shear: float, behind: f
     return np.nan if simd.total(lowest) else cost
 
 
+@inlined
+def _add(target: Target, source: int, shares: Floats, weight: float) -> None:
+    """Add an edge to the rates."""
+    _, modes, width = target.features.shape
+    for d in range(modes):
+        for at in range(0, len(target.rates), LANES):
+            feature = load(target.features, (source * modes + d) * width + target.first + at)
+            store(target.rates, at, fma(feature, weight * shares[d], load(target.rates, at)))
+
+
 @compiled
 def _gain(slopes: Floats, step: float) -> float:
     product, exponent = simd.splat(1.0), simd.splat(0.0)
-    for at in range(0, len(slopes), LANES):
+    whole = len(slopes) // (4 * LANES) * 4 * LANES
+    for at in range(0, whole, 4 * LANES):  # four factors at a time shorten the chain of products
+        factor = simd.splat(1.0)
+        for j in range(at, at + 4 * LANES, LANES):
+            change = fma(load(slopes, j), step, 1.0)
+            factor = factor * where(change > 0.0, change, 0.0)
+        product, exponent = vm.multiply(product, exponent, factor)
+    for at in range(whole, len(slopes), LANES):
         product, exponent = vm.multiply(product, exponent, fma(load(slopes, at), step, 1.0))
     return vm.log_total(product, exponent)
 
@@ -125,12 +141,15 @@ def _peak(slopes: Floats, cost: float, slab: Floats, limit: float) -> tuple[floa
 def _switch(
     target: Target, source: int, weight: float, shares: Floats, slab: Floats, log_odds: float,
     rng: np.random.Generator,
-) -> float:  # fmt: skip
-    """Propose to switch an edge off, or on with a weight from a logistic law near its peak."""
+) -> tuple[float, float]:  # fmt: skip
+    """Propose to switch an edge off, or on with a weight from a logistic law near its peak.
+
+    Returns its weight, and the log of the ratio by which on was favoured.
+    """
     shear = _shear(target, source, shares, rng)
     cost = _aim(target, source, shares, shear, weight)
     if np.isnan(cost):
-        return weight
+        return weight, np.inf
     limit = target.baseline[0] / shear + weight if shear > 0 else np.inf
     centre, sd = _peak(target.slopes, cost, slab, limit)
     # Cut off at 0, a peak far below it leaves an exponential tail.
@@ -149,9 +168,9 @@ def _switch(
     if ratio > -np.inf:
         ratio += _gain(target.slopes, on) - on * cost
     if not rng.standard_exponential() > (ratio if weight else -ratio):
-        return weight
+        return weight, ratio
     _go(target, -weight if weight else on, shear)
-    return 0.0 if weight else on
+    return 0.0 if weight else on, ratio
 
 
 @compiled
@@ -221,40 +240,46 @@ def _reshape(
 def update_edges(
     features: Floats, exposures: Floats, counts: Ints, firsts: Ints, shapes: Floats, areas: Floats,
     baseline: Floats, branching: Floats, shares: Floats, baseline_priors: Floats, slabs: Floats,
-    concentrations: Floats, log_odds: float, rng: np.random.Generator,
-) -> Floats:  # fmt: skip
-    """Update every target in place, and give the scored events' intensities by tile and lane.
+    concentrations: Floats, log_odds: float, visits: Floats, wishes: Floats, every: Floats,
+    targets: Ints, rng: np.random.Generator,
+) -> None:  # fmt: skip
+    """Update these targets in place. `every` gets their events' intensities, by tile and lane.
 
     `features`, `counts`, `firsts` and each target's `exposures` are as in `shared_modes`. `shapes`
     are the baseline at a level of 1 by tile and lane, and `areas` their integrals. The priors lie
     along last axes. `slabs` or `concentrations` is empty if the weights or the shares are fixed.
+
+    `visits` holds each pair's chances of a proposal to switch it on, and off. Most such proposals
+    would fail, so they can be rare at no loss. `wishes` adds up their chances of success.
     """
     _, m, modes = exposures.shape
-    zeros, none, every = np.zeros(modes), np.empty(0), np.empty(len(shapes))
-    for k in range(m):
-        own = features[firsts[k] : firsts[k + 1]]
-        size, shape = len(own) * LANES, shapes[firsts[k] * LANES : firsts[k + 1] * LANES]
-        rates, duration = every[firsts[k] * LANES : firsts[k + 1] * LANES], areas[k]
+    zeros, none = np.zeros(modes), np.empty(0)
+    for k in targets:
+        first, last = firsts[k] * LANES, firsts[k + 1] * LANES
+        size, shape, rates, duration = last - first, shapes[first:last], every[first:last], areas[k]
         rates[:], rates[counts[k] :] = baseline[k] * shape, 1.0
         target = Target(
-            own, exposures[k], counts[k], shape, duration, rates, np.empty(size), np.empty(size),
-            baseline[k : k + 1], baseline_priors[k],
+            features, first, exposures[k], counts[k], shape, duration, rates, np.empty(size),
+            np.empty(size), baseline[k : k + 1], baseline_priors[k],
         )  # fmt: skip
         for s in range(m):
             if branching[s, k]:
-                _aim(target, s, shares[s, k], 0.0, 0.0)
-                _go(target, branching[s, k], 0.0)
+                _add(target, s, shares[s, k], branching[s, k])
         for s in range(m):
             slab, dirichlet, mix = slabs[s, k], concentrations[s, k], shares[s, k]
             if len(dirichlet) and not branching[s, k]:
                 for d in range(modes):
                     mix[d] = rng.standard_gamma(dirichlet[d]) + 1e-100
                 mix /= mix.sum()
-            if len(slab):
-                branching[s, k] = _switch(target, s, branching[s, k], mix, slab, log_odds, rng)
+            if len(slab) and rng.random() < visits[s, k, int(branching[s, k] > 0)]:
+                bias = np.log(visits[s, k, 1] / visits[s, k, 0])
+                branching[s, k], ratio = _switch(
+                    target, s, branching[s, k], mix, slab, log_odds + bias, rng
+                )
+                wishes[s, k, 0] += math.exp(min(ratio - bias, 0.0))
+                wishes[s, k, 1] += math.exp(min(bias - ratio, 0.0))
             if branching[s, k]:
                 branching[s, k] = _reshape(target, s, branching[s, k], mix, slab, dirichlet, rng)
         if target.prior[FAMILY] >= 0:
             width = 2 * math.sqrt(counts[k] + 1) / duration
             _slide(target, np.int64(0), zeros, zeros, -1.0, none, none, width, rng)
-    return every

@@ -27,6 +27,10 @@ inner: Any = None
 YIELDS_TO_INNER = True
 #: Whether `forward` writes the derivatives in the values into the further rows of `out`.
 CARRIES_SLOPES = True
+#: Rows stop waiting for a full vector once this many sources have come between them.
+_CROWD = 32
+#: A kernel's own `vector_sums` has room for this many more vectors at the end of its `work`.
+SPARE = 64
 
 
 def for_kernel(template: ModuleType, kernel: str) -> str:
@@ -52,14 +56,28 @@ def log_peak(values: Floats, near: float, far: float) -> float:
     return log_density(values, min(max(inner.mode(values), near), far))
 
 
+@inlined
+def vector_sums(values: Floats, when: Floats, weights: Floats, reach: float, work: Floats) -> None:
+    """`work` begins with a vector of times. After it, write the sum at each and its slopes."""
+    times, count = load(work, 0), len(inner.density(values, reach))
+    for d in range(count):
+        store(work, (1 + d) * LANES, simd.splat(0.0))
+    for j in range(len(when)):
+        lags = times - when[j]
+        terms = inner.density(values, where(lags > 0.0, lags, reach))
+        weight = where(lags > 0.0, weights[j], 0.0)
+        for d in range(count):
+            store(work, (1 + d) * LANES, fma(weight, terms[d], load(work, (1 + d) * LANES)))
+
+
 @compiled
 def forward(values: Floats, times: Floats, roles: Floats, sizes: Floats, out: Floats) -> None:
     """Write the sums at the scored rows and the edges into `out[0]`, and their slopes below."""
     reach, count = inner.reach(values), len(inner.mass(values, 0.0))
-    when, weights = np.empty(len(times) + LANES), np.empty(len(times) + LANES)
-    sums, whole = vm.aligned_zeros(count * LANES), inner.mass(values, reach)[0]
-    first = past = seen = 0
-    expired = 0.0
+    when, weights = np.empty(len(times)), np.empty(len(times))
+    work, whole = vm.aligned_zeros((1 + count + SPARE) * LANES), inner.mass(values, reach)[0]
+    rows, expired = np.empty(LANES, np.int64), 0.0
+    first = past = seen = waiting = near = 0
     for i in range(len(times)):
         time, role = times[i], roles[i]
         if role == NEW:
@@ -67,20 +85,19 @@ def forward(values: Floats, times: Floats, roles: Floats, sizes: Floats, out: Fl
         elif time > times[i - 1]:
             past = seen
         # The reach counts from the latest event, so that a faint sum keeps its relative accuracy.
-        while first < past and when[first] < when[past - 1] - reach:
+        while not waiting and first < past and when[first] < when[past - 1] - reach:
             expired, first = expired + weights[first], first + 1
-        if role == SCORED:
-            for d in range(count):
-                store(sums, d * LANES, simd.splat(0.0))
-            for j in range(first, past, LANES):
-                is_past = load(vm.LANE_NUMBERS, 0) < past - j
-                terms = inner.density(values, where(is_past, time - load(when, j), reach))
-                weight = where(is_past, load(weights, j), 0.0)
+        if role == SCORED:  # eight of these rows share a loop over their sources
+            work[waiting], rows[waiting], waiting = time, i, waiting + 1
+        is_last = i + 1 == len(times) or roles[i + 1] == NEW
+        if waiting == LANES or (waiting and (is_last or past - first > _CROWD + 2 * near)):
+            vector_sums(values, when[first:past], weights[first:past], reach, work)
+            for lane in range(waiting):
                 for d in range(count):
-                    store(sums, d * LANES, fma(weight, terms[d], load(sums, d * LANES)))
-            for d in range(count):
-                out[d, i] = simd.total(load(sums, d * LANES))
-        elif role == OPEN or role == CLOSE:
+                    out[d, rows[lane]] = work[(1 + d) * LANES + lane]
+            waiting = 0
+        near = near if waiting else past - first
+        if role == OPEN or role == CLOSE:
             out[:count, i], out[0, i] = 0.0, expired * whole
             for j in range(first, past):
                 if time - when[j] >= reach:

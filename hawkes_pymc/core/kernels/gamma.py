@@ -12,8 +12,12 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.kernels.defaults import SPARE
+from hawkes_pymc.core.numerics import simd
+from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.gamma_law import MAX_SHAPE, log_survival_given, reach_of
 from hawkes_pymc.core.numerics.priors import digamma
+from hawkes_pymc.core.numerics.simd import LANES, fma, load, store, where
 
 _SHAPE, _RATE, _LOG_GAMMA, _DIGAMMA, _REACH = range(5)
 
@@ -35,6 +39,26 @@ def density(values: Floats, lag: Any) -> tuple[Any, Any, Any]:
     log_x = math.log(x)
     scaled = math.exp(log_x * (shape - 1) - (x + values[_LOG_GAMMA]))
     return scaled * rate, scaled * rate * (log_x - values[_DIGAMMA]), scaled * (shape - x)
+
+
+@inlined
+def vector_sums(values: Floats, when: Floats, weights: Floats, reach: float, work: Floats) -> None:
+    """Do as `defaults` does, in two short loops, since one would stall on its own latency."""
+    shape, rate, times = values[_SHAPE], values[_RATE], load(work, 0)
+    total = by_log = by_x = simd.splat(0.0)
+    for first in range(0, len(when), SPARE):
+        sources = range(first, min(first + SPARE, len(when)))
+        for j in sources:
+            x = (times - when[np.uint64(j)]) * rate
+            store(work, (4 + j - first) * LANES, vm.log(where(x > 1e-300, x, 1e-300)))
+        for j in sources:
+            x, log_x = (times - when[np.uint64(j)]) * rate, load(work, (4 + j - first) * LANES)
+            power = where(x > 0.0, fma(log_x, shape - 1, -values[_LOG_GAMMA] - x), -np.inf)
+            term = vm.kept(power) * weights[np.uint64(j)]
+            total, by_log, by_x = total + term, fma(term, log_x, by_log), fma(term, x, by_x)
+    store(work, LANES, total * rate)
+    store(work, 2 * LANES, (by_log - total * values[_DIGAMMA]) * rate)
+    store(work, 3 * LANES, total * shape - by_x)
 
 
 @inlined

@@ -9,9 +9,13 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.numerics import simd
+from hawkes_pymc.core.numerics.simd import LANES, load
 from hawkes_pymc.timeline import CLOSE, NEW, OPEN
 
 CARRIES_SLOPES = False
+# Unsigned indices spare Numba its test for a negative one.
+_ONE = np.uint64(1)
 
 
 @inlined
@@ -68,6 +72,19 @@ def propose(values: Floats, rng: np.random.Generator) -> float:
     return values[b + 1] - (values[b + 1] - values[b]) * left / values[bins + 1 + b]
 
 
+@inlined
+def _sources(times: Floats, roles: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """List the events' times, and the sizes before each. A sequence ends with an infinite time."""
+    when, running = np.empty(len(times) + LANES), np.empty(len(times) + 1)
+    seen, total = np.uint64(0), 0.0
+    for i in range(len(times)):
+        if roles[i] == NEW or sizes[i]:
+            when[seen], running[seen] = np.inf if roles[i] == NEW else times[i], total
+            seen, total = seen + _ONE, 0.0 if roles[i] == NEW else total + sizes[i]
+    when[seen], running[seen] = np.inf, total
+    return when, running
+
+
 @compiled
 def _count(
     values: Floats, times: Floats, roles: Floats, sizes: Floats, pulls: Floats, out: Floats
@@ -82,34 +99,33 @@ def _count(
     inverse, passed = np.zeros(bins), np.zeros(bins + 1, np.uint64)
     for b in range(bins):
         inverse[b] = 1 / (edges[b + 1] - edges[b]) if edges[b + 1] > edges[b] else 0.0
-    when, running, seen = np.empty(len(times) + 1), np.empty(len(times) + 1), 0
+    (when, running), seen = _sources(times, roles, sizes), 0
     for i in range(len(times)):
         time, role = times[i], roles[i]
-        if role == NEW:
-            passed[:], when[0], running[0], seen = 0, np.inf, 0.0, 0
-        for b in range(bins + 1):
-            at = passed[b]
-            while time - when[at] > edges[b]:
-                at += np.uint64(1)
-            passed[b] = at
-        needs_mass, value, born = role == OPEN or role == CLOSE or len(out) > 1, 0.0, 0.0
-        for b in range(bins):
-            term = (running[passed[b]] - running[passed[b + 1]]) * inverse[b]
-            value += weights[b] * term
-            if needs_mass:
-                term = running[passed[b + 1]]
-                for at in range(passed[b + 1], passed[b]):
-                    share = (time - when[at] - edges[b]) * inverse[b]
-                    term += (running[at + np.uint64(1)] - running[at]) * share
-                born += weights[b] * term
-            if len(pulls):
-                by_weights[b] += pulls[i] * term
-        out[0, i] = value
-        if needs_mass:
-            out[-1, i] = born
-        if sizes[i]:
-            when[seen], when[seen + 1] = time, np.inf
-            running[seen + 1], seen = running[seen] + sizes[i], seen + 1
+        seen += role == NEW or sizes[i] != 0
+        for b in range((bins + 1) * (role == NEW)):
+            passed[b] = seen
+        is_edge, value, nearer = role == OPEN or role == CLOSE, 0.0, 0.0
+        pull = pulls[i] if len(pulls) and not is_edge else 0.0
+        for b in range(np.uint64(bins + 1)):
+            at, more = passed[b], np.uint64(LANES)
+            while more == LANES:
+                more = simd.leading(time - load(when, at) > edges[b])
+                at += more
+            if b:
+                term = (nearer - running[at]) * inverse[b - _ONE]
+                value += weights[b - _ONE] * term
+                by_weights[b - _ONE] += pull * term
+            passed[b], nearer = at, running[at]
+        out[0, i], born = value, 0.0
+        for b in range(bins if is_edge or len(out) > 1 else 0):
+            term = running[passed[b + 1]]
+            for at in range(passed[b + 1], passed[b]):
+                term += (
+                    (running[at + _ONE] - running[at]) * (time - when[at] - edges[b]) * inverse[b]
+                )
+            out[-1, i] = born = born + weights[b] * term
+            by_weights[b] += pulls[i] * term if len(pulls) else 0.0
     return gradient
 
 

@@ -11,6 +11,9 @@ A factor for each step of recovery may scale the compensator, as `SHARES` do in 
 The features depend on the data alone. So `prepared` finds them once, at every scored event and
 integrated over each step of each type, and a gradient is then one pass of products: O(nMCK) in
 time and in memory. The parameters are the `blocks` `baseline`, `weights` and `factors`.
+
+That pass waits on memory. So an event's features are held in single precision, as shares of the
+largest, which changes its intensity by under 6e-8 of itself. All sums are in double precision.
 """
 
 import math
@@ -24,10 +27,10 @@ from hawkes_pymc.core.numerics import precomputed, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.blocks import apart
 from hawkes_pymc.core.numerics.precomputed import tables_of
-from hawkes_pymc.core.numerics.simd import LANES, fma, load, store
+from hawkes_pymc.core.numerics.simd import LANES, fma, load, load_singles, store
 from hawkes_pymc.timeline import CLOSE, HISTORY, LEVEL, MARK, NEW, OPEN, ROLE, SCORED, TIME, TYPE
 
-_FIELDS = TYPE + 1
+_FIELDS, _BLOCK = TYPE + 1, 32
 
 
 def prepared(timeline: Floats, stepped: Floats, decay: Floats, sizes: Floats, steps: int) -> Floats:
@@ -36,17 +39,21 @@ def prepared(timeline: Floats, stepped: Floats, decay: Floats, sizes: Floats, st
     `sizes` are by channel and event. There are `steps` steps, the last of which is full recovery.
     """
     m, scored = int(timeline[TYPE, 0]), np.count_nonzero(timeline[ROLE] == SCORED)
-    width = -(-(m * len(sizes) * len(decay) + 1) // LANES) * LANES
-    tables = [np.zeros(scored * width), np.zeros(m * steps * width)]
+    count = m * len(sizes) * len(decay)
+    width = vm.padded.py_func(count)
+    tables = [np.zeros(scored * width // 2), np.zeros(scored), np.zeros(m * steps * (count + 1))]
     whole = precomputed.attached(timeline[:_FIELDS], (), tables)
-    features, exposures = tables_of(whole, _FIELDS, np.empty(0))
-    _fill(stepped, decay, sizes, features.reshape(-1, width), exposures.reshape(m, steps, width))
+    features, tops, exposures = tables_of(whole, _FIELDS, np.empty(0))
+    rows = features.view(np.float32).reshape(-1, width)
+    _fill(stepped, decay, sizes, rows, tops, exposures.reshape(m, steps, -1))
     return whole
 
 
 @compiled
-def _fill(timeline: Floats, decay: Floats, sizes: Floats, rows: Floats, exposures: Floats) -> None:
-    """The baseline's feature comes last in each row, and is 1."""
+def _fill(
+    timeline: Floats, decay: Floats, sizes: Floats, rows: Floats, tops: Floats, exposures: Floats
+) -> None:
+    """`tops` gets each event's largest feature. The baseline's exposure comes last in its row."""
     (m, steps, width), rungs = exposures.shape, len(decay)
     count = m * len(sizes)
     level, waiting = np.zeros((count, rungs)), np.zeros((count, rungs))
@@ -75,8 +82,12 @@ def _fill(timeline: Floats, decay: Floats, sizes: Floats, rows: Floats, exposure
         if role == SCORED:
             for s in range(count):
                 for d in range(rungs):
-                    rows[scored, s * rungs + d] = decay[d] * level[s, d]
-            rows[scored, -1], scored = 1.0, scored + 1
+                    tops[scored] = max(tops[scored], decay[d] * level[s, d])
+            for s in range(count):
+                for d in range(rungs):
+                    share = decay[d] * level[s, d] / tops[scored]
+                    rows[scored, s * rungs + d] = share if share > 1e-37 else 0.0
+            scored += 1
         if role <= HISTORY:
             for c in range(len(sizes)):
                 waiting[k * len(sizes) + c] += sizes[c, event]
@@ -95,43 +106,53 @@ def with_background(
     by_baseline, by_weights, by_factors = apart(parameters, gradient)
     m, steps = len(baseline), len(factors) // len(baseline)
     count = len(weights) // m
-    width = vm.padded(count + 1)
-    if len(tables) != 2 or len(tables[1]) != m * steps * width:
+    width = vm.padded(count)
+    if len(tables) != 3 or len(tables[2]) != m * steps * (count + 1):
         raise ValueError("the parameters do not match the features of these events")
     if not (parameters.min() >= 0 and np.isfinite(parameters.sum())):
         return -np.inf, gradient
-    (features, exposures), own, by_own = (
-        tables,
-        vm.aligned_zeros(m * width),
-        vm.aligned_zeros(m * width),
-    )
-    for k in range(m):
-        own[k * width : k * width + count] = weights[k * count : (k + 1) * count]
-        own[(k + 1) * width - 1] = baseline[k]
-    value, product, event = 0.0, 1.0, 0
-    for i in range(timeline.shape[1]):
-        if timeline[ROLE, i] != SCORED:
-            continue
-        first, at, total = int(timeline[TYPE, i]) * width, event * width, simd.splat(0.0)
-        for f in range(0, width, LANES):
-            total = fma(load(own, first + f), load(features, at + f), total)
-        rate = simd.total(total) + (background[event] if len(background) else 0.0)
-        product, inverse = product * rate, 1 / rate
-        if not 1e-50 < product < 1e50:
-            value, product = value + np.log(product), 1.0
-        for f in range(0, width, LANES):
-            store(by_own, first + f, fma(load(features, at + f), inverse, load(by_own, first + f)))
-        if len(background):
-            background[event] = inverse
-        event += 1
-    for k in range(m):
-        for j in range(k * steps, (k + 1) * steps):
-            for f in range(width):
-                by_factors[j] -= own[k * width + f] * exposures[j * width + f]
-                by_own[k * width + f] -= factors[j] * exposures[j * width + f]
-            value += factors[j] * by_factors[j]
-        by_weights[k * count : (k + 1) * count] = by_own[k * width : k * width + count]
-        by_baseline[k] = by_own[(k + 1) * width - 1]
+    features, tops, exposures = tables
+    own, by_own = vm.aligned_zeros(m * width), vm.aligned_zeros(m * width)
+    for j in range(len(weights)):
+        own[j // count * width + j % count] = weights[j]
+    # The gradient follows a block behind, so that no event waits for its own division.
+    types, pulls = np.empty(_BLOCK, np.int64), np.empty(_BLOCK)
+    value, product, row = 0.0, 1.0, 0
+    for first in range(0, len(tops), _BLOCK):
+        events = range(first, min(first + _BLOCK, len(tops)))
+        for event in events:
+            while timeline[ROLE, row] != SCORED:
+                row += 1
+            k, total, row = int(timeline[TYPE, row]), simd.splat(0.0), row + 1
+            for f in range(0, width, LANES):
+                total = fma(
+                    load_singles(features, event * width + f), load(own, k * width + f), total
+                )
+            types[event - first], pulls[event - first] = k, simd.total(total)
+        for event in events:
+            k, extra = types[event - first], background[event] if len(background) else 0.0
+            rate = baseline[k] + extra + tops[event] * pulls[event - first]
+            product, inverse = product * rate, 1 / rate
+            if not 1e-50 < product < 1e50:
+                value, product = value + np.log(product), 1.0
+            by_baseline[k], pulls[event - first] = by_baseline[k] + inverse, tops[event] * inverse
+            if len(background):
+                background[event] = inverse
+        for event in events:
+            at, pull = types[event - first] * width, pulls[event - first]
+            for f in range(0, width, LANES):
+                share = load_singles(features, event * width + f)
+                store(by_own, at + f, fma(share, pull, load(by_own, at + f)))
+    for j in range(len(weights)):
+        by_weights[j] = by_own[j // count * width + j % count]
+    for j in range(len(factors)):
+        k, exposure = j // steps, exposures[j * (count + 1) :]
+        by_factors[j] = -vm.dot(weights[k * count : (k + 1) * count], exposure)
+        by_factors[j] -= baseline[k] * exposure[count]
+        by_baseline[k] -= factors[j] * exposure[count]
+        for f in range(count):
+            by_weights[k * count + f] -= factors[j] * exposure[f]
+        value += factors[j] * by_factors[j]
     return checked(value + np.log(product), gradient)
 
 

@@ -181,7 +181,7 @@ def tiles(timeline: Floats) -> tuple[Ints, Ints, Ints]:
 
 @compiled
 def features(decay: Floats, timeline: Floats, places: Ints, out: Floats) -> Floats:
-    """Write what a size of 1 adds to each scored intensity into `out[tile, source, mode, lane]`.
+    """Write what a size of 1 adds to each scored intensity into `out[source, mode, place]`.
 
     Returns its integral over the window, by source and mode.
     """
@@ -201,12 +201,11 @@ def features(decay: Floats, timeline: Floats, places: Ints, out: Floats) -> Floa
                     level[d, s] = level[d, s] * kept if level[d, s] * kept > 1e-200 else 0.0
             waiting = i
         if role == SCORED:
-            tile, lane = divmod(places[event], LANES)
-            event += 1
+            place, event = places[event], event + 1
             for d in range(modes):
                 exposures[int(timeline[TYPE, i]), d] += 1.0
                 for s in range(m):
-                    out[tile, s, d, lane] = decay[d] * level[d, s]
+                    out[s, d, place] = decay[d] * level[d, s]
         elif role == OPEN or role == CLOSE:
             sign = 1.0 if role == OPEN else -1.0
             for d in range(modes):

@@ -20,7 +20,7 @@ MAX_SHAPE = 1e6
 @inlined
 def reach_of(shape: float) -> float:
     """Give a point beyond which less than 1e-15 of the mass lies, at a rate of 1."""
-    return shape + 9 * math.sqrt(shape) + 35
+    return shape + 8 * math.sqrt(shape) + 27
 
 
 @compiled

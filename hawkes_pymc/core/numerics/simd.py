@@ -138,6 +138,17 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def leading(_: Any, mask: Any) -> Any:
+    """Count the lanes that are true before the first that is false."""
+
+    def emit(builder: Any, flags: Any) -> Any:
+        bits = builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
+        return builder.cttz(builder.not_(bits), ir.IntType(1)(0))
+
+    return _typed(types.uint64, (mask,), emit)
+
+
+@intrinsic
 def last(_: Any, vector: Any) -> Any:
     """Copy the last lane into every lane."""
     return _typed(_VECTOR, (vector,), lambda b, v: _shuffle(b, v, v, [LANES - 1] * LANES))
@@ -189,6 +200,19 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         pointer = _pointer(context, builder, array, *values)
         return builder.load(builder.bitcast(pointer, _FLOATS.as_pointer()), align=8)
+
+    return _VECTOR(array, types.intp), generate
+
+
+@intrinsic
+def load_singles(_: Any, array: Any, index: Any) -> Any:
+    """Read eight floats from `index` on, in a view of the array as single precision."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        first = _pointer(context, builder, array, values[0], _INDEX(0))
+        pointer = builder.gep(builder.bitcast(first, ir.FloatType().as_pointer()), [values[1]])
+        pointer = builder.bitcast(pointer, ir.VectorType(ir.FloatType(), LANES).as_pointer())
+        return builder.fpext(builder.load(pointer, align=4), _FLOATS)
 
     return _VECTOR(array, types.intp), generate
 

@@ -57,7 +57,7 @@ def exp(x: Vector) -> Vector:
 
 @inlined
 def kept(x: Vector) -> Vector:
-    """Give `exp(x)` for x <= 0."""
+    """Give `exp(x)` where it cannot overflow."""
     scale, q = _reduce(x)
     return fma(scale, q, scale)
 
