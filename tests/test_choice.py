@@ -7,7 +7,7 @@ from support import PLACED, QUAKES, SPATIAL, TWO_TYPES, R, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.workflows import shortlist
+from hawkes_pymc.workflows import choice, shortlist
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 K, QUIET = hp.kernels, {"seed": 1, "progressbar": False}
@@ -48,6 +48,14 @@ def test_it_chooses_the_model_that_made_the_data(data, label, tmp_path):
     assert f"{label} was chosen" in repr(fit)
 
 
+def test_a_short_sequence_is_not_judged_at_a_mode(real_data):
+    """At its mode, ETAS takes 49 events a day for the baseline, and loses by 33 nats."""
+    events = hp.read_events(real_data / "quakes_miyagi_2003_residuals.csv", time="time")
+    earlier, later = choice._split(events.split(5.97)[0])
+    etas = shortlist.Candidate(hp.ETAS, {}, {"min_magnitude": 2.5})
+    assert choice._tried(etas, earlier, later).score > 310
+
+
 def test_counts_and_the_command_line(tmp_path, capsys):
     truth = hp.DiscreteHawkes(
         baseline=5, branching=0.7, kernel=K.Geometric(0.3), family="negative_binomial", dispersion=4
@@ -75,10 +83,10 @@ def test_it_finds_the_weekdays_of_an_epidemic():
     )  # fmt: skip
     cases = truth.simulate(150, seed=1).counts
     counts = hp.Counts(cases, start="2020-01-01", width="1d", history=20)
-    choice = hp.fit(counts, **SHORT).choice
-    assert "reporting=Seasonal" in choice["chosen"].idxmax()
-    assert "walk" in choice.index[-1]
-    assert np.isfinite(choice["score"]).all()
+    table = hp.fit(counts, **SHORT).choice
+    assert "reporting=Seasonal" in table["chosen"].idxmax()
+    assert "walk" in table.index[-1]
+    assert np.isfinite(table["score"]).all()
 
 
 def test_the_list_suits_the_data():
@@ -92,6 +100,8 @@ def test_the_list_suits_the_data():
     )
     assert "Hawkes(baseline=0, kernel=PowerLaw(), mark_effect='power')" in labels(cascades)
     assert "'fading'" in labels(cascades)
+    assert "baseline=0" in labels(hp.Events([0, 1, 3], given_first=True))
+    assert "baseline=0" not in labels(hp.Events([0, 1, 3]))
     assert "SpaceTimeHawkes()" in labels(PLACED.simulate(50, seed=1))
     plain = shortlist.Candidate(hp.DiscreteHawkes, {})
     assert "population" in shortlist.epidemics(plain, hp.datasets.measles())[-1].label

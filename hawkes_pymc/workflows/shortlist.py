@@ -67,10 +67,10 @@ def first_round(data: Events | Counts) -> list[Candidate]:
         ]
     m, marks = len(data.type_names), _mark_effect(data)
     hawkes = Candidate(Hawkes, {})
-    if _are_cascades(data):
-        # With no baseline, only a heavy tail gives a chance to an event that comes long after.
-        plain = hawkes.plus(baseline=0, kernel=PowerLaw())
-        fading = plain.plus(**marks, branching_changes="fading")
+    # With no baseline, only a heavy tail gives a chance to an event that comes long after.
+    plain = hawkes.plus(baseline=0, kernel=PowerLaw())
+    fading = plain.plus(**marks, branching_changes="fading")
+    if _are_cascades(data) and len(data.sequence_names) > 1:
         return [Candidate(Poisson, {}), plain, *[plain.plus(**marks)] * bool(marks), fading]
     shared = hawkes.plus(decay_by="shared") if m > 1 else hawkes
     ladder = (hawkes if m <= _FEW_TYPES else shared).plus(kernel=MultiScale())
@@ -80,6 +80,7 @@ def first_round(data: Events | Counts) -> list[Candidate]:
     if m == 1 and marks.get("mark_effect") == "power":
         found.append(hawkes.plus(kernel=PowerLaw(), **marks))
         found.append(hawkes.plus(kernel=PowerLaw(), **marks, branching_changes="fading"))
+    found += [fading] * _are_cascades(data)
     rows, region = data._record.rows, None
     if rows.locations is not None and len(rows) <= _FEW_PLACES:
         region = {"region": _wide_box(rows.locations, data._record.is_geographic)}
@@ -137,12 +138,12 @@ def cycles(data: Events | Counts) -> list[Seasonal]:
 
 
 def _are_cascades(events: Events) -> bool:
-    """Whether there are several sequences, each of which follows its own first event."""
+    """Whether each sequence follows its own first event."""
     history, count = events.history, len(events.sequence_names)
     firsts = np.full(count, np.inf)
     np.minimum.at(firsts, history.sequences, history.times)
     is_given = np.array_equal(firsts, events._window.starts)
-    return count > 1 and is_given and bool((events.times > firsts[events.sequences]).all())
+    return is_given and bool((events.times > firsts[events.sequences]).all())
 
 
 def _mark_effect(events: Events) -> dict[str, Any]:
