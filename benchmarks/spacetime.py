@@ -71,13 +71,22 @@ def space_time(peers: str) -> Iterator[Row]:
     ours, theirs = best(call, lambda: double_sum(*arguments), repeats=3)
     detail = f"{seconds(ours)}, after {seconds(took)} to group; Numba double sum {seconds(theirs)}"
     yield Row("Space-time ETAS, 10,072 events", detail, theirs / ours, at_least=10, unit="x faster")
-    (few, before, *_), (many, after, *_) = _op(2500), _op(25_000)
-    a, b = best(few, many, repeats=8)
-    work = "Space-time ETAS, 2,500 to 25,000 events"
-    yield Row(work, f"a gradient {seconds(a)} to {seconds(b)}", b / a, unit="x the time")
-    yield Row(
-        work,
-        f"grouping, once, {seconds(before)} to {seconds(after)}",
-        after / before,
-        unit="x the time",
-    )
+    for few in (2500, 10_000):
+        small, large = _learnt(few), _learnt(10 * few)
+        detail = ", ".join(
+            f"{name} {seconds(a)} to {seconds(b)}"
+            for name, a, b in zip(
+                ("learning and grouping", "a gradient"), small, large, strict=True
+            )
+        )
+        work = f"Space-time ETAS with a learnt background, {few:,} to {10 * few:,} events"
+        yield Row(work, detail, max(np.divide(large, small)), at_most=15, unit="x the time")
+
+
+def _learnt(n: int) -> tuple[float, float]:
+    """The time until the first gradient can be taken, and that of one."""
+    events, began = sample(JAPAN, n), time.perf_counter()
+    model = hp.SpaceTimeETAS(region=JAPAN.region, min_magnitude=4.5).with_default_priors(events)
+    timeline = model._placed(model.prepare(events))
+    took = time.perf_counter() - began
+    return took, *best(bare_op(spacetime.__name__, model._whole(JAPAN.fixed), timeline), repeats=5)

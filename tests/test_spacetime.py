@@ -11,8 +11,10 @@ from scipy import stats
 from support import ISLAND, SPATIAL, assert_built_gradient_is_right, assert_mean, fit_near, near
 
 import hawkes_pymc as hp
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.core.likelihoods import spacetime
+from hawkes_pymc.core.likelihoods import pair_sample, spacetime
+from hawkes_pymc.core.numerics.smoothing import smoothed
 from hawkes_pymc.parts.density import Density
 from hawkes_pymc.parts.region import as_text, region_of
 from validation import jalilian
@@ -116,6 +118,28 @@ def test_grouping_stays_within_its_tolerance(large, changes):
     for found in (spacetime.value_and_gradient(flat, timeline), spacetime.threaded(flat, timeline)):
         assert found[0] == pytest.approx(value, abs=0.01)
         assert found[1] == pytest.approx(gradient, rel=1e-3, abs=0.01)
+
+
+@pytest.mark.parametrize(("changes", "sd"), [({}, 1e-4), ({"p": 0.6, "q": 1.1}, 3e-3)], ids=str)
+def test_a_sample_of_faint_pairs_stands_for_them_all(changes, sd):
+    model, draw, events = SPATIAL._concrete(SPATIAL.simulate(9000, seed=1), "loglik")
+    assert len(events) > 3 * pair_sample.KEPT
+    flat, timeline = model._whole(draw | changes), model._placed(events)
+    rates = (spacetime.intensities(flat, x, np.empty(0)) for x in (timeline, timeline[:7].copy()))
+    errors = np.log(np.divide(*rates))[timeline[tl.ROLE] == tl.SCORED]
+    assert errors.std() < sd
+    assert abs(errors.mean()) < 4 * errors.std() / len(errors) ** 0.5 + 1e-6
+    work, table = np.empty((4, len(events) + 16)), pair_sample.columns(timeline)
+    kept = pair_sample.gather(table, 0, len(events), (0.0, 1.0, np.inf), work)
+    assert kept == pytest.approx(pair_sample.KEPT, rel=0.25)
+
+
+def test_tiles_of_bumps_give_the_plain_sum():
+    rng = np.random.default_rng(0)
+    bumps, points = rng.uniform([0, 0, 0.01, 0], [9, 9, 0.3, 1], (300, 4)), 9 * rng.random((700, 2))
+    plain = sum(w * stats.multivariate_normal(at, sd**2).pdf(points) for *at, sd, w in bumps)
+    assert smoothed(bumps, *points.T) == pytest.approx(plain, rel=1e-12, abs=1e-14)
+    assert smoothed(bumps, *points[:0].T).shape == (0,)
 
 
 @pytest.mark.parametrize("completeness", [None, {2: 3.4, 6: 3.1}], ids=str)

@@ -167,11 +167,11 @@ class SpaceTimeETAS(WithPlaces, ETAS):
     def _chances(self, events: Events) -> Chances:
         start = {"baseline": len(events) / events.duration / 2} | self.starts(events)[0]
         flat, timeline = self._whole(start), self._placed(events).copy()
-        every, is_event = timeline[: tl.DENSITY + 1].copy(), timeline[tl.ROLE] <= tl.HISTORY
-        every[tl.ROLE, is_event] = (
-            tl.SCORED
-        )  # the events that are not scored need their chances too
-        every = spacetime.prepared(self.area.edges, every)
+        every, is_event = timeline, timeline[tl.ROLE] <= tl.HISTORY
+        if is_event.sum() > len(events):  # the events that are not scored need their chances too
+            every = timeline[: tl.DENSITY + 1].copy()
+            every[tl.ROLE, is_event] = tl.SCORED
+            every = spacetime.prepared(self.area.edges, every)
 
         def density(x: Floats) -> tuple[float, Floats]:
             flat[IN_FLAT], slopes = bounded(x)

@@ -8,13 +8,14 @@ T, with each axis scaled to [-1, 1]. So for each event::
     sum of its far terms = sum over a, b, c of series[a, b, c] * moments[a, b, c]
     moments[a, b, c] = sum over its far pairs of typical(x, y, z) * T[a](x) * T[b](y) * T[c](z)
 
-The `moments` do not depend on the parameters, and are computed once from all O(n**2) pairs. After
-that, an event costs only its near pairs and its moments. The terms that the series leaves out bound
-its error at every call.
+The `moments` do not depend on the parameters, and are computed once, from the far pairs that
+`pair_sample` keeps. After that, an event costs only its near pairs and its moments. The terms that
+the series leaves out bound its error at every call.
 """
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -22,7 +23,8 @@ from threadpoolctl import threadpool_limits
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.likelihoods.pairs import ALPHA, GAMMA, REFERENCE, C, D, P, Q, gather
+from hawkes_pymc.core.likelihoods import pair_sample
+from hawkes_pymc.core.likelihoods.pairs import ALPHA, GAMMA, REFERENCE, C, D, P, Q
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store, where
 from hawkes_pymc.limits import cores
@@ -51,10 +53,9 @@ def grouped(timeline: Floats) -> list[Floats]:
     box = _box(timeline, rows, firsts)
     moments = np.zeros((len(rows), vm.padded.py_func(int(box[:, TERMS].prod()))))
     blocks = [slice(a, b) for a, b in pairwise([*range(0, len(rows), 200), len(rows)])]
+    sort_out = partial(_sort_out, pair_sample.columns(timeline), box)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores()) as pool:
-        near = list(
-            pool.map(lambda at: _sort_out(timeline, box, rows[at], firsts[at], moments[at]), blocks)
-        )
+        near = list(pool.map(lambda at: sort_out(rows[at], firsts[at], moments[at]), blocks))
     counts, columns = (np.concatenate(parts, axis=-1) for parts in zip(*near, strict=True))
     return [box, np.append(0, counts.cumsum()), *columns, moments]
 
@@ -80,12 +81,12 @@ def _box(timeline: Floats, rows: Ints, firsts: Ints) -> Floats:
 
 @compiled
 def _sort_out(
-    timeline: Floats, box: Floats, rows: Ints, firsts: Ints, moments: Floats
+    table: Floats, box: Floats, rows: Ints, firsts: Ints, moments: Floats
 ) -> tuple[Ints, Floats]:
     """For these rows, fill in the moments, and return the near pairs' counts and columns."""
     room = rows[-1] + LANES
-    work = np.empty((3, room))
-    lags, squares, marks = work[0], work[1], work[2]
+    work = np.empty((4, room))
+    lags, squares, marks, weights = work[0], work[1], work[2], work[3]
     near, counts, used = np.zeros((3, room)), np.zeros(len(rows), np.int64), 0
     sizes = (int(box[0, TERMS]), int(box[1, TERMS]), int(box[2, TERMS]))
     soon = math.exp(box[0, LOW])
@@ -96,7 +97,7 @@ def _sort_out(
     for event in range(len(rows)):
         if used + room > near.shape[1]:
             near = np.hstack((near, np.zeros(near.shape)))
-        count = gather(timeline, firsts[event], rows[event], work)
+        count = pair_sample.gather(table, firsts[event], rows[event], (soon, close, large), work)
         for j in range(count):
             if lags[j] > 0 and (lags[j] < soon or squares[j] < close or marks[j] > large):
                 at, lags_j = used + counts[event], lags[j]
@@ -116,9 +117,8 @@ def _sort_out(
                 typical = x * (box[0, HALF] * box[0, TYPICAL]) + y * (
                     box[1, HALF] * box[1, TYPICAL]
                 )
-                typical = where(
-                    is_far, vm.exp(fma(z, box[2, HALF] * box[2, TYPICAL], typical)), 0.0
-                )
+                typical = vm.exp(fma(z, box[2, HALF] * box[2, TYPICAL], typical))
+                typical = where(is_far, typical * load(weights, at), 0.0)
                 for axis in range(3):
                     u = x if axis == 0 else y if axis == 1 else z
                     now = typical if axis == 0 else fma(u, 0.0, 1.0)

@@ -8,8 +8,8 @@ and `s = d * exp(gamma * m)`. The intensity at a time and place is::
 
 The parameters are two `blocks`: those named in `pairs`, and the region's edges as in `rings`. The
 timeline has the fields X, Y and DENSITY. The exact sum costs O(n**2). With the tables of
-`prepared`, far pairs are grouped (see `far_pairs`), and each log intensity is within `TOLERANCE` of
-the exact one.
+`prepared`, far pairs are grouped (see `far_pairs`), which moves no log intensity by more than
+`TOLERANCE`. In a large catalogue the faintest pairs are also sampled (see `pair_sample`).
 """
 
 import math
