@@ -12,6 +12,7 @@ from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.alignment import require_counts, without_marks
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.model.bins import WithBins
 from hawkes_pymc.model.changes import WithChanges
 from hawkes_pymc.model.exponential import INITIAL, WithInitial
 from hawkes_pymc.model.ladder import WithLadder
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
 
 
-class Hawkes(WithChanges, WithLadder, WithPooling, WithInitial):
+class Hawkes(WithChanges, WithLadder, WithBins, WithPooling, WithInitial):
     """Each event raises the rate, and the effect fades, by default exponentially (Hawkes, 1971).
 
     An event of type `s` adds ``branching[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` to the
@@ -174,6 +175,7 @@ class Hawkes(WithChanges, WithLadder, WithPooling, WithInitial):
                 )
             excess, of_initial, self.simulators = (), {}, ("cluster",)
             self._use_general_methods()
+        self._is_bare = not (marks + spreads + changes or self.is_sized or recovery)
         rival = "pooling" * bool(spreads) or "`branching_changes`" * bool(changes)
         steps, of_steps = self._take_recovery(
             recovery, recovery_factors, recovery_edges, recovery_slopes, recovery_cuts, rival

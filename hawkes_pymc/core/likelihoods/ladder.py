@@ -38,15 +38,20 @@ def prepared(timeline: Floats, stepped: Floats, decay: Floats, sizes: Floats, st
 
     `sizes` are by channel and event. There are `steps` steps, the last of which is full recovery.
     """
+    whole, *tables = room(timeline, int(timeline[TYPE, 0]) * len(sizes) * len(decay), steps)
+    _fill(stepped, decay, sizes, *tables)
+    return whole
+
+
+def room(timeline: Floats, count: int, steps: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Attach room for `count` features to a timeline. Also give the views that `_fill` writes."""
     m, scored = int(timeline[TYPE, 0]), np.count_nonzero(timeline[ROLE] == SCORED)
-    count = m * len(sizes) * len(decay)
     width = vm.padded.py_func(count)
     tables = [np.zeros(scored * width // 2), np.zeros(scored), np.zeros(m * steps * (count + 1))]
     whole = precomputed.attached(timeline[:_FIELDS], (), tables)
     features, tops, exposures = tables_of(whole, _FIELDS, np.empty(0))
     rows = features.view(np.float32).reshape(-1, width)
-    _fill(stepped, decay, sizes, rows, tops, exposures.reshape(m, steps, -1))
-    return whole
+    return whole, rows, tops, exposures.reshape(m, steps, -1)
 
 
 @compiled

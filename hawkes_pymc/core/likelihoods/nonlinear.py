@@ -19,6 +19,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.core.likelihoods import one_type
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, used_rows
 from hawkes_pymc.core.numerics import simd
 from hawkes_pymc.core.numerics import vector_maths as vm
@@ -235,6 +236,14 @@ def _evaluate(parameters: Floats, timeline: Floats, out: Floats) -> tuple[float,
 @compiled
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """Give the log-likelihood and its gradient in all but the softness, from one pass."""
+    is_rectified = len(parameters) == 4 and parameters[0] == 0 and parameters[3] > 0
+    if is_rectified and timeline[TYPE, 0] == 1 and abs(parameters[2]) < one_type.MANY:
+        gradient, (_, baseline, weight, decay) = np.zeros(4), parameters
+        value, gradient[1], gradient[2], gradient[3] = one_type.rectified(
+            baseline, weight, decay, timeline
+        )
+        if np.isfinite(value):  # otherwise an intensity is 0, or too faint for that loop
+            return checked(value, gradient)
     return _evaluate(parameters, timeline, np.empty((3, 0)))
 
 

@@ -37,7 +37,7 @@ _WAITING, _ENTERING = _WIDE, 2 * _WIDE
 _SLOPE, _TILT, _EACH = _WIDE, 2 * _WIDE, 3 * _WIDE
 #: So many children come with a decay that is too slow for the window. They would magnify the
 #: rounding in what has entered less what is left, so their births are added up gap by gap.
-_MANY = 100.0
+MANY = 100.0
 #: The gap before a new sequence, over which everything fades.
 _FOREVER = 1e300
 
@@ -242,7 +242,7 @@ def evaluate(
         for d in range(modes):
             at = _LEVELS + d * _EACH
             _advance(work, at, entering, count, decay[d], children[d] * decay[d])
-            for j in range(0, count * (children[d] > _MANY), LANES):
+            for j in range(0, count * (children[d] > MANY), LANES):
                 spent[d, 3] += simd.total(_born(work, j, at, entering, decay[d], is_plain)[1])
             tilt = load(work, at + _TILT + _BLOCK - LANES)
             for j in range(0, count * has_effect, LANES):
@@ -271,7 +271,7 @@ def evaluate(
     value += vm.log_total(product, exponent) - baseline * exposure
     gradient[0] = simd.total(by_baseline) - exposure
     for d in range(modes):
-        born = spent[d, 3] if children[d] > _MANY else spent[d, 0] + entered
+        born = spent[d, 3] if children[d] > MANY else spent[d, 0] + entered
         value -= children[d] * born
         gradient[1 + d] += children[d] * (pulled[d, 0] - decay[d] * pulled[d, 1] + spent[d, 1])
         gradient[1 + modes + d] += decay[d] * pulled[d, 0] - born
@@ -306,6 +306,55 @@ def with_background(
 def value_and_gradient(parameters: Floats, timeline: Floats) -> tuple[float, Floats]:
     """Give the log-likelihood and its gradient in every parameter."""
     return with_background(parameters, timeline, np.empty(0))
+
+
+@compiled
+def rectified(
+    baseline: float, weight: float, decay: float, timeline: Floats
+) -> tuple[float, float, float, float]:
+    """Give the log-likelihood when the intensity is cut off at 0, and its three derivatives.
+
+    The baseline and the weight may be negative. The drive has one root at most in each gap, and the
+    root's own movement adds nothing to the gradient, since the intensity is 0 there.
+    """
+    n, work, height = used_rows(timeline), vm.aligned_zeros(_LEVELS + _EACH), weight * decay
+    product, exponent, slopes = simd.splat(1.0), simd.splat(0.0), _LEVELS + _SLOPE
+    by_baseline = by_level = by_slope = time = born = aged = simd.splat(0.0)
+    for first in range(1, n, _BLOCK):
+        count = min(_BLOCK, n - first)
+        is_plain = _read(work, timeline, first, count)
+        entering, work[slopes - 1] = _let_in(work, _SIZE, count, is_plain), work[slopes + _BLOCK - 1]
+        _advance(work, _LEVELS, entering, count, decay, 0.0)
+        for j in range(0, count, LANES):
+            is_open = simd.splat(1.0) if is_plain else load(work, _OPEN + j - 1)
+            gap, level = load(work, _GAP + j) * is_open, load(work, _LEVELS + j - 1)
+            level = (level + load(work, entering + j)) * is_open
+            kept, root = load(work, _KEPT + j), -baseline / (level * height)
+            if baseline > 0:
+                root = where((root > 0.0) & (root < 1.0), root, 1.0)
+            else:
+                root = where(level * height > -baseline, root, 1.0)
+            lag = where(root > kept, vm.log(root + 1e-300) * (-1 / decay), gap) * is_open
+            root, slope = where(root > kept, root, kept), load(work, slopes + j - 1) * is_open
+            at_root = root * fma(level, lag, slope)
+            if baseline > 0:
+                time, born = time + (gap - lag), fma(level, root - kept, born)
+                aged = aged + (at_root - kept * fma(level, gap, slope))
+            else:
+                time, born, aged = time + lag, fma(level, 1.0 - root, born), aged + (slope - at_root)
+        for j in range(0, count, LANES):
+            scored, level = load(work, _ROLE + j) == SCORED, load(work, _LEVELS + j)
+            rate = where(scored, fma(level, height, baseline), 1.0)
+            product, exponent = vm.multiply(product, exponent, rate)
+            inverse = where(scored, 1.0 / rate, 0.0)
+            by_baseline, by_level = by_baseline + inverse, fma(level, inverse, by_level)
+            by_slope = fma(load(work, slopes + j), inverse, by_slope)
+    return (
+        vm.log_total(product, exponent) - simd.total(time * baseline + born * weight),
+        simd.total(by_baseline - time),
+        simd.total(by_level * decay - born),
+        weight * simd.total(by_level - by_slope * decay + aged),
+    )
 
 
 @compiled
