@@ -41,7 +41,7 @@ JOBS = {
         spacetime.space_time,
         networks.iterations,
         networks.fifteen_types,
-        networks.fifty_types,
+        networks.large_networks,
         networks.one_chain,
         posteriors.etas_posterior,
         posteriors.laplace,

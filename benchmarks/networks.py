@@ -67,40 +67,52 @@ def _adm4(peers: str, events: hp.Events, decay: float) -> tuple[float, np.ndarra
     return time, np.array(matrix)
 
 
-def _on_fifty_types(model: str, options: str = "") -> list[Any]:
+def _fitted(model: str, options: str = "", types: int = 50) -> list[Any]:
+    data = "sample(sparse(50), 10**5)" if types == 50 else "sparse(1000).simulate(5000, seed=1)"
     code = f"""
 import os
 os.sched_setaffinity(0, range(os.cpu_count()))
-import json, resource, warnings, hawkes_pymc as hp
+import json, resource, time, warnings, hawkes_pymc as hp
 warnings.simplefilter("ignore", hp.HawkesWarning)
 from benchmarks.networks import etesami, sample, sparse
 model = hp.NetworkHawkes({model})
 model.fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
-fit = model.fit(sample(sparse(50), 10**5), seed=1, progressbar=False, {options})
+events, began = {data}, time.perf_counter()
+fit = model.fit(events, seed=1, progressbar=False, {options})
+took = time.perf_counter() - began
 table = fit.edges()
-right, chosen = etesami.is_true(table, sparse(50)), table["selected"]
-counts = [int(x.sum()) for x in (right & chosen, right, chosen & ~right)]
+right, chosen = etesami.is_true(table, truth := sparse({types})), table["selected"]
+counts = [int(x.sum()) for x in (right & chosen, truth.branching > 0, chosen & ~right)]
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-print(json.dumps([fit._run.seconds, fit.converged, peak, *counts]))
+print(json.dumps([took, fit.converged, peak, *counts]))
 """
     return json.loads(in_new_process(code))
 
 
-def fifty_types(peers: str) -> Iterator[Row]:
+def large_networks(peers: str) -> Iterator[Row]:
     """ADM4 is given the decay, and has one core. The posterior has them all."""
-    theirs = _adm4(peers, sample(sparse(50), 10**5), 2.0)[0]
+    theirs, times = _adm4(peers, sample(sparse(50), 10**5), 2.0)[0], []
     for name, model in {"given": "decay=2", "learnt": ""}.items():
-        ours, converged, peak, found, true, false = _on_fifty_types(model)
+        ours, converged, peak, found, true, false = _fitted(model)
+        times.append(ours)
         if not converged:
             raise AssertionError("the network of 50 types did not converge")
         work = f"A network of 50 types, 1e5 events, the decay {name}"
         detail = f"the posterior {seconds(ours)}, with {found} of {true} edges and {false} false; "
         yield Row(work, f"{detail}ADM4 {seconds(theirs)}", ours / theirs, None, 1, "x the time")
     yield Row(work, "peak memory, imports included", peak, at_most=2000, unit=" MB")
+    ours, converged, peak, found, true, false = _fitted("", types=1000)
+    work = "A network of 1,000 types, 1e6 events, the decay learnt"
+    detail = (
+        f"{seconds(ours)}{'' if converged else ', not converged'}, with {found:,} of {true:,} "
+        f"edges and {false} false; 50 types with the decay given {seconds(times[0])}"
+    )
+    yield Row(work, detail, ours / times[0], at_most=30, unit="x the time")
+    yield Row(work, "peak memory, imports and simulation included", peak, at_most=4000, unit=" MB")
 
 
 def one_chain(peers: str) -> Iterator[Row]:
-    one, two = (_on_fifty_types("decay=2", f"chains=1, draws=4000, cores={n}")[0] for n in (1, 2))
+    one, two = (_fitted("decay=2", f"chains=1, draws=4000, cores={n}")[0] for n in (1, 2))
     detail = f"two cores {seconds(two)}; one {seconds(one)}"
     yield Row("One chain on that network", detail, one / two, at_least=1.6, unit="x faster")
 

@@ -7,6 +7,8 @@ MAX_ROWS = 50_000_000
 MAX_BYTES = 4 * 2**30
 #: A model with M types has M x M parameters, so a column of ids must not pass for types.
 MAX_TYPES = 200
+#: A network that is screened has fewer parameters, so events may have this many types.
+MAX_NETWORK_TYPES = 2000
 #: The default of `max_events`, and the most that it may be raised to.
 SIMULATED_EVENTS = 5_000_000
 MAX_SIMULATED_EVENTS = 200_000_000

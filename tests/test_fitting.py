@@ -5,6 +5,8 @@ from scipy import stats
 from support import QUAKES, R_EVENTS, TWO_TYPES, R, assert_agree, fit_near
 
 import hawkes_pymc as hp
+from hawkes_pymc.compat import import_arviz
+from hawkes_pymc.fitting.diagnostics import mixing
 from hawkes_pymc.parts.priors import Prior
 
 QUIET = {"seed": 1, "progressbar": False}
@@ -234,3 +236,13 @@ def test_draws_of_a_fixed_parameter_are_not_dropped_silently(tmp_path):
     with pytest.warns(hp.HawkesWarning, match="initial is ignored"):
         fit = R.from_posterior({"initial": [[1.0, 2.0]]}, R_EVENTS)
     assert "point estimate" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize("shape", [(4, 200), (2, 101), (1, 300)])
+@pytest.mark.parametrize("floor", [-np.inf, -0.5, 1.0])
+def test_mixing_is_that_of_arviz(shape, floor):
+    noise = np.random.default_rng(0).normal(size=shape) * np.arange(1, shape[0] + 1)[:, None]
+    draws, az = np.maximum(noise + np.roll(noise, 1, axis=1), floor), import_arviz()
+    expected = az.ess(draws), az.rhat(draws if len(draws) > 1 else draws.reshape(2, -1))
+    assert mixing(draws) == pytest.approx([float(x) for x in expected])

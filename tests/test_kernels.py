@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import direct
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
@@ -19,6 +20,7 @@ from support import (
 )
 
 import hawkes_pymc as hp
+from hawkes_pymc.model import bins
 from hawkes_pymc.parts.kernels import Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
 from hawkes_pymc.steps.reversible_jump import HistogramSweep
@@ -272,3 +274,24 @@ def test_refusals(call, error, message):
 def test_the_gradient_with_pooling_and_marks():
     model = hp.Hawkes(kernel=PowerLaw(), pooling="partial", mark_effect="power")
     assert_built_gradient_is_right(model, direct.awkward_events(1, n_types=2))
+
+
+@pytest.mark.parametrize(
+    ("n_types", "options"),
+    [(1, {}), (2, {"decay_by": "pair"}), (2, {"baseline": hp.baselines.Seasonal(3)})],
+)
+def test_a_histogram_that_is_counted_once_equals_the_general_pass(options, n_types, monkeypatch):
+    events = direct.awkward_events(2, n_types=n_types)
+    model = hp.Hawkes(kernel=Histogram([0.1, 0.5, 1, 3]), **options).with_default_priors(events)
+    found = []
+    for most in (64, 0):
+        monkeypatch.setattr(bins, "_MOST_COUNTS", most)
+        assert model._counts_once == bool(most)
+        built = model.build(events)
+        outputs = [built.logp(), built.dlogp()]
+        rng = np.random.default_rng(0)
+        point = [rng.normal(size=x.shape.eval(mode="FAST_COMPILE")) for x in built.free_RVs]
+        evaluate = pytensor.function(built.value_vars, outputs, mode="FAST_COMPILE")
+        found.append(np.hstack(evaluate(*point)))
+    assert np.isfinite(found[0]).all()
+    assert found[0] == pytest.approx(found[1], rel=1e-10)

@@ -171,7 +171,7 @@ def test_a_fit_finds_the_edges_and_shows_them(tmp_path):
 
 def test_selection_keeps_to_the_false_discovery_rate():
     draws = 1.0 * (np.arange(100)[:, None] < [100, 96, 85, 60])
-    table = edge_table(draws, ["a", "b"], 0.05, 0.9, 0.0)
+    table = edge_table(draws, ["a", "b"], None, 0.05, 0.9, 0.0)
     assert table["fdr"].tolist() == near([0, 0.02, 0.19 / 3, 0.59 / 4])
     assert table["selected"].tolist() == [True, True, False, False]
     assert fit_near(TWO_TYPES, TWO_TYPES.simulate(50, seed=1), 0.05).edges()["selected"].all()

@@ -8,7 +8,8 @@ from scipy import integrate, stats
 from support import TWO_TYPES, assert_mean, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.core.likelihoods import nonlinear
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.core.likelihoods import nonlinear, one_type
 from hawkes_pymc.core.numerics import baseline_floor
 from hawkes_pymc.parts.priors import Prior
 
@@ -51,6 +52,24 @@ def test_the_likelihood_and_its_gradient(softness):
     assert gradient == pytest.approx(
         direct.finite_differences(value, flat[1:], 1e-5), rel=1e-5, abs=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    ("baseline", "weight", "decay"),
+    [(1.5, -0.5, 5), (1.5, 0.5, 0.3), (0.2, -3, 0.1), (-0.3, 0.9, 2), (0, 0.5, 1), (1, 0, 1)],
+)
+@pytest.mark.parametrize("is_scored", [True, False])
+def test_the_fused_loop_of_one_type_equals_the_plain_one(baseline, weight, decay, is_scored):
+    model = hp.NonlinearHawkes(baseline=1.5, weight=-0.5, decay=5)
+    for events in (direct.awkward_events(1, n=400), model.simulate(900, seed=1)):
+        timeline, flat = events._timeline.copy(), np.array([0.0, baseline, weight, decay])
+        # An event at which the intensity is 0 would make both impossible.
+        is_lost = nonlinear.trace(flat, timeline)[0] * is_scored < 1e-3
+        timeline[tl.ROLE, is_lost & (timeline[tl.ROLE] == tl.SCORED)] = tl.HISTORY
+        value, gradient = nonlinear._evaluate(flat, timeline, np.empty((3, 0)))
+        assert np.isfinite(value)
+        found = one_type.rectified(*flat[1:], timeline)
+        assert found == pytest.approx((value, *gradient[1:]), rel=1e-9, abs=1e-8)
 
 
 def test_one_decay_for_each_target():

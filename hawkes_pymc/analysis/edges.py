@@ -21,9 +21,10 @@ def require_rate(fdr: float) -> float:
     return fdr
 
 
-def pairs(names: list[Any], **columns: Any) -> pd.DataFrame:
+def pairs(names: list[Any], listed: Any = None, **columns: Any) -> pd.DataFrame:
     """Make a table with a row for each source and target, and a column from each matrix."""
-    table = pd.DataFrame(product(names, names), columns=["source", "target"])
+    ends = product(names, names) if listed is None else [(names[s], names[k]) for s, k in listed]
+    table = pd.DataFrame(ends, columns=["source", "target"])
     return table.assign(**{name: np.ravel(values) for name, values in columns.items()})
 
 
@@ -34,9 +35,9 @@ def ranked(table: pd.DataFrame, *by: str) -> pd.DataFrame:
 
 
 def edge_table(
-    draws: Floats, names: list[Any], fdr: float, interval: float, min_weight: float
+    draws: Floats, names: list[Any], listed: Any, fdr: float, interval: float, min_weight: float
 ) -> pd.DataFrame:
-    """Rank and select the edges, given their weights by draw and pair.
+    """Rank and select the edges, given their weights by draw and pair, or by `listed` pair.
 
     The longest list whose expected share of false edges is at most `fdr` is selected (Newton et
     al., 2004), but never an edge that is more likely absent than present.
@@ -46,7 +47,7 @@ def edge_table(
     levels = tails(interval)
     bounds = dict(zip(levels, np.quantile(draws, list(levels.values()), axis=0), strict=True))
     chances = (draws > min_weight).mean(axis=0)
-    table = pairs(names, weight=draws.mean(axis=0), **bounds, probability=chances)
+    table = pairs(names, listed, weight=draws.mean(axis=0), **bounds, probability=chances)
     table = ranked(table, "probability", "weight")
     rates = (1 - table["probability"]).cumsum() / table.index.to_numpy()
     return table.assign(

@@ -7,13 +7,15 @@ import xarray as xr
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.errors import InputError
-from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.limits import MAX_CELLS, MAX_TYPES
 
 
 def kernel_draws(posterior: Posterior, lags: Any) -> tuple[Floats, Floats]:
     """The lags, and the kernel by draw, lag, source and target."""
     events, m = posterior.events, len(posterior.events.type_names)
+    if m > MAX_TYPES:
+        raise NotSupported(f"The kernels of {m * m:,} pairs are too many to hold. See `edges()`.")
     if lags is None:
         lags = _usual_lags(posterior)
     else:

@@ -12,7 +12,7 @@ from hawkes_pymc.events.clock import Clock, is_date, timestamp
 from hawkes_pymc.events.columns import as_codes, as_numbers, as_times
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window, as_bounds, as_gaps, nightly_silence, split_by_day
-from hawkes_pymc.limits import MAX_TYPES
+from hawkes_pymc.limits import MAX_NETWORK_TYPES
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,9 @@ def build_record(
     if not (n := len(times)) and origin is None and is_date(start):
         clock = Clock(clock.unit or "day", timestamp(start, "start"))
     type_codes, type_labels = as_codes(types, "types", n, type_names)
-    if len(type_labels) > MAX_TYPES:
+    if len(type_labels) > MAX_NETWORK_TYPES:
         raise InputError(
-            f"There are {len(type_labels):,} types, and the limit is {MAX_TYPES}. "
+            f"There are {len(type_labels):,} types, and the limit is {MAX_NETWORK_TYPES:,}. "
             "If these labels are ids, leave them out or pass them as the sequence."
         )
     names: tuple[Any, ...]

@@ -3,6 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Draw, Floats
@@ -22,9 +24,21 @@ def mixing(draws: Floats) -> tuple[float, float]:
     az = import_arviz()
     if np.isinf(draws).any():  # both work on ranks, so any value above the others will do
         draws = np.minimum(draws, 2 * np.abs(draws[np.isfinite(draws)]).max())
-    halves = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
+    # ArviZ would rank the draws three times, which is most of the cost with thousands of scalars.
+    half = draws.shape[1] // 2
+    draws = np.hstack([draws[:, :half], draws[:, -half:]])
+    bulk, tails, centre = _normal_scores(draws), [], np.median(draws)
+    if centre > draws.min():  # otherwise folding leaves the ranks as they are
+        tails = [_normal_scores(np.abs(draws - centre))]
     with np.errstate(all="ignore"):
-        return float(az.ess(draws)), float(az.rhat(halves))
+        chains = (x if len(x) > 1 else x.reshape(2, -1) for x in (bulk, *tails))
+        return float(az.ess(bulk, method="mean")), max(
+            float(az.rhat(x, method="split")) for x in chains
+        )
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    return ndtri((rankdata(draws) - 3 / 8) / (draws.size + 1 / 4)).reshape(draws.shape)
 
 
 class Health(NamedTuple):

@@ -535,9 +535,10 @@ class Fit:
         """
         names, found = self.events.type_names, self._posterior.values | self._derived
         declared = {p.name: p for p in (*self.model.derived, *self.model.parameters)}
+        listed = self.model.listed_pairs
         if (
             "branching" not in found
-            or found["branching"][0, 0].size != len(names) ** 2
+            or (found["branching"][0, 0].size != len(names) ** 2 and listed is None)
             or len(self._posterior) == 1
         ):
             raise NotSupported(
@@ -547,7 +548,7 @@ class Fit:
         if min_weight is None:
             min_weight = 0.0 if declared["branching"].is_sparse else SMALLEST_EDGE
         draws = found["branching"].reshape(len(self._posterior), -1)
-        return edge_table(draws, names, fdr, interval, min_weight)
+        return edge_table(draws, names, listed, fdr, interval, min_weight)
 
     def to_networkx(self, fdr: float = 0.05, *, min_weight: float | None = None) -> Any:
         """Return the edges that `edges` selects as a directed graph.

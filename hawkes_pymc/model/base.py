@@ -9,7 +9,7 @@ from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events, undecided_ties
-from hawkes_pymc.limits import MAX_CELLS
+from hawkes_pymc.limits import MAX_CELLS, MAX_TYPES
 from hawkes_pymc.model.lazy import ops
 from hawkes_pymc.parts.definition import Definition
 from hawkes_pymc.parts.priors import Prior
@@ -118,6 +118,13 @@ class Model(Definition):
         """
         events = self.prepare(self.checked(events))
         model = self._for(events)
+        has_free = len(model.fixed) < len(model.settings)
+        if (m := len(events.type_names)) > MAX_TYPES and has_free and model.listed_pairs is None:
+            raise InputError(
+                f"There are {m:,} types, and this model can learn at most {MAX_TYPES}. "
+                "`hp.NetworkHawkes()` with one exponential takes more, by screening the pairs. If "
+                "these labels are ids, leave them out or pass them as the sequence."
+            )
         missing = [name for name, setting in model.settings.items() if setting is None]
         if not missing:
             return model

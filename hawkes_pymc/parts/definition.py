@@ -51,6 +51,8 @@ class Definition(Settings, ABC):
     has_magnitudes = False
     #: Whether its report shows the network of the types.
     has_edges = False
+    #: The source and the target of each entry of `branching`, if that is no matrix.
+    listed_pairs: Any = None
     has_locations = False
     #: Whether the default priors come from the field, and so serve with few events or none.
     has_generic_priors = False

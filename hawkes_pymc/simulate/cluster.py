@@ -11,7 +11,7 @@ import numpy as np
 from hawkes_pymc.arrays import Bools, Floats, Ints
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.parts.protocol import Path, Simulation
-from hawkes_pymc.simulate.offspring import Brood, Offspring, joined
+from hawkes_pymc.simulate.offspring import AT_ONCE, Brood, Offspring, joined
 from hawkes_pymc.timeline import BACKGROUND
 
 #: From new events and their parents (None for immigrants), to the events and which of them stay.
@@ -45,6 +45,10 @@ def simulate_clusters(
     elders, count, next_id = law.ancestors(given, window), 0, len(given)
 
     while len(elders.times) or not broods:
+        waiting = []
+        if broods and len(elders.times) * kinds > AT_ONCE:
+            is_due = np.arange(len(elders.times)) < AT_ONCE // kinds
+            elders, waiting = elders.take(is_due), [elders.take(~is_due)]
         if broods:
             lo = np.maximum(window.starts[elders.sequences] - elders.times, 0.0)
             hi = np.maximum(ends[elders.sequences] - elders.times, lo)
@@ -64,6 +68,7 @@ def simulate_clusters(
             count = sum(int((b.times <= ends[b.sequences]).sum()) for b in broods)
             if reached == 0 and broods:
                 break
+            elders = joined([elders, *waiting])
             continue
 
         born = rng.poisson(means[-1])
@@ -100,7 +105,8 @@ def simulate_clusters(
                 )
         born, fathers = len(brood.times), brood.ids
         brood = brood._replace(ids=next_id + np.arange(born))
-        elders = brood if broods else joined([elders, brood])
+        waiting = waiting if broods else [elders]
+        elders = joined([*waiting, brood]) if waiting else brood
         broods.append(brood)
         parents.append(fathers)
         count, next_id = count + born, next_id + born

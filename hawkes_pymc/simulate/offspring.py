@@ -17,6 +17,9 @@ from hawkes_pymc.timeline import INITIAL
 #: Draws marks for new events of these types.
 MarkLaw = Callable[[Ints, np.random.Generator], Floats]
 
+#: The most events times types whose expected children are held at one time.
+AT_ONCE = 10_000_000
+
 
 class Brood(NamedTuple):
     """These are events that may have children. `ids` is what a child will name as its parent."""
@@ -109,7 +112,11 @@ class Offspring:
 
     def log_excitation(self, parents: Brood, targets: Ints, lags: Floats) -> Floats:
         """Give the log of what each parent adds to the intensity of its target at its lag."""
-        weights = self._children(parents)[np.arange(len(targets)), targets]
+        weights, step = np.empty(len(targets)), AT_ONCE // self.excitation.n_types
+        for first in range(0, len(targets), step):
+            own = np.arange(first, min(first + step, len(targets)))
+            some = parents if len(own) == len(targets) else parents.take(own)
+            weights[own] = self._children(some)[own - first, targets[own]]
         rows = self.excitation.rows(parents.types, targets)
         return np.log(weights) + self.kernel.log_densities(self.table, rows, lags)
 

@@ -36,6 +36,9 @@ class NetworkSweep(Transition):
     is any kernel, which counts as one mode.
     """
 
+    #: The most sources that any target has, if that is not all of them.
+    slots = 0
+
     def __init__(self, problem: Problem, types: Ints, modes: int, model: Any) -> None:
         super().__init__(problem, len(types))
         self.shared: Draw = {}
@@ -43,14 +46,15 @@ class NetworkSweep(Transition):
         self.has_modes, self.complete, self.excitation = modes > 0, model.complete, model.at
         self.places, self.counts, self.firsts = shared_modes.tiles(self.timeline)
         m, level = len(self.counts), immigrants.level
-        self.shape, self.flat = (m, m, max(modes, 1)), self._tiled(np.ones(self.size))
+        self.shape, self.flat = (self.slots or m, m, max(modes, 1)), self._tiled(np.ones(self.size))
+        self.layout = np.array([(first * LANES, len(self.flat), m) for first in self.firsts[:-1]])
         known = (level, immigrants.shape, SLAB, MASSES, "edge_probability")
         self.kernel = [name for name in self.priors if name not in known]
         slab, masses = self.priors.get(SLAB), self.priors.get(MASSES)
         self.groups = np.array_split(np.arange(m), _GROUPS if m >= _MANY_TYPES else 1)
         self.columns = (
             self.tables[level].T.copy() if level in self.priors else np.tile(FIXED, (m, 1)),
-            np.empty((m, m, 0)) if slab is None else _slab_columns(slab).reshape(m, m, -1),
+            np.empty((m, m, 0)) if slab is None else self._in_slots(_slab_columns(slab)),
             np.empty((m, m, 0)) if masses is None else masses.constants[0].reshape(m, m, -1).copy(),
         )
 
@@ -70,6 +74,16 @@ class NetworkSweep(Transition):
             {name: starts[i][name] for name in self.priors}
             for i in order[reached[order] >= reached.max() - slack]
         ]
+
+    def _in_slots(self, values: Any) -> Floats:
+        """Lay out by source and target what has a row for each edge."""
+        return np.array(values, np.float64).reshape(*self.shape[:2], *values.shape[1:])
+
+    def _from_slots(self, branching: Floats) -> Floats:
+        return branching
+
+    def _room(self) -> Floats:
+        return np.zeros((*self.shape[1:], len(self.flat)))
 
     def _tiled(self, values: Floats) -> Floats:
         tiled = np.zeros(self.firsts[-1] * LANES)
@@ -114,8 +128,7 @@ class NetworkSweep(Transition):
         """Give them with their integrals. Those of a fixed kernel serve every chain."""
         own, at = state if self.kernel else self.shared, [np.copy(state[k]) for k in self.kernel]
         if "features" not in own or not all(map(np.array_equal, at, own["features"][0])):
-            out = np.zeros((*self.shape[1:], len(self.flat)))
-            out = own["features"][1] if self.kernel and "features" in own else out
+            out = own["features"][1] if self.kernel and "features" in own else self._room()
             own["features"] = at, out, self._features(values, out)
         return own["features"][1:]
 
@@ -124,16 +137,16 @@ class NetworkSweep(Transition):
         shape, count = (*self.shape[:2], 2), state.get("sweeps", 0)
         if count <= _LEARNING.start:
             state["visits"], state["wishes"] = np.ones(shape), np.zeros(shape)
-        elif count == _LEARNING.stop and shape[0] >= _MANY_TYPES:
+        elif count == _LEARNING.stop and shape[1] >= _MANY_TYPES:
             state["visits"] = np.fmin(2 * state["wishes"] / len(_LEARNING) + _RAREST, 1)
         state["sweeps"] = count + 1
         return state["visits"], state["wishes"]
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
-        values, (m, _, modes), immigrants = self.complete(state), self.shape, self.immigrants
+        values, (_, m, modes), immigrants = self.complete(state), self.shape, self.immigrants
         features, exposures = self._current_features(state, values)
         baseline, (shapes, areas) = immigrants.levels(self.fixed | state), immigrants.shapes(values)
-        branching = np.array(values["branching"], np.float64, ndmin=2, order="C")
+        branching = self._in_slots(np.ravel(values["branching"]))
         shares = np.full(self.shape, values["kernel_weights"] if modes > 1 else 1.0, np.float64)
         with np.errstate(divide="ignore"):
             log_odds = float(
@@ -141,14 +154,15 @@ class NetworkSweep(Transition):
             )
         rates = np.empty(len(self.flat))
         update = partial(
-            update_edges, features, exposures, self.counts, self.firsts,
+            update_edges, features.reshape(-1), self.layout, exposures, self.counts, self.firsts,
             self._tiled(shapes) if immigrants.shape else self.flat, areas, baseline, branching,
             shares, *self.columns, log_odds, *self._visits(state), rates,
         )  # fmt: skip
         if "streams" not in state:  # one for each group, so that the threads do not alter the draws
             state["streams"] = rng.spawn(len(self.groups)) if len(self.groups) > 1 else []
         list(self.spread(update, self.groups, state["streams"] or [rng]))
-        for name, value in {immigrants.level: baseline, SLAB: branching, MASSES: shares}.items():
+        found = {immigrants.level: baseline, SLAB: self._from_slots(branching), MASSES: shares}
+        for name, value in found.items():
             if name in self.priors:
                 state[name] = value.reshape(self.priors[name].shape)
         if immigrants.shape:  # only whether each event is an immigrant is drawn, and then forgotten

@@ -1,7 +1,7 @@
 """A Hawkes process on a sparse network that is learnt."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from hawkes_pymc.core.kernels import exponentials
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import without_marks
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.limits import MAX_TYPES
+from hawkes_pymc.model import screening
 from hawkes_pymc.model.lazy import pm
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
@@ -22,11 +24,14 @@ from hawkes_pymc.parts.parameters import BY_PAIR, Option, Parameter, Setting, wh
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, DECAY_BY
 from hawkes_pymc.steps.network import MASSES, SLAB, NetworkSweep
+from hawkes_pymc.steps.screened import ScreenedSweep
 
 _KERNELS = KERNELS._replace(own=("decay", "kernel_n", "kernel_weights"))
 _DECAY = replace(DECAY, dims=())
 #: Types whose rates are within this factor get one prior for their edges.
 _ALIKE = 3.0
+#: A screen is too tight if the last pairs that it keeps are more probable than this.
+_LEAK = 0.1
 _CHANCE = Parameter("edge_probability", "prior chance of each edge", "nonnegative", 0, (), False)
 _SCALE = Parameter("edge_scale", "typical weight under shrinkage", in_likelihood=False)
 _WEIGHTS = Parameter("kernel_weights", "each mode's share of an edge", "real", dims=BY_PAIR)
@@ -73,6 +78,11 @@ class NetworkHawkes(Branching, LinearModel):
     decay_by : {"pair", "target", "shared"}, default "shared"
         Whether there is a kernel for each pair of types, one for each target, or one for all.
         Exponentials whose decays are shared are by far the fastest.
+    candidates : int or array_like, optional
+        How many pairs of types to keep by a screen, or the pairs themselves, likeliest first, as
+        rows of (source, target) by their places in `type_names`. The other pairs have no edge, and
+        `branching` has an entry for each candidate. It needs the spike and one shared exponential.
+        By default all pairs are kept up to 200 types, and 20 for each type beyond that.
 
     References
     ----------
@@ -100,6 +110,7 @@ class NetworkHawkes(Branching, LinearModel):
         Option("kernel_n", "the number of exponentials", int),
         Option("sparsity", "spike or shrinkage", str),
         DECAY_BY,
+        Option("candidates", "the number of pairs of types that a screen keeps", int),
     )
     roles = {BASELINES: None, _KERNELS: None}  # noqa: RUF012
     cost = 3
@@ -119,6 +130,7 @@ class NetworkHawkes(Branching, LinearModel):
         kernel_n: int | None = None,
         kernel_weights: Any = None,
         decay_by: str = "shared",
+        candidates: Any = None,
     ) -> None:
         (levels, arguments), kernel = self._take_baseline(baseline), self.part(_KERNELS, kernel)
         if kernel is not None and not (decay is kernel_n is kernel_weights is None):
@@ -152,7 +164,16 @@ class NetworkHawkes(Branching, LinearModel):
                 'sparsity must be "spike", which takes `edge_probability`, or "shrinkage", which '
                 "takes `edge_scale`."
             )
-        self.parameters = (*levels, replace(BRANCHING, is_sparse=own is _CHANCE), *modes, own)
+        weights = replace(BRANCHING, is_sparse=own is _CHANCE)
+        self._can_screen = own is _CHANCE and modes == (_DECAY,) and "decay_by" not in more
+        if candidates is not None:
+            if not self._can_screen:
+                raise NotSupported('`candidates` need sparsity="spike" and one shared exponential.')
+            more["candidates"] = candidates = screening.accept_candidates(candidates)
+        if isinstance(candidates, list):
+            self.listed_pairs, labels = np.array(candidates), (f"{s} to {k}" for s, k in candidates)
+            weights = replace(weights, dims=(), axis="candidate", labels=tuple(labels))
+        self.parameters = (*levels, weights, *modes, own)
         branching = replace(branching, on=form) if isinstance(branching, Prior) else branching
         arguments |= more | {own.name: value}
         super().__init__(**arguments, branching=branching, sparsity=sparsity)
@@ -172,16 +193,66 @@ class NetworkHawkes(Branching, LinearModel):
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         return without_marks(super().prepare(events, relabel), "a network has no use for them")
 
+    def resolved(self, events: Events) -> Self:
+        model, m, pairs = super().resolved(events), len(events.type_names), self.listed_pairs
+        if pairs is not None and pairs.max() >= m:
+            raise InputError(f"candidates holds type {pairs.max()}, but there are only {m} types.")
+        is_needed = m > MAX_TYPES and self._can_screen and "branching" not in self.fixed
+        count = self.choices.get("candidates", screening.PER_TYPE * m * is_needed)
+        if pairs is not None or not count:
+            return model
+        if m == 1 or not len(events) or "branching" in self.fixed:
+            raise InputError("A screen needs events of several types, and a `branching` to learn.")
+        pairs = screening.screen(events, self.settings["decay"], count)[1]
+        prior: Any = model._shaped(m).settings["branching"]
+        prior = prior and replace(prior, constants=prior.constants[:, *pairs.T])
+        return model._rebuilt(candidates=pairs, branching=prior)
+
+    def _listed(self, matrix: Floats) -> Floats:
+        return matrix if self.listed_pairs is None else matrix[*self.listed_pairs.T]
+
+    def across_pairs(self, value: Any) -> Any:
+        return super().across_pairs(value) if self.listed_pairs is None else value[..., None]
+
+    def _radii(self, weights: Floats, m: int) -> Floats:
+        return np.apply_along_axis(screening.sparse_radius, -1, weights, self.listed_pairs, m)
+
+    @property
+    def spectral_radius(self) -> float:
+        """This is the spectral radius of a fixed `branching`. Below 1 means stationary."""
+        if self.listed_pairs is None or "branching" not in self.fixed:
+            return super().spectral_radius
+        weights = self._shaped(self.n_types or 1).fixed["branching"]
+        return float(self._radii(weights, self.listed_pairs.max() + 1))
+
+    def derive(self, draws: Draw, events: Events) -> Draw:
+        if self.listed_pairs is None:
+            return super().derive(draws, events)
+        return {"spectral_radius": self._radii(draws["branching"], len(events.type_names))}
+
+    def cautions(self, draws: Draw, events: Events) -> list[str]:
+        found, pairs = super().cautions(draws, events), self.listed_pairs
+        is_short = pairs is not None and 100 <= len(pairs) < len(events.type_names) ** 2
+        if is_short and "branching" in draws:
+            chance = np.mean(draws["branching"][..., -len(pairs) // 20 :] > 0)
+            if chance > _LEAK:
+                found.append(
+                    f"The last twentieth of the {len(pairs):,} candidates have a mean probability "
+                    f"of {chance:.2f}, so the screen may have left edges out. Raise `candidates`."
+                )
+        return found
+
     def _typical_weights(self, scales: Scales) -> Floats:
         """Give the prior mean of each edge's weight.
 
-        Each type is expected to have about the square root of the number of types as its targets. A
+        Each type is expected to have about the square root of the number of its possible targets. A
         rare type may bring many events of a common one. But rates that are alike say nothing about
         the weights, and following them would favour the edges that are measured worst.
         """
         ratios = scales.rates / scales.rates[:, None]
         beyond = ratios / np.clip(ratios, 1 / _ALIKE, _ALIKE)
-        return np.squeeze(np.sqrt(beyond / len(scales.rates)) / 2)
+        beyond = self._listed(np.squeeze(beyond))
+        return np.sqrt(beyond / max(beyond.size / len(scales.rates), 1)) / 2
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
         scales, m = Scales.of(events), len(events.type_names)
@@ -229,7 +300,7 @@ class NetworkHawkes(Branching, LinearModel):
 
     def starts(self, events: Events) -> list[Draw]:
         scales, m, n = Scales.of(events), len(events.type_names), self._modes
-        half = scales.even_branching() / 2
+        half = self._listed(scales.even_branching()) / 2
         start = self._baseline.start(scales.rates / 2) | {
             "branching": half,
             SLAB: half,
@@ -238,6 +309,9 @@ class NetworkHawkes(Branching, LinearModel):
         start |= {"edge_probability": 0.5, "edge_scale": 0.5 / m, _RELATIVE: 2 * m * half}
         if not n:
             return [start | kernel for kernel in self.kernel_starts(scales)]
+        if self.listed_pairs is not None:
+            decay = screening.screen(events, self.settings["decay"], len(self.listed_pairs))[0]
+            return [start | {"decay": decay}]
         spacing = np.squeeze(8.0 ** (np.arange(n) - (n - 1) / 2))
         lags = scales.ladder(5 if isinstance(self.settings["decay"], Prior) else 1)
         return [start | dict.fromkeys(("decay", UNSORTED), spacing / lag) for lag in lags]
@@ -246,12 +320,16 @@ class NetworkHawkes(Branching, LinearModel):
         if SLAB not in self.priors:
             return {}
         weights = pm.modelcontext(None)[SLAB]
-        dims = BY_PAIR if weights.ndim else None
+        dims = [None, "candidate", BY_PAIR][weights.ndim]
         edges = pm.Bernoulli("edges", values["edge_probability"], dims=dims)
         return {"branching": pm.Deterministic("branching", edges * weights, dims=dims)}
 
     def excitation(self, values: Draw, xp: Any) -> Excitation:
         m, branching = self.n_types or 1, values["branching"]
+        if self.listed_pairs is not None:
+            places = np.zeros((m, m), np.int64)
+            places[*self.listed_pairs.T] = np.arange(len(self.listed_pairs)) + 1
+            branching = xp.concatenate([np.zeros(1), branching])[places]
         if not self._modes:
             return self.kernel_excitation(values, branching, xp)
         if self._modes == 1:
@@ -260,6 +338,8 @@ class NetworkHawkes(Branching, LinearModel):
         return Excitation(m, exponentials.__name__, columns, branching)
 
     def sweep(self, events: Events) -> NetworkSweep:
+        if self.listed_pairs is not None:
+            return ScreenedSweep(self.problem(events), events.types, self.listed_pairs, self)
         return NetworkSweep(self.problem(events), events.types, self._modes, self)
 
 

@@ -83,9 +83,9 @@ def test_type_names_as_text(read):
 
 
 def test_ids_are_not_types(read, refusal):
-    content = "time,type\n" + "".join(f"{k**2},id{k}\n" for k in range(300))
+    content = "time,type\n" + "".join(f"{k**2},id{k}\n" for k in range(3000))
     assert read(content).type_names == [0]
-    assert "300 labels, and the limit is 200" in refusal(content, type="type")
+    assert "3,000 labels, and the limit is 2,000" in refusal(content, type="type")
 
 
 def test_a_time_that_restarts_needs_an_end(read, refusal):

@@ -34,8 +34,9 @@ _SHEARED = 0.8  # the share of the moves that the baseline makes up for
 class Target(NamedTuple):
     """This holds one type's scored events. `rates` are their intensities, and 1 in the padding."""
 
-    features: Floats  # by source, mode and place, for all the targets
-    first: int  # the place of this one's first event
+    features: Floats  # flat, for all the targets
+    first: int  # where this one's begin
+    stride: int  # from one source and mode to the next
     exposures: Floats
     size: int
     shapes: Floats  # of the baseline at a level of 1, and 0 in the padding
@@ -53,7 +54,7 @@ def _aim(target: Target, source: int, direction: Floats, shear: float, behind: f
 
     It starts `behind` the present point. Returns its cost, or NaN if an event is impossible there.
     """
-    (_, modes, width), lowest = target.features.shape, simd.splat(0.0)
+    modes, width, lowest = len(direction), target.stride, simd.splat(0.0)
     for at in range(0, len(target.rates), LANES):
         change = load(target.shapes, at) * -shear
         for d in range(modes):
@@ -73,7 +74,7 @@ def _aim(target: Target, source: int, direction: Floats, shear: float, behind: f
 @inlined
 def _add(target: Target, source: int, shares: Floats, weight: float) -> None:
     """Add an edge to the rates."""
-    _, modes, width = target.features.shape
+    modes, width = len(shares), target.stride
     for d in range(modes):
         for at in range(0, len(target.rates), LANES):
             feature = load(target.features, (source * modes + d) * width + target.first + at)
@@ -238,10 +239,10 @@ def _reshape(
 
 @compiled
 def update_edges(
-    features: Floats, exposures: Floats, counts: Ints, firsts: Ints, shapes: Floats, areas: Floats,
-    baseline: Floats, branching: Floats, shares: Floats, baseline_priors: Floats, slabs: Floats,
-    concentrations: Floats, log_odds: float, visits: Floats, wishes: Floats, every: Floats,
-    targets: Ints, rng: np.random.Generator,
+    features: Floats, layout: Ints, exposures: Floats, counts: Ints, firsts: Ints, shapes: Floats,
+    areas: Floats, baseline: Floats, branching: Floats, shares: Floats, baseline_priors: Floats,
+    slabs: Floats, concentrations: Floats, log_odds: float, visits: Floats, wishes: Floats,
+    every: Floats, targets: Ints, rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Update these targets in place. `every` gets their events' intensities, by tile and lane.
 
@@ -249,23 +250,26 @@ def update_edges(
     are the baseline at a level of 1 by tile and lane, and `areas` their integrals. The priors lie
     along last axes. `slabs` or `concentrations` is empty if the weights or the shares are fixed.
 
+    A target's row of `layout` holds the `first` and the `stride` of its features, and its number of
+    sources. Those fill its first slots along each axis that is by source.
+
     `visits` holds each pair's chances of a proposal to switch it on, and off. Most such proposals
     would fail, so they can be rare at no loss. `wishes` adds up their chances of success.
     """
-    _, m, modes = exposures.shape
+    modes = exposures.shape[2]
     zeros, none = np.zeros(modes), np.empty(0)
     for k in targets:
         first, last = firsts[k] * LANES, firsts[k + 1] * LANES
         size, shape, rates, duration = last - first, shapes[first:last], every[first:last], areas[k]
         rates[:], rates[counts[k] :] = baseline[k] * shape, 1.0
         target = Target(
-            features, first, exposures[k], counts[k], shape, duration, rates, np.empty(size),
-            np.empty(size), baseline[k : k + 1], baseline_priors[k],
+            features, layout[k, 0], layout[k, 1], exposures[k], counts[k], shape, duration, rates,
+            np.empty(size), np.empty(size), baseline[k : k + 1], baseline_priors[k],
         )  # fmt: skip
-        for s in range(m):
+        for s in range(layout[k, 2]):
             if branching[s, k]:
                 _add(target, s, shares[s, k], branching[s, k])
-        for s in range(m):
+        for s in range(layout[k, 2]):
             slab, dirichlet, mix = slabs[s, k], concentrations[s, k], shares[s, k]
             if len(dirichlet) and not branching[s, k]:
                 for d in range(modes):

@@ -323,7 +323,10 @@ def rectified(
     for first in range(1, n, _BLOCK):
         count = min(_BLOCK, n - first)
         is_plain = _read(work, timeline, first, count)
-        entering, work[slopes - 1] = _let_in(work, _SIZE, count, is_plain), work[slopes + _BLOCK - 1]
+        entering, work[slopes - 1] = (
+            _let_in(work, _SIZE, count, is_plain),
+            work[slopes + _BLOCK - 1],
+        )
         _advance(work, _LEVELS, entering, count, decay, 0.0)
         for j in range(0, count, LANES):
             is_open = simd.splat(1.0) if is_plain else load(work, _OPEN + j - 1)
@@ -341,7 +344,11 @@ def rectified(
                 time, born = time + (gap - lag), fma(level, root - kept, born)
                 aged = aged + (at_root - kept * fma(level, gap, slope))
             else:
-                time, born, aged = time + lag, fma(level, 1.0 - root, born), aged + (slope - at_root)
+                time, born, aged = (
+                    time + lag,
+                    fma(level, 1.0 - root, born),
+                    aged + (slope - at_root),
+                )
         for j in range(0, count, LANES):
             scored, level = load(work, _ROLE + j) == SCORED, load(work, _LEVELS + j)
             rate = where(scored, fma(level, height, baseline), 1.0)

@@ -119,11 +119,11 @@ def _stem(name: str) -> str:
 
 def _types(table: Table, column: str) -> pd.Categorical:
     labels = read_labels(table, column)
-    if len(labels.categories) > limits.MAX_TYPES:
+    if len(labels.categories) > limits.MAX_NETWORK_TYPES:
         raise InputError(
             f"{quoted(column)} has {len(labels.categories):,} labels, and the limit is "
-            f"{limits.MAX_TYPES} types. If they are ids, leave out {flag('type')} or pass "
-            f"{flag('sequence', column)}."
+            f"{limits.MAX_NETWORK_TYPES:,} types. If they are ids, leave out {flag('type')} or "
+            f"pass {flag('sequence', column)}."
         )
     return labels
 
