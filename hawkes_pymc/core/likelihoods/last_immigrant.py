@@ -9,6 +9,7 @@ spare entries. `logs` holds the log of each event's excitation times the waits' 
 
 So `heights[i]` is the log density of the events so far with i an immigrant, less their log
 excitations. The cost is O(n) times the candidates j that are kept, and so O(n**2) at worst.
+Eight events share a loop over their candidates, so that no density waits for another.
 
 The oldest candidate for the last immigrant is dropped once it is below 1e-14 of the others at every
 later time. With a shape of 1 or more its share only falls, so the present decides. Otherwise it
@@ -16,11 +17,12 @@ rises, and the end of the sequence decides.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
-from hawkes_pymc.core.jit import compiled
+from hawkes_pymc.core.jit import compiled, inlined
 from hawkes_pymc.core.numerics import simd, waits
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.simd import LANES, fma, load, store, where
@@ -52,24 +54,62 @@ def arrival(
     return highest + math.log(simd.total(total))
 
 
+@inlined
+def _parts(
+    law: Law, now: Any, x: Floats, first: int, last: int, logs: Floats, spent: Floats
+) -> None:
+    """Prepare the waits from each candidate until `now`, in short loops that do not stall."""
+    for j in range(first, last):
+        store(logs, (j - first) * LANES, waits.log_of(law, now - x[np.uint64(j)]))
+    if law[0]:
+        for j in range(first, last):
+            store(spent, (j - first) * LANES, (now - x[np.uint64(j)]) * law[6])
+    else:
+        for at in range(0, (last - first) * LANES, LANES):
+            store(spent, at, waits.power_of(law, load(logs, at)))
+
+
 @compiled
 def forward(law: Law, x: Floats, logs: Floats, end: float) -> tuple[Floats, Ints]:
     """Give the heights, and the oldest candidate that is left after each event."""
-    n = len(logs)
-    heights, oldest, terms = np.zeros(n + LANES), np.zeros(n, np.int64), np.empty(n + 2 * LANES)
-    at_end = np.zeros(n + LANES)
-    for j in range(0, n if law[1] < 1 else 0, LANES):
+    n, lanes, numbers = len(logs), np.empty(2 * LANES), load(vm.LANE_NUMBERS, 0)
+    heights, oldest = np.zeros(n + LANES), np.zeros(n, np.int64)
+    terms, spent = vm.aligned_empty(n * LANES), vm.aligned_empty(n * LANES)
+    at_end, first = np.zeros(n + LANES if law[1] < 1 else 0), 0
+    for j in range(0, len(at_end) - LANES, LANES):
         store(at_end, j, waits.log_density(law, end - load(x, j) + 1e-9 / law[6])[0])
-    first = 0
-    for i in range(1, n):
-        height = arrival(law, x, heights, first, i, x[i], terms)
-        heights[i] = height - logs[i]
-        while first < i:
-            at_worst = heights[first] + at_end[first] - heights[i] - at_end[i]
-            if not (at_worst if law[1] < 1 else terms[first] - height) < _NEGLIGIBLE:
+    for block in range(1, n, LANES):
+        last, now, began = min(block + LANES, n) - 1, load(x, block), first
+        _parts(law, now, x, first, last, terms, spent)
+        for j in range(first, last):
+            at = (j - first) * LANES
+            store(terms, at, waits.from_parts(law, now - x[j], load(terms, at), load(spent, at))[0])
+        top, total = simd.splat(-1e300), simd.splat(0.0)
+        for j in range(first, block):
+            term = load(terms, (j - began) * LANES) + heights[j]
+            top = where(term > top, term, top)
+        for j in range(first, block):
+            total = total + vm.kept(load(terms, (j - began) * LANES) + heights[j] - top)
+        for i in range(block, last + 1):
+            store(lanes, 0, top)
+            store(lanes, LANES, total)
+            heights[i] = math.log(lanes[LANES + i - block]) + (lanes[i - block] - logs[i])
+            oldest[i] = first
+            if i < last:  # it is a candidate for the block's later events
+                term = load(terms, (i - began) * LANES) + heights[i]
+                rise = where(numbers > i - block, term - top, -1e300)
+                small = vm.kept(where(rise > 0.0, 0.0 - rise, rise))
+                total = where(rise > 0.0, fma(total, small, 1.0), total + small)
+                top = where(rise > 0.0, term, top)
+        rival = heights[last] + logs[last] if law[1] >= 1 else -np.inf
+        for i in range(block, last + 1 if law[1] < 1 else 0):
+            rival = max(rival, heights[i] + at_end[i])
+        while first < last:
+            own = at_end[first] if law[1] < 1 else terms[(first - began) * LANES + last - block]
+            if not heights[first] + own - rival < _NEGLIGIBLE:
                 break
             first += 1
-        oldest[i] = first
+        oldest[last] = first
     return heights, oldest
 
 
@@ -110,21 +150,46 @@ def smoothed(
         if len(links):
             links.append((end - x[j], -immigrant[j]))
     d_shape = d_log = simd.splat(0.0)
-    for i in range(n - 1, 0, -1):
-        chance, skipped = immigrant[i], simd.splat(0.0)
-        for j in range(oldest[i - 1], i, LANES):
-            is_candidate, before = load(vm.LANE_NUMBERS, 0) < i - j, load(immigrant, j)
-            value, one, other = waits.log_density(law, x[i] - load(x, j))
-            share = vm.exp(load(heights, j) + value - (heights[i] + logs[i]))
-            share = where(is_candidate, share, 0.0) * chance
-            store(immigrant, j, before + share)
-            skipped = skipped + where(is_candidate, before, 0.0)
-            d_shape, d_log = fma(share, one, d_shape), fma(share, other, d_log)
-            store(lanes, 0, share)
-            for lane in range(LANES if len(links) else 0):
-                if lanes[lane] > 1e-12:
-                    links.append((x[i] - x[j + lane], lanes[lane]))
-        child[i], by_log = simd.total(skipped), by_log + chance
+    has_links = len(links) > 0
+    shares, spent = vm.aligned_empty(n * LANES), vm.aligned_empty(n * LANES)
+    log_xs, numbers = vm.aligned_empty(n * LANES), load(vm.LANE_NUMBERS, 0)
+    for block in range(1 + (n - 2) // LANES * LANES, 0, -LANES):
+        first, last, now = oldest[block - 1], min(block + LANES, n) - 1, load(x, block)
+        for lane in range(LANES):
+            lanes[lane] = heights[block + lane] + logs[block + lane] if block + lane < n else 1e300
+        one, other = simd.splat(0.0), simd.splat(0.0)
+        _parts(law, now, x, first, last, log_xs, spent)
+        for j in range(first, last):
+            at = (j - first) * LANES
+            value, by_one, by_other = waits.from_parts(
+                law, now - x[j], load(log_xs, at), load(spent, at)
+            )
+            store(shares, at, where(numbers > j - block, value + heights[j] - load(lanes, 0), -1e3))
+            store(log_xs, at, by_one)
+            store(spent, at, by_other)
+        for at in range(0, (last - first) * LANES, LANES):
+            share = vm.kept(load(shares, at))
+            store(shares, at, share)
+            one, other = fma(share, load(log_xs, at), one), fma(share, load(spent, at), other)
+        store(shares, (last - first) * LANES, simd.splat(0.0))
+        chances = where(numbers < n - block, load(immigrant, block), 0.0)
+        for j in range(last - 1, block - 1, -1):
+            more = simd.total(load(shares, (j - first) * LANES) * chances)
+            chances = where(numbers == j - block, chances + more, chances)
+        d_shape, d_log = fma(one, chances, d_shape), fma(other + 1.0, chances, d_log)
+        # An event is a child if some wait passes over it. One less its other chance would cancel.
+        passing, gone = 0.0, simd.splat(0.0)
+        for j in range(first, last + 1):
+            if j >= block:
+                child[j] = passing + simd.total(where(numbers > j - block, gone, 0.0))
+            share = load(shares, (j - first) * LANES) * chances
+            gone, passing = gone + share, passing + immigrant[j]
+            immigrant[j] += simd.total(share)
+            if has_links:
+                store(lanes, 0, share)
+                for lane in range(LANES):
+                    if lanes[lane] > 1e-12:
+                        links.append((x[block + lane] - x[j], lanes[lane]))
     by_shape, by_log = by_shape + simd.total(d_shape), by_log + simd.total(d_log)
     return total + logs.sum(), by_shape, by_log, immigrant, child
 

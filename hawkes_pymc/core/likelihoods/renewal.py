@@ -52,17 +52,19 @@ def _unsplit(timeline: Floats, keeps_window: bool) -> Floats:
     The result is empty if no stretch was watched.
     """
     n, is_watched, has_any = used_rows(timeline), False, False
-    out = timeline[:, :n].copy()
     for i in range(n):
+        has_any |= timeline[ROLE, i] == PROBE and timeline[MARK, i] != 0
+    out = timeline[:, : n * has_any].copy()
+    for i in range(n * has_any):
         role = timeline[ROLE, i]
         if role == PROBE and timeline[MARK, i]:
-            is_watched, has_any = timeline[MARK, i] > 0, True
+            is_watched = timeline[MARK, i] > 0
             out[ROLE, i] = OPEN if is_watched else CLOSE
         elif role == HISTORY and is_watched:
             out[ROLE, i] = SCORED
         elif not keeps_window and (role == SCORED or role == OPEN or role == CLOSE):
             out[ROLE, i] = HISTORY if role == SCORED else PROBE
-    return out if has_any else np.empty((0, 0))
+    return out
 
 
 @compiled
@@ -128,12 +130,14 @@ def smoothed(
             for j in range(1, len(rows)):
                 by_row[rows[j]] = excited[rows[j]] * immigrant[j] / max(child[j], 1e-30)
     # With those baselines, the exponential likelihood has the same gradient in the excitation.
-    baselines, count = np.empty(len(clock)), 0
+    baselines, count, product = np.empty(len(clock)), 0, 1.0
     for i in range(len(clock)):
         if timeline[ROLE, i] == SCORED:
             baselines[count], count = by_row[i], count + 1
-            value -= np.log(by_row[i] + excited[i])
-    baselines = baselines[:count]
+            product *= by_row[i] + excited[i]
+            if not 1e-50 < product < 1e50:
+                value, product = value - np.log(product), 1.0
+    baselines, value = baselines[:count], value - np.log(product)
     rest, slopes = exponential.evaluate(
         own, timeline, np.bool_(False), np.bool_(True), baselines.copy()
     )

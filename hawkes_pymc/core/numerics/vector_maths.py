@@ -129,11 +129,19 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @inlined
-def aligned_zeros(size: int) -> Floats:
-    """Make zeros that start on a cache line, so that no vector straddles two."""
-    block = np.zeros(size + LANES)
+def aligned_empty(size: int) -> Floats:
+    """Make an array that starts on a cache line, so that no vector straddles two."""
+    block = np.empty(size + LANES)
     skip = (-np.int64(block.ctypes.data) % 64) // 8
     return block[skip : skip + size]
+
+
+@inlined
+def aligned_zeros(size: int) -> Floats:
+    """Make such an array of zeros."""
+    block = aligned_empty(size)
+    block[:] = 0.0
+    return block
 
 
 @inlined

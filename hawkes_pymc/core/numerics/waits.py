@@ -40,14 +40,30 @@ def log_density(law: Law, wait: Any) -> tuple[Any, Any, Any]:
 
     `wait` is a vector of eight, and so is each result.
     """
+    log_x = log_of(law, wait)
+    return from_parts(law, wait, log_x, wait * law[6] if law[0] else power_of(law, log_x))
+
+
+@inlined
+def log_of(law: Law, wait: Any) -> Any:
+    """Give `log(x)`, or 0 for a wait of 0."""
+    return vm.log(where(wait * law[6] > 1e-300, wait * law[6], 1.0))
+
+
+@inlined
+def power_of(law: Law, log_x: Any) -> Any:
+    """Give `x**shape`."""
+    return vm.kept(where(log_x * law[1] < 600.0, log_x * law[1], 600.0))
+
+
+@inlined
+def from_parts(law: Law, wait: Any, log_x: Any, spent: Any) -> tuple[Any, Any, Any]:
+    """Finish `log_density`. `spent` is x for Gamma waits, and `x**shape` for Weibull."""
     is_gamma, shape, constant, by_constant, log_mean, by_mean, inverse = law
-    x = wait * inverse
-    is_positive = x > 1e-300
-    log_x = vm.log(where(is_positive, x, 1.0))
+    is_positive = wait * inverse > 1e-300
     if is_gamma:
-        spent, by_shape, by_log = x, log_x + by_constant, (shape - 1) - x
+        by_shape, by_log = log_x + by_constant, (shape - 1) - spent
     else:
-        spent = vm.exp(where(log_x * shape < 600.0, log_x * shape, 600.0))
         by_shape, by_log = fma(log_x, 1.0 - spent, by_constant), fma(spent, -shape, shape - 1)
     value = where(is_positive, fma(log_x, shape - 1, constant - spent), -log_mean)
     return value, where(is_positive, by_shape, -by_mean), where(is_positive, by_log, 0.0)
