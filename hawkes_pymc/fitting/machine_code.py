@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from numba import types
 
+from hawkes_pymc.core.linking import published
 from hawkes_pymc.core.numerics import whitened
 from hawkes_pymc.parts.definition import Definition
 from hawkes_pymc.parts.protocol import Graph
@@ -33,8 +34,14 @@ _RECOVERABLE, _FATAL = 4, -1
 _LOADED: dict[Any, Any] = {}
 _LOCK = threading.Lock()
 
-#: Each copy of `_density` has its own. None makes compiling fail, so only the cache can answer.
+#: Each copy of `_density` or `_module` has its own. None makes compiling fail, so only the cache
+#: can answer.
 likelihood: Any = None
+
+
+def _module() -> Any:
+    assert len(likelihood)
+    return likelihood
 
 
 def _density(size: Any, z: Any, gradient: Any, result: Any, data: Any) -> int:
@@ -70,13 +77,16 @@ def log_posterior(model: Definition, graph: Graph, progressbar: bool) -> Any:
         if known not in _LOADED:
             key = _cache_key(model, graph)
             with suppress(numba.TypingError):
-                _LOADED[known] = _as_cfunc(None, key)
+                published(_cached(_module, None, key)())
+                _LOADED[known] = _cached(_density, None, key)
             if known not in _LOADED:
                 message = "Compiling this model, once for this installation"
                 with waiting(message, progressbar), _uncollected():
                     from hawkes_pymc.ops.compiled import compile_likelihood
 
-                    _LOADED[known] = _as_cfunc(compile_likelihood(model, graph), key)
+                    function, module = compile_likelihood(model, graph)
+                    _cached(_module, module, key)()
+                    _LOADED[known] = _cached(_density, function, key)
         return _LOADED[known]
 
 
@@ -92,11 +102,14 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
-def _as_cfunc(compiled_graph: Any, key: str | None) -> Any:
-    function = FunctionType(_density.__code__, globals() | {"likelihood": compiled_graph})
-    function.__qualname__ = f"density_{key}"  # names the cache file
+def _cached(template: Any, likelihood: Any, key: str | None) -> Any:
+    """Compile `_density` around a compiled graph, or `_module` around the name of its module."""
+    function = FunctionType(template.__code__, globals() | {"likelihood": likelihood})
+    function.__qualname__ = f"{template.__name__}_{key}"  # names the cache file
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot cache compiled function")
+        if template is _module:
+            return numba.njit(cache=key is not None)(function)
         return numba.cfunc(_DENSITY, cache=key is not None, error_model="numpy")(function)
 
 

@@ -1,38 +1,54 @@
 """A model's likelihood as one Numba function, which `fit` samples with no `pm.Model` around it."""
 
 import warnings
+from types import SimpleNamespace
 from typing import Any
 
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph import Apply, graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor.basic import Split
 
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.ops.likelihood import log_likelihood
+from hawkes_pymc.core.linking import by_symbol
+from hawkes_pymc.ops.likelihood import LogLikelihood, OwnOp, vector
 from hawkes_pymc.parts.definition import Definition
 from hawkes_pymc.parts.protocol import Graph
 
 
-def log_density(model: Definition, values: Draw) -> Any:
-    """Give the density of the data, times that of the noises over a standard normal one."""
+class _Unlinked(LogLikelihood):
+    """It calls the likelihood by its symbol, and so runs only under Numba."""
+
+    def function(self, core: Any) -> Any:
+        return super().function(SimpleNamespace(value_and_gradient=by_symbol(self.module)))
+
+
+def log_density(model: Definition, values: Draw) -> tuple[Any, str]:
+    """Give the density of the data, times that of the noises over a standard normal one.
+
+    Also returns the name of the likelihood's module.
+    """
     values = values | model.link(values, pt)
     latents, density = model.from_noises(values, pt)
     values |= latents
     density += model.mark_density(values) + model.log_factors(values)
-    return log_likelihood(*model.likelihood(values)) + density
+    module, pieces, timeline = model.likelihood(values)
+    return _Unlinked(module)(vector(pieces), timeline)[0] + density, module
 
 
-def compile_likelihood(model: Definition, graph: Graph) -> Any:
+def compile_likelihood(model: Definition, graph: Graph) -> tuple[Any, str]:
     """Compile `log_density` as a function of the `flat` variables and constants, and a timeline.
 
-    It also gives the gradient in the variables.
+    It also gives the gradient in the variables. Beside it comes the module that it calls.
     """
     with pytensor.config.change_flags(floatX="float64"), warnings.catch_warnings():
         # Neither bears on this graph, which Numba compiles.
         warnings.filterwarnings("ignore", "Loop fusion failed|PyTensor could not link to a BLAS")
         shapes, timeline = graph.shapes, pt.dmatrix("timeline")
         values = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
-        density = log_density(model, values | {"timeline": timeline})
+        density, module = log_density(model, values | {"timeline": timeline})
         density = rewrite_graph(density, include=["canonicalize"], clone=False)
         free = [values[name] for name in graph.places(graph.variables)]
         gradients = pt.grad(density, free, disconnected_inputs="ignore")
@@ -44,9 +60,48 @@ def compile_likelihood(model: Definition, graph: Graph) -> Any:
         swaps = {values[name]: piece for name, piece in pieces.items()}
         outputs = [density, pt.concatenate([gradient.ravel() for gradient in gradients])]
         outputs = graph_replace(outputs, swaps, strict=False)
-        return pytensor.function(
-            [*flats, timeline], outputs, mode="NUMBA", on_unused_input="ignore"
-        ).vm.jit_fn
+        function = pytensor.function(
+            [*flats, timeline], _without_splits(outputs), mode="NUMBA", on_unused_input="ignore"
+        )
+        return function.vm.jit_fn, module
+
+
+class _Slice(OwnOp):
+    """A view of a vector between two places, whose length is taken on trust to be `shape`."""
+
+    __props__ = ("shape",)
+    view_map = {0: [0]}  # noqa: RUF012
+
+    def __init__(self, shape: tuple[Any, ...]) -> None:
+        self.shape = shape
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, inputs, [inputs[0].type.clone(shape=self.shape)()])
+
+    def perform(self, node: Any, inputs: list[Any], outputs: list[Any]) -> None:
+        outputs[0][0] = inputs[0][inputs[1] : inputs[2]]
+
+
+@register_funcify_default_op_cache_key(_Slice)
+def _compile_slice(op: _Slice, **kwargs: Any) -> Any:
+    @numba_njit
+    def view(whole: Any, first: Any, last: Any) -> Any:
+        return whole[first.item() : last.item()]
+
+    return view
+
+
+@node_rewriter([Split])
+def _as_slices(fgraph: Any, node: Any) -> Any:
+    whole, sizes, edge, found = node.inputs[0], node.inputs[-1], pt.constant(0, dtype="int64"), []
+    for i, out in enumerate(node.outputs if whole.ndim == 1 else ()):
+        found.append(_Slice(out.type.shape)(whole, edge, edge := edge + sizes[i]))
+    return found or None
+
+
+def _without_splits(outputs: list[Any]) -> Any:
+    """Take slices in the place of `Split`, whose error message alone takes seconds to compile."""
+    return rewrite_graph(outputs, include=[], custom_rewrite=in2out(_as_slices), clone=False)
 
 
 def _pieces(graph: Graph, inputs: Draw, flat: Any) -> Draw:
