@@ -3,6 +3,7 @@
 import argparse
 import os
 import platform
+import traceback
 from importlib.metadata import version
 
 # One core for us and for the peers, which inherit it. It must be set before BLAS starts threads.
@@ -28,6 +29,7 @@ JOBS = {
         likelihoods.one_type,
         likelihoods.ten_types,
         likelihoods.etas,
+        likelihoods.narrow_vectors,
         likelihoods.growth,
         likelihoods.smooth_baseline,
         latent.jumps,
@@ -72,7 +74,12 @@ print(f"Python {platform.python_version()}, {versions}\n")
 print("| Work | Measured | Result | Target |\n|---|---|---|---|")
 missed = 0
 for name in arguments.only or JOBS:
-    for row in JOBS[name](arguments.peers):
-        print(row, flush=True)
-        missed += not row.met
+    try:
+        for row in JOBS[name](arguments.peers):
+            print(row, flush=True)
+            missed += not row.met
+    except Exception:  # a whole run is long, so the other jobs go on
+        traceback.print_exc()
+        print(f"| {name} | | | FAILED |", flush=True)
+        missed += 1
 raise SystemExit(missed > 0)

@@ -1,6 +1,7 @@
 """Timing, peers, and the data that the benchmarks share."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -83,11 +84,11 @@ def ask_peers(python: str, job: str, **arrays: Any) -> dict[str, list[float]]:
         return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
 
 
-def in_new_process(code: str) -> str:
+def in_new_process(code: str, **environment: str) -> str:
     """The last line that this code prints."""
-    return (subprocess.check_output([sys.executable, "-c", code], text=True).splitlines() or [""])[
-        -1
-    ]
+    command = [sys.executable, "-c", code]
+    printed = subprocess.check_output(command, text=True, env=os.environ | environment)
+    return (printed.splitlines() or [""])[-1]
 
 
 def extra_memory(setup: str, work: str) -> float:

@@ -1,5 +1,6 @@
 """Value and gradient, through the compiled PyTensor Op."""
 
+import json
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,6 +16,7 @@ from benchmarks.harness import (
     ask_peers,
     best,
     extra_memory,
+    in_new_process,
     many_types,
     require_equal,
     sample,
@@ -98,6 +100,18 @@ def one_type(peers: str) -> Iterator[Row]:
     yield Row(
         work, f"`np.exp` + `np.log` {seconds(floor)}", ours / floor, at_most=2, unit="x the time"
     )
+
+
+def narrow_vectors(peers: str) -> Iterator[Row]:
+    """Numba compiles for AVX2 in a new process, whatever else this processor can do."""
+    code = (
+        "import json; from benchmarks.likelihoods import etas, one_type\n"
+        f"print(json.dumps([next(job({peers!r})) for job in (one_type, etas)]))"
+    )
+    features = "+avx,+avx2,+bmi,+bmi2,+cmov,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse4.1,+sse4.2,+ssse3"
+    found = in_new_process(code, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES=features)
+    for work, *rest in json.loads(found):
+        yield Row(f"{work}, compiled for AVX2", *rest)
 
 
 def ten_types(peers: str) -> Iterator[Row]:

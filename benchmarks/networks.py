@@ -77,6 +77,7 @@ warnings.simplefilter("ignore", hp.HawkesWarning)
 from benchmarks.networks import etesami, sample, sparse
 model = hp.NetworkHawkes({model})
 model.fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
+hp.NetworkHawkes(candidates=9).fit(sample(sparse(5), 500), draws=10, tune=10, progressbar=False)
 events, began = {data}, time.perf_counter()
 fit = model.fit(events, seed=1, progressbar=False, {options})
 took = time.perf_counter() - began

@@ -66,7 +66,7 @@ def space_time(peers: str) -> Iterator[Row]:
         model.density.at(events.locations),
         np.array([model.fixed[k] for k in names]),
     )
-    rates = spacetime.intensities(model._whole(model.fixed), model._placed(events))
+    rates = spacetime.intensities(model._whole(model.fixed), model._placed(events), np.empty(0))
     np.testing.assert_allclose(np.nansum(np.log(rates)), double_sum(*arguments)[0], atol=0.01)
     ours, theirs = best(call, lambda: double_sum(*arguments), repeats=3)
     detail = f"{seconds(ours)}, after {seconds(took)} to group; Numba double sum {seconds(theirs)}"

@@ -17,6 +17,17 @@ _THREADS_FROM = 1500
 _ROUNDS = 50
 
 
+def _shared(pool: ThreadPoolExecutor, helpers: int, function: Any, *columns: Any) -> list[Any]:
+    """Map a function, with results in no order. The caller works too, since waking is slow."""
+    jobs = zip(*columns, strict=True)
+
+    def work() -> list[Any]:
+        return [function(*job) for job in jobs]
+
+    others = [pool.submit(work) for _ in range(helpers)]
+    return work() + [found for other in others for found in other.result()]
+
+
 class Chains:
     """They keep their states, so a later `sample` goes on from an earlier one."""
 
@@ -38,7 +49,7 @@ class Chains:
         edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int))
         records: list[list[Draw]] = [[] for _ in self.states]
         with ThreadPoolExecutor(self.workers) as pool, ThreadPoolExecutor(self.workers) as spare:
-            self.sweep.spread = spare.map if self.workers > len(self.states) else map
+            self.sweep.spread = partial(_shared, spare, (self.workers - 1) // len(self.states))
             for count in tracked(np.diff(edges).tolist(), label, progressbar):
                 numbers = range(len(records[0]), len(records[0]) + count)
                 advance = partial(self._advance, numbers, draws, thin, keep)

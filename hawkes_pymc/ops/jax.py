@@ -1,15 +1,20 @@
 """The Ops under JAX. Importing this registers them, and a rewrite does so only when JAX is used.
 
-JAX calls back into the same compiled likelihood, so this gains its samplers and not its GPUs.
+The likelihood on summed features is a native graph. For the others, JAX calls back into the same
+compiled code, which gains its samplers and not its GPUs.
 """
 
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from pytensor.graph.basic import Constant
 from pytensor.link.jax.dispatch import jax_funcify
 
+from hawkes_pymc import timeline as tl
 from hawkes_pymc.core.jit import module_named
+from hawkes_pymc.core.likelihoods import ladder
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.ops.likelihood import LogLikelihood, OwnOp
 
@@ -23,8 +28,28 @@ def _refuse(op: OwnOp, **kwargs: Any) -> None:
     )
 
 
+def _on_features(timeline: Any) -> Any:
+    """Write `likelihoods.ladder` in JAX, for these data."""
+    rows, tops, exposures = ladder.views(timeline)
+    m, _, width = exposures.shape
+    types, features = timeline[tl.TYPE, timeline[tl.ROLE] == tl.SCORED], rows * tops[:, None]
+    features = np.column_stack([features[:, : width - 1], np.ones(len(tops))])
+    by_type = [features[types == k] for k in range(m)]
+
+    def value(parameters: Any) -> Any:
+        _, baseline, weights, factors = jnp.split(parameters, np.cumsum([4, m, m * (width - 1)]))
+        weights = jnp.column_stack([weights.reshape(m, -1), baseline])
+        logs = sum(jnp.log(own @ weights[k]).sum() for k, own in enumerate(by_type))
+        spent = jnp.einsum("ks,ksf,kf", factors.reshape(m, -1), exposures, weights)
+        return jnp.where(parameters.min() >= 0, logs - spent, -jnp.inf)
+
+    return lambda parameters, _: jax.value_and_grad(value)(parameters)
+
+
 @jax_funcify.register(LogLikelihood)
-def _log_likelihood(op: LogLikelihood, **kwargs: Any) -> Any:
+def _log_likelihood(op: LogLikelihood, node: Any, **kwargs: Any) -> Any:
+    if op.module == ladder.__name__ and isinstance(node.inputs[1], Constant):
+        return _on_features(np.array(node.inputs[1].data))
     core = module_named(op.module).value_and_gradient
 
     def on_host(parameters: Any, timeline: Any) -> tuple[Any, Any]:

@@ -48,10 +48,15 @@ def room(timeline: Floats, count: int, steps: int) -> tuple[Floats, Floats, Floa
     m, scored = int(timeline[TYPE, 0]), np.count_nonzero(timeline[ROLE] == SCORED)
     width = vm.padded.py_func(count)
     tables = [np.zeros(scored * width // 2), np.zeros(scored), np.zeros(m * steps * (count + 1))]
-    whole = precomputed.attached(timeline[:_FIELDS], (), tables)
-    features, tops, exposures = tables_of(whole, _FIELDS, np.empty(0))
-    rows = features.view(np.float32).reshape(-1, width)
-    return whole, rows, tops, exposures.reshape(m, steps, -1)
+    whole = precomputed.attached(timeline[:_FIELDS], (), [*tables, [count]])
+    return whole, *views(whole)
+
+
+def views(timeline: Floats) -> tuple[Floats, Floats, Floats]:
+    """Give the attached features by event, their `tops`, and the exposures by type and step."""
+    features, tops, exposures, (count,) = tables_of(timeline, _FIELDS, np.empty(0))
+    rows = features.view(np.float32).reshape(-1, vm.padded.py_func(int(count)))
+    return rows, tops, exposures.reshape(int(timeline[TYPE, 0]), -1, int(count) + 1)
 
 
 @compiled
@@ -112,11 +117,11 @@ def with_background(
     m, steps = len(baseline), len(factors) // len(baseline)
     count = len(weights) // m
     width = vm.padded(count)
-    if len(tables) != 3 or len(tables[2]) != m * steps * (count + 1):
+    if len(tables) != 4 or len(tables[2]) != m * steps * (count + 1):
         raise ValueError("the parameters do not match the features of these events")
     if not (parameters.min() >= 0 and np.isfinite(parameters.sum())):
         return -np.inf, gradient
-    features, tops, exposures = tables
+    features, tops, exposures, _ = tables
     own, by_own = vm.aligned_zeros(m * width), vm.aligned_zeros(m * width)
     for j in range(len(weights)):
         own[j // count * width + j % count] = weights[j]
