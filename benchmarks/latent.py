@@ -59,7 +59,7 @@ def counts(peers: str) -> Iterator[Row]:
     call, observed = _counts_op(10**5, [])
     for name, mode in {"default": None, "Numba": "NUMBA"}.items():
         slow = _scan(observed, mode)
-        require_equal(np.append(call()[0], call()[1][9:12]), np.append(*slow()), "scan")
+        require_equal(np.append(call()[0], call()[1][10:13]), np.append(*slow()), "scan")
         (ours,), (theirs,) = best(call, repeats=200), best(slow, repeats=10)
         detail = f"{seconds(ours)}; `pytensor.scan` on the {name} backend {seconds(theirs)}"
         yield Row("Poisson counts, 1e5 bins", detail, theirs / ours, at_least=20, unit="x faster")
