@@ -1,20 +1,45 @@
-"""All that differs between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1."""
+"""All that differs between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1, and their imports."""
 
+import atexit
 import logging
+import os
+import shutil
+import tempfile
 import warnings
 from contextlib import suppress
 from dataclasses import fields
+from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
+
+from hawkes_pymc.errors import warn
 
 
 def _major(package: str) -> int:
     return int(version(package).split(".")[0])
 
 
+@cache
+def find_room_for_caches() -> None:
+    """Numba, PyTensor and ArviZ 0.x all write to the home folder, and fail if they cannot."""
+    if os.access(os.path.expanduser("~"), os.W_OK):
+        return
+    if "XDG_CACHE_HOME" not in os.environ:
+        os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="hawkes-pymc-")
+        atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
+        warn(
+            "The home folder is read-only, so compiled code cannot be cached there, and may be "
+            "compiled again in every run. Set XDG_CACHE_HOME to a folder that lasts."
+        )
+    if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
+        own = f"base_compiledir={os.environ['XDG_CACHE_HOME']}/pytensor"
+        os.environ["PYTENSOR_FLAGS"] = ",".join(filter(None, [flags, own]))
+
+
 def import_arviz() -> Any:
     """ArviZ, without 0.x's notice of the next version."""
+    find_room_for_caches()
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         # 0.x notes the day in a file, and fails if another process is doing so at that moment.
         with suppress(FileNotFoundError):

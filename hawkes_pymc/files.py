@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import pandas as pd
@@ -17,10 +18,15 @@ PathLike = str | os.PathLike[str]
 def require_free(path: PathLike, overwrite: bool) -> Path:
     """The path, if writing there would surprise nobody."""
     path = Path(path).expanduser()
-    if path.is_dir():
+    if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    if blocker := next((parent for parent in path.parents if parent.is_file()), None):
-        raise InputError(f"Cannot write {path}: {blocker} is a file, not a folder.")
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+    if not folder.is_dir():
+        raise InputError(f"Cannot write {path}: {folder} is a file, not a folder.")
+    try:
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {folder} takes no new files.") from error
     if path.exists() and not overwrite:
         raise InputError(
             f"{path} exists. Choose another name or pass overwrite=True (--overwrite)."

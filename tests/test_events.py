@@ -64,7 +64,7 @@ def test_events_are_immutable_and_own_their_data():
         ([1, 2], {"unit": "fortnight"}, "not known"),
         ([1, 2], {"sequences": [0, 1]}, "`end` is required"),
         ([1, 2, 3], {"sequences": [0, 0, 1], "end": [4, 5, 6]}, "more than one value"),
-        (np.arange(1000), {"types": np.arange(1000)}, "1,000 types"),
+        (np.arange(3000), {"types": np.arange(3000)}, "3,000 types"),
     ],
 )
 def test_bad_input_names_its_cause(times, options, message):

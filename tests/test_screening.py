@@ -7,7 +7,6 @@ import pytest
 from support import assert_agree, assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc import limits
 from hawkes_pymc.model import screening
 from hawkes_pymc.model.stability import radii, stationary_rates
 from hawkes_pymc.simulate import cluster
@@ -113,9 +112,3 @@ def test_children_may_be_born_in_batches(monkeypatch):
 def test_bad_candidates_are_refused(options, message):
     with pytest.raises((hp.InputError, hp.NotSupported), match=message):
         hp.NetworkHawkes(**options).fit(CHAIN.simulate(50, seed=1))
-
-
-def test_events_have_a_limit_of_their_own():
-    count = limits.MAX_NETWORK_TYPES + 1
-    with pytest.raises(hp.InputError, match="limit is 2,000"):
-        hp.Events(np.arange(count), types=np.arange(count))

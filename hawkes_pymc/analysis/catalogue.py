@@ -1,5 +1,6 @@
 """The magnitudes of an earthquake catalogue: where it is complete, and its b-value."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -185,3 +186,17 @@ def _magnitudes(events: Any) -> Floats:
     if marks is None or marks.ndim != 1 or not len(marks) or np.ptp(marks) > 20:
         raise InputError("This needs one magnitude for each event, on a logarithmic scale.")
     return marks
+
+
+def not_earthquakes(events: Events) -> list[str]:
+    """Warn of events whose type says that people made them, or that they are no earthquakes."""
+    names, pattern = events.type_names, "blast|explos|quarry|mining|nuclear|sonic|slide|collapse"
+    counts = np.bincount(events._record.rows.types, minlength=len(names))
+    odd = {x: n for x, n in zip(names, counts, strict=True) if re.search(pattern, str(x).lower())}
+    if not (found := [f"{count:,} of type {name!r}" for name, count in odd.items() if count]):
+        return []
+    rest = [name for name in names if name not in odd]
+    return [
+        f"Some events are no earthquakes, but were fitted as such: {', '.join(found)}. Leave them "
+        f"out with `events.select(types={rest})`."
+    ]

@@ -15,6 +15,7 @@ from hawkes_pymc.analysis.earthquake_table import Tally
 from hawkes_pymc.analysis.fields import forecast_field
 from hawkes_pymc.analysis.posterior import Posterior, require_count
 from hawkes_pymc.analysis.totals import LEVELS, QUANTILES, Paths, Totals, in_words, quantile_table
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.columns import as_numbers
@@ -260,6 +261,7 @@ class ForecastResult(Totals):
         paths: Any = (self._simulate(i)[0].locations for i in range(len(self.counts)))
         return forecast_field(model.area, paths, cells)
 
+    @checks_arguments
     def to_csep(
         self, path: PathLike, *, location: Any = None, depth: float = 10.0, overwrite: bool = False
     ) -> FilePath:

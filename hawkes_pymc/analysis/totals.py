@@ -78,8 +78,8 @@ class Totals(ABC):
     def _percent(self, chance: float) -> str:
         least = 100 / len(self.counts)
         if chance in (0, 1):
-            return f"over {100 - least:g}%" if chance else f"under {least:.2g}%"
-        return f"{100 * chance:.3g}%"
+            return f"over {100 - least:g}%" if chance else f"under {float(f'{least:.2g}'):g}%"
+        return f"{100 * chance:.3g}%" if chance < 0.999 else f"{100 * chance:g}%"
 
     def _repr_html_(self) -> str:
         return card("Forecast", table=shown(self.summary()), notes=self.describe() + self.warnings)

@@ -9,7 +9,7 @@ from hawkes_pymc.events.reader import read_counts, read_events
 
 KEYWORDS = {
     "time": "the time column, by name or position from 0; or several, as in date,time",
-    "type": "the column of type labels, or none",
+    "type": "the column or columns of type labels, or none",
     "mark": "the column of marks, or none (default: the magnitude)",
     "location": "two columns, as in lon,lat, or none",
     "sequence": "the column of sequence labels, day, or none",
@@ -21,6 +21,7 @@ KEYWORDS = {
     "ties": "jitter, merge or keep",
     "resolution": "the width of the jitter, as in 1s",
     "min_magnitude": "leave out events with a smaller or a blank mark",
+    "blank": "drop, to leave out rows with a blank time, mark or place",
     "type_names": "all the types, as in a,b, where some have no events",
     "date_order": "dmy, mdy or ymd",
     "epoch": "numbers are Unix time in s, ms, us or ns; or excel; or none",

@@ -15,6 +15,10 @@ from typing import Any
 
 import numba
 
+from hawkes_pymc.core import caching
+
+caching.prepare()
+
 _PACKAGE = Path(__file__).parents[1]
 _SOURCES = {
     ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path.read_bytes()

@@ -61,6 +61,16 @@ def is_date(value: Any) -> bool:
     return is_text or isinstance(value, dt.date | np.datetime64)
 
 
+def _in_zone(dates: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    found = dates.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if not len(lost := dates[found.isna() & dates.notna()]):
+        return found
+    first, second = (lost[0].tz_localize(zone, x, "NaT") for x in (True, False))
+    if first is pd.NaT:
+        raise InputError(f"{lost[0]} never came in {zone}, whose clocks went forward past it.")
+    raise InputError(f"{lost[0]} came twice in {zone}. Write '{first}' or '{second}'.")
+
+
 @dataclass(frozen=True)
 class Clock:
     """What a time of 1.0 means: one `unit` after `origin`. Plain numbers have neither."""
@@ -82,7 +92,7 @@ class Clock:
         """
         assert self.origin is not None
         if dates.tz is None and self.origin.tz is not None:
-            dates = dates.tz_localize(self.origin.tz)
+            dates = _in_zone(dates, self.origin.tz)
         elif dates.tz is not None and self.origin.tz is None:
             dates = dates.tz_convert(None)
         return self.elapsed(dates - self.origin)

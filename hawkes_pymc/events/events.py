@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events import layout
@@ -85,6 +86,7 @@ class Events(Observed[Record]):
     [2, 1]
     """
 
+    @checks_arguments
     def __init__(
         self,
         times: Any,
@@ -402,6 +404,9 @@ class Events(Observed[Record]):
     def bin(self, width: Any) -> Counts:
         """Count the scored events in bins of equal width, beginning at the window's start.
 
+        If that is merely the first event, dated bins begin at its midnight, or at its whole hour
+        and so on. If the window ends at a last event that has a date alone, it takes in that day.
+
         Parameters
         ----------
         width : float, str or Timedelta
@@ -410,9 +415,8 @@ class Events(Observed[Record]):
         Returns
         -------
         Counts
-            The counts by bin and type, with the sequences added up and no history. The last bin
-            holds `end`, and may be short. A bin that overlaps a gap is missing. `notes` reports
-            both.
+            The counts by bin and type, with the sequences added up and no history. The first and
+            the last bin may be short. A bin that overlaps a gap is missing. `notes` reports both.
         """
         return Counts._of(binned_record(self._record, self._duration(width, "width")))
 

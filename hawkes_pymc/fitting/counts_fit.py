@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.count_causes import cause_table, fitted_means
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.fitting.fit import Fit
@@ -19,6 +20,7 @@ class CountsFit(Fit):
 
     _check, _forecast = CountCheck, CountForecast
 
+    @checks_arguments
     def parents(self, *, draws: int | None = None) -> pd.DataFrame:
         """Split each count into its expected background and triggered parts.
 
@@ -36,6 +38,7 @@ class CountsFit(Fit):
         """
         return cause_table(self._posterior, draws)
 
+    @checks_arguments
     def clusters(self, *, seed: Seed = None) -> NoReturn:
         """Raise `NotSupported`, because counts have no single events to join into families."""
         raise NotSupported("Counts have no single events to trace. See `fit.parents()`.")

@@ -18,6 +18,7 @@ from hawkes_pymc.analysis.intensity import intensity_band, intensity_draws
 from hawkes_pymc.analysis.kernels import kernel_array, kernel_draws
 from hawkes_pymc.analysis.posterior import Posterior, require_count
 from hawkes_pymc.analysis.sequences import sequence_table
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError, NotSupported, warn
@@ -154,6 +155,7 @@ class Fit:
         found += time_scales.slow_rungs(self._posterior)
         return [*self._run.problems, *self.events.warnings, *self._run.remarks, *found]
 
+    @checks_arguments
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Summarise the free parameters, and the quantities that are derived from them.
 
@@ -177,6 +179,7 @@ class Fit:
             self._posterior, self._derived, self._probabilities, self._uninformed, interval
         )
 
+    @checks_arguments
     def check(self, *, draws: int | None = None, seed: Seed = 0) -> Check:
         """Test whether the model describes the data.
 
@@ -207,6 +210,7 @@ class Fit:
     def _usual_check(self) -> Check:
         return self._check(self._posterior, None, 0)
 
+    @checks_arguments
     def forecast(
         self,
         horizon: Any,
@@ -255,6 +259,7 @@ class Fit:
             return FinalSize(posterior, past, paths, max_events, seed)
         return self._forecast(posterior, past, horizon, paths, max_events, seed)
 
+    @checks_arguments
     def update(
         self, events: Any, *, covariates: Any = None, seed: Seed = None, **options: Any
     ) -> "Fit":
@@ -296,6 +301,7 @@ class Fit:
             return self._posterior
         return replace(self._posterior, model=self.model.with_covariates(table, self.events))
 
+    @checks_arguments
     def replicate(self, n: int, *, max_events: int | None = None, seed: Seed = None) -> list[Any]:
         """Simulate data sets from the posterior predictive distribution.
 
@@ -317,6 +323,7 @@ class Fit:
         rng = np.random.default_rng(seed)
         return replicates.replicate(self._posterior, require_count(n, "n"), rng, max_events)
 
+    @checks_arguments
     def parents(self, *, draws: int | None = None) -> pd.DataFrame:
         """Estimate what caused each scored event, averaged over the posterior.
 
@@ -340,6 +347,7 @@ class Fit:
         """
         return parents.parent_table(self.events, parents.attribute(self._posterior, draws))
 
+    @checks_arguments
     def clusters(self, *, seed: Seed = None) -> pd.DataFrame:
         """Draw a parent for every event from the posterior, and describe the family trees.
 
@@ -361,6 +369,7 @@ class Fit:
             parents.draw_forest(self._posterior, np.random.default_rng(seed))
         )
 
+    @checks_arguments
     def decluster(self, *, seed: Seed = None) -> Events:
         """Remove the triggered events, by one posterior draw of every event's parent.
 
@@ -384,6 +393,7 @@ class Fit:
             parents.draw_forest(self._posterior, np.random.default_rng(seed))
         )
 
+    @checks_arguments
     def baseline(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate a baseline that varies over the window.
 
@@ -402,6 +412,7 @@ class Fit:
         """
         return curve_table(self._posterior, curve_of(self._posterior, "baseline"), interval)
 
+    @checks_arguments
     def branching(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate a branching ratio that changes over time.
 
@@ -441,6 +452,7 @@ class Fit:
         """
         return kernel_array(self._posterior, *kernel_draws(self._posterior, lags))
 
+    @checks_arguments
     def time_scales(self, interval: float = 0.9) -> pd.DataFrame:
         """Split the branching among the time scales of a `MultiScale` kernel.
 
@@ -458,6 +470,7 @@ class Fit:
         """
         return time_scales.time_scale_table(self._posterior, interval)
 
+    @checks_arguments
     def recovery(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate the factor on a type's rate, by the time since its own last event.
 
@@ -477,6 +490,7 @@ class Fit:
         """
         return time_scales.recovery_table(self._posterior, interval)
 
+    @checks_arguments
     def intensity(
         self, at: Any, *, history: Any = None, sequence: Any = None, draws: int | None = None
     ) -> xr.DataArray:
@@ -502,6 +516,7 @@ class Fit:
         past = self.events if history is None else scores.adopted(self._posterior, history)
         return intensity_draws(self._posterior, past, at, sequence, draws)
 
+    @checks_arguments
     def edges(
         self, fdr: float = 0.05, *, interval: float = 0.9, min_weight: float | None = None
     ) -> pd.DataFrame:
@@ -550,6 +565,7 @@ class Fit:
         draws = found["branching"].reshape(len(self._posterior), -1)
         return edge_table(draws, names, listed, fdr, interval, min_weight)
 
+    @checks_arguments
     def to_networkx(self, fdr: float = 0.05, *, min_weight: float | None = None) -> Any:
         """Return the edges that `edges` selects as a directed graph.
 
@@ -568,6 +584,7 @@ class Fit:
         """
         return as_graph(self.edges(fdr, min_weight=min_weight), self.events.type_names)
 
+    @checks_arguments
     def sequences(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate the factors by which each sequence scales the baseline or the branching.
 
@@ -586,6 +603,7 @@ class Fit:
         """
         return sequence_table(self._posterior, interval)
 
+    @checks_arguments
     def jumps(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate the latent jump that each event gave the intensity, given all the events.
 
@@ -604,6 +622,7 @@ class Fit:
         """
         return curve_table(self._posterior, curve_of(self._posterior, "jumps"), interval)
 
+    @checks_arguments
     def shocks(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate when hidden shocks are likely to have happened.
 
@@ -623,6 +642,7 @@ class Fit:
         """
         return curve_table(self._posterior, curve_of(self._posterior, "shocks"), interval)
 
+    @checks_arguments
     def score(
         self,
         events: Any,
@@ -665,6 +685,7 @@ class Fit:
             return (total - scores.poisson_score(self.events, test)) / max(test._total, 1)
         return total
 
+    @checks_arguments
     def add_log_likelihood(self, blocks: int | None = None) -> Any:
         """Compute the pointwise log-likelihood now, and store it in `idata`.
 
@@ -684,6 +705,7 @@ class Fit:
         self._add("log_likelihood", groups.log_likelihood_group(self._posterior, blocks).load())
         return self.idata
 
+    @checks_arguments
     def add_predictive(self, n: int = 200, *, seed: Seed = None) -> Any:
         """Add prior and posterior predictive draws of binned counts to `idata`.
 
@@ -719,6 +741,7 @@ class Fit:
         compat.set_group(self.idata, name, dataset)
         self._stored[name] = dataset
 
+    @checks_arguments
     def plot(self, kind: str = "overview", *, seed: Seed = 0) -> Figure:
         """Draw a figure of the fit.
 
@@ -784,6 +807,7 @@ class Fit:
     def _plot_families(self, rng: np.random.Generator) -> Figure:
         return plot_families([parents.draw_forest(self._posterior, rng) for _ in range(8)])
 
+    @checks_arguments
     def report(
         self, path: PathLike, *, horizon: Any = None, seed: Seed = 0, overwrite: bool = False
     ) -> Path:
@@ -812,6 +836,7 @@ class Fit:
         write_report(self, asdict(self._run), path, horizon, seed, overwrite)
         return path
 
+    @checks_arguments
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write the model, the data and the draws to one netCDF file, which `hp.load` reads.
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hawkes_pymc import compat
 from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.events.counts import Counts
@@ -124,6 +125,7 @@ class MomentsFit(Fit):
         draws = groups.posterior_group(self._posterior, {})
         return compat.to_idata({"posterior": draws, "constant_data": self.events.to_xarray()})
 
+    @checks_arguments
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Summarise the estimate and its bootstrap.
 
@@ -149,6 +151,7 @@ class MomentsFit(Fit):
             )
         )
 
+    @checks_arguments
     def replicate(
         self, n: int, *, max_events: int | None = None, seed: Seed = None
     ) -> list[Counts]:

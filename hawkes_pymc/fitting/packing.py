@@ -51,7 +51,30 @@ def unpacked_events(group: xr.Dataset) -> Events:
         sequence_names=tuple(about["sequence_names"]),
         **_shared_fields(about),
     )
+    _require_sound(record)
     return Events._of(record)
+
+
+def _require_sound(record: Record) -> None:
+    """Raise a `ValueError` for events that compiled code, which trusts them, could not take."""
+    window, count = record.window, len(record.sequence_names)
+    edges = np.array([window.starts, window.ends, window.anchors]).reshape(3, count)
+    checks = [np.isfinite(edges), edges[0] <= edges[1], np.diff(window.gaps.ravel()) >= 0]
+    checks += [window.gaps.shape[1:] == (2,), len(record.scored) == len(record.rows)]
+    for rows in (record.rows, *([] if record.shocks is None else [record.shocks])):
+        checks += [np.isfinite(column) for column in rows.columns().values()]
+        for codes, names in ((rows.types, len(record.type_names)), (rows.sequences, count)):
+            checks += [codes.dtype.kind in "iu", codes >= 0, codes < names]
+    rows = record.rows
+    checks += [rows.order() == np.arange(len(rows)), rows.times.dtype == np.float64]
+    checks += [rows.locations is None or rows.locations.shape[1:] == (2,)]
+    scored = rows[record.scored]
+    checks += [
+        scored.times >= edges[0, scored.sequences],
+        scored.times <= edges[1, scored.sequences],
+    ]
+    if not all(map(np.all, checks)):
+        raise ValueError("the events do not match their labels or their window")
 
 
 def packed_counts(counts: Counts) -> xr.Dataset:
@@ -64,7 +87,12 @@ def unpacked_counts(group: xr.Dataset) -> Counts:
     """The inverse of `packed_counts`."""
     about = json.loads(group.attrs["about"])
     grid = {key: about[key] for key in _GRID}
-    return Counts._of(CountRecord(group["table"].to_numpy(), **grid, **_shared_fields(about)))
+    table = group["table"].to_numpy().astype(np.float64)
+    known, (bins, types) = np.nan_to_num(table, posinf=-1), table.shape
+    is_on_grid = 0 <= grid["n_history"] <= bins and grid["width"] > 0
+    if (known < 0).any() or types != len(about["type_names"]) or not is_on_grid:
+        raise ValueError("the counts do not match their labels or their bins")
+    return Counts._of(CountRecord(table, **grid, **_shared_fields(about)))
 
 
 def _about(record: Record | CountRecord, *more: str) -> dict[str, str]:

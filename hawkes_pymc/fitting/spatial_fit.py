@@ -5,6 +5,7 @@ import xarray as xr
 
 from hawkes_pymc.analysis.fields import background_field
 from hawkes_pymc.analysis.parents import draw_forest
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.plots.maps import plot_declustered, plot_field
@@ -14,6 +15,7 @@ from hawkes_pymc.plots.style import Figure
 class SpatialFit(Fit):
     """A fit of a space-time model has maps, as well as every method of `Fit`."""
 
+    @checks_arguments
     def background(self, cells: int = 150, *, quantile: float | None = None) -> xr.DataArray:
         """Map the posterior mean of the background rate over the model's region.
 
@@ -33,6 +35,7 @@ class SpatialFit(Fit):
         """
         return background_field(self._posterior, cells, quantile)
 
+    @checks_arguments
     def plot(self, kind: str = "overview", *, seed: Seed = 0) -> Figure:
         """Draw a map, or any figure that `Fit.plot` draws.
 

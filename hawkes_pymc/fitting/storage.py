@@ -38,7 +38,7 @@ def write(stored: Stored, path: PathLike, overwrite: bool) -> None:
     data = (packed_counts if name == _COUNTS else packed_events)(stored.events)
     tree = xr.DataTree.from_dict({"/": root, name: _checksummed(data), **groups})
     with atomically(path, overwrite) as draft:
-        tree.to_netcdf(draft, engine="h5netcdf")
+        draft.write_bytes(tree.to_netcdf(engine="h5netcdf"))  # HDF5 crashes if the disk fills
 
 
 def read(path: PathLike) -> Stored:
@@ -62,7 +62,11 @@ def read(path: PathLike) -> Stored:
         return Stored(groups, events, header["model"], header["run"])
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+    except BlockingIOError:
+        raise InputError(f"{path} is in use: another program has locked it. Try again.") from None
+    except PermissionError:
+        raise InputError(f"You have no permission to read {path}.") from None
+    except (OSError, ValueError, LookupError, TypeError, RuntimeError, AttributeError) as error:
         raise InputError(
             f"{path} is not a saved fit, or it is cut short or damaged. Copy or save it again."
         ) from error

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import require_count
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events, undecided_ties
@@ -57,6 +58,7 @@ class Model(Definition):
             model.explain_zero(draw, events)
         return value
 
+    @checks_arguments
     def simulate(
         self,
         end: Any,
@@ -159,6 +161,7 @@ class Model(Definition):
         model = self.with_default_priors(events)
         return build_model(model, model.prepare(model.checked(events)), augmented)
 
+    @checks_arguments
     def fit(
         self,
         events: Any,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.alignment import require_counts
@@ -75,6 +76,7 @@ class CountModel(WithParts):
             raise InputError(f"`at` must lie in the scored bins, {counts._span()}.")
         return means[rows.reshape(np.shape(at))]
 
+    @checks_arguments
     def residuals(self, counts: Counts, *, latent: Any = None, seed: Seed = 0) -> Floats:
         """Compute randomised quantile residuals. Every parameter must be fixed.
 

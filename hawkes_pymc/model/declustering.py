@@ -44,7 +44,7 @@ def declustered_bumps(
     def left_out(bumps: Floats) -> float:
         others = smoothed(bumps, x, y) - bumps[:, 3] / (2 * np.pi * bumps[:, 2] ** 2)
         density = others / (normal_masses(edges, bumps) @ bumps[:, 3])
-        return bumps[:, 3] @ np.log(np.maximum(density, 1e-6 * np.median(density) + 1e-300))
+        return float(bumps[:, 3] @ np.log(np.maximum(density, 1e-6 * np.median(density) + 1e-300)))
 
     bumps, change = settled(spread_to(neighbours or 10, np.ones(len(x))))
     if neighbours is None:

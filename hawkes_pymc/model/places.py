@@ -155,6 +155,9 @@ class WithPlaces(LinearModel):
                 f"{model.area.shape.bounds[2]:g}. A box is (west, east, south, north), and a "
                 "vertex or a location has its longitude first."
             )
+        is_bare = np.shape(self.region) == (4,)
+        if is_bare and (doubt := regions.mistaken_order(model.area, places)):
+            raise InputError(f"{doubt} If not, give the region as a polygon.")
         has_free = any(p.in_likelihood and p.name not in self.fixed for p in self.parameters)
         if self.background is None and not (len(events) and has_free):
             return model._rebuilt(background="uniform")
@@ -360,6 +363,7 @@ class WithPlaces(LinearModel):
                 f"{repeats:,} of {len(rows):,} events lie exactly where another does, which pulls "
                 f"{name} towards 0. If locations are rounded, jitter them, or fix {name}."
             )
+        found += filter(None, [regions.mistaken_order(self.area, rows.locations)])
         looks_round = (np.abs(rows.locations) <= [360, 90]).all() and events.origin
         if not self.area.is_geographic and looks_round:
             found.append(

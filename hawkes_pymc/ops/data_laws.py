@@ -189,6 +189,10 @@ class MarksLaw(Law):
         return found
 
 
+#: This marks a negative count in a table, where -1 is a missing one.
+_IMPOSSIBLE = -2.0
+
+
 @dataclass(eq=False)
 class CountsLaw(DataLaw):
     """Values are by scored bin and type. A bin that is missing holds 0, and is not scored."""
@@ -206,16 +210,18 @@ class CountsLaw(DataLaw):
 
     def logp(self, value: Any, *inputs: Any) -> Any:
         scored = inputs[-1][2:, self._history(inputs[-1]) :]
-        table = scored.set(pt.switch(scored < 0, scored, value.T))
+        counts = pt.switch(scored < 0, scored, pt.switch(value.T < 0, _IMPOSSIBLE, value.T))
+        table = scored.set(counts)
         module, flat, timeline = self.model.likelihood(self.tensors(inputs, table))
         total = log_likelihood(module, [flat := vector(flat)], timeline)
+        total += pt.switch(pt.eq(counts, _IMPOSSIBLE).any(), -np.inf, 0.0)
         terms = Terms(self.terms, 2, None)(total, flat, timeline, *inputs[:-1], table)
         return terms if self.is_pointwise else total
 
     def terms(self, *inputs: Floats) -> Floats:
         found = np.isfinite(self.read(np.array(inputs[-1]))._scored) * 1.0
         found[found > 0] = super().terms(*inputs)
-        return found
+        return np.where(inputs[-1][2:, -len(found) :].T == _IMPOSSIBLE, -np.inf, found)
 
     def start(self, *inputs: Any) -> Any:
         return self.observed(inputs[-1])

@@ -93,14 +93,47 @@ def as_text(value: Any, is_geographic: bool) -> str:
         raise InputError(f"region must be {_FORMS}, not a {shape.geom_type}.")
     if is_geographic and not shape.is_empty:
         require_degrees(shapely.get_coordinates(shape), "The region's vertex {}", 540)
-        shape = shapely.transform(
-            shape, lambda x: np.column_stack([np.unwrap(x[:, 0], period=360), x[:, 1]])
-        )
+        shape = _unwrapped(shape)
     if not shape.is_empty and not shape.is_valid and shape.convex_hull.area:
         raise InputError(f"The region is no proper polygon: {shapely.is_valid_reason(shape)}.")
     if not 0 < shape.area < np.inf:
         raise InputError(f"The region is empty: it has no area. It must be {_FORMS}.")
     return shapely.to_wkt(shapely.remove_repeated_points(shape), rounding_precision=-1)
+
+
+def _unwrapped(shape: Any) -> Any:
+    """Take each edge the short way round the globe, and join parts that the date line split."""
+    import shapely
+
+    for ring in shapely.get_rings(shapely.get_parts(shape)):
+        spans = np.abs(np.diff(np.array(ring.coords)[:, 0]))
+        if len(wide := spans[(spans > 180) & (spans < 270)]):
+            raise InputError(
+                f"An edge of the region spans {wide[0]:g} degrees of longitude, so it could go "
+                "either way round the globe. Add a vertex along it, or give a box as "
+                "(west, east, south, north)."
+            )
+    shape = shapely.transform(
+        shape, lambda x: np.column_stack([np.unwrap(x[:, 0], period=360), x[:, 1]])
+    )
+    parts = shapely.get_parts(shape)
+    is_split = not shape.is_valid and shapely.is_valid(parts).all()
+    return shapely.union_all(parts) if is_split else shape
+
+
+def mistaken_order(region: Region, locations: Floats) -> str | None:
+    """Say so if a box's numbers fit these places far better in the order of shapely's `bounds`."""
+    west, south, east, north = region.shape.bounds
+    whole, inside = (east - west) * (north - south), locations[region.holds(locations)]
+    is_box = np.isclose(region.shape.area, whole) and west < south and east < north
+    if not is_box or len(inside) < 20 or (south - west) * (north - east) > whole / 2:
+        return None
+    if ((inside[:, 0] <= south) & (inside[:, 1] >= east)).mean() < 0.9:
+        return None
+    return (
+        f"The events lie in one corner of the region. A box is (west, east, south, north): did "
+        f"you mean ({west:g}, {south:g}, {east:g}, {north:g})?"
+    )
 
 
 def _as_shape(value: Any, is_geographic: bool) -> Any:

@@ -45,7 +45,7 @@ def time_axis(axes: Any, events: Events | Counts, times: Any) -> Any:
         return np.asarray(times)
     from matplotlib import dates
 
-    locator = dates.AutoDateLocator(maxticks=9)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     shown = events._dates(np.ravel(times)).tz_localize(None)

@@ -10,6 +10,7 @@ from scipy import stats
 
 from hawkes_pymc.analysis import forecast_scores as scoring
 from hawkes_pymc.analysis.posterior import require_count
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Ints, Seed
 from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.events.counts import Counts
@@ -26,6 +27,7 @@ _RUN, _MOST_FORECASTS = 10, 100_000
 Row = dict[str, Any]
 
 
+@checks_arguments
 def backtest(
     model: Model,
     data: Any,

@@ -11,6 +11,7 @@ import numpy as np
 from hawkes_pymc.analysis.calibration import THINNED
 from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.analysis.ranks import rank_among
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, TooManyEvents
 from hawkes_pymc.files import PathLike
@@ -29,6 +30,7 @@ Sampler = Callable[[Model, Any, np.random.Generator], Fit]
 _LENGTHS = (1000, 4000, 16_000)
 
 
+@checks_arguments
 def calibrate(
     model: Model,
     *,

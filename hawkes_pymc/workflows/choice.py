@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hawkes_pymc.analysis import scores
 from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
 from hawkes_pymc.events.alignment import require_events
@@ -44,6 +45,7 @@ class _Trial(NamedTuple):
         return -np.inf if self.terms is None else float(self.terms.sum())
 
 
+@checks_arguments
 def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: Any) -> Fit:
     """Choose a model that suits the data, and fit it.
 

@@ -54,24 +54,32 @@ def results(
 def _on_cluster(client: Any, jobs: Iterator[Job]) -> Iterator[tuple[Any, Any]]:
     from distributed import KilledWorker, as_completed
 
-    keys: dict[Any, Hashable] = {}
+    keys: dict[Any, Job] = {}
+    suspects: list[Job] = []
     running = as_completed(loop=client.loop)
 
     def top_up() -> None:
         room = 2 * max(sum(client.nthreads().values()), 4) - len(keys)
         for key, job in islice(jobs, max(room, 0)):
-            keys[future := client.submit(_call, job, pure=False)] = key
+            keys[future := client.submit(_call, job, pure=False)] = key, job
             running.add(future)
 
     try:
         top_up()
         for future in running:
             try:
-                result = future.result()
+                yield keys[future][0], future.result()
             except KilledWorker:
-                result = WorkerLost("every worker that ran it died, perhaps for lack of memory")
-            yield keys.pop(future), result
+                suspects.append(keys[future])
+            del keys[future]
             top_up()
+        # Dask blames every job that was queued on a worker that died, so each is tried alone.
+        for key, job in suspects:
+            keys[future := client.submit(_call, job, pure=False)] = key, job
+            try:
+                yield key, future.result()
+            except KilledWorker:
+                yield key, WorkerLost("every worker that ran it died, perhaps for lack of memory")
     finally:
         client.cancel(list(keys))
 

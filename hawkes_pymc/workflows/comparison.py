@@ -10,6 +10,7 @@ import pandas as pd
 
 from hawkes_pymc.analysis import scores
 from hawkes_pymc.analysis.posterior import require_count
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, warn
 from hawkes_pymc.events.alignment import difference
@@ -20,6 +21,7 @@ from hawkes_pymc.fitting.moments_fit import MomentsFit
 from hawkes_pymc.progress import tracked
 
 
+@checks_arguments
 def compare(
     fits: Mapping[str, Fit],
     test: Any = None,

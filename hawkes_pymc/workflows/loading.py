@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting import storage
@@ -14,6 +15,7 @@ from hawkes_pymc.workflows.registry import model_named
 from hawkes_pymc.zoo.sized import SizedHawkes
 
 
+@checks_arguments
 def load(path: PathLike) -> Fit:
     """Read a fit that `fit.save` wrote. Nothing in the file is run as code.
 
@@ -32,7 +34,7 @@ def load(path: PathLike) -> Fit:
         name = stored.model["name"]
         kind = SizedHawkes if name == SizedHawkes.name else model_named(name)
         model, run = kind.from_json(stored.model), Run(**stored.run)
-    except (KeyError, TypeError) as error:
+    except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"The description of the model in {path} is damaged.") from error
     posterior = posterior_from(model, stored.events, stored.groups["posterior"])
     return fit_of(replace(posterior, latent=latent_from(stored.groups)), run, stored.groups)

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, warn
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.reader import read_counts, read_events
 from hawkes_pymc.files import PathLike
+from hawkes_pymc.fitting import storage
 from hawkes_pymc.fitting.diagnostics import listing
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.packing import packed_counts, packed_events
@@ -64,6 +66,7 @@ class Fits(Mapping[Hashable, Fit]):
     def __len__(self) -> int:
         return len(self._fits)
 
+    @checks_arguments
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Join the summaries of all the fits into one table.
 
@@ -88,6 +91,7 @@ class Fits(Mapping[Hashable, Fit]):
         return "\n".join([title, *(f"No fit for {k}: {why}" for k, why in self.errors.items())])
 
 
+@checks_arguments
 def fit_many(
     model: Model,
     datasets: Any,
@@ -162,7 +166,7 @@ def fit_many(
                 errors[name] = str(error)
                 continue
             digests[name], done = _digest(data), journal.records.get(str(name), {})
-            if folder and done.get("data") == digests[name] and (folder / done["file"]).is_file():
+            if folder and done.get("data") == digests[name] and _opens(folder / done["file"]):
                 fits[name] = folder / done["file"]
                 continue
             own = int(np.random.default_rng([entropy, int(_hash(str(name)), 16)]).integers(2**32))
@@ -189,6 +193,14 @@ def fit_many(
     if unconverged:
         warn(f"The fit did not converge for {listing(list(map(str, unconverged)))}.")
     return Fits(fits, {name: errors[name] for name in named if name in errors}, unconverged)
+
+
+def _opens(path: Path) -> bool:
+    try:
+        storage.read(path)
+    except InputError:
+        return False
+    return True
 
 
 def _read(source: Any, is_binned: bool) -> Events | Counts:

@@ -8,6 +8,7 @@ from scipy import special
 
 from hawkes_pymc.analysis import edges
 from hawkes_pymc.analysis.spectrum import MOST_MODES, Spectrum
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.likelihoods import shared_modes
 from hawkes_pymc.core.numerics import second_moments
@@ -81,6 +82,7 @@ class Network:
         self.branching = sizes.sum(axis=2)
         self.baseline = self.rates - np.einsum("skd,sd->k", sizes, means.reshape(m, modes))
 
+    @checks_arguments
     def edges(self, fdr: float = 0.05) -> pd.DataFrame:
         """Rank every pair of types, and select the edges.
 
@@ -120,6 +122,7 @@ class Network:
             selected = table["score"] >= self._threshold
         return edges.ranked(table.assign(selected=selected), "score")
 
+    @checks_arguments
     def to_networkx(self, fdr: float = 0.05) -> Any:
         """Convert the selected edges to a directed graph.
 
@@ -136,6 +139,7 @@ class Network:
         """
         return edges.as_graph(self.edges(fdr), self.type_names)
 
+    @checks_arguments
     def plot(self, kind: str = "edges", *, fdr: float = 0.05) -> Figure:
         """Draw a figure of the network.
 

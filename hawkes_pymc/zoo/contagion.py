@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, KNOWN
 from hawkes_pymc.errors import InputError, NotSupported
@@ -123,6 +124,7 @@ class DynamicContagion(FilteredModel):
         self.methods += () if self._unknown else ("map", "mle", "laplace")
         self.curves += ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
 
+    @checks_arguments
     def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":
         """Fit the model to the events, with or without the times of the shocks.
 

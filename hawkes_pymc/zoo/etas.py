@@ -240,7 +240,10 @@ class ETAS(WithRecovery):
             raise InputError(
                 f"min_magnitude={self.min_magnitude:g} leaves no event: the largest is {top:g}."
             )
-        events = without_types(events.select(min_magnitude=self.min_magnitude), "ETAS has one")
+        events = events.select(min_magnitude=self.min_magnitude)
+        if others := catalogue.not_earthquakes(events):
+            events = events._with(warnings=(*events.warnings, *others))
+        events = without_types(events, "ETAS has one")
         if self.choices.get("completeness") is None:
             return events
         rows = events._record.rows

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.core.likelihoods import exponential
 from hawkes_pymc.core.parents import complete
@@ -184,6 +185,7 @@ class Hawkes(WithChanges, WithLadder, WithBins, WithPooling, WithInitial):
         arguments |= of_kernel | of_initial | of_marks | of_pooling | of_steps | of_changes
         super().__init__(**arguments, branching=branching, decay_by=decay_by)
 
+    @checks_arguments
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
         """Fit the model to event times or, by the method of moments, to counts.
 

@@ -22,6 +22,7 @@ def test_a_catalogue_needs_no_options(read):
         "Read 2 rows from the file.",
         "Took the time from 'time', as dates in UTC.",
         "Took the mark from 'mag'.",
+        "The magnitudes are on several scales, which may not agree: 'ml' and 'mw'.",
         "Took the location from 'longitude' and 'latitude'.",
     ]
 
@@ -136,7 +137,7 @@ def test_options_as_text(read):
     [
         ({"time": "when"}, "`time=` (--time) is 'when', but the file has no such column"),
         ({"mark": 7}, "no such column"),
-        ({"type": "time,mag"}, "takes one column"),
+        ({"sequence": "time,mag"}, "takes one column"),
         ({"location": "mag"}, "takes two columns"),
         ({"end": "stop"}, "no number, date or column"),
         ({"end": 3}, "the time on line 4 of the file is 4"),

@@ -1,5 +1,7 @@
 """Real files, against their known numbers of rows and ties."""
 
+import warnings
+
 import pytest
 
 from hawkes_pymc import InputError, read_events
@@ -42,8 +44,12 @@ def test_rows_and_ties(real_data, name):
     for option in options:
         with pytest.raises(InputError, match=f"--{option}"):
             read_events(real_data / name)
-    events = read_events(real_data / name, **options)
-    assert (len(events), events.n_tied, events.warnings) == (rows, ties, [])
+    with warnings.catch_warnings(action="ignore"):
+        events = read_events(real_data / name, **options)
+    assert (len(events), events.n_tied) == (rows, ties)
+    # That catalogue writes 0 where it has no magnitude.
+    expected = [True] if name == "quakes_miyagi_2003.csv" else []
+    assert ["stand-in for no magnitude in 355" in text for text in events.warnings] == expected
     assert (events.marks is not None, events.locations is not None) == ("m" in has, "l" in has)
 
 

@@ -60,11 +60,12 @@ def lags_of(timeline: Floats, sources: Ints, targets: Ints) -> Lags:
     for at, s, k in zip(starts, sources, targets, strict=False):
         elders[at : at + len(own[k])], lags[at : at + len(own[k])] = last(s, moments[own[k]])
     signs = 1.0 * (roles == OPEN) - (roles == CLOSE)
-    at_edges = zip(*(last(s, np.flatnonzero(signs)) for s in range(m)), strict=True)
+    at_edges = [last(s, np.flatnonzero(signs)) for s in range(m)]
+    edge_elders, edge_lags = map(np.array, zip(*at_edges, strict=True))
     gaps = np.concatenate([last(s, rows[a:b])[1] for s, (a, b) in enumerate(pairwise(bounds))])
-    counts = np.bincount(types[rows].astype(np.int64), signs.cumsum()[rows], m)
+    counts = np.bincount(types[rows].astype(np.int64), signs.cumsum()[rows], m) * 1.0
     gaps = np.append(gaps, np.zeros(LANES))
-    return Lags(gaps, starts, elders, lags, *map(np.array, at_edges), signs[signs != 0], counts)
+    return Lags(gaps, starts, elders, lags, edge_elders, edge_lags, signs[signs != 0], counts)
 
 
 def levels_and_exposures(table: Lags, decay: float) -> tuple[Floats, Floats]:

@@ -66,7 +66,7 @@ def _scale(table: Floats, first: int, row: int, close: float) -> float:
     for _ in range(12):  # Newton's method, from below, on a concave function
         certain, total = 0, 0.0
         for pull in pulls:
-            certain, total = certain + (pull * scale >= 1), total + pull * (pull * scale < 1)
+            certain, total = certain + int(pull * scale >= 1), total + pull * (pull * scale < 1)
         if not total > 0:
             return np.inf
         scale, before = (wanted - certain) / total, scale

@@ -12,7 +12,7 @@ from hawkes_pymc.events.reader import periods
 from hawkes_pymc.events.reader.cells import as_text, is_missing, kind, matches, sample
 from hawkes_pymc.events.reader.count_times import STEPS
 from hawkes_pymc.events.reader.numbers import read_numbers
-from hawkes_pymc.events.reader.table import Table, flag, key, listed, words
+from hawkes_pymc.events.reader.table import Table, flag, key, listed, quoted, words
 
 _NOT_COUNTS = {
     *STEPS, *periods.YEARS, *set().union(*periods.PERIODS.values()), "weekday", "dayofweek",
@@ -20,6 +20,8 @@ _NOT_COUNTS = {
     "longitude", "fips", "uid", "zip", "pop", "time", "date", "timestamp",
 }  # fmt: skip
 _NOT_COUNT_WORDS = {"id", "code", "rate", "percent", "pct", "population", "mean", "average", "avg"}
+#: What statistical offices write in the place of a count that they lack or withhold.
+_WITHHELD = r"(?i:\[?[xcsz]\]?|\*+|\.\.+|:|<\s*\d+|suppressed|withheld|masked|unknown)"
 _GROUPED = r"[-+]?[1-9]\d{0,2}([,. '\u2019]\d{3})+"
 
 
@@ -51,6 +53,11 @@ def read_count_columns(table: Table, columns: list[str], rows: Ints) -> Floats:
         place=lambda row: table.place(int(rows[row])),
     )
     for k, name in enumerate(columns):
+        if table.allows_missing and (hidden := matches(as_text(part.frame[name]), _WITHHELD)).any():
+            table.notes.append(
+                f"Took {quoted(part.frame[name][hidden].iloc[0])} for a missing count."
+            )
+            part.frame[name] = part.frame[name].mask(hidden, "")
         mark = table.decimal or _decimal_mark(table, name)
         try:
             values[:, k] = read_numbers(replace(part, decimal=mark), name, blanks=True)
@@ -84,7 +91,7 @@ def _decimal_mark(table: Table, column: str) -> str | None:
 def _filled(column: pd.Series) -> list[str]:
     if column.dtype.kind in "iuf":
         return sample(column.dropna())
-    return sample(column[~is_missing(as_text(column))])
+    return sample(column[~(is_missing(text := as_text(column)) | matches(text, _WITHHELD))])
 
 
 def _mostly(flags: list[bool]) -> bool:

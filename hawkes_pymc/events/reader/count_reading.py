@@ -1,10 +1,12 @@
 """`read_counts`: find the series, build the `Counts`, and record what was done."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events import count_checks as checks
 from hawkes_pymc.events.clock import unit_name
@@ -85,11 +87,19 @@ def read_counts(
         source, delimiter=delimiter, header=header, decimal=decimal, encoding=encoding, sheet=sheet,
         wide=True,
     )  # fmt: skip
+    table.allows_missing = rules.missing != "error"
     entries = find_entries(table, Choices(columns, time, type, count, header), options)
     spacing = place_entries(entries, start, most, width, options.unit)
     earliest = int(bool(rules.cumulative) and starts_under_way(entries, spacing))
     span = find_span(spacing, entries.times, options, start, end, most, earliest)
     values, settled = read_values(entries, spacing, span.first, span.stop, rules)
+    if columns is None and (total := _total_among(values)) is not None:
+        settled.append(
+            f"Left out {quoted(entries.names[total])}, which is the sum of the rest in every bin. "
+            f"{flag('columns')} takes it."
+        )
+        entries = replace(entries, names=[x for k, x in enumerate(entries.names) if k != total])
+        values = np.delete(values, total, axis=1)
     order, names = sorted_types(entries.names)
     values, n_history = np.ascontiguousarray(values[:, order]), span.scored - span.first
     checks.require_scored(values, n_history)
@@ -118,6 +128,15 @@ def read_counts(
             tuple(dict.fromkeys([*notes, *span.notes, *settled])), tuple(warnings),
         )
     )  # fmt: skip
+
+
+def _total_among(values: Floats) -> int | None:
+    """Find a series that is the sum of the others, too often for that to be chance."""
+    known = values[~np.isnan(values).any(axis=1)]
+    if np.sum((known > 0).sum(axis=1) > 2) < 4:
+        return None
+    found = np.flatnonzero((2 * known == known.sum(axis=1, keepdims=True)).all(axis=0))
+    return int(found[0]) if len(found) else None
 
 
 def _order_notes(entries: Entries, spacing: Spacing) -> list[str]:

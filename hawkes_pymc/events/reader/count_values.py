@@ -67,10 +67,13 @@ def _gathered(entries: Entries, spacing: Spacing, low: int, stop: int) -> tuple[
     if (astray := spacing.astray[kept]).any():
         assert entries.times is not None
         entry = int(kept[np.argmax(astray)])
+        before = grid.show(spacing.rows[entry])
         raise InputError(
             f"The times are not evenly spaced: {quoted(entries.times.values[entry])} on "
             f"{entries.where(entry)} is no whole number of bins of {grid.show_width()} after "
-            f"{grid.show(0)}. Correct it, or pass {flag('width')}. {_EVENTS}"
+            f"{grid.show(0)}, which cuts the bin of {before} short. Correct the time, or read the "
+            f"rows on each side of it as tables of their own. {flag('width')} helps only if every "
+            f"bin is narrower and some are absent. {_EVENTS}"
         )
     series = np.zeros_like(rows) if entries.series is None else entries.series[kept]
     source = np.full((stop - low, 1 if entries.series is None else len(entries.names)), -1)

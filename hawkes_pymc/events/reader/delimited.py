@@ -75,7 +75,13 @@ def read_delimited(
 
     frame = _regular(body, delimiter, names)
     if frame is None:
-        frame = as_frame((_checked(row, len(names), delimiter, name) for row in data_rows()), names)
+        cells = (_checked(row, len(names), delimiter, name) for row in data_rows())
+        try:
+            frame = as_frame(cells, names)
+        except InputError:
+            if wide or (trains := _trains(data, delimiter, name)) is None:
+                raise
+            return trains
         if remarks:
             heading.notes.append(f"Skipped {counted(len(remarks), 'comment')} among the rows.")
     table = Table(frame, name, place, heading.names is not None, heading.notes, delimiter)
@@ -84,6 +90,23 @@ def read_delimited(
         table.notes.append(f"Columns are separated by {word + 's' if word else quoted(delimiter)}.")
     drop_other_rows(table)
     return table
+
+
+def _trains(data: bytes, delimiter: str, name: str) -> Table | None:
+    """Read lines of rising numbers, of several lengths, as the times of one type each."""
+    rows = [row for row in _rows(data, delimiter, name) if not row.cells[0].startswith("#")]
+    trains = [pd.to_numeric(pd.Series(row.cells), errors="coerce") for row in rows]
+    lengths = [len(train) for train in trains]
+    # In a table with one bad line, nearly all have the same length.
+    is_ragged = 2 * pd.Series(lengths).value_counts().max() <= len(rows) and max(lengths) > 3
+    if not is_ragged or not all(x.notna().all() and x.is_monotonic_increasing for x in trains):
+        return None
+    frame = pd.concat(trains, keys=range(len(rows)), names=["type", None]).reset_index(
+        0, name="time"
+    )
+    types = (frame := frame.reset_index(drop=True).astype({"type": "category"}))["type"]
+    note = "The lines differ in length and each rises, so each was read as one type's times."
+    return Table(frame, name, lambda row: f"line {rows[types[row]].line}", notes=[note])
 
 
 def as_frame(rows: Iterator[list[str]], names: list[str]) -> pd.DataFrame:

@@ -2,25 +2,36 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.arrays import Seed
+from hawkes_pymc.arrays import Ints, Seed
 from hawkes_pymc.errors import InputError, NoRows, warn
 from hawkes_pymc.events.clock import unit_name
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.reader.bounds import read_bound, read_gaps, read_instant
+from hawkes_pymc.events.reader.cells import as_text, is_missing
 from hawkes_pymc.events.reader.dates import order_name
+from hawkes_pymc.events.reader.doubts import about_times
 from hawkes_pymc.events.reader.epochs import epoch_name
 from hawkes_pymc.events.reader.labels import named
-from hawkes_pymc.events.reader.measures import find_locations, find_marks, is_geographic, is_measure
-from hawkes_pymc.events.reader.nested import is_nested, read_nested
+from hawkes_pymc.events.reader.measures import (
+    find_locations,
+    find_marks,
+    is_geographic,
+    is_measure,
+    location_columns,
+    mark_columns,
+    with_way_out,
+)
+from hawkes_pymc.events.reader.nested import holds_trains, is_nested, read_nested
 from hawkes_pymc.events.reader.sources import read_table
 from hawkes_pymc.events.reader.structure import Structure, find_structure
 from hawkes_pymc.events.reader.table import Table, counted, flag, key, quoted
-from hawkes_pymc.events.reader.time_choice import no_time
+from hawkes_pymc.events.reader.time_choice import no_time, time_candidates
 from hawkes_pymc.events.reader.times import TimeOptions, Times, find_times
 
 Column = str | int
@@ -52,6 +63,7 @@ def read_events(
     seed: Seed | str = None,
     origin: Any = None,
     type_names: Any = None,
+    blank: str | None = None,
 ) -> Events:
     """Read events from a file or a table. `events.notes` says what was taken, and how.
 
@@ -60,10 +72,12 @@ def read_events(
 
     Parameters
     ----------
-    source : a path, an open file, a DataFrame, a Series, an array of times, a list of arrays
-        (one for each type), or a list of such lists (one for each sequence).
+    source : a path, an open file, a DataFrame, a Series, an array of times, a list or a dict of
+        arrays (one for each type), a list of such lists (one for each sequence), or a catalogue of
+        ObsPy or pyCSEP.
     time : one column, a date and a time of day, or year, month, day, hour, minute and second.
-    type, sequence : a column of labels. ``sequence="day"`` splits dates by day.
+    type : one or more columns of labels.
+    sequence : a column of labels. ``sequence="day"`` splits dates by day.
     mark, location : columns of numbers; by default the magnitude, and longitude and latitude.
     unit, origin : what plain numbers mean, or what dates become (days since the first).
     date_order : ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 03/04/2020.
@@ -73,6 +87,7 @@ def read_events(
     header : the line that holds the column names, from 1, or ``"none"``.
     sheet : of a workbook, by name or by position from 0.
     min_magnitude : leave out events with a smaller or a blank mark.
+    blank : ``"drop"`` leaves out the rows with a blank time, mark or place.
     start, end : as for `Events`, or the name of a column.
     gaps, given_first, ties, resolution, seed, type_names : as for `Events`.
 
@@ -90,6 +105,10 @@ def read_events(
         seed = int(seed)
     if isinstance(type_names, str):
         type_names = [name.strip() for name in type_names.split(",")]
+    if blank not in (None, "drop"):
+        raise InputError(f'{flag("blank")} can only be "drop", not {quoted(blank)}.')
+    if time is None and holds_trains(source):
+        source, type_names = list(source.values()), list(source)
     if is_nested(source):
         table = read_nested(source, None if type_names is None else list(type_names))
         type = "type" if type is None else type
@@ -108,11 +127,16 @@ def read_events(
     if type is None and type_names is not None:
         type = next((name for name in table.names if key(name) in ("type", "eventtype")), None)
 
-    times = find_times(table, time, options)
-    if time is None and times.values.dtype.kind == "f" and is_measure(times.columns[0]):
-        raise no_time(table)  # the only column is a magnitude or a coordinate
-    marks = find_marks(table, mark, times.columns, least)
-    places = find_locations(table, location, times.columns + marks.columns)
+    size = len(table.frame)
+    table, kept = _filled_rows(table, time, mark, location) if blank else (table, None)
+    try:
+        times = find_times(table, time, options)
+        if time is None and times.values.dtype.kind == "f" and is_measure(times.columns[0]):
+            raise no_time(table)  # the only column is a magnitude or a coordinate
+        marks = find_marks(table, mark, times.columns, least)
+        places = find_locations(table, location, times.columns + marks.columns)
+    except InputError as error:
+        raise InputError(with_way_out(str(error))) from None
     structure = find_structure(table, times, marks.columns + places.columns, type, sequence)
     if end is None:
         _require_one_sequence(structure)
@@ -131,14 +155,17 @@ def read_events(
         )  # fmt: skip
     except InputError as error:
         raise InputError(_in_terms_of(table, str(error))) from None
+    if kept is not None:
+        rows = events._record.rows
+        events = events._with(rows=replace(rows, rows=kept[rows.rows]))
     if least is not None:
         events = events.select(min_magnitude=least)
         if not len(events) and (start is None or end is None) and not len(events.history):
             raise InputError(f"{flag('min_magnitude')} is {least:g}, which leaves no events.")
 
-    read = f"Read {counted(len(table.frame), 'row')} from {table.name}."
+    read = f"Read {counted(size, 'row')} from {table.name}."
     notes = [read, *table.notes, times.note, *structure.notes, *marks.notes, *places.notes]
-    warnings = [*times.warnings, *_evenly_spaced(table, times), *structure.warnings]
+    warnings = [*times.warnings, *about_times(table, times), *structure.warnings]
     warnings += marks.warnings
     for message in warnings:
         warn(message)
@@ -147,6 +174,24 @@ def read_events(
         warnings=(*warnings, *events.warnings),
         is_geographic=is_geographic(places.columns),
     )
+
+
+def _filled_rows(table: Table, time: Any, mark: Any, location: Any) -> tuple[Table, Ints]:
+    """The table without the rows whose time, mark or place is blank, and the rows that are left."""
+    used = next(iter(time_candidates(table)), []) if time is None else table.columns(time, "time")
+    used += mark_columns(table, mark, used)[0]
+    is_blank = np.zeros(len(table.frame), bool)
+    for name in used + location_columns(table, location, used):
+        is_blank |= is_missing(as_text(table.frame[name]))
+    if not len(kept := np.flatnonzero(~is_blank)):
+        raise InputError(f"Every row of {table.name} has a blank time, mark or place.")
+    if is_blank.any():
+        table.notes.append(
+            f"Left out {counted(is_blank.sum(), 'row')} with a blank time, mark or place. The "
+            f"first is {table.where(np.argmax(is_blank))}."
+        )
+    frame = table.frame.iloc[kept].reset_index(drop=True)
+    return replace(table, frame=frame, place=lambda row: table.place(int(kept[row]))), kept
 
 
 def _quiet_period(
@@ -195,14 +240,3 @@ def _in_terms_of(table: Table, message: str) -> str:
         r"`(start|end|unit|origin|ties|resolution|gaps)=?`", lambda m: flag(m[1]), message
     )
     return message[0].upper() + message[1:] if message.startswith("the ") else message
-
-
-def _evenly_spaced(table: Table, times: Times) -> list[str]:
-    steps = np.diff(times.ticks)
-    if len(steps) < 20 or len(table.names) < 2 or not steps[0] or (steps != steps[0]).any():
-        return []
-    return [
-        f"The times in {quoted(times.columns[0])} are evenly spaced, as row numbers or counts in "
-        f"bins are. Each row was read as one event. Check {flag('time')}; for counts, use "
-        "`read_counts` (--model discrete)."
-    ]

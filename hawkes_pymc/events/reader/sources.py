@@ -1,7 +1,9 @@
 """From anything that a user may pass to a `Table`."""
 
 import os
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from hawkes_pymc.errors import InputError, NoRows
+from hawkes_pymc.events.reader import catalogues
+from hawkes_pymc.events.reader.cells import column_kind
 from hawkes_pymc.events.reader.content import PARQUET, ZIP, as_utf8, check_size, read_bytes
 from hawkes_pymc.events.reader.delimited import read_delimited
 from hawkes_pymc.events.reader.table import Table, distinct, flag, quoted
@@ -58,8 +62,13 @@ def _from_file(
         raise InputError(f"{name} is not a workbook, so leave out {flag('sheet')}.")
     if data.startswith(PARQUET + b"\x15"):
         return _from_frame(_read_parquet(data, name), name)
+    if (frame := catalogues.from_bytes(data, name)) is not None:
+        return replace(_from_frame(frame, name), place=lambda row: f"event {row + 1}")
     notes: list[str] = []
     data = as_utf8(data, name, encoding, notes)
+    if tags := re.search(rb"(\n *(</\w+> *)+)+\s*$", data[-200:]):
+        data = data[: 1 - len(tags[0])]
+        notes.append("Skipped the end of a web page below the table.")
     table = read_delimited(data, name, delimiter=delimiter, header=header, wide=wide)
     table.notes[:0] = notes
     return table
@@ -82,7 +91,13 @@ def _from_memory(source: Any) -> Table:
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, "the DataFrame")
     if isinstance(source, pd.Series):
-        return _from_frame(source.to_frame(), "the Series")
+        is_indexed = source.index.dtype.kind == "f" and source.index.name is None
+        is_labels = source.dtype.kind in "iu" or column_kind(source) == "text"
+        if is_indexed and is_labels and source.duplicated().any():
+            source = pd.DataFrame({"time": source.index, "type": pd.Categorical(source)})
+        return _from_frame(pd.DataFrame(source), "the Series")
+    if (frame := catalogues.from_object(source)) is not None:
+        return _from_frame(frame, "the catalogue")
     is_mapping = isinstance(source, Mapping)
     if isinstance(source, bytes) or not (is_mapping or hasattr(source, "__len__")):
         raise InputError(

@@ -42,6 +42,10 @@ def find_structure(
 ) -> Structure:
     """Take the chosen columns, and those without which the file would be misread."""
     found = Structure()
+    if kind is not None and not is_none(kind) and len(parts := table.columns(kind, "type")) > 1:
+        first, *others = (pd.Series(read_labels(table, name)).astype(str) for name in parts)
+        kind, used = " and ".join(parts), [*used, *parts]
+        table.frame[kind] = first.str.cat(others, sep=" ")
     type_column = _chosen(table, kind, "type")
     if isinstance(sequence, str) and sequence == "day":
         sequence_column = None if times.are_dates else table.find("day")

@@ -25,6 +25,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None
     decimal: str | None = None
+    #: Whether a mark such as "X" or "<5" may stand for a count.
+    allows_missing: bool = False
 
     @property
     def names(self) -> list[str]:

@@ -15,6 +15,8 @@ PARTS = {
     "minute": ("minute", "min", "mi", "mn", "mins", "minutes"),
     "second": ("second", "sec", "ss", "se", "sc", "secs", "seconds"),
 }
+#: The names of a clock that is written as one number, such as 905 for 09:05.
+HOUR_AND_MINUTE = ("hrmn", "hhmm", "hrmin", "hm")
 _CLEAR = {
     "t", "time", "times", "timestamp", "timestamps", "datetime", "date", "origintime", "eventtime",
     "timestring", "timeutc", "utctime", "datetimeutc", "unixtime", "eventdate", "origindate",
@@ -49,6 +51,8 @@ def time_candidates(table: Table) -> list[list[str]]:
     clocks = [name for name in clocks if key(name) in _CLEAR] or clocks
     parts = calendar_columns(table)
     hours = _leading(parts, ["hour", "minute", "second"])
+    if not hours and (both := [name for name in table.names if key(name) in HOUR_AND_MINUTE]):
+        hours = both[:1] + _leading(parts, ["second"])
 
     choices = []
     for name in found:

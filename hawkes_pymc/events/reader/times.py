@@ -12,8 +12,13 @@ from hawkes_pymc.events.clock import NANOSECONDS, unit_name
 from hawkes_pymc.events.reader import dates, epochs
 from hawkes_pymc.events.reader.cells import MONTHS, as_text, column_kind, matches
 from hawkes_pymc.events.reader.numbers import read_numbers
-from hawkes_pymc.events.reader.table import Table, flag, key, listed, quoted, words
-from hawkes_pymc.events.reader.time_choice import no_time, several_times, time_candidates
+from hawkes_pymc.events.reader.table import Table, counted, flag, key, listed, quoted, words
+from hawkes_pymc.events.reader.time_choice import (
+    HOUR_AND_MINUTE,
+    no_time,
+    several_times,
+    time_candidates,
+)
 
 
 @dataclass(frozen=True)
@@ -174,13 +179,23 @@ def _combined(table: Table, columns: list[str], options: TimeOptions) -> pd.Date
         digits = matches(as_text(table.frame[rest[0]]), r"\d{6}(\.\d*)?")
         if kinds[-1] != "number" or digits.all():
             return dates.read_clock(table, rest[0], days)
-    seconds = np.zeros(len(days))
-    for name, size, most in zip(rest, (3600, 60, 1), (24, 60, 61), strict=False):
+    seconds, sizes = np.zeros(len(days)), [(3600, 24), (60, 60), (1, 99)]
+    if rest and key(rest[0]) in HOUR_AND_MINUTE:
+        hours, minutes = np.divmod(read_numbers(table, rest[0]), 100)
+        if (bad := (hours < 0) | (hours > 24) | (minutes > 60)).any():
+            raise table.refuse(rest[0], bad, "which is no time of day such as 905 for 09:05.")
+        seconds, rest, sizes = 3600 * hours + 60 * minutes, rest[1:], sizes[2:]
+    for name, (size, most) in zip(rest, sizes, strict=False):
         values = read_numbers(table, name)
-        if len(rest) == 1 and values.max() < 1 and not key(name).startswith("h"):
+        if len(rest) == 1 and size > 1 and values.max() < 1 and not key(name).startswith("h"):
             values = np.round(values * 86_400, 3) / size  # a spreadsheet's part of a day
         if (bad := (values < 0) | (values > most)).any():
             raise table.refuse(name, bad, f"but as part of a time of day must be 0 to {most}.")
+        if (over := values >= min(most, 60)).any():
+            table.notes.append(
+                f"{quoted(name)} is {values[over][0]:g} on {table.where(np.argmax(over))}. Such "
+                f"values were carried over, in {counted(over.sum(), 'row')}."
+            )
         seconds += values * size
     return days.as_unit("us") + pd.TimedeltaIndex(np.round(seconds * 1e6).astype("m8[us]"))
 
