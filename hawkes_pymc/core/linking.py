@@ -24,8 +24,8 @@ def published(module: str) -> tuple[str, Any]:
     Cached code that calls the symbol may be loaded only after this.
     """
     function, symbol = module_named(module).value_and_gradient, f"hawkes_pymc_{salt_of(module)}"
-    function.compile(_ARGUMENTS)
-    found = function.overloads[_ARGUMENTS]
+    # This compiles it. An argument that is left to its default takes no place in the call.
+    found = function.overloads[tuple(function.get_call_template(_ARGUMENTS, {})[2])]
     binding.add_symbol(symbol, found.library.get_pointer_to_function(found.fndesc.llvm_func_name))
     return symbol, found.signature.return_type
 

@@ -22,7 +22,14 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL, checked, used_rows
+from hawkes_pymc.core.likelihoods.interface import (
+    OWN,
+    RATE,
+    TOTAL,
+    checked,
+    count_scored,
+    used_rows,
+)
 from hawkes_pymc.core.numerics import precomputed, simd
 from hawkes_pymc.core.numerics import vector_maths as vm
 from hawkes_pymc.core.numerics.blocks import apart
@@ -122,6 +129,7 @@ def with_background(
     if not (parameters.min() >= 0 and np.isfinite(parameters.sum())):
         return -np.inf, gradient
     features, tops, exposures, _ = tables
+    tops = tops[: count_scored(timeline)]  # the augmented model asks with no event scored
     own, by_own = vm.aligned_zeros(m * width), vm.aligned_zeros(m * width)
     for j in range(len(weights)):
         own[j // count * width + j % count] = weights[j]

@@ -63,7 +63,7 @@ def lags_of(timeline: Floats, sources: Ints, targets: Ints) -> Lags:
     at_edges = [last(s, np.flatnonzero(signs)) for s in range(m)]
     edge_elders, edge_lags = map(np.array, zip(*at_edges, strict=True))
     gaps = np.concatenate([last(s, rows[a:b])[1] for s, (a, b) in enumerate(pairwise(bounds))])
-    counts = np.bincount(types[rows].astype(np.int64), signs.cumsum()[rows], m) * 1.0
+    counts = np.bincount(types[rows].astype(np.int64), signs.cumsum()[rows], m).astype(np.float64)
     gaps = np.append(gaps, np.zeros(LANES))
     return Lags(gaps, starts, elders, lags, edge_elders, edge_lags, signs[signs != 0], counts)
 
