@@ -52,11 +52,15 @@ def parent_table(events: Events, found: Attribution) -> pd.DataFrame:
     table = events.to_frame().drop(columns="parent", errors="ignore")
     table.insert(0, "row", table.pop("row"))
     shock = {} if found.shock is None else {"p_shock": found.shock}
+    ids, named = events._record.rows.ids, {}
+    if ids is not None:
+        named["parent_id"] = np.where(chances > 0, ids[found.candidates[best]], None)
     return table.assign(
         p_background=found.background,
         **shock,
         p_triggered=np.maximum(1 - found.background - shock.get("p_shock", 0), 0),
         parent=pd.arrays.IntegerArray(parents, chances <= 0),
+        **named,
         p_parent=chances,
     )
 

@@ -23,7 +23,7 @@ def as_covariates(table: Any) -> dict[str, Any]:
     if table is None:
         raise InputError("Covariates needs a `table` (--baseline-table), indexed by time or date.")
     if isinstance(table, str | PathLike):
-        from hawkes_pymc.events.reader.covariate_reading import read_covariates  # slow to import
+        from hawkes_pymc.events.reader.count_reading import read_covariates  # slow to import
 
         table = read_covariates(table)
     try:

@@ -428,7 +428,8 @@ class Events(Observed[Record]):
         pandas.DataFrame
             A row for each event, with its `time` and its `row` in the input. Where they apply,
             there are also the columns `date`, `type`, `sequence`, `mark` (or `mark_0`, `mark_1` and
-            so on), `x` and `y` (or `longitude` and `latitude`), and `parent`.
+            so on), `x` and `y` (or `longitude` and `latitude`), a catalogue's column of
+            completeness, `id`, and `parent`.
         """
         columns: dict[str, Any] = {"time": self.times}
         if self.origin is not None:
@@ -444,6 +445,11 @@ class Events(Observed[Record]):
         if self.locations is not None:
             names = ("longitude", "latitude") if self._record.is_geographic else ("x", "y")
             columns |= dict(zip(names, self.locations.T, strict=True))
+        record = self._record
+        if record.rows.completeness is not None:
+            columns[str(record.completeness_column)] = self._scored.completeness
+        if record.rows.ids is not None:
+            columns["id"] = self._scored.ids
         columns["row"] = self.rows
         if self.parents is not None:
             columns["parent"] = self.parents

@@ -31,6 +31,7 @@ class Record:
     parameters: Draw | None = None
     shocks: Rows | None = None  # also those after the window; simulated ones have marks
     is_geographic: bool = False  # whether the locations are known to be longitudes and latitudes
+    completeness_column: str | None = None  # what the file calls `rows.completeness`
 
     def __post_init__(self) -> None:
         self.scored.flags.writeable = False

@@ -13,7 +13,8 @@ class Rows:
     """Read-only columns of equal length.
 
     `types` and `sequences` are indices into their names. `rows` is each event's position in the
-    input, from 0, and `parents` is the row of its true parent, where a simulator made it.
+    input, from 0, and `parents` is the row of its true parent, where a simulator made it. `ids` is
+    the text that names each event in its file, and `completeness` is its catalogue's threshold.
     """
 
     times: Floats
@@ -23,6 +24,8 @@ class Rows:
     marks: Floats | None = None
     locations: Floats | None = None
     parents: Ints | None = None
+    ids: np.ndarray | None = None
+    completeness: Floats | None = None
 
     def __post_init__(self) -> None:
         for column in self.columns().values():

@@ -31,7 +31,8 @@ def packed_events(events: Events) -> xr.Dataset:
         variables[name] = (("gap", "edge") if name == "gaps" else ("sequence",), array)
     for name, column in ({} if record.shocks is None else record.shocks.columns()).items():
         variables[f"shock_{name}"] = (("shock",), column)
-    return xr.Dataset(variables, attrs=_about(record, "sequence_names", "ties", "is_geographic"))
+    about = _about(record, "sequence_names", "ties", "is_geographic", "completeness_column")
+    return xr.Dataset(variables, attrs=about)
 
 
 def unpacked_events(group: xr.Dataset) -> Events:
@@ -47,6 +48,7 @@ def unpacked_events(group: xr.Dataset) -> Events:
         window,
         ties=about["ties"],
         is_geographic=about.get("is_geographic", False),
+        completeness_column=about.get("completeness_column"),
         shocks=Rows(**shocks) if shocks else None,
         sequence_names=tuple(about["sequence_names"]),
         **_shared_fields(about),
@@ -62,7 +64,7 @@ def _require_sound(record: Record) -> None:
     checks = [np.isfinite(edges), edges[0] <= edges[1], np.diff(window.gaps.ravel()) >= 0]
     checks += [window.gaps.shape[1:] == (2,), len(record.scored) == len(record.rows)]
     for rows in (record.rows, *([] if record.shocks is None else [record.shocks])):
-        checks += [np.isfinite(column) for column in rows.columns().values()]
+        checks += [np.isfinite(column) for name, column in rows.columns().items() if name != "ids"]
         for codes, names in ((rows.types, len(record.type_names)), (rows.sequences, count)):
             checks += [codes.dtype.kind in "iu", codes >= 0, codes < names]
     rows = record.rows

@@ -16,9 +16,16 @@ _STEP, _SOONEST = 0.1, 1 / 86_400  # the rule goes in steps of magnitude, from a
 
 
 def accept(value: Any) -> Any:
-    """Check a user's choice, and give None, `RULE`, or a list of [time, magnitude]."""
+    """Check a user's choice, and give None, `RULE`, a list of [time, magnitude], or a column.
+
+    A column is a dict of its name and, once it is fitted, the `steps` that it took.
+    """
     if value is None or (isinstance(value, str) and value == RULE):
         return value
+    if isinstance(value, dict) and "column" in value:
+        return value
+    if isinstance(value, str) and re.fullmatch(r"[^\W\d][^=]*", value):
+        return {"column": value}
     if isinstance(value, str):
         value = [item.rsplit("=", 1) for item in re.split(r"\s*[,;]\s*", value.strip())]
     try:
@@ -30,14 +37,17 @@ def accept(value: Any) -> Any:
         steps = []
     if not steps or not np.isfinite([level for _, level in steps]).all():
         raise InputError(
-            f'completeness must be "{RULE}", or pairs of a time and the magnitude that holds after '
-            f'it, as in {{0: 4.0, 0.5: 3.0}} or "0=4,0.5=3", not {value!r}.'
+            f'completeness must be "{RULE}", the name of a column, or pairs of a time and the '
+            f'magnitude after it, as in {{0: 4.0, 0.5: 3.0}} or "0=4,0.5=3", not {value!r}.'
         )
     return steps
 
 
 def on_clock(choice: Any, events: Events) -> Any:
     """Give the choice with its times as numbers, in order."""
+    if isinstance(choice, dict):
+        edges, levels = _from_column(choice, events)
+        return choice | {"steps": np.column_stack([edges[0], levels[0]]).tolist()}
     if not isinstance(choice, list):
         return choice
     return sorted(
@@ -60,6 +70,8 @@ class Thresholds(NamedTuple):
     def of(cls, choice: Any, events: Events, lowest: float) -> "Thresholds":
         """Make the thresholds. The rule uses all events, scored or not, and stops at `lowest`."""
         rows, count = events._record.rows, len(events.sequence_names)
+        if isinstance(choice, dict):
+            return cls(*_from_column(choice, events))
         if choice != RULE:
             edges, levels = np.transpose(on_clock(choice, events))
             return cls([edges] * count, [levels] * count)
@@ -104,6 +116,31 @@ def stretches(timeline: Floats) -> dict[float, Spans]:
     rows = np.flatnonzero(np.cumsum(1 * (roles == tl.OPEN) - (roles == tl.CLOSE)))
     groups = {level: rows[excess[rows] == level] for level in np.unique(excess[rows])}
     return {level: Spans(0 * own, times[own], times[own + 1]) for level, own in groups.items()}
+
+
+def _from_column(choice: dict[str, Any], events: Events) -> tuple[list[Floats], list[Floats]]:
+    """Give each sequence's edges and levels. An event's threshold holds since the event before.
+
+    Events without the column, such as simulated ones, take the steps of the fitted data.
+    """
+    rows, name, count = events._record.rows, choice["column"], len(events.sequence_names)
+    kept = None if rows.completeness is None else events._record.completeness_column
+    if kept is None or kept.casefold() != name.casefold():
+        if "steps" in choice:
+            edges, levels = np.reshape(choice["steps"], (-1, 2)).T
+            return [edges] * count, [levels] * count
+        raise InputError(
+            f'completeness is {name!r}, which is not "{RULE}" or a column of these events. '
+            "`read_events` keeps the first column of numbers whose name has the word 'mc' or "
+            f"'completeness', and it kept {'none' if kept is None else repr(kept)}."
+        )
+    all_edges, all_levels = [], []
+    for s, beginning in enumerate(events._record.beginnings):
+        own: Any = rows[rows.sequences == s]
+        changes = np.diff(own.completeness, prepend=np.inf) != 0
+        all_edges.append(np.append(beginning - 1, own.times)[:-1][changes])
+        all_levels.append(own.completeness[changes])
+    return all_edges, all_levels
 
 
 def _after_shocks(rows: Any, lowest: float, day: float) -> tuple[Floats, Floats]:

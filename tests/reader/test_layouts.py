@@ -69,7 +69,7 @@ def test_every_layout_gives_the_same_events(read, content):
 @pytest.mark.parametrize(
     ("layout", "note"),
     [
-        ("utf-16", "The text is in UTF-16."),
+        ("utf-16", "read as UTF-16"),
         ("windows-1252", "read as Windows-1252"),
         ("decimal commas", "'mag' has decimal commas."),
         ("details", "Skipped 2 lines above the table"),

@@ -2,7 +2,7 @@
 
 `sources` gives a clean `Table`, and `numbers`, `dates`, `epochs` and `periods` parse its columns.
 None of them knows about events. `times`, `measures` and `structure` choose columns, for `reading`.
-The `count_` modules do the same for `count_reading`, and `covariate_reading` borrows from them.
+The `count_` modules do the same for `count_reading`.
 """
 
 from hawkes_pymc.events.reader.count_reading import read_counts

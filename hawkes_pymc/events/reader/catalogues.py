@@ -8,9 +8,11 @@ from typing import Any
 import pandas as pd
 
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.reader.table import quoted
+from hawkes_pymc.events.reader.table import Table, quoted
 
 _COLUMNS = ["time", "longitude", "latitude", "magnitude", "magnitude_type", "event_type", "id"]
+#: The ranges of ZMAP's latitude, year, month, day, hour and minute, by position.
+_ZMAP = {1: (-90, 90), 2: (1000, 2200), 3: (1, 12), 4: (1, 31), 7: (0, 24), 8: (0, 60)}
 
 
 def from_object(source: Any) -> pd.DataFrame | None:
@@ -21,6 +23,7 @@ def from_object(source: Any) -> pd.DataFrame | None:
             "longitude": source.get_longitudes(),
             "latitude": source.get_latitudes(),
             "magnitude": source.get_magnitudes(),
+            "id": source.get_event_ids().astype(str),
         }
         return pd.DataFrame(columns)
     if hasattr(source, "events") and hasattr(source, "resource_id"):
@@ -32,7 +35,7 @@ def from_bytes(data: bytes, name: str) -> pd.DataFrame | None:
     """Give the table of a QuakeML file or a GeoJSON feed like the USGS's, or None for others."""
     head = data[:2000].removeprefix(b"\xef\xbb\xbf").lstrip()
     if head.startswith(b"<") and b"quakeml.org" in head:
-        return from_object(_quakeml(data, name))
+        return _by_obspy(data, name, "QuakeML")
     if not (head.startswith(b"{") and b'"FeatureCollection"' in data):
         return None
     try:
@@ -43,18 +46,32 @@ def from_bytes(data: bytes, name: str) -> pd.DataFrame | None:
         ) from None
 
 
-def _quakeml(data: bytes, name: str) -> Any:
+def from_zmap(table: Table) -> pd.DataFrame | None:
+    """Give the catalogue in a table with no header, if its columns are in ZMAP's order."""
+    if table.has_header or len(table.names) not in (10, 13):
+        return None
+    frame = table.frame.apply(pd.to_numeric, errors="coerce")
+    if not all(frame[str(k)].between(*span).mean() > 0.9 for k, span in _ZMAP.items()):
+        return None
+    if (frame["2"] % 1).any():  # ObsPy would trust a rounded decimal year over the clock
+        frame["2"] = (frame["2"] - (frame["3"] - 0.5) / 12).round()
+    text = frame.to_csv(sep="\t", header=False, index=False, na_rep="NaN")
+    table.notes.append("Took the columns to be in the order of the ZMAP format.")
+    return _by_obspy(text.encode(), table.name, "ZMAP").filter(_COLUMNS[:4])
+
+
+def _by_obspy(data: bytes, name: str, form: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             import obspy
     except ImportError:
         raise InputError(
-            f'{name} is QuakeML, which needs ObsPy: pip install "hawkes-pymc[seismic]"'
+            f'{name} is {form}, which needs ObsPy: pip install "hawkes-pymc[seismic]"'
         ) from None
     try:
-        return obspy.read_events(io.BytesIO(data), format="QUAKEML")
+        return from_object(obspy.read_events(io.BytesIO(data), format=form.upper()))
     except Exception as error:  # ObsPy raises the bare class too
-        raise InputError(f"{name} is not readable QuakeML: {quoted(error)}.") from None
+        raise InputError(f"{name} is not readable {form}: {quoted(error)}.") from None
 
 
 def _preferred(event: Any) -> list[Any]:

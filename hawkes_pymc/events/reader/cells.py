@@ -9,6 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from dateutil import parser
 
 from hawkes_pymc.arrays import Bools
 
@@ -21,36 +22,57 @@ MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 _NUMBER = re.compile(
     r"[-+\u2212(]?(\d+([.,'\u2019]\d+)*\.?|[.,]\d+)([ed][-+]?\d+)?[-)]?", re.IGNORECASE
 )
-_CLOCK = r"\d+:\d\d?(:\d\d?)?([.,]\d+)?( ?[ap]\.?m\.?)?( ?[a-z]{1,5})?( ?[-+]\d\d?(:?\d\d)?)?"
-_MONTH = rf"({'|'.join(MONTHS)})[a-z]*\.?"
-_DAY = r"\d\d?(st|nd|rd|th|\.)?"
-_DATE = (
-    r"\d{1,4}(?P<sep>[-/.])\d\d?(?P=sep)(\d\d?|\d{4})|\d{4}年\d\d?月\d\d?日|"
-    rf"([a-z]{{3,9}},? )?({_DAY}[- /]?{_MONTH}|{_MONTH}[- /]{_DAY}),?[- /]?\d{{2,4}}|"
-    rf"\d{{4}}[- /]{_MONTH}[- /]\d\d?"
+#: Cells are cut into a date and a clock, since dateutil is slow and many cells share one date.
+STAMP = (
+    r"(?s)^(?P<date>.*?)(?:(?:^|t|_|,? +(?:at )?)(?P<hour>\d{1,5}):(?P<minute>\d\d?)"
+    r"(?::(?P<second>\d\d?)(?:[.,](?P<fraction>\d*))?)? ?(?P<half>[ap]\.?m\b\.?)? ?"
+    r"(?P<zone>[a-z]{0,5} ?(?:[-+]\d\d?(?::?\d\d)?)?)(?P<year> \d{4})?)?$"
 )
-_PATTERNS: dict[Kind, re.Pattern[str]] = {
-    "date": re.compile(_DATE, re.IGNORECASE),
-    "datetime": re.compile(
-        rf"({_DATE}|\d{{8}})(t|_|,? +(at )?){_CLOCK}|\d{{8}}t\d{{6}}\S*|"
-        rf"([a-z]{{3}} )?{_MONTH} +{_DAY} {_CLOCK} \d{{4}}",
-        re.IGNORECASE,
-    ),
-    "clock": re.compile(rf"(\d+ days?,? )?{_CLOCK}", re.IGNORECASE),
-    "number": _NUMBER,
-}
+_DIGITS = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d\d?|\d{4})|\d{4}年.*日|\d{8}(t\d{6}\S*)?")
+_MONTH = re.compile("|".join(MONTHS))
 
 
 def kind(cell: str) -> Kind:
     """What one cell seems to hold."""
-    cell = unicodedata.normalize("NFKC", re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", cell)).strip()
-    if cell.casefold() in MISSING:
+    if cell.isdecimal() and len(cell) < 64:
+        return "number"
+    cell = unicodedata.normalize("NFKC", re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", cell))
+    if (cell := cell.strip().casefold()) in MISSING:
         return "blank"
-    if len(cell) < 64:
-        for name, pattern in _PATTERNS.items():
-            if pattern.fullmatch(cell):
-                return name
-    return "text"
+    if len(cell) >= 64 or not (parts := re.match(STAMP, cell)):
+        return "text"
+    date = parts["date"] + (parts["year"] or "")
+    if _DIGITS.fullmatch(date) or (_MONTH.search(date) and parse_date(date, "dmy", False)):
+        return "datetime" if parts["hour"] or (date[8:9] == "t" and date[:8].isdecimal()) else "date"
+    if parts["hour"] and re.fullmatch(r"(\d+ days?)?", date):
+        return "clock"
+    return "number" if _NUMBER.fullmatch(cell) else "text"
+
+
+def parse_date(text: str, order: str, is_chosen: bool) -> Any:
+    """The date, or None. dateutil fills in and swaps, so its date must give the numbers back."""
+    text = re.sub("[年月日]", " ", text)
+    numbers = re.findall(r"^\d{4}|\b\d{3}\b|\d{4}(?<!\d{5})|\d\d?", text)
+    if numbers and len(numbers[0]) > 2:
+        order = "ymd"
+    elif order == "ymd" and not (is_chosen or re.fullmatch(r"\d\d\W+\d\d\W+\d\d", text)):
+        return None
+    try:
+        found = parser.parse(text, dayfirst=order == "dmy", yearfirst=order == "ymd")
+    except (ValueError, OverflowError):
+        return None
+    fields = {"d": found.day, "m": found.month, "y": found.year % 100}
+    order = order.replace("m", "") if _MONTH.search(text) else order
+    if [int(number) % 100 for number in numbers] != [fields[letter] for letter in order]:
+        return None
+    if len(year := numbers[order.index("y")]) > 2:
+        return found.date()
+    return found.date().replace((int(year) - 69) % 100 + 1969) if len(year) == 2 else None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number, a date or a time."""
+    return kind(cell) not in ("blank", "text")
 
 
 def usual_kind(cells: Iterable[str]) -> Kind:

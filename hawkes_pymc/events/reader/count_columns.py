@@ -46,12 +46,8 @@ def count_columns(table: Table, used: list[str], keyword: str) -> list[str]:
 
 def read_count_columns(table: Table, columns: list[str], rows: Ints) -> Floats:
     """Some rows of some columns as numbers, with NaN where a cell is blank."""
+    part = replace(table, frame=table.frame[columns]).take(rows)
     values = np.empty((len(rows), len(columns)))
-    part = replace(
-        table,
-        frame=table.frame.iloc[rows].reset_index(drop=True),
-        place=lambda row: table.place(int(rows[row])),
-    )
     for k, name in enumerate(columns):
         if table.allows_missing and (hidden := matches(as_text(part.frame[name]), _WITHHELD)).any():
             table.notes.append(
@@ -67,10 +63,10 @@ def read_count_columns(table: Table, columns: list[str], rows: Ints) -> Floats:
     return values
 
 
-def unused_note(table: Table, used: list[str]) -> list[str]:
-    """A note on the columns that were left, if there are any."""
-    left = [name for name in table.names if name not in used]
-    return [f"Did not use {listed(left, 12)}."] if left else []
+def note_unused(table: Table, used: list[str]) -> None:
+    """Name the columns that were left, if there are any."""
+    if left := list(table.frame.columns.difference(used, sort=False)):
+        table.notes.append(f"Did not use {listed(left, 12)}.")
 
 
 def _decimal_mark(table: Table, column: str) -> str | None:

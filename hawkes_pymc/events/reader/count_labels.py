@@ -22,14 +22,6 @@ _LABEL_WORDS = {
 }  # fmt: skip
 
 
-def single_column(table: Table, choice: Any, keyword: str) -> str:
-    """The one column that a user means."""
-    columns = table.columns(choice, keyword)
-    if len(columns) != 1:
-        raise InputError(f"{flag(keyword)} takes one column, not {listed(columns)}.")
-    return columns[0]
-
-
 def holds_text(table: Table, column: str) -> bool:
     """Whether a column has words in it. Some labels may well be numbers."""
     return any(kind(cell) == "text" for cell in sample(table.frame[column]))
@@ -38,7 +30,7 @@ def holds_text(table: Table, column: str) -> bool:
 def label_column(table: Table, times: Times, choice: Any, wanted: Any) -> str | None:
     """The column that makes this a long table, if one does."""
     if choice is not None:
-        return single_column(table, choice, "type")
+        return table.column(choice, "type")
     free = [name for name in table.names if name not in times.columns]
     found = [name for name in free if holds_text(table, name)]
     found += [name for name in free if name not in found and _LABEL_WORDS & set(words(name))]
@@ -66,26 +58,21 @@ def pick_rows(table: Table, columns: list[str], wanted: Any) -> tuple[str, Ints,
             f"{flag('columns')} names {quoted(absent[0])}, but {quoted(column)} in {table.name} "
             f"has no such label. {hint}"
         )
-    chosen = table.frame[[column]].iloc[rows].reset_index(drop=True)
-    return (
-        column,
-        rows,
-        read_labels(replace(table, frame=chosen), column).remove_unused_categories(),
-    )
+    chosen = replace(table, frame=table.frame[[column]]).take(rows)
+    return column, rows, read_labels(chosen, column).remove_unused_categories()
 
 
-def alike_warnings(table: Table, column: str, names: list[Any]) -> tuple[str, ...]:
-    """A warning if one of these labels is also spelled another way, which splits its series."""
+def warn_alike(table: Table, column: str, names: list[Any]) -> None:
+    """Warn if one of these labels is also spelled another way, which splits its series."""
     groups: dict[str, list[str]] = {}
     for label in filter(None, _cells(table, column).unique()):
         groups.setdefault(_folded(label).rstrip("."), []).append(label)
     found = (groups.get(_folded(str(name)).rstrip("."), []) for name in names)
-    if (alike := next((labels for labels in found if len(labels) > 1), None)) is None:
-        return ()
-    return (
-        f"The labels {listed(alike)} in {quoted(column)} were taken for different series. "
-        "If they are one, spell them alike.",
-    )
+    if (alike := next((labels for labels in found if len(labels) > 1), None)) is not None:
+        table.warnings.append(
+            f"The labels {listed(alike)} in {quoted(column)} were taken for different series. "
+            "If they are one, spell them alike."
+        )
 
 
 def _settling(table: Table, times: Times, columns: list[str]) -> str | None:

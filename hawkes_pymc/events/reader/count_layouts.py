@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,8 @@ from hawkes_pymc import limits
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader.cells import as_text, column_kind, kind
-from hawkes_pymc.events.reader.count_columns import count_columns, read_count_columns, unused_note
-from hawkes_pymc.events.reader.count_labels import (
-    alike_warnings,
-    holds_text,
-    label_column,
-    pick_rows,
-    single_column,
-)
+from hawkes_pymc.events.reader.count_columns import count_columns, note_unused, read_count_columns
+from hawkes_pymc.events.reader.count_labels import holds_text, label_column, pick_rows, warn_alike
 from hawkes_pymc.events.reader.count_times import dated_columns, find_bin_times, header_times
 from hawkes_pymc.events.reader.table import Table, counted, flag, is_none, key, listed, quoted
 from hawkes_pymc.events.reader.times import TimeOptions, Times
@@ -39,10 +34,8 @@ class Entries:
     read: Callable[[Ints], Floats]
     #: From an entry to words such as "line 7 of cases.csv".
     where: Callable[[int], str]
-    notes: list[str]
     #: In a long table, each entry's series.
     series: Ints | None = None
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -76,18 +69,18 @@ def find_entries(table: Table, choices: Choices, options: TimeOptions) -> Entrie
 
 
 def _tall(table: Table, times: Times | None, choices: Choices) -> Entries:
-    used, notes = [] if times is None else times.columns, list[str]()
+    used = [] if times is None else times.columns
     if choices.columns is not None and choices.count is not None:
         raise InputError(f"{flag('count')} is for a long table. Pass {flag('type')} too.")
     if choices.columns is not None:
         columns = list(dict.fromkeys(table.columns(choices.columns, "columns")))
     elif choices.count is not None:
-        columns = [single_column(table, choices.count, "count")]
+        columns = [table.column(choices.count, "count")]
     else:
         columns = count_columns(table, used, "columns")
         if times is None and not table.has_header:
             _require_only_counts(table, columns)
-        columns = _without_total(columns, notes)
+        columns = _without_total(table, columns)
     if twice := [name for name in columns if name in used]:
         raise InputError(
             f"{quoted(twice[0])} is the time, so it cannot be counts too. "
@@ -98,16 +91,12 @@ def _tall(table: Table, times: Times | None, choices: Choices) -> Entries:
     if not table.has_header or columns in (["0"], ["0 (2)"]):
         names = [0] if len(columns) == 1 else [int(n) if n.isdecimal() else n for n in columns]
     taken = "There is no time column, so the rows are the bins." if times is None else times.note
-    notes[:0] = [taken, f"Took the counts from {listed(columns)}."]
-    return Entries(
-        len(table.frame),
-        times,
-        names,
-        lambda rows: read_count_columns(table, columns, rows),
-        table.where,
-        notes + unused_note(table, used + columns),
-        warnings=_skipped_lines(table) if times is None else (),
-    )
+    table.notes += [taken, f"Took the counts from {listed(columns)}."]
+    note_unused(table, used + columns)
+    if times is None:
+        _warn_of_skipped_lines(table)
+    read = partial(read_count_columns, table, columns)
+    return Entries(len(table.frame), times, names, read, table.where)
 
 
 def _long(table: Table, times: Times, label: str, choices: Choices) -> Entries:
@@ -115,7 +104,7 @@ def _long(table: Table, times: Times, label: str, choices: Choices) -> Entries:
     if count is None and isinstance(wanted, str) and table.find(wanted):
         wanted, count = None, wanted  # `columns` names the column of counts, not a label
     if count is not None:
-        column = single_column(table, count, "count")
+        column = table.column(count, "count")
     else:
         column, *rivals = count_columns(table, [*times.columns, label], "count")
         if rivals:
@@ -123,18 +112,12 @@ def _long(table: Table, times: Times, label: str, choices: Choices) -> Entries:
                 f"{table.name} has a row for each time and {quoted(label)}, and several columns "
                 f"of counts: {listed([column, *rivals])}. Choose with {flag('count', column)}."
             )
-    _, rows, series, names, notes = _picked(table, [label], wanted)
-    notes[:0] = [times.note, f"Took the counts from {quoted(column)}, by {quoted(label)}."]
-    return Entries(
-        len(rows),
-        replace(times, values=times.values[rows]),
-        names,
-        lambda entries: read_count_columns(table, [column], rows[entries]),
-        lambda entry: table.where(rows[entry]),
-        notes + unused_note(table, [*times.columns, label, column]),
-        series,
-        alike_warnings(table, label, names),
-    )
+    table.notes += [times.note, f"Took the counts from {quoted(column)}, by {quoted(label)}."]
+    _, rows, series, names = _picked(table, [label], wanted)
+    note_unused(table, [*times.columns, label, column])
+    part, times = table.take(rows), replace(times, values=times.values[rows])
+    read = partial(read_count_columns, part, [column])
+    return Entries(len(rows), times, names, read, part.where, series)
 
 
 def _wide(
@@ -144,57 +127,47 @@ def _wide(
         raise InputError(f"{table.name} has a column for each time, so leave out {flag('count')}.")
     times, columns = header_times(table, dated, options), list(dated)
     if choices.type is not None and not is_none(choices.type):
-        labels = [single_column(table, choices.type, "type")]
+        labels = [table.column(choices.type, "type")]
     else:
         labels = [name for name in others if holds_text(table, name)]
         # Where the labels are numbers, such as codes, they come first.
         labels = labels or [name for name in others[:1] if len(table.frame) > 1]
-    if is_none(choices.type):
-        table = replace(table, frame=table.frame.assign(**{"": 0}))
-        labels = [""]
-    elif not labels:
-        table = replace(table, frame=table.frame.assign(**{"": np.arange(len(table.frame))}))
-        labels = [""]
-    label, rows, series, names, notes = _picked(table, labels, choices.columns)
+    if is_none(choices.type) or not labels:
+        numbers = np.arange(len(table.frame)) * (not is_none(choices.type))
+        table, labels = replace(table, frame=table.frame.assign(**{"": numbers})), [""]
+    label, rows, series, names = _picked(table, labels, choices.columns)
     by = f", and the series from {quoted(label)}" if label else ""
-    notes[:0] = [
-        f"Took the times from the names of {counted(len(columns), 'column')}, "
-        f"as {times.meaning}{by}."
-    ]
+    source = f"the names of {counted(len(columns), 'column')}"
+    table.notes.append(f"Took the times from {source}, as {times.meaning}{by}.")
+    note_unused(table, [*columns, label, ""])
     sizes = np.bincount(series)
     if shared := [name for name, size in zip(names, sizes, strict=True) if size > 1]:
         of = f" that share a label: {listed(shared)}" if label else ""
-        notes.append(f"Added up {sizes[sizes > 1].sum():,} rows{of}.")
+        table.notes.append(f"Added up {sizes[sizes > 1].sum():,} rows{of}.")
 
     def read(entries: Ints) -> Floats:
         values = read_count_columns(table, [columns[entry] for entry in entries], rows)
         return np.column_stack([values[series == k].sum(axis=0) for k in range(len(names))])
 
-    return Entries(
-        len(columns),
-        times,
-        names,
-        read,
-        lambda entry: f"the column {quoted(columns[entry])} of {table.name}",
-        notes + unused_note(table, [*columns, label, ""]),
-        warnings=alike_warnings(table, label, names),
-    )
+    places = [f"the column {quoted(name)} of {table.name}" for name in columns]
+    return Entries(len(columns), times, names, read, places.__getitem__)
 
 
-def _picked(
-    table: Table, labels: list[str], wanted: Any
-) -> tuple[str, Ints, Ints, list[Any], list[str]]:
-    """The column of labels, the chosen rows, each one's series, the series' names, and notes."""
+def _picked(table: Table, labels: list[str], wanted: Any) -> tuple[str, Ints, Ints, list[Any]]:
+    """The column of labels, the chosen rows, each one's series, and the series' names."""
     label, rows, found = pick_rows(table, labels, wanted)
-    names, notes = found.categories.tolist(), list[str]()
+    names = found.categories.tolist()
     if wanted is None:
-        names = _without_total(names, notes)
+        names = _without_total(table, names)
         found = found.set_categories(names)
         rows, found = rows[found.codes >= 0], found[found.codes >= 0]
     elif left := len(table.frame) - len(rows):
-        notes.append(f"Took {listed(names)}, and left out {counted(left, 'row')} of other series.")
+        table.notes.append(
+            f"Took {listed(names)}, and left out {counted(left, 'row')} of other series."
+        )
     _require_few(table, names, wanted)
-    return label, rows, found.codes.astype(np.int64), names, notes
+    warn_alike(table, label, names)
+    return label, rows, found.codes.astype(np.int64), names
 
 
 def _is_time(table: Table, name: str) -> bool:
@@ -202,12 +175,14 @@ def _is_time(table: Table, name: str) -> bool:
     return is_named or column_kind(table.frame[name]) in ("date", "datetime")
 
 
-def _without_total(names: list[Any], notes: list[str]) -> list[Any]:
+def _without_total(table: Table, names: list[Any]) -> list[Any]:
     """A total beside its parts would count each event twice."""
     totals = [name for name in names if key(str(name)) in ("total", "grandtotal", "sum", "all")]
     if not totals or len(names) - len(totals) < 2:
         return names
-    notes.append(f"Left out {listed(totals)}, as a sum of the rest. {flag('columns')} takes it.")
+    table.notes.append(
+        f"Left out {listed(totals)}, as a sum of the rest. {flag('columns')} takes it."
+    )
     return [name for name in names if name not in totals]
 
 
@@ -243,14 +218,13 @@ def _require_only_counts(table: Table, columns: list[str]) -> None:
         )
 
 
-def _skipped_lines(table: Table) -> tuple[str, ...]:
+def _warn_of_skipped_lines(table: Table) -> None:
     """With no times, a blank line may be a bin with no count, and all after it would shift."""
     size = len(table.frame)
     first, last = (int(table.place(row).split()[-1]) for row in (0, size - 1))
     skipped = last - first + 1 - size
-    if not skipped or (size > 2 and skipped == size - 1):  # or every line end is doubled
-        return ()
-    return (
-        f"Skipped {counted(skipped, 'line')} with no count among the rows of {table.name}. There "
-        f"are no times, so if those are bins, write NA in them and choose {flag('missing')}.",
-    )
+    if skipped and not (size > 2 and skipped == size - 1):  # every line end may be doubled
+        table.warnings.append(
+            f"Skipped {counted(skipped, 'line')} with no count in {table.name}. There are no "
+            f"times, so if those are bins, write NA in them and choose {flag('missing')}."
+        )

@@ -1,32 +1,29 @@
-"""`read_counts`: find the series, build the `Counts`, and record what was done."""
+"""Read series in time: counts, with a record of what was done, and covariates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.errors import warn
 from hawkes_pymc.events import count_checks as checks
-from hawkes_pymc.events.clock import unit_name
 from hawkes_pymc.events.count_record import CountRecord, sorted_types
 from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.reader.count_layouts import Choices, Entries, find_entries
-from hawkes_pymc.events.reader.count_span import find_span, place_entries
+from hawkes_pymc.events.reader.cells import column_kind
+from hawkes_pymc.events.reader.count_layouts import Choices, find_entries
+from hawkes_pymc.events.reader.count_span import find_span, place_entries, row_of
+from hawkes_pymc.events.reader.count_times import find_bin_times
 from hawkes_pymc.events.reader.count_values import Rules, read_values, starts_under_way
-from hawkes_pymc.events.reader.dates import order_name
-from hawkes_pymc.events.reader.epochs import epoch_name
+from hawkes_pymc.events.reader.numbers import read_numbers
 from hawkes_pymc.events.reader.reading import Column
 from hawkes_pymc.events.reader.sources import read_table
-from hawkes_pymc.events.reader.table import counted, flag, listed, quoted
+from hawkes_pymc.events.reader.table import counted, flag, one_of, quoted, whole
 from hawkes_pymc.events.reader.times import TimeOptions
-from hawkes_pymc.events.spacing import Spacing
 
-_ANSWERS = {
-    **dict.fromkeys(("yes", "true", "y", "on", "1"), True),
-    **dict.fromkeys(("no", "false", "n", "off", "0"), False),
-}
+_YES, _NO = ("yes", "true", "y", "on", "1"), ("no", "false", "n", "off", "0")
 
 
 def read_counts(
@@ -76,58 +73,61 @@ def read_counts(
     >>> read_counts(io.StringIO(text), cumulative=True).counts.tolist()
     [1, 3, 5]
     """
-    options = TimeOptions(order_name(date_order), epoch_name(epoch), unit and unit_name(unit))
+    options = TimeOptions.of(date_order, epoch, unit)
     rules = Rules(
-        _answer(cumulative, "cumulative"),
-        _one_of(negative, "negative", ("error", "zero", "missing")),
-        _one_of(missing, "missing", checks.MISSING),
+        None if cumulative is None else one_of(cumulative, "cumulative", _YES + _NO) in _YES,
+        one_of(str(negative), "negative", ("error", "zero", "missing")),
+        one_of(str(missing), "missing", checks.MISSING),
     )
-    most = _whole(history, "history")
-    table = read_table(
-        source, delimiter=delimiter, header=header, decimal=decimal, encoding=encoding, sheet=sheet,
-        wide=True,
-    )  # fmt: skip
+    most = whole(history, "history")
+    table = read_table(source, delimiter, header, decimal, encoding, sheet, wide=True)
     table.allows_missing = rules.missing != "error"
     entries = find_entries(table, Choices(columns, time, type, count, header), options)
     spacing = place_entries(entries, start, most, width, options.unit)
+    within = True if entries.series is None else np.diff(entries.series) == 0
+    if (within & (np.diff(spacing.rows) < 0)).any():
+        table.notes.append("The times were not in order, and were sorted.")
+    table.notes += spacing.notes
     earliest = int(bool(rules.cumulative) and starts_under_way(entries, spacing))
-    span = find_span(spacing, entries.times, options, start, end, most, earliest)
-    values, settled = read_values(entries, spacing, span.first, span.stop, rules)
+    locate = partial(row_of, spacing=spacing, times=entries.times, options=options)
+    first, scored, stop = find_span(table, spacing, locate, start, end, most, earliest)
+    values = read_values(entries, spacing, first, stop, rules, table.notes)
+    names, grid = list(entries.names), spacing.grid.from_row(first)
     if columns is None and (total := _total_among(values)) is not None:
-        settled.append(
-            f"Left out {quoted(entries.names[total])}, which is the sum of the rest in every bin. "
-            f"{flag('columns')} takes it."
-        )
-        entries = replace(entries, names=[x for k, x in enumerate(entries.names) if k != total])
+        reason = f"which is the sum of the rest in every bin. {flag('columns')} takes it."
+        table.notes.append(f"Left out {quoted(names.pop(total))}, {reason}")
         values = np.delete(values, total, axis=1)
-    order, names = sorted_types(entries.names)
-    values, n_history = np.ascontiguousarray(values[:, order]), span.scored - span.first
+    order, labels = sorted_types(names)
+    values, n_history = np.ascontiguousarray(values[:, order]), scored - first
     checks.require_scored(values, n_history)
 
-    grid = spacing.grid.from_row(span.first)
-    notes = [f"Read {counted(len(table.frame), 'row')} from {table.name}.", *table.notes]
-    notes += [*entries.notes, *_order_notes(entries, spacing), *spacing.notes, *grid.notes]
-    if earliest == span.first == 1:
-        notes.append(
-            f"Left out the bin of {spacing.grid.show(0)}: its total may hold earlier events, so "
-            "it only serves as the level that the next bin rises from."
-        )
-    advice = (
-        f"If they are running totals, pass {flag('cumulative', 'yes')}, and if not, "
-        f"{flag('cumulative', 'no')}."
-    )
-    warnings = checks.cumulative_warnings(values, names, advice) if cumulative is None else []
+    yes, no = flag("cumulative", "yes"), flag("cumulative", "no")
+    advice = f"If they are running totals, pass {yes}, and if not, {no}."
+    warnings = checks.cumulative_warnings(values, labels, advice) if cumulative is None else []
     if not warnings and not n_history:
-        warnings = checks.start_warnings(values, names, flag("history"))
-    warnings += [*entries.warnings, *span.warnings]
-    for message in warnings:
+        warnings = checks.start_warnings(values, labels, flag("history"))
+    for message in (warnings := [*warnings, *table.warnings]):
         warn(message)
-    return Counts._of(
-        CountRecord(
-            values, n_history, grid.first, grid.width, grid.clock, names, grid.calendar,
-            tuple(dict.fromkeys([*notes, *span.notes, *settled])), tuple(warnings),
-        )
-    )  # fmt: skip
+    notes = [
+        f"Read {counted(len(table.frame), 'row')} from {table.name}.",
+        *table.notes,
+        *grid.notes,
+    ]
+    bins = grid.first, grid.width, grid.clock, labels, grid.calendar
+    told = tuple(dict.fromkeys(notes)), tuple(warnings)
+    return Counts._of(CountRecord(values, n_history, *bins, *told))
+
+
+def read_covariates(path: Any) -> pd.DataFrame:
+    """Indexed by the column of times, or else by the first. All the others must hold numbers."""
+    table, options = read_table(path), TimeOptions()
+    times: Any = find_bin_times(table, None, options) or find_bin_times(table, 0, options)
+    for message in table.warnings:
+        warn(message)
+    # A comma at the end of each line leaves a column with no name and no values.
+    empty = [n for n in table.names if n.isdecimal() and column_kind(table.frame[n]) == "blank"]
+    names = [name for name in table.names if name not in times.columns + empty]
+    return pd.DataFrame({name: read_numbers(table, name) for name in names}, times.values)
 
 
 def _total_among(values: Floats) -> int | None:
@@ -137,31 +137,3 @@ def _total_among(values: Floats) -> int | None:
         return None
     found = np.flatnonzero((2 * known == known.sum(axis=1, keepdims=True)).all(axis=0))
     return int(found[0]) if len(found) else None
-
-
-def _order_notes(entries: Entries, spacing: Spacing) -> list[str]:
-    back = np.diff(spacing.rows) < 0
-    if entries.series is not None:
-        back &= np.diff(entries.series) == 0
-    return ["The times were not in order, and were sorted."] if back.any() else []
-
-
-def _answer(value: Any, keyword: str) -> bool | None:
-    answer = _ANSWERS.get(str(value).strip().casefold())
-    if answer is None and value is not None:
-        raise InputError(f'{flag(keyword)} must be "yes" or "no", not {quoted(value)}.')
-    return answer
-
-
-def _one_of(value: Any, keyword: str, choices: tuple[str, ...]) -> str:
-    if (word := str(value).strip().casefold()) not in choices:
-        raise InputError(f"{flag(keyword)} is {quoted(value)}. The choices are {listed(choices)}.")
-    return word
-
-
-def _whole(value: Any, keyword: str) -> int | None:
-    if value is not None and not str(value).strip().isdecimal():
-        raise InputError(
-            f"{flag(keyword)} must be a number of bins, 0 or more, not {quoted(value)}."
-        )
-    return None if value is None else int(value)

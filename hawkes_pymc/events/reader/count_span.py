@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,24 +13,11 @@ from hawkes_pymc.events.reader import periods
 from hawkes_pymc.events.reader.bounds import read_instant
 from hawkes_pymc.events.reader.count_layouts import Entries
 from hawkes_pymc.events.reader.table import Table, counted, flag, quoted
-from hawkes_pymc.events.reader.times import TimeOptions, Times
+from hawkes_pymc.events.reader.times import TimeOptions
 from hawkes_pymc.events.spacing import Spacing, find_spacing
 
 
-@dataclass
-class Span:
-    """The rows of the first bin that is kept, of the first that is scored, and past the last."""
-
-    first: int
-    scored: int
-    stop: int
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-def place_entries(
-    entries: Entries, start: Any, history: int | None, width: Any, unit: str | None
-) -> Spacing:
+def place_entries(entries: Entries, start: Any, history: Any, width: Any, unit: Any) -> Spacing:
     """The grid of the entries' times. With none, a date as `start` dates the first scored bin."""
     times = entries.times
     if times is None:
@@ -42,57 +28,45 @@ def place_entries(
 
 
 def find_span(
-    spacing: Spacing,
-    times: Times | None,
-    options: TimeOptions,
-    start: Any,
-    end: Any,
-    history: int | None,
-    earliest: int,
-) -> Span:
-    """The bins that are wanted, among those from row `earliest` on."""
-    show, size = spacing.grid.show, int(spacing.rows.max()) + 1
+    table: Table, spacing: Spacing, locate: Any, start: Any, end: Any, history: Any, earliest: int
+) -> tuple[int, int, int]:
+    """The rows of the first bin that is kept, of the first that is scored, and past the last."""
+    show, size, notes = spacing.grid.show, int(spacing.rows.max()) + 1, table.notes
     covered = f"the bins are those of {show(0)} to {show(size - 1)}"
-    span = Span(earliest, earliest + (history or 0), size)
-    if end is not None:
-        span.stop = _row(end, "end", spacing, times, options) + 1
-    if start is not None:
-        span.scored = _row(start, "start", spacing, times, options)
+    stop = size if end is None else locate(end, "end") + 1
+    scored = earliest + (history or 0) if start is None else locate(start, "start")
     for keyword, value, is_outside, is_empty in (
-        ("start", start, span.scored < 0, span.scored >= size),
-        ("end", end, span.stop > size, span.stop <= 0),
+        ("start", start, scored < 0, scored >= size),
+        ("end", end, stop > size, stop <= 0),
     ):
+        message = f"{flag(keyword)} is {quoted(value)}, but {covered}"
         if value is not None and is_empty:
-            raise InputError(f"{flag(keyword)} is {quoted(value)}, but {covered}.")
+            raise InputError(f"{message}.")
         if is_outside:
-            span.warnings.append(
-                f"{flag(keyword)} is {quoted(value)}, but {covered}, so the window is shorter."
-            )
-    span.scored, span.stop = max(span.scored, earliest), min(span.stop, size)
-    if span.scored >= span.stop:
+            table.warnings.append(f"{message}, so the window is shorter.")
+    if (scored := max(scored, earliest)) >= (stop := min(stop, size)):
         given = {"start": start, "end": end, "history": history if start is None else None}
         named = [flag(keyword) for keyword, value in given.items() if value is not None]
         named += [flag("cumulative")] * earliest
         raise InputError(f"No bin is left to score: {covered}. Check {' and '.join(named)}.")
-    if history is not None:
-        span.first = max(earliest, span.scored - history)
-        if (found := span.scored - span.first) < history:
-            span.notes.append(f"{flag('history')} is {history:,}, but `start` leaves {found:,}.")
-    if span.first > earliest:
-        span.notes.append(f"Left out {counted(span.first, 'bin')} before {show(span.first)}.")
-    if span.scored > span.first:
-        count = counted(span.scored - span.first, "bin")
-        span.notes.append(f"Took {count} before {show(span.scored)} as history.")
-    if span.stop < size:
-        span.notes.append(
-            f"Left out {counted(size - span.stop, 'bin')} after {show(span.stop - 1)}."
+    first = earliest if history is None else max(earliest, scored - history)
+    if scored - first < (history or 0):
+        notes.append(f"{flag('history')} is {history:,}, but `start` leaves {scored - first:,}.")
+    if first > earliest:
+        notes.append(f"Left out {counted(first, 'bin')} before {show(first)}.")
+    elif earliest:
+        notes.append(
+            f"Left out the bin of {show(0)}: its total may hold earlier events, so it only serves "
+            "as the level that the next bin rises from."
         )
-    return span
+    if scored > first:
+        notes.append(f"Took {counted(scored - first, 'bin')} before {show(scored)} as history.")
+    if stop < size:
+        notes.append(f"Left out {counted(size - stop, 'bin')} after {show(stop - 1)}.")
+    return first, scored, stop
 
 
-def _row(
-    value: Any, keyword: str, spacing: Spacing, times: Times | None, options: TimeOptions
-) -> int:
+def row_of(value: Any, keyword: str, spacing: Spacing, times: Any, options: TimeOptions) -> int:
     """The first bin that begins at or after `start`, or the last that begins by `end`."""
     grid, given = spacing.grid, value
     if isinstance(value, str) and periods.is_period(value.strip()):

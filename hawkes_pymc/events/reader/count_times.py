@@ -13,12 +13,11 @@ from hawkes_pymc.events.reader import periods
 from hawkes_pymc.events.reader.cells import as_text, column_kind, kind, matches, sample
 from hawkes_pymc.events.reader.numbers import read_numbers
 from hawkes_pymc.events.reader.table import Table, flag, is_none, key, quoted, words
-from hawkes_pymc.events.reader.time_choice import time_candidates
+from hawkes_pymc.events.reader.time_choice import TIME_WORDS, time_candidates
 from hawkes_pymc.events.reader.times import TimeOptions, Times, find_times, read_times
 
 #: The names of columns that number the bins, the finest first.
 STEPS = ("bin", "step", "period", "minute", "hour", "day", "week", "month", "quarter", "year")
-_TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "datetime", "date", "epoch", "unix"}
 _OFFSET = r"[-+]\d\d:?\d\d"
 
 
@@ -37,7 +36,7 @@ def find_bin_times(table: Table, choice: Any, options: TimeOptions) -> Times | N
     if not _numbers_the_rows(table):
         return None
     times = _read(table, table.names[:1], options)
-    times.advice = f"If they are counts, pass {flag('time', 'none')}. {times.advice}"
+    times.advice = f" If they are counts, pass {flag('time', 'none')}.{times.advice}"
     return times
 
 
@@ -55,13 +54,9 @@ def dated_columns(table: Table) -> dict[str, str]:
 
 def header_times(table: Table, dated: dict[str, str], options: TimeOptions) -> Times:
     """The times in those names."""
-    places = [table.names.index(name) for name in dated]
-    header = Table(
-        pd.DataFrame({"header": list(dated.values())}),
-        table.name,
-        lambda entry: f"column {places[entry]}",
-        notes=table.notes,
-    )
+    places = table.frame.columns.get_indexer(list(dated))
+    frame = pd.DataFrame({"header": list(dated.values())})
+    header = Table(frame, table.name, lambda k: f"column {places[k]}", notes=table.notes)
     return _read(header, ["header"], options)
 
 
@@ -95,7 +90,7 @@ def _holds_serials(table: Table, name: str) -> bool:
 
 
 def _is_time_name(name: str) -> bool:
-    return not _TIME_WORDS.isdisjoint([key(name), *words(name)]) and "to" not in words(name)
+    return not TIME_WORDS.isdisjoint([key(name), *words(name)]) and "to" not in words(name)
 
 
 def _step_in(name: str) -> str:
@@ -127,7 +122,7 @@ def _read(table: Table, columns: list[str], options: TimeOptions) -> Times:
         return periods.read_periods(table, name)
     if len(columns) == 1 and options.epoch is None and _holds_serials(table, name):
         times = read_times(table, columns, replace(options, epoch="excel"))
-        return replace(times, advice=f"If they are plain numbers, pass {flag('epoch', 'none')}.")
+        return replace(times, advice=f" If they are plain numbers, pass {flag('epoch', 'none')}.")
     if len(columns) == 1 and isinstance(table.frame[name].dtype, pd.StringDtype):
         table = _by_the_wall_clock(table, name)
     return read_times(table, columns, options)

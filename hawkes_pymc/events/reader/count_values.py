@@ -34,9 +34,9 @@ def starts_under_way(entries: Entries, spacing: Spacing) -> bool:
 
 
 def read_values(
-    entries: Entries, spacing: Spacing, first: int, stop: int, rules: Rules
-) -> tuple[Floats, list[str]]:
-    """The counts of the rows from `first` up to `stop`, bins by series, and the notes."""
+    entries: Entries, spacing: Spacing, first: int, stop: int, rules: Rules, notes: list[str]
+) -> Floats:
+    """The counts of the rows from `first` up to `stop`, bins by series."""
     lead = int(bool(rules.cumulative) and first > 0)  # the total that the first bin starts from
     low = first - lead
     checks.check_shape(stop - low, len(entries.names))
@@ -51,13 +51,16 @@ def read_values(
     checks.require_whole(table, name, f" If a point marks thousands, pass {flag('decimal', ',')}.")
     blank = np.isnan(table)
     try:
-        notes = checks.settle_missing(table, rules.missing, name, flag)
+        notes += checks.settle_missing(table, rules.missing, name, flag)
     except InputError as error:
-        raise InputError(f"{error}{_sparse_advice(source, spacing)}") from None
+        if (source < 0).all(axis=1).mean() <= 0.5:
+            raise
+        advice = f"Most bins of {spacing.grid.show_width()} are absent, so check the times."
+        raise InputError(f"{error} {advice} {_EVENTS}") from None
     if rules.cumulative:
         table = _differenced(table, blank, rules.missing, notes)[lead:]
     _settle_negative(table, lambda row, column: name(row + lead, column), rules, notes)
-    return table, notes
+    return table
 
 
 def _gathered(entries: Entries, spacing: Spacing, low: int, stop: int) -> tuple[Floats, Ints]:
@@ -93,12 +96,6 @@ def _gathered(entries: Entries, spacing: Spacing, low: int, stop: int) -> tuple[
     else:
         table[rows, series] = entries.read(kept)[:, 0]
     return table, source
-
-
-def _sparse_advice(source: Ints, spacing: Spacing) -> str:
-    if (source < 0).all(axis=1).mean() <= 0.5:
-        return ""
-    return f" Most bins of {spacing.grid.show_width()} are absent, so check the times. {_EVENTS}"
 
 
 def _differenced(totals: Floats, blank: Bools, missing: str, notes: list[str]) -> Floats:

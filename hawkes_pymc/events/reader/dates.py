@@ -1,6 +1,5 @@
-"""Columns of dates and times of day, from text and from calendar parts."""
+"""Columns of dates and times of day. Arrow reads ISO 8601, and dateutil any other date."""
 
-import datetime as dt
 import re
 from typing import Any
 
@@ -10,28 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Bools, Ints
-from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.reader.cells import (
-    MONTHS,
-    as_text,
-    is_missing,
-    matches,
-    plain,
-    raw_text,
-    try_cast,
-)
+from hawkes_pymc.events.reader import cells
+from hawkes_pymc.events.reader.cells import as_text, is_missing, matches, plain, raw_text, try_cast
 from hawkes_pymc.events.reader.table import Table, flag, quoted
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 SECOND = 10**9
 DAY = 86_400 * SECOND
 
-_CLOCK = (
-    r"(?P<hour>\d{1,5}):(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?:[.,](?P<fraction>\d*))?)?"
-    r" ?(?P<half>[ap]\.?m\b\.?)? ?(?P<zone>[a-z]{0,5} ?(?:[-+]\d\d?(?::?\d\d)?)?)"
-)
-_STAMP = rf"^(?P<date>.*?)(?:(?:t|_|,? +(?:at )?){_CLOCK}(?P<year> \d{{4}})?)?$"
-_ZONE = re.compile(r"(?:z|utc?|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)?")
 _SEASONAL = {
     "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
     "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "nzst": 12,
@@ -43,19 +28,12 @@ _NOT_A_DATE = "which is not a date such as '2020-01-31 14:05:00'. Correct or rem
 def read_dates(table: Table, column: str, order: str | None = None) -> pd.DatetimeIndex:
     """A column of dates, with or without times of day. One shared zone is kept; several are UTC."""
     series = table.frame[column]
-    if series.dtype.kind == "M":
-        require_filled(table, column, series.isna().to_numpy())
+    if series.dtype.kind == "M" and series.notna().all():
         return pd.DatetimeIndex(series)
     if (dates := _iso(raw_text(series))) is not None:
         return dates
-    text = as_text(series)
-    require_filled(table, column, is_missing(text))
-    text = pc.ascii_lower(plain(text))
-    text = pc.replace_substring_regex(text, r"^(\d{8})t(\d\d)(\d\d)(\d\d)", r"\1t\2:\3:\4")
-    parts = _extract(table, column, text, _STAMP, _NOT_A_DATE)
-    spelled = pc.binary_join_element_wise(parts["date"], parts["year"], pa.scalar("", text.type))
-    days = _days(table, column, spelled, order)
-    since_midnight = _nanoseconds(table, column, parts)
+    parts, since_midnight = _cut(table, column)
+    days = _days(table, column, parts["date"].to_pandas() + parts["year"].to_pandas(), order)
     if (late := since_midnight > DAY + SECOND).any():
         raise table.refuse(column, late, _NOT_A_DATE)
     return _in_zone(table, column, stamps(days, since_midnight), parts["zone"])
@@ -63,33 +41,21 @@ def read_dates(table: Table, column: str, order: str | None = None) -> pd.Dateti
 
 def read_clock(table: Table, column: str, days: pd.DatetimeIndex | None = None) -> pd.Index:
     """Times of day on the given `days`, or with none as the time since midnight."""
-    series, zones = table.frame[column], None
-    if series.dtype.kind == "m":
-        require_filled(table, column, series.isna().to_numpy())
+    series, zones = table.frame[column], pa.array([""])
+    if series.dtype.kind == "m" and series.notna().all():
         since = pd.TimedeltaIndex(series).as_unit("ns").asi8
     else:
-        text = pc.ascii_lower(plain(as_text(series)))
-        require_filled(table, column, is_missing(text))
-        text = pc.replace_substring_regex(text, r"^(\d\d)(\d\d)(\d\d(\.\d*)?)$", r"\1:\2:\3")
-        problem = "which is not a time of day such as '14:05:00'. Correct or remove the row."
-        parts = _extract(table, column, text, rf"^(?:(?P<days>\d+) days?,? )?{_CLOCK}$", problem)
-        since = _nanoseconds(table, column, parts) + _ints(parts["days"]) * DAY
-        zones = parts["zone"]
+        parts, since = _cut(table, column)
+        if (bad := ~(matches(parts["date"], r"(\d+ days?)?") & matches(parts["hour"], ".+"))).any():
+            problem = "which is not a time of day such as '14:05:00'. Correct or remove the row."
+            raise table.refuse(column, bad, problem)
+        since, zones = since + _ints(pc.utf8_rtrim(parts["date"], " days")) * DAY, parts["zone"]
     if days is None:
         return pd.TimedeltaIndex(since.view("m8[ns]"))
     dates = stamps(days.tz_localize(None).to_numpy().astype("M8[D]").view(np.int64), since)
     if days.tz is not None:
         return days + (dates - days.tz_localize(None))
-    return dates if zones is None else _in_zone(table, column, dates, zones)
-
-
-def read_iso_pair(table: Table, date: str, clock: str) -> pd.DatetimeIndex | None:
-    """The fast way for a date and a time of day, if together they are plain ISO 8601."""
-    columns = table.frame[date], table.frame[clock]
-    if not all(isinstance(column.dtype, pd.StringDtype) for column in columns):
-        return None
-    space = pa.scalar(" ", pa.large_string())
-    return _iso(pc.binary_join_element_wise(*map(raw_text, columns), space))
+    return _in_zone(table, column, dates, zones)
 
 
 def calendar(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
@@ -107,40 +73,24 @@ def stamps(days: Ints, nanoseconds: Ints) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((days * (DAY // 1000) + (nanoseconds + 500) // 1000).view("M8[us]"))
 
 
-def require_filled(table: Table, column: str, missing: Bools) -> None:
-    """Refuse a column of times with a value missing."""
-    if missing.any():
-        raise table.refuse(column, missing, "but must be a time. Fill or remove the row.")
-
-
 def _iso(text: pa.ChunkedArray) -> pd.DatetimeIndex | None:
-    """The fast way, for plain ISO 8601."""
-    suffix = re.search(r":.*?(Z|[-+]\d\d(?::?\d\d)?)$", text[0].as_py())
+    zone = re.search(r":.*?(Z|[-+]\d\d(?::?\d\d)?)$", text[0].as_py())
     for unit in ("us", "ns"):
-        parsed = try_cast(text, pa.timestamp(unit, "UTC" if suffix else None))
-        if parsed is None:
-            continue
-        dates = pd.DatetimeIndex(parsed.to_pandas())
-        if suffix and suffix[1] == "Z":
-            return dates
-        if suffix and pc.all(pc.ends_with(text, suffix[1])).as_py():
-            return dates.tz_convert(_timezone(_offset(suffix[1].lower()) or 0))
-        return dates
+        if (parsed := try_cast(text, pa.timestamp(unit, "UTC" if zone else None))) is not None:
+            dates = pd.DatetimeIndex(parsed.to_pandas())
+            is_shared = zone and zone[1] != "Z" and pc.all(pc.ends_with(text, zone[1])).as_py()
+            return dates.tz_convert(pd.Timestamp(text[0].as_py()).tz) if is_shared else dates
     return None
 
 
-def _extract(table: Table, column: str, text: pa.Array, pattern: str, problem: str) -> Any:
-    found = pc.extract_regex(text, pattern)
-    if found.null_count:
-        raise table.refuse(column, found.is_null().to_numpy(zero_copy_only=False), problem)
-    return {field.name: found.field(field.name) for field in found.type}
-
-
-def _ints(digits: pa.Array) -> Ints:
-    return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
-
-
-def _nanoseconds(table: Table, column: str, parts: dict[str, pa.Array]) -> Ints:
+def _cut(table: Table, column: str) -> tuple[dict[str, pa.Array], Ints]:
+    """The parts of each cell, and its time of day in nanoseconds."""
+    text = pc.ascii_lower(plain(as_text(table.frame[column])))
+    if (missing := is_missing(text)).any():
+        raise table.refuse(column, missing, "but must be a time. Fill or remove the row.")
+    text = pc.replace_substring_regex(text, r"^(\d{8}t)?(\d\d)(\d\d)(\d\d)(\D|$)", r"\1\2:\3:\4\5")
+    found = pc.extract_regex(text, cells.STAMP)
+    parts = {field.name: found.field(field.name) for field in found.type}
     hour, minute, second = (_ints(parts[name]) for name in ("hour", "minute", "second"))
     twelve, after_noon = matches(parts["half"], ".+"), matches(parts["half"], "p.*")
     # Catalogues do hold a 60th second, from rounding or a leap second.
@@ -148,106 +98,61 @@ def _nanoseconds(table: Table, column: str, parts: dict[str, pa.Array]) -> Ints:
         raise table.refuse(column, bad, "which is no time of day. Correct or remove the row.")
     hour = np.where(twelve, hour % 12 + 12 * after_noon, hour)
     fraction = _ints(pc.utf8_rpad(pc.utf8_slice_codeunits(parts["fraction"], 0, 9), 9, "0"))
-    return ((hour * 60 + minute) * 60 + second) * SECOND + fraction
+    return parts, ((hour * 60 + minute) * 60 + second) * SECOND + fraction
 
 
-def _days(table: Table, column: str, text: pa.Array, order: str | None) -> Ints:
+def _ints(digits: pa.Array) -> Ints:
+    return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+
+
+def _days(table: Table, column: str, text: pd.Series, order: str | None) -> Ints:
     """Days since 1970, in the one order of day, month and year that fits the whole column."""
-    coded = text.dictionary_encode()
-    spellings, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    codes, spellings = pd.factorize(text)
     readings = {}
     for each in [order] if order else ORDERS:
-        parts = np.array([_date_parts(one, each, bool(order)) for one in spellings], np.int64)
-        readings[each] = calendar(*parts.T)
-    best = max(readings, key=lambda each: readings[each][1][codes].sum())
-    days, exists = readings[best]
-    if not exists.all():
-        first = spellings[codes[np.argmin(exists[codes])]]
-        problem = _NOT_A_DATE
-        if any(calendar(*np.array([_date_parts(first, o, False)]).T)[1].all() for o in ORDERS):
-            problem = (
-                f"which is no date with the {ORDERS[best]}. Check it, and {flag('date_order')}."
-            )
-        raise table.refuse(column, ~exists[codes], problem)
-    fitting = [each for each, (_, exists) in readings.items() if exists.all()]
-    if rivals := [each for each in fitting if (readings[each][0] != days).any()]:
+        found = [cells.parse_date(one, each, bool(order)) for one in spellings]
+        readings[each] = np.array(found, "M8[D]")[codes]
+    best = min(readings, key=lambda each: np.isnat(readings[each]).sum())
+    if (bad := np.isnat(days := readings.pop(best))).any():
+        problem = f"which is no date with the {ORDERS[best]}. Check it, and {flag('date_order')}."
+        first = spellings[codes[np.argmax(bad)]]
+        is_date = any(cells.parse_date(first, each, False) for each in ORDERS)
+        raise table.refuse(column, bad, problem if is_date else _NOT_A_DATE)
+    fitting = [each for each in readings if not np.isnat(readings[each]).any()]
+    if rivals := [each for each in fitting if (readings[each] != days).any()]:
         choices = " or ".join(f"{flag('date_order', o)} for {ORDERS[o]}" for o in [best, *rivals])
-        differs = (readings[rivals[0]][0] != days)[codes]
-        raise table.refuse(
-            column, differs, f"and the order of day and month is ambiguous. Pass {choices}."
-        )
-    if len(fitting) == 1 and re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", spellings[0]):
+        problem = f"and the order of day and month is ambiguous. Pass {choices}."
+        raise table.refuse(column, readings[rivals[0]] != days, problem)
+    if not fitting and re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", spellings[0]):
         table.notes.append(f"The dates in {quoted(column)} have the {ORDERS[best]}.")
     if not re.search(r"\d{3}", spellings[0]):
         table.notes.append("Years of two digits were read as 1969 to 2068.")
-    return days[codes]
+    return days.view(np.int64)
 
 
-def _date_parts(text: str, order: str, chosen: bool) -> tuple[int, int, int]:
-    """Year, month and day, or zeros. `order` counts only where the text leaves it open."""
-    text = re.sub(
-        r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", text
-    )
-    if re.fullmatch(r"[0-9]{8}", text):
-        text = f"{text[:4]} {text[4:6]} {text[6:]}"
-    fields = re.findall(r"[0-9]+|[a-z]+|[^-/., ]", text)
-    named = [k for k, one in enumerate(fields) if one[:3] in MONTHS]
-    if named:
-        fields[named[0]] = str(MONTHS.index(fields[named[0]][:3]) + 1)
-    if len(fields) != 3 or not all(re.fullmatch("[0-9]{1,4}", one) for one in fields):
-        return 0, 0, 0
-    if len(fields[0]) > 2:
-        order = "ymd"
-    elif named and not (chosen and order == "ymd"):
-        order = "mdy" if named == [0] else "dmy"
-    elif order == "ymd" and not chosen and any(len(one) != 2 for one in fields):
-        return 0, 0, 0
-    year, month, day = (fields[order.index(letter)] for letter in "ymd")
-    if len(year) == 1:
-        return 0, 0, 0
-    century = 0 if len(year) > 2 else 1900 if int(year) >= 69 else 2000
-    return century + int(year), int(month), int(day)
-
-
-def _offset(zone: str) -> int | None:
-    """Minutes ahead of UTC."""
-    found = _ZONE.fullmatch(zone)
-    if not found:
+def _zone(name: str) -> Any:
+    offset = f"{_SEASONAL[name]:+}" if name in _SEASONAL else re.sub("^(z|utc?|gmt) ?", "", name)
+    if not re.fullmatch(r"([-+]([01]?\d|2[0-3])(:?[0-5]\d)?)?", offset):
         return None
-    minutes = int(found[2] or 0) * 60 + int(found[3] or 0)
-    return None if minutes >= 24 * 60 else -minutes if found[1] == "-" else minutes
+    padded = re.sub(r"(?<=[-+])(?=\d(:?\d\d)?$)", "0", offset or "Z")
+    return pd.Timestamp(f"2000-01-01 00:00{padded}").tz
 
 
-def _timezone(minutes: int) -> dt.tzinfo:
-    return dt.timezone(dt.timedelta(minutes=minutes)) if minutes else dt.UTC
-
-
-def _in_zone(table: Table, column: str, dates: pd.DatetimeIndex, zones: pa.Array) -> Any:
-    coded = pc.utf8_trim_whitespace(zones).dictionary_encode()
-    names, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-    if names == [""]:
-        return dates
-    if "" in names:
-        bare = codes == names.index("")
-        rare = bare if 2 * bare.sum() <= len(bare) else ~bare
+def _in_zone(table: Table, column: str, dates: pd.DatetimeIndex, text: pa.Array) -> Any:
+    codes, names = pd.factorize(pc.utf8_trim_whitespace(text).to_pandas())
+    if "" in names and len(names) > 1:
+        bare = codes == names.get_loc("")
+        rare = bare if bare.mean() <= 0.5 else ~bare
         raise table.refuse(column, rare, "but only some times have a zone. Give all one, or none.")
-    if len(names) == 1 and names[0].isalpha() and _offset(names[0]) is None:
+    zones = [_zone(name) for name in names]
+    if len(names) == 1 and names[0].isalpha() and names[0] not in ("z", "ut", "utc", "gmt"):
         # Such names are not unique: CST is in Chicago and in China.
         table.notes.append(f"The times stay in local time, {names[0].upper()}, with no zone.")
-        return dates
-    offsets = [_SEASONAL[name] * 60 if name in _SEASONAL else _offset(name) for name in names]
-    if None in offsets:
+    elif None in zones:
         problem = "whose zone is not known. Write it as an offset, such as +09:00."
-        raise table.refuse(column, codes == offsets.index(None), problem)
-    minutes = np.array(offsets)[codes]
-    dates = (dates - pd.TimedeltaIndex((60 * minutes).astype("m8[s]"))).tz_localize("UTC")
-    return dates.tz_convert(_timezone(int(minutes[0]))) if len(set(offsets)) == 1 else dates
-
-
-def order_name(order: str | None) -> str | None:
-    """A user's `date_order`, checked."""
-    if order is not None and str(order).casefold() not in ORDERS:
-        raise InputError(
-            f'{flag("date_order")} must be "dmy", "mdy" or "ymd", not {quoted(order)}.'
-        )
-    return order and order.casefold()
+        raise table.refuse(column, codes == zones.index(None), problem)
+    elif names[0]:
+        ahead = pd.TimedeltaIndex([zone.utcoffset(None) for zone in zones]).as_unit("s")[codes]
+        shared = zones[0] if len(set(zones)) == 1 else "UTC"
+        return (dates - ahead).tz_localize("UTC").tz_convert(shared)
+    return dates

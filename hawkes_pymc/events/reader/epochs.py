@@ -6,28 +6,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader.cells import raw_text, try_cast
 from hawkes_pymc.events.reader.dates import DAY, SECOND, calendar, stamps
 from hawkes_pymc.events.reader.numbers import number_text
-from hawkes_pymc.events.reader.table import Table, flag, is_none, quoted
+from hawkes_pymc.events.reader.table import Table, flag
 
 #: Nanoseconds in each unit of Unix time.
 UNIX = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+NAMES = (*UNIX, "excel", "none")
 #: Seconds from 1970 to 1980 and to 2100. Smaller numbers are as likely to be elapsed times.
 _PLAUSIBLE = 315_532_800, 4_102_444_800
 _SERIAL_OF_1970 = 25_569
-
-
-def epoch_name(epoch: str | None) -> str | None:
-    """A user's `epoch`, checked."""
-    name = "none" if is_none(epoch) else epoch and str(epoch).strip().casefold()
-    if name not in (None, "none", "excel", *UNIX):
-        raise InputError(
-            f'{flag("epoch")} must be "s", "ms", "us", "ns", "excel" or "none", '
-            f"not {quoted(epoch)}."
-        )
-    return name
+_DIGITS = r"^(?P<whole>-?\d+)(?P<rest>\.\d+|)\.?$"
 
 
 def unix_unit(low: float, high: float) -> str | None:
@@ -48,19 +38,15 @@ def read_epochs(table: Table, column: str, values: Floats, epoch: str) -> pd.Dat
         milliseconds = np.round((days - whole) * 86_400e3).astype(np.int64)
         return stamps(whole.astype(np.int64), milliseconds * 10**6)
     series, tick = table.frame[column], UNIX[epoch]
-    whole = np.trunc(values)
-    ticks, fraction = whole.astype(np.int64), values - whole
+    ticks, fraction = values.astype(np.int64), np.modf(values)[0]
     if series.dtype.kind in "iu":
         ticks = series.to_numpy(np.int64)
-    elif series.dtype.kind == "f":
-        pass
-    elif (exact := try_cast(raw_text(series), pa.int64())) is not None:
-        ticks = exact.to_numpy()
-    else:
-        digits = pc.extract_regex(number_text(table, column), r"^(?P<a>-?\d+)(?P<b>\.\d+|)\.?$")
-        if not digits.null_count:
-            ticks = digits.field("a").cast(pa.int64()).to_numpy()
-            rest = pc.utf8_lpad(digits.field("b"), 1, "0").cast(pa.float64()).to_numpy()
+    elif series.dtype.kind != "f":
+        if (exact := try_cast(raw_text(series), pa.int64())) is not None:
+            ticks = exact.to_numpy()
+        elif not (digits := pc.extract_regex(number_text(table, column), _DIGITS)).null_count:
+            ticks = digits.field("whole").cast(pa.int64()).to_numpy()
+            rest = pc.utf8_lpad(digits.field("rest"), 1, "0").cast(pa.float64()).to_numpy()
             fraction = np.copysign(rest, values)
     day, rest = np.divmod(ticks, DAY // tick)
     return stamps(day, rest * tick + np.round(fraction * tick).astype(np.int64))
@@ -69,15 +55,10 @@ def read_epochs(table: Table, column: str, values: Floats, epoch: str) -> pd.Dat
 def read_compact(values: Floats) -> pd.DatetimeIndex | None:
     """Numbers such as 20200131 or 20200131140500 as dates, if every one is a date."""
     size = len(f"{values[0]:.0f}")
-    if size not in (8, 10, 12, 14):
-        return None
     # Ten digits from the years 1500 to 1900 are far more likely to be Unix seconds.
     earliest = 1.9 if size == 10 else 1.5
-    if not earliest * 10 ** (size - 1) <= values.min() <= values.max() < 2.1 * 10 ** (size - 1):
-        return None
-    if (values != np.floor(values)).any() or (
-        len(values) > 100 and read_compact(values[:100]) is None
-    ):
+    low, high = values.min() / 10 ** (size - 1), values.max() / 10 ** (size - 1)
+    if size not in (8, 10, 12, 14) or low < earliest or high >= 2.1 or (values % 1).any():
         return None
     date, clock = np.divmod(values.astype(np.int64) * 10 ** (14 - size), 10**6)
     days, exists = calendar(date // 10**4, date // 100 % 100, date % 100)

@@ -1,16 +1,16 @@
 """Find the table among rows of cells: its header, its first data row and what lies below it."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
+from statistics import multimode
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hawkes_pymc.errors import InputError, NoRows
-from hawkes_pymc.events.reader.cells import Kind, column_kind, kind, usual_kind
+from hawkes_pymc.events.reader.cells import Kind, column_kind, is_value, kind, usual_kind
 from hawkes_pymc.events.reader.table import Table, counted, flag, is_none, listed, quoted, words
 
 #: How many rows are looked at to find the header.
@@ -34,11 +34,11 @@ class Row(NamedTuple):
 
 @dataclass
 class Heading:
-    """The names, if there are any, and the line of the first data row."""
+    """The names, if there are any, and the first data row."""
 
     names: list[str] | None
     width: int
-    first_line: int
+    first: Row
     notes: list[str]
 
 
@@ -49,21 +49,15 @@ def is_comment(cells: list[str], width: int) -> bool:
         return first.startswith("```")
     if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first):  # a spreadsheet's error
         return False
-    return len(cells) != width or first == "#" or not any(_is_value(kind(c)) for c in cells[1:])
+    return len(cells) != width or first == "#" or not any(is_value(c) for c in cells[1:])
 
 
 def body_of(rows: list[Row]) -> list[list[str]]:
     """Rows that are very likely data: the later ones that hold a number or a date."""
     found = [cells for _, cells in rows[-40:]]
     found = [cells for cells in found if not cells[0].startswith("#")] or found
-    found = [cells for cells in found if any(_is_value(kind(cell)) for cell in cells)]
+    found = [cells for cells in found if any(is_value(cell) for cell in cells)]
     return found[len(found) // 4 :]
-
-
-def usual_width(body: list[list[str]]) -> int:
-    """The commonest number of cells."""
-    counts = Counter(map(len, body))
-    return max(counts, key=lambda width: (counts[width], width))
 
 
 def find_heading(rows: list[Row], name: str, header: Any = None, wide: bool = False) -> Heading:
@@ -110,12 +104,12 @@ def find_heading(rows: list[Row], name: str, header: Any = None, wide: bool = Fa
     if first == len(rows):
         raise NoRows(f"{name} has no data rows below its header.")
     width = shape.width if names else max(map(len, body))
-    return Heading(names, width, rows[first].line, notes)
+    return Heading(names, width, rows[first], notes)
 
 
-def drop_other_rows(table: Table) -> None:
+def drop_other_rows(table: Table) -> Table:
     """Remove repeats of the header, as in joined files, and totals or remarks at the foot."""
-    frame, place = table.frame, table.place
+    frame = table.frame
     dropped = np.zeros(len(frame), bool)
     if table.has_header:
         dropped[:] = True
@@ -130,16 +124,13 @@ def drop_other_rows(table: Table) -> None:
         dropped[row] = True
         shown = quoted(next(filter(None, frame.iloc[row])))
         table.notes.append(f"Skipped the row below the table that starts with {shown}.")
-    if dropped.any():
-        kept = np.flatnonzero(~dropped)
-        table.frame = frame.iloc[kept].reset_index(drop=True)
-        table.place = lambda row: place(int(kept[row]))
+    return table.take(np.flatnonzero(~dropped)) if dropped.any() else table
 
 
 def _is_foot(frame: pd.DataFrame, row: int) -> bool:
     cells = list(frame.iloc[row])
     at = next(k for k, cell in enumerate(cells) if cell)
-    among_values = _is_value(column_kind(frame.iloc[:row, at]))
+    among_values = column_kind(frame.iloc[:row, at]) not in ("blank", "text")
     if re.fullmatch(r"number of \w+ ?: ?\d+", " ".join(filter(None, cells)), re.IGNORECASE):
         return True
     if _TOTAL.fullmatch(cells[at]):
@@ -153,9 +144,11 @@ class _Shape:
     """What a data row looks like."""
 
     def __init__(self, kinds: list[Kind], body: list[list[str]]) -> None:
-        self.width = usual_width(body)
+        self.width = max(multimode(map(len, body)))
         self.filled = min(self.width, max(k for k, one in enumerate(kinds, 1) if one != "blank"))
-        self.values = {k: _family(one) for k, one in enumerate(kinds) if _is_value(one)}
+        self.values = {
+            k: _family(one) for k, one in enumerate(kinds) if one not in ("blank", "text")
+        }
 
     def tally(self, cells: list[str]) -> tuple[int, int]:
         """How many of the cells in columns of values fit their column, and how many do not."""
@@ -194,10 +187,10 @@ class _Shape:
             return True
         years = [int(cell) for cell in over if re.fullmatch(r"(1[5-9]|20)\d\d", cell)]
         rest = sum(kind(cell) == "number" for cell in over) - len(years)
-        return not rest and not _is_value(kind(cells[0])) and set(np.diff(years)) == {1}
+        return not rest and not is_value(cells[0]) and set(np.diff(years)) == {1}
 
     def is_units(self, cells: list[str]) -> bool:
-        if any(_is_value(kind(cell)) for cell in cells):
+        if any(is_value(cell) for cell in cells):
             return False
         units = [cells[k] for k in self.values if k < len(cells) and cells[k]]
         if units and all(_UNIT.fullmatch(cell) for cell in units):
@@ -238,10 +231,6 @@ def _uncommented(cells: list[str]) -> list[str]:
 def _is_time_word(cells: list[str]) -> bool:
     found = [words(cell) for cell in cells]
     return any(len(name) <= 4 and not _TIME_WORDS.isdisjoint(name) for name in found)
-
-
-def _is_value(found: Kind) -> bool:
-    return found not in ("blank", "text")
 
 
 def _family(found: Kind) -> Kind:

@@ -1,25 +1,16 @@
 """Which columns hold the marks and the locations."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader import doubts
 from hawkes_pymc.events.reader.cells import as_text, column_kind, is_missing, matches
 from hawkes_pymc.events.reader.numbers import read_numbers
-from hawkes_pymc.events.reader.table import (
-    Table,
-    counted,
-    flag,
-    is_none,
-    key,
-    listed,
-    quoted,
-    words,
-)
+from hawkes_pymc.events.reader.table import Table, counted, flag, is_none, key, listed, words
 
 #: In order of preference.
 _MARKS = [{"mark", "marks"}, {"magnitude", "mag"}, {"m"}, {"mw", "ml", "mb", "md", "mj", "mjma"}]
@@ -28,14 +19,8 @@ _PLACES = [({"longitude", "lon", "long", "lng"}, {"latitude", "lat"}), ({"x"}, {
 _NAMES = set().union(*_MARKS, *_PLACES[0], *_PLACES[1], {"depth"})
 
 
-@dataclass
-class Measure:
-    """Numbers for each event, if any were taken, and what there is to say about them."""
-
-    values: Floats | None = None
-    columns: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+#: Numbers for each event, if any were taken, and the columns that they came from.
+Measure = tuple[Floats | None, list[str]]
 
 
 def with_way_out(message: str) -> str:
@@ -62,40 +47,42 @@ def mark_columns(table: Table, choice: Any, used: list[str]) -> tuple[list[str],
 
 def find_marks(table: Table, choice: Any, used: list[str], least: float | None) -> Measure:
     """The chosen marks, or the magnitudes. With a `least` magnitude, a blank one is below it."""
-    free = [name for name in table.names if name not in used]
     columns, rivals = mark_columns(table, choice, used)
-    if least is not None:
-        if len(columns) != 1:
-            raise InputError(
-                f"{flag('min_magnitude')} needs one column of magnitudes. "
-                f"Name it with {flag('mark')}. {table.listing()}"
-            )
-        return _magnitudes(table, columns[0], least)
+    if least is not None and len(columns) != 1:
+        raise InputError(
+            f"{flag('min_magnitude')} needs one column of magnitudes. "
+            f"Name it with {flag('mark')}. {table.listing()}"
+        )
     if not columns:
-        names = rivals or [name for name in free if _MARK_WORDS.intersection(words(name))]
+        names = rivals or [n for n in table.names if n not in used and _MARK_WORDS & set(words(n))]
         names = [name for name in names if column_kind(table.frame[name]) == "number"]
         names.sort(key=lambda name: _is_poor(table, name))
-        if choice is not None or not names:
-            return Measure()
-        note = f"Did not use {listed(names)}. For marks, pass {flag('mark', names[0])}."
-        return Measure(notes=[note])
+        if choice is None and names:
+            table.notes.append(
+                f"Did not use {listed(names)}. For marks, pass {flag('mark', names[0])}."
+            )
+        return None, []
     try:
-        values = _stacked(table, columns)
+        values = _stacked(table, columns, blanks=least is not None)
     except InputError as error:
         message = str(error)
-        if "but must be a finite" in message and len(columns) == 1:
+        if "but must be a finite" in message and len(columns) == 1 and least is None:
             message += f" Or pass {flag('min_magnitude')}, which leaves out rows with none."
-        if choice is not None:
+        if choice is not None or least is not None:
             raise InputError(message) from None
-        note = f"Did not use {listed(columns)}, which could not be read as marks."
-        return Measure(
-            notes=[note], warnings=[f"The events have no marks: {with_way_out(message)}"]
+        table.notes.append(f"Did not use {listed(columns)}, which could not be read as marks.")
+        table.warnings.append(f"The events have no marks: {with_way_out(message)}")
+        return None, []
+    table.notes.append(f"Took the mark from {listed(columns)}.")
+    if least is not None and (blank := np.isnan(values)).any():
+        table.warnings.append(
+            f"Left out {counted(blank.sum(), 'row')} with no {listed(columns)}, as if below "
+            f"magnitude {least:g}. The first is {table.where(np.argmax(blank))}."
         )
-    found = Measure(values, columns, [f"Took the mark from {listed(columns)}."])
+        values = np.where(blank, least - 1, values)
     if len(columns) == 1 and any(key(columns[0]) in tier for tier in _MARKS[1:]):
-        found.warnings += doubts.about_magnitudes(table, columns[0], values)
-        found.notes += _mixed_scales(table)
-    return found
+        doubts.about_magnitudes(table, columns[0], values, least)
+    return values, columns
 
 
 def _is_poor(table: Table, name: str) -> bool:
@@ -103,14 +90,6 @@ def _is_poor(table: Table, name: str) -> bool:
     text = as_text(table.frame[name])
     is_empty = is_missing(text) | matches(text, r"-?0*[.,]?0*")
     return bool(is_empty.mean() > 0.5 or len(text.unique()) == 1)
-
-
-def _mixed_scales(table: Table) -> list[str]:
-    columns = [name for name in table.names if key(name) in ("magtype", "magnitudetype")]
-    scales = {x.casefold() for n in columns for x in as_text(table.frame[n]).unique().to_pylist()}
-    if len(scales := scales - {""}) < 2:
-        return []
-    return [f"The magnitudes are on several scales, which may not agree: {listed(sorted(scales))}."]
 
 
 def is_geographic(columns: list[str]) -> bool:
@@ -136,30 +115,32 @@ def location_columns(table: Table, choice: Any, used: list[str]) -> list[str]:
 
 def find_locations(table: Table, choice: Any, used: list[str]) -> Measure:
     """The locations in the `location_columns`."""
-    if not (columns := location_columns(table, choice, used)):
-        return Measure()
     try:
-        values = _stacked(table, columns)
+        if columns := location_columns(table, choice, used):
+            values = _stacked(table, columns)
+            table.notes.append(f"Took the location from {listed(columns)}.")
+            return values, columns
     except InputError as error:
         if choice is not None:
             raise
-        return Measure(notes=[f"Took no locations: {with_way_out(str(error))}"])
-    return Measure(values, columns, [f"Took the location from {listed(columns)}."])
+        table.notes.append(f"Took no locations: {with_way_out(str(error))}")
+    return None, []
 
 
-def _stacked(table: Table, columns: list[str]) -> Floats:
-    values = [read_numbers(table, name) for name in columns]
+def find_details(table: Table, used: list[Any]) -> tuple[dict[str, Any], str | None]:
+    """Each event's id and magnitude of completeness, if any, and the column of the second."""
+    found, free = {}, [name for name in table.names if name not in used]
+    for name in [name for name in free if key(name) in ("id", "eventid", "evid", "publicid")][:1]:
+        if pc.count_distinct(ids := as_text(table.frame[name])).as_py() == len(ids):
+            found["ids"] = ids.to_numpy(zero_copy_only=False)
+    for name in [name for name in free if {"mc", "completeness"} & set(words(name))]:
+        try:
+            return found | {"completeness": read_numbers(table, name)}, name
+        except InputError as error:
+            table.notes.append(f"Kept no completeness: {error}")
+    return found, None
+
+
+def _stacked(table: Table, columns: list[str], blanks: bool = False) -> Floats:
+    values = [read_numbers(table, name, blanks=blanks) for name in columns]
     return values[0] if len(values) == 1 else np.column_stack(values)
-
-
-def _magnitudes(table: Table, column: str, least: float) -> Measure:
-    values = read_numbers(table, column, blanks=True)
-    blank = np.isnan(values)
-    found = Measure(np.where(blank, least - 1, values), [column])
-    found.notes.append(f"Took the mark from {quoted(column)}.")
-    if blank.any():
-        found.warnings.append(
-            f"Left out {counted(blank.sum(), 'row')} with no {quoted(column)}, as if below "
-            f"magnitude {least:g}. The first is {table.where(np.argmax(blank))}."
-        )
-    return found

@@ -6,15 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.events.reader.cells import (
-    as_text,
-    is_missing,
-    matches,
-    plain,
-    raw_text,
-    sample,
-    try_cast,
-)
+from hawkes_pymc.events.reader import cells
+from hawkes_pymc.events.reader.cells import as_text, is_missing, matches, plain, raw_text, try_cast
 from hawkes_pymc.events.reader.table import Table, flag, quoted
 
 #: A thousand and more, or a little over one.
@@ -85,22 +78,14 @@ def _decimal_mark(table: Table, column: str, text: pa.Array) -> str:
     either = matches(text, _EITHER)
     if not either.any():
         return "."
-    others = [
-        cell
-        for name in table.names[:100]
-        if isinstance(table.frame[name].dtype, pd.StringDtype)
-        for cell in sample(table.frame[name])
-    ]
+    texts = [n for n in table.names[:100] if isinstance(table.frame[n].dtype, pd.StringDtype)]
+    others = [cell for name in texts for cell in cells.sample(table.frame[name])]
     if mark := _shown_mark(_signed(plain(pa.array(others, pa.large_string())))):
         return mark
     if table.delimiter != ";" and not pc.any(pc.match_substring(text, ",")).as_py():
         return "."
-    raise table.refuse(
-        column,
-        either,
-        f"which may hold a decimal mark or a thousands mark. Pass {flag('decimal', '.')} or "
-        f"{flag('decimal', ',')}.",
-    )
+    ways = f"Pass {flag('decimal', '.')} or {flag('decimal', ',')}."
+    raise table.refuse(column, either, f"which may hold a decimal mark or a thousands mark. {ways}")
 
 
 def _shown_mark(text: pa.Array) -> str | None:

@@ -15,18 +15,15 @@ from hawkes_pymc.events.reader.times import Times
 
 _YEAR = r"(?P<year>[12]\d{3})"
 _NAME = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*\.?"
-_SPELLINGS = [
-    (period, re.compile(pattern, re.IGNORECASE))
-    for period, pattern in [
-        ("week", rf"{_YEAR}[-_/ ]?(w|wk|week) ?(?P<part>\d\d?)"),
-        ("quarter", rf"{_YEAR}[-_/ ]?q(?P<part>\d)"),
-        ("quarter", rf"q(?P<part>\d)[-_/ ]?{_YEAR}"),
-        ("month", rf"{_YEAR}([-_/年]|[- ]?m)(?P<part>\d\d?)月?"),
-        ("month", rf"(?P<part>\d\d?)[-/]{_YEAR}"),
-        ("month", rf"{_NAME},?[-/ ]?{_YEAR}"),
-        ("month", rf"{_YEAR}[-/ ]?{_NAME}"),
-    ]
-]
+_SPELLINGS = {
+    re.compile(rf"(?i){_YEAR}[-_/ ]?(w|wk|week) ?(?P<part>\d\d?)"): "week",
+    re.compile(rf"(?i){_YEAR}[-_/ ]?q(?P<part>\d)"): "quarter",
+    re.compile(rf"(?i)q(?P<part>\d)[-_/ ]?{_YEAR}"): "quarter",
+    re.compile(rf"(?i){_YEAR}([-_/年]|[- ]?m)(?P<part>\d\d?)月?"): "month",
+    re.compile(rf"(?P<part>\d\d?)[-/]{_YEAR}"): "month",
+    re.compile(rf"(?i){_NAME},?[-/ ]?{_YEAR}"): "month",
+    re.compile(rf"(?i){_YEAR}[-/ ]?{_NAME}"): "month",
+}
 _COMPACT = re.compile(r"(?P<year>(19|20)\d\d)(?P<part>0[1-9]|[1-4]\d|5[0-3])")
 _MOST = {"week": 53, "month": 12, "quarter": 4}
 #: The names of columns that number a part of the year.
@@ -40,7 +37,7 @@ YEARS = {"year", "yr", "epiyear", "isoyear", "mmwryear"}
 
 def is_period(cell: str) -> bool:
     """Whether one cell names a week, a month or a quarter."""
-    return any(pattern.fullmatch(cell) for _, pattern in _SPELLINGS)
+    return any(pattern.fullmatch(cell) for pattern in _SPELLINGS)
 
 
 def holds_periods(column: pd.Series, *, compact: bool = False) -> bool:
@@ -86,7 +83,7 @@ def read_period_pair(table: Table, columns: list[str], period: str) -> Times:
 
 
 def _parsed(cell: str) -> tuple[str, int, int]:
-    for period, pattern in [*_SPELLINGS, ("month", _COMPACT)]:
+    for pattern, period in (_SPELLINGS | {_COMPACT: "month"}).items():
         if found := pattern.fullmatch(cell):
             part = found["part"].lower()
             number = int(part) if part.isdecimal() else MONTHS.index(part) + 1

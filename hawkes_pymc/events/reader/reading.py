@@ -10,27 +10,16 @@ import pandas as pd
 
 from hawkes_pymc.arrays import Ints, Seed
 from hawkes_pymc.errors import InputError, NoRows, warn
-from hawkes_pymc.events.clock import unit_name
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.reader import catalogues, measures
 from hawkes_pymc.events.reader.bounds import read_bound, read_gaps, read_instant
 from hawkes_pymc.events.reader.cells import as_text, is_missing
-from hawkes_pymc.events.reader.dates import order_name
 from hawkes_pymc.events.reader.doubts import about_times
-from hawkes_pymc.events.reader.epochs import epoch_name
 from hawkes_pymc.events.reader.labels import named
-from hawkes_pymc.events.reader.measures import (
-    find_locations,
-    find_marks,
-    is_geographic,
-    is_measure,
-    location_columns,
-    mark_columns,
-    with_way_out,
-)
 from hawkes_pymc.events.reader.nested import holds_trains, is_nested, read_nested
 from hawkes_pymc.events.reader.sources import read_table
-from hawkes_pymc.events.reader.structure import Structure, find_structure
-from hawkes_pymc.events.reader.table import Table, counted, flag, key, quoted
+from hawkes_pymc.events.reader.structure import find_structure
+from hawkes_pymc.events.reader.table import Table, counted, flag, key, one_of, quoted, whole
 from hawkes_pymc.events.reader.time_choice import no_time, time_candidates
 from hawkes_pymc.events.reader.times import TimeOptions, Times, find_times
 
@@ -95,18 +84,14 @@ def read_events(
     >>> read_events(io.StringIO("Date;Mag\\n2020-01-01;3,5\\n2020-01-03;4,1")).marks.tolist()
     [3.5, 4.1]
     """
-    options = TimeOptions(
-        order_name(date_order), epoch_name(epoch), unit and unit_name(unit), origin
-    )
-    least = None if min_magnitude is None else _number(min_magnitude, "min_magnitude")
-    if isinstance(seed, str):
-        if not seed.strip().isdecimal():
-            raise InputError(f"{flag('seed')} must be a whole number, not {quoted(seed)}.")
-        seed = int(seed)
+    options = TimeOptions.of(date_order, epoch, unit, origin)
+    least = None if min_magnitude is None else pd.to_numeric(str(min_magnitude), errors="coerce")
+    if least is not None and not np.isfinite(least := float(least)):
+        raise InputError(f"{flag('min_magnitude')} must be a number, not {quoted(min_magnitude)}.")
+    seed = whole(seed, "seed") if isinstance(seed, str) else seed
     if isinstance(type_names, str):
         type_names = [name.strip() for name in type_names.split(",")]
-    if blank not in (None, "drop"):
-        raise InputError(f'{flag("blank")} can only be "drop", not {quoted(blank)}.')
+    blank = one_of(blank, "blank", ["drop"])
     if time is None and holds_trains(source):
         source, type_names = list(source.values()), list(source)
     if is_nested(source):
@@ -115,31 +100,37 @@ def read_events(
         sequence = "sequence" if sequence is None and is_nested(source[0]) else sequence
     else:
         try:
-            table = read_table(
-                source, delimiter=delimiter, header=header, decimal=decimal, encoding=encoding,
-                sheet=sheet,
-            )  # fmt: skip
+            table = read_table(source, delimiter, header, decimal, encoding, sheet)
         except NoRows as error:
             if start is None or end is None:
                 way = f"If nothing happened, give the period as {flag('start')} and {flag('end')}."
                 raise NoRows(f"{error} {way}") from None
             return _quiet_period(str(error), start, end, gaps, type_names, options)
+    if time is None and (frame := catalogues.from_zmap(table)) is not None:
+        table = replace(table, frame=frame, has_header=True)
     if type is None and type_names is not None:
         type = next((name for name in table.names if key(name) in ("type", "eventtype")), None)
 
     size = len(table.frame)
-    table, kept = _filled_rows(table, time, mark, location) if blank else (table, None)
+    kept = _filled_rows(table, time, mark, location) if blank else np.arange(size)
+    table = table.take(kept) if blank else table
     try:
         times = find_times(table, time, options)
-        if time is None and times.values.dtype.kind == "f" and is_measure(times.columns[0]):
+        table.notes.append(times.note)
+        is_plain = time is None and times.values.dtype.kind == "f"
+        if is_plain and measures.is_measure(times.columns[0]):
             raise no_time(table)  # the only column is a magnitude or a coordinate
-        marks = find_marks(table, mark, times.columns, least)
-        places = find_locations(table, location, times.columns + marks.columns)
+        marks, used = measures.find_marks(table, mark, times.columns, least)
+        places, axes = measures.find_locations(table, location, times.columns + used)
     except InputError as error:
-        raise InputError(with_way_out(str(error))) from None
-    structure = find_structure(table, times, marks.columns + places.columns, type, sequence)
-    if end is None:
-        _require_one_sequence(structure)
+        raise InputError(measures.with_way_out(str(error))) from None
+    structure = find_structure(table, times, used + axes, type, sequence)
+    if end is None and structure.reason and (count := len(structure.sequences.categories)) > 1:
+        raise InputError(
+            f"{structure.reason}, so there are {count:,} sequences. Pass {flag('end')}, when "
+            'observation of each stopped: a value, a column, or "last" (which biases the '
+            f"fit). For one sequence, pass {flag('sequence', 'none')}."
+        )
     types = structure.types
     if types is not None and type_names is not None:
         types, type_names = named(types, list(type_names))
@@ -147,7 +138,7 @@ def read_events(
     end = read_bound(end, "end", table, times, options)
     try:
         events = Events(
-            times.values, types=types, marks=marks.values, locations=places.values,
+            times.values, types=types, marks=marks, locations=places,
             sequences=structure.sequences, start=start, end=end,
             gaps=read_gaps(gaps, times, options), given_first=given_first, ties=ties,
             resolution=resolution, seed=seed, unit=unit or times.unit,
@@ -155,33 +146,29 @@ def read_events(
         )  # fmt: skip
     except InputError as error:
         raise InputError(_in_terms_of(table, str(error))) from None
-    if kept is not None:
-        rows = events._record.rows
-        events = events._with(rows=replace(rows, rows=kept[rows.rows]))
+    details, column = measures.find_details(table, [*times.columns, *used, *structure.columns])
+    rows = events._record.rows
+    rows = replace(rows, **{k: x[rows.rows] for k, x in (details | {"rows": kept}).items()})
+    is_geographic = measures.is_geographic(axes)
+    events = events._with(rows=rows, completeness_column=column, is_geographic=is_geographic)
     if least is not None:
         events = events.select(min_magnitude=least)
         if not len(events) and (start is None or end is None) and not len(events.history):
             raise InputError(f"{flag('min_magnitude')} is {least:g}, which leaves no events.")
 
-    read = f"Read {counted(size, 'row')} from {table.name}."
-    notes = [read, *table.notes, times.note, *structure.notes, *marks.notes, *places.notes]
-    warnings = [*times.warnings, *about_times(table, times), *structure.warnings]
-    warnings += marks.warnings
-    for message in warnings:
+    about_times(table, times)
+    for message in table.warnings:
         warn(message)
-    return events._with(
-        notes=(*dict.fromkeys(notes), *events.notes),
-        warnings=(*warnings, *events.warnings),
-        is_geographic=is_geographic(places.columns),
-    )
+    notes = dict.fromkeys([f"Read {counted(size, 'row')} from {table.name}.", *table.notes])
+    return events._with(notes=(*notes, *events.notes), warnings=(*table.warnings, *events.warnings))
 
 
-def _filled_rows(table: Table, time: Any, mark: Any, location: Any) -> tuple[Table, Ints]:
-    """The table without the rows whose time, mark or place is blank, and the rows that are left."""
+def _filled_rows(table: Table, time: Any, mark: Any, location: Any) -> Ints:
+    """The rows whose time, mark and place are all filled."""
     used = next(iter(time_candidates(table)), []) if time is None else table.columns(time, "time")
-    used += mark_columns(table, mark, used)[0]
+    used += measures.mark_columns(table, mark, used)[0]
     is_blank = np.zeros(len(table.frame), bool)
-    for name in used + location_columns(table, location, used):
+    for name in used + measures.location_columns(table, location, used):
         is_blank |= is_missing(as_text(table.frame[name]))
     if not len(kept := np.flatnonzero(~is_blank)):
         raise InputError(f"Every row of {table.name} has a blank time, mark or place.")
@@ -190,8 +177,7 @@ def _filled_rows(table: Table, time: Any, mark: Any, location: Any) -> tuple[Tab
             f"Left out {counted(is_blank.sum(), 'row')} with a blank time, mark or place. The "
             f"first is {table.where(np.argmax(is_blank))}."
         )
-    frame = table.frame.iloc[kept].reset_index(drop=True)
-    return replace(table, frame=frame, place=lambda row: table.place(int(kept[row]))), kept
+    return kept
 
 
 def _quiet_period(
@@ -205,38 +191,9 @@ def _quiet_period(
     )._with(notes=(note,))  # fmt: skip
 
 
-def _number(value: Any, keyword: str) -> float:
-    try:
-        number = float(value)
-    except (ValueError, TypeError):
-        number = np.nan
-    if not np.isfinite(number):
-        raise InputError(f"{flag(keyword)} must be a number, not {quoted(value)}.")
-    return number
-
-
-def _require_one_sequence(structure: Structure) -> None:
-    labels = structure.sequences
-    if not isinstance(labels, pd.Categorical) or len(labels.categories) < 2:
-        return
-    message = (
-        f"{len(labels.categories):,} sequences. Pass {flag('end')}, the time at which observation "
-        'of each stopped: a value, a column, or "last" (which biases the fit).'
-    )
-    if not structure.reason:
-        raise InputError(f"There are {message}")
-    raise InputError(
-        f"{structure.reason}, so there are {message} For one sequence, pass "
-        f"{flag('sequence', 'none')}."
-    )
-
-
 def _in_terms_of(table: Table, message: str) -> str:
     """A message of `Events`, with the file's lines for positions and with flags for keywords."""
-    message = re.sub(
-        r"\btimes\[(\d+)\]", lambda m: f"the time on {table.where(int(m[1]))}", message
-    )
-    message = re.sub(
-        r"`(start|end|unit|origin|ties|resolution|gaps)=?`", lambda m: flag(m[1]), message
-    )
+    message = re.sub(r"\btimes\[(\d+)\]", lambda m: f"the time on {table.where(m[1])}", message)
+    keyword = re.compile(r"`(start|end|unit|origin|ties|resolution|gaps)=?`")
+    message = keyword.sub(lambda found: flag(found[1]), message)
     return message[0].upper() + message[1:] if message.startswith("the ") else message

@@ -13,40 +13,31 @@ import pyarrow as pa
 from hawkes_pymc.errors import InputError, NoRows
 from hawkes_pymc.events.reader import catalogues
 from hawkes_pymc.events.reader.cells import column_kind
-from hawkes_pymc.events.reader.content import PARQUET, ZIP, as_utf8, check_size, read_bytes
+from hawkes_pymc.events.reader.content import ZIP, as_utf8, check_size, read_bytes
 from hawkes_pymc.events.reader.delimited import read_delimited
-from hawkes_pymc.events.reader.table import Table, distinct, flag, quoted
+from hawkes_pymc.events.reader.table import Table, distinct, flag, one_of, quoted
 from hawkes_pymc.events.reader.workbook import read_workbook
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def read_table(
-    source: Any,
-    *,
-    delimiter: str | None = None,
-    header: Any = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: Any = None,
-    wide: bool = False,
-) -> Table:
+    source: Any, delimiter: Any = None, header: Any = None, decimal: Any = None,
+    encoding: Any = None, sheet: Any = None, *, wide: bool = False,
+) -> Table:  # fmt: skip
     """The data rows of a path, an open file, a DataFrame, a Series, a mapping or an array.
 
     With `wide`, the columns may be named by dates or years.
     """
-    if isinstance(source, str | os.PathLike) or (
-        hasattr(source, "read") and not isinstance(source, pd.DataFrame | pd.Series)
-    ):
+    is_open = hasattr(source, "read") and not isinstance(source, pd.DataFrame | pd.Series)
+    if is_open or isinstance(source, str | os.PathLike):
         table = _from_file(source, delimiter, header, encoding, sheet, wide)
     else:
         table = _from_memory(source)
     if table.frame.empty:
         raise NoRows(f"There are no data rows in {table.name}.")
     if decimal is not None:
-        table.decimal = {"point": ".", "comma": ","}.get(decimal, decimal)
-        if table.decimal not in (".", ","):
-            raise InputError(f'{flag("decimal")} must be "." or ",", not {quoted(decimal)}.')
+        table.decimal = one_of({"point": ".", "comma": ","}.get(decimal, decimal), "decimal", ".,")
     return table
 
 
@@ -60,7 +51,7 @@ def _from_file(
         raise InputError(f"{name} is an old or locked Excel file. Save it as .xlsx or CSV.")
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so leave out {flag('sheet')}.")
-    if data.startswith(PARQUET + b"\x15"):
+    if data.startswith(b"PAR1\x15"):
         return _from_frame(_read_parquet(data, name), name)
     if (frame := catalogues.from_bytes(data, name)) is not None:
         return replace(_from_frame(frame, name), place=lambda row: f"event {row + 1}")
@@ -69,7 +60,7 @@ def _from_file(
     if tags := re.search(rb"(\n *(</\w+> *)+)+\s*$", data[-200:]):
         data = data[: 1 - len(tags[0])]
         notes.append("Skipped the end of a web page below the table.")
-    table = read_delimited(data, name, delimiter=delimiter, header=header, wide=wide)
+    table = read_delimited(data, name, delimiter, header, wide)
     table.notes[:0] = notes
     return table
 

@@ -1,6 +1,6 @@
 """Which columns split the events into types and sequences."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,14 +27,13 @@ _PERIODS = {"hour", "day", "date", "week", "month", "year", "session", "run", "p
 
 @dataclass
 class Structure:
-    """The labels, if any, and what there is to say about them."""
+    """The labels, if any, and the columns that they came from."""
 
     types: pd.Categorical | None = None
     sequences: Any = None
     #: Why a sequence column was taken unasked.
     reason: str = ""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    columns: tuple[str | None, ...] = ()
 
 
 def find_structure(
@@ -58,7 +57,7 @@ def find_structure(
 
     if kind is None:
         for name in [name for name in free if key(name) in _TYPES][:1]:
-            type_column = name if _is_type(table, name, exported, found.notes) else None
+            type_column = name if _is_type(table, name, exported) else None
             free.remove(name)
     # Blocks may lie within blocks, as neurons within trials, so look again after each choice.
     for _ in range(3):
@@ -78,13 +77,13 @@ def find_structure(
     if type_column:
         found.types = _types(table, type_column)
         off = f" For one type, pass {flag('type', 'none')}." if kind is None else ""
-        found.notes.append(f"Took the type from {quoted(type_column)}.{off}")
+        table.notes.append(f"Took the type from {quoted(type_column)}.{off}")
     if sequence_column:
         found.sequences = read_labels(table, sequence_column)
-        found.notes.append(f"Took the sequence from {quoted(sequence_column)}.")
+        table.notes.append(f"Took the sequence from {quoted(sequence_column)}.")
 
     if blocks and not is_none(kind) and not is_none(sequence):
-        found.warnings.append(
+        table.warnings.append(
             f"The time restarts with each {quoted(blocks[0])}, but the blocks were merged. Pass "
             f"{flag('type', blocks[0])} if they share a clock, {flag('sequence', blocks[0])} if "
             f"they do not, or {flag('sequence', 'none')} to merge them."
@@ -92,10 +91,11 @@ def find_structure(
     if kind is None and type_column is None:
         names = [name for name in free if _TYPE_WORDS.intersection(words(name))]
         names = [name for name in names if not {"mag", "magnitude"}.intersection(words(name))]
-        found.notes += _unused(table, names, "type", limits.MAX_TYPES)
+        table.notes += _unused(table, names, "type", limits.MAX_TYPES)
     if sequence is None and sequence_column is None:
         names = [name for name in free if _stem(name) in _SEQUENCES | {"session", "run"}]
-        found.notes += _unused(table, names, "sequence", len(table.frame))
+        table.notes += _unused(table, names, "sequence", len(table.frame))
+    found.columns = type_column, sequence_column
     return found
 
 
@@ -109,12 +109,7 @@ def _why_sequence(table: Table, name: str, times: Times, restarts: bool, exporte
 
 
 def _chosen(table: Table, choice: Any, keyword: str) -> str | None:
-    if choice is None or is_none(choice):
-        return None
-    columns = table.columns(choice, keyword)
-    if len(columns) != 1:
-        raise InputError(f"{flag(keyword)} takes one column, not {listed(columns)}.")
-    return columns[0]
+    return None if choice is None or is_none(choice) else table.column(choice, keyword)
 
 
 def _stem(name: str) -> str:
@@ -132,14 +127,16 @@ def _types(table: Table, column: str) -> pd.Categorical:
     return labels
 
 
-def _is_type(table: Table, name: str, exported: bool, notes: list[str]) -> bool:
+def _is_type(table: Table, name: str, exported: bool) -> bool:
     try:
         count = len(read_labels(table, name).categories)
     except InputError as error:
-        notes.append(f"Took no type: {error}")
+        table.notes.append(f"Took no type: {error}")
         return False
     if count > (limits.MAX_TYPES if exported else FEW):
-        notes.append(f"Did not use {quoted(name)}, with {count:,} labels. {flag('type')} takes it.")
+        table.notes.append(
+            f"Did not use {quoted(name)}, with {count:,} labels. {flag('type')} takes it."
+        )
         return False
     return count > 1 or exported or isinstance(table.frame[name].dtype, pd.CategoricalDtype)
 

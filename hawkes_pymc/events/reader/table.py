@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, SupportsInt
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.arrays import Bools
+from hawkes_pymc.arrays import Bools, Ints
 from hawkes_pymc.errors import InputError
 
 
@@ -27,15 +27,21 @@ class Table:
     decimal: str | None = None
     #: Whether a mark such as "X" or "<5" may stand for a count.
     allows_missing: bool = False
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:
         """The column names. With no header, they are the positions."""
         return list(self.frame.columns)
 
-    def where(self, row: SupportsInt) -> str:
+    def where(self, row: Any) -> str:
         """A row for people, such as "line 7 of quakes.csv"."""
         return f"{self.place(int(row))} of {self.name}"
+
+    def take(self, rows: Ints) -> "Table":
+        """Some of the rows, which still know where they came from."""
+        frame = self.frame.iloc[rows].reset_index(drop=True)
+        return replace(self, frame=frame, place=lambda row: self.place(int(rows[row])))
 
     def refuse(self, column: str, bad: Bools, problem: str) -> InputError:
         """An error about the first of the `bad` cells. `problem` follows the value."""
@@ -61,6 +67,12 @@ class Table:
         if not 0 < len(choice) <= len(self.names) + 1:
             raise InputError(f"{flag(keyword)} takes the names or positions of columns.")
         return [self._column(one, keyword) for one in choice]
+
+    def column(self, choice: Any, keyword: str) -> str:
+        """The one column that a user means."""
+        if len(columns := self.columns(choice, keyword)) != 1:
+            raise InputError(f"{flag(keyword)} takes one column, not {listed(columns)}.")
+        return columns[0]
 
     def listing(self) -> str:
         """The columns, for a message that asks for one."""
@@ -107,6 +119,20 @@ def key(name: str) -> str:
 def is_none(choice: Any) -> bool:
     """Whether an automatic choice was turned off."""
     return choice is False or (isinstance(choice, str) and choice.strip().casefold() == "none")
+
+
+def one_of(value: Any, keyword: str, choices: Iterable[str]) -> Any:
+    """A user's word, checked and in lower case. None stays None."""
+    if value is not None and (value := str(value).strip().casefold()) not in list(choices):
+        raise InputError(f"{flag(keyword)} is {quoted(value)}. The choices are {listed(choices)}.")
+    return value
+
+
+def whole(value: Any, keyword: str) -> int | None:
+    """A user's whole number, which may be the text of a command line."""
+    if value is not None and not str(value).strip().isdecimal():
+        raise InputError(f"{flag(keyword)} must be a whole number, 0 or more, not {quoted(value)}.")
+    return None if value is None else int(value)
 
 
 def flag(keyword: str, value: str | None = None) -> str:

@@ -4,7 +4,7 @@ import re
 
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader.cells import Kind, column_kind, sample
-from hawkes_pymc.events.reader.table import Table, flag, key, listed, words
+from hawkes_pymc.events.reader.table import Table, flag, key, words
 
 #: In order, with the names that each goes by.
 PARTS = {
@@ -21,7 +21,7 @@ _CLEAR = {
     "t", "time", "times", "timestamp", "timestamps", "datetime", "date", "origintime", "eventtime",
     "timestring", "timeutc", "utctime", "datetimeutc", "unixtime", "eventdate", "origindate",
 }  # fmt: skip
-_WORDS = {"t", "ts", "time", "times", "timestamp", "datetime", "date", "epoch", "unix"}
+TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "datetime", "date", "epoch", "unix"}
 _ELAPSED = {"seconds", "secs", "minutes", "hours", "days", "years", "elapsed", "decimalyear"}
 #: A name with one of these is about a time, but is not the event's.
 _ASIDE = {"error", "err", "uncertainty", "zone", "delta", "diff", "updated", "modified", "duration"}
@@ -41,7 +41,7 @@ def time_candidates(table: Table) -> list[list[str]]:
         name
         for name, kind in kinds.items()
         if kind in ("date", "datetime")
-        or (kind == "number" and (_WORDS.intersection(words(name)) or key(name) in _CLEAR))
+        or (kind == "number" and (TIME_WORDS.intersection(words(name)) or key(name) in _CLEAR))
         or (kind == "text" and key(name) in _CLEAR)  # so that its first bad value is named
     ]
     clocks = [name for name, kind in kinds.items() if kind == "clock"]
@@ -97,15 +97,6 @@ def no_time(table: Table) -> InputError:
     if not table.has_header:
         cause = f"There is no header in {table.name}, so the time column is not known."
     return InputError(f"{cause} Pass {flag('time')}. {table.listing()}")
-
-
-def several_times(table: Table, choices: list[list[str]]) -> InputError:
-    """The error when the choices disagree."""
-    shown = [",".join(choice) for choice in choices]
-    return InputError(
-        f"There is more than one time column in {table.name}: {listed(shown)}. "
-        f"Choose with {flag('time')}, such as {flag('time', shown[0])}."
-    )
 
 
 def _leading(parts: dict[str, str], order: list[str]) -> list[str]:

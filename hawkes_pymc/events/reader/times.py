@@ -1,6 +1,6 @@
 """What the time columns mean."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,8 @@ from hawkes_pymc.events.clock import NANOSECONDS, unit_name
 from hawkes_pymc.events.reader import dates, epochs
 from hawkes_pymc.events.reader.cells import MONTHS, as_text, column_kind, matches
 from hawkes_pymc.events.reader.numbers import read_numbers
-from hawkes_pymc.events.reader.table import Table, counted, flag, key, listed, quoted, words
-from hawkes_pymc.events.reader.time_choice import (
-    HOUR_AND_MINUTE,
-    no_time,
-    several_times,
-    time_candidates,
-)
+from hawkes_pymc.events.reader.table import Table, flag, is_none, key, listed, one_of, quoted, words
+from hawkes_pymc.events.reader.time_choice import HOUR_AND_MINUTE, no_time, time_candidates
 
 
 @dataclass(frozen=True)
@@ -29,6 +24,13 @@ class TimeOptions:
     epoch: str | None = None
     unit: str | None = None
     origin: Any = None
+
+    @classmethod
+    def of(cls, date_order: Any, epoch: Any, unit: Any, origin: Any = None) -> "TimeOptions":
+        """Check the user's words."""
+        epoch = "none" if is_none(epoch) else one_of(epoch or None, "epoch", epochs.NAMES)
+        order = one_of(date_order, "date_order", dates.ORDERS)
+        return cls(order, epoch, unit and unit_name(unit), origin)
 
 
 @dataclass(eq=False)
@@ -42,7 +44,6 @@ class Times:
     epoch: str | None = None
     unit: str | None = None
     origin: pd.Timestamp | None = None
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def are_dates(self) -> bool:
@@ -57,9 +58,7 @@ class Times:
     @property
     def note(self) -> str:
         """A sentence on how the times were read."""
-        return (
-            f"Took the time from {listed(self.columns)}, as {self.meaning}. {self.advice}".strip()
-        )
+        return f"Took the time from {listed(self.columns)}, as {self.meaning}.{self.advice}"
 
 
 def find_times(table: Table, choice: Any, options: TimeOptions) -> Times:
@@ -71,17 +70,22 @@ def find_times(table: Table, choice: Any, options: TimeOptions) -> Times:
         raise no_time(table)
     if len(choices) == 1:
         return read_times(table, choices[0], options)
-    readings = []
+    readings, shown = [], [",".join(columns) for columns in choices]
+    several = InputError(
+        f"There is more than one time column in {table.name}: {listed(shown)}. "
+        f"Choose with {flag('time')}, such as {flag('time', shown[0])}."
+    )
     for columns in choices[:4]:
         try:
-            readings.append(read_times(replace(table, notes=[]), columns, options))
+            readings.append(read_times(replace(table, notes=[], warnings=[]), columns, options))
         except InputError:
-            raise several_times(table, choices) from None
-    best = max(readings, key=lambda times: (times.values.nunique(), _has_clock(times.values)))
+            raise several from None
+    readings.sort(key=lambda times: getattr(times.values, "is_normalized", True))  # clocks first
+    best = max(readings, key=lambda times: times.values.nunique())
     if len(choices) == 2 and (joined := _counted_from_origin(readings, options)):
         return joined
     if len(choices) > 4 or not all(_agree(best.values, other.values) for other in readings):
-        raise several_times(table, choices)
+        raise several
     return read_times(table, best.columns, options)
 
 
@@ -91,16 +95,15 @@ def read_times(table: Table, columns: list[str], options: TimeOptions) -> Times:
         return _dated(_combined(table, columns, options), columns)
     (column,) = columns
     kind = column_kind(table.frame[column])
-    if kind in ("date", "datetime"):
+    is_words = kind == "text" and not matches(as_text(table.frame[column]), r"[-+\d.,' ]+").any()
+    if is_words or kind in ("date", "datetime"):
         return _dated(dates.read_dates(table, column, options.date_order), columns)
     if kind != "clock":
-        if kind == "text" and not matches(as_text(table.frame[column]), r"[-+\d.,' ]+").any():
-            return _dated(dates.read_dates(table, column, options.date_order), columns)
         return _numeric(table, column, options)
     times = Times(dates.read_clock(table, column), columns, "time since 00:00, with no date")
     steps = np.diff(times.ticks)
     if (wraps := steps * np.sign(np.median(steps) if len(steps) else 0) < -dates.DAY / 2).any():
-        times.warnings.append(
+        table.warnings.append(
             f"The time of day passes midnight on {table.where(np.argmax(wraps) + 1)}, but there "
             f"is no date, so days are mixed. Add one, and pass {flag('time', 'date,time')}."
         )
@@ -114,7 +117,7 @@ def _dated(values: pd.DatetimeIndex, columns: list[str]) -> Times:
 def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
     values, epoch, advice = read_numbers(table, column), options.epoch, ""
     low, high, unit = values.min(), values.max(), _unit_in(column)
-    off = f"If they are plain numbers, pass {flag('epoch', 'none')}."
+    off = f" If they are plain numbers, pass {flag('epoch', 'none')}."
     if epoch is None:
         # Among a few plain numbers, one would have a 13th month or a 61st minute.
         telling = "date" in key(column) or len(values) > 2 or high > 1e13
@@ -141,9 +144,9 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
     if options.unit is None and unit:
         times.unit, times.meaning = unit, f"numbers in the unit {unit!r}, by its name"
     elif options.unit is None and high > 1e8:
-        times.advice = f"If they are Unix times, pass their unit as {flag('epoch')}."
+        times.advice = f" If they are Unix times, pass their unit as {flag('epoch')}."
     elif options.unit is None and 20_000 < low <= high < 80_000:
-        times.advice = f"If they are spreadsheet dates, pass {flag('epoch', 'excel')}."
+        times.advice = f" If they are spreadsheet dates, pass {flag('epoch', 'excel')}."
     return times
 
 
@@ -162,8 +165,6 @@ def _combined(table: Table, columns: list[str], options: TimeOptions) -> pd.Date
     kinds = [column_kind(table.frame[name]) for name in columns]
     if kinds == ["clock", "date"]:
         columns, kinds = columns[::-1], kinds[::-1]
-    if kinds == ["date", "clock"] and (joined := dates.read_iso_pair(table, *columns)) is not None:
-        return joined
     if kinds[0] != "number":
         days, rest = dates.read_dates(table, columns[0], options.date_order), columns[1:]
     elif len(columns) > 2 and read_numbers(table, columns[0]).max() < 10_000:
@@ -194,7 +195,7 @@ def _combined(table: Table, columns: list[str], options: TimeOptions) -> pd.Date
         if (over := values >= min(most, 60)).any():
             table.notes.append(
                 f"{quoted(name)} is {values[over][0]:g} on {table.where(np.argmax(over))}. Such "
-                f"values were carried over, in {counted(over.sum(), 'row')}."
+                f"values were carried over, in {over.sum():,} of the rows."
             )
         seconds += values * size
     return days.as_unit("us") + pd.TimedeltaIndex(np.round(seconds * 1e6).astype("m8[us]"))
@@ -228,10 +229,6 @@ def _from_parts(table: Table, year: str, month: str, day: str) -> pd.DatetimeInd
     if not exists.all():
         raise table.refuse(day, ~exists, "but that month has no such day.")
     return dates.stamps(days, np.zeros_like(days))
-
-
-def _has_clock(values: pd.Index) -> bool:
-    return isinstance(values, pd.DatetimeIndex) and not values.is_normalized
 
 
 def _agree(finest: pd.Index, other: pd.Index) -> bool:
