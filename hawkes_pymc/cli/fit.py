@@ -11,6 +11,7 @@ from hawkes_pymc.cli.model_flags import add_model_flags, model_from, require_no_
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, count_flags, data_from, flag
 from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.files import require_free, write_csv
+from hawkes_pymc.fitting import checkpoint
 from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import yes_or_no
 from hawkes_pymc.workflows import choice
@@ -31,6 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
     add_output(parser, "the folder to write to", "DIR", required=True)
     parser.add_argument("--horizon", metavar="X", help="of the report's forecast, as in 7d")
+    about = "a file for the progress of the sampler, or none (default: in DIR, until the fit ends)"
+    parser.add_argument("--checkpoint", metavar="FILE", help=about)
     add_model_flags(parser, reads_events=True, may_choose=True)
     add_fit_flags(parser)
     add_reader_flags(parser)
@@ -71,9 +74,14 @@ def run(arguments: argparse.Namespace) -> int:
         events._duration(arguments.horizon, "--horizon")
     print(events if is_binned or is_auto else model.prepare(events), end="\n\n", flush=True)
 
+    if arguments.checkpoint != "none" and arguments.method != "moments":
+        options["checkpoint"] = arguments.checkpoint or f"{saved.parent}/"
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit prints them
         fit = (choice.fit if is_auto else model.fit)(events, **options)
     fit.save(saved, overwrite=overwrite)
+    if not arguments.checkpoint:
+        for spent in saved.parent.glob(checkpoint.NAME.format("[0-9a-f]" * 12)):
+            spent.unlink()
     write_csv(fit.summary(), table, overwrite)
     print(fit, flush=True)
     if fit.choice is not None:

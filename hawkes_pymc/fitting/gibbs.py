@@ -2,12 +2,14 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hawkes_pymc import limits
 from hawkes_pymc.arrays import Draw
+from hawkes_pymc.fitting.checkpoint import Checkpoint
 from hawkes_pymc.fitting.latents import gathered, kept_draws
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.steps.sweep import PARENTS, Transition
@@ -32,9 +34,14 @@ class Chains:
     """They keep their states, so a later `sample` goes on from an earlier one."""
 
     def __init__(
-        self, sweep: Transition, starts: list[Draw], cores: int | None, rng: np.random.Generator
+        self,
+        sweep: Transition,
+        starts: list[Draw],
+        cores: int | None,
+        rng: np.random.Generator,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.sweep = sweep
+        self.sweep, self.checkpoint = sweep, checkpoint or Checkpoint()
         self.states = [dict(start) for start in starts]
         self.rngs = rng.spawn(len(starts))
         self.workers = (cores or limits.cores()) if sweep.size >= _THREADS_FROM else 1
@@ -46,24 +53,38 @@ class Chains:
         """
         wanted = kept_draws(draws * len(self.states), self.sweep.size)
         self._latents: dict[int, Draw] = {i: {} for i in wanted.tolist() if keep}
-        edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int))
-        records: list[list[Draw]] = [[] for _ in self.states]
+        edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int)).tolist()
+        blocks = self._restored()
+        rounds = [range(*ends) for ends in pairwise(edges)][len(blocks) :]
         with ThreadPoolExecutor(self.workers) as pool, ThreadPoolExecutor(self.workers) as spare:
             self.sweep.spread = partial(_shared, spare, (self.workers - 1) // len(self.states))
-            for count in tracked(np.diff(edges).tolist(), label, progressbar):
-                numbers = range(len(records[0]), len(records[0]) + count)
+            for numbers in tracked(rounds, label, progressbar):
                 advance = partial(self._advance, numbers, draws, thin, keep)
-                chains = range(len(records))
-                for record, more in zip(
-                    records, (pool.map if self.workers > 1 else map)(advance, chains), strict=True
-                ):
-                    record += more
+                chains = range(len(self.states))
+                found = list((pool.map if self.workers > 1 else map)(advance, chains))
+                blocks.append(
+                    {key: np.array([[x[key] for x in own] for own in found]) for key in found[0][0]}
+                )
+                if self.checkpoint.wait == 0 or (keep and numbers is rounds[-1]):
+                    self._save(blocks, thin, bool(keep))
         del self.sweep.spread
         self.latent = gathered(wanted, list(self._latents.values()))
-        return {
-            key: np.array([[draw[key] for draw in record] for record in records])
-            for key in records[0][0]
-        }
+        return {key: np.concatenate([block[key] for block in blocks], axis=1) for key in blocks[0]}
+
+    def _save(self, blocks: list[Draw], thin: int, is_warm: bool) -> None:
+        rngs, latents = [rng.bit_generator.state for rng in self.rngs], list(self._latents.values())
+        chains = {"states": self.states, "rngs": rngs, "latents": latents, "blocks": blocks}
+        self.checkpoint.save(sweeps=chains | {"thin": thin, "is_warm": is_warm})
+
+    def _restored(self) -> list[Draw]:
+        """Take up the chains where the checkpoint left them, and give the rounds that they made."""
+        if (saved := self.checkpoint.state.pop("sweeps", None)) is None:
+            return []
+        self.states = saved["states"]
+        self._latents = dict(zip(self._latents, saved["latents"], strict=True))
+        for rng, state in zip(self.rngs, saved["rngs"], strict=True):
+            rng.bit_generator.state = state
+        return saved["blocks"]
 
     def _advance(
         self, numbers: range, draws: int, thin: int, keep: list[str], chain: int

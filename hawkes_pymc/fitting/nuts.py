@@ -1,12 +1,14 @@
 """NUTS by nutpie, in coordinates whitened at the posterior's modes."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.compat import import_nutpie, nutpie_model, to_groups
 from hawkes_pymc.fitting.machine_code import draw_recorder
+from hawkes_pymc.fitting.outcome import Request
 from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.progress import bar_html, notebook_bar
 
@@ -40,34 +42,83 @@ class Effort(NamedTuple):
 
 
 def run_nuts(
-    target: Target,
-    launches: list[Launch],
-    effort: Effort,
-    cores: int | None,
-    rng: np.random.Generator,
-    progressbar: bool,
+    request: Request, target: Target, launches: list[Launch], effort: Effort, rng: Any
 ) -> tuple[Floats, dict[str, np.ndarray]]:
     """Run NUTS, and return the unconstrained points and its statistics, by chain and draw."""
     roots = [_root(launch.covariance) for launch in launches]
-    # Launches run side by side, unless `cores` limits them. Only the largest shows its bar.
-    samplers = (
-        start_nutpie(
-            _nutpie_model(target, launch.centre, root), effort, launch.chains, cores, rng,
-            progressbar and launch is launches[0],
-        )
-        for launch, root in zip(launches, roots, strict=True)
-    )  # fmt: skip
-    traces = [to_groups(sampler.wait()) for sampler in (samplers if cores else list(samplers))]
-    points, statistics = [], []
-    for launch, root, trace in zip(launches, roots, traces, strict=True):
-        z, found = trace["posterior"]["z"].to_numpy(), trace["sample_stats"]
-        points.append(launch.centre + (z @ root.T if target.dense else z * root))
-        statistics.append({new: found[old].to_numpy() for old, new in STATISTICS.items()})
-    joined = {name: np.concatenate([part[name] for part in statistics]) for name in statistics[0]}
-    return np.concatenate(points), joined
+    models = [
+        _nutpie_model(target, x.centre, root) for x, root in zip(launches, roots, strict=True)
+    ]
+    owners = [k for k, launch in enumerate(launches) for _ in range(launch.chains)]
+    variables, statistics = run_chains(request, models, owners, effort, rng)
+    points = [
+        launches[k].centre + (z @ roots[k].T if target.dense else z * roots[k])
+        for k, z in zip(owners, variables["z"], strict=True)
+    ]
+    return np.array(points), statistics
 
 
-def start_nutpie(
+def run_chains(
+    request: Request, models: list[Any], owners: list[int], effort: Effort, rng: Any
+) -> tuple[Draw, Draw]:
+    """Give the variables and the statistics, by chain and draw. `owners` has each chain's model.
+
+    nutpie cannot take up a chain, so one that a checkpoint holds in part is tuned again, and the
+    draws that it lacks are added to it.
+    """
+    checkpoint = request.checkpoint
+    chains: list[Draw] = checkpoint.state.pop("chains", [{}] * len(owners))
+    lacking = [effort.draws - len(chain.get("stats/energy", ())) for chain in chains]
+    jobs: dict[tuple[int, bool], list[int]] = {}
+    for i in np.flatnonzero(lacking).tolist():
+        jobs.setdefault((owners[i], lacking[i] == effort.draws), []).append(i)
+
+    def extended(own: list[int], trace: Any) -> dict[int, Draw]:
+        return {
+            i: {
+                k: np.concatenate([chains[i].get(k, x[:0]), x[: lacking[i]]])
+                for k, x in more.items()
+            }
+            for i, more in zip(own, _by_chain(trace), strict=False)
+        }
+
+    # The jobs run side by side, unless `cores` limits them. Only the first shows its bar.
+    pending = [(model, own) for (model, _), own in jobs.items()]
+    running: list[tuple[list[int], Any]] = []
+    show = request.progressbar
+    while pending or running:
+        while pending and not (running and request.cores):
+            model, own = pending.pop(0)
+            rest = effort._replace(draws=max(lacking[i] for i in own))
+            running.append((own, _started(models[model], rest, len(own), request.cores, rng, show)))
+            show = False
+        try:
+            done = extended(running[0][0], running[0][1].wait(timeout=checkpoint.wait))
+            chains, running = [done.get(i, x) for i, x in enumerate(chains)], running[1:]
+        except TimeoutError:
+            with warnings.catch_warnings(action="ignore"):  # of more chains than draws
+                traces = [(own, sampler.inspect()) for own, sampler in running]
+            seen = {i: x for own, trace in traces for i, x in extended(own, trace).items()}
+            checkpoint.save(chains=[seen.get(i, x) for i, x in enumerate(chains)])
+    checkpoint.save(chains=chains)
+    found = {name: np.array([chain[name] for chain in chains]) for name in chains[0]}
+    statistics = {k[6:]: found.pop(k) for k in list(found) if k.startswith("stats/")}
+    return found, statistics
+
+
+def _by_chain(trace: Any) -> list[Draw]:
+    """Give the draws that each chain has made so far."""
+    groups = to_groups(trace)
+    variables, found = groups["posterior"], groups["sample_stats"]
+    arrays = {str(name): x.to_numpy() for name, x in variables.data_vars.items()}
+    arrays |= {
+        f"stats/{new}": found[old].to_numpy() for old, new in STATISTICS.items() if old in found
+    }
+    sizes = np.sum(~np.isnan(arrays["stats/step_size"]), axis=1)
+    return [{name: x[i, :size] for name, x in arrays.items()} for i, size in enumerate(sizes)]
+
+
+def _started(
     compiled: Any, effort: Effort, chains: int, cores: int | None, rng: Any, show: bool
 ) -> Any:
     """Start the chains, and give the sampler to `wait` for."""

@@ -11,6 +11,7 @@ import numpy as np
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.events.events import Events
+from hawkes_pymc.fitting.checkpoint import Checkpoint
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.version import __version__
 
@@ -28,6 +29,7 @@ class Request(NamedTuple):
     target_accept: float | None = None
     store_parents: bool = False
     progressbar: bool = False
+    checkpoint: Checkpoint = Checkpoint()
 
     @property
     def may_go_on(self) -> bool:

@@ -1,6 +1,7 @@
 """The fitting methods: how long each runs, and when it has converged."""
 
 import time
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,9 @@ from threadpoolctl import threadpool_limits
 from hawkes_pymc import compat
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import NotSupported, warn
+from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting import groups, laplace, whole_model
+from hawkes_pymc.fitting.checkpoint import Checkpoint, job_of
 from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health, listing
 from hawkes_pymc.fitting.em import ascend
 from hawkes_pymc.fitting.fit import Fit
@@ -36,7 +39,7 @@ NUTS_PATIENCE = 1e10
 GIBBS_PATIENCE = 4e9
 
 
-def fitted(request: Request, seed: Seed) -> Fit:
+def fitted(request: Request, seed: Seed, path: PathLike | None = None) -> Fit:
     """Fit by the method that is asked for."""
     methods = {"nuts": _nuts, "gibbs": _gibbs, "laplace": _laplace, "em": _em}
     method = methods.get(request.method, _optimum)
@@ -44,10 +47,15 @@ def fitted(request: Request, seed: Seed) -> Fit:
         method = _in_pymc
     if request.method == "nuts" and not compat.knows_nutpie():
         method = _in_pymc
-    began, seed = time.perf_counter(), named_seed(seed)
+    began, given, seed = time.perf_counter(), seed, named_seed(seed)
+    job = None if path is None else job_of(request, None if given is None else seed)
+    request = request._replace(checkpoint=(saved := Checkpoint(path, job)))
+    seed = saved.state.setdefault("seed", seed)
+    # Chains that go on from a checkpoint must not repeat the draws that they hold.
+    rng = np.random.default_rng([seed, saved.resumes] if saved.resumes else seed)
     # The matrices are tiny, and idle BLAS threads would spin on the chains' cores.
     with threadpool_limits(1, "blas"), one_bar(request.progressbar):
-        found = method(request, np.random.default_rng(seed))
+        found = method(request, rng)
         if found.problems and request.method == "map":
             found = _without_poles(method, request, seed) or found
     if found.problems:
@@ -88,6 +96,13 @@ def _efforts(request: Request, tune: int, size: int) -> list[Effort]:
     ]
 
 
+def _remaining(efforts: list[Effort], checkpoint: Checkpoint) -> Iterator[Effort]:
+    """Give the runs from that which the checkpoint holds."""
+    for run in range(checkpoint.state.get("run", 0), len(efforts)):
+        checkpoint.state["run"] = run
+        yield efforts[run]
+
+
 def _in_pymc(request: Request, rng: np.random.Generator) -> Outcome:
     if request.method == "map":
         posterior, converged = whole_model.mode(request)
@@ -95,7 +110,8 @@ def _in_pymc(request: Request, rng: np.random.Generator) -> Outcome:
     sample, events = whole_model.sampler(request, rng), request.events
     size = 1 + sum(request.model.noises(events).values())
     # PyMC's own loop is too slow to try again.
-    for effort in _efforts(request, 1000, size)[: 1 if request.method == "gibbs" else None]:
+    efforts = _efforts(request, 1000, size)[: 1 if request.method == "gibbs" else None]
+    for effort in _remaining(efforts, request.checkpoint):
         posterior, statistics = sample(effort)
         health = Health.of(posterior, statistics.get("diverging", 0))
         work = np.sum(statistics.get("n_steps", 0)) * len(events) * len(health.by_name) ** 0.5
@@ -113,10 +129,13 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
     launches = [Launch(chains, mode.point, mode.covariance) for mode, chains in search.allot()]
     target = search.target
     has_noise = target.size > target.n_parameters
-    for effort in _efforts(request, TUNE * (1 + has_noise), target.size):
-        points, statistics = run_nuts(
-            search.target, launches, effort, request.cores, rng, request.progressbar
-        )
+    state = request.checkpoint.state
+    launches = [Launch(*launch) for launch in state.get("launches", launches)]
+    for effort in _remaining(
+        _efforts(request, TUNE * (1 + has_noise), target.size), request.checkpoint
+    ):
+        state["launches"] = launches
+        points, statistics = run_nuts(request, search.target, launches, effort, rng)
         posterior = search.at(points)
         health = Health.of(posterior, statistics["diverging"])
         work = statistics["n_steps"].sum() * n * search.model.gradient_cost(target.n_parameters)
@@ -168,9 +187,11 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
             starts = sweep.screened(starts, rng)
         starts = [deepcopy(starts[i % len(starts)]) for i in range(request.chains)]
 
-    runner, keep = Chains(sweep, starts, request.cores, rng), list(sweep.priors)
-    runner.sample(request.tune or GIBBS_TUNE, 1, [], "Warming up", show)
-    draws, thin = request.draws or DRAWS, 1
+    runner, keep = Chains(sweep, starts, request.cores, rng, request.checkpoint), list(sweep.priors)
+    saved = request.checkpoint.state.get("sweeps", {"thin": 1, "is_warm": False})
+    if not saved["is_warm"]:
+        runner.sample(request.tune or GIBBS_TUNE, 1, [], "Warming up", show)
+    draws, thin = request.draws or DRAWS, saved["thin"]
     most = GIBBS_PATIENCE / (request.chains * draws * (sweep.cost + 5000))
     while True:
         label = f"Sweeping ({draws * thin:,} in each chain)"

@@ -1,9 +1,11 @@
 """One netCDF file for a fit. `docs/storage.md` describes the format."""
 
 import json
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from hawkes_pymc.errors import InputError
@@ -18,6 +20,7 @@ from hawkes_pymc.fitting.packing import (
 
 FORMAT = 2
 _EVENTS, _COUNTS = "hawkes_events", "hawkes_counts"
+_SEAL = b"hawkes-pymc CRC-32 "
 
 
 class Stored(NamedTuple):
@@ -38,7 +41,9 @@ def write(stored: Stored, path: PathLike, overwrite: bool) -> None:
     data = (packed_counts if name == _COUNTS else packed_events)(stored.events)
     tree = xr.DataTree.from_dict({"/": root, name: _checksummed(data), **groups})
     with atomically(path, overwrite) as draft:
-        draft.write_bytes(tree.to_netcdf(engine="h5netcdf"))  # HDF5 crashes if the disk fills
+        content = tree.to_netcdf(engine="h5netcdf")  # in memory, as HDF5 crashes if the disk fills
+        with draft.open("wb") as file:
+            file.writelines([content, _seal(content)])
 
 
 def read(path: PathLike) -> Stored:
@@ -48,6 +53,7 @@ def read(path: PathLike) -> Stored:
         hint = " Did you mean the fit.nc inside it?" if path.is_dir() else ""
         raise InputError(f"There is no file {path}.{hint}")
     try:
+        _require_sealed(path)
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
             _require_known_format(version := tree.attrs.get("hawkes_pymc_format"), path)
             header = json.loads(tree.attrs["hawkes_pymc"])
@@ -70,6 +76,17 @@ def read(path: PathLike) -> Stored:
         raise InputError(
             f"{path} is not a saved fit, or it is cut short or damaged. Copy or save it again."
         ) from error
+
+
+def _seal(content: Any) -> bytes:
+    """HDF5 checks no text, and ignores these last bytes. It cuts them off if it edits the file."""
+    return b"%b%08x" % (_SEAL, zlib.crc32(content))
+
+
+def _require_sealed(path: Path) -> None:
+    content, size = np.memmap(path, mode="r"), len(_SEAL) + 8
+    if (seal := content[-size:].tobytes()).startswith(_SEAL) and seal != _seal(content[:-size]):
+        raise ValueError("the checksum does not match")
 
 
 def _require_known_format(version: Any, path: Path) -> None:

@@ -14,8 +14,9 @@ import numpy as np
 
 from hawkes_pymc import compat
 from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.errors import warn
 from hawkes_pymc.fitting.latents import latent_in_trace
-from hawkes_pymc.fitting.nuts import STATISTICS, Effort, start_nutpie
+from hawkes_pymc.fitting.nuts import STATISTICS, Effort, run_chains
 from hawkes_pymc.fitting.outcome import Request
 from hawkes_pymc.progress import waiting
 
@@ -35,10 +36,10 @@ def _built(request: Request, augmented: bool = False) -> tuple[Any, dict[str, An
 
 
 def _posterior(request: Request, trace: Any) -> Posterior:
-    sampled = {name: trace[name].to_numpy() for name in request.model.priors}
+    sampled = {name: np.asarray(trace[name]) for name in request.model.priors}
     posterior = request.posterior(sampled)
     # A variable that PyMC works out, such as a network's edges times their weights, has the say.
-    values = {name: trace[name].to_numpy() for name in posterior.values}
+    values = {name: np.asarray(trace[name]) for name in posterior.values}
     return replace(posterior, values=values, latent=latent_in_trace(trace, posterior))
 
 
@@ -51,13 +52,8 @@ def sampler(request: Request, rng: np.random.Generator) -> Callable[[Effort], Sa
         compiled = compat.import_nutpie().compile_pymc_model(built, initial_points=point)
 
     def sample(effort: Effort) -> Sampled:
-        running = start_nutpie(
-            compiled, effort, request.chains, request.cores, rng, request.progressbar
-        )
-        trace = compat.to_groups(running.wait())
-        found = trace["sample_stats"]
-        statistics = {new: found[old].to_numpy() for old, new in STATISTICS.items() if old in found}
-        return _posterior(request, trace["posterior"]), statistics
+        variables, statistics = run_chains(request, [compiled], [0] * request.chains, effort, rng)
+        return _posterior(request, variables), statistics
 
     return sample
 
@@ -67,6 +63,8 @@ def _by_steps(request: Request, effort: Effort, rng: np.random.Generator) -> Sam
     built, point = _built(request, augmented=request.store_parents)
     import pymc as pm
 
+    if request.checkpoint.wait is not None:
+        warn("These priors send Gibbs through PyMC's own loop, which saves no checkpoint.")
     with built, waiting("Sampling in PyMC", request.progressbar), _quiet():
         trace = pm.sample(
             effort.draws, tune=effort.tune, chains=request.chains, cores=1, initvals=point,

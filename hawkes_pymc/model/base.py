@@ -10,6 +10,7 @@ from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events, undecided_ties
+from hawkes_pymc.files import PathLike
 from hawkes_pymc.limits import MAX_CELLS, MAX_TYPES
 from hawkes_pymc.model.lazy import ops
 from hawkes_pymc.parts.definition import Definition
@@ -175,6 +176,7 @@ class Model(Definition):
         store_parents: bool = False,
         seed: Seed = None,
         progressbar: bool = True,
+        checkpoint: PathLike | None = None,
     ) -> "Fit":
         """Fit the model to the data.
 
@@ -209,6 +211,9 @@ class Model(Definition):
             The seed of the fit.
         progressbar : bool, default True
             Whether to show a progress bar.
+        checkpoint : str or path-like, optional
+            A file, or a folder, in which NUTS and Gibbs save their progress every 20 seconds. The
+            same call goes on from there. It is left in place when the fit ends.
 
         Returns
         -------
@@ -248,7 +253,7 @@ class Model(Definition):
         if isinstance(prepared, Events) and (message := undecided_ties(prepared)):
             raise InputError(message)
         options = (draws, tune, chains, cores, target_accept, store_parents, progressbar)
-        return fitted(Request(model, prepared, method, *options), seed)
+        return fitted(Request(model, prepared, method, *options), seed, checkpoint)
 
     def from_posterior(self, idata: Any, events: Any) -> "Fit":
         """Make a `Fit` from posterior draws that were sampled elsewhere.

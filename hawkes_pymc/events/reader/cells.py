@@ -43,7 +43,7 @@ def kind(cell: str) -> Kind:
         return "text"
     date = parts["date"] + (parts["year"] or "")
     if _DIGITS.fullmatch(date) or (_MONTH.search(date) and parse_date(date, "dmy", False)):
-        return "datetime" if parts["hour"] or (date[8:9] == "t" and date[:8].isdecimal()) else "date"
+        return "datetime" if parts["hour"] or re.match(r"\d{8}t", date) else "date"
     if parts["hour"] and re.fullmatch(r"(\d+ days?)?", date):
         return "clock"
     return "number" if _NUMBER.fullmatch(cell) else "text"

@@ -7,7 +7,6 @@ import lzma
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -28,8 +27,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 #: A table has too few words to tell one code page from another, so only one is a candidate.
-_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252"
 ZIP = b"PK\x03\x04"
 
 
@@ -41,16 +39,18 @@ def read_bytes(source: Any) -> tuple[bytes, str]:
     try:
         data = _drain(source, name) if is_open else _read_path(str(path), name)
         data = _unpack(data, name)
+    except InputError:
+        raise
     except UnicodeError:
         raise InputError(f"{name} is open in the wrong encoding. Pass its path.") from None
-    except _DAMAGE as error:
+    except Exception as error:  # each unpacker has errors of its own
         raise InputError(f"{name} cannot be unpacked, and may be cut short: {error}.") from None
     return data, name
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
     """Text as UTF-8, with no byte-order mark or padding, and with one kind of line end."""
-    detect = partial(chardet.detect, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    detect = partial(chardet.detect, include_encodings=_ENCODINGS.split(), max_bytes=len(data) + 1)
     found = encoding or detect(data)["encoding"] or "UTF-8"
     try:
         text = data.decode(found)
@@ -59,7 +59,7 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
             f"{name} is not a table of text in the encoding {quoted(found)}. Pass "
             f"{flag('encoding')}, or save it as CSV, Parquet or .xlsx."
         ) from None
-    if not (encoding or found.upper().startswith("UTF-8")):
+    if not (encoding or found.upper().startswith(("ASCII", "UTF-8"))):
         notes.append(f"The text was read as {found}. If labels are wrong, pass {flag('encoding')}.")
     for junk in "\ufeff\0\x1a":
         text = text.replace(junk, "")

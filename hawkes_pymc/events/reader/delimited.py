@@ -58,12 +58,16 @@ def read_delimited(
 
 def _find_delimiter(data: bytes) -> str:
     """CleverCSV is shown the later lines, since a title says nothing of the table below it."""
-    text = re.sub(" +", " ", b"".join(io.BytesIO(data).readlines(2**16)).decode())
+    text = b"".join(io.BytesIO(data).readlines(2**16)).decode()
+    text = re.sub("[\xa0\u202f]", "", re.sub(" +", " ", text))
     if declared := re.match(r'"?sep=([\t;|,])"?\n', text):
         return declared[1]
     lines = [line.strip(" ") for line in text.split("\n") if line.strip()][: 2 * LOOKAHEAD]
     later = [line for line in lines if not line.startswith(("#", "```"))][-30:] or lines
-    marks = [mark for mark in _DELIMITERS if mark != " " or "\t" not in later[-1]]
+    # Dates and labels hold spaces, so those are no candidate where other marks lie between cells.
+    pieces = [re.findall(r"[^ ]*[\t;|,][^ ]*", re.sub('".*?"', "", line)) for line in later]
+    is_marked = 2 * sum(not all(map(is_value, found)) for found in pieces) >= len(later)
+    marks = [mark for mark in _DELIMITERS if mark != " " or not (is_marked or "\t" in later[-1])]
     found = clevercsv.Detector().detect("\n".join(later), [*marks, ""], method="consistency")
     mark = getattr(found, "delimiter", "") or _SINGLE
     # A line such as 0,5 or 13 Mar 2021 is one value, unless the names above it are split too.
