@@ -55,6 +55,7 @@ JOBS = {
         branching.samplers,
         overheads.start_up,
         overheads.reading,
+        overheads.wide_files,
         overheads.second_fit,
         overheads.workers,
         release.first_fit,

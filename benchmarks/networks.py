@@ -72,7 +72,7 @@ def _fitted(model: str, options: str = "", types: int = 50) -> list[Any]:
     code = f"""
 import os
 os.sched_setaffinity(0, range(os.cpu_count()))
-import json, resource, time, warnings, hawkes_pymc as hp
+import json, time, warnings, hawkes_pymc as hp
 warnings.simplefilter("ignore", hp.HawkesWarning)
 from benchmarks.networks import etesami, sample, sparse
 model = hp.NetworkHawkes({model})
@@ -84,7 +84,7 @@ took = time.perf_counter() - began
 table = fit.edges()
 right, chosen = etesami.is_true(table, truth := sparse({types})), table["selected"]
 counts = [int(x.sum()) for x in (right & chosen, truth.branching > 0, chosen & ~right)]
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 print(json.dumps([took, fit.converged, peak, *counts]))
 """
     return json.loads(in_new_process(code))
@@ -137,8 +137,5 @@ def fifteen_types(peers: str) -> Iterator[Row]:
         detail = f"AUC by {name} {means[k]:.4f}; ADM4 {means[2]:.4f}; the gap's error {error:.4f}"
         yield Row(work, detail, means[k] / means[2], at_least=1, unit="x the AUC")
     ours, quick, theirs = (f"{top:.1f} and {104 - top:.1f}" for top in np.mean(tops, axis=0))
-    detail = (
-        f"right and false among the top 104: {ours}; `learn_network` {quick}; ADM4 {theirs}; "
-        "the paper 70 and 34"
-    )
-    yield Row(work, detail, np.mean(tops, axis=0)[0] / 70, unit="x the paper's")
+    detail = f"right and false among the top 104: {ours}; `learn_network` {quick}; ADM4 {theirs}"
+    yield Row(work, detail, np.divide(*np.mean(tops, axis=0)[::2]), unit="x ADM4's right ones")

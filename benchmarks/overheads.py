@@ -49,6 +49,23 @@ def reading(peers: str) -> Iterator[Row]:
     yield Row("Reading 1e6 rows", detail, ours / theirs, at_most=3, unit="x the time")
 
 
+def wide_files(peers: str) -> Iterator[Row]:
+    """A model takes at most 200 series, so that many are kept of the 2,000."""
+    days = pd.date_range("2020-01-01", periods=1000).strftime("%Y-%m-%d")
+    names = [f"county {k}" for k in range(2000)]
+    frame = pd.DataFrame(np.random.default_rng(0).poisson(30, (1000, 2000)), days, names)
+    layouts = {"column": frame.rename_axis("date"), "row": frame.T.rename_axis("region")}
+    with tempfile.TemporaryDirectory() as folder:
+        for layout, table in layouts.items():
+            table.to_csv(path := Path(folder) / "counts.csv")
+            read = partial(hp.read_counts, path, columns=names[::10])
+            assert read().counts.sum() == frame[names[::10]].to_numpy().sum()
+            ours, theirs = best(read, partial(pd.read_csv, path), repeats=5)
+            detail = f"{seconds(ours)}; `pandas.read_csv` {seconds(theirs)}"
+            work = f"Reading 2,000 series of 1,000 days, a {layout} for each"
+            yield Row(work, detail, ours / theirs, at_most=5, unit="x the time")
+
+
 def second_fit(peers: str) -> Iterator[Row]:
     command = [Path(sys.executable).with_name("hawkes-pymc"), "fit", hp.datasets.path("ridgecrest")]
     command += ["--model", "etas", "--seed", "1", "--overwrite", "--out"]

@@ -57,21 +57,22 @@ def declustered_bumps(
 
 
 def climber(
-    density: Callable[[Floats], tuple[float, Floats]], start: Floats, reach: Floats
+    density: Callable[[Floats], tuple[float, Floats]], start: Floats, reach: Floats, events: int
 ) -> Callable[[], Floats]:
     """Make a function that climbs from its last maximum, on the density as it is at each call.
 
-    It stays within `reach` of the start, so that a small catalogue cannot run off.
+    It stays within `reach` of the start, so that a small catalogue cannot run off. The density is
+    divided among the `events`, or each first step would go to that limit, where the sums are slow.
     """
     x, bounds = start.copy(), np.column_stack([start - reach, start + reach])
 
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = density(point)
-        return min(-value, 1e12), -gradient
+        return min(-value, 1e12) / events, -gradient / events
 
     def improve() -> Floats:
         if reach.any():
-            options = {"ftol": 1e-11, "maxcor": 20}
+            options = {"ftol": 1e-11, "gtol": 1e-5 / events, "maxcor": 20}
             x[:] = optimize.minimize(loss, x, jac=True, bounds=bounds, options=options).x
         return x
 

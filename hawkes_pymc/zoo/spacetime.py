@@ -179,7 +179,7 @@ class SpaceTimeETAS(WithPlaces, ETAS):
             return value, gradient[IN_FLAT] * slopes
 
         is_free = [name not in self.fixed for name in PLACES]
-        improve = climber(density, loosened(flat[IN_FLAT]), _REACH * is_free)
+        improve = climber(density, loosened(flat[IN_FLAT]), _REACH * is_free, len(events))
 
         def chances(densities: Floats) -> Floats:
             timeline[tl.DENSITY, is_event] = every[tl.DENSITY, is_event] = densities
@@ -195,11 +195,16 @@ class SpaceTimeETAS(WithPlaces, ETAS):
         def make() -> Floats:
             places = self._plane(events), self._anywhere(events)
             timeline = with_places(self._with_levels(events), *places)
-            return spacetime.prepared(self.area.edges, timeline)
+            # Grouping is slow, and does not depend on the density.
+            grouped = events._memo(
+                key, lambda: spacetime.prepared(self.area.edges, timeline), "far"
+            )
+            if not np.array_equal(grouped[: len(timeline)], timeline):
+                (grouped := grouped.copy())[: len(timeline)] = timeline
+            return grouped
 
-        return events._memo(
-            (self.density, repr(self.completeness), self._magnitudes), make, "timeline"
-        )
+        key = self.area, repr(self.completeness), self._magnitudes
+        return events._memo((self.density, key), make, "timeline")
 
     # Priors.
 

@@ -275,7 +275,8 @@ class SpaceTimeHawkes(WithPlaces, Branching):
         slowest, scale = 5 / events._window.length, self._spacing(events)
         start = np.log([0.7 * n / length, 0.2, max(n / length / 5, slowest), scale])
         # A kernel that was as slow as the window would take the background's place.
-        improve = climber(density, start, np.array([5, 8, max(start[2] - np.log(slowest), 0), 5]))
+        reach = np.array([5, 8, max(start[2] - np.log(slowest), 0), 5])
+        improve = climber(density, start, reach, n)
 
         def chances(densities: Floats) -> Floats:
             timeline[tl.DENSITY, is_event] = every[tl.DENSITY, is_event] = densities

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, Literal
 
 import pandas as pd
@@ -32,6 +33,7 @@ _DIGITS = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d\d?|\d{4})|\d{4}年.*日|\d{8}(t\
 _MONTH = re.compile("|".join(MONTHS))
 
 
+@lru_cache(2**12)
 def kind(cell: str) -> Kind:
     """What one cell seems to hold."""
     if cell.isdecimal() and len(cell) < 64:
@@ -115,7 +117,8 @@ def raw_text(column: pd.Series) -> pa.ChunkedArray:
     if not isinstance(column.dtype, pd.StringDtype):
         column = column.astype(object).map(str).where(column.notna().to_numpy(), "")
     text = pa.array(column, pa.large_string())
-    return (text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])).fill_null("")
+    text = text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
+    return text.fill_null("") if text.null_count else text
 
 
 def try_cast(text: Any, target: pa.DataType) -> Any:

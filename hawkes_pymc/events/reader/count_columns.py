@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.reader import periods
+from hawkes_pymc.events.reader import cells, periods
 from hawkes_pymc.events.reader.cells import as_text, is_missing, kind, matches, sample
 from hawkes_pymc.events.reader.count_times import STEPS
 from hawkes_pymc.events.reader.numbers import read_numbers
@@ -28,12 +29,12 @@ _GROUPED = r"[-+]?[1-9]\d{0,2}([,. '\u2019]\d{3})+"
 def count_columns(table: Table, used: list[str], keyword: str) -> list[str]:
     """The columns of whole numbers that are not named as something else."""
     free = [name for name in table.names if name not in used]
-    cells = {name: _filled(table.frame[name]) for name in free}
-    numbers = [name for name in free if _mostly(list(map(_is_number, cells[name])))]
+    filled = {name: _filled(table.frame[name]) for name in free}
+    numbers = [name for name in free if _mostly(list(map(_is_number, filled[name])))]
     if table.has_header and numbers[:1] == table.names[:1] == ["0"] and "1" not in numbers:
         numbers = numbers[1:] or numbers  # pandas and R leave the row numbers unnamed
     named = [name for name in numbers if not _is_other(name)]
-    whole = [name for name in named if not _mostly(list(map(_is_fraction, cells[name])))]
+    whole = [name for name in named if not _mostly(list(map(_is_fraction, filled[name])))]
     # A lone column of fractions is taken, so that the error shows its values.
     found = [name for name in whole if key(name) in ("count", "counts")] or whole or named[:1]
     if not found:
@@ -46,7 +47,12 @@ def count_columns(table: Table, used: list[str], keyword: str) -> list[str]:
 
 def read_count_columns(table: Table, columns: list[str], rows: Ints) -> Floats:
     """Some rows of some columns as numbers, with NaN where a cell is blank."""
-    part = replace(table, frame=table.frame[columns]).take(rows)
+    frame = table.frame[columns]
+    if all(isinstance(dtype, pd.StringDtype) for dtype in frame.dtypes):
+        text = pa.chunked_array([x for _, one in frame.items() for x in cells.raw_text(one).chunks])
+        if (whole := cells.try_cast(text, pa.int64())) is not None:  # many plain columns at once
+            return whole.to_numpy().reshape(len(columns), -1).T[rows].astype(float)
+    part = replace(table, frame=frame).take(rows)
     values = np.empty((len(rows), len(columns)))
     for k, name in enumerate(columns):
         if table.allows_missing and (hidden := matches(as_text(part.frame[name]), _WITHHELD)).any():

@@ -31,6 +31,8 @@ def label_column(table: Table, times: Times, choice: Any, wanted: Any) -> str | 
     """The column that makes this a long table, if one does."""
     if choice is not None:
         return table.column(choice, "type")
+    if times.values.is_unique and (wanted is None or _are_columns(table, wanted)):
+        return None
     free = [name for name in table.names if name not in times.columns]
     found = [name for name in free if holds_text(table, name)]
     found += [name for name in free if name not in found and _LABEL_WORDS & set(words(name))]

@@ -61,6 +61,10 @@ def header_times(table: Table, dated: dict[str, str], options: TimeOptions) -> T
 
 
 def _candidates(table: Table) -> list[list[str]]:
+    if len(table.names) > 200:  # to look through every series would cost more than to read it
+        first = enumerate(table.frame.iloc[0].items())
+        kept = [n for k, (n, cell) in first if k < 20 or _may_be_time(n, str(cell))]
+        table = replace(table, frame=table.frame[kept])
     kinds = {name: column_kind(table.frame[name]) for name in table.names}
     choices = time_candidates(table)
     if dated := [one for one in choices if len(one) > 1 or kinds[one[0]] not in ("number", "text")]:
@@ -80,6 +84,10 @@ def _candidates(table: Table) -> list[list[str]]:
     numbers = [name for name in table.names if kinds[name] == "number"]
     steps = [name for step in STEPS for name in numbers if _step_in(name) == step]
     return [steps[:1]] if steps and len(numbers) > 1 else []
+
+
+def _may_be_time(name: str, cell: str) -> bool:
+    return kind(cell) != "number" or _is_time_name(name) or _step_in(name) in STEPS
 
 
 def _holds_serials(table: Table, name: str) -> bool:

@@ -63,7 +63,8 @@ def _find_delimiter(data: bytes) -> str:
     if declared := re.match(r'"?sep=([\t;|,])"?\n', text):
         return declared[1]
     lines = [line.strip(" ") for line in text.split("\n") if line.strip()][: 2 * LOOKAHEAD]
-    later = [line for line in lines if not line.startswith(("#", "```"))][-30:] or lines
+    later = [line for line in lines if not line.startswith(("#", "```"))][-30:] or lines or [""]
+    later = later[-max(3, 2**13 // (len(later[-1]) + 1)) :]
     # Dates and labels hold spaces, so those are no candidate where other marks lie between cells.
     pieces = [re.findall(r"[^ ]*[\t;|,][^ ]*", re.sub('".*?"', "", line)) for line in later]
     is_marked = 2 * sum(not all(map(is_value, found)) for found in pieces) >= len(later)
