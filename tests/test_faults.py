@@ -19,6 +19,7 @@ from support import QUAKES, R, fit_near
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
 from hawkes_pymc.parts.region import as_text, region_of
+from hawkes_pymc.plots import style
 from hawkes_pymc.workflows import cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
@@ -166,3 +167,17 @@ def test_a_negative_count_is_impossible():
 
 def test_a_chance_is_written_plainly(fit):
     assert fit.forecast(1, paths=1, seed=1)._percent(0) == "under 100%"
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::hawkes_pymc.HawkesWarning")
+@pytest.mark.parametrize("days", [0.01, 3.3, 400, 29_950])
+def test_a_report_is_clean_in_any_script_and_over_any_span(days, tmp_path):
+    truth = hp.Hawkes(baseline=[30 / days] * 3, branching=0.1, decay=200 / days)
+    drawn = truth.simulate(end=days, seed=1)
+    names = np.array(["地震", "発破", "\u2980"])[drawn.types]  # Matplotlib's STIX has the last
+    events = hp.Events(drawn.times, types=names, unit="day", origin="1926-01-08")
+    fit = fit_near(truth, events, 0.05)
+    fit.report(tmp_path / "report.html")
+    assert "地震" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert style.literal("\u2980") == "\u2980"
+    assert style.literal("地") in ("地", "<5730>")

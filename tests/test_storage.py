@@ -79,12 +79,11 @@ def test_nothing_is_overwritten_by_surprise(fit, tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_old_file_and_no_other(fit, tmp_path, monkeypatch):
-    def stopped(draft, content):
-        draft.write_text("half")
+    def stopped(descriptor):
         raise KeyboardInterrupt
 
     (path := tmp_path / "fit.nc").write_text("precious")
-    monkeypatch.setattr(Path, "write_bytes", stopped)
+    monkeypatch.setattr("os.fsync", stopped)
     with pytest.raises(KeyboardInterrupt):
         fit.save(path, overwrite=True)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]

@@ -1,5 +1,7 @@
 """What all figures share."""
 
+import os
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +15,8 @@ else:  # Matplotlib is slow to import
     Figure = Any
 
 MODEL, DATA, ALARM, FAINT = "#2166ac", "#222222", "#d6604d", "#bbbbbb"
+#: The fonts that labels have needed beside the usual one, as for Chinese or Japanese.
+_FALLBACKS: dict[str, None] = {}
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -28,6 +32,8 @@ def finished(figure: Figure) -> Figure:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
         axes.title.set_fontsize(10)
+    for text in figure.findobj(lambda x: hasattr(x, "set_fontfamily")) if _FALLBACKS else ():
+        text.set_fontfamily([*text.get_fontfamily(), *_FALLBACKS])  # type: ignore[attr-defined]
     return figure
 
 
@@ -35,7 +41,26 @@ def literal(text: Any, longest: int = 40) -> str:
     """Shorten and escape a label, so that Matplotlib neither reads it as maths nor hides it."""
     label = str(text)
     label = label if len(label) <= longest else f"{label[: longest - 3]}..."
+    label = label if label.isascii() else "".join(map(_drawable, label))
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
+
+
+@cache
+def _drawable(character: str) -> str:
+    """Find an installed font for a character. Where there is none, give its code point."""
+    from matplotlib import font_manager as fonts
+
+    def has_it(path: Any) -> bool:
+        return os.path.exists(path) and bool(fonts.get_font(path).get_char_index(ord(character)))
+
+    if character.isascii() or has_it(fonts.findfont(fonts.FontProperties())):
+        return character
+    names = {font.name for font in fonts.fontManager.ttflist if "Last Resort" not in font.name}
+    for name in [*_FALLBACKS, *sorted(names, key=lambda name: ("Sans" not in name, name))]:
+        if has_it(fonts.findfont(fonts.FontProperties(family=[name]))):
+            _FALLBACKS[name] = None
+            return character
+    return f"<{ord(character):X}>"
 
 
 def time_axis(axes: Any, events: Events | Counts, times: Any) -> Any:

@@ -118,7 +118,8 @@ def assert_right(events, truth, *, whole=True):
         if whole or columns[name] in found:
             assert found[columns[name]].tolist() == expected[name].tolist()
         else:
-            assert f"no {'marks' if name == 'mag' else 'locations'}" in repr(events)
+            said = " ".join([*events.notes, *events.warnings])
+            assert ("no marks" if name == "mag" else "no locations") in said
 
 
 @settings(max_examples=300)

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from support import fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.events.reader.count_reading import read_covariates
@@ -199,6 +200,49 @@ def test_the_catalogues_of_seismology(source):
     assert (events.times.tolist(), events.marks.tolist()) == ([0, 2.5], [2.5, 4.0])
     assert events.locations.tolist() == [[10, 45], [11, 46]]
     assert events.origin == pd.Timestamp(QUAKES[0][0], tz="UTC")
+
+
+@pytest.mark.parametrize("years", [(2010, 2011), (2011.0, 2011.01)])
+def test_zmap(read, years):
+    pytest.importorskip("obspy")
+    lines = "10.5 45 {} 12 31 2.5 8 23 30 0\n11 46.5 {} 1 3 4.0 9 11 30 0.0\n".format(*years)
+    events = read(lines)
+    assert (events.times.tolist(), events.marks.tolist()) == ([0, 2.5], [2.5, 4.0])
+    assert events.locations.tolist() == [[10.5, 45], [11, 46.5]]
+    assert events.origin == pd.Timestamp("2010-12-31 23:30", tz="UTC")
+    assert read(lines, time=6).times.tolist() == [8, 9]
+
+
+def test_parents_are_named_by_their_ids(read, tmp_path):
+    events = read("time,id\n5.001,震 c\n0,a\n5,b\n", start=0, end=9)
+    fit = fit_near(hp.Hawkes(baseline=0.1, branching=0.5, decay=50), events, 0.01)
+    table = hp.load(fit.save(tmp_path / "fit.nc")).parents()
+    assert table["id"].tolist() == ["a", "b", "震 c"]
+    assert table["parent_id"].isna().iloc[0]
+    assert table["parent_id"].iloc[2] == "b"
+    catalogue = obspy_catalogue()
+    ids = [str(event.resource_id) for event in catalogue]
+    assert hp.read_events(catalogue).to_frame()["id"].tolist() == ids
+
+
+def test_each_event_has_its_own_completeness(read, tmp_path):
+    text = "time,mag,mc_current\n1,3.4,3.0\n2,2.8,3.0\n4,3.1,3.0\n6,2.4,2.3\n9,2.9,2.3\n"
+    events = read(text, start=0, end=10)
+    values = {"baseline": 1, "productivity": 0.02, "alpha": 1, "c": 0.01, "p": 1.2, "b_value": 1}
+    column, steps = (
+        hp.ETAS(**values, min_magnitude=2.3, completeness=choice)
+        for choice in ("mc_current", {-1: 3.0, 4: 2.3})
+    )
+    assert column.prepare(events).marks.tolist() == [3.4, 3.1, 2.4, 2.9]
+    assert column.loglik(events) == pytest.approx(steps.loglik(events), rel=1e-12)
+    # The fitted part never saw the lower threshold.
+    train, test = events.split(5)
+    fits = [fit_near(model, train, 0.01) for model in (column, steps)]
+    saved = hp.load(fits[0].save(tmp_path / "fit.nc"))
+    assert saved.score(test) == pytest.approx(fits[1].score(test), rel=1e-9)
+    assert saved.check().verdict == fits[1].check().verdict
+    with pytest.raises(hp.InputError, match="'mc_old'.*kept 'mc_current'"):
+        hp.ETAS(completeness="mc_old").fit(events)
 
 
 def test_a_total_under_any_label():
