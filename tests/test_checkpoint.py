@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from support import QUAKES
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
@@ -13,6 +14,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 TRUTH = hp.Hawkes(baseline=0.5, branching=0.5, decay=2)
 EVENTS = TRUTH.simulate(300, seed=1)
 QUIET = {"seed": 1, "progressbar": False}
+OTHERS = [
+    (hp.StochasticHawkes(), EVENTS),
+    (hp.MarkedHawkes(), EVENTS),
+    (hp.DynamicContagion(), EVENTS),
+    (hp.NonparametricHawkes(), EVENTS),
+    (hp.Hawkes(kernel=hp.kernels.Histogram()), EVENTS),
+    (hp.ETAS(), QUAKES.simulate(100, seed=1)),
+    (hp.DiscreteHawkes(), EVENTS.bin(5)),
+    (
+        hp.NetworkHawkes(),
+        hp.Hawkes(baseline=[1] * 40, branching=0.01, decay=2).simulate(30_000, seed=1),
+    ),
+]
 
 
 class Killed(BaseException):
@@ -44,21 +58,15 @@ def kill(monkeypatch):
 
 @pytest.mark.parametrize("saves", [3, 35])
 @pytest.mark.parametrize(
-    "model",
-    [
-        hp.Hawkes(),
-        pytest.param(hp.StochasticHawkes(), marks=pytest.mark.long),
-        pytest.param(hp.DynamicContagion(), marks=pytest.mark.long),
-        pytest.param(hp.NetworkHawkes(), marks=pytest.mark.long),
-        pytest.param(hp.NonparametricHawkes(), marks=pytest.mark.long),
-    ],
-    ids=lambda model: model.name,
+    ("model", "data"),
+    [(hp.Hawkes(), EVENTS)] + [pytest.param(*case, marks=pytest.mark.long) for case in OTHERS],
+    ids=lambda value: getattr(value, "name", ""),
 )
-def test_gibbs_goes_on_to_the_very_same_draws(model, saves, kill, tmp_path):
+def test_gibbs_goes_on_to_the_very_same_draws(model, data, saves, kill, tmp_path):
     options = QUIET | {"method": "gibbs", "draws": 30, "tune": 20, "chains": 2}
-    whole, options["checkpoint"] = model.fit(EVENTS, **options), tmp_path / "progress"
-    kill(lambda: model.fit(EVENTS, **options), lambda seen: len(seen) == saves)
-    resumed = model.fit(EVENTS, **options)
+    whole, options["checkpoint"] = model.fit(data, **options), tmp_path / "progress"
+    kill(lambda: model.fit(data, **options), lambda seen: len(seen) == saves)
+    resumed = model.fit(data, **options)
     for group in ["posterior", "sample_stats"] + ["latent"] * ("latent" in whole.idata):
         assert resumed.idata[group].equals(whole.idata[group])
 

@@ -36,7 +36,7 @@ def job_of(request: Any, seed: int | None) -> dict[str, Any]:
 
 
 class Checkpoint:
-    """`state` is what the sampler has put there: dicts and lists of numbers and arrays.
+    """`state` is what the sampler has put there: dicts and lists of numbers, arrays and generators.
 
     With no path it saves nothing. `resumes` counts the times that the fit has been taken up again.
     """
@@ -64,8 +64,10 @@ class Checkpoint:
             return
         began, arrays = time.monotonic(), list[Any]()
 
-        def set_aside(array: Any) -> dict[str, int]:
-            arrays.append(array)
+        def set_aside(value: Any) -> dict[str, Any]:
+            if isinstance(value, np.random.Generator):
+                return {"__rng__": value.bit_generator.state}
+            arrays.append(value)
             return {"__array__": len(arrays) - 1}
 
         saved = {"job": self._job, "resumes": self.resumes, "state": self.state | state}
@@ -82,6 +84,9 @@ class Checkpoint:
             with path.open("rb") as handle, np.load(handle) as file:
 
                 def restored(item: dict[str, Any]) -> Any:
+                    if "__rng__" in item:
+                        (rng := np.random.default_rng()).bit_generator.state = item["__rng__"]
+                        return rng
                     return file[f"arr_{item['__array__']}"][()] if "__array__" in item else item
 
                 saved = json.loads(file["outline"].tobytes(), object_hook=restored)

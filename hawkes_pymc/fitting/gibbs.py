@@ -72,18 +72,18 @@ class Chains:
         return {key: np.concatenate([block[key] for block in blocks], axis=1) for key in blocks[0]}
 
     def _save(self, blocks: list[Draw], thin: int, is_warm: bool) -> None:
-        rngs, latents = [rng.bit_generator.state for rng in self.rngs], list(self._latents.values())
-        chains = {"states": self.states, "rngs": rngs, "latents": latents, "blocks": blocks}
-        self.checkpoint.save(sweeps=chains | {"thin": thin, "is_warm": is_warm})
+        states = [
+            {k: x for k, x in one.items() if k not in self.sweep.caches} for one in self.states
+        ]
+        chains = {"states": states, "rngs": self.rngs, "latents": list(self._latents.values())}
+        self.checkpoint.save(sweeps=chains | {"blocks": blocks, "thin": thin, "is_warm": is_warm})
 
     def _restored(self) -> list[Draw]:
         """Take up the chains where the checkpoint left them, and give the rounds that they made."""
         if (saved := self.checkpoint.state.pop("sweeps", None)) is None:
             return []
-        self.states = saved["states"]
+        self.states, self.rngs = saved["states"], saved["rngs"]
         self._latents = dict(zip(self._latents, saved["latents"], strict=True))
-        for rng, state in zip(self.rngs, saved["rngs"], strict=True):
-            rng.bit_generator.state = state
         return saved["blocks"]
 
     def _advance(

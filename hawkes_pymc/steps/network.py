@@ -39,6 +39,8 @@ class NetworkSweep(Transition):
     #: The most sources that any target has, if that is not all of them.
     slots = 0
 
+    caches = ("features",)
+
     def __init__(self, problem: Problem, types: Ints, modes: int, model: Any) -> None:
         super().__init__(problem, len(types))
         self.shared: Draw = {}

@@ -47,6 +47,8 @@ class Transition(ABC):
 
     #: What every fit by this sampler must say.
     remarks: tuple[str, ...] = ()
+    #: The entries of a state that a sweep makes again if they are absent.
+    caches: tuple[str, ...] = ()
     #: This maps a function over independent pieces of work, on threads if there are cores to spare.
     spread: Any = map
 
