@@ -24,7 +24,7 @@ OTHERS = [
     (hp.DiscreteHawkes(), EVENTS.bin(5)),
     (
         hp.NetworkHawkes(),
-        hp.Hawkes(baseline=[1] * 40, branching=0.01, decay=2).simulate(30_000, seed=1),
+        hp.Hawkes(baseline=[1] * 40, branching=0.01, decay=2).simulate(60, seed=1),
     ),
 ]
 

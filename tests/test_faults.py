@@ -173,7 +173,7 @@ def test_a_chance_is_written_plainly(fit):
 @pytest.mark.parametrize("days", [0.01, 3.3, 400, 29_950])
 def test_a_report_is_clean_in_any_script_and_over_any_span(days, tmp_path):
     truth = hp.Hawkes(baseline=[30 / days] * 3, branching=0.1, decay=200 / days)
-    drawn = truth.simulate(end=days, seed=1)
+    drawn = truth.simulate(days, seed=1)
     names = np.array(["地震", "発破", "\u2980"])[drawn.types]  # Matplotlib's STIX has the last
     events = hp.Events(drawn.times, types=names, unit="day", origin="1926-01-08")
     fit = fit_near(truth, events, 0.05)

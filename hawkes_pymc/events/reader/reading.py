@@ -147,8 +147,8 @@ def read_events(
     except InputError as error:
         raise InputError(_in_terms_of(table, str(error))) from None
     details, column = measures.find_details(table, [*times.columns, *used, *structure.columns])
-    rows = events._record.rows
-    rows = replace(rows, **{k: x[rows.rows] for k, x in (details | {"rows": kept}).items()})
+    rows, details["rows"] = events._record.rows, kept
+    rows = replace(rows, **{name: values[rows.rows] for name, values in details.items()})
     is_geographic = measures.is_geographic(axes)
     events = events._with(rows=rows, completeness_column=column, is_geographic=is_geographic)
     if least is not None:
