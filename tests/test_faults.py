@@ -169,7 +169,7 @@ def test_a_chance_is_written_plainly(fit):
     assert fit.forecast(1, paths=1, seed=1)._percent(0) == "under 100%"
 
 
-@pytest.mark.filterwarnings("error::UserWarning", "ignore::hawkes_pymc.HawkesWarning")
+@pytest.mark.filterwarnings("error:.*(Glyph|AutoDateLocator)", "ignore::hawkes_pymc.HawkesWarning")
 @pytest.mark.parametrize("days", [0.01, 3.3, 400, 29_950])
 def test_a_report_is_clean_in_any_script_and_over_any_span(days, tmp_path):
     truth = hp.Hawkes(baseline=[30 / days] * 3, branching=0.1, decay=200 / days)

@@ -117,6 +117,11 @@ def test_a_type_in_two_columns(read):
     assert events.types.tolist() == [1, 2, 0, 1]
 
 
+def test_a_type_that_is_spelled_in_two_ways(read):
+    with pytest.warns(hp.HawkesWarning, match="'buy' and 'Buy' in 'type' were kept apart"):
+        assert len(read("time,type\n1,buy\n2,sell\n3,Buy\n").type_names) == 3
+
+
 def test_the_advice_skips_an_empty_magnitude(read):
     notes = " ".join(read("time,Md,ML,Mw\n1,0.0,3.5,3.6\n2,0.0,4.1,4.0\n").notes)
     assert "--mark ML" in notes

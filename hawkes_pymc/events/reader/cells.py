@@ -53,7 +53,7 @@ def kind(cell: str) -> Kind:
 
 def parse_date(text: str, order: str, is_chosen: bool) -> Any:
     """The date, or None. dateutil fills in and swaps, so its date must give the numbers back."""
-    text = re.sub("[年月日]", " ", text)
+    text = re.sub("^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]", " ", text)
     numbers = re.findall(r"^\d{4}|\b\d{3}\b|\d{4}(?<!\d{5})|\d\d?", text)
     if numbers and len(numbers[0]) > 2:
         order = "ymd"

@@ -53,7 +53,7 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
     detect = partial(chardet.detect, include_encodings=_ENCODINGS.split(), max_bytes=len(data) + 1)
     found = encoding or detect(data)["encoding"] or "UTF-8"
     try:
-        text = data.decode(found)
+        data = data if found == "ascii" and not encoding else data.decode(found).encode()
     except (LookupError, UnicodeError):
         raise InputError(
             f"{name} is not a table of text in the encoding {quoted(found)}. Pass "
@@ -61,9 +61,9 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
         ) from None
     if not (encoding or found.upper().startswith(("ASCII", "UTF-8"))):
         notes.append(f"The text was read as {found}. If labels are wrong, pass {flag('encoding')}.")
-    for junk in "\ufeff\0\x1a":
-        text = text.replace(junk, "")
-    return (re.sub("\r\n?", "\n", text) if "\r" in text else text).encode()
+    for junk in ("\ufeff".encode(), b"\0", b"\x1a"):
+        data = data.replace(junk, b"") if junk[0] in data else data  # one byte is found faster
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
 def check_size(name: str, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:

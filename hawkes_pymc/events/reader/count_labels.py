@@ -72,7 +72,7 @@ def warn_alike(table: Table, column: str, names: list[Any]) -> None:
     found = (groups.get(_folded(str(name)).rstrip("."), []) for name in names)
     if (alike := next((labels for labels in found if len(labels) > 1), None)) is not None:
         table.warnings.append(
-            f"The labels {listed(alike)} in {quoted(column)} were taken for different series. "
+            f"The labels {listed(alike)} in {quoted(column)} were kept apart. "
             "If they are one, spell them alike."
         )
 

@@ -4,10 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
+from statistics import multimode
 from typing import Any
 
-import clevercsv
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,7 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.reader import heading
-from hawkes_pymc.events.reader.cells import is_value, kind, usual_kind
+from hawkes_pymc.events.reader.cells import is_value, kind
 from hawkes_pymc.events.reader.content import check_size
 from hawkes_pymc.events.reader.heading import LOOKAHEAD, Heading, Row
 from hawkes_pymc.events.reader.table import Table, counted, distinct, flag, key, quoted
@@ -37,9 +38,8 @@ def read_delimited(
         raise InputError(f"{name} is empty.")
     if len(data) > _HEAD and b"\n" not in data[:_HEAD]:
         raise InputError(f"{name} starts with a line of over {_HEAD:,} bytes, so it is no table.")
-    delimiter = _find_delimiter(data) if delimiter is None else _spelled(delimiter)
-    if delimiter == " ":
-        data = b"\n".join(b" ".join(text.split()) for text in data.split(b"\n"))
+    delimiter = _find_delimiter(data, name, header) if delimiter is None else _spelled(delimiter)
+    data = _single_spaced(data) if delimiter == " " else data
     top = heading.find_heading(_first_rows(data, delimiter, name), name, header, wide)
     body = data.split(b"\n", top.first.line - 1)[-1]
     try:
@@ -56,28 +56,35 @@ def read_delimited(
     return heading.drop_other_rows(table)
 
 
-def _find_delimiter(data: bytes) -> str:
-    """CleverCSV is shown the later lines, since a title says nothing of the table below it."""
-    text = b"".join(io.BytesIO(data).readlines(2**16)).decode()
-    text = re.sub("[\xa0\u202f]", "", re.sub(" +", " ", text))
-    if declared := re.match(r'"?sep=([\t;|,])"?\n', text):
-        return declared[1]
-    lines = [line.strip(" ") for line in text.split("\n") if line.strip()][: 2 * LOOKAHEAD]
-    later = [line for line in lines if not line.startswith(("#", "```"))][-30:] or lines or [""]
-    later = later[-max(3, 2**13 // (len(later[-1]) + 1)) :]
-    # Dates and labels hold spaces, so those are no candidate where other marks lie between cells.
-    pieces = [re.findall(r"[^ ]*[\t;|,][^ ]*", re.sub('".*?"', "", line)) for line in later]
-    is_marked = 2 * sum(not all(map(is_value, found)) for found in pieces) >= len(later)
-    marks = [mark for mark in _DELIMITERS if mark != " " or not (is_marked or "\t" in later[-1])]
-    found = clevercsv.Detector().detect("\n".join(later), [*marks, ""], method="consistency")
-    mark = getattr(found, "delimiter", "") or _SINGLE
-    # A line such as 0,5 or 13 Mar 2021 is one value, unless the names above it are split too.
-    if (usual := usual_kind(line.strip('"') for line in later)) != "text":
-        names = [line for line in lines[:20] if kind(line) == "text" and line[0] != "`"]
-        is_split = mark in names[-1] if names else usual == "number"
-        is_split &= mark != " " or (usual == "datetime" and len(later[-1].split()) == 2)
-        return mark if is_split else _SINGLE
-    return mark
+def _find_delimiter(data: bytes, name: str, header: Any) -> str:
+    """The mark that leaves the most text in cells that are numbers or dates.
+
+    The sniffers of libraries go by the shape of the rows, and so cut through 0,5 and 13 Mar 2021.
+    """
+    if declared := re.match(rb'"?sep=([\t;|,])"?\n', data):
+        return declared[1].decode()
+    lines = b"".join(io.BytesIO(data).readlines(2**17)[: 2 * LOOKAHEAD])
+    scores: dict[str, tuple[float, bool]] = {}
+    for mark in [*"\t;|,", _SINGLE, " "]:
+        # Tabs are spaces too, and splitting labels at spaces could turn up more numbers.
+        if (mark != _SINGLE and mark.encode() not in lines) or (mark == " " and "\t" in scores):
+            continue
+        with suppress(InputError):
+            rows = _first_rows(_single_spaced(lines) if mark == " " else lines, mark, name)
+            top = heading.find_heading(rows, name, header)
+            if mark == _SINGLE or max(multimode(map(len, heading.body_of(rows)))) > 1:
+                cells = [cell for row in rows[-30:] for cell in row.cells]
+                kept = "".join(cell for cell in cells if kind(cell) != "text")
+                share = sum(map(str.isalnum, kept)) / max(1, sum(map(str.isalnum, "".join(cells))))
+                is_cut = mark == _SINGLE and re.search("[,;\t]", "".join(top.names or []))
+                scores[mark] = share, len(top.names or []) == top.width and not is_cut
+    best = max((share for share, _ in scores.values()), default=0)
+    close = [mark for mark in scores if scores[mark][0] >= 0.9 * best]
+    return max(close, key=lambda mark: scores[mark][1], default=",")
+
+
+def _single_spaced(data: bytes) -> bytes:
+    return b"\n".join(b" ".join(line.split()) for line in data.split(b"\n"))
 
 
 def _spelled(delimiter: str) -> str:

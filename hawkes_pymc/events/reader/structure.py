@@ -8,6 +8,7 @@ import pandas as pd
 
 from hawkes_pymc import limits
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.reader.count_labels import warn_alike
 from hawkes_pymc.events.reader.labels import read_labels
 from hawkes_pymc.events.reader.measures import is_measure
 from hawkes_pymc.events.reader.table import Table, flag, is_none, key, listed, quoted, words
@@ -76,6 +77,7 @@ def find_structure(
             break
     if type_column:
         found.types = _types(table, type_column)
+        warn_alike(table, type_column, list(found.types.categories))
         off = f" For one type, pass {flag('type', 'none')}." if kind is None else ""
         table.notes.append(f"Took the type from {quoted(type_column)}.{off}")
     if sequence_column:
