@@ -242,7 +242,7 @@ def test_warnings():
     assert read(text, cumulative="no").warnings == []
     with pytest.warns(HawkesWarning, match="--history"):
         read(daily(50, 40, 60))
-    with pytest.warns(HawkesWarning, match="'a' and 'A'.*different series"):
+    with pytest.warns(HawkesWarning, match="'a' and 'A'.*kept apart"):
         assert read(WIDE.replace("y,a", "y,A"), columns="a").counts.tolist() == [1, 5, 0]
 
 

@@ -44,7 +44,9 @@ def kind(cell: str) -> Kind:
     if len(cell) >= 64 or not (parts := re.match(STAMP, cell)):
         return "text"
     date = parts["date"] + (parts["year"] or "")
-    if _DIGITS.fullmatch(date) or (_MONTH.search(date) and parse_date(date, "dmy", False)):
+    # dateutil would take the cells 2020,Dec,1 or Dec 2020 1 for one date.
+    is_named = _MONTH.search(date) and not re.search(r"^\d+,|,(?! |\d{4}$)|.\d{4}\W+\d+$", date)
+    if _DIGITS.fullmatch(date) or (is_named and parse_date(date, "dmy", False)):
         return "datetime" if parts["hour"] or re.match(r"\d{8}t", date) else "date"
     if parts["hour"] and re.fullmatch(r"(\d+ days?)?", date):
         return "clock"
