@@ -31,6 +31,7 @@ STAMP = (
 )
 _DIGITS = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d\d?|\d{4})|\d{4}年.*日|\d{8}(t\d{6}\S*)?")
 _MONTH = re.compile("|".join(MONTHS))
+_MONTH_OF_YEAR = re.compile(rf"({_MONTH.pattern})[a-z]*\.?[- /]\d{{4}}")
 
 
 @lru_cache(2**12)
@@ -46,7 +47,8 @@ def kind(cell: str) -> Kind:
     date = parts["date"] + (parts["year"] or "")
     # dateutil would take the cells 2020,Dec,1 or Dec 2020 1 for one date.
     is_named = _MONTH.search(date) and not re.search(r"^\d+,|,(?! |\d{4}$)|.\d{4}\W+\d+$", date)
-    if _DIGITS.fullmatch(date) or (is_named and parse_date(date, "dmy", False)):
+    is_named = is_named and (_MONTH_OF_YEAR.fullmatch(date) or parse_date(date, "dmy", False))
+    if is_named or _DIGITS.fullmatch(date):
         return "datetime" if parts["hour"] or re.match(r"\d{8}t", date) else "date"
     if parts["hour"] and re.fullmatch(r"(\d+ days?)?", date):
         return "clock"
@@ -56,6 +58,7 @@ def kind(cell: str) -> Kind:
 def parse_date(text: str, order: str, is_chosen: bool) -> Any:
     """The date, or None. dateutil fills in and swaps, so its date must give the numbers back."""
     text = re.sub("^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]", " ", text)
+    text = re.sub(rf"({_MONTH.pattern})[a-z]+", r"\1", text)  # so that "novembre" is read too
     numbers = re.findall(r"^\d{4}|\b\d{3}\b|\d{4}(?<!\d{5})|\d\d?", text)
     if numbers and len(numbers[0]) > 2:
         order = "ymd"
