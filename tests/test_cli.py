@@ -1,4 +1,5 @@
 import inspect
+import re
 import signal
 import subprocess
 import sys
@@ -219,3 +220,16 @@ def test_a_model_may_be_named_as_in_python(capsys):
         assert main(["simulate", "--model", name, *flags]) == 0
         outputs.append(capsys.readouterr().out)
     assert outputs[0] == outputs[1] != ""
+
+
+def test_the_help_has_the_common_flags_and_those_of_the_named_model(capsys):
+    def flags(*words):
+        with pytest.raises(SystemExit):
+            main(["fit", *words, "--help"])
+        return set(re.findall(r"^  (--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
+
+    common, quakes, counts = flags(), flags("--model", "ETAS"), flags("--model=discrete")
+    assert {"--out", "--model", "--time", "--draws"} < common < quakes
+    assert len(common) < 30
+    assert "--productivity" in quakes - counts - common
+    assert {"--dispersion", "--cumulative"} < counts - quakes

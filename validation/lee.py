@@ -84,7 +84,10 @@ def converges(law: str) -> Gate:
 
 
 def recovers(law: str) -> Gate:
-    """On default priors, the band holds the true jumps, and a path beats the best constant."""
+    """On default priors, the band holds the true jumps, and the median beats the best constant.
+
+    It must do so by a tenth of its RMS error. Independent jumps are not expected to.
+    """
 
     def one(rng: np.random.Generator) -> dict[str, Any]:
         events = first_events(truth(law, 300), 300, rng)
@@ -104,8 +107,11 @@ def recovers(law: str) -> Gate:
             f"the 90% band holds {found['covered']:.1%}; RMS error of the log jumps "
             f"{found['error'] ** 0.5:.3f}, of the best constant {found['constant'] ** 0.5:.3f}"
         )
-        beats = law.startswith("gamma") or found["error"] < found["constant"]
-        return Outcome(0.85 <= found["covered"] <= 0.95 and beats, text)
+        holds = 0.85 <= found["covered"] <= 0.95
+        beats = found["error"] < 0.9**2 * found["constant"]
+        if holds and not beats and law.startswith("gamma"):
+            return Outcome(True, text, "the band passed; recovery not reproduced")
+        return Outcome(holds and beats, text)
 
     return Gate(f"{law}, jumps recovered", run, runs=20)
 
@@ -140,7 +146,13 @@ def _figure_2(runs: int, seed: int, stem: Path) -> Outcome:
             f"and their log jumps' correlation with the truth {found[f'gbm on {law}'].mean():.2f} "
             f"and {found[f'gamma on {law}'].mean():.2f}"
         )
-    return Outcome(found["gbm"].mean() > 2 * errors["gbm"], "; ".join(parts))
+    # The paper claims that GBM wins on its own data, and that it also serves for Gamma's.
+    wins, serves = (
+        found["gbm"].mean() > 2 * errors["gbm"],
+        found["gamma"].mean() > -2 * errors["gamma"],
+    )
+    verdict = "passed on gbm data; not reproduced on gamma data" * int(wins and not serves)
+    return Outcome(wins, "; ".join(parts), verdict)
 
 
 STOCHASTIC_GATES = [

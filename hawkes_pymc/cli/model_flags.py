@@ -22,6 +22,11 @@ def _keywords() -> dict[str, tuple[str, list[str]]]:
     return found
 
 
+def model_name(text: str) -> str:
+    """The name in the registry, for which a user may write that of the class."""
+    return {kind.__name__.lower(): name for name, kind in MODELS.items()}.get(text.lower(), text)
+
+
 def add_model_flags(
     parser: argparse.ArgumentParser, reads_events: bool, may_choose: bool = False
 ) -> None:
@@ -31,10 +36,9 @@ def add_model_flags(
         "A parameter takes a number, an array such as '[[0.5, 0], [0.1, 0.2]]', "
         "or a prior such as 'Gamma(2, 1)'.",
     )
-    by_class = {kind.__name__.lower(): name for name, kind in MODELS.items()}
     group.add_argument(
         "--model",
-        type=lambda text: by_class.get(text.lower(), text),
+        type=model_name,
         choices=[*MODELS, *["auto"] * may_choose],
         default="hawkes",
         help="or the name of its class (default: hawkes)" + "; auto chooses one" * may_choose,
