@@ -20,6 +20,7 @@ from support import (
 )
 
 import hawkes_pymc as hp
+from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.model import bins
 from hawkes_pymc.parts.kernels import Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
@@ -295,3 +296,15 @@ def test_a_histogram_that_is_counted_once_equals_the_general_pass(options, n_typ
         found.append(np.hstack(evaluate(*point)))
     assert np.isfinite(found[0]).all()
     assert found[0] == pytest.approx(found[1], rel=1e-10)
+
+
+@pytest.mark.long
+def test_each_number_of_exponentials_has_its_own_compile():
+    events = hp.Hawkes(baseline=1, branching=0.5, decay=2).simulate(100, seed=1)
+    for n in (3, 2):
+        model = hp.Hawkes(kernel=SumOfExponentials(n)).with_default_priors(events)
+        target = Target(model, events, False)
+        point = target.unconstrain(start := model.starts(events)[0])
+        kernel = SumOfExponentials(decay=start["decay"], weights=start["kernel_weights"])
+        fixed = hp.Hawkes(baseline=start["baseline"], branching=start["branching"], kernel=kernel)
+        assert target.objective("mle")(point)[0] == pytest.approx(fixed.loglik(events))
