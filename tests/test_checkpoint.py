@@ -77,7 +77,7 @@ def lengths(state):
 
 @pytest.mark.stack
 @pytest.mark.parametrize(
-    "decay", [None, pytest.param(lambda: pm.Weibull.dist(2, 3), marks=pytest.mark.long)]
+    "decay", [None, pytest.param(lambda: pm.ChiSquared.dist(3), marks=pytest.mark.long)]
 )
 def test_nuts_keeps_its_draws_and_repeats_none(decay, kill, tmp_path):
     model, events = hp.Hawkes(decay=decay and decay()), TRUTH.simulate(15_000, seed=1)

@@ -47,8 +47,8 @@ def kind(cell: str) -> Kind:
     date = parts["date"] + (parts["year"] or "")
     # dateutil would take the cells 2020,Dec,1 or Dec 2020 1 for one date.
     is_named = _MONTH.search(date) and not re.search(r"^\d+,|,(?! |\d{4}$)|.\d{4}\W+\d+$", date)
-    is_named = is_named and (_MONTH_OF_YEAR.fullmatch(date) or parse_date(date, "dmy", False))
-    if is_named or _DIGITS.fullmatch(date):
+    named = is_named and (_MONTH_OF_YEAR.fullmatch(date) or parse_date(date, "dmy", False))
+    if named or _DIGITS.fullmatch(date):
         return "datetime" if parts["hour"] or re.match(r"\d{8}t", date) else "date"
     if parts["hour"] and re.fullmatch(r"(\d+ days?)?", date):
         return "clock"
