@@ -139,8 +139,8 @@ def test_narrow_bins_approach_the_continuous_fit():
 def test_gibbs_and_nuts_agree():
     counts, model = PLAIN.simulate(60, seed=2), hp.DiscreteHawkes()
     fits = [
-        model.fit(counts, method=method, draws=draws, chains=2, seed=1, progressbar=False)
-        for method, draws in (("nuts", 2000), ("gibbs", 2000))
+        model.fit(counts, method=method, draws=draws, chains=2, seed=2, progressbar=False)
+        for method, draws in (("nuts", 4000), ("gibbs", 4000))
     ]
     assert_agree(*(fit._posterior.scalars() for fit in fits))
 
