@@ -39,9 +39,9 @@ class Chains:
         starts: list[Draw],
         cores: int | None,
         rng: np.random.Generator,
-        checkpoint: Checkpoint | None = None,
+        checkpoint: Checkpoint,
     ) -> None:
-        self.sweep, self.checkpoint = sweep, checkpoint or Checkpoint()
+        self.sweep, self.checkpoint = sweep, checkpoint
         self.states = [dict(start) for start in starts]
         self.rngs = rng.spawn(len(starts))
         self.workers = (cores or limits.cores()) if sweep.size >= _THREADS_FROM else 1

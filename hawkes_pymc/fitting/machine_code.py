@@ -72,8 +72,6 @@ def draw_recorder() -> Any:
 
 def log_posterior(model: Definition, graph: Graph, progressbar: bool) -> Any:
     """`density(size, z, gradient, result, data)`, where `data` comes from `whitened.pack`."""
-    if n := model.choices.get("kernel_n"):  # the sort of the decays is compiled for one length
-        graph = graph._replace(parts=(*graph.parts, n))
     with _LOCK:
         known = (type(model), graph.structure)
         if known not in _LOADED:

@@ -161,7 +161,9 @@ class WithParts(Model):
         ]
         loose = [k for k in names if k in graph.variables and graph.variables[k].ndim == 1]
         ragged = (*graph.ragged, *loose, "baseline_cells", "kernel_edges", "kernel_decays")
-        return graph._replace(ragged=ragged, parts=(type(self._baseline), type(self._kernel)))
+        # The exception is a sum of exponentials, whose decays are sorted for one length.
+        parts = type(self._baseline), type(self._kernel), self.choices.get("kernel_n")
+        return graph._replace(ragged=ragged, parts=parts)
 
     # The kernel and the baseline at one value of the parameters.
 

@@ -36,7 +36,7 @@ def find_bin_times(table: Table, choice: Any, options: TimeOptions) -> Times | N
     if not _numbers_the_rows(table):
         return None
     times = _read(table, table.names[:1], options)
-    times.advice = f" If they are counts, pass {flag('time', 'none')}.{times.advice}"
+    times.advice = f"If they are counts, pass {flag('time', 'none')}. {times.advice}"
     return times
 
 
@@ -130,7 +130,7 @@ def _read(table: Table, columns: list[str], options: TimeOptions) -> Times:
         return periods.read_periods(table, name)
     if len(columns) == 1 and options.epoch is None and _holds_serials(table, name):
         times = read_times(table, columns, replace(options, epoch="excel"))
-        return replace(times, advice=f" If they are plain numbers, pass {flag('epoch', 'none')}.")
+        return replace(times, advice=f"If they are plain numbers, pass {flag('epoch', 'none')}.")
     if len(columns) == 1 and isinstance(table.frame[name].dtype, pd.StringDtype):
         table = _by_the_wall_clock(table, name)
     return read_times(table, columns, options)

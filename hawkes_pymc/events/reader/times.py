@@ -58,7 +58,8 @@ class Times:
     @property
     def note(self) -> str:
         """A sentence on how the times were read."""
-        return f"Took the time from {listed(self.columns)}, as {self.meaning}.{self.advice}"
+        taken = f"Took the time from {listed(self.columns)}, as {self.meaning}."
+        return f"{taken} {self.advice}".strip()
 
 
 def find_times(table: Table, choice: Any, options: TimeOptions) -> Times:
@@ -117,7 +118,7 @@ def _dated(values: pd.DatetimeIndex, columns: list[str]) -> Times:
 def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
     values, epoch, advice = read_numbers(table, column), options.epoch, ""
     low, high, unit = values.min(), values.max(), _unit_in(column)
-    off = f" If they are plain numbers, pass {flag('epoch', 'none')}."
+    off = f"If they are plain numbers, pass {flag('epoch', 'none')}."
     if epoch is None:
         # Among a few plain numbers, one would have a 13th month or a 61st minute.
         telling = "date" in key(column) or len(values) > 2 or high > 1e13
@@ -144,9 +145,9 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
     if options.unit is None and unit:
         times.unit, times.meaning = unit, f"numbers in the unit {unit!r}, by its name"
     elif options.unit is None and high > 1e8:
-        times.advice = f" If they are Unix times, pass their unit as {flag('epoch')}."
+        times.advice = f"If they are Unix times, pass their unit as {flag('epoch')}."
     elif options.unit is None and 20_000 < low <= high < 80_000:
-        times.advice = f" If they are spreadsheet dates, pass {flag('epoch', 'excel')}."
+        times.advice = f"If they are spreadsheet dates, pass {flag('epoch', 'excel')}."
     return times
 
 
