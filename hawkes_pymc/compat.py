@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
 from functools import cache
@@ -82,6 +83,18 @@ def nutpie_model(density: Any, recorder: Any, data: Any, size: int, start: Any) 
     }
     # The other fields, which differ between versions, serve only `with_data`.
     return kind(**{field.name: known.get(field.name) for field in fields(kind)})
+
+
+def raw_chains(trace: Any, statistics: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each chain's points and these statistics after tuning, from a `nutpie_model`'s raw trace."""
+    table = import_module("pyarrow").record_batch
+    for draws, found in zip(*trace.get_arrow_trace(), strict=True):
+        draws, found = table(draws), table(found)
+        names = {*statistics, "tuning"} & {*found.column_names}
+        columns = {name: found[name].to_numpy(zero_copy_only=False) for name in names}
+        kept, size = ~columns["tuning"], int(draws.schema.field("z").metadata[b"shape"])
+        points = draws["z"].flatten().to_numpy().reshape(-1, size)
+        yield points[kept], {name: x[kept] for name, x in columns.items()}
 
 
 def versioned_op(op: Any) -> Any:

@@ -9,6 +9,7 @@ import hawkes_pymc as hp
 from hawkes_pymc.analysis.ranks import cumulative_counts, simultaneous_band, uniform_ranks_pvalue
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.workflows.registry import MODELS
+from validation.faults import LatestParent
 from validation.suites import SUITES
 
 MODEL = hp.Poisson(baseline=Prior.of("Gamma", 4, 2))
@@ -49,6 +50,18 @@ def test_an_overconfident_sampler_fails():
 def test_only_the_log_likelihood_catches_a_sampler_that_ignores_the_data():
     result = hp.calibrate(MODEL, end=10, runs=150, method=conjugate(0), seed=1)
     assert result.summary()["passed"].tolist() == [True, False]
+
+
+def test_only_the_latent_ranks_catch_wrong_parents():
+    def ranks(kind):
+        model = kind(baseline=Prior.of("Gamma", 20, 20), branching=0.6, decay=2)
+        result = hp.calibrate(model, end=20, runs=40, seed=1, latent=True, workers=1)
+        return result.summary()["passed"]
+
+    assert ranks(hp.Hawkes).all()
+    passed = ranks(LatestParent)
+    assert passed[["baseline", "log-likelihood", "parents: immigrants"]].all()
+    assert not passed["parents: mean log lag"]
 
 
 def test_it_resumes_after_a_stop_in_mid_line(tmp_path):
@@ -92,6 +105,14 @@ def test_nuts_runs_and_bad_requests_are_refused():
         hp.calibrate(R, end=10)
     with pytest.raises(hp.NotSupported, match="nuts"):
         hp.calibrate(MODEL, end=10, method="mle")
+
+
+def test_every_other_gate_plants_a_fault_and_has_a_row_in_the_manual():
+    table = (Path(__file__).parents[1] / "docs/validation.md").read_text(encoding="utf-8")
+    for suite, gates in SUITES.items():
+        for gate in (gate for gate in gates if not gate.calibrates):
+            assert gate.fault, gate.name
+            assert f"| {suite} | {gate.name} |" in table
 
 
 def test_every_sampler_of_every_model_has_a_gate_and_a_row_in_the_manual():

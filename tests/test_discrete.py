@@ -19,6 +19,7 @@ import hawkes_pymc as hp
 from hawkes_pymc.core.likelihoods import discrete
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
+from validation import binned
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -143,6 +144,11 @@ def test_gibbs_and_nuts_agree():
         for method, draws in (("nuts", 4000), ("gibbs", 4000))
     ]
     assert_agree(*(fit._posterior.scalars() for fit in fits))
+
+
+@pytest.mark.long
+def test_a_walk_with_no_default_prior_and_so_no_reversion_compiles():
+    assert_target_is_right(binned.WALK, binned.WALK.simulate(20, seed=1))
 
 
 @pytest.mark.gate

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [
     ROOT / "README.md",
     *sorted(ROOT.glob("docs/*.md")),
-    *sorted(ROOT.glob("models/*/README.md")),
+    *sorted(ROOT.glob("models/**/README.md")),
 ]
 
 

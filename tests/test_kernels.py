@@ -20,22 +20,30 @@ from support import (
 )
 
 import hawkes_pymc as hp
+from hawkes_pymc.core.kernels import erlang
 from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.model import bins
-from hawkes_pymc.parts.kernels import Gamma, Histogram, PowerLaw, SumOfExponentials
+from hawkes_pymc.parts.kernels import Erlang, Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
 from hawkes_pymc.steps.reversible_jump import HistogramSweep
 from hawkes_pymc.steps.sweep import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
+SHARES = [0.1, 0.05, 0.25, 0.15, 0.25, 0.2]
 TWO_SCALES = SimpleNamespace(
     pdf=lambda x: 0.3 * 0.5 * np.exp(-0.5 * x) + 0.7 * 9 * np.exp(-9 * x),
     cdf=lambda x: 1 - 0.3 * np.exp(-0.5 * x) - 0.7 * np.exp(-9 * x),
 )
+STAGES = [(w, stats.gamma(i % 3 + 1, scale=1 / [2, 11][i // 3])) for i, w in enumerate(SHARES)]
+TWO_CHAINS = SimpleNamespace(
+    pdf=lambda x: sum(w * law.pdf(x) for w, law in STAGES),
+    cdf=lambda x: sum(w * law.cdf(x) for w, law in STAGES),
+)
 EDGES = [0, 0.3, 1.1, 2.6]
 KERNELS = {
     "exponentials": (SumOfExponentials(2, [0.5, 9], [0.3, 0.7]), TWO_SCALES),
+    "erlang": (Erlang(2, [2, 11], SHARES), TWO_CHAINS),
     "power law": (PowerLaw(0.1, 1.4), stats.lomax(0.4, scale=0.1)),
     "steep power law": (PowerLaw(2, 7), stats.lomax(6, scale=2)),
     "gamma": (Gamma(2.5, 9), stats.gamma(2.5, scale=1 / 9)),
@@ -72,12 +80,15 @@ def test_known_values_and_the_exponential_case():
         SumOfExponentials(1, 2.0),
         SumOfExponentials(3, 2.0, [0.2, 0.3, 0.5]),
         Gamma(1, 2),
+        Erlang(0, 2.0),
     ):
         found = hp.Hawkes(**shared, kernel=kernel).loglik(events)
         assert found == near(hp.Hawkes(**shared, decay=2).loglik(events))
 
 
-@pytest.mark.parametrize("kernel", [SumOfExponentials(2, [2, 9], [1, 0]), Gamma(1, 2)])
+@pytest.mark.parametrize(
+    "kernel", [SumOfExponentials(2, [2, 9], [1, 0]), Gamma(1, 2), Erlang(1, 2, [1, 0])]
+)
 def test_a_late_child_does_not_underflow(kernel):
     events = hp.Events([0, 1, 2000, 2000, 2001], given_first=True, end=2002, ties="keep")
     model, plain = (
@@ -116,6 +127,50 @@ def test_the_simulator_and_the_parents(kind):
     table = fit_near(truth, events).parents()
     assert table["p_background"].to_numpy() == near(chances[:, -1])
     assert table["p_parent"].to_numpy() == near(chances[:, :-1].max(axis=1))
+
+
+def test_a_fit_with_polynomials_is_saved_whole(tmp_path):
+    truth = hp.Hawkes(baseline=0.5, branching=0.5, kernel=KERNELS["erlang"][0])
+    fit = fit_near(truth, truth.simulate(50, seed=1), 0.05)
+    fit.save(tmp_path / "fit.nc")
+    assert hp.load(tmp_path / "fit.nc").kernel([0.2, 1]).equals(fit.kernel([0.2, 1]))
+
+
+def test_the_gradient_of_polynomials_times_exponentials():
+    events = direct.awkward_events(1, n=40, n_types=2)
+    assert_built_gradient_is_right(hp.Hawkes(kernel=Erlang(2, n=2), mark_effect="power"), events)
+    # The models in space take the kernel at pairs of events.
+    values, lags, found = np.array([3, 2, 11, *SHARES]), np.linspace(0.1, 3, 8), np.empty((2, 9))
+
+    def total(x):
+        erlang.pair_sums(np.append(3, x), lags, lags, 8, *found)
+        return found[0, :8].sum()
+
+    slopes = direct.finite_differences(total, values[1:])
+    assert total(values[1:]) == near(lags @ TWO_CHAINS.pdf(lags))
+    assert found[1, 1:] == near(slopes)
+
+
+@pytest.mark.gate
+@pytest.mark.parametrize("kind", ["etas", "network", "nonlinear", "places"])
+def test_every_model_takes_polynomials_times_exponentials(kind):
+    shared = {"baseline": BASELINE, "branching": MATRIX}
+    make, settings = {
+        "etas": (
+            hp.ETAS,
+            {"baseline": 1, "productivity": 0.2, "alpha": 1, "b_value": 1, "min_magnitude": 3},
+        ),
+        "network": (hp.NetworkHawkes, shared),
+        "nonlinear": (hp.NonlinearHawkes, {"baseline": BASELINE, "weight": MATRIX - 0.15}),
+        "places": (
+            hp.SpaceTimeHawkes,
+            shared | {"distance": 1, "region": (0, 9, 0, 9), "background": "uniform"},
+        ),
+    }[kind]
+    model, same = (make(**settings, kernel=x) for x in (Erlang(2, 4, [0, 0, 1]), Gamma(3, 4)))
+    events = model.simulate(300, seed=1)
+    assert model.loglik(events) == pytest.approx(same.loglik(events), rel=1e-6)
+    assert stats.kstest(same.residuals(events), "expon").pvalue > 0.001
 
 
 @pytest.mark.long

@@ -1,7 +1,5 @@
 """`NetworkHawkes` and `learn_network`."""
 
-from itertools import product
-
 import direct
 import numpy as np
 import pymc as pm
@@ -9,21 +7,23 @@ import pytest
 from scipy import special, stats
 from support import (
     TWO_TYPES,
+    R,
     assert_agree,
     assert_built_gradient_is_right,
     assert_mean,
+    contagion,
     fit_near,
     near,
 )
 
 import hawkes_pymc as hp
+from hawkes_pymc.analysis import kernel_bases
 from hawkes_pymc.analysis.edges import edge_table
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.core.likelihoods import shared_modes
-from hawkes_pymc.core.numerics import second_moments
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.steps.network import NetworkSweep
-from validation.etesami import MODES, example_2
+from validation.etesami import MODES, example_2, two_decays
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -177,20 +177,90 @@ def test_selection_keeps_to_the_false_discovery_rate():
     assert fit_near(TWO_TYPES, TWO_TYPES.simulate(50, seed=1), 0.05).edges()["selected"].all()
 
 
-def test_the_products_are_integrals():
-    events = direct.awkward_events(2, n=25, n_types=2)
-    rows, spans, expected = events._record.rows, events._window.spans, np.zeros((4, 4))
-    for q, a, b in zip(*spans, strict=True):
-        own = rows[rows.sequences == q]
-        for i, j, d, e in product(range(len(own)), range(len(own)), range(2), range(2)):
-            lo, hi = np.maximum([a, b], own.times[[i, j]].max())
-            ends = [
-                np.exp(-DECAY[d] * (t - own.times[i]) - DECAY[e] * (t - own.times[j]))
-                for t in (lo, hi)
-            ]
-            size = DECAY[d] * DECAY[e] / (DECAY[d] + DECAY[e])
-            expected[2 * own.types[i] + d, 2 * own.types[j] + e] += size * (ends[0] - ends[1])
-    assert second_moments.products(DECAY, events._timeline) == near(expected)
+@pytest.mark.parametrize("kind", ["exponentials", "polynomials", "steps"])
+def test_the_features_and_their_moments_match_direct_sums(kind):
+    events, edges = direct.awkward_events(2, n=25, n_types=2), np.array([0, 0.313, 1.107, 2.6])
+    rows, (nodes, weights) = events._record.rows, np.polynomial.legendre.leggauss(20)
+    if kind == "steps":
+        basis, laws = kernel_bases.steps(events, edges), map(stats.uniform, edges, np.diff(edges))
+    else:
+        basis = kernel_bases.modes(events, DECAY, degree := 2 * (kind == "polynomials"))
+        laws = (stats.gamma(r + 1, scale=1 / x) for x in DECAY for r in range(degree + 1))
+    laws = list(laws)
+
+    def features(times, sequences):
+        lags = times[:, None] - rows.times
+        heights = [law.pdf(lags) * (lags > 0) * (sequences == rows.sequences) for law in laws]
+        return np.hstack([x @ np.eye(2)[rows.types] for x in heights])
+
+    first = second = 0
+    for q, a, b in zip(*events._window.spans, strict=True):
+        knots = np.unique(np.clip([a, b, *(rows.times[:, None] + edges).flat], a, b))
+        halves = np.diff(knots)[:, None] / 2
+        found = features((knots[:-1, None] + halves * (nodes + 1)).ravel(), q)
+        shares = (halves * weights).ravel() / events.duration
+        first, second = first + shares @ found, second + found.T * shares @ found
+    assert basis.means == near(first)
+    assert basis.covariance == near(second - np.outer(first, first))
+    assert basis.features == near(features(events.times, events.sequences[:, None]))
+    assert basis.sums == near(np.eye(2)[events.types].T @ basis.features)
+    lags = np.array([0.1, 0.5, 3])
+    assert near(np.array([law.pdf(lags) for law in laws])) == basis.heights(lags).T
+
+
+@pytest.mark.parametrize(
+    ("kernel", "shape"),
+    [
+        (hp.kernels.Erlang(2, 3, [0.2, 0, 0.8]), {"decay": 3, "degree": 2}),
+        (hp.kernels.Histogram([0, 0.3, 1, 2], [0.1, 0.7, 0.2]), {"lags": [0, 0.3, 1, 2, 3]}),
+    ],
+    ids=["polynomial", "steps"],
+)
+def test_the_wiener_hopf_equation_gives_a_delayed_kernel(kernel, shape):
+    truth = hp.Hawkes(baseline=CHAIN.baseline, branching=CHAIN.branching, kernel=kernel)
+    found = [hp.learn_network(truth.simulate(5000, seed=s), **shape) for s in range(30)]
+    lags, model = np.array([0.1, 0.7, 1.5, 2.5]), truth._for(truth.simulate(1, seed=0))
+    assert_mean([x.kernel(lags) for x in found], model.kernel_at(model.fixed, lags, 3))
+    assert_mean([x.baseline for x in found], truth.baseline)
+
+
+@pytest.mark.parametrize("decay", [(1.0, 1.5), (1.2, 1.2)], ids=str)
+def test_modes_within_a_factor_of_two_are_told_apart(decay):
+    found = hp.learn_network(two_decays(*decay).simulate(30_000, seed=1)).decay
+    assert found == pytest.approx(np.unique(decay), rel=0.1)
+
+
+def test_directed_information_is_the_likelihood_that_hiding_the_source_loses():
+    # With its source hidden the target is a contagion process, whose filter gives that likelihood.
+    truth = hp.Hawkes(baseline=[0.3, 0.4], branching=[[0, 1.5], [0, 0.3]], decay=2)
+    hidden = contagion(shock_intensity=0.3, shock_jumps=hp.jumps.Constant(3.0), known_shocks=False)
+    ours, exact = [], []
+    for seed in range(12):
+        events = truth.simulate(1500, seed=seed)
+        table = fit_near(truth, events).directed_information(draws=1)
+        assert table[["source", "target"]].to_numpy().tolist() == [[0, 1], [1, 0]]
+        assert table["information"][2] == near(0)
+        sources, alone = (
+            hp.Events(events.times[events.types == k], start=0, end=1500) for k in (0, 1)
+        )
+        given = truth.loglik(events) - hp.Poisson(baseline=0.3).loglik(sources)
+        ours.append(table["information"][1])
+        exact.append((given - hidden.log_density(hidden.fixed, alone)) / 1500)
+    error = 4 * np.std(np.subtract(ours, exact)) / 12**0.5
+    assert -error < np.mean(ours) - np.mean(exact) < error + 0.05 * np.mean(exact)
+
+
+def test_a_source_that_another_type_gives_away_carries_less_information():
+    def information(echo):
+        branching = [[0, 1, echo], [0, 0, 0], [0, 0, 0]]
+        truth = hp.Hawkes(baseline=[0.3, 0.2, 0.01], branching=branching, decay=[[1, 1, 50]] * 3)
+        table = fit_near(truth, truth.simulate(2000, seed=1), 0.05).directed_information(draws=20)
+        return table.set_index(["source", "target"]).loc[0, 1]
+
+    alone, echoed = information(0), information(20)
+    assert 0 < echoed["95%"] < alone["5%"] / 4 < alone["95%"] / 4
+    with pytest.raises(hp.InputError, match="have one"):
+        fit_near(R, R.simulate(20, seed=1)).directed_information()
 
 
 def test_moments_recover_the_weights_within_their_errors():
@@ -245,6 +315,8 @@ def test_a_threshold_and_a_type_with_no_events():
         (lambda: hp.NetworkHawkes(edge_probability=pm.Gamma.dist(1, 1)), "cannot exceed 1"),
         (lambda: hp.NetworkHawkes(sparsity="shrinkage", edge_probability=0.1), "sparsity must"),
         (lambda: hp.NetworkHawkes(decay=np.ones((2, 2))), 'decay_by="pair"'),
+        (lambda: hp.learn_network(hp.Events([1, 2, 3]), lags=[1, 0]), "rising edges"),
+        (lambda: hp.learn_network(hp.Events([1, 2, 3]), lags=[0, 1], decay=1), "takes the place"),
         (lambda: hp.learn_network(hp.Events([1, 2, 3])), "too few events"),
         (lambda: hp.learn_network(hp.Events([1, 2, 3]), decay=1, score="paper"), "threshold"),
         (lambda: hp.learn_network(hp.Events([1, 2, 3]), decay=1).edges(5), "fdr must"),

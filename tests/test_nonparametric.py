@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from support import R, assert_mean, fit_near, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.core.gibbs.cosine import log_squares
+from hawkes_pymc.core.gibbs.cosine import corrected, log_squares
 from hawkes_pymc.core.likelihoods import cosine
 from hawkes_pymc.parts.priors import Prior
 
@@ -81,6 +81,53 @@ def test_the_laplace_step_has_the_curvature_of_its_density():
     assert slope == near(direct.finite_differences(lambda x: log_squares(x, cosines)[0], x))
     bend = direct.finite_differences(lambda x: log_squares(x, cosines)[1], x)
     assert cosine.gram(moments, 4) == near(-bend)
+
+
+def test_the_laplace_step_recovers_from_a_sweep_with_no_children():
+    events = R.simulate(20, seed=1)
+    sweep = hp.NonparametricHawkes(support=2, n_basis=4).with_default_priors(events).sweep(events)
+    cosines = np.cos([0.1, 0.5, 2.0])
+    found = [sweep._laplace(0, cosines, np.array([x, 0, 0, 0]))[0] for x in (1e-40, 1.0)]
+    assert found[0] == pytest.approx(found[1], abs=0.01)
+
+
+@pytest.mark.parametrize("pull", [0.0, 0.7])
+def test_the_corrected_step_keeps_the_exact_law_with_every_pattern_of_signs(pull):
+    cosines, precision, pull = np.array([0.9, 0.2, -0.7]), np.diag([1.5, 0.8]), np.array([pull, 0])
+    basis = np.column_stack([np.ones(3), 2**0.5 * cosines]) / np.pi**0.5
+    grid = np.stack(np.meshgrid(*[np.linspace(-9, 9, 400)] * 2), axis=-1).reshape(-1, 2)
+    mass = np.prod((grid @ basis.T) ** 2, 1) * np.exp(
+        grid @ pull - grid**2 @ np.diag(precision) / 2
+    )
+
+    def watched(x):
+        return np.column_stack([x, x**2, x[:, 0] * x[:, 1], np.ptp(np.sign(x @ basis.T), axis=1)])
+
+    # Draws that begin in the exact law must stay in it, however poor the approximation.
+    rng, normal = np.random.default_rng(1), (precision, pull)
+    starts = grid[rng.choice(len(grid), 20_000, p=mass / mass.sum())]
+    laplace = np.array([2.0, 0.3]), np.array([[1.5, 0.3], [0, 1.2]])
+    moved = np.array([corrected(x, cosines, *laplace, *normal, rng) for x in starts])
+    assert np.mean(moved != starts) > 0.9
+    assert_mean(watched(moved), mass @ watched(grid) / mass.sum())
+
+
+def test_gibbs_with_metropolis_agrees_with_importance_sampling():
+    fixed = {"baseline": [0.5, 0.2], "support": 1.5, "n_basis": 2}
+    events = two_types(0).simulate(25, seed=1)
+    model = hp.NonparametricHawkes(
+        **fixed, kernel_coefficients=Prior.of("Normal", 0, 0.5), metropolis=True
+    )
+    fit = model.fit(events, method="gibbs", draws=4000, chains=1, **QUIET)
+    assert not any("Laplace" in text for text in fit.warnings)
+    ours = (fit._posterior.values["kernel_coefficients"][0] ** 2).reshape(40, -1, 8).mean(axis=1)
+    draws = np.random.default_rng(1).normal(0, 0.5, (20_000, 2, 2, 2))
+    logs = [
+        fit.model.log_density(fit.model.fixed | {"kernel_coefficients": x}, events) for x in draws
+    ]
+    weights = np.exp(logs - np.max(logs)).reshape(40, -1, 1)
+    terms = (weights * (draws**2).reshape(40, -1, 8)).mean(axis=1) / weights.mean()
+    assert_mean(terms - ours * weights.mean(axis=1) / weights.mean(), 0)
 
 
 def test_every_method_finds_a_delayed_kernel():

@@ -12,9 +12,11 @@ from hawkes_pymc.cli.main import COMMANDS, _parser
 from hawkes_pymc.model.base import Model
 
 LISTED = Path(__file__).with_name("public_names.txt")
-VERBS = "build fit from_posterior intensity loglik methods residuals simulate with_default_priors"
+VERBS = "build fit from_posterior intensity loglik methods moments residuals simulate"
+VERBS += " with_default_priors"
 OWN_VERBS = {"RenewalHawkes": ["mean_count"]}
 RESULTS = (
+    "analysis.stationary.Moments",
     "fitting.spatial_fit.SpatialFit",
     "plots.backtest.Backtest",
     "plots.calibration.Calibration",

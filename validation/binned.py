@@ -65,14 +65,21 @@ def _moments(runs: int, seed: int, stem: Path) -> Outcome:
         table = hp.Hawkes().fit(counts, method="moments", gap=1, draws=300, seed=rng).summary()
         baseline, branching, decay = table["mean"]
         inside = (table["5%"] < [1, 0.5, 2]) & (table["95%"] > [1, 0.5, 2])
-        return {"estimate": [baseline, branching * decay, decay], "inside": inside.tolist()}
+        coarse = hp.Counts(counts.counts, width=1.05)
+        wrong = (
+            hp.Hawkes().fit(coarse, method="moments", gap=1, draws=2, seed=rng).summary()["mean"]
+        )
+        estimate = [baseline, branching * decay, decay]
+        return {"estimate": estimate, "inside": inside.tolist(), "wrong": wrong["baseline"]}
 
     found = repeated(one, runs, seed, stem)
     means, errors = found["estimate"].mean(axis=0), found["estimate"].std(axis=0) / runs**0.5
     cover = found["inside"].mean(axis=0)
-    text = f"mean estimate {means.round(3)} ± {errors.round(3)}; 90% intervals cover {cover}"
+    listed = ", ".join(f"{x:.3f} ± {error:.3f}" for x, error in zip(means, errors, strict=True))
+    text = f"{listed} for 1, 1 and 2; 90% intervals hold {cover.min():.0%} to {cover.max():.0%}"
     is_near = np.abs(means - [1, 1, 2]) < 4 * errors
-    return Outcome(bool((is_near & (np.abs(cover - 0.9) < 1.2 / runs**0.5)).all()), text)
+    passed = bool((is_near & (np.abs(cover - 0.9) < 1.2 / runs**0.5)).all())
+    return Outcome(passed, text, abs(found["wrong"].mean() - 1) >= 4 * errors[0])
 
 
 GATES = [
@@ -85,7 +92,7 @@ GATES = [
     calibration("regions with their own walks", REGIONS, 42),
     agreement("poisson, gibbs and nuts agree", POISSON, hp.DiscreteHawkes(), 200, 2),
     agreement("negative binomial, gibbs and nuts agree", BINOMIAL, BINOMIAL, 200, 2),
-    Gate("moments", _moments),
+    Gate("moments", _moments, 200, "bins taken as 5% wider"),
 ]
 
 _LEVEL = {"level": around(0.9, 0.1), "coefficients": EFFECT}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import hawkes_pymc as hp
+from validation.faults import narrowed
 from validation.gates import Gate, Outcome, calibration, repeated
 
 #: The decays are multiples of the long-run rate, which is 1. With no branching they mean nothing.
@@ -31,12 +32,17 @@ def coverage(count: int, least: float) -> Gate:
         truth = {"baseline": 1 - branching, "branching": branching, "decay": decay}
         values = fit._posterior.values
         found = {k: bool(0.05 < np.mean(values[k] < x) < 0.95) for k, x in truth.items()}
-        return found | {"median": float(np.median(values["branching"]))}
+        wrong = [0.05 < np.mean(narrowed(values[k], 0.5**0.5) < x) < 0.95 for k, x in truth.items()]
+        return found | {
+            "median": float(np.median(values["branching"])),
+            "wrong": list(map(bool, wrong)),
+        }
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
-        cells = {}
+        cells, wrong = {}, []
         for i, truth in enumerate(TRUTHS):
             found = repeated(partial(one, *truth), runs, 100 * seed + i, Path(f"{stem}-{i}"))
+            wrong.append(found.pop("wrong").mean(axis=0).min())
             cells[truth] = {name: x.mean() for name, x in found.items()}
         none = cells.pop(TRUTHS[0])
         shares = {(k, *truth): x[k] for truth, x in cells.items() for k in x if k != "median"}
@@ -48,14 +54,17 @@ def coverage(count: int, least: float) -> Gate:
             f"(limit 0.08) and the baseline's interval holds {none['baseline']:.0%} (limit 80%)"
         )
         passed = shares[worst] >= least and none["median"] <= 0.08 and none["baseline"] >= 0.8
-        return Outcome(passed, text)
+        return Outcome(passed, text, min(wrong[1:]) < least)
 
-    return Gate(f"coverage at {count:,} events", run, runs=100)
+    return Gate(
+        f"coverage at {count:,} events", run, 100, "intervals as narrow as with twice the data"
+    )
 
 
 # The defaults are scaled to data. The prior's median baseline is under half their mean rate, so
 # the runs are longer than those data would need to be.
 _EVENTS = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(200, seed=0)
+_TWO_TYPES = hp.Hawkes(baseline=[0.3, 0.2], branching=0.25, decay=2).simulate(200, seed=0)
 _MARKED = hp.MarkedHawkes(baseline=[0.3, 0.2], decay=2, jump_shape=2, jump_rate=4)
 GATES = [
     coverage(300, 0.7),
@@ -63,6 +72,8 @@ GATES = [
     *(
         calibration(model.name, model.with_default_priors(data), end)
         for model, data, end in (
+            (hp.Hawkes(), _EVENTS, 200),
+            (hp.NetworkHawkes(), _TWO_TYPES, 200),
             (hp.MarkedHawkes(), _MARKED.simulate(200, seed=0), 180),
             (hp.StochasticHawkes(), _EVENTS, 200),
             (hp.DynamicContagion(), _EVENTS, 100),

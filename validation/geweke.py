@@ -7,24 +7,30 @@ import numpy as np
 
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.errors import TooManyEvents
-from validation.gates import Gate, Outcome
+from validation.gates import Gate, Outcome, once
 
 LIMIT = 4.0
 
 
-def largest_score(model: Any, end: float, steps: int, seed: int) -> tuple[float, str]:
+def largest_score(
+    model: Any, end: float, steps: int, seed: int, slip: float = 1.0
+) -> tuple[float, str]:
     """Alternate simulating given the parameters with one sweep given the data.
 
     The parameters must then follow their prior, so the prior's CDF of each has mean 1/2 and
     variance 1/12. The latent variables after a sweep must look like those before it. Returns the
-    largest departure in Monte Carlo errors, and where it is.
+    largest departure in Monte Carlo errors, and where it is. A `slip` multiplies the simulator's
+    baseline, which plants a fault.
     """
     rng, priors = np.random.default_rng(seed), model.priors
     state = {name: prior.scipy().rvs(random_state=rng) for name, prior in priors.items()}
     draws, changes = [], []
     for _ in range(steps):
         state = {name: state[name] for name in priors}
-        process = model.from_flat(**model.complete(state), **model.choices)
+        values = model.complete(state)
+        process = model.from_flat(
+            **values | {"baseline": slip * values["baseline"]}, **model.choices
+        )
         try:
             events = process.simulate(end, max_events=20_000, seed=rng)
         except TooManyEvents:  # leaving the parameters alone keeps their law too
@@ -67,7 +73,13 @@ def geweke(name: str, model: Any, end: float) -> Gate:
     """`runs` is the number of sweeps."""
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
-        score, where = largest_score(model, end, runs, seed)
-        return Outcome(score < LIMIT, f"largest departure {score:.1f} Monte Carlo errors ({where})")
+        def compute() -> dict[str, Any]:
+            score, where = largest_score(model, end, runs, seed)
+            wrong = largest_score(model, end, runs // 10, seed, 1.5)[0]
+            return {"score": score, "where": where, "wrong": wrong}
 
-    return Gate(name, run, runs=10_000)
+        found = once(compute, seed, stem)
+        text = "largest departure {score:.1f} Monte Carlo errors ({where})".format(**found)
+        return Outcome(found["score"] < LIMIT, text, found["wrong"] >= LIMIT)
+
+    return Gate(name, run, 10_000, "the simulator's baseline half as high again")

@@ -10,8 +10,7 @@ from scipy import stats
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_nutpie, import_pymc
 from hawkes_pymc.errors import TooManyEvents
-from validation.agreement import largest_gap
-from validation.gates import Gate, Outcome, around, calibration
+from validation.gates import NARROW, Gate, Outcome, agreed, around, calibration, once
 
 import_pymc()
 import pymc as pm  # noqa: E402
@@ -26,7 +25,7 @@ def augmented(name: str, model: Any, end: float, sweeps: int = 5) -> Gate:
         data, paths = model.simulate(end, seed=seed), [stem.with_suffix(f".{k}.nc") for k in "ab"]
         if not paths[0].exists():
             longer = 1 if model.with_default_priors(data).methods[0] == "nuts" else sweeps
-            model.fit(data, draws=runs * longer, seed=seed).save(paths[0])
+            model.fit(data, draws=runs * longer, seed=seed, progressbar=False).save(paths[0])
         if not paths[1].exists():
             with model.build(data, augmented=True):
                 trace = pm.sample(
@@ -35,22 +34,20 @@ def augmented(name: str, model: Any, end: float, sweeps: int = 5) -> Gate:
                     compile_kwargs={"mode": "NUMBA"}, compute_convergence_checks=False,
                 )  # fmt: skip
             model.from_posterior(trace, data).save(paths[1])
-        gap, where, ess = largest_gap(*(hp.load(path)._posterior.watched() for path in paths))
-        text = f"largest gap {gap:.1f} Monte Carlo errors ({where}); smallest ESS {ess:,.0f}"
-        return Outcome(gap < 4 and ess >= 400, f"{text}; {data._total:.0f} events")
+        return agreed(*(hp.load(path)._posterior.watched() for path in paths), data._total)
 
-    return Gate(f"{name}, pm.sample and fit agree", run, runs=2000)
+    return Gate(f"{name}, pm.sample and fit agree", run, 2000, NARROW)
 
 
 def prior_counts(name: str, model: Any, end: float) -> Gate:
     """PyMC's prior predictive counts have the law of `simulate`'s, by a KS test at 1%."""
 
-    def run(runs: int, seed: int, stem: Path) -> Outcome:
+    def counts(runs: int, seed: int) -> dict[str, list[int]]:
         rng, cap = np.random.default_rng(seed), 2000
 
-        def simulated() -> int:
+        def simulated(end: float) -> int:
             try:
-                return model.simulate(end, max_events=cap, seed=rng)._total
+                return int(model.simulate(end, max_events=cap, seed=rng)._total)
             except TooManyEvents:
                 return cap
 
@@ -58,14 +55,19 @@ def prior_counts(name: str, model: Any, end: float) -> Gate:
             found = pm.sample_prior_predictive(runs, var_names=["events"], random_seed=seed)
         draws = found["prior_predictive"]["events"][0].to_numpy()
         count = np.sum if model.is_per_bin else lambda x: len(hp.Events.from_draw(x))
-        theirs, ours = [min(count(x), cap) for x in draws], [simulated() for _ in range(runs)]
-        p = stats.ks_2samp(theirs, ours).pvalue
-        text = (
-            f"KS p {p:.3f} (limit 0.01); mean counts {np.mean(theirs):.1f} and {np.mean(ours):.1f}"
-        )
-        return Outcome(p > 0.01, text)
+        return {
+            "theirs": [int(min(count(x), cap)) for x in draws],
+            "ours": [simulated(end) for _ in range(runs)],
+            "wrong": [simulated(1.1 * end) for _ in range(runs)],
+        }
 
-    return Gate(f"{name}, prior predictive and simulate", run, runs=1000)
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        theirs, ours, wrong = once(lambda: counts(runs, seed), seed, stem).values()
+        p, wrong = (stats.ks_2samp(theirs, x).pvalue for x in (ours, wrong))
+        text = f"KS p {p:.3f}; mean counts {theirs.mean():.1f} and {ours.mean():.1f}"
+        return Outcome(p > 0.01, text, wrong <= 0.01)
+
+    return Gate(f"{name}, prior predictive and simulate", run, 1000, "a window 10% too long")
 
 
 def smooth_model(observed: Any, edges: Any = EDGES, mean_rate: float = 0.8) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import hawkes_pymc as hp
-from hawkes_pymc.parts.kernels import Gamma, Histogram, PowerLaw, SumOfExponentials
+from hawkes_pymc.parts.kernels import Erlang, Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shares import dirichlet
 from validation.gates import around, calibration
@@ -14,6 +14,7 @@ COMMON = {"baseline": around(1, 0.1), "branching": Prior.of("Beta", 12, 18)}
 POWER_LAW = PowerLaw(around(0.2, 0.7), around(0.8, 0.4, "kernel_tail"))
 KERNELS = {
     "exponentials": SumOfExponentials(2, around(2, 1.2), dirichlet(np.array([2.0, 2.0]))),
+    "erlang": Erlang(2, around(4, 0.5), dirichlet(np.ones(3))),
     "power law": POWER_LAW,
     "gamma": Gamma(around(2, 0.5), around(0.5, 0.5, "kernel_mean")),
     "histogram": Histogram([0, 0.2, 0.5, 1.5], dirichlet(np.ones(3))),

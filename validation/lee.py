@@ -9,7 +9,7 @@ import hawkes_pymc as hp
 from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, Langevin
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Simulation
-from validation.gates import Gate, Outcome, agreement, around, calibration, repeated
+from validation.gates import CLAIM, Gate, Outcome, agreement, around, calibration, repeated
 from validation.geweke import geweke
 
 # The priors are on the same forms as the default ones.
@@ -73,21 +73,20 @@ def converges(law: str) -> Gate:
         fit = hp.StochasticHawkes(jumps=law).fit(events, seed=rng, progressbar=False)
         table = fit.summary().loc[list(fit._posterior.values)]
         divergent = float(fit.idata["sample_stats"]["diverging"].mean())
-        return {"ok": fit.converged, "r_hat": table["r_hat"].max(), "divergent": divergent}
+        short = fit.model.fit(events, draws=50, tune=50, seed=rng, progressbar=False)
+        found = {"ok": fit.converged, "r_hat": table["r_hat"].max(), "divergent": divergent}
+        return found | {"short": short.converged}
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
         found = repeated(one, runs, seed, stem)
         text = f"R-hat up to {found['r_hat'].max():.3f}; {found['divergent'].max():.2%} divergent"
-        return Outcome(bool(found["ok"].all()), text)
+        return Outcome(bool(found["ok"].all()), text, not found["short"].all())
 
-    return Gate(f"{law}, defaults converge", run, runs=1)
+    return Gate(f"{law}, defaults converge", run, 1, "chains of 50 draws")
 
 
-def recovers(law: str) -> Gate:
-    """On default priors, the band holds the true jumps, and the median beats the best constant.
-
-    It must do so by a tenth of its RMS error. Independent jumps are not expected to.
-    """
+def recovers(law: str) -> list[Gate]:
+    """On default priors, the band holds the true jumps, and the median beats the best constant."""
 
     def one(rng: np.random.Generator) -> dict[str, Any]:
         events = first_events(truth(law, 300), 300, rng)
@@ -99,60 +98,71 @@ def recovers(law: str) -> Gate:
             "covered": float(np.mean((band["5%"] <= events.marks) & (events.marks <= band["95%"]))),
             "error": float(np.mean((np.log(band["50%"]) - logs) ** 2)),
             "constant": float(logs.var()),
+            "doubled": float(
+                np.mean((2 * band["5%"] <= events.marks) & (events.marks <= 2 * band["95%"]))
+            ),
+            "reversed": float(np.mean((np.log(band["50%"]) - logs[::-1]) ** 2)),
         }
 
-    def run(runs: int, seed: int, stem: Path) -> Outcome:
-        found = {name: x.mean() for name, x in repeated(one, runs, seed, stem).items()}
-        text = (
-            f"the 90% band holds {found['covered']:.1%}; RMS error of the log jumps "
-            f"{found['error'] ** 0.5:.3f}, of the best constant {found['constant'] ** 0.5:.3f}"
-        )
-        holds = 0.85 <= found["covered"] <= 0.95
-        beats = found["error"] < 0.9**2 * found["constant"]
-        if holds and not beats and law.startswith("gamma"):
-            return Outcome(True, text, "the band passed; recovery not reproduced")
-        return Outcome(holds and beats, text)
+    def band(runs: int, seed: int, stem: Path) -> Outcome:
+        found = repeated(one, runs, seed, stem)
+        share, wrong = found["covered"].mean(), found["doubled"].mean()
+        text = f"the 90% band holds {share:.1%}"
+        return Outcome(0.85 <= share <= 0.95, text, not 0.85 <= wrong <= 0.95)
 
-    return Gate(f"{law}, jumps recovered", run, runs=20)
+    def median(runs: int, seed: int, stem: Path) -> Outcome:
+        found = {name: x.mean() ** 0.5 for name, x in repeated(one, runs, seed, stem).items()}
+        text = "RMS error of the log jumps {error:.3f}, of the best constant {constant:.3f}"
+        limit = 0.9 * found["constant"]
+        return Outcome(found["error"] < limit, text.format(**found), found["reversed"] >= limit)
+
+    return [
+        Gate(f"{law}, the jumps' band", band, 20, "jumps doubled", shares=law),
+        Gate(f"{law}, jumps recovered", median, 20, "jumps in reverse order", None, CLAIM, law),
+    ]
 
 
-def figure_2(law: str, rng: np.random.Generator) -> tuple[hp.Events, dict[str, hp.Fit], Any]:
-    """1,200 events with these jumps; both laws fitted to the first 600; their held-out scores."""
+def figure_2(
+    law: str, rng: np.random.Generator, rivals: tuple[str, ...] = ("gbm", "gamma")
+) -> tuple[hp.Events, dict[str, hp.Fit], Any]:
+    """1,200 events with these jumps; the rivals fitted to the first 600; their held-out scores."""
     events = first_events(truth(law, 600), 1200, rng)
     train, test = events.split(events.times[599])
     options = {"draws": 500, "chains": 2, "seed": rng, "progressbar": False}
-    fits = {
-        name: hp.StochasticHawkes(jumps=name).fit(train, **options) for name in ("gbm", "gamma")
-    }
+    fits = {name: hp.StochasticHawkes(jumps=name).fit(train, **options) for name in rivals}
     return train, fits, {name: fit.score(test) for name, fit in fits.items()}
 
 
-def _figure_2(runs: int, seed: int, stem: Path) -> Outcome:
-    def one(rng: np.random.Generator) -> dict[str, Any]:
-        found = {}
-        for law in ("gbm", "gamma"):
-            train, fits, scores = figure_2(law, rng)
-            found[law] = scores["gbm"] - scores["gamma"]
-            for name, fit in fits.items():
-                logs = np.log([fit.jumps()["50%"], train.marks])
-                found[f"{name} on {law}"] = np.corrcoef(logs)[0, 1]
-        return found
-
-    found, parts = repeated(one, runs, seed, stem), []
-    errors = {law: found[law].std(ddof=1) / runs**0.5 for law in ("gbm", "gamma")}
-    for law, error in errors.items():
-        parts.append(
-            f"on {law} data, GBM's score less Gamma's {found[law].mean():.1f} ± {error:.1f}, "
-            f"and their log jumps' correlation with the truth {found[f'gbm on {law}'].mean():.2f} "
-            f"and {found[f'gamma on {law}'].mean():.2f}"
+def _scores(rng: np.random.Generator) -> dict[str, Any]:
+    """On each kind of data, the held-out scores less that of Gamma jumps."""
+    found = {}
+    for law in ("gbm", "gamma"):
+        train, fits, scores = figure_2(law, rng, ("gbm", "gamma", "constant"))
+        found[law], found[f"constant on {law}"] = (
+            scores[name] - scores["gamma"] for name in ("gbm", "constant")
         )
-    # The paper claims that GBM wins on its own data, and that it also serves for Gamma's.
-    wins, serves = (
-        found["gbm"].mean() > 2 * errors["gbm"],
-        found["gamma"].mean() > -2 * errors["gamma"],
-    )
-    verdict = "passed on gbm data; not reproduced on gamma data" * int(wins and not serves)
-    return Outcome(wins, "; ".join(parts), verdict)
+        for name in ("gbm", "gamma"):
+            logs = np.log([fits[name].jumps()["50%"], train.marks])
+            found[f"{name} on {law}"] = np.corrcoef(logs)[0, 1]
+    return found
+
+
+def _figure_2(name: str, law: str, least: float) -> Gate:
+    """On data with this law, GBM jumps lead Gamma jumps by more than `least` standard errors."""
+
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        found = repeated(_scores, runs, seed, stem)
+        (lead, error), wrong = (
+            (x.mean(), x.std(ddof=1) / runs**0.5) for x in (found[law], found[f"constant on {law}"])
+        )
+        fits = [found[f"{name} on {law}"].mean() for name in ("gbm", "gamma")]
+        text = (
+            f"GBM's score less Gamma's {lead:.1f} ± {error:.1f}; their log jumps' correlations "
+            f"with the truth {fits[0]:.2f} and {fits[1]:.2f}"
+        )
+        return Outcome(lead > least * error, text, wrong[0] <= least * wrong[1])
+
+    return Gate(name, run, 10, "jumps that cannot move", None, CLAIM, "Figure 2")
 
 
 STOCHASTIC_GATES = [
@@ -166,8 +176,9 @@ STOCHASTIC_GATES = [
     *(geweke(f"{name}, joint distribution", model, 8) for name, model in MODELS.items()),
     geweke("a free initial, joint distribution", LOW_START, 4),
     *(converges(law) for law in LAWS),
-    *(recovers(law) for law in ("gamma", "gamma, shape 2", "gbm", "langevin")),
-    Gate("Figure 2", _figure_2, runs=10),
+    *(gate for law in ("gamma", "gamma, shape 2", "gbm", "langevin") for gate in recovers(law)),
+    _figure_2("Figure 2, GBM wins on its own data", "gbm", 2),
+    _figure_2("Figure 2, GBM serves for Gamma data", "gamma", -2),
 ]
 CONTAGION_GATES = [
     calibration("known shocks, nuts", contagion(True, "constant", "gamma"), 90),

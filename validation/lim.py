@@ -106,10 +106,11 @@ def errors(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _figure_2(runs: int, seed: int, stem: Path) -> Outcome:
-    gap = np.abs(mean_intensities(runs, seed, stem) / THREE_TYPES.stationary_rates - 1).max()
-    return Outcome(
-        gap < 0.002, f"mean intensities within {gap:.3%} of the stationary rates (limit 0.2%)"
-    )
+    means, model = mean_intensities(runs, seed, stem), THREE_TYPES
+    swapped = np.linalg.solve(np.eye(3) - model.branching, model.baseline)
+    gap, wrong = (np.abs(means / rates - 1).max() for rates in (model.stationary_rates, swapped))
+    text = f"mean intensities within {gap:.3%} of the stationary rates"
+    return Outcome(gap < 0.002, text, wrong >= 0.002)
 
 
 def _table_1(runs: int, seed: int, stem: Path) -> Outcome:
@@ -118,30 +119,33 @@ def _table_1(runs: int, seed: int, stem: Path) -> Outcome:
         f"{k}: {mean:,.0f} ± {error:.0f} events, theory {exact:,.0f}"
         for k, (mean, error, exact) in found.items()
     )
-    return Outcome(
-        all(abs(mean - exact) < 4 * error for mean, error, exact in found.values()), text
-    )
+
+    def holds(kept: float) -> bool:
+        return all(abs(kept * mean - exact) < 4 * error for mean, error, exact in found.values())
+
+    return Outcome(holds(1), text, not holds(0.997))
 
 
 def _table_2(runs: int, seed: int, stem: Path) -> Outcome:
-    found = {name: errors(values) for name, values in estimates(runs, seed, stem).items()}
-    (bias, mse), (mle_bias, mle_mse) = found["posterior mean"], found["MLE"]
-    passed = (
-        all(bias <= [0.06, 0.05])
-        and all(mse <= 0.8)
-        and all(bias < mle_bias)
-        and all(mse < mle_mse)
-        and all(found["on the default priors"][1] < mle_mse)
-    )
+    values = estimates(runs, seed, stem)
+    found = {name: errors(x) for name, x in values.items()}
+    mle_bias, mle_mse = found["MLE"]
+
+    def holds(bias: np.ndarray, mse: np.ndarray) -> bool:
+        return all((bias <= [0.06, 0.05]) & (mse <= 0.8) & (bias < mle_bias) & (mse < mle_mse))
+
+    passed = holds(*found["posterior mean"]) and all(found["on the default priors"][1] < mle_mse)
     text = "; ".join(
         f"{name}: the paper's metric {b[0]:.3f} and {b[1]:.3f}, MSE {m[0]:.2f} and {m[1]:.2f}"
         for name, (b, m) in found.items()
     )
-    return Outcome(passed, text)
+    swapped = values["posterior mean"].copy()
+    swapped[:, 1:] = swapped[:, 1:].reshape(-1, 3, 2, 2).swapaxes(2, 3).reshape(-1, 6, 2)
+    return Outcome(passed, text, not holds(*errors(swapped)))
 
 
 GATES = [
-    Gate("Figure 2", _figure_2, 1_000_000),
-    Gate("Table 1", _table_1, 1000),
-    Gate("Table 2", _table_2, 500),
+    Gate("Figure 2", _figure_2, 1_000_000, "source and target swapped"),
+    Gate("Table 1", _table_1, 1000, "3 events in 1,000 lost"),
+    Gate("Table 2", _table_2, 500, "source and target swapped"),
 ]

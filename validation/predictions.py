@@ -9,7 +9,7 @@ from scipy import stats
 import hawkes_pymc as hp
 from hawkes_pymc.analysis.forecast import ForecastResult
 from hawkes_pymc.simulate.stage import emptied
-from validation.gates import Gate, Outcome, repeated
+from validation.gates import Gate, Outcome, once, repeated
 
 
 def predictions(name: str, model: Any, end: float, decay_time: float) -> Gate:
@@ -44,22 +44,27 @@ def predictions(name: str, model: Any, end: float, decay_time: float) -> Gate:
             f"{p['amnesic_20']:.1g}; of one draw's check p-value {p['check']:.3f}; Poisson "
             f"rejected in {rejected:.0%}"
         )
-        return Outcome(uniform and p["amnesic_1"] < level and rejected > 0.9, text)
+        return Outcome(uniform and rejected > 0.9, text, p["amnesic_1"] < level)
 
-    return Gate(name, run)
+    return Gate(name, run, 200, "a forecast that forgets the history")
 
 
 def backtests() -> Gate:
     """The true model's ranks are uniform, and so are a fitted one's. Poisson's are not."""
     truth = hp.Hawkes(baseline=0.4, branching=0.6, decay=2)
 
-    def run(runs: int, seed: int, stem: Path) -> Outcome:
+    def pvalues(runs: int, seed: int) -> dict[str, float]:
         events, p = truth.simulate(1000 + 5 * runs, seed=seed), {}
         for name, model in {"true": truth, "fitted": hp.Hawkes(), "Poisson": hp.Poisson()}.items():
-            result = hp.backtest(model, events, start=1000, horizon=5, paths=300, seed=seed)
+            result = hp.backtest(
+                model, events, start=1000, horizon=5, paths=300, seed=seed, progressbar=False
+            )
             p[name] = stats.kstest(result.table["pit"], "uniform").pvalue
-        text = ", ".join(f"{name} {x:.2g}" for name, x in p.items())
-        passed = min(p["true"], p["fitted"]) > 0.025 > p["Poisson"]
-        return Outcome(passed, f"KS p of the PIT (limit 0.025): {text}")
+        return p
 
-    return Gate("uniform ranks", run)
+    def run(runs: int, seed: int, stem: Path) -> Outcome:
+        p = once(lambda: pvalues(runs, seed), seed, stem)
+        text = "KS p of the PIT: true {true:.2g}, fitted {fitted:.2g} (limit 0.025)".format(**p)
+        return Outcome(min(p["true"], p["fitted"]) > 0.025, text, p["Poisson"] <= 0.025)
+
+    return Gate("uniform ranks", run, 200, "forecasts with no excitation")

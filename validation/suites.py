@@ -1,29 +1,14 @@
 """Each model's gates. The priors are tight enough that most runs have 100 to 200 events."""
 
-from typing import Any
-
 import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shares import dirichlet
-from validation import binned, defaults, etesami, in_pymc, jalilian, kernels, lee, zhang
+from validation import binned, defaults, etesami, faults, in_pymc, jalilian, kernels, lee, zhang
 from validation.gates import Gate, agreement, around, calibration, chooses
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import backtests, predictions
-
-
-def counts_the_data_twice(model: Any, events: hp.Events, rng: np.random.Generator) -> hp.Fit:
-    """A deliberately wrong sampler: its posterior is too narrow by a factor of sqrt(2)."""
-    twice = hp.Events(
-        np.tile(events.times, 2),
-        sequences=np.repeat([0, 1], len(events)),
-        start=events.start,
-        end=events.end,
-    )
-    fit = model.fit(twice, draws=1000, chains=1, seed=rng, progressbar=False)
-    return model.from_posterior(fit.idata, events)
-
 
 ONE_TYPE = hp.Hawkes(
     baseline=around(1, 0.1), branching=Prior.of("Beta", 12, 18), decay=around(2, 0.7)
@@ -138,7 +123,6 @@ SUITES: dict[str, list[Gate]] = {
         calibration("two types, gibbs", TWO_TYPES, 90, "gibbs"),
         calibration("a branching ratio that fades", FADING, 95),
         agreement("gibbs and nuts agree", ONE_TYPE, hp.Hawkes(), 600),
-        calibration("a wrong sampler", ONE_TYPE, 90, counts_the_data_twice, "it is meant to"),
         predictions("forecasts and checks", CLUSTERED, 190, decay_time=0.5),
     ],
     "etas": [
@@ -265,6 +249,18 @@ SUITES: dict[str, list[Gate]] = {
     "defaults": defaults.GATES,
     "aftershocks": [
         calibration("nuts", AFTERSHOCKS, 3, history=MAINSHOCK),
+    ],
+    "faults": [
+        calibration("the data counted twice", ONE_TYPE, 90, faults.counts_the_data_twice, True),
+        *(
+            calibration(name, model, 90, method, True)._replace(runs=50)
+            for name, model, method in (
+                ("the latest event as parent", faults.LatestParent(**ONE_TYPE.settings), None),
+                ("jumps shuffled", lee.MODELS["gamma"], faults.shuffles_the_jumps),
+                ("two shocks lost", lee.contagion(False, "constant", "gamma"), faults.loses_shocks),
+                ("weak edges dropped", etesami.SPARSE, faults.drops_weak_edges),
+            )
+        ),
     ],
     "backtest": [backtests()],
     "choice": [

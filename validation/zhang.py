@@ -7,7 +7,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from validation.gates import Gate, Outcome, around, calibration, repeated
+from validation.gates import CLAIM, Gate, Outcome, around, calibration, repeated
 
 #: The paper's settings (Section 5.1).
 PAPER = hp.NonparametricHawkes(support=np.pi, n_basis=32, smoothness=0.002, precision=0.002)
@@ -23,6 +23,7 @@ TOYS = {
     ),
     "exponential": hp.Hawkes(baseline=10, branching=1, decay=5),
 }
+DOUBLED = "the kernel without its factor of a half"
 LAGS = (np.arange(628) + 0.5) * np.pi / 628
 
 
@@ -55,13 +56,18 @@ def relabelled(events: hp.Events) -> hp.Events:
     return hp.Events(events.times, sequences=events.sequences + 10, start=0, end=np.pi)
 
 
-def toy_gate(name: str, limit: float) -> Gate:
+def toy_gates(name: str, limit: float) -> list[Gate]:
+    """Both of the paper's methods come within this distance, and nearer than Wiener-Hopf does."""
+
     def one(rng: np.random.Generator) -> dict[str, Any]:
         events, test, found = group(name, rng), relabelled(group(name, rng)), {}
         fits = {method: fit_toy(events, method, rng) for method in ("gibbs", "em", "nuts")}
         kernels = {method: fit.kernel(LAGS).to_numpy() for method, fit in fits.items()}
-        for method, draws in kernels.items():
-            squares = (draws.mean(axis=0) - true_kernel(name)) ** 2 * np.pi / len(LAGS)
+        kernels = {method: draws.mean(axis=0) for method, draws in kernels.items()}
+        steps = hp.learn_network(events, lags=np.linspace(0, np.pi, 33))
+        kernels |= {"steps": steps.kernel(LAGS)[:, 0, 0], "doubled": 2 * kernels["gibbs"]}
+        for method, heights in kernels.items():
+            squares = (heights - true_kernel(name)) ** 2 * np.pi / len(LAGS)
             found[method] = [squares[LAGS < 1].sum() ** 0.5, squares.sum() ** 0.5]
         rival = hp.Hawkes().fit(events, chains=1, seed=rng, progressbar=False)
         gain = fits["nuts"].score(test, draws=100) - rival.score(test, draws=100)
@@ -76,9 +82,20 @@ def toy_gate(name: str, limit: float) -> Gate:
             "first); held-out score less the exponential's {gain:.1f} ± {1:.1f}"
         ).format(limit, found["gain"].std(ddof=1) / runs**0.5, **means)
         is_near = max(means["gibbs"][0], means["em"][0]) <= limit
-        return Outcome(is_near and (name != "cosine" or means["gain"] > 0), text)
+        passed = is_near and (name != "cosine" or means["gain"] > 0)
+        return Outcome(passed, text, means["doubled"][0] > limit)
 
-    return Gate(f"{name} toy kernel", run, 20)
+    def beside(runs: int, seed: int, stem: Path) -> Outcome:
+        found = repeated(one, runs, seed, stem)
+        leads = [(found["steps"] - found[method])[:, 0] for method in ("gibbs", "doubled")]
+        lead, wrong = (x.mean() / x.std(ddof=1) * runs**0.5 for x in leads)
+        text = "Wiener-Hopf with 32 bins: {:.3f} and {:.2f}".format(*found["steps"].mean(axis=0))
+        return Outcome(lead > 2, f"{text}; Gibbs is nearer by {lead:.1f} errors", wrong <= 2)
+
+    return [
+        Gate(f"{name} toy kernel", run, 20, DOUBLED, shares=name),
+        Gate(f"{name} toy, Gibbs beats Wiener-Hopf", beside, 20, DOUBLED, None, CLAIM, name),
+    ]
 
 
 def laplace(runs: int, seed: int, stem: Path) -> Outcome:
@@ -99,6 +116,7 @@ def laplace(runs: int, seed: int, stem: Path) -> Outcome:
                 float(abs(shift).mean()),
                 float(ratio.mean()),
                 all(fit.converged for fit in fits),
+                float(abs(shift + near.mean("draw") / exact.std("draw")).mean()),
             ]
         return found
 
@@ -108,7 +126,7 @@ def laplace(runs: int, seed: int, stem: Path) -> Outcome:
         f"sds off, and its sd {few[1]:.2f} and {many[1]:.2f} times the exact; both samplers "
         f"converged in {(few[2] + many[2]) / 2:.0%}"
     )
-    return Outcome(max(few[0], many[0]) < 0.5, text)
+    return Outcome(max(few[0], many[0]) < 0.5, text, max(few[3], many[3]) >= 0.5)
 
 
 _SDS = 0.36 / np.sqrt(1 + (np.arange(8) / 4) ** 4)
@@ -117,7 +135,8 @@ _ONE_TYPE = hp.NonparametricHawkes(
 )
 GATES = [
     calibration("nuts", _ONE_TYPE, 105),
-    calibration("gibbs", _ONE_TYPE, 105, "gibbs", fails="it is approximate"),
+    calibration("gibbs, as in the paper", _ONE_TYPE, 105, "gibbs", fails=True),
+    calibration("gibbs, with metropolis", _ONE_TYPE._rebuilt(metropolis=True), 105, "gibbs"),
     calibration(
         "two types and a bend, nuts",
         hp.NonparametricHawkes(
@@ -128,7 +147,7 @@ GATES = [
         ),
         110,
     ),
-    Gate("the Laplace step", laplace, 4),
-    toy_gate("cosine", 0.47),
-    toy_gate("exponential", 0.29),
+    Gate("the Laplace step", laplace, 4, DOUBLED),
+    *toy_gates("cosine", 0.47),
+    *toy_gates("exponential", 0.29),
 ]

@@ -25,7 +25,7 @@ class CalibrationResult:
     ----------
     ranks : pandas.DataFrame
         The ranks of the true values, from 0 to 99. There is a row for each finished run, and a
-        column for each parameter and for the log-likelihood.
+        column for each parameter, for the log-likelihood, and for any latent quantities.
     runs : pandas.DataFrame
         A row for every run, with its `status` ("ok", "explosive" or "failed"), its number of
         `events`, its smallest effective sample size `ess`, and the `reason` if it failed.

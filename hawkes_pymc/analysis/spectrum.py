@@ -19,7 +19,7 @@ MOST_MODES = 4
 _SPACING = 1.5  # the ratio of each frequency to the one before
 _BLUR = 0.05  # the relative error that the taper's width brings
 _INDEPENDENT = 0.95  # segments overlap, so each counts as this much of an independent one
-_APART = 2.0  # decays within this factor of each other cannot be told apart
+_APART = 2.0  # the trace cannot tell decays within this factor apart; `close_modes` can
 
 
 class Spectrum(NamedTuple):

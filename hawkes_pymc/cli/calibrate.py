@@ -24,6 +24,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="DIR", help="keeps the runs, so that a stopped job resumes"
     )
+    parser.add_argument(
+        "--latent", action="store_true", help="rank the parents, jumps, shocks and edges too"
+    )
     add_seed(parser)
     add_workers(parser)
     add_model_flags(parser, reads_events=False)
@@ -37,7 +40,9 @@ def run(arguments: argparse.Namespace) -> int:
         )
     options = keywords(arguments, "end", "runs", "method", "seed", "max_events", "workers")
     save = folder / "runs.jsonl" if folder else None
-    result = calibrate(model, save=save, client=arguments.scheduler, **options)
+    result = calibrate(
+        model, save=save, client=arguments.scheduler, latent=arguments.latent, **options
+    )
     print(result)
     if folder and len(result.ranks):  # these only restate the runs, which belong to this job
         write_csv(result.summary(), folder / "calibration.csv", overwrite=True)

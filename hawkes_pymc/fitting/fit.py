@@ -14,6 +14,7 @@ from hawkes_pymc import compat
 from hawkes_pymc.analysis import parents, replicates, scores, time_scales
 from hawkes_pymc.analysis.curves import curve_of, curve_table
 from hawkes_pymc.analysis.edges import SMALLEST_EDGE, as_graph, edge_table
+from hawkes_pymc.analysis.information import information_table
 from hawkes_pymc.analysis.intensity import intensity_band, intensity_draws
 from hawkes_pymc.analysis.kernels import kernel_array, kernel_draws
 from hawkes_pymc.analysis.posterior import Posterior, require_count
@@ -564,6 +565,34 @@ class Fit:
             min_weight = 0.0 if declared["branching"].is_sparse else SMALLEST_EDGE
         draws = found["branching"].reshape(len(self._posterior), -1)
         return edge_table(draws, names, listed, fdr, interval, min_weight)
+
+    @checks_arguments
+    def directed_information(self, *, interval: float = 0.9, draws: int = 100) -> pd.DataFrame:
+        """Measure how much each type's past tells of each other type's next event.
+
+        This is the log-likelihood that the target's events would lose, for each unit of time, if
+        the source had not been recorded and all other types had. It is 0 exactly where there is no
+        edge. Without the source, its effect is predicted linearly from the other types' past. The
+        best prediction would do a little better, so these values are slight overestimates.
+
+        Parameters
+        ----------
+        interval : float, default 0.9
+            The probability inside the equal-tailed credible interval.
+        draws : int, default 100
+            The number of posterior draws to use. Each costs a pass over the events for each type.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `source` and each other `target`, with the largest first. `information`
+            is the posterior mean in nats for each unit of time, and its median and interval follow.
+
+        References
+        ----------
+        Etesami, Kiyavash, Zhang and Singhal (2016), Eq 9 and Proposition 1.
+        """
+        return information_table(self._posterior, interval, draws)
 
     @checks_arguments
     def to_networkx(self, fdr: float = 0.05, *, min_weight: float | None = None) -> Any:

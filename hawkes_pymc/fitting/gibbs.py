@@ -5,6 +5,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
+import numba
 import numpy as np
 
 from hawkes_pymc import limits
@@ -17,6 +18,12 @@ from hawkes_pymc.steps.sweep import PARENTS, Transition
 #: Below this many events, sweeps are mostly Python, and threads only get in each other's way.
 _THREADS_FROM = 1500
 _ROUNDS = 50
+
+
+class _Generator(np.random.Generator):
+    """Numba would work out this type in Python at every call, which a small sweep feels."""
+
+    _numba_type_ = numba.typeof(np.random.default_rng(0))
 
 
 def _shared(pool: ThreadPoolExecutor, helpers: int, function: Any, *columns: Any) -> list[Any]:
@@ -43,7 +50,7 @@ class Chains:
     ) -> None:
         self.sweep, self.checkpoint = sweep, checkpoint
         self.states = [dict(start) for start in starts]
-        self.rngs = rng.spawn(len(starts))
+        self.rngs: list[Any] = [_Generator(own.bit_generator) for own in rng.spawn(len(starts))]
         self.workers = (cores or limits.cores()) if sweep.size >= _THREADS_FROM else 1
 
     def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.compat import import_nutpie, nutpie_model, to_groups
+from hawkes_pymc.compat import import_nutpie, knows_nutpie, nutpie_model, raw_chains, to_groups
 from hawkes_pymc.fitting.machine_code import draw_recorder
 from hawkes_pymc.fitting.outcome import Request
 from hawkes_pymc.fitting.target import Target
@@ -108,6 +108,12 @@ def run_chains(
 
 def _by_chain(trace: Any) -> list[Draw]:
     """Give the draws that each chain has made so far."""
+    if hasattr(trace, "get_arrow_trace"):
+        return [
+            {"z": z}
+            | {f"stats/{new}": found[old] for old, new in STATISTICS.items() if old in found}
+            for z, found in raw_chains(trace, STATISTICS)
+        ]
     groups = to_groups(trace)
     variables, found = groups["posterior"], groups["sample_stats"]
     arrays = {str(name): x.to_numpy() for name, x in variables.data_vars.items()}
@@ -124,6 +130,12 @@ def _started(
     """Start the chains, and give the sampler to `wait` for."""
     options = {"chains": chains, "cores": cores, "seed": int(rng.integers(1, 2**63))}
     options |= {"progress_bar": show, "save_warmup": False, "blocking": False} | effort._asdict()
+    # For our own models ArviZ's container is not needed, and takes longer than a small fit.
+    options |= (
+        {"return_raw_trace": True}
+        if list(compiled.shapes or ()) == ["z"] and knows_nutpie()
+        else {}
+    )
     if (bar := notebook_bar()) is None or not show:
         return import_nutpie().sample(compiled, **options)
     from IPython.utils.capture import capture_output

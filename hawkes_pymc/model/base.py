@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import require_count
+from hawkes_pymc.analysis.stationary import Moments
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import InputError, NotSupported
@@ -18,6 +19,9 @@ from hawkes_pymc.parts.priors import Prior
 
 if TYPE_CHECKING:
     from hawkes_pymc.fitting.fit import Fit
+
+#: With any of these, the events are no fixed linear filter of noise.
+_NOT_STATIONARY = ("recovery", "branching_changes", "completeness")
 
 
 class Model(Definition):
@@ -104,6 +108,35 @@ class Model(Definition):
         rng, stage = np.random.default_rng(seed), self.stage(end, start, history)
         model = self._for(stage)
         return model.simulated(method, model.draw_prior(rng), stage, rng, max_events)
+
+    def moments(self) -> Moments:
+        """Compute the rates, the covariance and the spectrum that the process settles into.
+
+        Every parameter must be fixed. The process must be linear, with a constant baseline and a
+        branching ratio below 1 that does not change in time.
+
+        Returns
+        -------
+        Moments
+            The stationary `rates`, with methods for the `covariance` and the `spectrum`.
+
+        References
+        ----------
+        - Hawkes (1971), *Spectra of some self-exciting and mutually exciting point processes*,
+          Biometrika.
+        """
+        if free := [name for name in self.settings if name not in self.fixed]:
+            raise InputError(f"`moments` needs a number for {', '.join(free)}.")
+        model = self._for(self.stage(1.0, None, None))
+        if parts := [name for name in _NOT_STATIONARY if model.choices.get(name)]:
+            raise NotSupported(f"There is no formula for the moments with `{parts[0]}`. Simulate.")
+        if "baseline" in model.curves:
+            raise NotSupported("`moments` needs a constant baseline. Use `simulate`.")
+        return model.stationary(model.fixed)
+
+    def stationary(self, draw: Draw) -> Moments:
+        """Give the `moments` at one draw."""
+        raise NotSupported(f"There is no formula for the moments of {self.title}. Simulate.")
 
     def with_default_priors(self, events: Any) -> Self:
         """Give every parameter that was left out its default prior, scaled to the data.

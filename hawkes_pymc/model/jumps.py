@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_pymc.analysis.stationary import EventMoments, Moments
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, KNOWN, NO_SHOCKS
 from hawkes_pymc.core.likelihoods import given_jumps
@@ -22,6 +23,7 @@ from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.parts import shared
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.definition import Map
+from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.jumps import GBM, TYPICAL, Constant, Gamma, JumpLaw, Langevin
 from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.part import Role
@@ -182,6 +184,28 @@ class JumpModel(EventModel):
             raise NotSupported("Here the kernel changes from event to event. See `fit.jumps()`.")
         jump = law.average(self._own(role, draw), 0.0)
         return (jump * np.exp(-draw["decay"] * lags))[:, None, None]
+
+    def _jump_moments(self, draw: Draw) -> list[tuple[float, float]]:
+        """Give the mean and the mean square of an event's jump, and then of a shock's."""
+        found = []
+        for role, law in self._laws.items():
+            if not isinstance(law, Constant | Gamma):
+                raise NotSupported("There is no formula for the moments of jumps on a path.")
+            own = self._own(role, draw)
+            mean = law.average(own, 0.0)
+            found.append((mean, mean**2 * (1 + 1 / own.get("shape", np.inf))))
+        return [*found, (0.0, 0.0)][:2]
+
+    def stationary(self, draw: Draw) -> Moments:
+        (mean, square), shock = self._jump_moments(draw)
+        decay, rate = draw["decay"], draw.get("shock_intensity", 0.0)
+        return EventMoments(
+            draw["baseline"] + rate * shock[0] / decay,
+            Excitation.exponential(1, 1 / decay, decay),
+            mean,
+            square - mean**2,
+            shocks=rate * shock[1] / decay**2,
+        )
 
     # Inference.
 

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc import timeline as tl
+from hawkes_pymc.analysis.stationary import EventMoments, Moments
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.jit import module_named
 from hawkes_pymc.core.kernels.defaults import for_kernel
 from hawkes_pymc.core.likelihoods import general
 from hawkes_pymc.core.likelihoods.interface import RATE
 from hawkes_pymc.core.numerics import blocks
+from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.window import Window
 from hawkes_pymc.model.continuous import EventModel
@@ -23,6 +25,7 @@ from hawkes_pymc.model.parts import FAINT
 from hawkes_pymc.model.traces import Tracer, log_rates, with_baseline
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.protocol import Attribution, Graph, Path, Simulation
+from hawkes_pymc.parts.sizes import Jumps
 from hawkes_pymc.simulate.cluster import Immigration, simulate_clusters
 from hawkes_pymc.simulate.descendants import count_descendants
 from hawkes_pymc.simulate.offspring import Brood, ChannelledOffspring, MarkLaw, Offspring
@@ -37,6 +40,8 @@ class LinearModel(EventModel):
 
     #: Whether `excitation` alone does not give the likelihood at one draw.
     needs_trace = False
+    #: Whether Poisson immigrants and `size_moments` describe all of the process.
+    has_moments = True
 
     @abstractmethod
     def excitation(self, values: Draw, xp: Any) -> Excitation:
@@ -60,6 +65,20 @@ class LinearModel(EventModel):
     def at(self, draw: Draw) -> Excitation:
         """Give the `excitation` at one draw."""
         return self.excitation(draw | self.constants(), np)
+
+    def size_moments(self, draw: Draw) -> tuple[Any, Any]:
+        """Give the mean and the variance of an event's size, by pair or for all."""
+        return 1.0, 0.0
+
+    def stationary(self, draw: Draw) -> Moments:
+        if not self.has_moments or self.has_locations:
+            return super().stationary(draw)
+        if self.choices.get("pooling") not in (None, "complete"):
+            raise NotSupported("There is no formula for the moments with `pooling`. Simulate.")
+        if len((found := self.at(draw)).channels) > 1:
+            raise NotSupported("There is no formula for the moments with `channels`. Simulate.")
+        is_shared = not isinstance(found.sizes, Jumps)
+        return EventMoments(draw["baseline"], found, *self.size_moments(draw), is_shared)
 
     def _use_general_methods(self) -> None:
         """Keep the methods that need no more than the general likelihood."""

@@ -135,6 +135,14 @@ class WithMarkEffect(Branching, LinearModel):
         each = [np.exp(x * scores) @ counts for x in np.ravel(draws["mark_coefficient"])]
         return np.reshape(each, np.shape(draws["mark_coefficient"])) / counts.sum()
 
+    def size_moments(self, draw: Draw) -> tuple[Any, Any]:
+        if (effect := self.sizes(draw)) is None:
+            return super().size_moments(draw)
+        if self._pool is None:
+            raise InputError("With a `mark_effect`, `moments` needs a `mark_pool`.")
+        sizes = effect.of(self._pool, np)
+        return sizes.mean(), sizes.var()
+
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         return super().kernel_at(draw, lags, m) * self._mean_size(draw)
 

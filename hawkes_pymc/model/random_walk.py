@@ -223,7 +223,9 @@ class WithRandomWalk(WithEpidemic):
         volatility = xp.sqrt(values["volatility"] ** 2 + own**2 / m)
         has_own = "contrast_context" in values
         centres = logs.mean(axis=0) if has_own else (logs * precisions).sum(axis=0) / whole
-        shared = [0, reversion * neutral.mean(), reversion, volatility, 0, whole, centres]
+        # PyTensor would never finish simplifying a literal 0 times a mean.
+        drift = reversion * neutral.mean() if "reversion" in values else 0.0
+        shared = [0, drift, reversion, volatility, 0, whole, centres]
         found = {FACTORS: Map(path_noise, shared, "branching_noise", values["walk_context"])}
         if has_own:
             mix = helmert(m)[..., None]

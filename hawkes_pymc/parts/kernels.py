@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.core.kernels import codes, exponentials, gamma, histogram, omori
+from hawkes_pymc.core.kernels import codes, erlang, exponentials, gamma, histogram, omori
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts import learnt_bins, shares
 from hawkes_pymc.parts.excitation import ALONE, column
@@ -23,6 +23,7 @@ from hawkes_pymc.parts.shared import DECAY
 from hawkes_pymc.parts.tensors import Given
 
 __all__ = [
+    "Erlang",
     "Exponential",
     "Gamma",
     "Geometric",
@@ -33,7 +34,7 @@ __all__ = [
     "TaperedPowerLaw",
 ]
 
-_MOST_BINS, UNSORTED = 1000, "unsorted_decay"
+_MOST_BINS, MOST_DEGREE, UNSORTED = 1000, 12, "unsorted_decay"
 _BINS = Parameter("bins", "the number of bins, if they are learnt")
 _WEIGHTS = Parameter("weights", "each one's share of the children", "nonnegative", axis="component")
 
@@ -113,7 +114,48 @@ class Exponential(Kernel):
         return [column(values["decay"]), ALONE]
 
 
-class SumOfExponentials(Kernel):
+class _Modes(Kernel):
+    """This kernel has `n` decays in order, and one or more weighted terms for each."""
+
+    #: The number of decays, if nothing else tells it.
+    _usual: int
+
+    def _take(self, n: Any, decay: Any, weights: Any, each: int = 1, **options: Any) -> None:
+        decay, weights = DECAY.accept(decay), shares.accept(weights, self.parameters[1])
+        given = (
+            decay.shape[-1] if decay is not None and decay.shape else shares.count(weights) // each
+        )
+        n = whole_number((given or self._usual) if n is None else n, "n", 1, 8)
+        self._terms, counts = n * each, zip(self.parameters, (n, n * each), strict=True)
+        self.parameters = tuple(replace(p, labels=tuple(range(count))) for p, count in counts)
+        if not (decay is None or isinstance(decay, Given) or getattr(decay, "on", None)):
+            decay = self.parameters[0].shaped(decay, 1) if len(decay.shape) < 2 else decay
+            decay = replace(decay, on=UNSORTED) if isinstance(decay, Prior) else decay
+        super().__init__(n=n, **options, decay=decay, weights=shares.sized(weights, self._terms))
+
+    def default_priors(self, rate: Prior) -> dict[str, Prior]:
+        # A chain of stages has the same mean lag if each stage is quicker.
+        constants = rate.constants + np.array([np.log((self._terms / self.n + 1) / 2), 0])
+        return {
+            "decay": Prior.of(rate.family, *np.outer(constants, np.ones(self.n)), on=UNSORTED),
+            "kernel_weights": shares.dirichlet(np.ones(self._terms)),
+        }
+
+    def start(self, lag: float) -> Draw:
+        decay = 8.0 ** (np.arange(self.n) - (self.n - 1) / 2) / lag * (self._terms / self.n + 1) / 2
+        return shares.even(self._terms) | {"decay": decay, UNSORTED: decay}
+
+    def linked(self, values: Draw, xp: Any) -> Draw:
+        found = shares.linked(values, xp)
+        if UNSORTED in values:
+            found["decay"] = in_order(values[UNSORTED], self.n, xp)
+        return found
+
+    def columns(self, values: Draw) -> list[Any]:
+        return [values["decay"], values["kernel_weights"]]
+
+
+class SumOfExponentials(_Modes):
     """This kernel excites on several time scales, as ``sum(weights * decay * exp(-decay * lag))``.
 
     A parameter that is left out gets a default prior.
@@ -135,35 +177,60 @@ class SumOfExponentials(Kernel):
     equation = r"\phi(\tau) = \sum_d \text{weights}_d\, \text{decay}_d\, e^{-\text{decay}_d \tau}"
     parameters = (replace(DECAY, dims=(), axis="component"), _WEIGHTS)
     options = (Option("n", "the number of exponentials", int),)
+    _usual = 2
 
     def __init__(self, n: int | None = None, decay: Any = None, weights: Any = None) -> None:
-        decay, weights = DECAY.accept(decay), shares.accept(weights, _WEIGHTS)
-        given = decay.shape[-1] if decay is not None and decay.shape else shares.count(weights)
-        n = whole_number((given or 2) if n is None else n, "n", 1, 8)
-        self.parameters = tuple(replace(p, labels=tuple(range(n))) for p in self.parameters)  # type: ignore[assignment]
-        if not (decay is None or isinstance(decay, Given) or getattr(decay, "on", None)):
-            decay = self.parameters[0].shaped(decay, 1) if len(decay.shape) < 2 else decay
-            decay = replace(decay, on=UNSORTED) if isinstance(decay, Prior) else decay
-        super().__init__(n=n, decay=decay, weights=shares.sized(weights, n))
+        self._take(n, decay, weights)
 
-    def default_priors(self, rate: Prior) -> dict[str, Prior]:
-        return {
-            "decay": Prior.of(rate.family, *np.outer(rate.constants, np.ones(self.n)), on=UNSORTED),
-            "kernel_weights": shares.dirichlet(np.ones(self.n)),
-        }
 
-    def start(self, lag: float) -> Draw:
-        decay = 8.0 ** (np.arange(self.n) - (self.n - 1) / 2) / lag
-        return shares.even(self.n) | {"decay": decay, UNSORTED: decay}
+class Erlang(_Modes):
+    """This kernel is a polynomial times an exponential, or a sum of several, so it can rise first.
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
-        found = shares.linked(values, xp)
-        if UNSORTED in values:
-            found["decay"] = in_order(values[UNSORTED], self.n, xp)
-        return found
+    The term with the power r is the Erlang density
+    ``decay * (decay * lag)**r * exp(-decay * lag) / r!``, which peaks at ``r / decay``. Unlike
+    `Gamma`, it costs the same for each event however many others are near. A parameter that is left
+    out gets a default prior.
+
+    Parameters
+    ----------
+    degree : int, default 2
+        The highest power of the lag, up to 12.
+    decay : array_like or prior, optional
+        The rate of each exponential. Several are sorted, as in `SumOfExponentials`.
+    weights : array_like or prior, optional
+        Each term's share of the children, as numbers that add up to 1 or as a
+        ``pm.Dirichlet.dist(...)``. They list the powers from 0 to `degree`, for one decay after
+        another.
+    n : int, optional
+        The number of exponentials, up to 8. By default it follows `decay` or `weights`, or else is
+        1.
+
+    References
+    ----------
+    - Etesami, Kiyavash, Zhang and Singhal (2016), *Learning Network of Multivariate Hawkes
+      Processes: A Time Series Approach*.
+    """
+
+    kind, core, sums_pairs = "erlang", erlang.__name__, False
+    equation = (
+        r"\phi(\tau) = \sum_{d, r} \text{weights}_{dr}\, \text{decay}_d\, "
+        r"\frac{(\text{decay}_d \tau)^r}{r!}\, e^{-\text{decay}_d \tau}"
+    )
+    parameters = (SumOfExponentials.parameters[0], replace(_WEIGHTS, axis="term"))
+    options = (Option("degree", "the highest power of the lag", int), *SumOfExponentials.options)
+    _usual = 1
+
+    def __init__(
+        self, degree: int = 2, decay: Any = None, weights: Any = None, *, n: int | None = None
+    ) -> None:
+        degree = whole_number(degree, "degree", 0, MOST_DEGREE)
+        self._take(n, decay, weights, degree + 1, degree=degree)
+
+    def constants(self) -> Draw:
+        return {"kernel_powers": np.array([self.degree + 1.0])}
 
     def columns(self, values: Draw) -> list[Any]:
-        return [values["decay"], values["kernel_weights"]]
+        return [values["kernel_powers"], *super().columns(values)]
 
 
 class MultiScale(Kernel):
@@ -174,9 +241,9 @@ class MultiScale(Kernel):
 
     Parameters
     ----------
-    shortest : float or duration, optional
+    shortest : float or str, optional
         The first time scale. By default it is the 0.5% quantile of the gaps between events.
-    longest : float or duration, optional
+    longest : float or str, optional
         The last time scale. By default it is a fifth of the window.
     weights : array_like or distribution, optional
         The share of the children on each scale, shortest first, or ``pm.Dirichlet.dist(...)``.
@@ -407,7 +474,7 @@ class Gamma(Kernel):
         The shape of the density. A shape above 1 delays the children.
     rate : float, array_like or prior, optional
         The shape over the mean lag. For counts, it is per bin.
-    mean, sd : float, duration or prior, optional
+    mean, sd : float, str or prior, optional
         The mean and the standard deviation of the lag, as a generation interval is published:
         ``Gamma(mean="4.7d", sd="2.9d")``. For counts, numbers and priors are in bins.
     """
@@ -601,6 +668,7 @@ def _lag(edge: Any, data: Any) -> float:
 #: The kernels of the models in continuous time.
 KERNELS = Role(
     "kernel", "kernel", "kernels",
-    (Exponential, SumOfExponentials, MultiScale, PowerLaw, TaperedPowerLaw, Gamma, Histogram),
+    (Exponential, SumOfExponentials, MultiScale, PowerLaw, TaperedPowerLaw, Gamma, Histogram,
+     Erlang),
     ("decay",), Kernel,
 )  # fmt: skip

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.gibbs.cosine import log_squares, parent_rows
+from hawkes_pymc.core.gibbs.cosine import corrected, log_squares, parent_rows, turned
 from hawkes_pymc.core.likelihoods import cosine
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.events import Events
@@ -18,10 +18,14 @@ COEFFICIENTS = "kernel_coefficients"
 
 
 class CosineSweep(Transition):
-    """A sweep draws the parents, the baseline, and each kernel from a Laplace approximation."""
+    """A sweep draws the parents, the baseline, and each kernel from a Laplace approximation.
 
-    def __init__(self, problem: Problem, events: Events, axis: LagAxis) -> None:
+    If it `is_exact`, that approximation only proposes the kernel.
+    """
+
+    def __init__(self, problem: Problem, events: Events, axis: LagAxis, is_exact: bool) -> None:
         super().__init__(problem, len(events))
+        self.is_exact = is_exact
         self.events, self.axis, self.m = events, axis, len(events.type_names)
         self.sums, areas = cosine.design(np.array(axis, np.float64), events._timeline)
         if (prior := self.priors.get(COEFFICIENTS)) is None:
@@ -30,8 +34,8 @@ class CosineSweep(Transition):
             raise NotSupported(f'This method needs a Normal prior on {COEFFICIENTS}. Use "nuts".')
         self.remarks = (
             "Gibbs-Hawkes draws the kernel from a Laplace approximation, so its posterior is a "
-            'little off. For the exact one, use method="nuts".',
-        )
+            'little off. For the exact one, use method="nuts" or metropolis=True.',
+        ) * (not is_exact)
         mean, sd = prior.constants.reshape(2, self.m**2, -1)
         exposures = [cosine.gram(own, axis.terms) for own in areas.reshape(self.m, -1)]
         # By pair: the part of Eq 15 that is quadratic in the coefficients, and the linear one.
@@ -39,6 +43,7 @@ class CosineSweep(Transition):
             np.repeat(exposures, self.m, axis=0) + np.eye(axis.terms) / sd[:, None] ** 2
         )
         self.pulls = mean / sd**2
+        self._prior, self._areas = (mean.flatten(), sd.flatten()), areas
 
     @property
     def cost(self) -> float:
@@ -62,8 +67,12 @@ class CosineSweep(Transition):
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         events, draw, timeline = self.events, self.fixed | state, self.events._timeline
-        table, level = self.axis.excitation(draw[COEFFICIENTS], self.m).table, self.immigrants.level
         baselines = self.immigrants.rates(draw, events.types)
+        if self.is_exact and COEFFICIENTS in self.priors:
+            now, data = np.array(draw[COEFFICIENTS]), (self.sums, self._areas, timeline, baselines)
+            moved = turned(now.ravel(), *self._prior, data, rng)
+            draw[COEFFICIENTS] = state[COEFFICIENTS] = moved.reshape(now.shape)
+        table, level = self.axis.excitation(draw[COEFFICIENTS], self.m).table, self.immigrants.level
         rows = parent_rows(table, timeline, baselines, self._weigh(draw)[0], rng)
         immigrants = np.bincount(events.types[rows < 0], minlength=self.m)
         if level in self.priors:
@@ -75,9 +84,14 @@ class CosineSweep(Transition):
             cosines = np.cos(self.axis.angles(events.times[rows >= 0] - timeline[tl.TIME, parents]))
             pairs = timeline[tl.TYPE, parents] * self.m + events.types[rows >= 0]
             modes, drawn = state.setdefault("modes", np.zeros_like(self.pulls)), []
-            for pair in range(self.m**2):
-                modes[pair], root = self._laplace(pair, cosines[pairs == pair], modes[pair])
-                drawn.append(modes[pair] + lapack.dtrtrs(root, rng.normal(size=len(root)))[0])
+            for pair, now in enumerate(np.reshape(state[COEFFICIENTS], modes.shape)):
+                modes[pair], root = self._laplace(pair, own := cosines[pairs == pair], modes[pair])
+                if self.is_exact:
+                    normal = self.precisions[pair], self.pulls[pair]
+                    root = np.ascontiguousarray(np.triu(root))
+                    drawn.append(corrected(np.array(now), own, modes[pair], root, *normal, rng))
+                else:
+                    drawn.append(modes[pair] + lapack.dtrtrs(root, rng.normal(size=len(root)))[0])
             state[COEFFICIENTS] = np.reshape(drawn, self.priors[COEFFICIENTS].shape)
         return {"n_background": int(immigrants.sum())}
 
@@ -94,12 +108,16 @@ class CosineSweep(Transition):
             pushed = precision @ x
             return value + x @ (pull - pushed / 2), slope + pull - pushed, moments
 
-        x, lift = start.copy(), 0.02 * np.abs(start).max() or 1.0
+        # Newton's steps only double a small start, and after a sweep with no child it is nearly 0.
+        flat = np.sqrt(2 * len(cosines) / precision[0, 0])
+        x, lift = start.copy(), 0.02 * flat
+        x[0] = max(x[0], flat / 4)
         while (here := at(x))[0] == -np.inf:
             x[0], lift = x[0] + lift, 2 * lift
         for _ in range(100):
             root, step, _ = lapack.dposv(precision + cosine.gram(here[2], len(x)), here[1])
-            if step @ here[1] < 1e-3:
+            # An exact sampler's proposal must not remember where the search began.
+            if step @ here[1] < (1e-6 if self.is_exact else 1e-3):
                 return x + step, root
             while not (there := at(x + step))[0] >= here[0]:
                 step /= 2

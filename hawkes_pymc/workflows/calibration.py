@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.analysis.calibration import THINNED
+from hawkes_pymc.analysis.latent_ranks import latent_ranks
 from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.analysis.ranks import rank_among
 from hawkes_pymc.arguments import checks_arguments
@@ -27,7 +28,7 @@ from hawkes_pymc.workflows.journal import Journal
 Sampler = Callable[[Model, Any, np.random.Generator], Fit]
 
 #: A chain is run again, longer, until it has as many effective draws as it is thinned to.
-_LENGTHS = (1000, 4000, 16_000)
+_SHORTEST, _LONGEST = {"nuts": 400, "gibbs": 1000, "laplace": 1000}, 16_000
 
 
 @checks_arguments
@@ -44,6 +45,7 @@ def calibrate(
     client: Any = None,
     workers: int | None = None,
     progressbar: bool = True,
+    latent: bool = False,
 ) -> Calibration:
     """Test whether a sampler returns the right posterior, by simulation-based calibration.
 
@@ -78,6 +80,9 @@ def calibrate(
         `client` nor `workers` changes the result.
     progressbar : bool, default True
         Whether to show a progress bar.
+    latent : bool, default False
+        Whether to rank what the model leaves unseen too: the parents, jumps, shocks and edges. Each
+        is reduced to a few numbers, such as how many events have no parent.
 
     Returns
     -------
@@ -109,9 +114,10 @@ def calibrate(
         "seed": entropy,
         "max_events": max_events,
     } | ({} if history is None else {"history": repr(history)})
+    job |= {"latent": True} if latent else {}
     journal = Journal(save, job)
 
-    one = partial(_one_run, model, end, history, method, max_events)
+    one = partial(_one_run, model, end, history, method, max_events, latent)
     waiting = [run for run in range(runs) if run not in journal.records]
     jobs = [(run, partial(_quietly, one, [entropy, run])) for run in waiting]
     finished = cluster.results(jobs, len(jobs), client, workers)
@@ -133,6 +139,7 @@ def _one_run(
     history: Any,
     method: str | Sampler,
     max_events: int,
+    latent: bool,
     rng: np.random.Generator,
 ) -> dict[str, Any]:
     try:
@@ -140,25 +147,28 @@ def _one_run(
     except TooManyEvents:
         return {"status": "explosive"}
     record: dict[str, Any] = {"events": events._total}
+    length = 0 if callable(method) else _SHORTEST[method]
     try:
-        for length in _LENGTHS:
+        while True:
             if callable(method):
                 fit = method(model, events, rng)
             else:
-                one_chain: Any = {"draws": length, "tune": 500, "chains": 1, "progressbar": False}
-                fit = model.fit(events, method=method, seed=rng, **one_chain)
+                chain: Any = {"draws": length, "tune": min(200 + length // 8, 500), "chains": 1}
+                fit = model.fit(events, method=method, seed=rng, progressbar=False, **chain)
             ess = [ess for ess, _ in Health.of(fit._posterior, 0).by_name.values()]
             record["ess"] = float(np.min(np.nan_to_num(ess), initial=len(fit._posterior)))
             if callable(method) or record["ess"] >= THINNED:
                 break
-        else:
-            return record | {
-                "status": "failed",
-                "reason": f"only {record['ess']:.0f} effective draws",
-            }
+            if length == _LONGEST:
+                reason = f"only {record['ess']:.0f} effective draws"
+                return record | {"status": "failed", "reason": reason}
+            # A short chain's ESS is a rough guide, so aim well beyond what is needed.
+            length = min(int(length * min(1.6 * THINNED / max(record["ess"], 1), 6)), _LONGEST)
     except (InputError, ArithmeticError, RuntimeError) as error:
         return record | {"status": "failed", "reason": str(error)}
-    return record | {"status": "ok", "ranks": _ranks(fit, events.parameters or {}, rng)}
+    ranks = _ranks(fit, events.parameters or {}, rng)
+    ranks |= latent_ranks(fit._posterior, events, rng) if latent else {}
+    return record | {"status": "ok", "ranks": ranks}
 
 
 def _ranks(fit: Fit, truth: dict[str, Any], rng: np.random.Generator) -> dict[str, int]:

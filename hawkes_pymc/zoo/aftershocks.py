@@ -111,6 +111,7 @@ class AftershockETAS(ETAS):
     roles = {BASELINES: None}  # noqa: RUF012
     shortcuts = ()
     has_generic_priors = _loses_events = True
+    has_moments = False
 
     def __init__(
         self,

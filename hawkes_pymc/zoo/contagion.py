@@ -177,23 +177,23 @@ class DynamicContagion(FilteredModel):
             "fix one of them, or give the times of the shocks."
         ]
 
-    def moments(self, at: Any) -> pd.DataFrame:
-        """Compute the exact mean and variance of the intensity and of the count.
+    def moments(self, at: Any = None) -> Any:
+        """Compute the stationary moments, or those of the intensity and the count at some times.
 
-        The moments solve linear differential equations, so one matrix exponential gives them, even
-        where the branching ratio is 1 or more. Every parameter must be fixed, and the baseline must
-        be constant.
+        The second kind solve linear differential equations, so one matrix exponential gives them,
+        even where the branching ratio is 1 or more. Every parameter must be fixed, and the baseline
+        must be constant.
 
         Parameters
         ----------
-        at : float or array_like
+        at : float or array_like, optional
             The times since the start.
 
         Returns
         -------
-        pandas.DataFrame
-            A row for each time, with `intensity_mean`, `intensity_variance`, `count_mean` and
-            `count_variance`.
+        Moments or pandas.DataFrame
+            Without `at`, what `Model.moments` gives. With it, a row for each time, with the exact
+            `intensity_mean`, `intensity_variance`, `count_mean` and `count_variance`.
 
         References
         ----------
@@ -201,6 +201,8 @@ class DynamicContagion(FilteredModel):
         """
         from scipy.linalg import expm
 
+        if at is None:
+            return super().moments()
         if self._baseline.varies:
             raise NotSupported("`moments` needs a constant baseline. Use `simulate`.")
         draw, times = self.fixed, np.atleast_1d(np.asarray(at, np.float64))
@@ -208,9 +210,7 @@ class DynamicContagion(FilteredModel):
             raise InputError(f"`moments` needs a number for {', '.join(free)}.")
         if times.ndim > 1 or not np.all((times >= 0) & np.isfinite(times)):
             raise InputError("at must be a list of finite times of at least 0.")
-        means = [law.average(self._own(role, draw), 0.0) for role, law in self._laws.items()]
-        shapes = [self._own(role, draw).get("shape", np.inf) for role in self._laws]
-        own, outside = (mean**2 * (1 + 1 / k) for mean, k in zip(means, shapes, strict=True))
+        means, (own, outside) = zip(*self._jump_moments(draw), strict=True)
         net, rate = draw["decay"] - means[0], draw["shock_intensity"]
         # Of 1, the intensity's mean and variance, its covariance with the count, and the count's.
         system = np.zeros((6, 6))

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.analysis import surveillance
+from hawkes_pymc.analysis.stationary import CountMoments, Moments
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.core.likelihoods import discrete
@@ -360,6 +361,14 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         pulse = np.eye(1, int(lags.max()) + 1)
         weights = lag_weights.filtered(self.flat_kernel(draw), pulse)[0, lags.astype(np.int64)]
         return weights[:, None, None] * np.reshape(draw["branching"], (m, m))
+
+    def stationary(self, draw: Draw) -> Moments:
+        if self._varies or "reporting" in self.settings or "reporting" in self._parts:
+            raise NotSupported("There is no formula for the moments of an epidemic. Simulate.")
+        weights = lag_weights.filtered(self.flat_kernel(draw), np.eye(1, 2**20))[0]
+        weights = weights[: weights.cumsum().searchsorted(1 - 1e-10) + 1]
+        branching, dispersion = np.atleast_2d(draw["branching"]), draw.get("dispersion", np.inf)
+        return CountMoments(draw["baseline"], branching, weights, dispersion)
 
     def sweep(self, events: Counts) -> CountSweep:
         def kernel(state: Draw) -> Floats:

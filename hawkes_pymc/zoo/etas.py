@@ -559,13 +559,20 @@ class ETAS(WithRecovery):
 
     def _branching(self, draws: Draw, length: float) -> Floats:
         """Give the mean number of children within this lag, by chain and draw."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            area = draws["productivity"] * self._area(draws, length)
+            return np.where(area > 0, area * self._mean_size(draws), 0.0)
+
+    def _mean_size(self, draws: Draw) -> Floats:
         law, alpha = self._magnitudes, draws["alpha"]
         with np.errstate(over="ignore", invalid="ignore"):
-            size = law.mean_size(draws["b_value"], alpha) * np.exp(
-                alpha * (law.floor - self.reference_magnitude)
-            )
-            area = draws["productivity"] * self._area(draws, length)
-            return np.where(area > 0, area * np.where(self._heavy(draws), np.inf, size), 0.0)
+            size = law.mean_size(draws["b_value"], alpha)
+            size = size * np.exp(alpha * (law.floor - self.reference_magnitude))
+        return np.where(self._heavy(draws), np.inf, size)
+
+    def size_moments(self, draw: Draw) -> tuple[Any, Any]:
+        mean, square = (self._mean_size(draw | {"alpha": k * draw["alpha"]}) for k in (1, 2))
+        return mean, max(square - mean**2, 0.0) if square < np.inf else np.inf
 
     def _area(self, draws: Draw, length: float) -> Floats:
         """Give the kernel's mass within this lag, by chain and draw."""

@@ -306,6 +306,9 @@ class MarkedHawkes(Branching, WithInitial):
         shape, rate = (np.array(draw[name], ndmin=2) for name in ("jump_shape", "jump_rate"))
         return super().jump_law(draw)._replace(mean=shape / rate, shape=shape)
 
+    def size_moments(self, draw: Draw) -> tuple[Any, Any]:
+        return draw["jump_shape"] / draw["jump_rate"], draw["jump_shape"] / draw["jump_rate"] ** 2
+
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         """Give the kernel of an event with the mean jumps."""
         return super().kernel_at(draw, lags, m) * (draw["jump_shape"] / draw["jump_rate"])

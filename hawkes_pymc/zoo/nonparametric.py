@@ -22,7 +22,14 @@ from hawkes_pymc.model.stability import radii
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.lag_axis import LagAxis
-from hawkes_pymc.parts.parameters import BY_PAIR, Option, Parameter, Setting, whole_number
+from hawkes_pymc.parts.parameters import (
+    BY_PAIR,
+    Option,
+    Parameter,
+    Setting,
+    whole_number,
+    yes_or_no,
+)
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
 from hawkes_pymc.parts.shared import BASELINE, BRANCHING, RADIUS
@@ -63,6 +70,9 @@ class NonparametricHawkes(LinearModel):
     kernel_coefficients : array_like or prior, optional
         The coefficients of the cosines, as numbers or as a prior in the place of Eq 13. Numbers
         need a `support`.
+    metropolis : bool, optional
+        Whether ``method="gibbs"`` accepts or rejects each draw from the Laplace approximation, so
+        that its posterior is exact. By default it takes every draw, as the paper does.
 
     References
     ----------
@@ -89,6 +99,7 @@ class NonparametricHawkes(LinearModel):
         Option("n_basis", "the number of cosines", int),
         Option("smoothness", "how fast the cosines' variances fall"),
         Option("precision", "1 over the variance of the first cosines"),
+        Option("metropolis", "yes to make the Gibbs sampler exact", yes_or_no),
     )
     roles = {BASELINES: None}  # noqa: RUF012
     cost = 20
@@ -104,7 +115,10 @@ class NonparametricHawkes(LinearModel):
         smoothness: float | None = None,
         precision: float | None = None,
         kernel_coefficients: Any = None,
+        metropolis: bool | None = None,
     ) -> None:
+        if metropolis not in (None, True, False):
+            raise InputError(f"metropolis must be True or False, not {metropolis!r}.")
         coefficients = _COEFFICIENTS.accept(kernel_coefficients)
         if n_basis is None and coefficients is not None:
             n_basis = coefficients.shape[-1] if coefficients.shape else None
@@ -120,7 +134,7 @@ class NonparametricHawkes(LinearModel):
                 scales[name] = float(Parameter(name, "").accept(value))  # type: ignore[arg-type]
         super().__init__(
             **arguments, kernel_coefficients=coefficients, support=support, bend=bend,
-            n_basis=n_basis, **scales,
+            n_basis=n_basis, **scales, **({"metropolis": True} if metropolis else {}),
         )  # fmt: skip
         if self._is_resolved:
             lags = tuple(float(f"{lag:.3g}") for lag in self._axis.lags(_WATCHED_ANGLES))
@@ -200,7 +214,7 @@ class NonparametricHawkes(LinearModel):
 
     def sweep(self, events: Events) -> CosineSweep:
         self._require_room(events)
-        return CosineSweep(self.problem(events), events, self._axis)
+        return CosineSweep(self.problem(events), events, self._axis, "metropolis" in self.choices)
 
     def em_height(self, events: Events) -> Callable[[Draw], float]:
         """Give the function that EM raises: the log-likelihood plus the coefficients' log prior.

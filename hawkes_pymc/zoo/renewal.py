@@ -89,6 +89,7 @@ class RenewalHawkes(Branching, LinearModel):
     derived = (Parameter("immigrant_rate", "1 over the mean wait", "positive", -1, BY_TYPE), RADIUS)
     has_memory = True
     cost = 100
+    has_moments = False
 
     def __init__(
         self,

@@ -34,6 +34,7 @@ class SizedHawkes(Hawkes):
         r"\text{sizes}_j\, \text{branching}_{s_j k}\, \phi(t - t_j)"
     )
     is_sized = needs_trace = True
+    has_moments = False
 
     def __init__(self, *, sizes: Any, owners: Any = None, **arguments: Any) -> None:
         super().__init__(**arguments)

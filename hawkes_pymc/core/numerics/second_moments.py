@@ -1,12 +1,12 @@
 """This module computes the second-order statistics from which Etesami et al. learn a network.
 
-With D modes, `products` gives this matrix, at O(M * D**2) for each event::
+For each of D decays, R powers and M types there is a feature::
 
-    integral over the window of feature[s, d](t) * feature[r, e](t)
-    feature[s, d](t) = sum over events j before t, of type s, of
-        decay[d] * exp(-decay[d] * (t - t_j))
+    feature[d, r, s](t) = sum over events j before t, of type s, of
+        decay[d] * poisson(r, decay[d] * (t - t_j))
 
-`spectrum` estimates the spectral density matrix at one frequency, at O(M) for each event.
+`of_modes` follows them at O(M * D * R**2) for each event. `spectrum` estimates the spectral density
+matrix at one frequency, at O(M) for each event.
 """
 
 import math
@@ -23,42 +23,71 @@ CYCLES = 3
 
 
 @compiled
-def products(decay: Floats, timeline: Floats) -> Floats:
-    """Integrate the product of any two `shared_modes.features` over the window.
+def of_modes(
+    decay: Floats, powers: int, timeline: Floats, keep: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Give the features at each scored event if asked to `keep` them, and their sums by its type.
 
-    It is by source and mode, twice. A product of two faded counts falls at the sum of their decays,
-    so its integral is all that it gained at events, less what it has left, over that sum. Divided
-    by the duration and centred, this is the matrix H of Proposition 2, with no bins and no error
-    at the window's edges.
+    The last two results are what the features and their outer product gained in the window, by
+    coming into it and at its events, less what they took out of it.
     """
-    m, modes = int(timeline[TYPE, 0]), len(decay)
-    level, gained = np.zeros(m * modes), np.zeros((m * modes, m * modes))
-    for i in range(used_rows(timeline)):
-        role = timeline[ROLE, i]
+    m, modes, rows = int(timeline[TYPE, 0]), len(decay), used_rows(timeline)
+    size, scored = modes * powers * m, np.sum(timeline[ROLE, :rows] == SCORED)
+    features, sums, pulled = np.empty((scored * keep, size)), np.zeros((m, size)), np.zeros((m, m))
+    level, first, second = np.zeros(size), np.zeros(size), np.zeros((size, size))
+    # Events wait until time moves on, so that ties do not excite.
+    waiting, counts, event, since = np.zeros(m), np.zeros(m), 0, 0
+    for i in range(rows):
+        role, k = timeline[ROLE, i], int(timeline[TYPE, i])
         if role == NEW:
-            level[:] = 0.0
+            level[:], waiting[:], since = 0.0, 0.0, i
             continue
-        for d in range(modes):
-            kept = math.exp(-decay[d] * (timeline[TIME, i] - timeline[TIME, i - 1]))
-            for a in range(d, m * modes, modes):
-                level[a] *= kept
-        if role <= HISTORY:
-            first = int(timeline[TYPE, i]) * modes
-            for a in range(first, first + modes * (role == SCORED)):
-                for b in range(m * modes):
-                    gained[a, b] += level[b] + 0.5 * (first <= b < first + modes)
-            for a in range(first, first + modes):
-                level[a] += 1.0
+        gap = timeline[TIME, i] - timeline[TIME, i - 1]
+        if gap > 0:
+            for d in range(modes):
+                kept, at = math.exp(-decay[d] * gap), d * powers * m
+                for s in range(m):
+                    level[at + s] += decay[d] * waiting[s]
+                for r in range(powers - 1, -1, -1):
+                    chance, own = kept, level[at + r * m : at + (r + 1) * m]
+                    for s in range(m):
+                        own[s] = own[s] * kept if own[s] * kept > 1e-200 else 0.0
+                    for moved in range(1, r + 1):
+                        chance *= decay[d] * gap / moved
+                        for s in range(m):
+                            own[s] += chance * level[at + (r - moved) * m + s]
+            waiting[:], since = 0.0, i
+        if role == SCORED:
+            for a in range(size):
+                sums[k, a] += level[a]
+            for a in range(size * keep):
+                features[event, a] = level[a]
+            for s in range(m * (i > since)):
+                pulled[k, s] += waiting[s]
+            counts[k], event = counts[k] + 1, event + 1
         elif role == OPEN or role == CLOSE:
-            for a in range(m * modes):
-                for b in range(m * modes):
-                    gained[a, b] += (0.5 if role == OPEN else -0.5) * level[a] * level[b]
-    whole = np.empty_like(gained)
-    for a in range(m * modes):
-        for b in range(m * modes):
-            one, other = decay[a % modes], decay[b % modes]
-            whole[a, b] = (gained[a, b] + gained[b, a]) * one * other / (one + other)
-    return whole
+            sign, whole = 1.0 if role == OPEN else -1.0, level.copy()
+            for d in range(modes):
+                for s in range(m):
+                    whole[d * powers * m + s] += decay[d] * waiting[s]
+            for a in range(size):
+                first[a] += sign * whole[a]
+                for b in range(size):
+                    second[a, b] += sign * whole[a] * whole[b]
+        if role <= HISTORY:
+            waiting[k] += 1.0
+    for d in range(modes):
+        for k in range(m):
+            a = d * powers * m + k
+            first[a] += decay[d] * counts[k]
+            for b in range(size):
+                gained = sums[k, b]
+                if b // m % powers == 0:
+                    tied = pulled[k, b % m] + counts[k] / 2 * (b % m == k)
+                    gained += decay[b // (m * powers)] * tied
+                second[a, b] += decay[d] * gained
+                second[b, a] += decay[d] * gained
+    return features, sums, first, second
 
 
 @compiled

@@ -1,0 +1,75 @@
+"""Each of the four main models on real data, with its held-out score beside that of `Hawkes`.
+
+Run it as ``python -m validation.cards [NAME...]``. Every model keeps its default priors, is fitted
+to the first 70% of the events, and is scored on the rest.
+"""
+
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+import hawkes_pymc as hp
+from hawkes_pymc.analysis import scores
+
+QUIET = {"seed": 1, "progressbar": False}
+#: The width of the bins for counts, in days.
+HOUR = 1 / 24
+
+
+def aftershocks() -> hp.Events:
+    """Those of magnitude 2.5 and above after Ridgecrest's first day, which is their history."""
+    events = hp.datasets.ridgecrest()
+    return hp.Events(events._record.rows.times, start=1, end=7, unit="day")
+
+
+def spikes() -> hp.Events:
+    return hp.datasets.neurons().between(0, 60)
+
+
+CARDS = {
+    "marked": (spikes, hp.MarkedHawkes()),
+    "stochastic": (aftershocks, hp.StochasticHawkes(jumps="gbm")),
+    "contagion": (aftershocks, hp.DynamicContagion()),
+    "discrete": (aftershocks, hp.DiscreteHawkes()),
+}
+
+
+def held_out(model: Any, events: hp.Events, cut: float) -> tuple[hp.Fit, float, np.ndarray]:
+    """The fit to the events before `cut`, and its score on the rest, in all and in 20 blocks."""
+    later = events.split(cut)[1]
+    train, test = (events.bin(HOUR) if model.is_per_bin else events).split(cut)
+    fit = model.fit(train, **QUIET)
+    terms = scores.predictive_terms(
+        fit._posterior, scores.held_out(fit._posterior, test, False), None, "time"
+    )
+    times = later.times
+    if model.is_per_bin:  # times that are even within their bins turn a mass into a density
+        counts = test.counts
+        terms, times = (
+            terms + gammaln(counts + 1) - counts * np.log(HOUR),
+            cut + HOUR * (np.arange(len(counts)) + 0.5),
+        )
+    return fit, terms.sum(), np.histogram(times, 20, (cut, later.end), weights=terms)[0]
+
+
+def main(names: list[str]) -> None:
+    warnings.simplefilter("ignore", hp.HawkesWarning)
+    for name in names or CARDS:
+        events, model = CARDS[name][0](), CARDS[name][1]
+        cut = np.round(np.quantile(events.times, 0.7) / HOUR) * HOUR
+        fit, score, blocks = held_out(model, events, cut)
+        rival, its_score, its_blocks = held_out(hp.Hawkes(), events, cut)
+        print(fit, rival, sep="\n\n")
+        print(
+            f"{name}: {len(events.split(cut)[1]):,} events held out; {score:.1f} against "
+            f"{its_score:.1f} for Hawkes, which is {score - its_score:+.1f} ± "
+            f"{np.std(blocks - its_blocks, ddof=1) * 20**0.5:.1f}\n",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
