@@ -75,7 +75,7 @@ def test_counts_and_the_command_line(tmp_path, capsys):
     assert "Which models were tried?" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.long
+@pytest.mark.gate
 def test_it_finds_the_weekdays_of_an_epidemic():
     truth = hp.DiscreteHawkes(
         baseline=5, branching=1.04, kernel=K.Geometric(0.5),

@@ -14,7 +14,9 @@ OPTIONS = {"nuts_sampler": "numpyro", "chains": 2, "random_seed": 1, "progressba
 
 
 @pytest.mark.parametrize(
-    ("truth", "model"), [(R, hp.Hawkes()), (QUAKES, hp.ETAS())], ids=["hawkes", "etas"]
+    ("truth", "model"),
+    [(R, hp.Hawkes()), pytest.param(QUAKES, hp.ETAS(), marks=pytest.mark.gate)],
+    ids=["hawkes", "etas"],
 )
 def test_numpyro_agrees_with_nutpie(truth, model):
     events = truth.simulate(200, seed=1)
