@@ -21,7 +21,7 @@ HOUR = 1 / 24
 
 def aftershocks() -> hp.Events:
     """Those of magnitude 2.5 and above after Ridgecrest's first day, which is their history."""
-    events = hp.datasets.ridgecrest()
+    events = hp.datasets.ridgecrest(min_magnitude=None)
     return hp.Events(events._record.rows.times, start=1, end=7, unit="day")
 
 
