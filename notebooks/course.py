@@ -81,7 +81,7 @@ def prior_check(model, data, draws=40):
 
 def diagnose(idata, names):
     """Plot the chains with ArviZ, and return its diagnostics."""
-    az.plot_trace(idata, var_names=names)
+    getattr(az, "plot_trace_dist", az.plot_trace)(idata, var_names=names)  # ArviZ 1 renamed it
     plt.gcf().set_size_inches(10, 0.6 + 1.3 * len(names))
     plt.gcf().set_layout_engine("constrained")
     return az.summary(idata, var_names=names)[["mean", "sd", "ess_bulk", "ess_tail", "r_hat"]]

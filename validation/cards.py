@@ -37,8 +37,9 @@ CARDS = {
 }
 
 
-def held_out(model: Any, events: hp.Events, cut: float) -> tuple[hp.Fit, float, np.ndarray]:
-    """The fit to the events before `cut`, and its score on the rest, in all and in 20 blocks."""
+def held_out(model: Any, events: hp.Events, edges: np.ndarray) -> tuple[hp.Fit, float, np.ndarray]:
+    """The fit to the events before the `edges`, and its later score, in all and between them."""
+    cut = edges[0]
     later = events.split(cut)[1]
     train, test = (events.bin(HOUR) if model.is_per_bin else events).split(cut)
     fit = model.fit(train, **QUIET)
@@ -52,7 +53,7 @@ def held_out(model: Any, events: hp.Events, cut: float) -> tuple[hp.Fit, float, 
             terms + gammaln(counts + 1) - counts * np.log(HOUR),
             cut + HOUR * (np.arange(len(counts)) + 0.5),
         )
-    return fit, terms.sum(), np.histogram(times, 20, (cut, later.end), weights=terms)[0]
+    return fit, terms.sum(), np.histogram(times, edges, weights=terms)[0]
 
 
 def main(names: list[str]) -> None:
@@ -60,8 +61,11 @@ def main(names: list[str]) -> None:
     for name in names or CARDS:
         events, model = CARDS[name][0](), CARDS[name][1]
         cut = np.round(np.quantile(events.times, 0.7) / HOUR) * HOUR
-        fit, score, blocks = held_out(model, events, cut)
-        rival, its_score, its_blocks = held_out(hp.Hawkes(), events, cut)
+        edges = np.linspace(cut, events.end, 21)
+        if model.is_per_bin:  # no bin may lie in two blocks
+            edges = np.round(edges / HOUR) * HOUR
+        fit, score, blocks = held_out(model, events, edges)
+        rival, its_score, its_blocks = held_out(hp.Hawkes(), events, edges)
         print(fit, rival, sep="\n\n")
         print(
             f"{name}: {len(events.split(cut)[1]):,} events held out; {score:.1f} against "
