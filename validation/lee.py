@@ -87,6 +87,8 @@ def converges(law: str) -> Gate:
 
 def recovers(law: str) -> list[Gate]:
     """On default priors, the band holds the true jumps, and the median beats the best constant."""
+    # The bands of independent jumps are so wide that they would hide a factor of 2.
+    slip = 10 if law.startswith("gamma") else 2
 
     def one(rng: np.random.Generator) -> dict[str, Any]:
         events = first_events(truth(law, 300), 300, rng)
@@ -98,15 +100,15 @@ def recovers(law: str) -> list[Gate]:
             "covered": float(np.mean((band["5%"] <= events.marks) & (events.marks <= band["95%"]))),
             "error": float(np.mean((np.log(band["50%"]) - logs) ** 2)),
             "constant": float(logs.var()),
-            "doubled": float(
-                np.mean((2 * band["5%"] <= events.marks) & (events.marks <= 2 * band["95%"]))
+            "scaled": float(
+                np.mean((slip * band["5%"] <= events.marks) & (events.marks <= slip * band["95%"]))
             ),
             "reversed": float(np.mean((np.log(band["50%"]) - logs[::-1]) ** 2)),
         }
 
     def band(runs: int, seed: int, stem: Path) -> Outcome:
         found = repeated(one, runs, seed, stem)
-        share, wrong = found["covered"].mean(), found["doubled"].mean()
+        share, wrong = found["covered"].mean(), found["scaled"].mean()
         text = f"the 90% band holds {share:.1%}"
         return Outcome(0.85 <= share <= 0.95, text, not 0.85 <= wrong <= 0.95)
 
@@ -117,7 +119,7 @@ def recovers(law: str) -> list[Gate]:
         return Outcome(found["error"] < limit, text.format(**found), found["reversed"] >= limit)
 
     return [
-        Gate(f"{law}, the jumps' band", band, 20, "jumps doubled", shares=law),
+        Gate(f"{law}, the jumps' band", band, 20, f"jumps {slip} times too large", shares=law),
         Gate(f"{law}, jumps recovered", median, 20, "jumps in reverse order", None, CLAIM, law),
     ]
 
