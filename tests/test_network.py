@@ -1,5 +1,7 @@
 """`NetworkHawkes` and `learn_network`."""
 
+import pickle
+
 import direct
 import numpy as np
 import pymc as pm
@@ -292,6 +294,12 @@ def test_the_spectrum_gives_the_modes(decay):
         (1, 2),
     }
     assert len(network.plot().axes + network.plot("graph").axes) == 3
+
+
+@pytest.mark.parametrize("shape", [{"decay": 2}, {"lags": [0, 1, 2]}], ids=str)
+def test_a_learnt_network_pickles(shape):
+    network = hp.learn_network(CHAIN.simulate(100, seed=1), **shape)
+    assert pickle.loads(pickle.dumps(network)).kernel([0, 1.5]) == near(network.kernel([0, 1.5]))
 
 
 def test_a_threshold_and_a_type_with_no_events():

@@ -143,9 +143,13 @@ def exact_graph(runs: int, seed: int, stem: Path) -> Outcome:
 
 
 def long_example(runs: int, seed: int, stem: Path) -> Outcome:
-    """The posterior ranks 11.5 true edges first and gets at most one pair wrong."""
+    """The posterior ranks 11.5 true edges first, at most one pair is wrong, and errors fall."""
     found = _example(30_000, runs, seed, stem)
-    passed = found["posterior"].mean() >= 11.5 and found["wrong"].mean() <= 1
+    earlier = _example(2100, runs, seed, stem.with_name(f"{stem.name}-short"))
+    falls = all(
+        found[name].mean() < earlier[name].mean() for name in ("given error", "found error")
+    )
+    passed = found["posterior"].mean() >= 11.5 and found["wrong"].mean() <= 1 and falls
     return Outcome(passed, _example_text(found), found["swapped"].mean() < 11.5)
 
 

@@ -10,12 +10,13 @@ shape and then of type, and each shape has a mass of 1.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.numerics import second_moments
 from hawkes_pymc.events.events import Events
 
@@ -28,7 +29,7 @@ class Basis(NamedTuple):
     sums: Floats
     means: Floats
     covariance: Floats
-    #: From lags to the shapes' heights, by lag and shape.
+    #: From lags to the shapes' heights, by lag and shape. A `Network` keeps it, so it must pickle.
     heights: Callable[[Floats], Floats]
     #: The factor on each shape's weight that gives its coefficient.
     scales: Floats
@@ -51,10 +52,7 @@ def modes(events: Events, decay: Floats, degree: int = 0, keep: bool = True) -> 
     products = np.linalg.solve(-np.kron(drift, one) - np.kron(one, drift), second)
     products = products.reshape(count, count, m, m).swapaxes(1, 2).reshape(count * m, -1)
     scales = rates ** (powers + 1) / special.factorial(powers)
-
-    def heights(lags: Floats) -> Floats:
-        return scales * lags[:, None] ** powers * np.exp(-rates * lags[:, None])
-
+    heights = partial(_mode_heights, rates, powers, scales)
     covariance = products / events.duration - np.outer(means, means)
     return Basis(features, sums, means, covariance, heights, scales)
 
@@ -86,12 +84,15 @@ def steps(events: Events, edges: Floats) -> Basis:
                 areas[-1] / widths[b],
             )
     by_event, centre = features.reshape(count * m, -1).T, means.ravel() / events.duration
-
-    def heights(lags: Floats) -> Floats:
-        return (
-            np.maximum(edges.searchsorted(lags), edges[0] == 0)[:, None] - 1 == range(count)
-        ) / widths
-
     covariance = products.reshape(count * m, -1) / events.duration - np.outer(centre, centre)
     sums = np.eye(m)[events.types].T @ by_event
-    return Basis(by_event, sums, centre, covariance, heights, 1 / widths)
+    return Basis(by_event, sums, centre, covariance, partial(_step_heights, edges), 1 / widths)
+
+
+def _mode_heights(rates: Floats, powers: Ints, scales: Floats, lags: Floats) -> Floats:
+    return scales * lags[:, None] ** powers * np.exp(-rates * lags[:, None])
+
+
+def _step_heights(edges: Floats, lags: Floats) -> Floats:
+    bins = np.maximum(edges.searchsorted(lags), edges[0] == 0) - 1  # a lag of 0 is in the first
+    return (bins[:, None] == range(len(edges) - 1)) / np.diff(edges)

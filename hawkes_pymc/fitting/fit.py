@@ -573,7 +573,7 @@ class Fit:
         This is the log-likelihood that the target's events would lose, for each unit of time, if
         the source had not been recorded and all other types had. It is 0 exactly where there is no
         edge. Without the source, its effect is predicted linearly from the other types' past. The
-        best prediction would do a little better, so these values are slight overestimates.
+        best prediction would do better, so these values are too large, most of all with few events.
 
         Parameters
         ----------
