@@ -64,6 +64,21 @@ def test_only_the_latent_ranks_catch_wrong_parents():
     assert not passed["parents: mean log lag"]
 
 
+def test_a_quantity_is_judged_on_the_runs_that_have_it():
+    model = hp.StochasticHawkes(
+        baseline=Prior.of("Gamma", 20, 20), decay=2, jumps=hp.jumps.Gamma(2, 2)
+    )
+    result = hp.calibrate(model, end=1, runs=12, method="gibbs", seed=1, latent=True, workers=1)
+    ranks, has_events = result.ranks["jumps: mean log"], result.runs["events"] > 0
+    assert 0 < has_events.sum() < 12
+    assert ranks.notna().tolist() == has_events.tolist()
+    pvalue = uniform_ranks_pvalue(ranks[has_events].to_numpy(int), 100)
+    assert result.summary().loc[ranks.name, "pvalue"] == pvalue
+    (panel,) = (x for x in result.plot().axes if x.get_title("left") + x.get_title() == ranks.name)
+    shares = np.array([np.mean(ranks[has_events] < level) for level in range(1, 100)])
+    assert panel.lines[0].get_ydata() == pytest.approx(shares - np.arange(1, 100) / 100)
+
+
 def test_it_resumes_after_a_stop_in_mid_line(tmp_path):
     calls, path = [], tmp_path / "runs.jsonl"
 

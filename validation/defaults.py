@@ -66,11 +66,13 @@ def coverage(count: int, least: float) -> Gate:
 _EVENTS = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(200, seed=0)
 _TWO_TYPES = hp.Hawkes(baseline=[0.3, 0.2], branching=0.25, decay=2).simulate(200, seed=0)
 _MARKED = hp.MarkedHawkes(baseline=[0.3, 0.2], decay=2, jump_shape=2, jump_rate=4)
+# Hidden shocks mix slowly in long records, where one run can take as long as a hundred others.
+_LIMITS = {"contagion": {"max_events": 1000}}
 GATES = [
     coverage(300, 0.7),
     coverage(3000, 0.8),
     *(
-        calibration(model.name, model.with_default_priors(data), end)
+        calibration(model.name, model.with_default_priors(data), end, **_LIMITS.get(model.name, {}))
         for model, data, end in (
             (hp.Hawkes(), _EVENTS, 200),
             (hp.NetworkHawkes(), _TWO_TYPES, 200),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.ranks import uniform_ranks_pvalue
+from hawkes_pymc.arrays import Ints
 
 #: Each run's chain is thinned to this many draws, so a rank has 100 levels.
 THINNED = 99
@@ -25,7 +26,8 @@ class CalibrationResult:
     ----------
     ranks : pandas.DataFrame
         The ranks of the true values, from 0 to 99. There is a row for each finished run, and a
-        column for each parameter, for the log-likelihood, and for any latent quantities.
+        column for each parameter, for the log-likelihood, and for any latent quantities. A run
+        whose data lack a quantity has NaN, as for the jumps of no events.
     runs : pandas.DataFrame
         A row for every run, with its `status` ("ok", "explosive" or "failed"), its number of
         `events`, its smallest effective sample size `ess`, and the `reason` if it failed.
@@ -55,6 +57,10 @@ class CalibrationResult:
         """
         return ALPHA / max(self.ranks.shape[1], 1)
 
+    def _ranks_of(self, name: Any) -> Ints:
+        """The data alone decide which runs have a quantity, so its ranks in those are uniform."""
+        return self.ranks[name].dropna().to_numpy(np.int64)
+
     def summary(self) -> pd.DataFrame:
         """Test the ranks of each quantity for uniformity.
 
@@ -66,8 +72,8 @@ class CalibrationResult:
             90% intervals held the true value.
         """
         rows = {}
-        for name, column in self.ranks.items():
-            ranks = column.to_numpy()
+        for name in self.ranks:
+            ranks = self._ranks_of(name)
             pvalue = uniform_ranks_pvalue(ranks, LEVELS)
             central = np.abs((ranks + 0.5) / LEVELS - 0.5) * 2
             rows[name] = [

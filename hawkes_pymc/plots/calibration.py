@@ -26,20 +26,21 @@ class Calibration(CalibrationResult):
         matplotlib.figure.Figure
             The new figure, with a panel for each quantity.
         """
-        table, runs = self.summary(), len(self.ranks)
-        if not runs:
+        table = self.summary()
+        if not len(self.ranks):
             raise InputError(f"There are no ranks to plot. {self.verdict}")
         table = table[table["pvalue"].rank(method="first") <= _MOST]
         columns = min(len(table), 4)
         rows = -(-len(table) // columns)
         figure, x = style.new_figure(10, 2.2 * rows + 0.3), np.arange(1, LEVELS) / LEVELS
-        low, high = simultaneous_band(runs, LEVELS, self.level)
         for i, (name, passed) in enumerate(table["passed"].items()):
+            runs = len(ranks := self._ranks_of(name))
+            low, high = simultaneous_band(runs, LEVELS, self.level)
             axes = figure.add_subplot(rows, columns, i + 1, title=style.literal(name))
             axes.fill_between(
                 x, low / runs - x, high / runs - x, color=style.FAINT, alpha=0.5, lw=0
             )
-            excess = cumulative_counts(self.ranks[name].to_numpy(), LEVELS) / runs - x
+            excess = cumulative_counts(ranks, LEVELS) / runs - x
             axes.plot(x, excess, color=style.MODEL if passed else style.ALARM)
         figure.supxlabel("rank of the true value, as a share", fontsize=10)
         figure.supylabel("ECDF less uniform", fontsize=10)
