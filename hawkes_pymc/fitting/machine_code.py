@@ -77,8 +77,7 @@ def log_posterior(model: Definition, graph: Graph, progressbar: bool) -> Any:
         if known not in _LOADED:
             key = _cache_key(model, graph)
             with suppress(numba.TypingError):
-                published(_cached(_module, None, key)())
-                _LOADED[known] = _cached(_density, None, key)
+                _LOADED[known] = _linked(None, _cached(_module, None, key)(), key)
             if known not in _LOADED:
                 message = "Compiling this model, once for this installation"
                 with waiting(message, progressbar), _uncollected():
@@ -86,7 +85,7 @@ def log_posterior(model: Definition, graph: Graph, progressbar: bool) -> Any:
 
                     function, module = compile_likelihood(model, graph)
                     _cached(_module, module, key)()
-                    _LOADED[known] = _cached(_density, function, key)
+                    _LOADED[known] = _linked(function, module, key)
         return _LOADED[known]
 
 
@@ -100,6 +99,16 @@ def _uncollected() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+def _linked(likelihood: Any, module: str, key: str | None) -> Any:
+    """Compile `_density`, and cache it under the symbol that it calls as well as the key.
+
+    The symbol changes with Numba's settings and the module's source. Code that called an earlier
+    one would load without complaint, and then crash the process.
+    """
+    symbol, _ = published(module)
+    return _cached(_density, likelihood, key and f"{key}_{symbol}")
 
 
 def _cached(template: Any, likelihood: Any, key: str | None) -> Any:
