@@ -12,6 +12,7 @@ from dataclasses import fields
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
+from inspect import signature
 from typing import Any
 
 from hawkes_pymc.errors import warn
@@ -95,6 +96,17 @@ def raw_chains(trace: Any, statistics: Any) -> Iterator[tuple[Any, dict[str, Any
         kept, size = ~columns["tuning"], int(draws.schema.field("z").metadata[b"shape"])
         points = draws["z"].flatten().to_numpy().reshape(-1, size)
         yield points[kept], {name: x[kept] for name, x in columns.items()}
+
+
+def find_map(start: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """The mode that `pm.find_MAP` climbs to from this point, and whether it got there."""
+    find = import_module("pymc").find_MAP
+    if "initvals" not in signature(find).parameters:
+        found, result = find(start, return_raw=True, progressbar=False)
+        return found, bool(result is not None and result.success)
+    idata = find(initvals=start, jitter=False, return_inferencedata=True, progressbar=False)
+    found = {name: idata["posterior"][name].to_numpy()[0, 0] for name in start}
+    return found, bool(idata["optimizer_result"]["success"])
 
 
 def versioned_op(op: Any) -> Any:

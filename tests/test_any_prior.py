@@ -85,6 +85,7 @@ def test_bad_priors_are_refused():
 
 
 @pytest.mark.stack
+@pytest.mark.filterwarnings("error::FutureWarning:hawkes_pymc")
 def test_both_routes_give_one_posterior(tmp_path, monkeypatch):
     usual = hp.Hawkes(branching=pm.Beta.dist(1, 3))
     other = hp.Hawkes(branching=pm.Kumaraswamy.dist(1, 3))  # the same law

@@ -81,12 +81,10 @@ def _by_steps(request: Request, effort: Effort, rng: np.random.Generator) -> Sam
 def mode(request: Request) -> tuple[Posterior, bool]:
     """Give the posterior's mode, and whether the optimiser reached it."""
     built, point = _built(request)
-    import pymc as pm
-
     with built, waiting("Searching for the mode", request.progressbar), _quiet():
-        found, result = pm.find_MAP(point, return_raw=True, progressbar=False)
+        found, reached = compat.find_map(point)
     sampled = {name: np.asarray(found[name])[None, None] for name in point}
-    return request.posterior(sampled), bool(result is not None and result.success)
+    return request.posterior(sampled), reached
 
 
 @contextmanager
