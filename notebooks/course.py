@@ -31,9 +31,10 @@ def show_model(model):
         graph.add_node(name)
         graph.add_edges_from((other, name) for other in laws if laws[other] in causes)
     layers = list(nx.topological_generations(graph))
-    _, ax = plt.subplots(figsize=(10, 0.3 + 1.0 * len(layers)))
+    width = max(10, 1.7 * max(map(len, layers)))
+    _, ax = plt.subplots(figsize=(width, 0.3 + 1.2 * len(layers)))
     places = {
-        name: ((k + 0.5) / len(layer), -depth + 0.4 * (k % 2) * (len(layer) > 6))
+        name: ((k + 0.5) / len(layer), -depth)
         for depth, layer in enumerate(layers)
         for k, name in enumerate(layer)
     }
@@ -47,9 +48,10 @@ def show_model(model):
         ends = {"patchA": boxes[cause].get_bbox_patch(), "patchB": boxes[effect].get_bbox_patch()}
         # An arrow that skips a layer bends around it.
         (x, y), below = places[cause], places[effect][1]
-        bend = (0.2 if x <= 0.5 else -0.2) * (y - below > 1.5)
+        bend = (0.65 if x == 0.5 else 0.2 if x < 0.5 else -0.2) * (y - below > 1.5)
         arrow = {"arrowstyle": "->", "color": "0.5", "connectionstyle": f"arc3,rad={bend}"} | ends
-        ax.annotate("", places[effect], places[cause], arrowprops=arrow)
+        # It leaves from the foot of its box, so that it passes under the boxes beside that.
+        ax.annotate("", places[effect], (x, y - 0.15), arrowprops=arrow)
     ax.set(xlim=(0, 1), ylim=(0.7 - len(layers), 0.7))
     ax.axis("off")
 

@@ -82,7 +82,7 @@ def test_caches_that_are_out_of_reach_or_cut_short(tmp_path):
 def test_a_fit_survives_a_cache_made_with_other_numba_settings():
     code = "import hawkes_pymc as hp; events = hp.Events([1.0, 2.0, 5.0], start=0, end=6)\n"
     code += "print(hp.Poisson().fit(events, method='mle').summary()['mean'].item())"
-    for level in "31":
+    for level in ("3", "1"):
         settings = os.environ | {"NUMBA_OPT": level}
         rate = subprocess.check_output([sys.executable, "-c", code], env=settings)
         assert float(rate) == pytest.approx(3 / 6, rel=1e-4)
