@@ -101,6 +101,7 @@ def raw_chains(trace: Any, statistics: Any) -> Iterator[tuple[Any, dict[str, Any
 def find_map(start: dict[str, Any]) -> tuple[dict[str, Any], bool]:
     """The mode that `pm.find_MAP` climbs to from this point, and whether it got there."""
     find = import_module("pymc").find_MAP
+    # Later releases of PyMC 6 take `initvals` and return inference data, and warn of the old call.
     if "initvals" not in signature(find).parameters:
         found, result = find(start, return_raw=True, progressbar=False)
         return found, bool(result is not None and result.success)
