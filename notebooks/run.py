@@ -9,15 +9,18 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 FOLDER = Path(__file__).parent
+# The kernel warns if its messages are not encrypted.
+KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
 
 warned = []
 for path in sorted(FOLDER.glob("*.ipynb")):
     if sys.argv[1:] and not any(name in path.name for name in sys.argv[1:]):
         continue
     began, notebook = time.perf_counter(), nbformat.read(path, as_version=4)
-    options = {"record_timing": False, "coalesce_streams": True}
+    options = {"record_timing": False, "coalesce_streams": True, "config": KERNEL}
     NotebookClient(notebook, timeout=900, **options).execute(cwd=FOLDER)
     for cell in (cell for cell in notebook.cells if "outputs" in cell):
         logs = [output for output in cell.outputs if output.get("name") == "stderr"]
