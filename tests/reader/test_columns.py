@@ -41,6 +41,16 @@ def test_unused_columns_are_pointed_out(read):
     assert "--mark size" in notes
 
 
+def test_a_column_of_few_labels_is_pointed_out_whatever_its_name(read):
+    rows = [f"{i**1.1},{900 + i},{('door', 'hall')[i % 3 == 0]},north" for i in range(20)]
+    content = "\n".join(["time,ticket,sensor,site", *rows])
+    events = read(content)
+    assert events.type_names == [0]
+    assert "Did not use 'sensor'. For types, pass" in events.notes[-1]
+    for choice in ("sensor", "none"):
+        assert not any("Did not use" in note for note in read(content, type=choice).notes)
+
+
 def test_blanks_in_a_column_that_was_not_asked_for(read, refusal):
     content = "time,mag,lon,lat,type\n1,3,5,6,a\n2,,7,n/a,\n3,4,7,8,b\n"
     with pytest.warns(HawkesWarning, match="no marks: 'mag' on line 3.*--min-magnitude"):

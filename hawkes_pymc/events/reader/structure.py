@@ -91,8 +91,9 @@ def find_structure(
             f"they do not, or {flag('sequence', 'none')} to merge them."
         )
     if kind is None and type_column is None:
-        names = [name for name in free if _TYPE_WORDS.intersection(words(name))]
-        names = [name for name in names if not {"mag", "magnitude"}.intersection(words(name))]
+        names = [name for name in free if not {"mag", "magnitude"}.intersection(words(name))]
+        named = [name for name in names if _TYPE_WORDS.intersection(words(name))]
+        names = named or [name for name in names if _has_few_labels(table, name)]
         table.notes += _unused(table, names, "type", limits.MAX_TYPES)
     if sequence is None and sequence_column is None:
         names = [name for name in free if _stem(name) in _SEQUENCES | {"session", "run"}]
@@ -141,6 +142,14 @@ def _is_type(table: Table, name: str, exported: bool) -> bool:
         )
         return False
     return count > 1 or exported or isinstance(table.frame[name].dtype, pd.CategoricalDtype)
+
+
+def _has_few_labels(table: Table, name: str) -> bool:
+    """Whether the first rows repeat a few labels, as types do, whatever the column is called."""
+    if _stem(name) in _SEQUENCES | _PERIODS:
+        return False
+    first = table.frame[name].head(1000)
+    return bool(_codes(first).max() < min(FEW, len(first) // 5))
 
 
 def _blocks(table: Table, names: list[str], times: Times, outer: list[str]) -> list[str]:
