@@ -51,6 +51,12 @@ def test_a_column_of_few_labels_is_pointed_out_whatever_its_name(read):
         assert not any("Did not use" in note for note in read(content, type=choice).notes)
 
 
+@pytest.mark.parametrize("name", ["mc", "completeness", "size"])
+def test_a_column_of_few_numbers_is_not_offered_as_types(read, name):
+    rows = [f"{i**1.1},{2.5 + i % 2}" for i in range(20)]
+    assert not any("For types" in note for note in read("\n".join([f"time,{name}", *rows])).notes)
+
+
 def test_blanks_in_a_column_that_was_not_asked_for(read, refusal):
     content = "time,mag,lon,lat,type\n1,3,5,6,a\n2,,7,n/a,\n3,4,7,8,b\n"
     with pytest.warns(HawkesWarning, match="no marks: 'mag' on line 3.*--min-magnitude"):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hawkes_pymc import limits
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.reader.cells import column_kind
 from hawkes_pymc.events.reader.count_labels import warn_alike
 from hawkes_pymc.events.reader.labels import read_labels
 from hawkes_pymc.events.reader.measures import is_measure
@@ -145,10 +146,10 @@ def _is_type(table: Table, name: str, exported: bool) -> bool:
 
 
 def _has_few_labels(table: Table, name: str) -> bool:
-    """Whether the first rows repeat a few labels, as types do, whatever the column is called."""
-    if _stem(name) in _SEQUENCES | _PERIODS:
-        return False
+    """Whether the first rows repeat a few words. Numbers and dates may have other roles."""
     first = table.frame[name].head(1000)
+    if _stem(name) in _SEQUENCES | _PERIODS or column_kind(first) != "text":
+        return False
     return bool(_codes(first).max() < min(FEW, len(first) // 5))
 
 
