@@ -31,6 +31,10 @@ class NoRows(InputError):
     """A table has a header and nothing else."""
 
 
+class HoldsCounts(InputError):
+    """A table that was read as events holds counts in bins."""
+
+
 class MissingCovariates(InputError):
     """A window reaches past the end of the baseline's covariates."""
 

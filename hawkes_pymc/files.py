@@ -2,7 +2,8 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -34,17 +35,31 @@ def require_free(path: PathLike, overwrite: bool) -> Path:
     return path
 
 
+def require_unread(path: Path, inputs: Iterable[PathLike | None]) -> Path:
+    """The path, if it is none of the files that a command reads."""
+    known = (Path(source).expanduser() for source in inputs if source)
+    if path.exists() and any(source.exists() and path.samefile(source) for source in known):
+        raise InputError(
+            f"{path} is read by this command, so it cannot be written. Choose another."
+        )
+    return path
+
+
 @contextmanager
 def atomically(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yield a temporary name, which becomes `path` only if the block finishes."""
-    path = require_free(path, overwrite)
+    path = require_free(path, overwrite).resolve()  # a link keeps pointing to the file
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
+            if path.exists():  # a private file stays private, even while it is written
+                draft.touch(0o600)
             yield draft
             with draft.open("rb+") as handle:
                 os.fsync(handle.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
             draft.replace(require_free(path, overwrite))
         finally:
             draft.unlink(missing_ok=True)
@@ -52,14 +67,19 @@ def atomically(path: PathLike, overwrite: bool) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
-def write_csv(frame: pd.DataFrame, path: PathLike, overwrite: bool, index: bool = True) -> None:
-    """Write a table in which no label can run as a spreadsheet formula."""
+def defused(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give a table in which no label can run as a spreadsheet formula."""
 
-    def defused(cell: Any) -> Any:
+    def safe(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
-    frame = frame.rename(index=defused, columns=defused)
+    frame = frame.rename(index=safe, columns=safe)
     for name in frame.columns[[kind.kind == "O" for kind in frame.dtypes]]:
-        frame[name] = frame[name].map(defused)
+        frame[name] = frame[name].map(safe)
+    return frame
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike, overwrite: bool, index: bool = True) -> None:
+    """Write a table whose labels stay text."""
     with atomically(path, overwrite) as draft:
-        frame.to_csv(draft, index=index, encoding="utf-8")
+        defused(frame).to_csv(draft, index=index, encoding="utf-8")

@@ -1,6 +1,5 @@
 """The magnitudes of an earthquake catalogue: where it is complete, and its b-value."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +7,15 @@ import numpy as np
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.columns import as_numbers
+from hawkes_pymc.events.earthquakes import stand_ins
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
-from hawkes_pymc.parts.completeness import day_of
-from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, rounding_of
+from hawkes_pymc.parts.seismic import LN10, rounded_up, rounding_of
 
 __all__ = ["b_value", "completeness"]
 
 FEWEST = 50
+#: An era has at least so many events, and differs if its completeness is higher by so much.
+_ERA, _HIGHER = 100, 0.7
 
 
 class Estimate(NamedTuple):
@@ -50,13 +51,14 @@ def b_value(
     Parameters
     ----------
     events : Events or array_like
-        Events whose marks are magnitudes, or the magnitudes themselves. History is not used.
+        Events whose marks are magnitudes, or the magnitudes themselves. History is not used, nor
+        are stand-ins for an unknown magnitude, such as 99.
     min_magnitude : float, optional
         The smallest magnitude to use. The default is what `completeness` gives, or for
         ``"positive"`` the smallest of all.
     magnitude_step : float, optional
-        The step to which the magnitudes were rounded, or 0 if they were not. By default it is the
-        largest of 0.1, 0.05 and 0.01 that fits the data, or else 0.
+        The step to which the magnitudes were rounded, or 0 if they were not. By default it is read
+        off the data.
     method : {"likelihood", "positive"}, default "likelihood"
         ``"positive"`` uses the rises in magnitude from one event to the next, which must be in
         order of time. Whatever is larger than the event before is seldom missed, so it suits a
@@ -83,10 +85,11 @@ def b_value(
         if not min_difference >= 0:
             raise InputError(f"min_difference cannot be negative, but is {min_difference!r}.")
         kept = marks >= (-np.inf if min_magnitude is None else min_magnitude - MAGNITUDE_SLACK)
-        sequences = events.sequences if isinstance(events, Events) else 0 * marks
+        is_dated = isinstance(events, Events)
+        sequences = events.sequences[~stand_ins(events.marks)] if is_dated else 0 * marks
         marks, min_magnitude = np.diff(marks[kept])[np.diff(sequences[kept]) == 0], min_difference
-    lowest = completeness(marks) if min_magnitude is None else min_magnitude
-    floor = GutenbergRichter.between(lowest, None, step).floor
+    lowest = completeness(events) if min_magnitude is None else min_magnitude
+    floor = rounded_up(lowest, marks, step)
     excess = marks[marks >= floor - MAGNITUDE_SLACK] - floor
     if len(excess) < 2 or excess.max() < MAGNITUDE_SLACK:
         raise InputError(f"A b-value needs some different magnitudes from {lowest:g} up.")
@@ -113,8 +116,13 @@ def completeness(events: Any, method: str = "stability") -> float:
     Returns
     -------
     float
-        The magnitude of completeness. It is a multiple of 0.1, or the smallest magnitude if
-        ``"stability"`` finds the whole catalogue complete.
+        The magnitude of completeness. It is a multiple of 0.1, or a level of the magnitudes if they
+        are coarser, or the smallest if ``"stability"`` finds the whole catalogue complete.
+
+    Raises
+    ------
+    InputError
+        If no one magnitude serves, because the events' eras differ, as when a network grows.
 
     References
     ----------
@@ -129,51 +137,56 @@ def completeness(events: Any, method: str = "stability") -> float:
     if method == "curvature":
         tenths, counts = np.unique(np.floor(10 * marks + 0.5), return_counts=True)
         return float(tenths[counts.argmax()] + 2) / 10
+    found = _stable(marks)
+    if isinstance(events, Events) and len(events.sequence_names) == 1:
+        _require_one_era(events, found)
+    return found
+
+
+def _stable(marks: Floats) -> float:
     step, top = rounding_of(marks), min(np.sort(marks)[-FEWEST], marks.max() - 0.1)
-    cuts = np.append(marks.min(), np.arange(np.floor(10 * marks.min() + 1.5), 10 * top + 1e-6) / 10)
+    tenths = np.arange(np.floor(10 * marks.min() + 1.5), 10 * top + 1e-6) / 10
+    if step >= 0.1:
+        tenths = np.unique([rounded_up(cut, marks, step) for cut in tenths])
+    cuts = np.append(marks.min(), tenths[tenths < marks.max() - MAGNITUDE_SLACK])
     values, _, counts = np.transpose([b_value(marks, cut, magnitude_step=step) for cut in cuts])
     for i in range(len(cuts) - 1):
-        rises, later = values[i + 1 : i + 11] / values[i] - 1, counts[i + 1 : i + 11]
+        near = (cuts > cuts[i]) & (cuts < cuts[i] + 1.05)
+        rises, later = values[near] / values[i] - 1, counts[near]
         if not ((rises > 0.1) & (rises > 3 * np.sqrt(1 / later - 1 / counts[i]))).any():
             return float(cuts[i])
     return float(cuts[-1])
+
+
+def _require_one_era(events: Events, pooled: float) -> None:
+    """Refuse a catalogue in which some tenth of the window misses far more than the whole does."""
+    is_known = ~stand_ins(events.marks)  # type: ignore[arg-type]
+    times, marks, firsts = events.times[is_known], events.marks[is_known], [0]  # type: ignore[index]
+    for first in times.searchsorted(np.linspace(events.start, events.end, 11)[1:-1]):
+        firsts += [first] * bool(min(first - firsts[-1], len(times) - first) >= _ERA)
+    eras = [own for own in np.split(marks, firsts[1:]) if len(firsts) > 1]
+    levels = [_stable(own) if np.ptp(own) >= 0.1 else pooled for own in eras]
+    if max(levels, default=pooled) < pooled + _HIGHER:
+        return
+    begins = (events._clock.show(time).split()[0] for time in [events.start, *times[firsts[1:]]])
+    steps = ",".join(f"{time}={level:.3g}" for time, level in zip(begins, levels, strict=True))
+    raise InputError(
+        f"The catalogue's completeness changes over time, from magnitude {max(levels):.3g} to "
+        f"{min(levels):.3g}, so no one value serves. Cut it at `min_magnitude={max(levels):.3g}` "
+        f'(--min-magnitude), or give ETAS each era\'s as `completeness="{steps}"`.'
+    )
 
 
 def incomplete(marks: Floats, min_magnitude: float) -> list[str]:
     """A warning, if small events seem to be missing."""
     if len(marks) < FEWEST or not 0.1 <= np.ptp(marks) <= 20:
         return []
-    if (complete := completeness(marks)) <= max(min_magnitude + 0.05, marks.min()):
+    if (complete := _stable(marks)) <= max(min_magnitude + 0.05, marks.min()):
         return []
     return [
         f"The catalogue looks complete only from magnitude {complete:g}, but min_magnitude is "
         f"{min_magnitude:g}. Missing events bias b_value, c and alpha. Raise `min_magnitude`, or "
         "give a `completeness` that varies."
-    ]
-
-
-def young_sequence(events: Events, min_magnitude: float) -> list[str]:
-    """A warning, if the catalogue is mostly the first month after one large earthquake."""
-    rows = events._record.rows
-    if rows.marks is None or len(events.sequence_names) > 1 or not len(events):
-        return []
-    since = rows.times[rows.marks.argmax()]
-    is_young = events.end - since <= 30 * day_of(events) and np.mean(events.times >= since) > 0.8
-    return [
-        "This looks like a young aftershock sequence. Its first hours lack small events, and say "
-        "little about the rest, so forecasts of it can be far too high. Use `hp.AftershockETAS` "
-        "(--model aftershocks)."
-    ] * bool(is_young and rows.marks.max() >= min_magnitude + 2)
-
-
-def repeated_rows(events: Events) -> list[str]:
-    """A warning, if some events seem to be copies."""
-    table = events.to_frame().drop(columns=["row", "parent"], errors="ignore")
-    if not (copies := table.duplicated().sum()):
-        return []
-    return [
-        f"{copies:,} rows repeat an earlier one's time, magnitude and place, and each was counted. "
-        'If they are copies, read the events with ties="merge".'
     ]
 
 
@@ -183,20 +196,8 @@ def _magnitudes(events: Any) -> Floats:
         if isinstance(events, Events)
         else as_numbers(events, "magnitudes", np.size(events))
     )
+    if marks is not None and marks.ndim == 1 and len(marks):
+        marks = marks[~stand_ins(marks)]
     if marks is None or marks.ndim != 1 or not len(marks) or np.ptp(marks) > 20:
         raise InputError("This needs one magnitude for each event, on a logarithmic scale.")
     return marks
-
-
-def not_earthquakes(events: Events) -> list[str]:
-    """Warn of events whose type says that people made them, or that they are no earthquakes."""
-    names, pattern = events.type_names, "blast|explos|quarry|mining|nuclear|sonic|slide|collapse"
-    counts = np.bincount(events._record.rows.types, minlength=len(names))
-    odd = {x: n for x, n in zip(names, counts, strict=True) if re.search(pattern, str(x).lower())}
-    if not (found := [f"{count:,} of type {name!r}" for name, count in odd.items() if count]):
-        return []
-    rest = [name for name in names if name not in odd]
-    return [
-        f"Some events are no earthquakes, but were fitted as such: {', '.join(found)}. Leave them "
-        f"out with `events.select(types={rest})`."
-    ]

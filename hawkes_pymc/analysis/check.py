@@ -145,7 +145,7 @@ class CheckResult:
         observed = _count_statistics(binned(self.events).sum(axis=-1))
         rows = {}
         for name, values in _count_statistics(found.counts.sum(axis=-1)).items():
-            values = np.append(values, np.full(found.explosive, np.inf))
+            values = np.where(found.explosive, np.inf, values)
             tails = min((values <= observed[name]).sum(), (values >= observed[name]).sum())
             low, median, high = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf")
             rows[name] = [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.posterior import Source, require_count, shared_out
 from hawkes_pymc.analysis.totals import Paths, Totals, in_words, quantile_table
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import InputError
@@ -46,14 +46,13 @@ class CountForecastResult(Totals):
 
     def __init__(
         self,
-        posterior: Posterior,
-        history: Counts,
+        sources: list[Source],
         horizon: Any,
         paths: int,
         max_events: int | None,
         seed: Seed,
     ) -> None:
-        posterior = posterior.revealing() if history is posterior.events else posterior
+        history: Counts = sources[0].history
         self.history, self.horizon = history, history._bins(horizon)
         count, kinds = require_count(paths, "paths"), len(history.type_names)
         if count * self.horizon * kinds > MAX_CELLS:
@@ -66,12 +65,13 @@ class CountForecastResult(Totals):
         self.max_events = event_cap(max_events, usual, MAX_COUNTED)
         self._stage = history._following(self.horizon)
         self.start, self.end = self._stage.start, self._stage.end
-        model: Any = posterior.model
-        rng = np.random.default_rng(seed)
-        self._draws = list(posterior.each(posterior.spread(count)))
-        tables = np.array(
-            [model.continued(d, history, self.horizon, rng, self.max_events) for d in self._draws]
-        )
+        rng, drawn, self._draws = np.random.default_rng(seed), [], []
+        for (posterior, past), at in shared_out(sources, count):
+            model: Any = posterior.model
+            draw = posterior.draw(at)
+            drawn.append(model.continued(draw, past, self.horizon, rng, self.max_events))
+            self._draws.append({name: draw[name] for name in model.settings})
+        tables = np.array(drawn)
         self._capped = np.isinf(tables).any(axis=2)
         self.explosive = self._capped.any(axis=1)
         share = -(-self.max_events // kinds)
@@ -80,7 +80,6 @@ class CountForecastResult(Totals):
         self.counts_by_type = np.where(self.explosive[:, None], share, self._tables.sum(axis=1))
         self.counts = self.counts_by_type.sum(axis=1)
         self.paths: Sequence[Counts] = Paths(self.explosive, self._path)
-        self._names = tuple(model.settings)
         self._warn("The counts grow without bound. Shorten the horizon, or raise `max_events`.")
 
     def over_time(self, type: Any = None) -> pd.DataFrame:
@@ -119,5 +118,4 @@ class CountForecastResult(Totals):
         ]
 
     def _path(self, index: int) -> Counts:
-        draw = {name: self._draws[index][name] for name in self._names}
-        return self._stage._filled(self._tables[index] * 1.0, draw, self.max_events)
+        return self._stage._filled(self._tables[index] * 1.0, self._draws[index], self.max_events)

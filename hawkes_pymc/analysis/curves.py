@@ -1,17 +1,19 @@
 """Quantities that vary over time, such as the jumps, with their uncertainty."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior, tails
+from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.parts.protocol import Curve
 
 _HOMES = {
     "baseline": "a model with a baseline from `hp.baselines`",
-    "branching": "Hawkes or DiscreteHawkes with `branching_changes`",
+    "branching": "DiscreteHawkes, or Hawkes with `branching_changes`",
     "jumps": "StochasticHawkes with jumps that vary",
     "shocks": "DynamicContagion with hidden shocks",
 }
@@ -19,11 +21,17 @@ _HOMES = {
 
 def curve_of(posterior: Posterior, name: str) -> Curve:
     """Compute posterior draws of one of the model's `curves`, or refuse if it lacks that one."""
-    if name not in posterior.model.curves:
+    is_of_counts = name == "branching" and posterior.model.is_per_bin  # it may be constant
+    if name not in posterior.model.curves and not is_of_counts:
         raise NotSupported(f"This fit has no {name} over time. For that, fit {_HOMES[name]}.")
+    return posterior.model.curve(name, curve_draws(posterior, name), posterior.events)
+
+
+def curve_draws(posterior: Posterior, name: str) -> Iterator[Draw]:
+    """Give the draws from which a curve is made, with their latent variables."""
     joint = posterior.revealing()
-    indices = joint.affordable(len(joint) if posterior.latent else None, len(joint.events))[:1000]
-    return posterior.model.curve(name, joint.each(indices, f"Drawing the {name}"), joint.events)
+    count = len(joint if posterior.latent else joint.affordable(None, len(joint.events)))
+    return joint.each(joint.spread(min(count, 1000)), f"Drawing the {name}")
 
 
 def curve_table(posterior: Posterior, curve: Curve, interval: float) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.posterior import Source, require_count, shared_out
 from hawkes_pymc.analysis.totals import Totals, in_words, quantile_table
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import InputError
@@ -35,9 +35,11 @@ class FinalSizeResult(Totals):
     horizon = end = np.inf
 
     def __init__(
-        self, posterior: Posterior, history: Events, paths: int, max_events: int | None, seed: Seed
+        self, sources: list[Source], paths: int, max_events: int | None, seed: Seed
     ) -> None:
-        posterior = posterior.revealing() if history is posterior.events else posterior
+        history: Events = sources[0].history
+        # Only the models with no baseline have an end.
+        ending = [x for x in sources if not np.any(x.posterior.fixed.get("baseline", 1.0))]
         count, sequences = require_count(paths, "paths"), len(history.sequence_names)
         if count * sequences > MAX_CELLS:
             raise InputError(
@@ -49,12 +51,11 @@ class FinalSizeResult(Totals):
         more, self.counts_by_type = (
             np.empty((count, n), np.int64) for n in (sequences, len(history.type_names))
         )
-        for i, index in enumerate(
-            tracked(posterior.spread(count).tolist(), "Forecasting", count * len(history) > 1e8)
-        ):
-            found = posterior.model.descendants(
-                posterior.draw(index), history, rng, self.max_events
-            )
+        each = tracked(
+            shared_out(ending or sources, count), "Forecasting", count * len(history) > 1e8
+        )
+        for i, ((posterior, past), at) in enumerate(each):
+            found = posterior.model.descendants(posterior.draw(at), past, rng, self.max_events)
             more[i], self.counts_by_type[i] = found.sum(axis=1), found.sum(axis=0)
         self._passed, self.counts = more > self.max_events, more.sum(axis=1)
         self.sizes, self.explosive = self._seen + more, self._passed.sum(axis=1) > 0

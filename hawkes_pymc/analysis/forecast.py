@@ -1,7 +1,6 @@
 """What comes next? Paths that continue the history, each with its own posterior draw."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path as FilePath
 from typing import Any
 
@@ -13,7 +12,7 @@ from hawkes_pymc.analysis import caps
 from hawkes_pymc.analysis.csep import write_catalogues
 from hawkes_pymc.analysis.earthquake_table import Tally
 from hawkes_pymc.analysis.fields import forecast_field
-from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.posterior import Source, require_count, shared_out
 from hawkes_pymc.analysis.totals import LEVELS, QUANTILES, Paths, Totals, in_words, quantile_table
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
@@ -65,28 +64,28 @@ class ForecastResult(Totals):
 
     def __init__(
         self,
-        posterior: Posterior,
-        history: Events,
+        sources: list[Source],
         horizon: Any,
         paths: int,
         max_events: int | None,
         seed: Seed,
     ) -> None:
+        posterior, history = sources[0]
         cost = 1 if history is posterior.events and posterior.latent else posterior.model.cost
-        posterior = posterior.revealing() if history is posterior.events else posterior
         self.history, self._posterior = history, posterior
         self.horizon = history._clock.duration(horizon, "horizon")
         count, kinds = require_count(paths, "paths"), len(history.type_names)
         if count * STEPS * kinds > MAX_CELLS:
             raise InputError(f"{count:,} paths are too many to hold. Lower `paths`.")
         window = history._window.following(self.horizon)
-        self._stage = following(
-            history, replace(window, gaps=window.gaps[window.gaps[:, 1] > window.starts.min()])
-        )
+        if (window.gaps[:, 1] <= window.starts.min()).all():  # simulators are faster with none
+            window = window.with_gaps([np.empty((0, 2))])
+        self._stage = following(history, window)
         self.start, self.end = self._stage.start, self._stage.end
         # Paths are not stored. Each is simulated again from its own seed when it is needed.
         self._entropy = int(np.random.default_rng(seed).integers(2**63))
-        self._draws, self.p_unstable = posterior.spread(count), posterior.p_unstable(self.horizon)
+        self._draws = shared_out(sources, count)
+        self.p_unstable = float(np.mean([x.posterior.p_unstable(self.horizon) for x in sources]))
         self._has_marks = posterior.model.has_magnitudes
         usual = caps.usual_count(posterior, history, self._stage._window, count)
         self.max_events = event_cap(max_events, caps.default_cap(posterior, usual, self.p_unstable))
@@ -126,19 +125,18 @@ class ForecastResult(Totals):
         self._warn(advice, cause if self.explosive.any() or self.p_unstable > 0.05 else "")
 
     def _simulate(self, index: int) -> tuple[Path, Draw]:
-        model: Any = self._posterior.model
-        draw, rng = (
-            self._posterior.draw(self._draws[index]),
-            np.random.default_rng([self._entropy, index]),
-        )
+        (posterior, history), at = self._draws[index]
+        model: Any = posterior.model
+        draw, rng = posterior.draw(at), np.random.default_rng([self._entropy, index])
         run = Simulation(self._stage._window, rng, self.max_events, True)
-        path = model.advance(draw, self.history, run)
+        path = model.advance(draw, history, run)
         if path.reached is not None and self._has_marks:
-            path = caps.filled_up(path, model.mark_law(draw), self.history, run)
+            path = caps.filled_up(path, model.mark_law(draw), history, run)
         return path, {name: draw[name] for name in model.settings}
 
     def _path(self, index: int) -> Events:
-        return filled(self._stage, *self._simulate(index))
+        stage = following(self._draws[index][0].history, self._stage._window)
+        return filled(stage, *self._simulate(index))
 
     def p_magnitude(self, magnitude: float) -> float:
         """Return the probability of at least one event of this magnitude or more.
@@ -320,7 +318,9 @@ class ForecastResult(Totals):
             Sentences on the number of events and the chance of none. Where they apply, others give
             the median wait for the next event and the chances of large events.
         """
-        clock, total = self.history._clock, in_words(self.summary())
+        model: Any = self._posterior.model
+        noun = f"events of M{model.min_magnitude:.3g} or more" if self._has_marks else "events"
+        clock, total = self.history._clock, in_words(self.summary(), noun)
         since = "each sequence's end" if np.ndim(self.start) else clock.show(self.start)
         wait = self.next_event()["50%"]
         lines = [

@@ -10,6 +10,7 @@ from hawkes_pymc.arrays import Floats, Ints
 
 #: The width of a bin of magnitude, and of a cell of longitude and latitude, as is usual in CSEP.
 _BIN = 0.1
+_RESAMPLES = 2000
 
 
 def crps(counts: Ints, observed: float) -> float:
@@ -45,30 +46,34 @@ def number_test(counts: Ints, observed: float) -> float:
     return float(min(1, 2 * min(np.mean(counts >= observed), np.mean(counts <= observed))))
 
 
-def magnitude_test(catalogues: Iterable[Floats], observed: Floats, lowest: float) -> float:
-    """Give the share of catalogues whose magnitudes lie as far from the forecast's as the observed.
+def magnitude_test(
+    catalogues: Iterable[Floats], observed: Floats, lowest: float, rng: np.random.Generator
+) -> float:
+    """Give the chance of magnitudes that lie as far from the forecast's as the observed ones do.
 
-    This is CSEP's magnitude test (Savran et al., 2020). Empty catalogues are left out.
+    This is CSEP's resampled magnitude test (Serafini et al., 2024). It draws as many magnitudes as
+    were observed from all the catalogues together, so a wrong count does not sway it.
     """
 
     def binned(magnitudes: Floats) -> Ints:
         bins = np.clip((magnitudes - lowest) / _BIN + 1e-6, 0, 149).astype(np.int64)
         return np.bincount(bins, minlength=150)
 
-    each = np.array([binned(x) for x in catalogues if len(x)])
-    if not len(each) or not len(observed):
+    union = np.sum([binned(x) for x in catalogues], axis=0)
+    if not union.any() or not len(observed):
         return np.nan
-    every = np.vstack([each.sum(axis=0), binned(observed), each])
-    logs = np.log10(every * len(observed) / every.sum(axis=1, keepdims=True) + 1)
+    shares = union / union.sum()
+    drawn = rng.multinomial(len(observed), shares, _RESAMPLES)
+    logs = np.log10(np.vstack([shares * len(observed), binned(observed), drawn]) + 1)
     distances = ((logs[1:] - logs[0]) ** 2).sum(axis=1)
-    return float(np.mean(distances[1:] >= distances[0]))
+    return float(np.mean(distances[1:] >= distances[0] - 1e-12))
 
 
 def spatial_test(catalogues: Iterable[Floats], observed: Floats, width: float = _BIN) -> float:
     """Give the share of catalogues whose places are at most as likely as the observed ones.
 
     This is CSEP's spatial test (Savran et al., 2020), on square cells. As in pyCSEP, an observed
-    event in a cell that no catalogue reaches is left out.
+    event in a cell that no catalogue reaches is left out. With none left, the test is not valid.
     """
 
     def cells(places: Floats) -> Any:
@@ -81,6 +86,6 @@ def spatial_test(catalogues: Iterable[Floats], observed: Floats, width: float = 
     logs = np.log(np.bincount(where, np.concatenate([counts for _, counts in each])))
     seen = cells(observed)[np.isin(cells(observed), keys)]
     if not len(seen):
-        return 0.0 if len(observed) else np.nan
+        return np.nan
     means = np.array([logs[keys.searchsorted(own)] @ n / n.sum() for own, n in each])
     return float(np.mean(means <= logs[keys.searchsorted(seen)].mean() + 1e-12))

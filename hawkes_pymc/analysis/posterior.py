@@ -49,6 +49,8 @@ class Posterior:
     latent: Latent | None = None
     #: The variables that were sampled in the place of some parameters, where they are known.
     forms: dict[str, Floats] = field(default_factory=dict)
+    #: Whether `derived` draws on the latent variables. In the first two formats it did not.
+    derives_latent: bool = True
 
     def __len__(self) -> int:
         return self.shape[0] * self.shape[1]
@@ -62,6 +64,22 @@ class Posterior:
     def rate_unit(self) -> str | None:
         """The time that rates are per."""
         return "bin" if self.model.is_per_bin else self.events.unit
+
+    @cached_property
+    def shown_unit(self) -> tuple[str | None, float]:
+        """The unit of time for figures and reports, and how many of it make the data's unit."""
+        if self.model.is_per_bin or self.model.has_magnitudes or not self.events._total:
+            return self.rate_unit, 1.0
+        return self.events._clock.readable(self.events.duration / self.events._total)
+
+    def shown(self, name: str) -> tuple[str, float]:
+        """Give a scalar's unit for figures and reports, and the factor that converts to it."""
+        declared = (*self.model.parameters, *self.model.derived)
+        parameter = next(p for p in declared if p.name == name.partition("[")[0])
+        unit, scale = self.shown_unit
+        if parameter.own_unit or isinstance(parameter.time_power, str):
+            return parameter.unit(self.rate_unit), 1.0
+        return parameter.unit(unit), scale**parameter.time_power
 
     def revealing(self) -> "Posterior":
         """The draws that have latent variables, with those among their values. They belong to
@@ -101,7 +119,13 @@ class Posterior:
 
     def derived(self) -> Draw:
         """The model's derived quantities, by chain and draw."""
-        return self.model.derive(self._parameters(), self.events)
+        found = self.model.derive(self._parameters(), self.events)
+        if self.latent is None or not self.derives_latent:
+            return found
+        # Only some draws keep their latent variables. The others take the next one's result.
+        known = self.model.derive_latent(self.revealing()._parameters(), self.events)
+        nearest = self.latent.indices[:-1].searchsorted(np.arange(len(self)))
+        return found | {name: x[0, nearest].reshape(self.shape) for name, x in known.items()}
 
     def p_unstable(self, horizon: float) -> float:
         """The chance that the process explodes over a horizon, or NaN if the model cannot tell."""
@@ -130,3 +154,23 @@ class Posterior:
         """The draws at these indices. With a `label`, long work on each shows a bar."""
         is_long = bool(label) and len(indices) * len(self.events) * self.model.cost > 5e7
         return map(self.draw, tracked(indices.tolist(), label, is_long))
+
+
+class Source(NamedTuple):
+    """A forecast continues this history, which is in the form that the posterior's model takes."""
+
+    posterior: Posterior
+    history: Any
+
+
+def shared_out(sources: list[Source], paths: int) -> list[tuple[Source, int]]:
+    """Give each path a source in turn, and the index of a draw in it.
+
+    Latent variables belong to the fitted data, so only a path that continues those gets them.
+    """
+    sources = [
+        x._replace(posterior=x.posterior.revealing()) if x.history is x.posterior.events else x
+        for x in sources
+    ]
+    draws = [source.posterior.spread(paths).tolist() for source in sources]
+    return [(sources[i % len(sources)], draws[i % len(sources)][i]) for i in range(paths)]

@@ -1,17 +1,18 @@
 """Data sets drawn from the prior or the posterior, on the window of the real one."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.analysis.posterior import Posterior
-from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.errors import TooManyEvents, warn
+from hawkes_pymc.arrays import Bools, Draw, Floats, Ints
+from hawkes_pymc.errors import warn
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.parts.protocol import Simulation
+from hawkes_pymc.events.window import Window
+from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.counts import MAX_COUNTED
 from hawkes_pymc.simulate.stage import emptied, event_cap, filled
 
@@ -19,19 +20,22 @@ BINS = 50
 
 
 class Replicates(NamedTuple):
-    """Counts by replicate, bin and type, and how many more replicates passed the cap."""
+    """Counts by replicate, bin and type. From where one is `explosive`, each holds the cap."""
 
     counts: Ints
-    explosive: int
+    explosive: Bools
 
 
 def _drawer(posterior: Posterior, rng: np.random.Generator, cap: int) -> Callable[[Draw], Any]:
-    """Return a function that simulates one data set from a draw, as `Counts` or as a `Path`."""
+    """Return a function that simulates from a draw: a table of counts, or a `Path`.
+
+    Past the cap, counts are infinite, and a path says how far it is whole.
+    """
     model: Any = posterior.model
     if isinstance(counts := posterior.events, Counts):
-        return lambda draw: counts._filled(model.replicated(draw, counts, rng, cap), draw, cap)
+        return lambda draw: model.replicated(draw, counts, rng, cap)
     stage = emptied(posterior.events)
-    return lambda draw: model.advance(draw, stage, Simulation(stage._window, rng, cap))
+    return lambda draw: model.advance(draw, stage, Simulation(stage._window, rng, cap, True))
 
 
 def _lasting(posterior: Posterior) -> Posterior:
@@ -45,14 +49,44 @@ def _lasting(posterior: Posterior) -> Posterior:
 def replicate(
     posterior: Posterior, count: int, rng: np.random.Generator, max_events: int | None
 ) -> list[Any]:
-    """Simulate `count` whole data sets, each from a posterior draw that is chosen at random."""
-    posterior = _lasting(posterior)
+    """Simulate `count` data sets, each from a posterior draw that is chosen at random.
+
+    One that explodes is kept up to then, and says so in its `warnings`.
+    """
+    posterior, data = _lasting(posterior), posterior.events
     draws = posterior.each(rng.permutation(len(posterior))[np.arange(count) % len(posterior)])
-    if isinstance(posterior.events, Counts):
-        cap = event_cap(max_events, MAX_COUNTED, MAX_COUNTED)
-        return list(map(_drawer(posterior, rng, cap), draws))
-    path, stage = _drawer(posterior, rng, event_cap(max_events)), emptied(posterior.events)
-    return [filled(stage, path(draw), draw) for draw in draws]
+    if isinstance(data, Counts):
+        cap, made = event_cap(max_events, MAX_COUNTED, MAX_COUNTED), _counts_of
+    else:
+        cap, made = event_cap(max_events, max(100_000, 20 * len(data))), _events_of
+    drawn, found = _drawer(posterior, rng, cap), []
+    message = f"This data set is explosive: it passed max_events={cap:,}, and ends before that."
+    for draw in draws:
+        whole, is_cut = made(data, drawn(draw), draw)
+        found.append(whole._with(warnings=(message,) * is_cut))
+    if cut := sum(bool(x.warnings) for x in found):
+        warn(f"{cut:,} of {count:,} data sets are explosive, and end early. See their `warnings`.")
+    return found
+
+
+def _counts_of(data: Any, table: Any, /, draw: Draw) -> tuple[Any, bool]:
+    is_past = np.isinf(table)
+    return data._filled(np.where(is_past, np.nan, table), draw, 0), bool(is_past.any())
+
+
+def _events_of(data: Any, path: Any, /, draw: Draw) -> tuple[Any, bool]:
+    events = filled(emptied(data), path, draw)
+    if path.reached is None:
+        return events, False
+    window, rows = _reached(data, path), events._record.rows
+    kept = (rows.times <= window.ends[rows.sequences]) | ~events._record.scored
+    return events._with(rows=rows[kept], scored=events._record.scored[kept], window=window), True
+
+
+def _reached(events: Events, path: Path) -> Window:
+    """Give the part of the window on which an explosive path is whole."""
+    window, share = events._window, min(path.reached or 0.0, 1)
+    return replace(window, ends=window.starts + share * (window.ends - window.starts))
 
 
 def bin_edges(events: Events | Counts) -> Floats:
@@ -65,14 +99,20 @@ def bin_edges(events: Events | Counts) -> Floats:
     )
 
 
-def binned(events: Events | Counts, replicate: Any = None) -> Ints:
-    """Counts by bin and type: of the data, or of a replicate. A missing bin holds 0."""
-    source: Any = events if replicate is None else replicate
-    kinds = len(events.type_names)
+def binned(events: Events | Counts) -> Ints:
+    """Count the data by bin and type. A missing bin holds 0."""
     if isinstance(events, Counts):
-        return np.nan_to_num(source._scored).astype(np.int64)
-    share = events._window.observed_by(source.times, source.sequences) / events.duration
-    bins = np.minimum((share * BINS).astype(np.int64), BINS - 1)
+        return np.nan_to_num(events._scored).astype(np.int64)
+    return _in_bins(events, events)
+
+
+def _bins_of(events: Events, times: Floats, sequences: Ints) -> Ints:
+    share = events._window.observed_by(times, sequences) / events.duration
+    return np.minimum((share * BINS).astype(np.int64), BINS - 1)
+
+
+def _in_bins(events: Events, source: Any) -> Ints:
+    kinds, bins = len(events.type_names), _bins_of(events, source.times, source.sequences)
     return np.bincount(bins * kinds + source.types, minlength=BINS * kinds).reshape(BINS, kinds)
 
 
@@ -81,36 +121,37 @@ def replicate_counts(
 ) -> Replicates:
     """Simulate `count` data sets, and count their events in bins.
 
-    One with over 10,000 events, and over 20 times the data's, is left out as explosive.
+    One with over 10,000 events, and over 20 times the data's, is explosive.
     """
     posterior, events = _lasting(posterior), posterior.events
-    drawn = _drawer(posterior, rng, max(10_000, 20 * events._total))
+    cap, tables = max(10_000, 20 * events._total), []
+    drawn = _drawer(posterior, rng, cap)
     draws: Iterable[Draw] = posterior.each(posterior.spread(count))
     if from_prior:
         draws = (posterior.model.draw_prior(rng) for _ in range(count))
-    counts = []
-    for draw in draws:
-        with suppress(TooManyEvents):
-            counts.append(binned(events, drawn(draw)))
-    shape = (len(counts), len(bin_edges(events)) - 1, len(events.type_names))
-    return Replicates(np.array(counts, np.int64).reshape(shape), count - len(counts))
+    for found in map(drawn, draws):
+        if isinstance(events, Counts):
+            tables.append(np.where(np.isnan(events._scored), 0, found))
+            continue
+        tables.append(1.0 * _in_bins(events, found))
+        if found.reached is not None:
+            first = _bins_of(events, _reached(events, found).ends[:1], np.zeros(1, np.int64))
+            tables[-1][first.item() :] = np.inf
+    counts = np.array(tables)
+    return Replicates(np.minimum(counts, cap).astype(np.int64), np.isinf(counts).any(axis=(1, 2)))
 
 
-def calm_counts(posterior: Posterior, count: int, from_prior: bool) -> Ints:
-    """Give the binned counts of `count` data sets, with explosive ones replaced by new draws."""
-    rng, kept, explosive = np.random.default_rng(0), list[Ints](), 0
-    kind = "prior" if from_prior else "posterior"
-    while (lacking := count - sum(map(len, kept))) > 0:
-        if explosive > 20 * count:
-            raise TooManyEvents(
-                f"Nearly every {kind} draw is explosive, so there are none to show."
-            )
-        found = replicate_counts(posterior, max(lacking, count // 4), rng, from_prior)
-        kept, explosive = [*kept, found.counts], explosive + found.explosive
-    if explosive:
-        share = explosive / (explosive + sum(map(len, kept)))
-        warn(f"{share:.1%} of the {kind} predictive draws were explosive, and others replace them.")
-    return np.concatenate(kept)[:count]
+def predictive_counts(
+    posterior: Posterior, count: int, rng: np.random.Generator, from_prior: bool
+) -> Replicates:
+    """Give `replicate_counts`, with a warning if any is only a lower bound."""
+    found = replicate_counts(posterior, count, rng, from_prior)
+    if cut := found.explosive.sum():
+        warn(
+            f"{cut} of {count} {'prior' if from_prior else 'posterior'} predictive draws are "
+            f"explosive. From there on, each of their bins holds {found.counts.max():,}."
+        )
+    return found
 
 
 def next_counts(posterior: Posterior) -> Ints:

@@ -30,6 +30,12 @@ def adopted(posterior: Posterior, events: Any) -> Any:
     old = posterior.events
     if isinstance(old, Counts):
         return continuing_counts(require_counts(events), old)
+    return continuing(aligned(posterior, events), old)
+
+
+def aligned(posterior: Posterior, events: Any) -> Events:
+    """Convert new events to the fit's clock and labels."""
+    old = posterior.events
     new = converted(
         posterior.model.prepare(require_events(events), relabel=False),
         old,
@@ -37,61 +43,53 @@ def adopted(posterior: Posterior, events: Any) -> Any:
     )
     new = posterior.model.prepare(new)
     if hole := overlap_and_hole(new, old)[1]:
-        if posterior.model.has_memory and np.ptp(old.end) + np.ptp(new.start) > 0:
-            raise InputError(
-                "This model carries what it saw from one window into the next, so each new "
-                "sequence must start where its fitted one ended. Give that as `start`."
-            )
         warn(
             f"{old._clock.show_duration(hole)} lie between the end of the fitted window and the "
             "start of the new one, and count as not observed. If nothing happened then, give the "
             "new events the fit's end as `start`."
         )
-    return continuing(new, old)
+    return new
+
+
+def overlap(new: Any, old: Any) -> float:
+    """Give the length of time that two windows share."""
+    if not isinstance(old, Counts):
+        return overlap_and_hole(new, old)[0]
+    bins = round((min(new.end, old.end) - max(new.start, old.start)) / old.width)
+    return old.width * max(bins, 0)
 
 
 def held_out(posterior: Posterior, events: Any, in_sample: bool) -> Any:
     """Convert data as `adopted` does, but refuse any overlap with the fit unless `in_sample`."""
     new = adopted(posterior, events)
-    if isinstance(old := posterior.events, Counts):
-        overlap = old.width * max(
-            round((min(new.end, old.end) - max(new.start, old.start)) / old.width), 0
-        )
-    else:
-        overlap = overlap_and_hole(new, old)[0]
-    if overlap and not in_sample:
+    if (shared := overlap(new, posterior.events)) and not in_sample:
         raise InputError(
-            f"These events share {new._clock.show_duration(overlap)} with the fitted window, so "
+            f"These events share {new._clock.show_duration(shared)} with the fitted window, so "
             "the score would flatter the model. Hold data out with `events.split(at)`, or pass "
             "in_sample=True, as you must for an independent run on the same window."
         )
     return new
 
 
-def predictive_terms(
-    posterior: Posterior, events: Any, draws: int | None = None, part: str = ""
+def running_scores(
+    posterior: Posterior, indices: Ints, events: Any, part: str, edges: Ints, seed: int = 0
 ) -> Floats:
-    """Each event's log density given the training data and the events before it.
+    """Give these draws' log densities of the first so many terms, by draw and edge.
 
-    They add up to the log of the likelihood's posterior mean: the joint predictive density.
-    They cover any places too, unless `part` is "time". With "magnitude" they cover those alone.
+    The `part` is "time" for the times and types, "whole" for those with any places, "magnitude" for
+    the magnitudes alone, and "marks" for all that a model says of the marks.
     """
-    size = events._timeline.size if isinstance(events, Counts) else len(events._record.rows)
-    indices = posterior.affordable(draws, size, budget=50_000_000)
     model: Any = posterior.model
-    rng = np.random.default_rng(0)  # a score must not change from call to call
-    so_far = np.full(max(1, len(events._term_types)), -np.inf)
-    for draw in posterior.each(indices, "Scoring"):
-        if part == "magnitude":
-            terms = model.magnitude_terms(draw, events) if len(events) else np.zeros(1)
+    rng, found = np.random.default_rng(seed), np.empty((len(indices), len(edges)))
+    for row, draw in zip(found, posterior.each(indices, "Scoring"), strict=True):
+        if part in ("magnitude", "marks"):
+            terms = model.log_marks(draw, events)
         elif part == "time":
             terms = model.temporal(draw, events, rng)
         else:
             terms = model.predictive(draw, events, rng).log_density
-        so_far = np.logaddexp(so_far, terms.cumsum())
-    with np.errstate(invalid="ignore"):
-        terms = np.diff(so_far - np.log(len(indices)), prepend=0.0)
-    return np.where(np.isnan(terms), -np.inf, terms)
+        row[:] = np.append(0.0, terms.cumsum())[np.minimum(edges, len(terms))]
+    return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf)
 
 
 def difference(terms: Floats, others: Floats) -> tuple[float, float]:

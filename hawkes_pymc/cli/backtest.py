@@ -1,7 +1,6 @@
 """hawkes-pymc backtest"""
 
 import argparse
-from pathlib import Path
 
 from hawkes_pymc.cli.fit import add_fit_flags, fit_options
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
@@ -10,11 +9,14 @@ from hawkes_pymc.cli.reader_flags import (
     add_output,
     add_reader_flags,
     add_workers,
-    data_from,
+    data_for,
+    free_paths,
     keywords,
 )
-from hawkes_pymc.files import atomically, require_free, write_csv
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.files import atomically, write_csv
 from hawkes_pymc.workflows.backtesting import backtest
+from hawkes_pymc.workflows.choice import Automatic
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,16 +30,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-events", type=int, metavar="N", help="a longer path is explosive")
     add_output(parser, "a folder for backtest.csv and backtest.png, and bins.csv for counts", "DIR")
     add_workers(parser)
-    add_model_flags(parser, reads_events=True)
+    add_model_flags(parser, reads_events=True, may_choose=True)
     add_fit_flags(parser)
     add_reader_flags(parser, start="window_start")
 
 
 def run(arguments: argparse.Namespace) -> int:
     model, overwrite = model_from(arguments), arguments.overwrite
-    data = data_from(arguments.file, arguments, model.is_per_bin)
-    names = ("backtest.png", "backtest.csv", *["bins.csv"] * model.is_per_bin)
-    paths = [require_free(Path(arguments.out) / x, overwrite) for x in names if arguments.out]
+    data = data_for(model, arguments.file, arguments)
+    names = ("backtest.png", "backtest.csv", *["bins.csv"] * isinstance(data, Counts))
+    paths = free_paths(arguments, names, arguments.file, arguments.shocks)
+    if model is None:  # by the data before the first forecast alone
+        model = Automatic().model_for(data.split(arguments.first)[0], not arguments.no_progressbar)
+        print(f"Chose {model.title}.", end="\n\n", flush=True)
     options = keywords(arguments, "horizon", "every", "paths", "max_events", "workers")
     options |= fit_options(arguments, model)
     result = backtest(model, data, start=arguments.first, client=arguments.scheduler, **options)

@@ -3,18 +3,18 @@
 import argparse
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
-from hawkes_pymc.cli.model_flags import add_model_flags, model_from, require_no_model_flags
-from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, count_flags, data_from, flag
+from hawkes_pymc.cli.model_flags import add_model_flags, model_from
+from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_for, flag, free_paths
 from hawkes_pymc.errors import HawkesWarning, InputError
-from hawkes_pymc.files import require_free, write_csv
+from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.files import write_csv
 from hawkes_pymc.fitting import checkpoint
 from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import yes_or_no
-from hawkes_pymc.workflows import choice
+from hawkes_pymc.workflows.choice import Automatic
 
 _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
@@ -59,36 +59,34 @@ def fit_options(arguments: argparse.Namespace, model: Model | None) -> dict[str,
 
 def run(arguments: argparse.Namespace) -> int:
     # All that can be refused is refused before the wait.
-    is_auto, overwrite = arguments.model == "auto", arguments.overwrite
-    model: Any = None if is_auto else model_from(arguments)
-    options = fit_options(arguments, model)
-    if is_auto:
-        require_no_model_flags(arguments)
-        is_binned = bool(count_flags(arguments) or arguments.bin)
-    else:
-        is_binned = model.is_per_bin or arguments.method == "moments"
-    events = data_from(arguments.file, arguments, is_binned)
-    names = ("fit.nc", "summary.csv", "report.html")
-    saved, table, report = (require_free(Path(arguments.out) / name, overwrite) for name in names)
+    model, overwrite = model_from(arguments), arguments.overwrite
+    options, data = fit_options(arguments, model), data_for(model, arguments.file, arguments)
+    has_ratios = isinstance(data, Counts) and arguments.method != "moments"
+    names = ("fit.nc", "summary.csv", "report.html", *["branching.csv"] * has_ratios)
+    saved, table, report, *ratios = paths = free_paths(
+        arguments, names, arguments.file, arguments.shocks
+    )
     if arguments.horizon not in (None, "inf"):
-        events._duration(arguments.horizon, "--horizon")
-    print(events if is_binned or is_auto else model.prepare(events), end="\n\n", flush=True)
+        data._duration(arguments.horizon, "--horizon")
+    print(data, end="\n\n", flush=True)
 
     if arguments.checkpoint != "none" and arguments.method != "moments":
         options["checkpoint"] = arguments.checkpoint or f"{saved.parent}/"
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit prints them
-        fit = (choice.fit if is_auto else model.fit)(events, **options)
+        fit = (model or Automatic()).fit(data, **options)
     fit.save(saved, overwrite=overwrite)
     if not arguments.checkpoint:
         for spent in saved.parent.glob(checkpoint.NAME.format("[0-9a-f]" * 12)):
             spent.unlink()
     write_csv(fit.summary(), table, overwrite)
-    print(fit, flush=True)
-    if fit.choice is not None:
+    for path in ratios:
+        write_csv(fit.branching(), path, overwrite, index=False)
+    print(*(note for note in fit.events.notes if note not in data.notes), fit, sep="\n", flush=True)
+    if fit.choice is not None and len(fit.choice) > 1:
         print(f"\n{fit.choice.to_string(float_format='{:.4g}'.format)}")
-    if fit.method != "moments":
+    if fit.method != "moments" and len(fit.events):
         check = fit.check()
         print("", check.verdict, *check.advice, sep="\n", flush=True)
     fit.report(report, horizon=arguments.horizon, overwrite=overwrite)
-    print(f"\nWrote {saved}, {table} and {report}")
+    print(f"\nWrote {', '.join(map(str, paths[:-1]))} and {paths[-1]}")
     return OK if fit.converged else NOT_CONVERGED

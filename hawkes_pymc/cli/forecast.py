@@ -5,10 +5,16 @@ from pathlib import Path
 
 from hawkes_pymc.analysis.totals import shown
 from hawkes_pymc.cli.main import OK
-from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from, keywords
+from hawkes_pymc.cli.reader_flags import (
+    add_output,
+    add_reader_flags,
+    data_from,
+    free_paths,
+    keywords,
+)
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.files import atomically, require_free, write_csv
+from hawkes_pymc.files import atomically, require_free, require_unread, write_csv
 from hawkes_pymc.workflows.loading import load
 
 
@@ -29,9 +35,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     fit = load(arguments.fit)
-    names = ("forecast.csv", "forecast.png") if arguments.out else ()
-    paths = [require_free(Path(arguments.out) / name, arguments.overwrite) for name in names]
+    inputs = arguments.fit, arguments.history, arguments.covariates
+    paths = free_paths(arguments, ("forecast.csv", "forecast.png"), *inputs)
     if arguments.csep:
+        require_unread(Path(arguments.csep), inputs)
         require_free(arguments.csep, arguments.overwrite)
         if not fit.model.has_magnitudes or arguments.horizon == "inf":
             raise InputError("--csep needs a fit of earthquakes, and a finite horizon.")

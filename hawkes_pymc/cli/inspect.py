@@ -3,8 +3,9 @@
 import argparse
 
 from hawkes_pymc.cli.main import OK
-from hawkes_pymc.cli.reader_flags import add_reader_flags, count_flags, data_from
+from hawkes_pymc.cli.reader_flags import add_reader_flags, data_for, data_from
 from hawkes_pymc.errors import warn
+from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import undecided_ties
 
 
@@ -15,8 +16,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    is_binned = bool(arguments.counts or arguments.bin or count_flags(arguments))
-    data = data_from(arguments.file, arguments, is_binned)
+    file = arguments.file
+    data = data_from(file, arguments, True) if arguments.counts else data_for(None, file, arguments)
+    is_binned = isinstance(data, Counts)
     print(data, data.to_frame().head().to_string(index=is_binned), sep="\n\n")
     if not is_binned and (message := undecided_ties(data)):
         warn(message)

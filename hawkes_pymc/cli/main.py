@@ -79,7 +79,7 @@ def _parser(argv: list[str]) -> argparse.ArgumentParser:
             module = import_module(f"hawkes_pymc.cli.{name.replace('-', '_')}")
             module.configure(command)
             command.set_defaults(run=module.run)
-            if {"-h", "--help"} & set(argv) and command.get_default("model"):
+            if {"-h", "--help"} & set(argv) and command.get_default("may_choose") is not None:
                 import_module("hawkes_pymc.cli.short_help").shorten(command, argv)
     return parser
 

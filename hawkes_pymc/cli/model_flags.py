@@ -5,7 +5,7 @@ import json
 import re
 from typing import Any
 
-from hawkes_pymc.cli.reader_flags import KEYWORDS, flag
+from hawkes_pymc.cli.reader_flags import KEYWORDS, count_flags, flag
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import Option
@@ -40,9 +40,11 @@ def add_model_flags(
         "--model",
         type=model_name,
         choices=[*MODELS, *["auto"] * may_choose],
-        default="hawkes",
-        help="or the name of its class (default: hawkes)" + "; auto chooses one" * may_choose,
+        help="or the name of its class (default: "
+        + "auto, which chooses one; with a model's own flag, " * may_choose
+        + "hawkes)",
     )
+    parser.set_defaults(may_choose=may_choose)
     for keyword, (about, models) in _keywords().items():
         if not (reads_events and keyword in KEYWORDS):
             bare: Any = {"nargs": "?", "const": "yes"} if keyword == "recovery" else {}
@@ -50,16 +52,22 @@ def add_model_flags(
             group.add_argument(flag(keyword), metavar="X", help=about, **bare)
 
 
-def require_no_model_flags(arguments: argparse.Namespace) -> None:
-    """Refuse them beside --model auto, which would ignore them."""
-    for keyword in _keywords():
-        if keyword not in KEYWORDS and getattr(arguments, keyword) is not None:
-            raise InputError(f"{flag(keyword)} does not go with --model auto. Name a model.")
+def model_from(arguments: argparse.Namespace) -> Any:
+    """The model that the flags describe, or None if the data are to choose."""
+    if arguments.model not in (None, "auto") or not arguments.may_choose:
+        return _described(MODELS[arguments.model or "hawkes"], arguments)
+    own = [k for k in _keywords() if k not in KEYWORDS and getattr(arguments, k) is not None]
+    if arguments.model == "auto" and own:
+        raise InputError(f"{flag(own[0])} does not go with --model auto. Name a model.")
+    # Few of the models that could be chosen have these methods.
+    is_own = own or arguments.method in ("gibbs", "em", "moments")
+    if arguments.model == "auto" or not is_own:
+        return None
+    is_binned = (arguments.bin or count_flags(arguments)) and arguments.method != "moments"
+    return _described(MODELS["discrete" if is_binned else "hawkes"], arguments)
 
 
-def model_from(arguments: argparse.Namespace) -> Model:
-    """The model that the flags describe."""
-    kind = MODELS[arguments.model]
+def _described(kind: type[Model], arguments: argparse.Namespace) -> Model:
     parsers = {k: item.parse for k, item in kind.keywords().items() if isinstance(item, Option)}
     given: dict[str, Any] = {}
     for keyword, (_, models) in _keywords().items():

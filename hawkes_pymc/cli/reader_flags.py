@@ -1,11 +1,14 @@
 """The keywords of the readers as flags, and the flags that many commands share."""
 
 import argparse
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import HoldsCounts, InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.reader import read_counts, read_events
+from hawkes_pymc.files import require_free, require_unread
 
 KEYWORDS = {
     "time": "the time column, by name or position from 0; or several, as in date,time",
@@ -101,6 +104,24 @@ def count_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     return {k.removeprefix("counts_"): v for k, v in given.items() if k.startswith("counts_")}
 
 
+def free_paths(arguments: argparse.Namespace, names: Iterable[str], *inputs: Any) -> list[Path]:
+    """Give the files to write in --out. No flag lets one replace a file that the command reads."""
+    paths = [Path(arguments.out).expanduser() / name for name in names] if arguments.out else []
+    return [require_free(require_unread(path, inputs), arguments.overwrite) for path in paths]
+
+
+def data_for(model: Any, path: str, arguments: argparse.Namespace) -> Any:
+    """Read a file as this model takes it or, with no model, as whatever it holds."""
+    if model is not None:
+        return data_from(path, arguments, model.is_per_bin or arguments.method == "moments")
+    try:
+        return data_from(path, arguments, bool(count_flags(arguments) or arguments.bin))
+    except HoldsCounts:
+        if arguments.bin:
+            raise
+        return data_from(path, arguments, True)
+
+
 def data_from(path: str, arguments: argparse.Namespace, is_binned: bool) -> Any:
     """Read a file as the flags say: as counts, or as events."""
     own = count_flags(arguments)
@@ -124,7 +145,7 @@ def _events_from(path: str, arguments: argparse.Namespace) -> Events:
     events = read_events(path, **given)
     if arguments.shocks is not None:
         if getattr(arguments, "model", "contagion") != "contagion":
-            raise InputError(f"--shocks is for --model contagion, not {arguments.model}.")
+            raise InputError("--shocks is for --model contagion.")
         shared = {key: given[key] for key in ("unit", "origin", "date_order")}
         events = events.with_shocks(read_events(arguments.shocks, **shared))
     if arguments.between is None:

@@ -87,7 +87,8 @@ class MarkedProcess(Process):
             shape = Given.holding(x := as_float64(x)).shape
             given[name] = x * np.ones(shape * 2) if len(shape) == 1 else x
         given["baseline"] = baseline
-        made = symbolic(MarkedHawkes, given | {"initial": unless_zero(initial)}, latent_jumps=False)
+        given |= {"initial": unless_zero(initial)}
+        made = symbolic(MarkedHawkes, given, latent_jumps=False, marks_are_jumps=True)
         return cls.variable(made, (start, end, like, max_events), **kwargs)
 
 

@@ -11,7 +11,6 @@ from hawkes_pymc.events.columns import as_numbers
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import as_gaps
 
 
 def require_events(events: Any, name: str = "events") -> Events:
@@ -27,12 +26,9 @@ def require_events(events: Any, name: str = "events") -> Events:
             "Use `hp.Events(times, start=..., end=...)` or `hp.read_events(path)`."
         )
     # Another model may have made history of events inside the window. That must not carry over.
-    past, window = events.history, events._window
-    if not ((past.times > window.starts[past.sequences]) & ~window.in_gap(past.times)).any():
+    if not events._window.watches(events.history).any():
         return events
-    rows = events._record.rows
-    inside = (rows.times > window.starts[rows.sequences]) & ~window.in_gap(rows.times)
-    return events._with(scored=events._record.scored | inside)
+    return events._with(scored=events._record.scored | events._window.watches(events._record.rows))
 
 
 def with_hidden(events: Events, hidden: Bools, reason: str) -> Events:
@@ -111,13 +107,14 @@ def with_jumps(events: Events, jumps: Any) -> Events:
     if marks.shape[1] != m:
         raise InputError(
             f"The marks have shape {np.shape(jumps)}, but jumps need a column for each of the {m} "
-            "types. If these marks are no jumps, pass latent_jumps=True (--latent-jumps yes)."
+            "types. To ignore the marks, pass latent_jumps=True (--latent-jumps yes)."
         )
     if (marks <= 0).any():
         event, target = np.argwhere(marks <= 0)[0]
         raise InputError(
             f"Jumps must be positive, but that from row {rows.rows[event]} to type "
-            f"{events.type_names[target]!r} is {marks[event, target]:g}."
+            f"{events.type_names[target]!r} is {marks[event, target]:g}. For marks of any sign, "
+            "use `Hawkes(mark_effect=)`."
         )
     return events._with(rows=replace(rows, marks=marks))
 
@@ -147,9 +144,9 @@ def converted(new: Events, like: Events, mark_time_power: int = 0) -> Events:
 
 def continuing(new: Events, old: Events) -> Events:
     """Return `new`, with the events of `old` that came before it added to its history."""
-    mine, theirs = _shared_sequences(new, old)
+    mine, theirs = shared_sequences(new, old)
     rows, window, past = new._record.rows, new._window, old._record.rows
-    slack = _slack(old)
+    slack = time_slack(old)
     firsts = np.full(len(window.starts), np.inf)
     np.minimum.at(firsts, rows.sequences, rows.times)
     until = np.full(len(old.sequence_names), -np.inf)
@@ -171,11 +168,12 @@ def continuing(new: Events, old: Events) -> Events:
     order = both.order()
     scored = np.append(np.zeros(len(past), bool), new._record.scored)
     # Unobserved time before the new window becomes gaps, or a filter would read it as quiet time.
-    begins = window.anchors.min()
-    unseen = [np.minimum(old.gaps[old.gaps[:, 0] < begins], begins), window.gaps]
-    if len(mine) and (ended := old._window.ends[theirs].max()) < begins - slack:
-        unseen.append(np.array([[ended, begins]]))
-    window = replace(window, anchors=anchors, gaps=as_gaps(np.vstack(unseen), new._clock))
+    unseen = [window.gaps_of(s) for s in range(len(anchors))]
+    for s, earlier in zip(mine, theirs, strict=True):
+        hole = [[old._window.ends[earlier], np.inf]]
+        before = np.minimum(np.vstack([old._window.gaps_of(earlier), hole]), window.anchors[s])
+        unseen[s] = np.vstack([before[before[:, 1] - before[:, 0] > slack], unseen[s]])
+    window = replace(window, anchors=anchors).with_gaps(unseen)
     shocks = _continued_shocks(new, old, renamed, theirs)
     return new._with(rows=both[order], scored=scored[order], window=window, shocks=shocks)
 
@@ -194,21 +192,21 @@ def _continued_shocks(new: Events, old: Events, renamed: Ints, shared: Ints) -> 
     theirs = theirs[np.isin(theirs.sequences, shared)]
     theirs = replace(theirs, sequences=renamed[theirs.sequences], marks=None)
     if ours is not None:
-        firsts = new._window.starts + _slack(old)
-        np.minimum.at(firsts, ours.sequences, ours.times - _slack(old))
+        firsts = new._window.starts + time_slack(old)
+        np.minimum.at(firsts, ours.sequences, ours.times - time_slack(old))
         theirs = theirs[theirs.times <= firsts[theirs.sequences]].joined(ours)
     return theirs[theirs.order()]
 
 
 def overlap_and_hole(new: Events, old: Events) -> tuple[float, float]:
     """Return the longest overlap of the two windows, and the longest unobserved time between."""
-    mine, theirs = _shared_sequences(new, old)
+    mine, theirs = shared_sequences(new, old)
     a, b = new._window, old._window
     shared = np.minimum(a.ends[mine], b.ends[theirs]) - np.maximum(a.starts[mine], b.starts[theirs])
     hole = (a.anchors[mine] - b.ends[theirs])[a.ends[mine] > a.starts[mine]]
 
     def longest(lengths: Floats) -> float:
-        return float(lengths[lengths > _slack(old)].max(initial=0))
+        return float(lengths[lengths > time_slack(old)].max(initial=0))
 
     return longest(shared), longest(hole)
 
@@ -245,13 +243,13 @@ def _relabelled(events: Events, names: tuple[Any, ...]) -> Events:
     return events._with(rows=replace(record.rows, types=codes), type_names=names)
 
 
-def _shared_sequences(new: Events, old: Events) -> tuple[Ints, Ints]:
+def shared_sequences(new: Events, old: Events) -> tuple[Ints, Ints]:
     code_of = {name: code for code, name in enumerate(old.sequence_names)}
     pairs = [(i, code_of[name]) for i, name in enumerate(new.sequence_names) if name in code_of]
     mine, theirs = np.array(pairs, np.int64).reshape(-1, 2).T
     return mine, theirs
 
 
-def _slack(events: Events) -> float:
+def time_slack(events: Events) -> float:
     """Return the largest rounding error to allow in times that were converted to another clock."""
     return 16 * float(np.spacing(np.abs([events._window.starts, events._window.ends]).max()))

@@ -15,6 +15,10 @@ from hawkes_pymc.limits import MAX_CELLS
 
 # Keeps an event on an edge, such as 0.3 with width 0.1, out of the bin before.
 _NUDGE = 1e-9
+#: A bin that was observed for this share of the fullest one's time is whole.
+_WHOLE = 0.99
+#: A silence of up to so many mean waits, before the first event or after the last, is no news.
+_WAITS = 3
 
 
 def _extent(record: Record, width: float) -> tuple[Grid, float, float]:
@@ -44,8 +48,8 @@ def _extent(record: Record, width: float) -> tuple[Grid, float, float]:
 
 
 def binned_record(record: Record, width: float) -> CountRecord:
-    """Count the scored events in bins."""
-    window, rows, kinds = record.window, record.rows[record.scored], len(record.type_names)
+    """Count the events in bins, of which those before the window are history."""
+    window, rows, kinds = record.window, record.rows, len(record.type_names)
     grid, start, end = _extent(record, width)
 
     def positions(times: Any) -> Floats:
@@ -54,25 +58,53 @@ def binned_record(record: Record, width: float) -> CountRecord:
         return grid.positions(record.clock.dates(np.ravel(times)))
 
     begins, length = positions([start, end])
-    bins = max(1, int(np.ceil(length - _NUDGE)))
-    if bins * kinds > MAX_CELLS:
-        raise InputError(f"width={width:g} gives {bins:,} bins, which is too many.")
-    index = np.minimum((positions(rows.times) + _NUDGE).astype(np.int64), bins - 1)
-    cells = np.bincount(index * kinds + rows.types, minlength=bins * kinds)
-    table, notes = cells.reshape(bins, kinds).astype(np.float64), []
-    if begins > _NUDGE:
-        notes.append(f"The first bin is short: {min(length, 1) - begins:.0%} of it was observed.")
-    if bins - length > _NUDGE:
-        notes.append(f"The last bin is short: {1 - bins + length:.0%} of it was observed.")
-    unseen = np.zeros(bins, bool)
-    for a, b in np.clip(positions(window.gaps).reshape(-1, 2), begins, length):
-        unseen[int(a + _NUDGE) : int(np.ceil(b - _NUDGE))] |= b > a
-    if unseen.any():
+    bins, places = max(1, int(np.ceil(length - _NUDGE))), positions(rows.times) + _NUDGE
+    # History at the very start of the window, such as a given first event, is before it.
+    places[~record.scored & (rows.times == start) & (places < 2 * _NUDGE)] = -0.5
+    earlier = int(-np.floor(places.min(initial=0)))
+    if (earlier + bins) * kinds > MAX_CELLS:
+        raise InputError(f"width={width:g} gives {earlier + bins:,} bins, which is too many.")
+    index = np.minimum(np.floor(places).astype(np.int64), bins - 1) + earlier
+    cells = np.bincount(index * kinds + rows.types, minlength=(earlier + bins) * kinds)
+    table, notes = cells.reshape(-1, kinds).astype(np.float64), []
+
+    _, opens, closes = window.spans
+    opens, closes = positions(opens), positions(np.where(closes == closes.max(), end, closes))
+    times = rows.times[record.scored]
+    if len(times) and len(window.starts) == 1:  # its edges may be merely its first and last events
+        quiet = _WAITS * (length - begins) / len(times)
+        opens[0] *= not (start == times[0] and begins < quiet)
+        closes[-1] += (bins - length) * (window.ends[0] == times[-1] and bins - length < quiet)
+    shares = _observed(opens, closes, bins)
+    is_short = shares < _WHOLE * shares.max()
+    first, stop = int(is_short[0] and begins > _NUDGE), bins - int(is_short[-1] and length < bins)
+    if first:
+        notes.append(f"The first bin is history, as only {shares[0]:.0%} of it was observed.")
+    if stop < bins:
         notes.append(
-            f"{unseen.sum():,} bins overlap a gap, and are missing. "
+            f"Left out the last bin, with {table[-1].sum():,.0f} events, as only "
+            f"{shares[-1] / shares.max():.0%} of it was observed."
+        )
+    table, unseen = table[: earlier + stop], earlier + first + np.flatnonzero(is_short[first:stop])
+    if len(unseen):
+        notes.append(
+            f"{len(unseen):,} bins were not fully observed, and are missing. "
             f"They held {table[unseen].sum():,.0f} events."
         )
-        table[unseen] = np.nan
+    table[unseen] = np.nan
+    if earlier and len(window.gaps):
+        gaps = positions(window.gaps).reshape(-1, 2) + earlier
+        lost = _observed(gaps[:, 0], gaps[:, 1], earlier)
+        table[:earlier][lost > 1 - _WHOLE] = np.nan
     return CountRecord(
-        table, 0, grid.first, width, grid.clock, record.type_names, notes=tuple(notes)
-    )
+        table, earlier + first, grid.first - earlier * width, width, grid.clock, record.type_names,
+        notes=tuple(notes),
+    )  # fmt: skip
+
+
+def _observed(opens: Floats, closes: Floats, bins: int) -> Floats:
+    """Give the length of these stretches that lies in each bin. Their edges are in bins."""
+    edges = np.clip(np.append(opens, closes), 0, bins)
+    signs, index = np.repeat([1.0, -1.0], len(opens)), edges.astype(np.int64)
+    whole, part = (np.bincount(index, x, bins + 1) for x in (signs, signs * (edges - index)))
+    return (whole.cumsum() - part)[:bins]

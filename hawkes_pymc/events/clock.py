@@ -150,8 +150,18 @@ class Clock:
 
     def show_duration(self, length: float) -> str:
         """Format a length of time for a message, with its unit."""
-        plural = "s" if self.unit in ("day", "week", "year") and length != 1 else ""
-        return f"{length:.6g} {self.unit or 'time units'}{plural}"
+        unit, scale = self.readable(length) if length < 1 else (self.unit, 1.0)
+        text = f"{length * scale:.6g}"
+        plural = "s" if unit in ("day", "week", "year") and text != "1" else ""
+        return f"{text} {unit or 'time units'}{plural}"
+
+    def readable(self, length: float) -> tuple[str | None, float]:
+        """Give a unit in which lengths like this one read well, and how many of it make ours."""
+        if self.unit is None or length <= 0 or 0.01 <= length <= 1e4:
+            return self.unit, 1.0
+        scales = {k: NANOSECONDS[self.unit] / x for k, x in NANOSECONDS.items() if k != "week"}
+        unit = next((k for k in reversed(scales) if length * scales[k] >= 0.3), "ns")
+        return unit, scales[unit]
 
     def conversion_to(self, other: "Clock") -> tuple[float, float]:
         """The scale and shift that take this clock's numbers to the other's."""

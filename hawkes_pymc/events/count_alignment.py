@@ -39,6 +39,7 @@ def continued(new: CountRecord, old: CountRecord) -> CountRecord:
         n_history=offset + new.n_history,
         notes=notes,
         warnings=warnings,
+        refusals=new.refusals,
         parameters=new.parameters,
     )
 

@@ -15,7 +15,7 @@ Namer = Callable[[int, int], str]
 Speller = Callable[[str, str], str]
 
 MISSING = ("error", "keep", "zero")
-#: Counts below this get no warning: they can keep rising by chance, and need little history.
+#: Counts below this are small: they can keep rising by chance, and need little history.
 _SIZEABLE = 10
 
 
@@ -94,21 +94,10 @@ def cumulative_warnings(table: Floats, names: tuple[Any, ...], advice: str) -> l
     return [f"The counts{_of(found, names)} hardly ever fall, so they look cumulative. {advice}"]
 
 
-def start_warnings(table: Floats, names: tuple[Any, ...], option: str) -> list[str]:
-    """A warning if any series is already under way in its first bins, which have no history."""
+def is_under_way(table: Floats) -> bool:
+    """Whether any series starts well above zero, so that earlier counts must have caused it."""
     heads = (series[~np.isnan(series)][:3] for series in table[:100].T)
-    found = [
-        name
-        for name, head in zip(names, heads, strict=True)
-        if len(head) and min(head[0], np.median(head)) >= _SIZEABLE
-    ]
-    if not found:
-        return []
-    return [
-        f"The counts{_of(found, names)} start well above zero with no history, so a model would "
-        f"take the first bins as all baseline. Pass {option} with a few bins, which then excite "
-        "and are not scored."
-    ]
+    return any(len(head) and min(head[0], np.median(head)) >= _SIZEABLE for head in heads)
 
 
 def _rises(series: Floats) -> bool:

@@ -33,6 +33,8 @@ class CountRecord:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     parameters: Draw | None = None
+    refusals: tuple[str, ...] = ()  # the warnings that a user must answer before a fit
+    history_is_given: bool = False  # if not, a fit may take some first bins as history
 
     def __post_init__(self) -> None:
         self.table.flags.writeable = False
@@ -53,6 +55,7 @@ def build_count_record(
     """Check the arguments of `Counts`, and work out where the bins lie in time."""
     if missing not in checks.MISSING:
         raise InputError(f'missing must be "error", "keep" or "zero", not {missing!r}.')
+    is_given, history = history is not None, 0 if history is None else history
     if isinstance(history, bool) or not isinstance(history, Integral) or int(history) < 0:
         raise InputError(f"history must be a number of bins, 0 or more, but is {history!r}.")
     table, notes = _as_table(counts), list[str]()
@@ -82,13 +85,11 @@ def build_count_record(
     notes += checks.settle_missing(table, missing, name, '`{}="{}"`'.format)
     table = np.ascontiguousarray(table[:, order])
     checks.require_scored(table, int(history))
-    advice = "If they are running totals, use `hp.read_counts` with `cumulative=True`."
-    warnings = checks.cumulative_warnings(table, names, advice)
-    if not warnings and not history:
-        warnings = checks.start_warnings(table, names, "`history=`")
+    advice = "Use `hp.read_counts`, with `cumulative=True` if they are, and otherwise with False."
+    warnings = tuple(checks.cumulative_warnings(table, names, advice))
     return CountRecord(
         table, int(history), grid.first, grid.width, grid.clock, names, grid.calendar,
-        (*notes, *grid.notes), tuple(warnings),
+        (*notes, *grid.notes), warnings, refusals=warnings, history_is_given=is_given,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import InputError, TooManyEvents
 from hawkes_pymc.events.count_alignment import continued
+from hawkes_pymc.events.count_checks import is_under_way
 from hawkes_pymc.events.count_record import (
     UNLABELLED,
     CountRecord,
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 __all__ = ["CountRecord", "Counts", "continuing_counts"]
+
+#: Three weeks of days hold nearly all the parents of a case, for most diseases.
+_LONGEST_HISTORY = 21
 
 
 class Counts(Observed[CountRecord]):
@@ -43,8 +47,9 @@ class Counts(Observed[CountRecord]):
         The left edge of the first row, even if that row is history. The default is 0.
     types : list, optional
         A label for each column. The columns are then sorted by label.
-    history : int, default 0
-        How many of the first bins are history.
+    history : int, optional
+        How many of the first bins are history. By default none are, but a fit takes some as history
+        if the counts start well above zero.
     unit : str, optional
         The unit of time. If there are dates, or `width` is a duration, the default is days.
     missing : {"error", "keep", "zero"}, default "error"
@@ -65,7 +70,7 @@ class Counts(Observed[CountRecord]):
         width: Any = None,
         start: Any = None,
         types: Any = None,
-        history: int = 0,
+        history: int | None = None,
         unit: str | None = None,
         missing: str = "error",
     ) -> None:
@@ -102,7 +107,20 @@ class Counts(Observed[CountRecord]):
             raise TooManyEvents.past(max_events)
         record = self._record
         table = np.vstack([record.table[: record.n_history], scored + 0 * self._scored])
-        return self._with(table=table, parameters=parameters, notes=(), warnings=())
+        return self._with(table=table, parameters=parameters, notes=(), warnings=(), refusals=())
+
+    def _with_history(self) -> "Counts":
+        """Take the first bins as history, if the counts start in mid-outbreak with none."""
+        record = self._record
+        is_settled = record.n_history or record.history_is_given or record.parameters is not None
+        if is_settled or len(self) < 3 or not is_under_way(record.table):
+            return self
+        bins = int(np.clip(len(self) // 5, 1, _LONGEST_HISTORY))
+        note = (
+            f"The counts start well above zero, so the first {bins} of the bins excite, and are "
+            "not scored. `history=` (--history) sets another number."
+        )
+        return self._with(n_history=bins, notes=(*record.notes, note))
 
     def _following(self, bins: int) -> "Counts":
         """Return this many empty bins, with all the present bins as their history."""

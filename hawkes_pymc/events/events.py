@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arguments import checks_arguments
-from hawkes_pymc.arrays import Draw, Floats, Ints, Seed
+from hawkes_pymc.arrays import Bools, Draw, Floats, Ints, Seed
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.events import layout
 from hawkes_pymc.events.binning import binned_record
@@ -43,7 +43,8 @@ class Events(Observed[Record]):
     types : array_like, optional
         A type label for each event. By default all events have one type.
     marks : array_like, optional
-        A number for each event, such as a magnitude, or a row of numbers for each event.
+        A number for each event, such as a magnitude, or a row of numbers for each event. The name
+        of a pandas Series, such as ``"mag"``, tells `hp.fit` whether they are magnitudes.
     locations : array_like of shape (n, 2), optional
         An (x, y) pair for each event.
     sequences : array_like or "day", optional
@@ -57,8 +58,9 @@ class Events(Observed[Record]):
         time of the last event. Several sequences need `end`, unless they are days. Give one value,
         a list in the order of `sequence_names`, a mapping from sequence labels, a column with a
         value for each event, or ``"last"`` to end each at its last event, which biases a fit.
-    gaps : list of pairs, optional
-        The (from, to) instants of stretches that were not observed. Nothing is scored in them.
+    gaps : list of pairs, or mapping, optional
+        The (from, to) instants of stretches that were not observed. Nothing is scored in them. A
+        mapping from sequence labels to such lists gives each sequence its own.
     given_first : bool, default False
         Whether to treat each sequence's first event as history, as in a cascade that it starts.
     ties : {"jitter", "merge", "keep"}, optional
@@ -255,9 +257,15 @@ class Events(Observed[Record]):
         return _one_or_all(self._window.ends)
 
     @property
-    def gaps(self) -> Floats:
-        """Each row of this (k, 2) array is the start and end of a stretch that was not observed."""
-        return self._window.gaps
+    def gaps(self) -> Any:
+        """Each row of this (k, 2) array is the start and end of a stretch that was not observed.
+
+        If the sequences' gaps differ, this is a dict of such arrays by sequence.
+        """
+        window = self._window
+        if window.owners is None:
+            return window.gaps
+        return {name: window.gaps_of(s) for s, name in enumerate(self.sequence_names)}
 
     @property
     def duration(self) -> float:
@@ -349,19 +357,25 @@ class Events(Observed[Record]):
             wanted = [types] if np.ndim(types) == 0 else list(types)
             if not wanted or any(label not in names for label in wanted):
                 raise InputError(f"types={wanted} must be some of {list(names)}.")
-            chosen = np.array([label in wanted for label in names])
-            kept &= chosen[rows.types]
-            rows = replace(rows, types=(np.cumsum(chosen) - 1)[rows.types])
+            is_wanted = np.array([label in wanted for label in names])
+            kept &= is_wanted[rows.types]
+            rows = replace(rows, types=(np.cumsum(is_wanted) - 1)[rows.types])
             names = tuple(label for label in names if label in wanted)
             rules.append("of other types")
-        if kept.all() and names == record.type_names:
+        cut = max((x for x in (min_magnitude, record.min_magnitude) if x is not None), default=None)
+        if kept.all() and (names, cut) == (record.type_names, record.min_magnitude):
             return self
-        note = f"Left out {(~kept).sum():,} of {len(rows):,} events: those {' or '.join(rules)}."
+        chosen = self._with(rows=rows, type_names=names, min_magnitude=cut)
+        return chosen._keeping(kept, f"those {' or '.join(rules)}")
+
+    def _keeping(self, kept: Bools, others: str) -> "Events":
+        """Keep these rows, history included, and note which the `others` were."""
+        if kept.all():
+            return self
+        record = self._record
+        note = f"Left out {(~kept).sum():,} of {len(kept):,} events: {others}."
         return self._with(
-            rows=rows[kept],
-            scored=record.scored[kept],
-            type_names=names,
-            notes=(*record.notes, note),
+            rows=record.rows[kept], scored=record.scored[kept], notes=(*record.notes, note)
         )
 
     @property
@@ -383,14 +397,12 @@ class Events(Observed[Record]):
         Events that are history only because of a split are scored again.
         """
         window, rows = self._window, self._record.rows
-        watched = (rows.times > window.anchors[rows.sequences]) & ~window.in_gap(rows.times)
         kept = rows.times <= ends[rows.sequences]
         # What is scored at the very start of a window does not belong to the time before it.
         kept &= ~self._record.scored | (ends > window.starts)[rows.sequences]
         earlier = replace(window, starts=window.anchors, ends=np.array(ends))
-        return self._with(
-            rows=rows[kept], scored=(self._record.scored | watched)[kept], window=earlier
-        )
+        scored = self._record.scored | earlier.watches(rows)
+        return self._with(rows=rows[kept], scored=scored[kept], window=earlier)
 
     def _instant(self, value: Any, name: str) -> float:
         return self._clock.instant(value, name)
@@ -402,7 +414,7 @@ class Events(Observed[Record]):
         return self._clock.duration(value, name)
 
     def bin(self, width: Any) -> Counts:
-        """Count the scored events in bins of equal width, beginning at the window's start.
+        """Count the events in bins of equal width, beginning at the window's start.
 
         If that is merely the first event, dated bins begin at its midnight, or at its whole hour
         and so on. If the window ends at a last event that has a date alone, it takes in that day.
@@ -415,8 +427,9 @@ class Events(Observed[Record]):
         Returns
         -------
         Counts
-            The counts by bin and type, with the sequences added up and no history. The first and
-            the last bin may be short. A bin that overlaps a gap is missing. `notes` reports both.
+            The counts by bin and type, with the sequences added up. Earlier events become bins of
+            history. Only whole bins are scored: a short first one is history, a short last one is
+            left out, and one that was not fully observed is missing. `notes` reports each.
         """
         return Counts._of(binned_record(self._record, self._duration(width, "width")))
 
@@ -540,8 +553,8 @@ class Events(Observed[Record]):
             lines["time"] = f"in the unit {self.unit!r}, since {clock.show(0)}"
         if len(self.sequence_names) > 1:
             lines["sequences"] = f"{len(self.sequence_names):,}"
-        if len(self.gaps):
-            lines["gaps"] = f"{len(self.gaps):,}"
+        if len(window.gaps):
+            lines["gaps"] = f"{len(window.gaps):,}"
         if self.type_names != [0]:
             counts = np.bincount(self.types, minlength=len(self.type_names))
             lines["types"] = self._type_totals(counts)
@@ -568,3 +581,10 @@ def undecided_ties(events: Events) -> str | None:
 
 def _one_or_all(values: Floats) -> Any:
     return float(values[0]) if len(values) == 1 else values
+
+
+def require_settled(data: Events | Counts) -> None:
+    """Refuse to fit data that may not mean what they were read as."""
+    tied = isinstance(data, Events) and undecided_ties(data)
+    for message in (*data._record.refusals, *[tied] * bool(tied)):
+        raise InputError(message)

@@ -111,8 +111,11 @@ def from_timeline(table: Any) -> Record:
     closes = times[roles == tl.CLOSE]
     owner = sequences[roles == tl.OPEN]
     edges = np.searchsorted(owner, np.arange(count + 1))
-    gaps = np.unique(np.column_stack([closes[:-1], opens[1:]])[np.diff(owner) == 0], axis=0)
+    is_gap = np.diff(owner) == 0
+    gaps = np.column_stack([closes[:-1], opens[1:]])[is_gap]
     window = Window(opens[edges[:-1]], closes[edges[1:] - 1], times[roles == tl.START], gaps)
+    if len(gaps):
+        window = window.with_gaps(np.split(gaps, owner[1:][is_gap].searchsorted(range(1, count))))
     is_event = roles <= tl.HISTORY
     rows = Rows(
         times[is_event],

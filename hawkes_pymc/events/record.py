@@ -10,6 +10,7 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events import ties as tie_rules
 from hawkes_pymc.events.clock import Clock, is_date, timestamp
 from hawkes_pymc.events.columns import as_codes, as_numbers, as_times
+from hawkes_pymc.events.earthquakes import names_magnitudes
 from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window, as_bounds, as_gaps, nightly_silence, split_by_day
 from hawkes_pymc.limits import MAX_NETWORK_TYPES
@@ -32,6 +33,9 @@ class Record:
     shocks: Rows | None = None  # also those after the window; simulated ones have marks
     is_geographic: bool = False  # whether the locations are known to be longitudes and latitudes
     completeness_column: str | None = None  # what the file calls `rows.completeness`
+    is_catalogue: bool | None = None  # whether the marks' name says "magnitude", if they had one
+    min_magnitude: float | None = None  # the cut that the user chose
+    refusals: tuple[str, ...] = ()  # the warnings that a user must answer before a fit
 
     def __post_init__(self) -> None:
         self.scored.flags.writeable = False
@@ -108,14 +112,15 @@ def build_record(
     if ((np.diff(times) < 0) & (np.diff(codes) == 0)).any():
         notes.append("The rows were not in order of time, and were sorted.")
     rows = _settle_ties(rows[rows.order()], ties, resolution, clock, ends, seed, notes)
-    window, scored = _observe(rows, starts, ends, as_gaps(gaps, clock), given_first, clock, names)
-    if hidden := int(window.in_gap(rows.times).sum()):
+    unseen = as_gaps(gaps, clock, names)
+    window, scored = _observe(rows, starts, ends, unseen, given_first, clock, names)
+    if hidden := int(window.in_gap(rows.times, rows.sequences).sum()):
         notes.append(f"{hidden:,} events lie in gaps. They excite, and are not scored.")
     if len(names) == 1 and gaps is None and (night := nightly_silence(rows.times, clock)):
         warnings.append(night)
-    return Record(
-        rows, scored, window, clock, type_labels, names, ties, tuple(notes), tuple(warnings)
-    )
+    told = tuple(notes), tuple(warnings)
+    kind = names_magnitudes(getattr(marks, "name", None), rows.marks)
+    return Record(rows, scored, window, clock, type_labels, names, ties, *told, is_catalogue=kind)
 
 
 def _settle_ties(
@@ -152,7 +157,7 @@ def _observe(
     rows: Rows,
     starts: Floats | None,
     ends: Floats | None,
-    gaps: Floats,
+    gaps: list[Floats],
     given_first: bool,
     clock: Clock,
     names: tuple[Any, ...],
@@ -187,10 +192,10 @@ def _observe(
         )
     if given_first:
         starts = np.fmax(starts, first)
-    window = Window(starts, ends, starts, gaps)
+    window = Window(starts, ends, starts, np.empty((0, 2))).with_gaps(gaps)
     if window.duration <= 0:
         raise InputError("The window is empty: `gaps` or `given_first` leave no observed time.")
-    scored = (rows.times >= starts[rows.sequences]) & ~window.in_gap(rows.times)
+    scored = (rows.times >= starts[rows.sequences]) & ~window.in_gap(rows.times, rows.sequences)
     if given_first:
         scored[edges[:-1][filled]] = False
     return window, scored

@@ -2,10 +2,10 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from hawkes_pymc.arrays import Bools, Floats, Ints
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.clock import NANOSECONDS, Clock
+from hawkes_pymc.events.rows import Rows
 
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d{2}(:\d{2}(\.\d+)?)?")
 
@@ -27,7 +28,7 @@ class Spans(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`[starts[s], ends[s]]` for each sequence `s`, less the `gaps` that all of them share.
+    """`[starts[s], ends[s]]` for each sequence `s`, less its gaps.
 
     `anchors` are the starts before any split. Initial excitation enters there, so that the parts
     of a split add up to the whole. A sequence that a split leaves out has `start == end`.
@@ -36,7 +37,8 @@ class Window:
     starts: Floats
     ends: Floats
     anchors: Floats
-    gaps: Floats  # (k, 2), sorted and apart; each is an open interval
+    gaps: Floats  # (k, 2), in order of owner and time, and apart; each is an open interval
+    owners: Ints | None = None  # each gap's sequence, unless all the sequences share the gaps
 
     def __post_init__(self) -> None:
         for array in (self.starts, self.ends, self.anchors, self.gaps):
@@ -45,14 +47,45 @@ class Window:
     @cached_property
     def spans(self) -> Spans:
         """These are the stretches between gaps. Each sequence has at least one, perhaps empty."""
-        after = np.append(-np.inf, self.gaps[:, 1])
-        before = np.append(self.gaps[:, 0], np.inf)
-        first = np.searchsorted(before, self.starts, "left")
-        counts = np.maximum(np.searchsorted(after, self.ends, "right") - first, 1)
-        sequences = np.repeat(np.arange(len(counts)), counts)
+        every = np.arange(len(self.starts))
+        first = self._passed(0, self.starts, every, "left")
+        counts = np.maximum(self._passed(1, self.ends, every, "right") + 1 - first, 1)
+        sequences = np.repeat(every, counts)
         piece = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-        opens = np.clip(after[piece], self.starts[sequences], self.ends[sequences])
-        return Spans(sequences, opens, np.clip(before[piece], opens, self.ends[sequences]))
+        (low, high), gaps = self.gap_rows[:, sequences], np.pad(self.gaps, [(0, 1), (0, 0)])
+        after = np.where(piece > low, gaps[piece - 1, 1], -np.inf)
+        before = np.where(piece < high, gaps[piece, 0], np.inf)
+        opens = np.clip(after, self.starts[sequences], self.ends[sequences])
+        return Spans(sequences, opens, np.clip(before, opens, self.ends[sequences]))
+
+    @cached_property
+    def gap_rows(self) -> Ints:
+        """These two rows say where each sequence's gaps begin and end in `gaps`."""
+        every = np.arange(len(self.starts))
+        if self.owners is None:
+            return np.array([0 * every, 0 * every + len(self.gaps)])
+        return np.array([self.owners.searchsorted(every, side) for side in ("left", "right")])
+
+    def gaps_of(self, sequence: int) -> Floats:
+        """Give a copy of one sequence's gaps."""
+        return self.gaps[slice(*self.gap_rows[:, sequence])].copy()
+
+    def with_gaps(self, each: Sequence[Floats]) -> "Window":
+        """Give the same window with these gaps for each sequence, which may overlap."""
+        each = [_merged(gaps) for gaps in each]
+        if all(np.array_equal(gaps, each[0]) for gaps in each):
+            return replace(self, gaps=each[0], owners=None)
+        owners = np.repeat(np.arange(len(each)), list(map(len, each)))
+        return replace(self, gaps=np.vstack(each), owners=owners)
+
+    def of(self, sequences: Ints) -> "Window":
+        """Give the window of some of the sequences."""
+        window = Window(
+            self.starts[sequences], self.ends[sequences], self.anchors[sequences], self.gaps
+        )
+        if self.owners is None:
+            return window
+        return window.with_gaps([self.gaps_of(s) for s in sequences])
 
     @property
     def duration(self) -> float:
@@ -64,17 +97,23 @@ class Window:
         """This is the time from start to end of the longest sequence, gaps included."""
         return float(np.max(self.ends - self.starts))
 
-    def in_gap(self, times: Floats) -> Bools:
-        """Whether each time lies strictly inside a gap."""
-        begun = np.searchsorted(self.gaps[:, 0], times, "left")
-        return begun > np.searchsorted(self.gaps[:, 1], times, "right")
+    def in_gap(self, times: Floats, sequences: Ints) -> Bools:
+        """Whether each time lies strictly inside a gap of its sequence."""
+        begun = self._passed(0, times, sequences, "left")
+        return begun > self._passed(1, times, sequences, "right")
+
+    def watches(self, rows: Rows) -> Bools:
+        """Whether each event lies after the start of its sequence, and in no gap."""
+        is_later = rows.times > self.starts[rows.sequences]
+        return is_later & ~self.in_gap(rows.times, rows.sequences)
 
     def observed_by(self, times: Floats, sequences: Ints) -> Floats:
         """Observed time up to each instant, with the sequences laid one after another."""
-        lengths = self._without_gaps(self.ends) - self._without_gaps(self.starts)
-        inside = np.clip(times, self.starts[sequences], self.ends[sequences])
-        offsets = np.cumsum(lengths) - lengths - self._without_gaps(self.starts)
-        return self._without_gaps(inside) + offsets[sequences]
+        owners, opens, closes = self.spans
+        inside, lengths = np.maximum(times, self.starts[sequences]), closes - opens
+        span = _keys(owners, opens).searchsorted(_keys(sequences, inside), "right") - 1
+        span = np.maximum(span, owners.searchsorted(sequences))
+        return (lengths.cumsum() - lengths)[span] + np.clip(times - opens[span], 0, lengths[span])
 
     def cut(self, a: float, b: float) -> "Window":
         """The part from `a` to `b`."""
@@ -87,31 +126,51 @@ class Window:
 
     def converted(self, scale: float, shift: float) -> "Window":
         """The same window on another clock."""
-        parts = (self.starts, self.ends, self.anchors, self.gaps)
-        return Window(*(part * scale + shift for part in parts))
+        parts = ("starts", "ends", "anchors", "gaps")
+        return replace(self, **{name: getattr(self, name) * scale + shift for name in parts})
 
-    def _without_gaps(self, times: Floats) -> Floats:
-        if not len(self.gaps):
-            return times
-        lost = np.append(0.0, np.cumsum(self.gaps[:, 1] - self.gaps[:, 0]))
-        return times - np.interp(times, self.gaps.ravel(), np.repeat(lost, 2)[1:-1])
+    def _passed(
+        self, edge: int, times: Floats, sequences: Ints, side: Literal["left", "right"]
+    ) -> Ints:
+        """Find each time's place in `gaps`, by their starts (0) or their ends (1)."""
+        if self.owners is None:
+            return self.gaps[:, edge].searchsorted(times, side)
+        return _keys(self.owners, self.gaps[:, edge]).searchsorted(_keys(sequences, times), side)
 
 
-def as_gaps(gaps: Any, clock: Clock) -> Floats:
-    """Pairs of instants as a sorted array, with overlapping gaps joined."""
-    if gaps is None or not len(gaps):
-        return np.empty((0, 2))
-    if any(isinstance(gap, str) or np.shape(gap) != (2,) for gap in gaps):
-        raise InputError("gaps must be a list of (from, to) pairs, such as [(2, 3), (7, 9)].")
+def _keys(sequences: Ints, times: Floats) -> np.ndarray:
+    """NumPy orders complex numbers by their real parts first, so these go by sequence and time."""
+    return sequences + 1j * times
+
+
+def _merged(gaps: Floats) -> Floats:
+    """Sort the gaps, and join those that overlap."""
     joined: list[list[float]] = []
-    for a, b in sorted([clock.instant(edge, "gaps") for edge in gap] for gap in gaps):
-        if a >= b:
-            raise InputError(f"The gap from {clock.show(a)} to {clock.show(b)} has no length.")
+    for a, b in sorted(gaps.tolist()):
         if joined and a <= joined[-1][1]:
             joined[-1][1] = max(b, joined[-1][1])
-        else:
+        elif a < b:
             joined.append([a, b])
-    return np.array(joined)
+    return np.reshape(joined, (-1, 2))
+
+
+def as_gaps(gaps: Any, clock: Clock, names: tuple[Any, ...]) -> list[Floats]:
+    """Give the gaps of each sequence from a mapping, or else the one list that all share."""
+    if not isinstance(gaps, Mapping):
+        return [_as_pairs(gaps, clock)]
+    if strays := [label for label in gaps if label not in names]:
+        raise InputError(f"gaps has an entry for {strays[0]!r}, which is no sequence.")
+    return [_as_pairs(gaps.get(label), clock) for label in names]
+
+
+def _as_pairs(gaps: Any, clock: Clock) -> Floats:
+    gaps = () if gaps is None else gaps
+    if any(isinstance(gap, str) or np.shape(gap) != (2,) for gap in gaps):
+        raise InputError("gaps must be a list of (from, to) pairs, such as [(2, 3), (7, 9)].")
+    pairs = np.reshape([[clock.instant(edge, "gaps") for edge in gap] for gap in gaps], (-1, 2))
+    for a, b in pairs[pairs[:, 0] >= pairs[:, 1]][:1]:
+        raise InputError(f"The gap from {clock.show(a)} to {clock.show(b)} has no length.")
+    return pairs
 
 
 def as_bounds(

@@ -17,7 +17,7 @@ from hawkes_pymc.analysis.edges import SMALLEST_EDGE, as_graph, edge_table
 from hawkes_pymc.analysis.information import information_table
 from hawkes_pymc.analysis.intensity import intensity_band, intensity_draws
 from hawkes_pymc.analysis.kernels import kernel_array, kernel_draws
-from hawkes_pymc.analysis.posterior import Posterior, require_count
+from hawkes_pymc.analysis.posterior import Posterior, Source, require_count
 from hawkes_pymc.analysis.sequences import sequence_table
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
@@ -28,7 +28,8 @@ from hawkes_pymc.files import PathLike, require_free
 from hawkes_pymc.fitting import groups, storage, updating
 from hawkes_pymc.fitting.diagnostics import uninformed
 from hawkes_pymc.fitting.latents import latent_group
-from hawkes_pymc.fitting.outcome import Run, named_seed
+from hawkes_pymc.fitting.outcome import MIXED_IN, Run, named_seed
+from hawkes_pymc.fitting.scoring import held_out_score
 from hawkes_pymc.fitting.summary import findings, summary_table
 from hawkes_pymc.parts.tensors import Given
 from hawkes_pymc.plots import catalogue
@@ -76,6 +77,8 @@ class Fit:
         self.model: Any = posterior.model
         self.events = posterior.events
         self._posterior, self._run, self._stored = posterior, run, stored
+        #: The fits that tied with this one in `hp.fit`, and share its forecasts' paths.
+        self._rivals: list[Fit] = []
 
     @cached_property
     def _derived(self) -> Draw:
@@ -132,7 +135,8 @@ class Fit:
 
         It gives the number of `parameters`, and the `branching` ratio that the trial found.
         `score` is that of the held-out times, with its `difference` from the best and the standard
-        error `se` of that. `chosen` marks one row, and `note` says why a trial failed.
+        error `se` of that. `chosen` marks one row. `note` says why a trial failed, or that
+        forecasts mix that model in.
         """
         rows = self._run.choice
         return None if rows is None else pd.DataFrame(rows).set_index("model")
@@ -154,6 +158,11 @@ class Fit:
         found = findings(self._posterior, self._probabilities, self._uninformed)
         found += self.model.cautions(self._posterior.values | self._derived, self.events)
         found += time_scales.slow_rungs(self._posterior)
+        found += [
+            f"A {rival.model.title} that forecasts mix in did not converge."
+            for rival in self._rivals
+            if not rival.converged
+        ]
         return [*self._run.problems, *self.events.warnings, *self._run.remarks, *found]
 
     @checks_arguments
@@ -224,7 +233,8 @@ class Fit:
     ) -> Any:
         """Simulate the events that follow the fitted window, or newer data, with no refit.
 
-        Each simulated path uses its own posterior draw.
+        Each simulated path uses its own posterior draw. If `hp.fit` found models that tie with this
+        one and forecast otherwise, each makes an equal share of the paths.
 
         Parameters
         ----------
@@ -254,11 +264,13 @@ class Fit:
             The paths and their summaries. The result is a `CountForecast` for counts, and a
             `FinalSize` for an infinite horizon.
         """
-        posterior = self._with_covariates(covariates)
-        past = self.events if history is None else scores.adopted(posterior, history)
-        if str(horizon).lower() in ("inf", "infinity") and isinstance(past, Events):
-            return FinalSize(posterior, past, paths, max_events, seed)
-        return self._forecast(posterior, past, horizon, paths, max_events, seed)
+        sources = [
+            Source(x, x.events if history is None else scores.adopted(x, history))
+            for x in (self._with_covariates(covariates), *(y._posterior for y in self._rivals))
+        ]
+        if str(horizon).lower() in ("inf", "infinity") and isinstance(self.events, Events):
+            return FinalSize(sources, paths, max_events, seed)
+        return self._forecast(sources, horizon, paths, max_events, seed)
 
     @checks_arguments
     def update(
@@ -273,7 +285,8 @@ class Fit:
         Parameters
         ----------
         events : Events or Counts
-            The later data, with or without the fitted data. They may hold no events.
+            The later data, with or without the fitted data. They may hold no events. If they differ
+            from the fitted data where they overlap, they replace those, and the fit is made anew.
         covariates : pandas.DataFrame, array_like, dict or path, optional
             For a `Covariates` baseline, the rows that follow those of its own table.
         seed : int or numpy.random.Generator, optional
@@ -291,11 +304,14 @@ class Fit:
         found = updating.carried_on(self._with_covariates(covariates), events, self.converged, seed)
         if found.posterior is None:
             method = self.method if self.method in found.model.methods else None
-            return found.model.fit(found.data, seed=seed, **{"method": method} | options)
-        seconds, count = time.perf_counter() - began, self._run.reweighted + 1
-        return type(self)(
-            found.posterior, replace(self._run, seconds=seconds, reweighted=count), {}
-        )
+            fit = found.model.fit(found.data, seed=seed, **{"method": method} | options)
+            fit._run = replace(fit._run, choice=self._run.choice)
+        else:
+            seconds, count = time.perf_counter() - began, self._run.reweighted + 1
+            run = replace(self._run, seconds=seconds, reweighted=count)
+            fit = type(self)(found.posterior, run, {})
+        fit._rivals = [rival.update(events, seed=seed, **options) for rival in self._rivals]
+        return fit
 
     def _with_covariates(self, table: Any) -> Posterior:
         if table is None:
@@ -311,8 +327,8 @@ class Fit:
         n : int
             The number of data sets. Each uses a posterior draw that is chosen at random.
         max_events : int, optional
-            A data set that passes this many events raises an error. The default is 5 million for
-            event times, and a million million for counts.
+            A data set that passes this many events ends before then, and its `warnings` say so. The
+            default is 100,000 or 20 times the data's, and for counts a million million.
         seed : int or numpy.random.Generator, optional
             The seed of the simulation.
 
@@ -417,7 +433,7 @@ class Fit:
     def branching(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate a branching ratio that changes over time.
 
-        The model needs `branching_changes` or a `population`. With several types, the value is the
+        A model of events needs `branching_changes`. With several types, the value is the
         spectral radius of the branching matrix. If the types of counts change apart, it is the mean
         number of children of an event of each `type`.
 
@@ -683,7 +699,9 @@ class Fit:
     ) -> float:
         """Compute the log predictive density of held-out data, given all that came before them.
 
-        This is the logarithm of the posterior mean of their likelihood. Higher is better.
+        This is the logarithm of the posterior mean of their likelihood. Higher is better. If a few
+        draws would carry that mean, the window is taken in pieces, with short refits, until the
+        Monte Carlo error is about 0.4 nats.
 
         Parameters
         ----------
@@ -698,7 +716,8 @@ class Fit:
         covariates : pandas.DataFrame, array_like, dict or path, optional
             For a `Covariates` baseline, the rows that follow those of its own table.
         draws : int, optional
-            How many posterior draws to use. The default is all, or fewer for many events.
+            How many posterior draws to use. The default is all, or 500 for many events. With under
+            200 there is no refit, and the score is that of those draws.
 
         Returns
         -------
@@ -707,7 +726,15 @@ class Fit:
         """
         posterior = self._with_covariates(covariates)
         test = scores.held_out(posterior, events, in_sample)
-        total = float(scores.predictive_terms(posterior, test, draws, "time" * gain).sum())
+        part, count = (
+            "time" if gain else "whole",
+            None if draws is None else require_count(draws, "draws"),
+        )
+        method = None if scores.overlap(test, self.events) else self.method
+        found = held_out_score(posterior, test, [part], count, method, self._run.seed)
+        total = float(found.terms[part].sum())
+        if found.error > 1 and draws is None:
+            warn(f"This score has a Monte Carlo error of about {found.error:.2g} nats.")
         if total == -np.inf:
             posterior.model.explain_zero(posterior.centre(), test)
         if gain:
@@ -738,8 +765,8 @@ class Fit:
     def add_predictive(self, n: int = 200, *, seed: Seed = None) -> Any:
         """Add prior and posterior predictive draws of binned counts to `idata`.
 
-        Event times are counted in 50 bins, and counts keep their own bins. A draw is left out, with
-        a warning, if it has over 10,000 events and over 20 times as many as the data.
+        Event times are counted in 50 bins, and counts keep their own bins. A draw that passes
+        10,000 events, and 20 times the data's, holds that cap in each later bin, with a warning.
 
         Parameters
         ----------
@@ -755,15 +782,13 @@ class Fit:
         """
         rng = np.random.default_rng(seed)
         for kind in ("posterior", "prior"):
-            found = replicates.replicate_counts(
+            found = replicates.predictive_counts(
                 self._posterior, require_count(n, "n"), rng, kind == "prior"
             )
-            if found.explosive:
-                warn(f"{found.explosive} of {n} {kind} draws were explosive, and are left out.")
             dataset = groups.counts_group(
                 found.counts.copy, self.events, (1, len(found.counts))
             ).load()
-            self._add(f"{kind}_predictive", dataset.assign_attrs(explosive=found.explosive))
+            self._add(f"{kind}_predictive", dataset.assign_attrs(explosive=found.explosive.sum()))
         return self.idata
 
     def _add(self, name: str, dataset: Any) -> None:
@@ -800,7 +825,7 @@ class Fit:
             The new figure.
         """
         if kind in self.model.curves:
-            return plot_curve(curve_of(self._posterior, kind), self.events)
+            return plot_curve(curve_of(self._posterior, kind), self._posterior)
         if kind in ("time_scales", "recovery"):
             return (plot_recovery if kind == "recovery" else plot_time_scales)(self._posterior)
         if kind in catalogue.KINDS:
@@ -881,12 +906,14 @@ class Fit:
         pathlib.Path
             The file that was written.
         """
+        storage.write([fit._contents() for fit in (self, *self._rivals)], path, overwrite)
+        return Path(path)
+
+    def _contents(self) -> storage.Stored:
         kept = compat.to_groups(self.idata)
         for name in _MADE_AGAIN - set(self._stored):
             kept.pop(name, None)
-        contents = storage.Stored(kept, self.events, self.model.to_json(), asdict(self._run))
-        storage.write(contents, path, overwrite)
-        return Path(path)
+        return storage.Stored(kept, self.events, self.model.to_json(), asdict(self._run))
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -904,10 +931,14 @@ class Fit:
     def _chosen(self) -> list[str]:
         if (table := self.choice) is None:
             return []
-        ratios = table["branching"][table["branching"] > 0]
+        name, ratios = table["chosen"].idxmax(), table["branching"][table["branching"] > 0]
+        if len(table) == 1:
+            return [f"{name} was chosen. {table['note'].item()}"]
+        mixed = table.index[table["note"] == MIXED_IN]
         return [
-            f"{table['chosen'].idxmax()} was chosen from {len(table)} models, whose branching "
-            f"ratios run from {ratios.min():.2g} to {ratios.max():.2g}. See `fit.choice`."
+            f"{name} was chosen from {len(table)} models, whose branching ratios run from "
+            f"{ratios.min():.2g} to {ratios.max():.2g}. See `fit.choice`.",
+            *(f"{label} ties with it, and makes a share of each forecast." for label in mixed),
         ]
 
     def _repr_html_(self) -> str:

@@ -16,7 +16,6 @@ from hawkes_pymc.arrays import Draw, Ints
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.fitting.lazy import later
-from hawkes_pymc.parts.tensors import Given
 
 SAMPLE = ("chain", "draw")
 #: The numbers of draws from the prior, and of simulated data sets.
@@ -123,10 +122,14 @@ def counts_group(make: Callable[[], Ints], events: Events | Counts, lead: Any = 
 
 def lazy_groups(posterior: Posterior, like: xr.Dataset) -> dict[str, xr.Dataset]:
     """Make the groups that take work, which is done when something first reads them."""
-    events, model = posterior.events, posterior.model
+    events = posterior.events
+    model: Any = posterior.model
 
     def simulated(from_prior: bool) -> xr.Dataset:
-        make = partial(replicates.calm_counts, posterior, REPLICATES, from_prior)
+        def make() -> Ints:
+            rng = np.random.default_rng(0)
+            return replicates.predictive_counts(posterior, REPLICATES, rng, from_prior).counts
+
         return counts_group(make, events, (1, REPLICATES))
 
     found = {"log_likelihood": log_likelihood_group(posterior, None)}
@@ -135,8 +138,7 @@ def lazy_groups(posterior: Posterior, like: xr.Dataset) -> dict[str, xr.Dataset]
         found["posterior_predictive"] = counts_group(make, events, posterior.shape)
     elif isinstance(events, Events):
         found["posterior_predictive"] = simulated(False)
-    is_ours = not any(isinstance(setting, Given) for setting in model.settings.values())
-    if is_ours and posterior.values and len(found) > 1:
+    if model.can_be_fitted and len(found) > 1:
         found |= {"prior": prior_group(posterior, like), "prior_predictive": simulated(True)}
     return found
 

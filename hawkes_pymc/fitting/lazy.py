@@ -20,7 +20,7 @@ class _Later(BackendArray):
     def _values(self) -> Any:
         if np.prod(self.shape) > MAX_CELLS:
             raise InputError(f"An array of shape {self.shape} is too large. {self.advice}")
-        return np.asarray(self.make(), self.dtype).reshape(self.shape)
+        return np.array(self.make(), self.dtype).reshape(self.shape)
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.BASIC
@@ -29,10 +29,11 @@ class _Later(BackendArray):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return np.array, (self._values,)
+        return _Later, (self._values.copy, self.shape, self.dtype, self.advice)
 
     def __deepcopy__(self, memo: Any) -> "_Later":
-        return self
+        make = vars(self)["_values"].copy().copy if "_values" in vars(self) else self.make
+        return _Later(make, self.shape, self.dtype, self.advice)
 
 
 def later(make: Callable[[], Any], shape: Any, dtype: Any = float, advice: str = "") -> Any:

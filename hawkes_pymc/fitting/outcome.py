@@ -15,6 +15,9 @@ from hawkes_pymc.fitting.checkpoint import Checkpoint
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.version import __version__
 
+#: The note, in `Fit.choice`, of a model that makes a share of the forecasts.
+MIXED_IN = "It ties, and forecasts otherwise, so forecasts mix it in."
+
 
 class Request(NamedTuple):
     """The arguments of `fit`."""

@@ -1,7 +1,7 @@
 """Convert events and counts to and from the xarray group that holds them in a saved fit."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.events.window import Window
 
 _LISTS = ("type_names", "notes", "warnings")
-_GRID = ("n_history", "first", "width", "calendar")
+_GRID = ("n_history", "first", "width", "calendar", "history_is_given")
+_OF_EVENTS = ("ties", "is_geographic", "completeness_column", "is_catalogue", "min_magnitude")
 
 
 def packed_events(events: Events) -> xr.Dataset:
@@ -28,29 +29,28 @@ def packed_events(events: Events) -> xr.Dataset:
         for name, column in (record.rows.columns() | {"scored": record.scored}).items()
     }
     for name, array in asdict(record.window).items():
-        variables[name] = (("gap", "edge") if name == "gaps" else ("sequence",), array)
+        if array is not None:
+            dims = {"gaps": ("gap", "edge"), "owners": ("gap",)}.get(name, ("sequence",))
+            variables[name] = (dims, array)
     for name, column in ({} if record.shocks is None else record.shocks.columns()).items():
         variables[f"shock_{name}"] = (("shock",), column)
-    about = _about(record, "sequence_names", "ties", "is_geographic", "completeness_column")
-    return xr.Dataset(variables, attrs=about)
+    return xr.Dataset(variables, attrs=_about(record, "sequence_names", *_OF_EVENTS))
 
 
 def unpacked_events(group: xr.Dataset) -> Events:
     """The inverse of `packed_events`."""
     about = json.loads(group.attrs["about"])
     arrays = {str(name): variable.to_numpy() for name, variable in group.data_vars.items()}
-    window = Window(*(arrays.pop(name) for name in ("starts", "ends", "anchors", "gaps")))
+    window = Window(**{x.name: arrays.pop(x.name) for x in fields(Window) if x.name in arrays})
     scored = arrays.pop("scored").astype(bool)
     shocks = {k.removeprefix("shock_"): arrays.pop(k) for k in list(arrays) if "shock_" in k}
     record = Record(
         Rows(**arrays),
         scored,
         window,
-        ties=about["ties"],
-        is_geographic=about.get("is_geographic", False),
-        completeness_column=about.get("completeness_column"),
         shocks=Rows(**shocks) if shocks else None,
         sequence_names=tuple(about["sequence_names"]),
+        **{key: about[key] for key in _OF_EVENTS if key in about},
         **_shared_fields(about),
     )
     _require_sound(record)
@@ -61,7 +61,10 @@ def _require_sound(record: Record) -> None:
     """Raise a `ValueError` for events that compiled code, which trusts them, could not take."""
     window, count = record.window, len(record.sequence_names)
     edges = np.array([window.starts, window.ends, window.anchors]).reshape(3, count)
-    checks = [np.isfinite(edges), edges[0] <= edges[1], np.diff(window.gaps.ravel()) >= 0]
+    checks = [np.isfinite(edges), edges[0] <= edges[1]]
+    owners = np.zeros(len(window.gaps), int) if window.owners is None else window.owners
+    checks += [len(owners) == len(window.gaps), owners >= 0, owners < count, np.diff(owners) >= 0]
+    checks += [(np.diff(window.gaps.ravel()) >= 0) | (np.diff(owners.repeat(2)) > 0)]
     checks += [window.gaps.shape[1:] == (2,), len(record.scored) == len(record.rows)]
     for rows in (record.rows, *([] if record.shocks is None else [record.shocks])):
         checks += [np.isfinite(column) for name, column in rows.columns().items() if name != "ids"]
@@ -88,6 +91,7 @@ def packed_counts(counts: Counts) -> xr.Dataset:
 def unpacked_counts(group: xr.Dataset) -> Counts:
     """The inverse of `packed_counts`."""
     about = json.loads(group.attrs["about"])
+    about.setdefault("history_is_given", True)  # before format 3, no fit took any
     grid = {key: about[key] for key in _GRID}
     table = group["table"].to_numpy().astype(np.float64)
     known, (bins, types) = np.nan_to_num(table, posinf=-1), table.shape

@@ -15,7 +15,7 @@ from hawkes_pymc.errors import NotSupported, warn
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.fitting import groups, laplace, whole_model
 from hawkes_pymc.fitting.checkpoint import Checkpoint, job_of
-from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health, listing
+from hawkes_pymc.fitting.diagnostics import MIN_ESS, Health
 from hawkes_pymc.fitting.em import ascend
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.gibbs import Chains
@@ -41,6 +41,10 @@ GIBBS_PATIENCE = 4e9
 
 def fitted(request: Request, seed: Seed, path: PathLike | None = None) -> Fit:
     """Fit by the method that is asked for."""
+    if request.method == "map":
+        settings = request.model.settings.items()
+        finite = {name: x.without_poles() for name, x in settings if isinstance(x, Prior)}
+        request = request._replace(model=request.model._replaced(finite))
     methods = {"nuts": _nuts, "gibbs": _gibbs, "laplace": _laplace, "em": _em}
     method = methods.get(request.method, _optimum)
     if request.method in ("nuts", "gibbs", "map") and not request.model.has_known_priors:
@@ -56,33 +60,10 @@ def fitted(request: Request, seed: Seed, path: PathLike | None = None) -> Fit:
     # The matrices are tiny, and idle BLAS threads would spin on the chains' cores.
     with threadpool_limits(1, "blas"), one_bar(request.progressbar):
         found = method(request, rng)
-        if found.problems and request.method == "map":
-            found = _without_poles(method, request, seed) or found
     if found.problems:
         warn(f"The fit did not converge. {' '.join(found.problems)}")
     record = Run(request.method, seed, time.perf_counter() - began, found.problems, found.remarks)
     return fit_of(found.posterior, record, found.groups)
-
-
-def _without_poles(method: Any, request: Request, seed: int) -> Outcome | None:
-    """A Gamma prior of shape below 1 is infinite at 0, and the search for a mode can fall in."""
-    finite = {
-        name: replace(
-            prior, constants=np.array([np.maximum(prior.constants[0], 1), prior.constants[1]])
-        )
-        for name, prior in request.model.settings.items()
-        if isinstance(prior, Prior) and prior.family == "Gamma" and prior.constants[0].min() < 1
-    }
-    if not finite:
-        return None
-    found = method(
-        request._replace(model=request.model._replaced(finite)), np.random.default_rng(seed)
-    )
-    remark = (
-        f"The prior of {listing(list(finite))} is infinite at 0, and the posterior has no mode "
-        "away from there. This is the mode with each such Gamma prior's shape raised to 1."
-    )
-    return found._replace(remarks=[*found.remarks, remark])
 
 
 def _efforts(request: Request, tune: int, size: int) -> list[Effort]:

@@ -1,10 +1,12 @@
 """One netCDF file for a fit. `docs/storage.md` describes the format."""
 
+import io
 import json
 import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -17,8 +19,9 @@ from hawkes_pymc.fitting.packing import (
     unpacked_counts,
     unpacked_events,
 )
+from hawkes_pymc.parts.seismic import rounded_up
 
-FORMAT = 2
+FORMAT = 3
 _EVENTS, _COUNTS = "hawkes_events", "hawkes_counts"
 _SEAL = b"hawkes-pymc CRC-32 "
 
@@ -32,21 +35,27 @@ class Stored(NamedTuple):
     run: dict[str, Any]
 
 
-def write(stored: Stored, path: PathLike, overwrite: bool) -> None:
-    """Write the whole file or none of it."""
-    header = json.dumps({"model": stored.model, "run": stored.run})
-    root = xr.Dataset(attrs={"hawkes_pymc_format": FORMAT, "hawkes_pymc": header})
-    groups = {name: _checksummed(group) for name, group in stored.groups.items()}
-    name = _COUNTS if isinstance(stored.events, Counts) else _EVENTS
-    data = (packed_counts if name == _COUNTS else packed_events)(stored.events)
-    tree = xr.DataTree.from_dict({"/": root, name: _checksummed(data), **groups})
-    with atomically(path, overwrite) as draft:
-        content = tree.to_netcdf(engine="h5netcdf")  # in memory, as HDF5 crashes if the disk fills
-        with draft.open("wb") as file:
-            file.writelines([content, _seal(content)])
+def write(fits: list[Stored], path: PathLike, overwrite: bool) -> None:
+    """Write the whole file or none of it. Any fits after the first are its rivals."""
+    first, *rivals = ({"model": stored.model, "run": stored.run} for stored in fits)
+    header = json.dumps(first | {"rivals": rivals})
+    groups = {"/": xr.Dataset(attrs={"hawkes_pymc_format": FORMAT, "hawkes_pymc": header})}
+    for i, stored in enumerate(fits):
+        name = _COUNTS if isinstance(stored.events, Counts) else _EVENTS
+        data = (packed_counts if name == _COUNTS else packed_events)(stored.events)
+        groups |= {
+            _prefix(i) + k: _checksummed(x) for k, x in ({name: data} | stored.groups).items()
+        }
+    # In memory, as HDF5 crashes if the disk fills. `to_netcdf` would ask any open Dask client for a
+    # lock, which then fails.
+    with h5netcdf.File(content := io.BytesIO(), "w") as root:
+        for name, group in groups.items():
+            group.dump_to_store(xr.backends.H5NetCDFStore(root, name, mode="w"))
+    with atomically(path, overwrite) as draft, draft.open("wb") as file:
+        file.writelines([content.getbuffer(), _seal(content.getbuffer())])
 
 
-def read(path: PathLike) -> Stored:
+def read(path: PathLike) -> list[Stored]:
     """Read a file into memory, and close it."""
     path = Path(path).expanduser()
     if not path.is_file():
@@ -55,17 +64,14 @@ def read(path: PathLike) -> Stored:
     try:
         _require_sealed(path)
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            _require_known_format(version := tree.attrs.get("hawkes_pymc_format"), path)
+            version = _known_format(tree.attrs.get("hawkes_pymc_format"), path)
             header = json.loads(tree.attrs["hawkes_pymc"])
-            if version == 1:
-                _upgrade_format_1(header["model"])
+            for upgrade in _UPGRADES[version - 1 :]:
+                upgrade(header["model"], header["run"])
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-        if _COUNTS in groups:
-            events: Any = unpacked_counts(groups.pop(_COUNTS))
-        else:
-            events = unpacked_events(groups.pop(_EVENTS))
-        groups = {"posterior": xr.Dataset()} | groups  # it is absent if every parameter is fixed
-        return Stored(groups, events, header["model"], header["run"])
+        headers = [header, *header.get("rivals", ())]
+        # The first fit's groups have no prefix, so it takes those that the others leave.
+        return [_taken(groups, _prefix(i), x) for i, x in reversed([*enumerate(headers)])][::-1]
     except InputError:
         raise
     except BlockingIOError:
@@ -76,6 +82,20 @@ def read(path: PathLike) -> Stored:
         raise InputError(
             f"{path} is not a saved fit, or it is cut short or damaged. Copy or save it again."
         ) from error
+
+
+def _prefix(index: int) -> str:
+    return f"rival{index}_" if index else ""
+
+
+def _taken(groups: dict[str, xr.Dataset], prefix: str, header: dict[str, Any]) -> Stored:
+    """Take one fit's groups out of the file's."""
+    own = {k.removeprefix(prefix): groups.pop(k) for k in list(groups) if k.startswith(prefix)}
+    events = (
+        unpacked_counts(own.pop(_COUNTS)) if _COUNTS in own else unpacked_events(own.pop(_EVENTS))
+    )
+    own = {"posterior": xr.Dataset()} | own  # it is absent if every parameter is fixed
+    return Stored(own, events, header["model"], header["run"])
 
 
 def _seal(content: Any) -> bytes:
@@ -89,7 +109,7 @@ def _require_sealed(path: Path) -> None:
         raise ValueError("the checksum does not match")
 
 
-def _require_known_format(version: Any, path: Path) -> None:
+def _known_format(version: Any, path: Path) -> int:
     if version is None:
         raise InputError(
             f"{path} is netCDF, but not a saved fit. If it is an ArviZ trace, open it with "
@@ -99,12 +119,28 @@ def _require_known_format(version: Any, path: Path) -> None:
         raise InputError(
             f"{path} has format {version}, and this reads up to {FORMAT}. Upgrade hawkes-pymc."
         )
+    return int(version)
 
 
-def _upgrade_format_1(model: dict[str, Any]) -> None:
+def _upgrade_format_1(model: dict[str, Any], run: dict[str, Any]) -> None:
     """There `Hawkes` ignored `decay_by` whenever it named its kernel, and all pairs shared that."""
     if model["name"] == "hawkes" and "kernel" in model["options"]:
         model["options"]["decay_by"] = "shared"
+
+
+def _upgrade_format_2(model: dict[str, Any], run: dict[str, Any]) -> None:
+    """Write out what its defaults were, and the lowest magnitude that its law then began at."""
+    options = model["options"]
+    if model["name"] == "marked" and not options["latent_jumps"]:
+        options["marks_are_jumps"] = True
+    if model["name"] == "nonparametric" and run["method"] == "gibbs":
+        options.setdefault("metropolis", False)
+    if options.get("magnitude_step") and options.get("min_magnitude") is not None:
+        lowest, step = options["min_magnitude"], options["magnitude_step"]
+        options["min_magnitude"] = rounded_up(lowest, np.empty(0), step)
+
+
+_UPGRADES = (_upgrade_format_1, _upgrade_format_2)
 
 
 def _checksummed(group: xr.Dataset) -> xr.Dataset:

@@ -81,7 +81,9 @@ def findings(posterior: Posterior, probabilities: dict[str, float], vague: list[
             "without bound. Keep forecasts short, and look for a trend or a window that holds "
             "only one burst."
         )
-    if probabilities.get("infinite", 0) > 0.05:
+    # With a largest magnitude, p <= 1 is common, and no forecast of a finite time is harmed by it.
+    is_unlimited = getattr(posterior.model, "max_magnitude", None) is None
+    if probabilities.get("infinite", 0) > 0.05 and is_unlimited:
         found.append(
             f"{chance('infinite')} the mean number of children in unlimited time is infinite: "
             "p <= 1, or alpha is at least b_value * ln(10) with no `max_magnitude`. `branching` "

@@ -1,6 +1,7 @@
 """Take the draws out of a trace that someone else made, or that was saved."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hawkes_pymc.events.events import Events
 from hawkes_pymc.fitting.diagnostics import Health, mixing
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.kinds import fit_of
+from hawkes_pymc.fitting.latents import latent_in_trace
 from hawkes_pymc.fitting.outcome import Run
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.priors import Prior
@@ -50,6 +52,8 @@ def fit_from_trace(model: Any, events: Any, trace: Any, causes: Draw | None = No
     """
     found = trace_groups(trace)
     posterior = posterior_from(model, events, found["posterior"])
+    if "jumps" in model.curves:
+        posterior = replace(posterior, latent=latent_in_trace(found["posterior"], posterior))
     extra: Draw = {key: found[key] for key in ("sample_stats", "log_prior") if key in found}
     if len(posterior) == 1:
         return fit_of(posterior, Run("given"), extra)

@@ -8,9 +8,8 @@ import numpy as np
 from hawkes_pymc.analysis import scores
 from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import undecided_ties
+from hawkes_pymc.events.events import require_settled
 from hawkes_pymc.events.joining import joined_counts, joined_events
 from hawkes_pymc.fitting.diagnostics import Health
 
@@ -31,8 +30,10 @@ class Carried(NamedTuple):
 def carried_on(posterior: Posterior, data: Any, converged: bool, seed: int) -> Carried:
     """Join the later data to the fitted ones, and reweight the draws where that is sound."""
     old = posterior.events
-    join: Any = joined_counts if isinstance(old, Counts) else joined_events
-    whole, added = join(old, scores.adopted(posterior, data))
+    if isinstance(old, Counts):
+        whole, added = joined_counts(old, scores.adopted(posterior, data))
+    else:
+        whole, added = joined_events(old, scores.aligned(posterior, data))
     model: Any = posterior.model
     new = model.carried_to(whole)
     if not posterior.values:
@@ -42,8 +43,7 @@ def carried_on(posterior: Posterior, data: Any, converged: bool, seed: int) -> C
     )
     if len(posterior) == 1 or added is None or new is not model or has_latents:
         return Carried(new, whole)
-    if not isinstance(whole, Counts) and (message := undecided_ties(whole)):
-        raise InputError(message)
+    require_settled(whole)
     moved = _resampled(posterior, model.prepare(added), np.random.default_rng(seed))
     if moved is not None:
         moved = replace(moved, events=model.prepare(whole))

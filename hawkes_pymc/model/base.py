@@ -10,7 +10,7 @@ from hawkes_pymc.analysis.stationary import Moments
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.events.events import Events, undecided_ties
+from hawkes_pymc.events.events import require_settled
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.limits import MAX_CELLS, MAX_TYPES
 from hawkes_pymc.model.lazy import ops
@@ -152,7 +152,7 @@ class Model(Definition):
             A model of the same class with every prior explicit, and with the options that follow
             the data filled in.
         """
-        events = self.prepare(self.checked(events))
+        events = self.prepare(self._admitted(events))
         model = self._for(events)
         has_free = len(model.fixed) < len(model.settings)
         if (m := len(events.type_names)) > MAX_TYPES and has_free and model.listed_pairs is None:
@@ -192,8 +192,8 @@ class Model(Definition):
         from hawkes_pymc.ops.variables import build_model
 
         import_module("hawkes_pymc.steps.methods")  # so that `pm.sample` knows our steps
-        model = self.with_default_priors(events)
-        return build_model(model, model.prepare(model.checked(events)), augmented)
+        model = self.with_default_priors(events := self._admitted(events))
+        return build_model(model, model.prepare(events), augmented)
 
     @checks_arguments
     def fit(
@@ -255,7 +255,7 @@ class Model(Definition):
         """
         from hawkes_pymc.fitting.run import Request, fitted
 
-        model = self.for_method(method).with_default_priors(events)
+        model = self.for_method(method).with_default_priors(events := self._admitted(events))
         method = method or model.methods[0]
         if method not in model.methods:
             raise NotSupported(
@@ -276,15 +276,14 @@ class Model(Definition):
         if not size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. See `loglik`.")
         kept = chains * (draws or 1000) if method in ("nuts", "gibbs", "laplace") else 1
-        prepared = model.prepare(model.checked(events))
+        prepared = model.prepare(events)
         noise = sum(model.noises(prepared).values()) if method == "nuts" else 0
         if kept * (size + noise + store_parents * len(events)) > MAX_CELLS:
             advice = ' NUTS holds every latent variable; method="gibbs" does not.' * bool(noise)
             raise InputError(
                 f"{chains:,} chains of {draws or 1000:,} draws are too many to hold.{advice}"
             )
-        if isinstance(prepared, Events) and (message := undecided_ties(prepared)):
-            raise InputError(message)
+        require_settled(prepared)
         options = (draws, tune, chains, cores, target_accept, store_parents, progressbar)
         return fitted(Request(model, prepared, method, *options), seed, checkpoint)
 
@@ -305,8 +304,12 @@ class Model(Definition):
         """
         from hawkes_pymc.fitting.traces import fit_from_trace, trace_groups
 
-        model = self.for_trace(trace_groups(idata)["posterior"]).with_default_priors(events)
-        return fit_from_trace(model, model.prepare(model.checked(events)), idata)
+        model, events = self.for_trace(trace_groups(idata)["posterior"]), self._admitted(events)
+        model = model.with_default_priors(events)
+        return fit_from_trace(model, model.prepare(events), idata)
+
+    def _admitted(self, events: Any) -> Any:
+        return self.suited(self.checked(events)) if self.can_be_fitted else self.checked(events)
 
     def from_noises(self, values: Draw, xp: Any) -> tuple[Draw, Any]:
         found, total = {}, 0.0

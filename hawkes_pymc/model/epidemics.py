@@ -78,8 +78,7 @@ class WithEpidemic(WithFactors, CountModel):
             if len(table["names"]) != len(names := events.type_names):
                 raise InputError(f"births needs a column for each of the {len(names)} types.")
             model = model._replaced({}, births=joined_covariates(table, None, events))
-        is_open = any(setting is None for setting in self.settings.values())
-        if not is_open or "births" not in self.settings | self.choices:
+        if not self.is_open or "births" not in self.settings | self.choices:
             return model
         # Where births sustain a disease, most people are immune, and in the long run all get it.
         more = {}

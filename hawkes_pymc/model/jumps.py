@@ -36,6 +36,7 @@ from hawkes_pymc.timeline import BACKGROUND, HISTORY, MARK, NEW, ROLE, SHOCK, TI
 BASELINE, DECAY = (replace(p, dims=()) for p in (shared.BASELINE, shared.DECAY))
 INITIAL = Parameter("initial", "intensity above the baseline at the start", "real", -1)
 BRANCHING = Parameter("branching", "mean number of direct children", "nonnegative")
+FINAL = Parameter("final_branching", "the same for the last event, if jumps follow a path")
 JUMPS = Role("jumps", "jump", "jumps", (Constant, Gamma, GBM, Langevin))
 
 #: The precision with which one event is taken to reveal its log jump. See `path_noise`.
@@ -168,14 +169,26 @@ class JumpModel(EventModel):
             for name, (role, law) in laws
         }
 
+    def derive_latent(self, draws: Draw, events: Events) -> Draw:
+        """Jumps on a path need not be near their law's mean, so the path itself has the say."""
+        if self._codes[0] <= jump_laws.GAMMA or "jumps" not in draws or not len(events):
+            return {}
+        children = draws["jumps"][..., events._record.scored] / draws["decay"][..., None]
+        is_last = np.diff(events.sequences, append=-1) != 0
+        return {
+            "branching": children.mean(axis=-1),
+            FINAL.name: children[..., is_last].mean(axis=-1),
+        }
+
     def probabilities(self, draws: Draw, events: Events) -> dict[str, float]:
         return {"explosive": float(np.mean(draws["branching"] >= 1))}
 
     def unstable(self, draws: Draw, events: Events, horizon: float) -> Any:
         if "jump_drift" not in draws:
             return super().unstable(draws, events, horizon)
-        trend = draws["jump_drift"] * (events._window.length + horizon * (draws["jump_drift"] > 0))
-        return np.log(draws["jump_start"] / draws["decay"]) + trend >= 0
+        drift = draws["jump_drift"]
+        expected = draws["jump_start"] / draws["decay"] * np.exp(drift * events._window.length)
+        return draws.get(FINAL.name, expected) * np.exp(horizon * np.maximum(drift, 0)) >= 1
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         """Give the kernel of an event with the mean jump, if that does not change in time."""

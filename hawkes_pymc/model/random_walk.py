@@ -53,11 +53,10 @@ class WithRandomWalk(WithEpidemic):
         if "branching" in self.fixed and not self.fixed["branching"].any():
             raise InputError("A branching of 0 cannot walk. Leave `branching_changes` out.")
         model = super().resolved(events)._replaced({}, walk_start=events.start)
-        is_open = any(setting is None for setting in self.settings.values())
         # A fast return would let the walk stand in for the counts' noise, so the tail is light.
         usual = {"reversion": Prior.of("HalfNormal", 0.04)}
         usual |= {"own_volatility": self.step_prior(events)} if len(events.type_names) > 1 else {}
-        if is_open and (more := {k: x for k, x in usual.items() if k not in self.settings}):
+        if self.is_open and (more := {k: x for k, x in usual.items() if k not in self.settings}):
             model = model._rebuilt(**more)
         model._given = self._given
         return model

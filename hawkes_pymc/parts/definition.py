@@ -61,6 +61,14 @@ class Definition(Settings, ABC):
 
     # What a model may override.
 
+    def suited(self, events: Any) -> Any:
+        """Give the part of the data to learn from, with a note of any change.
+
+        `prepare` says what a model scores. This only applies before a fit, so it may follow the
+        data as a whole. A second call changes nothing.
+        """
+        return events
+
     def resolved(self, events: Any) -> Self:
         """Give this model with every option that follows the data filled in."""
         return self
@@ -182,6 +190,10 @@ class Definition(Settings, ABC):
     def derive(self, draws: Draw, events: Any) -> Draw:
         return {}
 
+    def derive_latent(self, draws: Draw, events: Any) -> Draw:
+        """Give the derived quantities that latent variables settle, from draws that hold those."""
+        return {}
+
     def probabilities(self, draws: Draw, events: Any) -> dict[str, float]:
         """Give the posterior chances that the summary states, such as "explosive"."""
         return {}
@@ -190,16 +202,17 @@ class Definition(Settings, ABC):
         """Say of each draw, or as a chance, whether it explodes over a horizon. NaN is unknown."""
         return self.probabilities(draws, events).get("explosive", np.nan)
 
-    def log_marks(self, draw: Draw, events: Any) -> float:
-        """Give `mark_density` at one draw."""
-        return 0.0
+    def log_marks(self, draw: Draw, events: Any) -> Floats:
+        """Give the terms of `mark_density` at one draw: one for each scored event, or a 0."""
+        return np.zeros(1)
 
     def log_weights(self, draws: list[Draw], events: Any) -> Floats:
         """Give the log density of the events and their marks at each of many draws.
 
         A model overrides it to spare the draws a pass over a long history.
         """
-        return np.array([self.log_density(x, events) + self.log_marks(x, events) for x in draws])
+        each = (self.log_density(x, events) + self.log_marks(x, events).sum() for x in draws)
+        return np.fromiter(each, np.float64)
 
     def carried_to(self, events: Any) -> Self:
         """Give the model for these events, which go on from those that it was resolved on."""

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,8 @@ FAMILIES = {
     "Uniform": Family("uniform", ("lower", "upper"), lambda s, a, b: s.uniform(a, b - a)),
     "Weibull": Family("weibull", ("alpha", "beta"), lambda s, a, b: s.weibull_min(a, scale=b)),
 }
+#: How many of a family's first arguments are shapes.
+_SHAPES = {"Gamma": 1, "Weibull": 1, "Beta": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +137,21 @@ class Prior:
     @property
     def is_log_concave(self) -> bool:
         """As a density of the value itself."""
-        if self.family in ("Gamma", "Weibull", "Beta"):
-            return bool(np.all(self.constants[: 2 if self.family == "Beta" else 1] >= 1))
+        if self.family in _SHAPES:
+            return self.without_poles() is self
         return self.family in ("Exponential", "HalfNormal", "Normal", "TruncatedNormal", "Uniform")
+
+    def without_poles(self) -> "Prior":
+        """Raise to 1 any shape below it, which makes the density infinite at an end of its range.
+
+        Such a pole is higher than any mode, and holds next to no mass.
+        """
+        shapes = slice(_SHAPES.get(self.family, 0))
+        if (self.constants[shapes] >= 1).all():
+            return self
+        constants = self.constants.copy()
+        constants[shapes] = np.maximum(constants[shapes], 1)
+        return replace(self, constants=constants)
 
     def table(self) -> Floats:
         """Its columns of the table that `priors` works on."""

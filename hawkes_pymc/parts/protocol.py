@@ -173,6 +173,9 @@ class Process(Protocol):
     def derive(self, draws: Draw, events: Events) -> Draw:
         """Give the `derived` quantities. Every parameter has the leading axes chain and draw."""
 
+    def derive_latent(self, draws: Draw, events: Events) -> Draw:
+        """Give those that latent variables settle, from draws that hold those variables."""
+
     def unstable(self, draws: Draw, events: Events, horizon: float) -> Any:
         """Say of each draw, or as a chance, whether it explodes over a horizon. NaN is unknown."""
 

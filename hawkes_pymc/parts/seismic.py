@@ -41,11 +41,11 @@ class GutenbergRichter(NamedTuple):
 
     @classmethod
     def between(cls, lowest: float, highest: float | None, step: float) -> "GutenbergRichter":
-        """Make the law on the magnitudes from `lowest` to `highest`, both included."""
-        if step:
-            lowest = np.ceil(lowest / step - 1e-4) * step
-            highest = None if highest is None else (np.floor(highest / step + 1e-4) + 1) * step
-        return cls(lowest, UNLIMITED if highest is None else highest - lowest, step)
+        """Make the law on the magnitudes from `lowest`, which is on their grid, to `highest`."""
+        if highest is None:
+            return cls(lowest, UNLIMITED, step)
+        width = highest - lowest
+        return cls(lowest, (np.floor(width / step + 1e-4) + 1) * step if step else width, step)
 
     def log_density(self, b_value: Any, count: Any, excess: Any, xp: Any = np) -> Any:
         """Give the log density of `count` magnitudes that exceed the floor by `excess` in all.
@@ -137,10 +137,31 @@ class Tapered(GutenbergRichter):
 
 
 def on_grid(magnitudes: Floats, step: float) -> bool:
-    """Say whether all the magnitudes are multiples of `step`."""
-    return bool(np.all(np.abs(magnitudes - np.round(magnitudes / step) * step) < 1e-6))
+    """Say whether the magnitudes differ from each other by multiples of `step`."""
+    steps = (magnitudes - magnitudes[:1]) / step
+    return bool(np.all(np.abs(steps - np.round(steps)) * step < 1e-6))
+
+
+def rounded_up(magnitude: float, magnitudes: Floats, step: float) -> float:
+    """Give the first level of these magnitudes' grid that is not below `magnitude`."""
+    if not step:
+        return magnitude
+    known = magnitudes[0] if len(magnitudes) else 0.0
+    return float(np.round(known + np.ceil((magnitude - known) / step - 1e-4) * step, 5))
 
 
 def rounding_of(magnitudes: Floats) -> float:
-    """Give the first of 0.1, 0.05 and 0.01 of which all magnitudes are multiples, or else 0."""
-    return next((s for s in (0.1, 0.05, 0.01) if len(magnitudes) and on_grid(magnitudes, s)), 0.0)
+    """Give the step to which these magnitudes were rounded, or 0 if they were not."""
+    fine = (
+        s for s in (0.1, 0.05, 0.01) if len(magnitudes) and on_grid(np.append(0, magnitudes), s)
+    )
+    step, levels = next(fine, 0.0), np.unique(np.round(magnitudes, 6))
+    if len(levels) < 2:
+        return step
+    # Any other step must be too coarse for so many magnitudes to lie on it by chance.
+    own = float(np.round(np.diff(levels).min(), 6))
+    for coarse in own / np.arange(1, 5):
+        odds = (len(magnitudes) - 1) * np.log(coarse / (step or 1e-3))
+        if coarse <= 1 and odds > np.log(1e4) and on_grid(levels, coarse):
+            return float(coarse)
+    return step

@@ -131,6 +131,17 @@ class Settings:
         return sampled_priors(self.settings)
 
     @property
+    def is_open(self) -> bool:
+        """Whether any prior is left to default."""
+        return any(setting is None for setting in self.settings.values())
+
+    @property
+    def can_be_fitted(self) -> bool:
+        """Whether it has parameters to learn, whose priors are not in a user's own PyMC model."""
+        is_ours = not any(isinstance(setting, Given) for setting in self.settings.values())
+        return is_ours and len(self.fixed) < len(self.settings)
+
+    @property
     def has_known_priors(self) -> bool:
         """Whether every prior is of a family that our own samplers take."""
         return all(prior.has_table for prior in self.priors.values())

@@ -83,7 +83,7 @@ class Check(CheckResult):
         if isinstance(self.events, Counts):
             observed[np.isnan(self.events._scored).all(axis=1)] = np.nan
         axes.stairs(observed, edges, baseline=None, color=style.DATA, label="observed")
-        more = f" ({found.explosive} explosive replicates not shown)" if found.explosive else ""
+        more = f" ({cut} replicates explode)" if (cut := found.explosive.sum()) else ""
         unit = f" ({self.events.unit})" if self.events.unit else ""
         axes.set(title=f"Counts{more}", xlabel=f"observed time{unit}", ylabel="events in bin")
         if axes.get_ylim()[1] > 20 * max(np.nanmedian(observed), 1):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.analysis.posterior import Posterior
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.parameters import unit_text
 from hawkes_pymc.parts.protocol import Curve
@@ -13,10 +13,19 @@ from hawkes_pymc.plots import style
 _MOST_LINES = 10
 
 
-def plot_curve(curve: Curve, events: Events | Counts) -> style.Figure:
+def plot_curve(curve: Curve, posterior: Posterior) -> style.Figure:
     """Plot a quantity over time. For event times, show the busiest sequence and tick its events."""
-    figure = style.new_figure(10, 3.4)
-    axes, times, draws, of = figure.subplots(), curve.times, curve.draws, ""
+    figure, events, (unit, scale) = (
+        style.new_figure(10, 3.4),
+        posterior.events,
+        posterior.shown_unit,
+    )
+    axes, times, draws, of = (
+        figure.subplots(),
+        curve.times,
+        curve.draws * scale**curve.time_power,
+        "",
+    )
     if isinstance(events, Events):
         sequence, names = np.bincount(events.sequences, minlength=1).argmax(), events.sequence_names
         _ticks(axes, events, events.times[events.sequences == sequence])
@@ -36,7 +45,7 @@ def plot_curve(curve: Curve, events: Events | Counts) -> style.Figure:
     if curve.threshold is not None:
         axes.axhline(curve.threshold, color=style.DATA, linestyle="--", linewidth=0.8)
     what = "posterior mean" if curve.is_sparse else "median and 90% band"
-    unit = unit_text(curve.time_power, events.unit if isinstance(events, Events) else "bin")
+    unit = unit_text(curve.time_power, unit)
     axes.set_title(f"{curve.label.capitalize()}{of}, {what}")
     axes.set_ylabel(f"{curve.label} ({unit})" if unit else curve.label)
     axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1])

@@ -15,7 +15,8 @@ def plot_kernel(posterior: Posterior, lags: Floats, draws: Floats) -> style.Figu
     A long tail gets logarithmic axes.
     """
     figure, names = style.new_figure(10, 3.4), posterior.events.type_names
-    axes, draws = figure.subplots(), draws.reshape(*draws.shape[:2], -1)
+    (unit, scale), axes = posterior.shown_unit, figure.subplots()
+    lags, draws = lags * scale, draws.reshape(*draws.shape[:2], -1) / scale
     areas = np.abs(np.diff(lags, prepend=0) @ np.median(draws, axis=0))
     for colour, pair in enumerate(np.sort(np.argsort(-areas)[:_MOST_PAIRS])):
         label = " to ".join(style.literal(names[k], 12) for k in divmod(pair, len(names)))
@@ -32,7 +33,6 @@ def plot_kernel(posterior: Posterior, lags: Floats, draws: Floats) -> style.Figu
     if axes.get_yscale() != "log":
         axes.axhline(0, color=style.DATA, linewidth=0.5)
     some = f" of the {_MOST_PAIRS} strongest pairs" if len(areas) > _MOST_PAIRS else ""
-    unit = posterior.rate_unit
     axes.set(title=f"Kernel{some}, median and 90% band", xlabel=f"lag ({unit})" if unit else "lag")
     axes.set_ylabel(f"added rate (1/{unit or 'time'})")
     if len(names) > 1:

@@ -13,7 +13,7 @@ from hawkes_pymc.plots.parameters import above_parameters
 def plot_overview(posterior: Posterior, curve: IntensityBand) -> style.Figure:
     """The intensity and the counts of the busiest sequence, over a panel for each parameter."""
     figure, (top, bottom) = above_parameters(posterior, 2)
-    _intensity(top, curve)
+    _intensity(top, curve, *posterior.shown_unit)
     _counts(bottom, curve)
     events = curve.events
     own = events.times[events.sequences == curve.sequence]
@@ -27,13 +27,13 @@ def plot_overview(posterior: Posterior, curve: IntensityBand) -> style.Figure:
     return style.finished(figure)
 
 
-def _intensity(axes: Any, curve: IntensityBand) -> None:
-    events = curve.events
+def _intensity(axes: Any, curve: IntensityBand, unit: str | None, scale: float) -> None:
+    events, curve = curve.events, curve._replace(rates=curve.rates / scale)
     style.band(axes, style.time_axis(axes, events, curve.times), curve.rates)
     names = events.sequence_names
     of = f" of sequence {style.literal(names[curve.sequence])}" if len(names) > 1 else ""
     axes.set(title=f"Intensity{of}, median and 90% band", xlabel="")
-    axes.set_ylabel(f"events per {events.unit or 'unit of time'}")
+    axes.set_ylabel(f"events per {unit or 'unit of time'}")
     if curve.rates.max() > 20 * np.median(curve.rates) > 0:
         axes.set_yscale("log")
         axes.set_ylim(bottom=max(axes.get_ylim()[0], np.median(curve.rates) * 1e-4))

@@ -31,9 +31,8 @@ def above_parameters(posterior: Posterior, count: int) -> tuple[style.Figure, li
 
 
 def _parameter(axes: Any, parameter: Parameter, posterior: Posterior) -> None:
-    draws = posterior.values[parameter.name]
-    draws = draws.reshape(-1, *draws.shape[2:])
-    unit = parameter.unit(posterior.rate_unit)
+    (unit, factor), draws = posterior.shown(parameter.name), posterior.values[parameter.name]
+    draws = factor * draws.reshape(-1, *draws.shape[2:])
     axes.set_title(f"{parameter.name} ({unit})" if unit else parameter.name)
     named = parameter.axes(posterior.events.type_names)
     labels = [[style.literal(label, 12) for label in axis] for axis in named.values()]

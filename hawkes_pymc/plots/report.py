@@ -13,11 +13,12 @@ import pandas as pd
 from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from hawkes_pymc.analysis import headlines
 from hawkes_pymc.analysis.totals import shown
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported, TooManyEvents
 from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.files import atomically
+from hawkes_pymc.files import atomically, defused
 from hawkes_pymc.parts.completeness import day_of
 from hawkes_pymc.plots.traces import plot_traces
 
@@ -28,7 +29,7 @@ def write_report(
     fit: Any, run: dict[str, Any], path: Path, horizon: Any, seed: Seed, overwrite: bool
 ) -> None:
     """Write the report of a `Fit` to `path`. `run` says how the fit was made."""
-    events, summary, sampled = fit.events, fit.summary(), len(fit._posterior) > 1
+    events, summary, sampled = fit.events, _in_shown_units(fit), len(fit._posterior) > 1
     check: Any
     check = parents = "No event is scored yet."
     if len(events):
@@ -38,6 +39,7 @@ def write_report(
         horizon = _usual_horizon(fit) if horizon is None else horizon
         forecast = _unless_lacking(fit.forecast, horizon, seed=seed)
     about = {p.name: p.about for p in (*fit.model.parameters, *fit.model.derived)}
+    shares = None if isinstance(parents, str) else _shares(parents)
     has_chains = sampled and fit.method != "moments"
     statistics = fit._stored.get("sample_stats", {})
 
@@ -45,6 +47,8 @@ def write_report(
     environment.filters |= {"cell": _cell, "picture": _picture, "shown": shown}
     page = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         fit=fit,
+        answers=_answers(fit, shares),
+        ratios=_as_download(fit.branching()) if fit.model.is_per_bin else None,
         name=fit.model.title,
         is_binned=isinstance(events, Counts),
         run=run,
@@ -59,7 +63,7 @@ def write_report(
             for name, text in about.items()
             if any(row.startswith(name) for row in summary.index)
         },
-        shares=None if isinstance(parents, str) else _shares(parents),
+        shares=shares,
         check=check,
         kernel=_unless_lacking(fit.plot, "kernel"),
         figures={
@@ -81,6 +85,41 @@ def write_report(
         draft.write_text(page, encoding="utf-8")
 
 
+def _in_shown_units(fit: Any) -> pd.DataFrame:
+    table = fit.summary()
+    if len(table):
+        units, factors = zip(*map(fit._posterior.shown, table.index), strict=True)
+        numbers = table.columns[: table.columns.get_loc("unit")]
+        table[numbers], table["unit"] = table[numbers].mul(factors, axis=0), units
+    return table
+
+
+def _answers(fit: Any, shares: pd.Series | None) -> list[str]:
+    """Give the sentences with which the page opens. For earthquakes, the forecast is the answer."""
+    if fit.model.is_per_bin:
+        return headlines.reproduction(fit._posterior)
+    lines, draws = [], fit._posterior.values | fit._derived
+    if shares is not None:
+        shocks = f", {shares['shock']:.0%} come from shocks," if "shock" in shares else ""
+        lines.append(
+            f"Of the events, {shares['triggered']:.0%} are triggered by earlier ones{shocks} and "
+            f"{shares['background']:.0%} are background."
+        )
+    ratio = next((k for k in ("mean_branching", "spectral_radius", "branching") if k in draws), "")
+    if ratio and draws[ratio].ndim == 2 and "branching" not in fit.model.curves:
+        lines.append(f"The branching ratio is {headlines.spread_of(draws[ratio])}.")
+    if "b_value" in draws:
+        lines.append(f"The b-value is {headlines.spread_of(draws['b_value'])}.")
+    if len(fit.events.type_names) > 1 and not isinstance(edges := _unless_lacking(fit.edges), str):
+        lines += headlines.leaders(edges)
+    return lines
+
+
+def _as_download(table: pd.DataFrame) -> str:
+    text = defused(table).to_csv(index=False)
+    return f"data:text/csv;base64,{base64.b64encode(text.encode()).decode()}"
+
+
 def _unless_lacking(verb: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """Call a method of the fit. If the fit cannot support it, return the reason as text instead."""
     try:
@@ -95,9 +134,11 @@ def _usual_horizon(fit: Any) -> float:
         return 7 * day_of(events)
     if isinstance(events, Counts):
         return int(np.clip(len(events) // 10, 1, 14))
-    return float(
-        f"{min(events._window.length / 10, 1000 * events.duration / max(len(events), 1)):.1g}"
-    )
+    length = min(events._window.length / 10, 1000 * events.duration / max(len(events), 1))
+    if fit.model.has_magnitudes:  # the periods of the table of chances
+        return day_of(events) * next((x for x in (365, 30, 7) if x * day_of(events) <= length), 1)
+    scale = events._clock.readable(length)[1]
+    return float(f"{length * scale:.1g}") / scale
 
 
 def _shares(parents: pd.DataFrame) -> pd.Series:

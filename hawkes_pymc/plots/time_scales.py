@@ -10,13 +10,13 @@ _MOST_TYPES = 8
 
 
 def _in_unit(label: str, posterior: Posterior) -> str:
-    return f"{label} ({posterior.events.unit})" if posterior.events.unit else label
+    return f"{label} ({unit})" if (unit := posterior.shown_unit[0]) else label
 
 
 def plot_time_scales(posterior: Posterior) -> style.Figure:
     """Plot an average event's children on each time scale, and their running total."""
     (lags, children), figure = children_by_lag(posterior), style.new_figure(10, 3.4)
-    each, total = figure.subplots(1, 2)
+    (each, total), lags = figure.subplots(1, 2), lags * posterior.shown_unit[1]
     each.vlines(
         lags, *np.quantile(children, [0.05, 0.95], axis=0), color=style.MODEL, alpha=0.4, lw=5
     )
@@ -35,7 +35,7 @@ def plot_time_scales(posterior: Posterior) -> style.Figure:
 def plot_recovery(posterior: Posterior) -> style.Figure:
     """Plot the factor on the rate against the time since the type's last event."""
     (edges, factors), names = recovery_draws(posterior), posterior.events.type_names
-    figure = style.new_figure(10, 3.4)
+    figure, edges = style.new_figure(10, 3.4), edges * posterior.shown_unit[1]
     axes, busiest = (
         figure.subplots(),
         np.argsort(-np.bincount(posterior.events.types, minlength=len(names))),

@@ -16,5 +16,5 @@ def plot_traces(posterior: Posterior) -> style.Figure:
     figure = style.new_figure(10, 1.8 * rows)
     for i, name in enumerate(name for name in scalars if name in chosen):
         axes = figure.add_subplot(rows, columns, i + 1, title=style.literal(name))
-        axes.plot(scalars[name].T, linewidth=0.3, alpha=0.7)
+        axes.plot(posterior.shown(name)[1] * scalars[name].T, linewidth=0.3, alpha=0.7)
     return style.finished(figure)

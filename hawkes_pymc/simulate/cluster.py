@@ -90,7 +90,7 @@ def simulate_clusters(
                 sequences, born, seeds = np.append(sequences, seeds.sequences), len(times), None
             fathers, chosen = np.full(born, BACKGROUND), None
         if has_gaps:
-            seen = ~window.in_gap(times)
+            seen = ~window.in_gap(times, sequences)
             times, types = times[seen], types[seen]
             sequences, fathers = sequences[seen], fathers[seen]
             chosen = None if chosen is None else chosen.take(seen)

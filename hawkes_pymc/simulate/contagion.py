@@ -47,7 +47,7 @@ def simulate_contagion(
             f"least -baseline, which is {-values[laws.BASELINE]:g}."
         )
     assert given.marks is not None and shocks.marks is not None  # noqa: PT018
-    numbers, gaps = np.arange(len(window.starts) + 1), window.gaps.copy()
+    numbers = np.arange(len(window.starts) + 1)
     edges = given.sequences.searchsorted(numbers)
     shock_edges = shocks.sequences.searchsorted(numbers)
     parts, count, reached = [], 0, None
@@ -58,7 +58,7 @@ def simulate_contagion(
         known[_JUMP] = np.append(given.marks[ids], shocks.marks[own])
         known[_ID] = np.append(ids, np.full(own.stop - own.start, SHOCK))
         known = np.ascontiguousarray(known[:, np.argsort(known[_TIME], kind="stable")])
-        stretch = Stretch(start, end, gaps, max_events - count)
+        stretch = Stretch(start, end, window.gaps_of(s), max_events - count)
         arrivals = () if profile is None else profile.arrivals(start, end, rng, max_events)[0]
         arrivals, anchor = np.sort(np.append(arrivals, np.inf)), window.anchors[s]
         new, time = _run(process, known, arrivals, stretch, anchor, len(given) + count, rng)

@@ -53,7 +53,8 @@ def simulate_embedded(
             )
             level = baseline.rates(at)[0, k]
             bound = max(level, 0) + floor.levels[k] + terms[terms > 0].sum()
-            if rng.random() * bound < link(level + terms.sum(), softness) and not window.in_gap(at):
+            happens = rng.random() * bound < link(level + terms.sum(), softness)
+            if happens and not window.in_gap(at, np.array([s])):
                 times, types = np.append(times, time), np.append(types, k)
                 found.append((time, k, s))
                 new = Brood(at, types[-1:], None, np.array([s]), types[-1:])

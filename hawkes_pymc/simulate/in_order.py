@@ -35,7 +35,7 @@ def thin(
     The i-th event that is kept has the sizes `sizes[:, i]`. It stops when those run out. `last`
     holds the time of the last event and the wait before it, by sequence and type.
     """
-    (tables, weights, sizes), (edges, cuts, chances), (ends, gaps, known) = law, steps, window
+    (tables, weights, sizes), (edges, cuts, chances), (ends, gaps, own, known) = law, steps, window
     waiting = [(row[0], row[1], row[2], row[3]) for row in first]
     heapq.heapify(waiting)
     m, found, count, before = len(edges), np.empty((sizes.shape[1], 4)), 0, last[0].copy()
@@ -48,7 +48,7 @@ def thin(
             (edges.shape[1] + 1) * np.searchsorted(cuts[s], waited[q, s]),
         )
         chance = chances[s, cell + np.searchsorted(edges[s], wait) if wait < np.inf else -1]
-        if np.searchsorted(gaps, time) % 2 or rng.random() >= chance:
+        if np.searchsorted(gaps[own[0, q] : own[1, q]], time) % 2 or rng.random() >= chance:
             continue
         found[count, 0], found[count, 1], found[count, 2] = sequence, time, kind
         found[count, 3], before[q, s], waited[q, s], left = parent, time, wait, ends[q] - time
@@ -122,7 +122,8 @@ def simulate_in_order(
         )
         found = function(
             first, (tables, weights, sizes), (*waits, factors / tops[:, None]), last,
-            (np.array(window.ends), window.gaps.ravel().copy(), len(given)), room, deepcopy(own),
+            (np.array(window.ends), window.gaps.ravel().copy(), 2 * window.gap_rows, len(given)),
+            room, deepcopy(own),
         )  # fmt: skip
     reached = None
     if first is None or len(found) > room or np.isnan(found).any():

@@ -28,8 +28,8 @@ def simulate_forward(
         known = edges[sequence + 1] - edges[sequence]
         left = initial * np.exp(law.decay * (window.anchors[sequence] - start))
         past = Past(given.times[own].copy(), given.types[own].copy(), marks[own].copy(), left)
-        stretch = Stretch(start, end, window.gaps.copy(), max_events - count)
-        fast = method == "superposition" and pool.suits(law, past, window.gaps)
+        stretch = Stretch(start, end, window.gaps_of(sequence), max_events - count)
+        fast = method == "superposition" and pool.suits(law, past, stretch.gaps)
         drawn = (pool.from_pool if fast else SIMULATORS[method])(law, past, stretch, rng)
         parents = drawn.parents
         if len(given) or count:  # from places in this sequence to places among all

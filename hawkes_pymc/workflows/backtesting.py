@@ -182,7 +182,7 @@ def _of_events(forecast: Any, fit: Fit, data: Any, rng: Any) -> tuple[Row, list[
     drawn = [forecast._simulate(i)[0] for i in np.flatnonzero(~forecast.explosive)]
     row["number_pvalue"] = scoring.number_test(forecast.counts, observed)
     row["magnitude_pvalue"] = scoring.magnitude_test(
-        (path.marks for path in drawn), whole.marks[is_due], model.min_magnitude
+        (path.marks for path in drawn), whole.marks[is_due], model.min_magnitude, rng
     )
     if model.has_locations:
         is_round, side = model.area.is_geographic, model.area.area**0.5

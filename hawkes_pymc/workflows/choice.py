@@ -2,24 +2,33 @@
 
 import warnings
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hawkes_pymc.analysis import scores
-from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.analysis import earthquakes, scores
+from hawkes_pymc.analysis.posterior import Posterior, Source
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
-from hawkes_pymc.events.alignment import require_events
+from hawkes_pymc.events.alignment import require_events, without_types
 from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import Events, undecided_ties
+from hawkes_pymc.events.events import Events, require_settled
 from hawkes_pymc.fitting.fit import Fit
+from hawkes_pymc.fitting.outcome import MIXED_IN
+from hawkes_pymc.fitting.scoring import held_out_score
 from hawkes_pymc.fitting.search import summit
+from hawkes_pymc.plots.counts import CountForecast
+from hawkes_pymc.plots.forecast import Forecast
 from hawkes_pymc.progress import one_bar, waiting
 from hawkes_pymc.workflows import shortlist
 from hawkes_pymc.workflows.shortlist import Candidate
+from hawkes_pymc.zoo.aftershocks import AftershockETAS
+from hawkes_pymc.zoo.discrete import DiscreteHawkes
+from hawkes_pymc.zoo.etas import ETAS
+from hawkes_pymc.zoo.hawkes import Hawkes
 
 #: The share of the data on which the candidates are fitted, and the fewest that can be split so.
 _EARLIER, _FEWEST = 0.7, 20
@@ -31,6 +40,12 @@ _MANY_SEQUENCES = 10
 _ENOUGH_FOR_A_MODE = 1000
 #: Counts with a branching ratio above this may be an epidemic.
 _SUSTAINED = 0.7
+#: Tied models whose median forecasts, of so many paths, lie so far apart are mixed, up to so many.
+_PATHS, _APART, _MOST_MIXED = 100, 1.25, 3
+
+
+class TooFewToChoose(InputError):
+    """The data are too few to hold any out."""
 
 
 class _Trial(NamedTuple):
@@ -39,6 +54,7 @@ class _Trial(NamedTuple):
     size: int = 0
     branching: float = np.nan
     note: str = ""
+    posterior: Posterior | None = None
 
     @property
     def score(self) -> float:
@@ -52,9 +68,12 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     A short list of models is fitted at the mode to the first 70% of the data, and scored on the
     times and types of the rest. With under 1,000 events to fit, a short chain takes the place of
     the mode. The model with the fewest parameters within a standard error of the best, or within 2
-    nats, is then sampled on all the data. For earthquakes the ETAS models count as the simplest,
-    since a short catalogue may hold no large event to show what magnitudes do. For other events
-    with places, so does `SpaceTimeHawkes`.
+    nats, is then sampled on all the data. So are up to two others that tie with it and forecast
+    otherwise, and forecasts then mix them.
+
+    A catalogue of earthquakes gets a model with a law of magnitudes, and is cut where it is
+    complete. If it is a young sequence of aftershocks, that model is `AftershockETAS`. For other
+    events with places, `SpaceTimeHawkes` counts as the simplest.
 
     Parameters
     ----------
@@ -72,16 +91,123 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     Fit
         The fit of the chosen model. Its `choice` is a table of what was tried.
     """
-    if not isinstance(data, Counts) and (message := undecided_ties(require_events(data, "data"))):
-        raise InputError(message)
     with one_bar(progressbar):
-        trials = _trials(data, progressbar)
-        rows = _judged(trials)
-        chosen = next(t.candidate for t, row in zip(trials, rows, strict=True) if row["chosen"])
-        model = chosen.kind(**chosen.arguments)
-        found = model.fit(data, seed=seed, progressbar=progressbar, **options)
-    found._run = replace(found._run, choice=rows)
+        choice = choose(data, progressbar)
+        found, *rivals = (
+            candidate.model().fit(choice.data, seed=seed, progressbar=progressbar, **options)
+            for candidate in choice.candidates
+        )
+    found._run, found._rivals = replace(found._run, choice=choice.rows), rivals
     return found
+
+
+class Choice(NamedTuple):
+    """These are the data to fit, the chosen model and then its rivals, and what was tried."""
+
+    data: Any
+    candidates: list[Candidate]
+    rows: list[dict[str, Any]]
+
+
+class Automatic:
+    """This stands for a model on the command line, where each file chooses its own."""
+
+    is_per_bin = False
+
+    def fit(self, data: Any, **options: Any) -> Fit:
+        """Choose a model and fit it, or fit the usual one if the data are too few to choose."""
+        try:
+            return fit(data, **options)
+        except TooFewToChoose:
+            return _usual(data).fit(data, **options)
+
+    def model_for(self, data: Any, show: bool) -> Any:
+        """Give the model that these data choose, or the usual one if they are too few."""
+        try:
+            return choose(data, show).candidates[0].model()
+        except TooFewToChoose:
+            return _usual(data)
+
+    def to_json(self) -> dict[str, Any]:
+        """Name it in the record of a job."""
+        return {"name": "auto"}
+
+    def __repr__(self) -> str:
+        return "auto"
+
+
+def _usual(data: Any) -> Any:
+    return DiscreteHawkes() if isinstance(data, Counts) else Hawkes()
+
+
+def choose(data: Any, show: bool) -> Choice:
+    """Choose by the kind of data where that settles it, and otherwise by trials."""
+    data = data._with_history() if isinstance(data, Counts) else require_events(data, "data")
+    if not isinstance(data, Counts) and earthquakes.is_catalogue(data):
+        if data._record.is_catalogue is data._record.parameters is None:
+            note = "The marks have no name, and follow the law of earthquakes' magnitudes."
+            data = data._with(notes=(*data.notes, note))
+        data = earthquakes.real_entries(data)._with(is_catalogue=True)
+        if earthquakes.is_young_sequence(data):
+            return _settled(data, AftershockETAS, "These are the aftershocks of one earthquake.")
+        data = without_types(ETAS().suited(data), "they are all earthquakes")
+        if len(data) < _FEWEST:
+            return _settled(data, ETAS, "These earthquakes are too few to try other models on.")
+    require_settled(data)
+    trials = _trials(data, show)
+    rows = _judged(trials)
+    chosen = next(i for i, row in enumerate(rows) if row["chosen"])
+    tied = [i for i, row in enumerate(rows) if _ties(row) and i != chosen]
+    mixed = [chosen]
+    with waiting("Comparing the forecasts", show):
+        forecast = cache(lambda i: _forecast(trials[i], data))
+        for i in sorted(tied, key=lambda i: -trials[i].score):
+            is_alike = (
+                trials[i].candidate.kind.has_locations
+                == trials[chosen].candidate.kind.has_locations
+            )
+            if (
+                is_alike
+                and len(mixed) < _MOST_MIXED
+                and all(_differ(forecast(i), forecast(j)) for j in mixed)
+            ):
+                mixed.append(i)
+                rows[i]["note"] = MIXED_IN
+    return Choice(data, [trials[i].candidate for i in mixed], rows)
+
+
+def _settled(data: Events, kind: Any, reason: str) -> Choice:
+    candidate = Candidate(kind, {})
+    row = {"model": candidate.label, "parameters": _size(kind().with_default_priors(data), data)}
+    row |= dict.fromkeys(("branching", "score", "difference", "se"), np.nan)
+    return Choice(data, [candidate], [row | {"chosen": True, "note": reason}])
+
+
+def _forecast(trial: _Trial, data: Any) -> Floats | None:
+    """Give the 5%, 50% and 95% counts that a trial's fit foresees after all the data, if it can."""
+    posterior: Any = trial.posterior
+    if isinstance(data, Counts):
+        kind: Any = CountForecast
+        horizon = float(np.clip(len(data) // 10, 1, 14))
+    elif shortlist.are_cascades(data):  # what is asked of these is how they end
+        kind, horizon = Forecast, 10 * data._window.length
+    else:
+        kind, horizon = Forecast, min(data._window.length / 3, 1000 * data.duration / len(data))
+    try:
+        with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+            source = Source(posterior, posterior.model.prepare(data))
+            counts = kind([source], horizon, _PATHS, None, 0).counts
+    except (InputError, NotSupported):
+        return None
+    return np.quantile(counts, [0.05, 0.5, 0.95], method="inverted_cdf")
+
+
+def _differ(first: Floats | None, second: Floats | None) -> bool:
+    """Whether one's median lies outside the other's 90% band, and by enough to matter."""
+    if first is None or second is None:
+        return False
+    is_outside = not (first[0] <= second[1] <= first[2] and second[0] <= first[1] <= second[2])
+    return bool(is_outside and abs(np.log((first[1] + 1) / (second[1] + 1))) > np.log(_APART))
 
 
 def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
@@ -123,7 +249,7 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
 
 def _split(data: Events | Counts) -> tuple[Any, Any]:
     if len(data) < _FEWEST:
-        raise InputError(
+        raise TooFewToChoose(
             f"To choose a model takes {_FEWEST} events or bins, and there are {len(data)}. Fit one "
             "yourself, such as `hp.Hawkes().fit(data)`."
         )
@@ -140,11 +266,10 @@ def _sequences(events: Events, kept: slice) -> Events:
     record, window = events._record, events._window
     is_kept = (record.rows.sequences >= kept.start) & (record.rows.sequences < kept.stop)
     rows = replace(record.rows[is_kept], parents=None)
-    edges = {name: getattr(window, name)[kept] for name in ("starts", "ends", "anchors")}
     return events._with(
         rows=replace(rows, sequences=rows.sequences - kept.start),
         scored=record.scored[is_kept],
-        window=replace(window, **edges),
+        window=window.of(np.arange(kept.start, kept.stop)),
         sequence_names=record.sequence_names[kept],
         shocks=None,
     )
@@ -156,7 +281,7 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
             warnings.catch_warnings(action="ignore", category=HawkesWarning),
             threadpool_limits(1, "blas"),
         ):
-            model = candidate.kind(**candidate.arguments, **candidate.for_trial or {})
+            model = candidate.model(**candidate.for_trial or {})
             model = model.with_default_priors(earlier)
             is_short = isinstance(earlier, Events) and len(earlier) < _ENOUGH_FOR_A_MODE
             if model.has_modes and not is_short:
@@ -165,20 +290,29 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
                 short: Any = {"draws": 100, "tune": 300, "chains": 1, "progressbar": False}
                 found = model.fit(earlier, seed=0, **short)._posterior
             draws = 100 if is_short else 20
-            terms = scores.predictive_terms(found, model.prepare(later), draws, "time")
+            terms = held_out_score(found, model.prepare(later), ["time"], draws).terms["time"]
     except (InputError, NotSupported) as error:
         return _Trial(candidate, note=str(error))
     if not np.isfinite(terms.sum()):
         return _Trial(candidate, note="It gives a later event no chance.")
+    branching = _branching(found) if model.has_modes else np.nan
+    return _Trial(candidate, terms, _size(model, earlier), branching, posterior=found)
+
+
+def _size(model: Any, data: Any) -> int:
     size = sum(int(np.prod(prior.shape)) for prior in model.priors.values())
-    size += sum(model.noises(earlier).values())
-    return _Trial(candidate, terms, size, _branching(found) if model.has_modes else np.nan)
+    return size + sum(model.noises(data).values())
 
 
 def _branching(posterior: Posterior) -> float:
     every = posterior.fixed | posterior.values | posterior.derived()
     name = next((k for k in ("mean_branching", "spectral_radius", "branching") if k in every), None)
     return 0.0 if name is None else float(np.median(every[name]))
+
+
+def _ties(row: dict[str, Any]) -> bool:
+    """Whether a trial is as good as the best."""
+    return bool(-row["difference"] <= np.fmax(row["se"], _NEGLIGIBLE))
 
 
 def _judged(trials: list[_Trial]) -> list[dict[str, Any]]:
@@ -195,7 +329,7 @@ def _judged(trials: list[_Trial]) -> list[dict[str, Any]]:
         }
         row |= {"score": trial.score, "difference": difference, "se": error}
         rows.append(row | {"chosen": False, "note": trial.note})
-    near = [row for row in rows if -row["difference"] <= np.fmax(row["se"], _NEGLIGIBLE)]
+    near = list(filter(_ties, rows))
     usual = [row for row, trial in zip(rows, trials, strict=True) if trial.candidate.is_standard]
     min(near, key=lambda row: (row not in usual, row["parameters"], -row["score"]))["chosen"] = True
     return rows

@@ -18,6 +18,7 @@ from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.fitting.fit import Fit
 from hawkes_pymc.fitting.moments_fit import MomentsFit
+from hawkes_pymc.fitting.scoring import Score, held_out_score
 from hawkes_pymc.progress import tracked
 
 
@@ -41,8 +42,8 @@ def compare(
     fits : mapping of str to Fit
         The fits by name. All must be fitted to the same data, and none by the method of moments.
     test : Events or Counts, optional
-        Held-out data on which to score each fit, with no refit. They must not overlap the fitted
-        window.
+        Held-out data on which to score each fit, as `Fit.score` does. They must not overlap the
+        fitted window.
     folds : int, default 5
         The number of parts, and so of refits of each model, if there is no `test`.
     seed : int or numpy.random.Generator, optional
@@ -54,8 +55,9 @@ def compare(
     -------
     pandas.DataFrame
         A row for each fit, best first. It gives the `score`, its `difference` from the best, and
-        the standard error `se` of that difference. `gain` is the excess over a Poisson fit in nats
-        for each event, and `converged` says whether every fit behind the score converged.
+        the standard error `se` of that difference, Monte Carlo error included. `gain` is the excess
+        over a Poisson fit in nats for each event, and `converged` says whether every fit that was
+        asked for converged.
 
         `time`, `space` and `magnitude` score the times and types, the places given those, and the
         magnitudes. They are NaN where a model does not describe them. `score` is `time`, plus
@@ -72,7 +74,7 @@ def compare(
             fit._refuse()
     _require_same({name: fit.events for name, fit in fits.items()}, "were fitted to")
     data = next(iter(fits.values())).events
-    terms: dict[str, list[dict[str, Floats]]] = {name: [] for name in fits}
+    found: dict[str, list[Score]] = {name: [] for name in fits}
     converged = dict.fromkeys(fits, True)
 
     if test is None:
@@ -85,14 +87,14 @@ def compare(
                 refit = fit.model.fit(
                     fit.events.split(a)[0], method=method, seed=rng, progressbar=False
                 )
-            terms[name].append(_terms(refit._posterior, fit.events.between(a, b)))
+            found[name].append(_score(refit, fit.events.between(a, b)))
             converged[name] &= refit.converged
         pairs = [(data.split(a)[0], data.between(a, b)) for a, b in pairwise(cuts)]
     else:
         tests = {name: scores.held_out(fit._posterior, test, False) for name, fit in fits.items()}
         _require_same(tests, "would score")
         for name, fit in fits.items():
-            terms[name].append(_terms(fit._posterior, tests[name]))
+            found[name].append(_score(fit, tests[name]))
             converged[name] = fit.converged
         pairs = [(data, next(iter(tests.values())))]
 
@@ -101,11 +103,13 @@ def compare(
     count = sum(scored._total for _, scored in pairs)
     reference = sum(scores.poisson_score(*pair) for pair in pairs)
     joined = {
-        name: {part: np.concatenate([x[part] for x in own]) for part in own[0]}
-        for name, own in terms.items()
+        name: {part: np.concatenate([x.terms[part] for x in own]) for part in own[0].terms}
+        for name, own in found.items()
     }
+    errors = {name: float(np.linalg.norm([x.error for x in own])) for name, own in found.items()}
     has_places = all("space" in own for own in joined.values())
-    table = _ranked({k: x["time"] + (x["space"] if has_places else 0) for k, x in joined.items()})
+    totals = {k: x["time"] + (x["space"] if has_places else 0) for k, x in joined.items()}
+    table = _ranked(totals, errors)
     parts = pd.DataFrame(
         {k: {part: x.sum() for part, x in own.items()} for k, own in joined.items()}
     ).T
@@ -116,21 +120,22 @@ def compare(
     return table
 
 
-def _terms(posterior: Any, events: Any) -> dict[str, Floats]:
+def _score(fit: Fit, events: Any) -> Score:
     """Score each part of the data that the model describes."""
-    found = {"time": scores.predictive_terms(posterior, events, part="time")}
-    if posterior.model.has_locations:
+    model = fit.model
+    parts = ["time", *["whole"] * model.has_locations, *["magnitude"] * model.has_magnitudes]
+    score = held_out_score(fit._posterior, events, parts, None, fit.method, fit._run.seed)
+    if model.has_locations:
         with np.errstate(invalid="ignore"):
-            found["space"] = scores.predictive_terms(posterior, events) - found["time"]
-    if posterior.model.has_magnitudes:
-        found["magnitude"] = scores.predictive_terms(posterior, events, part="magnitude")
-    return found
+            score.terms["space"] = score.terms.pop("whole") - score.terms["time"]
+    return score
 
 
-def _ranked(terms: dict[str, Floats]) -> pd.DataFrame:
-    best, rows = max(terms.values(), key=np.sum), {}
+def _ranked(terms: dict[str, Floats], errors: dict[str, float]) -> pd.DataFrame:
+    best, rows = max(terms, key=lambda name: terms[name].sum()), {}
     for name, own in terms.items():
-        gap, error = scores.difference(own, best)
+        gap, error = scores.difference(own, terms[best])
+        error = np.linalg.norm([error, errors[name], errors[best]]) * (name != best)
         rows[name] = {"score": own.sum(), "difference": gap, "se": error}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     return table.sort_values("score", ascending=False, kind="stable")

@@ -29,12 +29,20 @@ def load(path: PathLike) -> Fit:
     Fit
         The fit, with its model, its data and its draws.
     """
-    stored = storage.read(path)
+    fit, *rivals = (_restored(stored, path) for stored in storage.read(path))
+    fit._rivals = rivals
+    return fit
+
+
+def _restored(stored: storage.Stored, path: PathLike) -> Fit:
     try:
         name = stored.model["name"]
         kind = SizedHawkes if name == SizedHawkes.name else model_named(name)
         model, run = kind.from_json(stored.model), Run(**stored.run)
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"The description of the model in {path} is damaged.") from error
-    posterior = posterior_from(model, stored.events, stored.groups["posterior"])
-    return fit_of(replace(posterior, latent=latent_from(stored.groups)), run, stored.groups)
+    posterior = posterior_from(model, stored.events, saved := stored.groups["posterior"])
+    posterior = replace(posterior, latent=latent_from(stored.groups))
+    if posterior.latent and not set(posterior.derived()) <= set(saved):
+        posterior = replace(posterior, derives_latent=False)
+    return fit_of(posterior, run, stored.groups)

@@ -30,6 +30,8 @@ from hawkes_pymc.workflows import cluster
 from hawkes_pymc.workflows.journal import Journal
 from hawkes_pymc.workflows.loading import load
 
+JOURNAL = "fits.jsonl"
+
 
 class Fits(Mapping[Hashable, Fit]):
     """This read-only mapping holds the fits that `fit_many` made.
@@ -143,7 +145,7 @@ def fit_many(
     if strays := set(options) - {*inspect.signature(Model.fit).parameters, "gap"}:
         raise InputError(f"`fit` takes no {strays.pop()!r}.")
     folder = None if save is None else Path(save).expanduser()
-    log = folder and folder / "fits.jsonl"
+    log = folder and folder / JOURNAL
     entropy = Journal.seed_for(log, seed)
     journal = Journal(
         log,

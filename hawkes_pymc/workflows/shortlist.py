@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hawkes_pymc.analysis.earthquakes import is_catalogue
 from hawkes_pymc.events.clock import NANOSECONDS
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
@@ -40,6 +41,10 @@ class Candidate(NamedTuple):
         """Give the same with more arguments."""
         return self._replace(arguments=self.arguments | more)
 
+    def model(self, **more: Any) -> Any:
+        """Make the model."""
+        return self.kind(**self.arguments, **more)
+
     @property
     def label(self) -> str:
         """The call that makes the model, without any region."""
@@ -56,8 +61,8 @@ def _short(value: Any) -> str:
 def first_round(data: Events | Counts) -> list[Candidate]:
     """Give the candidates with a constant baseline and no recovery."""
     if isinstance(data, Counts):
-        quiet = Candidate(DiscreteHawkes, {"branching": 0, "kernel": Geometric(0)})
-        plain, wide = Candidate(DiscreteHawkes, {}), {"family": "negative_binomial"}
+        plain = Candidate(DiscreteHawkes, {"family": "poisson"})
+        quiet, wide = plain.plus(branching=0, kernel=Geometric(0)), {"family": "negative_binomial"}
         return [
             quiet,
             quiet.plus(**wide),
@@ -65,12 +70,23 @@ def first_round(data: Events | Counts) -> list[Candidate]:
             plain.plus(**wide),
             plain.plus(**wide, kernel=Gamma()),
         ]
+    rows, region = data._record.rows, None
+    if rows.locations is not None and len(rows) <= _FEW_PLACES:
+        region = {"region": _wide_box(rows.locations, data._record.is_geographic)}
+    if is_catalogue(data):
+        # A part of the data must not choose a cut, or a grid, of its own.
+        whole = ETAS().with_default_priors(data)
+        law = {name: whole.choices[name] for name in ("min_magnitude", "magnitude_step")}
+        return [
+            Candidate(ETAS, {}, law),
+            *[Candidate(SpaceTimeETAS, region or {}, law)] * bool(region),
+        ]
     m, marks = len(data.type_names), _mark_effect(data)
     hawkes = Candidate(Hawkes, {})
     # With no baseline, only a heavy tail gives a chance to an event that comes long after.
     plain = hawkes.plus(baseline=0, kernel=PowerLaw())
     fading = plain.plus(**marks, branching_changes="fading")
-    if _are_cascades(data) and len(data.sequence_names) > 1:
+    if are_cascades(data) and len(data.sequence_names) > 1:
         return [Candidate(Poisson, {}), plain, *[plain.plus(**marks)] * bool(marks), fading]
     shared = hawkes.plus(decay_by="shared") if m > 1 else hawkes
     ladder = (hawkes if m <= _FEW_TYPES else shared).plus(kernel=MultiScale())
@@ -80,16 +96,8 @@ def first_round(data: Events | Counts) -> list[Candidate]:
     if m == 1 and marks.get("mark_effect") == "power":
         found.append(hawkes.plus(kernel=PowerLaw(), **marks))
         found.append(hawkes.plus(kernel=PowerLaw(), **marks, branching_changes="fading"))
-    found += [fading] * _are_cascades(data)
-    rows, region = data._record.rows, None
-    if rows.locations is not None and len(rows) <= _FEW_PLACES:
-        region = {"region": _wide_box(rows.locations, data._record.is_geographic)}
-    if m == 1 and marks == {"mark_effect": "exponential"} and len(data.sequence_names) == 1:
-        cut = {"min_magnitude": float(np.min(rows.marks))}  # type: ignore[arg-type]
-        found.append(Candidate(ETAS, {}, cut, is_standard=True))
-        if region:
-            found.append(Candidate(SpaceTimeETAS, region, cut, is_standard=True))
-    elif region:
+    found += [fading] * are_cascades(data)
+    if region:
         found.append(Candidate(SpaceTimeHawkes, region, is_standard=True))
     found.append(ladder)
     if marks and m <= _FEW_TYPES:
@@ -137,7 +145,7 @@ def cycles(data: Events | Counts) -> list[Seasonal]:
     return [Seasonal(k, harmonics) for k, x in periods.items() if length >= 4 * x >= 27 * step]
 
 
-def _are_cascades(events: Events) -> bool:
+def are_cascades(events: Events) -> bool:
     """Whether each sequence follows its own first event."""
     history, count = events.history, len(events.sequence_names)
     firsts = np.full(count, np.inf)
@@ -147,12 +155,10 @@ def _are_cascades(events: Events) -> bool:
 
 
 def _mark_effect(events: Events) -> dict[str, Any]:
-    """Take marks from -3 to 10 for magnitudes, and others that are not negative for sizes."""
+    """Take marks that are not negative for sizes."""
     marks = events._record.rows.marks
     if marks is None or marks.ndim != 1 or not np.ptp(marks):
         return {}
-    if marks.min() >= -3 and marks.max() <= 10:
-        return {"mark_effect": "exponential"}
     if marks.min() >= 0:
         return {"mark_effect": "power"}
     return {"mark_effect": "exponential", "mark_coefficient": float(1 / marks.std())}

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc import timeline as tl
-from hawkes_pymc.analysis import catalogue
+from hawkes_pymc.analysis import catalogue, earthquakes
 from hawkes_pymc.arrays import Bools, Draw, Floats
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
@@ -45,8 +45,9 @@ class AftershockETAS(ETAS):
     Parameters
     ----------
     min_magnitude : float, optional
-        Smaller events are left out. Choose one at which the catalogue is complete in quiet times.
-        The default is the smallest magnitude in the data.
+        Smaller events are left out. The default is the cut that the events were read with, or else
+        the magnitude from which the catalogue is complete once its first days are over. For a
+        mainshock alone, it is 3 below the mainshock's.
     regime : {"global", "california", "subduction", "active", "stable", "ridge"}, default "global"
         The kind of crust, which sets the default priors and `max_magnitude`. ``"active"`` is
         shallow continental crust, ``"stable"`` a continent's interior, and ``"ridge"`` a spreading
@@ -150,6 +151,18 @@ class AftershockETAS(ETAS):
             regime=regime, mainshock=None if mainshock is None else mainshock.tolist(),
         )  # fmt: skip
 
+    def suited(self, events: Events) -> Events:
+        events = super().suited(events)
+        marks = events._record.rows.marks
+        if marks is None or marks.size != 1 or self.min_magnitude or earthquakes.has_cut(events):
+            return events
+        cut = float(np.floor(marks.item() - 3 + MAGNITUDE_SLACK))
+        note = f"No aftershock is known, so the catalogue is taken to be complete from M{cut:g}."
+        return events._with(notes=(*events.notes, note), min_magnitude=cut)
+
+    def _telling(self, events: Events) -> Floats:
+        return earthquakes.lasting_magnitudes(events)
+
     # The mainshock.
 
     def prepare(self, events: Events, relabel: bool = True) -> Events:
@@ -176,7 +189,7 @@ class AftershockETAS(ETAS):
 
     def resolved(self, events: Events) -> Self:
         rows = events._record.rows
-        if self.min_magnitude is None and len(rows) < 2:
+        if self.min_magnitude is None and len(rows) < 2 and not earthquakes.has_cut(events):
             raise InputError("With no aftershocks yet, AftershockETAS needs `min_magnitude`.")
         if self.mainshock is None and not len(rows):
             raise InputError("AftershockETAS needs a mainshock. To simulate, give it as `history`.")
@@ -281,8 +294,7 @@ class AftershockETAS(ETAS):
         lags, centre = events.times - self.mainshock[0], self.fixed | draws | self.constants()
         centre |= {name: np.median(draws[name]) for name in self.settings if name in draws}
         is_complete = self._hiders(centre, lags) < 0.1
-        late = catalogue.incomplete(marks[is_complete], self.min_magnitude)
-        return catalogue.repeated_rows(events) + late
+        return catalogue.incomplete(marks[is_complete], self.min_magnitude)
 
     # Missed events. Each step's LEVEL row holds a typical lag in it, where `ETAS` has a threshold.
 

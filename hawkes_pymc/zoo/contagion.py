@@ -13,7 +13,7 @@ from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import require_events
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.filtering import FilteredModel
-from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, INITIAL
+from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, FINAL, INITIAL
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.jumps import Constant, Gamma
 from hawkes_pymc.parts.parameters import Option, Parameter, yes_or_no
@@ -91,6 +91,7 @@ class DynamicContagion(FilteredModel):
     options = (Option("known_shocks", "yes if the shocks' times are data", yes_or_no),)
     derived = (
         BRANCHING,
+        FINAL,
         Parameter("shock_children", "mean number of a shock's direct children"),
         Parameter("shock_share", "share of the events that descend from shocks"),
     )

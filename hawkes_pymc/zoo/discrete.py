@@ -24,7 +24,7 @@ from hawkes_pymc.model.random_walk import WithRandomWalk
 from hawkes_pymc.model.scales import Scales
 from hawkes_pymc.model.stability import Branching, radii
 from hawkes_pymc.parts import factors
-from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.baselines import BASELINES, Seasonal
 from hawkes_pymc.parts.factors import REPORTING
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
 from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting, listed
@@ -72,8 +72,9 @@ class DiscreteHawkes(Branching, WithRandomWalk):
     kernel : Kernel, optional
         The weight of each lag, as `Geometric`, `Gamma` or `Histogram` from `hp.kernels`. The
         default is `Geometric`.
-    family : {"poisson", "negative_binomial"}, default "poisson"
-        The law of a count, given its mean.
+    family : {"poisson", "negative_binomial"}, optional
+        The law of a count, given its mean. By default it is negative binomial if there is a
+        `dispersion` or any prior is left to default, so a fit learns how far the counts spread.
     branching_changes : array_like, "walk", "fading" or Baseline, optional
         The dates or times at which a phase begins, in which case `branching` has a last axis for
         the phases. With ``"walk"``, `branching` is the value in the first scored bin, and its
@@ -90,8 +91,8 @@ class DiscreteHawkes(Branching, WithRandomWalk):
     reporting : float, array_like, prior or Baseline, optional
         The share of the events that is counted. With a part from `hp.baselines`, such as
         ``Seasonal("7d", 3)``, it follows the weekdays or holidays. It scales what is seen, and
-        ``count / reporting`` events have children. By default it is 1, but it is learnt if `births`
-        are numbers and any prior is left to default.
+        ``count / reporting`` events have children. By default it is 1, but if any prior is left to
+        default, it is learnt if `births` are numbers, or if the ratio walks and weekdays differ.
     population : float, array_like or prior, optional
         The number of people of each type. Each event then uses up one who is susceptible, and the
         mean count is scaled by their number over that in the first bin, history included.
@@ -145,7 +146,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         branching: Any = None,
         dispersion: Any = None,
         kernel: Any = None,
-        family: str = "poisson",
+        family: str | None = None,
         branching_changes: Any = None,
         volatility: Any = None,
         walk_start: float | None = None,
@@ -156,12 +157,13 @@ class DiscreteHawkes(Branching, WithRandomWalk):
         susceptible: Any = None,
         reversion: Any = None,
     ) -> None:
-        if family not in _FAMILIES:
+        family = "negative_binomial" if family is None and dispersion is not None else family
+        if family not in (*_FAMILIES, None):
             raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
         levels, arguments = self._take_baseline(baseline)
         lags, more = self._take_kernel(kernel)
         self.parameters, changes = (*levels, BRANCHING, *lags), branching_changes
-        if family != "poisson":
+        if family == "negative_binomial":
             self.parameters, more["dispersion"] = (*self.parameters, DISPERSION), dispersion
         elif dispersion is not None:
             raise InputError('dispersion needs family="negative_binomial".')
@@ -202,12 +204,36 @@ class DiscreteHawkes(Branching, WithRandomWalk):
     def _dates(self) -> list[Any]:
         return self.branching_changes if isinstance(self.branching_changes, list) else []
 
+    def suited(self, events: Counts) -> Counts:
+        return events._with_history()
+
+    def for_trace(self, names: Any) -> Self:
+        model = super().for_trace(names)
+        if self.family is None and "dispersion" not in names:
+            model = model._replaced({}, family="poisson")
+        is_reported = self._is_reported or "reporting_coefficients" in names
+        return (
+            model._rebuilt(reporting=1.0)
+            if self._may_follow_weekdays and not is_reported
+            else model
+        )
+
     def resolved(self, events: Counts) -> Self:
+        if self.family is None and self.is_open:
+            return self._rebuilt(family="negative_binomial").resolved(events)
+        if self._may_follow_weekdays and surveillance.weekday_pattern(events):
+            week = Seasonal("7d" if events.unit else 7, 3)
+            return self._with_part(REPORTING, week).resolved(events)
         times = [events._instant(date, "branching_changes") for date in self._dates]
         if (np.diff(times) <= 0).any():
             raise InputError(f"branching_changes must rise, but are {self._dates}.")
-        model = super().resolved(events)
+        model = super().resolved(events)._replaced({}, family=self.family or "poisson")
         return model._replaced({}, branching_changes=times) if times else model
+
+    @property
+    def _may_follow_weekdays(self) -> bool:
+        """A ratio that walks would chase the weekdays of the reports, so a fit allows for them."""
+        return self._walks and self.is_open and not self._is_reported
 
     def _change_rows(self, counts: Counts) -> Floats:
         """Give the row at which each phase begins: the first bin that is not before its date."""
@@ -322,7 +348,7 @@ class DiscreteHawkes(Branching, WithRandomWalk):
             "baseline",
             "branching",
         )  # the walk's transform uses them
-        return super().is_rate(name) and self.family == "poisson" and not is_tied
+        return super().is_rate(name) and "dispersion" not in self.settings and not is_tied
 
     def law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
         m, times = len(counts.type_names), self._centres(counts, rows)

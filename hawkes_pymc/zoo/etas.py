@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc import timeline as tl
-from hawkes_pymc.analysis import catalogue
+from hawkes_pymc.analysis import catalogue, earthquakes
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.likelihoods import etas
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.alignment import with_hidden, without_types
+from hawkes_pymc.events.earthquakes import stand_ins
 from hawkes_pymc.events.events import MAGNITUDE_SLACK, Events
 from hawkes_pymc.events.window import Spans
 from hawkes_pymc.model.lazy import pt
@@ -34,6 +35,7 @@ from hawkes_pymc.parts.seismic import (
     Tapered,
     omori_integral,
     on_grid,
+    rounded_up,
     rounding_of,
 )
 from hawkes_pymc.parts.shared import BASELINE, ratio_prior
@@ -43,6 +45,8 @@ from hawkes_pymc.simulate.offspring import MarkLaw, Offspring
 from hawkes_pymc.steps.etas import ETASSweep
 from hawkes_pymc.steps.sweep import Transition
 
+#: No larger earthquake has been measured than that of Chile in 1960.
+_LARGEST = 9.5
 _MAGNITUDES = (
     Option("min_magnitude", "leave out smaller events"),
     Option("max_magnitude", "the largest possible magnitude"),
@@ -77,9 +81,11 @@ class ETAS(WithRecovery):
     b_value : float or prior, optional
         The slope of the Gutenberg-Richter law.
     min_magnitude : float, optional
-        Smaller events are left out. The default is the smallest magnitude in the data.
+        Smaller events are left out. By default a fit takes the cut that the events were read with,
+        or else `hp.catalogue.completeness`. Fixed parameters take the smallest magnitude.
     max_magnitude : float, optional
-        The largest possible magnitude. By default there is no limit.
+        The largest possible magnitude. By default it is 9.5 if any prior is left to default and
+        there is no `corner_magnitude`. Otherwise there is no limit.
     reference_magnitude : float, optional
         The magnitude at which `productivity` applies. The default is `min_magnitude`.
     magnitude_step : float, optional
@@ -216,6 +222,27 @@ class ETAS(WithRecovery):
         if lowest is not None and highest is not None and highest <= lowest:
             raise InputError("max_magnitude must be above min_magnitude.")
 
+    @property
+    def _learns(self) -> bool:
+        """Whether the likelihood of the times has any parameter to fit."""
+        free = (p.in_likelihood and p.name not in self.fixed for p in self.parameters)
+        return self.can_be_fitted and any(free)
+
+    def suited(self, events: Events) -> Events:
+        record = events._record
+        is_real = record.parameters is None and len(record.rows)
+        if not is_real or record.rows.marks is None or record.rows.marks.ndim != 1:
+            return events
+        events = earthquakes.real_entries(events)
+        is_chosen = self.min_magnitude is not None or self.choices.get("completeness") is not None
+        if is_chosen or not self._learns or earthquakes.has_cut(events):
+            return events
+        return earthquakes.cut_where_complete(events, self._telling(events))
+
+    def _telling(self, events: Events) -> Any:
+        """Give the events, or the magnitudes, from which to find the completeness."""
+        return events
+
     def prepare(self, events: Events, relabel: bool = True) -> Events:
         rows = events._record.rows
         if not len(rows):
@@ -227,6 +254,13 @@ class ETAS(WithRecovery):
                 "ETAS needs a magnitude for each event. Pass `marks=` to `Events`, or name the "
                 "column with `mark=` (--mark). For times alone, use `Hawkes`."
             )
+        events = earthquakes.earthquakes_only(events)
+        if self.max_magnitude is not None and rows.marks.max() > self.max_magnitude:
+            marks: Any = events._record.rows.marks
+            is_odd = stand_ins(marks) & (marks > self.max_magnitude)
+            events = events._keeping(~is_odd, "those with a stand-in for no magnitude")
+        rows = events._record.rows
+        assert rows.marks is not None
         top, row = rows.marks.max(), rows.rows[rows.marks.argmax()]
         if self.max_magnitude is not None and top > self.max_magnitude + MAGNITUDE_SLACK:
             raise InputError(
@@ -241,8 +275,6 @@ class ETAS(WithRecovery):
                 f"min_magnitude={self.min_magnitude:g} leaves no event: the largest is {top:g}."
             )
         events = events.select(min_magnitude=self.min_magnitude)
-        if others := catalogue.not_earthquakes(events):
-            events = events._with(warnings=(*events.warnings, *others))
         events = without_types(events, "ETAS has one")
         if self.choices.get("completeness") is None:
             return events
@@ -255,6 +287,8 @@ class ETAS(WithRecovery):
         marks = events._record.rows.marks
         assert marks is not None
         lowest, step = self.min_magnitude, self.magnitude_step
+        if lowest is None and self._learns and earthquakes.has_cut(events):
+            lowest = events._record.min_magnitude
         if lowest is None:
             lowest = float(marks.min()) if len(marks) else self.reference_magnitude
         if lowest is None:
@@ -263,12 +297,18 @@ class ETAS(WithRecovery):
             step = rounding_of(marks)
         elif step and len(events) and not on_grid(events.marks, step):  # type: ignore[arg-type]
             raise InputError(f"Some magnitudes are no multiple of magnitude_step={step:g}. Pass 0.")
-        reference = lowest if self.reference_magnitude is None else self.reference_magnitude
+        lowest = rounded_up(lowest, events.marks, step)  # type: ignore[arg-type]
+        given = (self.reference_magnitude, self.min_magnitude, lowest)
+        reference, highest = next(x for x in given if x is not None), self.max_magnitude
+        if highest is self.corner_magnitude is None and self.is_open and self._learns:
+            top = float(marks.max(initial=lowest))
+            highest = _LARGEST if top <= _LARGEST and lowest < _LARGEST else None
         scale = self.priors.get("branching")
         if scale is not None and not scale.context.size:
             scale = replace(scale, context=np.array([events._window.length]))
         choices = {
             "min_magnitude": lowest,
+            "max_magnitude": highest,
             "reference_magnitude": reference,
             "magnitude_step": step,
         }
@@ -430,8 +470,8 @@ class ETAS(WithRecovery):
         whole = law.log_density(values["b_value"], 1, marks - law.floor, xp)
         return whole if shares is None else whole - xp.log(shares)
 
-    def log_marks(self, draw: Draw, events: Events) -> float:
-        return float(self.magnitude_terms(draw, events).sum())
+    def log_marks(self, draw: Draw, events: Events) -> Floats:
+        return self.magnitude_terms(draw, events) if len(events) else np.zeros(1)
 
     def log_weights(self, draws: list[Draw], events: Events) -> Floats:
         is_plain = self._is_omori and not (self._baseline.varies or self.needs_trace)
@@ -519,8 +559,13 @@ class ETAS(WithRecovery):
         if self.completeness is not None:  # what is left above a threshold follows the same law
             limits = self._thresholds(events).at(events.times, events.sequences)
             marks = marks - np.maximum(limits - self._magnitudes.floor, 0)
-        found = catalogue.repeated_rows(events) + catalogue.incomplete(marks, self.min_magnitude)
-        return found + catalogue.young_sequence(events, self.min_magnitude)
+        young = (
+            "This looks like a young aftershock sequence. Its first hours lack small events, and "
+            "say little about the rest, so forecasts of it can be far too high. Use `hp.fit`, or "
+            "`hp.AftershockETAS` (--model aftershocks)."
+        )
+        found = catalogue.incomplete(marks, self.min_magnitude)
+        return found + [young] * earthquakes.is_young_sequence(events)
 
     # Gibbs and EM.
 

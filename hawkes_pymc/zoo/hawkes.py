@@ -12,7 +12,7 @@ from hawkes_pymc.core.parents import complete
 from hawkes_pymc.core.parents.exposure import lay_out
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.events.alignment import require_counts, without_marks
-from hawkes_pymc.events.events import Events
+from hawkes_pymc.events.events import Events, require_settled
 from hawkes_pymc.model.bins import WithBins
 from hawkes_pymc.model.changes import WithChanges
 from hawkes_pymc.model.exponential import INITIAL, WithInitial
@@ -212,6 +212,7 @@ class Hawkes(WithChanges, WithLadder, WithBins, WithPooling, WithInitial):
         from hawkes_pymc.fitting.moments_fit import fit_moments
 
         counts = require_counts(events, "For moments, the data")
+        require_settled(counts)
         if (
             self.n_types
             or len(counts.type_names) > 1

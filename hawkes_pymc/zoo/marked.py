@@ -1,5 +1,6 @@
 """The marked multivariate Hawkes process with dissimilar decays."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +34,9 @@ from hawkes_pymc.steps.sweep import Problem
 
 #: Sweeps at fixed parameters before latent jumps are taken as a draw from their conditional law.
 _SWEEPS = 10
+_OF_MARKS = ("jump_shape", "mark_mean")
+_MEAN = Parameter("mark_mean", "mean of the marks, if they are no jumps", dims=BY_PAIR)
+_SCALE = Parameter("mark_scale", "jump for each unit of a mark", "positive", -1, BY_PAIR)
 
 
 class MarkedHawkes(Branching, WithInitial):
@@ -57,9 +61,16 @@ class MarkedHawkes(Branching, WithInitial):
         The intensity above the baseline at the start, as in `Hawkes`. The paper's Y(0) is a matrix.
     latent_jumps : bool, optional
         Whether the jumps are unseen. By default they are if the events have no marks. Jumps that
-        are seen are the marks, with shape (events, types).
+        are seen follow the marks, of which each event has one, or one for each type.
     branching : distribution, optional
         A prior for the mean jump over the decay, in place of one for `jump_rate`.
+    marks_are_jumps : bool, optional
+        Whether the marks are the jumps themselves, in 1/time. By default they are only if they
+        were simulated so, or if nothing is learnt. Otherwise a jump is its mark times a learnt
+        `mark_scale` for each pair, so the units of the time and of the marks do not matter.
+    mark_mean : float, array_like or prior, optional
+        The mean of marks that are not jumps. It is by source and target, or by source if each event
+        has one mark, and then so is `jump_shape`.
 
     References
     ----------
@@ -89,15 +100,20 @@ class MarkedHawkes(Branching, WithInitial):
     )
     options = (
         Option("latent_jumps", "yes to ignore the marks (default: if there are none)", yes_or_no),
+        Option(
+            "marks_are_jumps", "yes if the marks are rates (default: they get a scale)", yes_or_no
+        ),
     )
-    derived = (
+    derived: tuple[Parameter, ...] = (
         BRANCHING,
         RADIUS,
         Parameter("stationary_rate", "long-run rate of events", "positive", -1, BY_TYPE),
     )
     roles = {BASELINES: None}  # noqa: RUF012
-    shortcuts = (BRANCHING,)
+    shortcuts = (BRANCHING, _MEAN)
     mark_time_power = -1
+    #: Whether each event of several types has one mark, which every target's column repeats.
+    _has_one_mark = False
 
     def __init__(
         self,
@@ -109,27 +125,68 @@ class MarkedHawkes(Branching, WithInitial):
         initial: Any = 0.0,
         latent_jumps: bool | None = None,
         branching: Any = None,
+        marks_are_jumps: bool | None = None,
+        mark_mean: Any = None,
     ) -> None:
-        if latent_jumps not in (None, True, False):
-            raise InputError(f"latent_jumps must be True, False or None, not {latent_jumps!r}.")
+        switches = {"latent_jumps": latent_jumps, "marks_are_jumps": marks_are_jumps}
+        for name, value in switches.items():
+            if value not in (None, True, False):
+                raise InputError(f"{name} must be True, False or None, not {value!r}.")
+            switches[name] = None if value is None else bool(value)
+        if mark_mean is not None and (marks_are_jumps or latent_jumps):
+            raise InputError("`mark_mean` is for marks that are seen, and are not the jumps.")
         levels, arguments = self._take_baseline(baseline)
         excess, more = self._take_initial(initial)
         self.parameters = (*levels, *self.parameters[1:-1], *excess)
         if latent_jumps:  # the likelihood has no closed form, and its estimate is dear
             self.methods, self.cost = ("gibbs",), 200
+        elif mark_mean is not None or switches["marks_are_jumps"] is False:
+            more["mark_mean"], switches["marks_are_jumps"] = _MEAN.accept(mark_mean), False
+            self._take_scaled_marks(more["mark_mean"])
         super().__init__(
-            **arguments | more,
+            **arguments | more | switches,
             decay=decay,
             jump_shape=jump_shape,
             jump_rate=ratio_prior(branching, "jump_rate", jump_rate),
-            latent_jumps=None if latent_jumps is None else bool(latent_jumps),
         )
+
+    def _take_scaled_marks(self, mean: Setting) -> None:
+        """A mark's scale follows from the jumps' law and the marks' mean, so all three matter."""
+        self._has_one_mark = mean is not None and len(mean.shape) == 1
+        dims = ("source",) if self._has_one_mark else BY_PAIR
+        self.parameters = tuple(
+            replace(p, in_likelihood=True, dims=dims if p.name in _OF_MARKS else p.dims)
+            for p in (*self.parameters, _MEAN)
+        )
+        self.derived, self.mark_time_power = (*self.derived, _SCALE), 0
+        self.methods = tuple(name for name in self.methods if name != "gibbs")
+        self.simulators, self.has_moments = ("cluster",), not self._has_one_mark
+
+    def _by_pair(self, values: Draw, name: str) -> Any:
+        """Give a parameter of the marks with an axis for the target."""
+        return values[name][..., None] if self._has_one_mark else values[name]
+
+    def _law_of_marks(self, values: Draw) -> tuple[Any, Any]:
+        """Give the shape and the rate of the marks' Gamma law."""
+        shape = self._by_pair(values, "jump_shape")
+        if "mark_mean" not in self.settings:
+            return shape, values["jump_rate"]
+        return shape, shape / self._by_pair(values, "mark_mean")
+
+    def _scale(self, values: Draw) -> Any:
+        """Give the jump for each unit of a mark."""
+        if "mark_mean" not in self.settings:
+            return 1.0
+        return self._law_of_marks(values)[1] / values["jump_rate"]
+
+    def _branching(self, draws: Draw) -> Floats:
+        return self._by_pair(draws, "jump_shape") / (draws["jump_rate"] * draws["decay"])
 
     @property
     def branching(self) -> Any:
         """This is the mean number of direct children by source and target, for fixed parameters."""
         fixed = self._fixed_law("branching", "decay", "jump_shape", "jump_rate")
-        return _branching(fixed)[()]
+        return self._branching(fixed)[()]
 
     @property
     def spectral_radius(self) -> float:
@@ -140,7 +197,7 @@ class MarkedHawkes(Branching, WithInitial):
     def stationary_rates(self) -> Any:
         """These are the types' long-run rates, which are infinite if the process is explosive."""
         fixed = self._fixed_law("stationary_rate", "baseline", "decay", "jump_shape", "jump_rate")
-        return _stationary(fixed["baseline"], _branching(fixed), self.n_types or 1)[()]
+        return _stationary(fixed["baseline"], self._branching(fixed), self.n_types or 1)[()]
 
     def _fixed_law(self, wanted: str, *names: str) -> Draw:
         fixed = self._shaped(self.n_types or 1).fixed
@@ -159,13 +216,37 @@ class MarkedHawkes(Branching, WithInitial):
         events = super().prepare(events)
         if self.latent_jumps or (rows.marks is None and self.latent_jumps is None):
             return events
-        return with_jumps(events, rows.marks)
+        marks, m = rows.marks, len(events.type_names)
+        if marks is not None and marks.size == len(rows) and not self.marks_are_jumps:
+            marks = np.tile(marks.reshape(-1, 1), m)
+        return with_jumps(events, marks)
 
     def resolved(self, events: Events) -> Self:
-        rows = events._record.rows
-        if self.latent_jumps is not None or (rows.marks is None and not len(rows)):
-            return super().resolved(events)
-        return super().resolved(events)._rebuilt(latent_jumps=rows.marks is None)
+        model, record = super().resolved(events), events._record
+        if self.latent_jumps or (record.rows.marks is None and not len(record.rows)):
+            return model
+        if (marks := record.rows.marks) is None:
+            return model._rebuilt(latent_jumps=True)
+        are_jumps, truth, more = self.marks_are_jumps, record.parameters or {}, {}
+        if are_jumps is None:
+            is_simulated = any(k.startswith("jump_") for k in truth) and "mark_mean" not in truth
+            are_jumps = is_simulated or not self.can_be_fitted or not len(marks)
+        if (
+            not are_jumps
+            and len(marks)
+            and not getattr(self.settings.get("mark_mean"), "shape", ())
+        ):
+            has_one = marks.shape[1] > 1 and not np.ptp(marks, axis=1).any()
+            means = _mean_jumps(events)[:, 0] if has_one else _mean_jumps(events)
+            mean = self.settings.get("mark_mean")
+            mean = Prior.of("LogNormal", np.log(means), 1.0) if mean is None else mean
+            own = replace(_MEAN, dims=("source",) if has_one else BY_PAIR)
+            more["mark_mean"] = own.shaped(mean, marks.shape[1])
+        return model._rebuilt(latent_jumps=False, marks_are_jumps=are_jumps, **more)
+
+    def for_trace(self, names: Any) -> Self:
+        is_unsaid = self.marks_are_jumps is None and "mark_mean" not in names
+        return self._rebuilt(marks_are_jumps=True) if is_unsaid else self
 
     def given_latent(self, events: Events, latent: Any) -> tuple[Self, Events]:
         marks = events._record.rows.marks if latent is None else latent
@@ -174,7 +255,9 @@ class MarkedHawkes(Branching, WithInitial):
                 "This needs the jumps. Pass them as the events' `marks`, or as `latent=`, with a "
                 "row for each event in order. `fit.score` and `fit.check` integrate over them."
             )
-        model = self._rebuilt(latent_jumps=False)
+        if "mark_mean" in self.settings and latent is None:
+            return self, events
+        model = self._rebuilt(latent_jumps=False, marks_are_jumps=True)
         return model, with_jumps(super().prepare(events), marks)
 
     def default_priors(self, events: Events) -> dict[str, Setting]:
@@ -182,8 +265,8 @@ class MarkedHawkes(Branching, WithInitial):
         # Separate priors on the rate and the decay would put the branching at 0 or infinity.
         ratio = scales.branching_prior(on="branching")
         found = self.part_priors(scales, events) | {"jump_rate": ratio}
-        if self.latent_jumps:
-            shape = Prior.of("LogNormal", np.log(2), 1.0)
+        if not self.marks_are_jumps or self.latent_jumps:
+            shape = Prior.of("LogNormal", np.log(2), 1.0 if self.latent_jumps else 2.0)
             return found | {"decay": scales.rate_prior(), "jump_shape": shape}
         # Jumps that are seen give the decay its scale: that at which half the events are children.
         # The prior of the branching leans toward none, so this one must not do so again.
@@ -195,17 +278,20 @@ class MarkedHawkes(Branching, WithInitial):
     def link(self, values: Draw, xp: Any) -> Draw:
         found = super().link(values, xp)
         if "branching" in values:
-            found["jump_rate"] = values["jump_shape"] / (values["branching"] * values["decay"])
+            shape = self._by_pair(values, "jump_shape")
+            found["jump_rate"] = shape / (values["branching"] * values["decay"])
         return found
 
     def starts(self, events: Events) -> list[Draw]:
         scales, starts = Scales.of(events), []
         common = self.rate_starts(scales) | {"jump_shape": 2.0} | self.fixed
         decays = [1 / time for time in scales.ladder(6)[1:5]]
-        if not self.latent_jumps:
+        if are_known := self.marks_are_jumps and not self.latent_jumps:
             decays.append(_mean_jumps(events) / common["branching"])
+        elif "mark_mean" in self.priors:
+            common["mark_mean"] = self.priors["mark_mean"].admitted(np.nan)
         for decay in [common["decay"]] if "decay" in common else decays:
-            mean = common["branching"] * decay if self.latent_jumps else _mean_jumps(events)
+            mean = _mean_jumps(events) if are_known else common["branching"] * decay
             own = {"decay": decay, "jump_rate": common["jump_shape"] / mean}
             starts.append(common | own | {"branching": mean / decay})
         return starts
@@ -217,11 +303,14 @@ class MarkedHawkes(Branching, WithInitial):
     def excitation(self, values: Draw, xp: Any) -> Excitation:
         more = {"sizes": Jumps(), "initial": self.initial_matrix(values)}
         return Excitation.exponential(
-            self.n_types or 1, 1 / values["decay"], values["decay"], **more
+            self.n_types or 1, self._scale(values) / values["decay"], values["decay"], **more
         )
 
     def mark_law(self, draw: Draw) -> MarkLaw:
-        return gamma_jumps(*np.atleast_2d(draw["jump_shape"], draw["jump_rate"]))
+        law = gamma_jumps(*np.atleast_2d(*self._law_of_marks(draw)))
+        if not self._has_one_mark:
+            return law
+        return lambda types, rng: np.tile(law(types, rng), self.n_types or 1)
 
     def graph(self, events: Events) -> Graph:
         graph, m = super().graph(events), len(events.type_names)
@@ -260,11 +349,14 @@ class MarkedHawkes(Branching, WithInitial):
         }
 
     def _by_event(self, values: Draw, types: Any) -> list[Any]:
-        """Give the shape and the rate of the jumps from events of these types."""
+        """Give the shape and the rate of the marks of events of these types."""
         ones = np.ones((self.n_types or 1,) * 2)
-        return [
-            (values[name] * ones)[types.astype("int64")] for name in ("jump_shape", "jump_rate")
-        ]
+        return [(x * ones)[types.astype("int64")] for x in self._law_of_marks(values)]
+
+    @property
+    def _copies(self) -> int:
+        """This many columns hold each mark, whose density counts once."""
+        return (self.n_types or 1) if self._has_one_mark else 1
 
     def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
         if not self.latent_jumps:
@@ -278,26 +370,28 @@ class MarkedHawkes(Branching, WithInitial):
         )
 
     def mark_density(self, values: Draw) -> Any:
-        shape, rate = values["jump_shape"], values["jump_rate"]
+        shape, rate = self._law_of_marks(values)
         count, total, logs = (values["jump_sums"][..., i] for i in range(3))
         terms = count * (shape * pt.log(rate) - pt.gammaln(shape)) + (shape - 1) * logs
-        return (terms - rate * total).sum()
+        return (terms - rate * total).sum() / self._copies
 
     def mark_terms(self, values: Draw, marks: Any) -> Any:
         """Give the log density of each event's jumps."""
         shape, rate = self._by_event(values, values["row_types"])
-        return pm.Gamma.logp(marks, shape, 1 / rate).sum(axis=1)
+        return pm.Gamma.logp(marks, shape, 1 / rate).sum(axis=1) / self._copies
 
-    def log_marks(self, draw: Draw, events: Events) -> float:
-        if events.marks is None:
-            return 0.0
-        shape, rate = (np.atleast_2d(draw[k])[events.types] for k in ("jump_shape", "jump_rate"))
+    def log_marks(self, draw: Draw, events: Events) -> Floats:
+        if events.marks is None or not len(events):
+            return np.zeros(1)
+        shape, rate = self._by_event(draw, events.types)
         terms = shape * np.log(rate * events.marks) - rate * events.marks - gammaln(shape)
-        return float(np.sum(terms - np.log(events.marks)))
+        return np.sum(terms - np.log(events.marks), axis=1) / self._copies
 
     def observe_more(self, values: Draw, events: Events, observe_marks: Any) -> None:
         if not self.latent_jumps:
-            observe_marks("Gamma", "jump_shape", "jump_rate")
+            observe_marks(
+                "Gamma", "jump_shape", "mark_mean" if "mark_mean" in values else "jump_rate"
+            )
 
     def is_rate(self, name: str) -> bool:
         return name.startswith("baseline") and super().is_rate(name)
@@ -307,11 +401,12 @@ class MarkedHawkes(Branching, WithInitial):
         return super().jump_law(draw)._replace(mean=shape / rate, shape=shape)
 
     def size_moments(self, draw: Draw) -> tuple[Any, Any]:
-        return draw["jump_shape"] / draw["jump_rate"], draw["jump_shape"] / draw["jump_rate"] ** 2
+        shape, rate = self._law_of_marks(draw)
+        return shape / rate, shape / rate**2
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         """Give the kernel of an event with the mean jumps."""
-        return super().kernel_at(draw, lags, m) * (draw["jump_shape"] / draw["jump_rate"])
+        return super().kernel_at(draw, lags, m) * self.size_moments(draw)[0]
 
     def sweep(self, events: Events) -> ExponentialSweep:
         mode = complete.LATENT if self.latent_jumps else complete.OBSERVED
@@ -348,14 +443,11 @@ class MarkedHawkes(Branching, WithInitial):
         return with_jumps(events, sweep.draw_jumps(_SWEEPS if len(events) else 1, rng))
 
     def derive(self, draws: Draw, events: Events) -> Draw:
-        branching, m = _branching(draws), len(events.type_names)
+        branching, m = self._branching(draws), len(events.type_names)
         rates = _stationary(self.mean_baseline(draws, events), branching, m)
         radius = {"spectral_radius": radii(branching)} if m > 1 else {}
-        return {"branching": branching, **radius, "stationary_rate": rates}
-
-
-def _branching(draws: Draw) -> Floats:
-    return draws["jump_shape"] / (draws["jump_rate"] * draws["decay"])
+        scale = {"mark_scale": self._scale(draws)} if "mark_mean" in self.settings else {}
+        return {"branching": branching, **radius, "stationary_rate": rates, **scale}
 
 
 def _stationary(baseline: Floats, branching: Floats, m: int) -> Floats:

@@ -70,9 +70,9 @@ class NonparametricHawkes(LinearModel):
     kernel_coefficients : array_like or prior, optional
         The coefficients of the cosines, as numbers or as a prior in the place of Eq 13. Numbers
         need a `support`.
-    metropolis : bool, optional
+    metropolis : bool, default True
         Whether ``method="gibbs"`` accepts or rejects each draw from the Laplace approximation, so
-        that its posterior is exact. By default it takes every draw, as the paper does.
+        that its posterior is exact. With False it takes every draw, as the paper does.
 
     References
     ----------
@@ -99,7 +99,7 @@ class NonparametricHawkes(LinearModel):
         Option("n_basis", "the number of cosines", int),
         Option("smoothness", "how fast the cosines' variances fall"),
         Option("precision", "1 over the variance of the first cosines"),
-        Option("metropolis", "yes to make the Gibbs sampler exact", yes_or_no),
+        Option("metropolis", "no for the paper's approximate Gibbs sampler", yes_or_no),
     )
     roles = {BASELINES: None}  # noqa: RUF012
     cost = 20
@@ -134,7 +134,7 @@ class NonparametricHawkes(LinearModel):
                 scales[name] = float(Parameter(name, "").accept(value))  # type: ignore[arg-type]
         super().__init__(
             **arguments, kernel_coefficients=coefficients, support=support, bend=bend,
-            n_basis=n_basis, **scales, **({"metropolis": True} if metropolis else {}),
+            n_basis=n_basis, **scales, **({"metropolis": False} if metropolis is False else {}),
         )  # fmt: skip
         if self._is_resolved:
             lags = tuple(float(f"{lag:.3g}") for lag in self._axis.lags(_WATCHED_ANGLES))
@@ -214,7 +214,9 @@ class NonparametricHawkes(LinearModel):
 
     def sweep(self, events: Events) -> CosineSweep:
         self._require_room(events)
-        return CosineSweep(self.problem(events), events, self._axis, "metropolis" in self.choices)
+        return CosineSweep(
+            self.problem(events), events, self._axis, "metropolis" not in self.choices
+        )
 
     def em_height(self, events: Events) -> Callable[[Draw], float]:
         """Give the function that EM raises: the log-likelihood plus the coefficients' log prior.

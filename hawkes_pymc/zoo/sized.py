@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.stability import radii
 from hawkes_pymc.model.traces import Tracer
@@ -25,7 +25,7 @@ class SizedHawkes(Hawkes):
     """`Hawkes` in which each of some known events has a factor of its own on its `branching`.
 
     `owners` holds those events' sequences and times. A simulated event draws its size from those of
-    its sequence. Any other observed event gets their mean.
+    its sequence. Any other observed event is refused, unless those are all equal.
     """
 
     name = "sized-hawkes"
@@ -80,17 +80,17 @@ class SizedHawkes(Hawkes):
         (places, groups), rows, sizes = self._places(events), events._record.rows, draw["sizes"]
         marks = sizes[places]
         if (is_new := places < 0).any():
-            means = np.array([sizes[group].mean() for group in groups])
-            marks[is_new] = means[rows.sequences[is_new]]
+            own = rows.sequences[is_new]
+            if any(np.ptp(sizes[groups[s]]) for s in np.unique(own)):
+                raise NotSupported(
+                    f"{is_new.sum():,} of these events have no size in the PyMC model. Build that "
+                    "model on them too, call `hp.from_pymc` on it with the same draws, and then "
+                    "score with in_sample=True."
+                )
+            marks[is_new] = np.array([sizes[group][0] for group in groups])[own]
         return events._with(rows=replace(rows, marks=marks))
 
     def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
-        if count := np.count_nonzero(self._places(events)[0] < 0):
-            message = (
-                f"{count:,} events have no size in the PyMC model, and get the mean of their "
-                "sequence. To use their own, build that model on them and call `hp.from_pymc`."
-            )
-            events._memo(self, lambda: warn(message), "warned")
         return super().tracer(draw, self.revealed(draw, events, rng), rng)
 
     def mark_law(self, draw: Draw) -> MarkLaw:

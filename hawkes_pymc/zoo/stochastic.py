@@ -3,7 +3,7 @@
 from typing import Any
 
 from hawkes_pymc.model.filtering import FilteredModel
-from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, INITIAL, JUMPS
+from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, FINAL, INITIAL, JUMPS
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.jumps import Constant, Gamma
 
@@ -51,7 +51,7 @@ class StochasticHawkes(FilteredModel):
     methods: tuple[str, ...] = ("nuts", "gibbs")
     parameters = (BASELINE, DECAY, INITIAL)
     roles = {BASELINES: None, JUMPS: Gamma}  # noqa: RUF012
-    derived = (BRANCHING,)
+    derived = (BRANCHING, FINAL)
 
     def __init__(
         self,

@@ -42,6 +42,8 @@ def read_gaps(gaps: Any, times: Times, options: TimeOptions) -> Any:
         gaps = [gap.split("..") for gap in gaps.split(",")]
         if any(len(gap) != 2 for gap in gaps):
             raise InputError(f'Write {flag("gaps")} as FROM..TO, such as "2..3,7..9".')
+    if isinstance(gaps, dict):
+        return {label: read_gaps(own, times, options) for label, own in gaps.items()}
     if not isinstance(gaps, list | tuple) or not all(isinstance(g, list | tuple) for g in gaps):
         return gaps
     return [[read_instant(edge, "gaps", times, options) for edge in gap] for gap in gaps]

@@ -5,12 +5,17 @@ import json
 import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from hawkes_pymc.arrays import Bools
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.reader.table import Table, quoted
+from hawkes_pymc.events.earthquakes import is_no_earthquake, is_withdrawn, names_magnitudes
+from hawkes_pymc.events.reader.cells import as_text
+from hawkes_pymc.events.reader.table import Table, counted, key, listed, quoted
 
 _COLUMNS = ["time", "longitude", "latitude", "magnitude", "magnitude_type", "event_type", "id"]
+_KINDS = ("type", "eventtype", "evtype", "etype", "status")
 #: The ranges of ZMAP's latitude, year, month, day, hour and minute, by position.
 _ZMAP = {1: (-90, 90), 2: (1000, 2200), 3: (1, 12), 4: (1, 31), 7: (0, 24), 8: (0, 60)}
 
@@ -60,6 +65,30 @@ def from_zmap(table: Table) -> pd.DataFrame | None:
     return _by_obspy(text.encode(), table.name, "ZMAP").filter(_COLUMNS[:4])
 
 
+def earthquake_rows(table: Table, keeps_types: bool) -> Bools:
+    """Find the rows of a catalogue that are earthquakes. Any other table keeps all its rows.
+
+    With `keeps_types`, or if none is an earthquake, only the withdrawn ones are left out.
+    """
+    kept, names = np.ones(len(table.frame), bool), table.names
+    if not any(names_magnitudes(name, np.zeros(1)) for name in names):
+        return kept
+    for name in (name for name in names if key(name) in _KINDS):
+        coded = as_text(table.frame[name]).dictionary_encode()
+        labels = coded.dictionary.to_pylist()
+        is_wanted = keeps_types or key(name) == "status" or all(map(is_no_earthquake, labels))
+        is_other = np.array(list(map(is_withdrawn if is_wanted else is_no_earthquake, labels)))
+        if (count := np.sum(kept & (others := is_other[coded.indices.to_numpy()]))) > 0:
+            table.notes.append(
+                f"Left out {counted(count, 'row')} that {quoted(name)} marks as no earthquake: "
+                f"{listed(np.array(labels)[is_other])}."
+            )
+        kept &= ~others
+    if not kept.any():
+        raise InputError(f"Every row of {table.name} is marked as withdrawn.")
+    return kept
+
+
 def _by_obspy(data: bytes, name: str, form: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
@@ -88,7 +117,8 @@ def _preferred(event: Any) -> list[Any]:
 def _feature(feature: dict[str, Any]) -> list[Any]:
     about, (x, y, *_) = feature["properties"], feature["geometry"]["coordinates"]
     time = pd.Timestamp(int(about["time"]), unit="ms", tz="UTC")
-    return [time, x, y, *map(about.get, ("mag", "magType", "type")), feature.get("id")]
+    kind = "deleted" if about.get("status") == "deleted" else about.get("type")
+    return [time, x, y, about.get("mag"), about.get("magType"), kind, feature.get("id")]
 
 
 def _table(rows: list[list[Any]]) -> pd.DataFrame:

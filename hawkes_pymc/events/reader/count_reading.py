@@ -61,7 +61,7 @@ def read_counts(
     time : the column or columns of times, or ``"none"`` if the rows are the bins in order.
     type, count : the columns of labels, and of counts in a long table.
     start, end : the first and the last scored bin. Earlier bins are history.
-    cumulative : whether the values are running totals. By default, warn if they seem so.
+    cumulative : whether the values are running totals. If they seem so, a fit needs an answer.
     negative : ``"zero"`` or ``"missing"``, for negative counts and falls in totals.
     missing : ``"zero"`` or ``"keep"``, for blank cells and absent bins.
     history : the most bins to keep before `start`. With no `start`, the first bins.
@@ -103,10 +103,8 @@ def read_counts(
 
     yes, no = flag("cumulative", "yes"), flag("cumulative", "no")
     advice = f"If they are running totals, pass {yes}, and if not, {no}."
-    warnings = checks.cumulative_warnings(values, labels, advice) if cumulative is None else []
-    if not warnings and not n_history:
-        warnings = checks.start_warnings(values, labels, flag("history"))
-    for message in (warnings := [*warnings, *table.warnings]):
+    totals = checks.cumulative_warnings(values, labels, advice) if cumulative is None else []
+    for message in (warnings := [*totals, *table.warnings]):
         warn(message)
     notes = [
         f"Read {counted(len(table.frame), 'row')} from {table.name}.",
@@ -115,7 +113,8 @@ def read_counts(
     ]
     bins = grid.first, grid.width, grid.clock, labels, grid.calendar
     told = tuple(dict.fromkeys(notes)), tuple(warnings)
-    return Counts._of(CountRecord(values, n_history, *bins, *told))
+    record = CountRecord(values, n_history, *bins, *told)
+    return Counts._of(record)._with(refusals=tuple(totals), history_is_given=history is not None)
 
 
 def read_covariates(path: Any) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.events.earthquakes import stand_ins
 from hawkes_pymc.events.reader.cells import as_text
 from hawkes_pymc.events.reader.table import Table, counted, flag, key, listed, quoted, words
 from hawkes_pymc.events.reader.times import Times
@@ -11,14 +12,17 @@ from hawkes_pymc.events.reader.times import Times
 _CLOCK_WORDS = {"time", "clock", "hrmn", "hhmm", "hhmmss", "hms", "hour", "hr", "tod", "utc"}
 
 
-def about_times(table: Table, times: Times) -> None:
-    """Warn of even steps, of a clock that was not used, and of a year that may be mistyped."""
+def about_times(table: Table, times: Times, is_named: bool, has_window: bool) -> None:
+    """Warn of even steps, of a clock that was not used, and of a year that may be mistyped.
+
+    A user who named the columns, or gave the window, has answered the first or the last.
+    """
     steps, ticks, n = np.diff(times.ticks), times.ticks, len(times.values)
     if n > 20 and len(table.names) > 1 and steps[0] and (steps == steps[0]).all():
-        table.warnings.append(
+        (table.warnings.append if is_named else table.doubt)(
             f"The times in {quoted(times.columns[0])} are evenly spaced, as row numbers or counts "
-            f"in bins are. Each row was read as one event. Check {flag('time')}; for counts, use "
-            "`read_counts` (--model discrete)."
+            f"in bins are. Each row was read as one event. Name the right column with "
+            f"{flag('time')}; for counts, use `read_counts` (--model discrete)."
         )
     if not isinstance(times.values, pd.DatetimeIndex):
         return
@@ -35,10 +39,10 @@ def about_times(table: Table, times: Times) -> None:
     months = pd.Timedelta(days=300) / pd.Timedelta(1, times.values.unit)
     beyond = np.maximum(low - ticks, ticks - high)
     for row in np.flatnonzero(beyond > max(2 * (high - low), months))[:1]:
-        table.warnings.append(
+        (table.notes.append if has_window else table.doubt)(
             f"The date on {table.where(row)}, {times.values[row]:%Y-%m-%d}, lies far from "
-            f"the others. If it is mistyped, correct it. Otherwise pass {flag('start')} or cut the "
-            "data, since a long empty stretch inflates the branching."
+            f"the others. If it is mistyped, correct it. Otherwise give the window as "
+            f"{flag('start')} or {flag('end')}, since a long empty stretch inflates the branching."
         )
 
 
@@ -50,15 +54,9 @@ def about_magnitudes(table: Table, column: str, values: Floats, least: float | N
         table.notes.append(
             f"The magnitudes are on several scales, which may not agree: {listed(found)}."
         )
-    known = values[(values > -9) & (values < 9.9) & (values != 0)]
-    if 2 * len(known) <= len(values) or (values > 10).mean() > 0.25:
-        return  # these are no earthquakes' magnitudes
-    is_odd = (values <= -9) | (values >= 9.9)
-    if known.min() > 0.5 or (values == 0).sum() > 20 + 5 * np.sum(np.abs(known) < 0.25):
-        is_odd |= values == 0
-    if len(odd := np.flatnonzero(is_odd & (least is None or values >= least))):
-        table.warnings.append(
+    if len(odd := np.flatnonzero(stand_ins(values) & (least is None or values >= least))):
+        table.notes.append(
             f"{quoted(column)} is {values[odd[0]]:g} on {table.where(odd[0])}, and looks like a "
-            f"stand-in for no magnitude in {counted(len(odd), 'row')}. Remove them, or pass "
-            f"{flag('min_magnitude')} if they are low."
+            f"stand-in for no magnitude in {counted(len(odd), 'row')}. Models of earthquakes leave "
+            "those out."
         )

@@ -7,13 +7,14 @@ import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.events.earthquakes import MAGNITUDE_NAMES, names_magnitudes
 from hawkes_pymc.events.reader import doubts
 from hawkes_pymc.events.reader.cells import as_text, column_kind, is_missing, matches
 from hawkes_pymc.events.reader.numbers import read_numbers
 from hawkes_pymc.events.reader.table import Table, counted, flag, is_none, key, listed, words
 
 #: In order of preference.
-_MARKS = [{"mark", "marks"}, {"magnitude", "mag"}, {"m"}, {"mw", "ml", "mb", "md", "mj", "mjma"}]
+_MARKS = [{"mark", "marks"}, *MAGNITUDE_NAMES]
 _MARK_WORDS = {"mag", "magnitude", "size", "amount", "volume", "quantity", "qty", "followers"}
 _PLACES = [({"longitude", "lon", "long", "lng"}, {"latitude", "lat"}), ({"x"}, {"y"})]
 _NAMES = set().union(*_MARKS, *_PLACES[0], *_PLACES[1], {"depth"})
@@ -71,7 +72,8 @@ def find_marks(table: Table, choice: Any, used: list[str], least: float | None) 
         if choice is not None or least is not None:
             raise InputError(message) from None
         table.notes.append(f"Did not use {listed(columns)}, which could not be read as marks.")
-        table.warnings.append(f"The events have no marks: {with_way_out(message)}")
+        way = f"To fit the times alone, pass {flag('mark', 'none')}."
+        table.doubt(f"The events have no marks: {with_way_out(message)} {way}")
         return None, []
     table.notes.append(f"Took the mark from {listed(columns)}.")
     if least is not None and (blank := np.isnan(values)).any():
@@ -80,7 +82,7 @@ def find_marks(table: Table, choice: Any, used: list[str], least: float | None) 
             f"magnitude {least:g}. The first is {table.where(np.argmax(blank))}."
         )
         values = np.where(blank, least - 1, values)
-    if len(columns) == 1 and any(key(columns[0]) in tier for tier in _MARKS[1:]):
+    if len(columns) == 1 and names_magnitudes(columns[0], values):
         doubts.about_magnitudes(table, columns[0], values, least)
     return values, columns
 

@@ -10,8 +10,10 @@ import pandas as pd
 
 from hawkes_pymc.arrays import Ints, Seed
 from hawkes_pymc.errors import InputError, NoRows, warn
+from hawkes_pymc.events.earthquakes import names_magnitudes
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.events.reader import catalogues, measures
+from hawkes_pymc.events.reader.binned import require_no_counts
 from hawkes_pymc.events.reader.bounds import read_bound, read_gaps, read_instant
 from hawkes_pymc.events.reader.cells import as_text, is_missing
 from hawkes_pymc.events.reader.doubts import about_times
@@ -19,7 +21,16 @@ from hawkes_pymc.events.reader.labels import named
 from hawkes_pymc.events.reader.nested import holds_trains, is_nested, read_nested
 from hawkes_pymc.events.reader.sources import read_table
 from hawkes_pymc.events.reader.structure import find_structure
-from hawkes_pymc.events.reader.table import Table, counted, flag, key, one_of, quoted, whole
+from hawkes_pymc.events.reader.table import (
+    Table,
+    counted,
+    flag,
+    is_none,
+    key,
+    one_of,
+    quoted,
+    whole,
+)
 from hawkes_pymc.events.reader.time_choice import no_time, time_candidates
 from hawkes_pymc.events.reader.times import TimeOptions, Times, find_times
 
@@ -110,10 +121,15 @@ def read_events(
         table = replace(table, frame=frame, has_header=True)
     if type is None and type_names is not None:
         type = next((name for name in table.names if key(name) in ("type", "eventtype")), None)
+    if mark is None and not is_nested(source):
+        require_no_counts(table, time, options)
 
     size = len(table.frame)
-    kept = _filled_rows(table, time, mark, location) if blank else np.arange(size)
-    table = table.take(kept) if blank else table
+    kept = np.flatnonzero(catalogues.earthquake_rows(table, not (type is None or is_none(type))))
+    table = table.take(kept) if len(kept) < size else table
+    if blank:
+        filled = _filled_rows(table, time, mark, location)
+        table, kept = table.take(filled), kept[filled]
     try:
         times = find_times(table, time, options)
         table.notes.append(times.note)
@@ -151,16 +167,22 @@ def read_events(
     rows = replace(rows, **{name: values[rows.rows] for name, values in details.items()})
     is_geographic = measures.is_geographic(axes)
     events = events._with(rows=rows, completeness_column=column, is_geographic=is_geographic)
+    if used and table.has_header:
+        events = events._with(is_catalogue=names_magnitudes(used[0], marks))
     if least is not None:
         events = events.select(min_magnitude=least)
         if not len(events) and (start is None or end is None) and not len(events.history):
             raise InputError(f"{flag('min_magnitude')} is {least:g}, which leaves no events.")
 
-    about_times(table, times)
+    about_times(table, times, not (time is mark is None), not (start is end is None))
     for message in table.warnings:
         warn(message)
     notes = dict.fromkeys([f"Read {counted(size, 'row')} from {table.name}.", *table.notes])
-    return events._with(notes=(*notes, *events.notes), warnings=(*table.warnings, *events.warnings))
+    return events._with(
+        notes=(*notes, *events.notes),
+        warnings=(*table.warnings, *events.warnings),
+        refusals=tuple(table.refusals),
+    )
 
 
 def _filled_rows(table: Table, time: Any, mark: Any, location: Any) -> Ints:

@@ -86,7 +86,7 @@ def find_structure(
         table.notes.append(f"Took the sequence from {quoted(sequence_column)}.")
 
     if blocks and not is_none(kind) and not is_none(sequence):
-        table.warnings.append(
+        table.doubt(
             f"The time restarts with each {quoted(blocks[0])}, but the blocks were merged. Pass "
             f"{flag('type', blocks[0])} if they share a clock, {flag('sequence', blocks[0])} if "
             f"they do not, or {flag('sequence', 'none')} to merge them."

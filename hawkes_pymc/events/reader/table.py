@@ -28,6 +28,13 @@ class Table:
     #: Whether a mark such as "X" or "<5" may stand for a count.
     allows_missing: bool = False
     warnings: list[str] = field(default_factory=list)
+    #: The warnings that a user must answer before a fit.
+    refusals: list[str] = field(default_factory=list)
+
+    def doubt(self, message: str) -> None:
+        """Warn that the table may not mean what it was read as, and keep it from being fitted."""
+        self.warnings.append(message)
+        self.refusals.append(message)
 
     @property
     def names(self) -> list[str]:
