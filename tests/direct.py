@@ -21,7 +21,10 @@ def _each_sequence(events):
     )
     scored = np.arange(len(times)) >= len(past)
     for s, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        edges = np.clip([start, *events.gaps.ravel(), end], start, end).reshape(-1, 2)
+        gaps = (
+            events.gaps[events.sequence_names[s]] if isinstance(events.gaps, dict) else events.gaps
+        )
+        edges = np.clip([start, *gaps.ravel(), end], start, end).reshape(-1, 2)
         own = sequences == s
         yield times[own], types[own], marks[own], scored[own], start, edges
 

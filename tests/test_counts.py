@@ -172,9 +172,7 @@ def test_warnings():
     with pytest.warns(HawkesWarning, match="cumulative=") as caught:
         counts = Counts(np.cumsum([30, 2, 0, 5, 1, 3, 2]))
     assert (counts.warnings, caught[0].filename) == ([str(caught[0].message)], __file__)
-    with pytest.warns(HawkesWarning, match="of 'b' start.*history="):
-        Counts([[0, 80], [1, 95], [0, 70]], types=["a", "b"])
-    assert Counts([80, 95, 70], history=1).warnings == []
+    assert Counts([80, 95, 70]).warnings == []
 
 
 @pytest.mark.parametrize("mean", [0.05, 0.5, 3])

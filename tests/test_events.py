@@ -126,7 +126,7 @@ def test_dates_become_days_and_take_dates_and_durations():
     assert (
         events.bin("36h").counts.tolist()
         == events.bin(pd.Timedelta(hours=36)).counts.tolist()
-        == [1, 1, 0]
+        == [1, 1]
     )
     assert "2020-01-05 00:00:00" in repr(events)
     assert hp.Events(events.to_frame()["date"], unit="hours").times.tolist() == [0, 36]

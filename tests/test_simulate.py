@@ -74,7 +74,7 @@ def test_replicates_with_gaps_history_and_sequences_rescale_too():
     model = TWO_TYPES._replaced({"initial": np.array([1.0, 2.0])})._for(stage)
     (events,) = replicate(Posterior(model, stage, {}, (1, 1)), 1, np.random.default_rng(0), None)
     assert len(events.history) == 800
-    assert not events._window.in_gap(events.times).any()
+    assert not events._window.in_gap(events.times, events.sequences).any()
     assert stats.kstest(model.residuals(events), "expon").pvalue > 1e-3
 
 

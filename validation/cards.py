@@ -13,6 +13,7 @@ from scipy.special import gammaln
 
 import hawkes_pymc as hp
 from hawkes_pymc.analysis import scores
+from hawkes_pymc.fitting.scoring import held_out_score
 
 QUIET = {"seed": 1, "progressbar": False}
 #: The width of the bins for counts, in days.
@@ -43,17 +44,16 @@ def held_out(model: Any, events: hp.Events, edges: np.ndarray) -> tuple[hp.Fit, 
     later = events.split(cut)[1]
     train, test = (events.bin(HOUR) if model.is_per_bin else events).split(cut)
     fit = model.fit(train, **QUIET)
-    terms = scores.predictive_terms(
-        fit._posterior, scores.held_out(fit._posterior, test, False), None, "time"
-    )
-    times = later.times
+    held = scores.held_out(fit._posterior, test, False)
+    score = held_out_score(fit._posterior, held, ["time"], None, fit.method, 1)
+    terms, times = score.terms["time"], later.times
     if model.is_per_bin:  # times that are even within their bins turn a mass into a density
         counts = test.counts
         terms, times = (
-            terms + gammaln(counts + 1) - counts * np.log(HOUR),
+            terms + np.add.reduceat(gammaln(counts + 1) - counts * np.log(HOUR), score.firsts),
             cut + HOUR * (np.arange(len(counts)) + 0.5),
         )
-    return fit, terms.sum(), np.histogram(times, edges, weights=terms)[0]
+    return fit, terms.sum(), np.histogram(times[score.firsts], edges, weights=terms)[0]
 
 
 def main(names: list[str]) -> None:

@@ -8,6 +8,7 @@ from scipy import stats
 
 import hawkes_pymc as hp
 from hawkes_pymc.analysis.forecast import ForecastResult
+from hawkes_pymc.analysis.posterior import Source
 from hawkes_pymc.simulate.stage import emptied
 from validation.gates import Gate, Outcome, once, repeated
 
@@ -23,7 +24,9 @@ def predictions(name: str, model: Any, end: float, decay_time: float) -> Gate:
         found = {"check": float(rng.choice(fit.check(draws=50).pvalues))}
         for label, horizon in horizons.items():
             seen = len(whole.between(end, end + horizon))
-            amnesic = ForecastResult(fit._posterior, emptied(fit.events), horizon, 400, None, rng)
+            amnesic = ForecastResult(
+                [Source(fit._posterior, emptied(fit.events))], horizon, 400, None, rng
+            )
             for kind, forecast in {
                 "pit": fit.forecast(horizon, paths=400, seed=rng),
                 "amnesic": amnesic,

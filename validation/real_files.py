@@ -16,6 +16,7 @@ import numpy as np
 
 import hawkes_pymc as hp
 from hawkes_pymc.analysis import scores
+from hawkes_pymc.fitting.scoring import held_out_score
 from hawkes_pymc.fitting.search import summit
 
 K, JITTER = hp.kernels, {"ties": "jitter", "seed": 1}
@@ -51,6 +52,8 @@ FILES: dict[str, dict[str, Any]] = {
     "quakes_tangshan_1976.csv": {"time": "time"},
     "quakes_tohoku_ogata1988.csv": {"time": "time", **JITTER},
 }  # fmt: skip
+#: The completeness of this catalogue changes over time, so it needs a cut: that of its worst era.
+CUTS = {"quakes_japan_jma_pycsep.csv.gz": 4.0}
 #: A default run on these takes a quarter of an hour or more, and a score needs few draws.
 SHORT_RUNS = ("bitcoin_mtgox_times_100k.csv.gz",)
 
@@ -83,6 +86,8 @@ def rivals(name: str, events: hp.Events) -> dict[str, Any]:
 
 def measure(folder: Path, name: str) -> dict[str, Any]:
     events = read(folder, name)
+    if name.startswith("quakes"):  # every model gets the events that `hp.fit` would take
+        events = hp.ETAS().suited(events.select(min_magnitude=CUTS.get(name)))
     (train, test), began = parts(events), time.perf_counter()
     # A posterior of hundreds of pairs of types takes hours, so there the mode stands in.
     has_many_types = len(events.type_names) > 10
@@ -104,7 +109,7 @@ def measure(folder: Path, name: str) -> dict[str, Any]:
 
     def terms(posterior: Any) -> Any:
         held = scores.held_out(posterior, test, False)
-        return scores.predictive_terms(posterior, held, 200, "time") / len(test)
+        return held_out_score(posterior, held, ["time"], 200).terms["time"] / len(test)
 
     def mode(model: Any) -> Any:
         if not has_many_types:

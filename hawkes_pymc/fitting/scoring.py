@@ -44,6 +44,8 @@ class Score(NamedTuple):
 
     terms: dict[str, Floats]
     error: float
+    #: The first event, or count, of each block.
+    firsts: Ints
 
 
 class _Stage:
@@ -114,7 +116,7 @@ def held_out_score(
         cuts = sorted({*stages, end})
         pieces = [_piece(stages[a], stages.get(b), a, b, parts) for a, b in pairwise(cuts)]
         terms = {part: np.concatenate([x.terms[part] for x in pieces]) for part in parts}
-        score = Score(terms, float(np.sqrt(sum(x.variance for x in pieces))))
+        score = Score(terms, float(np.sqrt(sum(x.variance for x in pieces))), edges[:-1])
         if not score.error > ACCURACY:
             return score
         if not can_refit:

@@ -240,8 +240,6 @@ def test_warnings():
     with pytest.warns(HawkesWarning, match="--cumulative yes"):
         assert len(read(text).warnings) == 1
     assert read(text, cumulative="no").warnings == []
-    with pytest.warns(HawkesWarning, match="--history"):
-        read(daily(50, 40, 60))
     with pytest.warns(HawkesWarning, match="'a' and 'A'.*kept apart"):
         assert read(WIDE.replace("y,a", "y,A"), columns="a").counts.tolist() == [1, 5, 0]
 

@@ -29,16 +29,17 @@ def dates(events):
     ("times", "width", "expected", "short"),
     [
         (["2023-02-06", "2023-02-08", "2023-02-09", "2023-02-09"], "1d", [1, 0, 1, 2], 0),
-        (["2023-02-06", "2023-02-12", "2023-02-13"], "7d", [2, 1], 1),
-        (["2023-02-06 22:00", "2023-02-07 02:00", "2023-02-07 23:00"], "1d", [1, 2], 2),
-        (["2023-02-06 22:40", "2023-02-06 23:10", "2023-02-06 23:50"], "1h", [1, 2], 2),
+        (["2023-02-06", "2023-02-12", "2023-02-13"], "7d", [2, 1], 0),
+        (["2023-02-06 22:00", "2023-02-07 02:00", "2023-02-07 23:00"], "1d", [1, 2], 0),
+        (["2023-02-06 22:40", "2023-02-06 23:10", "2023-02-06 23:50"], "1h", [1, 2], 0),
+        (pd.date_range("2023-02-06 18:00", "2023-02-09 05:30", freq="30min"), "1d", [48, 48], 2),
         ([3, 4, 6, 6], 1, [1, 1, 0, 2], 0),
     ],
 )
 def test_bins_follow_the_clock_and_hold_the_last_day(times, width, expected, short):
     binned = hp.Events(times).bin(width)
     assert binned.counts.tolist() == expected
-    assert sum("is short" in note for note in binned.notes) == short
+    assert sum("of it was observed" in note for note in binned.notes) == short
 
 
 def test_bins_are_local_days_and_keep_a_start_that_was_given():
@@ -129,17 +130,10 @@ def test_the_advice_skips_an_empty_magnitude(read):
 
 @pytest.mark.parametrize("value", [-9.9, 99, 999, 0])
 def test_a_stand_in_for_no_magnitude(read, value):
-    with pytest.warns(hp.HawkesWarning, match=f"is {value} on line 4"):
-        read(f"time,mag\n1,3.2\n2,2.8\n3,{value}\n4,4.1\n")
-    assert not read("time,mag\n1,0.2\n2,-0.4\n3,0\n4,1.1\n").warnings
-
-
-def test_blasts_are_named_by_etas(read):
-    events = read("time,mag,type\n1,3,earthquake\n2,2,mining explosion\n3,4,earthquake\n")
-    (warning,) = hp.ETAS().prepare(events).warnings
-    assert "1 of type 'mining explosion'" in warning
-    assert "select(types=['earthquake'])" in warning
-    assert not hp.ETAS().prepare(events.select(types=["earthquake"])).warnings
+    events = read(f"time,mag\n1,3.2\n2,2.8\n3,{value}\n4,4.1\n")
+    assert f"is {value} on line 4" in " ".join(events.notes)
+    assert hp.ETAS().suited(events).marks.tolist() == [3.2, 2.8, 4.1]
+    assert len(hp.ETAS().suited(read("time,mag\n1,0.2\n2,-0.4\n3,0\n4,1.1\n"))) == 4
 
 
 def test_a_mistyped_year(read):

@@ -49,7 +49,8 @@ def test_rows_and_ties(real_data, name):
     assert (len(events), events.n_tied) == (rows, ties)
     # That catalogue writes 0 where it has no magnitude.
     expected = [True] if name == "quakes_miyagi_2003.csv" else []
-    assert ["stand-in for no magnitude in 355" in text for text in events.warnings] == expected
+    assert ["in 355 rows" in text for text in events.notes if "stand-in" in text] == expected
+    assert not events.warnings
     assert (events.marks is not None, events.locations is not None) == ("m" in has, "l" in has)
 
 
