@@ -41,10 +41,10 @@ GIBBS_PATIENCE = 4e9
 
 def fitted(request: Request, seed: Seed, path: PathLike | None = None) -> Fit:
     """Fit by the method that is asked for."""
+    model = request.model
     if request.method == "map":
-        settings = request.model.settings.items()
-        finite = {name: x.without_poles() for name, x in settings if isinstance(x, Prior)}
-        request = request._replace(model=request.model._replaced(finite))
+        priors = {name: x.for_mode() for name, x in model.settings.items() if isinstance(x, Prior)}
+        request = request._replace(model=model._replaced(priors))
     methods = {"nuts": _nuts, "gibbs": _gibbs, "laplace": _laplace, "em": _em}
     method = methods.get(request.method, _optimum)
     if request.method in ("nuts", "gibbs", "map") and not request.model.has_known_priors:
@@ -63,6 +63,8 @@ def fitted(request: Request, seed: Seed, path: PathLike | None = None) -> Fit:
     if found.problems:
         warn(f"The fit did not converge. {' '.join(found.problems)}")
     record = Run(request.method, seed, time.perf_counter() - began, found.problems, found.remarks)
+    if request.method == "map":
+        found = found._replace(posterior=replace(found.posterior, model=model))
     return fit_of(found.posterior, record, found.groups)
 
 

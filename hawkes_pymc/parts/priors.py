@@ -153,6 +153,16 @@ class Prior:
         constants[shapes] = np.maximum(constants[shapes], 1)
         return replace(self, constants=constants)
 
+    def for_mode(self) -> "Prior":
+        """Give the prior under which a mode is sought: with no pole, and no spike near 0.
+
+        A wide log-normal density peaks far below all its mass, so its logarithm's is taken.
+        """
+        if self.family != "LogNormal":
+            return self.without_poles()
+        mu, sigma = self.constants
+        return replace(self, constants=np.array([mu + sigma**2, sigma]))
+
     def table(self) -> Floats:
         """Its columns of the table that `priors` works on."""
         from hawkes_pymc.core.numerics.priors import CODES
