@@ -166,10 +166,11 @@ def test_an_explosive_forecast_that_would_cost_too_much_is_refused(monkeypatch):
 def test_the_table_counts_each_paths_earthquakes():
     forecast = fit_near(QUAKES, QUAKES.simulate(50, seed=1)).forecast(40, paths=100, seed=1)
     table = forecast.table()
-    assert table.index.unique("period").tolist() == ["1 day", "1 week", "1 month", "40 time units"]
+    periods = ["1 time unit", "7 time units", "30 time units", "40 time units"]
+    assert table.index.unique("period").tolist() == periods
     assert table.index.unique("magnitude").tolist() == [3, 4, 5, 6, 7]
     counts = np.array([np.sum((x.times <= 57) & (x.marks >= 4)) for x in forecast.paths])
-    assert table.loc[("1 week", 4), ["chance", "mean"]].tolist() == [
+    assert table.loc[("7 time units", 4), ["chance", "mean"]].tolist() == [
         (counts > 0).mean(),
         counts.mean(),
     ]

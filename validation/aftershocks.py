@@ -1,4 +1,4 @@
-"""`AftershockETAS` on real sequences, beside a forecast of Reasenberg and Jones (1989).
+"""`hp.fit` and `AftershockETAS` on real sequences, beside a forecast of Reasenberg and Jones (1989).
 
 Run it as ``python -m validation.aftershocks FOLDER``, on a folder with the catalogues that
 `real_files` names. It saves as it goes, and resumes.
@@ -50,7 +50,7 @@ def sequences(folder: Path, name: str) -> Iterator[tuple[str, hp.Events]]:
         if not is_outdone and np.sum(own & (lags > 0) & (lags <= 0.25)) >= 5:
             own &= (lags > 0) & (lags <= 6)
             columns = {
-                "marks": np.append(marks[i], marks[own]),
+                "marks": pd.Series(np.append(marks[i], marks[own]), name="magnitude"),
                 "given_first": True,
                 "ties": "keep",
             }
@@ -76,15 +76,16 @@ def reasenberg_jones(fit: Any, horizon: float, rng: np.random.Generator) -> np.n
 def measure(
     events: hp.Events, cut: float, issued: float, horizon: float, **options: Any
 ) -> dict[str, Any]:
-    fit = hp.AftershockETAS(min_magnitude=cut).fit(
-        events.split(issued)[0], seed=1, progressbar=False, **options
-    )
+    known, options = events.split(issued)[0], {"seed": 1, "progressbar": False} | options
+    fit = hp.AftershockETAS(min_magnitude=cut).fit(known, **options)
+    chosen = hp.fit(known.select(min_magnitude=cut), **options)
     counts, seen = (
         fit.forecast(horizon, seed=1).counts,
         len(events.between(issued, issued + horizon)),
     )
     found = {"observed": seen, "converged": fit.converged}
     rivals = {"": counts, "rj_": reasenberg_jones(fit, horizon, np.random.default_rng(1))}
+    rivals["auto_"] = chosen.forecast(horizon, seed=1).counts
     for prefix, sample in rivals.items():
         levels = np.quantile(sample, [0.05, 0.5, 0.95], method="inverted_cdf").tolist()
         found |= {prefix + k: x for k, x in zip(("low", "median", "high"), levels, strict=True)}
@@ -106,24 +107,33 @@ def summary(table: pd.DataFrame, prefix: str = "") -> dict[str, float]:
     }
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", hp.HawkesWarning)
-    (out := Path("out/aftershocks")).mkdir(parents=True, exist_ok=True)
-    rows = {}
+def forecasts(folder: Path, out: Path) -> pd.DataFrame:
+    """Measure every forecast that is not saved in `out` yet."""
+    rows = []
     for name, cut in CUTS.items():
-        for label, events in sequences(Path(sys.argv[1]), name):
+        for label, events in sequences(folder, name):
             for issued, horizon in FORECASTS:
                 if not (path := out / f"{label} from {issued}.json").exists():
                     path.write_text(json.dumps(measure(events, cut, issued, horizon)))
-                rows[label, issued] = json.loads(path.read_text())
-                print(
-                    label, issued, *(f"{x:.4g}" for x in rows[label, issued].values()), flush=True
-                )
-    table = pd.DataFrame(rows.values())
-    ours, theirs = summary(table), summary(table, "rj_")
+                rows.append(json.loads(path.read_text()))
+                print(label, issued, *(f"{x:.4g}" for x in rows[-1].values()), flush=True)
+    return pd.DataFrame(rows)
+
+
+def passes(table: pd.DataFrame) -> bool:
+    """Print the summary, and judge both of our ways to forecast."""
+    ways = {"hp.fit": "auto_", "AftershockETAS": "", "Reasenberg-Jones": "rj_"}
+    found = pd.DataFrame({name: summary(table, prefix) for name, prefix in ways.items()}).T
     gaps = (table["log_score"] - table["rj_log_score"]).to_numpy().reshape(-1, 2).mean(axis=1)
-    print(pd.DataFrame({"AftershockETAS": ours, "Reasenberg-Jones": theirs}).T.round(3))
+    print(found.round(3))
     print(f"{len(gaps)} sequences, {table['converged'].sum()} of {len(table)} fits converged.")
     print(f"The log score is {gaps.mean():.2f} ± {gaps.std() / len(gaps) ** 0.5:.2f} higher.")
-    passed = ours["held"] >= 0.8 and ours["wide"] <= 7 and ours["off"] <= 1.65 and gaps.mean() > 0
-    raise SystemExit(not (passed and len(gaps) >= 20))
+    ours, theirs = found.iloc[:2], found["log_score"].iloc[2]
+    is_good = ours.eval("held >= 0.8 and wide <= 7 and off <= 1.65") & (ours["log_score"] > theirs)
+    return bool(is_good.all()) and len(gaps) >= 20
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", hp.HawkesWarning)
+    (out := Path("out/aftershocks")).mkdir(parents=True, exist_ok=True)
+    raise SystemExit(not passes(forecasts(Path(sys.argv[1]), out)))

@@ -61,6 +61,43 @@ def coverage(count: int, least: float) -> Gate:
     )
 
 
+def _modes(runs: int, seed: int, stem: Path) -> Outcome:
+    """In random models of 2 to 5 types, `map` is never over 3 nats below the truth."""
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        m = rng.integers(2, 6)
+        ratios = rng.exponential(size=(m, m)) * (rng.random((m, m)) < 0.7) + 0.01 * np.eye(m)
+        ratios *= rng.uniform(0.2, 0.85) / np.abs(np.linalg.eigvals(ratios)).max()
+        decay = np.exp(rng.uniform(-0.7, 2.3, (m, m) if rng.random() < 0.5 else ()))
+        truth = hp.Hawkes(
+            baseline=rng.uniform(0.1, 1, m), branching=np.minimum(ratios, 2), decay=decay
+        )
+        events = truth.simulate(rng.choice([200, 500, 1500]), seed=rng)
+        fits = [x.fit(events, method="map", progressbar=False) for x in (hp.Hawkes(), hp.Poisson())]
+        gaps = [fit.score(events, in_sample=True) - truth.loglik(events) for fit in fits]
+        return dict(zip(("gap", "wrong"), gaps, strict=True))
+
+    gaps, wrong = repeated(one, runs, seed, stem).values()
+    text = f"the log-likelihood less the truth's is {gaps.min():.1f} at the least"
+    return Outcome(gaps.min() > -3, text, wrong.min() <= -3)
+
+
+def _scores(runs: int, seed: int, stem: Path) -> Outcome:
+    """A fit to 244 events has a score of 20 times as many whose sd over seeds is under 1 nat."""
+    ratios = [[0.3, 0.2, 0], [0, 0.3, 0.2], [0.1, 0, 0.3]]
+    events = hp.Hawkes(baseline=[0.3, 0.2, 0.2], branching=ratios, decay=2).simulate(
+        3700, seed=seed
+    )
+    train, test = events.split(events.times[243])
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        fit = hp.Hawkes().fit(train, seed=rng, progressbar=False)
+        return {"score": fit.score(test), "wrong": fit.score(test, draws=150)}
+
+    sd, wrong = (x.std(ddof=1) for x in repeated(one, runs, seed, stem).values())
+    return Outcome(sd < 1, f"an sd of {sd:.2f} nats, on {len(test):,} events", wrong >= 1)
+
+
 # The defaults are scaled to data. The prior's median baseline is under half their mean rate, so
 # the runs are longer than those data would need to be.
 _EVENTS = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(200, seed=0)
@@ -71,6 +108,8 @@ _LIMITS = {"contagion": {"max_events": 1000}}
 GATES = [
     coverage(300, 0.7),
     coverage(3000, 0.8),
+    Gate("modes", _modes, 200, "a mode with no branching"),
+    Gate("scores", _scores, 20, "150 draws and no refit"),
     *(
         calibration(model.name, model.with_default_priors(data), end, **_LIMITS.get(model.name, {}))
         for model, data, end in (

@@ -53,7 +53,7 @@ FILES: dict[str, dict[str, Any]] = {
     "quakes_tohoku_ogata1988.csv": {"time": "time", **JITTER},
 }  # fmt: skip
 #: The completeness of this catalogue changes over time, so it needs a cut: that of its worst era.
-CUTS = {"quakes_japan_jma_pycsep.csv.gz": 4.0}
+CUTS = {"quakes_japan_jma_pycsep.csv.gz": 4.4}
 #: A default run on these takes a quarter of an hour or more, and a score needs few draws.
 SHORT_RUNS = ("bitcoin_mtgox_times_100k.csv.gz",)
 

@@ -18,12 +18,20 @@ class Tally:
 
     def __init__(self, model: Any, history: Events, horizon: float, paths: int) -> None:
         day, self._horizon, self._top = day_of(history), horizon, model.max_magnitude or np.inf
-        self._periods = {k: x * day for k, x in _DAYS.items() if x * day <= horizon * (1 + 1e-9)}
+        show = history._clock.show_duration
+        # Times with no unit may be years, so their periods are not called days.
+        self._periods = {
+            name if history._clock.unit else show(days): days * day
+            for name, days in _DAYS.items()
+            if days * day <= horizon * (1 + 1e-9)
+        }
         if horizon > max(self._periods.values(), default=0) * (1 + 1e-9):
-            self._periods[history._clock.show_duration(horizon)] = horizon
+            self._periods[show(horizon)] = horizon
         self._ends = np.array([*self._periods.values()])
+        # The usual levels are 3 to 7. A catalogue of smaller events gets smaller ones too.
+        lowest = min(3, int(history.marks.max(initial=0)) - 1) if history.marks is not None else 3
         self._levels = np.array(
-            [m for m in range(3, 8) if m > model.min_magnitude - MAGNITUDE_SLACK]
+            [m for m in range(lowest, 8) if m > model.min_magnitude - MAGNITUDE_SLACK]
         )
         self._counts = np.zeros((paths, len(self._ends), len(self._levels)), np.int64)
         self._capped = np.zeros(self._counts.shape, bool)

@@ -319,7 +319,7 @@ class ForecastResult(Totals):
             the median wait for the next event and the chances of large events.
         """
         model: Any = self._posterior.model
-        noun = f"events of M{model.min_magnitude:.3g} or more" if self._has_marks else "events"
+        noun = f"events of M{model.min_magnitude:z.3g} or more" if self._has_marks else "events"
         clock, total = self.history._clock, in_words(self.summary(), noun)
         since = "each sequence's end" if np.ndim(self.start) else clock.show(self.start)
         wait = self.next_event()["50%"]

@@ -152,8 +152,8 @@ class Clock:
         """Format a length of time for a message, with its unit."""
         unit, scale = self.readable(length) if length < 1 else (self.unit, 1.0)
         text = f"{length * scale:.6g}"
-        plural = "s" if unit in ("day", "week", "year") and text != "1" else ""
-        return f"{text} {unit or 'time units'}{plural}"
+        plural = "s" if unit in ("day", "week", "year", None) and text != "1" else ""
+        return f"{text} {unit or 'time unit'}{plural}"
 
     def readable(self, length: float) -> tuple[str | None, float]:
         """Give a unit in which lengths like this one read well, and how many of it make ours."""

@@ -942,12 +942,21 @@ class Fit:
         ]
 
     def _repr_html_(self) -> str:
-        table = self.summary().dropna(axis=1, how="all")
+        table = self._shown_summary().dropna(axis=1, how="all")
         notes = [*self._chosen, *(f"Warning: {x}" for x in self.warnings)]
         return card(self._title, table=table, notes=notes)
 
+    def _shown_summary(self) -> pd.DataFrame:
+        """Give `summary` in the units that suit the data, for people to read."""
+        table = self.summary()
+        if len(table):
+            units, factors = zip(*map(self._posterior.shown, table.index), strict=True)
+            numbers = table.columns[: table.columns.get_loc("unit")]
+            table[numbers], table["unit"] = table[numbers].mul(factors, axis=0), units
+        return table
+
     def __repr__(self) -> str:
-        summary = self.summary()
+        summary = self._shown_summary()
         shown = summary.drop(columns="note").dropna(axis=1, how="all")
         table = shown.to_string(float_format="{:.4g}".format, na_rep="", max_rows=80)
         table += "".join(f"\n{k}: {note}" for k, note in summary["note"].items() if "=" in note)

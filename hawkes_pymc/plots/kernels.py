@@ -27,9 +27,9 @@ def plot_kernel(posterior: Posterior, lags: Floats, draws: Floats) -> style.Figu
         axes.set_xscale("log")
         if draws.min() >= 0:
             middle = np.median(draws, axis=0)
-            axes.set(
-                yscale="log", ylim=(max(middle.max(axis=1).min(), middle.max() * 1e-12) / 10, None)
-            )
+            # Both limits are set, since the margins of tails that underflow would span 1e20.
+            low = max(middle.max(axis=1).min(), middle.max() * 1e-12) / 10
+            axes.set(yscale="log", ylim=(low, 3 * np.quantile(draws, 0.95, axis=0).max()))
     if axes.get_yscale() != "log":
         axes.axhline(0, color=style.DATA, linewidth=0.5)
     some = f" of the {_MOST_PAIRS} strongest pairs" if len(areas) > _MOST_PAIRS else ""

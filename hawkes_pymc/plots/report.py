@@ -29,7 +29,7 @@ def write_report(
     fit: Any, run: dict[str, Any], path: Path, horizon: Any, seed: Seed, overwrite: bool
 ) -> None:
     """Write the report of a `Fit` to `path`. `run` says how the fit was made."""
-    events, summary, sampled = fit.events, _in_shown_units(fit), len(fit._posterior) > 1
+    events, summary, sampled = fit.events, fit._shown_summary(), len(fit._posterior) > 1
     check: Any
     check = parents = "No event is scored yet."
     if len(events):
@@ -83,15 +83,6 @@ def write_report(
     )
     with atomically(path, overwrite) as draft:
         draft.write_text(page, encoding="utf-8")
-
-
-def _in_shown_units(fit: Any) -> pd.DataFrame:
-    table = fit.summary()
-    if len(table):
-        units, factors = zip(*map(fit._posterior.shown, table.index), strict=True)
-        numbers = table.columns[: table.columns.get_loc("unit")]
-        table[numbers], table["unit"] = table[numbers].mul(factors, axis=0), units
-    return table
 
 
 def _answers(fit: Any, shares: pd.Series | None) -> list[str]:

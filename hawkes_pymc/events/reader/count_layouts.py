@@ -189,8 +189,8 @@ def _without_total(table: Table, names: list[Any]) -> list[Any]:
 def _require_few(table: Table, names: list[Any], wanted: Any) -> None:
     if len(names) > (FEW if wanted is None else limits.MAX_TYPES):
         raise InputError(
-            f"There are {len(names):,} series in {table.name}: {listed(names)}. Choose up to "
-            f"{limits.MAX_TYPES}, such as with {flag('columns', str(names[0]))}."
+            f"There are {len(names):,} series in {table.name}: {listed(names)}. Name those that "
+            f"you want, up to {limits.MAX_TYPES}, such as with {flag('columns', str(names[0]))}."
         )
 
 
