@@ -7,7 +7,7 @@ copyright, release = f"2026, {author}", hawkes_pymc.__version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/*.md", "*/README.md", "models/*/*.md", "notebooks/*.ipynb"]
+include_patterns = ["*.md", "docs/*.md", "*/README.md", "models/*/*.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "out"]
 html_theme = "furo"
 

@@ -264,7 +264,7 @@ def test_arviz_plots_the_predictive_groups(case):
     assert observed.sum() == len(case[1].events)
     for kind in ("prior", "posterior"):
         group = idata[f"{kind}_predictive"]
-        assert group["counts"].shape == (1, 12 - group.attrs["explosive"], *observed.shape)
+        assert group["counts"].shape == (1, 12, *observed.shape)
     if hasattr(az, "plot_ppc"):
         az.plot_ppc(idata, group="prior")
     else:

@@ -15,7 +15,7 @@ from hawkes_pymc.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
-    ROOT / "README.md",
+    *sorted(ROOT.glob("*.md")),
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("models/**/README.md")),
 ]

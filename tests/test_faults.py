@@ -124,7 +124,7 @@ def test_only_the_job_that_kills_workers_fails():
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         cluster.local_cluster(1) as local,
-        Client(local, set_as_default=False) as client,
+        Client(local) as client,
     ):
         found = dict(cluster.results(jobs, len(jobs), client, None))
     assert isinstance(found.pop("guilty"), cluster.WorkerLost)

@@ -47,3 +47,10 @@ def test_a_fit_in_which_decay_by_was_ignored_opens_as_shared():
     for name in ("hawkes_powerlaw", "hawkes_pooled", "hawkes_mark_effect"):
         assert hp.load(FIXTURES / f"format1/{name}.nc").model.decay_by == "shared"
     assert hp.load(FIXTURES / "format1/hawkes.nc").model.decay_by == "pair"
+
+
+def test_rivals_and_each_sequences_gaps_are_kept():
+    (rival,) = hp.load(FIXTURES / "format3/rival.nc")._rivals
+    assert (type(rival.model), len(rival._posterior)) == (hp.Poisson, 20)
+    gaps = hp.load(FIXTURES / "format3/own_gaps.nc").events.gaps
+    assert {k: x.tolist() for k, x in gaps.items()} == {0: [[10, 20]], 1: [[5, 8], [30, 35]]}

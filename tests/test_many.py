@@ -27,7 +27,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result():
     )
     serial = hp.fit_many(hp.Hawkes(), DATA, workers=1, **SHORT)
     ranks = hp.calibrate(model, end=50, runs=4, seed=1, workers=1).ranks
-    with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
+    with local_cluster(2) as cluster, Client(cluster) as client:
         lost = min(client.nthreads())
 
         def last():

@@ -1,7 +1,17 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import MARKED, R_EVENTS, R_LOGLIK, TWO_TYPES, assert_mean, fit_near, near
+from support import (
+    MARKED,
+    R_EVENTS,
+    R_LOGLIK,
+    TWO_TYPES,
+    assert_built_gradient_is_right,
+    assert_mean,
+    assert_target_is_right,
+    fit_near,
+    near,
+)
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
@@ -55,6 +65,31 @@ def test_defaults_recover_the_truth_and_the_mle_of_the_jumps_is_scipys():
     assert means[["jump_shape[1, 0]", "jump_rate[1, 0]"]].tolist() == pytest.approx(
         [shape, 1 / scale], rel=1e-4
     )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("columns", [1, 2])
+def test_real_marks_have_a_scale_for_each_pair(columns):
+    made = MARKED.simulate(20, seed=1)
+    marks = 700 * made.marks[:, :columns]
+    events = hp.Events(made.times, types=made.types, marks=marks.squeeze(), start=0, end=20)
+    value, model, draw = assert_target_is_right(hp.MarkedHawkes(), events)
+    assert_built_gradient_is_right(hp.MarkedHawkes(), events)
+
+    shape, mean = (draw[k].reshape(2, columns)[made.types] for k in ("jump_shape", "mark_mean"))
+    decay = draw["decay"][made.types]
+    jumps = marks / mean * shape / draw["jump_rate"][made.types]
+    expected = stats.gamma.logpdf(marks, shape, scale=mean / shape).sum()
+    expected -= 20 * draw["baseline"].sum()
+    expected -= np.sum(jumps / decay * -np.expm1(-decay * (20 - made.times[:, None])))
+    for i, (time, k) in enumerate(zip(made.times, made.types, strict=True)):
+        faded = jumps[:i, k] * np.exp(-decay[:i, k] * (time - made.times[:i]))
+        expected += np.log(draw["baseline"][k] + faded.sum())
+    assert value == pytest.approx(expected)
+
+    path = model.from_flat(**model.choices, **draw).simulate(300, seed=1)
+    own = path.marks.reshape(len(path), -1)[path.types == 0, 0]
+    assert_mean(own, draw["mark_mean"].ravel()[0])
 
 
 def test_with_no_marks_the_jumps_are_latent_and_the_check_does_not_peek():

@@ -112,12 +112,10 @@ def test_the_corrected_step_keeps_the_exact_law_with_every_pattern_of_signs(pull
     assert_mean(watched(moved), mass @ watched(grid) / mass.sum())
 
 
-def test_gibbs_with_metropolis_agrees_with_importance_sampling():
+def test_gibbs_agrees_with_importance_sampling():
     fixed = {"baseline": [0.5, 0.2], "support": 1.5, "n_basis": 2}
     events = two_types(0).simulate(25, seed=1)
-    model = hp.NonparametricHawkes(
-        **fixed, kernel_coefficients=Prior.of("Normal", 0, 0.5), metropolis=True
-    )
+    model = hp.NonparametricHawkes(**fixed, kernel_coefficients=Prior.of("Normal", 0, 0.5))
     fit = model.fit(events, method="gibbs", draws=4000, chains=1, **QUIET)
     assert not any("Laplace" in text for text in fit.warnings)
     ours = (fit._posterior.values["kernel_coefficients"][0] ** 2).reshape(40, -1, 8).mean(axis=1)

@@ -56,7 +56,27 @@ def test_an_explosive_replicate_is_kept_and_named():
     replicates = model.from_posterior(draws, EVENTS).replicate(40, max_events=2000, seed=1)
     is_cut = np.array([bool(x.warnings) for x in replicates])
     assert 7 < is_cut.sum() < 33  # half of them, within four errors
-    assert [len(x) > 1000 for x in replicates] == [x.end < 100 for x in replicates] == [*is_cut]
+    assert [len(x) > 300 for x in replicates] == [x.end < 100 for x in replicates] == [*is_cut]
+
+
+def test_explosive_predictive_draws_keep_the_tail():
+    model = hp.Hawkes(baseline=0.5, decay=2, branching=Prior.of("Exponential", 1))
+    fit = model.from_posterior({"branching": np.array([[0.2, 3.0]])}, EVENTS)
+    with pytest.warns(hp.HawkesWarning, match="posterior predictive draws are explosive"):
+        counts = fit.idata["posterior_predictive"]["counts"].to_numpy()
+    assert np.mean(counts.reshape(200, -1)[:, -1] == 10_000) == 0.5
+
+
+def test_fits_are_saved_while_a_client_is_open(tmp_path):
+    from distributed import Client
+
+    with Client(n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+        fit = fit_near(R, EVENTS, 0.1)
+        assert hp.load(fit.save(tmp_path / "fit.nc")).summary().equals(fit.summary())
+        options = {"method": "map", "client": client, "save": tmp_path / "fits"}
+        fits = hp.fit_many(hp.Hawkes(), {"a": EVENTS}, progressbar=False, **options)
+        (path,) = (tmp_path / "fits").glob("*.nc")
+        assert hp.load(path).summary().equals(fits["a"].summary())
 
 
 @st.composite

@@ -73,8 +73,8 @@ def test_a_fit_with_sizes_answers_as_the_zoo_model_does(tmp_path):
     assert fit.summary().loc["mean_branching", "mean"] == pytest.approx(
         0.3 * np.exp(0.8 * train.marks).mean()
     )
-    with pytest.warns(hp.HawkesWarning, match=f"{len(test)} events have no size"):
-        assert np.isfinite(fit.score(test))
+    with pytest.raises(hp.NotSupported, match=f"{len(test)} of these events have no size"):
+        fit.score(test)
     own = hp.from_pymc(regression(test), trace_of(slope=[0.8]))
     assert own.score(test, in_sample=True) == pytest.approx(same.score(test))
 

@@ -243,8 +243,14 @@ def test_a_wrong_count_does_not_sway_the_magnitude_test():
 
 
 def test_gibbs_for_a_free_kernel_is_exact():
-    events = R.simulate(150, seed=1)
-    assert hp.NonparametricHawkes().with_default_priors(events).metropolis
+    """`test_nonparametric.py` holds the default's draws against importance sampling."""
+    events, short = R.simulate(150, seed=1), {"method": "gibbs", "draws": 20, "tune": 20}
+    usual, exact, papers = (
+        hp.NonparametricHawkes(metropolis=x).fit(events, chains=1, **short, **QUIET).summary()
+        for x in (None, True, False)
+    )
+    assert usual.equals(exact)
+    assert not usual.equals(papers)
 
 
 def test_tied_models_that_foresee_different_ends_are_mixed(tmp_path):

@@ -10,7 +10,9 @@ from hawkes_pymc.parts.priors import Prior
 from validation.gates import CLAIM, Gate, Outcome, around, calibration, repeated
 
 #: The paper's settings (Section 5.1).
-PAPER = hp.NonparametricHawkes(support=np.pi, n_basis=32, smoothness=0.002, precision=0.002)
+PAPER = hp.NonparametricHawkes(
+    support=np.pi, n_basis=32, smoothness=0.002, precision=0.002, metropolis=False
+)
 TOYS = {
     # cos(3 pi lag) + 1, as a fine histogram, so that another simulator makes the data.
     "cosine": hp.Hawkes(
@@ -105,7 +107,8 @@ def laplace(runs: int, seed: int, stem: Path) -> Outcome:
     def one(rng: np.random.Generator) -> dict[str, Any]:
         found = {}
         for end in (250, 2500):
-            events, model = truth.simulate(end, seed=rng), hp.NonparametricHawkes(support=3)
+            events = truth.simulate(end, seed=rng)
+            model = hp.NonparametricHawkes(support=3, metropolis=False)
             fits = [
                 model.fit(events, method=x, seed=rng, progressbar=False) for x in ("gibbs", "nuts")
             ]
@@ -135,8 +138,10 @@ _ONE_TYPE = hp.NonparametricHawkes(
 )
 GATES = [
     calibration("nuts", _ONE_TYPE, 105),
-    calibration("gibbs, as in the paper", _ONE_TYPE, 105, "gibbs", fails=True),
-    calibration("gibbs, with metropolis", _ONE_TYPE._rebuilt(metropolis=True), 105, "gibbs"),
+    calibration(
+        "gibbs, as in the paper", _ONE_TYPE._rebuilt(metropolis=False), 105, "gibbs", fails=True
+    ),
+    calibration("gibbs, with metropolis", _ONE_TYPE, 105, "gibbs"),
     calibration(
         "two types and a bend, nuts",
         hp.NonparametricHawkes(

@@ -96,8 +96,8 @@ def joined_events(old: Events, new: Events) -> Joined:
     is_added = twins < 0
     is_lost = _withdrawn(before, after, twins, slack)
     rows = after.rows
-    is_past = rows.times < np.where(before.holds(), seen, -np.inf)[rows.sequences] - slack
-    is_past |= (rows.times < seen[rows.sequences] - slack) & window.watches(rows)
+    # More history revises nothing in a sequence that was not yet watched.
+    is_past = rows.times < np.where(seen > window.starts, seen, -np.inf)[rows.sequences] - slack
     late, lost = int(np.sum(is_added & is_past)), int(is_lost.sum())
     earlier = replace(window, ends=seen)
     is_revised = bool(late or lost) or abs(earlier.duration - old.duration) > slack * len(names)

@@ -952,7 +952,7 @@ class Fit:
         if len(table):
             units, factors = zip(*map(self._posterior.shown, table.index), strict=True)
             numbers = table.columns[: table.columns.get_loc("unit")]
-            table[numbers], table["unit"] = table[numbers].mul(factors, axis=0), units
+            table[numbers], table["unit"] = table[numbers].mul([*factors], axis=0), units
         return table
 
     def __repr__(self) -> str:

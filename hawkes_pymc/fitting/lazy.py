@@ -28,6 +28,9 @@ class _Later(BackendArray):
             key, self.shape, support, self._values.__getitem__
         )
 
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self._values[key.tuple] = value
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _Later, (self._values.copy, self.shape, self.dtype, self.advice)
 
