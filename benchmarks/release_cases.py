@@ -98,7 +98,7 @@ CASES: dict[str, tuple[Any, Any, float]] = {
     ),
     "DiscreteHawkes": (
         hp.DiscreteHawkes(**ONE, kernel=K.Geometric(0.6)),
-        hp.DiscreteHawkes(),
+        hp.DiscreteHawkes(family="poisson"),
         1e5,
     ),
     "NetworkHawkes": (

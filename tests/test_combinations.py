@@ -50,7 +50,7 @@ CHOICES = {
     },
     hp.ETAS: {"kernel": [None, *KERNELS], "completeness": [None, THRESHOLDS]},
     hp.SpaceTimeETAS: {"completeness": [None, THRESHOLDS]},
-    hp.MarkedHawkes: {"initial": [0.0, 0.4]},
+    hp.MarkedHawkes: {"initial": [0.0, 0.4], "marks_are_jumps": [None, True]},
     hp.StochasticHawkes: {"jumps": ["constant", "gamma", "gbm", "langevin"], "initial": [0.0, 0.4]},
     hp.DynamicContagion: {"jumps": ["constant", "gamma"], "known_shocks": [True]},
     hp.NetworkHawkes: {"kernel": KERNELS, "decay_by": DECAY_BY, "sparsity": ["shrinkage"]},
@@ -179,7 +179,10 @@ def sources(model, draw, events):
         )
         return times, types, sequences, sizes[:, None]
     if model.name == "marked":
-        return times, types, sequences, rows.marks / draw["decay"][types]
+        scale = 1.0
+        if not model.marks_are_jumps:
+            scale = draw["jump_shape"] / (draw["jump_rate"] * draw["mark_mean"])
+        return times, types, sequences, rows.marks * (scale / draw["decay"])[types]
     if model.name in ("stochastic", "contagion"):
         jumps = np.broadcast_to(draw.get("jumps", draw.get("jump_size")), len(times))
         if model.name == "contagion":
@@ -232,7 +235,8 @@ def from_the_formula(model, draw, events):
         if model.choices.get("completeness") is None:
             return np.ones(len(at))
         excess = np.array([0, 0.3, 0.1, 0])[np.searchsorted(list(THRESHOLDS), at)]
-        return 10 ** (-draw["b_value"] * excess)
+        beyond = 10 ** (-draw["b_value"] * (9.5 - 3))
+        return (10 ** (-draw["b_value"] * excess) - beyond) / (1 - beyond)
 
     logs, compensator = np.empty(len(events)), 0.0
     for q, (a, b) in product(range(2), [(1, 3), (4, 6.5), (6.75, 10)]):

@@ -28,8 +28,8 @@ def test_fit_many_replaces_no_file_but_its_own(tmp_path, monkeypatch, capsys):
         assert main(f"fit-many {words} --out . --method map".split()) == 2
         assert "summary.csv" in capsys.readouterr().err
         assert (tmp_path / "summary.csv").read_bytes() == before
-    for _ in range(2):  # the second run resumes
-        assert main("fit-many other.csv --out fits --model hawkes --method map".split()) == 0
+    words = "fit-many other.csv --out fits --model hawkes --method map"
+    assert main(words.split()) == main(words.split()) == 0  # the second run resumes
 
 
 def test_a_file_that_is_replaced_keeps_its_mode(tmp_path):

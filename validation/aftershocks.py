@@ -1,4 +1,4 @@
-"""`hp.fit` and `AftershockETAS` on real sequences, beside a forecast of Reasenberg and Jones (1989).
+"""`hp.fit` and `AftershockETAS` on real sequences, beside Reasenberg and Jones's (1989) model.
 
 Run it as ``python -m validation.aftershocks FOLDER``, on a folder with the catalogues that
 `real_files` names. It saves as it goes, and resumes.

@@ -90,7 +90,9 @@ GATES = [
     calibration("a walk, nuts", WALK, 90),
     calibration("seasons, reporting and susceptibles", EPIDEMIC, 70),
     calibration("regions with their own walks", REGIONS, 42),
-    agreement("poisson, gibbs and nuts agree", POISSON, hp.DiscreteHawkes(), 200, 2),
+    agreement(
+        "poisson, gibbs and nuts agree", POISSON, hp.DiscreteHawkes(family="poisson"), 200, 2
+    ),
     agreement("negative binomial, gibbs and nuts agree", BINOMIAL, BINOMIAL, 200, 2),
     Gate("moments", _moments, 200, "bins taken as 5% wider"),
 ]
