@@ -52,7 +52,7 @@ def test_the_likelihood_and_its_gradient():
     times, marks = by_formula(events, AFTERSHOCKS.fixed)
     assert AFTERSHOCKS.loglik(events) == pytest.approx(times, abs=1e-4)
     fixed = AFTERSHOCKS._for(events)
-    assert fixed.log_marks(fixed.fixed, events) == pytest.approx(marks, abs=1e-3)
+    assert fixed.log_marks(fixed.fixed, events).sum() == pytest.approx(marks, abs=1e-3)
     value, _, draw = assert_target_is_right(hp.AftershockETAS(min_magnitude=3), events)
     assert value == pytest.approx(sum(by_formula(events, draw, 9.5)), abs=1e-3)
 
@@ -66,7 +66,9 @@ def test_simulations_hold_what_the_catalogue_records():
     # Under the right law of magnitudes, the slope of its log density has a mean of 0.
     for name, step in {"blind_time": 1e-6, "blind_power": 1e-4, "b_value": 1e-4}.items():
         up, down = (model.fixed | {name: model.fixed[name] + h} for h in (step, -step))
-        assert_mean([(model.log_marks(up, x) - model.log_marks(down, x)) / step for x in runs], 0)
+        assert_mean(
+            [(model.log_marks(up, x) - model.log_marks(down, x)).sum() / step for x in runs], 0
+        )
     whole = AFTERSHOCKS._rebuilt(blind_time=0).simulate(0.3, history=MAINSHOCK, seed=1)
     assert len(whole) > 1.3 * np.mean(spent)
 

@@ -39,7 +39,7 @@ def test_a_merged_history_gives_the_weights_of_the_whole_one(cut):
     later = whole.split(whole.times[-40] if isinstance(cut, str) else cut)[1] if cut else whole
     model = hp.ETAS().with_default_priors(whole)
     draws = [QUAKES.fixed | {"alpha": alpha, "p": p} for alpha in (0, 1.8) for p in (0.9, 2.0)]
-    exact = [model.log_density(x, later) + model.log_marks(x, later) for x in draws]
+    exact = [model.log_density(x, later) + model.log_marks(x, later).sum() for x in draws]
     assert model.log_weights(draws, later) == pytest.approx(exact, abs=1e-3)
 
 
@@ -77,13 +77,16 @@ def test_an_update_joins_sequences_and_drops_nothing():
     old = hp.Events([1, 2, 1.5], sequences=["b", "b", "c"], start=0, end=3)
     new = hp.Events([0.5, 3.5], sequences=["a", "c"], start={"a": 0, "c": 3}, end=4)
     whole = R.from_posterior({}, old).update(new).events
-    assert (whole.sequence_names, whole.end.tolist()) == (["b", "c", "a"], [3, 4, 4])
-    assert (whole.times.tolist(), len(set(whole.rows))) == ([1, 2, 1.5, 3.5, 0.5], 5)
+    assert (whole.sequence_names, whole.end.tolist()) == (["a", "b", "c"], [4, 3, 4])
+    assert (whole.times.tolist(), len(set(whole.rows))) == ([0.5, 1, 2, 1.5, 3.5], 5)
     fit = R.from_posterior({}, hp.Events([1, 2], start=0, end=3))
     with pytest.raises(hp.InputError, match="nothing to add"):
         fit.update(fit.events)
-    with pytest.raises(hp.InputError, match="revised"):
-        fit.update(hp.Events([1, 2, 2.5, 4], start=0, end=5))
+    revised = fit.update(hp.Events([1, 2, 2.5, 4], start=0, end=5)).events
+    assert revised.times.tolist() == [1, 2, 2.5, 4]
+    assert "1 events came, and 0 went" in revised.notes[-1]
+    with pytest.raises(hp.InputError, match="lack 4 of the 4 fitted events"):
+        R.from_posterior({}, revised).update(hp.Events([6], start=0, end=7))
 
 
 @pytest.mark.parametrize("truth", [R, COUNTS], ids=lambda model: model.name)
@@ -169,10 +172,15 @@ def test_the_tests_of_catalogues_are_pycseps(tmp_path):
         name: getattr(catalog_evaluations, f"{name}_test")(
             forecast, each[0], verbose=False
         ).quantile
-        for name in ("number", "magnitude", "spatial")
+        for name in ("number", "spatial")
     }
+    resampled = [
+        catalog_evaluations.resampled_magnitude_test(forecast, each[0], seed=seed).quantile[0]
+        for seed in range(1, 21)
+    ]
     assert forecast_scores.number_test(np.array(sizes[1:]), 25) == 2 * min(theirs["number"])
-    assert forecast_scores.magnitude_test(marks[1:], marks[0], 3) == theirs["magnitude"][0]
+    ours = [forecast_scores.magnitude_test(marks[1:], marks[0], 3, rng) for _ in resampled]
+    assert_mean(np.subtract(ours, resampled), 0)
     assert forecast_scores.spatial_test(places[1:], places[0]) == theirs["spatial"][1]
 
 

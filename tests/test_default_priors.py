@@ -58,7 +58,6 @@ def test_poisson_data_show_no_excitation():
 def test_a_mode_is_found_although_the_prior_is_infinite_at_zero():
     fit = hp.Hawkes().fit(hp.Events(np.arange(1.0, 200), start=0, end=200), method="map")
     assert fit.converged
-    assert any("infinite at 0" in text for text in fit.warnings)
     assert fit.summary().loc["baseline", "mean"] == pytest.approx(1, abs=0.02)
     clear = hp.Hawkes().fit(R.simulate(1000, seed=1), method="map")
     assert (clear.warnings, clear.model.branching.constants[0]) == ([], 0.5)

@@ -130,7 +130,8 @@ def test_narrow_bins_approach_the_continuous_fit():
     goal = hp.Hawkes().fit(events, method="mle", progressbar=False).summary()["mean"].to_numpy()
     errors = []
     for width in (1, 0.1, 0.01):
-        fit = hp.DiscreteHawkes().fit(events.bin(width), method="mle", progressbar=False)
+        model = hp.DiscreteHawkes(family="poisson")
+        fit = model.fit(events.bin(width), method="mle", progressbar=False)
         baseline, branching, persistence = fit.summary()["mean"]
         found = np.array([baseline / width, branching, -np.log(persistence) / width])
         errors.append(np.abs(found / goal - 1).max())
@@ -221,7 +222,11 @@ def test_the_check_sees_overdispersion():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: hp.DiscreteHawkes(dispersion=2), hp.InputError, "negative_binomial"),
+        (
+            lambda: hp.DiscreteHawkes(dispersion=2, family="poisson"),
+            hp.InputError,
+            "negative_binomial",
+        ),
         (lambda: hp.DiscreteHawkes(volatility=2), hp.InputError, '"walk"'),
         (lambda: hp.DiscreteHawkes(kernel=hp.kernels.Exponential()), hp.NotSupported, "Geometric"),
         (lambda: Geometric(1), hp.InputError, "below 1"),

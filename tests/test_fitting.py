@@ -172,8 +172,8 @@ def test_explosive_and_infinite_branching_are_reported():
     )
     assert fit.summary().loc["spectral_radius", "mean"] == pytest.approx(1.2)
     assert fit.summary().attrs["p_explosive"] == 1
-    heavy = QUAKES._replaced({"alpha": np.array(2.5)}, max_magnitude=None)
-    fit = fit_near(heavy, QUAKES.simulate(50, seed=1), 0.01)
+    heavy = QUAKES._rebuilt(alpha=Prior.of("Exponential", 1), max_magnitude=None)
+    fit = heavy.from_posterior({"alpha": np.array([[2.49, 2.51]])}, QUAKES.simulate(50, seed=1))
     assert fit.summary().loc["branching", "mean"] == np.inf
     assert fit.summary().attrs["p_infinite"] == 1
     assert any("infinite" in text for text in fit.warnings)

@@ -34,6 +34,8 @@ CASES = [pytest.param(name, marks=[pytest.mark.stack] * ("any_prior" in name)) f
 def test_a_saved_fit_gives_the_same_answers(name):
     expected, fit = dict(SAVED[name]), hp.load(FIXTURES / f"{name}.nc")
     found = answers(fit, hp.load(FIXTURES / f"format1/data_{expected.pop('data')}.nc").events)
+    if name == "format2/own_model":  # its score gave later events made-up sizes, and is refused
+        expected["held_out"] = None
     assert found.pop("settings") == expected.pop("settings")
     ours, theirs = found.pop("summary"), expected.pop("summary")
     assert list(ours) == list(theirs)

@@ -143,7 +143,6 @@ def test_every_method_finds_a_delayed_kernel():
     # Neither of these is exact, so they are held to the posterior's spread.
     for method, options in {"gibbs": {"draws": 300, "tune": 100, "chains": 1}, "em": {}}.items():
         other = model.fit(events, method=method, **options, **QUIET)
-        assert any("Laplace" in text for text in other.warnings) == (method == "gibbs")
         assert (
             np.abs(other.kernel(lags).mean("draw") - draws.mean(axis=0)) < 2 * draws.std(axis=0)
         ).all()

@@ -56,7 +56,8 @@ def test_an_explosive_replicate_is_kept_and_named():
     replicates = model.from_posterior(draws, EVENTS).replicate(40, max_events=2000, seed=1)
     is_cut = np.array([bool(x.warnings) for x in replicates])
     assert 7 < is_cut.sum() < 33  # half of them, within four errors
-    assert [len(x) > 300 for x in replicates] == [x.end < 100 for x in replicates] == [*is_cut]
+    assert [x.end < 100 for x in replicates] == [*is_cut]
+    assert [x.parameters["branching"] == 3 for x in replicates] == [*is_cut]
 
 
 def test_explosive_predictive_draws_keep_the_tail():

@@ -246,11 +246,11 @@ def test_gibbs_for_a_free_kernel_is_exact():
     """`test_nonparametric.py` holds the default's draws against importance sampling."""
     events, short = R.simulate(150, seed=1), {"method": "gibbs", "draws": 20, "tune": 20}
     usual, exact, papers = (
-        hp.NonparametricHawkes(metropolis=x).fit(events, chains=1, **short, **QUIET).summary()
+        hp.NonparametricHawkes(metropolis=x).fit(events, chains=1, **short, **QUIET)
         for x in (None, True, False)
     )
-    assert usual.equals(exact)
-    assert not usual.equals(papers)
+    assert usual.summary().equals(exact.summary())
+    assert ["Laplace" in " ".join(x.warnings) for x in (usual, papers)] == [False, True]
 
 
 def test_tied_models_that_foresee_different_ends_are_mixed(tmp_path):

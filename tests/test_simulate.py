@@ -5,7 +5,7 @@ from support import MARKED, QUAKES, R_EVENTS, TWO_TYPES, R, assert_mean
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.seismic import GutenbergRichter, omori_integral
+from hawkes_pymc.parts.seismic import GutenbergRichter, omori_integral, rounded_up
 
 
 def many(model, runs, end, **options):
@@ -80,7 +80,7 @@ def test_replicates_with_gaps_history_and_sequences_rescale_too():
 
 @pytest.mark.parametrize(("top", "step"), [(None, 0), (5, 0), (None, 0.1), (4.5, 0.1)])
 def test_the_magnitude_law_agrees_with_its_own_draws(top, step):
-    law = GutenbergRichter.between(2.95, top, step)
+    law = GutenbergRichter.between(rounded_up(2.95, np.empty(0), step), top, step)
     marks = law.sample(1.1, 100_000, np.random.default_rng(0))
     assert law.floor == pytest.approx(3.0 if step else 2.95)
     assert marks.max() <= (top or np.inf)

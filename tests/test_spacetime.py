@@ -276,10 +276,10 @@ def test_refusals(options, events, message):
         hp.SpaceTimeETAS(**options).with_default_priors(events)
 
 
-def test_copies_and_identical_places_are_named():
-    events = hp.Events([1, 1, 2, 3], marks=[3] * 4, locations=[(5, 5)] * 3 + [(9, 9)], ties="keep")
-    text = " ".join(fit_near(SPATIAL, events).warnings)
-    assert "1 rows repeat" in text
+def test_copies_are_left_out_and_identical_places_are_named():
+    columns = {"times": [1, 1, 2, 3], "marks": [3] * 4, "locations": [(5, 5)] * 3 + [(9, 9)]}
+    assert len(hp.ETAS().fit(hp.Events(**columns), method="map").events) == 3
+    text = " ".join(fit_near(SPATIAL, hp.Events(**columns, ties="keep")).warnings)
     assert "2 of 4 events lie exactly" in text
 
 

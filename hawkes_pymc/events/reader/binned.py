@@ -60,6 +60,7 @@ def _counts_in(table: Table, time: object, options: TimeOptions) -> str:
 
 
 def _is_label(table: Table, name: str) -> bool:
-    """Whether a column of whole numbers names the events' kinds, or numbers the rows."""
+    """Whether a column of whole numbers names the events' kinds, numbers the rows, or holds 1."""
     numbers = pd.to_numeric(table.frame[name], errors="coerce")
-    return not _LABEL_WORDS.isdisjoint(words(name)) or bool((numbers.diff()[1:] == 1).all())
+    is_idle = (numbers.diff()[1:] == 1).all() or (numbers == 1).all()
+    return bool(is_idle) or not _LABEL_WORDS.isdisjoint(words(name))
