@@ -8,6 +8,7 @@ from pathlib import Path
 
 import direct
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 from support import AFTERSHOCKS, MAINSHOCK, QUAKES, assert_mean, assert_target_is_right, fit_near
@@ -160,7 +161,6 @@ def test_foreshocks_are_history_and_a_larger_event_becomes_the_mainshock():
     ("arguments", "events", "message"),
     [
         ({"regime": "moon"}, MAINSHOCK, "regime must be one of global"),
-        ({}, MAINSHOCK, "needs `min_magnitude`"),
         ({"min_magnitude": 3}, hp.Events([], start=0, end=1), "needs a mainshock"),
         ({"min_magnitude": 3, "mainshock": (0, 7)}, MAINSHOCK, "not among these events"),
         ({"mainshock": 7}, MAINSHOCK, "two numbers"),
@@ -170,6 +170,12 @@ def test_foreshocks_are_history_and_a_larger_event_becomes_the_mainshock():
 def test_bad_input(arguments, events, message):
     with pytest.raises((hp.InputError, hp.NotSupported), match=message):
         hp.AftershockETAS(**arguments).fit(events, **QUIET)
+
+
+def test_a_mainshock_alone_needs_no_cut():
+    fit = hp.fit(hp.Events([0], marks=pd.Series([7.2], name="mag"), start=-1), **QUIET)
+    assert (type(fit.model), fit.model.min_magnitude) == (hp.AftershockETAS, 4)
+    assert 3 < np.median(fit.forecast("7d", seed=1).counts) < 300
 
 
 @pytest.mark.parametrize("step", [0, 0.1])

@@ -41,7 +41,7 @@ def test_completeness_is_found_and_seldom_imagined():
     assert sum(hp.catalogue.completeness(magnitudes(rng, 500)) > 1 for _ in range(100)) <= 10
     for marks, is_warned in ((thinned[:3000], True), (thinned[thinned > 2.15], False)):
         events = hp.Events(np.arange(len(marks)), marks=marks)
-        fit = fit_near(QUAKES._rebuilt(min_magnitude=None), events)
+        fit = fit_near(QUAKES._rebuilt(min_magnitude=marks.min()), events)
         assert any("looks complete only" in text for text in fit.warnings) == is_warned
 
 

@@ -76,7 +76,7 @@ def test_explosive_paths_are_counted_and_right_until_they_explode():
 def test_infinite_etas_branching_does_not_hang():
     heavy = QUAKES._replaced({"alpha": np.array(6.0)}, max_magnitude=None)
     with pytest.warns(hp.HawkesWarning, match="max_magnitude"):
-        forecast = fit_near(heavy, QUAKES.simulate(9, seed=1)).forecast(
+        forecast = heavy.from_posterior({}, QUAKES.simulate(9, seed=1)).forecast(
             50, paths=20, max_events=5000, seed=1
         )
     assert forecast.explosive.any()

@@ -54,6 +54,7 @@ CASES = {
             decay=Prior.of("Gamma", 8, 2),
             jump_shape=Prior.of("Gamma", 20, 7),
             jump_rate=Prior.of("Gamma", 20, 6),
+            marks_are_jumps=True,
         ),
         MARKED,
         12,
@@ -61,7 +62,10 @@ CASES = {
     ),
     "not log-concave": (
         hp.MarkedHawkes(
-            decay=around(4), jump_shape=around(3), jump_rate=Prior.of("Gamma", 2, 8, on="branching")
+            decay=around(4),
+            jump_shape=around(3),
+            jump_rate=Prior.of("Gamma", 2, 8, on="branching"),
+            marks_are_jumps=True,
         ),
         MARKED,
         3,

@@ -111,9 +111,12 @@ def test_a_type_with_no_events_keeps_the_prior_of_its_jumps(options):
     times = hp.Poisson(baseline=1).simulate(40, seed=1).times
     marks = np.random.default_rng(0).gamma(2, 0.2, (len(times), 2))
     events = hp.Events(times, types=["a"] * len(times), type_names=["a", "b"], marks=marks)
-    fit = hp.MarkedHawkes(latent_jumps=options.get("latent_jumps")).fit(
-        events, method=options.get("method"), draws=500, **QUIET
-    )
+    model = hp.MarkedHawkes(latent_jumps=options.get("latent_jumps"))
+    if options.get("method") == "gibbs":
+        with pytest.raises(hp.NotSupported, match="marks_are_jumps=True"):
+            model.fit(events, method="gibbs")
+        model = hp.MarkedHawkes(marks_are_jumps=True)
+    fit = model.fit(events, method=options.get("method"), draws=500, **QUIET)
     table = fit.summary()
     assert table.loc["baseline[b]", "95%"] < 0.15
     assert table.loc["jump_shape[b, a]", "note"] == table.loc["decay[b, a]", "note"] == "uninformed"
@@ -146,8 +149,9 @@ def test_jumps_are_converted_with_the_unit():
     ],
 )
 def test_bad_jumps_name_their_cause(marks, message):
+    model = hp.MarkedHawkes(marks_are_jumps=np.ndim(marks) == 1 or None)
     with pytest.raises(hp.InputError, match=message):
-        hp.MarkedHawkes().fit(hp.Events([1, 2, 3], types=["a", "b", "a"], marks=marks))
+        model.fit(hp.Events([1, 2, 3], types=["a", "b", "a"], marks=marks))
 
 
 def test_what_latent_jumps_cannot_do_names_the_way():

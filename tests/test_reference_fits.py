@@ -12,7 +12,7 @@ def miyagi(folder, end=7):
 
 
 def tangshan(folder):
-    return hp.read_events(folder / "quakes_tangshan_1976.csv", start=0, end=4018)
+    return hp.read_events(folder / "quakes_tangshan_1976.csv", start=0, end=4018, min_magnitude=0)
 
 
 def mtgox(folder):

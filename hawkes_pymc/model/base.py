@@ -260,6 +260,7 @@ class Model(Definition):
         if method not in model.methods:
             raise NotSupported(
                 f"{self.name} has no method {method!r} for these data. Use one of {model.methods}."
+                + model.method_advice
             )
         if store_parents and not (method == "gibbs" and model.sweeps_parents):
             raise NotSupported(

@@ -40,6 +40,8 @@ class Definition(Settings, ABC):
     """
 
     methods: tuple[str, ...] = ("nuts", "map", "mle", "laplace")
+    #: What else to say when a method is refused.
+    method_advice = ""
     simulators: tuple[str, ...]
     derived: tuple[Parameter, ...] = ()
     cost = 1

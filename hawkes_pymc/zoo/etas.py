@@ -348,7 +348,9 @@ class ETAS(WithRecovery):
         marks = events._record.rows.marks
         assert marks is not None
         top = float(marks.max(initial=-np.inf))
-        if (limit := self.corner_magnitude or self.max_magnitude) is not None:
+        limit = self.corner_magnitude or self.max_magnitude
+        # A steep alpha that is fixed would let unseen giants force the productivity to 0.
+        if limit is not None and not (limit == _LARGEST and "alpha" in self.fixed):
             top = max(top, min(limit, self.min_magnitude + 12))
         return max(top - self.min_magnitude, 0.1)
 

@@ -160,6 +160,7 @@ class MarkedHawkes(Branching, WithInitial):
         )
         self.derived, self.mark_time_power = (*self.derived, _SCALE), 0
         self.methods = tuple(name for name in self.methods if name != "gibbs")
+        self.method_advice = " Gibbs needs `marks_are_jumps=True`, for marks that are rates."
         self.simulators, self.has_moments = ("cluster",), not self._has_one_mark
 
     def _by_pair(self, values: Draw, name: str) -> Any:
