@@ -28,8 +28,8 @@ def test_canterburys_first_day_foresees_its_week(real_data, has_earlier):
     frame = hp.read_events(real_data / "quakes_canterbury_2010.csv", ties="jitter").to_frame()
     main_row = frame["mark"].idxmax()
     frame, at = frame.loc[0 if has_earlier else main_row :], frame["time"][main_row]
-    events = hp.Events(frame["time"], marks=frame["mark"].rename("magnitude"))
-    known, later = events.split(at + pd.Timedelta("1D"))
+    events = hp.Events(frame["time"], marks=frame["mark"].rename("magnitude"), unit="day")
+    known, later = events.split(at + 1)
     counts = hp.fit(known, **QUIET).forecast("7d", seed=1).counts
     low, high = np.quantile(counts, [0.05, 0.95])
     assert low <= len(later.between(known.end, known.end + 7)) == 456 <= high < 2000

@@ -40,6 +40,7 @@ MARKED_PRIORS = {
     "jump_rate": Prior.of("Gamma", 16, 3.3),
 }
 OBSERVED = hp.MarkedHawkes(**MARKED_PRIORS)
+SCALED = hp.MarkedHawkes(**MARKED_PRIORS, mark_mean=around([500, 3], 0.5))
 # The same forms as the default priors.
 LATENT = hp.MarkedHawkes(
     baseline=around([0.6, 0.4], 0.15),
@@ -150,6 +151,7 @@ SUITES: dict[str, list[Gate]] = {
     "marked": [
         calibration("observed jumps, nuts", OBSERVED, 90),
         calibration("observed jumps, gibbs", OBSERVED, 90, "gibbs"),
+        calibration("marks with a scale, nuts", SCALED, 90),
         calibration("latent jumps, gibbs", LATENT, 90),
         agreement("gibbs and nuts agree", OBSERVED, OBSERVED, 300),
         *LIM_GATES,
