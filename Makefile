@@ -3,7 +3,8 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 MODEL ?= all
-RELEASE_COMMIT := a4c3262
+AGAINST ?= a4c3262
+COMMIT := $(shell git rev-parse --short=7 $(AGAINST) 2>/dev/null)
 TOOLS ?= interop
 
 .PHONY: demo test lint validate bench notebooks docs
@@ -29,8 +30,8 @@ ifneq ($(filter $(MODEL),all tests),)
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m gate
 endif
 
-bench: $(VENV)/has-dask $(PEERS)/has-peers $(PEERS)/has-release
-	RELEASE=$(PEERS)/release $(BIN)/python -m benchmarks --peers $(PEERS)/bin/python $(ONLY)
+bench: $(VENV)/has-dask $(PEERS)/has-peers $(PEERS)/has-commit-$(COMMIT)
+	RELEASE=$(PEERS)/$(COMMIT) $(BIN)/python -m benchmarks --peers $(PEERS)/bin/python $(ONLY)
 
 notebooks: $(VENV)/has-notebooks
 	$(BIN)/python notebooks/run.py $(ONLY)
@@ -55,7 +56,7 @@ $(PEERS)/has-peers: benchmarks/peers.txt
 	$(PEERS)/bin/python -m pip install -q -r $<
 	@touch $@
 
-# The first release, as a peer. It runs on our dependencies, so that only our own code differs.
-$(PEERS)/has-release: | $(BIN)/python
-	$(BIN)/python -m pip install -q --no-deps --target $(PEERS)/release "git+file://$(CURDIR)@$(RELEASE_COMMIT)"
+# An earlier commit, as a peer. It runs on our dependencies, so that only our own code differs.
+$(PEERS)/has-commit-%: | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-deps --target $(PEERS)/$* "git+file://$(CURDIR)@$*"
 	@touch $@

@@ -1,4 +1,4 @@
-"""Every likelihood, sweep and simulator, against the first release on the same data."""
+"""Every likelihood, sweep and simulator, against an earlier commit on the same data."""
 
 import os
 import re
@@ -13,11 +13,12 @@ import numpy as np
 from benchmarks import release_cases
 from benchmarks.harness import Row, seconds
 
-#: Where `make bench` has installed that release.
-RELEASE = os.environ.get("RELEASE", ".venv-peers/release")
+#: Where `make bench` has installed that commit, which is by default the first release.
+RELEASE = os.environ.get("RELEASE", ".venv-peers/a4c3262")
+IS_FIRST = Path(RELEASE).name == "a4c3262"
 TURNS = 25
-#: These likelihoods must be three times as fast as they were.
-_TO_BE_FASTER = ("Gamma kernel", "Histogram", "NonlinearHawkes", "RenewalHawkes")
+#: These likelihoods must be three times as fast as in the first release.
+_TO_BE_FASTER = ("Gamma kernel", "Histogram", "NonlinearHawkes", "RenewalHawkes") * IS_FIRST
 
 
 def _worker(home: str) -> subprocess.Popen[str]:
@@ -48,8 +49,8 @@ def against_the_release(peers: str) -> Iterator[Row]:
         for case, (_, model, _) in release_cases.CASES.items():
             if not re.search(os.environ.get("CASE", ""), case):
                 continue
-            # In the release, a baseline that varies had no Gibbs sampler.
-            sweeps = "gibbs" in model.methods and "seasonal" not in case
+            # In the first release, a baseline that varies had no Gibbs sampler.
+            sweeps = "gibbs" in model.methods and not (IS_FIRST and "seasonal" in case)
             kinds = ["likelihood"] * ("nuts" in model.methods) + ["sweep"] * sweeps + ["simulator"]
             file = _saved(case, folder)
             for kind in kinds:
@@ -87,4 +88,5 @@ def first_fit(peers: str) -> Iterator[Row]:
     for model in ("Hawkes", "ETAS"):
         now, before = compiling(".", model), compiling(RELEASE, model)
         detail = f"{seconds(now)}; the release {seconds(before)}"
-        yield Row(f"Compiling `{model}`", detail, now / before, at_most=0.5, unit="x the time")
+        bound = 0.5 if IS_FIRST else 1.1
+        yield Row(f"Compiling `{model}`", detail, now / before, at_most=bound, unit="x the time")

@@ -1,4 +1,4 @@
-"""The work on which this code is timed against the first release. Both must be able to run it.
+"""The work on which this code is timed against an earlier commit. Both must be able to run it.
 
 As a script, it reads a kind of work, a case and a file from each line, and prints one time.
 """
@@ -135,6 +135,9 @@ def prepared(kind: str, case: str, file: str) -> Callable[[], Any]:
     data = (
         hp.Counts(arrays["counts"]) if "counts" in arrays else hp.Events(**arrays, start=0, end=end)
     )
+    # The same work in every version: marks that are the jumps, and the paper's cosine sampler.
+    same = {"marks_are_jumps": True, "metropolis": False}
+    model = model._rebuilt(**{k: x for k, x in same.items() if k in model.keywords()})
     model = model.with_default_priors(data)
     data, rng = model.prepare(data), np.random.default_rng(1)
     starts = model.starts(data)

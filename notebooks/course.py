@@ -2,7 +2,6 @@
 
 import logging
 import warnings
-from contextlib import suppress
 
 import matplotlib.pyplot as plt
 import networkx as nx
@@ -91,13 +90,12 @@ def diagnose(idata, names):
 
 def posterior_check(fit, draws=40):
     """Set data sets from the posterior (blue) beside the real one (black), and test the fit."""
-    data, others, rng = fit.events, [], np.random.default_rng(1)
+    data = fit.events
     limit = None if isinstance(data, hp.Counts) else 30 * len(data)
-    for _ in range(draws):
-        with suppress(hp.InputError), warnings.catch_warnings(action="ignore"):
-            others += fit.replicate(1, max_events=limit, seed=rng)
-    if len(others) < draws:
-        print(f"{draws - len(others)} of {draws} replicates exploded, and are not drawn.")
+    with warnings.catch_warnings(action="ignore", category=hp.HawkesWarning):
+        others = fit.replicate(draws, max_events=limit, seed=1)
+    if cut := sum(bool(one.warnings) for one in others):
+        print(f"{cut} of {draws} replicates exploded, and end early.")
     _, (left, right) = plt.subplots(1, 2, figsize=(10, 3))
     _running_totals(left, data, others)
     left.set_ylim(0, 2.5 * (np.sum(data.counts) if isinstance(data, hp.Counts) else len(data)))

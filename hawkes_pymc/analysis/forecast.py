@@ -328,9 +328,7 @@ class ForecastResult(Totals):
             f"The chance of no event is {self._percent(self.p_none)}.",
         ]
         if np.isfinite(wait):
-            lines.append(
-                f"The median wait for the next is {clock.show_duration(float(f'{wait:.3g}'))}."
-            )
+            lines.append(f"The median wait for the next is {clock.show_duration(wait, 3)}.")
         if self._has_marks and len(chances := self.magnitudes()):
             listed = ", ".join(f"{self._chance(m)} for M{m:g}+" for m in chances.index)
             lines.append(f"The chance of a large event is {listed}.")

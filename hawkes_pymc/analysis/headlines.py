@@ -50,9 +50,7 @@ def reproduction(posterior: Posterior) -> list[str]:
         rates = growth_rates(ratios, weights)
         rates, verb = (rates, "doubles") if np.median(rates) > 0 else (-rates, "halves")
         low, middle, high = (
-            counts._clock.show_duration(float(f"{np.log(2) / x * counts.width:.3g}"))
-            if x > 0
-            else "never"
+            counts._clock.show_duration(np.log(2) / x * counts.width, 3) if x > 0 else "never"
             for x in np.quantile(rates, [0.95, 0.5, 0.05])
         )
         interval = f" (90% between {low} and {high})" * (len(ratios) > 1)

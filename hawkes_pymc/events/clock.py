@@ -148,10 +148,10 @@ class Clock:
         text = date.tz_localize(None).isoformat(" ", "milliseconds").removesuffix(".000")
         return text if date.tz is None else f"{text} {date.tzname()}"
 
-    def show_duration(self, length: float) -> str:
+    def show_duration(self, length: float, digits: int = 6) -> str:
         """Format a length of time for a message, with its unit."""
         unit, scale = self.readable(length) if length < 1 else (self.unit, 1.0)
-        text = f"{length * scale:.6g}"
+        text = f"{float(f'{length * scale:.{digits}g}'):.6g}"
         plural = "s" if unit in ("day", "week", "year", None) and text != "1" else ""
         return f"{text} {unit or 'time unit'}{plural}"
 
