@@ -62,11 +62,6 @@ def import_nutpie() -> Any:
     return import_module("nutpie")
 
 
-def knows_nutpie() -> bool:
-    """Whether `nutpie_model` was written for the installed version."""
-    return version("nutpie").startswith("0.16.")
-
-
 def nutpie_model(density: Any, recorder: Any, data: Any, size: int, start: Any) -> Any:
     """What `nutpie.compile_pymc_model` returns, from C functions that we already have."""
     kind = import_nutpie().compile_pymc.CompiledPyMCModel

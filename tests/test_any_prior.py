@@ -86,7 +86,7 @@ def test_bad_priors_are_refused():
 
 @pytest.mark.stack
 @pytest.mark.filterwarnings("error::FutureWarning:hawkes_pymc")
-def test_both_routes_give_one_posterior(tmp_path, monkeypatch):
+def test_both_routes_give_one_posterior(tmp_path):
     usual = hp.Hawkes(branching=pm.Beta.dist(1, 3))
     other = hp.Hawkes(branching=pm.Kumaraswamy.dist(1, 3))  # the same law
     quick, whole = usual.fit(EVENTS, **QUIET), other.fit(EVENTS, **QUIET)
@@ -100,10 +100,6 @@ def test_both_routes_give_one_posterior(tmp_path, monkeypatch):
     for method in ("map", "mle"):
         first, second = (x.fit(EVENTS, method=method).summary()["mean"] for x in (usual, other))
         assert first.to_numpy() == pytest.approx(second.to_numpy(), rel=0.01)
-
-    monkeypatch.setattr(compat, "knows_nutpie", lambda: False)
-    monkeypatch.delattr("hawkes_pymc.fitting.nuts.nutpie_model")
-    assert_agree(quick._posterior.scalars(), usual.fit(EVENTS, **QUIET)._posterior.scalars())
 
 
 @pytest.mark.long

@@ -207,6 +207,8 @@ def test_jumps_that_wander_are_summed_up_by_their_path():
     means = fit.summary()["mean"]
     assert means["branching"] == pytest.approx(0.58, abs=0.05)
     assert means["final_branching"] == pytest.approx(0.17, abs=0.05)
+    path = fit.branching()["mean"]
+    assert [path.mean(), path.iloc[-1]] == pytest.approx([0.58, 0.17], abs=0.05)
     assert not any("without bound" in text for text in fit.warnings)
 
 

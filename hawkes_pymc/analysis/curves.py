@@ -7,24 +7,46 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior, tails
-from hawkes_pymc.arrays import Draw
+from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.errors import NotSupported
-from hawkes_pymc.parts.protocol import Curve
+from hawkes_pymc.parts.protocol import Curve, by_type
 
 _HOMES = {
-    "baseline": "a model with a baseline from `hp.baselines`",
-    "branching": "DiscreteHawkes, or Hawkes with `branching_changes`",
+    "baseline": "a model with a `baseline`",
+    "branching": "a model whose events have children, such as Hawkes",
     "jumps": "StochasticHawkes with jumps that vary",
     "shocks": "DynamicContagion with hidden shocks",
 }
 
 
 def curve_of(posterior: Posterior, name: str) -> Curve:
-    """Compute posterior draws of one of the model's `curves`, or refuse if it lacks that one."""
-    is_of_counts = name == "branching" and posterior.model.is_per_bin  # it may be constant
-    if name not in posterior.model.curves and not is_of_counts:
+    """Compute posterior draws of a quantity over time, or refuse if the model lacks it."""
+    model: Any = posterior.model
+    if name in model.curves or (model.is_per_bin and name in ("baseline", "branching")):
+        return model.curve(name, curve_draws(posterior, name), posterior.events)
+    if name == "branching" and "final_branching" in posterior.derived():
+        decays = np.array([draw["decay"] for draw in curve_draws(posterior, name)])
+        jumps = curve_of(posterior, "jumps")
+        return jumps._replace(label=name, time_power=0, draws=jumps.draws / decays[:, None])
+    if (level := _level(posterior, name)) is None:
         raise NotSupported(f"This fit has no {name} over time. For that, fit {_HOMES[name]}.")
-    return posterior.model.curve(name, curve_draws(posterior, name), posterior.events)
+    events = posterior.events
+    times = np.array([np.min(events.start), np.max(events.end)])
+    names = events.type_names[: level.shape[1]]
+    return by_type(name, -(name == "baseline"), times, np.stack([level] * 2, 1), names)
+
+
+def _level(posterior: Posterior, name: str) -> Floats | None:
+    """Give a quantity that stays the same over the window, by draw and type."""
+    model: Any = posterior.model
+    if name == "baseline" and name in posterior.values:
+        return posterior.values[name].reshape(len(posterior), -1)
+    if name == "baseline" and name in posterior.fixed:
+        return np.tile(posterior.fixed[name], (len(posterior), 1))
+    if name != "branching":
+        return None
+    ratios = np.zeros(len(posterior)) if model.name == "poisson" else posterior.ratios()
+    return None if ratios is None else ratios.reshape(-1, 1)
 
 
 def curve_draws(posterior: Posterior, name: str) -> Iterator[Draw]:

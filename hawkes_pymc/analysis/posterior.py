@@ -15,6 +15,7 @@ from hawkes_pymc.progress import tracked
 
 #: Draws x events that an analysis takes on unless told otherwise.
 _BUDGET = 5_000_000
+_RATIOS = ("mean_branching", "spectral_radius", "branching")
 
 
 def require_count(value: Any, name: str) -> int:
@@ -116,6 +117,14 @@ class Posterior:
         return self.scalars(
             self.values | {name: derived[name] for name in names if name in derived}
         )
+
+    def ratios(self, derived: Draw | None = None) -> Floats | None:
+        """The one number that sums up the branching, by chain and draw, if the model has one."""
+        every = self._parameters() | (self.derived() if derived is None else derived)
+        found = next((every[name] for name in _RATIOS if name in every), np.empty(0))
+        if found.ndim == 4 and not self.model.is_per_bin:  # a fixed matrix has no derived radius
+            return np.abs(np.linalg.eigvals(found)).max(axis=-1)
+        return found if found.ndim == 2 else None
 
     def derived(self) -> Draw:
         """The model's derived quantities, by chain and draw."""

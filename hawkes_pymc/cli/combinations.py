@@ -25,6 +25,7 @@ _CHOICES: dict[str, dict[str, Any]] = {
     "completeness": {"any": "aftershocks"},
     "sparsity": {'"shrinkage"': "shrinkage"},
     "latent_jumps": {"True": True},
+    "marks_are_jumps": {"False": False},
     "known_shocks": {"True": True},
 }
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
+from reprlib import repr as repr_of
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -329,8 +331,10 @@ class Events(Observed[Record]):
             raise InputError(f"at={show(at)} must lie inside ({show(first)}, {show(last)}).")
         return self.between(first, at), self.between(at, last)
 
-    def select(self, *, min_magnitude: float | None = None, types: Any = None) -> "Events":
-        """Keep only the events that are large enough, or that have certain types.
+    def select(
+        self, *, min_magnitude: float | None = None, types: Any = None, sequences: Any = None
+    ) -> "Events":
+        """Keep only the events that are large enough, or that have certain types or sequences.
 
         Parameters
         ----------
@@ -338,6 +342,8 @@ class Events(Observed[Record]):
             The smallest mark to keep. The events must have one mark each.
         types : label or list of labels, optional
             The types to keep. The others are removed from `type_names` too.
+        sequences : label or list of labels, optional
+            The sequences to keep, with their windows, gaps and shocks.
 
         Returns
         -------
@@ -345,6 +351,8 @@ class Events(Observed[Record]):
             The chosen events on the same window. The history is filtered in the same way, and
             `notes` says how many events were left out.
         """
+        if sequences is not None:
+            return self._of_sequences(sequences).select(min_magnitude=min_magnitude, types=types)
         record = self._record
         rows, names, rules = record.rows, record.type_names, []
         kept = np.ones(len(rows), bool)
@@ -354,19 +362,31 @@ class Events(Observed[Record]):
             kept &= rows.marks >= min_magnitude - MAGNITUDE_SLACK
             rules.append(f"below magnitude {min_magnitude:g}")
         if types is not None:
-            wanted = [types] if np.ndim(types) == 0 else list(types)
-            if not wanted or any(label not in names for label in wanted):
-                raise InputError(f"types={wanted} must be some of {list(names)}.")
-            is_wanted = np.array([label in wanted for label in names])
+            is_wanted = _among(names, types, "types")
             kept &= is_wanted[rows.types]
             rows = replace(rows, types=(np.cumsum(is_wanted) - 1)[rows.types])
-            names = tuple(label for label in names if label in wanted)
+            names = tuple(compress(names, is_wanted))
             rules.append("of other types")
         cut = max((x for x in (min_magnitude, record.min_magnitude) if x is not None), default=None)
         if kept.all() and (names, cut) == (record.type_names, record.min_magnitude):
             return self
         chosen = self._with(rows=rows, type_names=names, min_magnitude=cut)
         return chosen._keeping(kept, f"those {' or '.join(rules)}")
+
+    def _of_sequences(self, labels: Any) -> "Events":
+        record = self._record
+        is_wanted = _among(record.sequence_names, labels, "sequences")
+        kept = self._keeping(is_wanted[record.rows.sequences], "those of other sequences")
+        codes, shocks = np.cumsum(is_wanted) - 1, record.shocks
+        if shocks is not None:
+            shocks = shocks[is_wanted[shocks.sequences]]
+            shocks = replace(shocks, sequences=codes[shocks.sequences])
+        return kept._with(
+            rows=replace(kept._record.rows, sequences=codes[kept._record.rows.sequences]),
+            window=record.window.of(np.flatnonzero(is_wanted)),
+            sequence_names=tuple(compress(record.sequence_names, is_wanted)),
+            shocks=shocks,
+        )
 
     def _keeping(self, kept: Bools, others: str) -> "Events":
         """Keep these rows, history included, and note which the `others` were."""
@@ -581,6 +601,14 @@ def undecided_ties(events: Events) -> str | None:
 
 def _one_or_all(values: Floats) -> Any:
     return float(values[0]) if len(values) == 1 else values
+
+
+def _among(names: tuple[Any, ...], labels: Any, keyword: str) -> Bools:
+    """Mark the names that these labels pick."""
+    wanted = [labels] if np.ndim(labels) == 0 else list(labels)
+    if not (chosen := set(wanted)) or chosen - set(names):
+        raise InputError(f"{keyword}={repr_of(wanted)} must be some of {repr_of(list(names))}.")
+    return np.array([name in chosen for name in names])
 
 
 def require_settled(data: Events | Counts) -> None:

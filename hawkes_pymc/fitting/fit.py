@@ -412,9 +412,9 @@ class Fit:
 
     @checks_arguments
     def baseline(self, interval: float = 0.9) -> pd.DataFrame:
-        """Tabulate a baseline that varies over the window.
+        """Tabulate the baseline over the window.
 
-        The model must have a baseline from `hp.baselines`.
+        One that is constant is given at the window's two ends.
 
         Parameters
         ----------
@@ -431,11 +431,11 @@ class Fit:
 
     @checks_arguments
     def branching(self, interval: float = 0.9) -> pd.DataFrame:
-        """Tabulate a branching ratio that changes over time.
+        """Tabulate the branching ratio over the window.
 
-        A model of events needs `branching_changes`. With several types, the value is the
-        spectral radius of the branching matrix. If the types of counts change apart, it is the mean
-        number of children of an event of each `type`.
+        One that is constant is given at the window's two ends, and that of jumps on a path at each
+        event. With several types, the value is the spectral radius of the branching matrix. If the
+        types of counts change apart, it is the mean number of children of an event of each `type`.
 
         Parameters
         ----------

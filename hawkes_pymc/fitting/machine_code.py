@@ -6,9 +6,10 @@ Numba keeps the finished machine code, so a later run builds no graph at all.
 
 import gc
 import inspect
+import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
 from importlib.metadata import version
@@ -30,6 +31,7 @@ _POINTER = types.CPointer(types.double)
 _DENSITY = types.int64(types.uint64, _POINTER, _POINTER, _POINTER, types.voidptr)
 _EXPAND = types.int64(types.uint64, types.uint64, _POINTER, _POINTER, types.voidptr)
 _RECOVERABLE, _FATAL = 4, -1
+_OURS = {"hawkes_pymc", *sys.stdlib_module_names}
 
 _LOADED: dict[Any, Any] = {}
 _LOCK = threading.Lock()
@@ -73,9 +75,9 @@ def draw_recorder() -> Any:
 def log_posterior(model: Definition, graph: Graph, progressbar: bool) -> Any:
     """`density(size, z, gradient, result, data)`, where `data` comes from `whitened.pack`."""
     with _LOCK:
-        known = (type(model), graph.structure)
+        known = (type(model), structure := _structure(model, graph))
         if known not in _LOADED:
-            key = _cache_key(model, graph)
+            key = _cache_key(model, graph, structure)
             with suppress(numba.TypingError):
                 _LOADED[known] = _linked(None, _cached(_module, None, key)(), key)
             if known not in _LOADED:
@@ -122,16 +124,28 @@ def _cached(template: Any, likelihood: Any, key: str | None) -> Any:
         return numba.cfunc(_DENSITY, cache=key is not None, error_model="numpy")(function)
 
 
-def _cache_key(model: Definition, graph: Graph) -> str | None:
+def _kinds(model: Definition, graph: Graph) -> list[type]:
+    return [x for x in (*type(model).__mro__[:-1], *graph.parts) if isinstance(x, type)]
+
+
+def _structure(model: Definition, graph: Graph) -> Hashable:
+    """Tell graphs apart. Our classes declare what alters theirs, but a user's may use anything."""
+    if all(x.__module__.partition(".")[0] in _OURS for x in _kinds(model, graph)):
+        return graph.structure
+    from hawkes_pymc.ops.compiled import fingerprint
+
+    return graph.structure, fingerprint(model, graph)
+
+
+def _cache_key(model: Definition, graph: Graph, structure: Hashable) -> str | None:
     """A hash of all that the code depends on. None if the model's source cannot be read."""
     package = Path(__file__).parents[1]
     layers = ("core", "parts", "ops", "model")
     files = [path for layer in layers for path in (package / layer).rglob("*.py")]
-    kinds = (*type(model).__mro__[:-1], *graph.parts)
     try:
-        files += [Path(inspect.getfile(kind)) for kind in kinds if isinstance(kind, type)]
+        files += [Path(inspect.getfile(kind)) for kind in _kinds(model, graph)]
         sources = [path.read_bytes() for path in sorted({*files, package / "timeline.py"})]
     except (OSError, TypeError):
         return None
-    about = repr((type(model).__qualname__, graph.structure, version("pymc"), version("pytensor")))
+    about = repr((type(model).__qualname__, structure, version("pymc"), version("pytensor")))
     return sha256(b"".join([about.encode(), *sources])).hexdigest()[:16]

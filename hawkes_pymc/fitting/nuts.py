@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.compat import import_nutpie, knows_nutpie, nutpie_model, raw_chains, to_groups
+from hawkes_pymc.compat import import_nutpie, nutpie_model, raw_chains, to_groups
 from hawkes_pymc.fitting.machine_code import draw_recorder
 from hawkes_pymc.fitting.outcome import Request
 from hawkes_pymc.fitting.target import Target
@@ -131,11 +131,7 @@ def _started(
     options = {"chains": chains, "cores": cores, "seed": int(rng.integers(1, 2**63))}
     options |= {"progress_bar": show, "save_warmup": False, "blocking": False} | effort._asdict()
     # For our own models ArviZ's container is not needed, and takes longer than a small fit.
-    options |= (
-        {"return_raw_trace": True}
-        if list(compiled.shapes or ()) == ["z"] and knows_nutpie()
-        else {}
-    )
+    options |= {"return_raw_trace": True} if list(compiled.shapes or ()) == ["z"] else {}
     if (bar := notebook_bar()) is None or not show:
         return import_nutpie().sample(compiled, **options)
     from IPython.utils.capture import capture_output

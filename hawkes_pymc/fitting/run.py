@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hawkes_pymc import compat
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.errors import NotSupported, warn
 from hawkes_pymc.files import PathLike
@@ -48,8 +47,6 @@ def fitted(request: Request, seed: Seed, path: PathLike | None = None) -> Fit:
     methods = {"nuts": _nuts, "gibbs": _gibbs, "laplace": _laplace, "em": _em}
     method = methods.get(request.method, _optimum)
     if request.method in ("nuts", "gibbs", "map") and not request.model.has_known_priors:
-        method = _in_pymc
-    if request.method == "nuts" and not compat.knows_nutpie():
         method = _in_pymc
     began, given, seed = time.perf_counter(), seed, named_seed(seed)
     job = None if path is None else job_of(request, None if given is None else seed)

@@ -1,6 +1,6 @@
 """Fit the `pm.Model` that `build` gives.
 
-This is slower to start than our own route, and takes any prior and any version of nutpie.
+This is slower to start than our own route, and takes any prior.
 """
 
 import logging

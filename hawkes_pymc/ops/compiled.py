@@ -1,12 +1,13 @@
 """A model's likelihood as one Numba function, which `fit` samples with no `pm.Model` around it."""
 
 import warnings
+from hashlib import sha256
 from types import SimpleNamespace
 from typing import Any
 
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph import Apply, graph_replace, rewrite_graph
+from pytensor.graph import Apply, FunctionGraph, graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor.basic import Split
@@ -38,6 +39,23 @@ def log_density(model: Definition, values: Draw) -> tuple[Any, str]:
     return _Unlinked(module)(vector(pieces), timeline)[0] + density, module
 
 
+def _inputs(graph: Graph) -> Draw:
+    values = {name: pt.tensor(name, shape=x, dtype="float64") for name, x in graph.shapes.items()}
+    return values | {"timeline": pt.dmatrix("timeline")}
+
+
+def fingerprint(model: Definition, graph: Graph) -> str:
+    """Give a hash of the density's graph, which is the same in every process."""
+    with pytensor.config.change_flags(floatX="float64"):
+        density = log_density(model, _inputs(graph))[0]
+    digest = sha256(pytensor.dprint(density, file="str", print_type=True).encode())
+    # That text cuts long constants short.
+    for node in FunctionGraph(outputs=[density], clone=False).toposort():
+        for constant in (x for x in node.inputs if isinstance(x, pt.TensorConstant)):
+            digest.update(constant.data.tobytes())
+    return digest.hexdigest()
+
+
 def compile_likelihood(model: Definition, graph: Graph) -> tuple[Any, str]:
     """Compile `log_density` as a function of the `flat` variables and constants, and a timeline.
 
@@ -46,9 +64,7 @@ def compile_likelihood(model: Definition, graph: Graph) -> tuple[Any, str]:
     with pytensor.config.change_flags(floatX="float64"), warnings.catch_warnings():
         # Neither bears on this graph, which Numba compiles.
         warnings.filterwarnings("ignore", "Loop fusion failed|PyTensor could not link to a BLAS")
-        shapes, timeline = graph.shapes, pt.dmatrix("timeline")
-        values = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
-        density, module = log_density(model, values | {"timeline": timeline})
+        density, module = log_density(model, values := _inputs(graph))
         density = rewrite_graph(density, include=["canonicalize"], clone=False)
         free = [values[name] for name in graph.places(graph.variables)]
         gradients = pt.grad(density, free, disconnected_inputs="ignore")
@@ -61,7 +77,10 @@ def compile_likelihood(model: Definition, graph: Graph) -> tuple[Any, str]:
         outputs = [density, pt.concatenate([gradient.ravel() for gradient in gradients])]
         outputs = graph_replace(outputs, swaps, strict=False)
         function = pytensor.function(
-            [*flats, timeline], _without_splits(outputs), mode="NUMBA", on_unused_input="ignore"
+            [*flats, values["timeline"]],
+            _without_splits(outputs),
+            mode="NUMBA",
+            on_unused_input="ignore",
         )
         return function.vm.jit_fn, module
 

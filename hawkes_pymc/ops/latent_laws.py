@@ -40,7 +40,7 @@ class PathLaw(Law):
         kept, span = pt.exp(-reversion * waits), waits * exprel(-reversion * waits, pt)
         mean = kept * pt.where(is_first > 0, start, pt.roll(logs, 1)) + drift * span
         sd = volatility * pt.sqrt(span * (1 + kept) / 2)
-        return moves * (pm.logp(pm.Normal.dist(mean, sd), logs) - logs)
+        return pt.where(moves, pm.logp(pm.Normal.dist(mean, sd), logs) - logs, 0.0)
 
     def start(self, *inputs: Any) -> Any:
         return NoiseMap(path_noise.__name__)(inputs[0], pt.zeros(self.shape), inputs[1])[0]

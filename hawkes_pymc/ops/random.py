@@ -40,6 +40,8 @@ class Law:
 
     def __call__(self, *values: Any, **options: Any) -> Any:
         """Make the unnamed random variable."""
+        if unknown := sorted(set(options) - {"size", "rng", "name", "return_next_rng"}):
+            raise InputError(f"{self.title} has no keyword `{unknown[0]}`.")
         inputs = list(map(as_float64, values))
         axes = [",".join(f"d{i}_{j}" for j in range(x.ndim)) for i, x in enumerate(inputs)]
         own = ",".join(f"out{j}" for j in range(len(self.shape)))

@@ -96,9 +96,9 @@ def _answers(fit: Any, shares: pd.Series | None) -> list[str]:
             f"Of the events, {shares['triggered']:.0%} are triggered by earlier ones{shocks} and "
             f"{shares['background']:.0%} are background."
         )
-    ratio = next((k for k in ("mean_branching", "spectral_radius", "branching") if k in draws), "")
-    if ratio and draws[ratio].ndim == 2 and "branching" not in fit.model.curves:
-        lines.append(f"The branching ratio is {headlines.spread_of(draws[ratio])}.")
+    ratios = fit._posterior.ratios(fit._derived)
+    if ratios is not None and "branching" not in fit.model.curves:
+        lines.append(f"The branching ratio is {headlines.spread_of(ratios)}.")
     if "b_value" in draws:
         lines.append(f"The b-value is {headlines.spread_of(draws['b_value'])}.")
     if len(fit.events.type_names) > 1 and not isinstance(edges := _unless_lacking(fit.edges), str):

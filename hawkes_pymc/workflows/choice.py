@@ -258,21 +258,9 @@ def _split(data: Events | Counts) -> tuple[Any, Any]:
     count = len(data.sequence_names)
     if count >= _MANY_SEQUENCES:
         cut = int(np.clip(np.quantile(data.sequences, _EARLIER), 1, count - 1))
-        return _sequences(data, slice(0, cut)), _sequences(data, slice(cut, count))
+        names = data.sequence_names
+        return data.select(sequences=names[:cut]), data.select(sequences=names[cut:])
     return data.split(np.quantile(data.times, _EARLIER))
-
-
-def _sequences(events: Events, kept: slice) -> Events:
-    record, window = events._record, events._window
-    is_kept = (record.rows.sequences >= kept.start) & (record.rows.sequences < kept.stop)
-    rows = replace(record.rows[is_kept], parents=None)
-    return events._with(
-        rows=replace(rows, sequences=rows.sequences - kept.start),
-        scored=record.scored[is_kept],
-        window=window.of(np.arange(kept.start, kept.stop)),
-        sequence_names=record.sequence_names[kept],
-        shocks=None,
-    )
 
 
 def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
@@ -295,19 +283,14 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
         return _Trial(candidate, note=str(error))
     if not np.isfinite(terms.sum()):
         return _Trial(candidate, note="It gives a later event no chance.")
-    branching = _branching(found) if model.has_modes else np.nan
+    ratios = found.ratios() if model.has_modes else np.nan
+    branching = 0.0 if ratios is None else float(np.median(ratios))
     return _Trial(candidate, terms, _size(model, earlier), branching, posterior=found)
 
 
 def _size(model: Any, data: Any) -> int:
     size = sum(int(np.prod(prior.shape)) for prior in model.priors.values())
     return size + sum(model.noises(data).values())
-
-
-def _branching(posterior: Posterior) -> float:
-    every = posterior.fixed | posterior.values | posterior.derived()
-    name = next((k for k in ("mean_branching", "spectral_radius", "branching") if k in every), None)
-    return 0.0 if name is None else float(np.median(every[name]))
 
 
 def _ties(row: dict[str, Any]) -> bool:

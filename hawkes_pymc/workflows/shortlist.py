@@ -9,7 +9,7 @@ from hawkes_pymc.events.clock import NANOSECONDS
 from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.baselines import Seasonal
-from hawkes_pymc.parts.kernels import Gamma, Geometric, MultiScale, PowerLaw
+from hawkes_pymc.parts.kernels import Gamma, Geometric, MultiScale, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.part import Part, brief
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.region import box_around
@@ -96,7 +96,8 @@ def first_round(data: Events | Counts) -> list[Candidate]:
     if m == 1 and marks.get("mark_effect") == "power":
         found.append(hawkes.plus(kernel=PowerLaw(), **marks))
         found.append(hawkes.plus(kernel=PowerLaw(), **marks, branching_changes="fading"))
-    found += [fading] * are_cascades(data)
+    # The first hours of one cascade say little about the tail, so a light one gets its chance.
+    found += [fading, fading.plus(kernel=SumOfExponentials(3))] * are_cascades(data)
     if region:
         found.append(Candidate(SpaceTimeHawkes, region, is_standard=True))
     found.append(ladder)
