@@ -78,11 +78,12 @@ def test_the_main_job_then_a_forecast(run, tmp_path):
 
 
 @pytest.mark.gate
-def test_the_japanese_catalogue_needs_no_flag(run, real_data):
+@pytest.mark.parametrize(("flags", "count"), [("", "1,075"), ("--min-magnitude 4.5", "13,724")])
+def test_the_japanese_catalogue_converges_at_either_cut(run, real_data, flags, count):
     status, out, _ = run(
-        "fit --model etas --seed 1 --out out", str(real_data / "quakes_japan_jalilian.csv")
+        f"fit --model etas {flags} --seed 1 --out out", str(real_data / "quakes_japan_jalilian.csv")
     )
-    assert (status, "13,724 events (nuts, converged)" in out) == (0, True)
+    assert (status, f"{count} events (nuts, converged)" in out) == (0, True)
 
 
 def test_simulate_fit_and_compare(run):
