@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import bdtrc
 
 from hawkes_pymc.analysis.catalogue import FEWEST, completeness
 from hawkes_pymc.events.earthquakes import is_no_earthquake, stand_ins
@@ -102,7 +102,7 @@ def is_young_sequence(events: Events) -> bool:
     if age > _YOUNG or not is_large or len(before) >= max(len(after), _ENOUGH_BEFORE):
         return False
     # The largest event of a steady catalogue starts no burst, and nothing fades after it.
-    fades = stats.binom.sf(np.sum(after < age / 4) - 1, len(after), 0.25) < 1e-4
+    fades = bdtrc(np.sum(after < age / 4) - 1, len(after), 0.25) < 1e-4
     if len(before) < 5:
         return bool(fades or len(after) < 20 or age <= _RECOVERED)
     usual = len(before) / -before.min() * min(age, 1)
