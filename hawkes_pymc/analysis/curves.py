@@ -13,7 +13,7 @@ from hawkes_pymc.parts.protocol import Curve, by_type
 
 _HOMES = {
     "baseline": "a model with a `baseline`",
-    "branching": "a model whose events have children, such as Hawkes",
+    "branching": "a model with a `branching`",
     "jumps": "StochasticHawkes with jumps that vary",
     "shocks": "DynamicContagion with hidden shocks",
 }

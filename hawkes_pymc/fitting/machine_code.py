@@ -6,7 +6,6 @@ Numba keeps the finished machine code, so a later run builds no graph at all.
 
 import gc
 import inspect
-import sys
 import threading
 import warnings
 from collections.abc import Hashable, Iterator
@@ -31,7 +30,7 @@ _POINTER = types.CPointer(types.double)
 _DENSITY = types.int64(types.uint64, _POINTER, _POINTER, _POINTER, types.voidptr)
 _EXPAND = types.int64(types.uint64, types.uint64, _POINTER, _POINTER, types.voidptr)
 _RECOVERABLE, _FATAL = 4, -1
-_OURS = {"hawkes_pymc", *sys.stdlib_module_names}
+_OURS = ("hawkes_pymc", "abc", "builtins", "typing")
 
 _LOADED: dict[Any, Any] = {}
 _LOCK = threading.Lock()
