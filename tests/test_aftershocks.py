@@ -173,7 +173,7 @@ def test_bad_input(arguments, events, message):
 
 
 def test_a_mainshock_alone_needs_no_cut():
-    fit = hp.fit(hp.Events([0], marks=pd.Series([7.2], name="mag"), start=-1), **QUIET)
+    fit = hp.fit(hp.Events([0], marks=pd.Series([7.2], name="mag"), start=-1, unit="day"), **QUIET)
     assert (type(fit.model), fit.model.min_magnitude) == (hp.AftershockETAS, 4)
     assert 3 < np.median(fit.forecast("7d", seed=1).counts) < 300
 
