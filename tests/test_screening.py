@@ -8,7 +8,8 @@ from support import assert_agree, assert_mean
 
 import hawkes_pymc as hp
 from hawkes_pymc.model import screening
-from hawkes_pymc.model.stability import radii, stationary_rates
+from hawkes_pymc.model.stability import stationary_rates
+from hawkes_pymc.parts.shared import radii
 from hawkes_pymc.simulate import cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")

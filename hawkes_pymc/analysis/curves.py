@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.analysis.posterior import Posterior, tails
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.parts.protocol import Curve, by_type
 
@@ -24,29 +24,26 @@ def curve_of(posterior: Posterior, name: str) -> Curve:
     model: Any = posterior.model
     if name in model.curves or (model.is_per_bin and name in ("baseline", "branching")):
         return model.curve(name, curve_draws(posterior, name), posterior.events)
-    if name == "branching" and "final_branching" in posterior.derived():
-        decays = np.array([draw["decay"] for draw in curve_draws(posterior, name)])
-        jumps = curve_of(posterior, "jumps")
-        return jumps._replace(label=name, time_power=0, draws=jumps.draws / decays[:, None])
-    if (level := _level(posterior, name)) is None:
+    level = None
+    if name == "baseline":
+        level = posterior._parameters().get(name)
+    elif name == "branching":
+        if "final_branching" in (derived := posterior.derived()):
+            return _children_of_jumps(posterior)
+        level = np.zeros(posterior.shape) if model.name == "poisson" else posterior.ratios(derived)
+    if level is None:
         raise NotSupported(f"This fit has no {name} over time. For that, fit {_HOMES[name]}.")
-    events = posterior.events
+    events, level = posterior.events, level.reshape(len(posterior), 1, -1)
     times = np.array([np.min(events.start), np.max(events.end)])
-    names = events.type_names[: level.shape[1]]
-    return by_type(name, -(name == "baseline"), times, np.stack([level] * 2, 1), names)
+    names = events.type_names[: level.shape[-1]]
+    return by_type(name, -1 if name == "baseline" else 0, times, level.repeat(2, axis=1), names)
 
 
-def _level(posterior: Posterior, name: str) -> Floats | None:
-    """Give a quantity that stays the same over the window, by draw and type."""
-    model: Any = posterior.model
-    if name == "baseline" and name in posterior.values:
-        return posterior.values[name].reshape(len(posterior), -1)
-    if name == "baseline" and name in posterior.fixed:
-        return np.tile(posterior.fixed[name], (len(posterior), 1))
-    if name != "branching":
-        return None
-    ratios = np.zeros(len(posterior)) if model.name == "poisson" else posterior.ratios()
-    return None if ratios is None else ratios.reshape(-1, 1)
+def _children_of_jumps(posterior: Posterior) -> Curve:
+    """Give each event's mean number of children, which is its jump over the decay."""
+    decays = np.array([draw["decay"] for draw in curve_draws(posterior, "branching")])
+    jumps = curve_of(posterior, "jumps")
+    return jumps._replace(label="branching", time_power=0, draws=jumps.draws / decays[:, None])
 
 
 def curve_draws(posterior: Posterior, name: str) -> Iterator[Draw]:

@@ -11,6 +11,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.protocol import Process
+from hawkes_pymc.parts.shared import radii
 from hawkes_pymc.progress import tracked
 
 #: Draws x events that an analysis takes on unless told otherwise.
@@ -118,12 +119,12 @@ class Posterior:
             self.values | {name: derived[name] for name in names if name in derived}
         )
 
-    def ratios(self, derived: Draw | None = None) -> Floats | None:
-        """The one number that sums up the branching, by chain and draw, if the model has one."""
-        every = self._parameters() | (self.derived() if derived is None else derived)
+    def ratios(self, derived: Draw) -> Floats | None:
+        """The branching as one number, by chain and draw, from the result of `derived`."""
+        every = self._parameters() | derived
         found = next((every[name] for name in _RATIOS if name in every), np.empty(0))
         if found.ndim == 4 and not self.model.is_per_bin:  # a fixed matrix has no derived radius
-            return np.abs(np.linalg.eigvals(found)).max(axis=-1)
+            return radii(found)
         return found if found.ndim == 2 else None
 
     def derived(self) -> Draw:

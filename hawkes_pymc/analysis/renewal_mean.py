@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.parts.shared import radii
 from hawkes_pymc.simulate.renewal import Waits
 
 
@@ -19,7 +20,7 @@ def mean_counts(waits: Waits, branching: Floats, decay: Floats, at: Floats) -> F
     ends = (np.arange(count + 1) + 0.5) * longest / count
 
     def radius(growth: float) -> float:
-        return np.abs(np.linalg.eigvals(branching * decay / (decay + growth))).max()
+        return float(radii(branching * decay / (decay + growth)))
 
     growth = 0.0
     while radius(growth) >= 1:

@@ -19,6 +19,7 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import Parameter
+from hawkes_pymc.parts.shared import radii
 
 _PER_DECADE = 200
 #: The kernel's transform leaves out this share of its mass at each end.
@@ -40,7 +41,7 @@ class Moments(ABC):
     """
 
     def __init__(self, immigration: Any, branching: Floats) -> None:
-        radius = np.abs(np.linalg.eigvals(branching)).max() if branching.max() < np.inf else np.inf
+        radius = radii(branching) if branching.max() < np.inf else np.inf
         if not radius < 1:
             raise InputError(
                 f"The process is not stationary, so it has no moments. Its branching ratio is "
@@ -221,7 +222,7 @@ class CountMoments(Moments):
         """This is the variance of each count about its mean, which itself depends on the noise."""
         echoes = (np.abs(self._responses) ** 2).mean(axis=0).T - np.eye(self._m)
         feedback = echoes / self._dispersion[:, None]
-        if np.abs(np.linalg.eigvals(feedback)).max() >= 1:
+        if radii(feedback) >= 1:
             raise InputError(
                 "The counts have an infinite variance, so only `rates` exists. Raise `dispersion`, "
                 "or lower `branching`."

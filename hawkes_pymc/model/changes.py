@@ -13,12 +13,12 @@ from hawkes_pymc.events.window import Window
 from hawkes_pymc.model.factors import WithFactors
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import Taken
-from hawkes_pymc.model.stability import radii
 from hawkes_pymc.parts.baselines import Fading
 from hawkes_pymc.parts.factors import CHANGES
 from hawkes_pymc.parts.parameters import Setting
 from hawkes_pymc.parts.part import Part
 from hawkes_pymc.parts.protocol import Curve
+from hawkes_pymc.parts.shared import radii
 from hawkes_pymc.simulate.offspring import Offspring
 
 

@@ -10,11 +10,11 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.events.events import Events
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.parts import Taken
-from hawkes_pymc.model.stability import Branching, radii
+from hawkes_pymc.model.stability import Branching
 from hawkes_pymc.parts.parameters import Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
-from hawkes_pymc.parts.shared import RADIUS
+from hawkes_pymc.parts.shared import RADIUS, radii
 from hawkes_pymc.parts.sizes import MarkEffect
 from hawkes_pymc.simulate.offspring import MarkLaw
 

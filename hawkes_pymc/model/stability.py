@@ -9,7 +9,7 @@ from hawkes_pymc.errors import InputError
 from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.shared import RADIUS
+from hawkes_pymc.parts.shared import RADIUS, radii
 
 
 class Branching(Model):
@@ -38,13 +38,6 @@ class Branching(Model):
             else radii(draws["branching"], events)
         )
         return {"explosive": float(np.mean(radius >= 1))}
-
-
-def radii(branching: Floats, events: Any = None) -> Floats:
-    """Give the spectral radius of each matrix. With one type in `events`, they are scalars."""
-    if events is not None and len(events.type_names) == 1:
-        return branching
-    return np.abs(np.linalg.eigvals(branching)).max(axis=-1)
 
 
 def stationary_rates(baseline: Floats, branching: Floats) -> Floats:

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Option, Parameter
 from hawkes_pymc.parts.priors import Prior
@@ -35,3 +38,10 @@ def ratio_prior(branching: Any, rival: str, given: Any, form: str = "branching")
             f"`pm.Beta.dist(2, 2)`. To fix it, give numbers for `{rival}` and the rest."
         )
     return replace(prior, on=form)
+
+
+def radii(branching: Floats, events: Any = None) -> Floats:
+    """Give the spectral radius of each matrix. With one type in `events`, they are scalars."""
+    if events is not None and len(events.type_names) == 1:
+        return branching
+    return np.abs(np.linalg.eigvals(branching)).max(axis=-1)

@@ -283,7 +283,7 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
         return _Trial(candidate, note=str(error))
     if not np.isfinite(terms.sum()):
         return _Trial(candidate, note="It gives a later event no chance.")
-    ratios = found.ratios() if model.has_modes else np.nan
+    ratios = found.ratios(found.derived()) if model.has_modes else np.nan
     branching = 0.0 if ratios is None else float(np.median(ratios))
     return _Trial(candidate, terms, _size(model, earlier), branching, posterior=found)
 

@@ -22,7 +22,7 @@ from hawkes_pymc.model.epidemics import BIRTHS, POPULATION, SHARE, SUSCEPTIBLE
 from hawkes_pymc.model.lazy import ops, pm, pt, python_ops
 from hawkes_pymc.model.random_walk import WithRandomWalk
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import Branching, radii
+from hawkes_pymc.model.stability import Branching
 from hawkes_pymc.parts import factors
 from hawkes_pymc.parts.baselines import BASELINES, Seasonal
 from hawkes_pymc.parts.factors import REPORTING
@@ -31,7 +31,7 @@ from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting, li
 from hawkes_pymc.parts.part import Role, names_part
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Curve, by_type
-from hawkes_pymc.parts.shared import BASELINE, BRANCHING
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, radii
 from hawkes_pymc.simulate.counts import CountLaw, sizes_of
 from hawkes_pymc.steps.discrete import CountSweep
 

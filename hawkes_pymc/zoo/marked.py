@@ -17,14 +17,14 @@ from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.exponential import INITIAL, WithInitial
 from hawkes_pymc.model.lazy import ops, pm, pt
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import Branching, radii, stationary_rates
+from hawkes_pymc.model.stability import Branching, stationary_rates
 from hawkes_pymc.model.traces import Tracer, by_row, with_integral
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.parameters import BY_PAIR, BY_TYPE, Option, Parameter, Setting, yes_or_no
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
-from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, RADIUS, ratio_prior
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, RADIUS, radii, ratio_prior
 from hawkes_pymc.parts.sizes import Jumps
 from hawkes_pymc.simulate.offspring import MarkLaw, gamma_jumps
 from hawkes_pymc.simulate.superposition import JumpLaw

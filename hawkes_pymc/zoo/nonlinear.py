@@ -19,7 +19,6 @@ from hawkes_pymc.model.base import mapped
 from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.lazy import ops, pt
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import radii
 from hawkes_pymc.model.traces import Tracer
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Arranged, Excitation, Join
@@ -28,7 +27,7 @@ from hawkes_pymc.parts.parameters import BY_PAIR, Option, Parameter, Setting
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.profiles import Flat
 from hawkes_pymc.parts.protocol import Graph, Path, Simulation
-from hawkes_pymc.parts.shared import BASELINE, DECAY, DECAY_BY
+from hawkes_pymc.parts.shared import BASELINE, DECAY, DECAY_BY, radii
 from hawkes_pymc.simulate.embedding import simulate_embedded
 from hawkes_pymc.simulate.glm import simulate_glm
 from hawkes_pymc.simulate.nonlinear import simulate_nonlinear

@@ -18,7 +18,6 @@ from hawkes_pymc.model.continuous import EventModel
 from hawkes_pymc.model.kernel_support import usual_axis
 from hawkes_pymc.model.linear import LinearModel
 from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import radii
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.lag_axis import LagAxis
@@ -32,7 +31,7 @@ from hawkes_pymc.parts.parameters import (
 )
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Graph
-from hawkes_pymc.parts.shared import BASELINE, BRANCHING, RADIUS
+from hawkes_pymc.parts.shared import BASELINE, BRANCHING, RADIUS, radii
 from hawkes_pymc.steps.cosine import COEFFICIENTS, CosineSweep
 
 _COEFFICIENTS = Parameter(COEFFICIENTS, "of the cosines in the kernel's root", "real", dims=BY_PAIR)

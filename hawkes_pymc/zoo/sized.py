@@ -9,10 +9,10 @@ import pandas as pd
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.events.events import Events
-from hawkes_pymc.model.stability import radii
 from hawkes_pymc.model.traces import Tracer
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.protocol import Path, Simulation
+from hawkes_pymc.parts.shared import radii
 from hawkes_pymc.parts.sizes import Factors
 from hawkes_pymc.simulate.cluster import Immigration
 from hawkes_pymc.simulate.offspring import Brood, MarkLaw, Offspring

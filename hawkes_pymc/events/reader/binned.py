@@ -53,14 +53,14 @@ def _counts_in(table: Table, time: object, options: TimeOptions) -> str:
     if dates is None and time is None and _TIME_WORDS.isdisjoint(words(times.columns[0])):
         return ""  # these are row numbers
     columns = count_columns(table, times.columns, "count")
-    columns = [name for name in columns if not _is_label(table, name)]
+    columns = [name for name in columns if not _is_no_count(table, name)]
     named = [name for name in columns if not _COUNT_WORDS.isdisjoint(words(name))]
     found = named or columns * bool(is_even and len(steps) >= _STEPS)
     return f"in {listed(found)}" if found else ""
 
 
-def _is_label(table: Table, name: str) -> bool:
-    """Whether a column of whole numbers names the events' kinds, numbers the rows, or holds 1."""
+def _is_no_count(table: Table, name: str) -> bool:
+    """Whether a column of whole numbers labels the events, numbers the rows, or is always 1."""
     numbers = pd.to_numeric(table.frame[name], errors="coerce")
     is_idle = (numbers.diff()[1:] == 1).all() or (numbers == 1).all()
     return bool(is_idle) or not _LABEL_WORDS.isdisjoint(words(name))
