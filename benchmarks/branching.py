@@ -8,6 +8,7 @@ import numpy as np
 import hawkes_pymc as hp
 from benchmarks.harness import ETAS, HAWKES, Row, ask_peers, best, sample, seconds
 from benchmarks.posteriors import timed_fit
+from validation.internals import complete, replaced
 
 MARKED = hp.MarkedHawkes(
     baseline=[0.4, 0.2],
@@ -42,11 +43,11 @@ def simulation(peers: str) -> Iterator[Row]:
 def sweeper(truth: Any, n: int) -> Callable[[], Any]:
     """Sweeps of the model with default priors, from the truth."""
     events, rng = sample(truth, n), np.random.default_rng(1)
-    model = type(truth)(**truth.choices).with_default_priors(events)
-    sweep = model.sweep(events)
-    start = model.starts(events)[0] | truth.fixed
+    model = type(truth)(**truth._process.choices).with_default_priors(events)
+    sweep = model._process.sweep(events)
+    start = model._process.starts(events)[0] | truth._process.fixed
     if "aftershocks" in start:
-        start["aftershocks"] *= truth.productivity / model.complete(start)["productivity"]
+        start["aftershocks"] *= truth.productivity / complete(model, events, start)["productivity"]
     state = {name: prior.admitted(start[name]) for name, prior in sweep.priors.items()}
     return lambda: sweep.run(state, rng)
 
@@ -57,8 +58,8 @@ def sweeps(peers: str) -> Iterator[Row]:
         "Hawkes with a decay 1e4 below the rate": hp.Hawkes(
             baseline=0.5, branching=0.5, decay=1e-4
         ),
-        "ETAS with p = 1.05": ETAS._replaced(
-            {"p": np.array(1.05), "productivity": np.array(0.015)}
+        "ETAS with p = 1.05": replaced(
+            ETAS, {"p": np.array(1.05), "productivity": np.array(0.015)}
         ),
         "MarkedHawkes": MARKED,
     }
@@ -83,7 +84,7 @@ def sweeps(peers: str) -> Iterator[Row]:
 
 def samplers(peers: str) -> Iterator[Row]:
     for truth in (HAWKES, ETAS, MARKED):
-        model, events, rates = type(truth)(**truth.choices), sample(truth, 2000), {}
+        model, events, rates = type(truth)(**truth._process.choices), sample(truth, 2000), {}
         for method, draws in {"nuts": 1000, "gibbs": 2500}.items():
             _, took, ess = timed_fit(model, events, method=method, draws=draws)
             rates[method] = ess / took

@@ -10,7 +10,7 @@ import hawkes_pymc as hp
 from benchmarks.harness import HAWKES, Row, ask_peers, best, require_equal, sample, seconds
 from benchmarks.likelihoods import bare_op, compiled_op, tenfold
 from hawkes_pymc.core.likelihoods import renewal
-from hawkes_pymc.fitting.target import Target
+from validation.internals import concrete_at, density_of
 
 KERNELS = {
     "Three exponentials": hp.kernels.SumOfExponentials(3, [0.2, 2, 20], [0.3, 0.3, 0.4]),
@@ -31,11 +31,11 @@ OTHERS = {
 
 
 def _op(model: Any, events: Any, **latent: Any) -> Callable[[], Any]:
-    model, draw, events = model._concrete(events, "loglik")
-    if model.name == "renewal":
-        return bare_op(renewal.__name__, model.whole(draw), events.to_draw())
-    if model.name == "nonlinear":
-        core, flat = model.flat(draw)
+    model, draw, events = concrete_at(model, events, "loglik")
+    if model._process.name == "renewal":
+        return bare_op(renewal.__name__, model._process.whole(draw), events.to_draw())
+    if model._process.name == "nonlinear":
+        core, flat = model._process.flat(draw)
         return bare_op(core.__name__, flat, events.to_draw())
     return compiled_op(model, events, **latent)
 
@@ -47,9 +47,8 @@ def beside_one(peers: str) -> Iterator[Row]:
     rungs = len(ladder.resolved(events).constants()["kernel_decays"])
 
     def gradient(model: Any, events: hp.Events) -> Callable[[], Any]:
-        model = model.with_default_priors(events).for_sampling(events)
-        target = Target(model, model.prepare(events))
-        return partial(target.objective("nuts"), target.unconstrain(model.starts(events)[0]))
+        density, start = density_of(model, events)
+        return partial(density.objective(), start)
 
     plain = gradient(hp.Hawkes(), events)
     for name, parts, data, bound in [

@@ -23,6 +23,7 @@ from benchmarks.harness import (
     seconds,
 )  # fmt: skip
 from hawkes_pymc.core.numerics import blocks
+from validation.internals import concrete_at
 
 MODELS = {"one type": HAWKES, "10 types": many_types(10), "ETAS": ETAS}
 
@@ -37,9 +38,9 @@ def bare_op(module: str, parameters: np.ndarray, timeline: np.ndarray) -> Callab
 
 
 def compiled_op(model: Any, events: Any, **latent: Any) -> Callable[[], Any]:
-    concrete, draw, events = model._concrete(events, "loglik")
+    concrete, draw, events = concrete_at(model, events, "loglik")
     marks, baseline = events._record.rows.marks, draw["baseline"]
-    name, flat = concrete.at(draw | latent).fastest(baseline, marks, np, blocks.joined)
+    name, flat = concrete._process.at(draw | latent).fastest(baseline, marks, np, blocks.joined)
     return bare_op(name, np.concatenate(flat, axis=None, dtype=float), events.to_draw())
 
 

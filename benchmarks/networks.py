@@ -23,7 +23,7 @@ def sparse(count: int) -> Any:
 def _sweep(model: Any, events: hp.Events) -> Callable[[], Any]:
     """Ten, from a chain that has settled."""
     model, rng = model.with_default_priors(events), np.random.default_rng(0)
-    sweep, starts = model.sweep(events), model.starts(events)
+    sweep, starts = model._process.sweep(events), model._process.starts(events)
     state = {k: prior.admitted(starts[len(starts) // 4][k]) for k, prior in sweep.priors.items()}
     for _ in range(40):
         sweep.run(state, rng)
@@ -32,14 +32,14 @@ def _sweep(model: Any, events: hp.Events) -> Callable[[], Any]:
 
 def _gradient(model: Any, events: hp.Events) -> Callable[[], Any]:
     model = model.with_default_priors(events)
-    start, timeline = model.starts(events)[0], model.graph(events).timeline
-    flat = model.at(start).core(start["baseline"], timeline)[1]
+    start, timeline = model._process.starts(events)[0], model._process.tables(events)["timeline"]
+    flat = model._process.at(start).core(start["baseline"], timeline)[1]
     return lambda: cosine.value_and_gradient(flat, timeline)
 
 
 def _em(model: Any, events: hp.Events) -> Callable[[], Any]:
     model = model.with_default_priors(events)
-    step, start = model.em_step(events), model.starts(events)[0]
+    step, start = model._process.em_step(events), model._process.starts(events)[0]
     return lambda: step(start)
 
 

@@ -39,13 +39,13 @@ def etas_posterior(peers: str) -> Iterator[Row]:
         value, gradient = double_sum(np.exp(logs), events.times, events.marks - 3, events.end)
         return -value, -gradient * np.exp(logs)
 
-    start = np.log([model.starts(events)[0][name] for name in _RATE_PARAMETERS])
+    start = np.log([model._process.starts(events)[0][name] for name in _RATE_PARAMETERS])
     loss(start)
     began = time.perf_counter()
     result = optimize.minimize(loss, start, jac=True, method="L-BFGS-B")
     theirs = time.perf_counter() - began
     mle = model.fit(events, method="mle")._posterior.draw(0)
-    require_equal(model.log_density(mle, events), -result.fun, "L-BFGS")
+    require_equal(model._process.log_density(mle, events), -result.fun, "L-BFGS")
     detail = f"{seconds(ours)} for an ESS of {ess:,.0f}; L-BFGS on the double sum {seconds(theirs)}"
     yield Row("ETAS posterior, 1e4 events", detail, ours / theirs, at_most=0.5, unit="x the time")
 

@@ -35,7 +35,7 @@ def _time(worker: subprocess.Popen[str], *job: str) -> float:
 def _saved(case: str, folder: str) -> str:
     truth, _, end = release_cases.CASES[case]
     data = truth.simulate(end, seed=1)
-    names = ["counts"] if truth.is_per_bin else ["times", "types", "marks", "locations"]
+    names = ["counts"] if truth._process.is_per_bin else ["times", "types", "marks", "locations"]
     arrays = {name: x for name in names if (x := getattr(data, name)) is not None}
     np.savez(file := f"{folder}/{case}.npz", **arrays)
     return file

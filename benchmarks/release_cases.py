@@ -8,12 +8,12 @@ import timeit
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 import hawkes_pymc as hp
-from hawkes_pymc.fitting.target import Target
 
 K, J = hp.kernels, hp.jumps
 ONE = {"baseline": 0.5, "branching": 0.5}
@@ -137,10 +137,13 @@ def prepared(kind: str, case: str, file: str) -> Callable[[], Any]:
     )
     # The same work in every version: marks that are the jumps, and the paper's cosine sampler.
     same = {"marks_are_jumps": True, "metropolis": False}
-    model = model._rebuilt(**{k: x for k, x in same.items() if k in model.keywords()})
-    model = model.with_default_priors(data)
-    data, rng = model.prepare(data), np.random.default_rng(1)
-    starts = model.starts(data)
+    process = vars(model).get("_process", model)  # earlier commits had one class for both
+    process = process._rebuilt(**{k: x for k, x in same.items() if k in process.keywords()})
+    is_split = "_process" in vars(model)
+    model = (model._holding(process) if is_split else process).with_default_priors(data)
+    process, truth = (model._process, truth._process) if is_split else (model, truth)
+    data, rng = process.prepare(data), np.random.default_rng(1)
+    starts = process.starts(data)
     # Both begin at the truth, where it has a value for a variable.
     start = (
         starts[0]
@@ -152,11 +155,17 @@ def prepared(kind: str, case: str, file: str) -> Callable[[], Any]:
         }
     )
     if kind == "likelihood":
-        target = Target(model, data)
-        point, objective = target.unconstrain(start), target.objective("nuts")
+        if is_split:
+            density = import_module("hawkes_pymc.inference.density").Density(model._built(data)[1])
+        else:
+            density = import_module("hawkes_pymc.fitting.target").Target(model, data)
+        point, objective = density.unconstrain(start), density.objective(*["nuts"] * (not is_split))
         assert np.isfinite(objective(point)[0])
         return lambda: objective(point)
-    sweep = model.sweep(data)
+    if is_split and process._kernel.is_learnt:
+        sweep = process.histogram_sweep(data, model._built(data)[1].complete)
+    else:
+        sweep = process.sweep(data)
     state = {name: prior.admitted(start[name]) for name, prior in sweep.priors.items()}
     for _ in range(30):
         sweep.run(state, rng)

@@ -12,6 +12,7 @@ import hawkes_pymc as hp
 from benchmarks.harness import Row, best, sample, seconds
 from benchmarks.likelihoods import bare_op
 from hawkes_pymc.core.likelihoods import spacetime
+from validation.internals import concrete_at
 
 #: The published Japanese estimates, in degrees, over a background of forty sources.
 JAPAN = hp.SpaceTimeETAS(
@@ -49,11 +50,11 @@ def double_sum(t: Any, x: Any, y: Any, m: Any, background: Any, values: Any) -> 
 
 
 def _op(n: int) -> tuple[Callable[[], Any], float, Any, hp.Events]:
-    model, draw, events = JAPAN._concrete(sample(JAPAN, n), "loglik")
+    model, draw, events = concrete_at(JAPAN, sample(JAPAN, n), "loglik")
     began = time.perf_counter()
-    timeline = model._placed(events)
+    timeline = model._process._placed(events)
     took = time.perf_counter() - began
-    return bare_op(spacetime.__name__, model._whole(draw), timeline), took, model, events
+    return bare_op(spacetime.__name__, model._process._whole(draw), timeline), took, model, events
 
 
 def space_time(peers: str) -> Iterator[Row]:
@@ -63,10 +64,12 @@ def space_time(peers: str) -> Iterator[Row]:
     columns = events.times, *events.locations.T.copy(), events.marks - 4.5
     arguments = (
         *columns,
-        model.density.at(events.locations),
-        np.array([model.fixed[k] for k in names]),
+        model._process.density.at(events.locations),
+        np.array([model._process.fixed[k] for k in names]),
     )
-    rates = spacetime.intensities(model._whole(model.fixed), model._placed(events), np.empty(0))
+    rates = spacetime.intensities(
+        model._process._whole(model._process.fixed), model._process._placed(events), np.empty(0)
+    )
     np.testing.assert_allclose(np.nansum(np.log(rates)), double_sum(*arguments)[0], atol=0.01)
     ours, theirs = best(call, lambda: double_sum(*arguments), repeats=3)
     detail = f"{seconds(ours)}, after {seconds(took)} to group; Numba double sum {seconds(theirs)}"
@@ -87,6 +90,9 @@ def _learnt(n: int) -> tuple[float, float]:
     """The time until the first gradient can be taken, and that of one."""
     events, began = sample(JAPAN, n), time.perf_counter()
     model = hp.SpaceTimeETAS(region=JAPAN.region, min_magnitude=4.5).with_default_priors(events)
-    timeline = model._placed(model.prepare(events))
+    timeline = model._process._placed(model._process.prepare(events))
     took = time.perf_counter() - began
-    return took, *best(bare_op(spacetime.__name__, model._whole(JAPAN.fixed), timeline), repeats=5)
+    return took, *best(
+        bare_op(spacetime.__name__, model._process._whole(JAPAN._process.fixed), timeline),
+        repeats=5,
+    )

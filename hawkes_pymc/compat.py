@@ -1,59 +1,54 @@
 """All that differs between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1, and their imports."""
 
-import atexit
 import logging
 import os
-import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import fields
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
-from inspect import signature
 from typing import Any
 
-from hawkes_pymc.errors import warn
+import numpy as np
 
 
 def _major(package: str) -> int:
     return int(version(package).split(".")[0])
 
 
-@cache
-def find_room_for_caches() -> None:
-    """Numba, PyTensor and ArviZ 0.x all write to the home folder, and fail if they cannot."""
+def _room_for_caches() -> Any:
+    """On import, ArviZ 0.x and PyTensor write to the home folder, and fail if they cannot."""
     if os.access(os.path.expanduser("~"), os.W_OK):
-        return
-    if "XDG_CACHE_HOME" not in os.environ:
-        os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="hawkes-pymc-")
-        atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
-        warn(
-            "The home folder is read-only, so compiled code cannot be cached there, and may be "
-            "compiled again in every run. Set XDG_CACHE_HOME to a folder that lasts."
-        )
-    if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
-        own = f"base_compiledir={os.environ['XDG_CACHE_HOME']}/pytensor"
-        os.environ["PYTENSOR_FLAGS"] = ",".join(filter(None, [flags, own]))
+        return nullcontext()
+    folder = os.environ.get("XDG_CACHE_HOME") or _scratch().name
+    flags = f"base_compiledir={folder}/pytensor,{os.environ.get('PYTENSOR_FLAGS', '')}"
+    return import_module("unittest.mock").patch.dict(
+        os.environ, XDG_CACHE_HOME=folder, PYTENSOR_FLAGS=flags.strip(",")
+    )
+
+
+_scratch = cache(tempfile.TemporaryDirectory)
 
 
 def import_arviz() -> Any:
     """ArviZ, without 0.x's notice of the next version."""
-    find_room_for_caches()
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    with _room_for_caches(), warnings.catch_warnings(action="ignore", category=FutureWarning):
         # 0.x notes the day in a file, and fails if another process is doing so at that moment.
         with suppress(FileNotFoundError):
             return import_module("arviz")
         return import_module("arviz")
 
 
+@cache
 def import_pymc() -> None:
     """Import PyMC without PyTensor 2's warning about a C compiler, which we do not use."""
     logging.getLogger("pytensor.configdefaults").addFilter(lambda r: "g++" not in r.getMessage())
     import_arviz()
-    import_module("pymc")
+    with _room_for_caches():
+        import_module("pymc")
 
 
 def import_nutpie() -> Any:
@@ -93,16 +88,16 @@ def raw_chains(trace: Any, statistics: Any) -> Iterator[tuple[Any, dict[str, Any
         yield points[kept], {name: x[kept] for name, x in columns.items()}
 
 
-def find_map(start: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-    """The mode that `pm.find_MAP` climbs to from this point, and whether it got there."""
-    find = import_module("pymc").find_MAP
-    # Later releases of PyMC 6 take `initvals` and return inference data, and warn of the old call.
-    if "initvals" not in signature(find).parameters:
-        found, result = find(start, return_raw=True, progressbar=False)
-        return found, bool(result is not None and result.success)
-    idata = find(initvals=start, jitter=False, return_inferencedata=True, progressbar=False)
-    found = {name: idata["posterior"][name].to_numpy()[0, 0] for name in start}
-    return found, bool(idata["optimizer_result"]["success"])
+def pareto_smoothed(logs: Any) -> tuple[Any, float]:
+    """Give ArviZ's Pareto-smoothed weights, which add up to 1, and the shape k of their tail."""
+    logs, arviz = np.nan_to_num(logs, nan=-1e300, neginf=-1e300), import_arviz()
+    with warnings.catch_warnings(action="ignore"):
+        if _major("arviz") < 1:
+            logs, k = arviz.psislw(logs)
+        else:  # it takes log-likelihoods, whose signs it turns
+            logs, k = import_module("arviz_stats.base").array_stats.psislw(-logs)
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum(), float(k)
 
 
 def versioned_op(op: Any) -> Any:

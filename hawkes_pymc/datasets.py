@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.reader import read_counts, read_events
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.reader import read_counts, read_events
 
 __all__ = ["london_births", "measles", "neurons", "path", "ridgecrest"]
 

@@ -1,14 +1,16 @@
 """Cases and checks that several test files share."""
 
+from functools import partial
+
 import numpy as np
 import pytensor
 import pytest
 import shapely
 
 import hawkes_pymc as hp
-from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.parts.priors import Prior
 from validation.agreement import largest_gap
+from validation.internals import density_of, from_flat, on
 
 R = hp.Hawkes(baseline=0.5, branching=0.5, decay=2.0)
 R_EVENTS = hp.Events([1, 2, 4], start=0, end=5)
@@ -32,7 +34,13 @@ ISLAND = shapely.Polygon(
     [[(35, 35), (45, 35), (45, 45), (35, 45)]],
 )
 SPATIAL = hp.SpaceTimeETAS(
-    **QUAKES.fixed, d=2.0, q=1.7, gamma=0.9, region=ISLAND, min_magnitude=3.0, max_magnitude=7.0
+    **QUAKES._process.fixed,
+    d=2.0,
+    q=1.7,
+    gamma=0.9,
+    region=ISLAND,
+    min_magnitude=3.0,
+    max_magnitude=7.0,
 )
 PLACED = hp.SpaceTimeHawkes(
     baseline=[0.5, 0.2], branching=TWO_TYPES.branching, decay=2, distance=2, region=ISLAND,
@@ -74,13 +82,13 @@ def assert_mean(values, expected):
 def fit_near(truth, events, spread=0.0, shape=(2, 20), seed=0):
     """A `Fit` with no sampling: draws scattered around the true parameters."""
     rng = np.random.default_rng(seed)
-    fixed = truth._for(truth.prepare(events)).fixed
+    fixed = on(truth, truth._process.prepare(events))._process.fixed
     draws = {k: v * np.exp(spread * rng.normal(size=shape + v.shape)) for k, v in fixed.items()}
     kept = {name: value for name, value in fixed.items() if name == "initial"}
-    kept |= {"alpha": Prior.of("Exponential", 1)} if truth.name == "aftershocks" else {}
+    kept |= {"alpha": Prior.of("Exponential", 1)} if truth._process.name == "aftershocks" else {}
     if "kernel_weights" in draws:
         draws["kernel_weights"] /= draws["kernel_weights"].sum(axis=-1, keepdims=True)
-    return truth.from_flat(**truth.choices, **kept).from_posterior(draws, events)
+    return from_flat(truth, **truth._process.choices, **kept).from_posterior(draws, events)
 
 
 def assert_agree(first, second):
@@ -93,15 +101,20 @@ def assert_agree(first, second):
 def assert_target_is_right(model, data, step=1e-6):
     """Check the compiled gradient at some point. Returns the value, the model and the draw."""
     model = model.with_default_priors(data)
-    data, rng = model.prepare(data), np.random.default_rng(0)
-    target = Target(model, data)
-    point = target.unconstrain(model.starts(data)[0]) + 0.2 * rng.normal(size=target.size)
-    objective = target.objective("mle")
+    density, point = density_of(model, data, "mle")
+    point, objective = (
+        point + 0.2 * np.random.default_rng(0).normal(size=len(point)),
+        density.objective(),
+    )
     value, gradient = objective(point)
     changes = [objective(point + h)[0] - objective(point - h)[0] for h in step * np.eye(len(point))]
     assert np.isfinite(value)
     assert gradient == pytest.approx(np.array(changes) / (2 * step), rel=1e-5, abs=1e-5)
-    return value, model, model.complete(target.constrain(point))
+    return (
+        value,
+        model,
+        density.built.posterior(model, partial(density.values, point[None, None])).draw(0),
+    )
 
 
 def assert_built_gradient_is_right(model, data):

@@ -14,8 +14,9 @@ from scipy import integrate, stats
 from support import AFTERSHOCKS, MAINSHOCK, QUAKES, assert_mean, assert_target_is_right, fit_near
 
 import hawkes_pymc as hp
-from hawkes_pymc.parts.seismic import LN10, GutenbergRichter, Tapered
+from hawkes_pymc.zoo.seismic.magnitudes import LN10, GutenbergRichter, Tapered
 from validation import aftershocks
+from validation.internals import on, prior_draws, rebuilt
 
 QUIET = {"seed": 1, "progressbar": False}
 EDGES = np.append(0, np.logspace(-4, 3, 43))
@@ -49,10 +50,10 @@ def by_formula(events, x, top=7.0):
 
 
 def test_the_likelihood_and_its_gradient():
-    events = AFTERSHOCKS._rebuilt(magnitude_step=0).simulate(3, history=MAINSHOCK, seed=1)
-    times, marks = by_formula(events, AFTERSHOCKS.fixed)
+    events = rebuilt(AFTERSHOCKS, magnitude_step=0).simulate(3, history=MAINSHOCK, seed=1)
+    times, marks = by_formula(events, AFTERSHOCKS._process.fixed)
     assert AFTERSHOCKS.loglik(events) == pytest.approx(times, abs=1e-4)
-    fixed = AFTERSHOCKS._for(events)
+    fixed = on(AFTERSHOCKS, events)
     assert fixed.log_marks(fixed.fixed, events).sum() == pytest.approx(marks, abs=1e-3)
     value, _, draw = assert_target_is_right(hp.AftershockETAS(min_magnitude=3), events)
     assert value == pytest.approx(sum(by_formula(events, draw, 9.5)), abs=1e-3)
@@ -61,16 +62,24 @@ def test_the_likelihood_and_its_gradient():
 def test_simulations_hold_what_the_catalogue_records():
     rng = np.random.default_rng(1)
     runs = [AFTERSHOCKS.simulate(0.3, history=MAINSHOCK, seed=rng) for _ in range(300)]
-    model = AFTERSHOCKS._for(runs[0])
-    spent = [model.rates(model.fixed, x, np.array([0, 0.3]), 0)[1][-1, 0] for x in runs]
+    model = on(AFTERSHOCKS, runs[0])
+    spent = [
+        model._process.rates(model._process.fixed, x, np.array([0, 0.3]), 0)[1][-1, 0] for x in runs
+    ]
     assert_mean([len(x) - expected for x, expected in zip(runs, spent, strict=True)], 0)
     # Under the right law of magnitudes, the slope of its log density has a mean of 0.
     for name, step in {"blind_time": 1e-6, "blind_power": 1e-4, "b_value": 1e-4}.items():
-        up, down = (model.fixed | {name: model.fixed[name] + h} for h in (step, -step))
-        assert_mean(
-            [(model.log_marks(up, x) - model.log_marks(down, x)).sum() / step for x in runs], 0
+        up, down = (
+            model._process.fixed | {name: model._process.fixed[name] + h} for h in (step, -step)
         )
-    whole = AFTERSHOCKS._rebuilt(blind_time=0).simulate(0.3, history=MAINSHOCK, seed=1)
+        assert_mean(
+            [
+                (model._process.log_marks(up, x) - model._process.log_marks(down, x)).sum() / step
+                for x in runs
+            ],
+            0,
+        )
+    whole = rebuilt(AFTERSHOCKS, blind_time=0).simulate(0.3, history=MAINSHOCK, seed=1)
     assert len(whole) > 1.3 * np.mean(spent)
 
 
@@ -140,9 +149,12 @@ def test_the_unit_of_time_changes_nothing(first_day):
     rows = first_day._record.rows
     hours = hp.Events(24 * rows.times, marks=rows.marks, end=24, unit="h")
     models = [hp.AftershockETAS().with_default_priors(x) for x in (first_day, hours)]
-    draws = [model.draw_prior(np.random.default_rng(1)) for model in models]
+    draws = [
+        prior_draws(m, 1, np.random.default_rng(1), e)[0]
+        for m, e in zip(models, (first_day, hours), strict=True)
+    ]
     a, b = (
-        m.log_density(x, m.prepare(e))
+        m._process.log_density(x, m._process.prepare(e))
         for m, x, e in zip(models, draws, (first_day, hours), strict=True)
     )
     assert a == pytest.approx(b + len(first_day) * np.log(24))

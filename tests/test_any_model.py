@@ -5,39 +5,66 @@ import logging
 import numpy as np
 import pymc as pm
 import pytest
-from support import MARKED, QUAKES, TWO_TYPES, R, assert_target_is_right, fit_near
+from support import MARKED, QUAKES, TWO_TYPES, R, fit_near
 
 import hawkes_pymc as hp
 from examples.mean_field import MeanField
+from validation.internals import density_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 EVENTS = R.simulate(50, seed=1)
 
 
-class Damped(MeanField):
+class Damped(hp.Hawkes):
     damping = 1.0
 
-    def excitation(self, values, xp):
-        return super().excitation(values | {"within": self.damping * values["within"]}, xp)
+    def model(self, events, prior):
+        branching = prior("branching", pm.Beta.dist(2, 2)) ** self.damping
+        hp.HawkesProcess("events", 0.5, branching, 2.0, observed=events)
 
 
 @pytest.mark.long
-def test_an_attribute_that_alters_the_graph_gets_its_own_compile(monkeypatch):
-    for damping in (1.0, 0.5):
+def test_an_attribute_that_alters_the_graph_changes_the_density(monkeypatch):
+    for damping in (2.0, 0.5, 0.7, 0.9):
         monkeypatch.setattr(Damped, "damping", damping)
-        value, _, draw = assert_target_is_right(Damped(between=0), EVENTS)
-        same = {"baseline": draw["baseline"], "decay": draw["decay"]}
-        expected = hp.Hawkes(**same, branching=damping * draw["within"]).loglik(EVENTS)
-        assert value == pytest.approx(expected)
+        density, point = density_of(Damped(), EVENTS, "mle")
+        expected = hp.Hawkes(baseline=0.5, branching=0.5**damping, decay=2).loglik(EVENTS)
+        assert density.objective()(0 * point)[0] == pytest.approx(expected)
+
+
+def test_one_method_gives_a_model_its_verbs(tmp_path):
+    truth = MeanField(baseline=[0.5, 0.2], within=0.3, between=0.2, decay=2)
+    same = hp.Hawkes(baseline=[0.5, 0.2], branching=[[0.3, 0.2], [0.2, 0.3]], decay=2)
+    train, test = truth.simulate(800, seed=1).split(700)
+    assert truth.loglik(train) == pytest.approx(same.loglik(train))
+    assert truth.intensity(train, [5.0]) == pytest.approx(same.intensity(train, [5.0]))
+    assert truth.moments().rates == pytest.approx(same.moments().rates)
+    fit = MeanField(decay=2).fit(train, seed=1, progressbar=False)
+    table = fit.summary()
+    assert fit.converged
+    assert "MeanField fit" in repr(fit)
+    assert (abs(table["mean"] - 0.3) < 3 * table["sd"])["within"]
+    assert fit.score(test) == pytest.approx(same.loglik(test), abs=3)
+    assert len(fit.update(test, seed=1).events) == len(train) + len(test)
+    assert hp.load(fit.save(tmp_path / "fit.nc")).summary().equals(table)
+    with pytest.raises(hp.InputError, match="MeanField has no parameter `inside`"):
+        MeanField(inside=0.3).build(train)
 
 
 @pytest.mark.stack
-def test_a_distribution_refuses_a_keyword_that_it_does_not_know():
-    with pm.Model():
-        with pytest.raises(hp.InputError, match="HawkesProcess has no keyword `recovery`"):
+def test_a_distribution_takes_its_models_keywords_and_no_others():
+    steps = {"recovery": True, "recovery_edges": [0.1, 0.5]}
+    expected = hp.Hawkes(baseline=0.5, branching=0.5, decay=2, recovery_factors=[0.2, 0.7], **steps)
+    with pm.Model() as model:
+        with pytest.raises(hp.InputError, match="HawkesProcess has no keyword `family`"):
+            hp.HawkesProcess("events", 0.5, 0.5, 2.0, observed=EVENTS, family="poisson")
+        with pytest.raises(hp.InputError, match="recovery_factors needs a number or a tensor"):
             hp.HawkesProcess("events", 0.5, 0.5, 2.0, observed=EVENTS, recovery=True)
-        with pytest.raises(hp.InputError, match="DiscreteProcess has no keyword `family`"):
-            hp.DiscreteProcess("counts", 0.5, 0.5, 0.5, observed=[1, 2], family="poisson")
+        factors = pm.Data("factors", [0.2, 0.7])
+        hp.HawkesProcess(
+            "events", 0.5, 0.5, 2.0, observed=EVENTS, recovery_factors=factors, **steps
+        )
+    assert model.logp().eval(mode="FAST_COMPILE") == pytest.approx(expected.loglik(EVENTS))
 
 
 @pytest.mark.stack

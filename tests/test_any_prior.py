@@ -12,6 +12,7 @@ from support import MARKED, QUAKES, TWO_TYPES, R, assert_agree, contagion
 import hawkes_pymc as hp
 from hawkes_pymc import compat
 from hawkes_pymc.cli.main import main
+from hawkes_pymc.workflows.registry import model_from_json
 
 compat.import_pymc()
 import pymc as pm  # noqa: E402
@@ -49,7 +50,7 @@ def test_a_prior_is_built_drawn_and_saved_without_code(name):
     make, density, support = PRIORS[name]
     model = hp.Hawkes(baseline=[0.5, 0.2], branching=make(), decay=2.0)
     model = pickle.loads(pickle.dumps(model))
-    again = hp.Hawkes.from_json(json.loads(json.dumps(model.to_json())))
+    again = model_from_json(json.loads(json.dumps(model._process.to_json())))
     assert again.branching.bounds == pytest.approx(support)
     built = again.build(TWO_TYPES.simulate(10, seed=1))
     found = pm.logp(built["branching"], np.full((2, 2), 0.4)).eval(mode="FAST_COMPILE")
@@ -81,7 +82,7 @@ def test_bad_priors_are_refused():
     saved = hp.Hawkes(decay=pm.Wald.dist(1, 1)).to_json()
     saved["settings"]["decay"]["recipe"]["name"] = "sample"
     with pytest.raises(hp.InputError, match="does not have"):
-        hp.Hawkes.from_json(saved)
+        model_from_json(saved)
 
 
 @pytest.mark.stack
@@ -112,7 +113,7 @@ def test_models_with_latents_take_any_prior(kind, tmp_path):
     ratios = fit.idata["posterior"]["branching"].to_numpy()
     assert ((ratios == 0) | ((ratios > 0.2) & (ratios < 0.7))).all()
     assert len(fit.parents()) == len(EVENTS)
-    for curve in fit.model.curves:
+    for curve in fit.model._process.curves:
         assert np.isfinite(getattr(fit, curve)()["mean"]).all()
 
 

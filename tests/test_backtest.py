@@ -7,8 +7,9 @@ from scipy import stats
 from support import MARKED, QUAKES, SPATIAL, R, assert_agree, assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis import forecast_scores
 from hawkes_pymc.cli.main import main
+from hawkes_pymc.results import forecast_scores
+from validation.internals import rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 QUIET = {"seed": 1, "progressbar": False}
@@ -19,7 +20,9 @@ def reweighted(fit):
     return fit.idata["posterior"].attrs["reweighted"]
 
 
-@pytest.mark.parametrize("truth", [R, QUAKES, MARKED, COUNTS], ids=lambda model: model.name)
+@pytest.mark.parametrize(
+    "truth", [R, QUAKES, MARKED, COUNTS], ids=lambda model: model._process.name
+)
 def test_an_update_agrees_with_a_refit(truth):
     end = 150 if truth is MARKED else 600
     whole = truth.simulate(end, seed=1)
@@ -38,9 +41,14 @@ def test_a_merged_history_gives_the_weights_of_the_whole_one(cut):
     whole = QUAKES.simulate(600, seed=1)
     later = whole.split(whole.times[-40] if isinstance(cut, str) else cut)[1] if cut else whole
     model = hp.ETAS().with_default_priors(whole)
-    draws = [QUAKES.fixed | {"alpha": alpha, "p": p} for alpha in (0, 1.8) for p in (0.9, 2.0)]
-    exact = [model.log_density(x, later) + model.log_marks(x, later).sum() for x in draws]
-    assert model.log_weights(draws, later) == pytest.approx(exact, abs=1e-3)
+    draws = [
+        QUAKES._process.fixed | {"alpha": alpha, "p": p} for alpha in (0, 1.8) for p in (0.9, 2.0)
+    ]
+    exact = [
+        model._process.log_density(x, later) + model._process.log_marks(x, later).sum()
+        for x in draws
+    ]
+    assert model._process.log_weights(draws, later) == pytest.approx(exact, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["baseline", "b_value"])
@@ -62,7 +70,7 @@ def test_weights_that_degenerate_lead_to_a_refit(tmp_path):
     fit = hp.Hawkes().fit(events.split(100)[0], **QUIET)
     later = fit.update(events, **QUIET)
     assert (reweighted(later), later.converged, len(later.events)) == (0, True, len(events))
-    assert later.model.to_json() == fit.model.to_json()
+    assert later.model._process.to_json() == fit.model._process.to_json()
     counts = []
     for end in range(2040, 3000, 40):  # quiet time, again and again
         later = later.update(hp.Events([], start=end - 40, end=end - 38), **QUIET)
@@ -89,7 +97,7 @@ def test_an_update_joins_sequences_and_drops_nothing():
         R.from_posterior({}, revised).update(hp.Events([6], start=0, end=7))
 
 
-@pytest.mark.parametrize("truth", [R, COUNTS], ids=lambda model: model.name)
+@pytest.mark.parametrize("truth", [R, COUNTS], ids=lambda model: model._process.name)
 def test_the_true_model_has_uniform_ranks_and_beats_the_naive_one(truth):
     data = truth.simulate(550, seed=1)
     result = hp.backtest(truth, data, start=100, horizon=3, paths=99, **QUIET)
@@ -185,10 +193,10 @@ def test_the_tests_of_catalogues_are_pycseps(tmp_path):
 
 
 def test_those_tests_find_the_wrong_magnitudes_and_places():
-    truth = SPATIAL._rebuilt(baseline=5, background=[[20, 20, 3, 1]])
+    truth = rebuilt(SPATIAL, baseline=5, background=[[20, 20, 3, 1]])
     events, options = truth.simulate(60, seed=1), {"start": 20, "horizon": 10, "paths": 60}
     right = hp.backtest(truth, events, **options, **QUIET).table.filter(like="pvalue")
-    wrong = truth._rebuilt(b_value=3, background=[[26, 26, 4, 1]])
+    wrong = rebuilt(truth, b_value=3, background=[[26, 26, 4, 1]])
     found = hp.backtest(wrong, events, **options, **QUIET).table
     assert (right.shape, (right.median() > 0.05).all()) == ((4, 3), True)
     assert (found[["magnitude_pvalue", "spatial_pvalue"]].median() < 0.05).all()

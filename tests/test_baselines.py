@@ -81,8 +81,8 @@ def test_etas_matches_the_formula():
 def test_gradients(model, n_types):
     events = direct.awkward_events(3, n_types=n_types)
     value, model, draw = assert_target_is_right(model, events)
-    if model.name == "hawkes":  # that of ETAS also holds the magnitudes' density
-        assert value == pytest.approx(model.log_density(draw, events))
+    if model._process.name == "hawkes":  # that of ETAS also holds the magnitudes' density
+        assert value == pytest.approx(model._process.log_density(draw, events))
 
 
 def test_the_compensator_of_a_sine():

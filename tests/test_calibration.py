@@ -6,8 +6,12 @@ from scipy import stats
 from support import R, assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.ranks import cumulative_counts, simultaneous_band, uniform_ranks_pvalue
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.results.calibration import (
+    cumulative_counts,
+    simultaneous_band,
+    uniform_ranks_pvalue,
+)
 from hawkes_pymc.workflows.registry import MODELS
 from validation.faults import LatestParent
 from validation.suites import SUITES

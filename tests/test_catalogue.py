@@ -9,7 +9,8 @@ from scipy import integrate, stats
 from support import QUAKES, SPATIAL, assert_built_gradient_is_right, assert_mean, fit_near, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.parts.completeness import Thresholds
+from hawkes_pymc.zoo.seismic.completeness import Thresholds
+from validation.internals import rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -41,7 +42,7 @@ def test_completeness_is_found_and_seldom_imagined():
     assert sum(hp.catalogue.completeness(magnitudes(rng, 500)) > 1 for _ in range(100)) <= 10
     for marks, is_warned in ((thinned[:3000], True), (thinned[thinned > 2.15], False)):
         events = hp.Events(np.arange(len(marks)), marks=marks)
-        fit = fit_near(QUAKES._rebuilt(min_magnitude=marks.min()), events)
+        fit = fit_near(rebuilt(QUAKES, min_magnitude=marks.min()), events)
         assert any("looks complete only" in text for text in fit.warnings) == is_warned
 
 
@@ -49,7 +50,7 @@ def test_the_likelihood_with_a_completeness_that_varies():
     events = hp.Events(
         [0.5, 1.2, 1.3, 2, 3, 3.5, 4.5], marks=[3, 5, 3.1, 3.5, 3.1, 3.3, 3], start=0, end=5
     )
-    model, scored = QUAKES._rebuilt(completeness=STEPS, magnitude_step=0), [0, 1, 3, 5, 6]
+    model, scored = rebuilt(QUAKES, completeness=STEPS, magnitude_step=0), [0, 1, 3, 5, 6]
 
     def rate(t):
         past, level = events.times < t, 0.5 if 1 < t <= 2.5 else 0.2 if 2.5 < t <= 4 else 0
@@ -70,9 +71,9 @@ def test_the_likelihood_with_a_completeness_that_varies():
     )
 
 
-@pytest.mark.parametrize("truth", [QUAKES, SPATIAL], ids=lambda model: model.name)
+@pytest.mark.parametrize("truth", [QUAKES, SPATIAL], ids=lambda model: model._process.name)
 def test_simulations_hold_only_what_is_recorded(truth):
-    model = truth._rebuilt(completeness={0: 3.4, 1500: 3})
+    model = rebuilt(truth, completeness={0: 3.4, 1500: 3})
     events = model.simulate(2500, seed=1)
     assert events.marks[events.times < 1500].min() >= 3.4 > events.marks.min()
     assert stats.kstest(model.residuals(events), "expon").pvalue > 0.001
@@ -95,8 +96,8 @@ def test_pycsep_runs_its_number_test_on_a_forecast(tmp_path):
     from csep.core import catalog_evaluations, catalogs, regions
 
     train, test = hp.datasets.ridgecrest().split(6.9)
-    truth = SPATIAL._rebuilt(
-        region=(-118.5, -116.5, 35, 37), coordinates="geographic", max_magnitude=7.5
+    truth = rebuilt(
+        SPATIAL, region=(-118.5, -116.5, 35, 37), coordinates="geographic", max_magnitude=7.5
     )
     forecast = fit_near(truth, train).forecast(0.1, paths=60, seed=1)
     assert forecast.counts.min() == 0 < forecast.counts.max()
@@ -129,7 +130,7 @@ def test_pycsep_runs_its_number_test_on_a_forecast(tmp_path):
 
 
 def test_a_temporal_forecast_lies_at_the_largest_event(tmp_path):
-    fit = fit_near(QUAKES._rebuilt(max_magnitude=7.5), hp.datasets.ridgecrest())
+    fit = fit_near(rebuilt(QUAKES, max_magnitude=7.5), hp.datasets.ridgecrest())
     lines = fit.forecast(1, paths=3, seed=1).to_csep(tmp_path / "a.csv").read_text().splitlines()
     assert [float(x) for x in lines[1].split(",")[:2]] == [-117.5993, 35.7695]
     with pytest.raises(hp.InputError, match="needs dates"):

@@ -8,6 +8,7 @@ from scipy import stats
 from support import assert_built_gradient_is_right, assert_mean
 
 import hawkes_pymc as hp
+from validation.internals import complete
 
 B, K = hp.baselines, hp.kernels
 MATRIX = np.array([[0.3, 0.4], [0.1, 0.2]])
@@ -52,7 +53,9 @@ def test_the_prior_of_a_branching_that_fades_is_on_its_mean_over_the_ages():
     events = hp.Events(np.arange(1601.0), given_first=True)
     model = hp.Hawkes(baseline=0, branching_changes="fading").with_default_priors(events)
     values = {"central_branching": 0.9, "changes_timescale": 400.0, "changes_exponent": 1.0}
-    draw = model.complete({name: np.array(x) for name, x in values.items()} | {"decay": 1.0})
+    draw = complete(
+        model, events, {name: np.array(x) for name, x in values.items()} | {"decay": 1.0}
+    )
     assert draw["branching"] * np.log(5) / 4 == pytest.approx(0.9, rel=0.01)
 
 

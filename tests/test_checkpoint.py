@@ -7,7 +7,7 @@ from support import QUAKES
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.fitting import checkpoint, nuts
+from hawkes_pymc.inference import checkpoint, nuts
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 

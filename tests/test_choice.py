@@ -144,9 +144,10 @@ def test_a_maximum_on_a_boundary_has_not_converged(method):
 
 def test_scores_compare_like_with_like():
     train, test = SPATIAL.simulate(200, seed=1).split(150)
-    train, test = (SPATIAL.prepare(x) for x in (train, test))
+    train, test = (SPATIAL._process.prepare(x) for x in (train, test))
     temporal = hp.ETAS(
-        **{k: x for k, x in SPATIAL.fixed.items() if k not in ("d", "q", "gamma")}, min_magnitude=3
+        **{k: x for k, x in SPATIAL._process.fixed.items() if k not in ("d", "q", "gamma")},
+        min_magnitude=3,
     )
     fits = {"space": SPATIAL.from_posterior({}, train), "time": temporal.from_posterior({}, train)}
     table = hp.compare(fits, test=test)

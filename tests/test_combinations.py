@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import direct
 import numpy as np
 import pandas as pd
-import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy import special
@@ -14,7 +13,10 @@ from scipy import special
 import hawkes_pymc as hp
 from examples.weibull_kernel import Weibull
 from hawkes_pymc.core.likelihoods.interface import pointwise
+from hawkes_pymc.distributions.variable import dist_of
+from hawkes_pymc.ops import graphs
 from hawkes_pymc.ops.likelihood import log_likelihood
+from hawkes_pymc.workflows.registry import model_from_json
 
 K, B = hp.kernels, hp.baselines
 TABLE = pd.DataFrame({"rain": [0, 1, 3, 2], "wind": [1, 0, 0.5, 2]}, index=[0, 2.5, 5, 8])
@@ -178,14 +180,14 @@ def sources(model, draw, events):
             draw["alpha"] * (rows.marks - model.reference_magnitude)
         )
         return times, types, sequences, sizes[:, None]
-    if model.name == "marked":
+    if model._process.name == "marked":
         scale = 1.0
         if not model.marks_are_jumps:
             scale = draw["jump_shape"] / (draw["jump_rate"] * draw["mark_mean"])
         return times, types, sequences, rows.marks * (scale / draw["decay"])[types]
-    if model.name in ("stochastic", "contagion"):
+    if model._process.name in ("stochastic", "contagion"):
         jumps = np.broadcast_to(draw.get("jumps", draw.get("jump_size")), len(times))
-        if model.name == "contagion":
+        if model._process.name == "contagion":
             shocks = events._record.shocks
             times, sequences = (
                 np.append(times, shocks.times),
@@ -209,7 +211,10 @@ def from_the_formula(model, draw, events):
     """Each scored event's log intensity as it is recorded, those shares, and the compensator."""
     m, (times, types, sequences, weights) = len(events.type_names), sources(model, draw, events)
     laws = {pair: kernel_of(draw, *pair, m) for pair in product(range(m), repeat=2)}
-    is_nonlinear, levels = model.name == "nonlinear", draw.get("sequence_baseline", np.ones(2))
+    is_nonlinear, levels = (
+        model._process.name == "nonlinear",
+        draw.get("sequence_baseline", np.ones(2)),
+    )
 
     def excited(at, q, function, scale=1.0):
         total = np.zeros((len(at), m))
@@ -229,10 +234,14 @@ def from_the_formula(model, draw, events):
         return levels[q] * baseline_at(draw, at) + draw.get("initial", 0) * left
 
     def link(x):
-        return np.logaddexp(0, x) if model.choices.get("link") == "softplus" else np.maximum(x, 0)
+        return (
+            np.logaddexp(0, x)
+            if model._process.choices.get("link") == "softplus"
+            else np.maximum(x, 0)
+        )
 
     def share(at):
-        if model.choices.get("completeness") is None:
+        if model._process.choices.get("completeness") is None:
             return np.ones(len(at))
         excess = np.array([0, 0.3, 0.1, 0])[np.searchsorted(list(THRESHOLDS), at)]
         beyond = 10 ** (-draw["b_value"] * (9.5 - 3))
@@ -242,14 +251,16 @@ def from_the_formula(model, draw, events):
     for q, (a, b) in product(range(2), [(1, 3), (4, 6.5), (6.75, 10)]):
         at, own = events.times[events.sequences == q], events.sequences == q
         rates = quiet(at, q) + excited(at, q, "pdf")
-        if model.has_locations:
+        if model._process.has_locations:
             rows = events._record.rows
             spread = draw["d"] * np.exp(draw["gamma"] * (rows.marks - 3))[sequences == q]
             squares = ((events.locations[own, None] - rows.locations[sequences == q]) ** 2).sum(-1)
             density = 4 / (np.pi * spread) * (1 + squares / spread) ** -5
             rates = quiet(at, q) / 400**2 + excited(at, q, "pdf", density)
         logs[own] = np.log(link(rates)[np.arange(len(at)), events.types[own]] * share(at))
-        kinks = np.add.outer(times[sequences == q], EDGES if "kernel_edges" in model.choices else 0)
+        kinks = np.add.outer(
+            times[sequences == q], EDGES if "kernel_edges" in model._process.choices else 0
+        )
         cuts = np.clip(
             [a, b, 2.5, 5, 8, *THRESHOLDS, *kinks.ravel()[: kinks.size * is_nonlinear]], a, b
         )
@@ -265,28 +276,26 @@ def from_the_formula(model, draw, events):
 
 
 def somewhere(model, events, rng):
-    """Values of the sampled variables and the noises, all different."""
-    start = model.starts(events)[0]
+    """Values of the sampled variables, all different."""
+    start = model._process.starts(events)[0]
     start |= {"weight": [[0.5, -0.04], [0.3, 0.2]], "kernel_coefficients": [0.8, 0.3, -0.2]}
     start |= {"baseline_coefficients": [0.5, -0.3], "mark_coefficient": -0.2, "drift": 0.01}
     start |= {"kernel_shape": 1.5, "kernel_scale": 0.7, "kernel_mean": 0.5, "kernel_c": 0.3}
     values = {
-        k: x.admitted(start[k]) * rng.uniform(0.7, 1, x.shape) for k, x in model.priors.items()
+        k: x.admitted(start[k]) * rng.uniform(0.7, 1, x.shape)
+        for k, x in model._process.priors.items()
     }
-    return values | {name: rng.normal(size=n) for name, n in model.noises(events).items()}
+    return values
 
 
-def likelihood(model, graph):
+def likelihood(built):
     """The graph's term for the events, and its gradient, as a function that needs no compile."""
-    inputs = {
-        k: pt.tensor(k, shape=np.shape(x), dtype="float64") for k, x in graph.variables.items()
-    }
-    values = inputs | {k: pt.constant(np.asarray(x, float)) for k, x in graph.constants.items()}
-    values |= model.link(values, pt) | {"timeline": pt.constant(graph.timeline)}
-    term = log_likelihood(*model.likelihood(values | model.from_noises(values, pt)[0]))
-    slopes = pt.grad(term, list(inputs.values()), disconnected_inputs="ignore")
-    mode = pytensor.Mode("py", None)
-    return pytensor.function(list(inputs.values()), [term, *slopes], mode, on_unused_input="ignore")
+    free, dist = [*built.sampled.values(), *built.latents.values()], dist_of(built.observed)
+    swaps = {x: x.type() for x in free}
+    inputs = graphs.rebuilt(built.observed.owner.inputs[2:], dict(swaps))
+    term = log_likelihood(*dist.process.likelihood(dist.tensors(dist.values(inputs), inputs[-1])))
+    slopes = pt.grad(term, list(swaps.values()), disconnected_inputs="ignore")
+    return lambda *x: graphs.evaluate([term, *slopes], dict(zip(swaps.values(), x, strict=True)))
 
 
 def name_of(case):
@@ -300,11 +309,11 @@ def test_each_combination_matches_a_direct_sum_and_finite_differences(case):
     arguments |= {"min_magnitude": 3.0, "magnitude_step": 0} if "ETAS" in kind.__name__ else {}
     model = kind(**arguments, **(SPACE if kind is hp.SpaceTimeETAS else {}))
     model = model.with_default_priors(events := events_for(kind))
-    events, again = model.prepare(events), kind.from_json(model.to_json())
-    assert again.to_json() == model.to_json()
-    graph, sampled = model.graph(events), somewhere(model, events, rng)
-    draw = model.complete(sampled)
-    draw |= model.from_noises(draw | sampled | graph.constants, np)[0]
+    events, again = model._process.prepare(events), model_from_json(model._process.to_json())
+    assert again._process.to_json() == model._process.to_json()
+    built, sampled = model._built(events)[1], somewhere(model, events, rng)
+    sampled |= {name: rng.lognormal(0, 0.5, x.type.shape) for name, x in built.latents.items()}
+    draw = built.complete(sampled)
     formula = (
         draw | {"kind": choices["baseline"]} | ({"branching": 0} if kind is hp.Poisson else {})
     )
@@ -313,19 +322,16 @@ def test_each_combination_matches_a_direct_sum_and_finite_differences(case):
     error = 1e-3 if kind is hp.NonlinearHawkes else 1e-5
 
     if kind is hp.SpaceTimeETAS:
-        terms = model.predictive(draw, events, rng).log_density
+        terms = model._process.predictive(draw, events, rng).log_density
     else:
-        trace, timeline = model.tracer(draw, events, rng)
+        trace, timeline = model._process.tracer(draw, events, rng)
         terms = pointwise(trace(timeline, 0), timeline)
     assert terms.sum() == pytest.approx(logs.sum() - compensator, abs=error)
 
-    evaluate, point = likelihood(model, graph), graph.variables | sampled
+    evaluate, point = likelihood(built), {k: sampled[k] for k in built.sampled | built.latents}
     value, *slopes = evaluate(*point.values())
     assert value == pytest.approx((logs - np.log(shares)).sum() - compensator, abs=error)
     for name, slope in zip(point, slopes, strict=True):
         step = 1e-6 * (np.abs(point[name]) + 0.01) * rng.normal(size=np.shape(point[name]))
-        if name in sampled:
-            ends = [evaluate(*(point | {name: point[name] + x}).values())[0] for x in (step, -step)]
-            assert np.sum(slope * step) == pytest.approx(
-                np.subtract(*ends) / 2, rel=1e-4, abs=1e-11
-            )
+        ends = [evaluate(*(point | {name: point[name] + x}).values())[0] for x in (step, -step)]
+        assert np.sum(slope * step) == pytest.approx(np.subtract(*ends) / 2, rel=1e-4, abs=1e-11)

@@ -22,18 +22,15 @@ from support import (
 )
 
 import hawkes_pymc as hp
-from examples.mean_field import MeanField
 from hawkes_pymc.compat import import_arviz
-from hawkes_pymc.workflows.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS, model_from_json
+from validation.internals import prior_draws, rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
 WEEKLY = hp.baselines.Seasonal(7, level=[0.5, 0.2], coefficients=[0.5, -0.3])
 #: A new model adds its concrete processes here.
 TRUTHS = {
-    "mean-field": [
-        MeanField(baseline=[0.5, 0.2], within=0.3, between=0.2, decay=2)
-    ],  # the manual's
     "poisson": [hp.Poisson(baseline=[0.5, 1.0])],
     "hawkes": [
         R,
@@ -56,7 +53,7 @@ TRUTHS = {
             branching_changes=hp.baselines.Fading(50, 0.5),
         ),
     ],
-    "etas": [QUAKES, QUAKES._rebuilt(completeness={30: 3.2, 60: 3}, corner_magnitude=5)],
+    "etas": [QUAKES, rebuilt(QUAKES, completeness={30: 3.2, 60: 3}, corner_magnitude=5)],
     "spacetime-etas": [SPATIAL],
     "spacetime": [PLACED],
     "aftershocks": [AFTERSHOCKS],
@@ -74,8 +71,7 @@ TRUTHS = {
         hp.NetworkHawkes(
             baseline=[0.5, 0.2],
             branching=TWO_TYPES.branching,
-            decay=[1, 5],
-            kernel_weights=0.5,
+            kernel=hp.kernels.SumOfExponentials(2, [1, 5], [0.5, 0.5]),
             edge_probability=0.5,
         )
     ],
@@ -91,17 +87,14 @@ TRUTHS = {
     "stochastic": [STOCHASTIC["langevin"]],
     "contagion": [contagion(), contagion(jumps=hp.jumps.Gamma(2, 3), known_shocks=True)],
 }
-CASES = (
-    [
-        (name, i, layout)
-        for name, model in MODELS.items()
-        if not model.is_per_bin  # see test_count_conformance
-        for i in range(len(TRUTHS[name]))
-        for layout in ("plain", "awkward")[i > 0 :]
-        if (name, layout) != ("aftershocks", "awkward")  # it takes one sequence
-    ]
-    + [("mean-field", 0, "plain"), ("mean-field", 0, "awkward")]
-)
+CASES = [
+    (name, i, layout)
+    for name, model in MODELS.items()
+    if not model._kind.is_per_bin  # see test_count_conformance
+    for i in range(len(TRUTHS[name]))
+    for layout in ("plain", "awkward")[i > 0 :]
+    if (name, layout) != ("aftershocks", "awkward")  # it takes one sequence
+]
 
 
 @pytest.fixture(scope="module", params=CASES, ids=str)
@@ -122,7 +115,9 @@ def case(request):
             gaps=[(20, 25)],
         )
         events = (
-            events.with_shocks([1, 22, 50, 110]) if truth.choices.get("known_shocks") else events
+            events.with_shocks([1, 22, 50, 110])
+            if truth._process.choices.get("known_shocks")
+            else events
         )
     train, test = events.split(100)
     yield truth, fit_near(truth, train, 0.05), test
@@ -132,10 +127,14 @@ def case(request):
 def latent(truth, events):
     """What the verbs of a fixed model need to be told."""
     jumps = np.ones(len(events) + len(events.history))
-    if truth.name == "contagion":
+    if truth._process.name == "contagion":
         sizes = np.ones(len(events.sequence_names))
         return {"latent": {"jumps": jumps, "shock_times": [105], "shock_jumps": sizes}}
-    return {"latent": jumps} if truth.choices.get("latent_jumps") or "jumps" in truth.curves else {}
+    return (
+        {"latent": jumps}
+        if truth._process.choices.get("latent_jumps") or "jumps" in truth._process.curves
+        else {}
+    )
 
 
 def test_model_verbs(case):
@@ -146,17 +145,23 @@ def test_model_verbs(case):
     assert (truth.intensity(test, [50.0, 110.0], sequence=0, **known) > 0).all()
     for method in truth.simulators:
         assert truth.simulate(130, history=test, method=method, seed=1).times.min() > 120
-    assert fit.model.from_json(fit.model.to_json()).to_json() == fit.model.to_json()
-    assert fit.model.draw_prior(np.random.default_rng(0)).keys() == truth.settings.keys()
+    assert (
+        model_from_json(fit.model._process.to_json())._process.to_json()
+        == fit.model._process.to_json()
+    )
+    assert (
+        prior_draws(fit.model, 1, np.random.default_rng(0), fit.events)[0].keys()
+        == truth._process.settings.keys()
+    )
 
 
 def test_the_pymc_model_has_the_same_likelihood(case):
     truth, fit, _ = case
-    if fit.model.has_modes:
+    if fit.model._process.has_modes:
         built = truth.build(fit.events)
         found = built.logp(vars=[built["events"]]).eval(mode="FAST_COMPILE")
         assert found == pytest.approx(truth.loglik(fit.events))
-    built = fit.model.build(fit.events, augmented=fit.model.has_parents)
+    built = fit.model.build(fit.events, augmented=fit.model._process.has_parents)
     assert set(fit._posterior.values) <= set(built.named_vars)
 
 
@@ -170,13 +175,15 @@ def test_summary_and_idata(case):
     for variable in fit.idata["posterior"].data_vars.values():
         assert set(variable.dims) <= set(variable.coords)
     total = fit.idata["log_likelihood"]["events"][0, 0].sum()
-    assert total == pytest.approx(fit.model.log_density(fit._posterior.draw(0), fit.events))
+    assert total == pytest.approx(
+        fit.model._process.log_density(fit._posterior.draw(0), fit.events)
+    )
 
 
 def test_answers(case):
     _, fit, test = case
     assert 0 <= fit.check().pvalue <= 1
-    if fit.model.has_parents:
+    if fit.model._process.has_parents:
         parents = fit.parents()
         assert parents["row"].tolist() == fit.events.rows.tolist()
         assert (parents["p_parent"] <= parents["p_triggered"] + 1e-12).all()
@@ -192,11 +199,12 @@ def test_answers(case):
             fit.events.type_names,
         )
     each = [
-        fit.model.log_density(fit._posterior.draw(i), fit.model.prepare(test)) for i in range(40)
+        fit.model._process.log_density(fit._posterior.draw(i), fit.model._process.prepare(test))
+        for i in range(40)
     ]
     # A particle filter's estimates vary a little from call to call.
     assert fit.score(test) == pytest.approx(
-        logsumexp(each) - np.log(40), abs=0.3 if fit.model.mark_time_power else 1e-9
+        logsumexp(each) - np.log(40), abs=0.3 if fit.model._process.mark_time_power else 1e-9
     )
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
 
@@ -206,7 +214,7 @@ def test_an_update_or_a_backtest(case, monkeypatch):
     monkeypatch.setattr(type(truth), "fit", lambda model, data, **_: fit_near(truth, data, 0.05))
     later = fit.update(test, seed=1)
     assert (len(later.events), np.max(later.events.end)) == (
-        len(fit.events) + len(fit.model.prepare(test)),
+        len(fit.events) + len(fit.model._process.prepare(test)),
         120,
     )
     result = hp.backtest(fit.model, later.events, start=110, horizon=5, paths=20, seed=1)
@@ -214,8 +222,7 @@ def test_an_update_or_a_backtest(case, monkeypatch):
     assert np.isfinite(result.summary()).all(axis=None)
 
 
-def test_save_and_pickle(case, tmp_path, monkeypatch):
-    monkeypatch.setitem(MODELS, MeanField.name, MeanField)
+def test_save_and_pickle(case, tmp_path):
     _, fit, test = case
     for again in (hp.load(fit.save(tmp_path / "fit.nc")), pickle.loads(pickle.dumps(fit))):
         assert again.summary().equals(fit.summary())
@@ -239,14 +246,14 @@ FEWER = [
 def test_the_report_holds_every_figure(case, tmp_path):
     page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
     model = case[1].model
-    has_kernel = model.name not in ("poisson", "stochastic")
+    has_kernel = model._process.name not in ("poisson", "stochastic")
     more = (
-        model.has_parents
+        model._process.has_parents
         + has_kernel
-        + len(model.curves)
-        + 2 * model.has_edges
-        + model.has_magnitudes
-        + 3 * model.has_locations
+        + len(model._process.curves)
+        + 2 * model._process.has_edges
+        + model._process.has_magnitudes
+        + 3 * model._process.has_locations
     )
     assert page.count("data:image/png") == 4 + more
     assert "did not converge" in page

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from support import fit_near
 
 import hawkes_pymc as hp
-from hawkes_pymc.workflows.registry import MODELS
+from hawkes_pymc.workflows.registry import MODELS, model_from_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -38,7 +38,9 @@ TRUTHS = {
         ),
     ]
 }
-CASES = [(k, i) for k, model in MODELS.items() if model.is_per_bin for i in range(len(TRUTHS[k]))]
+CASES = [
+    (k, i) for k, model in MODELS.items() if model._kind.is_per_bin for i in range(len(TRUTHS[k]))
+]
 
 
 @pytest.fixture(scope="module", params=CASES, ids=str)
@@ -55,12 +57,15 @@ def case(request):
 
 def test_model_verbs(case):
     truth, fit, test = case
-    known = {"latent": np.ones(len(test))} if truth.has_memory else {}
+    known = {"latent": np.ones(len(test))} if truth._process.has_memory else {}
     assert np.isfinite(truth.loglik(test, **known))
     assert truth.residuals(test, **known).shape == test.counts.shape
     assert (truth.intensity(test, "2020-04-11", **known) == truth.intensity(test, **known)[1]).all()
     assert len(truth.simulate("2020-05-10", history=test, seed=1)) == 10
-    assert fit.model.from_json(fit.model.to_json()).to_json() == fit.model.to_json()
+    assert (
+        model_from_json(fit.model._process.to_json())._process.to_json()
+        == fit.model._process.to_json()
+    )
     assert set(fit._posterior.values) <= set(fit.model.build(fit.events).named_vars)
 
 
@@ -75,14 +80,16 @@ def test_answers(case):
     assert [path.counts.sum() for path in forecast.paths[:3]] == forecast.counts[:3].tolist()
     assert forecast.start == test.end
     assert np.isnan(fit.replicate(2, seed=1)[0].counts).sum() == 1
-    each = [fit.model.log_density(fit._posterior.draw(i), test) for i in range(40)]
-    slack = 0.3 if fit.model.has_memory else 1e-9
+    each = [fit.model._process.log_density(fit._posterior.draw(i), test) for i in range(40)]
+    slack = 0.3 if fit.model._process.has_memory else 1e-9
     assert fit.score(test) == pytest.approx(logsumexp(each) - np.log(40), abs=slack)
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
     with pytest.raises(hp.InputError, match="in_sample"):
         fit.score(fit.events)
     total = fit.idata["log_likelihood"]["events"][0, 0].sum()
-    assert total == pytest.approx(fit.model.log_density(fit._posterior.draw(0), fit.events))
+    assert total == pytest.approx(
+        fit.model._process.log_density(fit._posterior.draw(0), fit.events)
+    )
     assert fit.add_predictive(5, seed=1)["observed_data"]["counts"].sum() == fit.events._total
 
 
@@ -95,7 +102,7 @@ def test_save_and_pickle(case, tmp_path):
 
 def test_the_report_holds_every_figure(case, tmp_path):
     page = case[1].report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 5 + (not case[1].model._dates) + len(
-        case[1].model.curves
+    assert page.count("data:image/png") == 5 + (not case[1].model._process._dates) + len(
+        case[1].model._process.curves
     )
     assert not plt.get_fignums()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hawkes_pymc import HawkesWarning, InputError, datasets, limits
-from hawkes_pymc.events.counts import Counts, continuing_counts
+from hawkes_pymc.data.counts import Counts, continuing_counts
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN = np.nan

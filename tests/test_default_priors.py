@@ -5,8 +5,9 @@ import pytest
 from support import LAWS, MARKED, PLACED, QUAKES, SPATIAL, TWO_TYPES, R, assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.posterior import Posterior
+from hawkes_pymc.results.posterior import Posterior
 from hawkes_pymc.workflows.registry import MODELS
+from validation.internals import complete
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 TEN = hp.Poisson(baseline=np.geomspace(0.3, 3, 10))
@@ -27,20 +28,24 @@ CASES = [
 
 
 def test_every_model_that_can_explode_has_a_case():
-    assert {model.name for model, _ in CASES} == set(MODELS) - {"poisson"}
+    assert {model._process.name for model, _ in CASES} == set(MODELS) - {"poisson"}
 
 
-@pytest.mark.parametrize(("model", "truth"), CASES, ids=lambda model: model.name)
+@pytest.mark.parametrize(("model", "truth"), CASES, ids=lambda model: model._process.name)
 def test_nine_in_ten_prior_draws_are_stable(model, truth):
     data = truth.simulate(200, seed=1)
-    data = data.bin(1) if model.is_per_bin else data
+    data = data.bin(1) if model._process.is_per_bin else data
     model, rng, count = model.with_default_priors(data), np.random.default_rng(1), 3000
-    sampled = {k: x.scipy().rvs((1, count, *x.shape), rng) for k, x in model.priors.items()}
-    values = {k: x for k, x in model.complete(sampled).items() if k not in model.fixed}
+    sampled = {k: x.scipy().rvs((count, *x.shape), rng) for k, x in model._process.priors.items()}
+    values = {
+        k: x[None]
+        for k, x in complete(model, data, sampled).items()
+        if k not in model._process.fixed
+    }
     if "edge_probability" in values:
-        chances = model.across_pairs(values["edge_probability"])
+        chances = model._process.across_pairs(values["edge_probability"])
         values["branching"] *= rng.random(values["branching"].shape) < chances
-    prior = Posterior(model, model.prepare(data), values, (1, count))
+    prior = Posterior(model, model._process.prepare(data), values, (1, count))
     assert prior.p_unstable(200) <= 0.1
 
 

@@ -20,6 +20,7 @@ from hawkes_pymc.core.likelihoods import discrete
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
 from validation import binned
+from validation.internals import on, prior_draws, rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -158,9 +159,11 @@ def test_a_walk_is_recovered():
     model = hp.DiscreteHawkes(
         baseline=5, branching=1, kernel=Geometric(0.5), volatility=0.1, **WALK
     )
-    stage = model.stage(80, None, None)
-    draw = model._for(stage).fixed | {"branching_factors": truth}
-    counts = stage._filled(model.replicated(draw, stage, np.random.default_rng(1), 10**9), draw, 0)
+    stage = model._process.stage(80, None, None)
+    draw = on(model, stage).fixed | {"branching_factors": truth}
+    counts = stage._filled(
+        model._process.replicated(draw, stage, np.random.default_rng(1), 10**9), draw, 0
+    )
     free = hp.DiscreteHawkes(kernel=Geometric(0.5), **WALK)
     assert_target_is_right(free, counts, 1e-4)
     fit = free.fit(counts, draws=500, chains=2, seed=1, progressbar=False)
@@ -177,8 +180,10 @@ def test_the_filter_sums_over_the_walk():
     last = integrate.quad(
         lambda x: stats.norm.pdf(x, 0, 0.3) * stats.poisson.pmf(60, 1 + 25 * np.exp(x)), -2, 2
     )[0]
-    model, rng = model._for(counts), np.random.default_rng(1)
-    masses = [model.predictive(model.fixed, counts, rng).log_density for _ in range(100)]
+    model, rng = on(model, counts), np.random.default_rng(1)
+    masses = [
+        model._process.predictive(model._process.fixed, counts, rng).log_density for _ in range(100)
+    ]
     assert_mean(np.exp(masses), [stats.poisson.pmf(25, 31), last])
 
 
@@ -188,7 +193,9 @@ def test_the_distribution():
     levels, ratios = np.linspace(1, 2, 27), np.linspace(0.9, 0.3, 27)
     with pm.Model() as model:
         scale = pm.HalfNormal("scale")
-        hp.DiscreteProcess("y", scale * levels, ratios, weights=[0.5, 0.5], observed=counts)
+        hp.DiscreteProcess(
+            "y", scale * levels, ratios, Histogram(weights=[0.5, 0.5]), observed=counts
+        )
     means = direct.count_means(
         counts._record.table,
         lambda t: levels[t - 3],
@@ -199,7 +206,7 @@ def test_the_distribution():
     found = model.compile_logp(model.observed_RVs, mode="FAST_COMPILE")(point)
     assert found == pytest.approx(direct.count_loglik(counts._record.table, 3, means))
     assert np.isfinite(model.compile_dlogp(mode="FAST_COMPILE")(point)).all()
-    law = hp.DiscreteProcess.dist([1, 2], MATRIX, 0.0, dispersion=3, bins=2)
+    law = hp.DiscreteProcess.dist([1, 2], MATRIX, Geometric(0.0), dispersion=3, bins=2)
     draws = pm.draw(law, 1500, random_seed=1, mode="FAST_COMPILE")
     assert_mean(draws[:, 1], [1, 2] + MATRIX.T @ [1, 2])
     assert pm.logp(law, draws[0]).eval(mode="FAST_COMPILE") < 0
@@ -214,7 +221,7 @@ def test_forecasts_are_in_bins():
 
 
 def test_the_check_sees_overdispersion():
-    wide = PLAIN._rebuilt(family="negative_binomial", dispersion=1).simulate(400, seed=1)
+    wide = rebuilt(PLAIN, family="negative_binomial", dispersion=1).simulate(400, seed=1)
     assert "quantile residuals are not normal" in fit_near(PLAIN, wide).check().verdict
     assert fit_near(PLAIN, PLAIN.simulate(400, seed=1)).check().passed
 
@@ -245,8 +252,8 @@ def test_refusals(call, error, message):
 def test_a_dirichlet_prior_keeps_its_law():
     kernel = Histogram(weights=pm.Dirichlet.dist([1.0, 2.0, 5.0]))
     model, rng = hp.DiscreteHawkes(baseline=1, branching=0, kernel=kernel), np.random.default_rng(1)
-    model = model._for(hp.Counts([1]))
-    draws = np.array([model.draw_prior(rng)["kernel_weights"] for _ in range(500)])
+    model = on(model, hp.Counts([1]))
+    draws = np.array([draw["kernel_weights"] for draw in prior_draws(model, 500, rng)])
     assert_mean(draws, np.array([1, 2, 5]) / 8)
     assert_mean(draws**2, np.array([2, 6, 30]) / 72)
 

@@ -8,6 +8,7 @@ from support import QUAKES, R_EVENTS, R_LOGLIK, TWO_TYPES, R, assert_agree, asse
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.ops.likelihood import LogLikelihood
+from validation.internals import replaced
 
 # isort: split
 import pymc as pm
@@ -53,7 +54,7 @@ def test_types_initial_and_etas_match_the_models():
             min_magnitude=3.2,
             observed=direct.awkward_events(1),
         )
-    expected = QUAKES._replaced({}, min_magnitude=3.2).loglik(direct.awkward_events(1))
+    expected = replaced(QUAKES, {}, min_magnitude=3.2).loglik(direct.awkward_events(1))
     assert model.logp().eval(**QUICK) == pytest.approx(expected)
 
 

@@ -51,7 +51,7 @@ def test_the_wheel_carries_the_data_and_the_template(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, text=True
     ).split(" ", 1)
     assert (count, Path(path.strip()).resolve().is_relative_to(tmp_path.resolve())) == ("451", True)
-    assert (tmp_path / "hawkes_pymc/plots/report.html.jinja").exists()
+    assert (tmp_path / "hawkes_pymc/results/report.html.jinja").exists()
     assert (tmp_path / "hawkes_pymc/bundled/licences/pycsep.txt").exists()
 
 

@@ -10,6 +10,8 @@ from support import assert_built_gradient_is_right, assert_mean, assert_target_i
 import hawkes_pymc as hp
 from hawkes_pymc.core.numerics import path_noise
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.workflows.registry import model_from_json
+from validation.internals import on, rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore:The counts .*start well above zero")
 B, K = hp.baselines, hp.kernels
@@ -82,7 +84,7 @@ def test_the_parts_match_a_direct_sum(reporting, changes, pool, is_gamma):
     assert model.loglik(COUNTS) == pytest.approx(expected, rel=1e-9)
     assert model.build(COUNTS).logp().eval(mode="FAST_COMPILE") == pytest.approx(expected, rel=1e-9)
     resolved = model.with_default_priors(COUNTS)
-    assert type(model).from_json(resolved.to_json()).loglik(COUNTS) == pytest.approx(expected)
+    assert model_from_json(resolved._process.to_json()).loglik(COUNTS) == pytest.approx(expected)
     # The simulator draws each bin from that same mean.
     past = COUNTS.split(DAYS[25])[0]
     drawn = [resolved.simulate(DAYS[26], history=past, seed=i).counts[0] for i in range(300)]
@@ -152,18 +154,23 @@ def test_regions_share_some_steps_and_take_others_alone():
     logs = np.array([OWN.loglik(counts, latent=[[1, 1], np.exp(x + pull)]) for x in grid])
     exact = np.exp(logs) @ np.outer(weights, weights).ravel() / (2 * np.pi)
     model = OWN.with_default_priors(counts)
-    terms = [model.predictive(model.fixed, counts, np.random.default_rng(i)) for i in range(100)]
+    terms = [
+        model._process.predictive(model._process.fixed, counts, np.random.default_rng(i))
+        for i in range(100)
+    ]
     assert_mean([np.exp(x.log_density.sum()) / exact for x in terms], 1)
 
 
 def test_what_is_learnt_by_default():
-    assert "own_volatility" in hp.DiscreteHawkes(branching_changes="walk")._for(COUNTS).priors
-    assert "own_volatility" not in OWN._rebuilt(own_volatility=None)._for(COUNTS).settings
+    assert (
+        "own_volatility" in hp.DiscreteHawkes(branching_changes="walk")._process._for(COUNTS).priors
+    )
+    assert "own_volatility" not in rebuilt(OWN, own_volatility=None)._process._for(COUNTS).settings
     draws = {"baseline": np.ones((1, 1, 2)), "volatility": np.ones((1, 1))}
-    shared = OWN._rebuilt(baseline=None, volatility=None, own_volatility=None)
+    shared = rebuilt(OWN, baseline=None, volatility=None, own_volatility=None)
     assert shared.from_posterior(draws, COUNTS).model.own_volatility == 0
     endemic = hp.DiscreteHawkes(population=1e5, births=40).with_default_priors(COUNTS)
-    assert {"susceptible", "reporting"} <= set(endemic.priors)
+    assert {"susceptible", "reporting"} <= set(endemic._process.priors)
     pooled = hp.DiscreteHawkes(
         population=Prior.of("Gamma", 9, 1e-3), births=Prior.of("Gamma", 9, 1)
     )
@@ -176,13 +183,13 @@ def test_the_warnings_name_imports_and_weekdays():
         truth = hp.DiscreteHawkes(**usual | parts, branching_changes=B.Fading(1e4, 0.1))
         counts = truth.simulate(100, history=hp.Counts([300] * 9), seed=1)
         blind = hp.DiscreteHawkes(**usual | {"baseline": truth.baseline}, population=1e12)
-        return " ".join(blind._for(counts).cautions({}, counts)), truth._for(counts), counts
+        return " ".join(on(blind, counts).cautions({}, counts)), on(truth, counts), counts
 
     assert said()[0] == ""
     assert "baseline carries 5" in said(baseline=160, branching=0.48)[0]
     text, truth, counts = said(reporting=B.Seasonal(7, coefficients=[0.3, 0]))
     assert "day of the week" in text
-    assert truth.cautions({}, counts) == []
+    assert truth._process.cautions({}, counts) == []
 
 
 def test_a_fit_gives_each_region_its_ratio_and_takes_later_holidays(tmp_path):
@@ -209,7 +216,7 @@ def test_a_fit_gives_each_region_its_ratio_and_takes_later_holidays(tmp_path):
         (lambda: hp.DiscreteHawkes(population=9, births=[1, -2, 3]), "nonnegative"),
         (lambda: K.Gamma(2, mean=3), "or `mean` and `sd`"),
         (lambda: hp.DiscreteHawkes(population=9, births=[1, 2, 3]).build(COUNTS), "each of the 2"),
-        (lambda: OWN._rebuilt(population=50).loglik(COUNTS, latent=np.ones(35)), "no susceptible"),
+        (lambda: rebuilt(OWN, population=50).loglik(COUNTS, latent=np.ones(35)), "no susceptible"),
     ],
 )
 def test_bad_input(make, match):

@@ -6,6 +6,7 @@ import resource
 import shutil
 import subprocess
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -18,8 +19,8 @@ from support import QUAKES, R, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.parts.region import as_text, region_of
-from hawkes_pymc.plots import style
+from hawkes_pymc.data.region import as_text, region_of
+from hawkes_pymc.results import style
 from hawkes_pymc.workflows import cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
@@ -167,9 +168,9 @@ def test_arguments_of_the_wrong_kind(fit):
 @pytest.mark.stack
 def test_a_negative_count_is_impossible():
     with pm.Model():
-        seen = hp.DiscreteProcess("counts", 1.0, 0.5, 0.5, observed=[2, 1, 3])
+        seen = hp.DiscreteProcess("counts", 1.0, 0.5, hp.kernels.Geometric(0.5), observed=[2, 1, 3])
     bad, good = np.array([[2], [-1], [3]]), np.array([[2], [0], [3]])
-    for law in (seen, hp.DiscreteProcess.dist(1.0, 0.5, 0.5, bins=3)):
+    for law in (seen, hp.DiscreteProcess.dist(1.0, 0.5, hp.kernels.Geometric(0.5), bins=3)):
         assert pm.logp(law, bad).sum().eval(mode="FAST_COMPILE") == -np.inf
         assert np.isfinite(pm.logp(law, good).sum().eval(mode="FAST_COMPILE"))
     assert pm.logp(seen, bad).eval(mode="FAST_COMPILE")[1] == -np.inf
@@ -189,5 +190,7 @@ def test_a_report_is_clean_in_any_script_and_over_any_span(days, tmp_path):
     fit = fit_near(truth, events, 0.05)
     fit.report(tmp_path / "report.html")
     assert "地震" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert style.literal("\u2980") == "\u2980"
-    assert style.literal("地") in ("地", "<5730>")
+    figure = style.new_figure(2, 2)
+    figure.add_subplot(title=style.literal("\u2980"))  # the usual font lacks it
+    with warnings.catch_warnings(action="error"):
+        style.finished(figure).canvas.draw()

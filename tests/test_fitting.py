@@ -6,8 +6,9 @@ from support import QUAKES, R_EVENTS, TWO_TYPES, R, assert_agree, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_arviz
-from hawkes_pymc.fitting.diagnostics import mixing
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.results.diagnostics import mixing
+from validation.internals import rebuilt, replaced
 
 QUIET = {"seed": 1, "progressbar": False}
 
@@ -31,7 +32,9 @@ def assert_recovers(fit, truth):
     ids=["one type", "two types", "etas", "few and slow"],
 )
 def test_defaults_converge_and_recover_the_truth(truth, end):
-    assert_recovers(type(truth)(**truth.choices).fit(truth.simulate(end, seed=1), **QUIET), truth)
+    assert_recovers(
+        type(truth)(**truth._process.choices).fit(truth.simulate(end, seed=1), **QUIET), truth
+    )
 
 
 def test_poisson_matches_its_conjugate_posterior():
@@ -55,7 +58,7 @@ def test_etas_agrees_with_importance_sampling_on_the_direct_sum():
         "productivity": Prior.of("Gamma", 4, 200),
         "p": Prior.of("Uniform", 1, 1.4),
     }
-    model, rng = QUAKES._replaced(priors), np.random.default_rng(0)
+    model, rng = replaced(QUAKES, priors), np.random.default_rng(0)
     proposals = {
         name: prior.scipy().rvs(12_000, random_state=rng) for name, prior in priors.items()
     }
@@ -72,7 +75,7 @@ def test_etas_agrees_with_importance_sampling_on_the_direct_sum():
 def test_a_change_of_unit_and_origin_changes_no_conclusion(truth):
     events = truth.simulate(200, seed=3)
     moved = hp.Events(60 * events.times + 1e4, marks=events.marks, start=1e4, end=1e4 + 60 * 200)
-    model = type(truth)(**truth.choices)
+    model = type(truth)(**truth._process.choices)
     first, second = (model.fit(e, method="map").summary()["mean"] for e in (events, moved))
     assert second["branching"] == pytest.approx(first["branching"], rel=1e-4)
     assert second["baseline"] == pytest.approx(first["baseline"] / 60, rel=1e-4)
@@ -172,7 +175,7 @@ def test_explosive_and_infinite_branching_are_reported():
     )
     assert fit.summary().loc["spectral_radius", "mean"] == pytest.approx(1.2)
     assert fit.summary().attrs["p_explosive"] == 1
-    heavy = QUAKES._rebuilt(alpha=Prior.of("Exponential", 1), max_magnitude=None)
+    heavy = rebuilt(QUAKES, alpha=Prior.of("Exponential", 1), max_magnitude=None)
     fit = heavy.from_posterior({"alpha": np.array([[2.49, 2.51]])}, QUAKES.simulate(50, seed=1))
     assert fit.summary().loc["branching", "mean"] == np.inf
     assert fit.summary().attrs["p_infinite"] == 1
@@ -187,7 +190,7 @@ def test_etas_branching_counts_children_within_the_window():
 
 
 def test_rounded_magnitudes_do_not_bias_the_b_value():
-    events = QUAKES._replaced({}, magnitude_step=0.1).simulate(10_000, seed=1)
+    events = replaced(QUAKES, {}, magnitude_step=0.1).simulate(10_000, seed=1)
     fit = hp.ETAS().fit(events, method="mle")
     assert fit.model.magnitude_step == 0.1
     assert fit.summary().loc["b_value", "mean"] == pytest.approx(1, abs=4 / len(events) ** 0.5)

@@ -5,7 +5,8 @@ from support import QUAKES, R_EVENTS, SPATIAL, TWO_TYPES, R, assert_mean, fit_ne
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.parts.seismic import LN10
+from hawkes_pymc.zoo.seismic.magnitudes import LN10
+from validation.internals import rebuilt, replaced
 
 
 def test_the_forecast_continues_the_history():
@@ -74,7 +75,7 @@ def test_explosive_paths_are_counted_and_right_until_they_explode():
 
 
 def test_infinite_etas_branching_does_not_hang():
-    heavy = QUAKES._replaced({"alpha": np.array(6.0)}, max_magnitude=None)
+    heavy = replaced(QUAKES, {"alpha": np.array(6.0)}, max_magnitude=None)
     with pytest.warns(hp.HawkesWarning, match="max_magnitude"):
         forecast = heavy.from_posterior({}, QUAKES.simulate(9, seed=1)).forecast(
             50, paths=20, max_events=5000, seed=1
@@ -129,7 +130,7 @@ def test_counts_and_final_sizes_say_at_least_too():
 
 
 def test_the_magnitudes_of_capped_paths_follow_the_law(tmp_path):
-    model = QUAKES._rebuilt(productivity=5, max_magnitude=6.5, magnitude_step=0)
+    model = rebuilt(QUAKES, productivity=5, max_magnitude=6.5, magnitude_step=0)
     quakes = hp.Events(["2020-01-01", "2020-01-02"], marks=[3, 6])
     forecast = explosive(fit_near(model, quakes), 10, paths=300, max_events=1000)
     assert forecast.explosive.all()
@@ -145,7 +146,7 @@ def test_the_magnitudes_of_capped_paths_follow_the_law(tmp_path):
 
 
 def test_stability_is_judged_over_the_horizon():
-    model = QUAKES._rebuilt(baseline=0.001, productivity=0.05, alpha=0, c=1, p=0.5)
+    model = rebuilt(QUAKES, baseline=0.001, productivity=0.05, alpha=0, c=1, p=0.5)
     fit = fit_near(model, hp.Events([1.0], marks=[3], start=0, end=10))
     # An event has 0.1 * (sqrt(1 + horizon) - 1) children, which is 1 at a horizon of 120.
     assert fit.summary().attrs["p_explosive"] == fit.forecast(110, paths=5, seed=1).p_unstable == 0
@@ -157,7 +158,7 @@ def test_an_explosive_forecast_that_would_cost_too_much_is_refused(monkeypatch):
     fit = fit_near(hp.Hawkes(baseline=1, branching=1.5, decay=1), R.simulate(100, seed=1))
     with pytest.raises(hp.InputError, match=r"too much memory.*shorten the horizon"):
         fit.forecast(1e6)
-    monkeypatch.setattr("hawkes_pymc.analysis.caps._SECONDS", 0.0)
+    monkeypatch.setattr("hawkes_pymc.results.caps._SECONDS", 0.0)
     with pytest.raises(hp.InputError, match="too much time"):
         fit.forecast(1e3)
     assert explosive(fit, 1e6, paths=5, max_events=1000).explosive.all()
@@ -179,7 +180,7 @@ def test_the_table_counts_each_paths_earthquakes():
         fit_near(R, R_EVENTS).forecast(1, paths=5).table()
 
 
-@pytest.mark.parametrize("model", [R, TWO_TYPES, QUAKES, SPATIAL], ids=lambda model: model.title)
+@pytest.mark.parametrize("model", [R, TWO_TYPES, QUAKES, SPATIAL], ids=lambda model: model._title)
 def test_a_period_with_no_events_is_history(model, tmp_path, capsys):
     events = model.simulate(30, seed=1)
     columns = {k: getattr(events, k) for k in ("times", "types", "marks", "locations")}

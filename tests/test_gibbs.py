@@ -7,6 +7,7 @@ from support import MARKED, QUAKES, TWO_TYPES, R, assert_agree
 
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
+from validation.internals import complete, replaced
 
 QUIET = {"seed": 1, "progressbar": False}
 
@@ -42,8 +43,8 @@ CASES = {
         {"aftershocks": "conjugate"},
     ),
     "etas, own prior": (
-        QUAKES._replaced(
-            {"productivity": Prior.of("Gamma", 4, 200), "alpha": Prior.of("Normal", 1, 0.3)}
+        replaced(
+            QUAKES, {"productivity": Prior.of("Gamma", 4, 200), "alpha": Prior.of("Normal", 1, 0.3)}
         ),
         QUAKES,
         120,
@@ -85,7 +86,7 @@ def test_gibbs_and_nuts_agree(name):
         model.fit(events, method="gibbs", draws=5000, **QUIET),
         model.fit(events, draws=2000, **QUIET),
     )
-    plans = gibbs.model.sweep(gibbs.events).plans
+    plans = gibbs.model._process.sweep(gibbs.events).plans
     assert {key: plans[key].kind for key in kinds} == kinds
     assert_agree(gibbs._posterior.scalars(), nuts._posterior.scalars())
 
@@ -106,10 +107,10 @@ def test_latent_jumps_match_rejection_sampling_on_every_set_of_parents(rate):
     model = model.with_default_priors(events)
     sampled = {
         p.on or k: p.scipy().rvs(8000, random_state=rng)
-        for k, p in model.settings.items()
+        for k, p in model._process.settings.items()
         if isinstance(p, Prior)
     }
-    v = {k: np.broadcast_to(x, 8000) for k, x in model.complete(sampled).items()}
+    v = {k: np.broadcast_to(x, 8000) for k, x in complete(model, events, sampled).items()}
     names, times = ("baseline", "decay", "jump_shape", "jump_rate"), events.times
     baseline, decay, shape, rate = (v[name][:, None] for name in names)
     exposures, likelihoods = -np.expm1(-decay * (3 - times)) / decay, 0
@@ -164,7 +165,7 @@ def test_a_seed_repeats_on_any_number_of_threads():
         (hp.Hawkes(decay_by="target", baseline=[0.5, 0.2]), TWO_TYPES),
         (
             hp.Hawkes(initial=Prior.of("Exponential", 1), branching=0.5),
-            R._replaced({"initial": np.array(1e3), "decay": np.array(0.2)}),
+            replaced(R, {"initial": np.array(1e3), "decay": np.array(0.2)}),
         ),
         (hp.ETAS(), QUAKES),
         (hp.ETAS(productivity=0.02, p=1.2), QUAKES),

@@ -21,12 +21,11 @@ from support import (
 
 import hawkes_pymc as hp
 from hawkes_pymc.core.kernels import erlang
-from hawkes_pymc.fitting.target import Target
-from hawkes_pymc.model import bins
 from hawkes_pymc.parts.kernels import Erlang, Gamma, Histogram, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.learnt_bins import COUNT, CUTS, MASSES
-from hawkes_pymc.steps.reversible_jump import HistogramSweep
-from hawkes_pymc.steps.sweep import Problem
+from hawkes_pymc.sweeps.reversible_jump import HistogramSweep
+from hawkes_pymc.sweeps.sweep import Problem
+from validation.internals import concrete_at, density_of, prior_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -67,8 +66,8 @@ def test_the_likelihood_matches_the_formula(kind, effect):
     found = direct.any_kernel(events, BASELINE, MATRIX, law, sizes.get(effect, np.ones_like))
     expected = pytest.approx(direct.loglik(*found), rel=2e-7 if "power" in kind else 1e-10)
     assert model.loglik(events) == expected
-    model, draw, events = model._concrete(events, "loglik")
-    assert model.predictive(draw, events, None).log_density.sum() == expected
+    model, draw, events = concrete_at(model, events, "loglik")
+    assert model._process.predictive(draw, events, None).log_density.sum() == expected
 
 
 def test_known_values_and_the_exponential_case():
@@ -121,8 +120,8 @@ def test_the_simulator_and_the_parents(kind):
     terms = np.where(lags > 0, terms * law.pdf(np.abs(lags) + 1e-300), 0)
     chances = np.column_stack([terms, BASELINE[events.types]])
     chances /= chances.sum(axis=1, keepdims=True)
-    model, draw, events = truth._concrete(events, "loglik")
-    drawn = np.array([model.draw_parents(draw, events, rng) for _ in range(1000)])
+    model, draw, events = concrete_at(truth, events, "loglik")
+    drawn = np.array([model._process.draw_parents(draw, events, rng) for _ in range(1000)])
     assert_mean(np.log(chances[range(40), drawn]).sum(axis=1), -stats.entropy(chances.T).sum())
     table = fit_near(truth, events).parents()
     assert table["p_background"].to_numpy() == near(chances[:, -1])
@@ -177,7 +176,7 @@ def test_every_model_takes_polynomials_times_exponentials(kind):
 def test_the_compiled_density_of_two_exponentials():
     events = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(100, seed=1)
     value, model, draw = assert_target_is_right(hp.Hawkes(kernel=SumOfExponentials(2)), events)
-    assert value == near(model.log_density(draw, events))
+    assert value == near(model._process.log_density(draw, events))
 
 
 @pytest.mark.gate
@@ -198,7 +197,7 @@ def test_decays_are_sorted_whatever_their_prior():
         baseline=1, branching=0, kernel=SumOfExponentials(3, pm.Gamma.dist(1, 1), [0.2, 0.3, 0.5])
     )
     rng = np.random.default_rng(1)
-    draws = [model._shaped(1).draw_prior(rng)["decay"] for _ in range(400)]
+    draws = [draw["decay"] for draw in prior_draws(model, 400, rng)]
     assert_mean(draws, [1 / 3, 1 / 3 + 1 / 2, 1 / 3 + 1 / 2 + 1])
 
 
@@ -206,7 +205,7 @@ def test_reversible_jump_returns_its_prior_with_no_likelihood():
     model = hp.Hawkes(baseline=1, branching=0.5, kernel=Histogram(support=1.0, max_bins=6))
     sweep, rng = (
         HistogramSweep(
-            Problem(model.settings, np.empty((4, 0)), None),
+            Problem(model._process.settings, np.empty((4, 0)), None),
             1.0,
             lambda _: ((np.empty(0), np.empty(0)), 0.0),
         ),
@@ -215,11 +214,12 @@ def test_reversible_jump_returns_its_prior_with_no_likelihood():
     state, drawn = {COUNT: 1.5, CUTS: np.full(5, 0.5), MASSES: np.ones(6)}, []
     for _ in range(6000):
         sweep.run(state, rng)
-        drawn.append(model.complete(state))
+        drawn.append(model._process.of_state(state))
     sampled = {
-        k: p.scipy().rvs((6000, *p.shape), random_state=rng) for k, p in model.priors.items()
+        k: p.scipy().rvs((6000, *p.shape), random_state=rng)
+        for k, p in model._process.priors.items()
     }
-    exact = model.complete(sampled)
+    exact = model._process.of_state(sampled)
 
     def features(bins, edges, weights):
         values = {"edge": edges[:, 1], "weight": weights[:, 0], "both": edges[:, 1] * weights[:, 0]}
@@ -341,8 +341,8 @@ def test_a_histogram_that_is_counted_once_equals_the_general_pass(options, n_typ
     model = hp.Hawkes(kernel=Histogram([0.1, 0.5, 1, 3]), **options).with_default_priors(events)
     found = []
     for most in (64, 0):
-        monkeypatch.setattr(bins, "_MOST_COUNTS", most)
-        assert model._counts_once == bool(most)
+        monkeypatch.setattr("hawkes_pymc.processes.hawkes._MOST_COUNTS", most)
+        assert model._process._has_bins == bool(most)
         built = model.build(events)
         outputs = [built.logp(), built.dlogp()]
         rng = np.random.default_rng(0)
@@ -358,8 +358,7 @@ def test_each_number_of_exponentials_has_its_own_compile():
     events = hp.Hawkes(baseline=1, branching=0.5, decay=2).simulate(100, seed=1)
     for n in (3, 2):
         model = hp.Hawkes(kernel=SumOfExponentials(n)).with_default_priors(events)
-        target = Target(model, events, False)
-        point = target.unconstrain(start := model.starts(events)[0])
+        (density, point), start = density_of(model, events, "mle"), model._process.starts(events)[0]
         kernel = SumOfExponentials(decay=start["decay"], weights=start["kernel_weights"])
         fixed = hp.Hawkes(baseline=start["baseline"], branching=start["branching"], kernel=kernel)
-        assert target.objective("mle")(point)[0] == pytest.approx(fixed.loglik(events))
+        assert density.objective()(point)[0] == pytest.approx(fixed.loglik(events))

@@ -9,9 +9,9 @@ from scipy import integrate, stats
 from support import assert_agree, assert_built_gradient_is_right, assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shares import dirichlet
+from validation.internals import complete, concrete_at, density_of, from_flat
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 K, QUIET, RNG = hp.kernels, {"seed": 1, "progressbar": False}, np.random.default_rng(0)
@@ -106,12 +106,12 @@ def recovery_of(k, t, past, has_memory=False):
 
 def freed(model):
     """The same model with default priors in the place of its values."""
-    flat = model.choices | model.settings
-    kept = ("mark_coefficient",) * (model.choices.get("kernel_channels", 1) > 1)
-    loose = {k: None for k in model.settings if k not in kept}
-    if "kernel_weights" in loose and model.has_parents:
+    flat = model._process.choices | model._process.settings
+    kept = ("mark_coefficient",) * (model._process.choices.get("kernel_channels", 1) > 1)
+    loose = {k: None for k in model._process.settings if k not in kept}
+    if "kernel_weights" in loose and model._process.has_parents:
         loose["kernel_weights"] = dirichlet(np.ones(model.kernel_weights.shape[-1]))
-    return model.from_flat(**flat | loose)
+    return from_flat(model, **flat | loose)
 
 
 def events_of(seed=1, n_types=2):
@@ -222,18 +222,18 @@ def test_simulations_have_the_intensity_that_is_scored_and_the_right_parents(nam
     model = SIMULATED[name]
     events = model.simulate(4000, seed=1)
     assert stats.kstest(model.residuals(events), "expon").pvalue > 0.001
-    if not model.has_parents:
+    if not model._process.has_parents:
         return
-    model, draw, events = model._concrete(events, "loglik")
+    model, draw, events = concrete_at(model, events, "loglik")
 
     def features(parents):
         lags = (parents >= 0) * (events.times - events.times[parents])
         marks = [] if events.marks is None else [(parents >= 0) * events.marks[parents]]
         return np.column_stack([parents < 0, np.log1p(lags), *marks])
 
-    drawn = model.draw_parents(draw, events, np.random.default_rng(1))
+    drawn = model._process.draw_parents(draw, events, np.random.default_rng(1))
     assert_mean(features(drawn) - features(events.parents), 0)
-    found = model.attribution([draw], draw, events)
+    found = model._process.attribution([draw], draw, events)
     assert_mean(found.background - (events.parents < 0), 0)
     is_true = (found.candidates == events.parents[:, None]) & (found.candidates >= 0)
     assert_mean((is_true - found.chances).sum(axis=1), 0)
@@ -261,16 +261,20 @@ def test_the_stand_ins_have_the_right_gradient_and_posterior():
     events = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(60, seed=1)
     weights = dirichlet(np.array([2, 1, 0.8]))
     model = hp.Hawkes(kernel=K.MultiScale(0.1, 2.0, weights), branching=Prior.of("Gamma", 3, 5))
-    own = model.with_default_priors(events).for_sampling(events)
-    target = Target(own, events)
-    objective, point = target.objective("nuts"), target.unconstrain(own.starts(events)[0]) + 0.3
+    density, point = density_of(model, events)
+    objective, point = density.objective(), point + 0.3
     slopes = direct.finite_differences(lambda x: objective(x)[0], point)
     assert objective(point)[1] == pytest.approx(slopes, rel=1e-5)
 
     # Rejection sampling from the prior is an independent sampler.
     rng, model = np.random.default_rng(1), model.with_default_priors(events)
-    draws = model.complete(
-        {k: x.scipy().rvs((400_000, *x.shape), random_state=rng) for k, x in model.priors.items()}
+    draws = complete(
+        model,
+        events,
+        {
+            k: x.scipy().rvs((400_000, *x.shape), random_state=rng)
+            for k, x in model._process.priors.items()
+        },
     )
     decay, lags = (
         1 / np.geomspace(0.1, 2, 3),

@@ -7,7 +7,7 @@ from scipy import stats
 from support import QUAKES, R, assert_agree
 
 import hawkes_pymc as hp
-from hawkes_pymc.fitting.laplace import smoothed
+from hawkes_pymc.compat import pareto_smoothed
 
 QUIET = {"seed": 1, "progressbar": False}
 
@@ -44,7 +44,7 @@ def test_it_says_so_when_the_posterior_is_too_skewed(seed):
 @pytest.mark.parametrize("k", [0.2, 0.9])
 def test_the_shape_of_a_known_tail_is_found(k):
     logs = np.log(stats.genpareto(k).rvs(100_000, random_state=1))
-    weights, found = smoothed(logs)
+    weights, found = pareto_smoothed(logs)
     assert found == pytest.approx(k, abs=4 * (1 + k) / (3 * 100_000**0.5) ** 0.5)
     assert weights.sum() == pytest.approx(1)
 

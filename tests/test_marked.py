@@ -15,6 +15,7 @@ from support import (
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
+from validation.internals import from_flat
 
 QUIET = {"seed": 1, "progressbar": False}
 
@@ -87,7 +88,7 @@ def test_real_marks_have_a_scale_for_each_pair(columns):
         expected += np.log(draw["baseline"][k] + faded.sum())
     assert value == pytest.approx(expected)
 
-    path = model.from_flat(**model.choices, **draw).simulate(300, seed=1)
+    path = from_flat(model, **model._process.choices, **draw).simulate(300, seed=1)
     own = path.marks.reshape(len(path), -1)[path.types == 0, 0]
     assert_mean(own, draw["mark_mean"].ravel()[0])
 

@@ -5,7 +5,7 @@ import pytest
 from support import assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.fitting import moments
+from hawkes_pymc.results import moments
 
 TRUTH = hp.Hawkes(baseline=1, branching=0.5, decay=2)  # (1, 1, 2) in the paper's terms
 

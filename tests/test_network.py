@@ -19,13 +19,14 @@ from support import (
 )
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis import kernel_bases
-from hawkes_pymc.analysis.edges import edge_table
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.core.likelihoods import shared_modes
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.steps.network import NetworkSweep
+from hawkes_pymc.results.edges import edge_table
+from hawkes_pymc.zoo.networks import kernel_bases
+from hawkes_pymc.zoo.networks.sweep import NetworkSweep
 from validation.etesami import MODES, example_2, two_decays
+from validation.internals import on
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -35,7 +36,9 @@ DECAY, SHARES = (
     np.array([[[1.4, -0.4], [0.5, 0.5]], [[0.1, 0.9], [0.8, 0.2]]]),
 )
 SIGNED = hp.NetworkHawkes(
-    baseline=[0.5, 0.2], branching=TWO_TYPES.branching, decay=DECAY, kernel_weights=SHARES
+    baseline=[0.5, 0.2],
+    branching=TWO_TYPES.branching,
+    kernel=hp.kernels.SumOfExponentials(2, DECAY, SHARES),
 )
 SIZES = TWO_TYPES.branching[..., None] * SHARES
 CHAIN = hp.NetworkHawkes(
@@ -59,15 +62,19 @@ def test_the_likelihood_its_trace_and_its_gradient():
     events = direct.awkward_events(1, n_types=2)
     expected = direct.loglik(*direct.by_pair(events, [0.5, 0.2], height, area))
     assert SIGNED.loglik(events) == near(expected)
-    assert SIGNED.predictive(SIGNED.fixed, events, None).log_density.sum() == near(expected)
+    assert SIGNED._process.predictive(
+        SIGNED._process.fixed, events, None
+    ).log_density.sum() == near(expected)
     timeline = events._timeline
-    flat = SIGNED.at(SIGNED.fixed).core(SIGNED.baseline, timeline)[1]
+    flat = SIGNED._process.at(SIGNED._process.fixed).core(SIGNED.baseline, timeline)[1]
     slopes = direct.finite_differences(
         lambda x: shared_modes.value_and_gradient(np.append(flat[:4], x), timeline)[0], flat[4:]
     )
     found = shared_modes.value_and_gradient(flat, timeline)[1][4:]
     assert found == pytest.approx(slopes, rel=1e-5, abs=1e-6)
-    assert_built_gradient_is_right(hp.NetworkHawkes(sparsity="shrinkage", kernel_n=2), events)
+    assert_built_gradient_is_right(
+        hp.NetworkHawkes(sparsity="shrinkage", kernel=hp.kernels.SumOfExponentials(2)), events
+    )
 
 
 def test_a_signed_mixture_is_simulated_and_attributed():
@@ -78,7 +85,7 @@ def test_a_signed_mixture_is_simulated_and_attributed():
     assert (
         stats.kstest(lags, lambda x: 1 - np.exp(-x[:, None] * DECAY) @ SHARES[0, 0]).pvalue > 0.001
     )
-    drawn = SIGNED.draw_parents(SIGNED.fixed, events, np.random.default_rng(1))
+    drawn = SIGNED._process.draw_parents(SIGNED._process.fixed, events, np.random.default_rng(1))
     for parents in (drawn, events.parents):
         assert (parents < np.arange(len(events))).all()
     lags = [np.where(p < 0, 9, events.times - events.times[p]) for p in (drawn, events.parents)]
@@ -106,9 +113,8 @@ def test_edges_and_shares_match_importance_sampling(slab, visits, monkeypatch):
     model = hp.NetworkHawkes(
         baseline=Prior.of("Gamma", 3, 6),
         branching=slab,
-        decay=DECAY,
         edge_probability=Prior.of("Beta", 2, 3),
-        kernel_weights=pm.Dirichlet.dist([2, 1]),
+        kernel=hp.kernels.SumOfExponentials(2, DECAY, pm.Dirichlet.dist([2, 1])),
     )
     fit = model.fit(events, draws=3000, chains=1, **QUIET)
     rng, count = np.random.default_rng(0), 400_000
@@ -221,8 +227,10 @@ def test_the_features_and_their_moments_match_direct_sums(kind):
 def test_the_wiener_hopf_equation_gives_a_delayed_kernel(kernel, shape):
     truth = hp.Hawkes(baseline=CHAIN.baseline, branching=CHAIN.branching, kernel=kernel)
     found = [hp.learn_network(truth.simulate(5000, seed=s), **shape) for s in range(30)]
-    lags, model = np.array([0.1, 0.7, 1.5, 2.5]), truth._for(truth.simulate(1, seed=0))
-    assert_mean([x.kernel(lags) for x in found], model.kernel_at(model.fixed, lags, 3))
+    lags, model = np.array([0.1, 0.7, 1.5, 2.5]), on(truth, truth.simulate(1, seed=0))
+    assert_mean(
+        [x.kernel(lags) for x in found], model._process.kernel_at(model._process.fixed, lags, 3)
+    )
     assert_mean([x.baseline for x in found], truth.baseline)
 
 
@@ -247,7 +255,7 @@ def test_directed_information_is_the_likelihood_that_hiding_the_source_loses():
         )
         given = truth.loglik(events) - hp.Poisson(baseline=0.3).loglik(sources)
         ours.append(table["information"][1])
-        exact.append((given - hidden.log_density(hidden.fixed, alone)) / 1500)
+        exact.append((given - hidden._process.log_density(hidden._process.fixed, alone)) / 1500)
     error = 4 * np.std(np.subtract(ours, exact)) / 12**0.5
     assert -error < np.mean(ours) - np.mean(exact) < error + 0.05 * np.mean(exact)
 
@@ -278,11 +286,12 @@ def test_the_spectrum_gives_the_modes(decay):
     truth = hp.NetworkHawkes(
         baseline=CHAIN.baseline,
         branching=CHAIN.branching,
-        decay=decay,
-        kernel_weights=1 / len(decay),
+        kernel=hp.kernels.SumOfExponentials(None, decay, [1 / len(decay)] * len(decay)),
     )
     alone = hp.NetworkHawkes(
-        baseline=0.5, branching=0.6, decay=decay, kernel_weights=1 / len(decay)
+        baseline=0.5,
+        branching=0.6,
+        kernel=hp.kernels.SumOfExponentials(None, decay, [1 / len(decay)] * len(decay)),
     )
     poles = hp.learn_network(alone.simulate(50_000, seed=1), n_modes=len(decay)).decay
     assert poles == pytest.approx(decay, rel=0.3)
@@ -316,10 +325,13 @@ def test_a_threshold_and_a_type_with_no_events():
     ("call", "message"),
     [
         (
-            lambda: hp.NetworkHawkes(decay=DECAY, kernel_weights=[1.6, -0.6]),
+            lambda: hp.NetworkHawkes(kernel=hp.kernels.SumOfExponentials(2, DECAY, [1.6, -0.6])),
             "negative at the lag 0",
         ),
-        (lambda: hp.NetworkHawkes(decay=DECAY, kernel_weights=[0.5, 0.6]), "add up to 1"),
+        (
+            lambda: hp.NetworkHawkes(kernel=hp.kernels.SumOfExponentials(2, DECAY, [0.5, 0.6])),
+            "add up to 1",
+        ),
         (lambda: hp.NetworkHawkes(edge_probability=pm.Gamma.dist(1, 1)), "cannot exceed 1"),
         (lambda: hp.NetworkHawkes(sparsity="shrinkage", edge_probability=0.1), "sparsity must"),
         (lambda: hp.NetworkHawkes(decay=np.ones((2, 2))), 'decay_by="pair"'),
@@ -351,7 +363,7 @@ def test_pymc_samples_the_same_posterior():
 
 @pytest.mark.long
 def test_shrinkage_finds_the_edges():
-    fit = hp.NetworkHawkes(sparsity="shrinkage", kernel_n=2).fit(
+    fit = hp.NetworkHawkes(sparsity="shrinkage", kernel=hp.kernels.SumOfExponentials(2)).fit(
         CHAIN.simulate(600, seed=1), draws=300, chains=2, **QUIET
     )
     assert selected(fit.edges(min_weight=0.1)) == {(0, 0), (0, 1), (1, 2)}

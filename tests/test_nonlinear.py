@@ -12,6 +12,7 @@ from hawkes_pymc import timeline as tl
 from hawkes_pymc.core.likelihoods import nonlinear, one_type
 from hawkes_pymc.core.numerics import baseline_floor
 from hawkes_pymc.parts.priors import Prior
+from validation.internals import concrete_at
 
 VALUES = {
     "baseline": np.array([1.0, 2.0]),
@@ -41,9 +42,11 @@ def test_the_likelihood_and_its_gradient(softness):
     assert model.loglik(events) == pytest.approx(
         direct.loglik(rates, compensator), abs=1e-8 * compensator
     )
-    model, draw, _ = model._concrete(events, "loglik")
-    assert model.predictive(draw, events, None).log_density.sum() == near(model.loglik(events))
-    flat = model.flat(draw)[1]
+    model, draw, _ = concrete_at(model, events, "loglik")
+    assert model._process.predictive(draw, events, None).log_density.sum() == near(
+        model.loglik(events)
+    )
+    flat = model._process.flat(draw)[1]
 
     def value(x):
         return nonlinear.value_and_gradient(np.append(flat[0], x), events._timeline)[0]
@@ -83,10 +86,8 @@ def test_one_decay_for_each_target():
 
 def test_the_stand_ins_carry_the_prior_above_the_floor():
     events = hp.Events([1, 1.1, 3], types=[0, 0, 1], start=0, end=4)
-    model = hp.NonlinearHawkes(
-        baseline=Prior.of("Gamma", 3, 1), **{k: VALUES[k] for k in ("weight", "decay")}
-    )
-    context = model._shaped(2).for_sampling(events).graph(events).constants["floor_context"]
+    table = Prior.of("Gamma", [3, 3], 1).table()
+    context = np.concatenate([[0.4, 0.4], table, events._timeline[:3]], axis=None)
     pairs = np.concatenate([VALUES["weight"], VALUES["decay"]], axis=None)
 
     def mass(stand_in):

@@ -11,6 +11,7 @@ import hawkes_pymc as hp
 from hawkes_pymc.core.gibbs.cosine import corrected, log_squares
 from hawkes_pymc.core.likelihoods import cosine
 from hawkes_pymc.parts.priors import Prior
+from validation.internals import concrete_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -41,9 +42,9 @@ def test_the_likelihood_and_its_gradient(bend):
     events, model = direct.awkward_events(1, n=30, n_types=2), two_types(bend)
     expected = direct.loglik(*direct.by_pair(events, [0.5, 0.2], *kernel(bend)))
     assert model.loglik(events) == near(expected)
-    model, draw, events = model._concrete(events, "loglik")
-    timeline = model.graph(events).timeline
-    flat = model.at(draw).core(draw["baseline"], timeline)[1]
+    model, draw, events = concrete_at(model, events, "loglik")
+    timeline = model._process.tables(events)["timeline"]
+    flat = model._process.at(draw).core(draw["baseline"], timeline)[1]
     value, gradient = cosine.value_and_gradient(flat, timeline)
     assert value == near(expected) == cosine.value_and_gradient(flat, events._timeline)[0]
     slopes = direct.finite_differences(
@@ -58,19 +59,19 @@ def test_tables_made_for_another_support_are_not_used():
     events = R.simulate(20, seed=1)
     model = hp.NonparametricHawkes(baseline=1, kernel_coefficients=[1, 0.3], support=2.0, bend=0.0)
     stale = cosine.with_design(np.array([1.0, 0, 2]), events._timeline)
-    assert cosine.value_and_gradient(model.at(model.fixed).core(1.0, stale)[1], stale)[0] == near(
-        model.loglik(events)
-    )
+    assert cosine.value_and_gradient(
+        model._process.at(model._process.fixed).core(1.0, stale)[1], stale
+    )[0] == near(model.loglik(events))
 
 
 @pytest.mark.parametrize("bend", [0, 0.2])
 def test_the_simulator_and_the_parents(bend):
     events = two_types(bend).simulate(10_000, seed=1)
-    model, draw, events = two_types(bend)._concrete(events, "loglik")
+    model, draw, events = concrete_at(two_types(bend), events, "loglik")
     assert stats.kstest(model.residuals(events), "expon").pvalue > 0.001
     children = np.bincount(events.parents[events.parents >= 0], minlength=len(events))
     assert_mean(children[events.types == 0], (COEFFICIENTS[0] ** 2).sum() / 2)
-    drawn = model.draw_parents(draw, events, np.random.default_rng(1))
+    drawn = model._process.draw_parents(draw, events, np.random.default_rng(1))
     lags = [np.where(p < 0, 9, events.times - events.times[p]) for p in (drawn, events.parents)]
     assert_mean(np.subtract(*(np.less.outer(x, [0.1, 0.5, 1, 8]) * 1.0 for x in lags)), 0)
 
@@ -121,7 +122,10 @@ def test_gibbs_agrees_with_importance_sampling():
     ours = (fit._posterior.values["kernel_coefficients"][0] ** 2).reshape(40, -1, 8).mean(axis=1)
     draws = np.random.default_rng(1).normal(0, 0.5, (20_000, 2, 2, 2))
     logs = [
-        fit.model.log_density(fit.model.fixed | {"kernel_coefficients": x}, events) for x in draws
+        fit.model._process.log_density(
+            fit.model._process.fixed | {"kernel_coefficients": x}, events
+        )
+        for x in draws
     ]
     weights = np.exp(logs - np.max(logs)).reshape(40, -1, 1)
     terms = (weights * (draws**2).reshape(40, -1, 8)).mean(axis=1) / weights.mean()
@@ -158,7 +162,7 @@ def test_em_ends_at_a_maximum():
         hp.NonparametricHawkes(baseline=0.5, support=1, n_basis=4),
     )
     em = model.fit(events, method="em", **QUIET)
-    height, best = em.model.em_height(em.events), em._posterior.draw(0)
+    height, best = em.model._process.em_height(em.events), em._posterior.draw(0)
     slopes = direct.finite_differences(
         lambda x: height(best | {"kernel_coefficients": x}), best["kernel_coefficients"]
     )

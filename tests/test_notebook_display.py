@@ -12,13 +12,13 @@ def test_a_model_shows_its_equation_and_each_prior(kind):
     model = kind()
     page = model._repr_html_()
     assert page.count("$$") >= 2
-    assert all(line.count("{") == line.count("}") for line in model.equations())
-    assert all(name in page for name in model.settings)
+    assert all(line.count("{") == line.count("}") for line in model._process.equations())
+    assert all(name in page for name in model._process.settings)
 
 
 def test_parts_add_their_equations_and_priors():
     model = hp.Hawkes(baseline=hp.baselines.Seasonal(7), kernel=hp.kernels.PowerLaw())
-    assert len(model.equations()) == 3
+    assert len(model._process.equations()) == 3
     assert "LogNormal(" in model.with_default_priors(R.simulate(50, seed=1))._repr_html_()
 
 

@@ -12,7 +12,7 @@ from support import R, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.events.joining import joined_events
+from hawkes_pymc.data.joining import joined_events
 from hawkes_pymc.parts.priors import Prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")

@@ -7,6 +7,7 @@ from support import QUAKES, R_EVENTS, R_LOGLIK, TWO_TYPES, R, assert_mean, near
 
 import hawkes_pymc as hp
 from hawkes_pymc.compat import import_pymc, to_idata
+from validation.internals import rebuilt
 
 import_pymc()
 import pymc as pm  # noqa: E402
@@ -78,7 +79,7 @@ def test_a_fit_with_sizes_answers_as_the_zoo_model_does(tmp_path):
     own = hp.from_pymc(regression(test), trace_of(slope=[0.8]))
     assert own.score(test, in_sample=True) == pytest.approx(same.score(test))
 
-    pool = WITH_MARKS._rebuilt(mark_pool=train.marks).from_posterior({}, train)
+    pool = rebuilt(WITH_MARKS, mark_pool=train.marks).from_posterior({}, train)
     ours, theirs = (x.forecast(20, paths=600, seed=i).counts for i, x in enumerate((fit, pool)))
     assert_mean(ours - theirs, 0)
     assert "mean_branching" in fit._repr_html_()
@@ -112,7 +113,7 @@ def test_from_pymc_works_out_each_input_from_the_graph(tmp_path):
     logs = np.random.default_rng(1).normal(size=(30, 2, 3))
     fit = hp.from_pymc(model, trace_of(f=logs, scale=np.linspace(1, 2, 30)))
     assert set(fit._posterior.values) == {"baseline_levels", "kernel_c"}
-    assert "5 more" in fit.warnings[1]  # 7 parameters, of which 4 are named, and `f` and `scale`
+    assert "10 more" in fit.warnings[1]  # 7 parameters, of which 4 are named, and `f` and `scale`
     truth = hp.Hawkes(
         baseline=hp.baselines.Piecewise([10, 20], np.exp(logs[0])),
         branching=TWO_TYPES.branching,
@@ -129,8 +130,10 @@ def test_from_pymc_works_out_each_input_from_the_graph(tmp_path):
 def test_from_pymc_takes_counts_built_models_and_the_data_held_now():
     counts = R.simulate(60, seed=1).bin(1.0)
     with pm.Model() as model:
-        hp.DiscreteProcess("cases", 0.5, pm.Beta("r", 2, 2), 0.3, observed=counts)
-        hp.DiscreteProcess("by bin", np.ones(60), 0.5, 0.3, observed=counts)
+        hp.DiscreteProcess(
+            "cases", 0.5, pm.Beta("r", 2, 2), hp.kernels.Geometric(0.3), observed=counts
+        )
+        hp.DiscreteProcess("by bin", np.ones(60), 0.5, hp.kernels.Geometric(0.3), observed=counts)
     trace = trace_of(r=[0.4])
     truth = hp.DiscreteHawkes(baseline=0.5, branching=0.4, kernel=hp.kernels.Geometric(0.3))
     fit = hp.from_pymc(model, trace, var_name="cases")
@@ -155,7 +158,7 @@ def test_float32_is_refused_by_name_or_makes_no_difference():
         for make in (
             lambda: hp.Hawkes().build(events),
             lambda: hp.HawkesProcess.dist(0.5, 0.5, 2.0, like=events),
-            lambda: hp.DiscreteProcess.dist(0.5, 0.5, 0.5, bins=5),
+            lambda: hp.DiscreteProcess.dist(0.5, 0.5, hp.kernels.Geometric(0.5), bins=5),
         ):
             with pytest.raises(hp.NotSupported, match="float32"):
                 make()

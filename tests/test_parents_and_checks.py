@@ -4,7 +4,7 @@ from scipy import stats
 from support import QUAKES, R_EVENTS, TWO_TYPES, R, assert_mean, fit_near, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.check import uniformity_pvalue
+from hawkes_pymc.results.check import uniformity_pvalue
 
 
 def test_known_probabilities_and_the_files_rows():

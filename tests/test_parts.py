@@ -32,7 +32,7 @@ def test_a_subclass_of_a_model_keeps_its_class():
     for options in ({}, {"kernel": K.PowerLaw()}, {"baseline": Seasonal(5)}):
         model = Mine(**options).with_default_priors(events)
         assert type(model) is Mine
-        assert len(model.starts(events)) == 1
+        assert len(model._process.starts(events)) == 1
 
 
 def test_the_cache_key_covers_every_folder_and_the_options(monkeypatch):
@@ -140,7 +140,7 @@ def test_simulations_have_the_intensity_that_the_likelihood_scores(name):
 def test_drawn_parents_are_like_the_true_ones(name):
     events = SIMULATED[name].simulate(3000, seed=1)
     model, draw, events = SIMULATED[name]._concrete(events, "loglik")
-    drawn = model.draw_parents(draw, events, np.random.default_rng(1))
+    drawn = model._process.draw_parents(draw, events, np.random.default_rng(1))
 
     def features(parents):
         lags = (parents >= 0) * (events.times - events.times[parents])
@@ -149,7 +149,7 @@ def test_drawn_parents_are_like_the_true_ones(name):
         )
 
     assert_mean(features(drawn) - features(events.parents), 0)
-    found = model.attribution([draw], draw, events)
+    found = model._process.attribution([draw], draw, events)
     assert_mean(found.background - (events.parents < 0), 0)
 
 

@@ -8,6 +8,7 @@ from support import QUAKES, assert_built_gradient_is_right, assert_mean
 
 import hawkes_pymc as hp
 from examples.weibull_kernel import Weibull
+from validation.internals import rebuilt
 
 K, BOX = hp.kernels, (0, 10, 0, 6)
 MATRIX = np.array([[0.3, 0.4], [0.1, 0.2]])
@@ -108,13 +109,13 @@ def test_the_gradient_matches_finite_differences(parts):
 @pytest.mark.parametrize("completeness", [None, {4: 3.2}])
 def test_the_zones_of_earthquakes_are_a_background_of_other_weights(completeness):
     events, bumps = placed_events(1), BUMPS * np.array([[1, 1, 1, x] for x in (1, 1, 3, 3)])
-    own = QUAKES.fixed | {"d": 1, "q": 1.7, "gamma": 0.5, "completeness": completeness}
+    own = QUAKES._process.fixed | {"d": 1, "q": 1.7, "gamma": 0.5, "completeness": completeness}
     zoned = hp.SpaceTimeETAS(**own, **ZONES, zone_weights=WEIGHTS[0])
     plain = hp.SpaceTimeETAS(**own, region=BOX, background=bumps)
     assert zoned.loglik(events) == pytest.approx(plain.loglik(events))
     one, other = (x.build(events).logp().eval(mode="FAST_COMPILE") for x in (zoned, plain))
     assert one == pytest.approx(other)
-    assert_built_gradient_is_right(zoned._rebuilt(zone_weights=None, baseline=None), events)
+    assert_built_gradient_is_right(rebuilt(zoned, zone_weights=None, baseline=None), events)
 
 
 @pytest.mark.parametrize("q", [None, 2.5])
@@ -144,9 +145,15 @@ def test_a_learnt_background_has_zones_and_leaves_the_clusters_out():
     model = hp.SpaceTimeHawkes(region=BOX).with_default_priors(events)
     weights = np.array(model.background)[:, 3]
     assert np.mean((weights > 0.5) == (events.parents < 0)) > 0.95
-    assert model.zones == int(weights.sum() / 10) == len(model.priors["zone_weights"].spread())
-    assert np.ptp(np.bincount(model.density._zone_of, weights)) < 4  # of about 10 events in each
-    assert model.priors["distance_above_floor"].context[0] == 0
+    assert (
+        model.zones
+        == int(weights.sum() / 10)
+        == len(model._process.priors["zone_weights"].spread())
+    )
+    assert (
+        np.ptp(np.bincount(model._process.density._zone_of, weights)) < 4
+    )  # of about 10 events in each
+    assert model._process.priors["distance_above_floor"].context[0] == 0
     twice = hp.Events(np.arange(40.0), locations=np.tile(events.locations[:20], (2, 1)))
     floor = hp.SpaceTimeHawkes(background="uniform").with_default_priors(twice).constants()
     assert floor["distance_context"][0] > 0

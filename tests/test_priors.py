@@ -6,6 +6,7 @@ import hawkes_pymc as hp
 from hawkes_pymc.compat import import_pymc
 from hawkes_pymc.core.numerics import priors as core
 from hawkes_pymc.parts.priors import FAMILIES, Prior
+from validation.internals import density_of
 
 import_pymc()
 import pymc as pm  # noqa: E402
@@ -49,7 +50,7 @@ def test_a_record_is_the_same_law_in_pymc_scipy_and_numba(row):
 
 def test_shapes_and_other_parameterisations():
     model = hp.Hawkes(baseline=pm.Gamma.dist(mu=2, sigma=1, shape=3), decay=pm.LogNormal.dist())
-    assert model.n_types == 3
+    assert model._process.n_types == 3
     assert model.baseline.constants[:, 0].tolist() == [4, 2]
 
 
@@ -92,13 +93,12 @@ def test_invalid_priors_are_refused(family, values, message):
 )
 def test_fit_samples_the_density_of_the_pymc_model(model, truth):
     """`fit` adds priors and transforms in Numba; `build` leaves them to PyMC."""
-    from hawkes_pymc.fitting.target import Target
 
     events = truth.simulate(100, seed=1)
     model = model.with_default_priors(events)
-    built, target = model.build(events), Target(model, model.prepare(events))
+    built = model.build(events)
     edges = np.cumsum([np.prod(v.type.shape, dtype=int) for v in built.value_vars])
-    points = np.random.default_rng(0).normal(-0.5, 0.3, (3, target.size))
+    points = np.random.default_rng(0).normal(-0.5, 0.3, (3, edges[-1]))
     graphs = {
         "nuts": built.logp(),
         "map": built.logp(jacobian=False),
@@ -107,7 +107,7 @@ def test_fit_samples_the_density_of_the_pymc_model(model, truth):
     for method, graph in graphs.items():
         function, ours = (
             built.compile_fn(graph, inputs=built.value_vars, mode="FAST_COMPILE"),
-            target.objective(method),
+            density_of(model, events, method)[0].objective(),
         )
         expected = []
         for x in points:

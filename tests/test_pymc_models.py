@@ -76,8 +76,8 @@ ON_BOTH = [pytest.param(name, marks=[pytest.mark.stack] * (name in DEFAULTS)) fo
 
 @pytest.fixture(autouse=True)
 def _no_compiler(monkeypatch):
-    monkeypatch.setattr("hawkes_pymc.fitting.groups.REPLICATES", 10)
-    monkeypatch.setattr("hawkes_pymc.fitting.groups.PRIOR_DRAWS", 10)
+    monkeypatch.setattr("hawkes_pymc.results.groups.REPLICATES", 10)
+    monkeypatch.setattr("hawkes_pymc.results.groups.PRIOR_DRAWS", 10)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         yield
 
@@ -123,7 +123,7 @@ def through_arviz(fit):
         for group in ("prior", "posterior"):
             az.plot_ppc(idata, group=group, var_names="counts", num_pp_samples=5)
     assert np.isfinite(sensitivity).any()
-    if fit.model.is_per_bin:
+    if fit.model._process.is_per_bin:
         named = {"var_names": "events"} if hasattr(az, "psense") else {"y": "counts"}
         pit = az.loo_pit(idata, **named)
         assert np.shape(pit["events"] if hasattr(az, "psense") else pit) == fit.events.counts.shape
@@ -138,7 +138,7 @@ def test_the_whole_workflow(name):
     (model, data, _), az = case(name), import_arviz()
     with model.build(data) as built:
         assert not built.potentials
-        has_marks = name == "marked" or model.has_magnitudes
+        has_marks = name == "marked" or model._process.has_magnitudes
         observed = {"events", *["marks"] * has_marks, *["shocks"] * (name == "known-shocks")}
         assert {variable.name for variable in built.observed_RVs} == observed
         assert "events ~ " in built.str_repr()
@@ -154,17 +154,17 @@ def test_the_whole_workflow(name):
     for group in (prior["prior_predictive"], later["posterior_predictive"]):
         assert set(group.data_vars) == observed
         drawn = group["events"][0, 0].to_numpy()
-        if model.is_per_bin:
+        if model._process.is_per_bin:
             assert drawn.shape == data.counts.shape
         else:
             assert hp.Events.from_draw(drawn).duration == data.duration
     free = [variable.name for variable in built.free_RVs]
     assert set(trace["log_prior"].data_vars) == set(free)
     assert np.isfinite(az.summary(trace, var_names=free[:1])["mean"].astype(float)).all()
-    n_terms = data.counts.size if model.is_per_bin else len(model.prepare(data))
+    n_terms = data.counts.size if model._process.is_per_bin else len(model._process.prepare(data))
     assert az.loo(trace, var_name="events", pointwise=True).pareto_k.size == n_terms
     fit = hp.from_pymc(built, trace)
-    assert fit.events._size == model.prepare(data)._size
+    assert fit.events._size == model._process.prepare(data)._size
     through_arviz(fit)
 
     # The terms that ArviZ gets add up to what NUTS climbs.
@@ -187,7 +187,7 @@ def test_the_timeline_alone_swaps_the_data(name):
     point = built.initial_point()
     before = density(built, point)
     pm.set_data({"timeline": other.to_draw()}, model=built)
-    if model.noises(model.prepare(data)):
+    if model._process.latent_size(model._process.prepare(data)):
         with pytest.raises(hp.InputError, match="change shape"):
             density(built, point)
         return
@@ -222,7 +222,7 @@ def test_the_augmented_model_has_the_right_chances_and_gradient(name):
     )
     assert evaluate(point)[0] <= 1e-6
     assert slope(point) == pytest.approx((up - down) / 2, rel=1e-3, abs=1e-10)
-    redraw = hp.steps.updates.ParentsByGraph(built)
+    redraw = hp.steps.updates.ParentsByGraph(built, built["parents"])
     slopes = np.array([slope(redraw(point, rng)[0]) for _ in range(150)])
     assert abs(slopes.mean()) <= 4 * slopes.std() / 150**0.5 + 1e-12
 

@@ -9,6 +9,7 @@ from support import TWO_TYPES, assert_mean, fit_near, near
 
 import hawkes_pymc as hp
 from hawkes_pymc.core.likelihoods import renewal
+from validation.internals import concrete_at
 
 LAWS = {"weibull": stats.weibull_min, "gamma": stats.gamma}
 EXCITATION = {"branching": TWO_TYPES.branching, "decay": TWO_TYPES.decay}
@@ -58,9 +59,9 @@ def test_the_gradient_the_trace_and_a_split(waiting):
     events = direct.awkward_events(1, n_types=2)
     (train, test), model = events.split(5), two_types(waiting)
     assert model.loglik(train) + model.loglik(test) == near(model.loglik(events))
-    model, draw, test = model._concrete(test, "loglik")
-    assert model.predictive(draw, test, None).log_density.sum() == near(model.loglik(test))
-    flat, timeline = model.whole(draw), model.graph(test).timeline
+    model, draw, test = concrete_at(model, test, "loglik")
+    assert model._process.predictive(draw, test, None).log_density.sum() == near(model.loglik(test))
+    flat, timeline = model._process.whole(draw), model._process.tables(test)["timeline"]
     slopes = direct.finite_differences(
         lambda x: renewal.value_and_gradient(np.append(flat[0], x), timeline)[0], flat[1:]
     )
@@ -100,8 +101,8 @@ def test_a_forecast_knows_how_long_ago_the_last_immigrant_came():
     quiet = model.loglik(hp.Events(events.times, start=0, end=4)) - model.loglik(events)
     fit = fit_near(model, events)
     assert_mean(fit.forecast(0.8, paths=3000, seed=1).counts == 0, np.exp(quiet))
-    rng, (model, draw, _) = np.random.default_rng(1), model._concrete(events, "loglik")
-    drawn = [model.draw_parents(draw, events, rng) == -1 for _ in range(2000)]
+    rng, (model, draw, _) = np.random.default_rng(1), concrete_at(model, events, "loglik")
+    drawn = [model._process.draw_parents(draw, events, rng) == -1 for _ in range(2000)]
     assert_mean(drawn, fit.parents()["p_background"].to_numpy())
 
 

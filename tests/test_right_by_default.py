@@ -10,6 +10,7 @@ from support import AFTERSHOCKS, MAINSHOCK, QUAKES, R, assert_mean, fit_near
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
+from validation.internals import rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 QUIET = {"seed": 1, "progressbar": False}
@@ -73,7 +74,7 @@ def test_a_catalogue_is_known_by_its_column_and_not_by_its_range():
     small = catalogue(quakes.times, quakes.marks - 4, "ML")
     assert isinstance(hp.fit(small, method="map", **QUIET).model, hp.ETAS)
     prices = catalogue(quakes.times, quakes.marks, "price")
-    assert not hp.fit(prices, method="map", **QUIET).model.has_magnitudes
+    assert not hp.fit(prices, method="map", **QUIET).model._process.has_magnitudes
 
 
 def test_etas_cuts_where_the_catalogue_is_complete_and_leaves_out_stand_ins():
@@ -104,7 +105,7 @@ def test_a_network_that_improves_has_no_one_completeness():
 
 @pytest.mark.parametrize("step", [0.1, 0.2, 0.25, 0.5])
 def test_the_step_of_magnitudes_is_read_off_the_data(step):
-    whole = QUAKES._rebuilt(max_magnitude=9.5).simulate(3000, seed=2)
+    whole = rebuilt(QUAKES, max_magnitude=9.5).simulate(3000, seed=2)
     events = catalogue(whole.times, 3 + step * np.floor((whole.marks - 3) / step))
     fit = hp.ETAS().fit(events, **QUIET)
     assert fit.model.magnitude_step == step
@@ -176,7 +177,7 @@ def test_a_mode_never_falls_into_a_priors_pole():
     fit = hp.Hawkes().fit(events, method="map", **QUIET)
     assert fit.summary().loc["spectral_radius", "mean"] == pytest.approx(0.54, abs=0.03)
     assert fit.score(events, in_sample=True) > truth.loglik(events)
-    assert repr(fit.model.priors) == repr(hp.Hawkes().with_default_priors(events).priors)
+    assert repr(fit.model._process.priors) == repr(hp.Hawkes().with_default_priors(events).priors)
 
 
 def test_a_model_ties_with_itself_on_a_long_test_window():
@@ -231,7 +232,7 @@ def test_a_bin_that_was_not_watched_is_no_count():
 
 
 def test_a_wrong_count_does_not_sway_the_magnitude_test():
-    from hawkes_pymc.analysis.forecast_scores import magnitude_test, spatial_test
+    from hawkes_pymc.results.forecast_scores import magnitude_test, spatial_test
 
     rng = np.random.default_rng(1)
 
@@ -290,7 +291,7 @@ def test_trades_are_shown_in_seconds_on_axes_that_hold_them(tmp_path):
 
 def test_times_with_no_unit_are_not_called_days():
     fit = fit_near(
-        QUAKES._rebuilt(min_magnitude=0, max_magnitude=3), hp.Events([1, 2], marks=[0, 2.6])
+        rebuilt(QUAKES, min_magnitude=0, max_magnitude=3), hp.Events([1, 2], marks=[0, 2.6])
     )
     table = fit.forecast(7, paths=10, seed=1).table()
     assert table.index[0] == ("1 time unit", 1)

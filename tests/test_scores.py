@@ -5,8 +5,8 @@ from scipy import special, stats
 from support import QUAKES, R_EVENTS, R_LOGLIK, TWO_TYPES, R, fit_near, near
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.scores import poisson_score
 from hawkes_pymc.compat import import_arviz
+from hawkes_pymc.results.scores import poisson_score
 
 
 def test_the_score_is_the_log_of_the_mean_likelihood():

@@ -7,10 +7,11 @@ import pytest
 from support import assert_agree, assert_mean
 
 import hawkes_pymc as hp
-from hawkes_pymc.model import screening
-from hawkes_pymc.model.stability import stationary_rates
 from hawkes_pymc.parts.shared import radii
+from hawkes_pymc.processes.stationary import stationary_rates
 from hawkes_pymc.simulate import cluster
+from hawkes_pymc.zoo.networks import screening
+from validation.internals import on
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -34,7 +35,7 @@ def test_listed_pairs_give_the_dense_likelihood_and_features(baseline):
     listed = hp.NetworkHawkes(baseline=baseline, branching=weights, decay=1.7, candidates=pairs)
     assert listed.loglik(events) == pytest.approx(dense.loglik(events))
     assert listed.spectral_radius == pytest.approx(dense.spectral_radius, abs=1e-6)
-    theirs, ours = (x._for(x.prepare(events)).sweep(x.prepare(events)) for x in (dense, listed))
+    theirs, ours = (on(x, x.prepare(events)).sweep(x.prepare(events)) for x in (dense, listed))
     assert ours._log_likelihood({}) == pytest.approx(dense.loglik(events))
     (every, spent), (some, exposures) = (
         sweep._current_features({}, {"decay": 1.7}) for sweep in (theirs, ours)
@@ -61,10 +62,10 @@ def test_with_every_pair_a_candidate_the_samplers_agree():
 
 
 def test_past_the_limit_a_network_is_screened_and_other_models_are_refused(monkeypatch, tmp_path):
-    for module in ("model.base", "zoo.network"):
+    for module in ("model.base", "zoo.networks.process"):
         monkeypatch.setattr(f"hawkes_pymc.{module}.MAX_TYPES", 24)
     events = ring(25).simulate(600, seed=1)
-    for model in (hp.Hawkes(), hp.NetworkHawkes(kernel_n=2)):
+    for model in (hp.Hawkes(), hp.NetworkHawkes(kernel=hp.kernels.SumOfExponentials(2))):
         with pytest.raises(hp.InputError, match=r"25 types.*NetworkHawkes\(\)"):
             model.fit(events)
     model = hp.NetworkHawkes(branching=pm.Gamma.dist(2, 4))
@@ -106,7 +107,7 @@ def test_children_may_be_born_in_batches(monkeypatch):
         ({"candidates": [[0, 1], [0, 1]]}, "twice"),
         ({"candidates": [[0, 1], [0, 3]]}, "only 3 types"),
         ({"candidates": [["a", "b"], ["b", "a"]]}, "place in `type_names`"),
-        ({"candidates": 5, "kernel_n": 2}, "one shared exponential"),
+        ({"candidates": 5, "kernel": hp.kernels.SumOfExponentials(2)}, "one shared exponential"),
         ({"candidates": 5, "branching": 0.1}, "to learn"),
     ],
 )

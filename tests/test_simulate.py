@@ -4,8 +4,10 @@ from scipy import stats
 from support import MARKED, QUAKES, R_EVENTS, TWO_TYPES, R, assert_mean
 
 import hawkes_pymc as hp
+from hawkes_pymc.data.earthquakes import rounded_up
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.seismic import GutenbergRichter, omori_integral, rounded_up
+from hawkes_pymc.zoo.seismic.magnitudes import GutenbergRichter, omori_integral
+from validation.internals import on, replaced
 
 
 def many(model, runs, end, **options):
@@ -42,8 +44,8 @@ def test_stationary_rates_and_true_parents_of_two_types(method):
 
 @pytest.mark.parametrize("p", [0.7, 1.0, 1.3])
 def test_etas_rescales_to_a_unit_poisson_process(p):
-    model = QUAKES._replaced(
-        {"p": np.array(p), "productivity": np.array(0.004 if p < 1 else 0.015)}
+    model = replaced(
+        QUAKES, {"p": np.array(p), "productivity": np.array(0.004 if p < 1 else 0.015)}
     )
     events = model.simulate(5000, seed=1)
     assert (events.parents >= 0).mean() > 0.2
@@ -64,14 +66,14 @@ def test_a_mainshock_has_the_omori_number_of_children():
 
 
 def test_replicates_with_gaps_history_and_sequences_rescale_too():
-    from hawkes_pymc.analysis.posterior import Posterior
-    from hawkes_pymc.analysis.replicates import replicate
+    from hawkes_pymc.results.posterior import Posterior
+    from hawkes_pymc.results.replicates import replicate
 
     stage = hp.Events(
         np.tile([0.9, 2.5], 400), types=np.tile([0, 1], 400), sequences=np.repeat(range(400), 2),
         start=1, end=9, gaps=[(2, 3), (5, 5.5)],
     )  # fmt: skip
-    model = TWO_TYPES._replaced({"initial": np.array([1.0, 2.0])})._for(stage)
+    model = on(replaced(TWO_TYPES, {"initial": np.array([1.0, 2.0])}), stage)
     (events,) = replicate(Posterior(model, stage, {}, (1, 1)), 1, np.random.default_rng(0), None)
     assert len(events.history) == 800
     assert not events._window.in_gap(events.times, events.sequences).any()
@@ -132,9 +134,9 @@ def test_marked_paths_have_their_rates_jumps_and_parents(method):
 @METHODS
 @pytest.mark.parametrize("truth", [R, MARKED], ids=["one type", "marked"])
 def test_history_initial_and_gaps_of_many_sequences(truth, method):
-    m = truth.n_types or 1
-    model = truth._replaced(
-        {"initial": np.full(m, 5 * np.exp(np.diag(np.atleast_2d(truth.decay))))}
+    m = truth._process.n_types or 1
+    model = replaced(
+        truth, {"initial": np.full(m, 5 * np.exp(np.diag(np.atleast_2d(truth.decay))))}
     )
     past = hp.Events(
         np.tile([0.5, 0.9], 200),

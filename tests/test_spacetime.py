@@ -15,18 +15,19 @@ from hawkes_pymc import timeline as tl
 from hawkes_pymc.cli.main import main
 from hawkes_pymc.core.likelihoods import pair_sample, spacetime
 from hawkes_pymc.core.numerics.smoothing import smoothed
-from hawkes_pymc.parts.density import Density
-from hawkes_pymc.parts.region import as_text, region_of
+from hawkes_pymc.data.region import as_text, region_of
+from hawkes_pymc.zoo.spatial.density import Density
 from validation import jalilian
+from validation.internals import concrete_at, rebuilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
 QUIET = {"seed": 1, "progressbar": False}
-VALUES = {name: float(value) for name, value in SPATIAL.fixed.items()}
+VALUES = {name: float(value) for name, value in SPATIAL._process.fixed.items()}
 
 
 def changed(**changes):
-    return SPATIAL._rebuilt(**changes)
+    return rebuilt(SPATIAL, **changes)
 
 
 def scattered(seed=1, n=60):
@@ -56,7 +57,7 @@ def masses(rows):
 
 
 def test_the_likelihood_matches_the_formula():
-    events, v = SPATIAL.prepare(scattered()), VALUES
+    events, v = SPATIAL._process.prepare(scattered()), VALUES
     rows, expected = events._record.rows, -v["baseline"] * events.duration
     assert 0 < len(events) < len(scattered())
     sizes = v["productivity"] * np.exp(v["alpha"] * (rows.marks - 3))
@@ -65,7 +66,7 @@ def test_the_likelihood_matches_the_formula():
         s, squares = scale(rows.marks[past]), np.sum((rows.locations[past] - place) ** 2, axis=1)
         terms = (v["q"] - 1) / (np.pi * s) * (1 + squares / s) ** -v["q"]
         terms *= sizes[past] * (t - rows.times[past] + v["c"]) ** -v["p"]
-        expected += np.log(v["baseline"] / ISLAND.area + terms.sum())
+        expected += np.log(v["baseline"] / ISLAND._process.area + terms.sum())
     for edges in ((1, 4), (5, 10)):
         lo, hi = (np.maximum(edge - rows.times, 0) for edge in edges)
         expected -= sizes * masses(rows) @ direct.omori_integral(lo, hi, v["c"], v["p"])
@@ -79,9 +80,9 @@ def test_the_mass_in_a_polygon_matches_monte_carlo():
         [(50, 20), (50, 0), (0, 0), (-3, 40), (40, 40), (99.99, 9)],
     )
     events = hp.Events(np.arange(6), marks=[6, 5, 4, 6, 7, 3], locations=places, start=0, end=6)
-    model, draw, events = SPATIAL._concrete(events, "loglik")
-    timeline, rows = model._placed(events), events._record.rows
-    found = spacetime.shares_inside(model._whole(draw), timeline)[timeline[1] <= 1]
+    model, draw, events = concrete_at(SPATIAL, events, "loglik")
+    timeline, rows = model._process._placed(events), events._record.rows
+    found = spacetime.shares_inside(model._process._whole(draw), timeline)[timeline[1] <= 1]
     for place, s, mass in zip(places, scale(rows.marks), found, strict=True):
         nu = 2 * (VALUES["q"] - 1)
         points = stats.multivariate_t(place, s / nu, nu, seed=rng).rvs(100_000)
@@ -90,7 +91,7 @@ def test_the_mass_in_a_polygon_matches_monte_carlo():
 
 @pytest.fixture(scope="module")
 def large():
-    return SPATIAL._concrete(SPATIAL.simulate(2000, seed=1), "loglik")
+    return concrete_at(SPATIAL, SPATIAL.simulate(2000, seed=1), "loglik")
 
 
 @pytest.mark.parametrize(
@@ -106,7 +107,7 @@ def large():
 )
 def test_grouping_stays_within_its_tolerance(large, changes):
     model, draw, events = large
-    flat, timeline = model._whole(draw | changes), model._placed(events)
+    flat, timeline = model._process._whole(draw | changes), model._process._placed(events)
     assert len(spacetime._tables(flat, timeline)) > 4
     exact = timeline[:7].copy()
     errors = np.log(
@@ -122,9 +123,9 @@ def test_grouping_stays_within_its_tolerance(large, changes):
 
 @pytest.mark.parametrize(("changes", "sd"), [({}, 1e-4), ({"p": 0.6, "q": 1.1}, 3e-3)], ids=str)
 def test_a_sample_of_faint_pairs_stands_for_them_all(changes, sd):
-    model, draw, events = SPATIAL._concrete(SPATIAL.simulate(9000, seed=1), "loglik")
+    model, draw, events = concrete_at(SPATIAL, SPATIAL.simulate(9000, seed=1), "loglik")
     assert len(events) > 3 * pair_sample.KEPT
-    flat, timeline = model._whole(draw | changes), model._placed(events)
+    flat, timeline = model._process._whole(draw | changes), model._process._placed(events)
     rates = (spacetime.intensities(flat, x, np.empty(0)) for x in (timeline, timeline[:7].copy()))
     errors = np.log(np.divide(*rates))[timeline[tl.ROLE] == tl.SCORED]
     assert errors.std() < sd
@@ -144,8 +145,12 @@ def test_tiles_of_bumps_give_the_plain_sum():
 
 @pytest.mark.parametrize("completeness", [None, {2: 3.4, 6: 3.1}], ids=str)
 def test_the_gradient(completeness):
-    model, draw, events = changed(completeness=completeness)._concrete(scattered(), "loglik")
-    flat, timeline, free = model._whole(draw), model._placed(events), [*range(3, 10), 11, 12, 13]
+    model, draw, events = concrete_at(changed(completeness=completeness), scattered(), "loglik")
+    flat, timeline, free = (
+        model._process._whole(draw),
+        model._process._placed(events),
+        [*range(3, 10), 11, 12, 13],
+    )
 
     def value(x):
         moved = flat.copy()
@@ -164,7 +169,7 @@ def test_the_simulator_and_the_parents(large):
     model, draw, events = large
     assert shapely.contains_xy(ISLAND, *events.locations.T).all()
     assert stats.kstest(model.residuals(events), "expon").pvalue > 0.001
-    drawn = model.draw_parents(draw, events, np.random.default_rng(1))
+    drawn = model._process.draw_parents(draw, events, np.random.default_rng(1))
     apart = [
         np.where(p < 0, 1e3, np.hypot(*(events.locations - events.locations[p]).T))
         for p in (drawn, events.parents)
@@ -227,7 +232,7 @@ def test_a_file_says_whether_it_is_geographic():
     for events in (hp.read_events(frame), hp.read_events(frame, location="lat,lon")):
         model = hp.SpaceTimeETAS(background="uniform").with_default_priors(events)
         assert model.coordinates == "geographic"
-        assert model.area.shape.bounds == pytest.approx((178, -16, 181, -14), abs=0.04)
+        assert model._process.area.shape.bounds == pytest.approx((178, -16, 181, -14), abs=0.04)
 
 
 def test_hidden_events_are_scored_by_other_models():
@@ -235,7 +240,7 @@ def test_hidden_events_are_scored_by_other_models():
     events = hp.Events(
         [1, 2, 3], marks=[3, 3, 3], locations=[(5, 5), (-9, 5), (6, 6)], start=0, end=4
     )
-    assert len(hidden := SPATIAL.prepare(events)) == 2
+    assert len(hidden := SPATIAL._process.prepare(events)) == 2
     assert hawkes.loglik(hidden) == hawkes.loglik(events)
 
 

@@ -42,23 +42,23 @@ def test_the_exponential_kernel_has_hawkes_formulas(branching, decay):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_moments_are_those_of_simulations(name):
     model, length = MODELS[name], 8000
-    moments, width = model.moments(), 1 if model.is_per_bin else 0.5
+    moments, width = model.moments(), 1 if model._process.is_per_bin else 0.5
     rates, covariances, spectra, frequencies = [], [], [], np.array([0.2, 1.5])
     for seed in range(30):
         data = model.simulate(length, seed=seed)
-        counts = (data if model.is_per_bin else data.bin(width))._scored[100:]
+        counts = (data if model._process.is_per_bin else data.bin(width))._scored[100:]
         rates.append(counts.mean(axis=0) / width)
         x = counts - moments.rates * width
         covariances.append([x[: len(x) - k].T @ x[k:] / (len(x) - k) for k in (0, 1, 3)])
         # Periodograms of tapered pieces, from the events' own times.
-        times = np.arange(length) if model.is_per_bin else data.times
-        sizes = data._scored if model.is_per_bin else np.eye(x.shape[1])[data.types]
+        times = np.arange(length) if model._process.is_per_bin else data.times
+        sizes = data._scored if model._process.is_per_bin else np.eye(x.shape[1])[data.types]
         frequencies = np.round(frequencies * 500 / (2 * np.pi)) * 2 * np.pi / 500
         waves = np.sin(np.pi * times / 500) ** 2 * np.exp(-1j * frequencies[:, None] * times)
         sums = np.array([waves[:, at] @ sizes[at] for at in times // 500 == np.c_[1:16]])
         spectra.append(np.mean(sums.conj()[..., None] * sums[..., None, :], axis=0) / (500 * 3 / 8))
     shape = (-1, *np.shape(covariances)[2:])
-    if model.is_per_bin:
+    if model._process.is_per_bin:
         expected = moments.covariance([0, 1, 3]).reshape(shape)
     else:  # two bins hold each lag in proportion to a triangle
         offsets = (np.arange(100) - 49.5) / 50

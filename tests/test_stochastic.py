@@ -16,12 +16,12 @@ from support import (
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.fitting.target import Target
 from hawkes_pymc.parts.jumps import GBM, Constant, Gamma
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Simulation
 from validation import lee
 from validation.geweke import LIMIT, largest_score
+from validation.internals import density_of, on
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 QUIET = {"seed": 1, "progressbar": False}
@@ -31,8 +31,8 @@ def paths(model, end, count):
     """As the sequences of one simulation, which is quick."""
     stage = hp.Events(np.full(count, -1e9), sequences=range(count), start=0, end=end)
     stage = stage._with(rows=stage.history[:0], scored=np.zeros(0, bool))
-    return model.advance(
-        model.fixed, stage, Simulation(stage._window, np.random.default_rng(1), 10**7)
+    return model._process.advance(
+        model._process.fixed, stage, Simulation(stage._window, np.random.default_rng(1), 10**7)
     )
 
 
@@ -121,12 +121,12 @@ def test_the_filter_matches_plain_monte_carlo(model):
         jumps = np.full((count, 5), model.jump_size)
     shocks = (
         rng.exponential(2, (count, 12)).cumsum(axis=1)
-        if model.name == "contagion"
+        if model._process.name == "contagion"
         else np.full((count, 12), 9)
     )
     sizes = (
         np.full(shocks.shape, 3.0)
-        if "shock_jump_size" in model.settings
+        if "shock_jump_size" in model._process.settings
         else rng.gamma(2, 4, shocks.shape)
     )
     when, size = np.hstack([np.tile(times, (count, 1)), shocks]), np.hstack([jumps, sizes])
@@ -138,13 +138,14 @@ def test_the_filter_matches_plain_monte_carlo(model):
     weights *= np.exp(
         -2.5 * model.baseline - (faded(0) - faded(1.5) + faded(2) - faded(3)).sum(1) / 2
     )
-    model = model._for(events)
+    model = on(model, events)
     estimates = [
-        np.exp(model.predictive(model.fixed, events, rng).log_density.sum()) for _ in range(200)
+        np.exp(model._process.predictive(model._process.fixed, events, rng).log_density.sum())
+        for _ in range(200)
     ]
     error = np.hypot(np.std(estimates) / 200**0.5, weights.std() / count**0.5)
     assert abs(np.mean(estimates) - weights.mean()) < 4 * error
-    drawn = [model._revealed(model.fixed, events, rng) for _ in range(600)]
+    drawn = [model._process._revealed(model._process.fixed, events, rng) for _ in range(600)]
     assert_mean(
         [(own[1], len(outside), outside.marks.sum()) for own, outside in drawn],
         [
@@ -161,7 +162,9 @@ def test_a_score_learns_the_jumps_from_the_past_and_does_not_peek():
     )
     train, test = events.split(280)
     fit = model.from_posterior({}, train)
-    whole = model.predictive(model.fixed, model.prepare(events), np.random.default_rng(0))
+    whole = model._process.predictive(
+        model._process.fixed, model._process.prepare(events), np.random.default_rng(0)
+    )
     quiet = 0.5 * (280 - train.times[-1]) + 3  # at most, between the last event and the split
     assert 0 < fit.score(test) - whole.log_density[len(train) :].sum() + 0.3 < quiet
     apart = hp.Events(test.times, marks=test.marks[::-1], start=280, end=300)
@@ -192,8 +195,7 @@ def test_nuts_and_the_hybrid_sampler_agree_and_the_fit_is_saved_whole(tmp_path):
     events = model.simulate(40, seed=1)
     fits = [model.fit(events, method=method, **QUIET) for method in ("nuts", "gibbs")]
     found = [
-        fit._posterior.scalars()
-        | {"jump": np.log(fit.idata["latent"]["jumps"].values[:, 9]).reshape(4, -1)}
+        fit._posterior.scalars() | {"jump": np.log(fit.idata["latent"]["jumps"].values[..., 9])}
         for fit in fits
     ]
     assert_agree(*found)
@@ -203,17 +205,15 @@ def test_nuts_and_the_hybrid_sampler_agree_and_the_fit_is_saved_whole(tmp_path):
     assert fits[0].summary().loc["jump_reversion", "note"] == "uninformed"  # it is merely its prior
 
     # One compile serves any number of events, and has the density of the PyMC model.
-    events = model.prepare(model.simulate(10, seed=2))
-    built, target = model.build(events), Target(model, events)
+    events = model._process.prepare(model.simulate(10, seed=2))
+    built, target = model.build(events), density_of(model, events)[0]
     density, points = (
         built.compile_logp(mode="FAST_COMPILE"),
         0.3 * np.random.default_rng(0).normal(size=(2, target.size)),
     )
     names = [value.name for value in built.value_vars]
     theirs = [density(dict(zip(names, [*x[:6], x[6:]], strict=True))) for x in points]
-    assert np.diff(theirs) == pytest.approx(
-        np.diff([target.objective("nuts")(x)[0] for x in points])
-    )
+    assert np.diff(theirs) == pytest.approx(np.diff([target.objective()(x)[0] for x in points]))
 
 
 @pytest.mark.stack
@@ -293,7 +293,7 @@ def test_em_reaches_the_maximum(initial):
     assert (np.diff(fit.idata["em"]["log_likelihood"]) > -1e-9).all()
 
     def loss(x):
-        return -fit.model.log_density(
+        return -fit.model._process.log_density(
             best | dict(zip(fit._posterior.values, x, strict=True)), fit.events
         )
 
@@ -359,7 +359,7 @@ def test_a_path_can_be_swept_with_no_events():
         baseline=1, decay=1, jumps=hp.jumps.GBM(1, 0, Prior.of("Gamma", 2, 9))
     )
     state, events = {"jump_volatility": np.array(0.1)}, hp.Events([], start=0, end=1)
-    model._for(events).sweep(events).run(state, np.random.default_rng(1))
+    on(model, events).sweep(events).run(state, np.random.default_rng(1))
     assert state["jump_volatility"] != 0.1
 
 
@@ -367,4 +367,6 @@ def test_the_kernel_of_contagion_is_that_of_the_mean_jump():
     jumps = {"jumps": hp.jumps.Gamma(2, 4), "shock_jumps": hp.jumps.Constant(3)}
     model = hp.DynamicContagion(baseline=1, decay=2, shock_intensity=0.1, **jumps)
     lags = np.array([0.0, 1.0])
-    np.testing.assert_allclose(model.kernel_at(model.fixed, lags, 1).ravel(), np.exp(-2 * lags) / 2)
+    np.testing.assert_allclose(
+        model._process.kernel_at(model._process.fixed, lags, 1).ravel(), np.exp(-2 * lags) / 2
+    )

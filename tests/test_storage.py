@@ -36,7 +36,7 @@ def test_a_saved_fit_is_whole_and_can_be_saved_again(fit, tmp_path):
     fit.add_predictive(5, seed=1)
     fit.add_log_likelihood(blocks=4)
     again = hp.load(hp.load(fit.save(tmp_path / "a.nc")).save(tmp_path / "b.nc"))
-    assert again.model.to_json() == fit.model.to_json()
+    assert again.model._process.to_json() == fit.model._process.to_json()
     assert again.events.parameters == fit.events.parameters
     assert again.events.to_frame().equals(fit.events.to_frame())
     for group, name in [
@@ -55,7 +55,7 @@ def test_format_1_still_opens(name):
     fit = hp.load(FIXTURES / f"format1_{name}.nc")
     assert fit.summary()["mean"].to_dict() == pytest.approx(expected["means"])
     assert fit.score(fit.events, in_sample=True) == pytest.approx(expected["score"])
-    assert (fit.model.to_json()["settings"], fit.events.type_names) == (
+    assert (fit.model._process.to_json()["settings"], fit.events.type_names) == (
         expected["settings"],
         expected["types"],
     )

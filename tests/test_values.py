@@ -92,7 +92,7 @@ def test_etas_matches_the_direct_sum_and_pools_types():
     events = direct.awkward_events(6, n_types=2)
     expected = direct.loglik(*direct.etas(events, 0.5, 0.02, 1.2, 0.01, 1.2, 3.0))
     assert QUAKES.loglik(events) == pytest.approx(expected, abs=1e-6)
-    assert "pooled" in QUAKES.prepare(events).notes[-1]
+    assert "pooled" in QUAKES._process.prepare(events).notes[-1]
 
 
 def test_spectral_radius():

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.forecast_scores import log_score
-from hawkes_pymc.parts.seismic import omori_integral
+from hawkes_pymc.results.forecast_scores import log_score
+from hawkes_pymc.zoo.seismic.magnitudes import omori_integral
 from validation.real_files import read
 
 #: The smallest magnitude to use in each catalogue. Tangshan's file has the magnitude less 4.
@@ -60,7 +60,7 @@ def sequences(folder: Path, name: str) -> Iterator[tuple[str, hp.Events]]:
 
 def reasenberg_jones(fit: Any, horizon: float, rng: np.random.Generator) -> np.ndarray:
     """Counts from the mainshock's Omori law alone, with the same priors, by importance sampling."""
-    priors, events = fit.model.priors, fit.events
+    priors, events = fit.model._process.priors, fit.events
     a, c, p = (
         priors[name].scipy().rvs(100_000, random_state=rng)
         for name in ("mainshock_a_value", "c", "p")

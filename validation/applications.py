@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import stats
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.forecast_scores import crps
+from hawkes_pymc.results.forecast_scores import crps
 
 QUIET = {"seed": 1, "progressbar": False}
 WEEK = hp.baselines.Seasonal("7d", 3)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import gammaln
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis import scores
-from hawkes_pymc.fitting.scoring import held_out_score
+from hawkes_pymc.results import scores
+from hawkes_pymc.results.scoring import held_out_score
 
 QUIET = {"seed": 1, "progressbar": False}
 #: The width of the bins for counts, in days.
@@ -42,12 +42,14 @@ def held_out(model: Any, events: hp.Events, edges: np.ndarray) -> tuple[hp.Fit, 
     """The fit to the events before the `edges`, and its later score, in all and between them."""
     cut = edges[0]
     later = events.split(cut)[1]
-    train, test = (events.bin(HOUR) if model.is_per_bin else events).split(cut)
+    train, test = (events.bin(HOUR) if model._process.is_per_bin else events).split(cut)
     fit = model.fit(train, **QUIET)
     held = scores.held_out(fit._posterior, test, False)
     score = held_out_score(fit._posterior, held, ["time"], None, fit.method, 1)
     terms, times = score.terms["time"], later.times
-    if model.is_per_bin:  # times that are even within their bins turn a mass into a density
+    if (
+        model._process.is_per_bin
+    ):  # times that are even within their bins turn a mass into a density
         counts = test.counts
         terms, times = (
             terms + np.add.reduceat(gammaln(counts + 1) - counts * np.log(HOUR), score.firsts),
@@ -62,7 +64,7 @@ def main(names: list[str]) -> None:
         events, model = CARDS[name][0](), CARDS[name][1]
         cut = np.round(np.quantile(events.times, 0.7) / HOUR) * HOUR
         edges = np.linspace(cut, events.end, 21)
-        if model.is_per_bin:  # no bin may lie in two blocks
+        if model._process.is_per_bin:  # no bin may lie in two blocks
             edges = np.round(edges / HOUR) * HOUR
         fit, score, blocks = held_out(model, events, edges)
         rival, its_score, its_blocks = held_out(hp.Hawkes(), events, edges)

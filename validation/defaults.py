@@ -111,7 +111,12 @@ GATES = [
     Gate("modes", _modes, 200, "a mode with no branching"),
     Gate("scores", _scores, 20, "150 draws and no refit"),
     *(
-        calibration(model.name, model.with_default_priors(data), end, **_LIMITS.get(model.name, {}))
+        calibration(
+            model._process.name,
+            model.with_default_priors(data),
+            end,
+            **_LIMITS.get(model._process.name, {}),
+        )
         for model, data, end in (
             (hp.Hawkes(), _EVENTS, 200),
             (hp.NetworkHawkes(), _TWO_TYPES, 200),

@@ -8,10 +8,11 @@ import pandas as pd
 from scipy import optimize, stats
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.spectrum import Spectrum
 from hawkes_pymc.core.likelihoods import shared_modes
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.shares import dirichlet
+from hawkes_pymc.zoo.networks.spectrum import Spectrum
 from validation.gates import CLAIM, Gate, Outcome, around, calibration, repeated
 
 MODES = np.array([1.0, 1.4, 2.0])
@@ -29,7 +30,9 @@ def from_sizes(baseline: Any, sizes: np.ndarray) -> Any:
     shares = np.where(branching[..., None] > 0, sizes, 1.0)
     weights = shares / shares.sum(axis=2, keepdims=True)
     return hp.NetworkHawkes(
-        baseline=baseline, branching=branching, decay=MODES, kernel_weights=weights
+        baseline=baseline,
+        branching=branching,
+        kernel=hp.kernels.SumOfExponentials(None, MODES, weights),
     )
 
 
@@ -228,7 +231,7 @@ def edge_chances(runs: int, seed: int, stem: Path) -> Outcome:
 
 
 _SWAPPED = "source and target swapped"
-_TWO = {"baseline": around([0.6, 0.4], 0.15), "kernel_n": 2, "decay": around(2, 1)}
+_TWO = {"baseline": around([0.6, 0.4], 0.15)}
 GATES = [
     calibration("spike and slab, gibbs", SPARSE, 85),
     calibration(
@@ -237,7 +240,7 @@ GATES = [
             **_TWO,
             branching=Prior.of("Gamma", 8, 30),
             edge_probability=0.6,
-            kernel_weights=Prior.of("Gamma", 2, 1, on="kernel_masses"),
+            kernel=hp.kernels.SumOfExponentials(2, around(2, 1), dirichlet(np.full(2, 2.0))),
         ),
         95,
     ),

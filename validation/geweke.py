@@ -8,6 +8,7 @@ import numpy as np
 from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.errors import TooManyEvents
 from validation.gates import Gate, Outcome, once
+from validation.internals import from_flat
 
 LIMIT = 4.0
 
@@ -22,21 +23,21 @@ def largest_score(
     largest departure in Monte Carlo errors, and where it is. A `slip` multiplies the simulator's
     baseline, which plants a fault.
     """
-    rng, priors = np.random.default_rng(seed), model.priors
+    rng, priors = np.random.default_rng(seed), model._process.priors
     state = {name: prior.scipy().rvs(random_state=rng) for name, prior in priors.items()}
-    draws, changes = [], []
+    draws, changes, built = [], [], model._built(model._stage(end, None, None), is_data=False)[1]
     for _ in range(steps):
         state = {name: state[name] for name in priors}
-        values = model.complete(state)
-        process = model.from_flat(
-            **values | {"baseline": slip * values["baseline"]}, **model.choices
+        values = {k: x for k, x in built.complete(state).items() if k in model._process.settings}
+        process = from_flat(
+            model, **values | {"baseline": slip * values["baseline"]}, **model._process.choices
         )
         try:
             events = process.simulate(end, max_events=20_000, seed=rng)
         except TooManyEvents:  # leaving the parameters alone keeps their law too
             draws.append([state[name] for name in priors])
             continue
-        sweep = model._for(events).sweep(model.prepare(events))
+        sweep = model._process._for(events).sweep(model._process.prepare(events))
         latent = events.latent
         state |= {name: np.array(latent[name]) for name in sweep.latents}
         if sweep.is_hidden:

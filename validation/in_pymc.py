@@ -1,6 +1,5 @@
 """The gates of PyMC's own workflow: its samplers, its prior draws, and a model of one's own."""
 
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 import hawkes_pymc as hp
-from hawkes_pymc.compat import import_nutpie, import_pymc
+from hawkes_pymc.compat import import_pymc
 from hawkes_pymc.errors import TooManyEvents
-from validation.gates import NARROW, Gate, Outcome, agreed, around, calibration, once
+from validation.gates import NARROW, Gate, Outcome, agreed, calibration, once
 
 import_pymc()
 import pymc as pm  # noqa: E402
@@ -54,7 +53,7 @@ def prior_counts(name: str, model: Any, end: float) -> Gate:
         with model.build(model.simulate(end, seed=seed)):
             found = pm.sample_prior_predictive(runs, var_names=["events"], random_seed=seed)
         draws = found["prior_predictive"]["events"][0].to_numpy()
-        count = np.sum if model.is_per_bin else lambda x: len(hp.Events.from_draw(x))
+        count = np.sum if model._process.is_per_bin else lambda x: len(hp.Events.from_draw(x))
         return {
             "theirs": [int(min(count(x), cap)) for x in draws],
             "ours": [simulated(end) for _ in range(runs)],
@@ -79,47 +78,12 @@ def smooth_model(observed: Any, edges: Any = EDGES, mean_rate: float = 0.8) -> A
         f = pm.gp.HSGP(m=[12], c=1.5, cov_func=cov).prior("f", X=centres)
         baseline = hp.baselines.Piecewise(edges, levels=mean_rate * pm.math.exp(f))
         branching, decay = pm.Beta("branching", 8, 12), pm.LogNormal("decay", 1, 0.3)
-        events = observed() if callable(observed) else observed
-        hp.HawkesProcess("events", baseline, branching, decay, observed=events)
+        hp.HawkesProcess("events", baseline, branching, decay, observed=observed)
     return model
-
-
-@cache
-def _compiled() -> tuple[Any, Any, Any]:
-    """One compile serves every data set."""
-    first = hp.Events([1.0], start=0, end=END).to_draw()
-    model = smooth_model(lambda: pm.Data("timeline", first, shape=(None, None)))
-    truth = [0.8 * pm.math.exp(model["f"]), model["branching"], model["decay"]]
-    return model, import_nutpie().compile_pymc_model(model), truth
-
-
-class Smooth(hp.Hawkes):
-    """It draws its parameters from that model's prior."""
-
-    def draw_prior(self, rng: np.random.Generator) -> dict[str, Any]:
-        values = pm.draw(_compiled()[2], random_seed=rng, mode="FAST_COMPILE")
-        return self.fixed | dict(
-            zip(("baseline_levels", "branching", "decay"), values, strict=True)
-        )
-
-
-def in_own_model(_: Any, events: hp.Events, rng: np.random.Generator) -> Any:
-    model, compiled, _ = _compiled()
-    pm.set_data({"timeline": events.to_draw()}, model=model)
-    trace = import_nutpie().sample(
-        compiled.with_data(timeline=events.to_draw()), draws=400, tune=300, chains=1,
-        seed=int(rng.integers(2**31)), progress_bar=False,
-    )  # fmt: skip
-    return hp.from_pymc(model, trace)
-
-
-_FREE = around(1, 1)  # it only marks a parameter as free
-SMOOTH = Smooth(
-    baseline=hp.baselines.Piecewise(EDGES, around(np.ones(20), 1)), branching=_FREE, decay=_FREE
-)
 
 
 def gates(models: dict[str, tuple[Any, float]]) -> list[Gate]:
     """Give the gates of these models, each with the end of its window, and of the smooth one."""
+    smooth = smooth_model(hp.Events([1.0], start=0, end=END))
     each = [gate(name, *x) for gate in (prior_counts, augmented) for name, x in models.items()]
-    return [*each, calibration("an HSGP baseline", SMOOTH, END, in_own_model)]
+    return [*each, calibration("an HSGP baseline", smooth, END, "nuts")]

@@ -72,7 +72,7 @@ def beside_published(name: str, fit: Any) -> pd.DataFrame:
     """Our estimates in the package's terms, and the log-likelihood."""
     ours, study = fit.summary()["mean"].to_dict(), STUDIES[name]
     ours["A"] = ours["productivity"] / ((ours["p"] - 1) * ours["c"] ** (ours["p"] - 1))
-    loglik = fit.model.log_density(fit._posterior.centre(), fit.events)
+    loglik = fit.model._process.log_density(fit._posterior.centre(), fit.events)
     columns = {
         "ours": [*map(ours.get, NAMES), loglik],
         "published": [*study.estimates, study.loglik],

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis.forecast import ForecastResult
-from hawkes_pymc.analysis.posterior import Source
+from hawkes_pymc.results.forecast import Forecast
+from hawkes_pymc.results.posterior import Source
 from hawkes_pymc.simulate.stage import emptied
 from validation.gates import Gate, Outcome, once, repeated
 
@@ -24,7 +24,7 @@ def predictions(name: str, model: Any, end: float, decay_time: float) -> Gate:
         found = {"check": float(rng.choice(fit.check(draws=50).pvalues))}
         for label, horizon in horizons.items():
             seen = len(whole.between(end, end + horizon))
-            amnesic = ForecastResult(
+            amnesic = Forecast(
                 [Source(fit._posterior, emptied(fit.events))], horizon, 400, None, rng
             )
             for kind, forecast in {

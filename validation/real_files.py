@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 import hawkes_pymc as hp
-from hawkes_pymc.analysis import scores
-from hawkes_pymc.fitting.scoring import held_out_score
-from hawkes_pymc.fitting.search import summit
+from hawkes_pymc.inference.search import summit
+from hawkes_pymc.results import scores
+from hawkes_pymc.results.scoring import held_out_score
 
 K, JITTER = hp.kernels, {"ties": "jitter", "seed": 1}
 SECONDS = JITTER | {"unit": "s"}
@@ -116,8 +116,7 @@ def measure(folder: Path, name: str) -> dict[str, Any]:
         if not has_many_types:
             return model.fit(train, method="map")._posterior
         # Most pairs have their mode at 0, which takes hours to reach. Their logarithms do not.
-        model = model.with_default_priors(train)
-        return summit(model, model.prepare(train))
+        return summit(*model._built(train))
 
     ours = terms(fit._posterior)
     others = {k: terms(mode(model)) for k, model in rivals(name, events).items()}

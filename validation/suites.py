@@ -257,7 +257,11 @@ SUITES: dict[str, list[Gate]] = {
         *(
             calibration(name, model, 90, method, True)._replace(runs=50)
             for name, model, method in (
-                ("the latest event as parent", faults.LatestParent(**ONE_TYPE.settings), None),
+                (
+                    "the latest event as parent",
+                    faults.LatestParent(**ONE_TYPE._process.settings),
+                    None,
+                ),
                 ("jumps shuffled", lee.MODELS["gamma"], faults.shuffles_the_jumps),
                 ("two shocks lost", lee.contagion(False, "constant", "gamma"), faults.loses_shocks),
                 ("weak edges dropped", etesami.SPARSE, faults.drops_weak_edges),

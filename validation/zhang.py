@@ -8,6 +8,7 @@ import numpy as np
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
 from validation.gates import CLAIM, Gate, Outcome, around, calibration, repeated
+from validation.internals import rebuilt
 
 #: The paper's settings (Section 5.1).
 PAPER = hp.NonparametricHawkes(
@@ -139,7 +140,7 @@ _ONE_TYPE = hp.NonparametricHawkes(
 GATES = [
     calibration("nuts", _ONE_TYPE, 105),
     calibration(
-        "gibbs, as in the paper", _ONE_TYPE._rebuilt(metropolis=False), 105, "gibbs", fails=True
+        "gibbs, as in the paper", rebuilt(_ONE_TYPE, metropolis=False), 105, "gibbs", fails=True
     ),
     calibration("gibbs, with metropolis", _ONE_TYPE, 105, "gibbs"),
     calibration(

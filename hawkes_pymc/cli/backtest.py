@@ -13,7 +13,7 @@ from hawkes_pymc.cli.reader_flags import (
     free_paths,
     keywords,
 )
-from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.files import atomically, write_csv
 from hawkes_pymc.workflows.backtesting import backtest
 from hawkes_pymc.workflows.choice import Automatic
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     paths = free_paths(arguments, names, arguments.file, arguments.shocks)
     if model is None:  # by the data before the first forecast alone
         model = Automatic().model_for(data.split(arguments.first)[0], not arguments.no_progressbar)
-        print(f"Chose {model.title}.", end="\n\n", flush=True)
+        print(f"Chose {model._title}.", end="\n\n", flush=True)
     options = keywords(arguments, "horizon", "every", "paths", "max_events", "workers")
     options |= fit_options(arguments, model)
     result = backtest(model, data, start=arguments.first, client=arguments.scheduler, **options)
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         with atomically(paths[0], overwrite) as draft:
             result.plot().savefig(draft, format="png", dpi=130)
         write_csv(table, paths[1], overwrite)
-        if model.is_per_bin:
+        if model._kind.is_per_bin:
             write_csv(result.bins.set_index("issued"), paths[2], overwrite)
         print(f"\nWrote {', '.join(map(str, paths))}")
     return OK if table["converged"].all() else NOT_CONVERGED

@@ -6,7 +6,7 @@ from pathlib import Path
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_seed, add_workers, keywords
-from hawkes_pymc.events.reader import read_counts, read_events
+from hawkes_pymc.data.reader import read_counts, read_events
 from hawkes_pymc.files import atomically, write_csv
 from hawkes_pymc.workflows.calibration import calibrate
 
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     model, folder = model_from(arguments), arguments.out and Path(arguments.out)
     if arguments.like is not None:
         model = model.with_default_priors(
-            (read_counts if model.is_per_bin else read_events)(arguments.like)
+            (read_counts if model._kind.is_per_bin else read_events)(arguments.like)
         )
     options = keywords(arguments, "end", "runs", "method", "seed", "max_events", "workers")
     save = folder / "runs.jsonl" if folder else None

@@ -4,7 +4,7 @@ import argparse
 
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_from
-from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.files import require_free, write_csv
 from hawkes_pymc.workflows.comparison import compare
 from hawkes_pymc.workflows.loading import load

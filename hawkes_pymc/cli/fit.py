@@ -8,13 +8,13 @@ from typing import Any
 from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_for, flag, free_paths
+from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.errors import HawkesWarning, InputError
-from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import write_csv
-from hawkes_pymc.fitting import checkpoint
-from hawkes_pymc.model.base import Model
+from hawkes_pymc.inference import checkpoint
 from hawkes_pymc.parts.parameters import yes_or_no
 from hawkes_pymc.workflows.choice import Automatic
+from hawkes_pymc.zoo.model import Model
 
 _KEYWORDS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (str, "see `hawkes-pymc models` (default: the first listed)"),
@@ -50,7 +50,7 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
 def fit_options(arguments: argparse.Namespace, model: Model | None) -> dict[str, Any]:
     """Those that were given."""
     if arguments.gap is not None and not (
-        arguments.method == "moments" and model and model.name == "hawkes"
+        arguments.method == "moments" and model and model._kind.name == "hawkes"
     ):
         raise InputError("--gap is for --method moments. For unobserved stretches, use --gaps.")
     given = {key: value for key in _KEYWORDS if (value := getattr(arguments, key)) is not None}

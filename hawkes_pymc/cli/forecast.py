@@ -3,7 +3,6 @@
 import argparse
 from pathlib import Path
 
-from hawkes_pymc.analysis.totals import shown
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.reader_flags import (
     add_output,
@@ -12,9 +11,10 @@ from hawkes_pymc.cli.reader_flags import (
     free_paths,
     keywords,
 )
+from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.errors import InputError, warn
-from hawkes_pymc.events.counts import Counts
 from hawkes_pymc.files import atomically, require_free, require_unread, write_csv
+from hawkes_pymc.results.totals import shown
 from hawkes_pymc.workflows.loading import load
 
 
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.csep:
         require_unread(Path(arguments.csep), inputs)
         require_free(arguments.csep, arguments.overwrite)
-        if not fit.model.has_magnitudes or arguments.horizon == "inf":
+        if not fit._posterior.process.has_magnitudes or arguments.horizon == "inf":
             raise InputError("--csep needs a fit of earthquakes, and a finite horizon.")
     if not fit.converged:
         warn("This fit did not converge, so do not rely on its forecast.")
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         relation = "is at least" if "at least" in forecast._chance(magnitude) else "="
         lines.append(f"P(magnitude >= {magnitude:g}) {relation} {chance:g}")
     print("\n".join(lines), shown(forecast.summary()).to_string(), sep="\n\n")
-    if fit.model.has_magnitudes and len(chances := forecast.table()):
+    if fit._posterior.process.has_magnitudes and len(chances := forecast.table()):
         print("", shown(chances).to_string(float_format="{:.3g}".format), sep="\n")
     if arguments.csep:
         print(f"\nWrote {forecast.to_csep(arguments.csep, overwrite=arguments.overwrite)}")

@@ -4,9 +4,9 @@ import argparse
 
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.reader_flags import add_reader_flags, data_for, data_from
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.events import undecided_ties
 from hawkes_pymc.errors import warn
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import undecided_ties
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,17 +7,17 @@ from typing import Any
 
 from hawkes_pymc.cli.reader_flags import KEYWORDS, count_flags, flag
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.model.base import Model
 from hawkes_pymc.parts.parameters import Option
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.workflows.registry import MODELS
+from hawkes_pymc.zoo.model import Model
 
 
 def _keywords() -> dict[str, tuple[str, list[str]]]:
     """What each is about, and the models that take it."""
     found: dict[str, tuple[str, list[str]]] = {}
     for name, model in MODELS.items():
-        for keyword, item in model.keywords().items():
+        for keyword, item in model._kind.keywords().items():
             found.setdefault(keyword, (item.about, []))[1].append(name)
     return found
 
@@ -68,20 +68,22 @@ def model_from(arguments: argparse.Namespace) -> Any:
 
 
 def _described(kind: type[Model], arguments: argparse.Namespace) -> Model:
-    parsers = {k: item.parse for k, item in kind.keywords().items() if isinstance(item, Option)}
+    parsers = {
+        k: item.parse for k, item in kind._kind.keywords().items() if isinstance(item, Option)
+    }
     given: dict[str, Any] = {}
     for keyword, (_, models) in _keywords().items():
         text = getattr(arguments, keyword)
         if text is None or (
-            kind.name not in models and keyword in KEYWORDS and hasattr(arguments, "time")
+            kind._kind.name not in models and keyword in KEYWORDS and hasattr(arguments, "time")
         ):
             continue  # the reader has used it
-        if kind.name not in models:
+        if kind._kind.name not in models:
             raise InputError(
-                f"{flag(keyword)} is for --model {' or '.join(models)}, not {kind.name}."
+                f"{flag(keyword)} is for --model {' or '.join(models)}, not {kind._kind.name}."
             )
         if re.fullmatch(r"[A-Za-z_-]+", text) and any(
-            keyword == role.keyword for role in kind.roles
+            keyword == role.keyword for role in kind._kind.roles
         ):
             given[keyword] = text  # the name of a part
             continue
@@ -90,9 +92,9 @@ def _described(kind: type[Model], arguments: argparse.Namespace) -> Model:
         except ValueError:
             if keyword in parsers:
                 raise InputError(f"{flag(keyword)} cannot be {text!r}.") from None
-            is_text = "(" not in text and kind.keywords()[keyword].takes_text  # type: ignore[union-attr]
+            is_text = "(" not in text and kind._kind.keywords()[keyword].takes_text
             given[keyword] = text if is_text else Prior.parse(text, flag(keyword))
-    return kind.from_flat(**given)
+    return kind._of(kind._kind.from_flat(**given))
 
 
 def _numbers(text: str) -> Any:

@@ -18,7 +18,7 @@ def run(arguments: argparse.Namespace) -> int:
         return OK
     for name, model in MODELS.items():
         print(f"{name}: {(model.__doc__ or '').partition(chr(10))[0]}")
-        for keyword, item in model.keywords().items():
+        for keyword, item in model._kind.keywords().items():
             print(f"  {flag(keyword):<24}{item.about}")
         print(f"  {'--method':<24}{', '.join(model.methods)}\n")
     return OK

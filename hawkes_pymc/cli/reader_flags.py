@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.reader import read_counts, read_events
 from hawkes_pymc.errors import HoldsCounts, InputError
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.reader import read_counts, read_events
 from hawkes_pymc.files import require_free, require_unread
 
 KEYWORDS = {
@@ -113,7 +113,7 @@ def free_paths(arguments: argparse.Namespace, names: Iterable[str], *inputs: Any
 def data_for(model: Any, path: str, arguments: argparse.Namespace) -> Any:
     """Read a file as this model takes it or, with no model, as whatever it holds."""
     if model is not None:
-        return data_from(path, arguments, model.is_per_bin or arguments.method == "moments")
+        return data_from(path, arguments, model._kind.is_per_bin or arguments.method == "moments")
     try:
         return data_from(path, arguments, bool(count_flags(arguments) or arguments.bin))
     except HoldsCounts:

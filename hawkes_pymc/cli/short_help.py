@@ -16,8 +16,8 @@ def shorten(parser: argparse.ArgumentParser, argv: list[str]) -> None:
     model = MODELS.get(named[-1]) if named else None
     shown, groups = set(_COMMON), {"model", "reading events", "reading counts"}
     if model is not None:
-        shown |= set(model.keywords())
-        groups -= {"reading counts"} if model.is_per_bin else set()
+        shown |= set(model._kind.keywords())
+        groups -= {"reading counts"} if model._kind.is_per_bin else set()
     for group in (group for group in parser._action_groups if group.title in groups):
         for action in group._group_actions:
             action.help = action.help if action.dest in shown else argparse.SUPPRESS

@@ -6,7 +6,7 @@ import sys
 from hawkes_pymc.cli.main import OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_output, add_seed, keywords
-from hawkes_pymc.events.counts import Counts
+from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.files import write_csv
 
 

@@ -15,9 +15,7 @@ from typing import Any
 
 import numba
 
-from hawkes_pymc.core import caching
-
-caching.prepare()
+from hawkes_pymc.core.caching import cached
 
 _PACKAGE = Path(__file__).parents[1]
 _SOURCES = {
@@ -65,7 +63,7 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the result on disk."""
     name = function.__qualname__
     function.__qualname__ = f"{name}_{_salt(function.__code__.co_filename)}"  # names the cache file
-    dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = cached(numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function), function)
     function.__qualname__ = name
     return dispatcher
 

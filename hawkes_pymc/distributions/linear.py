@@ -1,32 +1,28 @@
-"""The distributions of events whose model has no latent variable."""
+"""The distributions of events that have no jumps or magnitudes."""
 
 from typing import Any
 
-import numpy as np
-
-from hawkes_pymc.distributions.process import Process, decay_by, symbolic
+from hawkes_pymc.distributions.process import ProcessDistribution, decay_by, unless_zero
 from hawkes_pymc.errors import InputError
+from hawkes_pymc.ops.graphs import shape_of
 from hawkes_pymc.ops.likelihood import as_float64
 from hawkes_pymc.parts.part import Part
-from hawkes_pymc.zoo.hawkes import Hawkes
-from hawkes_pymc.zoo.nonlinear import NonlinearHawkes
-from hawkes_pymc.zoo.nonparametric import NonparametricHawkes
-from hawkes_pymc.zoo.renewal import RenewalHawkes
-from hawkes_pymc.zoo.sized import SizedHawkes
+from hawkes_pymc.processes.hawkes import HawkesIntensity
+from hawkes_pymc.processes.nonlinear import NonlinearIntensity
+from hawkes_pymc.processes.nonparametric import NonparametricIntensity
+from hawkes_pymc.processes.poisson import PoissonIntensity
+from hawkes_pymc.processes.renewal import RenewalIntensity
+from hawkes_pymc.processes.sized import SequenceIntensity, SizedIntensity
 
 
-def unless_zero(initial: Any) -> Any:
-    """Give None for an `initial` of 0, which then costs nothing."""
-    return None if np.isscalar(initial) and initial == 0 else initial
-
-
-class HawkesProcess(Process):
+class HawkesProcess(ProcessDistribution):
     """This is the law of `Hawkes`, in which each parameter may be any PyTensor expression.
 
     Parameters
     ----------
     baseline : tensor_like or a part from `hp.baselines`
-        A scalar, or one value for each type. A part may hold tensors too.
+        A scalar, or one value for each type. A part may hold tensors too. With one type and several
+        sequences, it may have a value for each of those, and so may `branching`.
     branching : tensor_like
         A scalar, or a matrix ``[source, target]``.
     decay : tensor_like, optional
@@ -47,7 +43,12 @@ class HawkesProcess(Process):
         draws its size from those of its sequence. With `sizes` there is no `initial`.
     branching_changes : a part from `hp.baselines`, optional
         A factor on each event's `branching` by its time, such as `Fading`. It may hold tensors.
+    **keywords
+        Any other keyword of `Hawkes`, such as ``recovery=True`` with `recovery_factors`. With
+        `pooling`, the sequences' factors become latent variables of the model.
     """
+
+    process = HawkesIntensity
 
     @classmethod
     def dist(
@@ -57,27 +58,46 @@ class HawkesProcess(Process):
         decay: Any = None,
         initial: Any = None,
         *,
-        start: Any = 0.0,
-        end: Any = None,
-        like: Any = None,
-        max_events: int | None = None,
-        kernel: Any = None,
         sizes: Any = None,
-        branching_changes: Any = None,
-        **kwargs: Any,
+        **keywords: Any,
     ) -> Any:
-        given = {"baseline": baseline, "branching": branching, "decay": decay, "kernel": kernel}
-        if sizes is not None and as_float64(sizes).ndim != 1:
-            raise InputError("sizes must be a vector, with one factor for each event.")
-        if not isinstance(branching_changes, Part | None):
+        given = {"baseline": baseline, "branching": branching, "decay": decay}
+        given, keywords = given | {"initial": unless_zero(initial)}, decay_by(decay) | keywords
+        if not isinstance(keywords.get("branching_changes"), Part | None):
             raise InputError("Here `branching_changes` is a part, such as `Fading(1.0, 0.5)`.")
-        given["branching_changes"] = branching_changes
-        kind, given["sizes"] = Hawkes if sizes is None else SizedHawkes, sizes
-        made = symbolic(kind, given | {"initial": unless_zero(initial)}, **decay_by(decay))
-        return cls.variable(made, (start, end, like, max_events), **kwargs)
+        data = cls.data_of(keywords)
+        kind: Any = None
+        each = (len(data.sequence_names),) if len(data.type_names) == 1 else None
+        for name in ("baseline", "branching") * (len(data.sequence_names) > 1):
+            if not isinstance(given[name], Part) and shape_of(as_float64(given[name])) == each:
+                given[f"sequence_{name}"], given[name] = given[name], 1.0
+                kind = SequenceIntensity
+        if sizes is not None and (kind or as_float64(sizes).ndim != 1):
+            raise InputError(
+                "sizes must be a vector, with one factor for each event. It does not go with a "
+                "parameter for each sequence."
+            )
+        kind = kind if sizes is None else SizedIntensity
+        return cls.variable(given | {"sizes": sizes}, keywords, data, kind=kind)
 
 
-class NonlinearProcess(Process):
+class PoissonProcess(ProcessDistribution):
+    """This is the law of `Poisson`. See `HawkesProcess` for the other arguments.
+
+    Parameters
+    ----------
+    baseline : tensor_like or a part from `hp.baselines`
+        A scalar, or one value for each type. A part may hold tensors too.
+    """
+
+    process = PoissonIntensity
+
+    @classmethod
+    def dist(cls, baseline: Any, **keywords: Any) -> Any:
+        return cls.variable({"baseline": baseline}, keywords)
+
+
+class NonlinearProcess(ProcessDistribution):
     """This is the law of `NonlinearHawkes`, in which a parameter may be a PyTensor expression.
 
     See `HawkesProcess` for the shapes and the other arguments.
@@ -92,32 +112,17 @@ class NonlinearProcess(Process):
         The rate over which softplus bends.
     """
 
+    process = NonlinearIntensity
+
     @classmethod
-    def dist(
-        cls,
-        baseline: Any,
-        weight: Any,
-        decay: Any = None,
-        *,
-        link: str = "relu",
-        softness: Any = 1.0,
-        start: Any = 0.0,
-        end: Any = None,
-        like: Any = None,
-        max_events: int | None = None,
-        kernel: Any = None,
-        **kwargs: Any,
-    ) -> Any:
-        given = {"baseline": baseline, "weight": weight, "decay": decay, "kernel": kernel}
-        options = {
-            "link": link,
-            "softness": None if (link, softness) == ("relu", 1.0) else softness,
-        }
-        made = symbolic(NonlinearHawkes, given, **options, **decay_by(decay))
-        return cls.variable(made, (start, end, like, max_events), **kwargs)
+    def dist(cls, baseline: Any, weight: Any, decay: Any = None, **keywords: Any) -> Any:
+        if (keywords.get("link", "relu"), keywords.get("softness")) == ("relu", 1.0):
+            del keywords["softness"]
+        given = {"baseline": baseline, "weight": weight, "decay": decay}
+        return cls.variable(given, decay_by(decay) | keywords)
 
 
-class RenewalProcess(Process):
+class RenewalProcess(ProcessDistribution):
     """This is the law of `RenewalHawkes`, in which a parameter may be a PyTensor expression.
 
     See `HawkesProcess` for the shapes and the other arguments.
@@ -130,28 +135,18 @@ class RenewalProcess(Process):
         The law of the time between immigrants.
     """
 
+    process = RenewalIntensity
+
     @classmethod
     def dist(
-        cls,
-        branching: Any,
-        decay: Any,
-        waiting_shape: Any,
-        waiting_scale: Any,
-        *,
-        waiting: str = "weibull",
-        start: Any = 0.0,
-        end: Any = None,
-        like: Any = None,
-        max_events: int | None = None,
-        **kwargs: Any,
+        cls, branching: Any, decay: Any, waiting_shape: Any, waiting_scale: Any, **keywords: Any
     ) -> Any:
         given = {"branching": branching, "decay": decay}
         given |= {"waiting_shape": waiting_shape, "waiting_scale": waiting_scale}
-        made = symbolic(RenewalHawkes, given, waiting=waiting, **decay_by(decay))
-        return cls.variable(made, (start, end, like, max_events), **kwargs)
+        return cls.variable(given, decay_by(decay) | keywords)
 
 
-class NonparametricProcess(Process):
+class NonparametricProcess(ProcessDistribution):
     """This is the law of `NonparametricHawkes`, whose kernels are half a squared cosine series.
 
     See `HawkesProcess` for the other arguments.
@@ -164,6 +159,8 @@ class NonparametricProcess(Process):
         The longest lag, and the lag beyond which the angle follows its logarithm (0 for never).
     """
 
+    process = NonparametricIntensity
+
     @classmethod
     def dist(
         cls,
@@ -171,13 +168,7 @@ class NonparametricProcess(Process):
         kernel_coefficients: Any,
         support: float,
         bend: float = 0.0,
-        *,
-        start: Any = 0.0,
-        end: Any = None,
-        like: Any = None,
-        max_events: int | None = None,
-        **kwargs: Any,
+        **keywords: Any,
     ) -> Any:
         given = {"baseline": baseline, "kernel_coefficients": kernel_coefficients}
-        made = symbolic(NonparametricHawkes, given, support=support, bend=bend)
-        return cls.variable(made, (start, end, like, max_events), **kwargs)
+        return cls.variable(given, keywords | {"support": support, "bend": bend})

@@ -1,4 +1,4 @@
-"""The PyTensor Op around any likelihood in `core`, by the name that `jit.module_named` takes.
+"""The PyTensor Ops around the modules of `core`, by the names that `jit.module_named` takes.
 
 With the general linear likelihood, the flat parameters hold the kernel's values, the baseline and
 the sizes, and the gradient comes back in all three. `parts.excitation` arranges them.
@@ -24,8 +24,7 @@ from hawkes_pymc.core.jit import SALT, module_named, salt_of
 from hawkes_pymc.core.likelihoods.interface import up_to_event, weight_steps
 
 # PyTensor's cache key is the class, its props and this number; it does not look at the code.
-_SALT = sha256(SALT.encode() + Path(__file__).read_bytes())
-_SALT.update(Path(__file__).with_name("noise.py").read_bytes())
+OPS_SALT = sha256(SALT.encode() + Path(__file__).read_bytes()).hexdigest()[:12]
 
 
 class OwnOp(Op):
@@ -64,7 +63,7 @@ class CoreOp(OwnOp):
 
 @register_funcify_default_op_cache_key(CoreOp)
 def _compile(op: CoreOp, node: Any, **kwargs: Any) -> tuple[Any, int]:
-    salt = int(_SALT.hexdigest()[:12], 16) + int(salt_of(op.module), 16)
+    salt = int(OPS_SALT, 16) + int(salt_of(op.module), 16)
     return numba_njit(op.function(module_named(op.module))), salt
 
 
@@ -144,3 +143,52 @@ def register_with_jax(fgraph: Any) -> None:
 
 
 optdb.register("hawkes_pymc_jax", register_with_jax, "jax", position=100)
+
+
+@versioned_op
+class NoiseMap(CoreOp):
+    """It maps noise to other values, by a module's `forward(parameters, noise, context)`.
+
+    That gives the values, the log of the noise's true density over the one that it is sampled
+    with, and a tape, which the module's `backward` reads.
+    """
+
+    takes = (1, 1, 1)
+
+    def function(self, core: Any) -> Callable[..., Any]:
+        forward, plain = core.forward, np.ascontiguousarray
+
+        def run(parameters: Any, noise: Any, context: Any) -> Any:
+            values, density, tape = forward(plain(parameters), plain(noise), plain(context))
+            return values, np.asarray(density), tape
+
+        return run
+
+    def outputs(self, inputs: list[Any]) -> list[Any]:
+        return [pt.dvector(), pt.dscalar(), pt.dmatrix()]
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        given = [
+            pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
+            for output, cotangent in zip(outputs[:2], cotangents, strict=False)
+        ]
+        found = NoisePullback(self.module)(*inputs, outputs[0], outputs[2], *given)
+        return [*found, grad_undefined(self, 2, inputs[2])]
+
+
+class NoisePullback(CoreOp):
+    """The module's `backward`."""
+
+    takes = (1, 1, 1, 1, 2, 1, 0)
+
+    def function(self, core: Any) -> Callable[..., Any]:
+        backward, plain = core.backward, np.ascontiguousarray
+
+        def run(x: Any, noise: Any, context: Any, values: Any, tape: Any, a: Any, b: Any) -> Any:
+            inputs = plain(x), plain(noise), plain(context), plain(values), plain(tape)
+            return backward(inputs, plain(a), b.item())
+
+        return run
+
+    def outputs(self, inputs: list[Any]) -> list[Any]:
+        return [inputs[0].type(), inputs[1].type()]

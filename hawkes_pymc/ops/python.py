@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType
+from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.raise_op import Assert
@@ -18,25 +18,25 @@ from hawkes_pymc.compat import versioned_op
 from hawkes_pymc.ops.likelihood import OwnOp, WeightedGradient
 
 warnings.filterwarnings(
-    "ignore", "Numba will use object mode to run (InPython|Smooth|Terms|hawkes)"
+    "ignore", "Numba will use object mode to run (InPython|Smooth|Tables|Terms|hawkes)"
 )
 
 
 def _are_equal(a: Floats, b: Floats) -> bool:
-    return np.array_equal(a, b) or np.array_equal(a, b, equal_nan=True)  # the first is faster
+    return a is b or np.array_equal(a, b) or np.array_equal(a, b, equal_nan=True)  # fastest first
 
 
 class Remembered:
     """A function of arrays that keeps its latest result."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.latest = function, ((), None)
+    def __init__(self, function: Callable[..., Any], latest: Any = ((), None)) -> None:
+        self.function, self.latest = function, latest
 
     def __call__(self, *arrays: Floats) -> Any:
         known, found = self.latest
         if not (known and all(map(_are_equal, known, arrays))):
             found = self.function(*arrays)
-            self.latest = tuple(map(np.array, arrays)), found  # type: ignore[assignment]
+            self.latest = tuple(map(np.array, arrays)), found
         return found
 
 
@@ -70,6 +70,29 @@ class InPython(OwnOp):
         if self.smooth_in >= 0:
             found[self.smooth_in] = self.slope(inputs, cotangents[0])
         return found
+
+
+@versioned_op
+class Tables(InPython):
+    """What a likelihood needs of the data, from a table and then any latent times.
+
+    The likelihood jumps as such a time passes an event, so it has no gradient in one.
+    """
+
+    def __init__(self, function: Callable[..., Any], *shapes: tuple[int | None, ...]) -> None:
+        super().__init__(function, *shapes)
+        # PyTensor never overwrites a view of the data, so the results need no copy.
+        self.view_map = {i: [0] for i in range(len(shapes))}
+
+    def perform(self, node: Any, inputs: list[Any], outputs: list[Any]) -> None:
+        for output, value in zip(outputs, self.function(*inputs), strict=True):
+            output[0] = value
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[i > 0] * len(self.shapes) for i in range(len(node.inputs))]
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        return [DisconnectedType()(), *(grad_undefined(self, 1, x) for x in inputs[1:])]
 
 
 class Smooth(InPython):

@@ -1,14 +1,13 @@
-"""`AnyPrior`: a PyMC distribution outside the families that our own samplers know.
+"""Priors outside the families of `Prior`: any PyMC distribution, and those of `pymc_extras`.
 
-It is saved as a *recipe*: a tree of the names of PyMC's distributions and their numbers. Opening
-one calls those distributions and nothing else, so it runs no code from the file.
+A distribution is saved as a *recipe*: a tree of the names of PyMC's distributions and their
+numbers. Opening one calls those distributions and nothing else, so it runs no code from the file.
 """
 
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
 from types import SimpleNamespace
 from typing import Any, Self
 
@@ -16,8 +15,8 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError, NotSupported, warn
-from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.lazy import pm, pt
+from hawkes_pymc.parts.priors import Default, Prior, Symbolic
 
 #: These graphs are tiny, so compiling them would take longer than running them.
 _QUICK = {"mode": "FAST_COMPILE"}
@@ -46,7 +45,7 @@ class AnyPrior(Prior):
         return change_dist_size(self.dist, (*leading, *batch))
 
     def _draws(self, rng: Any, *leading: int) -> Floats:
-        return np.asarray(_pm().draw(self._sized(*leading), random_seed=rng, **_QUICK), float)
+        return np.asarray(pm.draw(self._sized(*leading), random_seed=rng, **_QUICK), float)
 
     @cached_property
     def bounds(self) -> tuple[Any, Any]:
@@ -81,8 +80,8 @@ class AnyPrior(Prior):
         """Give its support alone, which is all that the MLE needs."""
         return Prior.of("Uniform", *(np.full(self.shape, x) for x in self.bounds)).table()
 
-    def variable(self, name: str, as_data: Any, dims: Any) -> Any:
-        pm, ends = _pm(), [None if np.isinf(x).all() else x for x in self.bounds]
+    def variable(self, name: str, dims: Any) -> Any:
+        ends = [None if np.isinf(x).all() else x for x in self.bounds]
         options = {}
         if not self.dist.owner.op.ndim_supp and any(end is not None for end in ends):
             options["default_transform"] = pm.distributions.transforms.Interval(*ends)
@@ -99,11 +98,7 @@ class AnyPrior(Prior):
 
     def to_json(self) -> dict[str, Any]:
         if self._recipe is None:
-            warn(
-                f"The prior {self} holds code, which is not saved. The saved fit gives every "
-                "answer, but cannot draw from that prior or fit again."
-            )
-            return Given("Given", self.constants, self.on, self.context).to_json()
+            return _unsaved(self)
         return super().to_json() | {"recipe": self._recipe}
 
     def __repr__(self) -> str:
@@ -111,26 +106,63 @@ class AnyPrior(Prior):
         return f"{text} on {self.on}" if self.on else text
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Hierarchical(Symbolic):
+    """A `pymc_extras.prior.Prior` that makes variables of its own."""
+
+    factory: Any = None
+
+    def variable(self, name: str, dims: Any) -> Any:
+        if tuple(self.factory.dims or ()) == tuple(dims or ()):
+            return self.factory.create_variable(name)
+        own = self.factory.create_variable(f"{name}_shared")
+        if not set(given := tuple(self.factory.dims or ())) <= set(dims or ()):
+            raise InputError(f"The prior of {name} has the dims {given}, but {name} has {dims}.")
+        own = own.dimshuffle(*(given.index(dim) if dim in given else "x" for dim in dims))
+        return pm.Deterministic(name, pt.broadcast_to(own, self.shape), dims=dims)
+
+    def to_json(self) -> dict[str, Any]:
+        return _unsaved(self)
+
+    def __repr__(self) -> str:
+        return repr(self.factory)
+
+
+def from_extras(prior: Any) -> Any:
+    """Give a `pymc_extras.prior.Prior` as a PyMC distribution, unless it needs a model."""
+    arguments = getattr(prior, "parameters", {})
+    is_flat = arguments and not any(hasattr(x, "create_variable") for x in arguments.values())
+    if is_flat and prior.transform is None and not any(map(np.ndim, arguments.values())):
+        return getattr(pm, prior.distribution).dist(**arguments)
+    return Hierarchical.shaped((), factory=prior)
+
+
+def _unsaved(prior: Prior) -> dict[str, Any]:
+    warn(
+        f"The prior {prior} holds code, which is not saved. The saved fit gives every answer, but "
+        "cannot draw from that prior or fit again."
+    )
+    return Symbolic("Given", prior.constants, prior.on, prior.context, prior.fixed).to_json()
+
+
 def prior_from_json(plain: dict[str, Any]) -> Prior:
     """Give the prior of any kind whose `to_json` this is."""
     fields = np.array(plain["constants"], float), plain["on"], np.array(plain["context"], float)
+    fixed = np.array(plain["fixed"], float) if "fixed" in plain else None
     if "recipe" in plain:
         return AnyPrior(plain["family"], *fields, dist=_made(plain["recipe"]))
-    return (Given if plain["family"] == "Given" else Prior)(plain["family"], *fields)
-
-
-def _pm() -> Any:
-    return import_module("pymc")
+    kind = {"Given": Symbolic, "Default": Default}.get(plain["family"], Prior)
+    return kind(plain["family"], *fields, fixed)
 
 
 def _density(dist: Any, values: Floats) -> Floats:
     with warnings.catch_warnings(action="ignore"):
-        return _pm().logp(dist, values, warn_rvs=False).eval(**_QUICK)
+        return pm.logp(dist, values, warn_rvs=False).eval(**_QUICK)
 
 
 def _taken_apart(dist: Any) -> tuple[str, list[Any]]:
     """Give the name of the distribution, and the inputs of its `rv_op`."""
-    pm, node = _pm(), dist.owner
+    node = dist.owner
     if hasattr(node.op, "base_rv_op"):
         base = node.op.base_rv_op.make_node(*node.inputs[:-2]).default_output()
         return "Truncated", [base, *node.inputs[-2:]]
@@ -156,9 +188,8 @@ def _recipe_of(variable: Any) -> Any:
 
 
 def _made(recipe: Any) -> Any:
-    pm = _pm()
     if not isinstance(recipe, dict):
-        return import_module("pytensor.tensor").constant(np.array(recipe, float))
+        return pt.constant(np.array(recipe, float))
     name, inputs = recipe["name"], list(map(_made, recipe["inputs"]))
     if name not in pm.distributions.__all__ or not hasattr(getattr(pm, name), "rv_op"):
         raise InputError(f"A saved prior is a {name!r}, which this PyMC does not have.")
@@ -189,7 +220,7 @@ def _support(dist: Any) -> tuple[Any, Any]:
         return min(map(np.min, lows)), max(map(np.max, highs))
     transform = _default_transform(dist.owner.op, dist)
     if transform is None or dist.owner.op.ndim_supp:
-        draws = _pm().draw(dist, 20, random_seed=0, **_QUICK)
+        draws = pm.draw(dist, 20, random_seed=0, **_QUICK)
         return (-np.inf if (_density(dist, -abs(draws)) > -np.inf).any() else 0.0), np.inf
     with np.errstate(all="ignore"):
         ends = [

@@ -8,6 +8,7 @@ the type is an array's first axis. In the methods, values go by the model's name
 `baseline_levels`, and `stride` is the length of time that a plain duration counts: 1, or a bin.
 """
 
+import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -15,13 +16,14 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.numerics.baselines import IDENTITY, LOG, RELATIVE, Cells
-from hawkes_pymc.errors import InputError, MissingCovariates
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.covariates import as_covariates, joined_covariates
-from hawkes_pymc.events.window import Spans
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.covariates import as_covariates, joined_covariates
+from hawkes_pymc.data.window import Spans
+from hawkes_pymc.errors import InputError, MissingCovariates, NotSupported
+from hawkes_pymc.lazy import pt
 from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, listed, whole_number
 from hawkes_pymc.parts.part import Part, Role
-from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.priors import Prior, Symbolic, is_prior
 from hawkes_pymc.parts.profiles import Cycle, Flat, Profile, Steps
 
 __all__ = ["Covariates", "Fading", "Piecewise", "Seasonal"]
@@ -29,6 +31,8 @@ __all__ = ["Covariates", "Fading", "Piecewise", "Seasonal"]
 _LEVEL = Parameter("level", "the baseline where every term is 0", "nonnegative", -1, BY_TYPE)
 _COEFFICIENTS = Parameter("coefficients", "effect of each term", "real", 0, BY_TYPE, axis="term")
 _LINK = Option("link", "log or linear", str)
+_EDGES = Parameter("edges", "the times at which it changes", "real", 1, axis="edge", is_time=True)
+_PERIOD = Parameter("period", "the length of the cycle", "positive", 1, is_time=True)
 _MOST_SEGMENTS = 1000
 _BELOW_ZERO = (
     "With these coefficients the baseline falls below 0. Make them or their prior smaller, or use "
@@ -76,6 +80,31 @@ class Baseline(Part):
         return level[..., None] * (
             xp.exp(x) if self.is_log else x + int(self.link_code == RELATIVE)
         )
+
+    def timed(self, values: Draw, prefix: str = "baseline") -> Self:
+        """Give this part with any latent edges or period at these values."""
+        latent = [p.name for p in self.parameters if p.is_time]
+        if not latent:
+            return self
+        other, value = copy.copy(self), values[f"{prefix}_{latent[0]}"]
+        other.choices = self.choices | {latent[0]: np.sort(value) if np.ndim(value) else abs(value)}
+        other.settings = {k: x for k, x in self.settings.items() if k not in latent}
+        other.parameters = tuple(p for p in self.parameters if not p.is_time)
+        return other
+
+    def _take_time(self, parameter: Parameter, value: Any) -> Any:
+        """Make an option a parameter if it is a tensor, and give it as the part holds it."""
+        if isinstance(value, list | tuple) and any(hasattr(x, "owner") for x in value):
+            value = pt.stack(value)
+        if hasattr(value, "owner") and is_prior(value):
+            raise NotSupported(f"A latent `{parameter.name}` is a variable of your own `pm.Model`.")
+        if hasattr(value, "owner"):
+            value = Symbolic.holding(pt.atleast_1d(value) if parameter.axis else value)
+        if isinstance(value, Symbolic):
+            labels = tuple(range(value.shape[0])) if parameter.axis else None
+            self.parameters = (*self.parameters, replace(parameter, labels=labels))
+            self.options = tuple(x for x in self.options if x.name != parameter.name)
+        return value
 
     def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
         """Give a design matrix, and the row that holds at each of these times."""
@@ -165,7 +194,7 @@ class Piecewise(Baseline):
 
     kind, link_code = "piecewise", IDENTITY
     equation = r"\text{baseline}(t) = \text{levels}_i \text{ in segment } i"
-    parameters = (
+    parameters: tuple[Parameter, ...] = (
         Parameter(
             "levels", "the baseline in each segment", "nonnegative", -1, BY_TYPE, axis="segment"
         ),
@@ -173,6 +202,11 @@ class Piecewise(Baseline):
     options = (Option("edges", "the times at which it changes, as in 5,7", listed),)
 
     def __init__(self, edges: Any = None, levels: Any = None) -> None:
+        if isinstance(edges := self._take_time(_EDGES, edges), Symbolic):
+            labels = tuple(range(edges.shape[0] + 1))
+            self.parameters = (replace(self.parameters[0], labels=labels), self.parameters[1])
+            super().__init__(edges=edges, levels=levels)
+            return
         if np.ndim(edges) != 1 or len(edges) > _MOST_SEGMENTS:
             raise InputError(
                 f"Piecewise needs `edges`: a list of up to {_MOST_SEGMENTS:,} times or dates."
@@ -191,6 +225,8 @@ class Piecewise(Baseline):
             self.parameters = (replace(self.parameters[0], labels=tuple(range(shape[-1]))),)
 
     def resolved(self, data: Any) -> Self:
+        if "edges" in self.settings:
+            return self
         edges = [data._instant(edge, "edges") for edge in self.edges]
         if (np.diff(edges) <= 0).any():
             raise InputError(f"The baseline's edges must rise, but are {self.edges}.")
@@ -208,7 +244,7 @@ class Piecewise(Baseline):
         return {"baseline_levels": self._spread_out(rates)}
 
     def _spread_out(self, rates: Floats) -> Floats:
-        table = np.repeat(rates[:, None], len(self.edges) + 1, axis=1)
+        table = np.repeat(rates[:, None], np.shape(self.edges)[0] + 1, axis=1)
         return table if len(rates) > 1 else table[0]
 
     def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
@@ -275,11 +311,14 @@ class Seasonal(Baseline):
         terms = tuple(f"{wave}{h + 1}" for h in range(harmonics) for wave in ("cos", "sin"))
         self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=terms))
         self.link_code, self._size = _link_code(link), 128 * harmonics
+        period = self._take_time(_PERIOD, period)
         super().__init__(
             period=period, harmonics=harmonics, link=link, level=level, coefficients=coefficients
         )
 
     def resolved(self, data: Any) -> Self:
+        if "period" in self.settings:
+            return self
         period = float(data._duration(self.period, "period"))
         same = type(self.period) is float and period == self.period
         arguments: dict[str, Any] = self.settings | self.choices | {"period": period}
@@ -422,7 +461,7 @@ class Covariates(Baseline):
     def start(self, rates: Floats) -> Draw:
         return super().start(rates) | {"baseline_central_level": rates.squeeze()}
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
+    def deterministics(self, values: Draw, xp: Any) -> Draw:
         """Give the level from `baseline_central_level`, the baseline at the covariates' means."""
         if "baseline_central_level" not in values:
             return {}

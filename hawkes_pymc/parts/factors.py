@@ -1,34 +1,41 @@
 """A part from `baselines` as a factor over time, on the branching ratio or on what is reported."""
 
+import copy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.parts.baselines import BASELINES, Baseline, Fading, Piecewise
-from hawkes_pymc.parts.parameters import Parameter, Setting
-from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.parameters import PriorOrValue
+from hawkes_pymc.parts.part import Feature, Role
 from hawkes_pymc.parts.priors import Prior
 
 REPORTING = Role("reporting", "reporting", "baselines", BASELINES.kinds)
 CHANGES = Role("branching_changes", "changes", "baselines", (*BASELINES.kinds, Fading))
 
 
-class Factor(NamedTuple):
+class Factor(Feature):
     """This is a part in a role. Its level is 1 unless it is given, and it has no unit."""
 
-    role: Role
-    part: Baseline
+    def __init__(self, role: Role, part: Baseline, dims: tuple[str, ...]) -> None:
+        self.role, self.part = role, part
+        self.parameters = tuple(
+            replace(p, dims=() if p.is_time else dims, time_power=max(int(p.time_power), 0))
+            for p in role.declared(part.parameters)
+        )
+        flat, level = role.flattened(part), role.name("level")
+        self.arguments = flat | ({level: 1.0} if flat.get(level, 1) is None else {})
+        what = "branching" if role.prefix == CHANGES.prefix else "mean count"
+        factor = rf"\text{{the {what} is multiplied by }} f"
+        self.equation = part.equation.replace(r"\text{baseline}", factor, 1)
 
-    def taken(self, dims: tuple[str, ...]) -> tuple[tuple[Parameter, ...], Draw]:
-        """Give the parameters that it adds to a model, and the arguments for them."""
-        declared = [
-            replace(p, dims=dims, time_power=max(int(p.time_power), 0))
-            for p in self.role.declared(self.part.parameters)
-        ]
-        flat, level = self.role.flattened(self.part), self.role.name("level")
-        return tuple(declared), flat | ({level: 1.0} if flat.get(level, 1) is None else {})
+    def timed(self, values: Draw) -> Self:
+        """Give this factor with any latent edges or period at these values."""
+        other = copy.copy(self)
+        other.part = self.part.timed(values, self.role.prefix)
+        return other
 
     def _renamed(self, own: Draw) -> Draw:
         return {self.role.name(name.removeprefix("baseline_")): x for name, x in own.items()}
@@ -37,8 +44,9 @@ class Factor(NamedTuple):
     def _later(self) -> str:
         return self.role.name("later_levels")
 
-    def default_priors(self, data: Any, width: float) -> dict[str, Setting]:
+    def default_priors(self, data: Any) -> dict[str, PriorOrValue]:
         """Give priors under which the log factor varies by about `width`."""
+        width = 0.7 if self.role == REPORTING else 0.3
         if isinstance(self.part, Piecewise):  # the first level is 1, since it only sets the scale
             later = Prior.of("LogNormal", np.zeros(len(self.part.edges)), 2 * width, on=self._later)
             return self._renamed({"levels": later if self.part.edges else np.ones(1)})
@@ -54,7 +62,7 @@ class Factor(NamedTuple):
             own = {"timescale": self.part.usual_age(data), "exponent": 0.5}
         return self._renamed(own)
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
+    def deterministics(self, values: Draw, xp: Any) -> Draw:
         """Give the levels, if the prior is on those after the first."""
         if (later := values.get(self._later)) is None:
             return {}

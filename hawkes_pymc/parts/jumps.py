@@ -10,11 +10,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hawkes_pymc.arrays import Draw
+from hawkes_pymc.arrays import Draw, exprel
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.part import Part
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.seismic import exprel
 
 __all__ = ["GBM", "Constant", "Gamma", "Langevin"]
 
@@ -38,7 +37,7 @@ class JumpLaw(Part):
         """Give the default priors, from that of `children`, the mean gap and the window length."""
         raise NotImplementedError
 
-    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+    def from_forms(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
         """Give the parameters that are missing from `own`, from their forms."""
         raise NotImplementedError
 
@@ -74,7 +73,7 @@ class Constant(JumpLaw):
     def default_priors(self, children: Prior, typical: float, long: float) -> dict[str, Prior]:
         return {"size": children}
 
-    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+    def from_forms(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
         return {name: value * decay for name, value in form.items()}
 
     def forms(self, own: Draw, decay: Any) -> Draw:
@@ -119,7 +118,7 @@ class Gamma(JumpLaw):
         # The data say little about the shape, and a prior for even jumps makes bands too narrow.
         return {"shape": Prior.of("LogNormal", 0.0, 1.0), "rate": children}
 
-    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+    def from_forms(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
         return {name: own["shape"] / (value * decay) for name, value in form.items()}
 
     def forms(self, own: Draw, decay: Any) -> Draw:
@@ -172,7 +171,7 @@ class GBM(JumpLaw):
             "volatility": Prior.of("LogNormal", np.log(0.7 / long**0.5), 1.0),
         }
 
-    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+    def from_forms(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
         return {name: value * decay for name, value in form.items()}
 
     def forms(self, own: Draw, decay: Any) -> Draw:
@@ -237,10 +236,10 @@ class Langevin(JumpLaw):
             "volatility": Prior.of("LogNormal", np.log(0.5), 0.7, on="jump_spread"),
         }
 
-    def link(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
+    def from_forms(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
         root, found = xp.sqrt(2 * own["reversion"]), {}
         if "mean" in form:
-            found["mean"] = form["mean"] + xp.log(decay)
+            found["mean"] = xp.log(form["mean"] * decay)
         if "volatility" in form:
             found["volatility"] = form["volatility"] * root
         if "start" in form:
@@ -252,7 +251,7 @@ class Langevin(JumpLaw):
         spread = own["volatility"] / np.sqrt(2 * own["reversion"])
         return {
             "start": (np.log(own["start"]) - own["mean"]) / spread,
-            "mean": own["mean"] - np.log(decay),
+            "mean": np.exp(own["mean"]) / decay,
             "volatility": spread,
         }
 

@@ -18,9 +18,8 @@ from hawkes_pymc.parts import learnt_bins, shares
 from hawkes_pymc.parts.excitation import ALONE, column
 from hawkes_pymc.parts.parameters import Option, Parameter, listed, whole_number
 from hawkes_pymc.parts.part import Part, Role
-from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.priors import Prior, Symbolic
 from hawkes_pymc.parts.shared import DECAY
-from hawkes_pymc.parts.tensors import Given
 
 __all__ = [
     "Erlang",
@@ -58,7 +57,7 @@ class Kernel(Part):
     has_time_scale = True
     kind = ""
 
-    def require_fit_for(self, model: Any) -> None:
+    def require_fit_for(self, process: Any) -> None:
         """Refuse a model that cannot take these values."""
 
     @property
@@ -128,7 +127,7 @@ class _Modes(Kernel):
         n = whole_number((given or self._usual) if n is None else n, "n", 1, 8)
         self._terms, counts = n * each, zip(self.parameters, (n, n * each), strict=True)
         self.parameters = tuple(replace(p, labels=tuple(range(count))) for p, count in counts)
-        if not (decay is None or isinstance(decay, Given) or getattr(decay, "on", None)):
+        if not (decay is None or isinstance(decay, Symbolic) or getattr(decay, "on", None)):
             decay = self.parameters[0].shaped(decay, 1) if len(decay.shape) < 2 else decay
             decay = replace(decay, on=UNSORTED) if isinstance(decay, Prior) else decay
         super().__init__(n=n, **options, decay=decay, weights=shares.sized(weights, self._terms))
@@ -145,8 +144,8 @@ class _Modes(Kernel):
         decay = 8.0 ** (np.arange(self.n) - (self.n - 1) / 2) / lag * (self._terms / self.n + 1) / 2
         return shares.even(self._terms) | {"decay": decay, UNSORTED: decay}
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
-        found = shares.linked(values, xp)
+    def deterministics(self, values: Draw, xp: Any) -> Draw:
+        found = shares.from_sticks(values, xp)
         if UNSORTED in values:
             found["decay"] = in_order(values[UNSORTED], self.n, xp)
         return found
@@ -180,6 +179,9 @@ class SumOfExponentials(_Modes):
     _usual = 2
 
     def __init__(self, n: int | None = None, decay: Any = None, weights: Any = None) -> None:
+        if shares.has_negatives(weights):
+            shares.require_densities(np.array(weights, float), DECAY.accept(decay))
+            self.parameters = (self.parameters[0], replace(_WEIGHTS, support="real"))
         self._take(n, decay, weights)
 
 
@@ -287,10 +289,10 @@ class MultiScale(Kernel):
         weights = np.ones(1) if count == 1 and weights is None else weights
         super().__init__(shortest=shortest, longest=longest, channels=channels, weights=weights)
 
-    def require_fit_for(self, model: Any) -> None:
-        if self.channels > 1 and not hasattr(model, "_take_ladder"):
+    def require_fit_for(self, process: Any) -> None:
+        if self.channels > 1 and process.name != "hawkes":
             raise NotSupported("Only `hp.Hawkes` takes `channels`.")
-        if model.has_parents:
+        if process.has_parents:
             shares.accept(self.weights, _WEIGHTS)
 
     def resolved(self, data: Any) -> Self:
@@ -317,8 +319,8 @@ class MultiScale(Kernel):
     def start(self, lag: float) -> Draw:
         return shares.even(self._rungs * self.channels)
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
-        return shares.linked(values, xp)
+    def deterministics(self, values: Draw, xp: Any) -> Draw:
+        return shares.from_sticks(values, xp)
 
     def constants(self) -> Draw:
         if not self._is_resolved:
@@ -370,7 +372,7 @@ class PowerLaw(Kernel):
     def start(self, lag: float) -> Draw:
         return {"kernel_c": lag / 2, "kernel_p": 1.6, "kernel_tail": 0.6}
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
+    def deterministics(self, values: Draw, xp: Any) -> Draw:
         return {"kernel_p": 1 + values["kernel_tail"]} if "kernel_tail" in values else {}
 
     def scale(self, values: Draw, xp: Any) -> Any:
@@ -522,7 +524,7 @@ class Gamma(Kernel):
                 start[f"kernel_{name}"] = prior.admitted(np.nan)
         return start
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
+    def deterministics(self, values: Draw, xp: Any) -> Draw:
         if "kernel_variation" in values:
             return {"kernel_sd": values["kernel_variation"] * values["kernel_mean"]}
         if self._by_moments or "kernel_mean" not in values:
@@ -644,11 +646,11 @@ class Histogram(Kernel):
             learnt_bins.start(self.max_bins) if self.is_learnt else shares.even(len(self.edges) - 1)
         )
 
-    def linked(self, values: Draw, xp: Any) -> Draw:
+    def deterministics(self, values: Draw, xp: Any) -> Draw:
         return (
-            learnt_bins.linked(values, self.support)
+            learnt_bins.from_forms(values, self.support)
             if self.is_learnt
-            else shares.linked(values, xp)
+            else shares.from_sticks(values, xp)
         )
 
     def constants(self) -> Draw:

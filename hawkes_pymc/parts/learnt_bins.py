@@ -31,7 +31,7 @@ def start(most: int) -> Draw:
     return {COUNT: 3.5, CUTS: 1 / (1 + np.arange(1, most) ** 3), MASSES: np.ones(most)}
 
 
-def linked(values: Draw, support: float) -> Draw:
+def from_forms(values: Draw, support: float) -> Draw:
     """Give the number of bins, the edges and the weights, with any leading axes."""
     masses = values[MASSES]
     most = masses.shape[-1]

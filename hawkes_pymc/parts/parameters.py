@@ -9,17 +9,16 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.parts.any_prior import AnyPrior
-from hawkes_pymc.parts.priors import Prior, is_prior
-from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.parts.any_prior import AnyPrior, from_extras
+from hawkes_pymc.parts.priors import Default, Prior, Symbolic, is_prior
 
 #: A fixed value, a prior, or None for the default prior.
-Setting: TypeAlias = Floats | Prior | None
+PriorOrValue: TypeAlias = Floats | Prior | None
 
 BY_TYPE, BY_PAIR = ("type",), ("source", "target")
 
 
-def sampled_priors(settings: dict[str, Setting]) -> dict[str, Prior]:
+def sampled_priors(settings: dict[str, PriorOrValue]) -> dict[str, Prior]:
     """Key the priors by what is sampled: a parameter, or the form that its prior is `on`."""
     return {prior.on or name: prior for name, prior in settings.items() if isinstance(prior, Prior)}
 
@@ -50,6 +49,8 @@ class Parameter:
     is_watched: bool = False  # True for a derived one that diagnostics and calibration judge too
     own_unit: str = ""  # if it is no power of time
     takes_text: bool = False  # True if its constructor also takes a duration or a file
+    is_of_path: bool = False  # True if it acts on the data only through a latent path
+    is_time: bool = False  # True for a latent time, which moves what is read off the data
 
     def axes(self, type_names: Sequence[Any]) -> dict[str, Sequence[Any]]:
         """Give each dimension with its labels."""
@@ -60,7 +61,7 @@ class Parameter:
         """Give the shape for this many types. With one type, there is no axis for the types."""
         return tuple(map(len, self.axes(range(n_types)).values()))
 
-    def n_types(self, setting: Setting) -> int | None:
+    def n_types(self, setting: PriorOrValue) -> int | None:
         """Give the number of types that this setting's shape implies, if it implies one."""
         rank = 0 if setting is None or not self.dims else len(setting.shape) - bool(self.axis)
         return setting.shape[0] if setting is not None and rank > 0 else None
@@ -69,7 +70,7 @@ class Parameter:
         """Write the parameter's unit for people to read."""
         return self.own_unit or unit_text(self.time_power, time_unit)
 
-    def accept(self, value: Any) -> Setting:
+    def accept(self, value: Any) -> PriorOrValue:
         """Check a user's value, and give it as a setting."""
         if value is None:
             return None
@@ -78,6 +79,10 @@ class Parameter:
                 f"{self.name} cannot be {value!r} in this model. Give a number or a prior. "
                 "`hawkes-pymc models --table` lists the parts that each model takes."
             )
+        if hasattr(value, "create_variable"):
+            value = from_extras(value)
+        if len(self.dims) and isinstance(value, list | tuple) and not _are_numbers(value):
+            return self._partly_fixed(value)
         if hasattr(value, "to_pymc"):  # a distribution of PreliZ
             value = value.to_pymc()
         if hasattr(value, "owner"):
@@ -107,7 +112,32 @@ class Parameter:
         array.flags.writeable = False
         return array
 
-    def shaped(self, setting: Setting, n_types: int) -> Setting:
+    def _partly_fixed(self, rows: Any) -> Prior:
+        """Take an array whose entries are numbers, and else all None or all one family's priors."""
+        flat = [x for row in rows for x in (row if isinstance(row, list | tuple) else [row])]
+        shape = (len(rows), -1) if isinstance(rows[0], list | tuple) else (-1,)
+        entries: list[Any] = [self.accept(x) for x in flat]
+        learnt = [x for x in entries if not isinstance(x, np.ndarray)]
+        families = {x and (x.has_table and x.family) for x in learnt}
+        is_ragged = len({len(row) if isinstance(row, list | tuple) else 0 for row in rows}) > 1
+        if (
+            len(families) != 1
+            or False in families
+            or is_ragged
+            or any(x.shape for x in learnt if x)
+        ):
+            raise InputError(
+                f"{self.name} must be a whole array of numbers, with None for each entry to learn. "
+                "In the place of None, all may have a prior of one common family."
+            )
+        fixed = np.reshape([x if isinstance(x, np.ndarray) else np.nan for x in entries], shape)
+        if learnt[0] is None:
+            return Default.shaped(fixed.shape, fixed=fixed)
+        each = [(x if isinstance(x, Prior) else learnt[0]).constants for x in entries]
+        constants = np.transpose(each).reshape(-1, *fixed.shape)
+        return Prior(learnt[0].family, constants, fixed=None if np.isnan(fixed).all() else fixed)
+
+    def shaped(self, setting: PriorOrValue, n_types: int) -> PriorOrValue:
         """Broadcast the setting to this parameter's shape. One type gives scalars."""
         if setting is None or (self.axis and self.labels is None):
             return setting
@@ -126,12 +156,24 @@ class Parameter:
         if not isinstance(setting, Prior):
             return np.full(shape, setting.squeeze())
         constants = np.array([np.full(shape, value.squeeze()) for value in setting.constants])
-        return replace(setting, constants=constants)
+        fixed = None if setting.fixed is None else np.full(shape, setting.fixed.squeeze())
+        return replace(setting, constants=constants, fixed=fixed)
+
+
+def _are_numbers(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_are_numbers, value))
+    return not (value is None or isinstance(value, Prior) or hasattr(value, "owner"))
+
+
+def is_open(setting: PriorOrValue) -> bool:
+    """Say whether a parameter is left to its default prior, wholly or in part."""
+    return setting is None or isinstance(setting, Default)
 
 
 def _from_pymc(tensor: Any, name: str) -> Prior:
     if not is_prior(tensor):
-        return Given.holding(tensor)
+        return Symbolic.holding(tensor)
     try:
         return Prior.from_pymc(tensor)
     except NotSupported:

@@ -1,5 +1,6 @@
 """Parts, such as a kernel or a law of jumps, and the roles in which models take them."""
 
+import copy
 import re
 from dataclasses import replace
 from functools import cache
@@ -7,8 +8,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.parts.parameters import Option, Parameter, Setting
+from hawkes_pymc.parts.parameters import Option, Parameter, PriorOrValue
 
 
 def brief(value: Any) -> str:
@@ -33,7 +35,7 @@ class Part:
     options: tuple[Option, ...] = ()
 
     def __init__(self, **arguments: Any) -> None:
-        self.settings: dict[str, Setting] = {
+        self.settings: dict[str, PriorOrValue] = {
             p.name: p.accept(arguments[p.name]) for p in self.parameters
         }
         self.choices: dict[str, Any] = {o.name: arguments[o.name] for o in self.options}
@@ -42,9 +44,15 @@ class Part:
         """Give this part with its dates and durations as numbers on the clock of these data."""
         return self
 
-    def linked(self, values: dict[str, Any], xp: Any) -> dict[str, Any]:
+    def deterministics(self, values: dict[str, Any], xp: Any) -> dict[str, Any]:
         """Give the parameters whose prior is on another form, from the values of those forms."""
         return {}
+
+    def holding(self, settings: dict[str, PriorOrValue]) -> Self:
+        """Give this part with other values for some parameters, which are taken on trust."""
+        other = copy.copy(self)
+        other.settings = self.settings | settings
+        return other
 
     def __getattr__(self, name: str) -> Any:
         found = self.__dict__.get("settings", {}) | self.__dict__.get("choices", {})
@@ -56,6 +64,29 @@ class Part:
         given = (self.choices | self.settings).items()
         shown = (f"{key}={brief(value)}" for key, value in given if value is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class Feature:
+    """What a process holds only if it uses it, such as recovery or pooling.
+
+    The process adopts its `parameters`, and the constructor's `arguments` for them and its options.
+    """
+
+    parameters: tuple[Parameter, ...] = ()
+    arguments: Draw
+    equation = ""
+
+    def resolved(self, data: Any) -> Draw:
+        """Give the arguments that these data change."""
+        return {}
+
+    def tables(self, data: Any) -> Draw:
+        """Give what the likelihood needs of these data."""
+        return {}
+
+    def start(self, data: Any) -> Draw:
+        """Give values from which to search for modes."""
+        return {}
 
 
 class Role(NamedTuple):

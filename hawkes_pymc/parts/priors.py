@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.lazy import graphs, pm
 
 
 class Family(NamedTuple):
@@ -70,14 +71,15 @@ class Prior:
     """`constants[i]` is the family's i-th argument, broadcast to the prior's shape.
 
     A prior may be `on` a unit-free form of its parameter. The model then converts, with the
-    numbers in `context`.
+    numbers in `context`. Where `fixed` is not NaN, an entry is held at that value.
     """
 
     family: str
     constants: Floats
     on: str | None = None
     context: Floats = field(default_factory=lambda: np.empty(0))
-    #: Whether `table` holds its density, so that our own samplers can take it.
+    fixed: Floats | None = None
+    #: Whether `table` holds its density, so that the sweeps can take it.
     has_table = True
 
     @classmethod
@@ -113,9 +115,7 @@ class Prior:
         family = by_op.get(getattr(op, "name", None) or "")
         if op is None or family is None or not hasattr(op, "dist_params"):
             raise NotSupported(f"This is none of {', '.join(FAMILIES)}.")
-        inputs = op.dist_params(dist.owner)
-        shape = tuple(dist.shape.eval(mode="FAST_COMPILE"))
-        raw = [np.asarray(value.eval(mode="FAST_COMPILE")) for value in inputs]
+        raw, shape = graphs.evaluate(op.dist_params(dist.owner)), graphs.shape_of(dist)
         with np.errstate(divide="ignore"):
             values = FAMILIES[family].from_op(*(value.astype(np.float64) for value in raw))
         if any(value.dtype == np.float32 for value in raw):  # PyMC 5 stores 1 / 3.0 as a float32
@@ -203,25 +203,29 @@ class Prior:
 
         return FAMILIES[self.family].scipy(stats, *self.constants)
 
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Draw one value."""
+        return np.reshape(self.scipy().rvs(self.shape, random_state=rng), self.shape)
+
     def logp(self, values: Floats) -> Floats:
         """Give the log density of values that may have leading axes."""
-        return self.scipy().logpdf(values)
+        found = self.scipy().logpdf(values)
+        return found if self.fixed is None else np.where(np.isnan(self.fixed), found, 0.0)
 
     def to_json(self) -> dict[str, Any]:
         """Give it as plain lists and text."""
         lists = {"constants": self.constants.tolist(), "context": self.context.tolist()}
+        lists |= {} if self.fixed is None else {"fixed": self.fixed.tolist()}
         return {"family": self.family, "on": self.on, **lists}
 
-    def variable(self, name: str, as_data: Callable[[Floats], Any], dims: Any) -> Any:
-        """Add a free variable with this prior to the open model, given a holder of constants."""
-        import pymc as pm
-
-        constants = as_data(self.constants)
-        arguments = {key: constants[i] for i, key in enumerate(FAMILIES[self.family].arguments)}
-        for key, bound in zip(("lower", "upper"), self.bounds, strict=True):
+    def variable(self, name: str, dims: Any) -> Any:
+        """Add a free variable with this prior to the open model."""
+        names, arguments = FAMILIES[self.family].arguments, {}
+        for key, value in zip(names, self.constants, strict=True):
             # PyMC picks the transform from which bounds exist, so an infinite one must be absent.
-            if key in arguments and np.all(np.isinf(bound)):
-                arguments[key] = None
+            if not np.isinf(value).all():
+                is_even = value.size and (value == value.flat[0]).all()
+                arguments[key] = np.asarray(value.flat[0] if is_even else value)
         return getattr(pm, self.family)(name, **arguments, shape=self.shape, dims=dims)
 
     def __repr__(self) -> str:
@@ -232,6 +236,7 @@ class Prior:
 
         pairs = zip(FAMILIES[self.family].arguments, self.constants, strict=True)
         text = f"{self.family}({', '.join(f'{key}={show(value)}' for key, value in pairs)})"
+        text += "" if self.fixed is None else f" for {np.isnan(self.fixed).sum()} entries"
         return f"{text} on {self.on}" if self.on else text
 
 
@@ -259,3 +264,51 @@ def is_prior(variable: Any) -> bool:
 def _without_float32_noise(value: float) -> float:
     short = float(f"{value:.6g}")
     return short if math.isclose(short, value, rel_tol=2e-7) else value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Symbolic(Prior):
+    """A parameter that is a PyTensor expression. It is free, but only its shape is known.
+
+    A part holds the `tensor` until a distribution takes it. A process never does.
+    """
+
+    tensor: Any = None
+
+    bounds, has_table = (0.0, np.inf), False
+
+    @classmethod
+    def shaped(cls, shape: tuple[int, ...], **more: Any) -> Self:
+        """Make one of this shape. Saved fits call its family "Given"."""
+        return cls("Given", np.zeros((1, *shape)), **more)
+
+    @classmethod
+    def holding(cls, tensor: Any) -> Self:
+        """Wrap a tensor."""
+        return cls.shaped(graphs.shape_of(tensor), tensor=tensor)
+
+    def validate(self, name: str) -> None:
+        """Any value will do, since out of range the density is -inf."""
+
+    def admitted(self, value: Any) -> Floats:
+        return np.nan_to_num(np.full(self.shape, value, np.float64), nan=1.0)
+
+    def scipy(self) -> NoReturn:
+        raise NotSupported("This model's priors are in your own `pm.Model`. Sample that instead.")
+
+    def variable(self, name: str, dims: Any) -> Any:
+        self.scipy()
+
+    def __repr__(self) -> str:
+        return "<from a PyMC model>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Default(Symbolic):
+    """The default prior, for those entries of an array that are not `fixed`."""
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"family": "Default"}
+
+    def __repr__(self) -> str:
+        return str(np.ma.masked_invalid(np.asarray(self.fixed)).tolist())

@@ -1,20 +1,20 @@
-"""What analysis asks of a model, and the records in which a model answers.
+"""The records in which a process answers what the results ask of it.
 
 Nothing here assumes that the intensity follows from the data alone. A model with latent jumps or
 hidden shocks draws them when it simulates, and integrates over them in `predictive`.
 """
 
-from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.data.rows import Rows
+from hawkes_pymc.data.window import Window
 from hawkes_pymc.errors import TooManyEvents
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
-from hawkes_pymc.parts.parameters import Parameter, Setting
+from hawkes_pymc.lazy import ops
+from hawkes_pymc.parts.priors import Prior
 
 
 class Simulation(NamedTuple):
@@ -96,112 +96,31 @@ def by_type(label: str, power: int, times: Floats, draws: Floats, names: list[An
     return Curve(label, power, times, None, draws if lines else draws[..., 0], lines=lines)
 
 
-class Graph(NamedTuple):
-    """The inputs of a model's likelihood graph. Their names and shapes affect a compile.
+class StandIn(NamedTuple):
+    """Numbers that NUTS samples in the place of some variables, since they are nearer to normal.
 
-    `variables` are those that may be free, and hold zeros if they are. The `ragged` inputs are
-    vectors whose length follows the data, and does not affect a compile either.
+    `made` takes their tensor, and gives those variables and the log density that makes the change
+    exact. Any other name that it gives replaces that input of the likelihood.
     """
 
-    variables: Draw
-    constants: Draw
-    timeline: Floats
-    ragged: tuple[str, ...] = ()
-    parts: tuple[Any, ...] = ()  # the classes of the parts, and any choice that alters the graph
-
-    @property
-    def shapes(self) -> dict[str, tuple[int | None, ...]]:
-        """These are the inputs' shapes."""
-        inputs = self.variables | self.constants
-        return {k: (None,) if k in self.ragged else np.shape(x) for k, x in inputs.items()}
-
-    @property
-    def structure(self) -> Hashable:
-        """This key is equal for all the graphs that one compile serves."""
-        return (*self.shapes.items(), *self.parts)
-
-    def flat(self, inputs: Draw) -> Floats:
-        """Put the `variables` or the `constants` in one vector, which ends with the ragged ones'
-        bounds."""
-        places = self.places(inputs)
-        edges = [(places[k].start, places[k].stop) for k in places if k in self.ragged]
-        return np.concatenate([(), *(inputs[name] for name in places), *edges], axis=None)
-
-    def places(self, inputs: Draw) -> dict[str, slice]:
-        """Say where each of these lies in `flat`. The ragged ones come last."""
-        names = sorted(inputs, key=self.ragged.__contains__)
-        ends = np.cumsum([np.size(inputs[name]) for name in names]).tolist()
-        return dict(zip(names, map(slice, [0, *ends], ends), strict=False))
+    replaces: tuple[str, ...]
+    prior: Prior
+    made: Callable[[Any], tuple[Draw, Any]]
+    start: Callable[[Draw], Any] = lambda start: 0.0
 
 
-class Process(Protocol):
-    """A model with every prior explicit, as analysis sees it. `Definition` has the other half."""
+class RandomPath(NamedTuple):
+    """A positive latent path of so many points, as `core.numerics.path_noise` describes it."""
 
-    parameters: tuple[Parameter, ...]
-    derived: tuple[Parameter, ...]
-    settings: dict[str, Setting]
-    #: The cost of `predictive` for each event, beside a plain recursion's 1.
-    cost: int
-    #: The power of time in the marks' unit.
-    mark_time_power: int
-    #: Whether latent variables carry what was observed long ago into the present.
-    has_memory: bool
-    #: Whether its rates are per bin, and not per unit of time.
-    is_per_bin: bool
-    #: Whether the marks that it simulates are magnitudes.
-    has_magnitudes: bool
-    #: Whether it describes where events fall.
-    has_locations: bool
-    #: Whether each event has one cause. It has not where events inhibit.
-    has_parents: bool
-    #: Whether its default priors come from the field, and so serve with few events or none.
-    has_generic_priors: bool
-    #: The quantities over time that `curve` gives.
-    curves: tuple[str, ...]
-    #: The parameters that are not learnt.
-    fixed: Draw
+    title: str
+    length: int
+    parameters: list[Any]
+    context: Any
 
-    def explain_zero(self, draw: Draw, events: Events) -> None:
-        """Raise an `InputError` that says why the likelihood is zero here."""
 
-    def prepare(self, events: Events, relabel: bool = True) -> Events:
-        """Give the events that this model scores. A second call changes nothing.
-
-        Without `relabel`, their types are not matched to the shapes of the parameters.
-        """
-
-    def derive(self, draws: Draw, events: Events) -> Draw:
-        """Give the `derived` quantities. Every parameter has the leading axes chain and draw."""
-
-    def derive_latent(self, draws: Draw, events: Events) -> Draw:
-        """Give those that latent variables settle, from draws that hold those variables."""
-
-    def unstable(self, draws: Draw, events: Events, horizon: float) -> Any:
-        """Say of each draw, or as a chance, whether it explodes over a horizon. NaN is unknown."""
-
-    def draw_prior(self, rng: np.random.Generator) -> Draw:
-        """Draw one value of every parameter."""
-
-    def predictive(self, draw: Draw, events: Events, rng: np.random.Generator) -> Predictive:
-        """Give what checks, scores and the pointwise log-likelihood need."""
-
-    def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
-        """Give the intensity at these times and the compensator since the first, by type."""
-
-    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
-        """Say what triggered what, averaged over the draws. `centre` is a typical one."""
-
-    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        """Draw each scored event's parent among all the events, or a code from `timeline`."""
-
-    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
-        """Give a quantity over time, such as the baseline."""
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        """Give what an event adds to the intensity, by lag, source and target."""
-
-    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
-        """Simulate the events that follow the past."""
-
-    def descendants(self, draw: Draw, events: Events, rng: np.random.Generator, cap: int) -> Ints:
-        """With no baseline, count the events to come by sequence and type, until past `cap`."""
+def mapped(core: Any, parameters: list[Any], noise: Any, context: Any, xp: Any) -> tuple[Any, Any]:
+    """Give the values and the density of a `NoiseMap`, from arrays or from tensors."""
+    if xp is np:
+        flat = (np.concatenate(x, axis=None, dtype=np.float64) for x in (parameters, [noise]))
+        return core.forward(*flat, context)[:2]
+    return ops.NoiseMap(core.__name__)(ops.vector(parameters), ops.vector([noise]), context)[:2]

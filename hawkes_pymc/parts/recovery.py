@@ -7,16 +7,23 @@ A *cell* is one step of one class, and the last cell holds before a type's first
 carries the cells as LEVEL rows, whose TYPE is the type and whose MARK is the cell that begins.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from hawkes_pymc import timeline as tl
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.window import Spans
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.window import Spans
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.lazy import pt
+from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, listed, yes_or_no
+from hawkes_pymc.parts.part import Feature
 
 #: The default edges are these quantiles of a type's waits: from 0.2% to 85%, evenly in the odds.
 _ODDS = np.geomspace(0.002 / 0.998, 0.85 / 0.15, 12)
@@ -140,3 +147,138 @@ class Steps(NamedTuple):
                 ends = (times[own], times[own + 1]) if len(own) else (times[rows[:1]],) * 2
                 found.append(Spans(np.zeros(len(ends[0]), np.int64), *ends))
         return found
+
+
+FACTORS = Parameter(
+    "recovery_factors", "factor on the rate, by the time since the type's last event",
+    "nonnegative", 0, BY_TYPE, axis="step",
+)  # fmt: skip
+
+SLOPES = Parameter(
+    "recovery_slopes", "rise of the log factor with the wait before the last event",
+    "real", 0, BY_TYPE, axis="any_step",
+)  # fmt: skip
+
+RECOVERY_OPTIONS = (
+    Option(
+        "recovery",
+        "yes to learn a dead time after each event; memory to let it follow the wait before",
+        lambda text: text if text == "memory" else yes_or_no(text),
+    ),
+    Option("recovery_edges", "the waits at which its steps end, as in 1ms,5ms,20ms", listed),
+    Option("recovery_cuts", "the waits between the classes of its memory", listed),
+)
+
+
+class Recovery(Feature):
+    """Each type's rate is scaled by a factor on the time since its own last event."""
+
+    equation = r"\lambda_k(t) \text{ is scaled by recovery}_k(\text{time since the last } k)"
+
+    def __init__(self, choice: Any, factors: Any, edges: Any, slopes: Any, cuts: Any) -> None:
+        has_memory, edges = isinstance(choice, str), _as_waits(edges, "recovery_edges")
+        self.arguments = {"recovery": True, "recovery_factors": factors, "recovery_edges": edges}
+        self.parameters = tuple(
+            replace(p, labels=None if edges is None else tuple(range(np.shape(edges)[-1] + extra)))
+            for extra, p in enumerate((FACTORS, SLOPES)[: 1 + has_memory])
+        )
+        if has_memory:
+            self.arguments |= {"recovery": choice, "recovery_slopes": slopes}
+            self.arguments["recovery_cuts"] = _as_waits(cuts, "recovery_cuts")
+
+    @classmethod
+    def of(cls, choice: Any, factors: Any, edges: Any, slopes: Any, cuts: Any) -> Self | None:
+        """Check a constructor's arguments, and give None if they ask for no recovery."""
+        has_memory = isinstance(choice, str) and choice == "memory"
+        if not (choice is None or has_memory or isinstance(choice, bool | np.bool_)):
+            raise InputError(
+                'recovery must be True or False, or "memory". Give values as `recovery_factors`.'
+            )
+        if not choice and not (factors is edges is None):
+            raise InputError("`recovery_factors` and `recovery_edges` need recovery=True.")
+        if not has_memory and not (slopes is cuts is None):
+            raise InputError('`recovery_slopes` and `recovery_cuts` need recovery="memory".')
+        return cls(choice, factors, edges, slopes, cuts) if choice else None
+
+    @property
+    def edges(self) -> Floats:
+        """The waits at which the steps end, by type and step."""
+        return np.atleast_2d(np.array(self.arguments["recovery_edges"], np.float64))
+
+    @property
+    def cuts(self) -> Floats:
+        """The waits between the classes of the memory, by type. With none, there is one class."""
+        none = np.empty((len(self.edges), 0))
+        return np.atleast_2d(np.array(self.arguments.get("recovery_cuts", none), np.float64))
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells of each type."""
+        steps, cuts = self.edges.shape[1] + 1, self.cuts.shape[1]
+        return steps * (cuts + 1) + 1 if cuts else steps
+
+    def resolved(self, data: Events) -> Draw:
+        usual = {"recovery_edges": EDGE_LEVELS, "recovery_cuts": CUT_LEVELS}
+        given = {name: self.arguments[name] for name in usual if name in self.arguments}
+        found = {name: _on_clock(waits, name, usual[name], data) for name, waits in given.items()}
+        return {} if found == given else found
+
+    def start(self, data: Events) -> Draw:
+        return {FACTORS.name: 1.0, SLOPES.name: 0.0}
+
+    def steps(self, events: Events) -> Steps:
+        """Lay the cells out on these events."""
+        return Steps(with_steps(events._timeline, self.edges, self.cuts, False), self.n_cells)
+
+    def tables(self, data: Events) -> Draw:
+        steps = self.steps(data)
+        more = {"level_steps": steps.level_cells(), "step_tallies": steps.tallies()}
+        return more | {"timeline": steps.timeline}
+
+    def factors(self, values: Draw, xp: Any) -> Any:
+        """Give them by type and cell, with a last cell of 1."""
+        ones = np.ones((len(self.edges), 1))
+        steps = xp.concatenate([values[FACTORS.name].reshape((len(ones), -1)), ones], axis=1)
+        if SLOPES.name not in self.arguments:
+            return steps
+        # Each class stands for the normal score of its middle.
+        count = self.cuts.shape[1] + 1
+        scores = ndtri((np.arange(count) + 0.5) / count)[:, None]
+        cells = steps[:, None] * xp.exp(scores * values[SLOPES.name].reshape((len(ones), 1, -1)))
+        return xp.concatenate([cells.reshape((len(ones), -1)), ones], axis=1)
+
+    def shares(self, values: Draw) -> Any:
+        """Give the tensor that scales an `Excitation`'s compensator. A trace needs none."""
+        if "level_steps" not in values:
+            return None
+        return self.factors(values, pt).ravel()[values["level_steps"].astype("int64")]
+
+    def log_factors(self, values: Draw) -> Any:
+        """Add up the logs of the factors at the events, as a tensor."""
+        tallies = values["step_tallies"]
+        return (tallies * pt.log(self.factors(values, pt).ravel() + (tallies < 1))).sum()
+
+    def traced(self, whole: Any, draw: Draw, events: Events, rows: Floats, first: int) -> Floats:
+        """Trace a timeline, given the tracer of the `whole` rate, with no recovery."""
+        make = partial(with_steps, rows, self.edges, self.cuts, True)
+        stepped = events._memo(self, make, "steps") if rows is events._timeline else make()
+        return recovered(whole(stepped, first), stepped, self.factors(draw, np), rows.shape[1])
+
+
+def _as_waits(waits: Any, name: str) -> Any:
+    if waits is not None and not (np.ndim(waits) in (1, 2) and np.size(waits)):
+        raise InputError(f"{name} must be a list of waits, or one list for each type.")
+    return None if waits is None else np.array(waits, object).tolist()
+
+
+def _on_clock(given: Any, name: str, levels: Floats, events: Events) -> Any:
+    """Give waits as numbers by type. By default they are these quantiles of each type's own."""
+    if given is None and not len(events):
+        raise InputError(f"With no events to take them from, recovery needs `{name}`.")
+    if given is None:
+        return wait_quantiles(events, levels).tolist()
+    rows, m = np.atleast_2d(np.array(given, object)), len(events.type_names)
+    waits = np.array([[events._duration(x, name) for x in row] for row in rows])
+    if len(waits) not in (1, m) or (np.diff(waits) < 0).any():
+        raise InputError(f"{name} must rise, in one list or in one for each of {m} types.")
+    return np.broadcast_to(waits, (m, waits.shape[1])).tolist()

@@ -1,4 +1,4 @@
-"""The half of a model that only keeps its settings: shapes, priors, PyMC data and JSON."""
+"""The half of a process that only keeps its parameters and options: shapes, priors and JSON."""
 
 import copy
 from typing import Any, ClassVar, Self
@@ -6,18 +6,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.cards import card
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts.any_prior import prior_from_json
-from hawkes_pymc.parts.parameters import Option, Parameter, Setting, sampled_priors
+from hawkes_pymc.parts.parameters import Option, Parameter, PriorOrValue, is_open, sampled_priors
 from hawkes_pymc.parts.part import Part, Role, brief
-from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.parts.priors import Prior, Symbolic
 
 
 class Settings:
     """Parameters, each fixed, with a prior, or left to default, and options. Immutable."""
 
+    #: Its name on the command line and in saved fits, and that of its model's class.
     name: str
     #: Its intensity, in LaTeX.
     equation = ""
@@ -29,16 +28,16 @@ class Settings:
     roles: ClassVar[dict[Role, type[Part] | None]] = {}
 
     def __init__(self, **arguments: Any) -> None:
-        self.settings: dict[str, Setting] = {
+        self.settings: dict[str, PriorOrValue] = {
             p.name: p.accept(arguments[p.name]) for p in self.parameters
         }
         self.choices = {k: v for k, v in arguments.items() if k not in self.settings}
         for name, setting in self.settings.items():
-            if isinstance(setting, Given) and setting.tensor is not None:
+            if isinstance(setting, Symbolic) and setting.tensor is not None:
                 raise NotSupported(
                     f"The prior of {name} belongs to a model, or depends on other variables. Give "
-                    "a `pm.X.dist(...)` with numbers, or write the model in `pm.Model` with a "
-                    "distribution such as `hp.HawkesProcess`."
+                    "a `pm.X.dist(...)` with numbers, or a `pymc_extras.prior.Prior`. Or write "
+                    "the model in `pm.Model` with `hp.HawkesProcess`, and call `hp.sample`."
                 )
         self._shaped(self.n_types or 1)
 
@@ -64,16 +63,11 @@ class Settings:
     def __getattr__(self, name: str) -> Any:
         found = self.__dict__.get("settings", {}) | self.__dict__.get("choices", {})
         if name not in found:
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+            raise AttributeError(f"{self.title} has no attribute {name!r}")
         for role, kind in self.roles.items():
             if role.keyword == name and name in self.choices:
                 return role.assembled(found, kind)
         return found[name][()] if isinstance(found[name], np.ndarray) else found[name]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.__dict__.get("settings", ()) or name in self.__dict__.get("choices", ()):
-            raise AttributeError(f"Models are immutable. Build a new one with {name}=.")
-        super().__setattr__(name, value)
 
     @property
     def n_types(self) -> int | None:
@@ -109,7 +103,7 @@ class Settings:
             return self
         return self._with_part(role, self._present(role).resolved(data))
 
-    def _replaced(self, settings: dict[str, Setting], **choices: Any) -> Self:
+    def _replaced(self, settings: dict[str, PriorOrValue], **choices: Any) -> Self:
         other = copy.copy(self)
         other.settings, other.choices = self.settings | settings, self.choices | choices
         return other
@@ -133,18 +127,18 @@ class Settings:
     @property
     def is_open(self) -> bool:
         """Whether any prior is left to default."""
-        return any(setting is None for setting in self.settings.values())
+        return any(map(is_open, self.settings.values()))
 
     @property
     def can_be_fitted(self) -> bool:
         """Whether it has parameters to learn, whose priors are not in a user's own PyMC model."""
-        is_ours = not any(isinstance(setting, Given) for setting in self.settings.values())
+        is_ours = not any(type(setting) is Symbolic for setting in self.settings.values())
         return is_ours and len(self.fixed) < len(self.settings)
 
     @property
     def has_known_priors(self) -> bool:
-        """Whether every prior is of a family that our own samplers take."""
-        return all(prior.has_table for prior in self.priors.values())
+        """Whether the sweeps can take every prior."""
+        return all(prior.has_table and prior.fixed is None for prior in self.priors.values())
 
     def log_priors(self, sampled: Draw) -> Draw:
         """Give the log density of each variable that is sampled. Leading axes are kept."""
@@ -161,43 +155,16 @@ class Settings:
 
     def require_explicit(self) -> None:
         """Refuse a model that leaves a prior to default, since defaults follow the data."""
-        if missing := [name for name, setting in self.settings.items() if setting is None]:
+        if missing := [name for name, setting in self.settings.items() if is_open(setting)]:
             raise InputError(
                 f"There is neither a value nor a prior for {', '.join(missing)}. Pass one to the "
                 "constructor, or take the defaults from `model.with_default_priors(events)`."
             )
 
-    def link(self, values: Draw, xp: Any) -> Draw:
-        """The parameters whose prior is `on` another form, from the values of those forms.
-
-        `xp` is `numpy` or `pytensor.tensor`. `values` also holds the model's `constants`.
-        """
-        return {}
-
-    def constants(self) -> Draw:
-        """The numbers that the graph needs beside the parameters."""
-        priors = {k: v for k, v in self.settings.items() if isinstance(v, Prior)}
-        return {f"{name}_context": prior.context for name, prior in priors.items() if prior.on}
-
-    def complete(self, sampled: Draw) -> Draw:
-        """Every parameter, from the variables that are sampled. Leading axes are kept."""
-        values = self.fixed | sampled
-        values |= self.link(values | self.constants(), np)
-        return {name: values[name] for name in self.settings}
-
-    def draw_prior(self, rng: np.random.Generator) -> Draw:
-        """One value of every parameter."""
-        self.require_explicit()
-        sampled = {
-            name: np.reshape(prior.scipy().rvs(prior.shape, random_state=rng), prior.shape)
-            for name, prior in self.priors.items()
-        }
-        return {name: np.asarray(value)[()] for name, value in self.complete(sampled).items()}
-
     def to_json(self) -> dict[str, Any]:
         """The name, settings and options as plain lists and text."""
 
-        def plain(setting: Setting) -> Any:
+        def plain(setting: PriorOrValue) -> Any:
             if not isinstance(setting, Prior):
                 return None if setting is None else setting.tolist()
             return setting.to_json()
@@ -217,19 +184,3 @@ class Settings:
     def describe(self) -> dict[str, str]:
         """Each parameter and option that is set, as text."""
         return {k: brief(v) for k, v in (self.settings | self.choices).items() if v is not None}
-
-    def equations(self) -> list[str]:
-        """Give the model's definition, and then its parts', in LaTeX."""
-        held = [self._present(role) for role in self.roles]
-        return [x for x in (self.equation, *(getattr(part, "equation", "") for part in held)) if x]
-
-    def _repr_html_(self) -> str:
-        facts = {name: "the default prior" for name, x in self.settings.items() if x is None}
-        return card(
-            self.title,
-            dict.fromkeys(self.settings, "") | self.describe() | facts,
-            equations=self.equations(),
-        )
-
-    def __repr__(self) -> str:
-        return f"{self.title}({', '.join(f'{k}={v}' for k, v in self.describe().items())})"

@@ -10,9 +10,8 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.parts.parameters import Parameter, Setting
-from hawkes_pymc.parts.priors import Prior, is_prior
-from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.parts.parameters import Parameter, PriorOrValue
+from hawkes_pymc.parts.priors import Prior, Symbolic, is_prior
 
 STICKS = "kernel_sticks"
 
@@ -30,10 +29,10 @@ def read(value: Any) -> Any:
     return value
 
 
-def accept(value: Any, parameter: Parameter) -> Setting:
+def accept(value: Any, parameter: Parameter) -> PriorOrValue:
     """Check a user's weights, and give them as a setting."""
     setting = parameter.accept(read(value))
-    if isinstance(setting, Prior) and not isinstance(setting, Given) and setting.on != STICKS:
+    if isinstance(setting, Prior) and not isinstance(setting, Symbolic) and setting.on != STICKS:
         raise NotSupported("Weights add up to 1, so their prior must be `pm.Dirichlet.dist(...)`.")
     if not isinstance(setting, np.ndarray):
         return setting
@@ -46,13 +45,13 @@ def accept(value: Any, parameter: Parameter) -> Setting:
     return setting / totals if errors.max() > 1e-14 else setting
 
 
-def count(setting: Setting) -> int:
+def count(setting: PriorOrValue) -> int:
     """Give the number of weights, or 0 if it is left open."""
     is_sticks = getattr(setting, "on", None) == STICKS
     return 0 if setting is None else int(np.prod(setting.shape[-1:])) + is_sticks
 
 
-def sized(setting: Setting, wanted: int) -> Setting:
+def sized(setting: PriorOrValue, wanted: int) -> PriorOrValue:
     """Refuse a setting that has other than `wanted` weights. One weight alone is 1."""
     if count(setting) not in (0, wanted):
         raise InputError(f"The kernel needs {wanted} weights, but has {count(setting)}.")
@@ -64,7 +63,7 @@ def even(number: int) -> Draw:
     return {"kernel_weights": np.full(number, 1 / number), STICKS: 1 / np.arange(number, 1, -1)}
 
 
-def linked(values: Draw, xp: Any) -> Draw:
+def from_sticks(values: Draw, xp: Any) -> Draw:
     """Give the weights from any sticks, along the last axis."""
     if STICKS not in values:
         return {}
@@ -72,3 +71,29 @@ def linked(values: Draw, xp: Any) -> Draw:
     one, left = sticks[..., :1] * 0 + 1, xp.exp(xp.cumsum(xp.log1p(-sticks), axis=-1))
     taken, before = (xp.concatenate(pair, axis=-1) for pair in ([sticks, one], [one, left]))
     return {"kernel_weights": taken * before}
+
+
+def require_densities(weights: Any, decay: PriorOrValue) -> None:
+    """Refuse weights of exponentials whose sum is no density."""
+    if np.abs(weights.sum(axis=-1) - 1).max() > 1e-6:
+        raise InputError("Each pair's kernel_weights must add up to 1. `branching` sets its size.")
+    if weights.min() >= 0:
+        return
+    if not isinstance(decay, np.ndarray):
+        raise InputError("Negative kernel_weights need a fixed `decay`.")
+    lags = np.append(0, np.geomspace(1e-3 / decay.max(), 100 / decay.min(), 2000))
+    modes = decay[:, None] * np.exp(-(decay - decay.min())[:, None] * lags)
+    heights = (weights @ modes) / np.maximum(np.abs(weights) @ modes, 1e-300)
+    if heights.min() < -1e-9:
+        *pair, at = np.unravel_index(heights.argmin(), heights.shape)
+        which = f" from type {pair[0]} to type {pair[1]}" if pair else ""
+        raise InputError(
+            f"The kernel{which} is negative at the lag {lags[at]:.3g}. For inhibition, use "
+            "`hp.NonlinearHawkes`."
+        )
+
+
+def has_negatives(weights: Any) -> bool:
+    """Say whether weights are numbers, of which some are negative."""
+    array = np.asarray(weights if isinstance(weights, list | tuple | np.ndarray) else 0.0)
+    return array.dtype.kind in "fi" and bool((array < 0).any())

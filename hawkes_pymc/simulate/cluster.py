@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Bools, Floats, Ints
-from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.offspring import AT_ONCE, Brood, Offspring, joined
 from hawkes_pymc.timeline import BACKGROUND

@@ -13,8 +13,8 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.numerics import jump_laws as laws
 from hawkes_pymc.core.parents.draws import search_back
+from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.superposition import Stretch

@@ -6,9 +6,9 @@ It draws their times only if the excitation changes with time.
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.data.rows import Rows
+from hawkes_pymc.data.window import Window
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
 from hawkes_pymc.simulate.offspring import Brood, Offspring
 
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from hawkes_pymc.core.likelihoods.nonlinear import link
-from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.profiles import Flat, Profile
 from hawkes_pymc.parts.protocol import Path, Simulation

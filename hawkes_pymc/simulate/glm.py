@@ -14,8 +14,8 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
+from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.errors import TooManyEvents
-from hawkes_pymc.events.rows import Rows
 from hawkes_pymc.parts.profiles import Cycle, Flat, Steps
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.nonlinear import as_path

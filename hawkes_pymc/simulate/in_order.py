@@ -18,7 +18,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, module_named
 from hawkes_pymc.core.kernels.defaults import for_kernel
-from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate.offspring import Offspring
 from hawkes_pymc.timeline import BACKGROUND

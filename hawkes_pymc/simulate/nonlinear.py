@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods.nonlinear import link
-from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.timeline import BACKGROUND
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.data.rows import Rows
+from hawkes_pymc.data.window import Window
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.sizes import Jumps

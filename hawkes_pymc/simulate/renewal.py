@@ -7,8 +7,8 @@ from scipy import special, stats
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.likelihoods import renewal
+from hawkes_pymc.data.events import Events
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.events import Events
 from hawkes_pymc.parts.protocol import Simulation
 from hawkes_pymc.simulate.offspring import Brood
 

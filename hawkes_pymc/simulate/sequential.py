@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.events.rows import Rows
+from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.simulate import pool
 from hawkes_pymc.simulate.superposition import Drawn, JumpLaw, Past, Stretch, superpose

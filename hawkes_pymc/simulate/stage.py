@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hawkes_pymc.arrays import Draw
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.rows import Rows
+from hawkes_pymc.data.window import Window
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.rows import Rows
-from hawkes_pymc.events.window import Window
 from hawkes_pymc.limits import MAX_SIMULATED_EVENTS, SIMULATED_EVENTS
 from hawkes_pymc.parts.protocol import Path
 from hawkes_pymc.timeline import BACKGROUND

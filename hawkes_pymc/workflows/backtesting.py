@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from hawkes_pymc.analysis import forecast_scores as scoring
-from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Ints, Seed
+from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.errors import HawkesWarning, InputError
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.fitting.outcome import named_seed
-from hawkes_pymc.model.base import Model
-from hawkes_pymc.plots.backtest import Backtest
 from hawkes_pymc.progress import tracked
+from hawkes_pymc.results import forecast_scores as scoring
+from hawkes_pymc.results.backtest import Backtest
+from hawkes_pymc.results.fit import Fit
+from hawkes_pymc.results.posterior import require_count
+from hawkes_pymc.results.run import named_seed
 from hawkes_pymc.workflows import cluster
+from hawkes_pymc.workflows.registry import as_model
+from hawkes_pymc.zoo.model import Model
 
 #: So many forecasts in a row share one fit, which is updated. Each such run is one job.
 _RUN, _MOST_FORECASTS = 10, 100_000
@@ -29,7 +30,7 @@ Row = dict[str, Any]
 
 @checks_arguments
 def backtest(
-    model: Model,
+    model: Any,
     data: Any,
     *,
     start: Any,
@@ -50,8 +51,9 @@ def backtest(
 
     Parameters
     ----------
-    model : Model
-        The model. If every parameter is fixed, there is no fitting.
+    model : Model or pymc.Model
+        The model. If every parameter is fixed, there is no fitting. A `pymc.Model` observes each
+        stretch of the data in the place of its own, and keeps its priors.
     data : Events or Counts
         All the data.
     start : float or date
@@ -80,9 +82,8 @@ def backtest(
     Backtest
         A `table` with a row for each forecast, its `coverage`, a `summary` and a `plot`.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model must be one such as `hp.Hawkes()`, not {type(model).__name__}.")
-    data, seed = model.checked(data), named_seed(seed)
+    model, seed = as_model(model, "backtest"), named_seed(seed)
+    data = model._process.checked(data) if model._process else data
     times, length = _schedule(data, start, horizon, horizon if every is None else every)
     ahead = {"horizon": length, "paths": require_count(paths, "paths"), "max_events": max_events}
     jobs = [
@@ -133,7 +134,7 @@ def _run(
             past = data.split(time)[0]
             if fit is not None:
                 fit = fit.update(past, seed=rng, progressbar=False, **options)
-            elif len(model.fixed) == len(model.settings):
+            elif not (model._is_own or model._process.is_open or model._process.priors):
                 fit = model.from_posterior({}, past)
             else:
                 fit = model.fit(past, seed=rng, progressbar=False, **options)
@@ -167,7 +168,7 @@ def _naive(seen: float, before: float, ahead: float) -> Any:
 
 def _of_events(forecast: Any, fit: Fit, data: Any, rng: Any) -> tuple[Row, list[Row]]:
     model, past, (start, end) = (
-        fit.model,
+        fit._posterior.process,
         fit.events,
         (np.max(x) for x in (forecast.start, forecast.end)),
     )

@@ -8,22 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.analysis.calibration import THINNED
-from hawkes_pymc.analysis.latent_ranks import latent_ranks
-from hawkes_pymc.analysis.posterior import require_count
-from hawkes_pymc.analysis.ranks import rank_among
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Seed
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, TooManyEvents
 from hawkes_pymc.files import PathLike
-from hawkes_pymc.fitting.diagnostics import Health
-from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.model.base import Model
-from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.plots.calibration import Calibration
 from hawkes_pymc.progress import tracked
+from hawkes_pymc.results.calibration import THINNED, Calibration, rank_among
+from hawkes_pymc.results.diagnostics import Health
+from hawkes_pymc.results.fit import Fit
+from hawkes_pymc.results.latent_ranks import latent_ranks
+from hawkes_pymc.results.posterior import require_count
 from hawkes_pymc.workflows import cluster
 from hawkes_pymc.workflows.journal import Journal
+from hawkes_pymc.workflows.registry import as_model
+from hawkes_pymc.zoo.model import Model
 
 Sampler = Callable[[Model, Any, np.random.Generator], Fit]
 
@@ -33,9 +31,9 @@ _SHORTEST, _LONGEST = {"nuts": 400, "gibbs": 1000, "laplace": 1000}, 16_000
 
 @checks_arguments
 def calibrate(
-    model: Model,
+    model: Any,
     *,
-    end: float,
+    end: float | None = None,
     history: Any = None,
     runs: int = 200,
     method: str | Sampler | None = None,
@@ -54,10 +52,11 @@ def calibrate(
 
     Parameters
     ----------
-    model : Model
+    model : Model or pymc.Model
         The model to test. Every prior must be explicit, and at least one parameter must be free.
-    end : float
-        Each run's data are simulated up to this time, from 0 if there is no `history`.
+    end : float, optional
+        Each run's data are simulated up to this time, from 0 if there is no `history`. A
+        `pymc.Model` has its own window by default, and any other model needs it.
     history : Events or Counts, optional
         Data that every run continues, such as the first events of cascades.
     runs : int, default 200
@@ -93,28 +92,37 @@ def calibrate(
     ----------
     Säilynoja, Bürkner and Vehtari (2022), for the test of uniform ranks.
     """
-    model.require_explicit()
+    model = as_model(model, "calibrate")
+    if end is None and not hasattr(model, "_pymc"):
+        raise InputError("Say up to what time each run's data are simulated, with `end=`.")
+    stage = model._stage(end, None, history)
+    if model._is_own:
+        model, built = model._built(stage, is_data=False)  # its priors must not follow the data
+        process = built.process
+    else:
+        model._process.require_explicit()
+        # Fix the options that default from the data, so that every fit uses the simulator's values.
+        model = model._holding(process := model._process._for(stage))
     method = method or model.methods[0]
     samplers = [name for name in model.methods if name in ("nuts", "gibbs", "laplace")]
     if not callable(method) and method not in samplers:
         raise NotSupported(
             f"Calibration ranks posterior draws, so method must be one of {samplers}."
         )
-    if not any(isinstance(setting, Prior) for setting in model.settings.values()):
+    if not process.priors:
         raise InputError("Every parameter is fixed, so there is nothing to calibrate. Give priors.")
-    # Fix the options that default from the data, so that every fit uses the simulator's values.
-    model = model._for(model.stage(end, None, history))
     runs = require_count(runs, "runs")
     entropy = Journal.seed_for(save, seed)
     name = method if isinstance(method, str) else getattr(method, "__name__", "custom")
     job = {
-        "model": model.to_json(),
-        "end": float(end),
+        "model": process.to_json(),
+        "end": end and float(end),
         "method": name,
         "seed": entropy,
         "max_events": max_events,
     } | ({} if history is None else {"history": repr(history)})
     job |= {"latent": True} if latent else {}
+    job |= {"PyMC model": built.pymc.str_repr()} if model._is_own else {}
     journal = Journal(save, job)
 
     one = partial(_one_run, model, end, history, method, max_events, latent)
@@ -135,7 +143,7 @@ def _quietly(run: Callable[[np.random.Generator], Any], seed: list[int]) -> Any:
 
 def _one_run(
     model: Model,
-    end: float,
+    end: float | None,
     history: Any,
     method: str | Sampler,
     max_events: int,
@@ -177,13 +185,18 @@ def _ranks(fit: Fit, truth: dict[str, Any], rng: np.random.Generator) -> dict[st
         raise InputError(f"The method must give at least {THINNED} draws, not {len(posterior)}.")
     chosen = posterior.spread(THINNED)
     values = {name: np.asarray(truth[name])[None, None] for name in posterior.values}
-    true = replace(posterior, values=values, shape=(1, 1)).watched()
+    own = {
+        k: x[:1, :1].copy(data=np.asarray(truth[k])[None, None]) for k, x in posterior.own.items()
+    }
+    true = replace(posterior, values=values, shape=(1, 1), own=own).watched()
     ranks = {
         k: rank_among(true[k].item(), x.ravel()[chosen], rng)
         for k, x in posterior.watched().items()
     }
     # A sampler that ignores the data has uniform ranks in every parameter, but not in this.
-    densities = np.array([fit.model.log_density(draw, events) for draw in posterior.each(chosen)])
+    densities = np.array(
+        [posterior.process.log_density(draw, events) for draw in posterior.each(chosen)]
+    )
     return ranks | {
-        "log-likelihood": rank_among(fit.model.log_density(truth, events), densities, rng)
+        "log-likelihood": rank_among(posterior.process.log_density(truth, events), densities, rng)
     }

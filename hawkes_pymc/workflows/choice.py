@@ -8,27 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hawkes_pymc.analysis import earthquakes, scores
-from hawkes_pymc.analysis.posterior import Posterior, Source
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Seed
+from hawkes_pymc.data.alignment import require_events, without_types
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.events import Events, require_settled
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
-from hawkes_pymc.events.alignment import require_events, without_types
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import Events, require_settled
-from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.fitting.outcome import MIXED_IN
-from hawkes_pymc.fitting.scoring import held_out_score
-from hawkes_pymc.fitting.search import summit
-from hawkes_pymc.plots.counts import CountForecast
-from hawkes_pymc.plots.forecast import Forecast
+from hawkes_pymc.inference.search import summit
 from hawkes_pymc.progress import one_bar, waiting
+from hawkes_pymc.results import scores
+from hawkes_pymc.results.count_forecast import CountForecast
+from hawkes_pymc.results.fit import Fit
+from hawkes_pymc.results.forecast import Forecast
+from hawkes_pymc.results.posterior import Posterior, Source
+from hawkes_pymc.results.run import MIXED_IN
+from hawkes_pymc.results.scoring import held_out_score
 from hawkes_pymc.workflows import shortlist
 from hawkes_pymc.workflows.shortlist import Candidate
-from hawkes_pymc.zoo.aftershocks import AftershockETAS
 from hawkes_pymc.zoo.discrete import DiscreteHawkes
-from hawkes_pymc.zoo.etas import ETAS
 from hawkes_pymc.zoo.hawkes import Hawkes
+from hawkes_pymc.zoo.seismic import earthquakes
+from hawkes_pymc.zoo.seismic.aftershocks import AftershockETAS
+from hawkes_pymc.zoo.seismic.etas import ETAS
 
 #: The share of the data on which the candidates are fitted, and the fewest that can be split so.
 _EARLIER, _FEWEST = 0.7, 20
@@ -195,7 +196,7 @@ def _forecast(trial: _Trial, data: Any) -> Floats | None:
         kind, horizon = Forecast, min(data._window.length / 3, 1000 * data.duration / len(data))
     try:
         with warnings.catch_warnings(action="ignore", category=HawkesWarning):
-            source = Source(posterior, posterior.model.prepare(data))
+            source = Source(posterior, posterior.process.prepare(data))
             counts = kind([source], horizon, _PATHS, None, 0).counts
     except (InputError, NotSupported):
         return None
@@ -270,27 +271,28 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
             threadpool_limits(1, "blas"),
         ):
             model = candidate.model(**candidate.for_trial or {})
-            model = model.with_default_priors(earlier)
+            model, built = model._built(earlier)
+            process = built.process
             is_short = isinstance(earlier, Events) and len(earlier) < _ENOUGH_FOR_A_MODE
-            if model.has_modes and not is_short:
-                found = summit(model, model.prepare(earlier))
+            if process.has_modes and not is_short:
+                found = summit(model, built)
             else:
                 short: Any = {"draws": 100, "tune": 300, "chains": 1, "progressbar": False}
                 found = model.fit(earlier, seed=0, **short)._posterior
             draws = 100 if is_short else 20
-            terms = held_out_score(found, model.prepare(later), ["time"], draws).terms["time"]
+            terms = held_out_score(found, process.prepare(later), ["time"], draws).terms["time"]
     except (InputError, NotSupported) as error:
         return _Trial(candidate, note=str(error))
     if not np.isfinite(terms.sum()):
         return _Trial(candidate, note="It gives a later event no chance.")
-    ratios = found.ratios(found.derived()) if model.has_modes else np.nan
+    ratios = found.ratios(found.derived()) if process.has_modes else np.nan
     branching = 0.0 if ratios is None else float(np.median(ratios))
-    return _Trial(candidate, terms, _size(model, earlier), branching, posterior=found)
+    return _Trial(candidate, terms, _size(process, earlier), branching, posterior=found)
 
 
-def _size(model: Any, data: Any) -> int:
-    size = sum(int(np.prod(prior.shape)) for prior in model.priors.values())
-    return size + sum(model.noises(data).values())
+def _size(process: Any, data: Any) -> int:
+    size = sum(int(np.prod(prior.shape)) for prior in process.priors.values())
+    return size + process.latent_size(data)
 
 
 def _ties(row: dict[str, Any]) -> bool:

@@ -10,9 +10,9 @@ from importlib.util import find_spec
 from itertools import islice
 from typing import Any
 
-from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.limits import cores
+from hawkes_pymc.results.posterior import require_count
 
 #: Worker processes take seconds to start, so less work than this is done in this process.
 _WORTH_SECONDS = 30.0

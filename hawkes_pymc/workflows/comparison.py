@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.analysis import scores
-from hawkes_pymc.analysis.posterior import require_count
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Seed
+from hawkes_pymc.data.alignment import difference
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.events import Events
 from hawkes_pymc.errors import HawkesWarning, InputError, warn
-from hawkes_pymc.events.alignment import difference
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.fitting.moments_fit import MomentsFit
-from hawkes_pymc.fitting.scoring import Score, held_out_score
 from hawkes_pymc.progress import tracked
+from hawkes_pymc.results import scores
+from hawkes_pymc.results.fit import Fit
+from hawkes_pymc.results.moments_fit import MomentsFit
+from hawkes_pymc.results.posterior import require_count
+from hawkes_pymc.results.scoring import Score, held_out_score
 
 
 @checks_arguments
@@ -122,7 +122,7 @@ def compare(
 
 def _score(fit: Fit, events: Any) -> Score:
     """Score each part of the data that the model describes."""
-    model = fit.model
+    model = fit._posterior.process
     parts = ["time", *["whole"] * model.has_locations, *["magnitude"] * model.has_magnitudes]
     score = held_out_score(fit._posterior, events, parts, None, fit.method, fit._run.seed)
     if model.has_locations:

@@ -5,14 +5,13 @@ from dataclasses import replace
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.files import PathLike
-from hawkes_pymc.fitting import storage
-from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.fitting.kinds import fit_of
-from hawkes_pymc.fitting.latents import latent_from
-from hawkes_pymc.fitting.outcome import Run
-from hawkes_pymc.fitting.traces import posterior_from
-from hawkes_pymc.workflows.registry import model_named
-from hawkes_pymc.zoo.sized import SizedHawkes
+from hawkes_pymc.results import storage
+from hawkes_pymc.results.fit import Fit
+from hawkes_pymc.results.kinds import fit_of
+from hawkes_pymc.results.latents import latent_from
+from hawkes_pymc.results.run import Run
+from hawkes_pymc.results.traces import posterior_from
+from hawkes_pymc.workflows.registry import model_from_json
 
 
 @checks_arguments
@@ -36,9 +35,7 @@ def load(path: PathLike) -> Fit:
 
 def _restored(stored: storage.Stored, path: PathLike) -> Fit:
     try:
-        name = stored.model["name"]
-        kind = SizedHawkes if name == SizedHawkes.name else model_named(name)
-        model, run = kind.from_json(stored.model), Run(**stored.run)
+        model, run = model_from_json(stored.model), Run(**stored.run)
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"The description of the model in {path} is damaged.") from error
     posterior = posterior_from(model, stored.events, saved := stored.groups["posterior"])

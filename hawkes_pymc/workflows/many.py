@@ -15,20 +15,20 @@ import pandas as pd
 
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Seed
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.reader import read_counts, read_events
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, warn
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.reader import read_counts, read_events
 from hawkes_pymc.files import PathLike
-from hawkes_pymc.fitting import storage
-from hawkes_pymc.fitting.diagnostics import listing
-from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.fitting.packing import packed_counts, packed_events
-from hawkes_pymc.model.base import Model
 from hawkes_pymc.progress import tracked
+from hawkes_pymc.results import storage
+from hawkes_pymc.results.diagnostics import listing
+from hawkes_pymc.results.fit import Fit
+from hawkes_pymc.results.packing import packed_counts, packed_events
 from hawkes_pymc.workflows import cluster
 from hawkes_pymc.workflows.journal import Journal
 from hawkes_pymc.workflows.loading import load
+from hawkes_pymc.zoo.model import Model
 
 JOURNAL = "fits.jsonl"
 
@@ -156,7 +156,7 @@ def fit_many(
             "options": options,
         },
     )
-    is_binned = model.is_per_bin or options.get("method") == "moments"
+    is_binned = getattr(model._process, "is_per_bin", False) or options.get("method") == "moments"
     fits: dict[Hashable, Any] = {}
     errors, digests = {}, {}
 

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hawkes_pymc.analysis import edges
-from hawkes_pymc.analysis.close_modes import separated
-from hawkes_pymc.analysis.kernel_bases import Basis, modes, steps
-from hawkes_pymc.analysis.spectrum import MOST_MODES, Spectrum
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.data.alignment import require_events
+from hawkes_pymc.data.events import Events, undecided_ties
 from hawkes_pymc.errors import InputError, warn
-from hawkes_pymc.events.alignment import require_events
-from hawkes_pymc.events.events import Events, undecided_ties
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.parameters import Parameter, whole_number
 from hawkes_pymc.parts.shared import DECAY
-from hawkes_pymc.plots.network import plot_graph, plot_matrix
-from hawkes_pymc.plots.style import Figure
+from hawkes_pymc.results import edges
+from hawkes_pymc.results.edges import plot_graph, plot_matrix
+from hawkes_pymc.results.style import Figure
+from hawkes_pymc.zoo.networks.close_modes import separated
+from hawkes_pymc.zoo.networks.kernel_bases import Basis, modes, steps
+from hawkes_pymc.zoo.networks.spectrum import MOST_MODES, Spectrum
 
 _CLEAR = 8.0  # a merit that Poisson streams seldom reach
 _MOST_SHAPES, _MOST_BINS = 24, 500

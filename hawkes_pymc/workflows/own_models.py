@@ -1,22 +1,82 @@
-"""`from_pymc`: a `Fit` of a user's own PyMC model."""
+"""A user's own PyMC model: `sample` fits it, and `from_pymc` takes draws from elsewhere."""
 
 from typing import Any
 
-import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.arguments import checks_arguments
+from hawkes_pymc.arrays import Seed
+from hawkes_pymc.distributions.variable import dist_of
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.fitting.fit import Fit
-from hawkes_pymc.fitting.traces import by_chain_and_draw, fit_from_trace, trace_groups
-from hawkes_pymc.limits import MAX_CELLS
-from hawkes_pymc.ops.data_laws import DataLaw
-from hawkes_pymc.ops.random import law_of
-from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.tensors import Given
+from hawkes_pymc.files import PathLike
+from hawkes_pymc.inference.built import Built
+from hawkes_pymc.inference.run import sampled
+from hawkes_pymc.ops.graphs import rebuilt
+from hawkes_pymc.results.fit import Fit
+from hawkes_pymc.results.traces import fit_of_draws, trace_groups
+from hawkes_pymc.simulate.stage import emptied
+from hawkes_pymc.workflows.registry import model_of
+from hawkes_pymc.zoo.model import Model
 
-# isort: split
-import pytensor
-from pytensor.graph import ancestors
+
+@checks_arguments
+def sample(
+    model: Any = None,
+    *,
+    var_name: str | None = None,
+    method: str | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    store_parents: bool = False,
+    seed: Seed = None,
+    progressbar: bool = True,
+    checkpoint: PathLike | None = None,
+) -> Fit:
+    """Fit your own PyMC model, as the zoo's models are fitted.
+
+    Its density is compiled once for this installation, and then serves for any data. The chains
+    start from its modes, and go on for longer if they have not converged.
+
+    Parameters
+    ----------
+    model : pymc.Model, optional
+        It observes one of this package's distributions, such as `HawkesProcess`. By default it is
+        the open model.
+    var_name : str, optional
+        The observed variable that the fit checks and forecasts, if there are several.
+    method : {"nuts", "gibbs", "map", "mle", "laplace"}, optional
+        ``"nuts"`` sums any `Parents` out. ``"gibbs"`` runs `pm.sample`, with `hp.steps.gibbs` if
+        there are parents. It is the default if a variable has no gradient, such as a latent time.
+    draws, tune, chains, cores, target_accept, store_parents, seed, progressbar, checkpoint
+        As in `Model.fit`.
+
+    Returns
+    -------
+    Fit
+        Its parameters are the distribution's inputs, and its summary and `idata` have your own
+        variables too. It cannot draw from your priors or be fitted again.
+
+    Examples
+    --------
+    >>> import hawkes_pymc as hp
+    >>> events = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(500, seed=1)
+    >>> with pm.Model():
+    ...     baseline, branching = pm.Gamma("baseline", 2, 2), pm.Beta("branching", 1, 1)
+    ...     decay = pm.LogNormal("decay")
+    ...     _ = hp.HawkesProcess("events", baseline, branching, decay, observed=events)
+    ...     fit = hp.sample(seed=1, progressbar=False)
+    >>> fit.converged
+    True
+    """
+    if model is None and (model := pm.Model.get_context(error_if_none=False)) is None:
+        raise InputError("Give `hp.sample` a `pm.Model`, or call it inside one.")
+    built = Built(model, var_name, is_own=True)
+    options = (draws, tune, chains, cores, target_accept, store_parents, progressbar)
+    return sampled(model_of(built.process), built, method, options, seed, checkpoint)
 
 
 def from_pymc(model: Any, idata: Any, *, var_name: str | None = None) -> Fit:
@@ -38,71 +98,52 @@ def from_pymc(model: Any, idata: Any, *, var_name: str | None = None) -> Fit:
     Returns
     -------
     Fit
-        Its parameters are the distribution's inputs. It has `converged` only if your free variables
-        have too. It cannot draw from your priors or be fitted again.
+        Its parameters are the distribution's inputs, and its summary and `idata` have your own
+        variables too. It cannot draw from your priors or be fitted again.
     """
-    observed = _observed(model, var_name)
-    law, groups = law_of(observed), trace_groups(idata)
-    *inputs, table = observed.owner.inputs[2:]
-    if not law.model.is_per_bin:
-        table = model.rvs_to_values[observed]
-    table = table.eval(mode="FAST_COMPILE")
-    data = law.data if np.array_equal(table, law.data.to_draw(), True) else law.read(table)
-
-    tensors, own = dict(zip(law.names, inputs, strict=True)), law.model
-    # A model from `build` has priors of its own, and says how to sum over its latent variables.
-    is_built = not any(isinstance(setting, Given) for setting in own.settings.values())
-    if not is_built and (strays := set(tensors) - set(own.settings)):
-        raise NotSupported(
-            f"A fit cannot continue {min(strays)} beyond the data. For a factor on each event, use "
-            "`HawkesProcess(sizes=)`. For a rate that varies, use a part from `hp.baselines`."
-        )
-    draws, settings, trace = {}, {}, groups["posterior"]
-    for parameter in (p for p in own.parameters if p.name in tensors):
-        name, tensor = parameter.name, tensors[parameter.name]
-        causes = [x for x in ancestors([tensor], blockers=model.free_RVs) if x in model.free_RVs]
-        if not causes:
-            settings[name] = parameter.accept(tensor.eval(mode="FAST_COMPILE"))
-            continue
-        draws[name] = _by_draw(tensor, causes, trace, name)
-        if not isinstance(own.settings[name], Prior):
-            settings[name] = Given("Given", np.zeros((1, *draws[name].shape[2:])))
-    own, free = (
-        own._replaced(settings),
-        {x.name: trace[x.name] for x in model.free_RVs if x.name in trace},
-    )
-    if is_built:
-        return fit_from_trace(own, data, groups | {"posterior": free | draws})
-    return fit_from_trace(own, data, groups | {"posterior": draws}, free)
+    built, groups = Built(model, var_name), trace_groups(idata)
+    return fit_of_draws(built.of_trace(model_of(built.process), groups["posterior"]), groups)
 
 
-def _observed(model: Any, name: str | None) -> Any:
-    if not hasattr(model, "observed_RVs"):
-        raise InputError(f"model must be a `pm.Model`, not {type(model).__name__}.")
-    ours = {x.name: x for x in model.observed_RVs if isinstance(law_of(x), DataLaw)}
-    if not ours:
-        raise InputError(
-            "This model observes none of our distributions. Add one, as in "
-            '`hp.HawkesProcess("events", ..., observed=events)`.'
-        )
-    if name not in ours and (name is not None or len(ours) > 1):
-        raise InputError(f"var_name must be one of {list(ours)}.")
-    return ours[name or next(iter(ours))]
+class FromPyMC(Model):
+    """A user's `pm.Model` as a model, which observes other data in the place of its own."""
 
+    def __init__(self, pymc: Any, verb: str) -> None:
+        self._pymc, self._own = pymc, (built := Built(pymc, is_own=True))
+        self._hold(built.process)
+        others = [x for x in pymc.observed_RVs if x is not built.observed and not dist_of(x)]
+        if others := others + pymc.potentials * (verb == "calibrate"):
+            raise NotSupported(
+                f"`{verb}` changes the events, and could not change {others[0].name} with them. "
+                "For their marks, use `hp.Marks`."
+            )
+        is_bound = built.needs_steps and (built.parents or built.process.is_per_bin)
+        if built.latents or "sizes" in built.process.settings or is_bound:
+            raise NotSupported(
+                f"`{verb}` changes the events, but this model has a variable for each. Write it as "
+                "the `model` method of a class, which is run again for each data set."
+            )
+        self.methods = ("gibbs",) if built.needs_steps else Model.methods
 
-def _by_draw(tensor: Any, free: list[Any], trace: Draw, name: str) -> Floats:
-    """Give the values of a tensor that depends on these free variables, by chain and draw."""
-    if missing := [x.name for x in free if x.name not in trace]:
-        raise InputError(f"{name} depends on {missing[0]!r}, which the trace does not hold.")
-    function = pytensor.function(free, tensor, mode="FAST_COMPILE", allow_input_downcast=True)
-    arrays = [by_chain_and_draw(trace[x.name]) for x in free]
-    lead, first = arrays[0].shape[:2], function(*(x[0, 0] for x in arrays))
-    if np.prod(lead) * first.size > MAX_CELLS:
-        raise InputError(
-            f"{name} has too many values to hold for every draw. Thin the trace first, as in "
-            "`idata.isel(draw=slice(None, None, 10))`."
-        )
-    values = np.empty(lead + first.shape)
-    for at in np.ndindex(lead):
-        values[at] = function(*(x[at] for x in arrays))
-    return values
+    @property
+    def _title(self) -> str:
+        return self._own.process.title
+
+    def _stage(self, end: Any, start: Any, history: Any) -> Any:
+        if end is not None:
+            return super()._stage(end, start, history)
+        return self._own.data if self._own.process.is_per_bin else emptied(self._own.data)
+
+    def _built(self, events: Any, *_: Any, **__: Any) -> tuple[Any, Built]:
+        observed, dist = self._own.observed, dist_of(self._own.observed)
+        data, old = dist.process.prepare(dist.process.checked(events)), observed.owner.inputs[-1]
+        if len(data.type_names) != len(dist.data.type_names):
+            raise InputError("These data have other types than those that the model observes.")
+        # Only the observed variables differ, so a shallow copy of the model serves.
+        model, swaps = object.__new__(type(self._pymc)), {old: pt.constant(dist.encoded(data))}
+        vars(model).update(vars(self._pymc))
+        values = rebuilt([*model.rvs_to_values.values()], swaps)
+        model.rvs_to_values = dict(zip(model.rvs_to_values, values, strict=True))
+        built = Built(model, is_own=True)
+        built.data, built.swaps = data, swaps
+        return self, built

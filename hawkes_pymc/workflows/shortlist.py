@@ -4,21 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_pymc.analysis.earthquakes import is_catalogue
-from hawkes_pymc.events.clock import NANOSECONDS
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.events import Events
+from hawkes_pymc.data.clock import NANOSECONDS
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.region import box_around
 from hawkes_pymc.parts.baselines import Seasonal
 from hawkes_pymc.parts.kernels import Gamma, Geometric, MultiScale, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.part import Part, brief
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.region import box_around
 from hawkes_pymc.zoo.discrete import DiscreteHawkes
-from hawkes_pymc.zoo.etas import ETAS
 from hawkes_pymc.zoo.hawkes import Hawkes
 from hawkes_pymc.zoo.poisson import Poisson
-from hawkes_pymc.zoo.spacetime import SpaceTimeETAS
-from hawkes_pymc.zoo.spacetime_hawkes import SpaceTimeHawkes
+from hawkes_pymc.zoo.seismic.earthquakes import is_catalogue
+from hawkes_pymc.zoo.seismic.etas import ETAS
+from hawkes_pymc.zoo.spatial.etas import SpaceTimeETAS
+from hawkes_pymc.zoo.spatial.hawkes import SpaceTimeHawkes
 
 #: With more types than this, the pairs share their kernel.
 _FEW_TYPES = 5

@@ -1,42 +1,24 @@
 """The dynamic contagion process."""
 
-from itertools import combinations
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hawkes_pymc.arguments import checks_arguments
-from hawkes_pymc.arrays import Draw
-from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, KNOWN
-from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.events.alignment import require_events
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.model.filtering import FilteredModel
-from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, FINAL, INITIAL
-from hawkes_pymc.parts.baselines import BASELINES
-from hawkes_pymc.parts.jumps import Constant, Gamma
-from hawkes_pymc.parts.parameters import Option, Parameter, yes_or_no
-from hawkes_pymc.parts.part import Role
+from hawkes_pymc.data.alignment import require_events
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.lazy import hp, pm
+from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.processes.contagion import ContagionIntensity
+from hawkes_pymc.zoo.model import Model, keywords_of
+from hawkes_pymc.zoo.priors import Priors
 
 if TYPE_CHECKING:
-    from hawkes_pymc.fitting.fit import Fit
-
-_JUMPS = Role("jumps", "jump", "jumps", (Constant, Gamma))
-_SHOCK_JUMPS = Role("shock_jumps", "shock_jump", "jumps", (Constant, Gamma))
-_INTENSITY = Parameter("shock_intensity", "rate of outside shocks", "nonnegative", -1, (), False)
-#: Each of these can stand in for the others, in explaining the rate and the bursts.
-_RIVALS = (
-    "baseline",
-    "baseline_level",
-    "branching",
-    "shock_intensity",
-    "shock_children",
-    "shock_jump_shape",
-)
+    from hawkes_pymc.results.fit import Fit
 
 
-class DynamicContagion(FilteredModel):
+class DynamicContagion(Model):
     """Events excite each other, and so do shocks from outside (Dassios and Zhao, 2011).
 
     Each event and each shock adds ``jump * exp(-decay * lag)`` to the intensity, and shocks come as
@@ -75,55 +57,30 @@ class DynamicContagion(FilteredModel):
 
     Examples
     --------
+    >>> from hawkes_pymc.parts.jumps import Constant
     >>> model = DynamicContagion(baseline=0.5, decay=2, jumps=Constant(1), shock_intensity=0)
     >>> round(model.loglik(Events([1, 2, 4], start=0, end=5)), 6)
     -5.730075
     """
 
-    name = "contagion"
-    equation = (
-        r"\lambda(t) = \text{baseline} + \sum_{t_j < t} Y_j\, e^{-\text{decay}\,(t - t_j)} "
-        r"+ \sum_{s_i < t} X_i\, e^{-\text{decay}\,(t - s_i)}"
-    )
-    methods: tuple[str, ...] = ("gibbs", "nuts")
-    parameters = (BASELINE, DECAY, _INTENSITY, INITIAL)
-    roles = {BASELINES: None, _JUMPS: Constant, _SHOCK_JUMPS: Gamma}  # noqa: RUF012
-    options = (Option("known_shocks", "yes if the shocks' times are data", yes_or_no),)
-    derived = (
-        BRANCHING,
-        FINAL,
-        Parameter("shock_children", "mean number of a shock's direct children"),
-        Parameter("shock_share", "share of the events that descend from shocks"),
-    )
+    _kind = ContagionIntensity
+    __init__ = keywords_of(ContagionIntensity)
 
-    def __init__(
-        self,
-        *,
-        baseline: Any = None,
-        decay: Any = None,
-        shock_intensity: Any = None,
-        jumps: Any = None,
-        shock_jumps: Any = None,
-        initial: Any = 0.0,
-        known_shocks: bool | None = None,
-        branching: Any = None,
-    ) -> None:
-        if known_shocks not in (None, True, False):
-            raise InputError(f"known_shocks must be True, False or None, not {known_shocks!r}.")
-        known_shocks = None if known_shocks is None else bool(known_shocks)
-        rate = _INTENSITY.accept(shock_intensity)
-        is_quiet = isinstance(rate, np.ndarray) and not rate.any() and not known_shocks
-        if is_quiet:  # their law cannot matter
-            shock_jumps = shock_jumps or Constant(0.0)
-        else:
-            self.shocks = KNOWN if known_shocks else HIDDEN
-        laws = [self.part(_JUMPS, jumps), self.part(_SHOCK_JUMPS, shock_jumps)]
-        own = {"shock_intensity": rate, "known_shocks": known_shocks, "branching": branching}
-        self._declare(laws, (_INTENSITY,), baseline=baseline, decay=decay, initial=initial, **own)
-        self.cost = 300 if self._unknown else 1
-        self.methods = ("gibbs",) if self._is_hidden else ("nuts", "gibbs")
-        self.methods += () if self._unknown else ("map", "mle", "laplace")
-        self.curves += ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
+    def model(self, events: Events, prior: Priors) -> None:
+        scales = Scales.of(events)
+        baseline = prior.baseline(pm.Gamma.dist(0.5, 0.5 / scales.rates))
+        decay = prior("decay", pm.LogNormal.dist(*scales.log_decay))
+        # Each law's prior is on its mean jump over the decay, which is a number of children.
+        jumps = prior.jumps("jumps", pm.Gamma.dist(0.5, scales.branching_rate()), decay)
+        # A small shape would admit any number of shocks that are too small to matter.
+        children, shape = pm.LogNormal.dist(np.log(3), 1), pm.LogNormal.dist(np.log(2), 1)
+        shock_jumps = prior.jumps("shock_jumps", children, decay, shape=shape)
+        rate = prior("shock_intensity", pm.Gamma.dist(1, 10 / scales.rates))
+        # This adds `shocks` too, and the jumps of any law that is not constant.
+        hp.ContagionProcess(
+            "events", baseline, decay, jumps, shock_jumps, prior("initial"), shock_intensity=rate,
+            **prior.options, observed=events,
+        )  # fmt: skip
 
     @checks_arguments
     def fit(self, events: Events, *, shocks: Any = None, **options: Any) -> "Fit":
@@ -149,35 +106,6 @@ class DynamicContagion(FilteredModel):
         known = events if shocks is None else require_events(events).with_shocks(shocks)
         return super().fit(known, **options)
 
-    def resolved(self, events: Events) -> Self:
-        model = super().resolved(events)
-        if self.known_shocks is not None:
-            return model
-        shocks = events._record.shocks  # a simulation's have sizes, and are truth and not data
-        is_known = shocks is not None and shocks.marks is None
-        return model._rebuilt(known_shocks=is_known)
-
-    def derive(self, draws: Draw, events: Events) -> Draw:
-        found = super().derive(draws, events)
-        outside = draws["shock_intensity"] * found["shock_children"]
-        every = outside + self.mean_baseline(draws, events)
-        return found | {"shock_share": outside / np.maximum(every, 1e-300)}
-
-    def cautions(self, draws: Draw, events: Events) -> list[str]:
-        varied = {k: np.ravel(draws[k]) for k in _RIVALS if k in draws and np.ptp(draws[k]) > 0}
-        table = pd.DataFrame(varied).corr("spearman", min_periods=100)
-        pairs = [
-            f"{a} from {b} (correlation {table.loc[a, b]:.2f})"
-            for a, b in combinations(varied, 2)
-            if abs(table.loc[a, b]) > 0.7
-        ]
-        if not (pairs and self._is_hidden):
-            return []
-        return [
-            f"The data can hardly separate {', or '.join(pairs)}. Read such parameters together, "
-            "fix one of them, or give the times of the shocks."
-        ]
-
     def moments(self, at: Any = None) -> Any:
         """Compute the stationary moments, or those of the intensity and the count at some times.
 
@@ -200,28 +128,4 @@ class DynamicContagion(FilteredModel):
         ----------
         - Dassios and Zhao (2011), *A dynamic contagion process*, Advances in Applied Probability.
         """
-        from scipy.linalg import expm
-
-        if at is None:
-            return super().moments()
-        if self._baseline.varies:
-            raise NotSupported("`moments` needs a constant baseline. Use `simulate`.")
-        draw, times = self.fixed, np.atleast_1d(np.asarray(at, np.float64))
-        if free := [name for name in self.settings if name not in draw]:
-            raise InputError(f"`moments` needs a number for {', '.join(free)}.")
-        if times.ndim > 1 or not np.all((times >= 0) & np.isfinite(times)):
-            raise InputError("at must be a list of finite times of at least 0.")
-        means, (own, outside) = zip(*self._jump_moments(draw), strict=True)
-        net, rate = draw["decay"] - means[0], draw["shock_intensity"]
-        # Of 1, the intensity's mean and variance, its covariance with the count, and the count's.
-        system = np.zeros((6, 6))
-        system[1, :2] = draw["decay"] * draw["baseline"] + rate * means[1], -net
-        system[2, :3] = rate * outside, own, -2 * net
-        system[3, 1:4] = means[0], 1, -net
-        system[4, 1], system[5, 1], system[5, 3] = 1, 1, 2
-        found = expm(times[:, None, None] * system)[..., :2] @ [
-            1,
-            draw["baseline"] + draw["initial"],
-        ]
-        names = ["intensity_mean", "intensity_variance", "count_mean", "count_variance"]
-        return pd.DataFrame(found[:, [1, 2, 4, 5]], pd.Index(times, name="time"), names)
+        return super().moments() if at is None else self._process.moments_at(at)

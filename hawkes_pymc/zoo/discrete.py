@@ -1,56 +1,37 @@
 """The discrete-time Hawkes process, for counts in bins."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.analysis import surveillance
-from hawkes_pymc.analysis.stationary import CountMoments, Moments
-from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.kernels import lag_weights
-from hawkes_pymc.core.likelihoods import discrete
-from hawkes_pymc.core.numerics import blocks
-from hawkes_pymc.core.numerics.baselines import Cells
-from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.events.counts import Counts
-from hawkes_pymc.events.grid import SLACK
-from hawkes_pymc.events.window import Spans
-from hawkes_pymc.model.counts import BY_BIN, FACTORS
-from hawkes_pymc.model.epidemics import BIRTHS, POPULATION, SHARE, SUSCEPTIBLE
-from hawkes_pymc.model.lazy import ops, pm, pt, python_ops
-from hawkes_pymc.model.random_walk import WithRandomWalk
-from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import Branching
-from hawkes_pymc.parts import factors
-from hawkes_pymc.parts.baselines import BASELINES, Seasonal
-from hawkes_pymc.parts.factors import REPORTING
-from hawkes_pymc.parts.kernels import Gamma, Geometric, Histogram
-from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting, listed
-from hawkes_pymc.parts.part import Role, names_part
-from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.protocol import Curve, by_type
-from hawkes_pymc.parts.shared import BASELINE, BRANCHING, radii
-from hawkes_pymc.simulate.counts import CountLaw, sizes_of
-from hawkes_pymc.steps.discrete import CountSweep
+from hawkes_pymc.arguments import checks_arguments
+from hawkes_pymc.arrays import Floats, Seed
+from hawkes_pymc.data.counts import Counts
+from hawkes_pymc.data.grid import SLACK
+from hawkes_pymc.errors import InputError
+from hawkes_pymc.lazy import hp, pm, pt
+from hawkes_pymc.parts import count_laws
+from hawkes_pymc.parts.epidemics import few_imports, local_branching
+from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.parts.walk import step_prior
+from hawkes_pymc.processes.counts import CountProcess
+from hawkes_pymc.processes.discrete import DiscreteIntensity
+from hawkes_pymc.simulate.counts import sizes_of
+from hawkes_pymc.zoo.model import Model, keywords_of, spectral_radius
+from hawkes_pymc.zoo.priors import Priors
 
-KERNELS = Role("kernel", "kernel", "kernels", (Geometric, Gamma, Histogram))
-DISPERSION = Parameter("dispersion", "k in the variance mean + mean**2 / k", dims=BY_TYPE)
-VOLATILITY = Parameter("volatility", "sd of each bin's step in log(branching)")
-OWN_VOLATILITY = Parameter("own_volatility", "sd of each type's own step", "nonnegative")
-REVERSION = Parameter("reversion", "rate at which the walk returns to 1", "nonnegative", -1)
-WALK = "walk"
-CHANGES = factors.CHANGES._replace(words=(WALK,))
-_BASIC = Parameter("basic_branching", "branching if all were susceptible, which is R0")
-_FAMILIES, _MOST_PHASES = ("poisson", "negative_binomial"), 200
+#: The model has each of these only if it is given, or if the data call for it.
+_WITHOUT_DEFAULTS = (
+    "own_volatility",
+    "reversion",
+    "reporting",
+    "population",
+    "births",
+    "susceptible",
+)
 
 
-def _changes(text: str) -> Any:
-    return text if text.isalpha() else listed(text)
-
-
-class DiscreteHawkes(Branching, WithRandomWalk):
+class DiscreteHawkes(Model):
     """Events are counted in bins, and each count raises the means of later bins (Laub et al.).
 
     The mean count of type `k` is ``baseline[k]``, plus ``branching[s, k] * weight(lag)`` for each
@@ -116,336 +97,100 @@ class DiscreteHawkes(Branching, WithRandomWalk):
 
     Examples
     --------
+    >>> from hawkes_pymc.parts.kernels import Geometric
     >>> model = DiscreteHawkes(baseline=0.5, branching=0, kernel=Geometric(0.5))
     >>> round(model.loglik(Counts([2, 0, 1])), 6)
     -4.272589
     """
 
-    name = "discrete"
-    equation = (
-        r"\mathbb{E}\, y_{tk} = \text{baseline}_k + \sum_s \text{branching}_{sk} "
-        r"\sum_{\tau \ge 1} \phi(\tau)\, y_{t - \tau, s}"
-    )
-    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "laplace")
-    parameters: tuple[Parameter, ...] = (
-        *(BASELINE, BRANCHING, DISPERSION, VOLATILITY, OWN_VOLATILITY, REVERSION),
-        *(SHARE, POPULATION, BIRTHS, SUSCEPTIBLE),
-    )
-    options = (
-        Option("family", "poisson or negative_binomial", lambda text: text.replace("-", "_")),
-        Option("branching_changes", "walk, a part, or dates as in 2020-03-09,2020-05-04", _changes),
-    )
-    roles = {BASELINES: None, KERNELS: Geometric, CHANGES: None, REPORTING: None}  # noqa: RUF012
-    derived = (*Branching.derived, _BASIC)
-    sweeps_parents = False
+    _kind = DiscreteIntensity
+    __init__ = keywords_of(DiscreteIntensity)
+    spectral_radius = property(spectral_radius)
 
-    def __init__(
-        self,
-        *,
-        baseline: Any = None,
-        branching: Any = None,
-        dispersion: Any = None,
-        kernel: Any = None,
-        family: str | None = None,
-        branching_changes: Any = None,
-        volatility: Any = None,
-        walk_start: float | None = None,
-        own_volatility: Any = None,
-        reporting: Any = None,
-        population: Any = None,
-        births: Any = None,
-        susceptible: Any = None,
-        reversion: Any = None,
-    ) -> None:
-        family = "negative_binomial" if family is None and dispersion is not None else family
-        if family not in (*_FAMILIES, None):
-            raise InputError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
-        levels, arguments = self._take_baseline(baseline)
-        lags, more = self._take_kernel(kernel)
-        self.parameters, changes = (*levels, BRANCHING, *lags), branching_changes
-        if family == "negative_binomial":
-            self.parameters, more["dispersion"] = (*self.parameters, DISPERSION), dispersion
-        elif dispersion is not None:
-            raise InputError('dispersion needs family="negative_binomial".')
-        if isinstance(changes, str) and changes == WALK:
-            self.parameters += (VOLATILITY,)
-            self.methods, self.cost, self.has_memory = ("nuts",), 300, True
-            more |= {"volatility": volatility, "walk_start": walk_start}
-            for parameter, value in {OWN_VOLATILITY: own_volatility, REVERSION: reversion}.items():
-                if value is not None:
-                    self.parameters, more[parameter.name] = (*self.parameters, parameter), value
-        elif not (volatility is own_volatility is reversion is walk_start is None):
-            raise InputError(
-                "volatility, own_volatility, reversion and walk_start "
-                'need branching_changes="walk".'
-            )
-        elif names_part(changes):
-            declared, of_part = self._take_factor(CHANGES, changes, BY_TYPE)
-            self.parameters, changes = self.parameters + declared, of_part.pop(CHANGES.keyword)
-            more |= of_part
-        elif changes is not None:
-            changes = list(changes) if np.ndim(changes) else [changes]
-            if not 0 < len(changes) < _MOST_PHASES:
-                raise InputError(f"branching_changes must hold 1 to {_MOST_PHASES - 1} dates.")
-            phased = replace(BRANCHING, axis="phase", labels=tuple(range(len(changes) + 1)))
-            self.parameters = tuple(phased if p is BRANCHING else p for p in self.parameters)
-        declared, of_epidemic = self._take_epidemic(reporting, population, births, susceptible)
-        self.parameters, more = self.parameters + declared, more | of_epidemic
-        self._varies = not (changes is population is None)
-        if self._varies or declared:
-            self.methods = tuple(name for name in self.methods if name != "gibbs")
-        if self._varies:
-            self.curves = (*self.curves, "branching")
-        super().__init__(
-            **arguments, **more, branching=branching, family=family, branching_changes=changes
-        )
-
-    @property
-    def _dates(self) -> list[Any]:
-        return self.branching_changes if isinstance(self.branching_changes, list) else []
-
-    def suited(self, events: Counts) -> Counts:
-        return events._with_history()
-
-    def for_trace(self, names: Any) -> Self:
-        model = super().for_trace(names)
-        if self.family is None and "dispersion" not in names:
-            model = model._replaced({}, family="poisson")
-        is_reported = self._is_reported or "reporting_coefficients" in names
-        return (
-            model._rebuilt(reporting=1.0)
-            if self._may_follow_weekdays and not is_reported
-            else model
-        )
-
-    def resolved(self, events: Counts) -> Self:
-        if self.family is None and self.is_open:
-            return self._rebuilt(family="negative_binomial").resolved(events)
-        if self._may_follow_weekdays and surveillance.weekday_pattern(events):
-            week = Seasonal("7d" if events.unit else 7, 3)
-            return self._with_part(REPORTING, week).resolved(events)
-        times = [events._instant(date, "branching_changes") for date in self._dates]
-        if (np.diff(times) <= 0).any():
-            raise InputError(f"branching_changes must rise, but are {self._dates}.")
-        model = super().resolved(events)._replaced({}, family=self.family or "poisson")
-        return model._replaced({}, branching_changes=times) if times else model
-
-    @property
-    def _may_follow_weekdays(self) -> bool:
-        """A ratio that walks would chase the weekdays of the reports, so a fit allows for them."""
-        return self._walks and self.is_open and not self._is_reported
-
-    def _change_rows(self, counts: Counts) -> Floats:
-        """Give the row at which each phase begins: the first bin that is not before its date."""
-        rows = (np.array(self._dates, float) - counts._record.first) / counts.width
-        return np.maximum(np.ceil(rows - SLACK), 0)
-
-    def _by_phase(self, matrix: Floats) -> Floats:
-        return np.stack([matrix] * (len(self._dates) + 1), axis=-1) if self._dates else matrix
-
-    def default_priors(self, events: Counts) -> dict[str, Setting]:
-        scales = Scales.of_counts(events)
-        (shape, rate), found = scales.branching_prior().constants, self.part_priors(scales, events)
-        if self._varies:
+    def model(self, events: Counts, prior: Priors) -> None:
+        scales, process = Scales.of_counts(events), self._process
+        rates, shape, rate = scales.rates, np.array(0.5), scales.branching_rate()
+        if process.varies:
             # The baseline and a ratio that changes can stand in for each other, so imports are few.
-            found |= self._baseline.default_priors(self.few_imports(events), events)
-            shape = np.where(np.eye(len(scales.rates)), 2.0, 1.0).squeeze()
-            rate = (shape + 1) / 2 / self.local_branching(scales)
-        return found | {
-            "branching": Prior.of(
-                "Gamma", *map(self._by_phase, (shape, rate)), **self.walk_form(events)
-            ),
-            "dispersion": Prior.of("LogNormal", np.log(10.0), 2.0),
-            "volatility": self.step_prior(events),
-        }
+            rates, shape = few_imports(events), np.squeeze(1 + np.eye(len(rates)))
+            rate = (shape + 1) / 2 / local_branching(scales)
+        baseline = prior.baseline(pm.Gamma.dist(0.5, 0.5 / rates))
+        usual = pm.Gamma.dist(process.by_phase(shape), process.by_phase(rate))
+        if self.branching_changes == "walk" and not process._baseline.varies:
+            # The first count pins down what the ratio would be with no imports.
+            first = sizes_of(events._timeline)[:, events._record.n_history]
+            branching = prior(
+                "branching", usual, context=1 / (first + 5 + 10 * rates),
+                gross_branching=lambda gross, *each: gross * pt.exp(-baseline * np.squeeze(each)),
+            )  # fmt: skip
+        else:
+            branching = prior("branching", usual)
+        kernel = prior.kernel(pm.LogNormal.dist(*scales.log_decay))
+        more = {"dispersion": prior("dispersion", pm.LogNormal.dist(np.log(10), 2))}
+        more["volatility"] = prior("volatility", step_prior(events))
+        more |= {name: prior(name) for name in _WITHOUT_DEFAULTS} | prior.factors() | prior.options
+        hp.DiscreteProcess("events", baseline, branching, kernel, **more, observed=events)
 
-    def starts(self, events: Counts) -> list[Draw]:
-        if self._walks:
-            return [self.guess(events)[0]]
-        scales = Scales.of_counts(events)
-        rates, matrix = scales.rates / 2, scales.even_branching() / 2
-        if self._varies:
-            rates, matrix = self.few_imports(events), self.local_branching(scales)
-        start = self._baseline.start(rates) | self.epidemic_starts(events)
-        start |= {"dispersion": 10.0, "branching": self._by_phase(matrix)}
-        return [start | self._kernel.start(lag) for lag in (scales.typical, 1.0, scales.long / 4)]
+    def intensity(self, counts: Counts, at: Any = None, *, latent: Any = None) -> Floats:  # type: ignore[override]
+        """Compute each scored bin's mean, given the bins before it.
 
-    def _centres(self, counts: Counts, rows: Ints) -> Floats:
-        """Give the centres of these bins, which is where a baseline that varies is read."""
-        first, last = counts._edges([rows[0], rows[-1] + 1])
-        self._baseline.require_cover(first, last, counts)
-        return counts._edges(rows + 0.5)
+        Every parameter must be fixed.
 
-    def baseline_cells(self, events: Counts) -> Cells:
-        m, n = events._timeline.shape
-        times = self._centres(events, np.maximum(np.arange(n), events._record.n_history))
-        nowhere = [Spans(np.zeros(1, np.int64), times[:1], times[:1])]  # the Op sums over the bins
-        types = np.arange(m).repeat(n)
-        return self._baseline.cells(np.tile(times, m), types, nowhere, m, events.width)
+        Parameters
+        ----------
+        counts : Counts
+            The data.
+        at : float, date or array_like, optional
+            Times that select the bins in which they lie. The default is every scored bin.
+        latent : array_like, optional
+            For a branching ratio that walks, the factor on `branching` in each scored bin, with a
+            column for each type if they have walks of their own.
 
-    def statistics(self, events: Counts) -> Draw:
-        changes = {"change_rows": self._change_rows(events)} if self._dates else {}
-        return super().statistics(events) | changes
+        Returns
+        -------
+        numpy.ndarray
+            The means by bin, or in the shape of `at`, with a last axis for the types if there are
+            several.
+        """
+        process, draw, counts = self._concrete(counts, "intensity", latent)
+        baseline, triggered = process.causes(draw, counts, np.random.default_rng(0))
+        means = baseline + triggered.sum(axis=1)
+        means = means if means.shape[1] > 1 else means[:, 0]
+        if at is None:
+            return means
+        places = [counts._record.grid.position(time, "at") for time in np.ravel(at)]
+        rows = np.floor(np.array(places) + SLACK).astype(np.int64) - counts._record.n_history
+        if ((rows < 0) | (rows >= len(counts))).any():
+            raise InputError(f"`at` must lie in the scored bins, {counts._span()}.")
+        return means[rows.reshape(np.shape(at))]
 
-    def _blocks(self, values: Draw) -> list[Any]:
-        """Give the blocks of `likelihoods.discrete`, as tensors."""
-        m, n = self.n_types or 1, values["timeline"].shape[1]
+    @checks_arguments
+    def residuals(self, counts: Counts, *, latent: Any = None, seed: Seed = 0) -> Floats:  # type: ignore[override]
+        """Compute randomised quantile residuals. Every parameter must be fixed.
 
-        def after_history(x: Any) -> Any:
-            return pt.concatenate([pt.zeros((n - x.shape[0], x.shape[1])), x]).T
+        Under the model, these are independent standard normals.
 
-        branching, level = values["branching"], self.flat_baseline(values, 0.0)
-        rates = after_history(values[BY_BIN]) if BY_BIN in values else None
-        if self._baseline.varies:
-            rates = self.baseline_terms(values, pt)[0].reshape((m, n))
-        scales = self.walked(values, pt) if FACTORS in values else None
-        if self._changes:
-            own = self._changes.of(values, values["changes_design"], pt).T
-            scales = own if scales is None else own * scales
-        scales = None if scales is None else after_history(scales)
-        reporting, left = self.epidemic_terms(values, pt)
-        if left is not None:
-            rates = left.T * ((level * np.ones(m))[:, None] + (0 if rates is None else rates))
-            level, scales = np.zeros(m), left.T if scales is None else left.T * scales
-        return [
-            [self._kernel.code, *self._kernel.columns(values)],
-            level,
-            branching.dimshuffle(2, 0, 1) if branching.ndim == 3 else branching,
-            values.get("dispersion", []),
-            values.get("change_rows", []),
-            *([] if x is None else x for x in (rates, scales)),
-            [] if reporting is None else reporting.T,
-        ]
+        Parameters
+        ----------
+        counts : Counts
+            The data.
+        latent : array_like, optional
+            For a branching ratio that walks, the factor on `branching` in each scored bin, with a
+            column for each type if they have walks of their own.
+        seed : int, numpy.random.Generator or None, default 0
+            The seed of the randomisation.
 
-    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
-        return discrete.__name__, [ops.joined(self._blocks(values))], values["timeline"]
+        Returns
+        -------
+        numpy.ndarray
+            The residuals in the shape of `counts.counts`, with NaN where a count is missing.
 
-    def parents_density(self, values: Draw, events: Counts, parents: Any) -> Any:
-        """Give the log chance of the counts' split among their causes, which is multinomial."""
-        (m, n), first, sizes = (
-            events._timeline.shape,
-            events._record.n_history,
-            sizes_of(events._timeline),
-        )
-        kernel, level, matrices, _, _, rates, scales, reporting = self._blocks(values)
-        pulse = np.eye(1, n)
-        weights = python_ops.Smooth(lambda x: lag_weights.filtered(np.array(x), pulse)[0], (n,))
-        infected = ops.as_float64(sizes if isinstance(reporting, list) else sizes / reporting)
-        past = pt.signal.convolve1d(infected, weights(ops.vector(kernel)))[:, first:n]
-        phases = self._change_rows(events).searchsorted(np.arange(first, n), "right")
-        children = past.T[:, None] * matrices.reshape((-1, m, m))[phases].swapaxes(1, 2)
-        if not isinstance(scales, list):
-            children *= scales.T[first:][:, np.arange(m) % scales.shape[0], None]
-        rates = level * pt.ones((n - first, m)) + (
-            0 if isinstance(rates, list) else rates.T[first:]
-        )
-        means = pt.concatenate([children, rates[..., None]], axis=2) + 1e-300
-        counts, chances = np.nan_to_num(events._scored), means / means.sum(axis=2, keepdims=True)
-        return pm.logp(pm.Multinomial.dist(counts.astype(np.int64), chances), parents).sum()
-
-    def is_rate(self, name: str) -> bool:
-        is_tied = self._walks and name in (
-            "baseline",
-            "branching",
-        )  # the walk's transform uses them
-        return super().is_rate(name) and "dispersion" not in self.settings and not is_tied
-
-    def law_on(self, draw: Draw, counts: Counts, rows: Ints) -> CountLaw:
-        m, times = len(counts.type_names), self._centres(counts, rows)
-        baseline = self._baseline.profile(draw, counts.width).rates(times)
-        return CountLaw(
-            self.flat_kernel(draw),
-            np.array(baseline, order="C"),
-            np.reshape(draw["branching"], (m, m, -1)).transpose(2, 0, 1).copy(),
-            self._change_rows(counts).searchsorted(rows, "right"),
-            self._factor(CHANGES.prefix, draw, counts, rows),
-            np.array(draw["dispersion"], ndmin=1) if "dispersion" in draw else None,
-            **self.epidemic_law(draw, counts, rows[-1] + 1),
-        )
-
-    def log_density(self, draw: Draw, events: Counts) -> float:
-        if self._walks and self._given is None:
-            return float(self._filter(draw, events, np.random.default_rng(0))[0].sum())
-        law, first = self.law(draw, events, np.random.default_rng(0)), events._record.n_history
-        left = law.left(sizes_of(events._timeline))
-        parts: list[Any] = [
-            law.kernel,
-            np.zeros(len(events.type_names)),
-            law.matrices,
-            [] if law.dispersion is None else law.dispersion,
-            self._change_rows(events),
-            *(np.pad((x * left).T, [(0, 0), (first, 0)]) for x in (law.baseline, law.factors)),
-            [] if law.reporting is None else law.reporting.T,
-        ]
-        return float(discrete.value_and_gradient(blocks.joined(parts), events._timeline)[0])
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        if self._dates:
-            raise NotSupported("With phases, see `fit.branching()` and the kernel's parameters.")
-        if (lags % 1).any() or lags.max() > 1e6:
-            raise InputError("For counts, lags are whole numbers of bins, up to a million.")
-        pulse = np.eye(1, int(lags.max()) + 1)
-        weights = lag_weights.filtered(self.flat_kernel(draw), pulse)[0, lags.astype(np.int64)]
-        return weights[:, None, None] * np.reshape(draw["branching"], (m, m))
-
-    def stationary(self, draw: Draw) -> Moments:
-        if self._varies or "reporting" in self.settings or "reporting" in self._parts:
-            raise NotSupported("There is no formula for the moments of an epidemic. Simulate.")
-        weights = lag_weights.filtered(self.flat_kernel(draw), np.eye(1, 2**20))[0]
-        weights = weights[: weights.cumsum().searchsorted(1 - 1e-10) + 1]
-        branching, dispersion = np.atleast_2d(draw["branching"]), draw.get("dispersion", np.inf)
-        return CountMoments(draw["baseline"], branching, weights, dispersion)
-
-    def sweep(self, events: Counts) -> CountSweep:
-        def kernel(state: Draw) -> Floats:
-            return self.flat_kernel(state | self._kernel.linked(state, np))
-
-        return CountSweep(self.problem(events), kernel)
-
-    def curve(self, name: str, draws: Iterable[Draw], events: Counts) -> Curve:
-        rng = np.random.default_rng(0)
-        laws = (self.law(draw, events, rng) for draw in draws)
-        times = events._edges(events._record.n_history + np.arange(len(events)))
-        if name == "baseline":
-            rates = np.array([law.baseline for law in laws])
-            return by_type(name, -1, times, rates, events.type_names)
-        sizes, names, paths = sizes_of(events._timeline), events.type_names, []
-        is_own = bool(self._contrasts(events) or self._changes or "population" in self.settings)
-        for law in laws:
-            scales = law.factors * law.left(sizes)
-            if is_own:  # the children that one event of each type would have then
-                paths.append((law.matrices[law.phases] * scales[:, None]).sum(axis=2))
-            else:
-                paths.append(radii(law.matrices)[law.phases, None] * scales[:, :1])
-        label = name if is_own or len(names) == 1 else "spectral radius"
-        found = by_type(label, 0, times, np.array(paths), names if is_own else names[:1])
-        return found._replace(threshold=1.0)
-
-    def cautions(self, draws: Draw, events: Counts) -> list[str]:
-        if not self._varies:
-            return []
-        centre = self.fixed | {name: np.median(x, axis=(0, 1)) for name, x in draws.items()}
-        law = self.law_on(centre, events, events._record.n_history + np.arange(len(events)))
-        found = surveillance.many_imports(law.causes(sizes_of(events._timeline))[0], events)
-        return found + ([] if "reporting" in self._parts else surveillance.weekday_pattern(events))
-
-    @property
-    def spectral_radius(self) -> Any:
-        """This is the spectral radius of a fixed `branching`, by phase if there are several."""
-        branching, m = self._shaped(self.n_types or 1).settings["branching"], self.n_types or 1
-        if not self._dates or not isinstance(branching, np.ndarray):
-            return super().spectral_radius
-        return radii(branching.reshape(m, m, -1).transpose(2, 0, 1))
-
-    def derive(self, draws: Draw, events: Counts) -> Draw:
-        if "susceptible" in self.settings and not self._dates:
-            share = (
-                draws["susceptible"]
-                if len(events.type_names) == 1
-                else draws["susceptible"][..., None, :]
-            )
-            return {_BASIC.name: radii(draws["branching"] / share, events)}
-        return {} if self._varies else super().derive(draws, events)
-
-    def probabilities(self, draws: Draw, events: Counts) -> dict[str, float]:
-        return {} if self._varies else super().probabilities(draws, events)
+        References
+        ----------
+        Dunn and Smyth (1996), for randomised quantile residuals.
+        """
+        process, draw, counts = self._concrete(counts, "residuals", latent)
+        gaps = CountProcess.predictive(process, draw, counts, np.random.default_rng(seed)).gaps
+        table = np.full(counts._scored.shape, np.nan)
+        table[np.isfinite(counts._scored)] = count_laws.normal_scores(gaps)
+        return table.reshape(counts.counts.shape)

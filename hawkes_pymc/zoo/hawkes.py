@@ -1,41 +1,29 @@
 """The Hawkes process."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hawkes_pymc.arguments import checks_arguments
-from hawkes_pymc.arrays import Draw
-from hawkes_pymc.core.likelihoods import exponential
-from hawkes_pymc.core.parents import complete
-from hawkes_pymc.core.parents.exposure import lay_out
-from hawkes_pymc.errors import NotSupported
-from hawkes_pymc.events.alignment import require_counts, without_marks
-from hawkes_pymc.events.events import Events, require_settled
-from hawkes_pymc.model.bins import WithBins
-from hawkes_pymc.model.changes import WithChanges
-from hawkes_pymc.model.exponential import INITIAL, WithInitial
-from hawkes_pymc.model.ladder import WithLadder
-from hawkes_pymc.model.mark_effects import MARK_COEFFICIENT
-from hawkes_pymc.model.pooling import SPREADS, WithPooling
-from hawkes_pymc.model.recovery import FACTORS, RECOVERY_OPTIONS, SLOPES
-from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.parts.baselines import BASELINES
-from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.factors import CHANGES
-from hawkes_pymc.parts.kernels import KERNELS, Exponential
-from hawkes_pymc.parts.parameters import Option, Parameter, Setting, listed
+from hawkes_pymc.data.alignment import require_counts
+from hawkes_pymc.data.events import Events, require_settled
+from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.lazy import hp, pm, pt
+from hawkes_pymc.parts.baselines import Fading
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.shared import BASELINE, BRANCHING, DECAY, DECAY_BY
-from hawkes_pymc.steps.exponential import ExponentialSweep
-from hawkes_pymc.steps.sweep import Transition
+from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.processes.hawkes import HawkesIntensity
+from hawkes_pymc.zoo.model import Model, keywords_of, spectral_radius
+from hawkes_pymc.zoo.priors import Priors
 
 if TYPE_CHECKING:
-    from hawkes_pymc.fitting.fit import Fit
+    from hawkes_pymc.results.fit import Fit
 
 
-class Hawkes(WithChanges, WithLadder, WithBins, WithPooling, WithInitial):
+_LEVELS = (np.arange(16) + 0.5) / 16
+
+
+class Hawkes(Model):
     """Each event raises the rate, and the effect fades, by default exponentially (Hawkes, 1971).
 
     An event of type `s` adds ``branching[s, k] * decay[s, k] * exp(-decay[s, k] * lag)`` to the
@@ -103,87 +91,49 @@ class Hawkes(WithChanges, WithLadder, WithBins, WithPooling, WithInitial):
     -5.730075
     """
 
-    name = "hawkes"
-    equation = (
-        r"\lambda_k(t) = \text{baseline}_k + \sum_{t_j < t} "
-        r"\text{branching}_{s_j k}\, \phi(t - t_j)"
-    )
-    parameters: tuple[Parameter, ...] = (
-        BASELINE,
-        BRANCHING,
-        DECAY,
-        INITIAL,
-        MARK_COEFFICIENT,
-        *SPREADS.values(),
-        FACTORS,
-        SLOPES,
-    )
-    options = (
-        DECAY_BY,
-        Option("mark_effect", "exponential or power", str),
-        Option("mark_pool", "the marks that simulations draw from, as in 0,10,500", listed),
-        Option("pooling", "partial, baseline or branching", str),
-        *RECOVERY_OPTIONS,
-    )
-    methods: tuple[str, ...] = ("nuts", "gibbs", "map", "mle", "em", "moments", "laplace")
-    roles = {BASELINES: None, KERNELS: None, CHANGES: None}  # noqa: RUF012
-    learns_bins = True
-    #: Whether a subclass gives each event a size.
-    is_sized = False
+    _kind = HawkesIntensity
+    __init__ = keywords_of(HawkesIntensity)
+    spectral_radius = property(spectral_radius)
 
-    def __init__(
-        self,
-        *,
-        baseline: Any = None,
-        branching: Any = None,
-        decay: Any = None,
-        kernel: Any = None,
-        initial: Any = 0.0,
-        decay_by: str | None = None,
-        mark_effect: str | None = None,
-        mark_coefficient: Any = None,
-        mark_pool: Any = None,
-        pooling: str | None = None,
-        baseline_spread: Any = None,
-        branching_spread: Any = None,
-        recovery: bool | str = False,
-        recovery_factors: Any = None,
-        recovery_edges: Any = None,
-        recovery_slopes: Any = None,
-        recovery_cuts: Any = None,
-        branching_changes: Any = None,
-    ) -> None:
-        levels, arguments = self._take_baseline(baseline)
-        marks, of_marks = self._take_marks(mark_effect, mark_coefficient, mark_pool)
-        given = {"baseline": baseline_spread, "branching": branching_spread}
-        spreads, of_pooling = self._take_pooling(pooling, baseline, given)
-        changes, of_changes = self._take_changes(branching_changes)
-        is_plain = (
-            isinstance(self.part(KERNELS, kernel), Exponential | None)
-            and not marks + spreads + changes
-            and not self.is_sized
-        )
-        if decay_by is None:
-            decay_by = self._decay_by(kernel, decay, "pair" if is_plain else "shared")
-        lags, of_kernel = self._take_kernel(kernel, decay, decay_by)
-        excess, of_initial = self._take_initial(initial)
-        of_marks = self._take_ladder(of_marks, bool(spreads + changes) or self.is_sized)
-        if not is_plain or recovery:
-            if not (initial is None or (np.isscalar(initial) and initial == 0)):
-                raise NotSupported(
-                    "`initial` needs the exponential kernel, with no other part. "
-                    "Give earlier events as history instead."
-                )
-            excess, of_initial, self.simulators = (), {}, ("cluster",)
-            self._use_general_methods()
-        self._is_bare = not (marks + spreads + changes or self.is_sized or recovery)
-        rival = "pooling" * bool(spreads) or "`branching_changes`" * bool(changes)
-        steps, of_steps = self._take_recovery(
-            recovery, recovery_factors, recovery_edges, recovery_slopes, recovery_cuts, rival
-        )
-        self.parameters = (*levels, BRANCHING, *lags, *excess, *marks, *spreads, *steps, *changes)
-        arguments |= of_kernel | of_initial | of_marks | of_pooling | of_steps | of_changes
-        super().__init__(**arguments, branching=branching, decay_by=decay_by)
+    def model(self, events: Events, prior: Priors) -> None:
+        scales, process = Scales.of(events), self._process
+        baseline = prior.baseline(pm.Gamma.dist(0.5, 0.5 / scales.rates))
+        kernel = prior.kernel(pm.LogNormal.dist(*scales.log_decay))
+        parts = prior.factors() | prior.recovery()
+        if process._pooling and len(events.sequence_names) < 2 and process.is_open:
+            raise InputError("Pooling needs several sequences. Name their column with `sequence=`.")
+        for name in ("baseline_spread", "branching_spread"):
+            parts[name] = prior(name, Prior.of("HalfNormal", 1.0))
+
+        # Near 0 a ladder's weights form a funnel, which a shape of 1/2 would make twice as deep.
+        shape = 1.0 if process._kernel.kind == "multiscale" else 0.5
+        margin, centre, coefficient = 1.0, None, None
+        if process._marks:
+            mean, sd = process._marks.spread(events, prior.is_open("mark_coefficient"))
+            coefficient = prior("mark_coefficient", pm.Normal.dist(0, 1 / sd))
+            margin, centre = (1.0, None) if process._ladder else (2.2, [mean])
+        if process.fades:  # a young cascade may well be above 1
+            ages = process.changes_design(events) if len(events._record.rows) else [0.0]
+            margin, centre = margin / 3, [*(centre or [0.0]), *np.quantile(ages, _LEVELS)]
+
+        def from_central(central: Any, mark: float, *ages: float) -> Any:
+            """The data fix the branching at a typical mark and at the events' ages far better."""
+            scale = 1.0 if coefficient is None else pt.exp(coefficient * mark)
+            if ages:
+                own = {
+                    f"baseline_{k}": x.tensor
+                    for k, x in parts["branching_changes"].settings.items()
+                }
+                scale *= Fading().as_factor(own, np.array(ages), pt).mean()
+            return central / scale
+
+        usual = pm.Gamma.dist(shape, scales.branching_rate(shape, margin))
+        forms = {"central_branching": from_central, "context": centre} if centre else {}
+        branching = prior("branching", usual, **forms)
+        hp.HawkesProcess(
+            "events", baseline, branching, kernel=kernel, initial=prior("initial"),
+            mark_coefficient=coefficient, **parts, **prior.options, observed=events,
+        )  # fmt: skip
 
     @checks_arguments
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
@@ -209,67 +159,17 @@ class Hawkes(WithChanges, WithLadder, WithBins, WithPooling, WithInitial):
         """
         if method != "moments" or method not in self.methods:
             return super().fit(events, method=method, **options)
-        from hawkes_pymc.fitting.moments_fit import fit_moments
+        from hawkes_pymc.results.moments_fit import fit_moments
 
         counts = require_counts(events, "For moments, the data")
         require_settled(counts)
-        if (
-            self.n_types
-            or len(counts.type_names) > 1
-            or self.priors
-            or any(map(np.any, self.fixed.values()))
-        ):
+        process = self._process
+        is_set = process.n_types or process.priors or any(map(np.any, process.fixed.values()))
+        if is_set or len(counts.type_names) > 1:
             raise NotSupported(
                 'method="moments" is for `Hawkes()` with one type, and takes no values or priors. '
                 "Use `hp.DiscreteHawkes`, or choose a type with `counts.select`."
             )
         flat = Prior.of("HalfCauchy", 1.0)  # it only marks the parameters as free
-        free = self._replaced(dict.fromkeys(("baseline", "branching", "decay"), flat))
-        return fit_moments(free, counts, **options)
-
-    def prepare(self, events: Events, relabel: bool = True) -> Events:
-        events, is_plain = super().prepare(events, relabel), "initial" in self.settings
-        if is_plain or self._effect:
-            return events
-        return without_marks(events, "the model has no `mark_effect`")
-
-    def default_priors(self, events: Events) -> dict[str, Setting]:
-        scales = Scales.of(events)
-        found = self.part_priors(scales, events) | self.pooling_priors(events)
-        # Near 0 a ladder's weights form a funnel, which a shape of 1/2 would make twice as deep.
-        shape = 1.0 if self._kernel.kind == "multiscale" else 0.5
-        margin = 2.2 if self._effect and not self._is_ladder else 1.0
-        margin /= 3 if self._fades else 1  # a young cascade may well be above 1
-        found |= self.mark_priors(scales.branching_prior(shape, margin), events)
-        return found | {"branching": self.at_usual_ages(found["branching"], events)}
-
-    def starts(self, events: Events) -> list[Draw]:
-        scales = Scales.of(events)
-        start = self.rate_starts(scales) | {p.name: 0.3 for p in SPREADS.values()}
-        start |= self.factor_starts(events)
-        start |= {"central_branching": start["branching"], "mark_coefficient": 0.0}
-        start = self.starts_on_ladder(start | {FACTORS.name: 1.0, SLOPES.name: 0.0})
-        return [start | kernel for kernel in self.kernel_starts(scales)]
-
-    def excitation(self, values: Draw, xp: Any) -> Excitation:
-        more = {"sizes": self.sizes(values), "initial": self.initial_matrix(values)}
-        more |= self.sequence_factors(values) | self.recovery_shares(values)
-        more |= self.changes(values, xp)
-        return self.kernel_excitation(values, values["branching"], xp, **more)
-
-    def sweep(self, events: Events) -> Transition:
-        if self._kernel.is_learnt:
-            return self.histogram_sweep(events)
-        return ExponentialSweep(self.problem(events), complete.CONSTANT)
-
-    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
-        from hawkes_pymc.steps.em import hawkes_iteration
-
-        free, layout = set(self.settings) - set(self.fixed), lay_out(events._timeline)
-
-        def step(draw: Draw) -> Draw:
-            flat = np.concatenate(self.at(draw).pairs(draw["baseline"])[1], axis=None)
-            gradient = exponential.value_and_gradient(flat, events._timeline)[1]
-            return hawkes_iteration(draw, flat, gradient, free, layout)
-
-        return step
+        free = process._replaced(dict.fromkeys(("baseline", "branching", "decay"), flat))
+        return fit_moments(self._holding(free), counts, **options)

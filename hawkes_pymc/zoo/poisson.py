@@ -1,20 +1,14 @@
 """The Poisson process: no event excites another."""
 
-from typing import Any
-
-from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.errors import NotSupported
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.model.linear import LinearModel
-from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.parts.baselines import BASELINES
-from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.parameters import Parameter, Setting
-from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.shared import BASELINE
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.lazy import hp, pm
+from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.processes.poisson import PoissonIntensity
+from hawkes_pymc.zoo.model import Model, keywords_of
+from hawkes_pymc.zoo.priors import Priors
 
 
-class Poisson(LinearModel):
+class Poisson(Model):
     """A Poisson process has no excitation, and is the reference that other models must beat.
 
     Parameters
@@ -29,26 +23,10 @@ class Poisson(LinearModel):
     -4.579442
     """
 
-    name = "poisson"
-    equation = r"\lambda_k(t) = \text{baseline}_k"
-    parameters: tuple[Parameter, ...] = (BASELINE,)
-    roles = {BASELINES: None}  # noqa: RUF012
+    _kind = PoissonIntensity
+    __init__ = keywords_of(PoissonIntensity)
 
-    def __init__(self, *, baseline: Any = None) -> None:
-        self.parameters, arguments = self._take_baseline(baseline)
-        super().__init__(**arguments)
-
-    def default_priors(self, events: Events) -> dict[str, Setting]:
-        # With no other source of events, a constant baseline cannot be nearly absent.
-        scales = Scales.of(events)
-        level = Prior.of("Gamma", 1.0, 1 / scales.rates.squeeze())
-        return self.part_priors(scales, events) | {"baseline": level}
-
-    def starts(self, events: Events) -> list[Draw]:
-        return [self._baseline.start(Scales.of(events).rates)]
-
-    def excitation(self, values: Draw, xp: Any) -> Excitation:
-        return Excitation.exponential(self.n_types or 1, 0.0, 1.0)
-
-    def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
-        raise NotSupported(f"{self.title} has no kernel.")
+    def model(self, events: Events, prior: Priors) -> None:
+        # With no other source of events, the baseline cannot be nearly absent.
+        baseline = prior.baseline(pm.Gamma.dist(1, 1 / Scales.of(events).rates))
+        hp.PoissonProcess("events", baseline, observed=events)

@@ -1,45 +1,17 @@
 """The renewal Hawkes process."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from hawkes_pymc import timeline as tl
-from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.likelihoods import renewal
-from hawkes_pymc.core.parents.exposure import lay_out
-from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.events.events import Events
-from hawkes_pymc.events.layout import to_timeline
-from hawkes_pymc.events.window import Window
-from hawkes_pymc.model.lazy import ops, pt, python_ops
-from hawkes_pymc.model.linear import LinearModel
-from hawkes_pymc.model.parts import FAINT
-from hawkes_pymc.model.scales import Scales
-from hawkes_pymc.model.stability import Branching
-from hawkes_pymc.model.traces import Tracer
-from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, Setting
-from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.parts.profiles import Flat, Profile
-from hawkes_pymc.parts.protocol import Graph, Simulation
-from hawkes_pymc.parts.shared import BRANCHING, DECAY, DECAY_BY, RADIUS, kernel_dims
-from hawkes_pymc.simulate.cluster import Immigration
-from hawkes_pymc.simulate.offspring import Offspring
-from hawkes_pymc.simulate.renewal import Waits, draw_seeds
-
-_WAITS = (
-    Parameter(
-        "waiting_shape", "above 1, immigrants come regularly; below, in clumps", dims=BY_TYPE
-    ),
-    Parameter("waiting_scale", "scale of the waits between immigrants", "positive", 1, BY_TYPE),
-)
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.lazy import hp, pm, pt
+from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.processes.renewal import RenewalIntensity
+from hawkes_pymc.zoo.model import Model, keywords_of, spectral_radius
+from hawkes_pymc.zoo.priors import Priors
 
 
-class RenewalHawkes(Branching, LinearModel):
+class RenewalHawkes(Model):
     """Background events form a renewal process, and not a Poisson one (Wheatley et al., 2016).
 
     The waits between background events, or immigrants, are independent. The baseline of each type
@@ -78,36 +50,24 @@ class RenewalHawkes(Branching, LinearModel):
     -5.730075
     """
 
-    name = "renewal"
-    equation = (
-        r"\lambda_k(t) = \text{hazard}_k(t - t_\text{last immigrant}) + \sum_{t_j < t} "
-        r"\text{branching}_{s_j k}\, \text{decay}\, e^{-\text{decay}\,(t - t_j)}"
-    )
-    methods = ("nuts", "map", "mle", "em", "laplace")
-    parameters: tuple[Parameter, ...] = (BRANCHING, DECAY, *_WAITS)
-    options = (Option("waiting", "weibull or gamma", str), DECAY_BY)
-    derived = (Parameter("immigrant_rate", "1 over the mean wait", "positive", -1, BY_TYPE), RADIUS)
-    has_memory = True
-    cost = 100
-    has_moments = False
+    _kind = RenewalIntensity
+    __init__ = keywords_of(RenewalIntensity)
+    spectral_radius = property(spectral_radius)
 
-    def __init__(
-        self,
-        *,
-        branching: Any = None,
-        decay: Any = None,
-        waiting_shape: Any = None,
-        waiting_scale: Any = None,
-        waiting: str = "weibull",
-        decay_by: str = "pair",
-    ) -> None:
-        if waiting not in ("weibull", "gamma"):
-            raise InputError(f'waiting must be "weibull" or "gamma", not {waiting!r}.')
-        self.parameters = (BRANCHING, replace(DECAY, dims=kernel_dims(decay_by)), *_WAITS)
-        super().__init__(
-            branching=branching, decay=decay, waiting_shape=waiting_shape,
-            waiting_scale=waiting_scale, waiting=waiting, decay_by=decay_by,
-        )  # fmt: skip
+    def model(self, events: Events, prior: Priors) -> None:
+        scales = Scales.of(events)
+        branching = prior("branching", pm.Gamma.dist(0.5, scales.branching_rate()))
+        decay = prior("decay", pm.LogNormal.dist(*scales.log_decay))
+        shape = prior("waiting_shape", pm.LogNormal.dist(0, 0.7))
+        mean = shape if self.waiting == "gamma" else pt.exp(pt.gammaln(1 + 1 / shape))  # at scale 1
+        scale = prior(
+            "waiting_scale",
+            pm.Gamma.dist(0.5, 0.5 / scales.rates),
+            immigrant_rate=lambda rate: 1 / (rate * mean),
+        )
+        hp.RenewalProcess(
+            "events", branching, decay, shape, scale, **prior.options, observed=events
+        )
 
     def mean_count(self, at: Any) -> Floats:
         """Compute the mean number of events up to each time. Every parameter must be fixed.
@@ -122,145 +82,4 @@ class RenewalHawkes(Branching, LinearModel):
         float or numpy.ndarray
             The means in the shape of `at`, with a last axis for the types if there are several.
         """
-        from hawkes_pymc.analysis.renewal_mean import mean_counts
-
-        m, times = self.n_types or 1, np.asarray(at, np.float64)
-        draw = self._shaped(m)._require_fixed("mean_count")
-        if not (times.size and np.all((times >= 0) & np.isfinite(times))):
-            raise InputError("at must hold finite times of at least 0.")
-        matrices = (np.full((m, m), draw[name]) for name in ("branching", "decay"))
-        waits = Waits(self.waiting == "gamma", *(np.ravel(draw[p.name]) for p in _WAITS))
-        found = mean_counts(waits, *matrices, times.ravel())  # type: ignore[call-arg]
-        return found.reshape(times.shape + (m,) * (m > 1))[()]
-
-    # Inference.
-
-    def default_priors(self, events: Events) -> dict[str, Setting]:
-        scales = Scales.of(events)
-        return {
-            "branching": scales.branching_prior(),
-            "decay": scales.rate_prior(),
-            "waiting_shape": Prior.of("LogNormal", 0.0, 0.7),
-            "waiting_scale": Prior.of(
-                "Gamma", 0.5, 0.5 / scales.rates.squeeze(), on="immigrant_rate"
-            ),
-        }
-
-    def constants(self) -> Draw:
-        return super().constants() | {"is_gamma": 1.0 * (self.waiting == "gamma")}
-
-    def link(self, values: Draw, xp: Any) -> Draw:
-        if "immigrant_rate" not in values:
-            return {}
-        from scipy.special import gammaln
-
-        shape, is_gamma = values["waiting_shape"], values["is_gamma"]
-        log_mean = is_gamma * xp.log(shape) + (1 - is_gamma) * getattr(xp, "gammaln", gammaln)(
-            1 + 1 / shape
-        )
-        return {"waiting_scale": xp.exp(-log_mean) / values["immigrant_rate"]}
-
-    def starts(self, events: Events) -> list[Draw]:
-        scales = Scales.of(events)
-        rates, start = scales.rates.squeeze() / 2, {"branching": scales.even_branching() / 2}
-        start |= {"waiting_shape": 1.0, "waiting_scale": 1 / rates, "immigrant_rate": rates}  # type: ignore[dict-item]
-        count = 4 if isinstance(self.settings["decay"], Prior) else 1
-        return [start | {"decay": 1 / lag} for lag in scales.ladder(count)]
-
-    def graph(self, events: Events) -> Graph:
-        return super().graph(events)._replace(timeline=_watched(events))
-
-    def likelihood(self, values: Draw) -> tuple[str, list[Any], Any]:
-        if "nothing_scored" in values:  # `log_causes` has the immigrants' part
-            return super().likelihood(values | {"baseline": np.zeros(self.n_types or 1)})
-        waits = [values["is_gamma"], *(values[p.name] for p in _WAITS)]
-        pairs = self.excitation(values, pt).pairs([])[1]
-        return renewal.__name__, [*waits, *pairs], values["timeline"]
-
-    def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
-        if _watched(events) is not events._timeline:
-            raise NotSupported("The augmented form needs the window from before the split.")
-        law = ops.vector([values["is_gamma"], *(values[p.name] for p in _WAITS)])
-        waits = python_ops.Smooth(partial(_log_waits, events), ())(law, parents)
-        return waits + super().log_causes(values | {"baseline": 1 + 0 * law[0]}, events, parents)
-
-    def excitation(self, values: Draw, xp: Any) -> Excitation:
-        return Excitation.exponential(self.n_types or 1, values["branching"], values["decay"])
-
-    def profile(self, draw: Draw, window: Window, events: Events) -> Profile:
-        """Give a baseline of 0, since no immigrant comes from a Poisson process."""
-        return Flat(np.zeros(self.n_types or 1))
-
-    def whole(self, draw: Draw) -> Floats:
-        """Give the parameters in the order of `likelihoods.renewal`."""
-        waits = [self.waiting == "gamma", *(draw[p.name] for p in _WAITS)]
-        return np.concatenate([*waits, *self.at(draw).pairs(())[1]], axis=None)
-
-    def log_density(self, draw: Draw, events: Events) -> float:
-        return float(renewal.value_and_gradient(self.whole(draw), _watched(events))[0])
-
-    def em_step(self, events: Events) -> Callable[[Draw], Draw]:
-        from hawkes_pymc.steps.renewal_em import renewal_iteration
-
-        if _watched(events) is not events._timeline:
-            raise NotSupported('EM needs the window from before the split. Use method="mle".')
-        free, layout = set(self.settings) - set(self.fixed), lay_out(events._timeline)
-        return lambda draw: renewal_iteration(
-            draw, self.whole(draw), free, events._timeline, layout
-        )
-
-    def derive(self, draws: Draw, events: Events) -> Draw:
-        waits = Waits(self.waiting == "gamma", *(draws[p.name] for p in _WAITS))
-        return super().derive(draws, events) | {"immigrant_rate": 1 / waits.mean}
-
-    # The past and the future.
-
-    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Tracer, Floats]:
-        return lambda rows, _: renewal.trace(self.whole(draw), rows), _watched(events)
-
-    def with_latent(self, draw: Draw, events: Events, rng: np.random.Generator) -> Draw:
-        """Add the baselines that give each event its chance of being an immigrant."""
-        seen, ours = _all_seen(events)
-        return draw | {"baselines": renewal.smoothed(self.whole(draw), seen._timeline, -1)[2][ours]}
-
-    def immigration_rates(self, draw: Draw, events: Events) -> Floats:
-        return draw["baselines"] + FAINT
-
-    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        seen, ours = _all_seen(events)
-        flags = renewal.draw_immigrants(self.whole(draw), seen._timeline, rng)[0]
-        parents = self.at(draw).draw_parents(np.zeros(len(events)), events._timeline, rng)
-        return np.where(flags[seen._timeline[tl.ROLE] == tl.SCORED][ours], tl.BACKGROUND, parents)
-
-    def onward(self, draw: Draw, past: Events, run: Simulation) -> tuple[Offspring, Immigration]:
-        seeds = draw_seeds(self.whole(draw), past, run)
-        return self.offspring(draw, run.window, past), Immigration(seeds=seeds)
-
-
-def _watched(events: Events) -> Floats:
-    """Give the timeline, with any stretches that were watched before a split."""
-    is_split = (events._window.starts > events._window.anchors).any()
-    return to_timeline(events._record, watched=True) if is_split else events._timeline
-
-
-def _all_seen(events: Events) -> tuple[Events, Any]:
-    """Give the events with the stretches before a split scored too, and an index of our own."""
-    if not (events._window.starts > events._window.anchors).any():
-        return events, slice(None)
-    seen = events._seen_until(events._window.ends)
-    return seen, events._record.scored[seen._record.scored]
-
-
-def _log_waits(events: Events, law: Floats, parents: Ints) -> float:
-    """Give the log density of the immigrants. `law` begins the parameters of `renewal`."""
-    timeline, total = events._timeline, 0.0
-    clock, edges = renewal.observed_clock(timeline)
-    times, ends = clock[timeline[tl.ROLE] == tl.SCORED], clock[edges[1:] - 1]
-    for k, (shape, scale) in enumerate(law[1:].reshape(2, -1).T):
-        waits, own = Waits(bool(law[0]), shape, scale), (parents < 0) & (events.types == k)
-        for sequence, end in enumerate(ends):
-            *whole, cut = np.diff(
-                times[own & (events.sequences == sequence)], prepend=0, append=end
-            )
-            total += waits.log_density(np.array(whole), cut)
-    return total
+        return self._process.mean_count(at)

@@ -1,14 +1,14 @@
 """The Hawkes process with stochastic excitations."""
 
-from typing import Any
+from hawkes_pymc.data.events import Events
+from hawkes_pymc.lazy import hp, pm
+from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.processes.stochastic import StochasticIntensity
+from hawkes_pymc.zoo.model import Model, keywords_of
+from hawkes_pymc.zoo.priors import Priors
 
-from hawkes_pymc.model.filtering import FilteredModel
-from hawkes_pymc.model.jumps import BASELINE, BRANCHING, DECAY, FINAL, INITIAL, JUMPS
-from hawkes_pymc.parts.baselines import BASELINES
-from hawkes_pymc.parts.jumps import Constant, Gamma
 
-
-class StochasticHawkes(FilteredModel):
+class StochasticHawkes(Model):
     """Each event adds an unseen jump, so contagion itself can change (Lee et al., 2016).
 
     An event adds ``jump * exp(-decay * lag)`` to the intensity. In the paper's Eq 4, `baseline` is
@@ -46,27 +46,15 @@ class StochasticHawkes(FilteredModel):
     -5.730075
     """
 
-    name = "stochastic"
-    equation = r"\lambda(t) = \text{baseline} + \sum_{t_j < t} Y_j\, e^{-\text{decay}\,(t - t_j)}"
-    methods: tuple[str, ...] = ("nuts", "gibbs")
-    parameters = (BASELINE, DECAY, INITIAL)
-    roles = {BASELINES: None, JUMPS: Gamma}  # noqa: RUF012
-    derived = (BRANCHING, FINAL)
+    _kind = StochasticIntensity
+    __init__ = keywords_of(StochasticIntensity)
 
-    def __init__(
-        self,
-        *,
-        baseline: Any = None,
-        decay: Any = None,
-        jumps: Any = None,
-        initial: Any = 0.0,
-        branching: Any = None,
-    ) -> None:
-        law = self.part(JUMPS, jumps)
-        if isinstance(law, Constant):
-            self.methods = ("nuts", "gibbs", "map", "mle", "em", "laplace")
-        else:
-            self.cost, self.curves = 200, ("jumps",)
-        self._declare(
-            [law], (), baseline=baseline, decay=decay, initial=initial, branching=branching
-        )
+    def model(self, events: Events, prior: Priors) -> None:
+        scales = Scales.of(events)
+        baseline = prior.baseline(pm.Gamma.dist(0.5, 0.5 / scales.rates))
+        decay = prior("decay", pm.LogNormal.dist(*scales.log_decay))
+        # The law's prior is on a typical jump over the decay, which is a branching ratio.
+        branching = pm.Gamma.dist(0.5, scales.branching_rate(margin=self.jumps.margin))
+        law = prior.jumps("jumps", branching, decay)
+        # This adds the latent variable `jumps` too, with a value for each event.
+        hp.StochasticProcess("events", baseline, decay, law, prior("initial"), observed=events)

@@ -151,20 +151,24 @@ def test_latent_jumps_are_summed_out_rightly(exact, prior_draws):
 
 
 def test_the_particle_filter_is_unbiased(exact):
-    rng, draw = np.random.default_rng(0), LATENT.fixed
-    logs = np.array([LATENT.predictive(draw, UNMARKED, rng).log_density.sum() for _ in range(2000)])
+    rng, draw = np.random.default_rng(0), LATENT._process.fixed
+    logs = np.array(
+        [LATENT._process.predictive(draw, UNMARKED, rng).log_density.sum() for _ in range(2000)]
+    )
     assert logs.std() < 0.2
     assert_mean(np.exp(logs - exact[2]), 1)
 
 
 def test_parent_frequencies_match_enumeration(exact):
-    rng, draw = np.random.default_rng(0), LATENT.fixed
-    drawn = np.array([LATENT.draw_parents(draw, UNMARKED, rng) for _ in range(3000)])
+    rng, draw = np.random.default_rng(0), LATENT._process.fixed
+    drawn = np.array([LATENT._process.draw_parents(draw, UNMARKED, rng) for _ in range(3000)])
     for child, codes in enumerate(exact[0].T):
         assert_mean(drawn[:, child, None] == np.unique(codes), np.bincount(codes + 3, exact[1]))
 
 
 def test_drawn_jumps_have_their_conditional_mean(prior_draws):
-    rng, draw = np.random.default_rng(1), LATENT.fixed
-    drawn = np.array([LATENT.revealed(draw, UNMARKED, rng)._record.rows.marks for _ in range(1000)])
+    rng, draw = np.random.default_rng(1), LATENT._process.fixed
+    drawn = np.array(
+        [LATENT._process.revealed(draw, UNMARKED, rng)._record.rows.marks for _ in range(1000)]
+    )
     assert_mean(drawn, np.tensordot(special.softmax(prior_draws[1]), prior_draws[0], 1))

@@ -8,8 +8,8 @@ from scipy import integrate, stats
 from hawkes_pymc.core.likelihoods import given_jumps
 from hawkes_pymc.core.likelihoods.interface import RATE, TOTAL
 from hawkes_pymc.core.numerics import gamma_noise, jump_laws, path_noise
-from hawkes_pymc.events.alignment import without_marks
-from hawkes_pymc.events.layout import to_timeline
+from hawkes_pymc.data.alignment import without_marks
+from hawkes_pymc.data.layout import to_timeline
 from hawkes_pymc.timeline import ROLE, SCORED
 
 SHOCKS = np.array([0.5, 2.0, 3.5, 7.25])  # in the history, on a tie, in a gap, and in the open

@@ -5,6 +5,7 @@ from support import QUAKES
 
 import hawkes_pymc as hp
 from hawkes_pymc.core.parents.draws import search_back
+from validation.internals import concrete_at
 
 HAWKES = hp.Hawkes(
     baseline=[0.5, 0.2],
@@ -40,10 +41,10 @@ def exact_chances(model, events):
 @pytest.mark.parametrize("n", [5, 60])
 @pytest.mark.parametrize("model", [HAWKES, QUAKES, STEEP], ids=["hawkes", "etas", "steep"])
 def test_frequencies_match_exact_enumeration(model, n):
-    events = direct.awkward_events(8, n, model.n_types or 1, n_sequences=1 + (n > 5))
-    concrete, draw, events = model._concrete(events, "loglik")
+    events = direct.awkward_events(8, n, model._process.n_types or 1, n_sequences=1 + (n > 5))
+    concrete, draw, events = concrete_at(model, events, "loglik")
     rng, runs = np.random.default_rng(0), 20_000
-    drawn = np.array([concrete.draw_parents(draw, events, rng) for _ in range(runs)])
+    drawn = np.array([concrete._process.draw_parents(draw, events, rng) for _ in range(runs)])
     exact = exact_chances(model, events)
     counts = np.array([np.bincount(column + 3, minlength=exact.shape[1]) for column in drawn.T])
     assert not counts[exact == 0].any()
@@ -53,10 +54,10 @@ def test_frequencies_match_exact_enumeration(model, n):
 
 @pytest.mark.parametrize("model", [HAWKES, QUAKES, STEEP], ids=["hawkes", "etas", "steep"])
 def test_attribution_finds_the_likeliest_parent(model):
-    concrete, draw, events = model._concrete(
-        direct.awkward_events(9, 200, model.n_types or 1), "loglik"
+    concrete, draw, events = concrete_at(
+        model, direct.awkward_events(9, 200, model._process.n_types or 1), "loglik"
     )
-    found, exact = concrete.attribution([draw], draw, events), exact_chances(model, events)
+    found, exact = concrete._process.attribution([draw], draw, events), exact_chances(model, events)
     np.testing.assert_allclose(
         found.chances.max(axis=1), exact[:, 3:].max(axis=1), rtol=1e-6, atol=1e-7
     )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hawkes_pymc import HawkesWarning, InputError
-from hawkes_pymc.events.reader import read_counts
+from hawkes_pymc.data.reader import read_counts
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN = np.nan

@@ -9,7 +9,7 @@ import pytest
 from support import fit_near
 
 import hawkes_pymc as hp
-from hawkes_pymc.events.reader.count_reading import read_covariates
+from hawkes_pymc.data.reader.count_reading import read_covariates
 
 QUAKES = [
     ("2019-07-01T06:00:00", 10.0, 45.0, 2.5, "earthquake"),

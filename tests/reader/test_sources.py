@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from hawkes_pymc import InputError, limits, read_events
-from hawkes_pymc.events.reader import content
+from hawkes_pymc.data.reader import content
 
 DATES = pd.DatetimeIndex(["2021-03-13 06:00", "2021-03-14 18:00", "2021-03-16 06:00"])
 FRAME = pd.DataFrame({"time": DATES, "mag": [3.1, 4.25, 3.0]})

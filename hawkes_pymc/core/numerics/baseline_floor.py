@@ -1,4 +1,4 @@
-"""This map for `ops.noise` keeps the rectified model's baselines where the likelihood is positive.
+"""This `NoiseMap` keeps the rectified model's baselines where the likelihood is positive.
 
 Every event needs a positive drive, so each baseline has a floor, given the weights and decays.
 Under inhibition the posterior leans on that floor, and NUTS diverges each time that it steps

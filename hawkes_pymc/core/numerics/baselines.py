@@ -5,7 +5,7 @@ In each *cell*, which is a type k with a row x of a design matrix, the baseline 
     level[k] * link(coefficients[k] @ x)
 
 Each result is a weighted sum over cells: of one cell for a point, and of the nodes of a quadrature
-rule for an integral. `forward` and `backward` make this a map for `ops.noise`.
+rule for an integral. `forward` and `backward` make this a map for `ops.likelihood`.
 
 The cost is O(cells * terms + points + nodes).
 """

@@ -9,7 +9,7 @@ differentiate in the shape. The signed root of the deviance comes close at every
 is a closed form with the same slope at the centre and the same growth in both tails. The density
 of the noise is corrected exactly, so the approximation costs no accuracy.
 
-Parameters are `(shape, mean)`. See `ops.noise` for how it is used.
+Parameters are `(shape, mean)`. See `ops.likelihood` for how it is used.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""This map for `ops.noise` makes the children on each rung of a ladder from unbounded numbers::
+"""This `NoiseMap` makes the children on each rung of a ladder from unbounded numbers::
 
     children[pair, rung] = scale[pair, rung] * softplus(z[pair, rung])
 

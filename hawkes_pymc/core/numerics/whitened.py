@@ -29,13 +29,14 @@ from hawkes_pymc.core.numerics.priors import (
 
 _SLOT = UPPER + 1  # the table's rows go on with each scalar's place among the variables,
 _CENTRE = _SLOT + 1  # its centre, and the rows of the root
-_HEADER = 8
+_HEADER = 6
 
 
 def pack(
     table: Floats,
     slots: Ints,
-    inputs: tuple[Floats, Floats, Floats],
+    variables: Floats,
+    constants: list[Floats],
     centre: Floats,
     root: Floats,
     with_prior: bool,
@@ -43,25 +44,23 @@ def pack(
 ) -> Floats:
     """Pack what the density at `x = centre + root @ z` needs. A 1-D `root` is a diagonal.
 
-    The `inputs` are the likelihood's variables, constants and timeline. The variables at `slots`
-    are free, and are overwritten.
+    The likelihood's `variables` at `slots` are free, and are overwritten. Its `constants` are laid
+    end to end.
     """
-    columns, (variables, constants, timeline) = np.vstack([table, slots, centre, root]), inputs
-    header = [*columns.shape, len(variables), *timeline.shape, with_prior, with_jacobian]
-    return np.concatenate([header, len(constants), columns, *inputs], axis=None)
+    columns, count = np.vstack([table, slots, centre, root]), sum(x.size for x in constants)
+    header = [*columns.shape, len(variables), count, with_prior, with_jacobian]
+    return np.concatenate([header, columns, variables, *constants], axis=None)
 
 
 @inlined
-def unpack(pointer: Any) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Give the header, the columns and the three inputs at this address, without a copy."""
+def unpack(pointer: Any) -> tuple[Floats, Floats, Floats, Floats]:
+    """Give the header, columns, variables and constants at this address, without a copy."""
     header = numba.carray(pointer, _HEADER, np.float64)
-    rows, size, fields, n = int(header[0]), int(header[1]), int(header[3]), int(header[4])
+    rows, size = int(header[0]), int(header[1])
     a = _HEADER + rows * size
     b = a + int(header[2])
-    c = b + int(header[7])
-    data = numba.carray(pointer, c + fields * n, np.float64)
-    columns, timeline = data[_HEADER:a].reshape(rows, size), data[c:].reshape(fields, n)
-    return header, columns, data[a:b], data[b:c], timeline
+    data = numba.carray(pointer, b + int(header[3]), np.float64)
+    return header, data[_HEADER:a].reshape(rows, size), data[a:b], data[b:]
 
 
 @compiled
@@ -87,12 +86,12 @@ def add_priors(x: Floats, by_value: Floats, columns: Floats, header: Floats, out
             x[i], columns[LOWER, i], columns[UPPER, i]
         )
         prior, d_prior = 0.0, 0.0
-        if header[5]:
+        if header[4]:
             prior, d_prior = log_prior(
                 columns[FAMILY, i], columns[FIRST, i], columns[SECOND, i], value
             )
-        total += prior + (jacobian if header[6] else 0.0)
-        by_x = (by_value[int(columns[_SLOT, i])] + d_prior) * slope + header[6] * d_jacobian
+        total += prior + (jacobian if header[5] else 0.0)
+        by_x = (by_value[int(columns[_SLOT, i])] + d_prior) * slope + header[5] * d_jacobian
         if len(root) == 1:
             out[i] = root[0, i] * by_x
         for j in range(len(x) if len(root) > 1 else 0):

@@ -1,1 +1,0 @@
-"""Analyses of a posterior, which serve any model that follows `parts.protocol.Process`."""

@@ -1,0 +1,105 @@
+"""Which columns hold the time."""
+
+import re
+
+from hawkes_pymc.data.reader.cells import Kind, column_kind, sample
+from hawkes_pymc.data.reader.table import Table, flag, key, words
+from hawkes_pymc.errors import InputError
+
+#: In order, with the names that each goes by.
+PARTS = {
+    "year": ("year", "yr", "yyyy", "yy"),
+    "month": ("month", "mon", "mo"),
+    "day": ("day", "dy", "dd", "da"),
+    "hour": ("hour", "hr", "hh", "ho", "hours"),
+    "minute": ("minute", "min", "mi", "mn", "mins", "minutes"),
+    "second": ("second", "sec", "ss", "se", "sc", "secs", "seconds"),
+}
+#: The names of a clock that is written as one number, such as 905 for 09:05.
+HOUR_AND_MINUTE = ("hrmn", "hhmm", "hrmin", "hm")
+_CLEAR = {
+    "t", "time", "times", "timestamp", "timestamps", "datetime", "date", "origintime", "eventtime",
+    "timestring", "timeutc", "utctime", "datetimeutc", "unixtime", "eventdate", "origindate",
+}  # fmt: skip
+TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "datetime", "date", "epoch", "unix"}
+_ELAPSED = {"seconds", "secs", "minutes", "hours", "days", "years", "elapsed", "decimalyear"}
+#: A name with one of these is about a time, but is not the event's.
+_ASIDE = {"error", "err", "uncertainty", "zone", "delta", "diff", "updated", "modified", "duration"}
+
+
+def time_candidates(table: Table) -> list[list[str]]:
+    """The likeliest choices of columns for the time. More than one is a doubt."""
+    kinds: dict[str, Kind] = {name: column_kind(table.frame[name]) for name in table.names}
+    for name in table.names:
+        if key(name) == "time" and kinds[name] == "number":
+            cells = sample(table.frame[name])
+            # The leading zero tells 063000 from a plain number.
+            padded = all(re.fullmatch(r"[0-2]\d([0-5]\d){2}(\.\d*)?", cell) for cell in cells)
+            if padded and min(cells).startswith("0") and any("date" in key(n) for n in kinds):
+                kinds[name] = "clock"
+    found = [
+        name
+        for name, kind in kinds.items()
+        if kind in ("date", "datetime")
+        or (kind == "number" and (TIME_WORDS.intersection(words(name)) or key(name) in _CLEAR))
+        or (kind == "text" and key(name) in _CLEAR)  # so that its first bad value is named
+    ]
+    clocks = [name for name, kind in kinds.items() if kind == "clock"]
+    found, clocks = (
+        [name for name in names if _ASIDE.isdisjoint(words(name))] for names in (found, clocks)
+    )
+    clocks = [name for name in clocks if key(name) in _CLEAR] or clocks
+    parts = calendar_columns(table)
+    hours = _leading(parts, ["hour", "minute", "second"])
+    if not hours and (both := [name for name in table.names if key(name) in HOUR_AND_MINUTE]):
+        hours = both[:1] + _leading(parts, ["second"])
+
+    choices = []
+    for name in found:
+        is_day = kinds[name] == "date" or (kinds[name] == "number" and "date" in words(name))
+        if is_day and clocks:
+            choices += [[name, clock] for clock in clocks]
+        elif kinds[name] == "date" and hours:
+            choices.append([name, *hours])
+        else:
+            choices.append([name])
+    clear = [choice for choice in choices if any(key(name) in _CLEAR for name in choice)]
+    # A bare date is no clear winner over a column that has the time of day too.
+    if all(len(choice) == 1 and kinds[choice[0]] == "date" for choice in clear):
+        clear += [choice for choice in choices if choice not in clear and clear]
+    if choices:
+        return clear or choices
+
+    days = _leading(parts, ["year", "month", "day"])
+    if len(days) == 3:
+        return [[*days, clock] for clock in clocks] or [[*days, *hours]]
+    numbers = [name for name, kind in kinds.items() if kind == "number"]
+    if elapsed := clocks or [name for name in numbers if key(name) in _ELAPSED]:
+        return [[name] for name in elapsed]
+    filled = [name for name, kind in kinds.items() if kind != "blank"]
+    if table.has_header and len(filled) == 2 and filled[0] == "0":
+        filled = filled[1:]  # pandas and R leave the row numbers unnamed
+    return [filled] if len(filled) == 1 else []
+
+
+def calendar_columns(table: Table) -> dict[str, str]:
+    """The columns that are named like parts of a date, by part."""
+    found = {part: name for name in table.names for part in PARTS if key(name) in PARTS[part]}
+    for name in table.names:
+        if key(name) == "mm":  # as in YYYY MM DD HH MM SS
+            found.setdefault("minute" if "month" in found else "month", name)
+    return found
+
+
+def no_time(table: Table) -> InputError:
+    """The error when no column is plainly the time."""
+    cause = f"No column of {table.name} is clearly the time."
+    if not table.has_header:
+        cause = f"There is no header in {table.name}, so the time column is not known."
+    return InputError(f"{cause} Pass {flag('time')}. {table.listing()}")
+
+
+def _leading(parts: dict[str, str], order: list[str]) -> list[str]:
+    """The columns of these parts, up to the first that is absent."""
+    present = [part in parts for part in order] + [False]
+    return [parts[part] for part in order[: present.index(False)]]

@@ -1,1 +1,0 @@
-"""Samplers, optimisers, storage, and `Fit`."""

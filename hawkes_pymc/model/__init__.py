@@ -1,1 +1,0 @@
-"""The base class of the models, and what several of them share."""

@@ -1,1 +1,0 @@
-"""Figures and the report, made from result objects. Matplotlib is imported on first use."""

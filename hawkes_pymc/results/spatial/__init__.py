@@ -1,0 +1,1 @@
+"""The results that only a model in space has."""

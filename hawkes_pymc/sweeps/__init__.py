@@ -1,0 +1,1 @@
+"""Gibbs sweeps and EM steps, as plain functions of arrays."""

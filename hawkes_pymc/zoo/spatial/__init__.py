@@ -1,0 +1,1 @@
+"""The models in space and time, with their helpers."""
