@@ -174,7 +174,9 @@ def test_what_is_learnt_by_default():
     pooled = hp.DiscreteHawkes(
         population=Prior.of("Gamma", 9, 1e-3), births=Prior.of("Gamma", 9, 1)
     )
-    assert not {"susceptible", "reporting"} & set(pooled.with_default_priors(COUNTS).settings)
+    assert not {"susceptible", "reporting"} & set(
+        pooled.with_default_priors(COUNTS)._process.settings
+    )
 
 
 def test_the_warnings_name_imports_and_weekdays():
@@ -183,7 +185,7 @@ def test_the_warnings_name_imports_and_weekdays():
         truth = hp.DiscreteHawkes(**usual | parts, branching_changes=B.Fading(1e4, 0.1))
         counts = truth.simulate(100, history=hp.Counts([300] * 9), seed=1)
         blind = hp.DiscreteHawkes(**usual | {"baseline": truth.baseline}, population=1e12)
-        return " ".join(on(blind, counts).cautions({}, counts)), on(truth, counts), counts
+        return " ".join(on(blind, counts)._process.cautions({}, counts)), on(truth, counts), counts
 
     assert said()[0] == ""
     assert "baseline carries 5" in said(baseline=160, branching=0.48)[0]

@@ -330,7 +330,7 @@ def test_a_threshold_and_a_type_with_no_events():
         ),
         (
             lambda: hp.NetworkHawkes(kernel=hp.kernels.SumOfExponentials(2, DECAY, [0.5, 0.6])),
-            "add up to 1",
+            "adds up to 1",
         ),
         (lambda: hp.NetworkHawkes(edge_probability=pm.Gamma.dist(1, 1)), "cannot exceed 1"),
         (lambda: hp.NetworkHawkes(sparsity="shrinkage", edge_probability=0.1), "sparsity must"),

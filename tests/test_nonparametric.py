@@ -86,7 +86,11 @@ def test_the_laplace_step_has_the_curvature_of_its_density():
 
 def test_the_laplace_step_recovers_from_a_sweep_with_no_children():
     events = R.simulate(20, seed=1)
-    sweep = hp.NonparametricHawkes(support=2, n_basis=4).with_default_priors(events).sweep(events)
+    sweep = (
+        hp.NonparametricHawkes(support=2, n_basis=4)
+        .with_default_priors(events)
+        ._process.sweep(events)
+    )
     cosines = np.cos([0.1, 0.5, 2.0])
     found = [sweep._laplace(0, cosines, np.array([x, 0, 0, 0]))[0] for x in (1e-40, 1.0)]
     assert found[0] == pytest.approx(found[1], abs=0.01)

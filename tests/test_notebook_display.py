@@ -36,7 +36,7 @@ def test_labels_stay_text():
 def test_each_fit_leaves_one_bar_behind():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     cells = [
-        "import hawkes_pymc as hp; from hawkes_pymc.fitting import diagnostics\n"
+        "import hawkes_pymc as hp; from hawkes_pymc.results import diagnostics\n"
         "events = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(100, seed=1)",
         "fit = hp.Hawkes().fit(events, method='gibbs', seed=1)",
         "diagnostics.MIN_ESS = 5000; fit = hp.Hawkes().fit(events, seed=1)",  # it runs again

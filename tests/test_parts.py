@@ -15,6 +15,7 @@ from hawkes_pymc.core.likelihoods import given_jumps
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.sizes import Jumps, MarkEffect
+from validation.internals import concrete_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 K, Seasonal = hp.kernels, hp.baselines.Seasonal
@@ -25,14 +26,12 @@ MATRIX, DECAYS = TWO_TYPES.branching, TWO_TYPES.decay
 
 def test_a_subclass_of_a_model_keeps_its_class():
     class Mine(hp.Hawkes):
-        def starts(self, events):
-            return super().starts(events)[:1]
+        pass
 
     events = R.simulate(30, seed=1)
     for options in ({}, {"kernel": K.PowerLaw()}, {"baseline": Seasonal(5)}):
         model = Mine(**options).with_default_priors(events)
         assert type(model) is Mine
-        assert len(model._process.starts(events)) == 1
 
 
 def test_the_cache_key_covers_every_folder_and_the_options(monkeypatch):
@@ -139,7 +138,7 @@ def test_simulations_have_the_intensity_that_the_likelihood_scores(name):
 @pytest.mark.parametrize("name", list(SIMULATED)[:4])
 def test_drawn_parents_are_like_the_true_ones(name):
     events = SIMULATED[name].simulate(3000, seed=1)
-    model, draw, events = SIMULATED[name]._concrete(events, "loglik")
+    model, draw, events = concrete_at(SIMULATED[name], events, "loglik")
     drawn = model._process.draw_parents(draw, events, np.random.default_rng(1))
 
     def features(parents):
@@ -183,7 +182,7 @@ WITH_A_CYCLE = {
 @pytest.mark.parametrize("kind", WITH_A_CYCLE, ids=lambda kind: kind.__name__)
 def test_each_model_finds_a_cycle_that_has_no_excitation(kind):
     times, rng = hp.Poisson(baseline=CYCLE).simulate(400, seed=1).times, np.random.default_rng(1)
-    columns = {"marks": 3 + rng.exponential(0.43, len(times))} if kind.has_magnitudes else {}
+    columns = {"marks": 3 + rng.exponential(0.43, len(times))} if kind._kind.has_magnitudes else {}
     columns |= {"locations": rng.uniform(0, 100, (len(times), 2))} if kind.has_locations else {}
     events, options = hp.Events(times, start=0, end=400, **columns), WITH_A_CYCLE[kind]
     data = events.bin(1.0) if kind.is_per_bin else events

@@ -97,7 +97,8 @@ def test_fit_samples_the_density_of_the_pymc_model(model, truth):
     events = truth.simulate(100, seed=1)
     model = model.with_default_priors(events)
     built = model.build(events)
-    edges = np.cumsum([np.prod(v.type.shape, dtype=int) for v in built.value_vars])
+    values = [built.rvs_to_values[x] for x in built.free_RVs]
+    edges = np.cumsum([np.prod(v.type.shape, dtype=int) for v in values])
     points = np.random.default_rng(0).normal(-0.5, 0.3, (3, edges[-1]))
     graphs = {
         "nuts": built.logp(),
@@ -111,7 +112,7 @@ def test_fit_samples_the_density_of_the_pymc_model(model, truth):
         )
         expected = []
         for x in points:
-            pieces = zip(built.value_vars, np.split(x, edges[:-1]), strict=True)
+            pieces = zip(values, np.split(x, edges[:-1]), strict=True)
             expected.append(function({v.name: piece.reshape(v.type.shape) for v, piece in pieces}))
         np.testing.assert_allclose(
             np.diff([ours(x)[0] for x in points]), np.diff(expected), rtol=1e-8

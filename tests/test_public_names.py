@@ -13,7 +13,7 @@ from hawkes_pymc.zoo.model import Model
 
 LISTED = Path(__file__).with_name("public_names.txt")
 VERBS = "build fit from_posterior intensity loglik methods moments residuals simulate"
-VERBS += " with_default_priors"
+VERBS += " prepare with_default_priors"
 OWN_VERBS = {"RenewalHawkes": ["mean_count"]}
 RESULTS = (
     "processes.stationary.Moments",

@@ -62,7 +62,7 @@ def test_with_every_pair_a_candidate_the_samplers_agree():
 
 
 def test_past_the_limit_a_network_is_screened_and_other_models_are_refused(monkeypatch, tmp_path):
-    for module in ("model.base", "zoo.networks.process"):
+    for module in ("zoo.model", "zoo.networks.process"):
         monkeypatch.setattr(f"hawkes_pymc.{module}.MAX_TYPES", 24)
     events = ring(25).simulate(600, seed=1)
     for model in (hp.Hawkes(), hp.NetworkHawkes(kernel=hp.kernels.SumOfExponentials(2))):

@@ -66,7 +66,7 @@ def test_the_likelihood_matches_the_formula():
         s, squares = scale(rows.marks[past]), np.sum((rows.locations[past] - place) ** 2, axis=1)
         terms = (v["q"] - 1) / (np.pi * s) * (1 + squares / s) ** -v["q"]
         terms *= sizes[past] * (t - rows.times[past] + v["c"]) ** -v["p"]
-        expected += np.log(v["baseline"] / ISLAND._process.area + terms.sum())
+        expected += np.log(v["baseline"] / ISLAND.area + terms.sum())
     for edges in ((1, 4), (5, 10)):
         lo, hi = (np.maximum(edge - rows.times, 0) for edge in edges)
         expected -= sizes * masses(rows) @ direct.omori_integral(lo, hi, v["c"], v["p"])

@@ -359,7 +359,7 @@ def test_a_path_can_be_swept_with_no_events():
         baseline=1, decay=1, jumps=hp.jumps.GBM(1, 0, Prior.of("Gamma", 2, 9))
     )
     state, events = {"jump_volatility": np.array(0.1)}, hp.Events([], start=0, end=1)
-    on(model, events).sweep(events).run(state, np.random.default_rng(1))
+    on(model, events)._process.sweep(events).run(state, np.random.default_rng(1))
     assert state["jump_volatility"] != 0.1
 
 

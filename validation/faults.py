@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import hawkes_pymc as hp
+from hawkes_pymc.zoo.model import keywords_of
 
 
 def counts_the_data_twice(model: Any, events: hp.Events, rng: np.random.Generator) -> hp.Fit:
@@ -19,12 +20,19 @@ def counts_the_data_twice(model: Any, events: hp.Events, rng: np.random.Generato
     return model.from_posterior(fit.idata, events)
 
 
-class LatestParent(hp.Hawkes):
+class _Latest(hp.Hawkes._kind):
     """It finds the right children, but gives each to the event just before it."""
 
     def draw_parents(self, draw: Any, events: hp.Events, rng: np.random.Generator) -> Any:
         parents = super().draw_parents(draw, events, rng)
         return np.where(parents >= 0, np.arange(len(events)) - 1, parents)
+
+
+class LatestParent(hp.Hawkes):
+    """This is `Hawkes` with that fault."""
+
+    _kind = _Latest
+    __init__ = keywords_of(_Latest)
 
 
 def _fitted(model: Any, events: hp.Events, rng: np.random.Generator) -> hp.Fit:

@@ -19,7 +19,7 @@ from hawkes_pymc.results.diagnostics import MIN_ESS
 
 MAX_K = 0.7
 #: This many sds out, a normal density has fallen by 8 nats. A posterior must have fallen by half.
-_FAR = 4.0
+_FAR, _RAYS = 4.0, 100
 _INSTEAD = 'Do not trust this fit, and use method="nuts".'
 
 
@@ -62,6 +62,9 @@ def resampled(
         probes = spread / np.sqrt(np.diag(spread))[:, None]
     else:
         steps, probes = noise * np.sqrt(spread), np.diag(np.sqrt(spread))
+    # A ridge need not lie along a parameter, so look in the directions of some draws too.
+    rays = (steps / np.linalg.norm(noise, axis=1, keepdims=True))[:_RAYS]
+    probes = np.vstack([probes, rays])
     points = mode.point + np.vstack([steps, _FAR * probes, -_FAR * probes])
     heights = _heights(density, points, cores or limits.cores()) - mode.height
     weights, k = pareto_smoothed(heights[:count] - proposal.logpdf(noise))

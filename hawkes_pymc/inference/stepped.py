@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.sampling.mcmc import assign_step_methods
 
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import warn
@@ -31,10 +32,13 @@ def sampled(
         kept = [
             x.name for x in built.pymc.free_RVs if request.store_parents or x not in built.parents
         ]
+        # PyMC refuses the options of a step that it does not use.
+        has_nuts = pm.NUTS in assign_step_methods(built.pymc, own)[1]
+        options: Draw = {"nuts": {"target_accept": effort.target_accept}} if has_nuts else {}
         trace = pm.sample(
             effort.draws, tune=effort.tune, chains=request.chains, cores=1, step=own or None,
             initvals={x.name: value for x, value in built.start(start).items()}, var_names=kept,
-            nuts={"target_accept": effort.target_accept}, nuts_sampler="pymc", random_seed=rng,
+            nuts_sampler="pymc", random_seed=rng, **options,
             compile_kwargs={"mode": "NUMBA"}, progressbar=False, compute_convergence_checks=False,
         )  # fmt: skip
     found = trace["sample_stats"]

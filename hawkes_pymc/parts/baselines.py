@@ -222,7 +222,9 @@ class Piecewise(Baseline):
                     f"{shape[-1] + 1} with the ends, but there are {len(edges)}."
                 )
             self.choices["edges"] = self.edges[extra > -1 : len(edges) - (extra > 0)]
-            self.parameters = (replace(self.parameters[0], labels=tuple(range(shape[-1]))),)
+        #: Whether the levels have fixed the segments. If not, the window may cut some off.
+        self._is_sized = bool(shape)
+        self.parameters = (replace(self.parameters[0], labels=tuple(range(len(self.edges) + 1))),)
 
     def resolved(self, data: Any) -> Self:
         if "edges" in self.settings:
@@ -230,11 +232,11 @@ class Piecewise(Baseline):
         edges = [data._instant(edge, "edges") for edge in self.edges]
         if (np.diff(edges) <= 0).any():
             raise InputError(f"The baseline's edges must rise, but are {self.edges}.")
-        if self.parameters[0].labels is not None:
+        if self._is_sized:
             return self if edges == self.edges else type(self)(edges, self.levels)
         edges = [edge for edge in edges if np.min(data.start) < edge < np.max(data.end)]
         part = type(self)(edges, self.levels)
-        part.parameters = (replace(part.parameters[0], labels=tuple(range(len(edges) + 1))),)
+        part._is_sized = True
         return part
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:

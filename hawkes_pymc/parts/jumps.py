@@ -42,7 +42,7 @@ class JumpLaw(Part):
         raise NotImplementedError
 
     def forms(self, own: Draw, decay: Any) -> Draw:
-        """Give the form of each parameter. This is the inverse of `link`."""
+        """Give the form of each parameter. This is the inverse of `from_forms`."""
         raise NotImplementedError
 
     def average(self, own: Draw, long: float) -> Any:
@@ -239,7 +239,7 @@ class Langevin(JumpLaw):
     def from_forms(self, own: Draw, form: Draw, decay: Any, xp: Any) -> Draw:
         root, found = xp.sqrt(2 * own["reversion"]), {}
         if "mean" in form:
-            found["mean"] = xp.log(form["mean"] * decay)
+            found["mean"] = form["mean"] + xp.log(decay)
         if "volatility" in form:
             found["volatility"] = form["volatility"] * root
         if "start" in form:
@@ -251,7 +251,7 @@ class Langevin(JumpLaw):
         spread = own["volatility"] / np.sqrt(2 * own["reversion"])
         return {
             "start": (np.log(own["start"]) - own["mean"]) / spread,
-            "mean": np.exp(own["mean"]) / decay,
+            "mean": own["mean"] - np.log(decay),
             "volatility": spread,
         }
 

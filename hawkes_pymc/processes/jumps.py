@@ -21,7 +21,7 @@ from hawkes_pymc.lazy import latent, pm, pt
 from hawkes_pymc.parts import shared
 from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.excitation import Excitation
-from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, JumpLaw, Langevin
+from hawkes_pymc.parts.jumps import GBM, TYPICAL, Constant, Gamma, JumpLaw, Langevin
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior, Symbolic
@@ -133,11 +133,12 @@ class JumpProcess(EventProcess):
 
     def _forms(self, values: Draw) -> Draw:
         """Give the forms that the priors are on. This undoes `JumpLaw.from_forms`."""
-        return {
+        found = {
             on: law.forms(self._own(role, values), values["decay"])[name]
             for role, law in self._laws.items()
             for name, on in self._form_names(role).items()
         }
+        return {on: np.exp(x) if on == TYPICAL else x for on, x in found.items()}
 
     def derive(self, draws: Draw, events: Events) -> Draw:
         laws = zip(("branching", "shock_children"), self._laws.items(), strict=False)

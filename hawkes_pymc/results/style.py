@@ -45,6 +45,8 @@ def literal(text: Any, longest: int = 40) -> str:
     """Shorten and escape a label, so that Matplotlib neither reads it as maths nor hides it."""
     label = str(text)
     label = label if len(label) <= longest else f"{label[: longest - 3]}..."
+    if not label.isascii():  # boxes would make two labels look alike
+        label = "".join(x if ord(x) in _drawable() else f"<{ord(x):X}>" for x in label)
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
 
 
@@ -54,6 +56,14 @@ def _wide_fonts() -> list[str]:
     from matplotlib import font_manager
 
     return sorted(filter(_WIDE.search, font_manager.get_font_names()))
+
+
+@cache
+def _drawable() -> set[int]:
+    from matplotlib import font_manager as fonts
+
+    paths = (fonts.findfont(fonts.FontProperties(family=x)) for x in (None, *zip(_wide_fonts())))
+    return {code for path in paths for code in fonts.get_font(path).get_charmap()}
 
 
 def time_axis(axes: Any, events: Events | Counts, times: Any) -> Any:

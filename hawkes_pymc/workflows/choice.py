@@ -14,7 +14,7 @@ from hawkes_pymc.data.alignment import require_events, without_types
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events, require_settled
 from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
-from hawkes_pymc.inference.search import summit
+from hawkes_pymc.lazy import Lazy
 from hawkes_pymc.progress import one_bar, waiting
 from hawkes_pymc.results import scores
 from hawkes_pymc.results.count_forecast import CountForecast
@@ -31,6 +31,7 @@ from hawkes_pymc.zoo.seismic import earthquakes
 from hawkes_pymc.zoo.seismic.aftershocks import AftershockETAS
 from hawkes_pymc.zoo.seismic.etas import ETAS
 
+_search = Lazy("hawkes_pymc.inference.search")
 #: The share of the data on which the candidates are fitted, and the fewest that can be split so.
 _EARLIER, _FEWEST = 0.7, 20
 #: A difference of fewer nats than this is no evidence, however small its standard error.
@@ -113,7 +114,7 @@ class Choice(NamedTuple):
 class Automatic:
     """This stands for a model on the command line, where each file chooses its own."""
 
-    is_per_bin = False
+    _process = None
 
     def fit(self, data: Any, **options: Any) -> Fit:
         """Choose a model and fit it, or fit the usual one if the data are too few to choose."""
@@ -128,10 +129,6 @@ class Automatic:
             return choose(data, show).candidates[0].model()
         except TooFewToChoose:
             return _usual(data)
-
-    def to_json(self) -> dict[str, Any]:
-        """Name it in the record of a job."""
-        return {"name": "auto"}
 
     def __repr__(self) -> str:
         return "auto"
@@ -151,7 +148,7 @@ def choose(data: Any, show: bool) -> Choice:
         data = earthquakes.real_entries(data)._with(is_catalogue=True)
         if earthquakes.is_young_sequence(data):
             return _settled(data, AftershockETAS, "These are the aftershocks of one earthquake.")
-        data = without_types(ETAS().suited(data), "they are all earthquakes")
+        data = without_types(ETAS()._process.suited(data), "they are all earthquakes")
         if len(data) < _FEWEST:
             return _settled(data, ETAS, "These earthquakes are too few to try other models on.")
     require_settled(data)
@@ -164,8 +161,8 @@ def choose(data: Any, show: bool) -> Choice:
         forecast = cache(lambda i: _forecast(trials[i], data))
         for i in sorted(tied, key=lambda i: -trials[i].score):
             is_alike = (
-                trials[i].candidate.kind.has_locations
-                == trials[chosen].candidate.kind.has_locations
+                trials[i].candidate.kind._kind.has_locations
+                == trials[chosen].candidate.kind._kind.has_locations
             )
             if (
                 is_alike
@@ -179,7 +176,8 @@ def choose(data: Any, show: bool) -> Choice:
 
 def _settled(data: Events, kind: Any, reason: str) -> Choice:
     candidate = Candidate(kind, {})
-    row = {"model": candidate.label, "parameters": _size(kind().with_default_priors(data), data)}
+    size = _size(kind().with_default_priors(data)._process, data)
+    row = {"model": candidate.label, "parameters": size}
     row |= dict.fromkeys(("branching", "score", "difference", "se"), np.nan)
     return Choice(data, [candidate], [row | {"chosen": True, "note": reason}])
 
@@ -238,7 +236,7 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
         t.candidate for t, row in zip(trials, _judged(trials), strict=True) if row["chosen"]
     )
     for candidate in (trials[0].candidate, simplest, best() or simplest):
-        if "baseline" not in candidate.arguments and not candidate.kind.has_locations:
+        if "baseline" not in candidate.arguments and not candidate.kind._kind.has_locations:
             for cycle in shortlist.cycles(data):
                 attempt(candidate.plus(baseline=cycle))
     top = max(trials, key=lambda trial: trial.score)
@@ -275,7 +273,7 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
             process = built.process
             is_short = isinstance(earlier, Events) and len(earlier) < _ENOUGH_FOR_A_MODE
             if process.has_modes and not is_short:
-                found = summit(model, built)
+                found = _search.summit(model, built)
             else:
                 short: Any = {"draws": 100, "tune": 300, "chains": 1, "progressbar": False}
                 found = model.fit(earlier, seed=0, **short)._posterior

@@ -151,7 +151,7 @@ def fit_many(
         log,
         {
             "model": repr(model),
-            "settings": _hash(repr(model.to_json())),
+            "settings": _hash(repr(_settings(model))),
             "seed": entropy,
             "options": options,
         },
@@ -232,3 +232,12 @@ def _digest(data: Events | Counts) -> str:
     return sha256(
         b"".join([*arrays, repr((data.type_names, data.unit, data.origin)).encode()])
     ).hexdigest()[:16]
+
+
+def _settings(model: Any) -> Any:
+    """Give all that a model was made with, which its `repr` shortens."""
+    given = getattr(model, "_given", {}).items()
+    own = {
+        name: x.to_json() if hasattr(x, "to_json") else np.ravel(x).tolist() for name, x in given
+    }
+    return (model._process.to_json() if model._process else {"name": repr(model)}) | own

@@ -76,7 +76,7 @@ def first_round(data: Events | Counts) -> list[Candidate]:
     if is_catalogue(data):
         # A part of the data must not choose a cut, or a grid, of its own.
         whole = ETAS().with_default_priors(data)
-        law = {name: whole.choices[name] for name in ("min_magnitude", "magnitude_step")}
+        law = {name: whole._process.choices[name] for name in ("min_magnitude", "magnitude_step")}
         return [
             Candidate(ETAS, {}, law),
             *[Candidate(SpaceTimeETAS, region or {}, law)] * bool(region),

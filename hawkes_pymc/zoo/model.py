@@ -378,6 +378,21 @@ class Model:
             return self._built(events)[0]
         return self._holding(self._resolved(events)[0])
 
+    def prepare(self, events: Any) -> Any:
+        """Give the data as this model scores them, with a note of what it left out.
+
+        Parameters
+        ----------
+        events : Events or Counts
+            The data.
+
+        Returns
+        -------
+        Events or Counts
+            The same data after any cut, such as one by magnitude. Their `notes` say what changed.
+        """
+        return (self._process or self._built(events)[1].process).prepare(events)
+
     def from_posterior(self, idata: Any, events: Any) -> "Fit":
         """Make a `Fit` from posterior draws that were sampled elsewhere.
 

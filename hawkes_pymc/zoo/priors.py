@@ -9,6 +9,7 @@ from hawkes_pymc.arrays import Draw
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.lazy import pm, pt
 from hawkes_pymc.parts.baselines import BASELINES
+from hawkes_pymc.parts.jumps import TYPICAL
 from hawkes_pymc.parts.kernels import UNSORTED, Histogram
 from hawkes_pymc.parts.parameters import Parameter, is_open
 from hawkes_pymc.parts.part import Part, Role
@@ -98,7 +99,10 @@ class Priors:
         usual = law.default_priors(children, scales.typical, scales.long) | defaults
 
         def from_forms(values: Draw, xp: Any) -> Draw:
-            forms = {k: values[on] for k, on in self._forms(role, law).items()}
+            forms = {
+                k: xp.log(values[on]) if on == TYPICAL else values[on]
+                for k, on in self._forms(role, law).items()
+            }
             own = {k: values[role.name(k)] for k in law.settings if k not in forms}
             return {role.name(k): x for k, x in law.from_forms(own, forms, decay, xp).items()}
 
