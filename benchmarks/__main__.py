@@ -12,6 +12,7 @@ if hasattr(os, "sched_setaffinity"):
 
 from benchmarks import (
     branching,
+    in_pymc,
     kernels,
     latent,
     likelihoods,
@@ -58,6 +59,8 @@ JOBS = {
         overheads.wide_files,
         overheads.second_fit,
         overheads.workers,
+        in_pymc.starts,
+        in_pymc.through_build,
         release.first_fit,
         release.against_the_release,
     )

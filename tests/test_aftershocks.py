@@ -54,7 +54,9 @@ def test_the_likelihood_and_its_gradient():
     times, marks = by_formula(events, AFTERSHOCKS._process.fixed)
     assert AFTERSHOCKS.loglik(events) == pytest.approx(times, abs=1e-4)
     fixed = on(AFTERSHOCKS, events)
-    assert fixed._process.log_marks(fixed.fixed, events).sum() == pytest.approx(marks, abs=1e-3)
+    assert fixed._process.log_marks(fixed._process.fixed, events).sum() == pytest.approx(
+        marks, abs=1e-3
+    )
     value, _, draw = assert_target_is_right(hp.AftershockETAS(min_magnitude=3), events)
     assert value == pytest.approx(sum(by_formula(events, draw, 9.5)), abs=1e-3)
 

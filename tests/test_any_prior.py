@@ -79,7 +79,7 @@ def test_bad_priors_are_refused():
     ]:
         with pytest.raises(error, match=message):
             hp.Hawkes(decay=prior)
-    saved = hp.Hawkes(decay=pm.Wald.dist(1, 1)).to_json()
+    saved = hp.Hawkes(decay=pm.Wald.dist(1, 1))._process.to_json()
     saved["settings"]["decay"]["recipe"]["name"] = "sample"
     with pytest.raises(hp.InputError, match="does not have"):
         model_from_json(saved)

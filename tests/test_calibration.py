@@ -140,6 +140,7 @@ def test_every_sampler_of_every_model_has_a_gate_and_a_row_in_the_manual():
     for suite, gates in SUITES.items():
         for gate in (gate for gate in gates if gate.calibrates):
             assert f"| {suite} | {gate.name} |" in table
-            covered.add((gate.calibrates[0]._process.name, gate.calibrates[1]))
+            model, method = gate.calibrates
+            covered.add((model._process.name if hasattr(model, "_process") else None, method))
     samplers = {(k, x) for k, kind in MODELS.items() for x in {"nuts", "gibbs"} & {*kind.methods}}
     assert samplers <= covered

@@ -7,7 +7,8 @@ from support import QUAKES
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
-from hawkes_pymc.inference import checkpoint, nuts
+from hawkes_pymc.inference import nuts
+from hawkes_pymc.results import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 

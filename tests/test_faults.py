@@ -146,10 +146,7 @@ def test_regions_that_could_be_misread():
     model = partial(hp.SpaceTimeETAS, background="uniform")
     with pytest.raises(hp.InputError, match=r"mean \(6, 19, 35, 48\)"):
         model(region=shapely.box(6, 35, 19, 48).bounds).with_default_priors(events)
-    assert (
-        model(region=(6, 19, 35, 48)).with_default_priors(events)._process.area._process.area
-        == 13 * 13
-    )
+    assert model(region=(6, 19, 35, 48)).with_default_priors(events)._process.area.area == 13 * 13
 
 
 def test_arguments_of_the_wrong_kind(fit):

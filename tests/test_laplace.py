@@ -56,5 +56,6 @@ def test_the_fit_reports_k_and_does_not_depend_on_the_cores(tmp_path):
     assert loaded.summary().equals(two.summary())
     assert f"Pareto k {two.idata['sample_stats'].attrs['pareto_k']:.2f}" in repr(loaded)
     assert loaded.report(tmp_path / "report.html").exists()
-    with pytest.raises(hp.NotSupported, match="nuts"):
-        hp.Hawkes(branching=pm.Kumaraswamy.dist(2, 2)).fit(events, method="laplace")
+    model = hp.Hawkes(branching=pm.Kumaraswamy.dist(2, 2))  # any prior will do
+    fits = (model.fit(events, method=x, draws=2000, **QUIET) for x in ("laplace", "nuts"))
+    assert_agree(*(fit._posterior.scalars() for fit in fits))

@@ -183,9 +183,11 @@ WITH_A_CYCLE = {
 def test_each_model_finds_a_cycle_that_has_no_excitation(kind):
     times, rng = hp.Poisson(baseline=CYCLE).simulate(400, seed=1).times, np.random.default_rng(1)
     columns = {"marks": 3 + rng.exponential(0.43, len(times))} if kind._kind.has_magnitudes else {}
-    columns |= {"locations": rng.uniform(0, 100, (len(times), 2))} if kind.has_locations else {}
+    columns |= (
+        {"locations": rng.uniform(0, 100, (len(times), 2))} if kind._kind.has_locations else {}
+    )
     events, options = hp.Events(times, start=0, end=400, **columns), WITH_A_CYCLE[kind]
-    data = events.bin(1.0) if kind.is_per_bin else events
+    data = events.bin(1.0) if kind._kind.is_per_bin else events
     fit = kind(baseline=Seasonal(10), **options).fit(data, draws=300, tune=300, chains=1, **QUIET)
     found = fit._posterior.values["baseline_coefficients"].reshape(-1, 2)
     assert (np.abs(found.mean(axis=0) - [0.9, -0.5]) < 4 * found.std(axis=0)).all()

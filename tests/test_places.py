@@ -155,8 +155,8 @@ def test_a_learnt_background_has_zones_and_leaves_the_clusters_out():
     )  # of about 10 events in each
     assert model._process.priors["distance_above_floor"].context[0] == 0
     twice = hp.Events(np.arange(40.0), locations=np.tile(events.locations[:20], (2, 1)))
-    floor = hp.SpaceTimeHawkes(background="uniform").with_default_priors(twice)._process.constants()
-    assert floor["distance_context"][0] > 0
+    floor = hp.SpaceTimeHawkes(background="uniform").with_default_priors(twice)._process.priors
+    assert floor["distance_above_floor"].context[0] > 0
 
 
 def test_the_maps_show_the_zones_uncertainty_and_the_hotspots():

@@ -6,7 +6,7 @@ import hawkes_pymc as hp
 from hawkes_pymc.compat import import_pymc
 from hawkes_pymc.core.numerics import priors as core
 from hawkes_pymc.parts.priors import FAMILIES, Prior
-from validation.internals import density_of
+from validation.internals import density_of, replaced
 
 import_pymc()
 import pymc as pm  # noqa: E402
@@ -96,16 +96,14 @@ def test_fit_samples_the_density_of_the_pymc_model(model, truth):
 
     events = truth.simulate(100, seed=1)
     model = model.with_default_priors(events)
-    built = model.build(events)
-    values = [built.rvs_to_values[x] for x in built.free_RVs]
-    edges = np.cumsum([np.prod(v.type.shape, dtype=int) for v in values])
-    points = np.random.default_rng(0).normal(-0.5, 0.3, (3, edges[-1]))
-    graphs = {
-        "nuts": built.logp(),
-        "map": built.logp(jacobian=False),
-        "mle": built.datalogp,
-    }
-    for method, graph in graphs.items():
+    for method in ("nuts", "map", "mle"):
+        priors = {k: x for k, x in model._process.settings.items() if isinstance(x, Prior)}
+        at_mode = replaced(model, {k: x.for_mode() for k, x in priors.items()})
+        built = (at_mode if method == "map" else model).build(events)
+        values = [built.rvs_to_values[x] for x in built.free_RVs]
+        edges = np.cumsum([np.prod(v.type.shape, dtype=int) for v in values])
+        points = np.random.default_rng(0).normal(-0.5, 0.3, (3, edges[-1]))
+        graph = built.datalogp if method == "mle" else built.logp(jacobian=method == "nuts")
         function, ours = (
             built.compile_fn(graph, inputs=built.value_vars, mode="FAST_COMPILE"),
             density_of(model, events, method)[0].objective(),

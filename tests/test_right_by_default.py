@@ -177,7 +177,7 @@ def test_a_mode_never_falls_into_a_priors_pole():
     fit = hp.Hawkes().fit(events, method="map", **QUIET)
     assert fit.summary().loc["spectral_radius", "mean"] == pytest.approx(0.54, abs=0.03)
     assert fit.score(events, in_sample=True) > truth.loglik(events)
-    assert repr(fit.model._process._process.priors) == repr(
+    assert repr(fit.model._process.priors) == repr(
         hp.Hawkes().with_default_priors(events)._process.priors
     )
 

@@ -35,7 +35,9 @@ def test_listed_pairs_give_the_dense_likelihood_and_features(baseline):
     listed = hp.NetworkHawkes(baseline=baseline, branching=weights, decay=1.7, candidates=pairs)
     assert listed.loglik(events) == pytest.approx(dense.loglik(events))
     assert listed.spectral_radius == pytest.approx(dense.spectral_radius, abs=1e-6)
-    theirs, ours = (on(x, x.prepare(events)).sweep(x.prepare(events)) for x in (dense, listed))
+    theirs, ours = (
+        on(x, x.prepare(events))._process.sweep(x.prepare(events)) for x in (dense, listed)
+    )
     assert ours._log_likelihood({}) == pytest.approx(dense.loglik(events))
     (every, spent), (some, exposures) = (
         sweep._current_features({}, {"decay": 1.7}) for sweep in (theirs, ours)

@@ -57,17 +57,22 @@ def test_the_steps_run_in_spawned_workers_and_agree_with_nuts():
 
 
 @pytest.mark.long
-def test_a_variable_that_the_user_builds_on_goes_to_nuts():
+@pytest.mark.parametrize("is_conjugate", [False, True])
+def test_a_variable_that_the_user_builds_on_goes_to_nuts_unless_it_is_conjugate(is_conjugate):
     """The added terms multiply the baseline's prior by `exp(-100 * baseline)`."""
     with hp.Hawkes(baseline=Prior.of("Gamma", 40, 10), decay=2).build(
         EVENTS, augmented=True
     ) as built:
-        pm.Poisson("elsewhere", 100 * built["baseline"], observed=0)
         pm.Normal("theirs", 3, 1)
-        with pytest.raises(hp.NotSupported, match="depend on baseline"):
-            hp.steps.ConjugateGamma([built["baseline"]])
+        if is_conjugate:
+            pm.Poisson("elsewhere", 100 * built["baseline"], observed=0)
+        else:
+            pm.Potential("elsewhere", -100 * built["baseline"])
+            with pytest.raises(hp.NotSupported, match="depend on baseline"):
+                hp.steps.ConjugateGamma([built["baseline"]])
         steps = hp.steps.gibbs()
-        assert [step.names for step in steps] == [["parents"], ["branching"]]
+        assert steps.assigned["baseline"].startswith("Conjugate") == is_conjugate
+        assert steps.assigned["branching"] == "ConjugateGamma"
         trace = pm.sample(
             1500,
             tune=200,

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
@@ -320,3 +321,21 @@ def test_a_model_prints_and_draws_as_its_equations():
     assert into("parents") == {"events", "baseline", "productivity", "alpha", "c", "p"}
     assert into("marks") == {"events", "b_value"}
     assert not into("baseline")
+
+
+@pytest.mark.stack
+def test_arviz_plots_the_times_of_pymcs_own_predictive_draws():
+    az, fit = import_arviz(), hp.Hawkes().fit(EVENTS, draws=50, chains=2, **QUIET)
+    with fit.model.build(EVENTS):
+        drawn = pm.sample_posterior_predictive(fit.idata, random_seed=1, progressbar=False)
+    draws = drawn["posterior_predictive"]["events"]
+    assert draws.sizes["events_row"] < 6 * len(EVENTS)
+    times = draws.sel(field="time").values
+    assert_mean(np.mean(times, axis=-1, where=np.isfinite(times)).ravel(), EVENTS.end / 2)
+    if hasattr(az, "plot_ppc"):
+        az.plot_ppc(drawn, coords={"field": ["time"]}, num_pp_samples=5)
+    else:
+        az.plot_ppc_dist(drawn, coords={"field": "time"}, num_samples=5)
+    for curve in (x.get_xydata() for x in plt.gcf().axes[0].lines if len(x.get_xdata())):
+        assert curve[:, 1].max() < 3 / EVENTS.end  # a density over the window, with no spike
+    plt.close("all")

@@ -11,8 +11,8 @@ from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_for,
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.files import write_csv
-from hawkes_pymc.inference import checkpoint
 from hawkes_pymc.parts.parameters import yes_or_no
+from hawkes_pymc.results import checkpoint
 from hawkes_pymc.workflows.choice import Automatic
 from hawkes_pymc.zoo.model import Model
 

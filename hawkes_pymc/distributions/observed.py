@@ -160,9 +160,14 @@ class EventsDist(DataDist):
     def support_point(self, *inputs: Any) -> Any:
         return inputs[-1]
 
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """These name the rows of a draw."""
+        marks = (f"mark {i}" for i in range(1, len(self.data._timeline) - tl.MARK))
+        return *tl.FIELDS, *marks, *("x", "y") * self.process.has_locations
+
     def drawn_shape(self, *inputs: Any) -> tuple[Any, ...]:
-        fields = len(self.data._timeline) + 2 * self.process.has_locations
-        return fields, (inputs[-1][tl.ROLE] > tl.SCORED).sum() + self.max_events
+        return len(self.fields), (inputs[-1][tl.ROLE] > tl.SCORED).sum() + self.max_events
 
     def path(self, draw: Draw, stage: Events, run: Simulation) -> Path:
         """Simulate once."""

@@ -94,6 +94,12 @@ class ProcessDistribution(Distribution):
         if observed is not None:
             observed = variable.owner.inputs[-1]
             observed = getattr(dist_of(variable), "observed", lambda table: table)(observed)
+        dist, model = dist_of(variable), pm.modelcontext(None)
+        if isinstance(dist, EventsDist) and len(dist.table) == len(dist.fields):
+            # With these labels, ArviZ can be asked for the times alone.
+            is_taken = tuple(model.coords.get("field") or dist.fields) != dist.fields
+            model.add_coord(dim := f"{name}_field" if is_taken else "field", dist.fields)
+            registered = {"dims": (dim, f"{name}_row"), "shape": ()} | registered
         return Named(name, variable, observed=observed, **registered)
 
     @classmethod

@@ -10,8 +10,8 @@ import numpy as np
 
 from hawkes_pymc import limits
 from hawkes_pymc.arrays import Draw
-from hawkes_pymc.inference.checkpoint import Checkpoint
 from hawkes_pymc.progress import tracked
+from hawkes_pymc.results.checkpoint import Checkpoint
 from hawkes_pymc.results.latents import gathered, kept_draws
 from hawkes_pymc.sweeps.sweep import PARENTS, Transition
 

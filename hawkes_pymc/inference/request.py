@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.inference.built import Built
-from hawkes_pymc.inference.checkpoint import Checkpoint
+from hawkes_pymc.results.checkpoint import Checkpoint
 from hawkes_pymc.results.posterior import Posterior
 
 

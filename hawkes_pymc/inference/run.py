@@ -15,7 +15,6 @@ from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.inference import laplace, stepped
 from hawkes_pymc.inference.built import Built
-from hawkes_pymc.inference.checkpoint import Checkpoint, job_of
 from hawkes_pymc.inference.em import ascend
 from hawkes_pymc.inference.gibbs import Chains
 from hawkes_pymc.inference.nuts import Effort, Launch, relaunch, run_nuts
@@ -25,6 +24,7 @@ from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.progress import one_bar, tracked, waiting
 from hawkes_pymc.results import groups
+from hawkes_pymc.results.checkpoint import Checkpoint, job_of
 from hawkes_pymc.results.diagnostics import MIN_ESS, Health
 from hawkes_pymc.results.fit import Fit
 from hawkes_pymc.results.kinds import fit_of
