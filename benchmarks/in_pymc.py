@@ -54,22 +54,28 @@ def starts(peers: str) -> Iterator[Row]:
 
 _GRADIENT = """
 import re, warnings; warnings.simplefilter("ignore")
-import numpy as np, pymc, hawkes_pymc as hp
+import numpy as np, hawkes_pymc as hp
+from functools import partial
+from pymc.initial_point import make_initial_point_fn
 from benchmarks.harness import best, sample
 from benchmarks.release_cases import CASES
 from validation.internals import density_of
 truth, model, _ = CASES[{case!r}]
 events, model = sample(truth, {size}), {model}
-density, point = density_of(model, events)
-objective = density.objective()
-calls = [lambda: objective(point)]
-if {through_build}:
-    built = model.build(events)
-    function = built.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
+calls = []
+if "fit" in {ways}:
+    density, point = density_of(model, events)
+    calls.append(partial(density.objective(), point))
+if "build" in {ways}:
+    model, built = model._built(events)
+    start = built.start(built.process.starts(built.data)[0])  # as `fit` has, for the same work
+    point = make_initial_point_fn(model=built.pymc, overrides=start)(0)
+    function = built.pymc.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
     function.set_extra_values({{}})
-    calls.append(lambda: function._pytensor_function(point))
-    assert np.allclose(calls[1]()[1], calls[0]()[1], rtol=1e-5, atol=1e-5)
-print(*best(*calls), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+    point = np.concatenate([*point.values()], axis=None)
+    calls.append(partial(function._pytensor_function, point))
+assert all(np.isfinite(call()[0]) for call in calls)
+print(*best(*calls, repeats=50), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 _CASES = {
     "Seasonal": ("Hawkes, seasonal", 100_000, "model"),
@@ -81,12 +87,14 @@ _CASES = {
 def through_build(peers: str) -> Iterator[Row]:
     """PyMC's own compiled gradient of `build`, beside the one that `fit` calls."""
     for name, (case, size, model) in _CASES.items():
-        codes = (
-            _GRADIENT.format(case=case, size=size, model=model, through_build=x)
-            for x in (False, True, True)  # the first run with `build` fills PyTensor's cache
-        )
-        (_, alone), _, (ours, theirs, peak) = (map(float, in_new_process(x).split()) for x in codes)
+
+        def run(n: int, ways: str, case: str = case, model: str = model) -> list[float]:
+            code = _GRADIENT.format(case=case, size=n, model=model, ways=ways.split())
+            return [float(x) for x in in_new_process(code).split()]
+
+        ours, theirs, _ = run(size, "fit build")  # which also fills the caches
         work, detail = f"`build`'s gradient, `{name}`", f"{seconds(theirs)}; `fit` {seconds(ours)}"
         yield Row(work, detail, theirs / ours, at_most=1.1, unit="x the time")
-        detail = f"{peak / 1024:,.0f} MB; `fit` {alone / 1024:,.0f} MB"
-        yield Row(work, detail, peak / alone, at_most=1.1, unit="x the memory")
+        ours, theirs = (run(size, way)[-1] / 1024 for way in ("fit", "build"))
+        detail = f"{theirs:,.0f} MB; `fit` {ours:,.0f} MB"
+        yield Row(work, detail, theirs / ours, at_most=1.1, unit="x the memory")

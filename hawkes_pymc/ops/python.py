@@ -3,12 +3,15 @@
 import warnings
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakValueDictionary
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.link.numba.dispatch.basic import get_numba_type, numba_funcify, numba_njit
 from pytensor.raise_op import Assert
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
@@ -17,9 +20,9 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.compat import versioned_op
 from hawkes_pymc.ops.likelihood import OwnOp, WeightedGradient
 
-warnings.filterwarnings(
-    "ignore", "Numba will use object mode to run (InPython|Smooth|Tables|Terms|hawkes)"
-)
+warnings.filterwarnings("ignore", "Numba will use object mode to run hawkes")
+#: The nodes that machine code calls back, by their `id`.
+_NODES: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 def _are_equal(a: Floats, b: Floats) -> bool:
@@ -70,6 +73,29 @@ class InPython(OwnOp):
         if self.smooth_in >= 0:
             found[self.smooth_in] = self.slope(inputs, cotangents[0])
         return found
+
+
+def _perform(key: int, inputs: tuple[Floats, ...]) -> Any:
+    node = _NODES[key]
+    cells = [[None] for _ in node.outputs]
+    node.op.perform(node, inputs, cells)
+    return tuple(cell[0] for cell in cells) if len(cells) > 1 else cells[0][0]
+
+
+@numba_funcify.register(InPython)
+def _compile(op: InPython, node: Any, **kwargs: Any) -> Any:
+    """PyTensor's own fallback holds a pickle of the Op and its data, which every call copies."""
+    kinds, key = [get_numba_type(x.type) for x in node.outputs], id(node)
+    kind = numba.types.Tuple(kinds) if len(kinds) > 1 else kinds[0]
+
+    @numba_njit
+    def run(*inputs: Any) -> Any:
+        with numba.objmode(found=kind):
+            found = _perform(key, inputs)
+        return found
+
+    _NODES[key] = run.node = node
+    return run
 
 
 @versioned_op
