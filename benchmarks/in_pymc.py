@@ -75,7 +75,8 @@ if "build" in {ways}:
     point = np.concatenate([*point.values()], axis=None)
     calls.append(partial(function._pytensor_function, point))
 assert all(np.isfinite(call()[0]) for call in calls)
-print(*best(*calls, repeats=50), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+times, status = best(*calls, repeats=50), open("/proc/self/status").read()
+print(*times, re.search(r"VmHWM:\\s*(\\d+)", status)[1])
 """
 _CASES = {
     "Seasonal": ("Hawkes, seasonal", 100_000, "model"),

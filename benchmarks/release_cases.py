@@ -158,6 +158,7 @@ def prepared(kind: str, case: str, file: str) -> Callable[[], Any]:
         if is_split:
             density = import_module("hawkes_pymc.inference.density").Density(model._built(data)[1])
         else:
+            model = model.for_sampling(data) if hasattr(model, "for_sampling") else model
             density = import_module("hawkes_pymc.fitting.target").Target(model, data)
         point, objective = density.unconstrain(start), density.objective(*["nuts"] * (not is_split))
         assert np.isfinite(objective(point)[0])
