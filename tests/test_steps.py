@@ -57,21 +57,23 @@ def test_the_steps_run_in_spawned_workers_and_agree_with_nuts():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("is_conjugate", [False, True])
-def test_a_variable_that_the_user_builds_on_goes_to_nuts_unless_it_is_conjugate(is_conjugate):
+@pytest.mark.parametrize("term", ["Poisson", "linear", "opaque"])
+def test_a_variable_that_the_user_builds_on_goes_to_nuts_unless_it_is_conjugate(term):
     """The added terms multiply the baseline's prior by `exp(-100 * baseline)`."""
     with hp.Hawkes(baseline=Prior.of("Gamma", 40, 10), decay=2).build(
         EVENTS, augmented=True
     ) as built:
         pm.Normal("theirs", 3, 1)
-        if is_conjugate:
+        if term == "Poisson":
             pm.Poisson("elsewhere", 100 * built["baseline"], observed=0)
-        else:
+        elif term == "linear":
             pm.Potential("elsewhere", -100 * built["baseline"])
+        else:
+            pm.Potential("elsewhere", -100 * pm.math.maximum(built["baseline"], 1e-9))
             with pytest.raises(hp.NotSupported, match="depend on baseline"):
                 hp.steps.ConjugateGamma([built["baseline"]])
         steps = hp.steps.gibbs()
-        assert steps.assigned["baseline"].startswith("Conjugate") == is_conjugate
+        assert steps.assigned["baseline"].startswith("Conjugate") == (term != "opaque")
         assert steps.assigned["branching"] == "ConjugateGamma"
         trace = pm.sample(
             1500,

@@ -87,6 +87,8 @@ def test_a_model_by_hand_shares_the_zoos_machine_code_and_its_posterior():
     priors = {"baseline": pm.Gamma.dist(10, 20), "branching": pm.Beta.dist(8, 12)}
     same = hp.Hawkes(**priors, decay=pm.LogNormal.dist(0.7, 0.3))
     assert fit.converged
+    with pytest.raises(hp.NotSupported, match="`test=`"):
+        hp.compare({"own": fit})
     assert_agree(
         fit._posterior.scalars(), same.fit(EVENTS, seed=2, progressbar=False)._posterior.scalars()
     )

@@ -13,7 +13,7 @@ from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.data.alignment import difference
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events
-from hawkes_pymc.errors import HawkesWarning, InputError, warn
+from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, warn
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.results import scores
 from hawkes_pymc.results.fit import Fit
@@ -69,9 +69,14 @@ def compare(
         or not all(isinstance(f, Fit) for f in fits.values())
     ):
         raise InputError('compare takes a dict of fits, such as {"hawkes": fit, "poisson": other}.')
-    for fit in fits.values():
+    for name, fit in fits.items():
         if isinstance(fit, MomentsFit):
             fit._refuse()
+        if test is None and not (fit.model._origin or fit._posterior.process.can_be_fitted):
+            raise NotSupported(
+                f"{name!r} cannot be fitted again, since its priors are in your own `pm.Model`. "
+                "Fit the earlier events, and pass the later ones as `test=`."
+            )
     _require_same({name: fit.events for name, fit in fits.items()}, "were fitted to")
     data = next(iter(fits.values())).events
     found: dict[str, list[Score]] = {name: [] for name in fits}

@@ -132,8 +132,8 @@ def test_the_advice_skips_an_empty_magnitude(read):
 def test_a_stand_in_for_no_magnitude(read, value):
     events = read(f"time,mag\n1,3.2\n2,2.8\n3,{value}\n4,4.1\n")
     assert f"is {value} on line 4" in " ".join(events.notes)
-    assert hp.ETAS().suited(events).marks.tolist() == [3.2, 2.8, 4.1]
-    assert len(hp.ETAS().suited(read("time,mag\n1,0.2\n2,-0.4\n3,0\n4,1.1\n"))) == 4
+    assert hp.ETAS()._process.suited(events).marks.tolist() == [3.2, 2.8, 4.1]
+    assert len(hp.ETAS()._process.suited(read("time,mag\n1,0.2\n2,-0.4\n3,0\n4,1.1\n"))) == 4
 
 
 def test_a_mistyped_year(read):
