@@ -31,7 +31,7 @@ def _digest(*paths: Path) -> str:
 def folder() -> Path:
     """Runs saved by other code say nothing about this code. No gate reads a file or a flag."""
     sources = sorted(Path(hp.__file__).parent.rglob("*.py"))
-    used = [path for path in sources if path.parent.name not in ("cli", "reader", "plots")]
+    used = [path for path in sources if path.parent.name not in ("cli", "reader")]
     return Path("out/validate") / _digest(*used)
 
 

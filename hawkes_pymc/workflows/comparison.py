@@ -72,7 +72,8 @@ def compare(
     for name, fit in fits.items():
         if isinstance(fit, MomentsFit):
             fit._refuse()
-        if test is None and not (fit.model._origin or fit._posterior.process.can_be_fitted):
+        process = fit._posterior.process
+        if test is None and process.priors and not (process.can_be_fitted or fit.model._origin):
             raise NotSupported(
                 f"{name!r} cannot be fitted again, since its priors are in your own `pm.Model`. "
                 "Fit the earlier events, and pass the later ones as `test=`."
