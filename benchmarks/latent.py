@@ -72,7 +72,7 @@ def counts(peers: str) -> Iterator[Row]:
             1000, seed=1
         )
         sweep, rng = (
-            hp.DiscreteHawkes(family="poisson").with_default_priors(data).sweep(data),
+            hp.DiscreteHawkes(family="poisson").with_default_priors(data)._process.sweep(data),
             np.random.default_rng(1),
         )
         state = {"baseline": level, "branching": 0.5, "kernel_persistence": 0.6}

@@ -39,7 +39,8 @@ def show_model(model):
     }
     boxes = {}
     for name, variable in laws.items():
-        law = type(variable.owner.op).__name__.removesuffix("RV")
+        op = variable.owner.op
+        law = getattr(op, "_print_name", [type(op).__name__.removesuffix("RV")])[0]
         box = {"boxstyle": "round", "fc": "0.85" if variable in model.observed_RVs else "white"}
         label = name if law == "Law" else f"{name}\n~ {law}"  # that is the Op of all our own laws
         boxes[name] = ax.text(*places[name], label, ha="center", va="center", bbox=box, size=9)

@@ -318,7 +318,8 @@ def test_a_model_prints_and_draws_as_its_equations():
         QUAKES.simulate(50, seed=1), augmented=True
     )
     assert "baseline ~ LogNormal(0, 1)" in built.str_repr()
-    edges = set(re.findall(r"(\w+) -> (\w+)", pm.model_to_graphviz(built).source))
+    edges = set(re.findall(r"(\w+) -> (\w+)", source := pm.model_to_graphviz(built).source))
+    assert {"ETASProcess", "Parents"} <= set(re.findall(r"~\s(\w+)", source))
     into = lambda name: {a for a, b in edges if b == name}  # noqa: E731
     assert into("parents") == {"events", "baseline", "productivity", "alpha", "c", "p"}
     assert into("marks") == {"events", "b_value"}

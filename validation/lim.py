@@ -101,7 +101,7 @@ def estimates(runs: int, seed: int, stem: Path) -> dict[str, np.ndarray]:
 
 def errors(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each process: what the paper calls the MSE, which is a squared bias; and the MSE."""
-    misses = values - by_target(TABLE_2.settings)
+    misses = values - by_target(TABLE_2._process.settings)
     return (misses.mean(axis=0) ** 2).mean(axis=0), (misses**2).mean(axis=(0, 1))
 
 

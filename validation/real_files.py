@@ -87,7 +87,7 @@ def rivals(name: str, events: hp.Events) -> dict[str, Any]:
 def measure(folder: Path, name: str) -> dict[str, Any]:
     events = read(folder, name)
     if name.startswith("quakes"):  # every model gets the events that `hp.fit` would take
-        events = hp.ETAS().suited(events.select(min_magnitude=CUTS.get(name)))
+        events = hp.ETAS()._process.suited(events.select(min_magnitude=CUTS.get(name)))
         events = events.select(min_magnitude=events.marks.min())  # so no part is cut again
     (train, test), began = parts(events), time.perf_counter()
     # A posterior of hundreds of pairs of types takes hours, so there the mode stands in.

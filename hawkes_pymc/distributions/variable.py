@@ -51,7 +51,7 @@ class Dist:
         axes = [",".join(f"d{i}_{j}" for j in range(x.ndim)) for i, x in enumerate(inputs)]
         own = ",".join(f"out{j}" for j in range(len(self.shape)))
         signature = f"({'),('.join(axes)})->({own})"
-        return ArrayRV(self, name="hawkes", signature=signature, dtype=self.dtype)(
+        return ArrayRV(self, name=self.title, signature=signature, dtype=self.dtype)(
             *inputs, **options
         )
 

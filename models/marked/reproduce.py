@@ -50,7 +50,7 @@ labels = [
     "MSE",
 ]
 for k in (0, 1):
-    columns = {"true": [*lim.by_target(lim.TABLE_2.settings)[:, k], 0, 0]}
+    columns = {"true": [*lim.by_target(lim.TABLE_2._process.settings)[:, k], 0, 0]}
     for method, values in found.items():
         columns[f"{method}, paper"] = [*paper[method][k], np.nan]
         columns[f"{method}, ours"] = [
