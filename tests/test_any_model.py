@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pymc as pm
 import pytest
-from support import MARKED, QUAKES, TWO_TYPES, R, fit_near
+from support import MARKED, QUAKES, TWO_TYPES, R, assert_mean, fit_near
 
 import hawkes_pymc as hp
 from examples.mean_field import MeanField
@@ -109,3 +109,14 @@ def test_selected_sequences_keep_their_windows_and_gaps():
     assert R.loglik(rest) + R.loglik(own) == pytest.approx(R.loglik(events))
     with pytest.raises(hp.InputError, match=r"sequences=\['d'\] must be some of"):
         events.select(sequences="d")
+
+
+def test_a_model_with_known_shocks_simulates_from_its_default_priors():
+    truth = hp.DynamicContagion(
+        baseline=0.3, decay=2, shock_intensity=0.2, jumps=hp.jumps.Constant(0.6),
+        shock_jumps=hp.jumps.Constant(4),
+    )  # fmt: skip
+    model = hp.DynamicContagion(known_shocks=True).with_default_priors(truth.simulate(200, seed=1))
+    drawn = [model.simulate(3, seed=seed) for seed in range(200)]
+    surplus = [len(x.shocks) - 3 * x.parameters["shock_intensity"] for x in drawn]
+    assert_mean(np.array(surplus), 0)

@@ -129,3 +129,8 @@ class DynamicContagion(Model):
         - Dassios and Zhao (2011), *A dynamic contagion process*, Advances in Applied Probability.
         """
         return super().moments() if at is None else self._process.moments_at(at)
+
+    def _resolved(self, events: Any, method: str | None = None, is_data: bool = True) -> Any:
+        if not is_data and self.known_shocks and events.shocks is None:  # none is drawn yet
+            events = events.with_shocks([])
+        return super()._resolved(events, method, is_data)
