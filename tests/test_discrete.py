@@ -160,7 +160,7 @@ def test_a_walk_is_recovered():
         baseline=5, branching=1, kernel=Geometric(0.5), volatility=0.1, **WALK
     )
     stage = model._process.stage(80, None, None)
-    draw = on(model, stage).fixed | {"branching_factors": truth}
+    draw = on(model, stage)._process.fixed | {"branching_factors": truth}
     counts = stage._filled(
         model._process.replicated(draw, stage, np.random.default_rng(1), 10**9), draw, 0
     )

@@ -160,7 +160,7 @@ def test_threads_within_a_chain_do_not_alter_its_draws():
 @pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 def test_the_sweep_of_many_types_agrees_with_the_plain_one(monkeypatch):
     quick = on_a_ring(draws=20_000, cores=1)
-    monkeypatch.setattr("hawkes_pymc.steps.network._MANY_TYPES", 17)
+    monkeypatch.setattr("hawkes_pymc.zoo.networks.sweep._MANY_TYPES", 17)
     assert_agree(quick, on_a_ring(draws=10_000, cores=1))
 
 

@@ -58,10 +58,10 @@ def truth(law: str, end: float) -> Any:
     return hp.StochasticHawkes(baseline=0.5, decay=4.0, jumps=laws[law])
 
 
-def first_events(process: Any, n: int, rng: np.random.Generator) -> hp.Events:
+def first_events(model: Any, n: int, rng: np.random.Generator) -> hp.Events:
     """A path up to its n-th event. Stopping there does not bias a posterior, and tames GBM."""
-    draw, stage = process.fixed, hp.Events([], start=0, end=10 * n)
-    path = process.advance(draw, stage, Simulation(stage._window, rng, n, partial=True))
+    process, stage = model._process, hp.Events([], start=0, end=10 * n)
+    path = process.advance(process.fixed, stage, Simulation(stage._window, rng, n, partial=True))
     return hp.Events(path.times[:n], marks=path.marks[:n], start=0, end=path.times[:n][-1])
 
 
