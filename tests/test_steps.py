@@ -57,7 +57,7 @@ def test_the_steps_run_in_spawned_workers_and_agree_with_nuts():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("term", ["Poisson", "linear", "opaque"])
+@pytest.mark.parametrize("term", ["Poisson", "potential"])
 def test_a_variable_that_the_user_builds_on_goes_to_nuts_unless_it_is_conjugate(term):
     """The added terms multiply the baseline's prior by `exp(-100 * baseline)`."""
     with hp.Hawkes(baseline=Prior.of("Gamma", 40, 10), decay=2).build(
@@ -66,14 +66,12 @@ def test_a_variable_that_the_user_builds_on_goes_to_nuts_unless_it_is_conjugate(
         pm.Normal("theirs", 3, 1)
         if term == "Poisson":
             pm.Poisson("elsewhere", 100 * built["baseline"], observed=0)
-        elif term == "linear":
-            pm.Potential("elsewhere", -100 * built["baseline"])
         else:
-            pm.Potential("elsewhere", -100 * pm.math.maximum(built["baseline"], 1e-9))
+            pm.Potential("elsewhere", -100 * built["baseline"])
             with pytest.raises(hp.NotSupported, match="depend on baseline"):
                 hp.steps.ConjugateGamma([built["baseline"]])
         steps = hp.steps.gibbs()
-        assert steps.assigned["baseline"].startswith("Conjugate") == (term != "opaque")
+        assert steps.assigned["baseline"].startswith("Conjugate") == (term == "Poisson")
         assert steps.assigned["branching"] == "ConjugateGamma"
         trace = pm.sample(
             1500,
@@ -165,3 +163,19 @@ def test_the_marked_distribution():
         hp.MarkedProcess("events", **values, observed=events)
     assert built.logp().eval() == pytest.approx(MARKED.loglik(events))
     assert hp.Events.from_draw(pm.draw(built["events"], random_seed=1)).marks.shape[1] == 2
+
+
+@pytest.mark.parametrize(
+    "wall",
+    [
+        lambda x: pm.Potential("wall", pm.math.switch(x < 50, 0, -np.inf)),
+        lambda x: pm.Uniform("wall", 0, x, observed=1e-3),
+        lambda x: pm.Normal("wall", pm.math.switch(x < 50, 0, 9), observed=0),
+    ],
+)
+def test_a_step_in_the_density_rules_out_a_conjugate_draw(wall):
+    with hp.Hawkes(decay=2).build(EVENTS, augmented=True) as built:
+        wall(built["baseline"])
+        assigned = hp.steps.gibbs().assigned
+    assert not assigned["baseline"].startswith("Conjugate")
+    assert assigned["branching"] == "ConjugateGamma"

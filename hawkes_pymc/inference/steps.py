@@ -153,7 +153,8 @@ def gibbs(model: Any = None) -> list[Any]:
 
     Any variable whose conditional is Gamma, inverse Gamma, Beta or normal gets an exact draw,
     hyperparameters included. A zoo model's variables get the other steps of its own sampler too.
-    The rest are left for PyMC to assign, mostly to NUTS.
+    The rest are left for PyMC to assign, mostly to NUTS. So is a variable in which the density may
+    have a step, such as one that a `pm.Potential` depends on.
 
     Parameters
     ----------

@@ -5,8 +5,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from pytensor import scalar
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph import ancestors
+from pytensor.graph.traversal import toposort
 from scipy.special import expit
 
 from hawkes_pymc.arrays import Draw, Floats
@@ -99,11 +101,37 @@ _CONJUGATE = (
 _TOLERANCE = 1e-6
 
 
+#: No parameter moves the support of these, and none makes their density jump.
+_SMOOTH = frozenset({
+    "normal", "halfnormal", "lognormal", "gamma", "invgamma", "exponential", "beta", "poisson",
+    "bernoulli", "binomial", "negative_binomial", "multivariate_normal",
+})  # fmt: skip
+_STEPS = (scalar.LogicalComparison, scalar.Floor, scalar.Ceil, scalar.Sign, scalar.RoundHalfToEven)
+
+
+def _may_jump(model: Any, variable: Any) -> bool:
+    """Say whether the density may have a step or a wall in a variable, which no gradient shows."""
+    children, moved = [*model.basic_RVs, *model.potentials], {variable}
+    for node in toposort(children):
+        if moved.isdisjoint(node.inputs):
+            continue
+        if isinstance(getattr(node.op, "scalar_op", None), _STEPS):
+            return True
+        child = next((x for x in node.outputs if x in model.basic_RVs), None)
+        if child is None:
+            moved.update(node.outputs)
+        elif not dist_of(child) and getattr(node.op, "name", None) not in _SMOOTH:
+            return True
+    return not moved.isdisjoint(model.potentials)
+
+
 def _conjugacy(model: Any, variable: Any) -> Conjugacy | None:
     """Test the gradient itself, so that it does not matter how the model is written."""
     transform = getattr(model.rvs_to_transforms[variable], "name", None)
     families = [x for x in _CONJUGATE if x.transform == transform]
     if not families or dist_of(variable) or "float" not in variable.dtype:
+        return None
+    if _may_jump(model, variable):
         return None
     try:
         gradient = model.dlogp([variable])
