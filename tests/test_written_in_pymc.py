@@ -332,7 +332,7 @@ def test_arviz_plots_the_times_of_pymcs_own_predictive_draws():
     with fit.model.build(EVENTS):
         drawn = pm.sample_posterior_predictive(fit.idata, random_seed=1, progressbar=False)
     draws = drawn["posterior_predictive"]["events"]
-    assert draws.sizes["events_row"] < 6 * len(EVENTS)
+    assert draws.sizes["events_row"] >= 10_000  # less room cuts a wide prior's stable draws
     times = draws.sel(field="time").values
     assert_mean(np.mean(times, axis=-1, where=np.isfinite(times)).ravel(), EVENTS.end / 2)
     if hasattr(az, "plot_ppc"):

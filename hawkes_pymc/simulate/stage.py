@@ -34,9 +34,7 @@ def event_cap(
 
 def room_for(events: Events, max_events: Any = None) -> int:
     """Give the number of events that a padded draw like these can hold."""
-    return event_cap(
-        max_events, max(1000 if len(events) else 10_000, 5 * events._timeline.shape[1])
-    )
+    return event_cap(max_events, max(10_000, 5 * events._timeline.shape[1]))
 
 
 def emptied(events: Events) -> Events:
