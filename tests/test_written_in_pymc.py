@@ -336,9 +336,11 @@ def test_arviz_plots_the_times_of_pymcs_own_predictive_draws():
     times = draws.sel(field="time").values
     assert_mean(np.mean(times, axis=-1, where=np.isfinite(times)).ravel(), EVENTS.end / 2)
     if hasattr(az, "plot_ppc"):
-        az.plot_ppc(drawn, coords={"field": ["time"]}, num_pp_samples=5)
+        az.plot_ppc(drawn, coords={"field": ["time"]}, num_pp_samples=5, random_seed=1)
     else:
         az.plot_ppc_dist(drawn, coords={"field": "time"}, num_samples=5)
-    for curve in (x.get_xydata() for x in plt.gcf().axes[0].lines if len(x.get_xdata())):
-        assert curve[:, 1].max() < 3 / EVENTS.end  # a density over the window, with no spike
+    curves = [x.get_xydata().T for x in plt.gcf().axes[0].lines if len(x.get_xdata())]
+    assert len(curves) > 5
+    # The first tenth of the window holds 0.1 ± 0.03 of a draw. Roles and types would put 2/3 there.
+    assert all(y[x < EVENTS.end / 10].sum() < 0.25 * y.sum() for x, y in curves)
     plt.close("all")
