@@ -13,6 +13,7 @@ if hasattr(os, "sched_setaffinity"):
 from benchmarks import (
     branching,
     in_pymc,
+    jumps,
     kernels,
     latent,
     likelihoods,
@@ -35,6 +36,9 @@ JOBS = {
         likelihoods.smooth_baseline,
         latent.jumps,
         latent.counts,
+        jumps.a_jump_for_each_earthquake,
+        jumps.jump_growth,
+        jumps.hard_files,
         kernels.beside_one,
         kernels.kernel_growth,
         kernels.sequences,

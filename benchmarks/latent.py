@@ -18,7 +18,7 @@ def jumps(peers: str) -> Iterator[Row]:
     calls = {}
     for n in (10**5, 10**6):
         events = sample(HAWKES, n)
-        flat = np.concatenate([[0.5, 2.0, 0.0, n], np.ones(n)])
+        flat = np.concatenate([[0.5, 2.0, 1.0], np.ones(n)])
         calls[n] = bare_op(given_jumps.__name__, flat, events.to_draw())
         plain = compiled_op(HAWKES, events)
         require_equal(calls[n]()[0], plain()[0], "constant jumps")

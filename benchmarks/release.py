@@ -51,6 +51,8 @@ def against_the_release(peers: str) -> Iterator[Row]:
                 continue
             # In the first release, a baseline that varies had no Gibbs sampler.
             sweeps = "gibbs" in model.methods and not (IS_FIRST and "seasonal" in case)
+            # The sweeps of latent jumps and shocks differ in kind, so `jumps` times whole fits.
+            sweeps &= model.methods[0] != "gibbs" or not model._process.is_hybrid
             kinds = ["likelihood"] * ("nuts" in model.methods) + ["sweep"] * sweeps + ["simulator"]
             file = _saved(case, folder)
             for kind in kinds:

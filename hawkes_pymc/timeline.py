@@ -8,9 +8,8 @@ and many sequences all take the same loop. A sequence reads::
 
 Rows after the last CLOSE are padding, and are infinite in every field.
 
-Models with a jump for each event read no marks, and use that field for flags. A HISTORY row with
-a 1 there is an outside shock, and may lie anywhere. A PROBE with 1 or -1 begins or ends a stretch
-that was observed and is not scored, from which a filter learns.
+A PROBE whose mark is 1 or -1 begins or ends a stretch that was observed and is not scored, from
+which a filter learns.
 """
 
 # Fields. On a NEW row, TYPE holds the number of types. MARK is 0 where there is no mark, and

@@ -153,6 +153,6 @@ def test_branching_is_refused_beside_its_rival_or_as_a_number(tmp_path):
     with pytest.raises(hp.InputError, match="`branching` or `productivity`"):
         hp.ETAS(branching=TIGHT, productivity=0.1)
     with pytest.raises(hp.InputError, match="only a prior"):
-        hp.StochasticHawkes(branching=0.5)
+        hp.ETAS(branching=0.5)
     flags = "--model marked --baseline 1 --decay 2 --jump-shape 2 --end 5 --seed 1"
     assert main(["simulate", *flags.split(), "--branching", "Beta(2, 2)"]) == 0

@@ -204,7 +204,7 @@ def test_answers(case):
     ]
     # A particle filter's estimates vary a little from call to call.
     assert fit.score(test) == pytest.approx(
-        logsumexp(each) - np.log(40), abs=0.3 if fit.model._process.mark_time_power else 1e-9
+        logsumexp(each) - np.log(40), abs=0.3 if fit.model._process.is_filtered else 1e-9
     )
     assert hp.compare({"only": fit}, test=test)["score"].item() == fit.score(test)
 

@@ -41,6 +41,14 @@ def test_a_saved_fit_gives_the_same_answers(name):
     assert list(ours) == list(theirs)
     for row, cells in theirs.items():
         assert_same_cells(ours[row], cells)
+    if fit.model._process.is_filtered:  # these are Monte Carlo estimates, as they were then
+        for key, error in [
+            ("in_sample", 0.15),
+            ("held_out", 0.15),
+            ("check", 0.1),
+            ("background", 0.3),
+        ]:
+            assert found.pop(key) == pytest.approx(expected.pop(key), abs=error)
     # A power law's mixture is good to 1e-7 in each event.
     assert found == {key: x and pytest.approx(x, rel=1e-6) for key, x in expected.items()}
 

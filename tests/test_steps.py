@@ -119,6 +119,7 @@ def test_every_augmented_model_has_the_density_that_its_steps_keep(model, truth,
     """The mean gradient of a log density is zero under that density."""
     with model.build(truth.simulate(30, seed=1), augmented=True) as built:
         steps = hp.steps.gibbs()
+        steps += [pm.Slice([built[k]]) for k, x in steps.assigned.items() if x == "left to PyMC"]
         point = built.initial_point()
         gradient = built.compile_dlogp([v for v in built.free_RVs if v.name != "parents"])
     assert {type(step).__name__ for step in steps[1:]} == kinds

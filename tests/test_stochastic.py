@@ -1,4 +1,5 @@
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import stats
 from support import (
@@ -20,7 +21,6 @@ from hawkes_pymc.parts.jumps import GBM, Constant, Gamma
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Simulation
 from validation import lee
-from validation.geweke import LIMIT, largest_score
 from validation.internals import density_of, on
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
@@ -145,9 +145,12 @@ def test_the_filter_matches_plain_monte_carlo(model):
     ]
     error = np.hypot(np.std(estimates) / 200**0.5, weights.std() / count**0.5)
     assert abs(np.mean(estimates) - weights.mean()) < 4 * error
-    drawn = [model._process._revealed(model._process.fixed, events, rng) for _ in range(600)]
+    absent = {"jumps": jumps[0], "shock_jumps": np.empty(0)}
+    drawn = [
+        absent | model._process.with_latent(model._process.fixed, events, rng) for _ in range(600)
+    ]
     assert_mean(
-        [(own[1], len(outside), outside.marks.sum()) for own, outside in drawn],
+        [(x["jumps"][1], len(x["shock_jumps"]), x["shock_jumps"].sum()) for x in drawn],
         [
             np.average(x, weights=weights)
             for x in (jumps[:, 1], (shocks < 3).sum(1), (sizes * (shocks < 3)).sum(1))
@@ -172,21 +175,6 @@ def test_a_score_learns_the_jumps_from_the_past_and_does_not_peek():
     # The path has risen to about 1.5, and forecasts go on from there.
     level = [path.marks[0] for path in fit.forecast(5, paths=40, seed=1).paths if len(path)]
     assert np.median(level) > 1
-
-
-@pytest.mark.gate
-@pytest.mark.parametrize(
-    "model",
-    [
-        pytest.param(lee.MODELS["langevin"], marks=pytest.mark.long),
-        pytest.param(lee.LOW_START, marks=pytest.mark.long),
-        lee.contagion(False, "gamma", "gamma"),
-    ],
-    ids=["langevin", "low start", "hidden shocks"],
-)
-def test_the_sweep_keeps_the_joint_distribution(model):
-    score, where = largest_score(model, 5, 800, seed=1)
-    assert score < LIMIT, where
 
 
 @pytest.mark.long
@@ -224,8 +212,9 @@ def test_the_augmented_model_has_the_density_that_its_steps_keep(name):
     model = lee.MODELS[name]
     events = hp.Events([0.5, 1.0, 1.2, 1.3, 2.5, 4.0], start=0, end=5)
     with model.build(events, augmented=True) as built:
-        parents, *steps = hp.steps.gibbs()
-    assert type(steps[0]) is hp.steps.JumpSweep
+        parents, *steps = chosen = hp.steps.gibbs()
+        steps += [pm.Slice([built[k]]) for k, x in chosen.assigned.items() if x == "left to PyMC"]
+    assert hp.steps.JumpSweep in map(type, steps)
     for i, step in enumerate([parents, *steps]):
         step.rng = np.random.default_rng(i)
     point, scores = built.initial_point(), []
@@ -332,7 +321,7 @@ def test_the_distributions_take_latent_jumps():
         (lambda: STOCHASTIC["gbm"].loglik(R_EVENTS, latent=[1, -1, 1]), hp.InputError, "negative"),
         (lambda: contagion().loglik(R_EVENTS), hp.InputError, "shock_jumps and shock_times"),
         (lambda: contagion(initial=-1).simulate(5), hp.InputError, "at least -baseline"),
-        (lambda: contagion(jumps=LAWS["gbm"]), hp.NotSupported, "hp.jumps.Constant"),
+        (lambda: contagion(shock_jumps=LAWS["gbm"]), hp.NotSupported, "hp.jumps.Constant"),
         (lambda: hp.StochasticHawkes().fit(R_EVENTS, method="mle"), hp.NotSupported, "nuts"),
         (lambda: hp.DynamicContagion().fit(R_EVENTS, method="nuts"), hp.NotSupported, "gibbs"),
         (lambda: hp.DynamicContagion(known_shocks=True).fit(R_EVENTS), hp.InputError, "shocks="),
@@ -355,12 +344,13 @@ def test_parts_are_flags(capsys):
 
 
 def test_a_path_can_be_swept_with_no_events():
-    model = hp.StochasticHawkes(
-        baseline=1, decay=1, jumps=hp.jumps.GBM(1, 0, Prior.of("Gamma", 2, 9))
+    law = hp.jumps.GBM(1, 0, Prior.of("Gamma", 2, 9))
+    model, events = (
+        hp.StochasticHawkes(baseline=1, decay=1, jumps=law),
+        hp.Events([], start=0, end=1),
     )
-    state, events = {"jump_volatility": np.array(0.1)}, hp.Events([], start=0, end=1)
-    on(model, events)._process.sweep(events).run(state, np.random.default_rng(1))
-    assert state["jump_volatility"] != 0.1
+    found = model.fit(events, draws=400, tune=100, chains=1, **QUIET)._posterior.values
+    assert_mean(found["jump_volatility"][0, ::2], 2 / 9)
 
 
 def test_the_kernel_of_contagion_is_that_of_the_mean_jump():

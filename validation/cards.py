@@ -1,11 +1,14 @@
 """Each of the four main models on real data, with its held-out score beside that of `Hawkes`.
 
 Run it as ``python -m validation.cards [NAME...]``. Every model keeps its default priors, is fitted
-to the first 70% of the events, and is scored on the rest.
+to the first 70% of the events, and is scored on the rest. The folder `DATA` holds the catalogues of
+`real_files`.
 """
 
+import os
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,10 @@ from scipy.special import gammaln
 import hawkes_pymc as hp
 from hawkes_pymc.results import scores
 from hawkes_pymc.results.scoring import held_out_score
+from validation.catalogues import times_alone
+from validation.real_files import catalogue
 
+DATA = Path(os.environ.get("DATA", "../shared/data"))
 QUIET = {"seed": 1, "progressbar": False}
 #: The width of the bins for counts, in days.
 HOUR = 1 / 24
@@ -30,11 +36,24 @@ def spikes() -> hp.Events:
     return hp.datasets.neurons().between(0, 60)
 
 
+def italy() -> hp.Events:
+    return catalogue(DATA, "quakes_italy_jalilian.csv")
+
+
+def phuket() -> hp.Events:
+    return times_alone(catalogue(DATA, "quakes_phuket_2004.csv"))
+
+
+TAIL = {"kernel": hp.kernels.PowerLaw()}
+SIZES = TAIL | {"mark_effect": "exponential"}
+#: The data, the model, and the arguments of its rival.
 CARDS = {
-    "marked": (spikes, hp.MarkedHawkes()),
-    "stochastic": (aftershocks, hp.StochasticHawkes(jumps="gbm")),
-    "contagion": (aftershocks, hp.DynamicContagion()),
-    "discrete": (aftershocks, hp.DiscreteHawkes()),
+    "marked": (spikes, hp.MarkedHawkes(), {}),
+    "marked-italy": (italy, hp.MarkedHawkes(**SIZES, jumps="lognormal"), SIZES),
+    "stochastic": (aftershocks, hp.StochasticHawkes(jumps="gbm"), {}),
+    "contagion": (aftershocks, hp.DynamicContagion(), {}),
+    "contagion-phuket": (phuket, hp.DynamicContagion(**TAIL), TAIL),
+    "discrete": (aftershocks, hp.DiscreteHawkes(), {}),
 }
 
 
@@ -67,7 +86,7 @@ def main(names: list[str]) -> None:
         if model._process.is_per_bin:  # no bin may lie in two blocks
             edges = np.round(edges / HOUR) * HOUR
         fit, score, blocks = held_out(model, events, edges)
-        rival, its_score, its_blocks = held_out(hp.Hawkes(), events, edges)
+        rival, its_score, its_blocks = held_out(hp.Hawkes(**CARDS[name][2]), events, edges)
         print(fit, rival, sep="\n\n")
         print(
             f"{name}: {len(events.split(cut)[1]):,} events held out; {score:.1f} against "

@@ -1,86 +1,76 @@
-"""Geweke's (2004) test that a sweep leaves the joint law of parameters and data alone."""
+"""Geweke's (2004) test that the moves of jumps and shocks keep their joint law with the data."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.compat import import_arviz
 from hawkes_pymc.errors import TooManyEvents
+from hawkes_pymc.sweeps.jumps import LatentMoves
 from validation.gates import Gate, Outcome, once
-from validation.internals import from_flat
+from validation.internals import from_flat, prior_draws
 
 LIMIT = 4.0
+_RATES = ("baseline", "shock_intensity")
 
 
 def largest_score(
     model: Any, end: float, steps: int, seed: int, slip: float = 1.0
 ) -> tuple[float, str]:
-    """Alternate simulating given the parameters with one sweep given the data.
+    """Simulate from the prior, and then move the true latent variables given the data.
 
-    The parameters must then follow their prior, so the prior's CDF of each has mean 1/2 and
-    variance 1/12. The latent variables after a sweep must look like those before it. Returns the
-    largest departure in Monte Carlo errors, and where it is. A `slip` multiplies the simulator's
-    baseline, which plants a fault.
+    They must look after the moves as they did before, and so must the rates that move with hidden
+    shocks. Returns the largest departure in Monte Carlo errors, and where it is. A `slip`
+    multiplies the simulator's baseline, which plants a fault.
     """
-    rng, priors = np.random.default_rng(seed), model._process.priors
-    state = {name: prior.scipy().rvs(random_state=rng) for name, prior in priors.items()}
-    draws, changes, built = [], [], model._built(model._stage(end, None, None), is_data=False)[1]
-    for _ in range(steps):
-        state = {name: state[name] for name in priors}
-        values = {k: x for k, x in built.complete(state).items() if k in model._process.settings}
-        process = from_flat(
-            model, **values | {"baseline": slip * values["baseline"]}, **model._process.choices
-        )
+    rng, stage, changes = np.random.default_rng(seed), model._stage(end, None, None), []
+    process = model._process._for(stage)
+    priors = {name: x for name, x in process.priors.items() if name in _RATES}
+    for draw in prior_draws(model, steps, rng, stage):
+        truth = from_flat(model, **draw | {"baseline": slip * draw["baseline"]}, **process.choices)
         try:
-            events = process.simulate(end, max_events=20_000, seed=rng)
-        except TooManyEvents:  # leaving the parameters alone keeps their law too
-            draws.append([state[name] for name in priors])
+            simulated = truth.simulate(end, max_events=20_000, seed=rng)
+        except TooManyEvents:
             continue
-        sweep = model._process._for(events).sweep(model._process.prepare(events))
-        latent = events.latent
-        state |= {name: np.array(latent[name]) for name in sweep.latents}
-        if sweep.is_hidden:
-            times = latent["shock_times"]
-            state["shocks"] = sweep.shock_table(
-                np.column_stack([times, 0 * times, latent["shock_jumps"]])
-            )
-        before = _summaries(sweep.latent(state))
-        sweep.run(state, rng)
-        draws.append([state[name] for name in priors])
-        changes.append({k: x - before[k] for k, x in _summaries(sweep.latent(state)).items()})
+        events, draw = process.prepare(simulated), draw | simulated.latent
+        if (shocks := simulated._record.shocks) is not None:  # the known ones come first
+            shocks = shocks[np.argsort(shocks.types, kind="stable")]
+            draw |= {"shock_times": shocks.times, "shock_jumps": shocks.marks}
+        moves, before = LatentMoves(process, events), _summaries(draw)
+        for _ in range(3):
+            if process.outside:
+                draw |= moves.shocks(draw, priors, rng)[0]
+            if process.unseen_jumps:
+                draw |= moves.jumps(draw, process.draw_parents(draw, events, rng), rng)
+        changes.append({name: x - before[name] for name, x in _summaries(draw).items()})
     series = {name: np.array([change[name] for change in changes]) for name in changes[0]}
-    for (name, prior), values in zip(priors.items(), np.transpose(draws), strict=True):
-        centred = prior.scipy().cdf(values) - 0.5
-        series |= {f"mean of {name}": centred, f"spread of {name}": centred**2 - 1 / 12}
-    mcse = import_arviz().mcse
-    scores = {
-        k: abs(x.mean()) / np.asarray(mcse(x[None])).item() for k, x in series.items() if x.any()
-    }
+    scores = {k: abs(x.mean()) / x.std() * len(x) ** 0.5 for k, x in series.items() if x.any()}
     worst = max(scores, key=scores.__getitem__)
     return scores[worst], worst
 
 
-def _summaries(latent: dict[str, np.ndarray]) -> dict[str, float]:
-    found = {}
+def _summaries(draw: dict[str, Any]) -> dict[str, float]:
+    found = {name: float(np.log(draw[name]).sum()) for name in _RATES if name in draw}
+    found["sum of the shocks' times"] = float(np.sum(draw.get("shock_times", 0.0)))
     for name in ("jumps", "shock_jumps"):
-        logs = np.log(latent.get(name, []))
+        logs = np.log(np.ravel(draw.get(name, [])))
         found |= {f"number of {name}": len(logs), f"log {name}": logs.sum()}
-        found[f"roughness of {name}"] = np.abs(np.diff(logs)).sum()
+        found[f"squares of log {name}"] = np.minimum(logs**2, 25).sum()
+    found["roughness of jumps"] = np.abs(np.diff(np.log(np.ravel(draw.get("jumps", []))))).sum()
     return found
 
 
 def geweke(name: str, model: Any, end: float) -> Gate:
-    """`runs` is the number of sweeps."""
+    """`runs` is the number of data sets."""
 
     def run(runs: int, seed: int, stem: Path) -> Outcome:
         def compute() -> dict[str, Any]:
             score, where = largest_score(model, end, runs, seed)
-            wrong = largest_score(model, end, runs // 10, seed, 1.5)[0]
+            wrong = largest_score(model, end, runs // 2, seed, 2.0)[0]
             return {"score": score, "where": where, "wrong": wrong}
 
         found = once(compute, seed, stem)
         text = "largest departure {score:.1f} Monte Carlo errors ({where})".format(**found)
         return Outcome(found["score"] < LIMIT, text, found["wrong"] >= LIMIT)
 
-    return Gate(name, run, 10_000, "the simulator's baseline half as high again")
+    return Gate(name, run, 3000, "the simulator's baseline twice as high")

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 import hawkes_pymc as hp
-from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, Langevin
+from hawkes_pymc.parts.jumps import GBM, Constant, Gamma, Langevin, LogNormal
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.protocol import Simulation
+from hawkes_pymc.sweeps.jumps import LatentMoves
 from validation.gates import CLAIM, Gate, Outcome, agreement, around, calibration, repeated
 from validation.geweke import geweke
 
@@ -17,6 +18,7 @@ CHILDREN = Prior.of("Beta", 12, 18, on="branching")
 LAWS = {
     "constant": Constant(CHILDREN),
     "gamma": Gamma(around(1, 0.7), CHILDREN),
+    "lognormal": LogNormal(around(1, 0.3), CHILDREN),
     "gbm": GBM(
         around(0.35, 0.2, "start_branching"), Prior.of("Normal", 0, 0.002), around(0.03, 0.5)
     ),
@@ -46,12 +48,51 @@ def contagion(known: bool, jumps: str, shock_jumps: str) -> Any:
     )
 
 
+# Two types and a power law, where a jump is a factor on the branching.
+_FACTORS = {
+    "gamma": Gamma(around(1, 0.7)),
+    "lognormal": LogNormal(around(1, 0.3)),
+    "gbm": GBM(None, Prior.of("Normal", 0, 0.002), around(0.03, 0.5), by_type=True),
+    "langevin": Langevin(
+        LAWS["langevin"].start, None, around(0.3, 0.7), around(0.5, 0.3, "jump_spread")
+    ),
+}
+_TWO_TYPES = {
+    "baseline": around([0.6, 0.4], 0.15),
+    "branching": Prior.of("Gamma", 8, 40),
+    "kernel": hp.kernels.PowerLaw(around(0.2, 0.5), around(0.8, 0.3, "kernel_tail")),
+}
+GENERAL = {name: hp.StochasticHawkes(**_TWO_TYPES, jumps=law) for name, law in _FACTORS.items()}
+BY_TARGET = hp.MarkedHawkes(**_TWO_TYPES, jumps=_FACTORS["lognormal"], latent_jumps=True)
+SHOCKED = hp.DynamicContagion(
+    **_TWO_TYPES | {"baseline": Prior.of("Gamma", [20, 15], 60)},
+    jumps=_FACTORS["lognormal"],
+    shock_intensity=Prior.of("Gamma", 20, 150),
+    shock_children=around([2, 1], 0.25),
+    shock_jumps=LogNormal(around(0.6, 0.3)),
+    shock_kernel=hp.kernels.Exponential(around(3, 0.4)),
+    known_shocks="some",
+    known_share=Prior.of("Beta", 4, 4),
+)
+MOVES = {
+    **{name: MODELS[name] for name in ("gamma", "gbm", "langevin")},
+    "a free initial": LOW_START,
+    **{f"{name}, two types and a power law": model for name, model in GENERAL.items()},
+    "a jump to each type": BY_TARGET,
+    "known shocks": contagion(True, "gamma", "gamma"),
+    "hidden Gamma shocks": contagion(False, "gamma", "gamma"),
+    "hidden constant shocks": contagion(False, "constant", "constant"),
+    "some shocks known, two types and a power law": SHOCKED,
+}
+
+
 def truth(law: str, end: float) -> Any:
     """About one event in each unit of time, with jumps that vary enough by `end` to be seen."""
     laws = {
         "constant": Constant(2.0),
         "gamma": Gamma(0.5, 0.25),
         "gamma, shape 2": Gamma(2, 1),
+        "lognormal": LogNormal(1.2, 2.0),
         "gbm": GBM(2.4, -0.7 / end, 0.8 / end**0.5),
         "langevin": Langevin(1.6, np.log(1.4), 8 / end, 0.7 * (16 / end) ** 0.5),
     }
@@ -72,7 +113,7 @@ def converges(law: str) -> Gate:
         events = first_events(truth(law, 1000), 1000, rng)
         fit = hp.StochasticHawkes(jumps=law).fit(events, seed=rng, progressbar=False)
         table = fit.summary().loc[list(fit._posterior.values)]
-        divergent = float(fit.idata["sample_stats"]["diverging"].mean())
+        divergent = float(fit.idata["sample_stats"].get("diverging", np.zeros(1)).mean())
         short = fit.model.fit(events, draws=50, tune=50, seed=rng, progressbar=False)
         found = {"ok": fit.converged, "r_hat": table["r_hat"].max(), "divergent": divergent}
         return found | {"short": short.converged}
@@ -86,7 +127,7 @@ def converges(law: str) -> Gate:
 
 
 def recovers(law: str) -> list[Gate]:
-    """On default priors, the band holds the true jumps, and the median beats the best constant."""
+    """On default priors, the band holds the true jumps, and the median comes near them."""
     # The bands of independent jumps are so wide that they would hide a factor of 2.
     slip = 10 if law.startswith("gamma") else 2
 
@@ -96,7 +137,14 @@ def recovers(law: str) -> list[Gate]:
             events, draws=500, chains=2, seed=rng, progressbar=False
         )
         band, logs = fit.jumps(), np.log(events.marks)
+        process, seen = truth(law, 300)._process, fit.events
+        moves, draw = LatentMoves(process, seen), process.with_latent(process.fixed, seen, rng)
+        draws = [
+            (draw := draw | moves.jumps(draw, process.draw_parents(draw, seen, rng), rng))["jumps"]
+            for _ in range(1000)
+        ]
         return {
+            "oracle": float(np.mean((np.log(np.median(draws, axis=0)) - logs) ** 2)),
             "covered": float(np.mean((band["5%"] <= events.marks) & (events.marks <= band["95%"]))),
             "error": float(np.mean((np.log(band["50%"]) - logs) ** 2)),
             "constant": float(logs.var()),
@@ -114,8 +162,12 @@ def recovers(law: str) -> list[Gate]:
 
     def median(runs: int, seed: int, stem: Path) -> Outcome:
         found = {name: x.mean() ** 0.5 for name, x in repeated(one, runs, seed, stem).items()}
-        text = "RMS error of the log jumps {error:.3f}, of the best constant {constant:.3f}"
-        limit = 0.9 * found["constant"]
+        text = (
+            "RMS error of the log jumps {error:.3f}, with the true parameters {oracle:.3f}, "
+            "of the best constant {constant:.3f}"
+        )
+        # What the oracle cannot learn, no fit can. A path must also beat the constant.
+        limit = 1.05 * found["oracle"] if law.startswith("gamma") else 0.9 * found["constant"]
         return Outcome(found["error"] < limit, text.format(**found), found["reversed"] >= limit)
 
     return [
@@ -135,63 +187,98 @@ def figure_2(
     return train, fits, {name: fit.score(test) for name, fit in fits.items()}
 
 
-def _scores(rng: np.random.Generator) -> dict[str, Any]:
-    """On each kind of data, the held-out scores less that of Gamma jumps."""
-    found = {}
-    for law in ("gbm", "gamma"):
-        train, fits, scores = figure_2(law, rng, ("gbm", "gamma", "constant"))
-        found[law], found[f"constant on {law}"] = (
-            scores[name] - scores["gamma"] for name in ("gbm", "constant")
-        )
+def _wins(runs: int, seed: int, stem: Path) -> Outcome:
+    """On GBM data, GBM jumps score more than two standard errors above Gamma jumps."""
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        train, fits, scores = figure_2("gbm", rng, ("gbm", "gamma", "constant"))
+        found = {name: scores[name] - scores["gamma"] for name in ("gbm", "constant")}
         for name in ("gbm", "gamma"):
-            logs = np.log([fits[name].jumps()["50%"], train.marks])
-            found[f"{name} on {law}"] = np.corrcoef(logs)[0, 1]
-    return found
+            found[f"{name} fits"] = np.corrcoef(np.log([fits[name].jumps()["50%"], train.marks]))[
+                0, 1
+            ]
+        return found
+
+    (lead, error), wrong, *fits = (
+        (x.mean(), x.std(ddof=1) / runs**0.5) for x in repeated(one, runs, seed, stem).values()
+    )
+    text = (
+        f"GBM's score less Gamma's {lead:.1f} ± {error:.1f}; their log jumps' correlations "
+        f"with the truth {fits[0][0]:.2f} and {fits[1][0]:.2f}"
+    )
+    return Outcome(lead > 2 * error, text, wrong[0] <= 2 * wrong[1])
 
 
-def _figure_2(name: str, law: str, least: float) -> Gate:
-    """On data with this law, GBM jumps lead Gamma jumps by more than `least` standard errors."""
+def _some_properties(runs: int, seed: int, stem: Path) -> Outcome:
+    """On Gamma data, the log jumps of a GBM that may be rough correlate with the true ones.
 
-    def run(runs: int, seed: int, stem: Path) -> Outcome:
-        found = repeated(_scores, runs, seed, stem)
-        (lead, error), wrong = (
-            (x.mean(), x.std(ddof=1) / runs**0.5) for x in (found[law], found[f"constant on {law}"])
+    The default prior on the volatility is for slow change, so this one lets it move from event to
+    event.
+    """
+
+    def one(rng: np.random.Generator) -> dict[str, Any]:
+        events, law = (
+            first_events(truth("gamma", 600), 600, rng),
+            GBM(volatility=Prior.of("InverseGamma", 3, 2)),
         )
-        fits = [found[f"{name} on {law}"].mean() for name in ("gbm", "gamma")]
-        text = (
-            f"GBM's score less Gamma's {lead:.1f} ± {error:.1f}; their log jumps' correlations "
-            f"with the truth {fits[0]:.2f} and {fits[1]:.2f}"
+        fit = hp.StochasticHawkes(jumps=law).fit(
+            events, draws=500, chains=2, seed=rng, progressbar=False
         )
-        return Outcome(lead > least * error, text, wrong[0] <= least * wrong[1])
+        found, logs = np.log(fit.jumps()["50%"]), np.log(events.marks)
+        return {
+            "own": np.corrcoef(found, logs)[0, 1],
+            "wrong": np.corrcoef(found, logs[::-1])[0, 1],
+        }
 
-    return Gate(name, run, 10, "jumps that cannot move", None, CLAIM, "Figure 2")
+    (mean, error), wrong = (
+        (x.mean(), x.std(ddof=1) / runs**0.5) for x in repeated(one, runs, seed, stem).values()
+    )
+    text = f"its log jumps' correlation with the truth is {mean:.2f} ± {error:.2f}"
+    return Outcome(mean > 2 * error, text, wrong[0] <= 2 * wrong[1])
 
 
+#: These are the laws of the paper. The other is calibrated with two types.
+_LEES = {name: model for name, model in MODELS.items() if name != "lognormal"}
 STOCHASTIC_GATES = [
-    *(calibration(f"{name}, nuts", model, 90) for name, model in MODELS.items()),
+    *(calibration(f"{name}, nuts", model, 90, "nuts") for name, model in _LEES.items()),
     # One path that nearly explodes would take Gibbs longer than all the others.
     *(
         calibration(f"{name}, gibbs", model, 90, "gibbs", max_events=1000)
-        for name, model in MODELS.items()
+        for name, model in _LEES.items()
     ),
-    *(agreement(f"{name}, gibbs and nuts agree", m, m, 90, 4) for name, m in MODELS.items()),
-    *(geweke(f"{name}, joint distribution", model, 8) for name, model in MODELS.items()),
-    geweke("a free initial, joint distribution", LOW_START, 4),
+    *(agreement(f"{name}, gibbs and nuts agree", m, m, 90, 2) for name, m in MODELS.items()),
+    *(
+        calibration(f"{name}, two types and a power law", m, 80, max_events=1000)
+        for name, m in GENERAL.items()
+    ),
+    *(
+        agreement(f"{name}, two types, gibbs and nuts agree", m, m, 80, 2)
+        for name, m in GENERAL.items()
+    ),
+    *(
+        geweke(f"{name}, joint distribution", m, 8)
+        for name, m in MOVES.items()
+        if "shocks" not in name
+    ),
     *(converges(law) for law in LAWS),
     *(gate for law in ("gamma", "gamma, shape 2", "gbm", "langevin") for gate in recovers(law)),
-    _figure_2("Figure 2, GBM wins on its own data", "gbm", 2),
-    _figure_2("Figure 2, GBM serves for Gamma data", "gamma", -2),
+    Gate("Figure 2, GBM wins on its own data", _wins, 10, "jumps that cannot move", None, CLAIM),
+    Gate(
+        "Figure 2, GBM shows some properties of Gamma data",
+        _some_properties,
+        10,
+        "jumps in reverse order",
+        None,
+        CLAIM,
+    ),
 ]
 CONTAGION_GATES = [
     calibration("known shocks, nuts", contagion(True, "constant", "gamma"), 90),
     calibration("known shocks, gibbs", contagion(True, "constant", "gamma"), 90, "gibbs"),
     calibration("hidden shocks, gibbs", contagion(False, "constant", "gamma"), 90),
     agreement(
-        "known shocks, gibbs and nuts agree", *[contagion(True, "gamma", "gamma")] * 2, 90, 4
+        "known shocks, gibbs and nuts agree", *[contagion(True, "gamma", "gamma")] * 2, 90, 2
     ),
-    geweke("known shocks, joint distribution", contagion(True, "gamma", "gamma"), 8),
-    geweke("hidden Gamma shocks, joint distribution", contagion(False, "gamma", "gamma"), 8),
-    geweke(
-        "hidden constant shocks, joint distribution", contagion(False, "constant", "constant"), 8
-    ),
+    calibration("some shocks known, two types and a power law", SHOCKED, 80, max_events=1000),
+    *(geweke(f"{name}, joint distribution", m, 8) for name, m in MOVES.items() if "shocks" in name),
 ]

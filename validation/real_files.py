@@ -64,6 +64,12 @@ def read(folder: Path, name: str) -> hp.Events:
     )
 
 
+def catalogue(folder: Path, name: str) -> hp.Events:
+    """The earthquakes that `hp.fit` would take, so that every model gets the same."""
+    events = hp.ETAS()._process.suited(read(folder, name).select(min_magnitude=CUTS.get(name)))
+    return events.select(min_magnitude=events.marks.min())  # so no part is cut again
+
+
 def parts(events: hp.Events) -> tuple[hp.Events, hp.Events]:
     """The first 80% of the events, and the rest."""
     return events.split(np.sort(events.times)[int(0.8 * len(events)) - 1])
@@ -85,10 +91,7 @@ def rivals(name: str, events: hp.Events) -> dict[str, Any]:
 
 
 def measure(folder: Path, name: str) -> dict[str, Any]:
-    events = read(folder, name)
-    if name.startswith("quakes"):  # every model gets the events that `hp.fit` would take
-        events = hp.ETAS()._process.suited(events.select(min_magnitude=CUTS.get(name)))
-        events = events.select(min_magnitude=events.marks.min())  # so no part is cut again
+    events = (catalogue if name.startswith("quakes") else read)(folder, name)
     (train, test), began = parts(events), time.perf_counter()
     # A posterior of hundreds of pairs of types takes hours, so there the mode stands in.
     has_many_types = len(events.type_names) > 10

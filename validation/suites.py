@@ -7,6 +7,7 @@ from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shares import dirichlet
 from validation import binned, defaults, etesami, faults, in_pymc, jalilian, kernels, lee, zhang
 from validation.gates import Gate, agreement, around, calibration, chooses
+from validation.internals import rebuilt
 from validation.lim import GATES as LIM_GATES
 from validation.predictions import backtests, predictions
 
@@ -130,6 +131,9 @@ SUITES: dict[str, list[Gate]] = {
         calibration("nuts", ETAS, 95),
         calibration("gibbs", ETAS, 95, "gibbs"),
         agreement("gibbs and nuts agree", ETAS, ETAS, 300),
+        calibration(
+            "log-normal jumps", rebuilt(ETAS, jumps="lognormal", jump_sigma=around(1, 0.3)), 95
+        ),
         jalilian.INCOMPLETE,
         calibration(
             "tapered in time and in magnitude",
@@ -153,6 +157,7 @@ SUITES: dict[str, list[Gate]] = {
         calibration("observed jumps, gibbs", OBSERVED, 90, "gibbs"),
         calibration("marks with a scale, nuts", SCALED, 90),
         calibration("latent jumps, gibbs", LATENT, 90),
+        calibration("log-normal jumps to each type, and a power law", lee.BY_TARGET, 80),
         agreement("gibbs and nuts agree", OBSERVED, OBSERVED, 300),
         *LIM_GATES,
     ],

@@ -26,7 +26,7 @@ _CHOICES: dict[str, dict[str, Any]] = {
     "sparsity": {'"shrinkage"': "shrinkage"},
     "latent_jumps": {"True": True},
     "marks_are_jumps": {"False": False},
-    "known_shocks": {"True": True},
+    "known_shocks": {"True": True, '"some"': "some"},
 }
 
 

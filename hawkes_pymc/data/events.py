@@ -207,10 +207,11 @@ class Events(Observed[Record]):
     def latent(self) -> Draw:
         """This dict holds a simulation's true latent variables, for `loglik(events, latent=)`.
 
-        The marks are under `jumps`, and any shocks are under `shock_times` and `shock_jumps`.
+        The jumps are under `jumps`, and any shocks are under `shock_times` and `shock_jumps`.
         History is included. A key is absent if the events do not hold its values.
         """
-        record, found = self._record, {"jumps": self._record.rows.marks}
+        record, rows = self._record, self._record.rows
+        found = {"jumps": rows.marks if rows.jumps is None else rows.jumps}
         if (shocks := record.shocks) is not None:
             names = enumerate(record.sequence_names)
             each = {label: shocks.times[shocks.sequences == s] for s, label in names}

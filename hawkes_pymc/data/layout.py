@@ -17,28 +17,21 @@ from hawkes_pymc.errors import InputError
 _RANK = np.array([5, 2, 0, 1, 4, 6, 3])
 
 
-def to_timeline(record: Record, shocks: Rows | None = None, watched: bool = False) -> Floats:
+def to_timeline(record: Record, watched: bool = False) -> Floats:
     """Lay out a record's events and window as a timeline. The events keep their order.
 
-    Any `shocks` get flagged rows. With `watched`, so do the stretches that were observed before a
-    split. `hawkes_pymc.timeline` describes the flags.
+    With `watched`, flagged rows mark the stretches that were observed before a split.
     """
     rows, window = record.rows, record.window
     spans, every = window.spans, np.arange(len(window.starts))
-    beginnings = record.beginnings
     blocks: list[tuple[Floats, Ints, Any]] = [
         (rows.times, rows.sequences, np.where(record.scored, tl.SCORED, tl.HISTORY)),
-        (beginnings, every, tl.NEW),
+        (record.beginnings, every, tl.NEW),
         (window.anchors, every, tl.START),
         (spans.opens, spans.sequences, tl.OPEN),
         (spans.closes, spans.sequences, tl.CLOSE),
     ]
     flags = [np.zeros(sum(len(block[0]) for block in blocks))]
-    if shocks is not None:
-        shocks = shocks[shocks.times <= window.ends[shocks.sequences]]
-        np.minimum.at(beginnings, shocks.sequences, shocks.times)
-        blocks.append((shocks.times, shocks.sequences, tl.HISTORY))
-        flags.append(np.ones(len(shocks)))
     if watched:
         earlier = replace(window, starts=window.anchors, ends=window.starts).spans
         kept = earlier.closes > earlier.opens

@@ -10,6 +10,9 @@ from hawkes_pymc.data.record import Record
 from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.errors import InputError
 
+#: The type of a simulated shock that a model with known_shocks="some" does not know of.
+UNREPORTED = 1
+
 
 def as_shocks(times: Any, record: Record, sizes: Any = None) -> Rows:
     """Make sorted shocks from times that all sequences share, or a mapping of labels to times."""
@@ -24,23 +27,24 @@ def as_shocks(times: Any, record: Record, sizes: Any = None) -> Rows:
         each = [clock.instants(times.get(label, []), "shocks") for label in names]
     sequences = np.repeat(np.arange(len(names)), [len(part) for part in each])
     if sizes is not None:
-        sizes = checked_jumps(sizes, len(sequences), "shock_jumps", "shock")
+        sizes = checked_jumps(sizes, sequences.shape, "shock_jumps", "shock")
     shocks = Rows.plain(np.concatenate(each), sequences, sizes)
     return shocks[shocks.order()]
 
 
-def checked_jumps(values: Any, count: int, name: str, item: str) -> Any:
-    """Return `values` as an array of `count` finite jumps, none negative, or refuse them."""
+def checked_jumps(values: Any, shape: tuple[int, ...], name: str, item: str) -> Any:
+    """Return `values` as an array of finite jumps, none negative, or refuse them."""
     try:
-        jumps = np.array(values, dtype=np.float64).reshape(count)
+        jumps = np.array(values, dtype=np.float64).reshape(shape)
     except (TypeError, ValueError):
         raise InputError(
-            f"{name} must hold one number for each {item}, history included: {count:,} in all."
+            f"{name} must hold one number for each {item}, history included: "
+            f"{np.prod(shape):,} in all."
         ) from None
     if not (good := np.isfinite(jumps) & (jumps >= 0)).all():
         where = np.argmin(good)
         raise InputError(
-            f"{name} must be finite and not negative, but [{where}] is {jumps[where]}."
+            f"{name} must be finite and not negative, but [{where}] is {jumps.flat[where]}."
         )
     return jumps
 

@@ -1,31 +1,39 @@
 """The distributions of events given what each adds to the intensity."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.distributions.observed import EventsDist
+from hawkes_pymc.distributions.own_laws import as_law
 from hawkes_pymc.distributions.process import ProcessDistribution, unless_zero
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.ops.graphs import shape_of
 from hawkes_pymc.ops.likelihood import as_float64
-from hawkes_pymc.parts.jumps import Constant, Gamma
-from hawkes_pymc.parts.part import Part
-from hawkes_pymc.parts.priors import Symbolic
+from hawkes_pymc.parts.jumps import Unknown
+from hawkes_pymc.parts.kernels import Exponential
+from hawkes_pymc.parts.part import names_part
 from hawkes_pymc.parts.protocol import Path, Simulation
 from hawkes_pymc.processes.contagion import ContagionIntensity, TimedContagion
 from hawkes_pymc.processes.marked import MarkedIntensity
 from hawkes_pymc.processes.stochastic import StochasticIntensity
 
-_NO_DRAWS = (
-    "New events would need jumps of their own. Give `jumps` as one number, a `pm.Gamma` or a law "
-    "from `hp.jumps`, or use `HawkesProcess` with `sizes`."
-)
+
+def own_jumps(jumps: Any, data: Events, keywords: Draw) -> tuple[Any, Draw]:
+    """Give the law of the events' jumps, and any tensor that holds them.
+
+    If those are no rates and have no law, the `keywords` get a branching of 1 unless they have one.
+    """
+    law, latents = as_law("jumps", jumps, len(data._record.rows) or None, len(data.sequence_names))
+    is_plain = type(keywords.get("kernel")) in (Exponential, type(None)) and not keywords.get(
+        "mark_effect"
+    )
+    if isinstance(law, Unknown) and not is_plain:
+        keywords.setdefault("branching", np.ones(()))
+    return law, latents
 
 
 class MarkedProcess(ProcessDistribution):
@@ -33,7 +41,7 @@ class MarkedProcess(ProcessDistribution):
 
     The events' marks hold a jump from each event to each type. `Marks` adds the jumps' own
     density. Each parameter may be any PyTensor expression. See `MarkedHawkes` for the formula, and
-    for `latent_jumps` and `mark_mean`, which this takes too.
+    for its other keywords, such as `kernel` and `latent_jumps`, which this takes too.
 
     Parameters
     ----------
@@ -47,9 +55,9 @@ class MarkedProcess(ProcessDistribution):
         only to draws, which need both.
     initial : tensor_like, optional
         The intensity above the baseline at the start, as a scalar, by type, or a matrix.
-    jumps : tensor_like, optional
-        With one type, jumps that take the place of the marks. They may be latent, as in
-        `ContagionProcess`.
+    jumps : tensor_like or JumpLaw, optional
+        A law from `hp.jumps` in the place of the Gamma law. A tensor takes the place of the marks,
+        and may be latent, as in `StochasticProcess`. It may have a column for each target.
     observed : Events or tensor_like, optional
         The events, which bring their own window. A tensor is ``pm.Data(name, events.to_draw())``.
     start : float, default 0.0
@@ -74,7 +82,7 @@ class MarkedProcess(ProcessDistribution):
     def dist(
         cls,
         baseline: Any,
-        decay: Any,
+        decay: Any = None,
         jump_shape: Any = None,
         jump_rate: Any = None,
         initial: Any = None,
@@ -82,61 +90,44 @@ class MarkedProcess(ProcessDistribution):
         jumps: Any = None,
         **keywords: Any,
     ) -> Any:
-        if jumps is not None:
-            if len(cls.data_of(keywords).type_names) > 1:
-                raise NotSupported("`jumps=` is for one type. For several, use latent_jumps=True.")
-            return StochasticProcess.dist(baseline, decay, jumps, initial, **keywords)
-        refusal = ""
-        if jump_shape is None or jump_rate is None:
-            jump_shape = jump_rate = 1.0
+        given, data = {"baseline": baseline, "initial": unless_zero(initial)}, cls.data_of(keywords)
+        if jumps is not None and not names_part(jumps):
+            if as_float64(jumps).ndim < 2:
+                return StochasticProcess.dist(baseline, decay, jumps, initial, **keywords)
+            keywords["latent_jumps"] = True
+        elif keywords.get("mark_effect") is None and not keywords.get("latent_jumps"):
+            usual = {"latent_jumps": False, "marks_are_jumps": keywords.get("mark_mean") is None}
+            keywords = usual | keywords
+        refusal, own = "", {"decay": decay, "jump_shape": jump_shape, "jump_rate": jump_rate}
+        if jumps is None and (jump_shape is None or jump_rate is keywords.get("branching") is None):
+            own["jump_shape"] = own["jump_rate"] = 1.0
             refusal = "To draw events, MarkedProcess needs jump_shape and jump_rate."
-        given = {"decay": decay, "jump_shape": jump_shape, "jump_rate": jump_rate}
-        for name, x in given.items() if keywords.get("mark_mean") is None else ():
-            shape = shape_of(x := as_float64(x))  # a vector is by target
-            given[name] = x * np.ones(shape * 2) if len(shape) == 1 else x
-        given |= {"baseline": baseline, "initial": unless_zero(initial)}
-        usual = {"latent_jumps": False, "marks_are_jumps": keywords.get("mark_mean") is None}
-        return cls.variable(given, usual | keywords, refusal=refusal)
-
-
-def _as_law(name: str, jumps: Any, count: int | None) -> tuple[Any, Draw]:
-    """Give the law of some jumps, and under their name any tensor with a value for each.
-
-    A vector of `pm.Gamma` has that law. Of any other, only the mean is known.
-    """
-    if isinstance(jumps, Part):
-        return jumps, {}
-    jumps = as_float64(jumps)
-    if not jumps.ndim:
-        return Constant(Symbolic.holding(jumps)), {}
-    if count is not None and jumps.type.shape not in ((None,), (count,)):
-        raise InputError(f"{name} has shape {jumps.type.shape}, but needs ({count},).")
-    if isinstance(op := getattr(jumps.owner, "op", None), pm.Gamma.rv_type):
-        shape, scale = op.dist_params(jumps.owner)
-        if shape.type.shape == scale.type.shape == (1,):
-            return Gamma(*map(Symbolic.holding, (shape[0], 1 / scale[0]))), {name: jumps}
-    return Constant(Symbolic.holding(jumps.mean())), {name: jumps}
-
-
-def _refusal(law: Any, latents: Draw) -> str:
-    return _NO_DRAWS if "jumps" in latents and isinstance(law, Constant) else ""
+        for name, x in own.items() if keywords.get("mark_mean") is None else ():
+            if x is not None and len(shape := shape_of(as_float64(x))) == 1:  # it is by target
+                own[name] = as_float64(x) * np.ones(shape * 2)
+        law, latents = own_jumps(jumps, data, keywords)
+        return cls.variable(
+            given | own | {"jumps": law}, keywords, data, latents=latents, refusal=refusal
+        )
 
 
 class StochasticProcess(ProcessDistribution):
-    """This is the law of `StochasticHawkes`: one type of event, each of which has a latent jump.
+    """This is the law of `StochasticHawkes`, in which each event has a latent jump.
 
-    The gradient in every jump costs O(n) in all. See `HawkesProcess` for the other arguments.
+    The gradient in every jump costs O(n) in all. It takes that model's other keywords too, such as
+    `kernel` and `branching`. See `HawkesProcess` for the shapes and the window.
 
     Parameters
     ----------
     baseline : tensor_like or Baseline
-        The background rate, as a scalar or a part from `hp.baselines`. A part may hold tensors too.
-    decay : tensor_like
-        The rate at which a jump fades, as a scalar.
+        The background rate, or a part from `hp.baselines`. A part may hold tensors too.
+    decay : tensor_like, optional
+        The rate at which a jump fades, if there is no `kernel`.
     jumps : tensor_like or JumpLaw
         What an event adds to the intensity. A law from `hp.jumps`, which may hold tensors, adds the
         latent variable `jumps` to the model. A tensor is a scalar, or has a value for each event in
-        order, history included. Draws and forecasts can go on from a `pm.Gamma`, but no other.
+        order, history included. Draws, forecasts and scores can go on from independent Gamma or
+        log-normal jumps, and from the exponential of a Gaussian walk or a linear `EulerMaruyama`.
     initial : tensor_like, default 0.0
         The intensity above the baseline at the start, as a scalar. It may be as low as
         ``-baseline`` if the baseline is constant.
@@ -150,15 +141,17 @@ class StochasticProcess(ProcessDistribution):
 
     @classmethod
     def dist(
-        cls, baseline: Any, decay: Any, jumps: Any, initial: Any = 0.0, **keywords: Any
+        cls,
+        baseline: Any,
+        decay: Any = None,
+        jumps: Any = None,
+        initial: Any = 0.0,
+        **keywords: Any,
     ) -> Any:
         data = cls.data_of(keywords)
-        law, latents = _as_law("jumps", jumps, len(data._record.rows) or None)
+        law, latents = own_jumps(jumps, data, keywords)
         given = {"baseline": baseline, "decay": decay, "initial": unless_zero(initial)}
-        refusal = _refusal(law, latents)
-        return cls.variable(
-            given | {"jumps": law}, keywords, data, latents=latents, refusal=refusal
-        )
+        return cls.variable(given | {"jumps": law}, keywords, data, latents=latents)
 
 
 class _GivenShocks(EventsDist):
@@ -168,27 +161,25 @@ class _GivenShocks(EventsDist):
         return super().decoded(table)._with(shocks=self.data._record.shocks)
 
     def path(self, draw: Draw, stage: Events, run: Simulation) -> Path:
-        shocks = stage._record.shocks
-        assert shocks is not None
-        sizes = np.full(len(shocks), draw.get("shock_jumps", draw.get("shock_jump_size")))
-        known = np.ravel(draw["jumps"])[self.data._record.scored == 0] if "jumps" in draw else None
-        jumps = np.full(len(stage.history), draw["jump_size"]) if known is None else known
-        path = self.process.onward(draw, stage, jumps, replace(shocks, marks=sizes), run)
-        return path._replace(shocks=None)
+        shocks = self.process.outside.rows(draw, stage)
+        if "jumps" in draw:
+            draw = draw | {"jumps": draw["jumps"][~self.data._record.scored]}
+        return self.process.continued(draw, stage, shocks, run)._replace(shocks=None)
 
 
 class ContagionProcess(ProcessDistribution):
-    """This is the law of one type of event, given the jump of each event and each outside shock.
+    """This is the law of the events, given the jump of each event and each outside shock.
 
     The gradient in every jump costs O(n) in all, so the jumps may be latent variables of your own
-    model. See `DynamicContagion` for the formula.
+    model. See `DynamicContagion` for the formula, and for its other keywords, such as `kernel` and
+    `shock_kernel`, which this takes too.
 
     Parameters
     ----------
     baseline : tensor_like or Baseline
-        The background rate, as a scalar or a part from `hp.baselines`. A part may hold tensors too.
-    decay : tensor_like
-        The rate at which a jump fades, as a scalar.
+        The background rate, or a part from `hp.baselines`. A part may hold tensors too.
+    decay : tensor_like, optional
+        The rate at which a jump fades, if there is no `kernel`.
     jumps : tensor_like or JumpLaw
         What an event adds to the intensity, as in `StochasticProcess`.
     shock_jumps : tensor_like or JumpLaw, optional
@@ -226,8 +217,8 @@ class ContagionProcess(ProcessDistribution):
     def dist(
         cls,
         baseline: Any,
-        decay: Any,
-        jumps: Any,
+        decay: Any = None,
+        jumps: Any = None,
         shock_jumps: Any = None,
         initial: Any = 0.0,
         *,
@@ -254,14 +245,21 @@ class ContagionProcess(ProcessDistribution):
         else:
             count = None
         if count is not None:
-            keywords |= {"known_shocks": True}
-        law, latents = _as_law("jumps", jumps, len(data._record.rows) or None)
-        of_shocks, more = _as_law("shock_jumps", 0.0 if shock_jumps is None else shock_jumps, count)
+            keywords = {"known_shocks": True} | keywords
+        law, latents = own_jumps(jumps, data, keywords)
+        of_shocks, more = as_law("shock_jumps", 0.0 if shock_jumps is None else shock_jumps, count)
+        if more and count is None:
+            raise InputError(
+                "Hidden shocks need one number for `shock_jumps`, or a law from `hp.jumps`."
+            )
+        if isinstance(of_shocks, Unknown) and type(
+            keywords.get("shock_kernel") or keywords.get("kernel")
+        ) not in (Exponential, type(None)):
+            keywords.setdefault("shock_children", np.ones(()))
         given |= {"baseline": baseline, "decay": decay, "initial": unless_zero(initial)}
         given |= {"jumps": law, "shock_jumps": of_shocks, "shock_intensity": shock_intensity}
         if shock_intensity is None:
             keywords["shock_intensity"] = np.zeros(())
         return cls.variable(
-            given, keywords, data, kind=kind, latents=latents | more, observed_as=dist,
-            refusal=_refusal(law, latents),
-        )  # fmt: skip
+            given, keywords, data, kind=kind, latents=latents | more, observed_as=dist
+        )

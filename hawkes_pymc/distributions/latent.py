@@ -9,17 +9,17 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.graph import ancestors
 
-from hawkes_pymc.arrays import Draw, Floats, exprel
+from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.numerics import path_noise
-from hawkes_pymc.data.layout import from_timeline, to_timeline
-from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.data.shocks import padded_shocks
 from hawkes_pymc.distributions.observed import DataDist, observed_dist
 from hawkes_pymc.distributions.variable import Dist, Named
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.ops.graphs import evaluate
 from hawkes_pymc.ops.likelihood import NoiseMap, as_float64, vector
-from hawkes_pymc.ops.python import InPython, Remembered
+from hawkes_pymc.ops.python import InPython
+from hawkes_pymc.parts.jumps import Independent, log_density_of_path
+from hawkes_pymc.simulate.contagion import draw_shocks
 
 
 @dataclass(eq=False)
@@ -31,41 +31,34 @@ class PathDist(Dist):
     data: DataDist
     name: str
     names: tuple[str, ...] = ()
-    #: This takes the place of the path's own context, for a sweep.
-    context: Floats | None = None
 
-    def described(self, *inputs: Any) -> tuple[Any, Any]:
-        """Give the parameters and the context of `path_noise`, as tensors."""
+    def described(self, *inputs: Any) -> tuple[Any, Any, Any]:
+        """Give the parameters and the context of `path_noise` as tensors, and the points' order."""
         # The process describes all its paths at once, and this one ignores what the others need.
         process, own = self.data.process, dict(zip(self.names, inputs, strict=False))
         ones = {name: np.ones(x.shape) for name, x in process.settings.items()}
         values = self.data.tensors(ones | process.fixed | own, inputs[-1])
         path = process.paths(values, self.data.data)[self.name]
-        return vector(path.parameters), as_float64(
-            path.context if self.context is None else self.context
-        )
+        order = None if path.order is None else path.order.astype("int64")
+        return vector(path.parameters), as_float64(path.context), order
 
     def random(self, rng: np.random.Generator, *inputs: Any) -> Floats:
-        (n,), described = self.shape, self.described(*map(as_float64, inputs))
-        parameters, context = evaluate(list(described))
+        (n,), (*described, order) = self.shape, self.described(*map(as_float64, inputs))
+        parameters, context, order = evaluate(
+            [*described, pt.arange(n) if order is None else order]
+        )
         unseen = np.append(context[: 2 * n], np.zeros(n))
-        return path_noise.forward(parameters[:5], rng.normal(size=n), unseen)[0]
+        return path_noise.forward(parameters[:5], rng.normal(size=n), unseen)[0][order.argsort()]
 
     def logp(self, value: Any, *inputs: Any) -> Any:
-        (n,), (parameters, context) = self.shape, self.described(*inputs)
-        start, drift, reversion, volatility = (parameters[i] for i in range(4))
-        waits, is_first, logs = context[:n], context[n : 2 * n], pt.log(value)
-        moves = waits > 0  # with no wait, the path stays where it is
-        waits = pt.where(moves, waits, 1.0)
-        kept, span = pt.exp(-reversion * waits), waits * exprel(-reversion * waits, pt)
-        mean = kept * pt.where(is_first > 0, start, pt.roll(logs, 1)) + drift * span
-        sd = volatility * pt.sqrt(span * (1 + kept) / 2)
-        return pt.where(moves, pm.logp(pm.Normal.dist(mean, sd), logs) - logs, 0.0)
+        parameters, context, order = self.described(*inputs)
+        return log_density_of_path([parameters[i] for i in range(4)], context, order, value, pt)
 
     def from_noise(self, noise: Any, *inputs: Any) -> tuple[Any, Any]:
         """Give the path, and the log of the noise's density over a standard normal one."""
-        parameters, context = self.described(*inputs)
-        return NoiseMap(path_noise.__name__)(parameters, noise, context)[:2]
+        parameters, context, order = self.described(*inputs)
+        path, density, _ = NoiseMap(path_noise.__name__)(parameters, noise, context)
+        return path if order is None else path[pt.argsort(order)], density
 
     def support_point(self, *inputs: Any) -> Any:
         return self.from_noise(pt.zeros(self.shape), *inputs)[0]
@@ -80,9 +73,9 @@ class Whitening(Transform):
         self.dist = dist
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        parameters, context = self.dist.described(*inputs[2:])
+        parameters, context, order = self.dist.described(*inputs[2:])
         inverse = InPython(lambda *x: path_noise.inverse(*map(np.array, x)), self.dist.shape)
-        return inverse(parameters, value, context)
+        return inverse(parameters, value if order is None else value[order], context)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return pt.specify_shape(self.dist.from_noise(value, *inputs[2:])[0], self.dist.shape)
@@ -110,43 +103,41 @@ class ShocksDist(Dist):
     """A Poisson process of shocks, in rows of time, sequence and jump that are padded with NaN.
 
     The inputs are the rate; the `spans`, which are each sequence's beginning and then its end; and
-    either the one size of all jumps, or the shape and the rate of their Gamma law.
+    the parameters of the jumps' `law`, which has these `own_names`.
     """
 
     shape: tuple[int, int]
+    law: Any
+    own_names: tuple[str, ...]
     title = "PoissonProcess"
 
     def random(self, rng: np.random.Generator, *inputs: Any) -> Floats:
-        rate, (firsts, lasts), law = inputs[0], inputs[1].reshape(2, -1), inputs[2:]
-        sequences = np.arange(len(firsts)).repeat(rng.poisson(rate * (lasts - firsts)))
-        times, count = rng.uniform(firsts[sequences], lasts[sequences]), len(sequences)
-        sizes = rng.gamma(law[0], 1 / law[1], count) if len(law) > 1 else np.full(count, law[0])
-        rows = np.column_stack([times, sequences, np.maximum(sizes, 1e-300)])
-        return padded_shocks(rows[np.lexsort((times, sequences))], self.shape[0])
+        own = dict(zip(self.own_names, inputs[2:], strict=True))
+        law = np.array([self.law.code, *self.law.compiled(own, np)])
+        firsts, lasts = inputs[1].reshape(2, -1)
+        found: Any = draw_shocks(inputs[0], law, firsts, lasts, rng)
+        return padded_shocks(
+            np.column_stack([found.times, found.sequences, found.marks]), self.shape[0]
+        )
 
     def logp(self, value: Any, *inputs: Any) -> Any:
         (rate, spans, *law), is_shock = inputs, ~pt.isnan(value[:, 0])
         each, (firsts, lasts) = pt.log(rate + 1e-300), (spans.reshape((2, -1))[i] for i in (0, 1))
-        if len(law) > 1:
-            each += pm.logp(pm.Gamma.dist(*law), pt.where(is_shock, value[:, 2], 1.0))
+        if isinstance(self.law, Independent):
+            logs, own = (
+                pt.log(pt.where(is_shock, value[:, 2], 1.0)),
+                zip(self.own_names, law, strict=True),
+            )
+            each += self.law.density_of_logs(dict(own), logs, pt) - logs
         return (is_shock * each).sum() - rate * (lasts - firsts).sum()
 
     def support_point(self, *inputs: Any) -> Any:
         return pt.full(self.shape, np.nan)
 
 
-def _with_shocks(timeline: Floats, shocks: Floats) -> tuple[Floats, Floats]:
-    times, sequences, jumps = shocks[np.isfinite(shocks[:, 0])].T
-    return to_timeline(from_timeline(timeline), Rows.plain(times, sequences)), jumps
-
-
-#: From a timeline and a value of `ShocksDist`, to the timeline that holds both, and their jumps.
-WITH_SHOCKS = InPython(Remembered(_with_shocks), (None, None), (None,))
-
-
-def hidden_shocks(name: str, room: int, *inputs: Any) -> Any:
+def hidden_shocks(name: str, room: int, law: Any, own: Draw, rate: Any, spans: Any) -> Any:
     """Add a variable of `ShocksDist` to the open model, with room for so many shocks."""
-    return Named(name, ShocksDist((room, 3))(*inputs))
+    return Named(name, ShocksDist((room, 3), law, tuple(own))(rate, spans, *own.values()))
 
 
 @dataclass(eq=False)

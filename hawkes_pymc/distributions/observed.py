@@ -80,7 +80,8 @@ class DataDist(Dist):
 
     def _tables_on(self, data: Any, *times: Floats) -> Draw:
         def make() -> Draw:
-            if self.process.latent_size(data) != self.process.latent_size(self.data):
+            sizes = {self.process.latent_size(x) for x in (data, self.data)}
+            if len(sizes) > 1 and not self.given:
                 raise InputError(
                     "With these data the latent variables change shape. Call `build` anew."
                 )

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.model.transform.conditioning import change_value_transforms
 from pytensor.graph import ancestors
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.distributions.latent import Parents, ParentsDist, PathDist
+from hawkes_pymc.distributions.latent import Parents, ParentsDist
 from hawkes_pymc.distributions.observed import DataDist
 from hawkes_pymc.distributions.variable import dist_of, named_inputs
 from hawkes_pymc.errors import InputError, NotSupported
@@ -36,6 +35,17 @@ def observed_variable(model: Any, name: str | None = None) -> Any:
     if name not in ours and (name is not None or len(ours) > 1):
         raise InputError(f"var_name must be one of {list(ours)}.")
     return ours[name or next(iter(ours))]
+
+
+def is_private(model: Any, observed: Any, variable: Any) -> bool:
+    """Say whether this is a free variable on which only the events and their parents depend."""
+    others = (*model.basic_RVs, *model.potentials, *model.deterministics)
+    others = tuple(
+        x
+        for x in others
+        if x not in (observed, variable) and not isinstance(dist_of(x), ParentsDist)
+    )
+    return variable in model.free_RVs and variable not in ancestors(others, blockers=[observed])
 
 
 class Built:
@@ -116,6 +126,18 @@ class Built:
     @property
     def needs_steps(self) -> bool:
         """Whether some variable has no gradient, so that NUTS alone cannot sample the model."""
+        return self._has_steps or "shocks" in self.latents
+
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether `inference.hybrid` can sample the model."""
+        process = self.process
+        if not process.is_hybrid or process.needs_latent or self._has_steps:
+            return False
+        return all(is_private(self.pymc, self.observed, x) for x in self.latents.values())
+
+    @property
+    def _has_steps(self) -> bool:
         model, parents = self.pymc, self.parents
         others = [x for x in (*model.basic_RVs, *model.potentials) if x not in parents]
         is_discrete = any(x in others and "int" in x.dtype for x in model.free_RVs)
@@ -126,17 +148,18 @@ class Built:
             for p in dist_of(x).process.parameters
         )
         are_used = bool(parents) and not set(ancestors(others)).isdisjoint(parents)
-        return is_discrete or has_times or are_used or "shocks" in self.latents
+        return is_discrete or has_times or are_used
 
     def augmented(self, has_sweep: bool) -> "Built":
         """Add the parents, and begin at a plausible state: far from it, updates would be wild."""
         model, process, sweep = self.pymc, self.process, None
-        if has_sweep and process.sweeps_parents and process.has_known_priors:
+        if (
+            has_sweep
+            and process.sweeps_parents
+            and process.has_known_priors
+            and not process.is_hybrid
+        ):
             sweep = process.sweep(self.data)
-            # It moves the jumps themselves, and lets time move on by a hair between tied events.
-            for path in (x for x in self.latents.values() if isinstance(dist_of(x), PathDist)):
-                dist_of(path).context = sweep.setup.path
-                model = change_value_transforms(model, {path: pm.distributions.transforms.log})
         with model:
             dist = dist_of(Parents("parents", model[self.observed.name]))
         if has_sweep:
@@ -233,6 +256,12 @@ class Built:
         for parameter in self.process.parameters:
             parameter.accept(posterior.values.get(parameter.name))
         latents = {name: given[x] for name, x in self.latents.items() if x in given}
+        if lacking := {
+            k: x
+            for k, x in self.latents.items()
+            if k not in latents and absent.isdisjoint(ancestors([x], blockers=given))
+        }:
+            latents |= zip(lacking, at_draws([*lacking.values()], given), strict=True)
         return replace(posterior, latent=latent_in_trace(latents, posterior))
 
 

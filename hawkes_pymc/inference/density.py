@@ -40,7 +40,8 @@ class _Block(NamedTuple):
     is_latent: bool = False
 
 
-def _flat(shape: tuple[int, ...]) -> Prior:
+def flat_prior(shape: tuple[int, ...]) -> Prior:
+    """Give the prior of a block whose density is all in the graph."""
     return Prior.of("Uniform", np.full(shape, -np.inf), np.inf)
 
 
@@ -62,10 +63,12 @@ class Density:
     """This is the model's density, up to a constant, with any parents summed out.
 
     For "map" it has no Jacobian, and for "mle" no priors either. For "nuts" it takes any
-    `StandIn`s that the process offers.
+    `StandIn`s that the process offers. The values that are `held` may change with no compile.
     """
 
-    def __init__(self, built: Built, method: str = "nuts", progressbar: bool = False) -> None:
+    def __init__(
+        self, built: Built, method: str = "nuts", progressbar: bool = False, held: Any = None
+    ) -> None:
         self.built, self.method = built, method
         self._blocks: list[_Block] = []
         #: Each variable of the model as a function of the blocks' values, and all that follows.
@@ -74,11 +77,14 @@ class Density:
         }
         self._is_hierarchical = False
         with pytensor.config.change_flags(floatX="float64"):
-            program = Program(self._graph(), [block.value for block in self._blocks])
+            program = self._program = Program(
+                self._graph(), [x.value for x in self._blocks], held or {}
+            )
             self.function = log_posterior(program, progressbar)
         self._blocks.sort(key=lambda block: block.is_latent)
         zeros = {block.value: np.zeros(block.prior.shape) for block in self._blocks}
-        self._variables, self._constants, firsts = program.flattened(zeros)
+        self._inputs = program.completed(zeros)
+        firsts = program.flattened(self._inputs)[2]
         self._slots = np.concatenate([firsts[x] + np.arange(zeros[x].size) for x in zeros])
         self._table = np.hstack([block.prior.table() for block in self._blocks])
         self.size = len(self._slots)
@@ -94,7 +100,7 @@ class Density:
 
     def _graph(self) -> Any:
         built, swaps, model = self.built, self._swaps, self.built.pymc
-        free = [x for x in model.free_RVs if x not in built.parents]
+        free = self._free()
         plain = {x: prior for x in free if (prior := _constant_prior(model, x))}
         named, stand_ins = built.sampled | built.latents, self._stand_ins(plain)
         replaced = {named[name]: own for own in stand_ins for name in own.replaces}
@@ -126,12 +132,21 @@ class Density:
         for x in model.observed_RVs:
             if isinstance(dist := dist_of(x), EventsDist):
                 values = dist.values(rebuilt(x.owner.inputs[2:], swaps))
-                values |= inputs if x is built.observed else {}
+                if x is built.observed:
+                    values, more = self._observed(values | inputs, swaps[x])
+                    terms += more
                 terms.append(dist.joint(dist.tensors(values, swaps[x]), x in with_marks))
             elif not isinstance(dist, MarksDist):
                 terms.append(self._logp(x, swaps[x]))
         terms += [x.sum() for x in rebuilt(model.potentials, swaps)]
         return pt.add(*terms) if len(terms) > 1 else terms[0]
+
+    def _free(self) -> list[Any]:
+        return [x for x in self.built.pymc.free_RVs if x not in self.built.parents]
+
+    def _observed(self, values: Draw, table: Any) -> tuple[Draw, list[Any]]:
+        """Give the inputs of the events' distribution, and any more terms of the density."""
+        return values, []
 
     def _add(self, value: Any, prior: Prior, start: Any, is_latent: bool = False) -> Any:
         self._blocks.append(_Block(value, prior, start, is_latent))
@@ -179,7 +194,7 @@ class Density:
 
         value, free = model.rvs_to_values[variable].type(), model.free_RVs
         self._is_hierarchical |= not set(ancestors(variable.owner.inputs)).isdisjoint(free)
-        self._add(value, _flat(np.shape(start({}, {}))), start)
+        self._add(value, flat_prior(np.shape(start({}, {}))), start)
         own = self._swaps[variable] = (
             value if transform is None else transform.backward(value, *inputs)
         )
@@ -197,15 +212,22 @@ class Density:
 
     # Points.
 
-    def packed(self, centre: Floats, root: Floats) -> Floats:
+    def place_of(self, variable: Any) -> slice:
+        """Find a free variable that has a plain prior within a point."""
+        sizes = [block.prior.constants[0].size for block in self._blocks]
+        i = [block.value for block in self._blocks].index(self._swaps[variable])
+        return slice(sum(sizes[:i]), sum(sizes[: i + 1]))
+
+    def packed(self, centre: Floats, root: Floats, held: Any = None) -> Floats:
         """Give the data of `function`, at points `centre + root @ z`."""
-        inputs = (self._table, self._slots, self._variables, self._constants, centre, root)
+        variables, constants, _ = self._program.flattened(self._inputs | (held or {}))
+        inputs = (self._table, self._slots, variables, constants, centre, root)
         return whitened.pack(*inputs, self.method != "mle", self.method == "nuts")
 
-    def objective(self) -> Callable[[Floats], tuple[float, Floats]]:
+    def objective(self, held: Any = None) -> Callable[[Floats], tuple[float, Floats]]:
         """Give the log density with its gradient; -inf and zeros wherever either is not finite."""
         data, work = (
-            self.packed(np.zeros(self.size), np.ones(self.size)),
+            self.packed(np.zeros(self.size), np.ones(self.size), held),
             np.empty(2 * self.size + 1),
         )
         x, gradient, value = np.split(work, [self.size, 2 * self.size])

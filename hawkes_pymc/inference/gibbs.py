@@ -15,8 +15,6 @@ from hawkes_pymc.results.checkpoint import Checkpoint
 from hawkes_pymc.results.latents import gathered, kept_draws
 from hawkes_pymc.sweeps.sweep import PARENTS, Transition
 
-#: Below this many events, sweeps are mostly Python, and threads only get in each other's way.
-_THREADS_FROM = 1500
 _ROUNDS = 50
 
 
@@ -51,7 +49,7 @@ class Chains:
         self.sweep, self.checkpoint = sweep, checkpoint
         self.states = [dict(start) for start in starts]
         self.rngs: list[Any] = [_Generator(own.bit_generator) for own in rng.spawn(len(starts))]
-        self.workers = (cores or limits.cores()) if sweep.size >= _THREADS_FROM else 1
+        self.workers = (cores or limits.cores()) if sweep.is_threaded else 1
 
     def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:
         """The variables in `keep` and the sweep's statistics, by chain and draw.

@@ -73,7 +73,7 @@ def nearest(points: Floats, modes: list[Mode]) -> np.ndarray:
     return np.argmax(heights, axis=0)
 
 
-def climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
+def climb(objective: Objective, start: Floats, tolerance: float = 1e-13) -> tuple[Floats, float]:
     """Give the local maximum that this start leads to, and its height."""
     floor = objective(start)[0]
 
@@ -82,7 +82,7 @@ def climb(objective: Objective, start: Floats) -> tuple[Floats, float]:
         # Cap the loss: the line search steps back from a large value, but stops at infinity.
         return -max(value, floor - 1e3 - abs(floor)), -gradient
 
-    options = {"maxiter": 2000, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-4}
+    options = {"maxiter": 2000, "maxcor": 30, "ftol": tolerance, "gtol": 1e-4}
     result = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
     return result.x, -float(result.fun)
 

@@ -39,7 +39,8 @@ class Program:
     variables : list
         The free variables and any fixed parameters, so that one compile serves both.
     constants : dict
-        The value of each largest part of the graph that depends on none of those.
+        The value of each largest part of the graph that depends on none of those, and of each input
+        that is `held`, which may change from one call to the next.
     key : str
         A hash of the rest, which is the same in every process.
     is_lasting : bool
@@ -48,12 +49,12 @@ class Program:
         The likelihoods that it calls.
     """
 
-    def __init__(self, density: Any, free: list[Any]) -> None:
+    def __init__(self, density: Any, free: list[Any], held: dict[Any, Floats]) -> None:
         self.density = density
         nodes = list(toposort([density], blockers=free))
         roots = dict.fromkeys(x for node in nodes for x in node.inputs if x.owner is None)
         fixed = [x for x in roots if hasattr(x.tag, "setting")]
-        varying, random = {*free, *fixed}, set[Any]()
+        varying, random = {*free, *fixed, *held}, set[Any]()
         simple = set(filter(_is_simple, roots)) - varying
         for node in nodes:
             if varying.intersection(node.inputs):
@@ -74,10 +75,11 @@ class Program:
         nodes = list(toposort([density], blockers=[*free, *known]))
         used = dict.fromkeys(x for node in nodes for x in node.inputs)
 
-        self.variables = [x for x in used if x.owner is None and x in varying]
+        self.variables = [x for x in used if x.owner is None and x in varying and x not in held]
         self.variables += [x for x in free if x not in used]
         constants = [x for x in used if x in known]
         self.constants = dict(zip(constants, evaluate(constants), strict=True))
+        self.constants |= {x: held[x] for x in used if x in held}
         self.modules = sorted({x.op.module for x in nodes if isinstance(x.op, LogLikelihood)})
         self.is_lasting = True
         kinds = [(x.dtype, loose_shape(x)) for x in self.inputs]
@@ -127,14 +129,20 @@ class Program:
             self.is_lasting, found = False, [*found, id(op)]
         return found
 
+    def completed(self, values: dict[Any, Floats]) -> dict[Any, Floats]:
+        """Give every input, from some values of the free variables."""
+        return {
+            x: values[x] if x in values else evaluate([x])[0] for x in self.variables
+        } | self.constants
+
     def flattened(self, values: dict[Any, Floats]) -> tuple[Floats, list[Floats], dict[Any, int]]:
-        """Lay the inputs out, given some values of the free variables.
+        """Lay the inputs out, given all their values.
 
         Returns the flat variables; the pieces of the flat constants, the first of which says where
         every input lies; and where each variable begins.
         """
-        arrays = [values[x] if x in values else evaluate([x])[0] for x in self.variables]
-        constants = [np.asarray(a, stored_as(x)) for x, a in self.constants.items()]
+        arrays = [values[x] for x in self.variables]
+        constants = [np.asarray(values[x], stored_as(x)) for x in self.constants]
         layout, size = [], sum(2 + x.ndim for x in self.inputs)
         for first, group in ((0, arrays), (size, constants)):
             for array in group:

@@ -17,6 +17,7 @@ from hawkes_pymc.inference import laplace, stepped
 from hawkes_pymc.inference.built import Built
 from hawkes_pymc.inference.em import ascend
 from hawkes_pymc.inference.gibbs import Chains
+from hawkes_pymc.inference.hybrid import HybridSweep
 from hawkes_pymc.inference.nuts import Effort, Launch, relaunch, run_nuts
 from hawkes_pymc.inference.request import Outcome, Request
 from hawkes_pymc.inference.search import Search, contrast, on_boundary, refuse_start
@@ -69,19 +70,23 @@ def sampled(
     model: Any, built: Built, method: str | None, options: Any, seed: Seed, path: PathLike | None
 ) -> Fit:
     """Fit a user's own model, by any method that it allows. The `options` fill a `Request`."""
-    methods = ["gibbs"] if built.needs_steps else ["nuts", *["gibbs"] * len(built.parents)]
+    has_parents = bool(built.parents) or built.is_hybrid
+    methods = ["gibbs"] if built.needs_steps else ["nuts", *["gibbs"] * has_parents]
+    methods = methods[::-1] if built.is_hybrid and built.process.methods[0] == "gibbs" else methods
     methods += [] if built.needs_steps or built.latents else ["map", "mle", "laplace"]
     if method not in (None, *methods):
         advice = " Gibbs needs `hp.Parents`." * (method == "gibbs")
         raise NotSupported(f"This model has no method {method!r}. Use one of {methods}.{advice}")
     request = Request(model, built, method or methods[0], *options)
-    if request.store_parents and not (request.method == "gibbs" and built.parents):
+    if request.store_parents and not (request.method == "gibbs" and has_parents):
         raise NotSupported('store_parents needs method="gibbs" and `hp.Parents`.')
     return fitted(request, seed, path)
 
 
 def has_sweep(built: Built) -> bool:
     """Say whether the process's own compiled sweep samples the whole of this process."""
+    if built.process.is_hybrid:
+        return built.is_hybrid
     return built.process.has_known_priors and not (built.own or built.parents)
 
 
@@ -178,9 +183,9 @@ def _laplace(request: Request, rng: np.random.Generator) -> Outcome:
     return Outcome(search.at(points), extra, found.problems(len(search.heavy)), [])
 
 
-def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
-    process, events, show = request.process, request.events, request.progressbar
-    built, search = request.built, None
+def _swept(request: Request, rng: np.random.Generator) -> tuple[Any, list[Draw], Search | None]:
+    """Give the process's own sweep, its starts, and any search for modes that they came from."""
+    process, events, built = request.process, request.events, request.built
     is_learnt = process._kernel.is_learnt
     sweep = process.histogram_sweep(events, built.complete) if is_learnt else process.sweep(events)
     if process.has_modes:
@@ -193,27 +198,38 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
                 dict(zip(built.sampled, x, strict=True))
                 for x in zip(*(x[0] for x in values), strict=True)
             ]
-    else:
-        starts = [
-            {k: prior.admitted(start[k]) for k, prior in sweep.priors.items()}
-            for start in process.starts(events)
-        ]
-        if process.log_density(built.complete(starts[0]), events) == -np.inf:
-            refuse_start(request.posterior(_as_draws(starts[:1])))
-        with waiting("Trying several starts", show):
-            starts = sweep.screened(starts, rng)
-        starts = [deepcopy(starts[i % len(starts)]) for i in range(request.chains)]
+        return sweep, starts, search
+    starts = [
+        {k: prior.admitted(start[k]) for k, prior in sweep.priors.items()}
+        for start in process.starts(events)
+    ]
+    if process.log_density(built.complete(starts[0]), events) == -np.inf:
+        refuse_start(request.posterior(_as_draws(starts[:1])))
+    with waiting("Trying several starts", request.progressbar):
+        starts = sweep.screened(starts, rng)
+    return sweep, [deepcopy(starts[i % len(starts)]) for i in range(request.chains)], None
 
-    runner, keep = Chains(sweep, starts, request.cores, rng, request.checkpoint), list(sweep.priors)
+
+def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
+    tune, show = request.tune or GIBBS_TUNE, request.progressbar
+    if request.process.is_hybrid:
+        sweep: Any = HybridSweep(request, tune)
+        with waiting("Searching for a start", show):
+            starts, search = sweep.starts(request.chains, rng), None
+        keep, posterior_of = ["point"], sweep.posterior
+    else:
+        sweep, starts, search = _swept(request, rng)
+        keep, posterior_of = list(sweep.priors), request.posterior
+    runner = Chains(sweep, starts, request.cores, rng, request.checkpoint)
     saved = request.checkpoint.state.get("sweeps", {"thin": 1, "is_warm": False})
     if not saved["is_warm"]:
-        runner.sample(request.tune or GIBBS_TUNE, 1, [], "Warming up", show)
+        runner.sample(tune, 1, [], "Warming up", show)
     draws, thin = request.draws or DRAWS, saved["thin"]
     most = GIBBS_PATIENCE / (request.chains * draws * (sweep.cost + 5000))
     while True:
         label = f"Sweeping ({draws * thin:,} in each chain)"
         found = runner.sample(draws, thin, keep + ["parents"] * request.store_parents, label, show)
-        posterior = request.posterior({name: found.pop(name) for name in keep})
+        posterior = posterior_of({name: found.pop(name) for name in keep})
         posterior = replace(posterior, latent=runner.latent)
         health = Health.of(posterior, 0)
         stuck = thin > 1 and search is not None and _stuck(search, health)

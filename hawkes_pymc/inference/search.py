@@ -33,7 +33,7 @@ class Search:
         self.request, starts = request, request.process.starts(request.events)
         self.density = density = Density(request.built, method, request.progressbar)
         with waiting("Searching for modes", request.progressbar):
-            points, objective = _distinct(map(density.unconstrain, starts)), density.objective()
+            points, objective = distinct(map(density.unconstrain, starts)), density.objective()
             if density.has_modes:
                 self.modes = find_modes(objective, points, density.dense)
             else:
@@ -101,7 +101,7 @@ class Search:
         ]
 
 
-def _distinct(points: Iterable[Floats]) -> list[Floats]:
+def distinct(points: Iterable[Floats]) -> list[Floats]:
     """Starts that differ only in what is fixed are one."""
     return list({point.tobytes(): point for point in points}.values())
 
@@ -110,7 +110,7 @@ def summit(model: Any, built: Built) -> Posterior:
     """Give the highest point of the density that NUTS would sample, with no curvature."""
     density = Density(built)
     objective = density.objective()
-    starts = _distinct(map(density.unconstrain, built.process.starts(built.data)))
+    starts = distinct(map(density.unconstrain, built.process.starts(built.data)))
     found = [climb(objective, start) for start in starts if objective(start)[0] > -np.inf]
     if not found:
         raise InputError("The likelihood is zero at every starting point.")

@@ -42,6 +42,18 @@ class _Step(BlockedStep):
 
     def _chosen(self, model: Any, found: Augmentation | None) -> Any:
         found = found or Augmentation(model)
+        if (
+            self.kind == JUMPS
+            and len(self.names) == 1
+            and self.names[0] in updates.movable_latents(model)
+        ):
+            return updates.LatentsByProcess(model, self.names[0])
+        if (
+            self.kind == SLICE
+            and not found.sweep
+            and set(self.vars) <= set(model.continuous_value_vars)
+        ):
+            return updates.SliceByGraph(model, self.names)
         kinds = {name: getattr(found.plan(name), "kind", None) for name in self.names}
         if all(
             kind == self.kind or (kind and self.kind == SLICE and name in found.sweep.priors)
@@ -49,14 +61,14 @@ class _Step(BlockedStep):
         ):
             return updates.BySweep(model, found, self.kind, self.names)
         is_parents = self.kind == PARENTS and self.names == [found.parents.name]
-        if is_parents and not found.shared & {*self.names, SHOCKS}:
+        if is_parents and not found.shared & {*self.names}:
             return updates.ParentsByGraph(model, found.parents)
         families = {name: self.families and found.conjugacy(name) for name in self.names}
         lacking = [k for k, x in families.items() if not x or x.family not in self.families]
         if not lacking:
             return updates.ConjugateByGraph(model, families)
         plans = found.sweep.plans if found.sweep else {}
-        moved = {lacking[0], SHOCKS, *getattr(plans.get(lacking[0]), "moves", ())}
+        moved = {lacking[0], *getattr(plans.get(lacking[0]), "moves", ())}
         if used := found.shared & moved:
             raise NotSupported(
                 f"Other parts of the model depend on {min(used)}, which this step would ignore. "
@@ -92,24 +104,17 @@ class ShockSweep(_Step):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"n_shocks": (np.int64, [])}
 
     def _chosen(self, model: Any, found: Augmentation | None) -> Any:
-        events = next(x for x in model.observed_RVs if model[SHOCKS] in x.owner.inputs)
-        self._dist, self._inputs = dist_of(events), updates.inputs_of(model, events)
-        parents = [x for x in model.free_RVs if isinstance(dist_of(x), ParentsDist)]
-        return updates.ParentsByGraph(model, parents[0]) if parents else None
-
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        dist, inputs = self._dist, list(map(np.array, self._inputs(point)))
-        shocks = dist.process.moved_shocks(dist.values(inputs), dist.read(inputs[-1]), self.rng)
-        point = point | {SHOCKS: shocks}
-        if self._update:  # the parents were summed out, and name the shocks by their order
-            point = self._update(point, self.rng)[0]
-        return point, [{"n_shocks": np.isfinite(shocks[:, 0]).sum()}]
+        if SHOCKS not in updates.movable_latents(model):
+            raise NotSupported(
+                "Other parts of the model depend on shocks, which this step would ignore."
+            )
+        return updates.LatentsByProcess(model, SHOCKS)
 
 
 class JumpSweep(_Step):
     """Updates each latent jump given its children.
 
-    The draw is exact if the jumps are independent, and a Metropolis step if they follow a path.
+    The draw is exact for Gamma jumps. Others, and those of known shocks, take Metropolis steps.
     """
 
     name, kind = "jump_sweep", JUMPS
@@ -173,9 +178,12 @@ def gibbs(model: Any = None) -> list[Any]:
     steps = _Steps([ParentSweep([found.parents], model=model, _found=found)])
     if SHOCKS in model.named_vars and isinstance(dist_of(model[SHOCKS]), ShocksDist):
         steps.append(ShockSweep(model=model))
+    movable = updates.movable_latents(model)
     names = [*(found.sweep.plans if found.sweep else ()), *(x.name for x in model.free_RVs)]
     for name in dict.fromkeys(x for x in names if x != found.parents.name):
-        if plan := found.plan(name):
+        if name in movable and movable[name][1] != SHOCKS:
+            steps.append(JumpSweep([model[name]], model=model, _found=found))
+        elif plan := found.plan(name):
             steps.append(kinds[plan.kind]([model[name]], model=model, _found=found))
         elif family := found.conjugacy(name):
             kind = ConjugateGamma if family.family == "Gamma" else Conjugate

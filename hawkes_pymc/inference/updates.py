@@ -13,11 +13,16 @@ from scipy.special import expit
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.numerics import priors
+from hawkes_pymc.core.numerics.univariate import slice_sampler
+from hawkes_pymc.data.shocks import padded_shocks
 from hawkes_pymc.distributions.latent import ParentsDist
-from hawkes_pymc.distributions.variable import dist_of
+from hawkes_pymc.distributions.observed import EventsDist
+from hawkes_pymc.distributions.variable import dist_of, named_inputs
 from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.inference.built import is_private
 from hawkes_pymc.ops.graphs import evaluate
-from hawkes_pymc.sweeps.sweep import PARENTS, SHOCKS, Plan
+from hawkes_pymc.sweeps.jumps import LatentMoves
+from hawkes_pymc.sweeps.sweep import JUMPS, PARENTS, SHOCKS, Plan
 
 #: A point of PyMC's, which holds the transformed variables.
 Point = dict[str, Any]
@@ -41,15 +46,13 @@ class Augmentation:
         self.shared = {x.name for x in ancestors(added) if x.name in free & ours}
         # A sweep knows nothing of a variable that `pm.do` has fixed.
         is_whole = dist.sweep is not None and set(dist.sweep.tables) <= free
-        self.sweep: Any = (
-            dist.sweep if is_whole and not self.shared & set(dist.sweep.latents) else None
-        )
+        self.sweep: Any = dist.sweep if is_whole else None
         self._conjugates: dict[str, Conjugacy | None] = {}
 
     def plan(self, name: str) -> Plan | None:
         """Give the sweep's plan for a variable, unless it would ignore a factor of the user's."""
         plan = self.sweep.plans.get(name) if self.sweep else None
-        moved = {name, SHOCKS, *(plan.moves if plan and name != PARENTS else ())}
+        moved = {name, *(plan.moves if plan and name != PARENTS else ())}
         return None if self.shared & moved else plan
 
     def conjugacy(self, name: str) -> "Conjugacy | None":
@@ -180,7 +183,7 @@ class BySweep:
         for name, key in self.keys.items():
             flat = np.array(point[key], np.float64).reshape(1, -1)
             before[name] = priors.constrain(flat, sweep.tables[name]).reshape(np.shape(point[key]))
-        state = before | ({SHOCKS: sweep.shock_table(point[SHOCKS])} if SHOCKS in point else {})
+        state = dict(before)
         if self.kind == PARENTS:
             found = {
                 "n_background": sweep.redraw_parents(state, self.may_move, rng)["n_background"]
@@ -188,13 +191,11 @@ class BySweep:
         else:
             calls = [sweep.update_alone(name, self.kind, state, rng) for name in self.names]
             found = {"evaluations": sum(calls)}
-        changed = {PARENTS: state[PARENTS]}
+        changed: Draw = {PARENTS: state[PARENTS]}
         for name, key in self.keys.items():
             if state[name] is not before[name]:
                 flat = priors.unconstrain(np.ravel(state[name]), sweep.tables[name])
                 changed[key] = flat.reshape(np.shape(point[key]))
-        if SHOCKS in point:
-            changed[SHOCKS] = sweep.shock_rows(state[SHOCKS], len(point[SHOCKS]))
         return point | changed, found
 
 
@@ -215,6 +216,98 @@ class ParentsByGraph:
         parents = self.dist.random(rng, *map(np.array, self.inputs(point)))
         count = parents[..., -1].sum() if parents.ndim > 1 else np.sum(parents == -1)
         return point | {self.name: parents}, {"n_background": count}
+
+
+def movable_latents(model: Any) -> dict[str, tuple[Any, str]]:
+    """Find the jumps and shocks that `LatentsByProcess` can move: their events, and their role."""
+    found = {}
+    for events in (x for x in model.observed_RVs if isinstance(dist_of(x), EventsDist)):
+        process, inputs = dist_of(events).process, named_inputs(events)
+        roles = (
+            [own.name for own in process.random_jumps if own.is_known] if process.is_hybrid else []
+        )
+        for role in (role for role in (*roles, SHOCKS) if role in inputs):
+            if is_private(model, events, inputs[role]):
+                found[inputs[role].name] = events, role
+    return found
+
+
+class LatentsByProcess:
+    """This updates the events' jumps given the parents, or the shocks with those summed out."""
+
+    def __init__(self, model: Any, name: str) -> None:
+        events, self.role = (movable := movable_latents(model))[name]
+        self.dist, self.inputs = dist_of(events), inputs_of(model, events)
+        parents = [x for x in model.free_RVs if isinstance(dist_of(x), ParentsDist)]
+        self.parents = ParentsByGraph(model, parents[0]) if parents else None
+        self.values = {
+            role: _value_of(model, model[key])
+            for key, (own, role) in movable.items()
+            if own is events and (role == JUMPS) == (self.role == JUMPS)
+        }
+
+    def __call__(self, point: Point, rng: np.random.Generator) -> tuple[Point, Draw]:
+        inputs = list(map(np.array, self.inputs(point)))
+        draw, data, process = (
+            self.dist.values(inputs),
+            self.dist.read(inputs[-1]),
+            self.dist.process,
+        )
+        moves = data._memo(process, lambda: LatentMoves(process, data), "moves")
+        if self.role == JUMPS:
+            found = moves.jumps(draw, point[self.parents.name], rng)  # type: ignore[union-attr]
+        else:
+            found, known = moves.shocks(draw, {}, rng)[0], len(moves.tables.get("known_times", ()))
+            rows = np.column_stack(list(found.values()))
+            found = {"shock_jumps": rows[:known, 2]}
+            found |= (
+                {SHOCKS: padded_shocks(rows[known:], len(draw[SHOCKS]))} if SHOCKS in draw else {}
+            )
+        point = point | {
+            key: forward(point | {"latent": found[role]})
+            for role, (key, forward) in self.values.items()
+        }
+        if self.parents and self.role != JUMPS:
+            point = self.parents(point, rng)[0]
+        if self.role == SHOCKS:
+            return point, {"n_shocks": len(rows)}
+        return point, {"evaluations": found[self.role].size}
+
+
+def _value_of(model: Any, variable: Any) -> tuple[str, Any]:
+    """Give a variable's key in a point, and the function that transforms a `latent` to go there."""
+    latent, transform = variable.type("latent"), model.rvs_to_transforms[variable]
+    value = latent if transform is None else transform.forward(latent, *variable.owner.inputs)
+    options = {
+        "inputs": [*model.value_vars, latent],
+        "mode": "FAST_COMPILE",
+        "on_unused_input": "ignore",
+    }
+    return model.rvs_to_values[variable].name, model.compile_fn(
+        model.replace_rvs_by_values([value * 1])[0], **options
+    )
+
+
+class SliceByGraph:
+    """This takes a slice step on each element of some variables, by the model's own density."""
+
+    def __init__(self, model: Any, names: list[str]) -> None:
+        self.keys, self.density = (
+            [model.rvs_to_values[model[x]].name for x in names],
+            model.compile_logp(),
+        )
+
+    def __call__(self, point: Point, rng: np.random.Generator) -> tuple[Point, Draw]:
+        point, calls = point | {key: np.array(point[key]) for key in self.keys}, 0
+
+        def density(x: float, at: tuple[str, int]) -> float:
+            point[at[0]].flat[at[1]] = x
+            return float(self.density(point))
+
+        for key, i in [(name, at) for name in self.keys for at in range(point[name].size)]:
+            point[key].flat[i], used = slice_sampler(density)(point[key].flat[i], (key, i), rng)
+            calls += used
+        return point, {"evaluations": calls}
 
 
 class ConjugateByGraph:

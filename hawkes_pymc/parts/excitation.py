@@ -12,12 +12,20 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc import timeline as tl
-from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.arrays import Floats, Ints, exprel
 from hawkes_pymc.core.jit import module_named
 from hawkes_pymc.core.kernels import cosine, defaults, exponentials, omori
 from hawkes_pymc.core.kernels.defaults import for_kernel
 from hawkes_pymc.core.likelihoods import cosine as cosine_likelihood
-from hawkes_pymc.core.likelihoods import etas, exponential, general, marked, one_type, shared_modes
+from hawkes_pymc.core.likelihoods import (
+    etas,
+    exponential,
+    general,
+    given_jumps,
+    marked,
+    one_type,
+    shared_modes,
+)
 from hawkes_pymc.core.numerics import blocks
 from hawkes_pymc.core.numerics.simd import LANES
 from hawkes_pymc.core.parents import any_kernel
@@ -34,6 +42,11 @@ Join = Callable[[list[Any]], Any]
 def column(value: Any) -> Any:
     """Give a number, an array or a tensor a last axis of length 1."""
     return (value * np.ones(()))[..., None]
+
+
+def by_target(jumps: Any) -> Any:
+    """Give jumps a column for each target, or one for all."""
+    return jumps if jumps.ndim > 1 else jumps[:, None]
 
 
 @dataclass(frozen=True)
@@ -58,6 +71,8 @@ class Excitation:
     changes : array or tensor, optional
         A factor for each event, history included. At one draw, `change_at` gives it in its place,
         from any times and the ages of their sequences then.
+    jumps : array or tensor, optional
+        A random factor for each event, history included, or for each event and target.
     """
 
     n_types: int
@@ -71,6 +86,7 @@ class Excitation:
     shares: Any = None
     changes: Any = None
     change_at: Any = None
+    jumps: Any = None
 
     @classmethod
     def exponential(cls, n_types: int, branching: Any, decay: Any, **more: Any) -> Self:
@@ -96,7 +112,18 @@ class Excitation:
     @property
     def is_plain(self) -> bool:
         """Whether the kernel and the branching are all that there is, with any `initial`."""
-        return self.sizes is self.factors is self.levels is self.shares is self.changes is None
+        return self.sizes is self.jumps is None and self._is_alone
+
+    @property
+    def _is_alone(self) -> bool:
+        return self.factors is self.levels is self.shares is self.changes is None
+
+    def masses(self, lag: Any, xp: Any) -> Any:
+        """Give the mass of each kernel that is no density within this lag, or else 1."""
+        if self.kernel != omori.__name__:
+            return 1.0
+        c, p = (x[..., 0] for x in self.columns)
+        return xp.log1p(lag / c) * exprel((1 - p) * xp.log1p(lag / c), xp)
 
     # The likelihood. `join` is `blocks.joined`, or its twin for tensors.
 
@@ -111,11 +138,16 @@ class Excitation:
             return [1, *self.columns]
         return [count, *((x * np.ones((*lead, 1))).reshape((count, -1)).T for x in self.columns)]
 
+    def _each(self, marks: Any, xp: Any) -> Any:
+        """Multiply the factors that each event has, if it has any."""
+        sizes = None if self.sizes is None else self.sizes.of(marks, xp)
+        for x in (x for x in (self.changes, self.jumps) if x is not None):
+            sizes = x if sizes is None else (sizes[:, None] if x.ndim > sizes.ndim else sizes) * x
+        return sizes
+
     def general(self, baseline: Any, marks: Any, xp: Any, join: Join) -> Arranged:
         """Arrange the general likelihood. `marks` are those of every event, history included."""
-        sizes = None if self.sizes is None else self.sizes.of(marks, xp)
-        if self.changes is not None:
-            sizes = self.changes if sizes is None else sizes * self.changes
+        sizes = self._each(marks, xp)
         rest: list[Any] = [
             [] if x is None else x for x in (sizes, self.levels, self.factors, self.shares)
         ]
@@ -138,7 +170,10 @@ class Excitation:
         shares_decays = (
             self.kernel == exponentials.__name__ and first.ndim == 1 and self.initial is None
         )
-        is_alone = self.factors is self.levels is self.shares is self.changes is None
+        is_alone = self._is_alone and self.jumps is None
+        if m == 1 and last is ALONE and self._is_alone and self.jumps is not None:
+            scale = self.branching * self.decay
+            return given_jumps.__name__, [baseline, self.decay, scale, self._each(marks, xp)]
         if m == 1 and shares_decays and is_alone and isinstance(sizes, MarkEffect | None):
             children, effect = column(self.branching) * last, [*(sizes or ())]
             return one_type.__name__, [join([baseline, first, children, effect])]
@@ -146,7 +181,7 @@ class Excitation:
             return self.modes(baseline, join)
         if self.is_plain and last is ALONE:
             return self.pairs(baseline)
-        if isinstance(sizes, Jumps):  # these come with a branching of 1 over the decay
+        if isinstance(sizes, Jumps) and last is ALONE:
             return marked.__name__, self.pairs(baseline)[1]
         if self.is_plain and self.kernel == cosine.__name__:
             return cosine_likelihood.__name__, [join([[first, last.shape[-1]], baseline, last])]
@@ -166,6 +201,9 @@ class Excitation:
         sequences = np.cumsum(roles == tl.NEW)[is_event] - 1
         return self.change_at(times[is_event], times[is_event] - beginnings[sequences])
 
+    def _marks(self, events: Floats) -> Floats:
+        return events[tl.MARK :].T if isinstance(self.sizes, Jumps) else events[tl.MARK]
+
     def core(
         self, baseline: Any, timeline: Floats, needs: str = "value_and_gradient"
     ) -> tuple[Any, Floats]:
@@ -173,7 +211,7 @@ class Excitation:
         if self.change_at is not None:
             own = replace(self, changes=self._changes_on(timeline), change_at=None)
             return own.core(baseline, timeline, needs)
-        marks = self.sizes and timeline[tl.MARK, timeline[tl.ROLE] <= tl.HISTORY]
+        marks = self.sizes and self._marks(timeline[:, timeline[tl.ROLE] <= tl.HISTORY])
         name, flat = self.fastest(baseline, marks, np, blocks.joined)
         if not hasattr(module_named(name), needs):
             is_single = self.is_plain and self.decay is not None
@@ -225,13 +263,15 @@ class Excitation:
         by_pair = heights.reshape(-1, count)[:, np.arange(m * m) % count]
         return by_pair.reshape(-1, m, m) * self.branching
 
-    def _weights(self, timeline: Floats) -> Floats:
+    def weights(self, timeline: Floats) -> Floats:
         """Give `children` by target and row of the timeline."""
         roles, weights = timeline[tl.ROLE], np.zeros((self.n_types, timeline.shape[1]))
         events, sequences = timeline[:, roles <= tl.HISTORY], np.cumsum(roles == tl.NEW) - 1
-        marks = events[tl.MARK :].T if isinstance(self.sizes, Jumps) else events[tl.MARK]
         types = events[tl.TYPE].astype(np.int64)
-        weights.T[roles <= tl.HISTORY] = self.children(types, marks, sequences[roles <= tl.HISTORY])
+        found = self.children(types, self._marks(events), sequences[roles <= tl.HISTORY])
+        weights.T[roles <= tl.HISTORY] = (
+            found if self.jumps is None else found * by_target(self.jumps)
+        )
         if self.change_at is not None:
             weights[:, roles <= tl.HISTORY] *= self._changes_on(timeline)
         return weights
@@ -239,11 +279,11 @@ class Excitation:
     def likely_parents(self, timeline: Floats, count: int) -> Ints:
         """Give for each row the rows of up to `count` likely parents, or -1."""
         search = module_named(for_kernel(any_kernel, self.kernel)).likeliest
-        return search(self.table, timeline, self._weights(timeline), count)
+        return search(self.table, timeline, self.weights(timeline), count)
 
     def draw_parents(self, baselines: Floats, timeline: Floats, rng: np.random.Generator) -> Ints:
         """Draw each scored event's parent, given the baseline at each. See `parents.draws`."""
-        m, weights = self.n_types, self._weights(timeline)
+        m, weights = self.n_types, self.weights(timeline)
         if self.decay is None:
             draw = module_named(for_kernel(any_kernel, self.kernel)).draw
             return draw(self.table, timeline, weights, baselines, rng)

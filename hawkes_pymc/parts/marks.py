@@ -7,11 +7,15 @@ import numpy as np
 from hawkes_pymc.arrays import Draw, Floats, Ints
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.parts.parameters import Parameter
+from hawkes_pymc.parts.parameters import Option, Parameter, listed
 from hawkes_pymc.parts.part import Feature
 from hawkes_pymc.parts.sizes import MarkEffect
 
 MARK_COEFFICIENT = Parameter("mark_coefficient", "growth of productivity with the mark", "real")
+MARK_OPTIONS = (
+    Option("mark_effect", "exponential or power", str),
+    Option("mark_pool", "the marks that simulations draw from, as in 0,10,500", listed),
+)
 _MOST_POOLED = 10_000
 
 
@@ -96,6 +100,13 @@ class MarkEffects(Feature):
         if self.pool is None:
             raise InputError("To simulate with a `mark_effect`, give the model a `mark_pool`.")
         return rng.choice(self.pool, len(types))
+
+    def moments(self, draw: Draw) -> tuple[float, float]:
+        """Give the mean and the variance of an event's size, over the pool."""
+        if self.pool is None:
+            raise InputError("With a `mark_effect`, `moments` needs a `mark_pool`.")
+        sizes = self.sizes(draw).of(self.pool, np)
+        return sizes.mean(), sizes.var()
 
     def mean_size(self, draws: Draw) -> Any:
         """Give an event's mean size, over the pool."""

@@ -93,7 +93,8 @@ class Role(NamedTuple):
     """A constructor's `keyword`, which takes one of these `kinds` from the module `home`.
 
     It also takes any subclass of `open_to` that a user writes. The constructor itself takes the
-    keywords in `own`, when no kind is named, and any of the `words` in the place of a part.
+    keywords in `own`, when no kind is named, and any of the `words` in the place of a part. The
+    `unlisted` kinds are for distributions to make.
     """
 
     keyword: str
@@ -103,12 +104,13 @@ class Role(NamedTuple):
     own: tuple[str, ...] = ()
     open_to: Any = None
     words: tuple[str, ...] = ()
+    unlisted: tuple[type[Part], ...] = ()
 
     @property
     def all_kinds(self) -> list[type[Part]]:
         """These are the `kinds`, and then the user's own subclasses, the latest first."""
         others = self.open_to.__subclasses__()[::-1] if self.open_to else []
-        return [*self.kinds, *(kind for kind in others if kind.core)]
+        return [*self.kinds, *(kind for kind in others if kind.core), *self.unlisted]
 
     @property
     def option(self) -> Option:
@@ -117,7 +119,11 @@ class Role(NamedTuple):
 
     def name(self, own: str) -> str:
         """Give the model's name for one of the part's parameters or options."""
-        return own if own == "decay" else f"{self.prefix}_{own}"
+        return (
+            f"{self.prefix.removesuffix('kernel')}decay"
+            if own == "decay"
+            else f"{self.prefix}_{own}"
+        )
 
     def chosen(self, value: Any, default: type[Part] | None) -> Any:
         """Give the part that a value stands for: a part, the name of a kind, or None."""

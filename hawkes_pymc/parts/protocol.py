@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.core.jit import module_named
 from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.data.window import Window
 from hawkes_pymc.errors import TooManyEvents
@@ -48,9 +49,10 @@ class Path(NamedTuple):
     parents: Ints
     reached: float | None = None
     shocks: Rows | None = None  # all of them so far, with their jumps as marks
-    past_marks: Floats | None = None  # of the given events, where they had to be drawn
+    past: Rows | None = None  # the given events, with any jumps that had to be drawn for them
     has_parents: bool = True
     locations: Floats | None = None
+    jumps: Floats | None = None
 
 
 class Predictive(NamedTuple):
@@ -88,6 +90,7 @@ class Curve(NamedTuple):
     rows: Ints | None = None  # if the points are events
     lines: tuple[str, ...] = ()  # if there are several curves: the names of a last axis
     threshold: float | None = None  # a level to mark
+    usual: Floats | None = None  # for jumps: what was to be expected of each, by draw
 
 
 def by_type(label: str, power: int, times: Floats, draws: Floats, names: list[Any]) -> Curve:
@@ -116,11 +119,13 @@ class RandomPath(NamedTuple):
     length: int
     parameters: list[Any]
     context: Any
+    order: Any = None  # in which the context lists the points, if not in their own
 
 
 def mapped(core: Any, parameters: list[Any], noise: Any, context: Any, xp: Any) -> tuple[Any, Any]:
     """Give the values and the density of a `NoiseMap`, from arrays or from tensors."""
+    name = core if isinstance(core, str) else core.__name__
     if xp is np:
         flat = (np.concatenate(x, axis=None, dtype=np.float64) for x in (parameters, [noise]))
-        return core.forward(*flat, context)[:2]
-    return ops.NoiseMap(core.__name__)(ops.vector(parameters), ops.vector([noise]), context)[:2]
+        return module_named(name).forward(*flat, context)[:2]
+    return ops.NoiseMap(name)(ops.vector(parameters), ops.vector([noise]), context)[:2]

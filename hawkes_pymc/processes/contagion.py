@@ -7,24 +7,29 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.core.gibbs.jump_updates import HIDDEN, KNOWN
+from hawkes_pymc.arrays import Draw
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.errors import InputError, NotSupported
-from hawkes_pymc.lazy import pt
-from hawkes_pymc.parts.baselines import BASELINES
 from hawkes_pymc.parts.jumps import Constant, Gamma
-from hawkes_pymc.parts.parameters import Option, Parameter, yes_or_no
-from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.marks import MarkEffects
+from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.protocol import Path, Simulation
-from hawkes_pymc.processes.filtering import FilteredProcess
-from hawkes_pymc.processes.jumps import BASELINE, BRANCHING, DECAY, FINAL, INITIAL
+from hawkes_pymc.parts.random_jumps import JUMPS, SHOCK_JUMPS
+from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.parts.shared import radii
+from hawkes_pymc.parts.shocks import (
+    CHILDREN,
+    INTENSITY,
+    KNOWN_SHARE,
+    KNOWN_SHOCKS,
+    SHOCK_KERNELS,
+    Shocks,
+)
+from hawkes_pymc.processes.stochastic import StochasticIntensity
 
-_JUMPS = Role("jumps", "jump", "jumps", (Constant, Gamma))
-_SHOCK_JUMPS = Role("shock_jumps", "shock_jump", "jumps", (Constant, Gamma))
-_INTENSITY = Parameter("shock_intensity", "rate of outside shocks", "nonnegative", -1, (), False)
 _TIMES = Parameter("shock_times", "when each shock came", "real", 1, axis="shock", is_time=True)
+_SHARE = Parameter("shock_share", "share of the events that descend from shocks")
 #: Each of these can stand in for the others, in explaining the rate and the bursts.
 _RIVALS = (
     "baseline",
@@ -36,24 +41,21 @@ _RIVALS = (
 )
 
 
-class ContagionIntensity(FilteredProcess):
+class ContagionIntensity(StochasticIntensity):
     """This is the process of `hp.DynamicContagion`, which documents its arguments."""
 
     name, title = "contagion", "DynamicContagion"
     equation = (
-        r"\lambda(t) = \text{baseline} + \sum_{t_j < t} Y_j\, e^{-\text{decay}\,(t - t_j)} "
-        r"+ \sum_{s_i < t} X_i\, e^{-\text{decay}\,(t - s_i)}"
+        StochasticIntensity.equation
+        + r" + \sum_{s_i < t} \text{shock jump}_i\, v_k\, \psi(t - s_i)"
     )
     methods: tuple[str, ...] = ("gibbs", "nuts")
-    parameters: tuple[Parameter, ...] = (BASELINE, DECAY, _INTENSITY, INITIAL)
-    roles = {BASELINES: None, _JUMPS: Constant, _SHOCK_JUMPS: Gamma}  # noqa: RUF012
-    options = (Option("known_shocks", "yes if the shocks' times are data", yes_or_no),)
-    derived = (
-        BRANCHING,
-        FINAL,
-        Parameter("shock_children", "mean number of a shock's direct children"),
-        Parameter("shock_share", "share of the events that descend from shocks"),
-    )
+    parameters = (*StochasticIntensity.parameters, INTENSITY)
+    shortcuts = (*StochasticIntensity.shortcuts, CHILDREN, KNOWN_SHARE)
+    roles = StochasticIntensity.roles | {JUMPS: Constant, SHOCK_JUMPS: Gamma, SHOCK_KERNELS: None}
+    options = (KNOWN_SHOCKS,)
+    derived = (*StochasticIntensity.derived, CHILDREN, _SHARE)
+    _shocks: Shocks
 
     def __init__(
         self,
@@ -64,49 +66,111 @@ class ContagionIntensity(FilteredProcess):
         jumps: Any = None,
         shock_jumps: Any = None,
         initial: Any = 0.0,
-        known_shocks: bool | None = None,
+        known_shocks: bool | str | None = None,
         branching: Any = None,
+        kernel: Any = None,
+        shock_kernel: Any = None,
+        shock_children: Any = None,
+        known_share: Any = None,
+        mark_effect: str | None = None,
+        mark_coefficient: Any = None,
+        mark_pool: Any = None,
     ) -> None:
-        if known_shocks not in (None, True, False):
-            raise InputError(f"known_shocks must be True, False or None, not {known_shocks!r}.")
-        known_shocks = None if known_shocks is None else bool(known_shocks)
-        rate = _INTENSITY.accept(shock_intensity)
-        is_quiet = isinstance(rate, np.ndarray) and not rate.any() and not known_shocks
-        if is_quiet:  # their law cannot matter
-            shock_jumps = shock_jumps or Constant(0.0)
-        else:
-            self.shocks = KNOWN if known_shocks else HIDDEN
-        laws = [self.part(_JUMPS, jumps), self.part(_SHOCK_JUMPS, shock_jumps)]
-        own = {"shock_intensity": rate, "known_shocks": known_shocks, "branching": branching}
-        self._declare(laws, (_INTENSITY,), baseline=baseline, decay=decay, initial=initial, **own)
-        self.cost = 300 if self._unknown else 1
-        self.methods = ("gibbs",) if self._is_hidden else ("nuts", "gibbs")
-        self.methods += () if self._unknown else ("map", "mle", "laplace")
-        self.curves += ("shocks",) * self._is_hidden + ("jumps",) * (_JUMPS in self._varying)
+        rate = INTENSITY.accept(shock_intensity)
+        if isinstance(rate, np.ndarray) and not (
+            rate.any() or known_shocks or shock_jumps or shock_children
+        ):
+            shock_jumps = Constant(0.0)  # their law cannot matter
+
+        def shocks() -> Shocks:
+            law, lags = self.part(SHOCK_JUMPS, shock_jumps), self.part(SHOCK_KERNELS, shock_kernel)
+            self._shocks = Shocks(
+                rate, known_shocks, law, shock_children, lags, known_share, self._kernel
+            )
+            return self._shocks
+
+        marks, law = (
+            MarkEffects.of(mark_effect, mark_coefficient, mark_pool),
+            self.part(JUMPS, jumps),
+        )
+        arguments = self._declare(baseline, (kernel, decay), law, branching, marks, initial, shocks)
+        self.derived = tuple(
+            p for p in self.derived if p != CHILDREN or not self._shocks.jumps.is_factor
+        )
+        if not self.unknown:
+            self.methods = ("nuts", "gibbs", "map", "mle", "laplace")
+        super(StochasticIntensity, self).__init__(**arguments)
 
     def resolved(self, events: Events) -> Self:
-        process = super().resolved(events)
+        process, m = super().resolved(events), len(events.type_names)
+        process = process._by_types(process._shocks.jumps, (m,)) if m > 1 else process
         if self.known_shocks is not None:
             return process
         shocks = events._record.shocks  # a simulation's have sizes, and are truth and not data
-        is_known = shocks is not None and shocks.marks is None
-        return process._rebuilt(known_shocks=is_known)
+        return process._rebuilt(known_shocks=shocks is not None and shocks.marks is None)
+
+    def _own_starts(self, scales: Scales, lag: float) -> Draw:
+        own, rate = self._shocks, scales.rates.sum()
+        start = {f"shock_{k}": x for k, x in own.kernel.start(lag).items()} if own.kernel else {}
+        start |= {
+            INTENSITY.name: rate / 30,
+            CHILDREN.name: 3 * scales.rates.squeeze() / rate,
+            KNOWN_SHARE.name: 0.5,
+        }
+        return start | own.jumps.near(
+            3 / lag if own.jumps.are_rates else 3.0, scales.typical, scales.long
+        )
+
+    def _forms(self, values: Draw) -> Draw:
+        own = self._shocks
+        unit = values["shock_decay" if own.kernel else "decay"] if own.jumps.are_rates else 1.0
+        return super()._forms(values) | own.jumps.forms(self.settings, values, unit)
+
+    def shock_children(self, draws: Draw) -> Any:
+        own, m = self._shocks, self.n_types or 1
+        level = own.jumps.law.level(own.jumps.own(draws, np), np)
+        if own.jumps.is_factor:
+            return draws[CHILDREN.name] * (np.asarray(level)[..., None] if m > 1 else level)
+        unit = np.ones((m, m))
+        if own.jumps.are_rates:
+            unit = unit * self._paired(draws, "shock_decay" if own.kernel else "decay")
+        found = np.asarray(level)[..., None] / np.diagonal(unit, axis1=-2, axis2=-1)
+        return found if m > 1 else found[..., 0]
 
     def derive(self, draws: Draw, events: Events) -> Draw:
-        found = super().derive(draws, events)
-        outside = draws["shock_intensity"] * found["shock_children"]
-        every = outside + self.mean_baseline(draws, events)
-        return found | {"shock_share": outside / np.maximum(every, 1e-300)}
+        found, own, m = super().derive(draws, events), self._shocks.jumps, len(events.type_names)
+        if not (own.is_known and self._jumps.is_known):
+            return found
+        children, baseline = self.shock_children(draws), self.mean_baseline(draws, events)
+        outside = (
+            draws[INTENSITY.name] * children
+            if m == 1
+            else draws[INTENSITY.name][..., None] * children
+        )
+        if m > 1:  # each type's immigrants have descendants in their own numbers
+            matrices = (
+                self._matrices(draws, events._window.length)
+                * np.asarray(self._mean_size(draws))[..., None, None]
+            )
+            matrices = matrices * 0.999 / np.maximum(radii(matrices), 0.999)[..., None, None]
+            sizes = np.linalg.inv(np.eye(m) - matrices).sum(axis=-1)
+            outside, baseline = ((x * sizes).sum(axis=-1) for x in (outside, baseline))
+        found |= {} if own.is_factor else {CHILDREN.name: children}
+        return found | {_SHARE.name: outside / np.maximum(outside + baseline, 1e-300)}
 
     def cautions(self, draws: Draw, events: Events) -> list[str]:
-        varied = {k: np.ravel(draws[k]) for k in _RIVALS if k in draws and np.ptp(draws[k]) > 0}
+        varied = {
+            k: np.ravel(draws[k])
+            for k in _RIVALS
+            if np.ndim(draws.get(k, 0.0)) == 2 and np.ptp(draws[k])
+        }
         table = pd.DataFrame(varied).corr("spearman", min_periods=100)
         pairs = [
             f"{a} from {b} (correlation {table.loc[a, b]:.2f})"
             for a, b in combinations(varied, 2)
             if abs(table.loc[a, b]) > 0.7
         ]
-        if not (pairs and self._is_hidden):
+        if not (pairs and self._shocks.are_hidden):
             return []
         return [
             f"The data can hardly separate {', or '.join(pairs)}. Read such parameters together, "
@@ -124,7 +188,21 @@ class ContagionIntensity(FilteredProcess):
             raise InputError(f"`moments` needs a number for {', '.join(free)}.")
         if times.ndim > 1 or not np.all((times >= 0) & np.isfinite(times)):
             raise InputError("at must be a list of finite times of at least 0.")
-        means, (own, outside) = zip(*self._jump_moments(draw), strict=True)
+        laws = self._jumps, self._shocks.jumps
+        if (
+            not all(x.are_rates and not x.is_path for x in laws)
+            or self.n_types
+            or self._marks
+            or self._shocks.kernel
+        ):
+            raise NotSupported(
+                "`at` needs one type, one exponential, and independent jumps that are rates."
+            )
+        means = [x.law.level(x.own(draw, np), np) for x in laws]
+        own, outside = (
+            mean**2 * (1 + x.law.variation(x.own(draw, np)))
+            for mean, x in zip(means, laws, strict=True)
+        )
         net, rate = draw["decay"] - means[0], draw["shock_intensity"]
         # Of 1, the intensity's mean and variance, its covariance with the count, and the count's.
         system = np.zeros((6, 6))
@@ -144,40 +222,16 @@ class TimedContagion(ContagionIntensity):
     """Here the shocks' times are parameters, of a user's own model."""
 
     name = "timed-contagion"
-    _times = np.empty(0)
 
     def __init__(self, *, shock_times: Any, **arguments: Any) -> None:
         super().__init__(**arguments)
         times: Any = _TIMES.accept(shock_times)
         self.parameters = (*self.parameters, replace(_TIMES, labels=tuple(range(times.shape[0]))))
         self.settings["shock_times"] = times
-        if self._varying:
+        if any(own.is_known for own in self.random_jumps):
             raise NotSupported("With latent `shocks`, the jumps cannot have a law from `hp.jumps`.")
 
-    def timed(self, values: Draw) -> Self:
-        other = super().timed(values)
-        other._times = np.sort(values["shock_times"])
-        return other
-
-    def _known_shocks(self, events: Events) -> Rows:
-        times = np.minimum(self._times, np.max(events.end))  # a shock at the end changes nothing
-        return Rows.plain(times, np.zeros(len(times)))
-
-    def _shocks_of(self, values: Draw) -> tuple[Any, Any]:
-        timeline, sizes = super()._shocks_of(values)
-        return timeline, sizes[pt.argsort(values["shock_times"])] if sizes.ndim else sizes
-
-    def _all_shocks(self, draw: Draw) -> Rows:
-        times = draw["shock_times"]
-        sizes = np.full(len(times), draw.get("shock_jumps", draw["shock_jump_size"]))
-        return Rows.plain(times, np.zeros(len(times)), sizes)[np.argsort(times)]
-
-    def _given(self, draw: Draw, events: Events) -> tuple[Floats, Rows]:
-        jumps = np.full(len(events._record.rows), draw.get("jumps", draw["jump_size"]))
-        shocks = self._all_shocks(draw)
-        return jumps, shocks[shocks.times <= np.max(events.end)]
-
-    def onward(
-        self, draw: Draw, past: Events, jumps: Floats, shocks: Rows, run: Simulation
-    ) -> Path:
-        return super().onward(draw, past, jumps, self._all_shocks(draw), run)._replace(shocks=None)
+    def continued(self, draw: Draw, past: Events, shocks: Rows, run: Simulation) -> Path:
+        return (
+            super().continued(draw, past, self._shocks.rows(draw, past), run)._replace(shocks=None)
+        )

@@ -28,11 +28,11 @@ class ExponentialProcess(LinearProcess):
 
     simulators: tuple[str, ...] = (*SIMULATORS, "cluster")
 
-    def _take_initial(self, value: Any) -> Taken:
+    def _take_initial(self, value: Any, own: Parameter = INITIAL) -> Taken:
         """Declare `initial`, which is by pair if it is a matrix and otherwise by type."""
-        setting = INITIAL.accept(0.0 if value is None else value)
+        setting = own.accept(0.0 if value is None else value)
         is_matrix = setting is not None and len(setting.shape) == 2
-        return (replace(INITIAL, dims=BY_PAIR) if is_matrix else INITIAL,), {"initial": setting}
+        return (replace(own, dims=BY_PAIR) if is_matrix else own,), {"initial": setting}
 
     def is_absent(self, name: str) -> bool:
         setting = self.settings.get(name, np.zeros(1))

@@ -1,239 +1,214 @@
-"""The past and the future of a model with random jumps, which a filter supplies where unknown."""
+"""Set the particle filter up for any kernel, types and law of jumps, and read its results."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
+from scipy.special import gammaln, ndtr, ndtri
 
-from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.filters import contagion_filter
-from hawkes_pymc.core.filters.contagion_filter import ROW, SIZE, WHEN
-from hawkes_pymc.core.gibbs import shock_moves
-from hawkes_pymc.core.gibbs.jump_updates import NO_SHOCKS
-from hawkes_pymc.core.likelihoods import given_jumps
-from hawkes_pymc.core.parents import jump_sources
-from hawkes_pymc.core.parents.jump_sources import JUMP
-from hawkes_pymc.data.events import Events
-from hawkes_pymc.data.layout import to_timeline
+from hawkes_pymc import timeline as tl
+from hawkes_pymc.arrays import Floats
+from hawkes_pymc.core.filters import particles
+from hawkes_pymc.core.filters.particles import DECAY, HEIGHT, SOURCE, TARGET
+from hawkes_pymc.core.kernels import exponentials, omori
+from hawkes_pymc.core.likelihoods.interface import OWN, RATE, TOTAL
+from hawkes_pymc.core.numerics import gamma_noise, jump_laws, path_noise
 from hawkes_pymc.data.rows import Rows
-from hawkes_pymc.data.shocks import as_shocks, checked_jumps, padded_shocks
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.parts.protocol import Attribution, Curve, Path, Simulation
-from hawkes_pymc.processes.jumps import JumpProcess
-from hawkes_pymc.processes.traces import by_row, with_baseline, with_integral
-from hawkes_pymc.simulate.contagion import simulate_contagion
-from hawkes_pymc.timeline import MARK, NEW, ROLE, SHOCK
+from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.random_jumps import RandomJumps
+from hawkes_pymc.parts.shocks import NO_SHOCKS, with_shock_rows
+from hawkes_pymc.processes.traces import types_of
 
-_NONE = Rows.plain([], [], [])
+#: There are fewer particles if each must hold many numbers, so that all fit in the cache.
+_PARTICLES, _FEWEST, _CELLS = 1024, 128, 2**16
+_POOL = 8192
+#: More hidden shocks than this for each row of the timeline are refused.
+_MOST_SHOCKS = 1000
+_ONE = np.array([[jump_laws.CONSTANT, 1.0, 0, 0, 0]])
 
 
-class FilteredProcess(JumpProcess):
-    """This model integrates over latent jumps and shocks, unless a draw carries them.
+@cache
+def _noise() -> tuple[Floats, Floats]:
+    """Give a row of standard normal numbers and one with a heavy right tail, and their weights.
 
-    A draw may carry the latent variables of the events that it is used with: `jumps`,
-    `shock_times`, `shock_sequences` and `shock_jumps`.
+    They are even quantiles in a fixed order, so a pool adds no error that would build up.
+    """
+    levels, grid = (np.arange(_POOL) + 0.5) / _POOL, np.linspace(-6, 9, 30_000)
+    wide = np.interp(levels, 0.88 * ndtr(grid) + 0.12 * ndtr((grid - 2.3) / 1.3), grid)
+    weights = 1 / (0.88 + 0.12 / 1.3 * np.exp((wide**2 - ((wide - 2.3) / 1.3) ** 2) / 2))
+    order = np.random.default_rng(0).permutation(_POOL)[np.arange(_POOL + _PARTICLES) % _POOL]
+    return np.array([ndtri(levels), wide])[:, order], np.array([np.ones(_POOL), weights])[:, order]
+
+
+def _pool(law: Floats) -> tuple[Floats, Floats]:
+    """Give independent jumps and their weights, whose mean is 1."""
+    (_, z), (ones, weights) = _noise()
+    if law[0] == jump_laws.CONSTANT:
+        return law[1] * ones, ones
+    if law[0] == jump_laws.LOGNORMAL:
+        return np.exp(np.minimum(law[1] + law[2] * z, 300)), weights
+    jumps, _, tape = gamma_noise.forward(np.array([law[1], law[1] / law[2]]), z, np.zeros(1))
+    logs = law[1] * tape[gamma_noise.EXCESS] + z**2 / 2
+    weights = weights * np.exp(logs - logs.max()) * tape[gamma_noise.SLOPE]
+    return np.maximum(jumps, jump_laws.SMALLEST), weights / weights.mean()
+
+
+def _exponentials(kernel: str, values: Floats, span: float) -> Floats | None:
+    """Give the decays and the heights of a kernel that is a sum of exponentials, or else None."""
+    if kernel == exponentials.__name__:
+        decays, weights = values.reshape(2, -1)
+        return np.array([decays, decays * weights])
+    if kernel != omori.__name__:
+        return None
+    # As in `omori_mixture`, but only to 0.1%, which is far below the filter's own error.
+    (c, p), lowest = values, 0.3 * values[0] / (span + values[0])
+    step = min(1.0, 1.2 / p**0.5)
+    x = lowest * np.exp(step * np.arange(-1, np.log((8 + 2 * p) / lowest) / step + 1))
+    heights = step * np.exp(p * np.log(x) - x - gammaln(p))
+    # The first stands for all the rates below the grid.
+    heights[0] /= -np.expm1(-p * step)
+    x[0] *= np.expm1(-p * step) / np.expm1(-(p + 1) * step)
+    return np.array([x, heights]) / c
+
+
+def _kernels(events: Excitation, shocks: Excitation | None, timeline: Floats) -> particles.Kernels:
+    m, times = events.n_types, timeline[tl.TIME]
+    span, modes, tabled = max(np.ptp(times), 1e-300), [np.empty((4, 0))], {}
+    for own in filter(None, (events, shocks)):
+        count = len(own.table)
+        sources = [m] if own is shocks else range(m) if count > m else [-1]
+        found = [_exponentials(own.kernel, values, span) for values in own.table]
+        for s, k in ((s, k) for s in sources for k in range(m)):
+            if (mixture := found[(s * m + k) % count]) is None:
+                tabled[s, k] = own, (s * m + k) % count
+            else:
+                modes.append(np.vstack([mixture, np.outer([k, s], np.ones(mixture.shape[1]))]))
+    grids = [np.zeros(1)]
+    for own in {id(own): own for own, _ in tabled.values()}.values():
+        reach, shares = min(own.functions.longest_reach(own.table), span), np.linspace(0, 1, 1000)
+        # A histogram's edges are among its values.
+        grids += [
+            reach * shares,
+            reach * 1e-9**shares,
+            own.table[(own.table > 0) & (own.table < reach)],
+        ]
+    lags = np.unique(np.concatenate(grids))
+    masses, reach = np.zeros((m + 1, m, len(lags))), 0.0
+    for (s, k), (own, row) in tabled.items():
+        found = own.functions.masses(own.table, np.full(len(lags), row), 0 * lags, lags)
+        last = np.argmax(found >= found[-1] * (1 - 1e-7))
+        masses[s if s >= 0 else slice(m), k], reach = (
+            np.minimum(found, found[last]),
+            max(reach, lags[last]),
+        )
+    keys = np.cumsum(timeline[tl.ROLE] == tl.NEW) + 1j * times
+    ring = np.max(keys.searchsorted(keys + 1j * reach, "right") - np.arange(len(keys))) + 1
+    return particles.Kernels(np.hstack(modes), lags, masses, int(ring) * bool(tabled))
+
+
+@dataclass
+class Filter:
+    """This sums over the events' jumps and the shocks, at one value of the parameters.
+
+    The excitations are those of a jump of 1. Each law is a table of `jump_laws`.
     """
 
-    @property
-    def _unknown(self) -> set[str]:
-        return {role.keyword for role in self._varying} | (
-            {"shock_times"} if self._is_hidden else set()
+    events: Excitation
+    jumps: RandomJumps | None
+    laws: Floats | None
+    shocks: Excitation | None = None
+    shock_law: Floats | None = None
+    known: Rows = NO_SHOCKS
+    hidden_rate: float = 0.0
+
+    def run(
+        self, timeline: Floats, first: int, baselines: Any, keep: bool, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Rows]:
+        """Give a trace that lacks the baseline's integral, and with `keep` a draw of the unseen.
+
+        The timeline begins with the sequence `first`. `baselines` is a function of a timeline.
+        """
+        m, own = self.events.n_types, self.jumps
+        weights, path = self.events.weights(timeline).T, own and own.is_path and own.path(timeline)
+        rows, shocks = with_shock_rows(timeline, self.known, first)
+        if (
+            not all(len(x.table) for x in (self.events, self.shocks) if x)
+            or np.isnan(weights).any()
+        ):
+            return np.full((3, timeline.shape[1]), np.nan), np.empty(0), NO_SHOCKS
+        self._require_few_shocks(rows)
+        is_shock, n = shocks >= 0, len(shocks)
+        events = np.flatnonzero((rows[tl.ROLE] <= tl.HISTORY) & ~is_shock)
+        kinds, types = np.where(is_shock, m, -1), rows[tl.TYPE, events].astype(np.int64)
+        kinds[events] = types
+        by_row = np.tile(self.shocks.branching if self.shocks else np.zeros(m), (n + 1, 1))
+        by_row[:-1][~is_shock] = weights
+        laws, (waits, firsts) = _ONE if self.laws is None else self.laws, np.zeros((2, n))
+        pools, chains = np.full(n, -1), np.zeros(n, np.int64)
+        pools[events] = types if len(laws) > 1 else 0
+        if path:
+            ordered = events if path.order is None else events[path.order]
+            waits[ordered], firsts[ordered], chains[events] = (
+                path.waits,
+                path.firsts,
+                types * (path.order is not None),
+            )
+            # A step that is large beside the path's own spread needs the heavy tail too.
+            pools[events] = (
+                laws[0, 4] ** 2 * np.minimum(waits[events], 0.5 / max(laws[0, 3], 1e-300)) > 0.25
+            )
+        kernels, rates = _kernels(self.events, self.shocks, rows), baselines(rows)
+        hidden, trace, drawn = (self.hidden_rate, self._shortest(kernels)), np.zeros((3, n)), []
+        # Each target's own jumps bear only on its events, so each has a filter to itself.
+        for k in range(m) if own and own.is_by_target and m > 1 else [None]:
+            part, ours, reached = kernels, laws, by_row
+            if k is not None:
+                part = kernels._replace(modes=kernels.modes[:, kernels.modes[TARGET] == k].copy())
+                ours, reached = laws[k::m], by_row * (np.arange(m) == k)
+            pool = self._pools(ours)
+            slots = part.modes.shape[1] + part.ring * (1 + m)
+            size = int(np.clip(_CELLS // max(slots, 1) // 8 * 8, _FEWEST, _PARTICLES))
+            sources = particles.Sources(kinds, reached, pools, laws[0], chains, waits, firsts)
+            found, places, born = particles.filtered(
+                rows, rates, part, sources, pool, hidden, size, keep, rng
+            )
+            is_ours = slice(None) if k is None else types_of(rows) == k
+            trace[RATE, is_ours], trace[OWN, is_ours] = found[RATE, is_ours], found[OWN, is_ours]
+            trace[TOTAL] += found[TOTAL]
+            drawn.append(pool.values[pools, places])
+        jumps = np.column_stack(drawn)[events] if own and own.is_by_target else drawn[0][events]
+        if path and keep:
+            order = slice(None) if path.order is None else path.order
+            noise = np.ascontiguousarray(jumps[order])
+            jumps[order] = path_noise.forward(np.append(laws[0, 1:], 0), noise, path.context(0))[0]
+        known = replace(self.known[shocks[is_shock]], marks=drawn[0][is_shock])
+        every = known.joined(Rows.plain(born[:, 0], born[:, 1] + first, born[:, 2]))
+        return np.ascontiguousarray(trace[:, ~is_shock]), jumps, every[every.order()]
+
+    def _pools(self, laws: Floats) -> particles.Pools:
+        found: Any = (
+            list(zip(*_noise(), strict=True))
+            if laws[0, 0] == jump_laws.PATH
+            else list(map(_pool, laws))
         )
+        found.append(_pool(_ONE[0] if self.shock_law is None else self.shock_law[0]))
+        return particles.Pools(*map(np.array, zip(*found, strict=True)))
 
-    def _knows_all(self, draw: Draw) -> bool:
-        return self._unknown <= {*draw, *(("shock_times", "shock_jumps") * ("shocks" in draw))}
+    def _shortest(self, kernels: particles.Kernels) -> float:
+        """Give the lag over which a shock's effect first falls, or else its median lag."""
+        modes, m = kernels.modes, self.events.n_types
+        decays, heights = np.abs(modes[[DECAY, HEIGHT]][:, modes[SOURCE] == m])
+        if heights.any():
+            return float(heights.sum() / (heights @ decays))
+        masses = kernels.masses[m].sum(axis=0)
+        return float(kernels.lags[np.argmax(masses >= masses[-1] / 2)]) or 1.0
 
-    def _concrete(self, events: Events, verb: str, latent: Any = None) -> tuple[Self, Draw, Events]:
-        process, draw, events = super()._concrete(events, verb)
-        given = dict(latent) if isinstance(latent, Mapping) else {"jumps": latent}
-        given = {name: value for name, value in given.items() if value is not None}
-        if strays := set(given) - {"jumps", "shock_times", "shock_jumps"}:
-            raise InputError(f"latent takes jumps, shock_times and shock_jumps, not {min(strays)}.")
-        if missing := process._unknown - set(given):
+    def _require_few_shocks(self, rows: Floats) -> None:
+        gaps = np.diff(rows[tl.TIME])[rows[tl.ROLE, 1:] != tl.NEW]
+        if (count := self.hidden_rate * gaps.sum()) > _MOST_SHOCKS * (len(gaps) + 10):
             raise InputError(
-                f"`{verb}` needs the latent {' and '.join(sorted(missing))}. Pass `latent=` a dict "
-                "of them, such as a simulation's `events.latent`. `fit.score` and `fit.check` "
-                "integrate over them."
+                f"About {count:,.0f} hidden shocks are too many to sum over. Lower "
+                "shock_intensity, or tighten its prior."
             )
-        if "jumps" in given:
-            draw["jumps"] = checked_jumps(
-                given["jumps"], len(events._record.rows), "jumps", "event"
-            )
-        if "shock_times" in given:
-            shocks = as_shocks(given["shock_times"], events._record, given.get("shock_jumps"))
-            draw |= {"shock_times": shocks.times, "shock_sequences": shocks.sequences}
-            draw |= {} if shocks.marks is None else {"shock_jumps": shocks.marks}
-        elif "shock_jumps" in given:
-            count = len(process._known_shocks(events) or ())
-            draw["shock_jumps"] = checked_jumps(given["shock_jumps"], count, "shock_jumps", "shock")
-        return process, draw, events
-
-    def _given(self, draw: Draw, events: Events) -> tuple[Floats, Rows]:
-        """Give the jumps and the shocks from a draw that holds every latent variable."""
-        jumps = np.full(len(events._record.rows), draw.get("jumps", draw.get("jump_size")))
-        if "shocks" in draw:  # as a PyMC model holds them
-            names = ["shock_times", "shock_sequences", "shock_jumps"][
-                : 2 + ("shock_jump_size" not in draw)
-            ]
-            draw = draw | dict(zip(names, draw["shocks"].T, strict=False))
-        if "shock_times" in draw:
-            shocks = Rows.plain(draw["shock_times"], np.nan_to_num(draw["shock_sequences"]))
-        else:
-            shocks = self._known_shocks(events) or _NONE
-        sizes = np.full(len(shocks), draw.get("shock_jumps", draw.get("shock_jump_size", 0.0)))
-        # Stored draws are padded with NaN, which this drops too.
-        return jumps, replace(shocks, marks=sizes)[
-            shocks.times <= events._window.ends[shocks.sequences]
-        ]
-
-    def _filter(
-        self, draw: Draw, timeline: Floats, keep: bool, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        profile, process = self._baseline.timed(draw).profile(draw, 1.0), self._contagion(draw)
-        rows = timeline, by_row(timeline, profile)
-        trace, lineage = contagion_filter.filtered(process, self._is_hidden, *rows, keep, rng)
-        return with_integral(trace, timeline, profile), lineage
-
-    def _revealed(
-        self, draw: Draw, events: Events, rng: np.random.Generator
-    ) -> tuple[Floats, Rows]:
-        """Give the draw's own jumps and shocks, or else draw them given the events."""
-        if self._knows_all(draw):
-            return self._given(draw, events)
-        if not len(events._record.rows) and (events._window.ends == events._window.anchors).all():
-            return np.empty(0), _NONE
-        known = self._known_shocks(events)
-        timeline = to_timeline(events._record, known, watched=True)
-        trace, lineage = self._filter(draw, timeline, True, rng)
-        if np.isnan(trace).any():
-            self.explain_zero(draw, events)
-        lineage = lineage[::-1]
-        rows, is_hidden = lineage[:, ROW].astype(np.int64), ~np.isnan(lineage[:, WHEN])
-        is_shock = is_hidden | (timeline[MARK, rows] != 0)
-        sequences = (np.cumsum(timeline[ROLE] == NEW) - 1)[rows[is_shock]]
-        times = lineage[is_shock, WHEN] if known is None else known.times
-        shocks = Rows.plain(times, sequences, lineage[is_shock, SIZE])
-        return lineage[~is_shock, SIZE], shocks[shocks.order()]
-
-    def tracer(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, Floats]:
-        profile = self.profile(draw, events._window, events)
-        if not self._knows_all(draw):
-            timeline = to_timeline(events._record, self._known_shocks(events), watched=True)
-            return lambda rows, _: self._filter(draw, rows, False, rng)[0], timeline
-        jumps, shocks = self._given(draw, events)
-
-        def trace(rows: Floats, first: int) -> Floats:
-            own = jumps[events._record.rows.sequences >= first]
-            rest = [
-                draw["decay"],
-                draw["initial"],
-                len(own),
-                own,
-                shocks[shocks.sequences >= first].marks,
-            ]
-
-            def with_level(baseline: Any, rows: Floats) -> Floats:
-                return given_jumps.trace(np.concatenate([baseline, *rest], axis=None), rows)
-
-            if self._baseline.varies:
-                return with_baseline(with_level, rows, profile)
-            return with_level(draw["baseline"], rows)
-
-        return trace, to_timeline(events._record, shocks) if len(shocks) else events._timeline
-
-    def explain_zero(self, draw: Draw, events: Events) -> None:
-        if draw.get("baseline", 0.0) + draw["initial"] < 0:
-            raise InputError(
-                f"initial={draw['initial']:g} would make the intensity negative. It must be at "
-                f"least -baseline, which is {-draw['baseline']:g}."
-            )
-        super().explain_zero(draw, events)
-
-    def _sources(self, draw: Draw, events: Events, rng: np.random.Generator) -> tuple[Any, ...]:
-        """Give the tables of `jump_sources` for events and shocks, and their field."""
-        jumps, shocks = self._revealed(draw, events, rng)
-        timeline = to_timeline(events._record, shocks) if len(shocks) else events._timeline
-        field, outside = jump_sources.survey(timeline)
-        field.events[JUMP], outside[JUMP] = jumps, shocks.marks
-        rates = self.profile(draw, events._window, events).at(events.times, events.types)
-        return field.events, outside, field._replace(shapes=rates)
-
-    def attribution(self, draws: Iterable[Draw], centre: Draw, events: Events) -> Attribution:
-        rng, draws = np.random.default_rng(0), list(draws)
-        sources = [self._sources(draw, events, rng) for draw in draws]
-        typical, _, field = sources[0]
-        typical = np.vstack([typical[:JUMP], np.mean([own[JUMP] for own, *_ in sources], axis=0)])
-        best = jump_sources.strongest(typical, field, centre["decay"])
-        lags = np.abs(events.times - typical[jump_sources.WHEN, best])
-        shares = np.zeros((3, len(events)))
-        for draw, (own, outside, field) in zip(draws, sources, strict=True):
-            decay = float(draw["decay"])
-            background = field.shapes + draw["initial"] * np.exp(-decay * field.since)
-            excited, shocked = (jump_sources.faded_sums(x, field, decay)[1] for x in (own, outside))
-            if not (rates := background + excited + shocked).all():
-                self.explain_zero(draw, events)
-            chosen = (best >= 0) * own[JUMP, best] * np.exp(-decay * lags)
-            shares += np.array([background, shocked, chosen]) / (rates * len(draws))
-        shock = None if self.shocks == NO_SHOCKS else shares[1]
-        chances = np.clip(shares[2], 0, np.maximum(1 - shares[0] - shares[1], 0))
-        return Attribution(np.minimum(shares[0], 1), best[:, None], chances[:, None], shock)
-
-    def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
-        values = np.append(1.0, self._contagion(draw).values[1:])  # the field holds the baseline
-        return jump_sources.draw_parents(values, *self._sources(draw, events, rng), rng)
-
-    def moved_shocks(self, draw: Draw, events: Events, rng: np.random.Generator) -> Floats:
-        """Move the draw's `shocks` by births and deaths, and then draw anew those with no child."""
-        values, law = np.append(1.0, self._contagion(draw).values[1:]), self._codes[1]
-        own, shocks, field = self._sources(draw, events, rng)
-        shocks = shock_moves.birth_and_death(values, law, own, shocks, field, rng)[0]
-        parents = jump_sources.draw_parents(values, own, shocks, field, rng)
-        fertile = np.ascontiguousarray(shocks[:, np.unique(SHOCK - parents[parents <= SHOCK])])
-        shocks = shock_moves.with_childless(values, law, fertile, field, rng)
-        rows = shocks[[jump_sources.WHEN, jump_sources.SEQUENCE, JUMP]].T
-        return padded_shocks(rows, len(draw["shocks"]))
-
-    def curve(self, name: str, draws: Iterable[Draw], events: Events) -> Curve:
-        if name == "baseline":
-            return super().curve(name, draws, events)
-        rng = np.random.default_rng(0)
-        found = [self._revealed(draw, events, rng) for draw in draws]
-        if name == "jumps":
-            jumps = np.array([jumps[events._record.scored] for jumps, _ in found])
-            return Curve("jump", -1, events.times, events.sequences, jumps, rows=events.rows)
-        window, count = events._window, int(np.clip(2000 // len(events.sequence_names), 1, 200))
-        widths = (window.ends - window.starts) / count
-        rates = np.zeros((len(found), len(widths), count))
-        for rate, (_, shocks) in zip(rates, found, strict=True):
-            shocks = shocks[shocks.times > window.starts[shocks.sequences]]
-            s = shocks.sequences
-            bins = np.minimum((shocks.times - window.starts[s]) / widths[s], count - 1)
-            np.add.at(rate, (s, bins.astype(np.int64)), 1 / widths[s])
-        centres = window.starts[:, None] + widths[:, None] * (np.arange(count) + 0.5)
-        sequences = np.repeat(np.arange(len(widths)), count)
-        return Curve(
-            "shock rate", -1, centres.ravel(), sequences, rates.reshape(len(found), -1), True
-        )
-
-    def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
-        record, window = past._record, run.window
-        until = replace(record.window, starts=window.starts, ends=window.starts)
-        # A simulation from nothing has had no shocks yet.
-        shocks = _NONE if record.shocks is None and not len(record.rows) else record.shocks
-        past = past._with(scored=np.zeros_like(record.scored), window=until, shocks=shocks)
-        return self.onward(draw, past, *self._revealed(draw, past, run.rng), run)
-
-    def onward(
-        self, draw: Draw, past: Events, jumps: Floats, shocks: Rows, run: Simulation
-    ) -> Path:
-        """Simulate, given the past events' jumps and some shocks."""
-        given, process = replace(past._record.rows, marks=np.array(jumps)), self._contagion(draw)
-        profile = self.profile(draw, run.window, past) if self._baseline.varies else None
-        path = simulate_contagion(process, given, shocks, run, profile)
-        assert path.shocks is not None
-        every = shocks.joined(path.shocks)
-        return path._replace(
-            shocks=None if self.shocks == NO_SHOCKS else every[every.order()],
-            past_marks=given.marks,
-        )

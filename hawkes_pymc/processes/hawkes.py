@@ -19,8 +19,8 @@ from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.factors import CHANGES, Factor
 from hawkes_pymc.parts.kernels import KERNELS, Exponential
 from hawkes_pymc.parts.ladder import Ladder, binned
-from hawkes_pymc.parts.marks import MARK_COEFFICIENT, MarkEffects
-from hawkes_pymc.parts.parameters import Option, Parameter, listed
+from hawkes_pymc.parts.marks import MARK_COEFFICIENT, MARK_OPTIONS, MarkEffects
+from hawkes_pymc.parts.parameters import Option, Parameter
 from hawkes_pymc.parts.part import Part
 from hawkes_pymc.parts.pooling import BY_SEQUENCE, SPREADS, Pooling
 from hawkes_pymc.parts.priors import Prior
@@ -61,8 +61,7 @@ class HawkesIntensity(ExponentialProcess):
     )
     options = (
         DECAY_BY,
-        Option("mark_effect", "exponential or power", str),
-        Option("mark_pool", "the marks that simulations draw from, as in 0,10,500", listed),
+        *MARK_OPTIONS,
         Option("pooling", "partial, baseline or branching", str),
         *RECOVERY_OPTIONS,
     )
@@ -325,12 +324,7 @@ class HawkesIntensity(ExponentialProcess):
         return self._marks.mean_size(draws) if self._marks and not self._ladder else 1.0
 
     def size_moments(self, draw: Draw) -> tuple[Any, Any]:
-        if not self._marks:
-            return super().size_moments(draw)
-        if self._marks.pool is None:
-            raise InputError("With a `mark_effect`, `moments` needs a `mark_pool`.")
-        sizes = self._marks.sizes(draw).of(self._marks.pool, np)
-        return sizes.mean(), sizes.var()
+        return self._marks.moments(draw) if self._marks else super().size_moments(draw)
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         return super().kernel_at(draw, lags, m) * self._mean_size(draw)

@@ -19,7 +19,7 @@ from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.window import Spans, Window
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.lazy import ops, pt, python_ops
-from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.excitation import Excitation, by_target
 from hawkes_pymc.parts.pooling import Pooling
 from hawkes_pymc.parts.protocol import Attribution, Path, Simulation
 from hawkes_pymc.parts.recovery import Recovery
@@ -128,9 +128,11 @@ class LinearProcess(EventProcess):
         ones, elders = np.ones((own.n_types,) * 2), pt.maximum(parents, 0)
         weights = ops.as_float64(own.branching * ones)[rows.types]
         if own.sizes is not None:
-            weights *= own.sizes.of(values.get("jumps", rows.marks), pt).reshape((len(rows), -1))
+            weights *= own.sizes.of(values.get("sized_by", rows.marks), pt).reshape((len(rows), -1))
+        weights *= 1.0 if own.jumps is None else by_target(own.jumps)
         weights *= 1.0 if own.changes is None else own.changes[:, None]
         born, rates = weights[elders, targets], self.immigration(values, events)
+        rates = self.with_shock_parents(rates, values, parents)
         born *= 1.0 if own.factors is None else own.factors[events.sequences]
         rates *= 1.0 if own.levels is None else own.levels[events.sequences]
         if own.initial is not None:
@@ -142,6 +144,10 @@ class LinearProcess(EventProcess):
             ops.vector(own.kernel_block()), parents
         )
         return pt.log(pt.where(parents < 0, rates, born)).sum() + shapes
+
+    def with_shock_parents(self, rates: Any, values: Draw, parents: Any) -> Any:
+        """Put what the shocks add in the place of the baseline, where a shock is the parent."""
+        return rates
 
     def log_density(self, draw: Draw, events: Events) -> float:
         if self._baseline.varies or self.needs_trace:
@@ -179,6 +185,9 @@ class LinearProcess(EventProcess):
                 None if x is None else x[first:] for x in (whole.factors, whole.levels)
             )
             own = replace(whole, factors=factors, levels=None, shares=None)
+            if whole.jumps is not None:
+                jumps = whole.jumps[events._record.rows.sequences >= first]
+                own = replace(own, jumps=jumps[: np.sum(timeline[tl.ROLE] <= tl.HISTORY)])
             if levels is None and not self._baseline.varies:
                 return own.trace(draw["baseline"], timeline)
             return with_baseline(own.trace, timeline, profile, levels)
@@ -195,10 +204,16 @@ class LinearProcess(EventProcess):
         """Give the baseline at each scored event."""
         return self.profile(draw, events._window, events).at(events.times, events.types)
 
+    def shock_rates(self, draw: Draw, events: Events) -> Floats | None:
+        """Give what shocks add at each scored event, if there can be any."""
+        return None
+
     def _log_rates(self, draw: Draw, events: Events, baselines: Floats) -> Floats:
         """Give the log intensity at each scored event, given any latent marks."""
         own, timeline = replace(self.at(draw), levels=None, shares=None), events._timeline
-        is_flat = "baseline" in draw and "sequence_baseline" not in draw
+        is_flat = (
+            "baseline" in draw and (baselines == np.ravel(draw["baseline"])[events.types]).all()
+        )
         found = own.trace(draw["baseline"] if is_flat else np.full(own.n_types, FAINT), timeline)
         rates = found[RATE, timeline[tl.ROLE] == tl.SCORED]
         return log_rates(rates if is_flat else rates - FAINT + baselines)
@@ -216,30 +231,40 @@ class LinearProcess(EventProcess):
         ).take(ids)
         targets, lags = events.types[children], events.times[children] - parents.times
 
-        background, shares, count = np.zeros(len(events)), np.zeros(len(ids)), 0
+        (background, shock), shares, count = np.zeros((2, len(events))), np.zeros(len(ids)), 0
         for draw in draws:
             draw = self.with_latent(draw, events, rng)
             law = self.offspring(draw, events._window, events)
             whole = self.revealed(draw, events, rng)
             if whole is not events:
                 parents = parents._replace(marks=whole._record.rows[ids].marks)
-            logs = self._log_rates(draw, whole, rates := self.immigration_rates(draw, events))
+            if (jumps := law.excitation.jumps) is not None:
+                parents = parents._replace(jumps=jumps[ids])
+            rates, shocked = self.immigration_rates(draw, events), self.shock_rates(draw, events)
+            logs = self._log_rates(draw, whole, rates if shocked is None else rates + shocked)
             if not (logs > -np.inf).all():
                 self.explain_zero(draw, events)
             with np.errstate(divide="ignore"):
                 background += np.exp(np.log(rates) - logs)
+                shock += 0.0 if shocked is None else np.exp(np.log(shocked) - logs)
                 shares += np.exp(law.log_excitation(parents, targets, lags) - logs[children])
             count += 1
         chances = np.zeros(candidates.shape)
         chances[children, slots] = shares / count
         background = np.minimum(background / count, 1)
         # The intensity of a mixture is good to 1e-7, which must not push a chance above 1.
-        return Attribution(background, candidates, np.minimum(chances, 1 - background[:, None]))
+        shock = np.minimum(shock / count, 1 - background)
+        chances = np.minimum(chances, (1 - background - shock)[:, None])
+        return Attribution(background, candidates, chances, None if shocked is None else shock)
 
     def draw_parents(self, draw: Draw, events: Events, rng: np.random.Generator) -> Ints:
         draw, events = self.with_latent(draw, events, rng), self.revealed(draw, events, rng)
-        rates = self.immigration_rates(draw, events)
-        return self.at(draw).draw_parents(rates, events._timeline, rng)
+        rates, shocked = self.immigration_rates(draw, events), self.shock_rates(draw, events)
+        if shocked is None:
+            return self.at(draw).draw_parents(rates, events._timeline, rng)
+        parents = self.at(draw).draw_parents(rates + shocked, events._timeline, rng)
+        is_shocked = rng.random(len(rates)) * (rates + shocked) < shocked
+        return np.where((parents == tl.BACKGROUND) & is_shocked, tl.SHOCK, parents)
 
     def kernel_at(self, draw: Draw, lags: Floats, m: int) -> Floats:
         return self.at(draw).heights(lags)
@@ -259,7 +284,8 @@ class LinearProcess(EventProcess):
     def advance(self, draw: Draw, past: Events, run: Simulation) -> Path:
         if own := self._recovery:
             law, steps = self.offspring(draw, run.window, past), (own.edges, own.cuts)
-            return simulate_in_order(law, steps, own.factors(draw, np), past._record.rows, run)
+            recovery = *steps, own.factors(draw, np)
+            return simulate_in_order(law, past._record.rows, run, recovery=recovery)
         past = self.revealed(draw, past, run.rng)
         return simulate_clusters(*self.onward(draw, past, run), past._record.rows, run)
 

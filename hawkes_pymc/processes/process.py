@@ -61,6 +61,10 @@ class Process(Settings, ABC):
     mark_time_power = 0
     #: Whether latent variables carry what was observed long ago into the present.
     has_memory = False
+    #: Whether its Gibbs sampler is that of `inference.hybrid`.
+    is_hybrid = False
+    #: Whether a particle filter gives its `predictive`, or only a draw's own latent variables can.
+    is_filtered = needs_latent = False
     #: Whether each event has one cause. It has not where events inhibit.
     has_parents = True
     is_per_bin = False

@@ -21,22 +21,28 @@ def log_rates(rates: Any) -> Floats:
         return np.where(rates < 0, rates, np.log(rates))
 
 
-def _types(timeline: Floats) -> Ints:
+def types_of(timeline: Floats) -> Ints:
+    """Give the type whose rate a trace holds at each row."""
     return np.where(timeline[tl.ROLE] == tl.NEW, 0, timeline[tl.TYPE]).astype(np.int64)
 
 
 def by_row(timeline: Floats, profile: Profile) -> Floats:
     """Give the baseline of each row's type at its time."""
-    return profile.at(timeline[tl.TIME], _types(timeline))
+    return profile.at(timeline[tl.TIME], types_of(timeline))
 
 
 def with_integral(trace: Floats, timeline: Floats, profile: Profile, scales: Any = 1.0) -> Floats:
     """Add the baseline's integral to the compensators. `scales` multiply it, by row."""
-    times, roles = timeline[tl.TIME], timeline[tl.ROLE]
+    times = timeline[tl.TIME]
+    return with_steps(trace, timeline, profile.mass(times[:-1], times[1:]), scales)
+
+
+def with_steps(trace: Floats, timeline: Floats, steps: Floats, scales: Any = 1.0) -> Floats:
+    """Add integrals from each row to the next, by type, where the window is open."""
+    roles = timeline[tl.ROLE]
     weights = np.cumsum((roles == tl.OPEN).astype(np.int64) - (roles == tl.CLOSE)) * scales
-    steps = profile.mass(times[:-1], times[1:]) * weights[:-1, None]
-    spent = np.pad(steps.cumsum(axis=0), [(1, 0), (0, 0)])
-    trace[OWN] += spent[np.arange(len(times)), _types(timeline)]
+    spent = np.pad((steps * weights[:-1, None]).cumsum(axis=0), [(1, 0), (0, 0)])
+    trace[OWN] += spent[np.arange(len(roles)), types_of(timeline)]
     trace[TOTAL] += spent.sum(axis=1)
     return trace
 

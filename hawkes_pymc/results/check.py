@@ -74,6 +74,7 @@ class Check:
     _noun, _law, _terms = "rescaled gaps", "exponential", "events"
 
     def __init__(self, posterior: Posterior, draws: int | None, seed: Seed) -> None:
+        posterior = posterior.revealing() if posterior.process.needs_latent else posterior
         self._posterior = posterior
         self._rng = np.random.default_rng(seed)
         events = self.events = posterior.events
@@ -253,7 +254,10 @@ class Check:
         correlation.set(ylabel=r"$\sqrt{n}$ correlation", xticks=range(1, LAGS + 1))
         if len(present) > 1:
             style.legend(qq, loc="upper left")
-        self._counts(counts)
+        if self._posterior.process.needs_latent:  # it cannot simulate
+            counts.remove()
+        else:
+            self._counts(counts)
         return style.finished(figure)
 
     @staticmethod

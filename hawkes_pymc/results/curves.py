@@ -14,10 +14,12 @@ from hawkes_pymc.parts.protocol import Curve, by_type
 from hawkes_pymc.results import style
 from hawkes_pymc.results.posterior import Posterior, tails
 
+#: A jump stands out if it is so many times what was to be expected, with this probability.
+_LARGE, _SURE, _MOST_NAMED = 5, 0.9, 5
 _HOMES = {
     "baseline": "a model with a `baseline`",
     "branching": "a model with a `branching`",
-    "jumps": "StochasticHawkes with jumps that vary",
+    "jumps": "a model with latent `jumps`, such as StochasticHawkes",
     "shocks": "DynamicContagion with hidden shocks",
 }
 
@@ -31,8 +33,8 @@ def curve_of(posterior: Posterior, name: str) -> Curve:
     if name == "baseline":
         level = posterior._parameters().get(name)
     elif name == "branching":
-        if "final_branching" in (derived := posterior.derived()):
-            return _children_of_jumps(posterior)
+        if "final_branching" in (derived := posterior.derived()) and "jumps" in process.curves:
+            return process.curve(name, curve_draws(posterior, name), posterior.events)
         level = (
             np.zeros(posterior.shape) if process.name == "poisson" else posterior.ratios(derived)
         )
@@ -42,13 +44,6 @@ def curve_of(posterior: Posterior, name: str) -> Curve:
     times = np.array([np.min(events.start), np.max(events.end)])
     names = events.type_names[: level.shape[-1]]
     return by_type(name, -1 if name == "baseline" else 0, times, level.repeat(2, axis=1), names)
-
-
-def _children_of_jumps(posterior: Posterior) -> Curve:
-    """Give each event's mean number of children, which is its jump over the decay."""
-    decays = np.array([draw["decay"] for draw in curve_draws(posterior, "branching")])
-    jumps = curve_of(posterior, "jumps")
-    return jumps._replace(label="branching", time_power=0, draws=jumps.draws / decays[:, None])
 
 
 def curve_draws(posterior: Posterior, name: str) -> Iterator[Draw]:
@@ -61,21 +56,50 @@ def curve_draws(posterior: Posterior, name: str) -> Iterator[Draw]:
 def curve_table(posterior: Posterior, curve: Curve, interval: float) -> pd.DataFrame:
     """A row for each point, with the mean and the median inside an equal-tailed interval."""
     events, levels = posterior.events, tails(interval)
-    times, draws = np.repeat(curve.times, len(curve.lines) or 1), curve.draws
-    draws = draws.reshape(len(draws), -1)
-    columns: dict[str, Any] = {} if curve.rows is None else {"row": curve.rows}
+    width = len(curve.lines) or 1
+    times, draws = curve.times.repeat(width), curve.draws.reshape(len(curve.draws), -1)
+    columns: dict[str, Any] = {} if curve.rows is None else {"row": curve.rows.repeat(width)}
     columns["time"] = times
     if events.origin is not None:
         columns["date"] = events._dates(times)
     if curve.sequences is not None and len(events.sequence_names) > 1:
-        columns["sequence"] = np.array(events.sequence_names)[curve.sequences]
+        columns["sequence"] = np.array(events.sequence_names)[curve.sequences.repeat(width)]
+    if curve.usual is not None and len(events.type_names) > 1:
+        columns["type"] = np.array(events.type_names, object)[events.types.repeat(width)]
+    if curve.usual is not None and events.marks is not None:
+        columns["mark"] = events.marks.repeat(width)
     if curve.lines:
-        columns["type"] = list(curve.lines) * len(curve.times)
+        columns["type" if curve.usual is None else "target"] = list(curve.lines) * len(curve.times)
     columns["mean"] = draws.mean(axis=0)
     columns |= dict(zip(levels, np.quantile(draws, list(levels.values()), axis=0), strict=True))
     if curve.is_sparse:
         columns["p_any"] = (draws > 0).mean(axis=0)
+    if curve.usual is not None:
+        excess = draws / curve.usual.reshape(draws.shape)
+        columns |= {"excess": np.median(excess, axis=0), "p_large": (excess > _LARGE).mean(axis=0)}
     return pd.DataFrame(columns)
+
+
+def standing_out(table: pd.DataFrame, events: Events) -> list[str]:
+    """Name the events of a table of jumps that triggered far more than was to be expected."""
+    large = (
+        table[table["p_large"] >= _SURE]
+        .sort_values("excess", ascending=False)
+        .drop_duplicates("row")
+    )
+    beside = "its mark explains" if "mark" in table else "is usual"
+    if large.empty:
+        return [f"No event is known to have triggered over {_LARGE} times as much as {beside}."]
+    named = [
+        f"row {x.row} at {events._clock.show(x.time)}"
+        + (f", with the mark {x.mark:g}" if "mark" in table else "")
+        + f" ({x.excess:,.0f} times)"
+        for x in large.head(_MOST_NAMED).itertuples()
+    ]
+    count = "One event" if len(large) == 1 else f"{len(large):,} events each"
+    return [
+        f"{count} triggered over {_LARGE} times as much as {beside}, led by {'; '.join(named)}."
+    ]
 
 
 _MOST_LINES = 10

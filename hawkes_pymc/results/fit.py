@@ -33,7 +33,7 @@ from hawkes_pymc.results.overview import plot_overview
 from hawkes_pymc.results.parents import plot_families
 from hawkes_pymc.results.posterior import Posterior, Source, require_count
 from hawkes_pymc.results.run import MIXED_IN, Run, named_seed
-from hawkes_pymc.results.scoring import held_out_score
+from hawkes_pymc.results.scoring import accuracy_for, held_out_score
 from hawkes_pymc.results.sequences import sequence_table
 from hawkes_pymc.results.style import Figure
 from hawkes_pymc.results.summary import findings, summary_table
@@ -654,9 +654,9 @@ class Fit:
 
     @checks_arguments
     def jumps(self, interval: float = 0.9) -> pd.DataFrame:
-        """Tabulate the latent jump that each event gave the intensity, given all the events.
+        """Tabulate the latent jump of each event, given all the events.
 
-        The model must be `StochasticHawkes` or `DynamicContagion`, with jumps that vary.
+        The model must have latent `jumps`, as `StochasticHawkes` and ``ETAS(jumps=...)`` have.
 
         Parameters
         ----------
@@ -667,7 +667,9 @@ class Fit:
         -------
         pandas.DataFrame
             A row for each scored event, with its `row` in the input and its `time`, and the jump's
-            `mean`, its median and the interval's bounds.
+            `mean`, its median and the interval's bounds. `excess` is the median of the jump over
+            what its type and mark would lead one to expect, and `p_large` the chance that this is
+            over 5. Jumps to each type have a row for each `target`.
         """
         return curve_table(self._posterior, curve_of(self._posterior, "jumps"), interval)
 
@@ -705,7 +707,8 @@ class Fit:
 
         This is the logarithm of the posterior mean of their likelihood. Higher is better. If a few
         draws would carry that mean, the window is taken in pieces, with short refits, until the
-        Monte Carlo error is about 0.4 nats.
+        Monte Carlo error is about 0.4 nats. With unseen jumps or shocks it may be a fortieth of the
+        root of the number of events.
 
         Parameters
         ----------
@@ -737,7 +740,7 @@ class Fit:
         method = None if scores.overlap(test, self.events) else self.method
         found = held_out_score(posterior, test, [part], count, method, self._run.seed)
         total = float(found.terms[part].sum())
-        if found.error > 1 and draws is None:
+        if found.error > 2.5 * accuracy_for(posterior, test) and draws is None:
             warn(f"This score has a Monte Carlo error of about {found.error:.2g} nats.")
         if total == -np.inf:
             posterior.process.explain_zero(posterior.centre(), test)

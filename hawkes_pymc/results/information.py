@@ -35,7 +35,7 @@ _FAINT = 0.1
 def information_table(posterior: Posterior, interval: float, draws: int) -> pd.DataFrame:
     """Make the table of `Fit.directed_information`."""
     process, events, names = posterior.process, posterior.events, posterior.events.type_names
-    if process.is_per_bin or process.has_locations or process.has_memory or _is_latent(process):
+    if process.is_per_bin or process.has_locations or process.has_memory:
         raise NotSupported(
             "Directed information needs a model of event times whose intensity follows from the "
             "events alone. Fit `hp.NetworkHawkes` or `hp.Hawkes`."
@@ -61,10 +61,6 @@ def information_table(posterior: Posterior, interval: float, draws: int) -> pd.D
     bounds = dict(zip(levels, np.quantile(found, list(levels.values()), axis=0), strict=True))
     table = pairs(names, information=found.mean(axis=0), **bounds)
     return ranked(table[~np.eye(len(names), dtype=bool).ravel()], "information")
-
-
-def _is_latent(process: Any) -> bool:
-    return bool(process.choices.get("latent_jumps"))
 
 
 def _decays(posterior: Posterior) -> Floats:

@@ -24,8 +24,7 @@ def latent_ranks(posterior: Posterior, simulated: Any, rng: np.random.Generator)
     hidden = _hidden(simulated, events)
     truth, found = _summaries(process, events, simulated.parameters | hidden, parents), []
     for draw in stored.each(stored.spread(THINNED)):
-        if "jumps" in hidden and hasattr(process, "revealed"):  # such a fit stores no jumps
-            draw["jumps"] = process.revealed(draw, events, rng)._record.rows.marks
+        draw = process.with_latent(draw, events, rng) if process.is_hybrid else draw
         drawn = None if parents is None else process.draw_parents(draw, events, rng)
         found.append(_summaries(process, events, draw, drawn))
     return {
@@ -39,9 +38,9 @@ def _hidden(simulated: Any, seen: Any) -> Draw:
     """Give the true jumps and shocks, under the names that they have in a draw."""
     if not isinstance(simulated, Events):
         return {}
-    marks, shocks, found = simulated._record.rows.marks, simulated._record.shocks, dict[str, Any]()
-    if marks is not None and seen._record.rows.marks is None:
-        found["jumps"] = marks
+    rows, shocks, found = simulated._record.rows, simulated._record.shocks, dict[str, Any]()
+    if rows.jumps is not None or (rows.marks is not None and seen._record.rows.marks is None):
+        found["jumps"] = simulated.latent["jumps"]
     if shocks is not None:
         found |= {"shock_times": shocks.times, "shock_sequences": shocks.sequences}
         found |= {} if shocks.marks is None else {"shock_jumps": shocks.marks}

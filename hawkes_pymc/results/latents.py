@@ -36,7 +36,8 @@ def gathered(indices: Ints, draws: list[Draw]) -> Latent | None:
     """Stack each latent variable's draws, padded with NaN. Return None if there are none."""
     arrays = {}
     for name in draws[0] if draws else ():
-        arrays[name] = np.full((len(draws), max(len(draw[name]) for draw in draws)), np.nan)
+        shape = len(draws), max(len(draw[name]) for draw in draws), *np.shape(draws[0][name])[1:]
+        arrays[name] = np.full(shape, np.nan)
         for row, draw in zip(arrays[name], draws, strict=True):
             row[: len(draw[name])] = draw[name]
     return Latent(indices, arrays) if arrays else None
@@ -50,18 +51,16 @@ def latent_in_trace(trace: Mapping[str, Any], posterior: Posterior) -> Latent | 
         if name in trace:
             arrays[name] = np.asarray(trace[name])[at]
     if "shocks" in arrays:
-        rows = arrays.pop("shocks")
-        rows = np.where(np.isfinite(rows[..., :1]), rows, np.nan)
-        rows = rows[:, : max(np.isfinite(rows[..., 0]).sum(axis=1).max(), 1)]
-        arrays |= dict(
-            zip(
-                ("shock_times", "shock_sequences", "shock_jumps"),
-                rows.T.swapaxes(1, 2),
-                strict=True,
-            )
+        hidden = {name: arrays.pop(name) for name in ("shocks", "shock_jumps") if name in arrays}
+        draws = (
+            posterior.draw(i) | {k: x[j] for k, x in hidden.items()} for j, i in enumerate(indices)
         )
-    # Jumps towards several types are drawn anew when they are needed.
-    arrays = {name: x for name, x in arrays.items() if x.ndim == 2}
+        rows = (posterior.process.outside.rows(draw, posterior.events) for draw in draws)
+        each = [
+            {"shock_times": x.times, "shock_sequences": x.sequences, "shock_jumps": x.marks}
+            for x in rows
+        ]
+        arrays |= gathered(indices, each).arrays  # type: ignore[union-attr]
     return Latent(indices, arrays) if arrays else None
 
 
@@ -75,7 +74,12 @@ def latent_group(posterior: Posterior) -> xr.Dataset:
         lead = {"sample": indices}  # the first two formats kept other draws from each chain
     shape = tuple(map(len, lead.values()))
     variables = {
-        name: ((*lead, _DIMS.get(name.partition("_")[0], "event")), array.reshape(*shape, -1))
+        name: (
+            (*lead, _DIMS.get(name.partition("_")[0], "event"), "target")[
+                : len(lead) + array.ndim - 1
+            ],
+            array.reshape(*shape, *array.shape[1:]),
+        )
         for name, array in arrays.items()
     }
     return xr.Dataset(variables, lead)
@@ -86,7 +90,11 @@ def latent_from(groups: Mapping[str, Any]) -> Latent | None:
     if "latent" not in groups:
         return None
     group = groups["latent"]
-    arrays = {str(k): x.to_numpy().reshape(-1, x.shape[-1]) for k, x in group.data_vars.items()}
+    lead = 1 if "sample" in group.coords else 2
+    arrays = {
+        str(k): x.to_numpy().reshape(np.prod(x.shape[:lead]), *x.shape[lead:])
+        for k, x in group.data_vars.items()
+    }
     if "sample" in group.coords:
         return Latent(group["sample"].to_numpy(), arrays)
     firsts = group["chain"].to_numpy()[:, None] * groups["posterior"].sizes["draw"]

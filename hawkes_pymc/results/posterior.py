@@ -190,8 +190,12 @@ class Posterior:
 
     def each(self, indices: Ints, label: str = "") -> Iterator[Draw]:
         """The draws at these indices. With a `label`, long work on each shows a bar."""
+        return map(self.draw, self.counted(indices, label))
+
+    def counted(self, indices: Ints, label: str) -> Iterator[int]:
+        """The indices themselves, with the bar of `each`."""
         is_long = bool(label) and len(indices) * len(self.events) * self.process.cost > 5e7
-        return map(self.draw, tracked(indices.tolist(), label, is_long))
+        return iter(tracked(indices.tolist(), label, is_long))
 
 
 class Source(NamedTuple):

@@ -20,7 +20,7 @@ from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.earthquakes import day_of
 from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported, TooManyEvents
 from hawkes_pymc.files import atomically, defused
-from hawkes_pymc.results.curves import curve_draws, curve_of
+from hawkes_pymc.results.curves import curve_draws, curve_of, standing_out
 from hawkes_pymc.results.overview import plot_traces
 from hawkes_pymc.results.posterior import Posterior
 from hawkes_pymc.results.totals import shown
@@ -105,6 +105,8 @@ def _answers(fit: Any, shares: pd.Series | None) -> list[str]:
     ratios = fit._posterior.ratios(fit._derived)
     if ratios is not None and "branching" not in fit._posterior.process.curves:
         lines.append(f"The branching ratio is {spread_of(ratios)}.")
+    if "jumps" in fit._posterior.process.curves:
+        lines += standing_out(fit.jumps(), fit.events)
     if "b_value" in draws:
         lines.append(f"The b-value is {spread_of(draws['b_value'])}.")
     if len(fit.events.type_names) > 1 and not isinstance(edges := _unless_lacking(fit.edges), str):

@@ -1,5 +1,6 @@
 """How well does a fit predict events that it has not seen?"""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hawkes_pymc.data.alignment import (
 from hawkes_pymc.data.counts import Counts, continuing_counts
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.errors import InputError, warn
+from hawkes_pymc.limits import cores
 from hawkes_pymc.results.posterior import Posterior
 
 #: Up to this many events, the pointwise log-likelihood has a term for each.
@@ -80,15 +82,25 @@ def running_scores(
     the magnitudes alone, and "marks" for all that a model says of the marks.
     """
     process: Any = posterior.process
-    rng, found = np.random.default_rng(seed), np.empty((len(indices), len(edges)))
-    for row, draw in zip(found, posterior.each(indices, "Scoring"), strict=True):
+    in_turn = np.random.default_rng(seed)
+
+    def running(index: int) -> Floats:
+        draw = posterior.draw(index)
+        rng = np.random.default_rng([seed, index]) if process.is_filtered else in_turn
         if part in ("magnitude", "marks"):
             terms = process.log_marks(draw, events)
         elif part == "time":
             terms = process.temporal(draw, events, rng)
         else:
             terms = process.predictive(draw, events, rng).log_density
-        row[:] = np.append(0.0, terms.cumsum())[np.minimum(edges, len(terms))]
+        return np.append(0.0, terms.cumsum())[np.minimum(edges, len(terms))]
+
+    pool = ThreadPoolExecutor(cores())
+    try:
+        rows = (pool.map if process.is_filtered else map)(running, indices.tolist())
+        found = np.array([next(rows) for _ in posterior.counted(indices, "Scoring")])
+    finally:
+        pool.shutdown(cancel_futures=True)
     return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf)
 
 

@@ -25,6 +25,9 @@ from hawkes_pymc.results.scores import running_scores, term_edges
 
 #: The Monte Carlo error to reach, in nats, and the most refits to spend on it.
 ACCURACY, _MOST_REFITS = 0.4, 16
+#: With a particle filter, the error may be this times the root of the number of events. The
+#: standard error of a difference of scores is some twenty times that.
+_FILTERED = 0.025
 #: The window is scored in up to so many blocks of terms, and is cut only between them.
 _BLOCKS = 240
 #: The draws at each cut. With fewer than the least, the score is that of those very draws.
@@ -93,6 +96,11 @@ class _Piece(NamedTuple):
     variance: float
 
 
+def accuracy_for(posterior: Posterior, test: Any) -> float:
+    """Give the Monte Carlo error to reach. No refit removes the noise of a filter."""
+    return max(ACCURACY, _FILTERED * len(test) ** 0.5 * posterior.process.is_filtered)
+
+
 def held_out_score(
     posterior: Posterior,
     test: Any,
@@ -107,6 +115,8 @@ def held_out_score(
     least = np.clip(50_000_000 // max(size, 1), _FEWEST_DRAWS, _DRAWS)
     count = draws or int(max(1_000_000 // max(size, 1), least))
     process: Any = posterior.process
+    count = (draws or _FEWEST_DRAWS) if process.is_filtered else count
+    accuracy = accuracy_for(posterior, test)
     edges, rng = _edges(test), np.random.default_rng(seed or 0)
     can_refit = (
         bool(method) and process.can_be_fitted and min(count, len(posterior)) >= _FEWEST_DRAWS
@@ -119,14 +129,17 @@ def held_out_score(
         pieces = [_piece(stages[a], stages.get(b), a, b, parts) for a, b in pairwise(cuts)]
         terms = {part: np.concatenate([x.terms[part] for x in pieces]) for part in parts}
         score = Score(terms, float(np.sqrt(sum(x.variance for x in pieces))), edges[:-1])
-        if not score.error > ACCURACY:
+        if not score.error > accuracy:
             return score
+        may_be_noise = process.is_filtered and (can_refit or not draws)
+        if may_be_noise and stages[0].noise(0, end)[-1] > (2.5 * accuracy) ** 2:
+            return score  # the error is the filter's, and to cut it would take very many refits
         if not can_refit:
             if draws or count >= len(posterior):
                 return score
             return held_out_score(posterior, test, parts, len(posterior))
         open_pieces = [x for x in pieces if x.last - x.first > 1 or x.last not in stages]
-        if sum(x.variance for x in open_pieces) < ACCURACY**2 / 2 or len(stages) > _MOST_REFITS:
+        if sum(x.variance for x in open_pieces) < accuracy**2 / 2 or len(stages) > _MOST_REFITS:
             return score
         worst = max(open_pieces, key=lambda piece: piece.variance)
         cut = _middle(worst, edges + len(posterior.events._term_types)) if end in stages else end

@@ -1,147 +1,115 @@
-"""This module simulates one type with random jumps and outside shocks, in O(n log n) with parents.
+"""This module gives `in_order` what it needs for random jumps, shocks and an initial excitation."""
 
-The baseline, the fading excitation and the shocks are competing clocks (Dassios and Zhao, 2013;
-Lee et al., Algorithm 1). Excitation below zero can be no clock, so it thins the baseline instead.
-"""
-
-import math
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
-from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.numerics import jump_laws as laws
-from hawkes_pymc.core.parents.draws import search_back
+from hawkes_pymc.arrays import Draw, Floats
+from hawkes_pymc.core.numerics.jump_laws import CONSTANT, GAMMA, SMALLEST
+from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.rows import Rows
+from hawkes_pymc.data.shocks import UNREPORTED
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.parts.profiles import Profile
+from hawkes_pymc.parts.initial import Initial
 from hawkes_pymc.parts.protocol import Path, Simulation
-from hawkes_pymc.simulate.superposition import Stretch
+from hawkes_pymc.parts.random_jumps import RandomJumps
+from hawkes_pymc.parts.shocks import INTENSITY, Shocks
+from hawkes_pymc.simulate.in_order import JumpState, children_of, immigrants, simulate_in_order
+from hawkes_pymc.simulate.offspring import Brood, Offspring
 from hawkes_pymc.timeline import BACKGROUND, SHOCK
 
-# The rows of the sources. A shock's ID and PARENT are SHOCK.
-_TIME, _JUMP, _LEVEL, _ID, _PARENT = range(5)
+
+def draw_shocks(rate: float, law: Floats, firsts: Floats, lasts: Floats, rng: Any) -> Rows:
+    """Draw a Poisson process on each sequence, with jumps from this vector of `jump_laws`."""
+    if not (count := rate * np.sum(lasts - firsts)) < 1e8:
+        raise InputError(f"About {count:,.0f} shocks are too many to draw. Lower shock_intensity.")
+    sequences = np.arange(len(firsts)).repeat(rng.poisson(rate * (lasts - firsts)))
+    times, size = rng.uniform(firsts[sequences], lasts[sequences]), len(sequences)
+    if law[0] == CONSTANT:
+        jumps = np.full(size, law[1])
+    else:
+        jumps = (
+            rng.gamma(law[1], 1 / law[2], size)
+            if law[0] == GAMMA
+            else rng.lognormal(*law[1:3], size)
+        )
+    found = Rows.plain(
+        times, sequences, jumps if law[0] == CONSTANT else np.maximum(jumps, SMALLEST)
+    )
+    return found[found.order()]
 
 
-class Contagion(NamedTuple):
-    """This holds the parameter vector of `jump_laws`, and the codes of the two laws of jumps."""
+def _jump_state(
+    own: RandomJumps, law: Draw, past: Events, jumps: Floats, starts: Floats
+) -> JumpState:
+    # History may also lie in the window's gaps, but a path goes on from before the window.
+    is_before = past._record.rows.times <= starts[past._record.rows.sequences]
+    rows, jumps, m = past._record.rows[is_before], jumps[is_before], len(past.type_names)
+    by_type, by_event = (bool(own.law.choices.get(name)) for name in ("by_type", "by_event"))
+    latest = np.full((2, len(past.sequence_names), m if by_type else 1), np.nan)
+    if own.is_path:  # of several values for one place, NumPy keeps the last
+        latest[0] = past._record.beginnings[:, None]
+        latest[:, rows.sequences, rows.types * by_type] = (
+            rows.times,
+            np.log(np.maximum(jumps, SMALLEST)),
+        )
+    return JumpState(own.table(law), m if own.is_by_target else 1, latest, float(by_event))
 
-    values: Floats
-    law: int
-    shock_law: int
+
+def _with_new_shocks(own: Shocks, values: Draw, past: Events, given: Rows, run: Simulation) -> Rows:
+    if own.are_known and own.are_hidden:
+        is_known = np.isin(given.times, own.known(past).times)
+        given = replace(given, types=np.where(is_known, 0, UNREPORTED))
+    if not (rate := float(values[INTENSITY.name])):
+        return given
+    law = own.jumps.table(own.jumps.own(values, np))[0]
+    new = draw_shocks(rate, law, run.window.starts, run.window.ends, run.rng)
+    if own.are_known and own.are_hidden:
+        new = replace(new, types=UNREPORTED * (run.rng.random(len(new)) < own.hidden_share(values)))
+    return (every := given.joined(new))[every.order()]
 
 
 def simulate_contagion(
-    process: Contagion, given: Rows, shocks: Rows, run: Simulation, profile: Profile | None = None
+    law: Offspring,
+    past: Events,
+    run: Simulation,
+    jumps: tuple[RandomJumps, Draw] | None,
+    shocks: tuple[Shocks, Draw, Rows] | None,
+    initial: Initial | None,
 ) -> Path:
-    """Draw events and shocks on the window.
+    """Draw events and shocks on the window. The law's excitation holds the past events' jumps.
 
-    The given events precede the window, and carry their jumps as marks. The shocks carry theirs
-    too, and may also lie inside it. A `profile` adds to the baseline.
+    `jumps` come with their law's parameters. `shocks` come with the process's values, and with
+    those that are known to come, before the window or in it.
     """
-    values, (window, rng, max_events, _) = process.values, run
-    if values[laws.BASELINE] + values[laws.INITIAL] < 0:
-        raise InputError(
-            f"initial={values[laws.INITIAL]:g} would make the intensity negative. It must be at "
-            f"least -baseline, which is {-values[laws.BASELINE]:g}."
+    excitation, first, every = law.excitation, immigrants(law, run), None
+    if initial and np.any(initial.sizes > 0):
+        law = Offspring(
+            replace(excitation, initial=initial.sizes.clip(0)), law.baseline, law.mark_law
         )
-    assert given.marks is not None and shocks.marks is not None  # noqa: PT018
-    numbers = np.arange(len(window.starts) + 1)
-    edges = given.sequences.searchsorted(numbers)
-    shock_edges = shocks.sequences.searchsorted(numbers)
-    parts, count, reached = [], 0, None
-    for s, (start, end) in enumerate(zip(window.starts, window.ends, strict=True)):
-        ids, own = np.arange(edges[s], edges[s + 1]), slice(shock_edges[s], shock_edges[s + 1])
-        known = np.zeros((5, len(ids) + own.stop - own.start))
-        known[_TIME] = np.append(given.times[ids], shocks.times[own])
-        known[_JUMP] = np.append(given.marks[ids], shocks.marks[own])
-        known[_ID] = np.append(ids, np.full(own.stop - own.start, SHOCK))
-        known = np.ascontiguousarray(known[:, np.argsort(known[_TIME], kind="stable")])
-        stretch = Stretch(start, end, window.gaps_of(s), max_events - count)
-        arrivals = () if profile is None else profile.arrivals(start, end, rng, max_events)[0]
-        arrivals, anchor = np.sort(np.append(arrivals, np.inf)), window.anchors[s]
-        new, time = _run(process, known, arrivals, stretch, anchor, len(given) + count, rng)
-        parts.append(np.vstack([new, np.full(new.shape[1], s)]))
-        count += int(np.count_nonzero(new[_ID] != SHOCK))
-        if time < end:
-            run.overflow()
-            reached = (time - start) / (end - start) if len(numbers) == 2 else 0.0
-            break
-    every = np.hstack(parts)
-    times, jumps, _, _, parents, sequences = every[:, every[_ID] != SHOCK]
-    when, sizes, *_, where = every[:, every[_ID] == SHOCK]
-    types = np.zeros(len(times), np.int64)
-    path = Path(times, types, jumps, sequences.astype(np.int64), parents.astype(np.int64), reached)
-    return path._replace(shocks=Rows.plain(when, where, sizes))
-
-
-@compiled
-def _run(
-    process: Contagion,
-    known: Floats,
-    arrivals: Floats,
-    stretch: Stretch,
-    anchor: float,
-    next_id: int,
-    rng: np.random.Generator,
-) -> tuple[Floats, float]:
-    """Draw one sequence's events and shocks, and give the time up to which they are complete."""
-    (values, law, shock_law), (time, end, gaps, room) = process, stretch
-    baseline, decay, rate = values[laws.BASELINE], values[laws.DECAY], values[laws.SHOCK_INTENSITY]
-    sources, n, first, entered, gap, born = np.empty((5, 256)), 0, 0, 0, 0, 0
-    as_of = min(anchor, known[_TIME, 0]) if known.shape[1] else anchor
-    log_jump = np.log(values[laws.JUMP]) if law > laws.GAMMA else 0.0
-    while born <= room and n - first <= 20 * room + 1000:
-        due = known[_TIME, entered] if entered < known.shape[1] else np.inf
-        level = (
-            sources[_LEVEL, n - 1] * math.exp(decay * (sources[_TIME, n - 1] - time)) if n else 0.0
+    # Below 0 it can have no children, so it thins the baseline.
+    if initial and np.any(initial.sizes < 0) and first is not None:
+        sequences, times, types = (
+            first[:, 0].astype(np.int64),
+            first[:, 1],
+            first[:, 2].astype(np.int64),
         )
-        left = values[laws.INITIAL] * math.exp(decay * (anchor - time))
-        fading = level + max(left, 0.0)
-        steady = rng.standard_exponential() / (baseline + rate)
-        is_arrival = arrivals[0] - time <= steady
-        steady = max(arrivals[0] - time, 0.0) if is_arrival else steady
-        share = decay * rng.standard_exponential() / fading
-        wait = min(steady, -math.log1p(-share) / decay if share < 1 else np.inf)
-        later = max(time + wait, np.nextafter(time, np.inf))
-        if min(later, due) > end:
-            return sources[:, first:n], end
-
-        parent, label = BACKGROUND, next_id + born
-        if due < later:
-            when, jump, label = due, known[_JUMP, entered], int(known[_ID, entered])
-            first, time, entered = first + (due <= stretch.start), max(time, due), entered + 1
-            if label != SHOCK:
-                as_of, log_jump = due, np.log(jump)
-        elif wait == steady and not is_arrival and rng.random() * (baseline + rate) < rate:
-            time, when, label = later, later, SHOCK
-            jump = laws.draw_size(values, laws.SHOCK_JUMP, shock_law, 0, 0.0, rng)
-        else:
-            time = when = later
-            arrivals = arrivals[int(is_arrival and wait == steady) :]
-            while gap < len(gaps) and gaps[gap, 1] <= time:
-                gap += 1
-            if gap < len(gaps) and gaps[gap, 0] < time:
-                continue
-            if wait == steady and rng.random() * baseline < -left * math.exp(-decay * wait):
-                continue
-            if wait != steady and rng.random() * fading < level:
-                j = search_back(sources[_TIME], sources[_LEVEL], 0, n - 1, decay, rng.random())
-                parent = int(sources[_ID, j])
-            born += 1
-            if law > laws.GAMMA:
-                kept, shift, sd = laws.log_transition(values, law, time - as_of)
-                log_jump, as_of = kept * log_jump + shift + sd * rng.standard_normal(), time
-                jump = math.exp(min(max(log_jump, -690.0), 300.0))
-            else:
-                jump = laws.draw_size(values, laws.JUMP, law, 0, 0.0, rng)
-
-        if n == sources.shape[1]:
-            sources = np.concatenate((sources, sources), axis=1)
-        before = (
-            sources[_LEVEL, n - 1] * math.exp(decay * (sources[_TIME, n - 1] - when)) if n else 0.0
+        left = Initial(initial.sizes.clip(max=0), initial.decay).rates(
+            times - run.window.anchors[sequences], types, np
         )
-        sources[_TIME, n], sources[_JUMP, n], sources[_LEVEL, n] = when, jump, before + jump
-        sources[_ID, n], sources[_PARENT, n], n = label, parent, n + 1
-    return sources[:, first:n], min(time, np.nextafter(end, -np.inf))
+        first = first[run.rng.random(len(first)) * law.baseline.at(times, types) >= -left]
+    outside = [first]
+    if shocks:
+        every = _with_new_shocks(*shocks[:2], past, shocks[2], run)
+        source = Offspring(shocks[0].excitation(shocks[1], excitation.n_types, np), law.baseline)
+        ids = np.full(len(every), SHOCK)
+        brood = Brood(every.times, 0 * ids, None, every.sequences, ids, jumps=every.marks)
+        outside.append(children_of(source, brood, run))
+    state = jumps and _jump_state(*jumps, past, excitation.jumps, run.window.starts)
+    path = simulate_in_order(law, past._record.rows, run, jumps=state, outside=outside)
+    if jumps and not jumps[0].is_by_target:
+        path = path._replace(jumps=np.ravel(path.jumps))  # type: ignore[arg-type]
+    if initial:  # it counts as a part of the baseline
+        path.parents[(path.parents < 0) & (path.parents != SHOCK)] = BACKGROUND
+    return path._replace(shocks=every)

@@ -9,7 +9,7 @@ from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.data.window import Window
 from hawkes_pymc.errors import InputError
-from hawkes_pymc.parts.excitation import Excitation
+from hawkes_pymc.parts.excitation import Excitation, by_target
 from hawkes_pymc.parts.profiles import Profile
 from hawkes_pymc.parts.sizes import Jumps
 from hawkes_pymc.timeline import INITIAL
@@ -30,6 +30,7 @@ class Brood(NamedTuple):
     sequences: Ints
     ids: Ints
     locations: Floats | None = None
+    jumps: Floats | None = None
 
     def take(self, index: np.ndarray | slice) -> "Brood":
         """Give the events at this index."""
@@ -46,7 +47,7 @@ class Offspring:
     beginnings: Floats | None = None
 
     def __init__(self, excitation: Excitation, baseline: Profile, marks: MarkLaw | None = None):
-        self.excitation, self.baseline, self._marks = excitation, baseline, marks
+        self.excitation, self.baseline, self.mark_law = excitation, baseline, marks
         self.kernel, self.table = excitation.functions, excitation.table
         if not len(self.table) or np.isnan(excitation.branching).any():
             raise InputError(
@@ -56,7 +57,7 @@ class Offspring:
 
     def marks(self, types: Ints, rng: np.random.Generator) -> Floats | None:
         """Draw marks for new events."""
-        return None if self._marks is None else self._marks(types, rng)
+        return None if self.mark_law is None else self.mark_law(types, rng)
 
     def ancestors(self, given: Rows, window: Window) -> Brood:
         """Give those of the events that can still have children, and any initial excitation."""
@@ -69,19 +70,23 @@ class Offspring:
         marks = np.empty((0, *shape)) if given.marks is None else given.marks
         brood = Brood(
             given.times, given.types, marks if self.excitation.sizes else None, given.sequences,
-            np.arange(len(given)), given.locations,
+            np.arange(len(given)), given.locations, self.excitation.jumps,
         ).take(ids)  # fmt: skip
         if self.excitation.initial is None:
             return brood
         sequences, types = np.divmod(np.arange(len(since) * m), m)
         ones = None if brood.marks is None else np.ones((len(types), *shape))
-        return joined(
-            [brood, Brood(window.anchors[sequences], types, ones, sequences, INITIAL - types)]
+        jumps = None if brood.jumps is None else np.ones((len(types), *brood.jumps.shape[1:]))
+        seeds = Brood(
+            window.anchors[sequences], types, ones, sequences, INITIAL - types, None, jumps
         )
+        return joined([brood, seeds])
 
     def _children(self, parents: Brood) -> Floats:
         excitation = self.excitation
         weights = excitation.children(parents.types, parents.marks, parents.sequences)
+        if parents.jumps is not None:
+            weights = weights * by_target(parents.jumps)
         if self.beginnings is not None:
             ages = parents.times - self.beginnings[parents.sequences]
             weights = weights * excitation.change_at(parents.times, ages)[:, None]
@@ -152,8 +157,3 @@ def joined(broods: list[Brood]) -> Brood:
     """Put broods end to end."""
     columns = zip(*broods, strict=True)
     return Brood(*(None if parts[-1] is None else np.concatenate(parts) for parts in columns))  # type: ignore[arg-type]
-
-
-def gamma_jumps(shape: Floats, rate: Floats) -> MarkLaw:
-    """Give the law of a Gamma jump to each type, with parameters by source and target."""
-    return lambda types, rng: np.maximum(rng.gamma(shape[types], 1 / rate[types]), 1e-300)

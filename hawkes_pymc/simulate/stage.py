@@ -50,10 +50,8 @@ def following(events: Events, window: Window) -> Events:
 
 def filled(stage: Events, path: Path, draw: Draw | None = None) -> Events:
     """Give the stage with the path's events added and scored. Rows are numbered anew, in order."""
-    given = stage._record.rows
-    if path.past_marks is not None:
-        given = replace(given, marks=path.past_marks)
-    columns = {key: getattr(path, key) for key in ("marks", "locations", "parents")}
+    given = stage._record.rows if path.past is None else path.past
+    columns = {key: getattr(path, key) for key in ("marks", "locations", "parents", "jumps")}
     new = Rows(path.times, path.types, path.sequences, path.parents, **columns)
     # The parents of history are not known, and are never shown.
     both = (

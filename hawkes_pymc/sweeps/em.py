@@ -11,9 +11,7 @@ from scipy import optimize, special
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.likelihoods import etas, given_jumps, renewal
-from hawkes_pymc.core.likelihoods.interface import RATE
-from hawkes_pymc.core.parents.exposure import Layout, pair_masses, total_mass
-from hawkes_pymc.core.parents.jump_sources import areas, survey
+from hawkes_pymc.core.parents.exposure import Layout, lay_out, pair_masses, total_mass
 from hawkes_pymc.timeline import HISTORY, ROLE, SCORED
 
 _TINY = 1e-300
@@ -129,27 +127,30 @@ def constant_jump_iteration(draw: Draw, free: set[str], timeline: Floats) -> Dra
     The baseline and the initial excitation are one parent, so that the latter may be negative.
     The M-step then has no closed form, and improves one parameter after another.
     """
-    field, new = survey(timeline)[0], {name: float(value) for name, value in draw.items()}
-    duration, size = field.lengths[field.is_open].sum(), new["jump_size"]
-    flat = np.array([new["baseline"], new["decay"], new["initial"], 1.0, size])
-    rates = given_jumps.trace(flat, timeline)[RATE, timeline[ROLE] == SCORED]
-    left = new["initial"] * np.exp(-new["decay"] * field.since)
-    background = (new["baseline"] + left) / rates
-    children = max(len(rates) - background.sum(), _TINY)
+    layout, new = lay_out(timeline), {name: float(value) for name, value in draw.items()}
+    duration, size = layout.duration, new["jump_size"]
+    since = (layout.times - layout.starts[layout.sequences])[layout.is_scored]
+    left = new["initial"] * np.exp(-new["decay"] * since)
+    flat, inverses = (
+        np.append([new["baseline"], new["decay"], size], np.ones(len(layout.times))),
+        left.copy(),
+    )
     # With no scored event, the gradient is that of minus the compensator.
     unscored = timeline.copy()
     unscored[ROLE, timeline[ROLE] == SCORED] = HISTORY
-    slopes = [given_jumps.value_and_gradient(flat, rows)[1][1] for rows in (unscored, timeline)]
-    lags = slopes[0] - slopes[1] - (left * field.since / rates).sum()
+    lags = given_jumps.value_and_gradient(flat, unscored)[1][1]
+    lags -= given_jumps.with_background(flat, timeline, inverses)[1][1]
+    background = (new["baseline"] + left) * inverses
+    children = max(len(left) - background.sum(), _TINY)
 
     def best(values: Draw) -> tuple[float, float]:
         """Give the expected log-likelihood at the best jump size, and that size."""
         baseline, decay, initial = values["baseline"], values["decay"], values["initial"]
         if baseline + initial < 0:
             return -1e300, size
-        seen, begun = (areas(x, field, decay).sum() for x in (field.events, field.starts))
+        seen, begun = (total_mass(layout, s, decay, -1)[0] / decay for s in (0, 1))
         jump = children / max(seen, _TINY) if "jump_size" in free else size
-        immigration = baseline + initial * np.exp(-decay * field.since)
+        immigration = baseline + initial * np.exp(-decay * since)
         gain = background @ np.log(immigration + _TINY) + children * np.log(jump + _TINY)
         return gain - decay * lags - jump * seen - baseline * duration - initial * begun, jump
 

@@ -98,6 +98,11 @@ class Transition(ABC):
     def cost(self) -> float:
         """This is the cost of one round, where 1 is an event of `Hawkes` with one type."""
 
+    @property
+    def is_threaded(self) -> bool:
+        """Whether chains should run side by side. A small sweep is mostly Python, and cannot."""
+        return self.size >= 1500
+
     @abstractmethod
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         """Replace the state's entries, and return some statistics."""
@@ -178,16 +183,13 @@ class Sweep(Transition):
     Attributes
     ----------
     plans : for `parents` and each free variable but the baseline's shape, in the order of a sweep.
-    latents : the names of any positive latent vectors that a state also holds.
     """
-
-    latents: tuple[str, ...] = ()
 
     def __init__(self, problem: Problem) -> None:
         self.layout = lay_out(problem.timeline)
         super().__init__(problem, len(self.layout.times))
         self.planned = [name for name in self.priors if name != self.immigrants.shape]
-        self.plans = {name: self.plan(name) for name in (PARENTS, *self.latents, *self.planned)}
+        self.plans = {name: self.plan(name) for name in (PARENTS, *self.planned)}
 
     @property
     def cost(self) -> float:
@@ -204,7 +206,7 @@ class Sweep(Transition):
 
     @abstractmethod
     def plan(self, name: str) -> Plan:
-        """Choose the update for `parents`, a latent vector or a free variable."""
+        """Choose the update for `parents` or a free variable."""
 
     @abstractmethod
     def redraw_parents(

@@ -42,6 +42,8 @@ _MANY_SEQUENCES = 10
 _ENOUGH_FOR_A_MODE = 1000
 #: Counts with a branching ratio above this may be an epidemic.
 _SUSTAINED = 0.7
+#: Events with a branching ratio below this have too few children to show that their jumps differ.
+_TRIGGERED = 0.2
 #: Tied models whose median forecasts, of so many paths, lie so far apart are mixed, up to so many.
 _PATHS, _APART, _MOST_MIXED = 100, 1.25, 3
 
@@ -72,6 +74,9 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     the mode. The model with the fewest parameters within a standard error of the best, or within 2
     nats, is then sampled on all the data. So are up to two others that tie with it and forecast
     otherwise, and forecasts then mix them.
+
+    On up to 10,000 events that trigger each other, the best linear model is also tried with unseen
+    jumps and with hidden shocks, by a short chain.
 
     A catalogue of earthquakes gets a model with a law of magnitudes, and is cut where it is
     complete. If it is a young sequence of aftershocks, that model is `AftershockETAS`. For other
@@ -210,7 +215,7 @@ def _differ(first: Floats | None, second: Floats | None) -> bool:
 
 
 def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
-    """Try the first round, and then add recovery and cycles to those that they might help."""
+    """Try the first round, and then add parts to those that they might help."""
     parts, trials = _split(data), list[_Trial]()
 
     def best(among: Any = lambda trial: True) -> Candidate | None:
@@ -242,6 +247,10 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
     top = max(trials, key=lambda trial: trial.score)
     if isinstance(data, Counts) and top.branching > _SUSTAINED:
         for candidate in shortlist.epidemics(top.candidate, data):
+            attempt(candidate)
+    if isinstance(data, Events) and top.branching > _TRIGGERED:
+        leader = best(lambda trial: shortlist.with_latents(trial.candidate, data))
+        for candidate in shortlist.with_latents(leader, data) if leader else []:
             attempt(candidate)
     return trials
 
@@ -283,7 +292,9 @@ def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
         return _Trial(candidate, note=str(error))
     if not np.isfinite(terms.sum()):
         return _Trial(candidate, note="It gives a later event no chance.")
-    ratios = found.ratios(found.derived()) if process.has_modes else np.nan
+    ratios = (
+        np.nan if process.is_per_bin and not process.has_modes else found.ratios(found.derived())
+    )
     branching = 0.0 if ratios is None else float(np.median(ratios))
     return _Trial(candidate, terms, _size(process, earlier), branching, posterior=found)
 

@@ -12,6 +12,7 @@ from hawkes_pymc.parts.baselines import Seasonal
 from hawkes_pymc.parts.kernels import Gamma, Geometric, MultiScale, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.part import Part, brief
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.zoo.contagion import DynamicContagion
 from hawkes_pymc.zoo.discrete import DiscreteHawkes
 from hawkes_pymc.zoo.hawkes import Hawkes
 from hawkes_pymc.zoo.poisson import Poisson
@@ -19,6 +20,7 @@ from hawkes_pymc.zoo.seismic.earthquakes import is_catalogue
 from hawkes_pymc.zoo.seismic.etas import ETAS
 from hawkes_pymc.zoo.spatial.etas import SpaceTimeETAS
 from hawkes_pymc.zoo.spatial.hawkes import SpaceTimeHawkes
+from hawkes_pymc.zoo.stochastic import StochasticHawkes
 
 #: With more types than this, the pairs share their kernel.
 _FEW_TYPES = 5
@@ -26,6 +28,9 @@ _FEW_TYPES = 5
 _FEW_PLACES = 5000
 #: A walk has no mode, so its trial samples. With more steps than this, that takes too long.
 _FEW_STEPS = 1000
+#: Unseen jumps and shocks are sampled too, and so are tried on no more events than this.
+_FEW_JUMPS = 10_000
+_WITH_LATENTS = {"baseline", "kernel", "mark_effect", "mark_coefficient"}
 
 
 class Candidate(NamedTuple):
@@ -104,6 +109,21 @@ def first_round(data: Events | Counts) -> list[Candidate]:
     if marks and m <= _FEW_TYPES:
         found.append(ladder.plus(kernel=MultiScale(channels=3), **marks))
     return found
+
+
+def with_latents(leader: Candidate, events: Events) -> list[Candidate]:
+    """Give a plain model with unseen jumps, and with hidden shocks, if it can take them."""
+    if len(events) > _FEW_JUMPS or len(events.type_names) > _FEW_TYPES:
+        return []
+    if leader.kind is ETAS:
+        return [leader.plus(jumps="lognormal")]
+    own = {k: x for k, x in leader.arguments.items() if k != "decay_by"}
+    if leader.kind is not Hawkes or set(own) - _WITH_LATENTS or are_cascades(events):
+        return []
+    return [
+        Candidate(StochasticHawkes, own).plus(jumps="lognormal"),
+        Candidate(DynamicContagion, own),
+    ]
 
 
 def epidemics(leader: Candidate, counts: Counts) -> list[Candidate]:

@@ -30,25 +30,40 @@ class DynamicContagion(Model):
 
     Parameters
     ----------
-    baseline : float, prior or Baseline, optional
-        The level to which the intensity falls back. A part from `hp.baselines` makes it vary in
-        time.
-    decay : float or prior, optional
-        The rate at which a jump fades.
+    baseline : float, array_like, prior or Baseline, optional
+        The level to which each type's intensity falls back. A part from `hp.baselines` makes it
+        vary in time.
+    decay : float, array_like or prior, optional
+        The rate at which a jump fades. All pairs of types share it, unless it has axes for them.
     shock_intensity : float or prior, optional
-        The rate of the shocks.
-    jumps : hp.jumps.Constant or hp.jumps.Gamma, optional
-        The law of the events' jumps. The default is `Constant`.
-    shock_jumps : hp.jumps.Constant or hp.jumps.Gamma, optional
-        The law of the shocks' jumps. The default is `Gamma`.
-    initial : float or prior, default 0.0
-        The intensity above the baseline at the start. It may be as low as ``-baseline`` if the
-        baseline is constant, and otherwise as low as 0.
-    known_shocks : bool, optional
+        The rate of the shocks. Each reaches every type.
+    jumps : JumpLaw or str, optional
+        The law of the events' jumps, as in `StochasticHawkes`. The default is `Constant`.
+    shock_jumps : JumpLaw or str, optional
+        The law of the shocks' jumps: `Constant`, `LogNormal`, or `Gamma`, which is the default.
+    initial : float, array_like or prior, default 0.0
+        The intensity above the baseline at the start, as in `StochasticHawkes`.
+    known_shocks : bool or "some", optional
         Whether the times of the shocks are data. By default they are if you give some, with
-        ``fit(events, shocks=times)``. True also takes those of a simulation as data.
-    branching : distribution, optional
-        A prior for an event's jump over the decay, in place of one for the level of `jumps`.
+        ``fit(events, shocks=times)``. True also takes those of a simulation as data. With
+        ``"some"``, there are hidden shocks beside those that you give.
+    branching : float, array_like or prior, optional
+        The mean number of an event's direct children, by source and target, in place of the level
+        of `jumps`. A jump is then a factor around 1. That is the default with several types, a
+        `kernel` or a `mark_effect`. Otherwise a prior here is put on the level over the decay.
+    kernel : Kernel, optional
+        The shape of the excitation, from `hp.kernels`, in the place of `decay`. It is a density, so
+        a jump is then a mean number of children.
+    shock_kernel : Kernel or str, optional
+        The shocks' own law of lags: `Exponential`, `PowerLaw`, `TaperedPowerLaw` or `Gamma`. Left
+        out, they share the events' kernel, or each type's own if every pair has one.
+    shock_children : float, array_like or prior, optional
+        The mean number of a shock's direct children, by type. It is to `shock_jumps` what
+        `branching` is to `jumps`.
+    known_share : float or prior, optional
+        With ``known_shocks="some"``, the chance that a shock is among those that you give.
+    mark_effect, mark_coefficient, mark_pool : optional
+        They are as in `Hawkes`. The marks then give each jump's mean, and `jumps` the scatter.
 
     References
     ----------
@@ -69,16 +84,20 @@ class DynamicContagion(Model):
     def model(self, events: Events, prior: Priors) -> None:
         scales = Scales.of(events)
         baseline = prior.baseline(pm.Gamma.dist(0.5, 0.5 / scales.rates))
-        decay = prior("decay", pm.LogNormal.dist(*scales.log_decay))
-        # Each law's prior is on its mean jump over the decay, which is a number of children.
-        jumps = prior.jumps("jumps", pm.Gamma.dist(0.5, scales.branching_rate()), decay)
+        kernel = prior.kernel(decay := pm.LogNormal.dist(*scales.log_decay))
+        # Each prior is on a mean number of children, whatever the law calls its level.
+        children = pm.Gamma.dist(0.5, scales.branching_rate(margin=self._process.margin))
+        jumps = prior.jumps(children, kernel)
+        children = pm.LogNormal.dist(np.log(3 * scales.rates / scales.rates.sum()), 1)
         # A small shape would admit any number of shocks that are too small to matter.
-        children, shape = pm.LogNormal.dist(np.log(3), 1), pm.LogNormal.dist(np.log(2), 1)
-        shock_jumps = prior.jumps("shock_jumps", children, decay, shape=shape)
-        rate = prior("shock_intensity", pm.Gamma.dist(1, 10 / scales.rates))
+        shocks = prior.shocks(children, kernel, decay, shape=pm.LogNormal.dist(np.log(2), 1))
+        shocks["shock_intensity"] = prior(
+            "shock_intensity", pm.Gamma.dist(1, 10 / scales.rates.sum())
+        )
+        shocks["known_share"] = prior("known_share", pm.Beta.dist(1, 1))
         # This adds `shocks` too, and the jumps of any law that is not constant.
         hp.ContagionProcess(
-            "events", baseline, decay, jumps, shock_jumps, prior("initial"), shock_intensity=rate,
+            "events", baseline, kernel=kernel, **jumps, **shocks, initial=prior("initial"),
             **prior.options, observed=events,
         )  # fmt: skip
 

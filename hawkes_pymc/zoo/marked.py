@@ -35,8 +35,9 @@ class MarkedHawkes(Model):
     latent_jumps : bool, optional
         Whether the jumps are unseen. By default they are if the events have no marks. Jumps that
         are seen follow the marks, of which each event has one, or one for each type.
-    branching : distribution, optional
-        A prior for the mean jump over the decay, in place of one for `jump_rate`.
+    branching : float, array_like or prior, optional
+        A prior for the mean jump over the decay, in place of one for `jump_rate`. With numbers, a
+        `kernel` or a `mark_effect` it is a parameter, and a jump is a factor around 1.
     marks_are_jumps : bool, optional
         Whether the marks are the jumps themselves, in 1/time. By default they are only if they
         were simulated so, or if nothing is learnt. Otherwise a jump is its mark times a learnt
@@ -44,6 +45,15 @@ class MarkedHawkes(Model):
     mark_mean : float, array_like or prior, optional
         The mean of marks that are not jumps. It is by source and target, or by source if each event
         has one mark, and then so is `jump_shape`.
+    jumps : JumpLaw or str, optional
+        The law of the jumps, from `hp.jumps`. The default is `Gamma`, for which `jump_shape` and
+        `jump_rate` are short. On a path, an event has one jump for all targets.
+    kernel : Kernel, optional
+        The shape of the excitation, from `hp.kernels`, in the place of `decay`. It is a density, so
+        a jump is then a mean number of children.
+    mark_effect, mark_coefficient, mark_pool : optional
+        They are as in `Hawkes`. The marks then give each jump's mean, and `jumps` the scatter,
+        which is latent.
 
     References
     ----------
@@ -64,23 +74,23 @@ class MarkedHawkes(Model):
     def model(self, events: Events, prior: Priors) -> None:
         scales = Scales.of(events)
         baseline = prior.baseline(pm.Gamma.dist(0.5, 0.5 / scales.rates))
+        decay = pm.LogNormal.dist(*scales.log_decay)
+        shape = pm.LogNormal.dist(np.log(2), 1 if self.latent_jumps else 2)
         if self.marks_are_jumps and not self.latent_jumps:
-            # The jumps give the decay its scale: that at which half the events are children.
-            usual = 2 * mean_jumps(events) / scales.even_branching()
-            decay = prior("decay", pm.LogNormal.dist(np.log(usual), 1))
-            shape = prior("jump_shape", pm.Gamma.dist(1, 0.1))
-        else:
-            decay = prior("decay", pm.LogNormal.dist(*scales.log_decay))
-            shape = prior("jump_shape", pm.LogNormal.dist(np.log(2), 1 if self.latent_jumps else 2))
-        # Separate priors on the rate and the decay would put the branching at 0 or infinity.
-        by_pair = shape[:, None] if shape.ndim == 1 else shape
-        rate = prior(
-            "jump_rate",
-            pm.Gamma.dist(0.5, scales.branching_rate()),
-            branching=lambda branching: by_pair / (branching * decay),
-        )
+            shape = pm.Gamma.dist(1, 0.1)
+            if self._process._jumps.are_rates:
+                # The jumps give the decay its scale: that at which half the events are children.
+                decay = pm.LogNormal.dist(
+                    np.log(2 * mean_jumps(events) / scales.even_branching()), 1
+                )
+        kernel = prior.kernel(decay)
+        # Separate priors on the jumps' rate and the decay would put the branching at 0 or infinity.
+        children = pm.Gamma.dist(0.5, scales.branching_rate(margin=self._process.margin))
+        jumps = prior.jumps(children, kernel, shape=shape)
         more = {"initial": prior("initial"), "mark_mean": prior("mark_mean"), **prior.options}
-        times = hp.MarkedProcess("events", baseline, decay, shape, rate, **more, observed=events)
+        times = hp.MarkedProcess(
+            "events", baseline, kernel=kernel, **jumps, **more, observed=events
+        )
         if not self.latent_jumps and events.marks is not None:
             hp.Marks("marks", times)
 

@@ -14,8 +14,10 @@ from hawkes_pymc.parts.kernels import UNSORTED, Histogram
 from hawkes_pymc.parts.parameters import Parameter, is_open
 from hawkes_pymc.parts.part import Part, Role
 from hawkes_pymc.parts.priors import Prior, Symbolic
+from hawkes_pymc.parts.random_jumps import RandomJumps
 from hawkes_pymc.parts.recovery import FACTORS, SLOPES
 from hawkes_pymc.parts.scales import Scales
+from hawkes_pymc.parts.shocks import SHOCK_KERNELS
 
 
 class Priors:
@@ -88,23 +90,58 @@ class Priors:
             for x in self._process.factors
         }
 
-    def jumps(self, keyword: str, children: Any, decay: Any, **defaults: Any) -> Any:
-        """Give a law of jumps. The default for the mean jump over the `decay` is `children`."""
-        role, law = next(x for x in self._process.parts.items() if x[0].keyword == keyword)
-        scales, form = (
-            Scales.of(self._data),
-            law.ratio[1] if keyword == "jumps" else "shock_children",
-        )
-        children = replace(_read(children), on=form)
-        usual = law.default_priors(children, scales.typical, scales.long) | defaults
+    def jumps(self, children: Any, kernel: Any, **defaults: Any) -> Draw:
+        """Give the arguments that set each event's number of children: `jumps` and what it scales.
+
+        `children` is the default for their mean number, and `defaults` are for the law's
+        parameters.
+        """
+        own, marks, found, forms = self._process._jumps, self._process._marks, {}, {}
+        if marks:  # the data fix the branching at a typical mark far better than at 0
+            mean, sd = marks.spread(self._data, self.is_open("mark_coefficient"))
+            slope = found["mark_coefficient"] = self("mark_coefficient", pm.Normal.dist(0, 1 / sd))
+            forms = {"central_branching": lambda x, at: x / pt.exp(slope * at), "context": [mean]}
+        if own.is_factor:
+            found["branching"] = self("branching", children, **forms)
+        unit = kernel.decay.tensor if own.are_rates else 1.0
+        return found | {"jumps": self.law(own, children, unit, **defaults)}
+
+    def shocks(self, children: Any, kernel: Any, decay: Any, **defaults: Any) -> Draw:
+        """Do the same for the shocks. A kernel of their own follows `decay`, as in `kernel`."""
+        shocks, found = self._process._shocks, {}
+        if part := shocks.kernel:
+            usual = {
+                f"shock_{name}": replace(x, on=x.on and f"shock_{x.on}")
+                for name, x in part.default_priors(_read(decay)).items()
+            }
+
+            def from_forms(values: Draw, xp: Any) -> Draw:
+                own = part.deterministics(shocks.lags(values, 1), xp)
+                return {f"shock_{name}": x for name, x in own.items()}
+
+            kernel = found["shock_kernel"] = self._part(SHOCK_KERNELS, part, usual, from_forms)
+        if shocks.jumps.is_factor:
+            found["shock_children"] = self("shock_children", children)
+        unit = kernel.decay.tensor if shocks.jumps.are_rates else 1.0
+        return found | {"shock_jumps": self.law(shocks.jumps, children, unit, **defaults)}
+
+    def law(self, own: RandomJumps, children: Any = None, unit: Any = 1.0, **defaults: Any) -> Any:
+        """Give a law of jumps. The default for any level of it, over `unit`, is `children`."""
+        role, law, scales = own.role, own.law, Scales.of(self._data)
+        children = None if own.is_factor else replace(_read(children), on=own.form)
+        usual = law.default_priors(children, *own.scales(scales.typical, scales.long)) | defaults
 
         def from_forms(values: Draw, xp: Any) -> Draw:
             forms = {
                 k: xp.log(values[on]) if on == TYPICAL else values[on]
                 for k, on in self._forms(role, law).items()
             }
-            own = {k: values[role.name(k)] for k in law.settings if k not in forms}
-            return {role.name(k): x for k, x in law.from_forms(own, forms, decay, xp).items()}
+            given = {k: values[role.name(k)] for k in law.settings if k not in forms}
+            # With one mark for all targets, only the level is by pair.
+            given = {
+                k: x[:, None] if x.ndim == 1 and own.is_by_target else x for k, x in given.items()
+            }
+            return {role.name(k): x for k, x in law.from_forms(given, forms, unit, xp).items()}
 
         return self._part(role, law, {role.name(k): x for k, x in usual.items()}, from_forms)
 

@@ -19,19 +19,26 @@ class StochasticHawkes(Model):
 
     Parameters
     ----------
-    baseline : float, prior or Baseline, optional
-        The level to which the intensity falls back. A part from `hp.baselines` makes it vary in
-        time.
-    decay : float or prior, optional
-        The rate at which a jump fades.
-    jumps : JumpLaw, optional
-        The law of the jumps, which is `Constant`, `Gamma`, `GBM` or `Langevin` from `hp.jumps`. The
-        default is `Gamma`.
-    initial : float or prior, default 0.0
-        The intensity above the baseline at the start. It may be as low as ``-baseline`` if the
-        baseline is constant, and otherwise as low as 0.
-    branching : distribution, optional
-        A prior for an event's jump over the decay, in place of one for the level of `jumps`.
+    baseline : float, array_like, prior or Baseline, optional
+        The level to which each type's intensity falls back. A part from `hp.baselines` makes it
+        vary in time.
+    decay : float, array_like or prior, optional
+        The rate at which a jump fades. All pairs of types share it, unless it has axes for them.
+    jumps : JumpLaw or str, optional
+        The law of the jumps, from `hp.jumps`. The default is `Gamma`. An event has one jump for all
+        targets, and an independent law has its parameters by source.
+    initial : float, array_like or prior, default 0.0
+        The intensity above the baseline at the start, with one exponential. It may be as low as
+        ``-baseline`` if the baseline is constant, and otherwise as low as 0.
+    branching : float, array_like or prior, optional
+        The mean number of an event's direct children, by source and target, in place of the level
+        of `jumps`. A jump is then a factor around 1. That is the default with several types, a
+        `kernel` or a `mark_effect`. Otherwise a prior here is put on the level over the decay.
+    kernel : Kernel, optional
+        The shape of the excitation, from `hp.kernels`, in the place of `decay`. It is a density, so
+        a jump is then a mean number of children.
+    mark_effect, mark_coefficient, mark_pool : optional
+        They are as in `Hawkes`. The marks then give each jump's mean, and `jumps` the scatter.
 
     References
     ----------
@@ -52,9 +59,12 @@ class StochasticHawkes(Model):
     def model(self, events: Events, prior: Priors) -> None:
         scales = Scales.of(events)
         baseline = prior.baseline(pm.Gamma.dist(0.5, 0.5 / scales.rates))
-        decay = prior("decay", pm.LogNormal.dist(*scales.log_decay))
-        # The law's prior is on a typical jump over the decay, which is a branching ratio.
-        branching = pm.Gamma.dist(0.5, scales.branching_rate(margin=self.jumps.margin))
-        law = prior.jumps("jumps", branching, decay)
+        kernel = prior.kernel(pm.LogNormal.dist(*scales.log_decay))
+        # The prior is on an event's mean number of children, whatever the law calls its level.
+        children = pm.Gamma.dist(0.5, scales.branching_rate(margin=self._process.margin))
+        jumps = prior.jumps(children, kernel)
         # This adds the latent variable `jumps` too, with a value for each event.
-        hp.StochasticProcess("events", baseline, decay, law, prior("initial"), observed=events)
+        hp.StochasticProcess(
+            "events", baseline, kernel=kernel, **jumps, initial=prior("initial"), **prior.options,
+            observed=events,
+        )  # fmt: skip

@@ -163,12 +163,13 @@ def test_parent_frequencies_match_enumeration(exact):
     rng, draw = np.random.default_rng(0), LATENT._process.fixed
     drawn = np.array([LATENT._process.draw_parents(draw, UNMARKED, rng) for _ in range(3000)])
     for child, codes in enumerate(exact[0].T):
-        assert_mean(drawn[:, child, None] == np.unique(codes), np.bincount(codes + 3, exact[1]))
+        codes = np.maximum(codes, -1)  # the initial excitation counts as the baseline
+        assert_mean(drawn[:, child, None] == np.unique(codes), np.bincount(codes + 1, exact[1]))
 
 
 def test_drawn_jumps_have_their_conditional_mean(prior_draws):
     rng, draw = np.random.default_rng(1), LATENT._process.fixed
     drawn = np.array(
-        [LATENT._process.revealed(draw, UNMARKED, rng)._record.rows.marks for _ in range(1000)]
+        [LATENT._process.with_latent(draw, UNMARKED, rng)["jumps"] for _ in range(1000)]
     )
     assert_mean(drawn, np.tensordot(special.softmax(prior_draws[1]), prior_draws[0], 1))

@@ -15,9 +15,9 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.numerics.priors import FAMILY, LOWER, UPPER, bounded_log_prior, digamma
+from hawkes_pymc.core.numerics.priors import LOWER, UPPER, bounded_log_prior, digamma
 from hawkes_pymc.core.numerics.univariate import rejection_sampler, slice_sampler
-from hawkes_pymc.core.parents.complete import CONSTANT, LATENT, OBSERVED, Tally, pair_terms
+from hawkes_pymc.core.parents.complete import CONSTANT, OBSERVED, Tally, pair_terms
 from hawkes_pymc.core.parents.exposure import Layout
 
 #: The matrices in `values`. STRENGTH is the branching, or else the jumps' rate. BASELINE is by
@@ -34,30 +34,6 @@ class Setup(NamedTuple):
     jump_sums: Floats  # by source and target: the count, sum and sum of logs of observed jumps
 
 
-@inlined
-def rate_follows(setup: Setup) -> bool:
-    """Say whether latent jumps' rate moves with their shape and decay, to keep the branching.
-
-    The data fix the branching far better than any of the three, which alone could hardly move.
-    """
-    return (
-        setup.mode == LATENT
-        and not setup.by_branching
-        and setup.priors[STRENGTH, 0, 0, FAMILY] >= 0
-    )
-
-
-@inlined
-def _moved(
-    values: Floats, which: int, v: float, s: int, k: int, follow: bool
-) -> tuple[float, float, float]:
-    """Give a pair's strength, decay and shape when the one named by `which` is set to `v`."""
-    decay = v if which == DECAY else values[DECAY, s, k]
-    shape = v if which == SHAPE else values[SHAPE, s, k]
-    factor = shape / values[SHAPE, s, k] * values[DECAY, s, k] / decay if follow else 1.0
-    return v if which == STRENGTH else values[STRENGTH, s, k] * factor, decay, shape
-
-
 @compiled
 def _conditional(v: float, context: Any) -> tuple[float, float]:
     """Give the log conditional density of a value `v` that some pairs share, and its derivative.
@@ -68,16 +44,15 @@ def _conditional(v: float, context: Any) -> tuple[float, float]:
     total, slope = bounded_log_prior(setup.priors[which, sources[0], targets[0]], v)
     if total == -np.inf:
         return total, slope
-    follow = which != STRENGTH and rate_follows(setup)
     for s in range(sources[0], sources[1]):
         for k in range(targets[0], targets[1]):
-            strength, decay, shape = _moved(values, which, v, s, k, follow)
+            strength = v if which == STRENGTH else values[STRENGTH, s, k]
+            decay = v if which == DECAY else values[DECAY, s, k]
+            shape = v if which == SHAPE else values[SHAPE, s, k]
             other = shape / (strength * decay) if setup.mode != CONSTANT else 0.0
             branching, rate = (strength, other) if setup.by_branching else (other, strength)
-            if follow:
-                total += bounded_log_prior(setup.priors[STRENGTH, s, k], rate)[0] + np.log(rate)
             if setup.mode != OBSERVED or which == DECAY:
-                own = branching, decay, values[INITIAL, s, k], shape
+                own = branching, decay, values[INITIAL, s, k]
                 terms = pair_terms(setup.mode, layout, tally, s, k, own)
                 total, slope = total + terms[0], slope + terms[1]
             if setup.mode == OBSERVED:
@@ -125,9 +100,6 @@ def update_pairs(
             else:
                 x, used = _slice(math.log(values[which, i, j]), context, rng)
                 v = math.exp(x)
-            values[STRENGTH, i, j] = _moved(
-                values, which, v, i, j, which != STRENGTH and rate_follows(setup)
-            )[0]
             values[which, sources[0] : sources[1], targets[0] : targets[1]] = v
             calls += used
     return calls

@@ -1,216 +1,214 @@
-"""This module adds, removes and moves hidden shocks, with the parents summed out (Green, 1995).
+"""This module adds, removes, moves and resizes shocks, with the parents summed out (Green, 1995).
 
-With `count` shocks present, the birth of another is accepted with the log ratio::
+With `count` hidden shocks present, the birth of another is accepted with the log ratio::
 
-    sum over scored events of log(intensity with it / intensity without it) - jump * area
-        + log(shock_intensity / ((count + 1) * proposal))
+    sum over scored events of log(intensity with it / intensity without it) - its mean children
+        + log(their rate / ((count + 1) * proposal))
 
-Here `area` is the observed area under its kernel, and `proposal` is the density with which its time
-was proposed. A death has the opposite ratio. A shock changes the intensity only at the events
-within its kernel's reach, so a step costs only as much as those events.
+Here `proposal` is the density with which its time was proposed. A death has the opposite ratio. A
+step costs as much as the events within the kernel's reach.
+
+Many small shocks look like the baseline, and large ones like a high branching. So their number can
+change far only if their rate and those levels follow, which are therefore drawn between the steps.
+
+This is a template (see `jit.module_named`) around `parents.any_kernel`.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_pymc.arrays import Floats
+from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.core.gibbs.gamma_updates import update_rates
 from hawkes_pymc.core.jit import compiled, inlined
-from hawkes_pymc.core.numerics import jump_laws as laws
-from hawkes_pymc.core.parents.exposure import edge_masses, mass
-from hawkes_pymc.core.parents.jump_sources import (
-    EDGE,
-    JUMP,
-    SEQUENCE,
-    WHEN,
-    Field,
-    faded_sums,
-    immigration,
-)
+from hawkes_pymc.core.numerics import simd
+from hawkes_pymc.core.numerics import vector_maths as vm
+from hawkes_pymc.core.numerics.jump_laws import CONSTANT, density_of_log, draw_jump
+from hawkes_pymc.core.numerics.simd import LANES, load, where
 
-_REACH = 36.0  # decay times, after which a float cannot add what is left
-
-
-@compiled
-def _first_from(table: Floats, sequence: float, time: float) -> int:
-    """Find the first column of the table that comes after this sequence and time."""
-    low, high = 0, table.shape[1]
-    while low < high:
-        middle = (low + high) // 2
-        if (table[SEQUENCE, middle], table[WHEN, middle]) <= (sequence, time):
-            low = middle + 1
-        else:
-            high = middle
-    return low
+inner: Any = None
+#: The columns of the shocks.
+WHEN, SEQUENCE, JUMP = range(3)
+#: The share of the births that are proposed just before an event, where they can matter.
+_AIMED = 0.7
+#: The steps for each event where few are within reach, and the events that cost as much as a step.
+_STEPS, _CROWD = 6, 60
 
 
-@compiled
-def _place(shock: Floats, field: Field, beyond: Floats, decay: float) -> float:
-    """Find the shock's edge. Returns the area under its kernel, or -1 outside its sequence."""
-    e = _first_from(field.edges, shock[SEQUENCE], shock[WHEN])
-    if e == 0 or field.lengths[e - 1] < 0:
-        return -1.0
-    shock[EDGE], lag = e, field.edges[WHEN, e] - shock[WHEN]
-    return mass(lag, field.is_open[e - 1], beyond[e, 0], 0.0, decay)[0] / decay
+class Field(NamedTuple):
+    """The scored events in order of type, sequence and time, and when shocks can come."""
+
+    times: Floats
+    groups: Ints  # type * sequences + sequence
+    edges: Ints  # of the groups
+    firsts: Floats  # by sequence, when it begins
+    lasts: Floats
+    spans: Floats  # as `observed_mass` takes them
+    span_edges: Ints
 
 
-@compiled
-def _add(
-    shock: Floats, sign: float, scored: Floats, decay: float, apply: bool
-) -> tuple[float, float]:
-    """Give the change in the sum of log intensities if a shock is added (`sign` 1) or removed (-1).
+class Rates(NamedTuple):
+    """Rates with `value**count * exp(-exposure * value)` as their likelihood. They move in place.
 
-    `scored` holds the intensities in its JUMP row, and they are updated if `apply`. The second
-    result is the sum of the shock's kernel density over the scored events.
+    `priors` has a column for each, or none if they stay as they are.
     """
-    total, product, near = 0.0, 1.0, 0.0
-    for i in range(_first_from(scored, shock[SEQUENCE], shock[WHEN]), scored.shape[1]):
-        faded = decay * (scored[WHEN, i] - shock[WHEN])
-        if faded > _REACH or scored[SEQUENCE, i] != shock[SEQUENCE]:
-            break
-        kept = math.exp(-faded)
-        rate = max(scored[JUMP, i] + sign * shock[JUMP] * kept, 0.0)
-        product, near = product * rate / scored[JUMP, i], near + decay * kept
-        if not 1e-50 < product < 1e50:
-            total, product = total + np.log(product), 1.0
-        if apply:
-            scored[JUMP, i] = rate
-    return total + np.log(product), near
+
+    values: Floats
+    counts: Floats
+    exposures: Floats
+    priors: Floats
+    is_conjugate: bool
 
 
 @inlined
-def _anywhere(shock: Floats, field: Field, ends: Floats, rng: np.random.Generator) -> None:
-    """Place a shock uniformly over all the sequences. `ends` adds up the stretches' lengths."""
-    u = rng.random() * ends[-1]
-    e = np.searchsorted(ends, u, "right")
-    shock[WHEN] = field.edges[WHEN, e + 1] - (ends[e] - u)
-    shock[SEQUENCE] = field.edges[SEQUENCE, e]
+def _redraw(own: Rates, rng: np.random.Generator) -> None:
+    update_rates(own.values, own.counts, own.exposures, own.priors, own.is_conjugate, rng)
 
 
 @inlined
-def _stretch_ends(field: Field) -> Floats:
-    ends, total = np.empty(len(field.lengths)), 0.0
-    for e, length in enumerate(field.lengths):
-        ends[e] = total = total + max(length, 0.0)
-    return ends
+def _reach(values: Floats, longest: float) -> float:
+    """Give the lag beyond which a float could not add what is left of the kernel."""
+    reach = min(inner.reach(values), longest)
+    whole = inner.mass(values, reach)[0]
+    while whole and inner.mass(values, 0.9 * reach)[0] >= whole * (1 - 1e-15):
+        reach *= 0.9
+    return reach
+
+
+@inlined
+def _log_ratio(rates: Floats, change: Floats, low: int, high: int) -> float:
+    """Sum `log(1 + change / rates)`. Both arrays have a vector to spare."""
+    total, product = 0.0, simd.splat(1.0)
+    for i in range(low, high, LANES):
+        ratio = where(load(vm.LANE_NUMBERS, 0) < high - i, load(change, i) / load(rates, i), 0.0)
+        product = product * where(ratio > -1.0, where(ratio < 1e30, ratio + 1.0, 1e30), 1e-30)
+        if (i - low) % (8 * LANES) == 7 * LANES or i + LANES >= high:
+            total, product = total + simd.total(vm.log(product)), simd.splat(1.0)
+    return total
 
 
 @compiled
-def _in_order(rows: Floats, field: Field, ends: Floats) -> Floats:
-    """Sort shocks that are given in rows into a table of sources (see `jump_sources`)."""
-    keys, table = np.empty(len(rows)), np.empty((4, len(rows)))
-    for j in range(len(rows)):
-        e = int(rows[j, EDGE])
-        keys[j] = ends[e - 1] - (field.edges[WHEN, e] - rows[j, WHEN])
-    for j, row in enumerate(np.argsort(keys)):
-        for k in range(4):
-            table[k, j] = rows[row, k]
-    return table
+def _redraw_level(
+    own: Rates, shapes: Floats, rates: Floats, edges: Ints, rng: np.random.Generator
+) -> None:
+    """Draw which events one source caused, and each type's level given their number."""
+    if not own.priors.size:
+        return
+    before, width = own.values.copy(), (len(edges) - 1) // len(own.values)
+    for k, level in enumerate(before):
+        count = 0
+        for i in range(edges[k * width], edges[(k + 1) * width]):
+            count += rng.random() * rates[i] < level * shapes[i]
+        own.counts[k] = count
+    _redraw(own, rng)
+    for k, level in enumerate(before):
+        rise = own.values[k] - level
+        for i in range(edges[k * width], edges[(k + 1) * width]):
+            rates[i] = max(rates[i] + rise * shapes[i], 1e-300)
 
 
 @compiled
-def birth_and_death(
-    values: Floats, law: int, events: Floats, shocks: Floats, field: Field, rng: np.random.Generator
-) -> tuple[Floats, float]:
-    """Take many steps, and give the shocks after them and the share of steps accepted."""
-    decay, intensity, n = values[laws.DECAY], values[laws.SHOCK_INTENSITY], len(field.scored)
-    beyond, ends = edge_masses(field.lengths, field.is_open, decay), _stretch_ends(field)
-    excited, shocked = faded_sums(events, field, decay)[1], faded_sums(shocks, field, decay)[1]
-    scored = np.empty((4, n))
-    shapes, since = field.shapes, field.since
-    for i, event in enumerate(field.scored):
-        scored[WHEN, i], scored[SEQUENCE, i] = events[WHEN, event], events[SEQUENCE, event]
-        scored[JUMP, i] = immigration(values, shapes, since, i) + excited[i] + shocked[i]
-    # Fewer steps where each one reaches many events, so that the whole stays linear.
-    steps = 10 + int(n / (1 + 0.05 * _REACH * n / (decay * ends[-1])))
-    count, taken, aimed = shocks.shape[1], 0, 0.8 if n else 0.0
-    rows = np.empty((count + steps + 1, 4))
-    for j in range(count):
-        for k in range(4):
-            rows[j, k] = shocks[k, j]
+def moved(
+    kernel: Any, law: Floats, shocks: Floats, known: int, field: Field, intensities: Floats,
+    outside: Any, rng: np.random.Generator,
+) -> tuple[Floats, float]:  # fmt: skip
+    """Take many steps, and give the shocks after them and the share of steps accepted.
 
-    for _ in range(steps):
-        u, new, old = rng.random(), rows[count], rows[int(rng.random() * count)]
-        is_birth, is_death = u < 0.4, u >= 0.6
-        if not (count or is_birth):
-            continue
-        if is_birth:  # most are aimed just before an event, where they can matter
-            new[JUMP] = laws.draw_size(values, laws.SHOCK_JUMP, law, 0, 0.0, rng)
+    `kernel` holds its table and its weights by target, and room for its slopes. The first `known`
+    shocks keep their times. `intensities` are at the field's events. `outside` holds the `Rates` of
+    the shocks, the share of them that is hidden, the `Rates` of the levels of the other
+    sources, and what each adds there at a level of 1.
+    """
+    (table, weights, slopes), (intensity, hidden, levels, shapes) = kernel, outside
+    times, groups, edges, firsts, lasts, spans, span_edges = field
+    n, m, ends = len(times), len(weights), np.cumsum(lasts - firsts)
+    longest = max(
+        lasts.max() - min(firsts.min(), shocks[:known, WHEN].min() if known else np.inf), 0
+    )
+    # With a comprehension here, Numba would drop the writes to `intensity.counts` as dead code.
+    reaches, wholes = np.empty(len(table)), np.empty(len(table))
+    for row, values in enumerate(table):
+        reaches[row] = _reach(values, longest)
+        wholes[row] = inner.mass(values, reaches[row])[0]
+    crowd = n * min(reaches.max() / ends[-1], 1 / len(ends))
+    steps = 20 + int((_STEPS * n if hidden else 0) / (1 + crowd / _CROWD)) + 4 * known
+    rates, change = np.ones(n + LANES), np.zeros(n + LANES)
+    lags, ones, terms = np.ones(n + LANES), np.ones(n + LANES), np.empty(n + LANES)
+    rows, ranges = np.empty((len(shocks) + steps + 1, 3)), np.empty((m, 2), np.int64)
+    rates[:n], rows[: len(shocks)] = intensities, shocks
+    count, taken, seen, aimed = len(shocks), 0, intensity.counts[0], _AIMED if n else 0.0
+    for number in range(steps):
+        if number % 16 == 15 and intensity.priors.size:
+            intensity.counts[0] = seen + count - known
+            _redraw(intensity, rng)
+        if number % (32 + n // 8) == 31:
+            for j, level in enumerate(levels):
+                _redraw_level(level, shapes[j], rates, edges, rng)
+
+        u = rng.random() if hidden else 1.0
+        is_birth, is_death, gain = u < 0.42, 0.42 <= u < 0.84, 0.0
+        old = known + int(rng.random() * (count - known)) if is_death else int(rng.random() * count)
+        if is_birth:
+            rows[count, JUMP] = draw_jump(law, rng)
             if rng.random() < aimed:
                 i = int(rng.random() * n)
-                new[WHEN] = scored[WHEN, i] - rng.standard_exponential() / decay
-                new[SEQUENCE] = scored[SEQUENCE, i]
+                k, sequence = divmod(groups[i], len(ends))
+                k %= len(table)
+                time = times[i] - inner.draw_lag(table[k], 0.0, reaches[k], rng)
             else:
-                _anywhere(new, field, ends, rng)
-        elif not is_death:
-            new[WHEN] = old[WHEN] + rng.standard_normal() * 0.05 ** rng.random() / decay
-            new[SEQUENCE], new[JUMP] = old[SEQUENCE], old[JUMP]
+                place = rng.random() * ends[-1]
+                sequence = np.searchsorted(ends, place, "right")
+                time = lasts[sequence] - (ends[sequence] - place)
+        elif old == count:
+            continue
+        else:
+            time, sequence = rows[old, WHEN], int(rows[old, SEQUENCE])
+            rows[count, JUMP] = jump = rows[old, JUMP]
+            if is_death:
+                pass
+            elif old >= known and (law[0] == CONSTANT or rng.random() < 0.5):
+                time += inner.draw_lag(table[0], 0.0, reaches[0], rng) * (rng.random() - 0.5)
+            elif law[0] != CONSTANT:
+                rows[count, JUMP] *= math.exp(2 * 0.03 ** rng.random() * rng.standard_normal())
+                gain = density_of_log(law, rows[count, JUMP]) - density_of_log(law, jump)
+        if (is_birth or old >= known) and not firsts[sequence] <= time <= lasts[sequence]:
+            continue
+        rows[count, WHEN], rows[count, SEQUENCE], near = time, sequence, 0.0
 
-        gain = near = 0.0
-        if not is_death:
-            area = _place(new, field, beyond, decay)
-            if area < 0:
-                continue
-            gain, near = _add(new, 1.0, scored, decay, not is_birth)
-            gain -= new[JUMP] * area
-        if not is_birth:
-            loss, near = _add(old, -1.0, scored, decay, np.bool_(False))
-            gain += loss + old[JUMP] * _place(old, field, beyond, decay)
-        proposal = (1 - aimed) / ends[-1] + aimed * near / max(n, 1)
+        # The new row enters and the old one leaves. If their times are equal, that is one pass.
+        is_shift = not is_birth and time != rows[old, WHEN]
+        rise = rows[count, JUMP] * (not is_death) - (0 if is_birth or is_shift else rows[old, JUMP])
+        own_spans = spans[span_edges[sequence] : span_edges[sequence + 1]]
+        for k in range(m):
+            row, group = k % len(table), k * len(ends) + sequence
+            ranges[k, 0], ranges[k, 1], last = n, 0, edges[group + 1]
+            for leaves in range(1 + is_shift):
+                when = rows[old, WHEN] if leaves else time
+                size = weights[k] * (-rows[old, JUMP] if leaves else rise)
+                low = edges[group] + np.searchsorted(times[edges[group] : last], when, "right")
+                high = low
+                while high < last and times[high] - when <= reaches[row]:
+                    lags[high - low], high = times[high] - when, high + 1
+                inner.pair_sums(table[row], lags, ones, vm.padded(high - low), terms, slopes)
+                total = 0.0
+                for i in range(high - low):
+                    change[low + i], total = change[low + i] + size * terms[i], total + terms[i]
+                near += total / wholes[row] if total else 0.0
+                gain -= size * inner.observed_mass(table[row], when, own_spans)
+                ranges[k, 0], ranges[k, 1] = min(ranges[k, 0], low), max(ranges[k, 1], high)
+            gain += _log_ratio(rates, change, ranges[k, 0], ranges[k, 1])
         if is_birth or is_death:
-            odds = np.log(intensity / ((count + is_birth) * proposal))
-            gain += odds if is_birth else -odds
+            proposal = (1 - aimed) / ends[-1] + aimed * near / max(n, 1)
+            odds = hidden * intensity.values[0] / ((count - known + is_birth) * proposal)
+            gain += np.log(odds) if is_birth else -np.log(odds)
 
-        if gain > -rng.standard_exponential():
-            taken += 1
-            _add(new if is_birth else old, 1.0 if is_birth else -1.0, scored, decay, np.bool_(True))
-            count += int(is_birth) - int(is_death)
-            for k in range(0 if is_birth else 4):
-                old[k] = rows[count, k]
-        elif not (is_birth or is_death):
-            _add(new, -1.0, scored, decay, np.bool_(True))
-    return _in_order(rows[:count], field, ends), taken / steps
-
-
-@compiled
-def with_childless(
-    values: Floats, law: int, fertile: Floats, field: Field, rng: np.random.Generator
-) -> Floats:
-    """Add the shocks that have no child: a Poisson process, thinned by the chance of that."""
-    decay, ends = values[laws.DECAY], _stretch_ends(field)
-    beyond, count = edge_masses(field.lengths, field.is_open, decay), fertile.shape[1]
-    expected = values[laws.SHOCK_INTENSITY] * ends[-1]
-    if expected > 1e7:
-        raise ArithmeticError("over ten million hidden shocks: tighten shock_intensity's prior")
-    rows = np.empty((count + rng.poisson(expected), 4))
-    for j in range(count):
-        for k in range(4):
-            rows[j, k] = fertile[k, j]
-    for _ in range(len(rows) - count):
-        _anywhere(rows[count], field, ends, rng)
-        area = _place(rows[count], field, beyond, decay)
-        chance = laws.log_childless(values, laws.SHOCK_JUMP, law, area)
-        if area >= 0 and chance > -rng.standard_exponential():
-            rows[count, JUMP] = laws.draw_size(values, laws.SHOCK_JUMP, law, 0, area, rng)
-            count += 1
-    return _in_order(rows[:count], field, ends)
-
-
-@compiled
-def at_intensity(
-    factor: float, values: Floats, law: int, shocks: Floats, field: Field, rng: np.random.Generator
-) -> Floats:
-    """Thin the shocks, or add some from their prior, to suit this multiple of the rate."""
-    decay, ends, count = values[laws.DECAY], _stretch_ends(field), 0
-    beyond = edge_masses(field.lengths, field.is_open, decay)
-    added = rng.poisson(max(factor - 1, 0.0) * values[laws.SHOCK_INTENSITY] * ends[-1])
-    rows = np.empty((shocks.shape[1] + added, 4))
-    for j in range(shocks.shape[1]):
-        for k in range(4):
-            rows[count, k] = shocks[k, j]
-        count += rng.random() < factor
-    for _ in range(added):
-        _anywhere(rows[count], field, ends, rng)
-        rows[count, JUMP] = laws.draw_size(values, laws.SHOCK_JUMP, law, 0, 0.0, rng)
-        count += _place(rows[count], field, beyond, decay) >= 0
-    return _in_order(rows[:count], field, ends)
+        is_taken = gain > -rng.standard_exponential()
+        for k in range(m):
+            for i in range(ranges[k, 0], ranges[k, 1]):
+                rates[i], change[i] = max(rates[i] + is_taken * change[i], 1e-300), 0.0
+        if is_taken:
+            taken, count = taken + 1, count + is_birth - is_death
+            for column in range(0 if is_birth else 3):
+                rows[old, column] = rows[count, column]
+    return rows[:count].copy(), taken / steps

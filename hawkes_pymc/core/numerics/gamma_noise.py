@@ -9,7 +9,8 @@ differentiate in the shape. The signed root of the deviance comes close at every
 is a closed form with the same slope at the centre and the same growth in both tails. The density
 of the noise is corrected exactly, so the approximation costs no accuracy.
 
-Parameters are `(shape, mean)`. See `ops.likelihood` for how it is used.
+Parameters are the shape of each group of jumps, and then its mean. The context holds each jump's
+group. See `ops.likelihood` for how it is used.
 """
 
 import math
@@ -20,19 +21,25 @@ from hawkes_pymc.arrays import Floats, Pass
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.numerics.priors import digamma
 
-# The rows of the tape: derivatives in w, the noise on the scale of the logarithm.
-_SLOPE, _SCORE, _EXCESS = range(3)
+#: The rows of the tape. The first two are derivatives in w, the noise on the scale of the
+#: logarithm.
+SLOPE, _SCORE, EXCESS = range(3)
 
 
 @compiled
 def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats, float, Floats]:
     """Give the jumps, the log ratio of the noise's density to a standard normal one, and a tape."""
-    shape, mean = parameters[0], parameters[1]
     jumps, tape = np.empty(len(noise)), np.empty((3, len(noise)))
-    scale, shift = 1 / math.sqrt(shape), -1 / math.sqrt(shape * (9 * shape + 0.64))
-    constant = (shape - 0.5) * np.log(shape) - shape - math.lgamma(shape) + np.log(2 * np.pi) / 2
-    density, product = len(noise) * constant, 1.0
+    laws, density, product = np.empty((len(parameters) // 2, 5)), 0.0, 1.0
+    for g, law in enumerate(laws):
+        shape, law[1] = parameters[g], parameters[len(laws) + g]
+        law[0], law[2] = shape, 1 / math.sqrt(shape)
+        law[3] = -1 / math.sqrt(shape * (9 * shape + 0.64))
+        law[4] = (shape - 0.5) * np.log(shape) - shape - math.lgamma(shape) + np.log(2 * np.pi) / 2
     for i, z in enumerate(noise):
+        g = int(context[i]) if len(laws) > 1 else 0
+        shape, mean, scale, shift = laws[g, 0], laws[g, 1], laws[g, 2], laws[g, 3]
+        density += laws[g, 4]
         w = z * scale + shift
         inverse = 1 / math.sqrt(w * w + 4)
         half = (abs(w) + 1 / inverse) / 2
@@ -42,8 +49,8 @@ def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats,
         size, stretch = math.exp(x), 2 * v * a + b
         jumps[i], slope = mean * size, stretch * inverse
         bend = (2 * v * (2 * a * a - b * b) / stretch - w * inverse) * inverse
-        tape[_SLOPE, i], tape[_SCORE, i] = slope, shape * (1 - size) * slope + bend
-        tape[_EXCESS, i] = x - size + 1
+        tape[SLOPE, i], tape[_SCORE, i] = slope, shape * (1 - size) * slope + bend
+        tape[EXCESS, i] = x - size + 1
         density, product = density + shape * (x - size + 1) + z * z / 2, product * slope
         if not 1e-50 < product < 1e50:
             density, product = density + np.log(product), 1.0
@@ -53,17 +60,20 @@ def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats,
 @compiled
 def backward(forwards: Pass, by_jumps: Floats, by_density: float) -> tuple[Floats, Floats]:
     """Give the gradients in the parameters and the noise, from those in the two results."""
-    parameters, noise, _, jumps, tape = forwards
-    shape, mean = parameters[0], parameters[1]
-    scale, spread = 1 / math.sqrt(shape), shape * (9 * shape + 0.64)
-    d_shift = (9 * shape + 0.32) * spread**-1.5
-    by_noise, by_mean = np.empty(len(noise)), 0.0
-    by_shape = by_density * len(noise) * (np.log(shape) - 0.5 / shape - digamma(shape))
+    parameters, noise, context, jumps, tape = forwards
+    count, by_noise = len(parameters) // 2, np.empty(len(noise))
+    laws, gradient = np.empty((count, 4)), np.zeros(2 * count)
+    for g, law in enumerate(laws):
+        shape = parameters[g]
+        law[0], law[1] = shape**-0.5, shape**-1.5 / 2
+        law[2] = (9 * shape + 0.32) * (shape * (9 * shape + 0.64)) ** -1.5
+        law[3] = np.log(shape) - 0.5 / shape - digamma(shape)
     for i, z in enumerate(noise):
-        by_log = by_jumps[i] * jumps[i]
-        by_w = by_log * tape[_SLOPE, i] + by_density * tape[_SCORE, i]
-        by_noise[i], by_mean = by_w * scale + by_density * z, by_mean + by_log
-        by_shape += by_w * (d_shift - z * scale / (2 * shape)) + by_density * tape[_EXCESS, i]
-    gradient = np.empty(2)
-    gradient[0], gradient[1] = by_shape, by_mean / mean
+        g, by_log = int(context[i]) if count > 1 else 0, by_jumps[i] * jumps[i]
+        by_w = by_log * tape[SLOPE, i] + by_density * tape[_SCORE, i]
+        by_noise[i] = by_w * laws[g, 0] + by_density * z
+        gradient[g] += by_w * (laws[g, 2] - z * laws[g, 1])
+        gradient[g] += by_density * (tape[EXCESS, i] + laws[g, 3])
+        gradient[count + g] += by_log
+    gradient[count:] /= parameters[count:]
     return gradient, by_noise

@@ -1,9 +1,8 @@
 """This is the likelihood of the events and their parents together, in the exponential models.
 
 Given the parents it factorises over pairs of types, and depends on the events only through a
-`Tally` and their masses. Jumps are the same for a whole pair (`CONSTANT`), each event's marks
-(`OBSERVED`), or Gamma variables that are summed out (`LATENT`). That leaves each event a negative
-binomial number of children.
+`Tally` and their masses. Jumps are the same for a whole pair (`CONSTANT`), or each event's marks
+(`OBSERVED`).
 
 With constant jumps and no initial excitation, the log-likelihood of one pair is::
 
@@ -13,7 +12,6 @@ Here `lags` sums the children's lags, and `mass` sums the masses (see `exposure`
 events. It costs O(events of the source type).
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +19,10 @@ import numpy as np
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.core.jit import compiled
 from hawkes_pymc.core.likelihoods.interface import xlog
-from hawkes_pymc.core.parents.exposure import Layout, member_masses, total_mass
+from hawkes_pymc.core.parents.exposure import Layout, total_mass
 from hawkes_pymc.timeline import BACKGROUND, INITIAL
 
-CONSTANT, OBSERVED, LATENT = range(3)
+CONSTANT, OBSERVED = range(2)
 
 
 class Tally(NamedTuple):
@@ -35,19 +33,16 @@ class Tally(NamedTuple):
     lags: Floats  # their sum
     seeded: Floats  # the children of the initial excitation
     seeded_lags: Floats
-    by_event: Ints  # (events, M) children; empty unless LATENT
-    more_than: Floats  # [s, k, c]: the events of type s with more than c children of type k
 
 
 @compiled
-def count(layout: Layout, parents: Ints, mode: int) -> Tally:
+def count(layout: Layout, parents: Ints) -> Tally:
     """Tally the parents, which are coded as in `draws`."""
     times, types, sequences = layout.times, layout.types, layout.sequences
     m, scored = len(layout.begins) - 2, np.flatnonzero(layout.is_scored)
     if len(parents) != len(scored):
         raise ValueError("there must be one parent for each scored event")
     background, sums = np.zeros(m), np.zeros((4, m, m))
-    by_event = np.zeros((len(times) if mode == LATENT else 0, m), np.int64)
     for child, i in enumerate(scored):
         j, k = parents[child], types[i]
         if j == BACKGROUND:
@@ -58,16 +53,9 @@ def count(layout: Layout, parents: Ints, mode: int) -> Tally:
         elif 0 <= j < i and times[j] < times[i] and sequences[j] == sequences[i]:
             sums[0, types[j], k] += 1
             sums[1, types[j], k] += times[i] - times[j]
-            if mode == LATENT:
-                by_event[j, k] += 1
         else:
             raise ValueError("a parent must be an earlier event of the same sequence")
-    more_than = np.zeros((m, m, by_event.max() if by_event.size else 0))
-    for j in range(len(by_event)):
-        for k in range(m):
-            for c in range(by_event[j, k]):
-                more_than[types[j], k, c] += 1
-    return Tally(background, sums[0], sums[1], sums[2], sums[3], by_event, more_than)
+    return Tally(background, sums[0], sums[1], sums[2], sums[3])
 
 
 @compiled
@@ -75,7 +63,7 @@ def pair_terms(
     mode: int, layout: Layout, tally: Tally, s: int, k: int, values: Any
 ) -> tuple[float, float]:
     """Give one pair's log-likelihood less a constant, and its derivative in the decay."""
-    branching, decay, initial, shape = values
+    branching, decay, initial = values
     children, lags = tally.children[s, k], tally.lags[s, k] + tally.seeded_lags[s, k]
     value, slope = -decay * lags, -lags
     if initial > 0:
@@ -87,17 +75,5 @@ def pair_terms(
         return value - seen / decay, slope - (d_seen - seen / decay) / decay
 
     value, slope = value + xlog(children, branching * decay), slope + children / decay
-    if mode == CONSTANT:
-        seen, d_seen = total_mass(layout, s, decay, -1)
-        return value - branching * seen, slope - branching * d_seen
-
-    for c, events in enumerate(tally.more_than[s, k]):
-        value += events * math.log1p(c / shape)
-    masses, odds = member_masses(layout, s, decay), branching / shape
-    members, by_event = layout.members[layout.begins[s] :], tally.by_event
-    whole = math.log1p(odds)  # most events have a mass of exactly 1
-    for j in range(len(masses)):
-        own, weight = masses[j, 0], shape + by_event[members[j], k]
-        value -= weight * (whole if own == 1 else math.log1p(odds * own))
-        slope -= weight / (shape + branching * own) * branching * masses[j, 1]
-    return value, slope
+    seen, d_seen = total_mass(layout, s, decay, -1)
+    return value - branching * seen, slope - branching * d_seen

@@ -119,20 +119,6 @@ def mass(
 
 
 @compiled
-def member_masses(layout: Layout, s: int, decay: float) -> Floats:
-    """Give the mass of each member of type s and its derivative, with shape (members, 2)."""
-    lags, edges, is_open = layout.lags, layout.edges, layout.is_open
-    beyond, first = edge_masses(layout.lengths, is_open, decay), layout.begins[s]
-    found = np.empty((layout.begins[s + 1] - first, 2))
-    for j in range(len(found)):
-        e = edges[first + j]
-        found[j, 0], found[j, 1] = mass(
-            lags[first + j], is_open[e - 1], beyond[e, 0], beyond[e, 1], decay
-        )
-    return found
-
-
-@compiled
 def total_mass(layout: Layout, s: int, decay: float, weighed_by: int) -> tuple[float, float]:
     """Sum the masses of the members of type s, and their derivatives in the decay.
 

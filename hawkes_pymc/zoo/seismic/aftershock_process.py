@@ -188,7 +188,7 @@ class AftershockIntensity(ETASIntensity):
         return super().likelihood(values | {"marks": self._boosted(values)})
 
     def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
-        return super().log_causes(values | {"jumps": self._boosted(values)}, events, parents)
+        return super().log_causes(values | {"sized_by": self._boosted(values)}, events, parents)
 
     def starts(self, events: Events) -> list[Draw]:
         day = day_of(events)

@@ -5,6 +5,7 @@ from typing import Any
 import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Draw
+from hawkes_pymc.distributions.own_laws import as_law
 from hawkes_pymc.distributions.process import ProcessDistribution
 from hawkes_pymc.zoo.seismic.aftershock_process import AftershockIntensity
 from hawkes_pymc.zoo.seismic.etas_process import ETASIntensity
@@ -61,6 +62,8 @@ class ETASProcess(ProcessDistribution):
         `Events.from_draw` reads a draw.
     kernel : Kernel, optional
         A part from `hp.kernels`, in the place of `c` and `p`. It may hold tensors.
+    jumps : tensor_like or JumpLaw, optional
+        A factor on each event's children, as in `StochasticProcess`.
 
     References
     ----------
@@ -81,9 +84,10 @@ class ETASProcess(ProcessDistribution):
         **keywords: Any,
     ) -> Any:
         given = {"baseline": baseline, "productivity": productivity, "alpha": alpha}
-        return cls.variable(
-            *with_magnitudes(given | {"c": c, "p": p, "b_value": b_value}, keywords)
-        )
+        given, keywords = with_magnitudes(given | {"c": c, "p": p, "b_value": b_value}, keywords)
+        data = cls.data_of(keywords)
+        law, latents = as_law("jumps", keywords.pop("jumps", None), None, len(data.sequence_names))
+        return cls.variable(given | {"jumps": law}, keywords, data, latents=latents)
 
 
 class AftershockProcess(ProcessDistribution):

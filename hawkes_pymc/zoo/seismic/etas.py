@@ -69,6 +69,9 @@ class ETAS(Model):
         of the wait before the last event. The cuts divide those waits into classes, by default 8.
     corner_magnitude : float, optional
         The magnitude around which the Gutenberg-Richter law tapers off. By default it does not.
+    jumps : JumpLaw or str, optional
+        A law from `hp.jumps`, such as ``"lognormal"``, for an unseen factor on each event's number
+        of children. Its level is 1. It does not go with `recovery` or `completeness`.
 
     References
     ----------
@@ -128,4 +131,5 @@ class ETAS(Model):
             aftershocks=from_count,
             branching=lambda ratio, length: ratio / process.children(found, length, pt),
         )
+        found |= {"jumps": prior.law(process._jumps)} if process._jumps else {}
         return found | prior.recovery() | prior.options

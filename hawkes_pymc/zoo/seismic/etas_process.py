@@ -23,11 +23,12 @@ from hawkes_pymc.parts.excitation import Excitation
 from hawkes_pymc.parts.kernels import KERNELS
 from hawkes_pymc.parts.parameters import Option, Parameter
 from hawkes_pymc.parts.protocol import Simulation
+from hawkes_pymc.parts.random_jumps import JUMPS, RandomJumps
 from hawkes_pymc.parts.recovery import FACTORS, RECOVERY_OPTIONS, SLOPES, Recovery
 from hawkes_pymc.parts.scales import Scales
 from hawkes_pymc.parts.shared import BASELINE, ratio_prior
 from hawkes_pymc.parts.sizes import MarkEffect
-from hawkes_pymc.processes.linear import LinearProcess
+from hawkes_pymc.processes.jumps import FINAL, JumpProcess
 from hawkes_pymc.simulate.cluster import Immigration, Sieve
 from hawkes_pymc.simulate.offspring import MarkLaw, Offspring
 from hawkes_pymc.sweeps.reversible_jump import HistogramSweep
@@ -56,7 +57,7 @@ _MAGNITUDES = (
 )
 
 
-class ETASIntensity(LinearProcess):
+class ETASIntensity(JumpProcess):
     """This is the process of `hp.ETAS`, which documents its arguments."""
 
     name, title = "etas", "ETAS"
@@ -79,8 +80,10 @@ class ETASIntensity(LinearProcess):
             "completeness", "aftershocks, or times with the magnitude after each: 0=4,0.5=3", str
         ),
     )
-    derived = (Parameter("branching", "mean number of direct children within the window's length"),)
-    roles = {BASELINES: None, KERNELS._replace(own=()): None}  # noqa: RUF012
+    derived: tuple[Parameter, ...] = (
+        Parameter("branching", "mean number of direct children within the window's length"),
+    )
+    roles = {BASELINES: None, KERNELS._replace(own=()): None, JUMPS: None}  # noqa: RUF012
     shortcuts: tuple[Any, ...] = (*derived, FACTORS, SLOPES, *RECOVERY_OPTIONS)
     has_magnitudes = learns_bins = True
     mark_title = "GutenbergRichter"
@@ -110,6 +113,7 @@ class ETASIntensity(LinearProcess):
         recovery_slopes: Any = None,
         recovery_cuts: Any = None,
         corner_magnitude: float | None = None,
+        jumps: Any = None,
     ) -> None:
         lags = {"c": c, "p": p}
         if kernel is not None:
@@ -123,7 +127,9 @@ class ETASIntensity(LinearProcess):
         steps = Recovery.of(
             recovery, recovery_factors, recovery_edges, recovery_slopes, recovery_cuts
         )
-        lags |= self._hold(self._take_recovery(steps, rival))
+        if law := self.part(JUMPS, jumps):
+            self._take_jumps(law, steps or completeness is not None or self._kernel.is_learnt)
+        lags |= self._hold(self._take_recovery(steps, rival), self._jumps)
         self._set_up(
             baseline, **lags, productivity=productivity, alpha=alpha, b_value=b_value,
             min_magnitude=min_magnitude, max_magnitude=max_magnitude,
@@ -132,10 +138,25 @@ class ETASIntensity(LinearProcess):
             corner_magnitude=corner_magnitude,
         )  # fmt: skip
 
+    def _take_jumps(self, law: Any, has_rival: Any) -> None:
+        self._jumps = RandomJumps(JUMPS, law, ("productivity", 1.0), (), True, False)
+        del self._jumps.arguments["productivity"]
+        if "jump_size" in self._jumps.arguments:
+            raise InputError("With constant jumps, `productivity` is their size. Leave `size` out.")
+        if self.unseen_jumps and has_rival:
+            raise NotSupported(
+                "`jumps` does not go with `recovery`, `completeness` or a Histogram that learns "
+                "its edges. Leave one of them out."
+            )
+        if self.unseen_jumps:
+            self.derived = (*self.derived, FINAL)
+            self._use_latent_methods()
+
     def _set_up(self, baseline: Any, branching: Any = None, **arguments: Any) -> None:
         scale = ratio_prior(branching, "productivity", arguments["productivity"])
         arguments["productivity"] = scale
-        if getattr(scale, "on", None) == "branching" and not self._kernel.is_learnt:
+        has_any_prior = self._kernel.is_learnt or self.is_hybrid  # their sweeps take any
+        if getattr(scale, "on", None) == "branching" and not has_any_prior:
             self.methods = tuple(name for name in self.methods if name != "gibbs")
         levels, more = self._take_baseline(baseline, self.parameters[0])
         self.parameters = (*levels, *self.parameters[1:])
@@ -144,7 +165,7 @@ class ETASIntensity(LinearProcess):
             self._use_general_methods()
             self.needs_trace = True
             self.parameters = tuple(replace(p, in_likelihood=True) for p in self.parameters)
-        if arguments["corner_magnitude"] is not None and not self._kernel.is_learnt:
+        if arguments["corner_magnitude"] is not None and not has_any_prior:
             self.methods = tuple(name for name in self.methods if name not in ("gibbs", "em"))
         super().__init__(**more, **arguments)
         for name, value in ((option.name, self.choices[option.name]) for option in _MAGNITUDES):
@@ -301,6 +322,9 @@ class ETASIntensity(LinearProcess):
             each = self.children(start, scales.long, np, law, 1.0)
             start |= {"branching": 0.5, "alpha_share": min(start["alpha"] / LN10, 0.8)}
             start |= {"aftershocks": 0.5, "productivity": 0.5 / each, "b_value": 1.0}
+            if own := self._jumps:
+                start |= own.near(1.0, scales.typical, scales.long) | self.fixed
+                start |= own.forms(self.settings, start, 1.0)
             starts.append(start | self.feature_starts(events))
         return starts
 
@@ -313,6 +337,8 @@ class ETASIntensity(LinearProcess):
             found = self.kernel_excitation(values, scale, xp, sizes=sizes)
         if self._recovery:
             return replace(found, shares=self._recovery.shares(values))
+        if self.unseen_jumps:
+            return replace(found, jumps=values.get("jumps"))
         return replace(found, shares=self._recorded("level_excess", values, xp))
 
     def mark_law(self, draw: Draw) -> MarkLaw:
@@ -327,7 +353,7 @@ class ETASIntensity(LinearProcess):
         timeline = more["timeline"] if self._recovery else self._with_levels(events)
         if self.corner_magnitude is not None:
             more["scored_marks"] = np.array(events.marks)
-        if self._loses_events or self._recovery or not self.is_omori:
+        if self._loses_events or self._recovery or self.is_hybrid or not self.is_omori:
             more["marks"] = np.array(events._record.rows.marks)
         if self._loses_events:
             more["level_excess"] = timeline[tl.MARK, timeline[tl.ROLE] == tl.LEVEL]
@@ -357,7 +383,9 @@ class ETASIntensity(LinearProcess):
         return self.magnitude_terms(draw, events) if len(events) else np.zeros(1)
 
     def log_weights(self, draws: list[Draw], events: Events) -> Floats:
-        is_plain = self.is_omori and not (self._baseline.varies or self.needs_trace)
+        is_plain = self.is_omori and not (
+            self._baseline.varies or self.needs_trace or self.is_hybrid
+        )
         if not is_plain or len(events.sequence_names) > 1 or self.corner_magnitude is not None:
             return super().log_weights(draws, events)
         shortest = min(float(draw["c"]) for draw in draws)
@@ -478,10 +506,17 @@ class ETASIntensity(LinearProcess):
         return lambda draw: etas_iteration(draw, reference, free, events._timeline) | found
 
     def derive(self, draws: Draw, events: Events) -> Draw:
-        return {"branching": self._branching(draws, events._window.length)}
+        return {"branching": self._branching(draws, events._window.length) * self._mean_jump(draws)}
+
+    def _mean_jump(self, draws: Draw) -> Any:
+        own = self.unseen_jumps
+        return own.law.level(own.own(draws, np), np) if own and own.is_known else 1.0
+
+    def _at_unit_jump(self, draws: Draw, events: Events) -> Floats:
+        return np.minimum(self._branching(draws, events._window.length), 1e100)[..., None, None]
 
     def unstable(self, draws: Draw, events: Events, horizon: float) -> Any:
-        return self._branching(draws, horizon) >= 1
+        return self._branching(draws, horizon) * self._mean_jump(draws) >= 1
 
     def _branching(self, draws: Draw, length: float) -> Floats:
         """Give the mean number of children within this lag, by chain and draw."""

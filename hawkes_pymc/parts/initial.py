@@ -1,0 +1,20 @@
+"""The initial excitation, as a part of the rate of events that have no parent."""
+
+from typing import Any, NamedTuple
+
+
+class Initial(NamedTuple):
+    """Both matrices are by source and target. A size may be as low as minus the baseline."""
+
+    sizes: Any
+    decay: Any
+
+    def rates(self, ages: Any, types: Any, xp: Any) -> Any:
+        """Give what it adds to the rate of one type at each time since the start."""
+        return (self.sizes.T[types] * xp.exp(-self.decay.T[types] * ages[:, None])).sum(axis=1)
+
+    def masses(self, firsts: Any, lasts: Any, xp: Any) -> Any:
+        """Give its integrals between these ages, by interval and type."""
+        # As a difference of two terms, one that is 0 would send PyTensor's rewrites round for ever.
+        left = self.sizes / self.decay * xp.exp(-self.decay * firsts[:, None, None])
+        return (left * -xp.expm1(-self.decay * (lasts - firsts)[:, None, None])).sum(axis=1)
