@@ -39,7 +39,8 @@ def _hidden(simulated: Any, seen: Any) -> Draw:
     if not isinstance(simulated, Events):
         return {}
     rows, shocks, found = simulated._record.rows, simulated._record.shocks, dict[str, Any]()
-    if rows.jumps is not None or (rows.marks is not None and seen._record.rows.marks is None):
+    are_marks = rows.marks is not None and seen._record.rows.marks is None
+    if len(rows) and (rows.jumps is not None or are_marks):
         found["jumps"] = simulated.latent["jumps"]
     if shocks is not None:
         found |= {"shock_times": shocks.times, "shock_sequences": shocks.sequences}
