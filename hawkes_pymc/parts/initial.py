@@ -15,6 +15,6 @@ class Initial(NamedTuple):
 
     def masses(self, firsts: Any, lasts: Any, xp: Any) -> Any:
         """Give its integrals between these ages, by interval and type."""
-        # As a difference of two terms, one that is 0 would send PyTensor's rewrites round for ever.
+        # Do not subtract the integral up to `firsts`: where that is 0, PyTensor's rewrites loop.
         left = self.sizes / self.decay * xp.exp(-self.decay * firsts[:, None, None])
         return (left * -xp.expm1(-self.decay * (lasts - firsts)[:, None, None])).sum(axis=1)

@@ -33,7 +33,7 @@ from hawkes_pymc.results.overview import plot_overview
 from hawkes_pymc.results.parents import plot_families
 from hawkes_pymc.results.posterior import Posterior, Source, require_count
 from hawkes_pymc.results.run import MIXED_IN, Run, named_seed
-from hawkes_pymc.results.scoring import accuracy_for, held_out_score
+from hawkes_pymc.results.scoring import TOO_ROUGH, accuracy_for, held_out_score
 from hawkes_pymc.results.sequences import sequence_table
 from hawkes_pymc.results.style import Figure
 from hawkes_pymc.results.summary import findings, summary_table
@@ -723,8 +723,9 @@ class Fit:
         covariates : pandas.DataFrame, array_like, dict or path, optional
             For a `Covariates` baseline, the rows that follow those of its own table.
         draws : int, optional
-            How many posterior draws to use. The default is all, or 500 for many events. With under
-            200 there is no refit, and the score is that of those draws.
+            How many posterior draws to use. The default is all, or 500 for many events, or 200
+            with unseen jumps or shocks. With under 200 there is no refit, and the score is that of
+            those draws.
 
         Returns
         -------
@@ -740,7 +741,7 @@ class Fit:
         method = None if scores.overlap(test, self.events) else self.method
         found = held_out_score(posterior, test, [part], count, method, self._run.seed)
         total = float(found.terms[part].sum())
-        if found.error > 2.5 * accuracy_for(posterior, test) and draws is None:
+        if found.error > TOO_ROUGH * accuracy_for(posterior, test) and draws is None:
             warn(f"This score has a Monte Carlo error of about {found.error:.2g} nats.")
         if total == -np.inf:
             posterior.process.explain_zero(posterior.centre(), test)

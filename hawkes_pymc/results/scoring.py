@@ -28,6 +28,8 @@ ACCURACY, _MOST_REFITS = 0.4, 16
 #: With a particle filter, the error may be this times the root of the number of events. The
 #: standard error of a difference of scores is some twenty times that.
 _FILTERED = 0.025
+#: An error of over this many times the one to reach earns a warning.
+TOO_ROUGH = 2.5
 #: The window is scored in up to so many blocks of terms, and is cut only between them.
 _BLOCKS = 240
 #: The draws at each cut. With fewer than the least, the score is that of those very draws.
@@ -132,7 +134,7 @@ def held_out_score(
         if not score.error > accuracy:
             return score
         may_be_noise = process.is_filtered and (can_refit or not draws)
-        if may_be_noise and stages[0].noise(0, end)[-1] > (2.5 * accuracy) ** 2:
+        if may_be_noise and stages[0].noise(0, end)[-1] > (TOO_ROUGH * accuracy) ** 2:
             return score  # the error is the filter's, and to cut it would take very many refits
         if not can_refit:
             if draws or count >= len(posterior):
