@@ -149,8 +149,8 @@ optdb.register("hawkes_pymc_jax", register_with_jax, "jax", position=100)
 class NoiseMap(CoreOp):
     """It maps noise to other values, by a module's `forward(parameters, noise, context)`.
 
-    That gives the values, the log of the noise's true density over the one that it is sampled
-    with, and a tape, which the module's `backward` reads.
+    That gives the values, a term of the log density that makes the change exact, and a tape, which
+    the module's `backward` reads.
     """
 
     takes = (1, 1, 1)

@@ -8,18 +8,19 @@ own, the level is left out, and the jump is a factor around 1.
 Each parameter takes a number, a prior such as ``pm.Gamma.dist(2, 1)``, or nothing for the default.
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
-from hawkes_pymc.arrays import Draw, exprel
-from hawkes_pymc.core.numerics import jump_laws
+from hawkes_pymc.arrays import Draw, Floats, exprel
+from hawkes_pymc.core.numerics import gamma_noise, jump_laws
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.lazy import pm, pt
 from hawkes_pymc.parts.parameters import Option, Parameter, yes_or_no
 from hawkes_pymc.parts.part import Part
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.parts.protocol import mapped
 
 __all__ = ["GBM", "Constant", "Gamma", "Langevin", "LogNormal"]
 
@@ -28,6 +29,13 @@ _VOLATILITY = Parameter("volatility", "noise of the log jump", "positive", "-1/2
 
 #: The median of a `Langevin` jump in the long run, over the decay.
 TYPICAL = "typical_branching"
+
+
+class Hints(NamedTuple):
+    """Normal data on the log jumps. Noise is taken from about the law that is left, given them."""
+
+    precision: Any = 0.0
+    goal: Any = 0.0
 
 
 class JumpLaw(Part):
@@ -77,6 +85,10 @@ class JumpLaw(Part):
         """Give the numbers that follow its code in `jump_laws`."""
         raise NotImplementedError
 
+    def with_constants(self, own: Draw, xp: Any) -> Draw:
+        """Add the terms of its density that are too dear to work out for each jump."""
+        return own
+
 
 class Constant(JumpLaw):
     """Every jump has the same size, as in `Hawkes`.
@@ -115,8 +127,12 @@ class Independent(JumpLaw):
         """Give the variance of a jump over the square of its mean."""
         raise NotImplementedError
 
-    def log_moments(self, own: Draw, xp: Any) -> tuple[Any, Any]:
-        """Give the mean and the variance of a log jump, or smooth functions that are close."""
+    def from_noise(self, own: Draw, noise: Any, hints: Hints, xp: Any) -> tuple[Any, Any]:
+        """Give log jumps from noise that is near standard normal, and the log of the Jacobian."""
+        raise NotImplementedError
+
+    def to_noise(self, own: Draw, logs: Floats, hints: Hints) -> Floats:
+        """Undo `from_noise`."""
         raise NotImplementedError
 
     def density_of_logs(self, own: Draw, logs: Any, xp: Any) -> Any:
@@ -178,14 +194,26 @@ class Gamma(Independent):
     def variation(self, own: Draw) -> Any:
         return 1 / own["shape"]
 
-    def log_moments(self, own: Draw, xp: Any) -> tuple[Any, Any]:
-        shape = own["shape"]
-        return xp.log((shape + 0.5) / own["rate"]) - 1 / shape, 1 / (shape + 0.5) + 1 / shape**2
+    def _given(self, own: Draw, hints: Hints, xp: Any) -> tuple[Any, Any]:
+        shape = own["shape"] + hints.precision
+        return shape, xp.log(shape / (own["rate"] + hints.precision * xp.exp(-hints.goal)))
+
+    def from_noise(self, own: Draw, noise: Any, hints: Hints, xp: Any) -> tuple[Any, Any]:
+        shape, centre = self._given(own, hints, xp)
+        logs, total = mapped(gamma_noise, [shape + xp.zeros_like(noise)], noise, np.empty(0), xp)
+        return centre + (logs.reshape(noise.shape) if noise.ndim > 1 else logs), total
+
+    def to_noise(self, own: Draw, logs: Floats, hints: Hints) -> Floats:
+        shape, centre = self._given(own, hints, np)
+        return gamma_noise.inverse(shape.ravel(), (logs - centre).ravel()).reshape(logs.shape)
 
     def density_of_logs(self, own: Draw, logs: Any, xp: Any) -> Any:
-        shape, rate = own["shape"], own["rate"]
-        constant = shape * xp.log(rate) - (gammaln if xp is np else xp.gammaln)(shape)
-        return constant + shape * logs - rate * xp.exp(logs)
+        own = own if "constant" in own else self.with_constants(own, xp)
+        return own["constant"] + own["shape"] * logs - own["rate"] * xp.exp(logs)
+
+    def with_constants(self, own: Draw, xp: Any) -> Draw:
+        log_gamma = (gammaln if xp is np else xp.gammaln)(own["shape"])
+        return own | {"constant": own["shape"] * xp.log(own["rate"]) - log_gamma}
 
 
 class LogNormal(Independent):
@@ -224,8 +252,18 @@ class LogNormal(Independent):
     def variation(self, own: Draw) -> Any:
         return np.expm1(own["sigma"] ** 2)
 
-    def log_moments(self, own: Draw, xp: Any) -> tuple[Any, Any]:
-        return self.compiled(own, xp)[0], own["sigma"] ** 2
+    def _given(self, own: Draw, hints: Hints, xp: Any) -> tuple[Any, Any]:
+        mean, sigma = self.compiled(own, xp)
+        trust = 1 / (1 + sigma**2 * hints.precision)
+        return hints.goal + trust * (mean - hints.goal), sigma * xp.sqrt(trust)
+
+    def from_noise(self, own: Draw, noise: Any, hints: Hints, xp: Any) -> tuple[Any, Any]:
+        centre, sd = self._given(own, hints, xp)
+        return centre + sd * noise, (xp.log(sd) + xp.zeros_like(noise)).sum()
+
+    def to_noise(self, own: Draw, logs: Floats, hints: Hints) -> Floats:
+        centre, sd = self._given(own, hints, np)
+        return (logs - centre) / sd
 
     def density_of_logs(self, own: Draw, logs: Any, xp: Any) -> Any:
         mean, sigma = self.compiled(own, xp)

@@ -107,7 +107,7 @@ class RandomJumps(Feature):
 
     def each(self, values: Draw, types: Any, m: int, xp: Any) -> Draw:
         """Do as `own` does, for the jumps of events of these types, out of `m`."""
-        own = self.own(values, xp)
+        own = self.law.with_constants(self.own(values, xp), xp)
         return own if m == 1 or not self.dims else {k: _at(x, types) for k, x in own.items()}
 
     def by_source(self) -> "RandomJumps":

@@ -49,10 +49,10 @@ def _pool(law: Floats) -> tuple[Floats, Floats]:
         return law[1] * ones, ones
     if law[0] == jump_laws.LOGNORMAL:
         return np.exp(np.minimum(law[1] + law[2] * z, 300)), weights
-    jumps, _, tape = gamma_noise.forward(np.array([law[1], law[1] / law[2]]), z, np.zeros(1))
-    logs = law[1] * tape[gamma_noise.EXCESS] + z**2 / 2
+    x, _, tape = gamma_noise.forward(law[1] * ones, z, np.empty(0))
+    logs = law[1] * (x - np.exp(x)) + z**2 / 2
     weights = weights * np.exp(logs - logs.max()) * tape[gamma_noise.SLOPE]
-    return np.maximum(jumps, jump_laws.SMALLEST), weights / weights.mean()
+    return np.maximum(np.exp(x) * law[1] / law[2], jump_laws.SMALLEST), weights / weights.mean()
 
 
 def _exponentials(kernel: str, values: Floats, span: float) -> Floats | None:

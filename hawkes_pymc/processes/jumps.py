@@ -10,7 +10,6 @@ import numpy as np
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.likelihoods.interface import RATE
-from hawkes_pymc.core.numerics import gamma_noise
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.layout import to_timeline
 from hawkes_pymc.data.rows import Rows
@@ -18,11 +17,11 @@ from hawkes_pymc.data.shocks import as_shocks, checked_jumps
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.lazy import latent, ops, pm, pt
 from hawkes_pymc.parts.initial import Initial
-from hawkes_pymc.parts.jumps import Gamma
+from hawkes_pymc.parts.jumps import Hints
 from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.part import Role
 from hawkes_pymc.parts.priors import Prior, Symbolic
-from hawkes_pymc.parts.protocol import Curve, Path, RandomPath, Simulation, StandIn, mapped
+from hawkes_pymc.parts.protocol import Curve, Path, RandomPath, Simulation, StandIn
 from hawkes_pymc.parts.random_jumps import RandomJumps
 from hawkes_pymc.parts.shared import radii
 from hawkes_pymc.parts.shocks import (
@@ -256,13 +255,10 @@ class JumpProcess(LinearProcess):
         types, m = events._record.rows.types, len(events.type_names)
 
         def made(own: RandomJumps, noise: Any) -> tuple[Draw, Any]:
-            if not isinstance(own.law, Gamma):
-                centre, sigma = own.law.compiled(own.each(values, types, m, pt), pt)
-                return {own.name: pt.exp(centre + sigma * noise)}, pt.zeros(())
-            law, groups = own.own(values, pt), own.groups(types, m) if own.dims else [0]
-            laws = pt.broadcast_arrays(law["shape"], own.law.level(law, pt))
-            jumps, density = mapped(gamma_noise, list(laws), noise, 1.0 * np.array(groups), pt)
-            return {own.name: jumps.reshape(noise.shape) if noise.ndim > 1 else jumps}, density
+            law = own.each(values, types, m, pt)
+            logs, density = own.law.from_noise(law, noise, Hints(), pt)
+            density += (own.law.density_of_logs(law, logs, pt) + noise**2 / 2).sum()
+            return {own.name: pt.exp(logs)}, density + noise.size * np.log(2 * np.pi) / 2
 
         return [
             StandIn((own.name,), Prior.of("Normal", np.zeros(shape), 1.0), partial(made, own))

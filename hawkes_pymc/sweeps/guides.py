@@ -17,6 +17,7 @@ import numpy as np
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.core.numerics import path_noise
 from hawkes_pymc.core.numerics.jump_laws import SMALLEST
+from hawkes_pymc.parts.jumps import Hints
 from hawkes_pymc.parts.protocol import mapped
 from hawkes_pymc.parts.random_jumps import RandomJumps
 from hawkes_pymc.parts.shocks import INTENSITY
@@ -52,8 +53,8 @@ def guided(process: Any, values: Draw, rng: np.random.Generator) -> Draw:
             flat = np.concatenate(parameters, axis=None)
             noise = path_noise.inverse(flat, np.array(values[own.name][order]), values["path"])
         else:
-            centre, sd = _given(own, _law(process, own, values, np), precision, goal - offsets, np)
-            noise = (logs - centre) / sd
+            hints = Hints(precision, np.where(count, goal - offsets, 0.0))
+            noise = own.law.to_noise(_law(process, own, values, np), logs, hints)
         found |= {
             f"{own.name}_{k}": x
             for k, x in zip(_PARTS, (noise, count, goal, precision), strict=True)
@@ -77,11 +78,10 @@ def made(process: Any, values: Draw, held: Draw, xp: Any) -> tuple[Draw, Any]:
             logs = xp.log(jumps) if xp is not np else None
         else:
             law = _law(process, own, values, xp)
-            centre, sd = _given(own, law, precision, goal - offsets, xp)
-            jumps = xp.exp(logs := centre + sd * noise)
-            density = (
-                0.0 if xp is np else (own.law.density_of_logs(law, logs, xp) + xp.log(sd)).sum()
-            )
+            hints = Hints(precision, xp.where(count > 0, goal - offsets, 0.0))
+            logs, density = own.law.from_noise(law, noise, hints, xp)
+            jumps = xp.exp(logs)
+            density += 0.0 if xp is np else own.law.density_of_logs(law, logs, xp).sum()
         found[own.name] = np.maximum(jumps, SMALLEST) if xp is np else jumps
         if xp is not np:
             y = logs + offsets
@@ -104,13 +104,6 @@ def made(process: Any, values: Draw, held: Draw, xp: Any) -> tuple[Draw, Any]:
 def _law(process: Any, own: RandomJumps, values: Draw, xp: Any) -> Draw:
     types = values["row_types"].astype("int64") if own.dims else None
     return own.each(values, types, process.n_types or 1, xp)
-
-
-def _given(own: RandomJumps, law: Draw, precision: Any, goal: Any, xp: Any) -> tuple[Any, Any]:
-    """Give about the mean and the sd of independent log jumps, given normal data on them."""
-    mean, variance = own.law.log_moments(law, xp)
-    trust = 1 / (1 + variance * precision)
-    return goal + trust * (mean - goal), xp.sqrt(variance * trust)
 
 
 def _of_path(

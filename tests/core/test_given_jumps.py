@@ -54,9 +54,7 @@ def test_too_few_jumps_are_refused():
 
 PATH = np.concatenate([[0.3, 0.0, 2.0, 0.1, 0.4, 5.0], [1, 0, 0, 1, 0, 0], [0.2, 1, 3, 0, 9, 0.5]])
 MAPS = [
-    (gamma_noise, [0.2, 1.5], np.zeros(1)),
-    (gamma_noise, [30.0, 0.1], np.zeros(1)),
-    (gamma_noise, [0.4, 3.0, 1.5, 0.2], np.array([0.0, 1, 1, 0, 1, 0])),
+    (gamma_noise, [0.2, 0.4, 1.0, 3.0, 30.0, 1e4], np.empty(0)),
     (path_noise, [0.4, -0.3, 1e-7, 0.8, 0.5], PATH),
     (path_noise, [0.4, -0.3, 1.5, 0.8, -0.5], PATH),
 ]
@@ -77,27 +75,34 @@ def test_a_noise_map_has_the_gradient_of_finite_differences(core, parameters, co
     np.testing.assert_allclose(found, numeric, rtol=1e-5, atol=1e-6)
 
 
-@pytest.mark.parametrize(("core", "parameters", "context"), MAPS)
-def test_a_noise_map_has_the_law_that_it_claims(core, parameters, context):
-    context = context if core is gamma_noise else np.where(np.arange(18) == 1, 0.7, context)
+@pytest.mark.parametrize("shape", [0.01, 0.3, 2.0, 500.0])
+def test_gamma_noise_has_its_jacobian_and_its_inverse_and_is_nearly_normal(shape):
+    shapes, z, none = np.full(61, shape), np.linspace(-6, 6, 61), np.empty(0)
+    logs, total, _ = gamma_noise.forward(shapes, z, none)
+    above, below = (gamma_noise.forward(shapes, z + h, none)[0] for h in (1e-6, -1e-6))
+    assert total == pytest.approx(np.log((above - below) / 2e-6).sum(), abs=1e-5)
+    np.testing.assert_allclose(gamma_noise.inverse(shapes, logs), z, atol=1e-9)
+    levels = stats.loggamma(shape).cdf(logs + np.log(shape))
+    assert np.abs(levels - stats.norm.cdf(z)).max() < (0.25 if shape < 0.1 else 0.03)
+
+
+@pytest.mark.parametrize(("core", "parameters", "context"), MAPS[1:])
+def test_a_path_has_the_law_that_it_claims(core, parameters, context):
+    context = np.where(np.arange(18) == 1, 0.7, context)
     parameters, z = np.array(parameters), np.random.default_rng(1).normal(size=6)
     values, density, _ = core.forward(parameters, z, context)
     steps = [
         [core.forward(parameters, z + s * h, context)[0] for s in (1, -1)] for h in 1e-6 * np.eye(6)
     ]
     jacobian = np.linalg.slogdet([(a - b) / 2e-6 for a, b in steps])[1]
-    if core is gamma_noise:
-        shape, mean = parameters.reshape(2, -1)[:, context.astype(int)]
-        law = stats.gamma(shape, scale=mean / shape)
-    else:
-        start, drift, k, volatility, _ = parameters
-        before, kept = (
-            np.where(context[6:12], start, np.roll(np.log(values), 1)),
-            np.exp(-k * context[:6]),
-        )
-        sd = volatility * np.sqrt((1 - kept**2) / (2 * k))
-        law = stats.lognorm(sd, scale=np.exp(kept * before + drift / k * (1 - kept)))
-        np.testing.assert_allclose(path_noise.inverse(parameters, values, context), z)
+    start, drift, k, volatility, _ = parameters
+    before, kept = (
+        np.where(context[6:12], start, np.roll(np.log(values), 1)),
+        np.exp(-k * context[:6]),
+    )
+    sd = volatility * np.sqrt((1 - kept**2) / (2 * k))
+    law = stats.lognorm(sd, scale=np.exp(kept * before + drift / k * (1 - kept)))
+    np.testing.assert_allclose(path_noise.inverse(parameters, values, context), z)
     assert density + stats.norm.logpdf(z).sum() == pytest.approx(
         law.logpdf(values).sum() + jacobian, abs=1e-5
     )

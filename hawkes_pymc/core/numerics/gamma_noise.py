@@ -1,16 +1,16 @@
-"""This map makes independent Gamma jumps from noise z that is nearly standard normal, in O(n)::
+"""This map makes Gamma jumps of mean 1 from noise z that is nearly standard normal, in O(n)::
 
     w = z / sqrt(shape) - 1 / sqrt(shape * (9 * shape + 0.64))
     v = exp(2 * asinh(w / 2))
-    jump = mean * (1 + v) / 2 * exp((1 - 1 / v) / 2)
+    log jump = log((1 + v) / 2) + (1 - 1 / v) / 2
 
 The Gamma quantile function would make the noise exactly normal, but is dear, and dearer to
 differentiate in the shape. The signed root of the deviance comes close at every shape, and this
-is a closed form with the same slope at the centre and the same growth in both tails. The density
-of the noise is corrected exactly, so the approximation costs no accuracy.
+is a closed form with the same slope at the centre and the same growth in both tails. Its Jacobian
+is exact, so the approximation costs no accuracy.
 
-Parameters are the shape of each group of jumps, and then its mean. The context holds each jump's
-group. See `ops.likelihood` for how it is used.
+Parameters are the shape of each jump, and there is no context. See `ops.likelihood` for how it is
+used.
 """
 
 import math
@@ -19,61 +19,55 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats, Pass
 from hawkes_pymc.core.jit import compiled
-from hawkes_pymc.core.numerics.priors import digamma
 
-#: The rows of the tape. The first two are derivatives in w, the noise on the scale of the
-#: logarithm.
-SLOPE, _SCORE, EXCESS = range(3)
+#: The rows of the tape: two derivatives in w, and the two roots that make w.
+SLOPE, _BEND, _SCALE, _SHIFT = range(4)
 
 
 @compiled
-def forward(parameters: Floats, noise: Floats, context: Floats) -> tuple[Floats, float, Floats]:
-    """Give the jumps, the log ratio of the noise's density to a standard normal one, and a tape."""
-    jumps, tape = np.empty(len(noise)), np.empty((3, len(noise)))
-    laws, density, product = np.empty((len(parameters) // 2, 5)), 0.0, 1.0
-    for g, law in enumerate(laws):
-        shape, law[1] = parameters[g], parameters[len(laws) + g]
-        law[0], law[2] = shape, 1 / math.sqrt(shape)
-        law[3] = -1 / math.sqrt(shape * (9 * shape + 0.64))
-        law[4] = (shape - 0.5) * np.log(shape) - shape - math.lgamma(shape) + np.log(2 * np.pi) / 2
-    for i, z in enumerate(noise):
-        g = int(context[i]) if len(laws) > 1 else 0
-        shape, mean, scale, shift = laws[g, 0], laws[g, 1], laws[g, 2], laws[g, 3]
-        density += laws[g, 4]
-        w = z * scale + shift
+def forward(shapes: Floats, noise: Floats, context: Floats) -> tuple[Floats, float, Floats]:
+    """Give the log jumps, the log of the Jacobian, and a tape."""
+    logs, tape, total, product = np.empty(len(noise)), np.empty((4, len(noise))), 0.0, 1.0
+    for i, shape in enumerate(shapes):
+        scale, shift = 1 / math.sqrt(shape), 1 / math.sqrt(shape * (9 * shape + 0.64))
+        w = noise[i] * scale - shift
         inverse = 1 / math.sqrt(w * w + 4)
         half = (abs(w) + 1 / inverse) / 2
         v = half * half if w > 0 else 1 / (half * half)
         a, b = 1 / (1 + v), 1 / v
-        x = np.log((1 + v) / 2) + (1 - b) / 2
-        size, stretch = math.exp(x), 2 * v * a + b
-        jumps[i], slope = mean * size, stretch * inverse
-        bend = (2 * v * (2 * a * a - b * b) / stretch - w * inverse) * inverse
-        tape[SLOPE, i], tape[_SCORE, i] = slope, shape * (1 - size) * slope + bend
-        tape[EXCESS, i] = x - size + 1
-        density, product = density + shape * (x - size + 1) + z * z / 2, product * slope
+        logs[i], stretch = np.log((1 + v) / 2) + (1 - b) / 2, 2 * v * a + b
+        tape[SLOPE, i], tape[_SCALE, i], tape[_SHIFT, i] = stretch * inverse, scale, shift
+        tape[_BEND, i] = (2 * v * (2 * a * a - b * b) / stretch - w * inverse) * inverse
+        product *= stretch * inverse * scale
         if not 1e-50 < product < 1e50:
-            density, product = density + np.log(product), 1.0
-    return jumps, density + np.log(product), tape
+            total, product = total + np.log(product), 1.0
+    return logs, total + np.log(product), tape
 
 
 @compiled
-def backward(forwards: Pass, by_jumps: Floats, by_density: float) -> tuple[Floats, Floats]:
-    """Give the gradients in the parameters and the noise, from those in the two results."""
-    parameters, noise, context, jumps, tape = forwards
-    count, by_noise = len(parameters) // 2, np.empty(len(noise))
-    laws, gradient = np.empty((count, 4)), np.zeros(2 * count)
-    for g, law in enumerate(laws):
-        shape = parameters[g]
-        law[0], law[1] = shape**-0.5, shape**-1.5 / 2
-        law[2] = (9 * shape + 0.32) * (shape * (9 * shape + 0.64)) ** -1.5
-        law[3] = np.log(shape) - 0.5 / shape - digamma(shape)
+def backward(forwards: Pass, by_logs: Floats, by_total: float) -> tuple[Floats, Floats]:
+    """Give the gradients in the shapes and the noise, from those in the two results."""
+    shapes, noise, _, _, tape = forwards
+    by_shapes, by_noise = np.empty(len(noise)), np.empty(len(noise))
     for i, z in enumerate(noise):
-        g, by_log = int(context[i]) if count > 1 else 0, by_jumps[i] * jumps[i]
-        by_w = by_log * tape[SLOPE, i] + by_density * tape[_SCORE, i]
-        by_noise[i] = by_w * laws[g, 0] + by_density * z
-        gradient[g] += by_w * (laws[g, 2] - z * laws[g, 1])
-        gradient[g] += by_density * (tape[EXCESS, i] + laws[g, 3])
-        gradient[count + g] += by_log
-    gradient[count:] /= parameters[count:]
-    return gradient, by_noise
+        scale, by_w = tape[_SCALE, i], by_logs[i] * tape[SLOPE, i] + by_total * tape[_BEND, i]
+        by_noise[i] = by_w * scale
+        by_shapes[i] = by_w * ((9 * shapes[i] + 0.32) * tape[_SHIFT, i] ** 3 - z * scale**3 / 2)
+        by_shapes[i] -= by_total * scale**2 / 2
+    return by_shapes, by_noise
+
+
+@compiled
+def inverse(shapes: Floats, logs: Floats) -> Floats:
+    """Give the noise that makes these log jumps, by Newton's method on 1 / v."""
+    noise = np.empty(len(logs))
+    for i, x in enumerate(logs):
+        b = 1 / (2 * math.exp(x) - 1) if x > 0 else 1 - x
+        for _ in range(30):
+            change = (math.log((1 + b) / (2 * b)) + (1 - b) / 2 - x) / (1 / (1 + b) + b / 2)
+            b *= 1 + change
+            if abs(change) < 1e-7:
+                break
+        root, shape = math.sqrt(b), shapes[i]
+        noise[i] = (1 / root - root) * math.sqrt(shape) + 1 / math.sqrt(9 * shape + 0.64)
+    return noise
