@@ -6,7 +6,9 @@ from scipy import special
 from support import MARKED, QUAKES, TWO_TYPES, R, assert_agree
 
 import hawkes_pymc as hp
+from hawkes_pymc.inference.gibbs import Chains
 from hawkes_pymc.parts.priors import Prior
+from hawkes_pymc.results.checkpoint import Checkpoint
 from validation.internals import complete, replaced
 
 QUIET = {"seed": 1, "progressbar": False}
@@ -130,6 +132,25 @@ def test_latent_jumps_match_rejection_sampling_on_every_set_of_parents(rate):
         name: v[name][kept[: len(kept) // 2 * 2]].reshape(2, -1) for name in fit._posterior.values
     }
     assert_agree(fit._posterior.scalars(), exact)
+
+
+def test_chains_that_go_on_are_one_long_chain_evenly_thinned():
+    class Counting:
+        is_threaded, caches, size = False, (), 30_000
+
+        def run(self, state, rng):
+            state["count"] += 1
+            return {}
+
+        def latent(self, state):
+            return {"jumps": np.array([state["count"]])}
+
+    starts, rng = [{"count": 0}, {"count": 10_000}], np.random.default_rng(0)
+    chains = Chains(Counting(), starts, 1, rng, Checkpoint(None, None))
+    for thin in (1, 2, 4):
+        counts = chains.sample(1000, thin, ["count"], "", False)["count"]
+        assert (counts == np.arange(1, 1001) * thin + [[0], [10_000]]).all()
+        assert (chains.latent.arrays["jumps"][:, 0] == counts.ravel()[chains.latent[0]]).all()
 
 
 def test_defaults_go_on_until_they_converge_and_parents_can_be_kept(tmp_path):

@@ -1,5 +1,7 @@
 """Jumps and shocks as parts: for any law, kernel, marks and number of types."""
 
+from itertools import permutations, product
+
 import direct
 import numpy as np
 import pymc as pm
@@ -179,6 +181,32 @@ def test_the_filter_and_the_moves_match_plain_monte_carlo(law, kernel):
             ]
         )
     assert_mean(draws, np.array([expected, expected]))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_swaps_give_each_order_of_the_jumps_its_posterior_chance(kernel):
+    times, rng = [0.2, 0.3, 0.3, 0.5, 1.2, 2.2, 2.3], np.random.default_rng(2)
+    events = hp.Events(
+        times, types=[0, 1, 0, 0, 1, 0, 1], start=0, end=3, gaps=[(1.5, 2)], ties="keep"
+    )
+    sizes, (a, b) = np.array([9, 0.3, 2, 0.1, 4, 1, 0.5]), (events.types == k for k in (0, 1))
+    orders = np.empty((144, 7))
+    for row, each in zip(orders, product(*(permutations(sizes[x]) for x in (a, b))), strict=True):
+        row[a], row[b] = each
+    none = np.full((144, 1), 9.0)
+    chances = special.softmax(double_sum(events, KERNELS[kernel][1], orders, (none, 0), 0 * none))
+    process = on(model_of("lognormal", kernel, 2), events)._process
+    moves, found = LatentMoves(process, events), []
+    for first in rng.choice(144, 600, p=chances):
+        draw = process.fixed | {"jumps": orders[first], "shock_times": np.empty(0)}
+        draw |= {"shock_jumps": np.empty(0), "shock_sequences": np.empty(0)}
+        parents = process.draw_parents(draw, events, rng)
+        for _ in range(8):
+            changes, parents = moves.swaps(draw, parents, rng)
+            draw |= changes
+        found.append(np.append(draw["jumps"], (draw["jumps"] != orders[first]).any()))
+    assert np.mean(found, axis=0)[-1] > 0.3
+    assert_mean(np.array(found)[:, :-1], chances @ orders)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

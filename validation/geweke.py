@@ -41,7 +41,8 @@ def largest_score(
             if process.outside:
                 draw |= moves.shocks(draw, priors, rng)[0]
             if process.unseen_jumps:
-                draw |= moves.jumps(draw, process.draw_parents(draw, events, rng), rng)
+                swapped, parents = moves.swaps(draw, process.draw_parents(draw, events, rng), rng)
+                draw |= moves.jumps(draw | swapped, parents, rng)
         changes.append({name: x - before[name] for name, x in _summaries(draw).items()})
     series = {name: np.array([change[name] for change in changes]) for name in changes[0]}
     scores = {k: abs(x.mean()) / x.std() * len(x) ** 0.5 for k, x in series.items() if x.any()}

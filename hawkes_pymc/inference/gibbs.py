@@ -1,5 +1,6 @@
 """Run a model's sweep on several chains, with no PyMC in the loop."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
@@ -35,6 +36,10 @@ def _shared(pool: ThreadPoolExecutor, helpers: int, function: Any, *columns: Any
     return work() + [found for other in others for found in other.result()]
 
 
+def _joined(blocks: Sequence[Draw]) -> Draw:
+    return {key: np.concatenate([block[key] for block in blocks], axis=1) for key in blocks[0]}
+
+
 class Chains:
     """They keep their states, so a later `sample` goes on from an earlier one."""
 
@@ -50,16 +55,25 @@ class Chains:
         self.states = [dict(start) for start in starts]
         self.rngs: list[Any] = [_Generator(own.bit_generator) for own in rng.spawn(len(starts))]
         self.workers = (cores or limits.cores()) if sweep.is_threaded else 1
+        self._blocks: list[Draw] = []
+        self._latents: dict[int, Draw] = {}
 
     def sample(self, draws: int, thin: int, keep: list[str], label: str, progressbar: bool) -> Draw:
         """The variables in `keep` and the sweep's statistics, by chain and draw.
 
-        If any are kept, `latent` then holds the latent variables at some of these draws.
+        If any are kept, `latent` then holds the latent variables at some of these draws. Those of
+        an earlier call are halved and come first, so `thin` must then be twice what it was.
         """
         wanted = kept_draws((len(self.states), draws), self.sweep.size)
-        self._latents: dict[int, Draw] = {i: {} for i in wanted.tolist() if keep}
+        self._latents = {
+            i: self._latents.get(i + i % draws + 1, {}) if i % draws < draws // 2 else {}
+            for i in (wanted.tolist() if keep else ())
+        }
         edges = np.unique(np.linspace(0, draws, _ROUNDS + 1).astype(int)).tolist()
-        blocks = self._restored()
+        pairs = zip(self._blocks[::2], self._blocks[1::2], strict=True)
+        blocks = self._restored() or [
+            {key: x[:, 1::2] for key, x in _joined(pair).items()} for pair in pairs
+        ]
         rounds = [range(*ends) for ends in pairwise(edges)][len(blocks) :]
         with ThreadPoolExecutor(self.workers) as pool, ThreadPoolExecutor(self.workers) as spare:
             self.sweep.spread = partial(_shared, spare, (self.workers - 1) // len(self.states))
@@ -74,7 +88,8 @@ class Chains:
                     self._save(blocks, thin, bool(keep))
         del self.sweep.spread
         self.latent = gathered(wanted, list(self._latents.values()))
-        return {key: np.concatenate([block[key] for block in blocks], axis=1) for key in blocks[0]}
+        self._blocks = blocks if keep else []
+        return _joined(blocks)
 
     def _save(self, blocks: list[Draw], thin: int, is_warm: bool) -> None:
         states = [

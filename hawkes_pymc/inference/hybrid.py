@@ -193,9 +193,11 @@ class HybridSweep:
         )
         state |= self._draw(parameters, held)
         draw = self.fixed | state["parameters"] | self.latent(state)
-        state[PARENTS] = process.draw_parents(draw, events, rng)
+        parents = process.draw_parents(draw, events, rng)
         if process.unseen_jumps:
-            state |= self.moves.jumps(draw, state[PARENTS], rng)
+            changes, parents = self.moves.swaps(draw, parents, rng)
+            state |= self.moves.jumps(draw | changes, parents, rng)
+        state[PARENTS] = parents
         return (
             found
             | statistics

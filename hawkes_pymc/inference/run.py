@@ -232,12 +232,10 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
         posterior = posterior_of({name: found.pop(name) for name in keep})
         posterior = replace(posterior, latent=runner.latent)
         health = Health.of(posterior, 0)
-        stuck = thin > 1 and search is not None and _stuck(search, health)
+        stuck = thin > 2 and search is not None and _stuck(search, health)
         if not request.may_go_on or not health.problems() or stuck or 1.5 * thin > most:
             break
-        # R-hat is reliably below 1.01 only at a few times the ESS that is required.
-        ess = np.nan_to_num([ess for ess, _ in health.by_name.values()], nan=1.0).min()
-        thin = int(min(thin * np.clip(3 * MIN_ESS / ess, 2, 8), np.ceil(most)))
+        thin *= 2
 
     extra = {}
     if request.store_parents:

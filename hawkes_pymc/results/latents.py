@@ -21,15 +21,14 @@ _IN_TRACES = (
 def kept_draws(shape: tuple[int, ...], n_events: int) -> Ints:
     """Choose the draws whose latent variables are kept, evenly spaced and alike in every chain.
 
-    They are counted through the chains in turn.
+    They are counted through the chains in turn, and a chain that is thinned by half keeps its own.
     """
     (chains, draws), most = (
         shape,
         np.clip(_MOST_CELLS // max(n_events, 1), _FEWEST_DRAWS, _MOST_DRAWS),
     )
-    count = min(draws, max(int(most) // chains, 1))
-    own = ((np.arange(count) + 0.5) * draws / count).astype(np.int64)
-    return (np.arange(chains)[:, None] * draws + own).ravel()
+    stride = -(-draws // max(int(most) // chains, 1))
+    return (np.arange(chains)[:, None] * draws + np.arange(stride - 1, draws, stride)).ravel()
 
 
 def gathered(indices: Ints, draws: list[Draw]) -> Latent | None:

@@ -16,6 +16,9 @@ from hawkes_pymc.data.events import Events
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shocks import INTENSITY, KNOWN_SHARE
 
+#: Events trade their jumps with ones that are fewer than this many places away.
+_FARTHEST = 12
+
 
 class LatentMoves:
     """Each takes a draw of a `JumpProcess` with its latent variables, and gives what changed."""
@@ -69,6 +72,47 @@ class LatentMoves:
         )
         jumps[order] = path
         return {"jumps": jumps}
+
+    def swaps(self, draw: Draw, parents: Ints, rng: np.random.Generator) -> tuple[Draw, Ints]:
+        """Let nearby events trade their jumps and later children, and give the new parents too.
+
+        Without marks, any event of a burst may hold its large jump. Moves of one jump at a time
+        would have to hand the children over one by one.
+        """
+        own, events, found = self.process.unseen_jumps, self.events, self.process.at(draw)
+        if own.is_path or own.is_by_target or found.sizes is not None:
+            return {}, parents
+        rows, jumps, m = events._record.rows, np.asarray(draw["jumps"]), len(events.type_names)
+        order, step = self._by_kind, int(_FARTHEST ** rng.random())
+        places = np.arange(len(order) - step)
+        places = places[(places + rng.integers(2 * step)) // step % 2 == 0]
+        a, b = order[places], order[places + step]
+        are_alike = (rows.types[a] == rows.types[b]) & (rows.sequences[a] == rows.sequences[b])
+        other = np.arange(len(order))
+        a, b = a[are_alike], b[are_alike]
+        other[a], other[b] = b, a
+
+        children = np.flatnonzero(parents >= 0)
+        old, times = parents[children], events.times[children]
+        is_handed = times > rows.times[other[old]]
+        new = np.where(is_handed, other[old], old)
+        kernels = (rows.types[old] * m + events.types[children]) % len(found.table)
+        before, after = (
+            found.functions.log_densities(found.table, kernels, times - rows.times[x])
+            for x in (old, new)
+        )
+        terms = after - before + np.log(jumps[other[new]] / jumps[old])
+        gains = np.bincount(old, terms, len(jumps))
+        gains = gains - self._exposures(draw).sum(axis=1) * (jumps[other] - jumps)
+        is_taken = np.zeros(len(jumps), bool)
+        is_taken[a] = is_taken[b] = gains[a] + gains[b] > -rng.standard_exponential(len(a))
+        parents = parents.copy()
+        parents[children] = np.where(is_taken[old], new, old)
+        return {"jumps": np.where(is_taken, jumps[other], jumps)}, parents
+
+    @cached_property
+    def _by_kind(self) -> Ints:
+        return np.argsort(self.events._record.rows.types, kind="stable")
 
     @cached_property
     def _field(self) -> tuple[Field, Ints]:

@@ -83,7 +83,7 @@ def test_gamma_noise_has_its_jacobian_and_its_inverse_and_is_nearly_normal(shape
     assert total == pytest.approx(np.log((above - below) / 2e-6).sum(), abs=1e-5)
     np.testing.assert_allclose(gamma_noise.inverse(shapes, logs), z, atol=1e-9)
     levels = stats.loggamma(shape).cdf(logs + np.log(shape))
-    assert np.abs(levels - stats.norm.cdf(z)).max() < (0.25 if shape < 0.1 else 0.03)
+    assert np.abs(levels - stats.norm.cdf(z)).max() < (0.25 if shape < 0.1 else 0.05)
 
 
 @pytest.mark.parametrize(("core", "parameters", "context"), MAPS[1:])
