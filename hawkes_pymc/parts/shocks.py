@@ -106,8 +106,8 @@ class Shocks(Feature):
                 k.removeprefix("shock_"): x for k, x in values.items() if k.startswith("shock_")
             }
         own = dict(values)
-        for p in kernels.KERNELS.declared(self._usual.parameters):
-            if m > 1 and (x := values[p.name]).ndim == 2 + bool(p.axis):
+        for p in kernels.KERNELS.declared(self._usual.parameters) if m > 1 else ():
+            if (x := values[p.name]).ndim == 2 + bool(p.axis):
                 own[p.name] = x[(np.arange(m),) * 2]
         return own
 
