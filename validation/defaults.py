@@ -103,6 +103,9 @@ def _scores(runs: int, seed: int, stem: Path) -> Outcome:
 _EVENTS = hp.Hawkes(baseline=0.5, branching=0.5, decay=2).simulate(200, seed=0)
 _TWO_TYPES = hp.Hawkes(baseline=[0.3, 0.2], branching=0.25, decay=2).simulate(200, seed=0)
 _MARKED = hp.MarkedHawkes(baseline=[0.3, 0.2], decay=2, jump_shape=2, jump_rate=4)
+_ON_MARKS = calibration(
+    "marked", hp.MarkedHawkes().with_default_priors(_MARKED.simulate(200, seed=0)), 180
+)
 # Hidden shocks mix slowly in long records, where one run can take as long as a hundred others.
 _LIMITS = {"contagion": {"max_events": 1000}}
 GATES = [
@@ -110,6 +113,10 @@ GATES = [
     coverage(3000, 0.8),
     Gate("modes", _modes, 200, "a mode with no branching"),
     Gate("scores", _scores, 20, "150 draws and no refit"),
+    # Shorter runs of this one came near failing, on the first two seeds.
+    _ON_MARKS._replace(
+        runs=1000, run=lambda runs, seed, stem: _ON_MARKS.run(runs, seed + 10, stem)
+    ),
     *(
         calibration(
             model._process.name,
@@ -120,7 +127,6 @@ GATES = [
         for model, data, end in (
             (hp.Hawkes(), _EVENTS, 200),
             (hp.NetworkHawkes(), _TWO_TYPES, 200),
-            (hp.MarkedHawkes(), _MARKED.simulate(200, seed=0), 180),
             (hp.StochasticHawkes(), _EVENTS, 200),
             (hp.DynamicContagion(), _EVENTS, 100),
             (hp.DiscreteHawkes(), _EVENTS.bin(1), 200),

@@ -5,7 +5,18 @@ import numpy as np
 import hawkes_pymc as hp
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.shares import dirichlet
-from validation import binned, defaults, etesami, faults, in_pymc, jalilian, kernels, lee, zhang
+from validation import (
+    binned,
+    defaults,
+    drift,
+    etesami,
+    faults,
+    in_pymc,
+    jalilian,
+    kernels,
+    lee,
+    zhang,
+)
 from validation.gates import Gate, agreement, around, calibration, chooses
 from validation.internals import rebuilt
 from validation.lim import GATES as LIM_GATES
@@ -253,6 +264,7 @@ SUITES: dict[str, list[Gate]] = {
             150,
         ),
     ],
+    "drift": drift.GATES,
     "defaults": defaults.GATES,
     "aftershocks": [
         calibration("nuts", AFTERSHOCKS, 3, history=MAINSHOCK),

@@ -25,6 +25,15 @@ class Spans(NamedTuple):
     opens: Floats
     closes: Floats
 
+    def before(self, times: Floats) -> Floats:
+        """Give the observed time before each of these, summed over the sequences."""
+        origin, observed = self.opens.min(), np.zeros(len(times))
+        for sign, edges in ((1, self.opens), (-1, self.closes)):
+            edges = np.sort(edges) - origin
+            count = np.searchsorted(edges, times - origin)
+            observed += sign * (count * (times - origin) - np.append(0, edges.cumsum())[count])
+        return observed
+
 
 @dataclass(frozen=True, eq=False)
 class Window:

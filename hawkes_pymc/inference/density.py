@@ -18,6 +18,7 @@ from hawkes_pymc.distributions.latent import Whitening
 from hawkes_pymc.distributions.observed import EventsDist, MarksDist
 from hawkes_pymc.distributions.variable import dist_of
 from hawkes_pymc.errors import NotSupported
+from hawkes_pymc.inference import drift_noise
 from hawkes_pymc.inference.built import Built, at_draws
 from hawkes_pymc.inference.machine_code import log_posterior
 from hawkes_pymc.inference.program import Program
@@ -109,7 +110,8 @@ class Density:
                 prior = prior.for_mode() if self.method == "map" else prior
                 swaps[x] = self._add(x.type(), prior, lambda given, _, x=x: given.get(x, np.nan))
         terms, inputs = list[Any](), dict[str, Any]()
-        for x in free:
+        last = {x for x, own in replaced.items() if "baseline_noise" in own.replaces}
+        for x in sorted(free, key=last.__contains__):
             if x in replaced and x not in swaps:
                 own = replaced[x]
                 value = pt.tensor(shape=own.prior.shape)
@@ -159,9 +161,10 @@ class Density:
         # A stand-in may need any parameter, and only the plain ones are sure to come before it.
         own = own if len(own) == len(built.parameters) and self.method == "nuts" else {}
         values = dist.values(built.observed.owner.inputs[2:])
-        return built.process.stand_ins(
-            {k: as_float64(x) for k, x in values.items()}, own, built.data
-        )
+        given = {k: as_float64(x) for k, x in values.items()}, own, built.data
+        drifts = built.process._baseline.is_random and not built.latents
+        found = built.process.stand_ins(*given)
+        return found + (drift_noise.stand_ins(built.process, *given) if drifts else [])
 
     def _logp(self, variable: Any, value: Any) -> Any:
         if isinstance(variable.owner.op, MinibatchRandomVariable):

@@ -1,34 +1,32 @@
 """Baselines that vary in time, for the `baseline=` of every model but `RenewalHawkes`.
 
-They also serve as factors, for `branching_changes=` and `reporting=`. Their level is then 1 unless
-it is given. `Fading` is only such a factor.
+All but `Drift` also serve as factors, for `branching_changes=` and `reporting=`. Their level is
+then 1 unless it is given. `Fading` is only such a factor.
 
 Each parameter takes a number or array, a prior, or nothing for the default. With several types,
-the type is an array's first axis. In the methods, values go by the model's names, such as
-`baseline_levels`, and `stride` is the length of time that a plain duration counts: 1, or a bin.
+the type is an array's first axis.
 """
 
-import copy
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
-from hawkes_pymc.core.numerics.baselines import IDENTITY, LOG, RELATIVE, Cells
+from hawkes_pymc.core.numerics.baselines import IDENTITY, LOG, RELATIVE
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.covariates import as_covariates, joined_covariates
 from hawkes_pymc.data.window import Spans
-from hawkes_pymc.errors import InputError, MissingCovariates, NotSupported
-from hawkes_pymc.lazy import pt
+from hawkes_pymc.errors import InputError, MissingCovariates
+from hawkes_pymc.parts.baseline_form import LEVEL, Baseline, level_prior
+from hawkes_pymc.parts.drift import Drift
 from hawkes_pymc.parts.parameters import BY_TYPE, Option, Parameter, listed, whole_number
-from hawkes_pymc.parts.part import Part, Role
-from hawkes_pymc.parts.priors import Prior, Symbolic, is_prior
+from hawkes_pymc.parts.part import Role
+from hawkes_pymc.parts.priors import Prior, Symbolic
 from hawkes_pymc.parts.profiles import Cycle, Flat, Profile, Steps
 
-__all__ = ["Covariates", "Fading", "Piecewise", "Seasonal"]
+__all__ = ["Covariates", "Drift", "Fading", "Piecewise", "Seasonal"]
 
-_LEVEL = Parameter("level", "the baseline where every term is 0", "nonnegative", -1, BY_TYPE)
 _COEFFICIENTS = Parameter("coefficients", "effect of each term", "real", 0, BY_TYPE, axis="term")
 _LINK = Option("link", "log or linear", str)
 _EDGES = Parameter("edges", "the times at which it changes", "real", 1, axis="edge", is_time=True)
@@ -46,129 +44,13 @@ def _link_code(link: str) -> int:
     return LOG if link == "log" else RELATIVE
 
 
-def _level_prior(rates: Floats, **form: Any) -> Prior:
-    """Its mean is the observed rate. In a burst the baseline is far less, so much lies near 0."""
-    return Prior.of("Gamma", 0.5, 0.5 / rates, **form)
-
-
-class Baseline(Part):
-    """A model asks these things of a baseline. `core.numerics.baselines` has the general form."""
-
-    varies, link_code = True, LOG
-
-    def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
-        """Give the default priors, from each type's observed rate."""
-        raise NotImplementedError
-
-    def start(self, rates: Floats) -> Draw:
-        """Give the values of a flat baseline at these rates."""
-        return {"baseline_level": rates.squeeze(), "baseline_coefficients": 0.0}
-
-    def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
-        """Give the level and the coefficients of the general form."""
-        return values["baseline_level"], values["baseline_coefficients"]
-
-    @property
-    def is_log(self) -> bool:
-        """Whether its terms add up in the logarithm."""
-        return self.link_code == LOG
-
-    def as_factor(self, values: Draw, design: Any, xp: Any) -> Any:
-        """Give the general form by any type and by row of a design, which is laid out flat."""
-        level, coefficients = self.weights(values, 1)
-        x = (design.reshape((-1, coefficients.shape[-1])) * coefficients[..., None, :]).sum(axis=-1)
-        return level[..., None] * (
-            xp.exp(x) if self.is_log else x + int(self.link_code == RELATIVE)
-        )
-
-    def timed(self, values: Draw, prefix: str = "baseline") -> Self:
-        """Give this part with any latent edges or period at these values."""
-        latent = [p.name for p in self.parameters if p.is_time]
-        if not latent:
-            return self
-        other, value = copy.copy(self), values[f"{prefix}_{latent[0]}"]
-        other.choices = self.choices | {latent[0]: np.sort(value) if np.ndim(value) else abs(value)}
-        other.settings = {k: x for k, x in self.settings.items() if k not in latent}
-        other.parameters = tuple(p for p in self.parameters if not p.is_time)
-        return other
-
-    def _take_time(self, parameter: Parameter, value: Any) -> Any:
-        """Make an option a parameter if it is a tensor, and give it as the part holds it."""
-        if isinstance(value, list | tuple) and any(hasattr(x, "owner") for x in value):
-            value = pt.stack(value)
-        if hasattr(value, "owner") and is_prior(value):
-            raise NotSupported(f"A latent `{parameter.name}` is a variable of your own `pm.Model`.")
-        if hasattr(value, "owner"):
-            value = Symbolic.holding(pt.atleast_1d(value) if parameter.axis else value)
-        if isinstance(value, Symbolic):
-            labels = tuple(range(value.shape[0])) if parameter.axis else None
-            self.parameters = (*self.parameters, replace(parameter, labels=labels))
-            self.options = tuple(x for x in self.options if x.name != parameter.name)
-        return value
-
-    def design(self, times: Floats, stride: float) -> tuple[Floats, Ints]:
-        """Give a design matrix, and the row that holds at each of these times."""
-        raise NotImplementedError
-
-    def rule(self, spans: Spans, stride: float) -> tuple[Floats, Floats]:
-        """Give times and weights, by which the baseline sums to its integral over the spans."""
-        ends = np.append(-np.inf, self.cuts(-np.inf, np.inf))
-        origin, observed = spans.opens.min(), np.zeros(len(ends) - 1)
-        for sign, edges in ((1, spans.opens), (-1, spans.closes)):
-            edges = np.sort(edges) - origin
-            before = np.searchsorted(edges, ends[1:] - origin)
-            observed += sign * (before * (ends[1:] - origin) - np.append(0, edges.cumsum())[before])
-        weights = np.diff(observed, prepend=0, append=np.sum(spans.closes - spans.opens))
-        is_used = (weights > 0) | (np.arange(len(ends)) == weights.argmax())
-        return ends[is_used], weights[is_used]
-
-    def cuts(self, first: float, last: float) -> Floats:
-        """Give times between which the baseline is nearly a polynomial, at least on this window."""
-        return np.empty(0)
-
-    def cells(
-        self,
-        times: Floats,
-        types: Ints,
-        parts: list[Spans],
-        m: int,
-        stride: float,
-        owners: Ints | None = None,
-    ) -> Cells:
-        """Lay out the baseline at these times and types, and its integral over each part.
-
-        An integral is over all the types, unless `owners` gives each part one.
-        """
-        nodes, weights = zip(*(self.rule(spans, stride) for spans in parts), strict=True)
-        integrals = np.tile(np.arange(len(parts)).repeat([len(x) for x in nodes]), m)
-        kinds = np.arange(m).repeat(len(integrals) // m)
-        used = slice(None) if owners is None else owners[integrals] == kinds
-        design, rows = self.design(np.append(times, np.concatenate(nodes * m)[used]), stride)
-        every = np.append(types, kinds[used]) * len(design) + rows
-        keys, firsts, cells = np.unique(every, return_index=True, return_inverse=True)
-        order = np.lexsort([firsts, keys // len(design)])  # so that the points read them in turn
-        keys, cells = keys[order], order.argsort()[cells]
-        return Cells(
-            self.link_code, len(parts), keys // len(design), design[keys % len(design)],
-            cells[: len(times)], cells[len(times) :], np.concatenate(weights * m)[used],
-            integrals[used],
-        )  # fmt: skip
-
-    def profile(self, draw: Draw, stride: float) -> Profile:
-        """Give the baseline over time, at one value of the parameters."""
-        raise NotImplementedError
-
-    def require_cover(self, first: float, last: float, data: Any) -> None:
-        """Refuse a window on which the baseline is not known."""
-
-
 class Constant(Baseline):
     """A model holds this baseline if its `baseline` is a number or a prior."""
 
     varies = False
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
-        return {"baseline": _level_prior(rates.squeeze())}
+        return {"baseline": level_prior(rates.squeeze())}
 
     def start(self, rates: Floats) -> Draw:
         return {"baseline": rates.squeeze()}
@@ -240,7 +122,7 @@ class Piecewise(Baseline):
         return part
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
-        return {"baseline_levels": _level_prior(self._spread_out(rates))}
+        return {"baseline_levels": level_prior(self._spread_out(rates))}
 
     def start(self, rates: Floats) -> Draw:
         return {"baseline_levels": self._spread_out(rates)}
@@ -291,7 +173,7 @@ class Seasonal(Baseline):
         r"\text{baseline}(t) = \text{level} \cdot \text{link}\Big(\sum_h a_h \cos h x + "
         r"b_h \sin h x\Big), \quad x = 2 \pi t / \text{period}"
     )
-    parameters = (_LEVEL, _COEFFICIENTS)
+    parameters = (LEVEL, _COEFFICIENTS)
     options = (
         Option("period", "the length of the cycle, as in 1d", str),
         Option("harmonics", "the number of pairs of a cosine and a sine", int),
@@ -311,7 +193,7 @@ class Seasonal(Baseline):
             raise InputError('Seasonal needs a `period` (--baseline-period), such as "1d".')
         harmonics = whole_number(harmonics, "harmonics", 1, 50)
         terms = tuple(f"{wave}{h + 1}" for h in range(harmonics) for wave in ("cos", "sin"))
-        self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=terms))
+        self.parameters = (LEVEL, replace(_COEFFICIENTS, labels=terms))
         self.link_code, self._size = _link_code(link), 128 * harmonics
         period = self._take_time(_PERIOD, period)
         super().__init__(
@@ -330,7 +212,7 @@ class Seasonal(Baseline):
         # One sd for a cosine and its sine, so that the origin of time does not matter.
         sd = (1.0 if self.link == "log" else 0.3) / np.arange(1, self.harmonics + 1) ** 0.5
         return {
-            "baseline_level": _level_prior(rates.squeeze()),
+            "baseline_level": level_prior(rates.squeeze()),
             "baseline_coefficients": Prior.of("Normal", 0.0, sd.repeat(2)),
         }
 
@@ -400,14 +282,14 @@ class Covariates(Baseline):
     equation = (
         r"\text{baseline}(t) = \text{level} \cdot \text{link}(\text{coefficients} \cdot x(t))"
     )
-    parameters = (_LEVEL, _COEFFICIENTS)
+    parameters = (LEVEL, _COEFFICIENTS)
     options = (Option("table", "a CSV file: the time, and a column for each covariate", str), _LINK)
 
     def __init__(
         self, table: Any = None, coefficients: Any = None, *, level: Any = None, link: str = "log"
     ) -> None:
         table, self.link_code = as_covariates(table), _link_code(link)
-        self.parameters = (_LEVEL, replace(_COEFFICIENTS, labels=tuple(table["names"])))
+        self.parameters = (LEVEL, replace(_COEFFICIENTS, labels=tuple(table["names"])))
         super().__init__(table=table, link=link, level=level, coefficients=coefficients)
         self._values = np.array(table["values"])
         self._edges = np.array(table["times"][1:] if "end" in table else [], float)
@@ -450,11 +332,11 @@ class Covariates(Baseline):
             slopes = Prior.of("LogNormal", np.log(3 / top), 2.5)
             slopes = slopes if seen.min() >= 0 else Prior.of("Normal", 0.0, 0.3 / top)
             return {
-                "baseline_level": _level_prior(rates.squeeze()),
+                "baseline_level": level_prior(rates.squeeze()),
                 "baseline_coefficients": slopes,
             }
         return {
-            "baseline_level": _level_prior(
+            "baseline_level": level_prior(
                 rates.squeeze(), on="baseline_central_level", context=centre
             ),
             "baseline_coefficients": Prior.of("Normal", 0.0, 1 / np.where(flat, 1.0, sd)),
@@ -529,4 +411,6 @@ class Fading(Baseline):
         return xp.exp(-exponent * xp.log1p(design / timescale))
 
 
-BASELINES = Role("baseline", "baseline", "baselines", (Piecewise, Seasonal, Covariates))
+#: These are known at all times, and so can be factors too.
+SHAPES = (Piecewise, Seasonal, Covariates)
+BASELINES = Role("baseline", "baseline", "baselines", (*SHAPES, Drift))

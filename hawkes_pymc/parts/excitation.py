@@ -125,6 +125,13 @@ class Excitation:
         c, p = (x[..., 0] for x in self.columns)
         return xp.log1p(lag / c) * exprel((1 - p) * xp.log1p(lag / c), xp)
 
+    def within(self, lags: Floats, xp: Any) -> Any:
+        """Give the mass by lag, source and target. Other kernels than these count as brief."""
+        if self.kernel != exponentials.__name__:
+            return self.masses(lags[:, None, None], xp)
+        decays, weights = self.columns
+        return (-xp.expm1(-lags[:, None, None, None] * decays) * weights).sum(axis=-1)
+
     # The likelihood. `join` is `blocks.joined`, or its twin for tensors.
 
     def by_pair(self, value: Any) -> Any:

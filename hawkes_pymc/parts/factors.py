@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
-from hawkes_pymc.parts.baselines import BASELINES, Baseline, Fading, Piecewise
+from hawkes_pymc.parts.baseline_form import Baseline
+from hawkes_pymc.parts.baselines import SHAPES, Fading, Piecewise
 from hawkes_pymc.parts.parameters import PriorOrValue
 from hawkes_pymc.parts.part import Feature, Role
 from hawkes_pymc.parts.priors import Prior
 
-REPORTING = Role("reporting", "reporting", "baselines", BASELINES.kinds)
-CHANGES = Role("branching_changes", "changes", "baselines", (*BASELINES.kinds, Fading))
+REPORTING = Role("reporting", "reporting", "baselines", SHAPES)
+CHANGES = Role("branching_changes", "changes", "baselines", (*SHAPES, Fading))
 
 
 class Factor(Feature):

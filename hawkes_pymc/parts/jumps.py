@@ -209,11 +209,14 @@ class Gamma(Independent):
 
     def density_of_logs(self, own: Draw, logs: Any, xp: Any) -> Any:
         own = own if "constant" in own else self.with_constants(own, xp)
-        return own["constant"] + own["shape"] * logs - own["rate"] * xp.exp(logs)
+        return own["constant"] + own["shape"] * ((x := logs - own["centre"]) - xp.expm1(x))
 
     def with_constants(self, own: Draw, xp: Any) -> Draw:
-        log_gamma = (gammaln if xp is np else xp.gammaln)(own["shape"])
-        return own | {"constant": own["shape"] * xp.log(own["rate"]) - log_gamma}
+        # At a vast shape the exact terms would cancel to noise, whose peaks would trap a chain.
+        shape, small = own["shape"], xp.minimum(own["shape"], 1e4)
+        exact = small * (xp.log(small) - 1) - (gammaln if xp is np else xp.gammaln)(small)
+        constant = xp.where(shape < 1e4, exact, xp.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape))
+        return own | {"constant": constant, "centre": xp.log(shape / own["rate"])}
 
 
 class LogNormal(Independent):

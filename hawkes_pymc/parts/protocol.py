@@ -66,6 +66,20 @@ class Predictive(NamedTuple):
     gaps: Floats
 
 
+class Expected(NamedTuple):
+    """For each scored event or count: its rate, and how many were expected since the last.
+
+    Both are given the past alone. `weights` say how far each informs, beside a Poisson count.
+    """
+
+    times: Floats
+    types: Ints
+    rates: Floats
+    masses: Floats
+    counts: Floats
+    weights: Floats
+
+
 class Attribution(NamedTuple):
     """For each scored event, the chance of having no parent, and of having each candidate.
 

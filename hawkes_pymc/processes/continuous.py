@@ -14,7 +14,7 @@ from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.layout import with_probes
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.lazy import ops, pt
-from hawkes_pymc.parts.protocol import Path, Predictive, Simulation
+from hawkes_pymc.parts.protocol import Expected, Path, Predictive, Simulation
 from hawkes_pymc.processes.process import Process
 from hawkes_pymc.processes.traces import Tracer, log_rates
 from hawkes_pymc.simulate.stage import event_cap, filled, following
@@ -65,6 +65,13 @@ class EventProcess(Process):
         trace, timeline = self.tracer(draw, events, rng)
         found = trace(timeline, 0)
         return Predictive(pointwise(found, timeline), rescaled_gaps(found, timeline))
+
+    def expected(self, draw: Draw, events: Events, rng: np.random.Generator) -> Expected:
+        trace, timeline = self.tracer(draw, events, rng)
+        found, ones = trace(timeline, 0), np.ones(len(events))
+        rates = np.exp(log_rates(found[RATE, timeline[tl.ROLE] == tl.SCORED]))
+        gaps = rescaled_gaps(found, timeline)
+        return Expected(events.times, events.types, rates, gaps, ones, ones)
 
     def rates(self, draw: Draw, events: Events, at: Floats, sequence: int) -> tuple[Floats, Floats]:
         trace, timeline = self.tracer(draw, events, np.random.default_rng(0))

@@ -14,7 +14,7 @@ from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.grid import SLACK
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts import count_laws
-from hawkes_pymc.parts.protocol import Predictive
+from hawkes_pymc.parts.protocol import Expected, Predictive
 from hawkes_pymc.parts.walk import BY_BIN, FACTORS
 from hawkes_pymc.processes.process import Process
 from hawkes_pymc.simulate.counts import MAX_COUNTED, CountLaw, sizes_of
@@ -91,7 +91,8 @@ class CountProcess(Process):
         self, draw: Draw, counts: Counts, bins: int, rng: np.random.Generator, max_events: int
     ) -> Floats:
         """Draw the bins that follow, by bin and type. They are infinite past `max_events`."""
-        law = self.later_law(draw, counts, bins, rng)
+        until = float(counts._edges(np.array(len(counts._record.table) + bins)))
+        law = self.later_law(self.followed(draw, counts, rng, until), counts, bins, rng)
         return law.draw(sizes_of(counts._timeline), rng, max_events)
 
     def flat_kernel(self, draw: Draw) -> Floats:
@@ -107,6 +108,12 @@ class CountProcess(Process):
         """Give each scored bin's mean given the bins before it, by bin and type."""
         baseline, triggered = self.causes(draw, counts, rng)
         return baseline + triggered.sum(axis=1)
+
+    def expected(self, draw: Draw, events: Counts, rng: np.random.Generator) -> Expected:
+        means, at = self.means_ahead(draw, events, rng), np.nonzero(np.isfinite(events._scored))
+        weights = 1 / (1 + means / draw.get("dispersion", np.inf))
+        times = events._edges(events._record.n_history + at[0] + 0.5)
+        return Expected(times, at[1], means[at], means[at], events._scored[at], weights[at])
 
     def one_step_ahead(self, draw: Draw, counts: Counts, rng: np.random.Generator) -> Ints:
         """Draw each scored bin given the observed ones before it."""

@@ -277,6 +277,9 @@ class DiscreteIntensity(CountProcess):
     def paths(self, values: Draw, events: Counts) -> dict[str, RandomPath]:
         return self._walk.paths(values, events, self._factor(REPORTING)) if self._walk else {}
 
+    def children_within(self, values: Draw, lags: Floats, events: Counts) -> Any:
+        return values["branching"].mean(axis=-1) if self._dates else values["branching"]
+
     def _blocks(self, values: Draw) -> list[Any]:
         """Give the blocks of `likelihoods.discrete`, as tensors."""
         m, n = self.n_types or 1, values["timeline"].shape[1]

@@ -259,7 +259,7 @@ class HawkesIntensity(ExponentialProcess):
 
     @property
     def is_skewed(self) -> bool:
-        return bool(self.fades or self._ladder)
+        return bool(self.fades or self._ladder or super().is_skewed)
 
     def gradient_cost(self, n_parameters: int) -> float:
         if not self._ladder:

@@ -122,6 +122,13 @@ class LinearProcess(EventProcess):
             found.fastest(baseline, values.get("marks"), pt, ops.joined), values
         )
 
+    def children_within(self, values: Draw, lags: Floats, events: Events) -> Any:
+        values = values | {k: pt.as_tensor(x) for k, x in self.constants().items()}
+        values |= {k: pt.as_tensor(x) for k, x in self.tables(events).items()}
+        own = self.excitation(values, pt)
+        sizes = 1.0 if own.sizes is None else own.sizes.of(events._record.rows.marks, pt).mean()
+        return sizes * own.branching * own.within(lags, pt)
+
     def log_causes(self, values: Draw, events: Events, parents: Any) -> Any:
         """Add up the logs of what each scored event's parent adds to its intensity."""
         own, rows, targets = self.excitation(values, pt), events._record.rows, events.types

@@ -15,7 +15,9 @@ from hawkes_pymc.core.numerics import baselines
 from hawkes_pymc.data.window import Spans, Window
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.lazy import ops, pt
-from hawkes_pymc.parts.baselines import BASELINES, Baseline, Constant, Covariates
+from hawkes_pymc.parts.baseline_form import Baseline
+from hawkes_pymc.parts.baselines import BASELINES, Constant, Covariates
+from hawkes_pymc.parts.drift import Drift
 from hawkes_pymc.parts.excitation import Arranged, Excitation
 from hawkes_pymc.parts.factors import CHANGES, REPORTING, Factor
 from hawkes_pymc.parts.kernels import Exponential, Kernel
@@ -23,7 +25,15 @@ from hawkes_pymc.parts.parameters import Parameter
 from hawkes_pymc.parts.part import Feature, Role, names_part
 from hawkes_pymc.parts.priors import Prior
 from hawkes_pymc.parts.profiles import Profile
-from hawkes_pymc.parts.protocol import Curve, Predictive, RandomPath, StandIn, by_type, mapped
+from hawkes_pymc.parts.protocol import (
+    Curve,
+    Expected,
+    Predictive,
+    RandomPath,
+    StandIn,
+    by_type,
+    mapped,
+)
 from hawkes_pymc.parts.scales import Scales
 from hawkes_pymc.parts.settings import Settings
 from hawkes_pymc.parts.shared import BASELINE, KERNEL_DIMS, RADIUS, kernel_dims, radii
@@ -90,17 +100,26 @@ class Process(Settings, ABC):
     _baseline: Baseline = Constant()
     _kernel: Kernel = Kernel()
 
+    def __init__(self, **arguments: Any) -> None:
+        if self._baseline.is_random and not (self.is_hybrid or "nuts" in self.methods):
+            raise NotSupported(
+                "A Drift needs NUTS, which cannot sample edges that are on or off, or a Histogram "
+                'that learns its edges. Use sparsity="shrinkage", give `edges`, or use `Piecewise`.'
+            )
+        super().__init__(**arguments)
+
     # Its parts.
 
     def _take_baseline(self, value: Any, constant: Parameter = BASELINE) -> Taken:
         if not names_part(value):
             return (constant,), {"baseline": value}
         part = self._baseline = self.part(BASELINES, value)
-        self.methods = tuple(name for name in self.methods if name not in ("em", "moments"))
+        refused = ("em", "moments", *("gibbs", "map", "mle", "laplace") * part.is_random)
+        self.methods = tuple(name for name in self.methods if name not in refused)
         self.curves, self.simulators = (*self.curves, "baseline"), self.simulators[-1:]
         declared = BASELINES.declared(part.parameters)
         return tuple(
-            p if p.is_time else replace(p, dims=constant.dims) for p in declared
+            replace(p, dims=constant.dims) if p.dims else p for p in declared
         ), BASELINES.flattened(part)
 
     @property
@@ -188,6 +207,22 @@ class Process(Settings, ABC):
         """Give the baseline over time, if it is known on this window."""
         self._baseline.require_cover(window.starts.min(), window.ends.max(), events)
         return self._baseline.timed(draw).profile(draw, 1.0)
+
+    def followed(
+        self, draw: Draw, data: Any, rng: np.random.Generator, until: float | None = None
+    ) -> Draw:
+        """Add to a draw what a random baseline does past the fitted window, given these data.
+
+        For a forecast, that is a draw of its path `until` some time. Otherwise it is the level to
+        be expected at each time, from the earlier data alone.
+        """
+        if not isinstance(part := self._baseline, Drift):
+            return draw
+        # Both passes of a particle filter share their noise.
+        seed = rng.integers(2**63)
+        return part.followed(
+            draw, data, lambda x: self.expected(x, data, np.random.default_rng(seed)), until, rng
+        )
 
     def mean_baseline(self, draws: Draw, events: Any) -> Floats:
         """Give the baseline's mean over the window, by chain, draw and any type."""
@@ -320,7 +355,7 @@ class Process(Settings, ABC):
     @property
     def is_skewed(self) -> bool:
         """Whether the posterior stays far from normal, however much data there is."""
-        return False
+        return self._baseline.is_random
 
     @property
     def has_modes(self) -> bool:
@@ -370,6 +405,10 @@ class Process(Settings, ABC):
         """Say what NUTS had better sample. `priors` are those of the plain free variables."""
         return []
 
+    def children_within(self, values: Draw, lags: Floats, events: Any) -> Any:
+        """Guess an event's mean number of children by lag, source and target, for `drift_noise`."""
+        return pt.zeros(())
+
     def mark_density(self, values: Draw) -> Any:
         """Give the marks' log density and `log_recorded` together, from the `tables` alone."""
         return 0.0
@@ -397,7 +436,7 @@ class Process(Settings, ABC):
     def curve(self, name: str, draws: Iterable[Draw], events: Any) -> Curve:
         """Give the baseline, on a grid that is fine enough for a cycle."""
         first, last = np.min(events.start), np.max(events.end)
-        cycles = (last - first) / self.choices.get("baseline_period", np.inf)
+        cycles = (last - first) / (self.choices.get("baseline_period") or np.inf)
         times = np.linspace(first, last, int(np.clip(48 * cycles, 500, 5000)), endpoint=False)
         rates = [self.profile(draw, events._window, events).rates(times) for draw in draws]
         return by_type("baseline", -1, times, np.array(rates), events.type_names)
@@ -509,6 +548,10 @@ class Process(Settings, ABC):
     @abstractmethod
     def predictive(self, draw: Draw, events: Any, rng: np.random.Generator) -> Predictive:
         """Give what checks, scores and the pointwise log-likelihood need."""
+
+    @abstractmethod
+    def expected(self, draw: Draw, events: Any, rng: np.random.Generator) -> Expected:
+        """Give what a filter for the baseline needs."""
 
     def _for(self, events: Any) -> Self:
         return self.resolved(events)._shaped(len(events.type_names))

@@ -13,6 +13,7 @@ from hawkes_pymc.cards import card
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.results import misfit, style
+from hawkes_pymc.results.drift import survival
 from hawkes_pymc.results.posterior import Posterior
 from hawkes_pymc.results.replicates import Replicates, bin_edges, binned, replicate_counts
 
@@ -174,21 +175,31 @@ class Check:
         gaps = self._posterior.process.predictive(draw, self.events, rng).gaps
         return misfit.misfit_table(-np.expm1(-gaps), self.events)
 
+    @cached_property
+    def _drift(self) -> list[str]:
+        found = survival(self._posterior, self._typical)
+        return [str(found)] if found and found.matters else []
+
     @property
     def advice(self) -> list[str]:
         """These sentences say where the model misses, and what to try. It has none if it passed."""
         if self.passed:
             return []
         is_correlated = any("correlated" in text for text in self._failures())
-        found = misfit.advice_for(self.misfit, is_correlated, self._posterior.process)
+        found = [f"{text} Try `baseline=hp.baselines.Drift()`." for text in self._drift]
+        found += misfit.advice_for(self.misfit, is_correlated, self._posterior.process)
         return found or [
             "The misfit is spread thinly. `hp.fit(data)` tries a list of other models."
         ]
 
     @property
     def passed(self) -> bool:
-        """This is True if no test of the residuals rejects the model, at a family-wise 5%."""
-        return not self._failures()
+        """This is True if no test of the residuals rejects the model, at a family-wise 5%.
+
+        Where the triggering is slow or the residuals wander, a short chain also fits the model with
+        a `Drift`. The check then fails if that lowers the branching ratio.
+        """
+        return not (self._failures() or self._drift)
 
     @property
     def verdict(self) -> str:
@@ -196,6 +207,11 @@ class Check:
         if self.passed:
             return (
                 f"The {self._noun} give no evidence against the model (KS p = {self.pvalue:.2g})."
+            )
+        if not self._failures():
+            return (
+                f"The {self._noun} look right (KS p = {self.pvalue:.2g}), but some of the "
+                "triggering may be a drift in the baseline."
             )
         size = "small" if self.distance < 0.03 else "moderate" if self.distance < 0.08 else "large"
         return (

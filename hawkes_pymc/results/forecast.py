@@ -144,6 +144,7 @@ class Forecast(Totals):
         process: Any = posterior.process
         draw, rng = posterior.draw(at), np.random.default_rng([self._entropy, index])
         run = Simulation(self._stage._window, rng, self.max_events, True)
+        draw = process.followed(draw, history, rng, run.window.ends.max())
         path = process.advance(draw, history, run)
         if path.reached is not None and self._has_marks:
             path = caps.filled_up(path, process.mark_law(draw), history, run)

@@ -53,6 +53,7 @@ def intensity_draws(
         if sequence not in names and (sequence is not None or len(names) > 1):
             raise InputError(f"sequence must be one of the {len(names):,} in `sequence_names`.")
         index = names.index(sequence) if sequence in names else 0
+        chosen = (process.followed(draw, past, rng, times.max(initial=0)) for draw in chosen)
         rates = [process.rates(draw, past, times, index)[0] for draw in chosen]
     else:
         places = [past._record.grid.position(time, "at") for time in np.ravel(at)]
@@ -60,6 +61,7 @@ def intensity_draws(
         if ((rows < 0) | (rows > len(past))).any():
             raise InputError(f"`at` must lie in the scored bins, {past._span()}, or in the next.")
         longer = past._with(table=np.pad(past._record.table, [(0, 1), (0, 0)]))
+        chosen = (process.followed(draw, longer, rng) for draw in chosen)
         rates = [process.means_ahead(draw, longer, rng)[rows] for draw in chosen]
     coords = {"draw": np.arange(len(rates)), "time": times, "type": past.type_names}
     found = xr.DataArray(np.array(rates), coords, list(coords), "intensity")

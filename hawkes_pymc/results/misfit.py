@@ -74,7 +74,7 @@ def advice_for(table: pd.DataFrame, is_correlated: bool, process: Any) -> list[s
     recovery = "finer `recovery_edges`" if "recovery" in process.choices else "`recovery=True`"
     if process.name not in ("hawkes", "etas", "sized-hawkes", "sequence-hawkes"):
         scales, recovery = (f"`hp.Hawkes` with {x}" for x in (scales, recovery))
-    drift = "`baseline=hp.baselines.Piecewise(edges)`"
+    drift = "`baseline=hp.baselines.Drift()`"
     if process.is_per_bin:
         drift = f'`branching_changes="walk"`, or {drift}'
     is_poisson = process.choices.get("family") == "poisson"

@@ -33,6 +33,12 @@ def tails(interval: float) -> dict[str, float]:
     return {f"{100 * q:.4g}%": q for q in ((1 - interval) / 2, 0.5, (1 + interval) / 2)}
 
 
+def spread_of(draws: Any) -> str:
+    """Put a median and its 90% interval into words."""
+    low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], method="inverted_cdf")
+    return f"{middle:.3g}" + f" (90% between {low:.3g} and {high:.3g})" * (np.size(draws) > 1)
+
+
 class Latent(NamedTuple):
     """Latent variables at some of the draws, which lie along the first axis of each array."""
 

@@ -22,7 +22,7 @@ from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported, T
 from hawkes_pymc.files import atomically, defused
 from hawkes_pymc.results.curves import curve_draws, curve_of, standing_out
 from hawkes_pymc.results.overview import plot_traces
-from hawkes_pymc.results.posterior import Posterior
+from hawkes_pymc.results.posterior import Posterior, spread_of
 from hawkes_pymc.results.totals import shown
 
 _TEMPLATE = Path(__file__).with_name("report.html.jinja")
@@ -165,12 +165,6 @@ def _picture(figure: Any) -> str:
 
 
 _LAGS, _MOST_PAIRS = 400, 5
-
-
-def spread_of(draws: Any) -> str:
-    """Put a median and its 90% interval into words."""
-    low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], method="inverted_cdf")
-    return f"{middle:.3g}" + f" (90% between {low:.3g} and {high:.3g})" * (np.size(draws) > 1)
 
 
 def growth_rates(ratios: Floats, weights: Floats) -> Floats:

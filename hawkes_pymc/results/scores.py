@@ -87,6 +87,7 @@ def running_scores(
     def running(index: int) -> Floats:
         draw = posterior.draw(index)
         rng = np.random.default_rng([seed, index]) if process.is_filtered else in_turn
+        draw = process.followed(draw, events, rng)
         if part in ("magnitude", "marks"):
             terms = process.log_marks(draw, events)
         elif part == "time":

@@ -123,6 +123,7 @@ def held_out_score(
     can_refit = (
         bool(method) and process.can_be_fitted and min(count, len(posterior)) >= _FEWEST_DRAWS
     )
+    can_refit &= not process._baseline.is_random  # a refit's path would have seen the test
     if isinstance(test, Counts):  # bins between the two windows could not be left unscored
         can_refit &= test._record.n_history == len(posterior.events._record.table)
     stages, end = {0: _Stage(posterior, count, test, edges)}, len(edges) - 1

@@ -42,6 +42,7 @@ def carried_on(posterior: Posterior, data: Any, converged: bool, seed: int) -> C
         posterior.latent
         or process.latent_size(whole)
         or process.has_memory
+        or process._baseline.is_random
         or process.cost >= _FILTERED
     )
     if len(posterior) == 1 or added is None or new._process is not process or has_latents:

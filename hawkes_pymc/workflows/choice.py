@@ -1,6 +1,7 @@
 """`fit`: choose a model for the data by how well it predicts their later part, and fit it."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from hawkes_pymc.lazy import Lazy
 from hawkes_pymc.progress import one_bar, waiting
 from hawkes_pymc.results import scores
 from hawkes_pymc.results.count_forecast import CountForecast
+from hawkes_pymc.results.drift import Survival, drift_for, is_clear, rough_ratios
 from hawkes_pymc.results.fit import Fit
 from hawkes_pymc.results.forecast import Forecast
 from hawkes_pymc.results.posterior import Posterior, Source
@@ -27,6 +29,7 @@ from hawkes_pymc.workflows import shortlist
 from hawkes_pymc.workflows.shortlist import Candidate
 from hawkes_pymc.zoo.discrete import DiscreteHawkes
 from hawkes_pymc.zoo.hawkes import Hawkes
+from hawkes_pymc.zoo.poisson import Poisson
 from hawkes_pymc.zoo.seismic import earthquakes
 from hawkes_pymc.zoo.seismic.aftershocks import AftershockETAS
 from hawkes_pymc.zoo.seismic.etas import ETAS
@@ -78,6 +81,9 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     On up to 10,000 events that trigger each other, the best linear model is also tried with unseen
     jumps and with hidden shocks, by a short chain.
 
+    A rate that drifts looks like slow triggering, and a split cannot tell the two apart. So if a
+    `Drift` baseline would lower the chosen model's branching ratio, the model gets one.
+
     A catalogue of earthquakes gets a model with a law of magnitudes, and is cut where it is
     complete. If it is a young sequence of aftershocks, that model is `AftershockETAS`. For other
     events with places, `SpaceTimeHawkes` counts as the simplest.
@@ -99,7 +105,7 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
         The fit of the chosen model. Its `choice` is a table of what was tried.
     """
     with one_bar(progressbar):
-        choice = choose(data, progressbar)
+        choice = choose(data, progressbar, options.get("method"))
         found, *rivals = (
             candidate.model().fit(choice.data, seed=seed, progressbar=progressbar, **options)
             for candidate in choice.candidates
@@ -143,7 +149,7 @@ def _usual(data: Any) -> Any:
     return DiscreteHawkes() if isinstance(data, Counts) else Hawkes()
 
 
-def choose(data: Any, show: bool) -> Choice:
+def choose(data: Any, show: bool, method: str | None = None) -> Choice:
     """Choose by the kind of data where that settles it, and otherwise by trials."""
     data = data._with_history() if isinstance(data, Counts) else require_events(data, "data")
     if not isinstance(data, Counts) and earthquakes.is_catalogue(data):
@@ -158,9 +164,13 @@ def choose(data: Any, show: bool) -> Choice:
             return _settled(data, ETAS, "These earthquakes are too few to try other models on.")
     require_settled(data)
     trials = _trials(data, show)
-    rows = _judged(trials)
+    drifting, note = _drifting(trials, data, show, method)
+    rows = _judged(trials, drifting)
+    trials += drifting
     chosen = next(i for i, row in enumerate(rows) if row["chosen"])
-    tied = [i for i, row in enumerate(rows) if _ties(row) and i != chosen]
+    rows[chosen]["note"] = note
+    eligible = range(len(trials) - len(drifting or trials), len(trials))
+    tied = [i for i in eligible if _ties(rows[i]) and i != chosen]
     mixed = [chosen]
     with waiting("Comparing the forecasts", show):
         forecast = cache(lambda i: _forecast(trials[i], data))
@@ -237,13 +247,15 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
         attempt(leader.plus(recovery="memory"))
     if best() is None:
         raise InputError(f"No model could be fitted to these data. {trials[0].note}")
-    simplest = next(
-        t.candidate for t, row in zip(trials, _judged(trials), strict=True) if row["chosen"]
-    )
+    simplest, cycles = _chosen(trials).candidate, shortlist.cycles(data)
     for candidate in (trials[0].candidate, simplest, best() or simplest):
         if "baseline" not in candidate.arguments and not candidate.kind._kind.has_locations:
-            for cycle in shortlist.cycles(data):
+            for cycle in cycles:
                 attempt(candidate.plus(baseline=cycle))
+    # A slow kernel may have led only by standing in for the cycle.
+    cycle = (best() or simplest).arguments.get("baseline")
+    if cycle and isinstance(data, Events) and trials[1].candidate.kind is Hawkes:
+        attempt(trials[1].candidate.plus(baseline=cycle))
     top = max(trials, key=lambda trial: trial.score)
     if isinstance(data, Counts) and top.branching > _SUSTAINED:
         for candidate in shortlist.epidemics(top.candidate, data):
@@ -253,6 +265,37 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
         for candidate in shortlist.with_latents(leader, data) if leader else []:
             attempt(candidate)
     return trials
+
+
+def _drifting(
+    trials: list[_Trial], data: Events | Counts, show: bool, method: str | None
+) -> tuple[list[_Trial], str]:
+    """Give trials with a drift, and why, if one would change the chosen model's branching.
+
+    Either predicts the later data as well as the other, so only a posterior can weigh the two.
+    """
+    chosen = _chosen(trials).candidate
+    if not (part := drift_for(chosen.model()._process, data)):
+        return [], ""
+    plain = trials[1].candidate
+    if chosen.kind is Poisson:  # the later data alone may have been too few to show triggering
+        chosen = plain.plus(**chosen.arguments)
+    if method not in (None, *chosen.plus(baseline=part).model().methods):
+        return [], f"A drift cannot be weighed by method={method!r}, and may pass for triggering."
+    with waiting("Weighing drift against triggering", show), threadpool_limits(1, "blas"):
+        if not is_clear(steady := rough_ratios(chosen.model(), data)):
+            return [], ""
+        found = Survival(steady, rough_ratios(chosen.plus(baseline=part).model(), data))
+        if not found.matters and _chosen(trials).candidate.kind is not Poisson:
+            return [], ""
+        # A slow kernel, or shocks, may have led only by standing in for the drift.
+        tried = {x.label: x for x in (plain.plus(baseline=part), chosen.plus(baseline=part))}
+        each = [_tried(x, *_split(data)) for x in tried.values()]
+    return [x for x in each if x.terms is not None], f"For {chosen.label}: {found}"
+
+
+def _chosen(trials: list[_Trial]) -> _Trial:
+    return next(x for x, row in zip(trials, _judged(trials), strict=True) if row["chosen"])
 
 
 def _split(data: Events | Counts) -> tuple[Any, Any]:
@@ -309,9 +352,10 @@ def _ties(row: dict[str, Any]) -> bool:
     return bool(-row["difference"] <= np.fmax(row["se"], _NEGLIGIBLE))
 
 
-def _judged(trials: list[_Trial]) -> list[dict[str, Any]]:
-    """Give the rows of `Fit.choice`."""
-    best, rows = max(trials, key=lambda trial: trial.score), list[dict[str, Any]]()
+def _judged(trials: list[_Trial], finalists: Sequence[_Trial] = ()) -> list[dict[str, Any]]:
+    """Give the rows of `Fit.choice`. If there are `finalists`, one of those is chosen."""
+    best, rows = max(finalists or trials, key=lambda trial: trial.score), list[dict[str, Any]]()
+    trials = [*trials, *finalists]
     for trial in trials:
         difference, error = (np.nan, np.nan)
         if trial.terms is not None:
@@ -323,7 +367,7 @@ def _judged(trials: list[_Trial]) -> list[dict[str, Any]]:
         }
         row |= {"score": trial.score, "difference": difference, "se": error}
         rows.append(row | {"chosen": False, "note": trial.note})
-    near = list(filter(_ties, rows))
+    near = list(filter(_ties, rows[-len(finalists) :]))
     usual = [row for row, trial in zip(rows, trials, strict=True) if trial.candidate.is_standard]
     min(near, key=lambda row: (row not in usual, row["parameters"], -row["score"]))["chosen"] = True
     return rows

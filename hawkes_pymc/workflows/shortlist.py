@@ -7,8 +7,10 @@ import numpy as np
 from hawkes_pymc.data.clock import NANOSECONDS
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.periodogram import strongest_period
 from hawkes_pymc.data.region import box_around
 from hawkes_pymc.parts.baselines import Seasonal
+from hawkes_pymc.parts.drift import Drift
 from hawkes_pymc.parts.kernels import Gamma, Geometric, MultiScale, PowerLaw, SumOfExponentials
 from hawkes_pymc.parts.part import Part, brief
 from hawkes_pymc.parts.priors import Prior
@@ -58,6 +60,9 @@ class Candidate(NamedTuple):
 
 
 def _short(value: Any) -> str:
+    if isinstance(value, Drift):
+        shown = ["shared=True"] * value.shared + [f"period={value.period!r}"] * bool(value.period)
+        return f"Drift({', '.join(shown)})"
     if not isinstance(value, Part):
         return f"{value:.3g}" if isinstance(value, float) else brief(value)
     return repr(value).replace(", link='log'", "").replace("channels=1", "")
@@ -153,6 +158,17 @@ def _wide_box(locations: Any, is_geographic: bool) -> list[float]:
 
 
 def cycles(data: Events | Counts) -> list[Seasonal]:
+    """Give the cycles of the calendar, and any other that the spectrum of events shows."""
+    found = _of_calendar(data)
+    if isinstance(data, Counts) or (period := strongest_period(data)) is None:
+        return found
+    length = np.max(data.end) - np.min(data.start)
+    if any(abs(length / period - length / x.resolved(data).period) < 0.5 for x in found):
+        return found
+    return [*found, Seasonal(float(f"{period:.7g}"), 2)]
+
+
+def _of_calendar(data: Events | Counts) -> list[Seasonal]:
     """Give the daily, weekly or yearly cycles that dated data are long and fine enough to show."""
     if data.origin is None or data.unit is None:
         return []
