@@ -27,8 +27,8 @@ def _binned(data: Any, edges: Floats) -> tuple[Floats, Floats, Any]:
     """Give the counts and the observed time by type and bin, and the counts' variance over mean."""
     m = len(data.type_names)
     if not isinstance(data, Counts):
-        counts = [np.histogram(data.times[data.types == k], edges)[0] for k in range(m)]
-        return np.array(counts), np.tile(np.diff(data._window.spans.before(edges)), (m, 1)), 1.0
+        counts = np.array([np.histogram(data.times[data.types == k], edges)[0] for k in range(m)])
+        return counts, np.tile(np.diff(data._window.spans.before(edges)), (m, 1)), 1.0
     times, table = data._edges(data._record.n_history + np.arange(len(data)) + 0.5), data._scored
     counts, seen = (
         np.array([np.histogram(times, edges, weights=x)[0] for x in own.T])

@@ -41,7 +41,7 @@ def drift_for(process: Any, events: Any) -> Drift | None:
     return Drift(shared=len(events.type_names) > _FEW_TYPES, **cycle)
 
 
-def rough_ratios(model: Any, events: Events) -> Floats:
+def rough_ratios(model: Any, events: Any) -> Floats:
     """Give draws of the branching ratio from one short chain."""
     with warnings.catch_warnings(action="ignore", category=HawkesWarning):
         fit = model.fit(events, draws=300, tune=250, chains=1, seed=0, progressbar=False)

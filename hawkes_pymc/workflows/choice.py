@@ -67,6 +67,10 @@ class _Trial(NamedTuple):
     def score(self) -> float:
         return -np.inf if self.terms is None else float(self.terms.sum())
 
+    @property
+    def is_filtered(self) -> bool:
+        return self.posterior is not None and self.posterior.process.is_filtered
+
 
 @checks_arguments
 def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: Any) -> Fit:
@@ -78,11 +82,10 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     nats, is then sampled on all the data. So are up to two others that tie with it and forecast
     otherwise, and forecasts then mix them.
 
-    On up to 10,000 events that trigger each other, the best linear model is also tried with unseen
-    jumps and with hidden shocks, by a short chain.
-
     A rate that drifts looks like slow triggering, and a split cannot tell the two apart. So if a
-    `Drift` baseline would lower the chosen model's branching ratio, the model gets one.
+    `Drift` baseline would lower the chosen model's branching ratio, the model gets one. Otherwise,
+    on up to 10,000 events that trigger each other, the best linear model is also tried with unseen
+    jumps and with hidden shocks, by a short chain.
 
     A catalogue of earthquakes gets a model with a law of magnitudes, and is cut where it is
     complete. If it is a young sequence of aftershocks, that model is `AftershockETAS`. For other
@@ -165,12 +168,14 @@ def choose(data: Any, show: bool, method: str | None = None) -> Choice:
     require_settled(data)
     trials = _trials(data, show)
     drifting, note = _drifting(trials, data, show, method)
+    trials += [] if drifting else _with_latents(trials, data, show)
     rows = _judged(trials, drifting)
     trials += drifting
     chosen = next(i for i, row in enumerate(rows) if row["chosen"])
     rows[chosen]["note"] = note
     eligible = range(len(trials) - len(drifting or trials), len(trials))
-    tied = [i for i in eligible if _ties(rows[i]) and i != chosen]
+    # Latent jumps or shocks that only tie are not worth their slow fit.
+    tied = [i for i in eligible if _ties(rows[i]) and i != chosen and not trials[i].is_filtered]
     mixed = [chosen]
     with waiting("Comparing the forecasts", show):
         forecast = cache(lambda i: _forecast(trials[i], data))
@@ -253,18 +258,26 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
             for cycle in cycles:
                 attempt(candidate.plus(baseline=cycle))
     # A slow kernel may have led only by standing in for the cycle.
-    cycle = (best() or simplest).arguments.get("baseline")
-    if cycle and isinstance(data, Events) and trials[1].candidate.kind is Hawkes:
-        attempt(trials[1].candidate.plus(baseline=cycle))
+    leading = (best() or simplest).arguments.get("baseline")
+    if leading and isinstance(data, Events) and trials[1].candidate.kind is Hawkes:
+        attempt(trials[1].candidate.plus(baseline=leading))
     top = max(trials, key=lambda trial: trial.score)
     if isinstance(data, Counts) and top.branching > _SUSTAINED:
         for candidate in shortlist.epidemics(top.candidate, data):
             attempt(candidate)
-    if isinstance(data, Events) and top.branching > _TRIGGERED:
-        leader = best(lambda trial: shortlist.with_latents(trial.candidate, data))
-        for candidate in shortlist.with_latents(leader, data) if leader else []:
-            attempt(candidate)
     return trials
+
+
+def _with_latents(trials: list[_Trial], data: Events | Counts, show: bool) -> list[_Trial]:
+    """Try jumps and shocks on the best model that can take them."""
+    ranked, found = sorted(trials, key=lambda trial: -trial.score), []
+    if isinstance(data, Counts) or not ranked[0].branching > _TRIGGERED:
+        return []
+    each = (shortlist.with_latents(x.candidate, data) for x in ranked if x.terms is not None)
+    for candidate in next(filter(None, each), []):
+        with waiting(f"Trying {candidate.label}", show):
+            found.append(_tried(candidate, *_split(data)))
+    return found
 
 
 def _drifting(
@@ -288,7 +301,7 @@ def _drifting(
         found = Survival(steady, rough_ratios(chosen.plus(baseline=part).model(), data))
         if not found.matters and _chosen(trials).candidate.kind is not Poisson:
             return [], ""
-        # A slow kernel, or shocks, may have led only by standing in for the drift.
+        # A slow kernel may have led only by standing in for the drift.
         tried = {x.label: x for x in (plain.plus(baseline=part), chosen.plus(baseline=part))}
         each = [_tried(x, *_split(data)) for x in tried.values()]
     return [x for x in each if x.terms is not None], f"For {chosen.label}: {found}"
