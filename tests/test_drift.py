@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 from support import R, assert_mean
 
 import hawkes_pymc as hp
@@ -17,11 +17,22 @@ SHORT = QUIET | {"draws": 300, "tune": 300, "chains": 1}
 PAIR = {"branching": [[0.3, 0.1], [0.2, 0.2]], "decay": 2.0}
 
 
-def path_of(noise, sd, kept):
+def onward(sd, steps):
+    """The path's next value and the one before from the last two, and the noise's variance.
+
+    There are so many segments to a time scale. The variance is that which makes the path's `sd`.
+    """
+    kept = np.exp(-(3**0.5) / steps)
+    move = np.array([[2 * kept, -(kept**2)], [1, 0]])
+    return move, sd**2 / linalg.solve_discrete_lyapunov(move, np.diag([1.0, 0]))[0, 0]
+
+
+def path_of(noise, sd, steps):
     """The path, from the eigenvectors of its precision matrix."""
-    count = np.shape(noise)[-1] + 1
-    steps = np.diff(np.eye(count), axis=0)
-    precision = ((1 - kept) ** 2 * np.eye(count) + kept * steps.T @ steps) / (1 - kept**2) / sd**2
+    (move, variance), count = onward(sd, steps), np.shape(noise)[-1] + 1
+    kept, rises = move[0, 0] / 2, np.diff(np.eye(count), axis=0)
+    root = (1 - kept) ** 2 * np.eye(count) + kept * rises.T @ rises
+    precision = root @ root / variance
     values, vectors = np.linalg.eigh(precision)
     return noise @ (vectors * np.sign(vectors[0]) / values**0.5)[:, 1:].T
 
@@ -29,7 +40,7 @@ def path_of(noise, sd, kept):
 @pytest.mark.parametrize("shared", [False, True])
 def test_a_known_path_has_the_likelihood_of_its_steps(shared):
     noise = np.random.default_rng(0).normal(size=7 if shared else (2, 7))
-    levels = np.array([[0.5], [2.0]]) * np.exp(path_of(noise, 0.7, np.exp(-5 / 12)))
+    levels = np.array([[0.5], [2.0]]) * np.exp(path_of(noise, 0.7, 12 / 5))
     drift = B.Drift([0.5, 2.0], 0.7, 12.0, shared=shared, segments=8, noise=noise)
     steps = B.Piecewise(np.arange(5.0, 40, 5), levels)
     events = hp.Hawkes(baseline=steps, **PAIR).simulate(40, seed=1)
@@ -86,9 +97,10 @@ def known(events, noise, sd=0.6, timescale=20.0):
 
 
 def test_a_forecast_goes_on_from_where_the_path_ended():
-    noise, kept = np.linspace(-2, 1, 9), np.exp(-10 / 20)
-    fit, steps = known(R.simulate(100, seed=1), noise), np.arange(1, 5)
-    logs = path_of(noise, 0.6, kept)[-1] * kept**steps + 0.6**2 * (1 - kept ** (2 * steps)) / 2
+    noise, (move, variance) = np.linspace(-2, 1, 9), onward(0.6, 2)
+    fit, state = known(R.simulate(100, seed=1), noise), path_of(noise, 0.6, 2)[:-3:-1]
+    powers = np.array([np.linalg.matrix_power(move, k)[0] for k in range(5)])
+    logs = powers[1:] @ state + variance * np.cumsum(powers[:-1, 0] ** 2) / 2
     assert_mean(fit.forecast(40, paths=3000, seed=1).counts, 30 * np.exp(logs).sum())
 
 
@@ -113,12 +125,13 @@ def test_a_score_follows_the_drift_and_does_not_peek():
 
 
 def test_the_filter_is_near_the_exact_one():
-    """With one segment seen, the law of the next is a double integral."""
-    fit, kept = known(R.simulate(100, seed=1), np.zeros(9)), np.exp(-0.5)
-    later = hp.Events(np.linspace(100, 110, 61)[1:] - 1e-6, start=100, end=110)
-    x, step = np.linspace(-3, 3, 2001), 0.6**2 * (1 - kept**2)
-    weights = stats.norm.pdf(x, 0, step**0.5) * stats.poisson.pmf(60, 30 * np.exp(x))
-    wanted = 30 * np.average(np.exp(kept * x + step / 2), weights=weights)
+    """With two segments seen, the mean of the next is a double integral."""
+    fit, (move, variance) = known(R.simulate(100, seed=1), np.zeros(9)), onward(0.6, 2)
+    times = np.append(np.linspace(100.1, 109.9, 60), np.linspace(110.1, 119.9, 40))
+    later, (x, y) = hp.Events(times, start=100, end=120), np.mgrid[-2:2:0.005, -2:2:0.005]
+    weights = np.exp(-(x**2 + (y - move[0, 0] * x) ** 2) / variance / 2)
+    weights *= stats.poisson.pmf(60, 30 * np.exp(x)) * stats.poisson.pmf(40, 30 * np.exp(y))
+    wanted = 30 * np.average(np.exp(move[0, 0] * y + move[0, 1] * x + variance / 2), None, weights)
     found = fit.forecast(10, history=later, paths=3000, seed=1).counts
     assert found.mean() == pytest.approx(wanted, rel=0.04)
 

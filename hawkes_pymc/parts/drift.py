@@ -1,8 +1,8 @@
 """A baseline whose logarithm is a random path.
 
-The window is cut into equal segments, on which the path is a first-order autoregression. Inside the
-window it is written as a sum of cosines. Their weights are independent, and the data inform each
-about as much whatever the others are.
+The window is cut into equal segments, on which the path is a second-order autoregression. A rougher
+path would have the very spectrum of slow triggering, and take its place. Inside the window it is
+written as a sum of cosines, whose weights are independent.
 """
 
 from collections.abc import Callable
@@ -32,9 +32,9 @@ _MOST_STEPS = 2_000_000
 class Drift(Baseline):
     """This baseline wanders, as ``level * exp(x(t))``, and the data say how far and how fast.
 
-    The path x is an Ornstein-Uhlenbeck process, which is constant on each segment of the window.
-    Where nothing drifts, `sd` shrinks towards 0. Forecasts continue the path, and scores follow it
-    from the past alone. A parameter that is left out gets a default prior.
+    The path x is a Gaussian process of Matérn order 3/2, held constant on each segment of the
+    window. Where nothing drifts, `sd` shrinks towards 0. Forecasts continue the path, and scores
+    follow it from the past alone. A parameter that is left out gets a default prior.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ class Drift(Baseline):
     sd : float or prior, optional
         The standard deviation of x in the long run.
     timescale : float or prior, optional
-        The time over which the correlation of x falls by a factor of e. For counts, it is a number
+        The time over which the correlation of x falls to about a half. For counts, it is a number
         of bins.
     shared : bool, default False
         Whether all types follow one path, and not one each.
@@ -62,7 +62,7 @@ class Drift(Baseline):
     kind, is_random = "drift", True
     equation = (
         r"\text{baseline}(t) = \text{level} \cdot e^{x(t)}, \quad "
-        r"\text{Cov}(x(t), x(u)) = \text{sd}^2 e^{-|t - u| / \text{timescale}}"
+        r"x \sim \text{Matern}_{3/2}(\text{sd}, \text{timescale})"
     )
     parameters = (
         LEVEL,
@@ -141,13 +141,17 @@ class Drift(Baseline):
         count = self.segments
         return 2**0.5 * np.cos(np.pi * np.outer(np.arange(count) + 0.5, range(1, count)) / count)
 
+    def _transition(self, values: Draw) -> tuple[Any, Any]:
+        """Give the autoregression's double root, and the sd of its noise."""
+        kept = np.e ** (-(3**0.5) * self._length / self.segments / values["baseline_timescale"])
+        return kept, values["baseline_sd"] * ((1 - kept**2) ** 3 / (1 + kept**2)) ** 0.5
+
     def sds(self, values: Draw) -> Any:
         """Give the sd of each wave's weight. Operators alone serve for arrays and for tensors."""
         count, orders = self.segments, np.arange(1, self._cycles + 1).repeat(2)
-        sd, timescale = (values[f"baseline_{x}"][..., None] for x in ("sd", "timescale"))
-        kept = np.e ** (-self._length / count / timescale)
+        kept, step = (x[..., None] for x in self._transition(values))
         bends = 4 * np.sin(np.pi * np.arange(1, count + len(orders)) / count / 2) ** 2
-        sds = sd * ((1 - kept**2) / ((1 - kept) ** 2 + kept * bends) / count) ** 0.5
+        sds = step / ((1 - kept) ** 2 + kept * bends) / count**0.5
         of_cycle = np.append(np.zeros(count - 1), orders**-0.5)
         return sds * (of_cycle == 0) + of_cycle if len(orders) else sds
 
@@ -217,16 +221,16 @@ class Drift(Baseline):
         rng: np.random.Generator,
     ) -> Draw:
         """Do as `Process.followed` does. `expected` is the process's, on these data."""
-        (first, last, _), state = self.window, self._path(draw)[0][-1]
-        width, sd = (last - first) / self.segments, float(draw["baseline_sd"])
+        (first, last, _), (kept, step) = self.window, map(float, self._transition(draw))
+        width = (last - first) / self.segments
+        state = np.pad(self._path(draw)[0][:-3:-1].T, [(0, 0), (0, 3)]).copy()
         seen, count = (
             max(int(np.ceil((end - last) / width - 1e-9)), 0)
             for end in (np.max(data.end), np.max(data.end) if until is None else until)
         )
         if count * len(state) > _MOST_STEPS:
             raise InputError("That lies too far past the fitted window for a drift to reach.")
-        kept = np.exp(-self._length / self.segments / draw["baseline_timescale"])
-        step, shape = sd**2 * (1 - kept**2), (seen, len(state))
+        shape = seen, len(state)
         means, variances = np.zeros((2, 2, *shape))
         if seen:
             # What a doubled baseline adds is the baseline's own part, in any model.
@@ -238,12 +242,15 @@ class Drift(Baseline):
             masses = np.maximum(high.masses - low.masses, 0)
             terms = np.array([low.weights * low.counts, shares, low.weights * masses])[:, order]
             edges = places[order].searchsorted(np.arange(seen * len(state) + 1))
-            means, variances = drifting.filtered(terms.copy(), edges, state.copy(), kept, step)
+            means, variances = drifting.filtered(terms.copy(), edges, state, kept, step**2)
         if until is None:
             return draw | {_LATER: means[0] + variances[0] / 2}
-        path = np.vstack([means[1], np.empty((max(count - seen, 0), len(state)))])
-        if seen:
-            state = path[seen - 1] = rng.normal(means[1, -1], variances[1, -1] ** 0.5)
-        noise = step**0.5 * rng.normal(size=path[seen:].shape)
-        path[seen:] = lfilter([1.0], [1.0, -kept], noise, 0, kept * state[None])[0]
-        return draw | {_LATER: path}
+        x, before, variance, both, other = state.T
+        noise, gain = rng.normal(size=(2, len(x))), both / np.maximum(variance, 1e-300)
+        away = noise[0] * variance**0.5
+        before = before + gain * away + noise[1] * np.maximum(other - gain * both, 0) ** 0.5
+        means[1, -1:] = x = x + away
+        noise = step * rng.normal(size=(max(count - seen, 0), len(x)))
+        start = np.array([2 * kept * x - kept**2 * before, -(kept**2) * x])
+        path = lfilter([1.0], [1.0, -2 * kept, kept**2], noise, 0, start)[0]
+        return draw | {_LATER: np.vstack([means[1], path])}
