@@ -14,6 +14,7 @@ from validation.drift import scattered, shaped
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 B, QUIET = hp.baselines, {"seed": 1, "progressbar": False}
 SHORT = QUIET | {"draws": 300, "tune": 300, "chains": 1}
+ROUGH = 1.5
 PAIR = {"branching": [[0.3, 0.1], [0.2, 0.2]], "decay": 2.0}
 
 
@@ -22,17 +23,17 @@ def onward(sd, steps):
 
     There are so many segments to a time scale. The variance is that which makes the path's `sd`.
     """
-    kept = np.exp(-(3**0.5) / steps)
-    move = np.array([[2 * kept, -(kept**2)], [1, 0]])
+    slow, fast = np.exp(-(3**0.5) / steps * np.array([1, 1 + ROUGH]))
+    move = np.array([[slow + fast, -slow * fast], [1, 0]])
     return move, sd**2 / linalg.solve_discrete_lyapunov(move, np.diag([1.0, 0]))[0, 0]
 
 
 def path_of(noise, sd, steps):
     """The path, from the eigenvectors of its precision matrix."""
     (move, variance), count = onward(sd, steps), np.shape(noise)[-1] + 1
-    kept, rises = move[0, 0] / 2, np.diff(np.eye(count), axis=0)
-    root = (1 - kept) ** 2 * np.eye(count) + kept * rises.T @ rises
-    precision = root @ root / variance
+    rises = np.diff(np.eye(count), axis=0)
+    a, b = ((1 - x) ** 2 * np.eye(count) + x * rises.T @ rises for x in np.linalg.eigvals(move))
+    precision = a @ b / variance
     values, vectors = np.linalg.eigh(precision)
     return noise @ (vectors * np.sign(vectors[0]) / values**0.5)[:, 1:].T
 
@@ -41,7 +42,7 @@ def path_of(noise, sd, steps):
 def test_a_known_path_has_the_likelihood_of_its_steps(shared):
     noise = np.random.default_rng(0).normal(size=7 if shared else (2, 7))
     levels = np.array([[0.5], [2.0]]) * np.exp(path_of(noise, 0.7, 12 / 5))
-    drift = B.Drift([0.5, 2.0], 0.7, 12.0, shared=shared, segments=8, noise=noise)
+    drift = B.Drift([0.5, 2.0], 0.7, 12.0, ROUGH, shared=shared, segments=8, noise=noise)
     steps = B.Piecewise(np.arange(5.0, 40, 5), levels)
     events = hp.Hawkes(baseline=steps, **PAIR).simulate(40, seed=1)
     found, wanted = (hp.Hawkes(baseline=x, **PAIR).loglik(events) for x in (drift, steps))
@@ -53,7 +54,9 @@ def test_a_known_path_has_the_likelihood_of_its_steps(shared):
 
 
 def test_a_cycle_is_nearly_that_of_seasonal():
-    drift = B.Drift(2.0, 0.0, 1.0, period=7.3, harmonics=1, segments=3, noise=[0, 0, 0.8, -0.4])
+    drift = B.Drift(
+        2.0, 0.0, 1.0, ROUGH, period=7.3, harmonics=1, segments=3, noise=[0, 0, 0.8, -0.4]
+    )
     cycle, events = B.Seasonal(7.3, level=2.0, coefficients=[0.8, -0.4]), R.simulate(50, seed=1)
     at = 7.3 * (np.arange(100) + 0.5) / 24
     found, wanted = (hp.Poisson(baseline=x).intensity(events, at) for x in (drift, cycle))
@@ -92,7 +95,9 @@ def test_what_nuts_samples_has_the_density_of_the_model(options):
 
 
 def known(events, noise, sd=0.6, timescale=20.0):
-    model = hp.Poisson(baseline=B.Drift(3.0, sd, timescale, segments=len(noise) + 1, noise=noise))
+    model = hp.Poisson(
+        baseline=B.Drift(3.0, sd, timescale, ROUGH, segments=len(noise) + 1, noise=noise)
+    )
     return model.from_posterior({}, events)
 
 
@@ -105,11 +110,11 @@ def test_a_forecast_goes_on_from_where_the_path_ended():
 
 
 def test_a_score_follows_the_drift_and_does_not_peek():
-    truth = hp.Poisson(baseline=B.Drift(3.0, 0.6, 40.0, segments=100)).simulate(1000, seed=1)
+    truth = hp.Poisson(baseline=B.Drift(3.0, 0.6, 40.0, ROUGH, segments=100)).simulate(1000, seed=1)
     earlier, later = truth.split(100)
     fit = known(earlier, np.zeros(9), timescale=40.0)
     steady = hp.Poisson(baseline=len(later) / 900).loglik(later)
-    drift = B.Drift(3.0, 0.6, 40.0, segments=100, noise=truth.parameters["baseline_noise"])
+    drift = B.Drift(3.0, 0.6, 40.0, ROUGH, segments=100, noise=truth.parameters["baseline_noise"])
     oracle = hp.Poisson(baseline=drift).loglik(truth) - hp.Poisson(
         baseline=drift.resolved(truth)
     ).loglik(earlier)
@@ -156,7 +161,7 @@ def test_the_spectrum_finds_a_cycle_and_nothing_in_triggering_or_drift():
         events = hp.Hawkes(baseline=cycle, branching=0.4, decay=1.0).simulate(3000, seed=1)
         assert 3000 / strongest_period(events) == pytest.approx(3000 / period, abs=0.15)
     for seed in range(10):
-        for baseline in (0.2, B.Drift(0.2, 0.5, 300.0)):
+        for baseline in (0.2, B.Drift(0.2, 0.5, 300.0, ROUGH)):
             model = hp.Hawkes(baseline=baseline, branching=0.7, decay=0.2)
             assert strongest_period(model.simulate(3000, seed=seed)) is None
 

@@ -58,7 +58,9 @@ def _intervals(shape: str, branching: float, lag: float, seed: list[int]) -> Any
     return fits[0], *(np.quantile(0.0 if x is None else x, [0.05, 0.95]) for x in ratios)
 
 
-_DRIFT = B.Drift(around(0.8, 0.2), Prior.of("HalfNormal", 0.5), around(20, 0.7), segments=30)
+_DRIFT = B.Drift(
+    around(0.8, 0.2), Prior.of("HalfNormal", 0.5), around(20, 0.7), around(1, 1), segments=30
+)
 GATES = [
     calibration(
         "nuts",

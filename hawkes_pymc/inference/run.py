@@ -147,6 +147,9 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
     launches = [Launch(chains, mode.point, mode.covariance) for mode, chains in search.allot()]
     density = search.density
     has_noise = not density.has_modes
+    # A drift's waves cost the same for any number of events.
+    waves = request.process.priors.get("baseline_noise")
+    size = density.n_parameters - (int(np.prod(waves.shape)) if waves else 0)
     state = request.checkpoint.state
     launches = [Launch(*launch) for launch in state.get("launches", launches)]
     for effort in _remaining(
@@ -156,7 +159,7 @@ def _nuts(request: Request, rng: np.random.Generator) -> Outcome:
         points, statistics = run_nuts(request, search.density, launches, effort, rng)
         posterior = search.at(points)
         health = Health.of(posterior, statistics["diverging"])
-        work = statistics["n_steps"].sum() * n * request.process.gradient_cost(density.n_parameters)
+        work = statistics["n_steps"].sum() * n * request.process.gradient_cost(size)
         work *= 1 + has_noise
         if not health.problems() or _stuck(search, health) or work > NUTS_PATIENCE:
             break

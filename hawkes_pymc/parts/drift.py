@@ -1,8 +1,9 @@
 """A baseline whose logarithm is a random path.
 
-The window is cut into equal segments, on which the path is a second-order autoregression. A rougher
-path would have the very spectrum of slow triggering, and take its place. Inside the window it is
-written as a sum of cosines, whose weights are independent.
+The window is cut into equal segments, on which the path is a second-order autoregression. One that
+is always rough would have the very spectrum of slow triggering, and take its place. One that is
+always smooth would leave any steps to it. Inside the window the path is written as a sum of
+cosines, whose weights are independent.
 """
 
 from collections.abc import Callable
@@ -32,9 +33,9 @@ _MOST_STEPS = 2_000_000
 class Drift(Baseline):
     """This baseline wanders, as ``level * exp(x(t))``, and the data say how far and how fast.
 
-    The path x is a Gaussian process of Matérn order 3/2, held constant on each segment of the
-    window. Where nothing drifts, `sd` shrinks towards 0. Forecasts continue the path, and scores
-    follow it from the past alone. A parameter that is left out gets a default prior.
+    The path x is a Gaussian process, held constant on each segment of the window. Where nothing
+    drifts, `sd` shrinks towards 0. Forecasts continue the path, and scores follow it from the past
+    alone. A parameter that is left out gets a default prior.
 
     Parameters
     ----------
@@ -43,8 +44,10 @@ class Drift(Baseline):
     sd : float or prior, optional
         The standard deviation of x in the long run.
     timescale : float or prior, optional
-        The time over which the correlation of x falls to about a half. For counts, it is a number
-        of bins.
+        About the time over which the correlation of x halves. For counts, it is a number of bins.
+    roughness : float or prior, optional
+        At 0 the path is of Matérn order 3/2. As this grows, it turns into one of order 1/2, which
+        can follow steps.
     shared : bool, default False
         Whether all types follow one path, and not one each.
     period : float, str or Timedelta, optional
@@ -62,12 +65,13 @@ class Drift(Baseline):
     kind, is_random = "drift", True
     equation = (
         r"\text{baseline}(t) = \text{level} \cdot e^{x(t)}, \quad "
-        r"x \sim \text{Matern}_{3/2}(\text{sd}, \text{timescale})"
+        r"x \sim \text{GP}(\text{sd}, \text{timescale}, \text{roughness})"
     )
     parameters = (
         LEVEL,
         Parameter("sd", "sd of the log baseline", "nonnegative"),
         Parameter("timescale", "time over which the baseline changes", "positive", 1),
+        Parameter("roughness", "0 if the baseline is smooth, large if it has steps", "nonnegative"),
         replace(_NOISE, shown=False),
     )
     options = (
@@ -83,6 +87,7 @@ class Drift(Baseline):
         level: Any = None,
         sd: Any = None,
         timescale: Any = None,
+        roughness: Any = None,
         *,
         shared: bool = False,
         period: Any = None,
@@ -103,7 +108,8 @@ class Drift(Baseline):
         super().__init__(
             level=level, sd=sd, timescale=timescale, shared=bool(shared), period=period,
             noise=Prior.of("Normal", 0.0, 1.0) if noise is None else noise, harmonics=harmonics,
-            segments=segments, window=None if window is None else [float(x) for x in window],
+            roughness=roughness, segments=segments,
+            window=None if window is None else [float(x) for x in window],
         )  # fmt: skip
 
     def resolved(self, data: Any) -> Self:
@@ -123,11 +129,12 @@ class Drift(Baseline):
             "baseline_level": level_prior(rates.squeeze()),
             "baseline_sd": Prior.of("HalfNormal", 1.0),
             "baseline_timescale": Prior.of("LogNormal", np.log(self._length / 10), 1.5),
+            "baseline_roughness": Prior.of("LogNormal", 0.0, 2.0),
         }
 
     def start(self, rates: Floats) -> Draw:
         start = {"level": rates.squeeze(), "sd": 0.3, "timescale": self._length / 10, "noise": 0.0}
-        return {f"baseline_{name}": x for name, x in start.items()}
+        return {f"baseline_{name}": x for name, x in (start | {"roughness": 1.0}).items()}
 
     # Inside the window.
 
@@ -141,17 +148,20 @@ class Drift(Baseline):
         count = self.segments
         return 2**0.5 * np.cos(np.pi * np.outer(np.arange(count) + 0.5, range(1, count)) / count)
 
-    def _transition(self, values: Draw) -> tuple[Any, Any]:
-        """Give the autoregression's double root, and the sd of its noise."""
-        kept = np.e ** (-(3**0.5) * self._length / self.segments / values["baseline_timescale"])
-        return kept, values["baseline_sd"] * ((1 - kept**2) ** 3 / (1 + kept**2)) ** 0.5
+    def _transition(self, values: Draw) -> tuple[Any, Any, Any]:
+        """Give the autoregression's two roots, and the sd of its noise."""
+        rate = 3**0.5 * self._length / self.segments / values["baseline_timescale"]
+        slow, fast = np.e**-rate, np.e ** (-rate * (1 + values["baseline_roughness"]))
+        variance = (1 - slow**2) * (1 - fast**2) * (1 - slow * fast) / (1 + slow * fast)
+        return slow, fast, values["baseline_sd"] * variance**0.5
 
     def sds(self, values: Draw) -> Any:
         """Give the sd of each wave's weight. Operators alone serve for arrays and for tensors."""
         count, orders = self.segments, np.arange(1, self._cycles + 1).repeat(2)
-        kept, step = (x[..., None] for x in self._transition(values))
+        slow, fast, step = (x[..., None] for x in self._transition(values))
         bends = 4 * np.sin(np.pi * np.arange(1, count + len(orders)) / count / 2) ** 2
-        sds = step / ((1 - kept) ** 2 + kept * bends) / count**0.5
+        sds = step / (((1 - slow) ** 2 + slow * bends) * ((1 - fast) ** 2 + fast * bends)) ** 0.5
+        sds = sds / count**0.5
         of_cycle = np.append(np.zeros(count - 1), orders**-0.5)
         return sds * (of_cycle == 0) + of_cycle if len(orders) else sds
 
@@ -221,8 +231,8 @@ class Drift(Baseline):
         rng: np.random.Generator,
     ) -> Draw:
         """Do as `Process.followed` does. `expected` is the process's, on these data."""
-        (first, last, _), (kept, step) = self.window, map(float, self._transition(draw))
-        width = (last - first) / self.segments
+        (first, last, _), (slow, fast, step) = self.window, map(float, self._transition(draw))
+        width, a, b = (last - first) / self.segments, slow + fast, -slow * fast
         state = np.pad(self._path(draw)[0][:-3:-1].T, [(0, 0), (0, 3)]).copy()
         seen, count = (
             max(int(np.ceil((end - last) / width - 1e-9)), 0)
@@ -242,7 +252,7 @@ class Drift(Baseline):
             masses = np.maximum(high.masses - low.masses, 0)
             terms = np.array([low.weights * low.counts, shares, low.weights * masses])[:, order]
             edges = places[order].searchsorted(np.arange(seen * len(state) + 1))
-            means, variances = drifting.filtered(terms.copy(), edges, state, kept, step**2)
+            means, variances = drifting.filtered(terms.copy(), edges, state, a, b, step**2)
         if until is None:
             return draw | {_LATER: means[0] + variances[0] / 2}
         x, before, variance, both, other = state.T
@@ -251,6 +261,6 @@ class Drift(Baseline):
         before = before + gain * away + noise[1] * np.maximum(other - gain * both, 0) ** 0.5
         means[1, -1:] = x = x + away
         noise = step * rng.normal(size=(max(count - seen, 0), len(x)))
-        start = np.array([2 * kept * x - kept**2 * before, -(kept**2) * x])
-        path = lfilter([1.0], [1.0, -2 * kept, kept**2], noise, 0, start)[0]
+        start = np.array([a * x + b * before, b * x])
+        path = lfilter([1.0], [1.0, -a, -b], noise, 0, start)[0]
         return draw | {_LATER: np.vstack([means[1], path])}

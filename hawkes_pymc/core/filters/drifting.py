@@ -18,17 +18,17 @@ from hawkes_pymc.core.jit import compiled
 
 @compiled
 def filtered(
-    terms: Floats, edges: Ints, states: Floats, kept: float, step: float
+    terms: Floats, edges: Ints, states: Floats, a: float, b: float, step: float
 ) -> tuple[Floats, Floats]:
     """Give the means and the variances of x, before and after each segment, by segment and path.
 
     The `edges` part the columns of `terms` by segment and path. At each segment, x becomes
-    ``2 * kept * x - kept**2 * last`` plus noise whose variance is `step`. A row of `states` holds a
+    ``a * x + b * last`` plus noise whose variance is `step`. A row of `states` holds a
     path's means of x and of the last, and their variance, covariance and variance. It is updated.
     """
     (counts, shares, masses), paths = (terms[0], terms[1], terms[2]), len(states)
     means = np.empty((2, (len(edges) - 1) // paths, paths))
-    variances, a, b = np.empty(means.shape), 2 * kept, -kept * kept
+    variances = np.empty(means.shape)
     for k, state in enumerate(states):
         for s in range(means.shape[1]):
             mean, both = a * state[0] + b * state[1], a * state[2] + b * state[3]
