@@ -127,7 +127,7 @@ def test_the_check_gives_the_size_and_the_place_of_a_misfit():
         'Seasonal("1d"' in x for x in check(hp.Poisson(), dated(DAILY.simulate(20, seed=1))).advice
     )
     rising = hp.Poisson(baseline=hp.baselines.Piecewise([500], [1, 2])).simulate(1000, seed=1)
-    assert "Piecewise" in check(hp.Poisson(), rising).advice[0]
+    assert "Drift()" in check(hp.Poisson(), rising).advice[0]
     assert any("MultiScale" in x for x in check(hp.Poisson(), R.simulate(2000, seed=1)).advice)
     wide = hp.Counts(np.random.default_rng(1).negative_binomial(2, 0.1, 300))
     assert "negative_binomial" in check(hp.DiscreteHawkes(family="poisson"), wide).advice[0]

@@ -98,7 +98,10 @@ class Drift(Baseline):
     ) -> None:
         if shared not in (True, False):
             raise InputError(f"shared must be True or False, not {shared!r}.")
-        if window is not None and not (np.shape(window) == (3,) and np.ptp(np.float64(window))):
+        window = None if window is None else [float(x) for x in window]
+        if window is not None and not (
+            len(window) == 3 and window[0] < window[1] and window[2] > 0
+        ):
             raise InputError("window must hold a start, an end and the width of a bin or else 1.")
         segments = whole_number(segments, "segments", 2, 1000)
         self._cycles = whole_number(harmonics, "harmonics", 1, 12) * (period is not None)
@@ -108,8 +111,7 @@ class Drift(Baseline):
         super().__init__(
             level=level, sd=sd, timescale=timescale, shared=bool(shared), period=period,
             noise=Prior.of("Normal", 0.0, 1.0) if noise is None else noise, harmonics=harmonics,
-            roughness=roughness, segments=segments,
-            window=None if window is None else [float(x) for x in window],
+            roughness=roughness, segments=segments, window=window,
         )  # fmt: skip
 
     def resolved(self, data: Any) -> Self:
@@ -169,10 +171,9 @@ class Drift(Baseline):
         level, noise, sds = values["baseline_level"], values["baseline_noise"], self.sds(values)
         if noise.ndim > sds.ndim:
             return level, noise * sds[..., None, :]
-        weights = noise * sds
-        return level, weights if level.ndim < sds.ndim else (
-            weights[..., None, :] + 0 * level[..., None]
-        )
+        if level.ndim < sds.ndim:
+            return level, noise * sds
+        return level, (noise * sds)[..., None, :] + 0 * level[..., None]  # the types share it
 
     def _steps(self, count: int) -> tuple[Floats, Ints, Ints]:
         """Cut so many segments into steps. Give the edges, and each step's segment and phase."""

@@ -8,7 +8,7 @@ from scipy import stats
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.data.events import Events
-from hawkes_pymc.errors import HawkesWarning, NotSupported
+from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
 from hawkes_pymc.parts.baselines import BASELINES, Constant, Seasonal
 from hawkes_pymc.parts.drift import Drift
 from hawkes_pymc.results.posterior import Posterior, spread_of
@@ -83,7 +83,7 @@ def survival(posterior: Posterior, index: int) -> Survival | None:
     try:
         model = posterior.model._holding(process._with_part(BASELINES, part))
         return Survival(ratios.ravel(), rough_ratios(model, events))
-    except NotSupported:
+    except (InputError, NotSupported):
         return None
 
 
