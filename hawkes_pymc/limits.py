@@ -12,6 +12,8 @@ MAX_NETWORK_TYPES = 2000
 #: The default of `max_events`, and the most that it may be raised to.
 SIMULATED_EVENTS = 5_000_000
 MAX_SIMULATED_EVENTS = 200_000_000
+#: Counted events that a model in continuous time places within their bins.
+MAX_PLACED = 200_000
 #: Values in any one result that grows as a product, such as bins x types or draws x events.
 MAX_CELLS = 200_000_000
 

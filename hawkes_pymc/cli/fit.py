@@ -61,7 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
     # All that can be refused is refused before the wait.
     model, overwrite = model_from(arguments), arguments.overwrite
     options, data = fit_options(arguments, model), data_for(model, arguments.file, arguments)
-    has_ratios = isinstance(data, Counts) and arguments.method != "moments"
+    has_ratios = isinstance(data, Counts) and (
+        not isinstance(model, Model) or model._kind.is_per_bin
+    )
     names = ("fit.nc", "summary.csv", "report.html", *["branching.csv"] * has_ratios)
     saved, table, report, *ratios = paths = free_paths(
         arguments, names, arguments.file, arguments.shocks

@@ -21,8 +21,8 @@ KEYWORDS = {
     "start": "a number, a date or a column; earlier events are history",
     "end": "a number, a date, a column, or last",
     "gaps": "unobserved stretches, as in 2..3,7..9",
-    "ties": "jitter, merge or keep",
-    "resolution": "the width of the jitter, as in 1s",
+    "ties": "latent, jitter, merge or keep",
+    "resolution": "the step to which the times were rounded, as in 1s",
     "min_magnitude": "leave out events with a smaller or a blank mark",
     "blank": "drop, to leave out rows with a blank time, mark or place",
     "type_names": "all the types, as in a,b, where some have no events",
@@ -111,9 +111,9 @@ def free_paths(arguments: argparse.Namespace, names: Iterable[str], *inputs: Any
 
 
 def data_for(model: Any, path: str, arguments: argparse.Namespace) -> Any:
-    """Read a file as this model takes it or, with no model, as whatever it holds."""
-    if model is not None:
-        return data_from(path, arguments, model._kind.is_per_bin or arguments.method == "moments")
+    """Read a file as counts if only those will do, and otherwise as whatever it holds."""
+    if model is not None and (model._kind.is_per_bin or arguments.method == "moments"):
+        return data_from(path, arguments, True)
     try:
         return data_from(path, arguments, bool(count_flags(arguments) or arguments.bin))
     except HoldsCounts:
@@ -125,10 +125,6 @@ def data_for(model: Any, path: str, arguments: argparse.Namespace) -> Any:
 def data_from(path: str, arguments: argparse.Namespace, is_binned: bool) -> Any:
     """Read a file as the flags say: as counts, or as events."""
     own = count_flags(arguments)
-    if not is_binned and (own or arguments.bin):
-        raise InputError(
-            f"{flag(next(iter(own), 'bin'))} needs --model discrete or --method moments."
-        )
     if not is_binned or arguments.bin:
         if own:
             raise InputError(f"--bin reads events, so {flag(next(iter(own)))} does not go with it.")

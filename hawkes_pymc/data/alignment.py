@@ -18,7 +18,7 @@ def require_events(events: Any, name: str = "events") -> Events:
     if isinstance(events, Counts):
         raise NotSupported(
             "This needs event times, but these are `Counts`. Use `hp.DiscreteHawkes` (--model "
-            'discrete), or `hp.Hawkes().fit(counts, method="moments")`.'
+            "discrete), or `hp.Hawkes().fit(counts)`."
         )
     if not isinstance(events, Events):
         raise InputError(
@@ -133,7 +133,8 @@ def converted(new: Events, like: Events, mark_time_power: int = 0) -> Events:
             rows = replace(rows, marks=rows.marks * float(scale) ** mark_time_power)
         if (shocks := new._record.shocks) is not None:
             shocks = replace(shocks, times=shocks.times * scale + shift, marks=None)
-        new = new._with(rows=rows, window=new._window.converted(scale, shift), shocks=shocks)
+        window, width = new._window.converted(scale, shift), new._record.resolution
+        new = new._with(rows=rows, window=window, shocks=shocks, resolution=width and width * scale)
     if len(like.type_names) == len(new.type_names) == 1 and [0] in (
         like.type_names,
         new.type_names,

@@ -19,7 +19,7 @@ from hawkes_pymc.data.observed import Observed
 from hawkes_pymc.data.record import Record, build_record
 from hawkes_pymc.data.rows import Rows
 from hawkes_pymc.data.shocks import as_shocks
-from hawkes_pymc.data.ties import TOLERATED, tied
+from hawkes_pymc.data.ties import TOLERATED, step_of, tied
 from hawkes_pymc.data.window import Window
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.timeline import INITIAL, SHOCK
@@ -65,13 +65,14 @@ class Events(Observed[Record]):
         mapping from sequence labels to such lists gives each sequence its own.
     given_first : bool, default False
         Whether to treat each sequence's first event as history, as in a cascade that it starts.
-    ties : {"jitter", "merge", "keep"}, optional
-        What to do with events that share a time. ``"jitter"`` is for rounded times, and moves each
-        event later by a random part of `resolution`. ``"merge"`` is for repeated records, and keeps
-        one event for each time and type. ``"keep"`` changes nothing. A fit demands a choice if over
-        5% of the events are tied.
+    ties : {"latent", "jitter", "merge", "keep"}, optional
+        What it means that events share a time. With ``"latent"``, times are rounded, and a fit
+        samples each true time within the `resolution` that follows it. That is the default where
+        times lie on a grid that is coarse enough to matter. ``"jitter"`` moves each event later by
+        one random part of `resolution`. ``"merge"`` is for repeated records, and keeps one event
+        for each time and type. ``"keep"`` takes the times as exact.
     resolution : float, str or Timedelta, optional
-        The width of the jitter. The default is the step to which the times were rounded.
+        The step to which the times were rounded. By default it is read off the times.
     seed : int or numpy.random.Generator, optional
         The seed of the jitter. Without one, the jitter is the same on every call.
     unit : str, optional
@@ -589,14 +590,16 @@ class Events(Observed[Record]):
 
 
 def undecided_ties(events: Events) -> str | None:
-    """Return an error message if many events are tied and `ties` was not chosen, or else None."""
+    """Return an error message if many events are tied for no known reason, or else None."""
     if events._record.ties is not None or events.n_tied <= TOLERATED * len(events):
+        return None
+    if step_of(events._record.rows.times):
         return None
     return (
         f"{events.n_tied:,} of {len(events):,} events ({events.n_tied / len(events):.0%}) share a "
-        "time with an earlier one, which biases a fit. When you read the events, choose (--ties): "
-        'ties="jitter" if times are rounded, ties="merge" if one event is logged several times, '
-        'or ties="keep".'
+        "time with an earlier one, which biases a fit, and the times lie on no grid. When you read "
+        'the events, choose (--ties): ties="latent" and `resolution=` if times are rounded, '
+        'ties="merge" if one event is logged several times, or ties="keep".'
     )
 
 

@@ -36,6 +36,7 @@ class Record:
     is_catalogue: bool | None = None  # whether the marks' name says "magnitude", if they had one
     min_magnitude: float | None = None  # the cut that the user chose
     refusals: tuple[str, ...] = ()  # the warnings that a user must answer before a fit
+    resolution: float | None = None  # the width of a latent time's interval, if it was given
 
     def __post_init__(self) -> None:
         self.scored.flags.writeable = False
@@ -111,7 +112,8 @@ def build_record(
 
     if ((np.diff(times) < 0) & (np.diff(codes) == 0)).any():
         notes.append("The rows were not in order of time, and were sorted.")
-    rows = _settle_ties(rows[rows.order()], ties, resolution, clock, ends, seed, notes)
+    width = None if resolution is None else clock.duration(resolution, "resolution")
+    rows = _settle_ties(rows[rows.order()], ties, width, clock, ends, seed, notes)
     unseen = as_gaps(gaps, clock, names)
     window, scored = _observe(rows, starts, ends, unseen, given_first, clock, names)
     if hidden := int(window.in_gap(rows.times, rows.sequences).sum()):
@@ -120,34 +122,44 @@ def build_record(
         warnings.append(night)
     told = tuple(notes), tuple(warnings)
     kind = names_magnitudes(getattr(marks, "name", None), rows.marks)
-    return Record(rows, scored, window, clock, type_labels, names, ties, *told, is_catalogue=kind)
+    more: Any = {"is_catalogue": kind, "resolution": width if ties == "latent" else None}
+    return Record(rows, scored, window, clock, type_labels, names, ties, *told, **more)
 
 
 def _settle_ties(
     rows: Rows,
     ties: str | None,
-    resolution: Any,
+    width: float | None,
     clock: Clock,
     ends: Floats | None,
     seed: Seed,
     notes: list[str],
 ) -> Rows:
     if ties is not None and ties not in tie_rules.CHOICES:
-        raise InputError(f'ties must be "jitter", "merge" or "keep", not {ties!r}.')
-    if resolution is not None and ties != "jitter":
-        raise InputError('`resolution` is the width of the jitter, so it needs ties="jitter".')
+        raise InputError(f'ties must be "latent", "jitter", "merge" or "keep", not {ties!r}.')
+    if width is not None and ties not in ("latent", "jitter"):
+        raise InputError('`resolution` needs ties="latent" or ties="jitter".')
     if ties == "merge":
         kept = tie_rules.merged(rows)
         notes.append(
             f"Merged {len(rows) - len(kept):,} rows into events of the same time and type."
         )
         return kept
-    if ties != "jitter" or (resolution is None and not tie_rules.tied(rows).any()):
+    if ties in (None, "keep") or (width is None and not tie_rules.tied(rows).any()):
         return rows
-    if resolution is None:
-        width = tie_rules.find_resolution(rows.times)
-    else:
-        width = clock.duration(resolution, "resolution")
+    if not (width := width or tie_rules.step_of(rows.times)):
+        raise InputError(
+            f'ties="{ties}" needs the step that the times were rounded to, and they lie on no '
+            "grid. Pass `resolution=`."
+        )
+    if ties == "latent":
+        steps = np.diff(rows.times)[np.diff(rows.sequences) == 0]
+        if (least := steps[steps > 0].min(initial=np.inf)) < 0.99 * width:
+            raise InputError(
+                f"Two times lie {clock.show_duration(least)} apart, so they were not rounded to "
+                f"{clock.show_duration(width)}. Round them first, or lower `resolution`."
+            )
+        return rows
     notes.append(f"Moved each time later by a random part of {clock.show_duration(width)}.")
     # With no seed, two reads of one file must still give the same events.
     return tie_rules.jittered(rows, width, ends, np.random.default_rng(0 if seed is None else seed))

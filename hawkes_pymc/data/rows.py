@@ -15,7 +15,8 @@ class Rows:
     `types` and `sequences` are indices into their names. `rows` is each event's position in the
     input, from 0, and `parents` is the row of its true parent, where a simulator made it. `ids` is
     the text that names each event in its file, and `completeness` is its catalogue's threshold.
-    `jumps` are a simulation's true jumps, where the marks are something else.
+    `jumps` are a simulation's true jumps, where the marks are something else. Where `times` are a
+    draw of times that were rounded, each lies between its entries in `floors` and `ceilings`.
     """
 
     times: Floats
@@ -28,6 +29,8 @@ class Rows:
     ids: np.ndarray | None = None
     completeness: Floats | None = None
     jumps: Floats | None = None
+    floors: Floats | None = None
+    ceilings: Floats | None = None
 
     def __post_init__(self) -> None:
         for column in self.columns().values():

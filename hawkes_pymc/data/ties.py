@@ -1,4 +1,4 @@
-"""Events that share a time, and the three things to do about them."""
+"""Events that share a time, and what to do about them."""
 
 from dataclasses import replace
 
@@ -6,10 +6,9 @@ import numpy as np
 
 from hawkes_pymc.arrays import Bools, Floats
 from hawkes_pymc.data.rows import Rows
-from hawkes_pymc.errors import InputError
 
-CHOICES = ("jitter", "merge", "keep")
-#: If more than this share of the events are tied, a fit demands that `ties` be chosen.
+CHOICES = ("latent", "jitter", "merge", "keep")
+#: If more than this share of the events are tied on no grid, a fit demands that `ties` be chosen.
 TOLERATED = 0.05
 
 
@@ -27,8 +26,8 @@ def merged(rows: Rows) -> Rows:
     return rows[~(tied(rows) & (np.diff(rows.types, prepend=-1) == 0))]
 
 
-def find_resolution(times: Floats) -> float:
-    """The step that the times were rounded to."""
+def step_of(times: Floats) -> float | None:
+    """The step that the times were rounded to, if they lie on a grid."""
     steps = np.diff(np.unique(times))
     if len(steps):
         noise = 4 * np.spacing(np.abs(times).max())
@@ -38,10 +37,7 @@ def find_resolution(times: Floats) -> float:
             ticks = np.round(near / tick)
             if (np.abs(near - ticks * tick) <= ticks * noise + 1e-3 * tick).all():
                 return float(near.sum() / ticks.sum())
-    raise InputError(
-        'ties="jitter" needs the step that the times were rounded to, and they lie on no grid. '
-        "Pass `resolution=`."
-    )
+    return None
 
 
 def jittered(rows: Rows, resolution: float, ends: Floats | None, rng: np.random.Generator) -> Rows:

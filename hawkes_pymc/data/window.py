@@ -68,6 +68,12 @@ class Window:
         return Spans(sequences, opens, np.clip(before, opens, self.ends[sequences]))
 
     @cached_property
+    def span_rows(self) -> tuple[Floats, Ints]:
+        """These are the spans as rows of opening and closing, and where each sequence's begin."""
+        edges = self.spans.sequences.searchsorted(np.arange(len(self.starts) + 1))
+        return np.column_stack(self.spans[1:]), edges
+
+    @cached_property
     def gap_rows(self) -> Ints:
         """These two rows say where each sequence's gaps begin and end in `gaps`."""
         every = np.arange(len(self.starts))

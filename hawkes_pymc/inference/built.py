@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph import ancestors
 
@@ -149,6 +150,14 @@ class Built:
         )
         are_used = bool(parents) and not set(ancestors(others)).isdisjoint(parents)
         return is_discrete or has_times or are_used
+
+    def observing(self, events: Any) -> "Built":
+        """Give the same model with these events, which differ from its own only in their times."""
+        if events is self.data:
+            return self
+        other, table = copy.copy(self), pt.constant(dist_of(self.observed).encoded(events))
+        other.data, other.swaps = events, self.swaps | {self.observed: table}
+        return other
 
     def augmented(self, has_sweep: bool) -> "Built":
         """Add the parents, and begin at a plausible state: far from it, updates would be wild."""

@@ -73,9 +73,8 @@ class Density:
         self.built, self.method = built, method
         self._blocks: list[_Block] = []
         #: Each variable of the model as a function of the blocks' values, and all that follows.
-        self._swaps = built.swaps | {
-            x: built.pymc.rvs_to_values[x] for x in built.pymc.observed_RVs
-        }
+        self._swaps = {x: built.pymc.rvs_to_values[x] for x in built.pymc.observed_RVs}
+        self._swaps |= built.swaps
         self._is_hierarchical = False
         with pytensor.config.change_flags(floatX="float64"):
             program = self._program = Program(
@@ -134,10 +133,11 @@ class Density:
         for x in model.observed_RVs:
             if isinstance(dist := dist_of(x), EventsDist):
                 values = dist.values(rebuilt(x.owner.inputs[2:], swaps))
+                values = dist.tensors(values | inputs if x is built.observed else values, swaps[x])
                 if x is built.observed:
-                    values, more = self._observed(values | inputs, swaps[x])
+                    values, more = self._observed(values)
                     terms += more
-                terms.append(dist.joint(dist.tensors(values, swaps[x]), x in with_marks))
+                terms.append(dist.joint(values, x in with_marks))
             elif not isinstance(dist, MarksDist):
                 terms.append(self._logp(x, swaps[x]))
         terms += [x.sum() for x in rebuilt(model.potentials, swaps)]
@@ -146,8 +146,8 @@ class Density:
     def _free(self) -> list[Any]:
         return [x for x in self.built.pymc.free_RVs if x not in self.built.parents]
 
-    def _observed(self, values: Draw, table: Any) -> tuple[Draw, list[Any]]:
-        """Give the inputs of the events' distribution, and any more terms of the density."""
+    def _observed(self, values: Draw) -> tuple[Draw, list[Any]]:
+        """Give the tensors of the events' likelihood, and any more terms of the density."""
         return values, []
 
     def _add(self, value: Any, prior: Prior, start: Any, is_latent: bool = False) -> Any:

@@ -1,9 +1,9 @@
-"""The one sampler of the models with latent jumps or shocks, after Lee et al., Algorithm 2.
+"""The one sampler of latent jumps, shocks and times, after Lee et al., Algorithm 2.
 
 A sweep moves the shocks, then all the parameters at once, then draws the parents, and last the
-jumps given those. The parameters take a step of Hamiltonian Monte Carlo on the `pm.Model`'s own
-density, so any prior serves. There the parents are summed out, and the jumps follow (see
-`sweeps.guides`).
+jumps and any rounded times given those. The parameters take a step of Hamiltonian Monte Carlo on
+the `pm.Model`'s own density, so any prior serves. There the parents are summed out, and the jumps
+follow (see `sweeps.guides`).
 """
 
 from collections.abc import Callable
@@ -15,7 +15,6 @@ import pytensor.tensor as pt
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.core.numerics import priors
-from hawkes_pymc.distributions.variable import dist_of
 from hawkes_pymc.inference.built import Built
 from hawkes_pymc.inference.density import Density, flat_prior
 from hawkes_pymc.inference.modes import climb
@@ -27,9 +26,10 @@ from hawkes_pymc.results.posterior import Posterior
 from hawkes_pymc.sweeps import guides
 from hawkes_pymc.sweeps.jumps import LatentMoves
 from hawkes_pymc.sweeps.sweep import PARENTS
+from hawkes_pymc.sweeps.times import TRUE_TIMES, TrueTimes
 from hawkes_pymc.timeline import BACKGROUND
 
-_LATENT = ("jumps", "shock_times", "shock_sequences", "shock_jumps")
+_LATENT = ("jumps", "shock_times", "shock_sequences", "shock_jumps", TRUE_TIMES)
 _RATES = ("shock_intensity", "baseline", "baseline_level")
 _ACCEPTANCE, _MOST_LEAPS = 0.8, 16
 #: The curvature is capped as in `modes`, at this precision.
@@ -42,7 +42,8 @@ Conditional = Callable[[Floats], tuple[float, Floats, Floats]]
 class _Given(Density):
     """This is the parameters' density, given what `guides` holds of the latent variables.
 
-    It also gives the process's parameters at a point, as the gradient in a last block that stays 0.
+    Where the times are latent, the likelihood's tables are held too. It also gives the process's
+    parameters at a point, as the gradient in a last block that stays 0.
     """
 
     def __init__(self, built: Built, held: Draw, progressbar: bool) -> None:
@@ -53,14 +54,12 @@ class _Given(Density):
         return [x for x in super()._free() if x not in self.built.latents.values()]
 
     def _stand_ins(self, plain: Any) -> list[StandIn]:
-        return []
+        return [] if self.built.process.is_hybrid else super()._stand_ins(plain)
 
-    def _observed(self, values: Draw, table: Any) -> tuple[Draw, list[Any]]:
+    def _observed(self, values: Draw) -> tuple[Draw, list[Any]]:
         built, m = self.built, len(self.built.data.type_names)
-        values = {name: x for name, x in values.items() if name not in built.latents}
-        latent, density = guides.made(
-            built.process, dist_of(built.observed).tensors(values, table), self._held, pt
-        )
+        values = {k: self._held.get(k, x) for k, x in values.items() if k not in built.latents}
+        latent, density = guides.made(built.process, values, self._held, pt)
         self.shapes = {
             p.name: p.shape(m) for p in built.process.parameters if p.name in built.parameters
         }
@@ -98,16 +97,21 @@ class HybridSweep:
     def __init__(self, request: Request, tune: int) -> None:
         self.request, self.tune, built = request, tune, request.built
         self.process, self.moves = built.process, LatentMoves(built.process, built.data)
-        self.rest = guides.at_rest(self.process, self.moves.tables)
+        self.times = TrueTimes(self.process, built.data) if request.moves_times else None
+        self.rest = guides.at_rest(self.process, self.moves.tables) | self._tables(self.moves)
         self.density = _Given(built, self.rest, request.progressbar)
         self.size = max(len(built.data._record.rows), self.process.latent_size(built.data))
         self.fixed = self.process.fixed
         # These move with the shocks, if nothing but their own prior and the events bears on them.
         own = self.process._jumps
-        is_level = len(built.data.type_names) == 1 and (own.is_factor or not own.is_random)
-        names = (
+        is_level = len(built.data.type_names) == 1 and (
+            not own or own.is_factor or not own.is_random
+        )
+        names: tuple[str, ...] = (
             () if built.own or not self.process.outside else (*_RATES, *["branching"] * is_level)
         )
+        # And this moves with rounded times, if it only sets the scale of the lags.
+        names += ("decay",) * bool(self.times and not built.own and self.process.has_free_scale)
         plain = {k: x for k, x in built.sampled.items() if k in names}
         self.places = {
             k: self.density.place_of(x)
@@ -116,6 +120,10 @@ class HybridSweep:
         }
         self.priors = {name: built.priors[name] for name in self.places}
         self.tables = {name: prior.table() for name, prior in self.priors.items()}
+
+    def _tables(self, moves: LatentMoves) -> Draw:
+        """Give the tables that the density holds, which are none unless the times move."""
+        return {k: np.asarray(x, float) for k, x in moves.of_data.items()} if self.times else {}
 
     @property
     def cost(self) -> float:
@@ -151,7 +159,9 @@ class HybridSweep:
             point = best + np.clip(_root(precision) @ rng.normal(size=len(best)) * 2, -0.5, 0.5)
             point = point if target(point)[0] > -np.inf else best
             tuning = {"sweeps": 0, "step": 0.5, "precision": precision, "root": _root(precision)}
-            states.append({"point": point, **tuning, **self._draw(target(point)[2], held)})
+            drawn = self._draw(target(point)[2], held, self.moves)
+            drawn |= {TRUE_TIMES: events._record.rows.times} if self.times else {}
+            states.append({"point": point, **tuning, **drawn})
         return states
 
     def _with_first_shocks(self) -> Draw:
@@ -164,9 +174,9 @@ class HybridSweep:
             held[name] = np.append(held[name], more.get(name, 0 * times))
         return held
 
-    def _draw(self, parameters: Floats, held: Draw) -> Draw:
+    def _draw(self, parameters: Floats, held: Draw, moves: LatentMoves) -> Draw:
         named = self.density.named(parameters)
-        values = self.fixed | named | self.moves.tables
+        values = self.fixed | named | moves.tables
         found = guides.made(self.process, values, held, np)[0]
         if shocks := self.process.outside:
             found["shock_jumps"] = shocks.columns(values | found, np)[2]
@@ -174,29 +184,64 @@ class HybridSweep:
 
     def run(self, state: Draw, rng: np.random.Generator) -> dict[str, float]:
         """Replace the state's entries, and return some statistics."""
-        process, events, found = self.process, self.request.events, {}
+        if not self.times:
+            return self._sweep(state, self.moves, rng)
+        own, events, order = self.times.revealed(state)
+        found = self._sweep(own, LatentMoves(self.process, events), rng)
+        times = self._rescaled(own, events, rng)
+        draw = self.fixed | own["parameters"] | self.latent(own)
+        own[TRUE_TIMES] = self.times.moved(draw, events, times, own[PARENTS], rng)
+        state |= own | self.times.restored(own, order)
+        return found
+
+    def _rescaled(self, state: Draw, events: Any, rng: np.random.Generator) -> Floats:
+        """Move the decay together with the times, if it can be, and give those."""
+        times, point, old = events._record.rows.times, state["point"].copy(), state["parameters"]
+        if not (self.times and "decay" in self.places):
+            return times
+        place, table = self.places["decay"], self.tables["decay"]
+        found = self.times.rescaled(
+            self.fixed | old, events, state[PARENTS], point[place], table, rng
+        )
+        if found is None:
+            return times
+        point[place] = found[0]
+        new = old | {
+            "decay": priors.constrain(point[None, place], table).reshape(old["decay"].shape)
+        }
+        if self.process._baseline.is_random:  # its stand-in follows a decay that is not brief
+            made = self.density.named(self.density.conditional(self.rest)(point)[2])
+            if not all(
+                np.allclose(made[k], new[k], 1e-9, 1e-9 * np.abs(new[k]).max()) for k in new
+            ):
+                return times
+        state |= {"point": point, "parameters": new}
+        return found[1]
+
+    def _sweep(self, state: Draw, moves: LatentMoves, rng: np.random.Generator) -> dict[str, float]:
+        process, events, found = self.process, moves.events, {}
         draw, point = self.fixed | state["parameters"] | self.latent(state), state["point"].copy()
         if process.unknown - {"jumps"}:
             levels = {
                 k: priors.constrain(point[None, x], self.tables[k]) for k, x in self.places.items()
             }
             levels = {k: x.reshape(self.priors[k].shape) for k, x in levels.items()}
-            changes, _ = self.moves.shocks(draw | levels, self.priors, rng)
+            changes, _ = moves.shocks(draw | levels, self.priors, rng)
             for name in self.places.keys() & changes.keys():
                 point[self.places[name]] = priors.unconstrain(
                     changes[name].ravel(), self.tables[name]
                 )
             draw, found = draw | changes, {"n_shocks": len(changes["shock_times"])}
-        held = guides.guided(process, draw | self.moves.tables, rng)
+        held = guides.guided(process, draw | moves.tables, rng)
         state["point"], parameters, statistics = self._leap(
-            self.density.conditional(held), point, state, rng
+            self.density.conditional(held | self._tables(moves)), point, state, rng
         )
-        state |= self._draw(parameters, held)
+        state |= self._draw(parameters, held, moves)
         draw = self.fixed | state["parameters"] | self.latent(state)
         parents = process.draw_parents(draw, events, rng)
         if process.unseen_jumps:
-            changes, parents = self.moves.swaps(draw, parents, rng)
-            state |= self.moves.jumps(draw | changes, parents, rng)
+            changes, parents = moves.swaps(draw, parents, rng)
+            state |= moves.jumps(draw | changes, parents, rng)
         state[PARENTS] = parents
         return (
             found

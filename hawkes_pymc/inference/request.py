@@ -22,6 +22,7 @@ class Request(NamedTuple):
     store_parents: bool = False
     progressbar: bool = False
     checkpoint: Checkpoint = Checkpoint()
+    moves_times: bool = False
 
     @property
     def process(self) -> Any:

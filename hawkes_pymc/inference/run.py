@@ -20,6 +20,7 @@ from hawkes_pymc.inference.gibbs import Chains
 from hawkes_pymc.inference.hybrid import HybridSweep
 from hawkes_pymc.inference.nuts import Effort, Launch, relaunch, run_nuts
 from hawkes_pymc.inference.request import Outcome, Request
+from hawkes_pymc.inference.rounded import with_rounding
 from hawkes_pymc.inference.search import Search, contrast, on_boundary, refuse_start
 from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Prior
@@ -33,6 +34,8 @@ from hawkes_pymc.results.posterior import Posterior, require_count
 from hawkes_pymc.results.run import Run, named_seed
 
 DRAWS, TUNE, GIBBS_TUNE = 1000, 300, 500
+#: The draws and the tuning steps where only the times are latent, which mostly mix at once.
+ROUNDED_RUN = 500, 200
 #: Small samples have cheap gradients and skewed posteriors, so they get smaller steps.
 SMALL_SAMPLE, ACCEPT_SMALL, ACCEPT_LARGE = 2000, 0.93, 0.8
 #: Draws, tuning steps and target acceptance of the runs that follow one that did not converge.
@@ -46,10 +49,11 @@ GIBBS_PATIENCE = 4e9
 
 def fitted(request: Request, seed: Seed, path: PathLike | None = None) -> Fit:
     """Check the request, and fit by the method that it asks for."""
+    request = with_rounding(request)
     _require_feasible(request)
     methods = {"nuts": _nuts, "gibbs": _gibbs, "laplace": _laplace, "em": _em}
     method = methods.get(request.method, _optimum)
-    if request.method == "gibbs" and not has_sweep(request.built):
+    if request.method == "gibbs" and not (request.moves_times or has_sweep(request.built)):
         method = _in_pymc
     began, given, seed = time.perf_counter(), seed, named_seed(seed)
     job = None if path is None else job_of(request, None if given is None else seed)
@@ -214,8 +218,10 @@ def _swept(request: Request, rng: np.random.Generator) -> tuple[Any, list[Draw],
 
 
 def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
-    tune, show = request.tune or GIBBS_TUNE, request.progressbar
-    if request.process.is_hybrid:
+    is_brief = request.moves_times and not request.process.is_hybrid
+    draws, tune = ROUNDED_RUN if is_brief else (DRAWS, GIBBS_TUNE)
+    draws, tune, show = request.draws or draws, request.tune or tune, request.progressbar
+    if request.process.is_hybrid or request.moves_times:
         sweep: Any = HybridSweep(request, tune)
         with waiting("Searching for a start", show):
             starts, search = sweep.starts(request.chains, rng), None
@@ -227,7 +233,7 @@ def _gibbs(request: Request, rng: np.random.Generator) -> Outcome:
     saved = request.checkpoint.state.get("sweeps", {"thin": 1, "is_warm": False})
     if not saved["is_warm"]:
         runner.sample(tune, 1, [], "Warming up", show)
-    draws, thin = request.draws or DRAWS, saved["thin"]
+    thin = saved["thin"]
     most = GIBBS_PATIENCE / (request.chains * draws * (sweep.cost + 5000))
     while True:
         label = f"Sweeping ({draws * thin:,} in each chain)"

@@ -13,6 +13,7 @@ import numpy as np
 
 from hawkes_pymc.arrays import Draw
 from hawkes_pymc.core.kernels import codes, erlang, exponentials, gamma, histogram, omori
+from hawkes_pymc.data.rounding import is_placed, usual_width
 from hawkes_pymc.errors import InputError, NotSupported
 from hawkes_pymc.parts import learnt_bins, shares
 from hawkes_pymc.parts.excitation import ALONE, column
@@ -307,6 +308,8 @@ class MultiScale(Kernel):
         longest = longest if self.longest is None else data._duration(self.longest, "longest")
         if self.shortest is None:
             shortest = np.quantile(gaps[gaps > 0], 0.005) if (gaps > 0).any() else longest
+            # Rounded times cannot tell apart the scales that lie far within their intervals.
+            shortest = max(shortest, usual_width(data) / 20) if is_placed(data) else shortest
             shortest = np.clip(shortest, longest / 3**24, longest / 3)
         else:
             shortest = data._duration(self.shortest, "shortest")

@@ -13,6 +13,7 @@ from scipy.special import gammaincinv
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.rounding import is_placed, is_smooth, usual_width
 
 _STABLE = 0.95
 
@@ -33,6 +34,8 @@ class Scales(NamedTuple):
         gaps = np.diff(rows.times)[np.diff(rows.sequences) == 0]
         typical = min(events.duration / max(len(events), 1), long)
         short = float(np.quantile(gaps[gaps > 0], 0.05)) if (gaps > 0).any() else typical
+        if is_placed(events) and not is_smooth(events):  # any lag within an interval may be meant
+            short = min(short, usual_width(events) / 100)
         return cls(counts / events.duration, min(short, typical / 10), typical, long)
 
     @classmethod

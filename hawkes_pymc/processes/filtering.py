@@ -55,7 +55,7 @@ def _pool(law: Floats) -> tuple[Floats, Floats]:
     return np.maximum(np.exp(x) * law[1] / law[2], jump_laws.SMALLEST), weights / weights.mean()
 
 
-def _exponentials(kernel: str, values: Floats, span: float) -> Floats | None:
+def as_exponentials(kernel: str, values: Floats, span: float) -> Floats | None:
     """Give the decays and the heights of a kernel that is a sum of exponentials, or else None."""
     if kernel == exponentials.__name__:
         decays, weights = values.reshape(2, -1)
@@ -79,7 +79,7 @@ def _kernels(events: Excitation, shocks: Excitation | None, timeline: Floats) ->
     for own in filter(None, (events, shocks)):
         count = len(own.table)
         sources = [m] if own is shocks else range(m) if count > m else [-1]
-        found = [_exponentials(own.kernel, values, span) for values in own.table]
+        found = [as_exponentials(own.kernel, values, span) for values in own.table]
         for s, k in ((s, k) for s in sources for k in range(m)):
             if (mixture := found[(s * m + k) % count]) is None:
                 tabled[s, k] = own, (s * m + k) % count

@@ -29,11 +29,10 @@ from hawkes_pymc.parts.shocks import (
     KNOWN_SHARE,
     NO_SHOCKS,
     SHOCK_KERNELS,
-    Shocks,
     with_shock_rows,
 )
 from hawkes_pymc.processes.filtering import Filter
-from hawkes_pymc.processes.linear import LinearProcess
+from hawkes_pymc.processes.linear import LinearProcess, row_ages
 from hawkes_pymc.processes.plain_fits import plain_fits
 from hawkes_pymc.processes.process import FAINT, Process
 from hawkes_pymc.processes.stationary import EventMoments, Moments
@@ -57,10 +56,6 @@ class JumpProcess(LinearProcess):
     """
 
     latent_names = ("jumps", "shock_jumps")
-    _jumps: RandomJumps | None = None
-    _shocks: Shocks | None = None
-    #: Whether the marks are the jumps, which are then no latent variables.
-    _sees_jumps = False
 
     # What it holds.
 
@@ -76,30 +71,6 @@ class JumpProcess(LinearProcess):
         self.curves += ("jumps",) * ("jumps" in unknown) + ("shocks",) * ("shock_times" in unknown)
 
     @property
-    def unseen_jumps(self) -> RandomJumps | None:
-        """These are the events' jumps, if they are latent."""
-        return (
-            self._jumps if self._jumps and self._jumps.is_random and not self._sees_jumps else None
-        )
-
-    @property
-    def outside(self) -> Shocks | None:
-        """These are the shocks, if any can come."""
-        return self._shocks if self._shocks and self._shocks.can_come else None
-
-    @property
-    def random_jumps(self) -> list[RandomJumps]:
-        """These are the latent jumps, of the events and of the shocks."""
-        found = self.unseen_jumps, self.outside and self.outside.jumps
-        return [own for own in found if own and own.is_random]
-
-    @property
-    def unknown(self) -> set[str]:
-        """These name what the events leave unknown."""
-        is_hidden = bool(self._shocks and self._shocks.are_hidden)
-        return {own.name for own in self.random_jumps} | {*["shock_times"] * is_hidden}
-
-    @property
     def parts(self) -> dict[Role, Any]:
         shocks = self._shocks
         found = {own.role: own.law for own in (self._jumps, shocks and shocks.jumps) if own}
@@ -108,6 +79,14 @@ class JumpProcess(LinearProcess):
             | found
             | ({SHOCK_KERNELS: shocks.kernel} if shocks and shocks.kernel else {})
         )
+
+    @property
+    def against_latent_times(self) -> str:
+        if self._jumps and self._jumps.is_path:
+            return "jumps on a path"
+        if not all(own.is_known for own in self.random_jumps):
+            return "your own law of jumps"
+        return super().against_latent_times
 
     def _initial(self, values: Draw) -> Initial | None:
         """Give any initial excitation that counts as a part of the baseline."""
@@ -398,6 +377,23 @@ class JumpProcess(LinearProcess):
     def immigration_rates(self, draw: Draw, events: Events) -> Floats:
         rates, own = super().immigration_rates(draw, events), self._initial(draw)
         return np.maximum(rates + own.rates(_ages(events), events.types, np), 0) if own else rates
+
+    def parentless_rates(self, draw: Draw, events: Events) -> Floats:
+        rates, own = super().parentless_rates(draw, events), self._initial(draw)
+        if own:
+            rates = np.maximum(rates + own.at(row_ages(events)), 0)
+        if not (shocks := self.outside):
+            return rates
+        values, timeline = draw | self.constants(), events._timeline.copy()
+        values |= {} if "shock_times" in draw else shocks.tables(events)
+        is_scored, more = timeline[tl.ROLE] == tl.SCORED, np.zeros((len(events._record.rows), 1))
+        more = more.repeat(len(events.type_names), axis=1)
+        for k, column in enumerate(more.T):
+            timeline[tl.TYPE, is_scored] = k
+            column[events._record.scored] = self._shock_terms(values | {"timeline": timeline}, np)[
+                0
+            ]
+        return rates + more
 
     def shock_rates(self, draw: Draw, events: Events) -> Floats | None:
         if not (shocks := self.outside):

@@ -20,9 +20,13 @@ from hawkes_pymc.data.window import Spans, Window
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.lazy import ops, pt, python_ops
 from hawkes_pymc.parts.excitation import Excitation, by_target
+from hawkes_pymc.parts.initial import Initial
+from hawkes_pymc.parts.kernels import Exponential
 from hawkes_pymc.parts.pooling import Pooling
 from hawkes_pymc.parts.protocol import Attribution, Path, Simulation
+from hawkes_pymc.parts.random_jumps import RandomJumps
 from hawkes_pymc.parts.recovery import Recovery
+from hawkes_pymc.parts.shocks import Shocks
 from hawkes_pymc.parts.sizes import Jumps
 from hawkes_pymc.processes.continuous import EventProcess
 from hawkes_pymc.processes.process import FAINT
@@ -46,6 +50,53 @@ class LinearProcess(EventProcess):
     #: Whether Poisson immigrants and `size_moments` describe all of the process.
     has_moments = True
     _recovery: Recovery | None = None
+    _jumps: RandomJumps | None = None
+    _shocks: Shocks | None = None
+    #: Whether the marks are the jumps, which are then no latent variables.
+    _sees_jumps = False
+
+    @property
+    def unseen_jumps(self) -> RandomJumps | None:
+        """These are the events' jumps, if they are latent."""
+        return (
+            self._jumps if self._jumps and self._jumps.is_random and not self._sees_jumps else None
+        )
+
+    @property
+    def outside(self) -> Shocks | None:
+        """These are the shocks, if any can come."""
+        return self._shocks if self._shocks and self._shocks.can_come else None
+
+    @property
+    def random_jumps(self) -> list[RandomJumps]:
+        """These are the latent jumps, of the events and of the shocks."""
+        found = self.unseen_jumps, self.outside and self.outside.jumps
+        return [own for own in found if own and own.is_random]
+
+    @property
+    def unknown(self) -> set[str]:
+        """These name what the events leave unknown."""
+        is_hidden = bool(self._shocks and self._shocks.are_hidden)
+        return {own.name for own in self.random_jumps} | {*["shock_times"] * is_hidden}
+
+    @property
+    def against_latent_times(self) -> str:
+        causes = {
+            "places": self.has_locations,
+            "`recovery`": self._recovery,
+            "`pooling`": any(isinstance(feature, Pooling) for feature in self.features),
+            "`branching_changes`": self.factors,
+            "a Histogram that learns its edges": self._kernel.is_learnt,
+            "a latent date": any(p.is_time for p in self.parameters),
+            "edges that are on or off": not ("nuts" in self.methods or self.is_hybrid),
+        }
+        return next((name for name, is_there in causes.items() if is_there), "")
+
+    @property
+    def has_free_scale(self) -> bool:
+        """Whether the kernel is one exponential, whose `decay` leaves the branching as it is."""
+        is_plain = type(self._kernel) is Exponential and not (self._jumps or self.is_hybrid)
+        return is_plain and not np.any(self.settings.get("initial", 0) != 0)
 
     def _take_recovery(self, recovery: Recovery | None, rival: str = "") -> Recovery | None:
         """`rival` names a part of the process that recovery does not go with, if there is one."""
@@ -211,6 +262,15 @@ class LinearProcess(EventProcess):
         """Give the baseline at each scored event."""
         return self.profile(draw, events._window, events).at(events.times, events.types)
 
+    def parentless_rates(self, draw: Draw, events: Events) -> Floats:
+        """Give each type's rate with no parent event, at every event or in one row for all."""
+        profile, own = self.profile(draw, events._window, events), self.at(draw)
+        rates = profile.rates(events._record.rows.times[: None if self._baseline.varies else 1])
+        if own.initial is None or not own.initial.any():
+            return rates
+        ones = np.ones((own.n_types,) * 2)
+        return rates + Initial(own.initial * ones, own.decay * ones).at(row_ages(events))
+
     def shock_rates(self, draw: Draw, events: Events) -> Floats | None:
         """Give what shocks add at each scored event, if there can be any."""
         return None
@@ -327,3 +387,9 @@ def _log_lags(kernel: str, events: Events, block: Floats, parents: Ints) -> floa
         return -np.inf
     pairs = rows.types[ids] * len(events.type_names) + events.types[is_child]
     return core.log_densities(table, pairs % len(table), lags).sum()
+
+
+def row_ages(events: Events) -> Floats:
+    """Give the time since the start at every event, which is 0 for any that came before."""
+    rows = events._record.rows
+    return np.maximum(rows.times - events._window.anchors[rows.sequences], 0)

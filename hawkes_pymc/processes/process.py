@@ -353,6 +353,11 @@ class Process(Settings, ABC):
         return lambda draw: self.log_density(draw, events)
 
     @property
+    def against_latent_times(self) -> str:
+        """This names whatever keeps it from sampling rounded times, if anything does."""
+        return "events that can inhibit"
+
+    @property
     def is_skewed(self) -> bool:
         """Whether the posterior stays far from normal, however much data there is."""
         return self._baseline.is_random

@@ -97,6 +97,10 @@ class RenewalIntensity(LinearProcess):
         count = 4 if isinstance(self.settings["decay"], Prior) else 1
         return [start | {"decay": 1 / lag} for lag in scales.ladder(count)]
 
+    @property
+    def against_latent_times(self) -> str:
+        return "immigrants that renew"
+
     def tables(self, events: Events) -> Draw:
         return {"timeline": _watched(events)}
 

@@ -77,6 +77,10 @@ class SizedIntensity(HawkesIntensity):
 
         return events._memo(self, find, "sizes")
 
+    @property
+    def against_latent_times(self) -> str:
+        return "`sizes`"
+
     def revealed(self, draw: Draw, events: Events, rng: np.random.Generator) -> Events:
         (places, groups), rows, sizes = self._places(events), events._record.rows, draw["sizes"]
         marks = sizes[places]

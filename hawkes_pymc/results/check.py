@@ -76,14 +76,13 @@ class Check:
 
     def __init__(self, posterior: Posterior, draws: int | None, seed: Seed) -> None:
         posterior = posterior.revealing() if posterior.process.needs_latent else posterior
-        self._posterior = posterior
+        posterior = self._posterior = posterior.with_times(posterior.events)
         self._rng = np.random.default_rng(seed)
         events = self.events = posterior.events
         kinds, types = len(events.type_names), events._term_types
         if not len(types):
             raise InputError("There are no scored events to check.")
         indices = posterior.affordable(draws, len(types))
-        members = [np.flatnonzero(types == k) if kinds > 1 else slice(None) for k in range(kinds)]
         self._sizes = np.bincount(types, minlength=kinds)
         self._ranks = [
             np.unique(np.linspace(0, n - 1, min(n, _QUANTILES)).astype(int)) for n in self._sizes
@@ -93,9 +92,11 @@ class Check:
         self._correlations = np.full((len(indices), kinds, LAGS), np.nan)
         self.pvalues, distances = np.empty(len(indices)), np.empty(len(indices))
         for i, draw in enumerate(posterior.each(indices, "Checking")):
-            uniform = -np.expm1(-posterior.process.predictive(draw, events, self._rng).gaps)
+            draw, seen = posterior.at_times(draw, events)
+            uniform = -np.expm1(-posterior.process.predictive(draw, seen, self._rng).gaps)
+            types = seen.types if posterior.has_true_times else types
             for k in np.flatnonzero(self._sizes):
-                own = uniform[members[k]]
+                own = uniform[types == k] if kinds > 1 else uniform
                 ordered = np.sort(own)
                 self._by_type[i, k] = uniformity_pvalue(ordered)
                 self._correlations[i, k] = autocorrelations(own)
@@ -171,9 +172,9 @@ class Check:
         `size` is its share of the residuals less the expected 5%. For a type it is the KS distance.
         Otherwise it is the sd of the mean residual between groups, on a scale from 0 to 1.
         """
-        draw, rng = self._posterior.draw(self._typical), np.random.default_rng(0)
-        gaps = self._posterior.process.predictive(draw, self.events, rng).gaps
-        return misfit.misfit_table(-np.expm1(-gaps), self.events)
+        draw, events = self._posterior.at_times(self._posterior.draw(self._typical), self.events)
+        gaps = self._posterior.process.predictive(draw, events, np.random.default_rng(0)).gaps
+        return misfit.misfit_table(-np.expm1(-gaps), events)
 
     @cached_property
     def _drift(self) -> list[str]:

@@ -90,7 +90,8 @@ def survival(posterior: Posterior, index: int) -> Survival | None:
 def _has_signs(posterior: Posterior, index: int) -> bool:
     """A slow kernel hides a drift from the residuals, and a fast one leaves it in them."""
     process: Any = posterior.process
-    events, draw, rng = posterior.events, posterior.draw(index), np.random.default_rng(0)
+    draw, events = posterior.at_times(posterior.draw(index), posterior.events)
+    rng = np.random.default_rng(0)
     parents = process.draw_parents(draw, events, rng)
     lags = (events.times - events._record.rows.times[np.maximum(parents, 0)]) * (parents >= 0)
     slow = max(events._window.length / 400, 5 * events.duration / len(events))

@@ -57,7 +57,8 @@ class FinalSize(Totals):
             shared_out(ending or sources, count), "Forecasting", count * len(history) > 1e8
         )
         for i, ((posterior, past), at) in enumerate(each):
-            found = posterior.process.descendants(posterior.draw(at), past, rng, self.max_events)
+            known = posterior.at_times(posterior.draw(at), past)
+            found = posterior.process.descendants(*known, rng, self.max_events)
             more[i], self.counts_by_type[i] = found.sum(axis=1), found.sum(axis=0)
         self._passed, self.counts = more > self.max_events, more.sum(axis=1)
         self.sizes, self.explosive = self._seen + more, self._passed.sum(axis=1) > 0

@@ -15,6 +15,7 @@ from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.cards import card
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.rounding import recorded
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.files import PathLike, require_free
 from hawkes_pymc.parts.priors import Symbolic
@@ -71,7 +72,7 @@ class Fit:
 
     def __init__(self, posterior: Posterior, run: Run, stored: dict[str, Any]) -> None:
         self.model: Any = posterior.model
-        self.events = posterior.events
+        self.events = recorded(posterior.events)
         self._posterior, self._run, self._stored = posterior, run, stored
         #: The fits that tied with this one in `hp.fit`, and share its forecasts' paths.
         self._rivals: list[Fit] = []
@@ -157,7 +158,7 @@ class Fit:
         found += self._posterior.process.cautions(
             self._posterior.values | self._derived, self.events
         )
-        found += time_scales.slow_rungs(self._posterior)
+        found += time_scales.slow_rungs(self._posterior) + time_scales.unresolved(self._posterior)
         found += [
             f"A {rival.model._title} that forecasts mix in did not converge."
             for rival in self._rivals
@@ -924,7 +925,7 @@ class Fit:
         for name in _MADE_AGAIN - set(self._stored):
             kept.pop(name, None)
         return storage.Stored(
-            kept, self.events, self._posterior.process.to_json(), asdict(self._run)
+            kept, self._posterior.events, self._posterior.process.to_json(), asdict(self._run)
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.data.columns import as_numbers
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.rounding import recorded
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.files import PathLike, atomically
 from hawkes_pymc.lazy import Lazy
@@ -143,6 +144,7 @@ class Forecast(Totals):
         (posterior, history), at = self._draws[index]
         process: Any = posterior.process
         draw, rng = posterior.draw(at), np.random.default_rng([self._entropy, index])
+        draw, history = posterior.at_times(draw, history)
         run = Simulation(self._stage._window, rng, self.max_events, True)
         draw = process.followed(draw, history, rng, run.window.ends.max())
         path = process.advance(draw, history, run)
@@ -151,7 +153,7 @@ class Forecast(Totals):
         return path, {name: draw[name] for name in process.settings}
 
     def _path(self, index: int) -> Events:
-        stage = following(self._draws[index][0].history, self._stage._window)
+        stage = following(recorded(self._draws[index][0].history), self._stage._window)
         return filled(stage, *self._simulate(index))
 
     def p_magnitude(self, magnitude: float) -> float:

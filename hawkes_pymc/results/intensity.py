@@ -27,7 +27,7 @@ class IntensityBand(NamedTuple):
 
 def intensity_band(posterior: Posterior) -> IntensityBand:
     """Compute the intensity and compensator of the busiest sequence, for up to 60 draws."""
-    events = posterior.events
+    posterior, events = posterior.with_times(posterior.events), posterior.events
     sequence = int(np.bincount(events.sequences, minlength=1).argmax())
     start, end = events._window.starts[sequence], events._window.ends[sequence]
     own = events.times[events.sequences == sequence]
@@ -37,7 +37,8 @@ def intensity_band(posterior: Posterior) -> IntensityBand:
         np.clip(np.append(np.linspace(start, end, 600), peaks), np.nextafter(start, end), end)
     )
     draws = posterior.each(posterior.spread(min(len(posterior), 60)))
-    curves = np.array([posterior.process.rates(d, events, times, sequence) for d in draws]).sum(3)
+    each = (posterior.at_times(draw, events) for draw in draws)
+    curves = np.array([posterior.process.rates(*x, times, sequence) for x in each]).sum(3)
     return IntensityBand(events, sequence, times, curves[:, 0], curves[:, 1])
 
 
@@ -45,6 +46,7 @@ def intensity_draws(
     posterior: Posterior, past: Any, at: Any, sequence: Any, draws: int | None
 ) -> xr.DataArray:
     """Make the result of `Fit.intensity`, given data that the fit has adopted."""
+    posterior = posterior.with_times(past)
     process: Any = posterior.process
     chosen, rng = posterior.each(posterior.affordable(draws, len(past))), np.random.default_rng(0)
     times = np.ravel(past._clock.instants(at, "at"))
@@ -54,7 +56,7 @@ def intensity_draws(
             raise InputError(f"sequence must be one of the {len(names):,} in `sequence_names`.")
         index = names.index(sequence) if sequence in names else 0
         chosen = (process.followed(draw, past, rng, times.max(initial=0)) for draw in chosen)
-        rates = [process.rates(draw, past, times, index)[0] for draw in chosen]
+        rates = [process.rates(*posterior.at_times(draw, past), times, index)[0] for draw in chosen]
     else:
         places = [past._record.grid.position(time, "at") for time in np.ravel(at)]
         rows = np.floor(np.array(places) + SLACK).astype(np.int64) - past._record.n_history

@@ -18,7 +18,14 @@ from hawkes_pymc.data.window import Window
 
 _LISTS = ("type_names", "notes", "warnings")
 _GRID = ("n_history", "first", "width", "calendar", "history_is_given")
-_OF_EVENTS = ("ties", "is_geographic", "completeness_column", "is_catalogue", "min_magnitude")
+_OF_EVENTS = (
+    "ties",
+    "resolution",
+    "is_geographic",
+    "completeness_column",
+    "is_catalogue",
+    "min_magnitude",
+)
 
 
 def packed_events(events: Events) -> xr.Dataset:

@@ -1,17 +1,20 @@
 """Work out which events triggered which, as probabilities or as drawn family trees."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.arrays import Ints
+from hawkes_pymc.arrays import Draw, Ints
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.rounding import recorded
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.parts.protocol import Attribution
 from hawkes_pymc.results import style
 from hawkes_pymc.results.posterior import Posterior
-from hawkes_pymc.timeline import SHOCK
+from hawkes_pymc.sweeps.sweep import PARENTS
+from hawkes_pymc.timeline import BACKGROUND, SHOCK
 
 
 class Forest(NamedTuple):
@@ -41,8 +44,36 @@ def attribute(posterior: Posterior, draws: int | None) -> Attribution:
         posterior = posterior.revealing()
         draws = draws or len(posterior)
     indices = posterior.affordable(draws, len(posterior.events))
+    if posterior.has_true_times:
+        return _tallied(posterior, indices)
     return posterior.process.attribution(
         posterior.each(indices, "Attributing"), posterior.centre(), posterior.events
+    )
+
+
+def _drawn(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Ints:
+    """Draw the parents of the events in the posterior's own order."""
+    if not posterior.has_true_times:
+        return posterior.process.draw_parents(draw, posterior.events, rng)
+    draw, events, order = posterior.true_times.revealed(draw)
+    parents = posterior.process.draw_parents(draw, events, rng)
+    return posterior.true_times.restored({PARENTS: parents}, order)[PARENTS]
+
+
+def _tallied(posterior: Posterior, indices: Ints) -> Attribution:
+    """Count drawn parents, since which events come earlier differs from one draw to the next."""
+    rng, n = np.random.default_rng(0), len(posterior.events)
+    drawn = np.sort([_drawn(posterior, x, rng) for x in posterior.each(indices, "Attributing")], 0)
+    likeliest, runs, longest = np.full(n, -1), np.zeros(n), np.zeros(n)
+    for before, parents in pairwise([drawn[0], *drawn]):
+        runs = np.where(parents == before, runs + 1, 1) * (parents >= 0)
+        likeliest, longest = np.where(runs > longest, parents, likeliest), np.maximum(runs, longest)
+    has_shocks = getattr(posterior.process, "outside", None)
+    return Attribution(
+        np.mean(drawn == BACKGROUND, axis=0),
+        likeliest[:, None],
+        longest[:, None] / len(drawn),
+        np.mean(drawn <= SHOCK, axis=0) if has_shocks else None,
     )
 
 
@@ -72,10 +103,8 @@ def draw_forest(posterior: Posterior, rng: np.random.Generator) -> Forest:
     Taking each event's likeliest parent instead would chain whole years into one tree.
     """
     _require_parents(posterior)
-    events, posterior = posterior.events, posterior.revealing()
-    parents = posterior.process.draw_parents(
-        posterior.draw(int(rng.integers(len(posterior)))), events, rng
-    )
+    events, posterior = recorded(posterior.events), posterior.revealing()
+    parents = _drawn(posterior, posterior.draw(int(rng.integers(len(posterior)))), rng)
     parents, scored = np.maximum(parents, SHOCK), np.flatnonzero(events._record.scored)
     ancestors = np.arange(len(events._record.rows))
     ancestors[scored[parents >= 0]] = parents[parents >= 0]

@@ -1,7 +1,7 @@
 """A model, its data and its draws: the input of every analysis."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats, Ints
+from hawkes_pymc.data.rounding import is_placed
 from hawkes_pymc.errors import InputError
 from hawkes_pymc.parts.shared import radii
 from hawkes_pymc.processes.process import Process
+from hawkes_pymc.processes.rounded import log_chances
 from hawkes_pymc.progress import tracked
+from hawkes_pymc.sweeps.times import TRUE_TIMES, TrueTimes
 
 #: Draws x events that an analysis takes on unless told otherwise.
 _BUDGET = 5_000_000
@@ -107,6 +110,41 @@ class Posterior:
         values = {name: value[at] for name, value in self.values.items()} | self.latent.arrays
         chain = {name: value[None] for name, value in values.items()}
         return Posterior(self.model, self.events, chain, (1, len(self.latent.indices)))
+
+    @property
+    def has_true_times(self) -> bool:
+        """Whether the times were rounded, and the true ones were sampled."""
+        return TRUE_TIMES in (self.latent.arrays if self.latent else self.values)
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether its scores come from a particle filter."""
+        return self.process.is_filtered or self.has_true_times
+
+    def log_densities(self, draw: Draw, events: Any, rng: np.random.Generator) -> Floats:
+        """Give each term's log density given the past, with all that is latent summed out."""
+        if self.has_true_times and is_placed(events):
+            return log_chances(self.process, draw, events, rng)
+        return self.process.predictive(draw, events, rng).log_density
+
+    @cached_property
+    def true_times(self) -> TrueTimes:
+        """This puts the events at a draw's own times."""
+        return TrueTimes(self.process, self.events)
+
+    def with_times(self, events: Any) -> "Posterior":
+        """Give draws that hold true times of these events, or this posterior if it needs none."""
+        if not self.has_true_times or not is_placed(events):
+            return self
+        if events is self.events:
+            return self.revealing()
+        indices, rng = self.spread(min(len(self), 100)), np.random.default_rng(0)
+        times = np.array([*TrueTimes(self.process, events).drawn(self.each(indices), rng)])
+        return replace(self, events=events, latent=Latent(indices, {TRUE_TIMES: times})).revealing()
+
+    def at_times(self, draw: Draw, events: Any) -> tuple[Draw, Any]:
+        """Give a draw of `with_times` and its events at its own times, in the order of those."""
+        return self.true_times.revealed(draw)[:2] if TRUE_TIMES in draw else (draw, events)
 
     def draw(self, index: int) -> Draw:
         """Every parameter at one draw, counting through the chains in turn."""
@@ -217,7 +255,11 @@ def shared_out(sources: list[Source], paths: int) -> list[tuple[Source, int]]:
     Latent variables belong to the fitted data, so only a path that continues those gets them.
     """
     sources = [
-        x._replace(posterior=x.posterior.revealing()) if x.history is x.posterior.events else x
+        x._replace(
+            posterior=x.posterior.revealing()
+            if x.history is x.posterior.events
+            else x.posterior.with_times(x.history)
+        )
         for x in sources
     ]
     draws = [source.posterior.spread(paths).tolist() for source in sources]

@@ -16,6 +16,7 @@ from hawkes_pymc.data.alignment import (
 )
 from hawkes_pymc.data.counts import Counts, continuing_counts
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.rounding import is_placed, placed, recorded, unbinned
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.limits import cores
 from hawkes_pymc.results.posterior import Posterior
@@ -32,12 +33,16 @@ def adopted(posterior: Posterior, events: Any) -> Any:
     old = posterior.events
     if isinstance(old, Counts):
         return continuing_counts(require_counts(events), old)
-    return continuing(aligned(posterior, events), old)
+    new = continuing(aligned(posterior, events), recorded(old))
+    return placed(
+        new._with(resolution=new._record.resolution or old._record.resolution), is_placed(old)
+    )
 
 
 def aligned(posterior: Posterior, events: Any) -> Events:
     """Convert new events to the fit's clock and labels."""
     old = posterior.events
+    events = unbinned(events) if isinstance(events, Counts) and is_placed(old) else events
     new = converted(
         posterior.process.prepare(require_events(events), relabel=False),
         old,
@@ -86,19 +91,19 @@ def running_scores(
 
     def running(index: int) -> Floats:
         draw = posterior.draw(index)
-        rng = np.random.default_rng([seed, index]) if process.is_filtered else in_turn
+        rng = np.random.default_rng([seed, index]) if posterior.is_filtered else in_turn
         draw = process.followed(draw, events, rng)
         if part in ("magnitude", "marks"):
             terms = process.log_marks(draw, events)
-        elif part == "time":
+        elif part == "time" and process.has_locations:
             terms = process.temporal(draw, events, rng)
         else:
-            terms = process.predictive(draw, events, rng).log_density
+            terms = posterior.log_densities(draw, events, rng)
         return np.append(0.0, terms.cumsum())[np.minimum(edges, len(terms))]
 
     pool = ThreadPoolExecutor(cores())
     try:
-        rows = (pool.map if process.is_filtered else map)(running, indices.tolist())
+        rows = (pool.map if posterior.is_filtered else map)(running, indices.tolist())
         found = np.array([next(rows) for _ in posterior.counted(indices, "Scoring")])
     finally:
         pool.shutdown(cancel_futures=True)
@@ -142,6 +147,6 @@ def pointwise_log_likelihood(posterior: Posterior, edges: Ints) -> Floats:
     events, rng = posterior.events, np.random.default_rng(0)
     out = np.empty((len(posterior), len(edges)))
     for i, draw in enumerate(posterior.each(np.arange(len(out)), "Log-likelihood")):
-        terms = posterior.process.predictive(draw, events, rng).log_density
+        terms = posterior.log_densities(draw, events, rng)
         out[i] = np.add.reduceat(terms, edges)
     return out.reshape(*posterior.shape, len(edges))

@@ -18,6 +18,7 @@ from scipy.special import expit, log_expit, logsumexp
 from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.joining import joined_events
+from hawkes_pymc.data.rounding import recorded
 from hawkes_pymc.errors import HawkesWarning, InputError
 from hawkes_pymc.progress import waiting
 from hawkes_pymc.results.posterior import Posterior
@@ -100,7 +101,7 @@ class _Piece(NamedTuple):
 
 def accuracy_for(posterior: Posterior, test: Any) -> float:
     """Give the Monte Carlo error to reach. No refit removes the noise of a filter."""
-    return max(ACCURACY, _FILTERED * len(test) ** 0.5 * posterior.process.is_filtered)
+    return max(ACCURACY, _FILTERED * len(test) ** 0.5 * posterior.is_filtered)
 
 
 def held_out_score(
@@ -117,9 +118,9 @@ def held_out_score(
     least = np.clip(50_000_000 // max(size, 1), _FEWEST_DRAWS, _DRAWS)
     count = draws or int(max(1_000_000 // max(size, 1), least))
     process: Any = posterior.process
-    count = (draws or _FEWEST_DRAWS) if process.is_filtered else count
+    count = (draws or _FEWEST_DRAWS) if posterior.is_filtered else count
     accuracy = accuracy_for(posterior, test)
-    edges, rng = _edges(test), np.random.default_rng(seed or 0)
+    edges, rng = _edges(recorded(test)), np.random.default_rng(seed or 0)
     can_refit = (
         bool(method) and process.can_be_fitted and min(count, len(posterior)) >= _FEWEST_DRAWS
     )
@@ -134,7 +135,7 @@ def held_out_score(
         score = Score(terms, float(np.sqrt(sum(x.variance for x in pieces))), edges[:-1])
         if not score.error > accuracy:
             return score
-        may_be_noise = process.is_filtered and (can_refit or not draws)
+        may_be_noise = posterior.is_filtered and (can_refit or not draws)
         if may_be_noise and stages[0].noise(0, end)[-1] > (TOO_ROUGH * accuracy) ** 2:
             return score  # the error is the filter's, and to cut it would take very many refits
         if not can_refit:
@@ -224,7 +225,8 @@ def _variance(logs: Floats) -> float:
 
 def _refit(posterior: Posterior, test: Any, terms: int, method: str, rng: Any) -> Posterior:
     """Sample the model on the fitted data and the first so many terms of the test."""
-    old, is_whole = posterior.events, terms >= len(test._term_types)
+    old, test = recorded(posterior.events), recorded(test)
+    is_whole = terms >= len(test._term_types)
     if isinstance(test, Counts):
         bins = len(test) if is_whole else np.nonzero(np.isfinite(test._scored))[0][terms]
         table = test._record.table[: test._record.n_history + bins]

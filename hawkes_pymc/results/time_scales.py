@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.data.rounding import usual_width
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.results import style
 from hawkes_pymc.results.posterior import Posterior, tails
@@ -133,3 +134,16 @@ def plot_recovery(posterior: Posterior) -> style.Figure:
     if len(names) > 1:
         style.legend(axes)
     return style.finished(figure)
+
+
+def unresolved(posterior: Posterior) -> list[str]:
+    """Warn if rounded times say of a decay only that it is fast."""
+    if not posterior.has_true_times or "decay" not in posterior.values:
+        return []
+    width = usual_width(posterior.events)
+    low, high = np.quantile(posterior.values["decay"], [0.05, 0.95], axis=(0, 1))
+    return [
+        f"Times that are rounded to {posterior.events._clock.show_duration(width)} show only that "
+        "the triggering is faster than about that. How much faster comes from the prior of "
+        '`decay`. If tied rows are one event that was logged several times, read them with ties="merge".'
+    ] * bool(np.any((high > 8 * low) & (high * width > 8) & (low * width > 0.3)))

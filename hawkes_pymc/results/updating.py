@@ -7,8 +7,9 @@ import numpy as np
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.data.counts import Counts
-from hawkes_pymc.data.events import require_settled
+from hawkes_pymc.data.events import Events, require_settled
 from hawkes_pymc.data.joining import joined_counts, joined_events
+from hawkes_pymc.data.rounding import is_placed, placed, recorded
 from hawkes_pymc.results import scores
 from hawkes_pymc.results.diagnostics import Health
 from hawkes_pymc.results.posterior import Posterior
@@ -29,7 +30,7 @@ class Carried(NamedTuple):
 
 def carried_on(posterior: Posterior, data: Any, converged: bool, seed: int) -> Carried:
     """Join the later data to the fitted ones, and reweight the draws where that is sound."""
-    old = posterior.events
+    old = recorded(posterior.events)
     if isinstance(old, Counts):
         whole, added = joined_counts(old, scores.adopted(posterior, data))
     else:
@@ -46,6 +47,8 @@ def carried_on(posterior: Posterior, data: Any, converged: bool, seed: int) -> C
         or process.cost >= _FILTERED
     )
     if len(posterior) == 1 or added is None or new._process is not process or has_latents:
+        return Carried(new, whole)
+    if is_placed(posterior.events) or (isinstance(whole, Events) and is_placed(placed(whole))):
         return Carried(new, whole)
     require_settled(whole)
     moved = _resampled(posterior, process.prepare(added), np.random.default_rng(seed))

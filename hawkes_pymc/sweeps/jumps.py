@@ -24,12 +24,8 @@ class LatentMoves:
     """Each takes a draw of a `JumpProcess` with its latent variables, and gives what changed."""
 
     def __init__(self, process: Any, events: Events) -> None:
-        self.process, self.events, spans = process, events, events._window.spans
-        self.tables = process.tables(events) | process.constants()
-        self.spans = (
-            np.column_stack(spans[1:]),
-            spans.sequences.searchsorted(np.arange(len(events.sequence_names) + 1)),
-        )
+        self.process, self.events, self.of_data = process, events, process.tables(events)
+        self.tables, self.spans = self.of_data | process.constants(), events._window.span_rows
 
     def _exposures(self, draw: Draw) -> Any:
         """Give each event's mean number of observed children for a jump of 1, by target."""

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Seed
+from hawkes_pymc.data import rounding
 from hawkes_pymc.data.alignment import require_events, without_types
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events, require_settled
@@ -160,15 +161,18 @@ def choose(data: Any, show: bool, method: str | None = None) -> Choice:
             note = "The marks have no name, and follow the law of earthquakes' magnitudes."
             data = data._with(notes=(*data.notes, note))
         data = earthquakes.real_entries(data)._with(is_catalogue=True)
-        if earthquakes.is_young_sequence(data):
+        if earthquakes.is_young_sequence(data) and not rounding.is_coarse(rounding.placed(data)):
             return _settled(data, AftershockETAS, "These are the aftershocks of one earthquake.")
         data = without_types(ETAS()._process.suited(data), "they are all earthquakes")
         if len(data) < _FEWEST:
             return _settled(data, ETAS, "These earthquakes are too few to try other models on.")
     require_settled(data)
-    trials = _trials(data, show)
+    # The trials of rounded times take one uniform draw of them, and only the fit samples them.
+    given, data = data, data if isinstance(data, Counts) else rounding.placed(data)
+    is_coarse, data = rounding.is_coarse(data), rounding.blurred(data)
+    trials = _trials(data, show, is_coarse)
     drifting, note = _drifting(trials, data, show, method)
-    trials += [] if drifting else _with_latents(trials, data, show)
+    trials += [] if drifting or is_coarse else _with_latents(trials, data, show)
     rows = _judged(trials, drifting)
     trials += drifting
     chosen = next(i for i, row in enumerate(rows) if row["chosen"])
@@ -191,7 +195,7 @@ def choose(data: Any, show: bool, method: str | None = None) -> Choice:
             ):
                 mixed.append(i)
                 rows[i]["note"] = MIXED_IN
-    return Choice(data, [trials[i].candidate for i in mixed], rows)
+    return Choice(given, [trials[i].candidate for i in mixed], rows)
 
 
 def _settled(data: Events, kind: Any, reason: str) -> Choice:
@@ -229,7 +233,7 @@ def _differ(first: Floats | None, second: Floats | None) -> bool:
     return bool(is_outside and abs(np.log((first[1] + 1) / (second[1] + 1))) > np.log(_APART))
 
 
-def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
+def _trials(data: Events | Counts, show: bool, is_coarse: bool) -> list[_Trial]:
     """Try the first round, and then add parts to those that they might help."""
     parts, trials = _split(data), list[_Trial]()
 
@@ -238,9 +242,13 @@ def _trials(data: Events | Counts, show: bool) -> list[_Trial]:
         return None if found is None or found.terms is None else found.candidate
 
     def attempt(candidate: Candidate) -> None:
-        if all(trial.candidate.label != candidate.label for trial in trials):
-            with waiting(f"Trying {candidate.label}", show):
-                trials.append(_tried(candidate, *parts))
+        if any(trial.candidate.label == candidate.label for trial in trials):
+            return
+        if is_coarse and (cause := candidate.model()._process.against_latent_times):
+            trials.append(_Trial(candidate, note=f"Rounded times do not go with {cause}."))
+            return
+        with waiting(f"Trying {candidate.label}", show):
+            trials.append(_tried(candidate, *parts))
 
     for candidate in shortlist.first_round(data):
         attempt(candidate)

@@ -8,6 +8,7 @@ from scipy import special
 
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.data import rounding
 from hawkes_pymc.data.alignment import require_events
 from hawkes_pymc.data.events import Events, undecided_ties
 from hawkes_pymc.errors import InputError, warn
@@ -234,6 +235,8 @@ def learn_network(
     """
     if message := undecided_ties(require_events(events)):
         raise InputError(message)
+    if rounding.is_coarse(events := rounding.placed(events)):
+        raise rounding.refusal(events, "Only a sampler allows for that, such as that of `Hawkes`.")
     if len(events) < 2:
         raise InputError(f"A network needs events to learn from, but {len(events)} are scored.")
     if score not in ("integral", "paper") or (score == "paper" and threshold is None):

@@ -137,13 +137,12 @@ class Hawkes(Model):
 
     @checks_arguments
     def fit(self, events: Any, *, method: str | None = None, **options: Any) -> "Fit":
-        """Fit the model to event times or, by the method of moments, to counts.
+        """Fit the model to event times or to counts.
 
         Parameters
         ----------
         events : Events or Counts
-            The data. They must be `Counts` of one type for ``method="moments"``, and `Events`
-            otherwise.
+            The data. For ``method="moments"`` they must be `Counts` of one type.
         method : str, optional
             One of the model's `methods`, by default the first. ``"moments"`` needs a plain
             ``Hawkes()``, with no values or priors.

@@ -12,10 +12,11 @@ import numpy as np
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Floats, Seed
 from hawkes_pymc.cards import card
+from hawkes_pymc.data import rounding
 from hawkes_pymc.data.alignment import require_events, with_type_count
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events
-from hawkes_pymc.errors import InputError, NotSupported
+from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.lazy import Lazy, hp, pm, pytensor
 from hawkes_pymc.limits import MAX_TYPES
@@ -122,6 +123,11 @@ class Model:
                 "The number of bins varies, which no `pm.Model` can hold. Use `fit`, or "
                 "give `edges`."
             )
+        if isinstance(built.data, Events) and rounding.is_coarse(rounding.placed(built.data)):
+            warn(
+                "These times are rounded, and `pm.sample` would take them as exact. `fit` and "
+                "`hp.sample` allow for the rounding."
+            )
         return built.pymc
 
     @checks_arguments
@@ -148,17 +154,18 @@ class Model:
         Parameters
         ----------
         events : Events or Counts
-            The data.
+            The data. A model in continuous time takes `Counts` as times that were rounded.
         method : str, optional
             One of the model's `methods`, by default the first. ``"nuts"`` and ``"gibbs"`` sample
             the posterior, and ``"laplace"`` does so sooner where it is nearly normal. ``"map"``,
-            ``"mle"`` and ``"em"`` give a point estimate.
+            ``"mle"`` and ``"em"`` give a point estimate. Times that are rounded coarsely are
+            sampled too, which always takes a Gibbs sampler.
         draws : int, optional
-            The number of draws to keep in each chain. The default is 1,000 in the first run. For
-            ``"laplace"`` that is the total, which is cut into chains.
+            The number of draws to keep in each chain. The default is 1,000 in the first run, or 500
+            with rounded times. For ``"laplace"`` it is the total, which is cut into chains.
         tune : int, optional
-            The number of warm-up steps in each chain. The default is 500 for Gibbs, and 300 for
-            NUTS or 600 if it samples latent variables.
+            The number of warm-up steps in each chain. The default is 500 for Gibbs or 200 with
+            rounded times, and 300 for NUTS or 600 if it samples latent variables.
         chains : int, default 4
             The number of chains.
         cores : int, optional
@@ -182,6 +189,7 @@ class Model:
         Fit
             The posterior or the point estimate, with the model and the data.
         """
+        events = self._placed(events)
         model, built = self._built(events, method=method)
         options = (draws, tune, chains, cores, target_accept, store_parents, progressbar)
         if self._is_own:
@@ -432,6 +440,15 @@ class Model:
     def _admitted(self, events: Any) -> Any:
         events = self._process.checked(events)
         return self._process.suited(events) if self._process.can_be_fitted else events
+
+    def _placed(self, data: Any) -> Any:
+        """Give the data to fit. Priors must follow the time scales that rounding hides."""
+        process = self._process
+        if isinstance(data, Counts) and process and not process.is_per_bin:
+            data = rounding.unbinned(data)
+        if not isinstance(data, Events) or not (data.n_tied or data._record.ties == "latent"):
+            return data
+        return rounding.placed(process.prepare(self._admitted(data)) if self._kind else data)
 
     def _resolved(
         self, events: Any, method: str | None = None, is_data: bool = True

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.data.earthquakes import MAGNITUDE_NAMES, names_magnitudes
@@ -133,8 +132,7 @@ def find_details(table: Table, used: list[Any]) -> tuple[dict[str, Any], str | N
     """Each event's id and magnitude of completeness, if any, and the column of the second."""
     found, free = {}, [name for name in table.names if name not in used]
     for name in [name for name in free if key(name) in ("id", "eventid", "evid", "publicid")][:1]:
-        if pc.count_distinct(ids := as_text(table.frame[name])).as_py() == len(ids):
-            found["ids"] = ids.to_numpy(zero_copy_only=False)
+        found["ids"] = as_text(table.frame[name]).to_numpy(zero_copy_only=False)
     for name in [name for name in free if {"mc", "completeness"} & set(words(name))]:
         try:
             return found | {"completeness": read_numbers(table, name)}, name

@@ -154,6 +154,10 @@ def read_events(
     except InputError as error:
         raise InputError(_in_terms_of(table, str(error))) from None
     details, column = measures.find_details(table, [*times.columns, *used, *structure.columns])
+    if (ids := details.pop("ids", None)) is not None and len(set(ids)) < len(ids):
+        events = events if ties == "keep" else _one_for_each_id(events, ids, times.values)
+    if ids is not None and len(set(ids[events._record.rows.rows])) == len(events._record.rows):
+        details["ids"] = ids
     rows, details["rows"] = events._record.rows, kept
     rows = replace(rows, **{name: values[rows.rows] for name, values in details.items()})
     is_geographic = measures.is_geographic(axes)
@@ -174,6 +178,20 @@ def read_events(
         warnings=(*table.warnings, *events.warnings),
         refusals=tuple(table.refusals),
     )
+
+
+def _one_for_each_id(events: Events, ids: np.ndarray, stamps: pd.Index) -> Events:
+    """Rows that share an id are one event, unless ids come at several times, as users' do."""
+    rows = events._record.rows
+    sizes = 0.0 if rows.marks is None or rows.marks.ndim > 1 else -rows.marks
+    columns = {"sequence": rows.sequences, "id": ids[rows.rows], "time": stamps[rows.rows]}
+    table = pd.DataFrame(columns | {"size": sizes, "row": rows.rows}).sort_values(["size", "row"])
+    table = table[~is_missing(as_text(table["id"]))]
+    is_repeat = table.duplicated(["sequence", "id"])
+    if (is_repeat != table.duplicated(["sequence", "id", "time"])).any():
+        return events
+    is_repeat = is_repeat.reindex(range(len(rows)), fill_value=False).to_numpy(bool)
+    return events._keeping(~is_repeat, "those with the id and the time of another")
 
 
 def _filled_rows(table: Table, time: Any, mark: Any, location: Any) -> Ints:

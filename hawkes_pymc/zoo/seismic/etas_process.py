@@ -184,6 +184,10 @@ class ETASIntensity(JumpProcess):
         free = (p.in_likelihood and p.name not in self.fixed for p in self.parameters)
         return self.can_be_fitted and any(free)
 
+    @property
+    def against_latent_times(self) -> str:
+        return "events that go unrecorded" if self._loses_events else super().against_latent_times
+
     def suited(self, events: Events) -> Events:
         record = events._record
         is_real = record.parameters is None and len(record.rows)
