@@ -38,11 +38,12 @@ def path_of(noise, sd, steps):
     return noise @ (vectors * np.sign(vectors[0]) / values**0.5)[:, 1:].T
 
 
-@pytest.mark.parametrize("shared", [False, True])
-def test_a_known_path_has_the_likelihood_of_its_steps(shared):
-    noise = np.random.default_rng(0).normal(size=7 if shared else (2, 7))
-    levels = np.array([[0.5], [2.0]]) * np.exp(path_of(noise, 0.7, 12 / 5))
-    drift = B.Drift([0.5, 2.0], 0.7, 12.0, ROUGH, shared=shared, segments=8, noise=noise)
+@pytest.mark.parametrize("options", [{}, {"shared": True}, {"correlation": 0.6}])
+def test_a_known_path_has_the_likelihood_of_its_steps(options):
+    noise = np.random.default_rng(0).normal(size=7 if "shared" in options else (2, 7))
+    mixed = linalg.sqrtm([[1, 0.6], [0.6, 1]]) @ noise if "correlation" in options else noise
+    levels = np.array([[0.5], [2.0]]) * np.exp(path_of(mixed, 0.7, 12 / 5))
+    drift = B.Drift([0.5, 2.0], 0.7, 12.0, ROUGH, segments=8, noise=noise, **options)
     steps = B.Piecewise(np.arange(5.0, 40, 5), levels)
     events = hp.Hawkes(baseline=steps, **PAIR).simulate(40, seed=1)
     found, wanted = (hp.Hawkes(baseline=x, **PAIR).loglik(events) for x in (drift, steps))
@@ -107,6 +108,20 @@ def test_a_forecast_goes_on_from_where_the_path_ended():
     powers = np.array([np.linalg.matrix_power(move, k)[0] for k in range(5)])
     logs = powers[1:] @ state + variance * np.cumsum(powers[:-1, 0] ** 2) / 2
     assert_mean(fit.forecast(40, paths=3000, seed=1).counts, 30 * np.exp(logs).sum())
+
+
+def test_the_paths_of_two_types_stay_correlated_in_a_forecast():
+    drift = B.Drift(
+        [50, 50], 0.5, 2.0, ROUGH, correlation=0.8, segments=20, noise=np.zeros((2, 19))
+    )
+    model = hp.Poisson(baseline=drift)
+    fit = model.from_posterior({}, model.simulate(10, seed=1))
+    counts = fit.forecast(20, paths=400, seed=1).counts_by_type
+    # The sd of Fisher's z is 1 / sqrt(400), and the exponential lowers the correlation a little.
+    assert np.arctanh(np.corrcoef(counts.T)[0, 1]) == pytest.approx(np.arctanh(0.78), abs=0.2)
+    for options in ({"correlation": 1}, {"correlation": 0.5, "shared": True}):
+        with pytest.raises(hp.InputError, match="shared"):
+            B.Drift(**options)
 
 
 def test_a_score_follows_the_drift_and_does_not_peek():
@@ -198,3 +213,9 @@ def test_scattered_trades_have_no_triggering(real_data):
     row = hp.fit(scattered(real_data, ["AAA"]), **QUIET).summary().loc["branching"]
     assert row["50%"] < 0.3
     assert row["5%"] < 0.1
+
+
+@pytest.mark.gate
+def test_scattered_trades_of_three_symbols_have_no_edge(real_data):
+    edges = hp.fit(scattered(real_data, ["AAA", "BBB", "ETF"]), **QUIET).edges()
+    assert not edges.query("source != target")["selected"].any()

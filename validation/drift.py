@@ -1,6 +1,6 @@
 """Does `hp.fit` tell triggering from a rate that drifts or cycles?
 
-Run it as ``python -m validation.drift RUNS``, with so many data sets for each truth.
+Run it as ``python -m validation.drift RUNS [FIRST_SEED]``, with so many data sets for each truth.
 """
 
 import sys
@@ -70,11 +70,12 @@ GATES = [
 ]
 
 
-def main(runs: str = "10") -> None:
+def main(runs: str = "10", first: str = "0") -> None:
     """Print a row for each data set. A truth of 0 is held if the interval reaches below 0.05."""
     warnings.simplefilter("ignore", hp.HawkesWarning)
     truths = [(0.0, 1.0), *product((0.5, 0.8), (1.0, 20.0))]
-    for k, (i, (shape, truth)) in product(range(int(runs)), enumerate(product(SHAPES, truths))):
+    seeds = range(int(first), int(first) + int(runs))
+    for k, (i, (shape, truth)) in product(seeds, enumerate(product(SHAPES, truths))):
         fit, (low, high), plain = _intervals(shape, *truth, [k, i])
         is_held = low <= truth[0] <= high if truth[0] else low < 0.05
         print(

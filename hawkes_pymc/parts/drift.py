@@ -48,6 +48,8 @@ class Drift(Baseline):
     roughness : float or prior, optional
         At 0 the path is of Matérn order 3/2. As this grows, it turns into one of order 1/2, which
         can follow steps.
+    correlation : float or prior, optional
+        The correlation between the paths of any two types, from 0 to below 1. A fit learns it.
     shared : bool, default False
         Whether all types follow one path, and not one each.
     period : float, str or Timedelta, optional
@@ -72,6 +74,7 @@ class Drift(Baseline):
         Parameter("sd", "sd of the log baseline", "nonnegative"),
         Parameter("timescale", "time over which the baseline changes", "positive", 1),
         Parameter("roughness", "0 if the baseline is smooth, large if it has steps", "nonnegative"),
+        Parameter("correlation", "correlation between the types' baselines", "nonnegative"),
         replace(_NOISE, shown=False),
     )
     options = (
@@ -89,6 +92,7 @@ class Drift(Baseline):
         timescale: Any = None,
         roughness: Any = None,
         *,
+        correlation: Any = None,
         shared: bool = False,
         period: Any = None,
         harmonics: int = 2,
@@ -107,12 +111,17 @@ class Drift(Baseline):
         self._cycles = whole_number(harmonics, "harmonics", 1, 12) * (period is not None)
         labels = tuple(range(1, segments + 2 * self._cycles))
         own = replace(self.parameters[-1], labels=labels, dims=BY_TYPE * (not shared))
-        self.parameters = (*self.parameters[:-1], own)
+        self.parameters = (*self.parameters[: -1 - (correlation is None)], own)
         super().__init__(
             level=level, sd=sd, timescale=timescale, shared=bool(shared), period=period,
             noise=Prior.of("Normal", 0.0, 1.0) if noise is None else noise, harmonics=harmonics,
-            roughness=roughness, segments=segments, window=window,
+            roughness=roughness, segments=segments, window=window, correlation=correlation,
         )  # fmt: skip
+        tie: Any = self.settings.get("correlation")
+        if tie is not None and shared:
+            raise InputError("A `shared` path has no `correlation`. Leave one of them out.")
+        if isinstance(tie, np.ndarray) and not tie < 1:
+            raise InputError(f"correlation must be below 1, not {tie}. For 1, pass shared=True.")
 
     def resolved(self, data: Any) -> Self:
         """A path that is to be learnt is stretched over the data, whatever window it had."""
@@ -121,10 +130,14 @@ class Drift(Baseline):
             stride = data.width if isinstance(data, Counts) else 1.0
             window = [float(x) for x in (np.min(data.start), np.max(data.end), stride)]
         period = None if period is None else float(data._duration(period, "period"))
-        if (window, period) == (self.window, self.period):
+        changes: Draw = {"window": window, "period": period}
+        # Without it, what moves all the types at once would pass for triggering between them.
+        are_apart = len(data.type_names) > 1 and not (self.shared or "correlation" in self.settings)
+        if are_apart and isinstance(self.noise, Prior):
+            changes["correlation"] = Prior.of("Uniform", 0.0, 1.0)
+        elif (window, period) == (self.window, self.period):
             return self
-        arguments: Draw = self.settings | self.choices | {"window": window, "period": period}
-        return type(self)(**arguments)
+        return type(self)(**self.settings | self.choices | changes)
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
         return {
@@ -136,7 +149,8 @@ class Drift(Baseline):
 
     def start(self, rates: Floats) -> Draw:
         start = {"level": rates.squeeze(), "sd": 0.3, "timescale": self._length / 10, "noise": 0.0}
-        return {f"baseline_{name}": x for name, x in (start | {"roughness": 1.0}).items()}
+        start |= {"roughness": 1.0, "correlation": 0.5}
+        return {f"baseline_{name}": start[name] for name in self.settings}
 
     # Inside the window.
 
@@ -167,8 +181,16 @@ class Drift(Baseline):
         of_cycle = np.append(np.zeros(count - 1), orders**-0.5)
         return sds * (of_cycle == 0) + of_cycle if len(orders) else sds
 
+    def mixed(self, values: Draw, x: Any, power: float = 0.5) -> Any:
+        """Multiply by a power of the paths' correlation matrix, along the last axis but one."""
+        if "correlation" not in self.settings or x.ndim < values["baseline_sd"].ndim + 2:
+            return x
+        tie, mean = values["baseline_correlation"][..., None, None], x.mean(axis=-2, keepdims=True)
+        return (1 - tie) ** power * (x - mean) + (1 + (x.shape[-2] - 1) * tie) ** power * mean
+
     def weights(self, values: Draw, n_types: int) -> tuple[Any, Any]:
-        level, noise, sds = values["baseline_level"], values["baseline_noise"], self.sds(values)
+        level, sds = values["baseline_level"], self.sds(values)
+        noise = self.mixed(values, values["baseline_noise"])
         if noise.ndim > sds.ndim:
             return level, noise * sds[..., None, :]
         if level.ndim < sds.ndim:
@@ -211,7 +233,7 @@ class Drift(Baseline):
 
     def _path(self, draw: Draw) -> tuple[Floats, Floats]:
         """Give x by segment, and the cycle by phase, each with a last axis for the paths."""
-        weights = np.atleast_2d(draw["baseline_noise"] * self.sds(draw)).T
+        weights = np.atleast_2d(self.mixed(draw, draw["baseline_noise"]) * self.sds(draw)).T
         slow, cycle = np.split(weights, [self.segments - 1])
         return self._cosines @ slow, self._waves @ cycle
 
@@ -261,7 +283,7 @@ class Drift(Baseline):
         away = noise[0] * variance**0.5
         before = before + gain * away + noise[1] * np.maximum(other - gain * both, 0) ** 0.5
         means[1, -1:] = x = x + away
-        noise = step * rng.normal(size=(max(count - seen, 0), len(x)))
+        noise = step * self.mixed(draw, rng.normal(size=(max(count - seen, 0), len(x))).T).T
         start = np.array([a * x + b * before, b * x])
         path = lfilter([1.0], [1.0, -a, -b], noise, 0, start)[0]
         return draw | {_LATER: np.vstack([means[1], path])}

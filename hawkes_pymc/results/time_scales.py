@@ -145,5 +145,5 @@ def unresolved(posterior: Posterior) -> list[str]:
     return [
         f"Times that are rounded to {posterior.events._clock.show_duration(width)} show only that "
         "the triggering is faster than about that. How much faster comes from the prior of "
-        '`decay`. If tied rows are one event that was logged several times, read them with ties="merge".'
+        '`decay`. If tied rows are one event logged several times, read them with ties="merge".'
     ] * bool(np.any((high > 8 * low) & (high * width > 8) & (low * width > 0.3)))

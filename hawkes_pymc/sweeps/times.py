@@ -34,7 +34,9 @@ class TrueTimes:
         is_first = np.diff(keys, prepend=-np.inf).any(axis=0) | (rows.floors == rows.ceilings)
         firsts, owners = np.flatnonzero(is_first), is_first.cumsum() - 1
         self.intervals = Intervals(
-            *map(np.array, (rows.floors, rows.ceilings, rows.sequences)),
+            np.array(rows.floors),
+            np.array(rows.ceilings),
+            np.array(rows.sequences),
             firsts[owners],
             np.bincount(owners)[owners],
             *events._window.span_rows,

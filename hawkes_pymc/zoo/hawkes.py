@@ -128,6 +128,9 @@ class Hawkes(Model):
             return central / scale
 
         usual = pm.Gamma.dist(shape, scales.branching_rate(shape, margin))
+        if process._baseline.is_random and len(events.type_names) == 1:
+            # The data may not part drift from slow triggering. A peak at 0 would then decide.
+            usual = pm.HalfNormal.dist(1 / (1.96 * margin))
         forms = {"central_branching": from_central, "context": centre} if centre else {}
         branching = prior("branching", usual, **forms)
         hp.HawkesProcess(
