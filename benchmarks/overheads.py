@@ -86,10 +86,10 @@ import os
 os.sched_setaffinity(0, range(os.cpu_count()))
 import hawkes_pymc as hp
 from benchmarks.harness import HAWKES, best
-from hawkes_pymc.workflows.cluster import local_cluster
+from distributed import LocalCluster
 data, took = [HAWKES.simulate(5000, seed=seed) for seed in range(40)], []
 for count in (1, 2):
-    with local_cluster(count) as cluster:
+    with LocalCluster(n_workers=count, threads_per_worker=1, dashboard_address=None) as cluster:
         options = {"client": cluster, "cores": 1, "seed": 1, "progressbar": False}
         took += best(lambda: hp.fit_many(hp.Hawkes(), data, **options), repeats=2)
 print(*took)

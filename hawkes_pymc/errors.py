@@ -1,10 +1,14 @@
 """What the library raises and warns with."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
 
 _PACKAGE = str(Path(__file__).parent)
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class InputError(ValueError):
@@ -43,8 +47,20 @@ class HawkesWarning(UserWarning):
     """A result that may mislead. The message says what to do."""
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back our warnings in this thread. Python's own filters are shared by all threads."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep in the package we are."""
+    if _IS_QUIET.get():
+        return
     frame, level = _getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -6,7 +6,6 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 import pandas as pd
@@ -19,13 +18,17 @@ PathLike = str | os.PathLike[str]
 def require_free(path: PathLike, overwrite: bool) -> Path:
     """The path, if writing there would surprise nobody."""
     path = Path(path).expanduser()
+    if "\0" in str(path) or max(len(os.fsencode(part)) for part in ("", *path.parts)) > 240:
+        raise InputError(f"Cannot write {str(path)[:60]!r}: a name is too long, or holds a NUL.")
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Give the name of a file.")
     folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
     if not folder.is_dir():
         raise InputError(f"Cannot write {path}: {folder} is a file, not a folder.")
     try:
-        TemporaryFile(dir=folder).close()
+        # On Windows, `tempfile` tries billions of names in a folder that takes none.
+        (probe := folder / f".{secrets.token_hex(8)}.part").touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot write {path}: {folder} takes no new files.") from error
     if path.exists() and not overwrite:

@@ -129,3 +129,11 @@ def assert_built_gradient_is_right(model, data):
         up, down = (evaluate(*map(move, point, steps))[0] for move in (np.add, np.subtract))
         slope = sum(np.sum(a * b) for a, b in zip(evaluate(*point)[1:], steps, strict=True))
         assert slope == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+def local_cluster(workers, **options):
+    """Start a Dask cluster that listens on this machine alone."""
+    from distributed import LocalCluster
+
+    options |= {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    return LocalCluster(n_workers=workers, **options)

@@ -241,7 +241,7 @@ def test_the_check_sees_overdispersion():
         (lambda: Histogram([0, 1], [0.5, 0.5]), hp.InputError, "needs 1 weights"),
         (lambda: Histogram([0, 1, 2], pm.Beta.dist(1, 1)), hp.NotSupported, "Dirichlet"),
         (lambda: PLAIN.loglik(hp.Events([1, 2])), hp.InputError, "events.bin"),
-        (lambda: hp.Hawkes().fit(hp.Counts([1, 2])), hp.NotSupported, "DiscreteHawkes"),
+        (lambda: hp.Hawkes().fit(hp.Counts([1, 10**6])), hp.InputError, "DiscreteHawkes"),
     ],
 )
 def test_refusals(call, error, message):

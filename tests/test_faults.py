@@ -15,7 +15,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import shapely
-from support import QUAKES, R, fit_near
+from support import QUAKES, R, fit_near, local_cluster
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
@@ -124,7 +124,7 @@ def test_only_the_job_that_kills_workers_fails():
     jobs = [("guilty", partial(os._exit, 1)), *((k, partial(abs, -k)) for k in range(5))]
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        cluster.local_cluster(1) as local,
+        local_cluster(1) as local,
         Client(local) as client,
     ):
         found = dict(cluster.results(jobs, len(jobs), client, None))

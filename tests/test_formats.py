@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from fixtures.format1.write import answers
 
@@ -64,3 +65,11 @@ def test_rivals_and_each_sequences_gaps_are_kept():
     assert (type(rival.model), len(rival._posterior)) == (hp.Poisson, 20)
     gaps = hp.load(FIXTURES / "format3/own_gaps.nc").events.gaps
     assert {k: x.tolist() for k, x in gaps.items()} == {0: [[10, 20]], 1: [[5, 8], [30, 35]]}
+
+
+def test_a_fit_keeps_its_true_times_and_its_closed_hours():
+    fit = hp.load(FIXTURES / "format3/rounded.nc")
+    drawn = fit.idata["latent"]["true_times"].to_numpy()
+    assert (np.floor(2 * drawn) / 2 == fit.events.times).all()
+    later = np.concatenate([path.times for path in fit.forecast(20, paths=20, seed=1).paths])
+    assert 6 < (later % 10).max() < 7

@@ -4,12 +4,11 @@ import subprocess
 import sys
 
 import pytest
-from support import R
+from support import R, local_cluster
 
 import hawkes_pymc as hp
 from hawkes_pymc.cli.main import main
 from hawkes_pymc.parts.priors import Prior
-from hawkes_pymc.workflows.cluster import local_cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_pymc.HawkesWarning")
 
@@ -46,7 +45,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result():
 def test_bad_data_are_reported_and_a_run_resumes(tmp_path):
     data = {
         "../a": DATA["site 0"],
-        "tied": hp.Events([1, 1, 1, 2]),
+        "tied": hp.Events([1, 1, 1, 2**0.5, 3.14159]),
         "gone": tmp_path / "gone.csv",
         "b": DATA["site 1"],
     }

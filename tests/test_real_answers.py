@@ -14,11 +14,9 @@ pytestmark = [pytest.mark.gate, pytest.mark.filterwarnings("ignore::hawkes_pymc.
 QUIET = {"seed": 1, "progressbar": False}
 #: The cause that each refusal must name.
 REFUSED = {
-    "bitcoin_mtgox_trades.csv": "share a time",
     "counts_covid_cases_8_countries.csv": "cumulative=",
     "counts_covid_deaths_jhu_2020.csv": "188 series",
     "counts_norovirus_berlin_neighbours.csv": "clearly the time",
-    "quakes_canterbury_2010.csv": "share a time",
     "quakes_miyagi_2003_saseis.txt": "no header",
 }
 

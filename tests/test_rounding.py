@@ -12,6 +12,7 @@ from hawkes_pymc.data import rounding
 from hawkes_pymc.lazy import pm
 from hawkes_pymc.processes.rounded import log_chances
 from hawkes_pymc.sweeps.times import TRUE_TIMES, TrueTimes
+from validation.rounding import rounded
 
 K = hp.kernels
 QUIET = {"seed": 1, "progressbar": False}
@@ -59,13 +60,6 @@ SMALL = {
         {"types": KINDS},
     ),
 }
-
-
-def rounded(events, width, **options):
-    types = events.types if len(events.type_names) > 1 else None
-    times = np.floor(events.times / width) * width
-    window = {"start": events.start, "end": events.end}
-    return hp.Events(times, types=types, marks=events.marks, **window | options)
 
 
 def small(name):
@@ -293,3 +287,21 @@ def test_rows_that_share_an_id_are_one_event():
 def test_a_resolution_that_the_times_contradict_is_refused():
     with pytest.raises(hp.InputError, match=r"0\.5 time units apart, so they were not rounded"):
         hp.Events([1, 1.5, 3], ties="latent", resolution=1)
+
+
+@pytest.mark.gate
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("quakes_canterbury_2010.csv", {}),
+        ("bitcoin_mtgox_trades.csv", {"time": "t"}),
+        ("retweets_seismic.csv", {"time": 0, "given_first": True}),
+    ],
+)
+def test_real_files_with_many_ties_get_a_fit(real_data, name, options):
+    events = hp.read_events(real_data / name, **options)
+    events = events.between(0, 1) if "quakes" in name else events
+    assert events.n_tied > 0.05 * len(events)
+    fit = (hp.ETAS() if "quakes" in name else hp.Hawkes()).fit(events, **QUIET)
+    assert fit.converged
+    assert rounding.is_placed(fit._posterior.events)

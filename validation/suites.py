@@ -15,6 +15,7 @@ from validation import (
     jalilian,
     kernels,
     lee,
+    rounding,
     zhang,
 )
 from validation.gates import Gate, agreement, around, calibration, chooses
@@ -265,6 +266,7 @@ SUITES: dict[str, list[Gate]] = {
         ),
     ],
     "drift": drift.GATES,
+    "rounding": rounding.GATES,
     "defaults": defaults.GATES,
     "aftershocks": [
         calibration("nuts", AFTERSHOCKS, 3, history=MAINSHOCK),

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     names = ("backtest.png", "backtest.csv", *["bins.csv"] * isinstance(data, Counts))
     paths = free_paths(arguments, names, arguments.file, arguments.shocks)
     if model is None:  # by the data before the first forecast alone
-        model = Automatic().model_for(data.split(arguments.first)[0], not arguments.no_progressbar)
+        model, data = Automatic().model_for(data, arguments.first, not arguments.no_progressbar)
         print(f"Chose {model._title}.", end="\n\n", flush=True)
     options = keywords(arguments, "horizon", "every", "paths", "max_events", "workers")
     options |= fit_options(arguments, model)

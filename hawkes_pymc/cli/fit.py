@@ -1,7 +1,6 @@
 """hawkes-pymc fit"""
 
 import argparse
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ from hawkes_pymc.cli.main import NOT_CONVERGED, OK
 from hawkes_pymc.cli.model_flags import add_model_flags, model_from
 from hawkes_pymc.cli.reader_flags import add_output, add_reader_flags, data_for, flag, free_paths
 from hawkes_pymc.data.counts import Counts
-from hawkes_pymc.errors import HawkesWarning, InputError
+from hawkes_pymc.errors import InputError, quietly
 from hawkes_pymc.files import write_csv
 from hawkes_pymc.parts.parameters import yes_or_no
 from hawkes_pymc.results import checkpoint
@@ -74,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.checkpoint != "none" and arguments.method != "moments":
         options["checkpoint"] = arguments.checkpoint or f"{saved.parent}/"
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit prints them
+    with quietly():  # the fit prints them
         fit = (model or Automatic()).fit(data, **options)
     fit.save(saved, overwrite=overwrite)
     if not arguments.checkpoint:

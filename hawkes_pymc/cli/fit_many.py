@@ -1,7 +1,6 @@
 """hawkes-pymc fit-many"""
 
 import argparse
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from hawkes_pymc.cli.reader_flags import (
     data_for,
     free_paths,
 )
-from hawkes_pymc.errors import HawkesWarning
+from hawkes_pymc.errors import quietly
 from hawkes_pymc.files import write_csv
 from hawkes_pymc.workflows.choice import Automatic
 from hawkes_pymc.workflows.many import JOURNAL, fit_many
@@ -35,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.overwrite |= _is_ours(Path(arguments.out).expanduser() / "summary.csv")
     (table,) = free_paths(arguments, ["summary.csv"], *arguments.files)
     readers = {file: partial(data_for, model, file, arguments) for file in arguments.files}
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # they are printed
+    with quietly():  # they are printed
         options = fit_options(arguments, model) | {"workers": arguments.workers}
         options |= {"client": arguments.scheduler, "save": arguments.out}
         fits = fit_many(model or Automatic(), readers, **options)  # type: ignore[arg-type]

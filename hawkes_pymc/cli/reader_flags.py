@@ -27,7 +27,7 @@ KEYWORDS = {
     "blank": "drop, to leave out rows with a blank time, mark or place",
     "type_names": "all the types, as in a,b, where some have no events",
     "date_order": "dmy, mdy or ymd",
-    "epoch": "numbers are Unix time in s, ms, us or ns; or excel; or none",
+    "epoch": "numbers are Unix time in s, ms, us or ns; or excel, waits or none",
     "decimal": "the decimal mark: . or ,",
     "delimiter": "one character, tab or space",
     "header": "the line of the column names, from 1, or none",
@@ -44,7 +44,7 @@ COUNT_KEYWORDS = {
 }
 _SHARED = (
     "time", "type", "start", "end", "unit", "date_order", "epoch", "decimal", "delimiter", "header",
-    "encoding", "sheet",
+    "encoding", "sheet", "blank",
 )  # fmt: skip
 
 

@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
     events = model_from(arguments).simulate(**options)
     is_binned = isinstance(events, Counts)
     if arguments.out is None:
-        events.to_frame().to_csv(sys.stdout, index=is_binned)
+        events.to_frame().to_csv(sys.stdout, index=is_binned, lineterminator="\n")
         return OK
     write_csv(events.to_frame(), arguments.out, arguments.overwrite, index=is_binned)
     print(f"Wrote {events._size} on [{events.start:g}, {events.end:g}] to {arguments.out}")

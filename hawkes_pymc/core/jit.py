@@ -14,6 +14,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import numba
+from numba.core.registry import cpu_target
 
 from hawkes_pymc.core.caching import cached
 
@@ -28,12 +29,14 @@ _IMPORT = re.compile(r"from (hawkes_pymc[\w.]*) import (\([^)]*|.*)")
 # reordering the arithmetic ruins the exponential's rounding.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False}
 INLINED = {"forceinline": True, **_OPTIONS}
-#: Numba's own key covers the processor, but none of these settings.
+#: Numba's own key covers none of these settings.
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
+#: It does cover this, but in an index that two machines with one cache can write at once.
+_PROCESSOR = cpu_target.target_context.codegen().magic_tuple()
 
 
 def _digest(*sources: bytes) -> str:
-    options = repr([_OPTIONS, *(getattr(numba.config, name) for name in _SETTINGS)])
+    options = repr([_PROCESSOR, _OPTIONS, *(getattr(numba.config, name) for name in _SETTINGS)])
     return sha256(b"".join([options.encode(), *sources])).hexdigest()[:10]
 
 

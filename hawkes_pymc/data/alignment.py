@@ -224,7 +224,10 @@ def difference(a: Events | Counts, b: Events | Counts) -> str | None:
         if (a.start, a.end) != (b.start, b.end):
             return "windows"
         return None if np.array_equal(a._scored, b._scored, equal_nan=True) else "counts"  # type: ignore[arg-type]
-    if not all(map(np.array_equal, a._window.spans, b._window.spans)):
+    # Closed hours that a fit found are its own claim that nothing happens then.
+    is_claimed = a._record.schedule or b._record.schedule
+    seen = [(x._window.starts, x._window.ends) if is_claimed else x._window.spans for x in (a, b)]
+    if not all(map(np.array_equal, *seen)):
         return "windows"
     same = all(
         np.array_equal(getattr(a, k), getattr(b, k)) for k in ("times", "types", "sequences")

@@ -44,12 +44,20 @@ def _extent(record: Record, width: float) -> tuple[Grid, float, float]:
                     width,
                     clock.unit,
                 )
+    # A split leaves all of the day on which it falls to the earlier part.
+    if is_rounded and len(times) and record.window.anchors.min() < start < times.min():
+        days = (times.min() - start) / step
+        if abs(days - round(days)) < 0.05:  # a day may have 23 or 25 hours
+            start = float(times.min() if days < 1.05 else start + step)
+            grid = Grid(start, width, clock)
     return grid, start, end + step * bool(is_rounded and len(times) and end == times.max())
 
 
 def binned_record(record: Record, width: float) -> CountRecord:
     """Count the events in bins, of which those before the window are history."""
     window, rows, kinds = record.window, record.rows, len(record.type_names)
+    if not window.length / MAX_CELLS <= width:
+        raise InputError(f"width={width:g} gives over {MAX_CELLS:,} bins, which is too many.")
     grid, start, end = _extent(record, width)
 
     def positions(times: Any) -> Floats:

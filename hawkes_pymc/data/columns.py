@@ -26,7 +26,7 @@ def as_times(values: Any, unit: str | None, origin: Any) -> tuple[Floats, Clock]
         raise InputError(f"There are {len(values):,} times, and the limit is {MAX_ROWS:,}.")
     unit = None if unit is None else unit_name(unit)
     origin = None if origin is None else timestamp(origin, "origin")
-    index = _typed(values)
+    index = _typed(_unmasked(values, "times"))
     if index.hasnans:
         raise InputError(f"times[{np.argmax(index.isna())}] is missing (NaN). Fill or remove it.")
     if isinstance(index, pd.DatetimeIndex):
@@ -47,9 +47,10 @@ def as_times(values: Any, unit: str | None, origin: Any) -> tuple[Floats, Clock]
 
 def as_numbers(values: Any, name: str, n: int) -> Floats:
     """A finite float array with one row for each event."""
+    values = _unmasked(values, name)
     try:
         array = np.array(values, dtype=np.float64)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{name} must be numbers: {error}.") from None
     if array.ndim not in (1, 2) or len(array) != n:
         raise InputError(f"{name} has shape {array.shape}, but there are {n} times.")
@@ -67,7 +68,7 @@ def as_codes(values: Any, name: str, n: int, names: Any = None) -> tuple[Ints, t
         return np.zeros(n, np.int64), (0,) if names is None else _sorted(list(names), name)
     if np.ndim(values) != 1 or len(values) != n:
         raise InputError(f"{name} has shape {np.shape(values)}, but there are {n} times.")
-    labels = pd.Categorical(values)
+    labels = pd.Categorical(_unmasked(values, name))
     if (labels.codes < 0).any():
         raise InputError(f"{name}[{np.argmin(labels.codes)}] is missing. Fill or remove it.")
     found = _plain(labels.categories.tolist())
@@ -84,7 +85,15 @@ def _plain(labels: list[Any]) -> list[Any]:
     if all(type(label) in (int, float) for label in labels):
         whole = all(float(label).is_integer() for label in labels)
         return [int(label) if whole else float(label) for label in labels]
+    if odd := [label for label in labels if "\0" in str(label)]:
+        raise InputError(f"The label {odd[0]!r} holds a NUL character, which no file can keep.")
     return [str(label) for label in labels]
+
+
+def _unmasked(values: Any, name: str) -> Any:
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{name}[{np.argwhere(values.mask)[0, 0]}] is masked. Fill or remove it.")
+    return values
 
 
 def _sorted(labels: list[Any], name: str) -> tuple[Any, ...]:

@@ -117,7 +117,8 @@ def _labels_of(counts: pd.Series | pd.DataFrame) -> list[Any] | None:
 def _as_table(counts: Any) -> Floats:
     """Copy the counts into a float array with a row for each bin and a column for each type."""
     try:
-        array = np.asarray(counts)
+        is_masked = isinstance(counts, np.ma.MaskedArray)
+        array = counts.astype(float).filled(np.nan) if is_masked else np.asarray(counts)
     except ValueError:
         raise InputError("counts must have as many types in each row as in the first.") from None
     if array.ndim not in (1, 2) or not array.size:

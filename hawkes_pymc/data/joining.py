@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Bools, Floats, Ints
-from hawkes_pymc.data.alignment import time_slack
+from hawkes_pymc.data.alignment import shared_sequences, time_slack
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.rows import Rows
@@ -131,6 +131,20 @@ def joined_events(old: Events, new: Events) -> Joined:
     only_new = (scored & (np.arange(len(both)) >= len(past)))[order]
     added = whole._with(scored=only_new, window=replace(window, starts=seen))
     return Joined(whole, None if is_revised else added)
+
+
+def without_repeats(new: Events, old: Events) -> Events:
+    """Make history of any first events of `new` that are the last of `old`, on the edge of both."""
+    (mine, theirs), slack = shared_sequences(new, old), time_slack(old)
+    meets = np.abs(new._window.starts[mine] - old._window.ends[theirs]) <= slack
+    rows, past, codes = new._record.rows, old._scored, np.full(len(new.sequence_names), -1)
+    codes[mine[meets]] = theirs[meets]
+    own = np.flatnonzero(new._record.scored & (rows.times <= new._window.starts[rows.sequences]))
+    last = past[past.times >= old._window.ends[past.sequences] - slack]
+    twins = _twins(last, replace(rows[own], sequences=codes[rows.sequences[own]]), slack)
+    if not (twins >= 0).any():
+        return new
+    return new._with(scored=new._record.scored & ~np.isin(np.arange(len(rows)), own[twins >= 0]))
 
 
 def _window(before: _Side, after: _Side, is_fresh: Bools, slack: float) -> Window:

@@ -37,6 +37,7 @@ class Record:
     min_magnitude: float | None = None  # the cut that the user chose
     refusals: tuple[str, ...] = ()  # the warnings that a user must answer before a fit
     resolution: float | None = None  # the width of a latent time's interval, if it was given
+    schedule: list[float] | None = None  # any regular closed hours, as in `hours`
 
     def __post_init__(self) -> None:
         self.scored.flags.writeable = False

@@ -1,13 +1,13 @@
 """Find the grid that a column of dates or numbers lies on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_pymc.arrays import Bools, Floats, Ints
-from hawkes_pymc.data.clock import Clock, unit_name
+from hawkes_pymc.data.clock import NANOSECONDS, Clock, unit_name
 from hawkes_pymc.data.grid import SLACK, Grid, make_grid, months_in
 
 #: If this share of the times follow a pattern, the others are taken to be mistakes.
@@ -32,17 +32,18 @@ class Spacing:
     @property
     def notes(self) -> list[str]:
         """How the times were understood."""
-        moved = "The dates end their months, so each bin is named by its first day instead."
+        moved = "The dates end their bins, so each bin is named by its start instead."
         return [moved] if self.from_ends else []
 
 
-def find_spacing(times: pd.Index, width: Any, unit: str | None) -> Spacing:
+def find_spacing(times: pd.Index, width: Any, unit: str | None, are_ends: bool = False) -> Spacing:
     """Find the grid of some times, which may be unsorted and have gaps and repeats.
 
-    If `width` is None, it is inferred from the steps between the times.
+    If `width` is None, it is inferred from the steps between the times. With `are_ends`, each date
+    is the last day of its bin, or with a time of day its close.
     """
     if isinstance(times, pd.DatetimeIndex):
-        return _of_dates(times, width, unit)
+        return _of_dates(times, width, unit, are_ends)
     if isinstance(times, pd.TimedeltaIndex):
         unit = unit_name(unit or "day")
         values, slack = Clock(unit).elapsed(times), SLACK
@@ -55,7 +56,7 @@ def find_spacing(times: pd.Index, width: Any, unit: str | None) -> Spacing:
     return _placed(make_grid(distinct[0], width, unit), pd.Index(values), slack)
 
 
-def _of_dates(dates: pd.DatetimeIndex, width: Any, unit: str | None) -> Spacing:
+def _of_dates(dates: pd.DatetimeIndex, width: Any, unit: str | None, are_ends: bool) -> Spacing:
     distinct = dates.unique().sort_values()
     local = distinct.tz_localize(None)
     months, into = months_in(width), local - local.to_numpy().astype("M8[M]")
@@ -72,7 +73,14 @@ def _of_dates(dates: pd.DatetimeIndex, width: Any, unit: str | None) -> Spacing:
     if months and from_ends:
         dates = dates.tz_localize(None) + pd.Timedelta(days=1) - pd.DateOffset(months=months)
     grid = make_grid(dates.min(), 1 if width is None else width, unit)
-    return _placed(grid, dates, SLACK, bool(months) and from_ends)
+    found = _placed(grid, dates, SLACK, bool(months) and from_ends)
+    if months or not are_ends:
+        return found
+    early = pd.Timedelta(grid.width * NANOSECONDS[grid.clock.unit or "day"]).round("ms")
+    early -= pd.Timedelta(days=int(local.is_normalized))
+    first = (local[0] - early).tz_localize(dates.tz, True, "shift_forward")
+    grid = make_grid(first, 1 if width is None else width, unit)
+    return replace(found, grid=grid, from_ends=True) if early > pd.Timedelta(0) else found
 
 
 def _placed(grid: Grid, times: pd.Index, slack: float, from_ends: bool = False) -> Spacing:

@@ -259,6 +259,7 @@ def nightly_silence(times: Floats, clock: Clock) -> str | None:
     if quiet < 4 or len(seen) < 4 or np.ptp(hours) < 24 or active_hours < 8:
         return None
     return (
-        f"No event falls in the same {quiet:g} hours of any day. If nothing was recorded then, "
-        'pass `gaps=` or `sequence="day"`: a night read as silence inflates the branching.'
+        f"No event falls in the same {quiet:g} hours of any day. `hp.fit` finds closed hours. "
+        'For a model that you name, pass `gaps=` or `sequence="day"` if nothing was recorded then: '
+        "a night read as silence inflates the branching."
     )

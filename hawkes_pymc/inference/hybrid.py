@@ -191,6 +191,8 @@ class HybridSweep:
         times = self._rescaled(own, events, rng)
         draw = self.fixed | own["parameters"] | self.latent(own)
         own[TRUE_TIMES] = self.times.moved(draw, events, times, own[PARENTS], rng)
+        if not self.request.store_parents:
+            del own[PARENTS]
         state |= own | self.times.restored(own, order)
         return found
 

@@ -92,6 +92,7 @@ def draw_recorder() -> Any:
     """What nutpie calls to store a draw. It stores the point as it is."""
     with _LOCK:
         if _copy not in _LOADED:
+            _copy.__qualname__ = f"_copy_{OPS_SALT}"  # names the cache file
             _LOADED[_copy] = cfunc(_copy, _EXPAND)
         return _LOADED[_copy]
 

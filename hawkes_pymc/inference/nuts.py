@@ -95,6 +95,10 @@ def run_chains(
         try:
             done = extended(running[0][0], running[0][1].wait(timeout=checkpoint.wait))
             chains, running = [done.get(i, x) for i, x in enumerate(chains)], running[1:]
+        except KeyboardInterrupt:  # a notebook keeps this frame, and its chains would run on
+            for _, sampler in running:
+                sampler.cancel()
+            raise
         except TimeoutError:
             with warnings.catch_warnings(action="ignore"):  # of more chains than draws
                 traces = [(own, sampler.inspect()) for own, sampler in running]

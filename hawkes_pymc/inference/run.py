@@ -35,7 +35,7 @@ from hawkes_pymc.results.run import Run, named_seed
 
 DRAWS, TUNE, GIBBS_TUNE = 1000, 300, 500
 #: The draws and the tuning steps where only the times are latent, which mostly mix at once.
-ROUNDED_RUN = 500, 200
+ROUNDED_RUN = 250, 50
 #: Small samples have cheap gradients and skewed posteriors, so they get smaller steps.
 SMALL_SAMPLE, ACCEPT_SMALL, ACCEPT_LARGE = 2000, 0.93, 0.8
 #: Draws, tuning steps and target acceptance of the runs that follow one that did not converge.

@@ -273,14 +273,12 @@ class Excitation:
     def weights(self, timeline: Floats) -> Floats:
         """Give `children` by target and row of the timeline."""
         roles, weights = timeline[tl.ROLE], np.zeros((self.n_types, timeline.shape[1]))
-        events, sequences = timeline[:, roles <= tl.HISTORY], np.cumsum(roles == tl.NEW) - 1
-        types = events[tl.TYPE].astype(np.int64)
-        found = self.children(types, self._marks(events), sequences[roles <= tl.HISTORY])
-        weights.T[roles <= tl.HISTORY] = (
-            found if self.jumps is None else found * by_target(self.jumps)
-        )
+        events = timeline.take(own := np.flatnonzero(roles <= tl.HISTORY), axis=1)
+        sequences = np.flatnonzero(roles == tl.NEW).searchsorted(own) - 1
+        found = self.children(events[tl.TYPE].astype(np.int64), self._marks(events), sequences)
+        weights[:, own] = (found if self.jumps is None else found * by_target(self.jumps)).T
         if self.change_at is not None:
-            weights[:, roles <= tl.HISTORY] *= self._changes_on(timeline)
+            weights[:, own] *= self._changes_on(timeline)
         return weights
 
     def likely_parents(self, timeline: Floats, count: int) -> Ints:
@@ -296,6 +294,6 @@ class Excitation:
             return draw(self.table, timeline, weights, baselines, rng)
         decay = np.full((m, m), self.decay)
         initial = np.full((m, m), 0.0 if self.initial is None else self.initial)
-        is_event = timeline[tl.ROLE] <= tl.HISTORY
-        jumps = decay[timeline[tl.TYPE, is_event].astype(np.int64)] * weights.T[is_event]
+        own = np.flatnonzero(timeline[tl.ROLE] <= tl.HISTORY)
+        jumps = decay.take(timeline[tl.TYPE].take(own).astype(np.int64), 0) * weights.T.take(own, 0)
         return draw_exponential(np.ones(m), baselines, (jumps, True, decay, initial), timeline, rng)

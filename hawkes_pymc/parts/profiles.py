@@ -59,6 +59,9 @@ class Flat(Profile):
     def rates(self, times: Floats) -> Floats:
         return np.broadcast_to(self.levels, (len(times), len(self.levels)))
 
+    def at(self, times: Floats, types: Ints) -> Floats:
+        return self.levels.take(types)
+
     def cumulative(self, times: Floats) -> Floats:
         return np.outer(times, self.levels)
 

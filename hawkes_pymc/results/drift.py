@@ -1,6 +1,5 @@
 """How much of a branching ratio is left once the baseline may drift?"""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import stats
 
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.data.events import Events
-from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
+from hawkes_pymc.errors import InputError, NotSupported, quietly
 from hawkes_pymc.parts.baselines import BASELINES, Constant, Seasonal
 from hawkes_pymc.parts.drift import Drift
 from hawkes_pymc.results.posterior import Posterior, spread_of
@@ -43,7 +42,7 @@ def drift_for(process: Any, events: Any) -> Drift | None:
 
 def rough_ratios(model: Any, events: Any) -> Floats:
     """Give draws of the branching ratio from one short chain."""
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+    with quietly():
         fit = model.fit(events, draws=300, tune=250, chains=1, seed=0, progressbar=False)
     return np.ravel(fit._posterior.ratios(fit._derived))
 

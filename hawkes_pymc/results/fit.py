@@ -18,6 +18,7 @@ from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.rounding import recorded
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.files import PathLike, require_free
+from hawkes_pymc.limits import MAX_CELLS
 from hawkes_pymc.parts.priors import Symbolic
 from hawkes_pymc.results import groups, parents, replicates, scores, storage, time_scales, updating
 from hawkes_pymc.results.check import Check
@@ -340,7 +341,9 @@ class Fit:
             The data sets, each with the same window and history as the fitted data.
         """
         rng = np.random.default_rng(seed)
-        return replicates.replicate(self._posterior, require_count(n, "n"), rng, max_events)
+        if require_count(n, "n") * (len(self.events) + 100) > MAX_CELLS:
+            raise InputError(f"{n:,} data sets of this size are too many to hold. Lower `n`.")
+        return replicates.replicate(self._posterior, n, rng, max_events)
 
     @checks_arguments
     def parents(self, *, draws: int | None = None) -> pd.DataFrame:

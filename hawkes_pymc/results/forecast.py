@@ -12,6 +12,7 @@ from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Draw, Seed
 from hawkes_pymc.data.columns import as_numbers
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.hours import closed
 from hawkes_pymc.data.rounding import recorded
 from hawkes_pymc.errors import InputError, NotSupported, warn
 from hawkes_pymc.files import PathLike, atomically
@@ -92,6 +93,8 @@ class Forecast(Totals):
         if count * STEPS * kinds > MAX_CELLS:
             raise InputError(f"{count:,} paths are too many to hold. Lower `paths`.")
         window = history._window.following(self.horizon)
+        declared = 1 - window.duration / (self.horizon * len(window.ends))
+        window = closed(window, posterior.events._record.schedule, history._clock)
         if (window.gaps[:, 1] <= window.starts.min()).all():  # simulators are faster with none
             window = window.with_gaps([np.empty((0, 2))])
         self._stage = following(history, window)
@@ -139,6 +142,10 @@ class Forecast(Totals):
         self.counts = self.counts_by_type.sum(axis=1)
         self.paths: Sequence[Events] = Paths(self.explosive, self._path)
         self._warn(advice, cause if self.explosive.any() or self.p_unstable > 0.05 else "")
+        if declared > 1e-6 and not posterior.events._record.schedule:
+            share = f"{declared:.0%} of the horizon lies in the events' `gaps`"
+            self.warnings.append(f"{share}, where nothing is observed, and so nothing is counted.")
+            warn(self.warnings[-1])
 
     def _simulate(self, index: int) -> tuple[Path, Draw]:
         (posterior, history), at = self._draws[index]

@@ -21,6 +21,7 @@ _GRID = ("n_history", "first", "width", "calendar", "history_is_given")
 _OF_EVENTS = (
     "ties",
     "resolution",
+    "schedule",
     "is_geographic",
     "completeness_column",
     "is_catalogue",

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,14 @@ from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.core.kernels import lag_weights
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.earthquakes import day_of
-from hawkes_pymc.errors import HawkesWarning, MissingCovariates, NotSupported, TooManyEvents
+from hawkes_pymc.errors import (
+    MissingCovariates,
+    NotSupported,
+    TooManyEvents,
+    quietly,
+)
 from hawkes_pymc.files import atomically, defused
+from hawkes_pymc.results.by_lag import lag_table
 from hawkes_pymc.results.curves import curve_draws, curve_of, standing_out
 from hawkes_pymc.results.overview import plot_traces
 from hawkes_pymc.results.posterior import Posterior, spread_of
@@ -38,7 +43,7 @@ def write_report(
     if len(events):
         check = _unless_lacking(fit.check, seed=seed)
         parents = _unless_lacking(fit.parents, draws=100)  # only their totals are shown
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the page shows them
+    with quietly():  # the page shows them
         horizon = _usual_horizon(fit) if horizon is None else horizon
         forecast = _unless_lacking(fit.forecast, horizon, seed=seed)
     about = {
@@ -71,6 +76,7 @@ def write_report(
         },
         shares=shares,
         check=check,
+        by_lag=_unless_lacking(lag_table, fit._posterior),
         kernel=_unless_lacking(fit.plot, "kernel"),
         figures={
             text: _unless_lacking(fit.plot, kind)

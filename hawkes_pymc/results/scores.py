@@ -16,6 +16,8 @@ from hawkes_pymc.data.alignment import (
 )
 from hawkes_pymc.data.counts import Counts, continuing_counts
 from hawkes_pymc.data.events import Events
+from hawkes_pymc.data.hours import kept_to
+from hawkes_pymc.data.joining import without_repeats
 from hawkes_pymc.data.rounding import is_placed, placed, recorded, unbinned
 from hawkes_pymc.errors import InputError, warn
 from hawkes_pymc.limits import cores
@@ -33,7 +35,7 @@ def adopted(posterior: Posterior, events: Any) -> Any:
     old = posterior.events
     if isinstance(old, Counts):
         return continuing_counts(require_counts(events), old)
-    new = continuing(aligned(posterior, events), recorded(old))
+    new = continuing(without_repeats(aligned(posterior, events), old), recorded(old))
     return placed(
         new._with(resolution=new._record.resolution or old._record.resolution), is_placed(old)
     )
@@ -48,7 +50,7 @@ def aligned(posterior: Posterior, events: Any) -> Events:
         old,
         posterior.process.mark_time_power,
     )
-    new = posterior.process.prepare(new)
+    new = posterior.process.prepare(kept_to(new, old._record.schedule))
     if hole := overlap_and_hole(new, old)[1]:
         warn(
             f"{old._clock.show_duration(hole)} lie between the end of the fitted window and the "

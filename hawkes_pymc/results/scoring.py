@@ -6,7 +6,6 @@ draws at a piece's two ends then estimate its density together, by the optimal b
 Wong (1996). The piece with the largest error is halved until the whole is accurate.
 """
 
-import warnings
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from hawkes_pymc.arrays import Floats, Ints
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.joining import joined_events
 from hawkes_pymc.data.rounding import recorded
-from hawkes_pymc.errors import HawkesWarning, InputError
+from hawkes_pymc.errors import InputError, quietly
 from hawkes_pymc.progress import waiting
 from hawkes_pymc.results.posterior import Posterior
 from hawkes_pymc.results.scores import running_scores, term_edges
@@ -242,7 +241,7 @@ def _refit(posterior: Posterior, test: Any, terms: int, method: str, rng: Any) -
         data = joined_events(old, part).whole
     process: Any = posterior.process
     method = method if method in _REFITS and method in process.methods else process.methods[0]
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning), waiting("Refitting"):
+    with quietly(), waiting("Refitting"):
         options = _REFITS[method]
         return posterior.model.fit(
             data, method=method, seed=rng, progressbar=False, **options

@@ -1,6 +1,5 @@
 """Forecast from one time after another, and score each forecast against what then happened."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ from scipy import stats
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Floats, Ints, Seed
 from hawkes_pymc.data.counts import Counts
-from hawkes_pymc.errors import HawkesWarning, InputError
+from hawkes_pymc.errors import InputError, quietly
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.results import forecast_scores as scoring
 from hawkes_pymc.results.backtest import Backtest
@@ -129,7 +128,7 @@ def _run(
 ) -> list[tuple[Row, list[Row]]]:
     rng, found = np.random.default_rng(seed), []
     fit: Fit | None = None
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the rows record them
+    with quietly():  # the rows record them
         for time in times:
             past = data.split(time)[0]
             if fit is not None:

@@ -1,6 +1,5 @@
 """Simulation-based calibration: does a sampler return the posterior that it claims to?"""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ import numpy as np
 
 from hawkes_pymc.arguments import checks_arguments
 from hawkes_pymc.arrays import Seed
-from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, TooManyEvents
+from hawkes_pymc.errors import InputError, NotSupported, TooManyEvents, quietly
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.results.calibration import THINNED, Calibration, rank_among
@@ -137,7 +136,7 @@ def calibrate(
 
 
 def _quietly(run: Callable[[np.random.Generator], Any], seed: list[int]) -> Any:
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+    with quietly():
         return run(np.random.default_rng(seed))
 
 

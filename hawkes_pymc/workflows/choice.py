@@ -1,6 +1,5 @@
 """`fit`: choose a model for the data by how well it predicts their later part, and fit it."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -15,7 +14,8 @@ from hawkes_pymc.data import rounding
 from hawkes_pymc.data.alignment import require_events, without_types
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events, require_settled
-from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported
+from hawkes_pymc.data.hours import kept_to, with_closed_hours
+from hawkes_pymc.errors import InputError, NotSupported, quietly
 from hawkes_pymc.lazy import Lazy
 from hawkes_pymc.progress import one_bar, waiting
 from hawkes_pymc.results import scores
@@ -88,6 +88,8 @@ def fit(data: Any, *, seed: Seed = None, progressbar: bool = True, **options: An
     on up to 10,000 events that trigger each other, the best linear model is also tried with unseen
     jumps and with hidden shocks, by a short chain.
 
+    Regular closed hours, such as an exchange's nights and weekends, count as not observed.
+
     A catalogue of earthquakes gets a model with a law of magnitudes, and is cut where it is
     complete. If it is a young sequence of aftershocks, that model is `AftershockETAS`. For other
     events with places, `SpaceTimeHawkes` counts as the simplest.
@@ -138,12 +140,14 @@ class Automatic:
         except TooFewToChoose:
             return _usual(data).fit(data, **options)
 
-    def model_for(self, data: Any, show: bool) -> Any:
-        """Give the model that these data choose, or the usual one if they are too few."""
+    def model_for(self, data: Any, until: Any, show: bool) -> tuple[Any, Any]:
+        """Choose on the data up to a time. Give the model, and all the data with closed hours."""
         try:
-            return choose(data, show).candidates[0].model()
+            found = choose(data.split(until)[0], show)
         except TooFewToChoose:
-            return _usual(data)
+            return _usual(data), data
+        whole = data if isinstance(data, Counts) else kept_to(data, found.data._record.schedule)
+        return found.candidates[0].model(), whole
 
     def __repr__(self) -> str:
         return "auto"
@@ -166,6 +170,8 @@ def choose(data: Any, show: bool, method: str | None = None) -> Choice:
         data = without_types(ETAS()._process.suited(data), "they are all earthquakes")
         if len(data) < _FEWEST:
             return _settled(data, ETAS, "These earthquakes are too few to try other models on.")
+    elif isinstance(data, Events):
+        data = with_closed_hours(data)
     require_settled(data)
     # The trials of rounded times take one uniform draw of them, and only the fit samples them.
     given, data = data, data if isinstance(data, Counts) else rounding.placed(data)
@@ -217,7 +223,7 @@ def _forecast(trial: _Trial, data: Any) -> Floats | None:
     else:
         kind, horizon = Forecast, min(data._window.length / 3, 1000 * data.duration / len(data))
     try:
-        with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+        with quietly():
             source = Source(posterior, posterior.process.prepare(data))
             counts = kind([source], horizon, _PATHS, None, 0).counts
     except (InputError, NotSupported):
@@ -338,7 +344,7 @@ def _split(data: Events | Counts) -> tuple[Any, Any]:
 def _tried(candidate: Candidate, earlier: Any, later: Any) -> _Trial:
     try:
         with (
-            warnings.catch_warnings(action="ignore", category=HawkesWarning),
+            quietly(),
             threadpool_limits(1, "blas"),
         ):
             model = candidate.model(**candidate.for_trial or {})

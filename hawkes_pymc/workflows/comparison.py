@@ -1,6 +1,5 @@
 """Rank fits by how well they predict events that they have not seen."""
 
-import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
@@ -13,7 +12,7 @@ from hawkes_pymc.arrays import Floats, Seed
 from hawkes_pymc.data.alignment import difference
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events
-from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, warn
+from hawkes_pymc.errors import InputError, NotSupported, quietly, warn
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.results import scores
 from hawkes_pymc.results.fit import Fit
@@ -89,7 +88,7 @@ def compare(
         for name, a, b in tracked(jobs, "Leave-future-out", progressbar):
             fit = fits[name]
             method = fit.method if fit.method in fit.model.methods else None
-            with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+            with quietly():
                 refit = fit.model.fit(
                     fit.events.split(a)[0], method=method, seed=rng, progressbar=False
                 )

@@ -3,7 +3,6 @@
 import inspect
 import os
 import re
-import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
 from hashlib import sha256
@@ -18,7 +17,7 @@ from hawkes_pymc.arrays import Seed
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.reader import read_counts, read_events
-from hawkes_pymc.errors import HawkesWarning, InputError, NotSupported, warn
+from hawkes_pymc.errors import InputError, NotSupported, quietly, warn
 from hawkes_pymc.files import PathLike
 from hawkes_pymc.progress import tracked
 from hawkes_pymc.results import storage
@@ -120,7 +119,7 @@ def fit_many(
         A Dask client, or a scheduler's address, on which to run the fits.
     workers : int, optional
         A number of local processes to use instead. With neither `client` nor `workers`, every core
-        is used if Dask is installed and the work is long enough.
+        is used if the work is long enough.
     save : str or path-like, optional
         A folder to which each fit is written as it ends. Calling again resumes, and fits only the
         data sets that are new, have changed, or had failed.
@@ -175,8 +174,8 @@ def fit_many(
             yield name, partial(_fit_one, model, data, {"seed": own, **options})
 
     waiting = sum(str(name) not in journal.records for name in named)
-    finished = cluster.results(jobs(), waiting, client, workers)
-    for name, result in tracked(finished, "Fitting", progressbar, waiting):
+    finished = cluster.results(jobs(), waiting or len(named), client, workers)
+    for name, result in tracked(finished, "Fitting", progressbar, waiting or len(named)):
         if not isinstance(result, Fit):
             errors[name] = str(result)
             continue
@@ -207,14 +206,14 @@ def _opens(path: Path) -> bool:
 
 def _read(source: Any, is_binned: bool) -> Events | Counts:
     reader: Callable[[Any], Any] = read_counts if is_binned else read_events
-    with warnings.catch_warnings(action="ignore", category=HawkesWarning):  # the fit keeps them
+    with quietly():  # the fit keeps them
         data = source() if callable(source) else source
         return data if isinstance(data, Events | Counts) else reader(data)
 
 
 def _fit_one(model: Model, data: Any, options: dict[str, Any]) -> Fit | str:
     try:
-        with warnings.catch_warnings(action="ignore", category=HawkesWarning):
+        with quietly():
             return model.fit(data, progressbar=False, **options)
     except (InputError, NotSupported) as error:
         return str(error)

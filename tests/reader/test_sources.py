@@ -140,7 +140,7 @@ def test_workbooks(read, refusal):
         (b"time,mag\n", "no data rows"),
         (b"Dear reader,\nhello\n", "no rows with numbers or dates"),
         (np.random.default_rng(0).bytes(3000), "not a table"),
-        (b'{"time": [1, 2]}', "JSON"),
+        (b'{"time": 1, "type": 2}', "JSON"),
         (b"<!DOCTYPE html>\n<p>404</p>", "HTML"),
         (b"\xd0\xcf\x11\xe0abc", "Save it as .xlsx"),
         (gzip.compress(b"time\n1\n2\n")[:-9], "cut short"),

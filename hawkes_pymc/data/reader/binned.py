@@ -32,7 +32,8 @@ def require_no_counts(table: Table, time: object, options: TimeOptions) -> None:
     if what:
         raise HoldsCounts(
             f"{table.name} holds counts in bins, {what}. Use `read_counts`, or on the command line "
-            f"--model discrete. If each row is one event, pass {flag('mark', 'none')}."
+            f"--model discrete, with {flag('missing', 'zero')} if absent days are zeros. "
+            f"If each row is one event, pass {flag('mark', 'none')}."
         )
 
 

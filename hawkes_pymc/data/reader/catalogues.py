@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,22 @@ from hawkes_pymc.arrays import Bools
 from hawkes_pymc.data.earthquakes import is_no_earthquake, is_withdrawn, names_magnitudes
 from hawkes_pymc.data.reader.cells import as_text
 from hawkes_pymc.data.reader.table import Table, counted, key, listed, quoted
+from hawkes_pymc.data.reader.time_choice import PARTS
+from hawkes_pymc.data.reader.times import TimeOptions, read_times
 from hawkes_pymc.errors import InputError
 
 _COLUMNS = ["time", "longitude", "latitude", "magnitude", "magnitude_type", "event_type", "id"]
 _KINDS = ("type", "eventtype", "evtype", "etype", "status")
+#: ObsPy's name for each format, what its files begin with, and what each of their events has.
+_FORMATS = {
+    "SCML": (rb"(?s)^<.*<seiscomp", rb"<event\s"),
+    "QuakeML": (rb"(?s)^<.*quakeml\.org", rb"<(?:\w+:)?event[\s>]"),
+    "ndk": (rb"\nCENTROID: ", rb"\nCENTROID: "),
+    "CMTSOLUTION": (rb"\nevent name: ", rb"\nevent name: "),
+    "IMS10BULLETIN": (rb"DATA_TYPE BULLETIN IMS1\.0", rb"(?i)\nEvent +\d"),
+    "NLLOC_HYP": (rb'^NLLOC "', rb"\nEND_NLLOC"),
+    "Nordic": (rb"^\d{4} [ \d]{4}.[ \d]{4} [ \d.]{4}.{59}1\r?\n", rb"\n STAT \w+ +\w+"),
+}
 #: The ranges of ZMAP's latitude, year, month, day, hour and minute, by position.
 _ZMAP = {1: (-90, 90), 2: (1000, 2200), 3: (1, 12), 4: (1, 31), 7: (0, 24), 8: (0, 60)}
 
@@ -36,33 +50,37 @@ def from_object(source: Any) -> pd.DataFrame | None:
     return None
 
 
-def from_bytes(data: bytes, name: str) -> pd.DataFrame | None:
-    """Give the table of a QuakeML file or a GeoJSON feed like the USGS's, or None for others."""
-    head = data[:2000].removeprefix(b"\xef\xbb\xbf").lstrip()
-    if head.startswith(b"<") and b"quakeml.org" in head:
-        return _by_obspy(data, name, "QuakeML")
+def from_bytes(data: bytes, name: str) -> Table | None:
+    """Give the table of a format that ObsPy reads, or of a GeoJSON feed like the USGS's."""
+    head = data[:5000].removeprefix(b"\xef\xbb\xbf").lstrip()
+    for form, (signature, event) in _FORMATS.items():
+        if re.search(signature, head):
+            return _by_obspy(data, name, form, len(re.findall(event, data)))
     if not (head.startswith(b"{") and b'"FeatureCollection"' in data):
         return None
     try:
-        return _table([_feature(feature) for feature in json.loads(data)["features"]])
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+        return _named(_table([_feature(x) for x in json.loads(data)["features"]]), name)
+    except (ValueError, KeyError, TypeError, IndexError, OverflowError, RecursionError) as error:
         raise InputError(
             f"{name} is not a feed of points with a `time` in Unix ms: {quoted(error)}."
         ) from None
 
 
-def from_zmap(table: Table) -> pd.DataFrame | None:
+def from_zmap(table: Table) -> Table | None:
     """Give the catalogue in a table with no header, if its columns are in ZMAP's order."""
     if table.has_header or len(table.names) not in (10, 13):
         return None
     frame = table.frame.apply(pd.to_numeric, errors="coerce")
     if not all(frame[str(k)].between(*span).mean() > 0.9 for k, span in _ZMAP.items()):
         return None
-    if (frame["2"] % 1).any():  # ObsPy would trust a rounded decimal year over the clock
+    if (frame["2"] % 1).any():  # a decimal year may have been rounded up into the next
         frame["2"] = (frame["2"] - (frame["3"] - 0.5) / 12).round()
-    text = frame.to_csv(sep="\t", header=False, index=False, na_rep="NaN")
     table.notes.append("Took the columns to be in the order of the ZMAP format.")
-    return _by_obspy(text.encode(), table.name, "ZMAP").filter(_COLUMNS[:4])
+    parts = frame[[*"234789"]].set_axis([*PARTS], axis=1)
+    times = read_times(replace(table, frame=parts), [*PARTS], TimeOptions()).values
+    columns = [times.tz_localize("UTC"), frame["0"], frame["1"], frame["5"]]
+    frame = pd.DataFrame(dict(zip(_COLUMNS, columns, strict=False))).dropna(axis=1, how="all")
+    return replace(table, frame=frame, has_header=True)
 
 
 def earthquake_rows(table: Table, keeps_types: bool) -> Bools:
@@ -89,7 +107,8 @@ def earthquake_rows(table: Table, keeps_types: bool) -> Bools:
     return kept
 
 
-def _by_obspy(data: bytes, name: str, form: str) -> Any:
+def _by_obspy(data: bytes, name: str, form: str, count: int) -> Table:
+    """The file has `count` events, of which ObsPy skips any that it cannot read."""
     try:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             import obspy
@@ -98,9 +117,21 @@ def _by_obspy(data: bytes, name: str, form: str) -> Any:
             f'{name} is {form}, which needs ObsPy: pip install "hawkes-pymc[seismic]"'
         ) from None
     try:
-        return from_object(obspy.read_events(io.BytesIO(data), format=form.upper()))
+        with warnings.catch_warnings(record=True) as told:
+            warnings.filterwarnings("always", module="obspy")
+            found = obspy.read_events(io.BytesIO(data), format=form.upper())
+        table = _named(_table([_preferred(event) for event in found]), name)
     except Exception as error:  # ObsPy raises the bare class too
         raise InputError(f"{name} is not readable {form}: {quoted(error)}.") from None
+    if len(found) < count:
+        reason = "".join(f" It says: {' '.join(str(x.message).split())[:200]}" for x in told[:1])
+        lost = f"{count - len(found):,} of the {count:,} events"
+        table.warnings.append(f"ObsPy skipped {lost} in {name}.{reason}")
+    return table
+
+
+def _named(frame: pd.DataFrame, name: str) -> Table:
+    return Table(frame, name, lambda row: f"event {row + 1}")
 
 
 def _preferred(event: Any) -> list[Any]:

@@ -7,12 +7,13 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
-from hawkes_pymc.arrays import Bools
+from hawkes_pymc.arrays import Bools, Ints
 
 Kind = Literal["blank", "number", "date", "datetime", "clock", "text"]
 
@@ -20,6 +21,7 @@ Kind = Literal["blank", "number", "date", "datetime", "clock", "text"]
 MISSING = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "?", ".", "\\n")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
+_BLOCK = 20_000
 _NUMBER = re.compile(
     r"[-+\u2212(]?(\d+([.,'\u2019]\d+)*\.?|[.,]\d+)([ed][-+]?\d+)?[-)]?", re.IGNORECASE
 )
@@ -133,6 +135,14 @@ def try_cast(text: Any, target: pa.DataType) -> Any:
         return text.cast(target)
     except pa.ArrowInvalid:
         return None
+
+
+def failing_block(text: Any, target: pa.DataType) -> Ints | None:
+    """Find the first rows that fail Arrow's parse, if they follow many that pass it."""
+    for first in range(0, len(text), _BLOCK):
+        if try_cast(text[first : first + _BLOCK], target) is None:
+            return np.arange(first, min(first + _BLOCK, len(text))) if first else None
+    return None
 
 
 def plain(text: pa.Array) -> pa.Array:

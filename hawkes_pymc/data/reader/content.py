@@ -1,6 +1,7 @@
 """From a path or an open file to its bytes: unpacked, decoded and within the limits."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -8,17 +9,18 @@ import os
 import re
 import zipfile
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import chardet
+from charset_normalizer import from_bytes
 
 from hawkes_pymc import limits
 from hawkes_pymc.data.reader.table import flag, listed, quoted
 from hawkes_pymc.errors import InputError
 
 _CHUNK = 2**24
+#: So many lines may be no rows.
+_HEADING = 1000
 #: More than this is held in memory only once the whole is known to be within the limits.
 _UNCHECKED = 2**27
 _PACKED: dict[bytes, Callable[..., Any]] = {
@@ -27,7 +29,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 #: A table has too few words to tell one code page from another, so only one is a candidate.
-_ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252"
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 ZIP = b"PK\x03\x04"
 
 
@@ -50,8 +52,8 @@ def read_bytes(source: Any) -> tuple[bytes, str]:
 
 def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
     """Text as UTF-8, with no byte-order mark or padding, and with one kind of line end."""
-    detect = partial(chardet.detect, include_encodings=_ENCODINGS.split(), max_bytes=len(data) + 1)
-    found = encoding or detect(data)["encoding"] or "UTF-8"
+    match = None if encoding else from_bytes(data, cp_isolation=_ENCODINGS, threshold=0.9).best()
+    found = encoding or codecs.lookup(match.encoding if match else "utf-8").name
     try:
         data = data if found == "ascii" and not encoding else data.decode(found).encode()
     except (LookupError, UnicodeError):
@@ -60,7 +62,9 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
             f"{flag('encoding')}, or save it as CSV, Parquet or .xlsx."
         ) from None
     if not (encoding or found.upper().startswith(("ASCII", "UTF-8"))):
-        notes.append(f"The text was read as {found}. If labels are wrong, pass {flag('encoding')}.")
+        notes.append(
+            f"The text was read as {found.upper()}. If labels are wrong, pass {flag('encoding')}."
+        )
     for junk in ("\ufeff".encode(), b"\0", b"\x1a"):
         data = data.replace(junk, b"") if junk[0] in data else data  # one byte is found faster
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
@@ -95,10 +99,11 @@ def _read_path(text: str, name: str) -> bytes:
 
 def _drain(file: IO[Any], name: str, *, again: bool = False) -> bytes:
     """All of a stream. One that can be read `again` is measured before much of it is held."""
-    chunks, size = [], 0
+    chunks, size, lines = [], 0, -_HEADING
     while chunk := file.read(_CHUNK):
         chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
-        check_size(name, size=(size := size + len(chunk)))
+        size, lines = size + len(chunk), lines + (chunk.count(b"\n") if again else 0)
+        check_size(name, size=size, rows=lines)
         if size == _CHUNK and b"\n" not in chunk and b"\r" not in chunk and b"{" not in chunk:
             raise InputError(f"{name} has no line end in {size:,} bytes, so it is not a table.")
         if not again or size <= _UNCHECKED:

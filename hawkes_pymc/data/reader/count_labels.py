@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from hawkes_pymc.arrays import Ints
 from hawkes_pymc.data.reader.cells import as_text, kind, sample
-from hawkes_pymc.data.reader.labels import read_labels
+from hawkes_pymc.data.reader.labels import joined_labels, read_labels
 from hawkes_pymc.data.reader.table import Table, flag, listed, quoted, words
 from hawkes_pymc.data.reader.times import Times
 from hawkes_pymc.errors import InputError
@@ -30,7 +31,7 @@ def holds_text(table: Table, column: str) -> bool:
 def label_column(table: Table, times: Times, choice: Any, wanted: Any) -> str | None:
     """The column that makes this a long table, if one does."""
     if choice is not None:
-        return table.column(choice, "type")
+        return joined_labels(table, table.columns(choice, "type"))
     if times.values.is_unique and (wanted is None or _are_columns(table, wanted)):
         return None
     free = [name for name in table.names if name not in times.columns]
@@ -40,7 +41,19 @@ def label_column(table: Table, times: Times, choice: Any, wanted: Any) -> str | 
         holding = [name for name in found if not _matched(table, name, wanted)[1]]
         if holding:
             return _settling(table, times, holding) or holding[0]
-    return None if times.values.is_unique else _settling(table, times, found)
+    if times.values.is_unique:
+        return None
+    one, keys = _settling(table, times, found), table.frame[found].astype(str)
+    keys[""] = times.ticks
+    if one and not keys[[one, ""]].duplicated().any():
+        return one
+    # Several columns may tell the rows apart only together, as a country and an indicator do.
+    few = [name for name in found if 1 < keys[name].nunique() <= len(keys) / 2][:6]
+    for columns in map(list, (*combinations(few, 2), *combinations(few, 3))):
+        are_series = 2 * len(keys[columns].drop_duplicates()) <= len(keys)
+        if are_series and not keys[[*columns, ""]].duplicated().any():
+            return joined_labels(table, columns)
+    return one
 
 
 def pick_rows(table: Table, columns: list[str], wanted: Any) -> tuple[str, Ints, pd.Categorical]:
@@ -48,6 +61,9 @@ def pick_rows(table: Table, columns: list[str], wanted: Any) -> tuple[str, Ints,
     # Provinces are blank where a row is a whole country, so the fullest column is the main one.
     columns = sorted(columns, key=lambda name: (_cells(table, name) == "").sum())
     if wanted is None:
+        if (blank := (_cells(table, columns[0]) == "").to_numpy()).any():
+            way = f"Fill the row, or name the series that you want with {flag('columns')}."
+            raise table.refuse(columns[0], blank, f"but must be a label. {way}")
         return columns[0], np.arange(len(table.frame)), read_labels(table, columns[0])
     matched = {name: _matched(table, name, wanted) for name in columns}
     column = min(columns, key=lambda name: len(matched[name][1]))

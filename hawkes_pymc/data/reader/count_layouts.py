@@ -7,14 +7,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hawkes_pymc import limits
 from hawkes_pymc.arrays import Floats, Ints
+from hawkes_pymc.data.reader.blanks import filled_rows, with_way_out
 from hawkes_pymc.data.reader.cells import as_text, column_kind, kind
 from hawkes_pymc.data.reader.count_columns import count_columns, note_unused, read_count_columns
 from hawkes_pymc.data.reader.count_labels import holds_text, label_column, pick_rows, warn_alike
-from hawkes_pymc.data.reader.count_times import dated_columns, find_bin_times, header_times
-from hawkes_pymc.data.reader.table import Table, counted, flag, is_none, key, listed, quoted
+from hawkes_pymc.data.reader.count_times import (
+    bin_candidates,
+    dated_columns,
+    find_bin_times,
+    header_times,
+)
+from hawkes_pymc.data.reader.labels import joined_labels
+from hawkes_pymc.data.reader.table import Table, counted, flag, is_none, key, listed, quoted, words
 from hawkes_pymc.data.reader.times import TimeOptions, Times
 from hawkes_pymc.errors import InputError
 
@@ -47,6 +55,7 @@ class Choices:
     type: Any = None
     count: Any = None
     header: Any = None
+    cumulative: bool | None = None
 
 
 def find_entries(table: Table, choices: Choices, options: TimeOptions) -> Entries:
@@ -58,7 +67,10 @@ def find_entries(table: Table, choices: Choices, options: TimeOptions) -> Entrie
         # Beside a column of times, years name series: one season each, perhaps.
         if not any(_is_time(table, name) for name in others):
             return _wide(table, dated, others, choices, options)
-    times = find_bin_times(table, choices.time, options)
+    try:
+        times = find_bin_times(table, choices.time, options)
+    except InputError as error:
+        raise InputError(with_way_out(str(error), "time")) from None
     if times is not None and not is_none(choices.type):
         label = label_column(table, times, choices.type, choices.columns)
         if label is not None:
@@ -66,6 +78,17 @@ def find_entries(table: Table, choices: Choices, options: TimeOptions) -> Entrie
     elif choices.type is not None and not is_none(choices.type):
         raise InputError(f"{flag('type')} needs each row's time. Pass {flag('time')}.")
     return _tall(table, times, choices)
+
+
+def without_blank_times(table: Table, choice: Any) -> Table:
+    """Leave out the rows with no time, and say what they counted."""
+    timed = [*bin_candidates(table), []][0] if choice is None else table.columns(choice, "time")
+    kept = filled_rows(table, timed, [], "time")
+    if len(lost := np.setdiff1d(np.arange(len(table.frame)), kept)):
+        part = table.frame[count_columns(table, timed, "count")[:6]].iloc[lost]
+        totals = part.apply(pd.to_numeric, errors="coerce").sum().items()
+        table.notes[-1] += f" They held {', '.join(f'{x:,.0f} of {k!r}' for k, x in totals)}."
+    return table.take(kept)
 
 
 def _tall(table: Table, times: Times | None, choices: Choices) -> Entries:
@@ -80,7 +103,7 @@ def _tall(table: Table, times: Times | None, choices: Choices) -> Entries:
         columns = count_columns(table, used, "columns")
         if times is None and not table.has_header:
             _require_only_counts(table, columns)
-        columns = _without_total(table, columns)
+        columns = _without_twins(table, _without_total(table, columns), times, choices.cumulative)
     if twice := [name for name in columns if name in used]:
         raise InputError(
             f"{quoted(twice[0])} is the time, so it cannot be counts too. "
@@ -106,7 +129,8 @@ def _long(table: Table, times: Times, label: str, choices: Choices) -> Entries:
     if count is not None:
         column = table.column(count, "count")
     else:
-        column, *rivals = count_columns(table, [*times.columns, label], "count")
+        found = count_columns(table, [*times.columns, label, *label.split(" and ")], "count")
+        column, *rivals = _without_twins(table, found, None, choices.cumulative)
         if rivals:
             raise InputError(
                 f"{table.name} has a row for each time and {quoted(label)}, and several columns "
@@ -114,7 +138,7 @@ def _long(table: Table, times: Times, label: str, choices: Choices) -> Entries:
             )
     table.notes += [times.note, f"Took the counts from {quoted(column)}, by {quoted(label)}."]
     _, rows, series, names = _picked(table, [label], wanted)
-    note_unused(table, [*times.columns, label, column])
+    note_unused(table, [*times.columns, label, *label.split(" and "), column])
     part, times = table.take(rows), replace(times, values=times.values[rows])
     read = partial(read_count_columns, part, [column])
     return Entries(len(rows), times, names, read, part.where, series)
@@ -127,7 +151,7 @@ def _wide(
         raise InputError(f"{table.name} has a column for each time, so leave out {flag('count')}.")
     times, columns = header_times(table, dated, options), list(dated)
     if choices.type is not None and not is_none(choices.type):
-        labels = [table.column(choices.type, "type")]
+        labels = [joined_labels(table, table.columns(choices.type, "type"))]
     else:
         labels = [name for name in others if holds_text(table, name)]
         # Where the labels are numbers, such as codes, they come first.
@@ -184,6 +208,26 @@ def _without_total(table: Table, names: list[Any]) -> list[Any]:
         f"Left out {listed(totals)}, as a sum of the rest. {flag('columns')} takes it."
     )
     return [name for name in names if name not in totals]
+
+
+def _without_twins(
+    table: Table, names: list[str], times: Times | None, cumulative: bool | None
+) -> list[str]:
+    """New counts beside running totals are the same events twice. Keep the kind that was asked."""
+    totals = {name for name in names if not {"cum", "cumul", "cumulative"}.isdisjoint(words(name))}
+    if times is not None and 1 < len(names) <= FEW and len(times.values) > 5:
+        rows = table.frame[names].iloc[np.argsort(times.ticks)[-1000:]]
+        values = rows.apply(pd.to_numeric, errors="coerce").to_numpy(float).T
+        for name, rises in zip(names, np.diff(values), strict=True):
+            matches = (rises == values[:, 1:])[:, rises > 0].sum(axis=1)
+            if matches.max() >= max(5, 0.8 * np.sum(np.abs(rises) > 0)):
+                totals.add(name)
+    if not totals or len(totals) == len(names):
+        return names
+    left = [name for name in names if (name in totals) != bool(cumulative)]
+    what = "no running totals" if cumulative else "running totals beside new counts"
+    table.notes.append(f"Left out {listed(left)}, as {what}. {flag('columns')} takes any.")
+    return [name for name in names if name not in left]
 
 
 def _require_few(table: Table, names: list[Any], wanted: Any) -> None:

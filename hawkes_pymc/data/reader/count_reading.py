@@ -12,7 +12,7 @@ from hawkes_pymc.data import count_checks as checks
 from hawkes_pymc.data.count_record import CountRecord, sorted_types
 from hawkes_pymc.data.counts import Counts
 from hawkes_pymc.data.reader.cells import column_kind
-from hawkes_pymc.data.reader.count_layouts import Choices, find_entries
+from hawkes_pymc.data.reader.count_layouts import Choices, find_entries, without_blank_times
 from hawkes_pymc.data.reader.count_span import find_span, place_entries, row_of
 from hawkes_pymc.data.reader.count_times import find_bin_times
 from hawkes_pymc.data.reader.count_values import Rules, read_values, starts_under_way
@@ -31,7 +31,7 @@ def read_counts(
     *,
     columns: Column | Sequence[Column] | None = None,
     time: Column | Sequence[Column] | None = None,
-    type: Column | None = None,
+    type: Column | Sequence[Column] | None = None,
     count: Column | None = None,
     start: Any = None,
     end: Any = None,
@@ -48,6 +48,7 @@ def read_counts(
     header: int | str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    blank: str | None = None,
 ) -> Counts:
     """Read counts from a file or a table. `counts.notes` says what was taken, and what was left.
 
@@ -59,11 +60,12 @@ def read_counts(
     source : a path, an open file, a DataFrame, a Series or an array.
     columns : the series: names or positions of columns, or labels in a long or wide table.
     time : the column or columns of times, or ``"none"`` if the rows are the bins in order.
-    type, count : the columns of labels, and of counts in a long table.
+    type, count : the column or columns of labels, and that of counts, in a long table.
     start, end : the first and the last scored bin. Earlier bins are history.
     cumulative : whether the values are running totals. If they seem so, a fit needs an answer.
     negative : ``"zero"`` or ``"missing"``, for negative counts and falls in totals.
     missing : ``"zero"`` or ``"keep"``, for blank cells and absent bins.
+    blank : ``"drop"`` leaves out the rows with a blank time.
     history : the most bins to keep before `start`. With no `start`, the first bins.
     width, unit : as for `Counts`. By default, the steps between the times give the width.
     date_order, epoch, decimal, delimiter, header, encoding, sheet : as for `read_events`.
@@ -82,7 +84,11 @@ def read_counts(
     most = whole(history, "history")
     table = read_table(source, delimiter, header, decimal, encoding, sheet, wide=True)
     table.allows_missing = rules.missing != "error"
-    entries = find_entries(table, Choices(columns, time, type, count, header), options)
+    size = len(table.frame)
+    if one_of(blank, "blank", ["drop"]):
+        table = without_blank_times(table, time)
+    choices = Choices(columns, time, type, count, header, rules.cumulative)
+    entries = find_entries(table, choices, options)
     spacing = place_entries(entries, start, most, width, options.unit)
     within = True if entries.series is None else np.diff(entries.series) == 0
     if (within & (np.diff(spacing.rows) < 0)).any():
@@ -103,11 +109,12 @@ def read_counts(
 
     yes, no = flag("cumulative", "yes"), flag("cumulative", "no")
     advice = f"If they are running totals, pass {yes}, and if not, {no}."
+    advice += f" If only some series are, choose with {flag('columns')}." * (len(labels) > 1)
     totals = checks.cumulative_warnings(values, labels, advice) if cumulative is None else []
     for message in (warnings := [*totals, *table.warnings]):
         warn(message)
     notes = [
-        f"Read {counted(len(table.frame), 'row')} from {table.name}.",
+        f"Read {counted(size, 'row')} from {table.name}.",
         *table.notes,
         *grid.notes,
     ]

@@ -11,6 +11,7 @@ from hawkes_pymc.data.grid import SLACK, is_date, make_grid
 from hawkes_pymc.data.reader import periods
 from hawkes_pymc.data.reader.bounds import read_instant
 from hawkes_pymc.data.reader.count_layouts import Entries
+from hawkes_pymc.data.reader.count_times import names_ends
 from hawkes_pymc.data.reader.table import Table, counted, flag, quoted
 from hawkes_pymc.data.reader.times import TimeOptions
 from hawkes_pymc.data.spacing import Spacing, find_spacing
@@ -24,7 +25,7 @@ def place_entries(entries: Entries, start: Any, history: Any, width: Any, unit: 
         grid = make_grid(start if is_date(start) else 0, 1 if width is None else width, unit)
         grid = grid.from_row(-(history or 0)) if is_date(start) else grid
         return Spacing(grid, np.arange(entries.size), np.zeros(entries.size, bool))
-    return find_spacing(times.values, width, unit or times.unit)
+    return find_spacing(times.values, width, unit or times.unit, names_ends(times.columns[0]))
 
 
 def find_span(

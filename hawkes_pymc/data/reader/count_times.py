@@ -18,6 +18,8 @@ from hawkes_pymc.errors import InputError
 
 #: The names of columns that number the bins, the finest first.
 STEPS = ("bin", "step", "period", "minute", "hour", "day", "week", "month", "quarter", "year")
+_STARTS = {"start", "starting", "begin", "beginning", "from"}
+_ENDS = r"(^|week|wk|month|period|quarter|hour|date)end(ing|ed|s)?(date|on|day|time|$)"
 _OFFSET = r"[-+]\d\d:?\d\d"
 
 
@@ -27,7 +29,7 @@ def find_bin_times(table: Table, choice: Any, options: TimeOptions) -> Times | N
         return None
     if choice is not None:
         return _read(table, table.columns(choice, "time"), options)
-    choices = _candidates(table)
+    choices = bin_candidates(table)
     if len(choices) > 1:
         names = list(dict.fromkeys(name for columns in choices for name in columns))
         return find_times(replace(table, frame=table.frame[names]), None, options)
@@ -38,6 +40,11 @@ def find_bin_times(table: Table, choice: Any, options: TimeOptions) -> Times | N
     times = _read(table, table.names[:1], options)
     times.advice = f"If they are counts, pass {flag('time', 'none')}. {times.advice}"
     return times
+
+
+def names_ends(name: str) -> bool:
+    """Whether a name says that its dates end their bins, as "week ending" does."""
+    return bool(re.search(_ENDS, key(name)))
 
 
 def dated_columns(table: Table) -> dict[str, str]:
@@ -60,7 +67,8 @@ def header_times(table: Table, dated: dict[str, str], options: TimeOptions) -> T
     return _read(header, ["header"], options)
 
 
-def _candidates(table: Table) -> list[list[str]]:
+def bin_candidates(table: Table) -> list[list[str]]:
+    """The likeliest choices of columns for the bins' times."""
     if len(table.names) > 200:  # to look through every series would cost more than to read it
         first = enumerate(table.frame.iloc[0].items())
         kept = [n for k, (n, cell) in first if k < 20 or _may_be_time(n, str(cell))]
@@ -68,7 +76,13 @@ def _candidates(table: Table) -> list[list[str]]:
     kinds = {name: column_kind(table.frame[name]) for name in table.names}
     choices = time_candidates(table)
     if dated := [one for one in choices if len(one) > 1 or kinds[one[0]] not in ("number", "text")]:
-        return dated
+        if len(dated) == 1:
+            return dated
+        # One date in every row is that of the file. A bin goes by its start, if it has one.
+        dated = [one for one in dated if len(one) > 1 or table.frame[one[0]].nunique() > 1] or dated
+        starts = [one for one in dated if not _STARTS.isdisjoint(words(one[0]))]
+        is_pair = len(dated) == 2 and any(names_ends(one[0]) for one in dated)
+        return starts if is_pair and len(starts) == 1 else dated
     text = [name for name in table.names if kinds[name] == "text"]
     if found := [name for name in text if periods.holds_periods(table.frame[name])]:
         return [found[:1]]

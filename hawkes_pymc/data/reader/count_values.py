@@ -58,6 +58,13 @@ def read_values(
         advice = f"Most bins of {spacing.grid.show_width()} are absent, so check the times."
         raise InputError(f"{error} {advice} {_EVENTS}") from None
     if rules.cumulative:
+        falls, rises = (np.sum(x * np.diff(table, axis=0) > 0, axis=0) for x in (-1, 1))
+        for k in np.flatnonzero((falls > 2) & (2 * falls > rises))[:1]:
+            raise InputError(
+                f"The values of {quoted(entries.names[k])} fall {falls[k]:,} times and rise "
+                f"{rises[k]:,}, so they are no running totals. Leave out {flag('cumulative')}, or "
+                f"name the series that are with {flag('columns')}."
+            )
         table = _differenced(table, blank, rules.missing, notes)[lead:]
     _settle_negative(table, lambda row, column: name(row + lead, column), rules, notes)
     return table

@@ -1,6 +1,7 @@
 """Columns of dates and times of day. Arrow reads ISO 8601, and dateutil any other date."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ def read_dates(table: Table, column: str, order: str | None = None) -> pd.Dateti
         return pd.DatetimeIndex(series)
     if (dates := _iso(raw_text(series))) is not None:
         return dates
+    for zone in (None, "UTC"):
+        if (rows := cells.failing_block(raw_text(series), pa.timestamp("us", zone))) is not None:
+            read_dates(replace(table.take(rows), notes=[]), column, order)  # to refuse it at once
     parts, since_midnight = _cut(table, column)
     days = _days(table, column, parts["date"].to_pandas() + parts["year"].to_pandas(), order)
     if (late := since_midnight > DAY + SECOND).any():

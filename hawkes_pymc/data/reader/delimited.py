@@ -24,7 +24,7 @@ from hawkes_pymc.errors import InputError
 #: No text holds this, so it splits nothing.
 _SINGLE = "\x1f"
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
-_HEAD = 2**20
+_HEAD, _BLOCK = 2**20, 2**21
 _TEXT = pd.StringDtype("pyarrow")
 
 
@@ -42,12 +42,9 @@ def read_delimited(
     data = _single_spaced(data) if delimiter == " " else data
     top = heading.find_heading(_first_rows(data, delimiter, name), name, header, wide)
     body = data.split(b"\n", top.first.line - 1)[-1]
-    try:
-        frame = _parsed(body, _names(top, delimiter), delimiter, name, top)
-    except InputError:
-        if wide or (trains := _trains(data, delimiter, name)) is None:
-            raise
+    if not wide and (trains := _trains(data, delimiter, name)) is not None:
         return trains
+    frame = _parsed(body, _names(top, delimiter), delimiter, name, top)
     at, frame = frame.index, frame.reset_index(drop=True)
     table = Table(frame, name, lambda k: f"{line} {at[k]}", bool(top.names), top.notes, delimiter)
     if delimiter not in (",", _SINGLE):
@@ -134,21 +131,37 @@ def _names(top: Heading, delimiter: str) -> list[str]:
 
 def _parsed(body: bytes, names: list[str], delimiter: str, name: str, top: Heading) -> pd.DataFrame:
     """The rows that are neither blank nor comments, indexed by their lines."""
-    size, width = body.count(b"\n") + (not body.endswith(b"\n")), len(names)
-    check_size(name, rows=size, cells=width * size)
-    if (frame := _regular(body, delimiter, names)) is not None and len(frame) == size:
-        frame.index += top.first.line
-        is_blank = frame.iloc[:, 0] == ""
-        return frame[~(frame == "").all(axis=1)] if is_blank.any() else frame
-    rows, parts, remarks = _rows(body, delimiter, name, top.first.line), [], 0
-    while batch := list(islice(rows, 50_000)):
-        kept = [row for row in batch if not heading.is_comment(row.cells, width)]
-        cells = [_checked(row, width, delimiter, name) for row in kept]
-        parts.append(pd.DataFrame(cells, [row.line for row in kept], names, _TEXT))
-        remarks += len(batch) - len(kept)
+    size = body.count(b"\n") + (not body.endswith(b"\n"))
+    check_size(name, rows=size, cells=len(names) * size)
+    frames, line, remarks = [], top.first.line, 0
+    for block in _blocks(body):
+        size = block.count(b"\n") + (not block.endswith(b"\n"))
+        if (frame := _regular(block, delimiter, names)) is not None and len(frame) == size:
+            frame.index += line
+            is_blank = frame.iloc[:, 0] == ""
+            frames.append(frame[~(frame == "").all(axis=1)] if is_blank.any() else frame)
+        else:
+            rows = list(_rows(block, delimiter, name, line))
+            kept = [row for row in rows if not heading.is_comment(row.cells, len(names))]
+            cells = [_checked(row, len(names), top.repeats, delimiter, name) for row in kept]
+            frames.append(pd.DataFrame(cells, [row.line for row in kept], names, _TEXT))
+            remarks += len(rows) - len(kept)
+        line += size
     if remarks:
         top.notes.append(f"Skipped {counted(remarks, 'comment')} among the rows.")
-    return pd.concat(parts)
+    return pd.concat(frames)
+
+
+def _blocks(body: bytes) -> Iterator[bytes]:
+    """Cut text between rows, so that an odd row sends only its own block the slow way."""
+    first = 0
+    while first < len(body):
+        last = body.find(b"\n", first + _BLOCK) + 1 or len(body)
+        is_open = body.find(b'"', first, last) >= 0 and body.count(b'"', first, last) % 2
+        while is_open and last < len(body):
+            end = body.find(b"\n", body.find(b'"', last) % (len(body) + 1)) + 1 or len(body)
+            is_open, last = is_open ^ body.count(b'"', last, end) % 2, end
+        yield body[first : (first := last)]
 
 
 def _regular(body: bytes, delimiter: str, names: list[str]) -> pd.DataFrame | None:
@@ -172,8 +185,10 @@ def _regular(body: bytes, delimiter: str, names: list[str]) -> pd.DataFrame | No
     return table.to_pandas(types_mapper=lambda _: _TEXT)
 
 
-def _checked(row: Row, width: int, delimiter: str, name: str) -> list[str]:
+def _checked(row: Row, width: int, repeats: int, delimiter: str, name: str) -> list[str]:
     line, cells = row
+    if repeats and heading.repeats_end(cells, width, repeats):
+        cells = cells[:width]
     # With spaces between cells, nothing shows which cell of a short row is the missing one.
     if any(cells[width:]) or (delimiter == " " and len(cells) < width and kind(cells[0]) != "text"):
         raise InputError(
@@ -192,11 +207,14 @@ def _open_quote(line: int, name: str) -> InputError:
 
 def _trains(data: bytes, delimiter: str, name: str) -> Table | None:
     """Read lines of rising numbers, of several lengths, as the times of one type each."""
-    rows = [row for row in _rows(data, delimiter, name) if not row.cells[0].startswith("#")]
+    lines = (row for row in _rows(data, delimiter, name) if not row.cells[0].startswith("#"))
+    rows = list(islice(lines, LOOKAHEAD))
     lengths = pd.Series([len(row.cells) for row in rows])
-    # In a table with one bad line, nearly all have the same length.
-    if 2 * lengths.value_counts().max() > len(rows) or lengths.max() <= 3:
+    # In a table with some short or bad lines, most have the same length.
+    if 2 * lengths.value_counts().max() > len(rows) or lengths.max() < 3:
         return None
+    rows += lines
+    lengths = pd.Series([len(row.cells) for row in rows])
     times = pd.to_numeric(pd.Series([cell for row in rows for cell in row.cells]), errors="coerce")
     types = lengths.index.repeat(lengths)
     if times.isna().any() or (times.groupby(types).diff() < 0).any():

@@ -7,15 +7,19 @@ from hawkes_pymc.arrays import Floats
 from hawkes_pymc.data.earthquakes import stand_ins
 from hawkes_pymc.data.reader.cells import as_text
 from hawkes_pymc.data.reader.table import Table, counted, flag, key, listed, quoted, words
-from hawkes_pymc.data.reader.times import Times
+from hawkes_pymc.data.reader.time_choice import ASIDE
+from hawkes_pymc.data.reader.times import TimeOptions, Times, attempt
 
 _CLOCK_WORDS = {"time", "clock", "hrmn", "hhmm", "hhmmss", "hms", "hour", "hr", "tod", "utc"}
 
 
-def about_times(table: Table, times: Times, is_named: bool, has_window: bool) -> None:
-    """Warn of even steps, of a clock that was not used, and of a year that may be mistyped.
+def about_times(
+    table: Table, times: Times, options: TimeOptions, is_one: bool, is_named: bool, has_window: bool
+) -> None:
+    """Warn of even steps, of waits, of a clock that was not used, and of a mistyped year.
 
     A user who named the columns, or gave the window, has answered the first or the last.
+    `is_one` says that there is one sequence.
     """
     steps, ticks, n = np.diff(times.ticks), times.ticks, len(times.values)
     if n > 20 and len(table.names) > 1 and steps[0] and (steps == steps[0]).all():
@@ -24,11 +28,23 @@ def about_times(table: Table, times: Times, is_named: bool, has_window: bool) ->
             f"in bins are. Each row was read as one event. Name the right column with "
             f"{flag('time')}; for counts, use `read_counts` (--model discrete)."
         )
+    # Waits come in any order, and most are short beside the longest.
+    is_open = (
+        options.epoch is None and is_one and times.values.dtype.kind == "f" and not times.are_waits
+    )
+    is_mixed = is_open and n >= 20 and min(np.mean(steps < 0), np.mean(steps > 0)) > 0.38
+    if is_mixed and ticks.min() >= 0 and np.median(ticks) < 0.3 * ticks.max():
+        table.doubt(
+            f"The values of {quoted(times.columns[0])} look like waits between events, and were "
+            f"sorted as times. Pass {flag('epoch', 'waits')} to add them up, or "
+            f"{flag('epoch', 'none')} if they are times."
+        )
     if not isinstance(times.values, pd.DatetimeIndex):
         return
     free = (name for name in table.names if name not in times.columns)
     clocks = [name for name in free if _CLOCK_WORDS.intersection([key(name), *words(name)])]
-    if clocks and times.values.is_normalized:
+    clocks = [name for name in clocks if ASIDE.isdisjoint(words(name))] * times.values.is_normalized
+    if clocks := [x for x in clocks[:3] if attempt(table, [*times.columns, x], options)]:
         table.warnings.append(
             f"The dates have no time of day, and {quoted(clocks[0])} was not used. If it is one, "
             f"pass {flag('time', ','.join([*times.columns, clocks[0]]))}."

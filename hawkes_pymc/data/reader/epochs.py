@@ -1,4 +1,4 @@
-"""Dates that are written as numbers: Unix times, spreadsheet serials and 20200131."""
+"""Dates that are written as numbers: Unix times, spreadsheet serials, 20200131 and 093000."""
 
 import numpy as np
 import pandas as pd
@@ -6,14 +6,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.data.reader.cells import raw_text, try_cast
+from hawkes_pymc.data.reader.cells import as_text, matches, raw_text, try_cast
 from hawkes_pymc.data.reader.dates import DAY, SECOND, calendar, stamps
 from hawkes_pymc.data.reader.numbers import number_text
 from hawkes_pymc.data.reader.table import Table, flag
 
 #: Nanoseconds in each unit of Unix time.
 UNIX = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
-NAMES = (*UNIX, "excel", "none")
+NAMES = (*UNIX, "excel", "waits", "none")
 #: Seconds from 1970 to 1980 and to 2100. Smaller numbers are as likely to be elapsed times.
 _PLAUSIBLE = 315_532_800, 4_102_444_800
 _SERIAL_OF_1970 = 25_569
@@ -30,7 +30,11 @@ def unix_unit(low: float, high: float) -> str | None:
 
 def read_epochs(table: Table, column: str, values: Floats, epoch: str) -> pd.DatetimeIndex:
     """A column of numbers as dates. `values` are its floats, which may have lost digits."""
-    days = values - _SERIAL_OF_1970 if epoch == "excel" else values * (UNIX[epoch] / DAY)
+    days = (
+        values - _SERIAL_OF_1970 + table.serial_shift
+        if epoch == "excel"
+        else values * (UNIX[epoch] / DAY)
+    )
     if (bad := (days < -719_162) | (days > 2_932_896) | (np.abs(values) >= 2.0**63)).any():
         raise table.refuse(column, bad, f"which is no date with {flag('epoch', epoch)}.")
     if epoch == "excel":  # spreadsheets keep milliseconds
@@ -66,3 +70,38 @@ def read_compact(values: Floats) -> pd.DatetimeIndex | None:
     if not (exists & (hour < 24) & (minute < 60) & (second <= 60)).all():
         return None
     return stamps(days, ((hour * 60 + minute) * 60 + second) * SECOND)
+
+
+def read_packed(
+    table: Table, column: str, values: Floats, is_clock: bool = False
+) -> pd.TimedeltaIndex | None:
+    """Read times of day such as 93001 or 093001250, if that is what the numbers are.
+
+    Beside a date, or with a leading zero, it is enough that all are valid. Any other numbers must
+    be so many that by chance one would have a 60th minute or second.
+    """
+    if values.min() < 0 or not 2400 < values.max() < 2.4e14:
+        return None
+    whole = len(f"{values.max() // 1:.0f}")
+    extra = max(whole - 6 + (whole % 3 == 2), 0)
+    if extra % 3 or (extra and (values % 1).any()):
+        return None
+    clock, fraction = np.divmod(values, 10.0**extra)
+    (hour, minute), second = np.divmod(clock // 100, 100), clock % 100
+    if hour.max() > 23 or minute.max() > 59 or second.max() > 60:
+        return None
+    cells = as_text(table.frame[column][:1000])
+    is_padded = matches(cells, rf"\d{{{6 + extra}}}(\.\d*)?").all() and matches(cells, "0.*").any()
+    # Numbers that were rounded, or that fill few hundreds, may avoid the 60s for other reasons.
+    is_telling = len(np.unique(clock // 100)) >= 30 and len(np.unique(second)) >= 30
+    if not (is_clock or is_padded or is_telling):
+        return None
+    seconds = ((hour * 60 + minute) * 60 + second).astype(np.int64)
+    return pd.TimedeltaIndex(
+        seconds * SECOND + np.round(fraction * 10.0 ** (9 - extra)).astype(int)
+    )
+
+
+def may_be_short_clock(values: Floats) -> bool:
+    """Whether all are times of day such as 905 for 09:05."""
+    return bool(((values % 1 == 0) & (values >= 0) & (values <= 2400) & (values % 100 < 60)).all())

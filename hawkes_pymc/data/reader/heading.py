@@ -40,6 +40,8 @@ class Heading:
     width: int
     first: Row
     notes: list[str]
+    #: How many of the last columns come again and again in longer rows, as more magnitudes do.
+    repeats: int = 0
 
 
 def is_comment(cells: list[str], width: int) -> bool:
@@ -50,6 +52,13 @@ def is_comment(cells: list[str], width: int) -> bool:
     if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first):  # a spreadsheet's error
         return False
     return len(cells) != width or first == "#" or not any(is_value(c) for c in cells[1:])
+
+
+def repeats_end(cells: list[str], width: int, size: int) -> bool:
+    """Whether the cells past `width` are groups like the `size` before, of text and of values."""
+    kinds = [is_value(cell) for cell in cells[width - size :]]
+    more = max((k for k, cell in enumerate(cells[width:], 1) if cell), default=0)
+    return len({*kinds[:size]}) == 2 and kinds[size : size + more] == kinds[:size] * (more // size)
 
 
 def body_of(rows: list[Row]) -> list[list[str]]:
@@ -103,6 +112,11 @@ def find_heading(rows: list[Row], name: str, header: Any = None, wide: bool = Fa
         notes.insert(0, f"Skipped {counted(above, 'line')} above the table, from {shown}.")
     if first == len(rows):
         raise NoRows(f"{name} has no data rows below its header.")
+    if names and (longer := [row for row in body if any(row[len(names) :])]):
+        for size in range(2, min(len(names), 6)) if len({*map(len, body)}) > 1 else ():
+            if all(repeats_end(row, len(names), size) for row in longer):
+                notes.append(f"Some rows repeat {listed(names[-size:])}. Took the first of each.")
+                return Heading(names, len(names), rows[first], notes, size)
     width = shape.width if names else max(map(len, body))
     return Heading(names, width, rows[first], notes)
 

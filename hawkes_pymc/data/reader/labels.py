@@ -37,6 +37,14 @@ def read_labels(table: Table, column: str) -> pd.Categorical:
     return labels
 
 
+def joined_labels(table: Table, columns: list[str]) -> str:
+    """Give the name of one column of labels. For several, add one that joins them."""
+    if len(columns) > 1:
+        first, *others = (pd.Series(read_labels(table, name)).astype(str) for name in columns)
+        table.frame[" and ".join(columns)] = first.str.cat(others, sep=" ")
+    return " and ".join(columns)
+
+
 def named(labels: pd.Categorical, names: list[Any]) -> tuple[pd.Categorical, list[Any]]:
     """Labels and a user's list of all the names, as the same kind: 1 and "1" are one label."""
     if labels.categories.dtype.kind in "iu" and all(_WHOLE.fullmatch(str(n)) for n in names):

@@ -7,6 +7,7 @@ import numpy as np
 from hawkes_pymc.arrays import Floats
 from hawkes_pymc.data.earthquakes import MAGNITUDE_NAMES, names_magnitudes
 from hawkes_pymc.data.reader import doubts
+from hawkes_pymc.data.reader.blanks import with_way_out
 from hawkes_pymc.data.reader.cells import as_text, column_kind, is_missing, matches
 from hawkes_pymc.data.reader.numbers import read_numbers
 from hawkes_pymc.data.reader.table import Table, counted, flag, is_none, key, listed, words
@@ -21,12 +22,6 @@ _NAMES = set().union(*_MARKS, *_PLACES[0], *_PLACES[1], {"depth"})
 
 #: Numbers for each event, if any were taken, and the columns that they came from.
 Measure = tuple[Floats | None, list[str]]
-
-
-def with_way_out(message: str) -> str:
-    """Add the option that helps to a message about a blank cell."""
-    way = f" {flag('blank', 'drop')} leaves out rows with a blank time, mark or place."
-    return message + way * (" is blank, " in message and way not in message)
 
 
 def is_measure(name: str) -> bool:

@@ -1,6 +1,7 @@
 """Arrays of times, one for each type and perhaps each realisation, as tick and Neo keep them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hawkes_pymc.data.reader.content import check_size
-from hawkes_pymc.data.reader.table import Table, flag, key
+from hawkes_pymc.data.reader.structure import names_sequences
+from hawkes_pymc.data.reader.table import Table, flag, key, quoted, words
+from hawkes_pymc.data.reader.time_choice import TIME_WORDS
 from hawkes_pymc.errors import InputError
 
 _ARRAYS = (list, np.ndarray, pd.Series, pd.Index)
@@ -71,6 +74,27 @@ def read_nested(source: Any, type_names: list[Any] | None) -> Table:
         return f"item {f'[{run[row]}]' if several else ''}[{kind[row]}][{row - before}]"
 
     return Table(frame, "the list", place)
+
+
+def spread_lists(table: Table) -> Table:
+    """Give a row to each item, if each row is a sequence whose cells list its times."""
+    frame, is_list = table.frame, pd.api.types.is_list_like
+    lists = [k for k, x in frame.items() if x.dtype == object and len(x) and is_list(x.iloc[0])]
+    if not (timed := [name for name in lists if not TIME_WORDS.isdisjoint(words(name))]):
+        return table
+    sizes = {k: frame[k].map(lambda x: len(x) if is_list(x) else 0).to_numpy() for k in lists}
+    lengths = sizes[timed[0]]
+    lists = [name for name in lists if np.mean(sizes[name] == lengths) >= 0.5]
+    for name in (name for name in lists if (sizes[name] != lengths).any()):
+        problem = f"whose length is not that of {quoted(timed[0])}."
+        raise table.refuse(name, sizes[name] != lengths, problem)
+    check_size(table.name, rows=lengths.sum())
+    labels = [name for name in frame if names_sequences(name) and name not in sizes]
+    label = labels[0] if labels else "sequence"
+    frame = frame.assign(**{label: pd.Categorical(frame[label] if labels else frame.index)})
+    frame = frame[lengths > 0].explode(lists)
+    rows, frame = frame.index, frame.reset_index(drop=True).infer_objects()
+    return replace(table, frame=frame, place=lambda row: table.place(rows[row]), sequence=label)
 
 
 def _is_flat(array: Any) -> bool:

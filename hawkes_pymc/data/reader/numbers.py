@@ -1,5 +1,7 @@
 """Columns of numbers, in the spellings of many countries and programs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -26,6 +28,8 @@ def read_numbers(table: Table, column: str, *, blanks: bool = False) -> Floats:
     elif (parsed := _direct(table, column)) is not None:
         values = parsed
     else:
+        if (rows := cells.failing_block(raw_text(series), pa.float64())) is not None:
+            number_text(replace(table.take(rows), notes=[]), column)  # to refuse a bad cell at once
         values = number_text(table, column).cast(pa.float64()).to_numpy(zero_copy_only=False)
     if (bad := np.isinf(values) if blanks else ~np.isfinite(values)).any():
         raise table.refuse(column, bad, "but must be a finite number. Correct or remove the row.")

@@ -104,8 +104,8 @@ def _first_days(table: Table, columns: list[str], period: str, years: Ints, part
             "MMWR weeks, from Sunday": _weeks(years, parts, 4),
         }
         meaning = min(readings, key=lambda k: (readings[k][1].sum(), np.ptp(readings[k][0])))
-        if "mmwr" in key(listed(columns)):
-            meaning = "MMWR weeks, from Sunday"
+        if named := re.search("iso(?!de)|mmwr", key(listed(columns))):
+            meaning = next(k for k in readings if k.lower().startswith(named[0]))
         days, absent = readings[meaning]
         if absent.any():
             raise table.refuse(columns[-1], absent, f"but that year has only 52 {meaning}.")

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_pymc.arrays import Ints, Seed
+from hawkes_pymc.arrays import Seed
 from hawkes_pymc.data.earthquakes import names_magnitudes
 from hawkes_pymc.data.events import Events
 from hawkes_pymc.data.reader import catalogues, measures
 from hawkes_pymc.data.reader.binned import require_no_counts
+from hawkes_pymc.data.reader.blanks import filled_rows, with_way_out
 from hawkes_pymc.data.reader.bounds import read_bound, read_gaps, read_instant
 from hawkes_pymc.data.reader.cells import as_text, is_missing
 from hawkes_pymc.data.reader.doubts import about_times
 from hawkes_pymc.data.reader.labels import named
 from hawkes_pymc.data.reader.nested import holds_trains, is_nested, read_nested
+from hawkes_pymc.data.reader.numbers import read_numbers
 from hawkes_pymc.data.reader.sources import read_table
 from hawkes_pymc.data.reader.structure import find_structure
 from hawkes_pymc.data.reader.table import Table, counted, flag, is_none, key, one_of, quoted, whole
@@ -32,7 +34,7 @@ def read_events(
     source: Any,
     *,
     time: Column | Sequence[Column] | None = None,
-    type: Column | None = None,
+    type: Column | Sequence[Column] | None = None,
     mark: Column | Sequence[Column] | None = None,
     location: str | Sequence[Column] | None = None,
     sequence: Column | None = None,
@@ -73,7 +75,7 @@ def read_events(
     unit, origin : what plain numbers mean, or what dates become (days since the first).
     date_order : ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 03/04/2020.
     epoch : numbers are Unix time in ``"s"``, ``"ms"``, ``"us"`` or ``"ns"``, spreadsheet dates
-        (``"excel"``), or not dates (``"none"``).
+        (``"excel"``), ``"waits"`` between events, or plain times (``"none"``).
     decimal, delimiter, encoding : of a text file, if they are not found.
     header : the line that holds the column names, from 1, or ``"none"``.
     sheet : of a workbook, by name or by position from 0.
@@ -108,8 +110,7 @@ def read_events(
                 way = f"If nothing happened, give the period as {flag('start')} and {flag('end')}."
                 raise NoRows(f"{error} {way}") from None
             return _quiet_period(str(error), start, end, gaps, type_names, options)
-    if time is None and (frame := catalogues.from_zmap(table)) is not None:
-        table = replace(table, frame=frame, has_header=True)
+    table = (time is None and catalogues.from_zmap(table)) or table
     if type is None and type_names is not None:
         type = next((name for name in table.names if key(name) in ("type", "eventtype")), None)
     if mark is None and not is_nested(source):
@@ -119,7 +120,12 @@ def read_events(
     kept = np.flatnonzero(catalogues.earthquake_rows(table, not (type is None or is_none(type))))
     table = table.take(kept) if len(kept) < size else table
     if blank:
-        filled = _filled_rows(table, time, mark, location)
+        timed = (
+            next(iter(time_candidates(table)), []) if time is None else table.columns(time, "time")
+        )
+        used = measures.mark_columns(table, mark, timed)[0]
+        used += measures.location_columns(table, location, timed + used)
+        filled = filled_rows(table, timed, used, "time, mark or place")
         table, kept = table.take(filled), kept[filled]
     try:
         times = find_times(table, time, options)
@@ -130,7 +136,7 @@ def read_events(
         marks, used = measures.find_marks(table, mark, times.columns, least)
         places, axes = measures.find_locations(table, location, times.columns + used)
     except InputError as error:
-        raise InputError(measures.with_way_out(str(error))) from None
+        raise InputError(with_way_out(str(error))) from None
     structure = find_structure(table, times, used + axes, type, sequence)
     if end is None and structure.reason and (count := len(structure.sequences.categories)) > 1:
         raise InputError(
@@ -138,6 +144,9 @@ def read_events(
             'observation of each stopped: a value, a column, or "last" (which biases the '
             f"fit). For one sequence, pass {flag('sequence', 'none')}."
         )
+    if times.are_waits and isinstance(structure.sequences, pd.Categorical):
+        waits = pd.Series(read_numbers(table, times.columns[0]))
+        times.values = pd.Index(waits.groupby(structure.sequences.codes).cumsum())
     types = structure.types
     if types is not None and type_names is not None:
         types, type_names = named(types, list(type_names))
@@ -169,7 +178,10 @@ def read_events(
         if not len(events) and (start is None or end is None) and not len(events.history):
             raise InputError(f"{flag('min_magnitude')} is {least:g}, which leaves no events.")
 
-    about_times(table, times, not (time is mark is None), not (start is end is None))
+    is_one = structure.sequences is None
+    about_times(
+        table, times, options, is_one, not (time is mark is None), not (start is end is None)
+    )
     for message in table.warnings:
         warn(message)
     notes = dict.fromkeys([f"Read {counted(size, 'row')} from {table.name}.", *table.notes])
@@ -192,23 +204,6 @@ def _one_for_each_id(events: Events, ids: np.ndarray, stamps: pd.Index) -> Event
         return events
     is_repeat = is_repeat.reindex(range(len(rows)), fill_value=False).to_numpy(bool)
     return events._keeping(~is_repeat, "those with the id and the time of another")
-
-
-def _filled_rows(table: Table, time: Any, mark: Any, location: Any) -> Ints:
-    """The rows whose time, mark and place are all filled."""
-    used = next(iter(time_candidates(table)), []) if time is None else table.columns(time, "time")
-    used += measures.mark_columns(table, mark, used)[0]
-    is_blank = np.zeros(len(table.frame), bool)
-    for name in used + measures.location_columns(table, location, used):
-        is_blank |= is_missing(as_text(table.frame[name]))
-    if not len(kept := np.flatnonzero(~is_blank)):
-        raise InputError(f"Every row of {table.name} has a blank time, mark or place.")
-    if is_blank.any():
-        table.notes.append(
-            f"Left out {counted(is_blank.sum(), 'row')} with a blank time, mark or place. The "
-            f"first is {table.where(np.argmax(is_blank))}."
-        )
-    return kept
 
 
 def _quiet_period(

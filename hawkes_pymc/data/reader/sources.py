@@ -1,9 +1,9 @@
 """From anything that a user may pass to a `Table`."""
 
+import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from hawkes_pymc.data.reader import catalogues
 from hawkes_pymc.data.reader.cells import column_kind
 from hawkes_pymc.data.reader.content import ZIP, as_utf8, check_size, read_bytes
 from hawkes_pymc.data.reader.delimited import read_delimited
+from hawkes_pymc.data.reader.nested import spread_lists
 from hawkes_pymc.data.reader.table import Table, distinct, flag, one_of, quoted
 from hawkes_pymc.data.reader.workbook import read_workbook
 from hawkes_pymc.errors import InputError, NoRows
@@ -53,10 +54,12 @@ def _from_file(
         raise InputError(f"{name} is not a workbook, so leave out {flag('sheet')}.")
     if data.startswith(b"PAR1\x15"):
         return _from_frame(_read_parquet(data, name), name)
-    if (frame := catalogues.from_bytes(data, name)) is not None:
-        return replace(_from_frame(frame, name), place=lambda row: f"event {row + 1}")
+    if (table := catalogues.from_bytes(data, name)) is not None:
+        return table
     notes: list[str] = []
     data = as_utf8(data, name, encoding, notes)
+    if re.match(rb'\s*(\[\s*)?\{\s*"', data):
+        return _from_frame(_read_json(data, name), name)
     if tags := re.search(rb"(\n *(</\w+> *)+)+\s*$", data[-200:]):
         data = data[: 1 - len(tags[0])]
         notes.append("Skipped the end of a web page below the table.")
@@ -73,9 +76,26 @@ def _read_parquet(data: bytes, name: str) -> pd.DataFrame:
         about = file.metadata
         size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
         check_size(name, size=size, rows=about.num_rows, cells=about.num_rows * about.num_columns)
+        # Dates of the type INT96 wrap round in nanoseconds, which reach only 292 years from 1970.
+        if old := [x.name for x in file.schema if x.physical_type == "INT96"]:
+            wide = parquet.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us")
+            years = [x.dt.year for _, x in wide.read(old).to_pandas().items()]
+            file = wide if any((x - 1970).abs().max() > 290 for x in years) else file
         return file.read(use_pandas_metadata=True).to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is not a readable Parquet file: {quoted(error)}.") from None
+
+
+def _read_json(data: bytes, name: str) -> pd.DataFrame:
+    """Read a list of records, a record on each line, or one record of columns."""
+    try:
+        is_lines = re.search(rb"\}\s*\n\s*\{", data)
+        found = [json.loads(x) for x in (data.splitlines() if is_lines else [data]) if x.strip()]
+        return pd.DataFrame(found if is_lines else found[0])
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{name} is JSON, but no list of records: {quoted(error)}. Save it as CSV."
+        ) from None
 
 
 def _from_memory(source: Any) -> Table:
@@ -119,7 +139,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
             names.append("index" if label is None else label)
             columns.append(level.to_series())
     cleaned = {n: _native(column) for n, column in zip(distinct(names), columns, strict=True)}
-    return Table(pd.DataFrame(cleaned), name, has_header=has_header)
+    return spread_lists(Table(pd.DataFrame(cleaned), name, has_header=has_header))
 
 
 def _native(column: pd.Series) -> pd.Series:

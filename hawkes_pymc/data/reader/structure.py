@@ -1,5 +1,6 @@
 """Which columns split the events into types and sequences."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from hawkes_pymc import limits
 from hawkes_pymc.data.reader.cells import column_kind
 from hawkes_pymc.data.reader.count_labels import warn_alike
-from hawkes_pymc.data.reader.labels import read_labels
+from hawkes_pymc.data.reader.labels import joined_labels, read_labels
 from hawkes_pymc.data.reader.measures import is_measure
 from hawkes_pymc.data.reader.table import Table, flag, is_none, key, listed, quoted, words
 from hawkes_pymc.data.reader.times import Times
@@ -17,7 +18,7 @@ from hawkes_pymc.errors import InputError
 
 #: A column called "type" is taken unasked up to this many labels.
 FEW = 30
-_TYPES = {"type", "types", "eventtype"}
+_TYPES = {"type", "types", "eventtype", "typeevent"}
 _TYPE_WORDS = {
     "type", "neuron", "unit", "cell", "channel", "node", "symbol", "ticker", "side", "dim",
     "dimension", "component", "category", "label", "region", "asset", "instrument",
@@ -43,10 +44,8 @@ def find_structure(
 ) -> Structure:
     """Take the chosen columns, and those without which the file would be misread."""
     found = Structure()
-    if kind is not None and not is_none(kind) and len(parts := table.columns(kind, "type")) > 1:
-        first, *others = (pd.Series(read_labels(table, name)).astype(str) for name in parts)
-        kind, used = " and ".join(parts), [*used, *parts]
-        table.frame[kind] = first.str.cat(others, sep=" ")
+    if kind is not None and not is_none(kind):
+        kind, used = joined_labels(table, parts := table.columns(kind, "type")), [*used, *parts]
     type_column = _chosen(table, kind, "type")
     if isinstance(sequence, str) and sequence == "day":
         sequence_column = None if times.are_dates else table.find("day")
@@ -76,6 +75,8 @@ def find_structure(
             type_column = types[0]
         else:
             break
+    if kind is None and type_column and not _are_labels(table, type_column):
+        blocks, type_column = [name for name in blocks if name != type_column], None
     if type_column:
         found.types = _types(table, type_column)
         warn_alike(table, type_column, list(found.types.categories))
@@ -105,6 +106,8 @@ def find_structure(
 
 def _why_sequence(table: Table, name: str, times: Times, restarts: bool, exported: bool) -> str:
     """Why this column must be the sequence, or nothing."""
+    if name == table.sequence:
+        return "Each row lists times of its own"
     if restarts and _stem(name) in (_SEQUENCES if times.are_dates else _SEQUENCES | _PERIODS):
         return f"The time restarts with each {quoted(name)}"
     if _stem(name) in _SEQUENCES and not times.are_dates and _overlap(table, name, times):
@@ -116,8 +119,13 @@ def _chosen(table: Table, choice: Any, keyword: str) -> str | None:
     return None if choice is None or is_none(choice) else table.column(choice, keyword)
 
 
+def names_sequences(name: str) -> bool:
+    """Whether a name is that of the labels of sequences."""
+    return _stem(name) in _SEQUENCES
+
+
 def _stem(name: str) -> str:
-    return key(name).removesuffix("id").removesuffix("number").removesuffix("no")
+    return re.sub("(idx?|index|number|no)$", "", key(name))
 
 
 def _types(table: Table, column: str) -> pd.Categorical:
@@ -131,12 +139,19 @@ def _types(table: Table, column: str) -> pd.Categorical:
     return labels
 
 
-def _is_type(table: Table, name: str, exported: bool) -> bool:
+def _are_labels(table: Table, name: str) -> bool:
     try:
-        count = len(read_labels(table, name).categories)
+        read_labels(table, name)
     except InputError as error:
         table.notes.append(f"Took no type: {error}")
         return False
+    return True
+
+
+def _is_type(table: Table, name: str, exported: bool) -> bool:
+    if not _are_labels(table, name):
+        return False
+    count = len(read_labels(table, name).categories)
     if count > (limits.MAX_TYPES if exported else FEW):
         table.notes.append(
             f"Did not use {quoted(name)}, with {count:,} labels. {flag('type')} takes it."

@@ -25,6 +25,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None
     decimal: str | None = None
+    #: The column that says which row of lists each row came from, if any did.
+    sequence: str | None = None
+    #: The days by which a workbook's dates begin after those of 1900.
+    serial_shift: int = 0
     #: Whether a mark such as "X" or "<5" may stand for a count.
     allows_missing: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -54,7 +58,7 @@ class Table:
         """An error about the first of the `bad` cells. `problem` follows the value."""
         row, others = int(np.argmax(bad)), int(np.sum(bad)) - 1
         value = self.frame[column].iloc[row]
-        shown = "blank" if pd.isna(value) or str(value) == "" else quoted(value)
+        shown = "blank" if pd.isna(value) is True or str(value) == "" else quoted(value)
         more = f" (and {others:,} more)" if others else ""
         return InputError(f"{quoted(column)} on {self.where(row)}{more} is {shown}, {problem}")
 

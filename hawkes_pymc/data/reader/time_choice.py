@@ -8,9 +8,9 @@ from hawkes_pymc.errors import InputError
 
 #: In order, with the names that each goes by.
 PARTS = {
-    "year": ("year", "yr", "yyyy", "yy"),
-    "month": ("month", "mon", "mo"),
-    "day": ("day", "dy", "dd", "da"),
+    "year": ("year", "yr", "yyyy", "yy", "iyear"),
+    "month": ("month", "mon", "mo", "imonth"),
+    "day": ("day", "dy", "dd", "da", "iday"),
     "hour": ("hour", "hr", "hh", "ho", "hours"),
     "minute": ("minute", "min", "mi", "mn", "mins", "minutes"),
     "second": ("second", "sec", "ss", "se", "sc", "secs", "seconds"),
@@ -23,20 +23,28 @@ _CLEAR = {
 }  # fmt: skip
 TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "datetime", "date", "epoch", "unix"}
 _ELAPSED = {"seconds", "secs", "minutes", "hours", "days", "years", "elapsed", "decimalyear"}
+_WAITS = r"inter(arrival|event|spike)|^(waiting|wait|gap)s?(times?)?$|timesince(last|prev)|^isis?$"
+_PACKED = r"([01]?\d|2[0-3])?([0-5]\d){1,2}(\.\d*)?|\d"
 #: A name with one of these is about a time, but is not the event's.
-_ASIDE = {"error", "err", "uncertainty", "zone", "delta", "diff", "updated", "modified", "duration"}
+ASIDE = {
+    "error", "err", "uncertainty", "zone", "delta", "diff", "updated", "modified", "duration",
+    "precision", "accuracy",
+}  # fmt: skip
 
 
 def time_candidates(table: Table) -> list[list[str]]:
     """The likeliest choices of columns for the time. More than one is a doubt."""
     kinds: dict[str, Kind] = {name: column_kind(table.frame[name]) for name in table.names}
-    for name in table.names:
-        if key(name) == "time" and kinds[name] == "number":
+    has_date = any(
+        kind in ("date", "datetime") or "date" in key(name) for name, kind in kinds.items()
+    )
+    for name in (name for name in table.names if has_date and kinds[name] == "number"):
+        if key(name) == "time" or ("time" in words(name) and _has_date_twin(name, table.names)):
             cells = sample(table.frame[name])
-            # The leading zero tells 063000 from a plain number.
-            padded = all(re.fullmatch(r"[0-2]\d([0-5]\d){2}(\.\d*)?", cell) for cell in cells)
-            if padded and min(cells).startswith("0") and any("date" in key(n) for n in kinds):
-                kinds[name] = "clock"
+            # The leading zero tells 063000 from a plain number, and so do enough valid cells.
+            is_valid = all(re.fullmatch(_PACKED, cell) for cell in cells)
+            is_long = max(map(len, cells)) > 2 and (len(set(cells)) > 3 or min(cells)[0] == "0")
+            kinds[name] = "clock" if is_valid and is_long else "number"
     found = [
         name
         for name, kind in kinds.items()
@@ -46,9 +54,14 @@ def time_candidates(table: Table) -> list[list[str]]:
     ]
     clocks = [name for name, kind in kinds.items() if kind == "clock"]
     found, clocks = (
-        [name for name in names if _ASIDE.isdisjoint(words(name))] for names in (found, clocks)
+        [name for name in names if ASIDE.isdisjoint(words(name))] for names in (found, clocks)
     )
+    found = [name for name in found if not names_waits(name)] or found
     clocks = [name for name in clocks if key(name) in _CLEAR] or clocks
+    # A clock belongs to the date that is named like it.
+    if twins := [name for name in found if _has_date_twin(name, clocks)]:
+        others = [name for name in found if name not in twins and kinds[name] != "date"]
+        found = twins + others
     parts = calendar_columns(table)
     hours = _leading(parts, ["hour", "minute", "second"])
     if not hours and (both := [name for name in table.names if key(name) in HOUR_AND_MINUTE]):
@@ -57,7 +70,9 @@ def time_candidates(table: Table) -> list[list[str]]:
     choices = []
     for name in found:
         is_day = kinds[name] == "date" or (kinds[name] == "number" and "date" in words(name))
-        if is_day and clocks:
+        if name in twins and (is_day or _are_midnights(table, name)):
+            choices += [[name, clock] for clock in clocks if _has_date_twin(clock, [name])]
+        elif is_day and clocks:
             choices += [[name, clock] for clock in clocks]
         elif kinds[name] == "date" and hours:
             choices.append([name, *hours])
@@ -74,12 +89,30 @@ def time_candidates(table: Table) -> list[list[str]]:
     if len(days) == 3:
         return [[*days, clock] for clock in clocks] or [[*days, *hours]]
     numbers = [name for name, kind in kinds.items() if kind == "number"]
-    if elapsed := clocks or [name for name in numbers if key(name) in _ELAPSED]:
+    elapsed = clocks or [name for name in numbers if key(name) in _ELAPSED]
+    if elapsed := elapsed or list(filter(names_waits, numbers)):
         return [[name] for name in elapsed]
     filled = [name for name, kind in kinds.items() if kind != "blank"]
     if table.has_header and len(filled) == 2 and filled[0] == "0":
         filled = filled[1:]  # pandas and R leave the row numbers unnamed
     return [filled] if len(filled) == 1 else []
+
+
+def names_waits(name: str) -> bool:
+    """Whether a name is that of the time since the event before."""
+    return bool(re.search(_WAITS, key(name)))
+
+
+def _has_date_twin(name: str, names: list[str]) -> bool:
+    """Whether another name differs only in "date" for "time", as "DATE OCC" and "TIME OCC" do."""
+    rest = [[x for x in words(one) if x not in ("date", "time")] for one in (name, *names)]
+    return any(one != name and own == rest[0] for one, own in zip(names, rest[1:], strict=True))
+
+
+def _are_midnights(table: Table, name: str) -> bool:
+    return all(
+        re.search(r"[ T](0?0:00(:00)?|12:00(:00)? AM)\S*$", x) for x in sample(table.frame[name])
+    )
 
 
 def calendar_columns(table: Table) -> dict[str, str]:
@@ -96,6 +129,8 @@ def no_time(table: Table) -> InputError:
     cause = f"No column of {table.name} is clearly the time."
     if not table.has_header:
         cause = f"There is no header in {table.name}, so the time column is not known."
+        if table.delimiter and (table.frame.iloc[:100, -1] == "").any():
+            cause += " If each line holds a train of times, give them as a list of arrays."
     return InputError(f"{cause} Pass {flag('time')}. {table.listing()}")
 
 

@@ -12,7 +12,12 @@ from hawkes_pymc.data.reader import dates, epochs
 from hawkes_pymc.data.reader.cells import MONTHS, as_text, column_kind, matches
 from hawkes_pymc.data.reader.numbers import read_numbers
 from hawkes_pymc.data.reader.table import Table, flag, is_none, key, listed, one_of, quoted, words
-from hawkes_pymc.data.reader.time_choice import HOUR_AND_MINUTE, no_time, time_candidates
+from hawkes_pymc.data.reader.time_choice import (
+    HOUR_AND_MINUTE,
+    names_waits,
+    no_time,
+    time_candidates,
+)
 from hawkes_pymc.errors import InputError
 
 
@@ -44,6 +49,8 @@ class Times:
     epoch: str | None = None
     unit: str | None = None
     origin: pd.Timestamp | None = None
+    #: Whether the column held waits, which were added up through all the rows.
+    are_waits: bool = False
 
     @property
     def are_dates(self) -> bool:
@@ -71,16 +78,17 @@ def find_times(table: Table, choice: Any, options: TimeOptions) -> Times:
         raise no_time(table)
     if len(choices) == 1:
         return read_times(table, choices[0], options)
-    readings, shown = [], [",".join(columns) for columns in choices]
+    tried = [attempt(table, columns, options) for columns in choices[:4]]
+    readings, shown = [x for x in tried if x], [",".join(columns) for columns in choices]
+    # Only a reading that works is offered, and a date that never changes is that of the file.
+    ranked = sorted(readings, key=lambda times: times.values.nunique() < 2)
+    example = "".join(f", such as {flag('time', ','.join(x.columns))}" for x in ranked[:1])
     several = InputError(
         f"There is more than one time column in {table.name}: {listed(shown)}. "
-        f"Choose with {flag('time')}, such as {flag('time', shown[0])}."
+        f"Choose with {flag('time')}{example}."
     )
-    for columns in choices[:4]:
-        try:
-            readings.append(read_times(replace(table, notes=[], warnings=[]), columns, options))
-        except InputError:
-            raise several from None
+    if len(readings) < len(tried):
+        raise several
     readings.sort(key=lambda times: getattr(times.values, "is_normalized", True))  # clocks first
     best = max(readings, key=lambda times: times.values.nunique())
     if len(choices) == 2 and (joined := _counted_from_origin(readings, options)):
@@ -88,6 +96,14 @@ def find_times(table: Table, choice: Any, options: TimeOptions) -> Times:
     if len(choices) > 4 or not all(_agree(best.values, other.values) for other in readings):
         raise several
     return read_times(table, best.columns, options)
+
+
+def attempt(table: Table, columns: list[str], options: TimeOptions) -> Times | None:
+    """Give the times in these columns if they can be read, and leave no notes."""
+    try:
+        return read_times(replace(table, notes=[], warnings=[]), columns, options)
+    except InputError:
+        return None
 
 
 def read_times(table: Table, columns: list[str], options: TimeOptions) -> Times:
@@ -132,10 +148,18 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
                 f"{quoted(column)} may be Unix time, or may count from `origin`. "
                 f"Pass {flag('epoch', epoch)} or {flag('epoch', 'none')}."
             )
-    if epoch and epoch != "none":
+    if epoch and epoch not in ("waits", "none"):
         meaning = "spreadsheet dates" if epoch == "excel" else f"Unix time in {epoch}, so UTC"
         found = epochs.read_epochs(table, column, values, epoch)
         return Times(found, [column], meaning, advice, epoch)
+    if options.epoch is None and (clock := epochs.read_packed(table, column, values)) is not None:
+        return Times(clock, [column], "times of day written like 093000, with no date", off)
+    if options.epoch == "waits" or (options.epoch is None and _are_waits(column, values)):
+        if (values < 0).any():
+            raise table.refuse(column, values < 0, "but a wait cannot be negative.")
+        note = f"If they are the times themselves, pass {flag('epoch', 'none')}."
+        times = Times(pd.Index(values.cumsum()), [column], "waits between events, added up", note)
+        return replace(times, unit=None if options.unit else unit, are_waits=True)
     if max(-low, high) > 2**53 and len(np.unique(values)) < table.frame[column].nunique():
         raise InputError(
             f"{quoted(column)} has more digits than a float holds, so distinct times would tie. "
@@ -149,6 +173,12 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
     elif options.unit is None and 20_000 < low <= high < 80_000:
         times.advice = f"If they are spreadsheet dates, pass {flag('epoch', 'excel')}."
     return times
+
+
+def _are_waits(column: str, values: Floats) -> bool:
+    """Whether the name says so, and the values do not rise as times would."""
+    falls = np.diff(values) < 0
+    return names_waits(column) and values.min() >= 0 and falls.any()
 
 
 def _unit_in(name: str) -> str | None:
@@ -177,12 +207,16 @@ def _combined(table: Table, columns: list[str], options: TimeOptions) -> pd.Date
             f"{flag('time')} takes one column, a date and a time of day, or year, month, day, "
             f"hour, minute and second. {listed(columns)} are none of these."
         )
-    if len(rest) == 1:
-        digits = matches(as_text(table.frame[rest[0]]), r"\d{6}(\.\d*)?")
-        if kinds[-1] != "number" or digits.all():
-            return dates.read_clock(table, rest[0], days)
+    if len(rest) == 1 and kinds[-1] != "number":
+        return dates.read_clock(table, rest[0], days)
     seconds, sizes = np.zeros(len(days)), [(3600, 24), (60, 60), (1, 99)]
-    if rest and key(rest[0]) in HOUR_AND_MINUTE:
+    is_short = bool(rest) and key(rest[0]) in HOUR_AND_MINUTE
+    if len(rest) == 1 and not is_short:
+        values = read_numbers(table, rest[0])
+        if (clock := epochs.read_packed(table, rest[0], values, is_clock=True)) is not None:
+            return days + clock
+        is_short = values.max() > 24 and epochs.may_be_short_clock(values) and not _unit_in(rest[0])
+    if is_short:
         hours, minutes = np.divmod(read_numbers(table, rest[0]), 100)
         if (bad := (hours < 0) | (hours > 24) | (minutes > 60)).any():
             raise table.refuse(rest[0], bad, "which is no time of day such as 905 for 09:05.")
@@ -208,7 +242,7 @@ def _numbered_days(table: Table, column: str, options: TimeOptions) -> pd.Dateti
         return compact
     if options.epoch != "excel" and (bad := (values < 10_000) | (values > 80_000)).any():
         raise table.refuse(column, bad, f"which is not a date. Correct it, or pass {flag('time')}.")
-    table.notes.append(f"{quoted(column)} holds spreadsheet dates, which count days from 1900.")
+    table.notes.append(f"{quoted(column)} holds spreadsheet dates, which count days.")
     return epochs.read_epochs(table, column, values, "excel")
 
 
@@ -223,6 +257,8 @@ def _from_parts(table: Table, year: str, month: str, day: str) -> pd.DatetimeInd
         if name == year and values.max() < 100:
             values = values + np.where(values >= 69, 1900, 2000)
             table.notes.append("Years of two digits were read as 1969 to 2068.")
+        if name != year and (unknown := values == 0).any():
+            raise table.refuse(name, unknown, "so the date is blank, or known only in part.")
         if (bad := (values < 1) | (values > most) | (values % 1 != 0)).any():
             raise table.refuse(name, bad, f"but as part of a date must be 1 to {most}.")
         parts.append(values.astype(np.int64))

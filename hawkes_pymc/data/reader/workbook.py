@@ -34,6 +34,7 @@ def read_workbook(data: bytes, name: str, *, sheet: Any, header: Any, wide: bool
     check_size(name, cells=width * len(rows))
     csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
     table = read_delimited(text.getvalue().encode(), name, ",", header, wide, "row")
+    table.serial_shift = (book.epoch - dt.datetime(1899, 12, 30)).days
     if len(titles) > 1:
         others = listed(other for other in titles if other != title)
         table.notes.insert(0, f"Took the sheet {quoted(title)}. {flag('sheet')} takes {others}.")

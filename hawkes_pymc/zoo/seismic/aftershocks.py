@@ -77,7 +77,7 @@ class AftershockETAS(ETAS):
     __init__ = keywords_of(AftershockIntensity)
 
     def model(self, events: Events, prior: Priors) -> None:
-        # The spreads within a regime are ours, since the USGS's table has only that of `a`.
+        # The spreads of `c` and `p` are our own, and independent. The USGS's are correlated.
         regime, day = REGIMES[self.regime], day_of(events)
         a = regime.a_at(self.min_magnitude, self.max_magnitude)
         a += self.reference_magnitude - self.min_magnitude
