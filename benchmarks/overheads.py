@@ -46,7 +46,7 @@ def reading(peers: str) -> Iterator[Row]:
             lambda: hp.read_events(path), lambda: pd.read_csv(path, parse_dates=["time"]), repeats=5
         )
     detail = f"{seconds(ours)}; `pandas.read_csv` with dates {seconds(theirs)}"
-    yield Row("Reading 1e6 rows", detail, ours / theirs, at_most=3, unit="x the time")
+    yield Row("Reading 1e6 rows", detail, ours / theirs, at_most=2, unit="x the time")
 
 
 def wide_files(peers: str) -> Iterator[Row]:

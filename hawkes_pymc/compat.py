@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_pymc.errors import without_libraries_warnings
+
 
 def _major(package: str) -> int:
     return int(version(package).split(".")[0])
@@ -91,7 +93,7 @@ def raw_chains(trace: Any, statistics: Any) -> Iterator[tuple[Any, dict[str, Any
 def pareto_smoothed(logs: Any) -> tuple[Any, float]:
     """Give ArviZ's Pareto-smoothed weights, which add up to 1, and the shape k of their tail."""
     logs, arviz = np.nan_to_num(logs, nan=-1e300, neginf=-1e300), import_arviz()
-    with warnings.catch_warnings(action="ignore"):
+    with without_libraries_warnings():
         if _major("arviz") < 1:
             logs, k = arviz.psislw(logs)
         else:  # it takes log-likelihoods, whose signs it turns

@@ -57,6 +57,15 @@ def quietly() -> Iterator[None]:
         _IS_QUIET.reset(token)
 
 
+@contextmanager
+def without_libraries_warnings() -> Iterator[None]:
+    """Ignore what libraries warn of. A filter that a thread leaves behind cannot hide our own."""
+    with warnings.catch_warnings():
+        callers = "hawkes_pymc|arviz|numpy|nutpie|openpyxl|pymc|pytensor|scipy"
+        warnings.filterwarnings("ignore", module=callers)
+        yield
+
+
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep in the package we are."""
     if _IS_QUIET.get():

@@ -2,6 +2,8 @@
 
 import io
 import os
+import subprocess
+import sys
 import threading
 import warnings
 from functools import partial
@@ -135,3 +137,7 @@ def test_a_cluster_refits_what_changed_and_must_have_this_version(tmp_path, monk
         monkeypatch.setattr(cluster, "resolve_name", lambda name: __import__("absent_package"))
         with pytest.raises(hp.InputError, match="needs hawkes-pymc 99.*No module named"):
             hp.fit_many(hp.Poisson(), [R.simulate(50, seed=3)], client=client)
+
+
+def test_requests_does_not_warn_of_our_chardet():
+    subprocess.run([sys.executable, "-W", "error", "-c", "import requests"], check=True)

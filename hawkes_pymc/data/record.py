@@ -111,10 +111,11 @@ def build_record(
     starts = None if start is None else as_bounds(start, "start", clock, codes, names)
     ends = None if end is None else as_bounds(end, "end", clock, codes, names)
 
-    if ((np.diff(times) < 0) & (np.diff(codes) == 0)).any():
+    if is_unsorted := ((times[1:] < times[:-1]) & (codes[1:] == codes[:-1])).any():
         notes.append("The rows were not in order of time, and were sorted.")
     width = None if resolution is None else clock.duration(resolution, "resolution")
-    rows = _settle_ties(rows[rows.order()], ties, width, clock, ends, seed, notes)
+    rows = rows[rows.order()] if is_unsorted or len(names) > 1 else rows
+    rows = _settle_ties(rows, ties, width, clock, ends, seed, notes)
     unseen = as_gaps(gaps, clock, names)
     window, scored = _observe(rows, starts, ends, unseen, given_first, clock, names)
     if hidden := int(window.in_gap(rows.times, rows.sequences).sum()):

@@ -251,7 +251,7 @@ def nightly_silence(times: Floats, clock: Clock) -> str | None:
     """A warning if events stop for the same hours of every day, as on an exchange."""
     if clock.origin is None or clock.unit is None or len(times) < 100:
         return None
-    hours = times * (NANOSECONDS[clock.unit] / NANOSECONDS["h"])
+    hours = times[:: len(times) // 100_000 + 1] * (NANOSECONDS[clock.unit] / NANOSECONDS["h"])
     seen = np.flatnonzero(np.bincount((hours % 24 * 4).astype(np.int64), minlength=96))
     quiet = (np.diff(seen, append=seen[0] + 96).max() - 1) / 4
     # Dates with no time of day are ties, and a few bursts can miss the same hours by chance.

@@ -1,12 +1,12 @@
 """NUTS by nutpie, in coordinates whitened at the posterior's modes."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_pymc.arrays import Draw, Floats
 from hawkes_pymc.compat import import_nutpie, nutpie_model, raw_chains
+from hawkes_pymc.errors import without_libraries_warnings
 from hawkes_pymc.inference.density import Density
 from hawkes_pymc.inference.machine_code import draw_recorder
 from hawkes_pymc.inference.request import Request
@@ -100,7 +100,7 @@ def run_chains(
                 sampler.cancel()
             raise
         except TimeoutError:
-            with warnings.catch_warnings(action="ignore"):  # of more chains than draws
+            with without_libraries_warnings():  # of more chains than draws
                 traces = [(own, sampler.inspect()) for own, sampler in running]
             seen = {i: x for own, trace in traces for i, x in extended(own, trace).items()}
             checkpoint.save(chains=[seen.get(i, x) for i, x in enumerate(chains)])

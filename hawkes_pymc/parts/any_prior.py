@@ -4,7 +4,6 @@ A distribution is saved as a *recipe*: a tree of the names of PyMC's distributio
 numbers. Opening one calls those distributions and nothing else, so it runs no code from the file.
 """
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from hawkes_pymc.arrays import Floats
-from hawkes_pymc.errors import InputError, NotSupported, warn
+from hawkes_pymc.errors import InputError, NotSupported, warn, without_libraries_warnings
 from hawkes_pymc.lazy import pm, pt
 from hawkes_pymc.parts.priors import Default, Prior, Symbolic
 
@@ -156,7 +155,7 @@ def prior_from_json(plain: dict[str, Any]) -> Prior:
 
 
 def _density(dist: Any, values: Floats) -> Floats:
-    with warnings.catch_warnings(action="ignore"):
+    with without_libraries_warnings():
         return pm.logp(dist, values, warn_rvs=False).eval(**_QUICK)
 
 

@@ -99,13 +99,16 @@ class Calibration:
 
     @property
     def verdict(self) -> str:
-        """This text gives the result in plain words, and says how many runs finished."""
+        """This text gives the result in plain words, and what size of error it could have seen."""
         tally = f"{len(self.ranks)} runs finished, {self.explosive} were explosive"
         tally += f" and {self.failed} failed"
         if self.failed:
             tally += f" (first: {self.runs['reason'][self.runs['status'] == 'failed'].iloc[0]})"
         if self.passed:
-            return f"Passed: the ranks are uniform at a family-wise 5%. {tally}."
+            bias = least_bias(len(self.ranks), self.level)
+            reach = f"A bias of under {bias:.2g} posterior sds would likely have gone unseen."
+            reach = reach if bias < np.inf else "So few could not have shown even a large error."
+            return f"Passed: the ranks are uniform at a family-wise 5%. {tally}. {reach}"
         table = self.summary()
         wrong = list(table.index[~table["passed"].astype(bool)])
         cause = (
@@ -196,3 +199,10 @@ def simultaneous_band(runs: int, levels: int, alpha: float) -> tuple[Ints, Ints]
     """The cumulative counts that uniform ranks stay within, everywhere, with chance 1 - alpha."""
     inside = _tails(runs, levels) >= _null(runs, levels)[int(alpha * _SIMULATIONS)]
     return inside.argmax(axis=1), runs - inside[:, ::-1].argmax(axis=1)
+
+
+def least_bias(runs: int, alpha: float) -> float:
+    """Give the shift of a normal posterior, in sds, whose mean ranks just leave the band."""
+    high = simultaneous_band(runs, LEVELS, alpha)[1]
+    needed = stats.norm.ppf(np.minimum((high + 0.5) / runs, 1))
+    return float(np.min(needed - stats.norm.ppf(np.arange(1, LEVELS) / LEVELS)))

@@ -70,7 +70,7 @@ def test_every_layout_gives_the_same_events(read, content):
     ("layout", "note"),
     [
         ("utf-16", "read as UTF-16"),
-        ("windows-1252", "read as CP1252"),
+        ("windows-1252", "read as Windows-1252"),
         ("decimal commas", "'mag' has decimal commas."),
         ("details", "Skipped 2 lines above the table"),
         ("units", "Skipped line 2, taken for units"),

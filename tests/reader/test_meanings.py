@@ -86,6 +86,14 @@ def test_a_clock_may_lack_its_zeros(read):
     assert dates_of(found) == ["2021-05-13 07:05:00", "2021-05-14 00:07:00"]
     found = read("date,time\n20210513,70501\n20210514,214059\n", time="date,time")
     assert dates_of(found) == ["2021-05-13 07:05:01", "2021-05-14 21:40:59"]
+    found = read("date,time\n2021-05-13,000705\n2021-05-14,000007\n")
+    assert dates_of(found) == ["2021-05-13 00:07:05", "2021-05-14 00:00:07"]
+
+
+def test_a_time_that_counts_days_beside_their_dates_is_no_clock(read):
+    days = [0, 3, 104, 110, 215]
+    table = pd.DataFrame({"time": days, "date": pd.to_datetime(days, unit="D")})
+    assert read(table.to_csv(index=False)).times.tolist() == days
 
 
 def test_only_a_clock_that_reads_is_advised(read):
@@ -171,8 +179,10 @@ def test_obspy_reads_other_formats_and_tells_what_it_skipped(read):
     odd = file.getvalue().replace(b"<type>not reported</type>", b"<type>a rumour</type>", 1)
     with pytest.warns(hp.HawkesWarning, match="ObsPy skipped 1 of the 3 events"):
         assert len(read(odd)) == 2
-    for name, count in (("multiple_events.ndk", 6), ("CMTSOLUTION_EVENTS", 4), ("select.out", 50)):
-        assert len(hp.read_events(obspy.core.util.get_example_file(name))) == count
+    names = "multiple_events.ndk CMTSOLUTION select.out nlloc.hyp 19670130012028.isf"
+    for path in map(obspy.core.util.get_example_file, names.split()):
+        events = hp.read_events(path, start="1900-01-01", end="2030-01-01")
+        assert len(events) == len(obspy.read_events(path))
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """From a path or an open file to its bytes: unpacked, decoded and within the limits."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -9,10 +8,11 @@ import os
 import re
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from charset_normalizer import from_bytes
+import chardet
 
 from hawkes_pymc import limits
 from hawkes_pymc.data.reader.table import flag, listed, quoted
@@ -29,7 +29,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 #: A table has too few words to tell one code page from another, so only one is a candidate.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252"
 ZIP = b"PK\x03\x04"
 
 
@@ -52,8 +52,8 @@ def read_bytes(source: Any) -> tuple[bytes, str]:
 
 def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
     """Text as UTF-8, with no byte-order mark or padding, and with one kind of line end."""
-    match = None if encoding else from_bytes(data, cp_isolation=_ENCODINGS, threshold=0.9).best()
-    found = encoding or codecs.lookup(match.encoding if match else "utf-8").name
+    detect = partial(chardet.detect, include_encodings=_ENCODINGS.split(), max_bytes=len(data) + 1)
+    found = encoding or detect(data)["encoding"] or "UTF-8"
     try:
         data = data if found == "ascii" and not encoding else data.decode(found).encode()
     except (LookupError, UnicodeError):
@@ -62,9 +62,7 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
             f"{flag('encoding')}, or save it as CSV, Parquet or .xlsx."
         ) from None
     if not (encoding or found.upper().startswith(("ASCII", "UTF-8"))):
-        notes.append(
-            f"The text was read as {found.upper()}. If labels are wrong, pass {flag('encoding')}."
-        )
+        notes.append(f"The text was read as {found}. If labels are wrong, pass {flag('encoding')}.")
     for junk in ("\ufeff".encode(), b"\0", b"\x1a"):
         data = data.replace(junk, b"") if junk[0] in data else data  # one byte is found faster
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data

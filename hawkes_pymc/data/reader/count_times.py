@@ -105,10 +105,10 @@ def _may_be_time(name: str, cell: str) -> bool:
 
 
 def _holds_serials(table: Table, name: str) -> bool:
-    """Whether a column that is called the date has a spreadsheet's numbers for 1954 to 2119."""
+    """Whether a column that is called the date has a spreadsheet's numbers for 1927 to 2119."""
     if key(name) != "date":
         return False
-    return all(re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell) for cell in sample(table.frame[name]))
+    return all(re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", cell) for cell in sample(table.frame[name]))
 
 
 def _is_time_name(name: str) -> bool:

@@ -9,6 +9,7 @@ from itertools import islice
 from statistics import multimode
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,7 +25,7 @@ from hawkes_pymc.errors import InputError
 #: No text holds this, so it splits nothing.
 _SINGLE = "\x1f"
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
-_HEAD, _BLOCK = 2**20, 2**21
+_HEAD, _BLOCK = 2**20, 2**22
 _TEXT = pd.StringDtype("pyarrow")
 
 
@@ -41,10 +42,10 @@ def read_delimited(
     delimiter = _find_delimiter(data, name, header) if delimiter is None else _spelled(delimiter)
     data = _single_spaced(data) if delimiter == " " else data
     top = heading.find_heading(_first_rows(data, delimiter, name), name, header, wide)
-    body = data.split(b"\n", top.first.line - 1)[-1]
-    if not wide and (trains := _trains(data, delimiter, name)) is not None:
+    may_be_trains = not wide and (not top.names or data.startswith(b"#"))
+    if may_be_trains and (trains := _trains(data, delimiter, name)) is not None:
         return trains
-    frame = _parsed(body, _names(top, delimiter), delimiter, name, top)
+    frame = _parsed(data, _names(top, delimiter), delimiter, name, top)
     at, frame = frame.index, frame.reset_index(drop=True)
     table = Table(frame, name, lambda k: f"{line} {at[k]}", bool(top.names), top.notes, delimiter)
     if delimiter not in (",", _SINGLE):
@@ -129,17 +130,18 @@ def _names(top: Heading, delimiter: str) -> list[str]:
     return distinct(names)
 
 
-def _parsed(body: bytes, names: list[str], delimiter: str, name: str, top: Heading) -> pd.DataFrame:
+def _parsed(data: bytes, names: list[str], delimiter: str, name: str, top: Heading) -> pd.DataFrame:
     """The rows that are neither blank nor comments, indexed by their lines."""
-    size = body.count(b"\n") + (not body.endswith(b"\n"))
-    check_size(name, rows=size, cells=len(names) * size)
+    first = sum(map(len, islice(io.BytesIO(data), top.first.line - 1)))
+    blocks = list(_blocks(data, first))
+    ends = (np.frombuffer(data, np.uint8)[own] == ord("\n") for own in blocks)
+    sizes = [np.count_nonzero(x[:-1]) + 1 for x in ends]
+    check_size(name, rows=sum(sizes), cells=len(names) * sum(sizes))
     frames, line, remarks = [], top.first.line, 0
-    for block in _blocks(body):
-        size = block.count(b"\n") + (not block.endswith(b"\n"))
+    for block, size in zip((data[own] for own in blocks), sizes, strict=True):
         if (frame := _regular(block, delimiter, names)) is not None and len(frame) == size:
             frame.index += line
-            is_blank = frame.iloc[:, 0] == ""
-            frames.append(frame[~(frame == "").all(axis=1)] if is_blank.any() else frame)
+            frames.append(frame)
         else:
             rows = list(_rows(block, delimiter, name, line))
             kept = [row for row in rows if not heading.is_comment(row.cells, len(names))]
@@ -149,19 +151,19 @@ def _parsed(body: bytes, names: list[str], delimiter: str, name: str, top: Headi
         line += size
     if remarks:
         top.notes.append(f"Skipped {counted(remarks, 'comment')} among the rows.")
-    return pd.concat(frames)
+    frame = pd.concat(frames)
+    return frame[~(frame == "").all(axis=1)] if (frame.iloc[:, 0] == "").any() else frame
 
 
-def _blocks(body: bytes) -> Iterator[bytes]:
+def _blocks(body: bytes, first: int) -> Iterator[slice]:
     """Cut text between rows, so that an odd row sends only its own block the slow way."""
-    first = 0
     while first < len(body):
         last = body.find(b"\n", first + _BLOCK) + 1 or len(body)
         is_open = body.find(b'"', first, last) >= 0 and body.count(b'"', first, last) % 2
         while is_open and last < len(body):
             end = body.find(b"\n", body.find(b'"', last) % (len(body) + 1)) + 1 or len(body)
             is_open, last = is_open ^ body.count(b'"', last, end) % 2, end
-        yield body[first : (first := last)]
+        yield slice(first, first := last)
 
 
 def _regular(body: bytes, delimiter: str, names: list[str]) -> pd.DataFrame | None:

@@ -80,21 +80,22 @@ def read_packed(
     Beside a date, or with a leading zero, it is enough that all are valid. Any other numbers must
     be so many that by chance one would have a 60th minute or second.
     """
-    if values.min() < 0 or not 2400 < values.max() < 2.4e14:
+    if values.min() < 0 or values.max() >= 2.4e14:
         return None
     whole = len(f"{values.max() // 1:.0f}")
     extra = max(whole - 6 + (whole % 3 == 2), 0)
     if extra % 3 or (extra and (values % 1).any()):
         return None
-    clock, fraction = np.divmod(values, 10.0**extra)
-    (hour, minute), second = np.divmod(clock // 100, 100), clock % 100
-    if hour.max() > 23 or minute.max() > 59 or second.max() > 60:
-        return None
+    for some in (values[:: len(values) // 100 + 1], values):  # a few rule most columns out
+        clock, fraction = np.divmod(some, 10.0**extra)
+        (hour, minute), second = np.divmod(clock // 100, 100), clock % 100
+        if hour.max() > 23 or minute.max() > 59 or second.max() > 60:
+            return None
     cells = as_text(table.frame[column][:1000])
     is_padded = matches(cells, rf"\d{{{6 + extra}}}(\.\d*)?").all() and matches(cells, "0.*").any()
     # Numbers that were rounded, or that fill few hundreds, may avoid the 60s for other reasons.
-    is_telling = len(np.unique(clock // 100)) >= 30 and len(np.unique(second)) >= 30
-    if not (is_clock or is_padded or is_telling):
+    is_telling = min(len(np.unique(x // 1)) for x in (clock / 100, second)) >= 30
+    if not (is_padded or ((is_clock or is_telling) and values.max() > 2400)):
         return None
     seconds = ((hour * 60 + minute) * 60 + second).astype(np.int64)
     return pd.TimedeltaIndex(

@@ -35,16 +35,10 @@ ASIDE = {
 def time_candidates(table: Table) -> list[list[str]]:
     """The likeliest choices of columns for the time. More than one is a doubt."""
     kinds: dict[str, Kind] = {name: column_kind(table.frame[name]) for name in table.names}
-    has_date = any(
-        kind in ("date", "datetime") or "date" in key(name) for name, kind in kinds.items()
-    )
-    for name in (name for name in table.names if has_date and kinds[name] == "number"):
-        if key(name) == "time" or ("time" in words(name) and _has_date_twin(name, table.names)):
-            cells = sample(table.frame[name])
-            # The leading zero tells 063000 from a plain number, and so do enough valid cells.
-            is_valid = all(re.fullmatch(_PACKED, cell) for cell in cells)
-            is_long = max(map(len, cells)) > 2 and (len(set(cells)) > 3 or min(cells)[0] == "0")
-            kinds[name] = "clock" if is_valid and is_long else "number"
+    dated = [k for k, kind in kinds.items() if kind in ("date", "datetime") or "date" in key(k)]
+    for name in (name for name in table.names if dated and kinds[name] == "number"):
+        is_named = key(name) == "time" or ("time" in words(name) and _has_date_twin(name, dated))
+        kinds[name] = "clock" if is_named and _is_packed(table, name, dated[0]) else "number"
     found = [
         name
         for name, kind in kinds.items()
@@ -107,6 +101,20 @@ def _has_date_twin(name: str, names: list[str]) -> bool:
     """Whether another name differs only in "date" for "time", as "DATE OCC" and "TIME OCC" do."""
     rest = [[x for x in words(one) if x not in ("date", "time")] for one in (name, *names)]
     return any(one != name and own == rest[0] for one, own in zip(names, rest[1:], strict=True))
+
+
+def _is_packed(table: Table, name: str, date: str) -> bool:
+    """Whether the numbers beside a date are times of day, such as 905 or 090500."""
+    cells, dates = sample(table.frame[name]), sample(table.frame[date])
+    if not all(re.fullmatch(_PACKED, cell) for cell in cells):
+        return False
+    if any(re.match(r"0\d{3}", cell) for cell in cells):
+        return True
+    # A time that counts on from one date to the next may be valid by chance.
+    values = [float(cell) for cell in cells]
+    return (
+        max(values) > 100 and len({*cells}) > 3 and (values != sorted(values) or len({*dates}) < 2)
+    )
 
 
 def _are_midnights(table: Table, name: str) -> bool:

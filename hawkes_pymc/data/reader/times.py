@@ -211,11 +211,11 @@ def _combined(table: Table, columns: list[str], options: TimeOptions) -> pd.Date
         return dates.read_clock(table, rest[0], days)
     seconds, sizes = np.zeros(len(days)), [(3600, 24), (60, 60), (1, 99)]
     is_short = bool(rest) and key(rest[0]) in HOUR_AND_MINUTE
-    if len(rest) == 1 and not is_short:
+    if len(rest) == 1 and not is_short and not _unit_in(rest[0]):
         values = read_numbers(table, rest[0])
         if (clock := epochs.read_packed(table, rest[0], values, is_clock=True)) is not None:
             return days + clock
-        is_short = values.max() > 24 and epochs.may_be_short_clock(values) and not _unit_in(rest[0])
+        is_short = values.max() > 24 and epochs.may_be_short_clock(values)
     if is_short:
         hours, minutes = np.divmod(read_numbers(table, rest[0]), 100)
         if (bad := (hours < 0) | (hours > 24) | (minutes > 60)).any():

@@ -3,7 +3,6 @@
 import csv
 import datetime as dt
 import io
-import warnings
 from typing import Any
 
 from hawkes_pymc.data.reader.cells import is_value
@@ -11,7 +10,7 @@ from hawkes_pymc.data.reader.content import check_size
 from hawkes_pymc.data.reader.delimited import read_delimited
 from hawkes_pymc.data.reader.heading import LOOKAHEAD
 from hawkes_pymc.data.reader.table import Table, flag, listed, quoted
-from hawkes_pymc.errors import InputError
+from hawkes_pymc.errors import InputError, without_libraries_warnings
 
 
 def read_workbook(data: bytes, name: str, *, sheet: Any, header: Any, wide: bool) -> Table:
@@ -19,7 +18,7 @@ def read_workbook(data: bytes, name: str, *, sheet: Any, header: Any, wide: bool
     import openpyxl  # slow to import, and seldom needed
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+        with without_libraries_warnings():  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             titles = [page.title for page in book.worksheets]
             for title in titles if sheet is None else [_chosen(titles, sheet, name)]:
