@@ -148,11 +148,12 @@ def test_every_sampler_of_every_model_has_a_gate_and_a_row_in_the_manual():
 
 
 @pytest.mark.parametrize("runs", [3, 20, 200])
-def test_the_verdict_names_a_bias_that_is_found_about_half_the_time(runs):
+def test_the_verdict_names_a_bias_that_is_mostly_found_when_half_of_it_is_not(runs):
     bias, rng = calibration.least_bias(runs, 0.05), np.random.default_rng(0)
-    ranks = rng.binomial(99, stats.norm.cdf(rng.normal(-bias, 1, (400, runs))))
-    found = np.mean([calibration.uniform_ranks_pvalue(x, 100) < 0.05 for x in ranks])
-    assert 0.4 < found < 0.85  # at least half, since the ranks may leave the band anywhere
+    for share in (1, 0.5):
+        ranks = rng.binomial(99, stats.norm.cdf(rng.normal(-share * bias, 1, (400, runs))))
+        found = np.mean([calibration.uniform_ranks_pvalue(x, 100) < 0.05 for x in ranks])
+        assert (found > 0.5) == (share == 1)
     even = np.linspace(10, 89, runs).astype(int) if runs < 200 else np.arange(200) // 2
     records = [{"run": k, "status": "ok", "ranks": {"a": x}} for k, x in enumerate(even)]
-    assert f"under {bias:.2g} posterior sds" in calibration.Calibration(records).verdict
+    assert f"of {bias:.2g} posterior sds" in calibration.Calibration(records).verdict

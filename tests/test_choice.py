@@ -109,7 +109,7 @@ def test_the_list_suits_the_data():
     with pytest.raises(hp.InputError, match="takes 20 events"):
         hp.fit(cascades)
     with pytest.raises(hp.InputError, match="ties"):
-        hp.fit(hp.Events(np.arange(50) // 2))
+        hp.fit(hp.Events(R.simulate(50, seed=1).times.repeat(2)))
 
 
 def test_the_check_gives_the_size_and_the_place_of_a_misfit():

@@ -193,7 +193,7 @@ def test_counts_from_the_command_line(tmp_path, capsys):
     assert main(f"fit {file} --method moments --gap 1 --seed 1 --out {out}".split()) == 0
     assert hp.load(f"{out}/fit.nc").method == "moments"
     for flags, message in {
-        "--model hawkes --cumulative": "--model discrete",
+        "--model hawkes --cumulative": "no running totals",
         "--model discrete --ties keep": "--bin",
     }.items():
         assert main(["fit", file, "--out", "unused", *flags.split()]) == 2

@@ -45,10 +45,10 @@ def test_a_full_disk_loses_nothing(fit, tmp_path):
 
 
 def test_a_folder_that_takes_no_files_is_found_before_sampling(tmp_path, monkeypatch, capsys):
-    def refuse(**options):
+    def refuse(path, **options):
         raise PermissionError  # as for a user who may not write there; root always may
 
-    monkeypatch.setattr("hawkes_pymc.files.TemporaryFile", refuse)
+    monkeypatch.setattr("hawkes_pymc.files.Path.touch", refuse)
     monkeypatch.setattr(hp.Hawkes, "fit", None)
     file = str(hp.datasets.path("ridgecrest"))
     assert main(["fit", file, "--model", "hawkes", "--out", str(tmp_path / "new")]) == 2

@@ -161,9 +161,9 @@ def test_a_seed_repeats_on_any_number_of_cores():
     assert first.equals(again)
 
 
-def test_many_ties_need_a_choice():
-    times = R.simulate(300, seed=1).times.round()
-    with pytest.raises(hp.InputError, match=r'\d+ of \d+ events.*"jitter".*"merge".*"keep"'):
+def test_many_ties_on_no_grid_need_a_choice():
+    times = R.simulate(300, seed=1).times.repeat(2)
+    with pytest.raises(hp.InputError, match=r'\d+ of \d+ events.*"latent".*"merge".*"keep"'):
         hp.Hawkes().fit(hp.Events(times))
     assert hp.Hawkes().fit(hp.Events(times, ties="keep"), method="mle").converged
 

@@ -109,7 +109,7 @@ def test_jitter_recovers_the_decay_of_unrounded_trades(real_data):
         events = hp.read_events(real_data / "bitcoin_mtgox_trades.csv", unit="s", **options)
         return hp.Hawkes().fit(events, method="mle").summary().loc["decay", "mean"]
 
-    with pytest.raises(hp.InputError, match="2,697 of 5,000"):
+    with pytest.raises(hp.NotSupported, match="2,697 of 5,000"):
         decay()
     assert decay(ties="jitter") == pytest.approx(1.796, rel=0.05)
     assert decay(ties="keep") == pytest.approx(0.236, abs=1e-3)

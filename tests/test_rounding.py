@@ -300,7 +300,8 @@ def test_a_resolution_that_the_times_contradict_is_refused():
 )
 def test_real_files_with_many_ties_get_a_fit(real_data, name, options):
     events = hp.read_events(real_data / name, **options)
-    events = events.between(0, 1) if "quakes" in name else events
+    if "quakes" in name:  # the day after the mainshock
+        events = events.between(at := events.times[events.marks.argmax()], at + 1)
     assert events.n_tied > 0.05 * len(events)
     fit = (hp.ETAS() if "quakes" in name else hp.Hawkes()).fit(events, **QUIET)
     assert fit.converged

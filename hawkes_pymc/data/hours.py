@@ -133,9 +133,10 @@ def with_closed_hours(events: Events) -> Events:
     found = kept_to(events, _schedule(events))
     if not (schedule := found._record.schedule):
         return events
+    every = clock.show_duration(schedule[0]).removeprefix("1 ")
     share = 1 - found.duration / events.duration
     note = (
-        f"No event falls in the same hours of every {clock.show_duration(schedule[0])}. These "
+        f"No event falls in the same hours of every {every}. These "
         f"closed hours, {share:.0%} of the window, count as not observed, now and in forecasts."
     )
     others = tuple(x for x in events.warnings if "a night read as silence" not in x)

@@ -69,7 +69,7 @@ class Drift(Baseline):
         r"\text{baseline}(t) = \text{level} \cdot e^{x(t)}, \quad "
         r"x \sim \text{GP}(\text{sd}, \text{timescale}, \text{roughness})"
     )
-    parameters = (
+    parameters: tuple[Parameter, ...] = (
         LEVEL,
         Parameter("sd", "sd of the log baseline", "nonnegative"),
         Parameter("timescale", "time over which the baseline changes", "positive", 1),
@@ -137,7 +137,8 @@ class Drift(Baseline):
             changes["correlation"] = Prior.of("Uniform", 0.0, 1.0)
         elif (window, period) == (self.window, self.period):
             return self
-        return type(self)(**self.settings | self.choices | changes)
+        arguments: Draw = self.settings | self.choices | changes
+        return type(self)(**arguments)
 
     def default_priors(self, rates: Floats, data: Any) -> dict[str, Prior]:
         return {

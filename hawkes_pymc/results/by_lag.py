@@ -5,6 +5,7 @@ import pandas as pd
 
 from hawkes_pymc import timeline as tl
 from hawkes_pymc.arrays import Floats
+from hawkes_pymc.data.events import Events
 from hawkes_pymc.errors import NotSupported
 from hawkes_pymc.parts.scales import Scales
 from hawkes_pymc.processes.linear import LinearProcess
@@ -39,8 +40,8 @@ def children_within(posterior: Posterior, lags: Floats) -> Floats:
 def lag_table(posterior: Posterior) -> pd.DataFrame:
     """Tabulate up to four bands, which end at powers of 10 and share out the children."""
     events = posterior.events
-    if not len(events):
-        raise NotSupported("No event is scored.")
+    if not isinstance(events, Events) or not len(events):
+        raise NotSupported("Children by lag need scored events.")
     scales, names = Scales.of(events), events.type_names
     scale = events._clock.readable(scales.typical)[1]
     powers = np.arange(np.floor(np.log10(scales.short * scale / 10)), np.log10(scales.long * scale))

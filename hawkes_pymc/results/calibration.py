@@ -106,7 +106,7 @@ class Calibration:
             tally += f" (first: {self.runs['reason'][self.runs['status'] == 'failed'].iloc[0]})"
         if self.passed:
             bias = least_bias(len(self.ranks), self.level)
-            reach = f"A bias of under {bias:.2g} posterior sds would likely have gone unseen."
+            reach = f"A bias of {bias:.2g} posterior sds would likely show, and half of that not."
             reach = reach if bias < np.inf else "So few could not have shown even a large error."
             return f"Passed: the ranks are uniform at a family-wise 5%. {tally}. {reach}"
         table = self.summary()

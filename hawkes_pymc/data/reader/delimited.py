@@ -135,7 +135,7 @@ def _parsed(data: bytes, names: list[str], delimiter: str, name: str, top: Headi
     first = sum(map(len, islice(io.BytesIO(data), top.first.line - 1)))
     blocks = list(_blocks(data, first))
     ends = (np.frombuffer(data, np.uint8)[own] == ord("\n") for own in blocks)
-    sizes = [np.count_nonzero(x[:-1]) + 1 for x in ends]
+    sizes = [int(np.count_nonzero(x[:-1])) + 1 for x in ends]
     check_size(name, rows=sum(sizes), cells=len(names) * sum(sizes))
     frames, line, remarks = [], top.first.line, 0
     for block, size in zip((data[own] for own in blocks), sizes, strict=True):

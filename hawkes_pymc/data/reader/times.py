@@ -178,7 +178,7 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
 def _are_waits(column: str, values: Floats) -> bool:
     """Whether the name says so, and the values do not rise as times would."""
     falls = np.diff(values) < 0
-    return names_waits(column) and values.min() >= 0 and falls.any()
+    return bool(names_waits(column) and values.min() >= 0 and falls.any())
 
 
 def _unit_in(name: str) -> str | None:
