@@ -133,7 +133,7 @@ def _names(top: Heading, delimiter: str) -> list[str]:
 def _parsed(data: bytes, names: list[str], delimiter: str, name: str, top: Heading) -> pd.DataFrame:
     """The rows that are neither blank nor comments, indexed by their lines."""
     first = sum(map(len, islice(io.BytesIO(data), top.first.line - 1)))
-    blocks = list(_blocks(data, first))
+    blocks = list(_blocks(data, first, _BLOCK * (1 + len(names) // 100)))  # each costs by column
     ends = (np.frombuffer(data, np.uint8)[own] == ord("\n") for own in blocks)
     sizes = [int(np.count_nonzero(x[:-1])) + 1 for x in ends]
     check_size(name, rows=sum(sizes), cells=len(names) * sum(sizes))
@@ -155,10 +155,10 @@ def _parsed(data: bytes, names: list[str], delimiter: str, name: str, top: Headi
     return frame[~(frame == "").all(axis=1)] if (frame.iloc[:, 0] == "").any() else frame
 
 
-def _blocks(body: bytes, first: int) -> Iterator[slice]:
+def _blocks(body: bytes, first: int, size: int) -> Iterator[slice]:
     """Cut text between rows, so that an odd row sends only its own block the slow way."""
     while first < len(body):
-        last = body.find(b"\n", first + _BLOCK) + 1 or len(body)
+        last = body.find(b"\n", first + size) + 1 or len(body)
         is_open = body.find(b'"', first, last) >= 0 and body.count(b'"', first, last) % 2
         while is_open and last < len(body):
             end = body.find(b"\n", body.find(b'"', last) % (len(body) + 1)) + 1 or len(body)
