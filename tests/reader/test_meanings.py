@@ -62,7 +62,10 @@ def test_only_many_numbers_that_all_skip_the_sixties_are_a_clock_with_no_zero():
 def test_waits_are_added_up_within_each_sequence(read):
     assert read("inter_event_time\n1\n0.5\n2\n").times.tolist() == [1, 1.5, 3.5]
     text = "trial,ISI\na,1\na,0.5\nb,2\nb,0.25\n"
-    assert read(text, sequence="trial", end=9).times.tolist() == [1, 1.5, 2, 2.25]
+    assert read(text, end=9).times.tolist() == [1, 1.5, 2, 2.25]
+    cells = read("neuron,ISI\na,1\na,0.5\nb,0.75\nb,2\n")
+    assert (cells.times.tolist(), cells.types.tolist()) == ([0.75, 1, 1.5, 2.75], [1, 0, 0, 1])
+    assert read("type,wait\na,1\nb,0.5\na,0.75\nb,2\n").times.tolist() == [1, 1.5, 2.25, 4.25]
     assert read("time,time_since_last\n1,1\n3,2\n3.5,0.5\n").times.tolist() == [1, 3, 3.5]
 
 

@@ -95,6 +95,7 @@ def read_packed(
     is_padded = matches(cells, rf"\d{{{6 + extra}}}(\.\d*)?").all() and matches(cells, "0.*").any()
     # Numbers that were rounded, or that fill few hundreds, may avoid the 60s for other reasons.
     is_telling = min(len(np.unique(x // 1)) for x in (clock / 100, second)) >= 30
+    is_telling &= hour.max() > 0
     if not (is_padded or ((is_clock or is_telling) and values.max() > 2400)):
         return None
     seconds = ((hour * 60 + minute) * 60 + second).astype(np.int64)

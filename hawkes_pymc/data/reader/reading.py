@@ -19,7 +19,6 @@ from hawkes_pymc.data.reader.cells import as_text, is_missing
 from hawkes_pymc.data.reader.doubts import about_times
 from hawkes_pymc.data.reader.labels import named
 from hawkes_pymc.data.reader.nested import holds_trains, is_nested, read_nested
-from hawkes_pymc.data.reader.numbers import read_numbers
 from hawkes_pymc.data.reader.sources import read_table
 from hawkes_pymc.data.reader.structure import find_structure
 from hawkes_pymc.data.reader.table import Table, counted, flag, is_none, key, one_of, quoted, whole
@@ -144,9 +143,6 @@ def read_events(
             'observation of each stopped: a value, a column, or "last" (which biases the '
             f"fit). For one sequence, pass {flag('sequence', 'none')}."
         )
-    if times.are_waits and isinstance(structure.sequences, pd.Categorical):
-        waits = pd.Series(read_numbers(table, times.columns[0]))
-        times.values = pd.Index(waits.groupby(structure.sequences.codes).cumsum())
     types = structure.types
     if types is not None and type_names is not None:
         types, type_names = named(types, list(type_names))

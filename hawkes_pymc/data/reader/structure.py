@@ -12,6 +12,7 @@ from hawkes_pymc.data.reader.cells import column_kind
 from hawkes_pymc.data.reader.count_labels import warn_alike
 from hawkes_pymc.data.reader.labels import joined_labels, read_labels
 from hawkes_pymc.data.reader.measures import is_measure
+from hawkes_pymc.data.reader.numbers import read_numbers
 from hawkes_pymc.data.reader.table import Table, flag, is_none, key, listed, quoted, words
 from hawkes_pymc.data.reader.times import Times
 from hawkes_pymc.errors import InputError
@@ -101,6 +102,12 @@ def find_structure(
         names = [name for name in free if _stem(name) in _SEQUENCES | {"session", "run"}]
         table.notes += _unused(table, names, "sequence", len(table.frame))
     found.columns = type_column, sequence_column
+    if times.are_waits:  # each sequence has its own, and so has each type if they come in blocks
+        own = [sequence_column] if sequence_column else []
+        own += [type_column] if type_column and _is_in_runs(table, type_column, own) else []
+        waits = pd.Series(read_numbers(table, times.columns[0]))
+        groups = [_codes(table.frame[name]) for name in own]
+        times.values = pd.Index((waits.groupby(groups) if own else waits).cumsum())
     return found
 
 
@@ -170,6 +177,9 @@ def _has_few_labels(table: Table, name: str) -> bool:
 
 def _blocks(table: Table, names: list[str], times: Times, outer: list[str]) -> list[str]:
     """The columns with which time starts again, where the `outer` ones do not explain it."""
+    if times.are_waits:  # they show no restart, so the names must tell
+        named = [k for k in names if names_sequences(k) or _TYPE_WORDS.intersection(words(k))]
+        return [name for name in named if _is_in_runs(table, name, outer)]
     ticks = times.ticks
     ahead, back = ticks[1:] > ticks[:-1], ticks[1:] < ticks[:-1]
     if not ahead.any() or not back.any():
@@ -190,6 +200,13 @@ def _blocks(table: Table, names: list[str], times: Times, outer: list[str]) -> l
         if restarts and 4 * restarts >= changes.sum() and _overlap(table, name, times, 0.25):
             found.append(name)
     return found
+
+
+def _is_in_runs(table: Table, name: str, outer: list[str]) -> bool:
+    """Whether each label's rows lie together, within each of the `outer` ones."""
+    keys = table.frame[[*outer, name]].apply(_codes)
+    runs = 1 + keys.diff()[1:].any(axis=1).sum()
+    return bool(keys[name].max() and runs == len(keys.drop_duplicates()) <= len(keys) / 2)
 
 
 def _codes(column: pd.Series) -> np.ndarray:
