@@ -60,7 +60,7 @@ def read_counts(
     source : a path, an open file, a DataFrame, a Series or an array.
     columns : the series: names or positions of columns, or labels in a long or wide table.
     time : the column or columns of times, or ``"none"`` if the rows are the bins in order.
-    type, count : the column or columns of labels, and that of counts, in a long table.
+    type, count : in a long table, the column or columns with the labels, and that with the counts.
     start, end : the first and the last scored bin. Earlier bins are history.
     cumulative : whether the values are running totals. If they seem so, a fit needs an answer.
     negative : ``"zero"`` or ``"missing"``, for negative counts and falls in totals.
