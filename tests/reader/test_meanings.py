@@ -51,6 +51,11 @@ def test_a_packed_clock_is_a_time_of_day(read, digits):
     np.testing.assert_allclose(events.times, seconds + 0.25 * bool(digits))
 
 
+def test_a_packed_clock_that_passes_midnight_warns_as_any_clock_does(read):
+    with pytest.warns(hp.HawkesWarning, match="passes midnight on line 5"):
+        read("time\n230000\n233000\n235900\n000100\n003000\n")
+
+
 def test_only_many_numbers_that_all_skip_the_sixties_are_a_clock_with_no_zero():
     seconds = np.sort(np.random.default_rng(0).integers(36_000, 57_600, 200))
     packed = seconds // 3600 * 10_000 + seconds // 60 % 60 * 100 + seconds % 60

@@ -117,7 +117,12 @@ def read_times(table: Table, columns: list[str], options: TimeOptions) -> Times:
         return _dated(dates.read_dates(table, column, options.date_order), columns)
     if kind != "clock":
         return _numeric(table, column, options)
-    times = Times(dates.read_clock(table, column), columns, "time since 00:00, with no date")
+    clock = dates.read_clock(table, column)
+    return _undated(table, Times(clock, columns, "time since 00:00, with no date"))
+
+
+def _undated(table: Table, times: Times) -> Times:
+    """Give times of day, with a warning if they run over several days."""
     steps = np.diff(times.ticks)
     if (wraps := steps * np.sign(np.median(steps) if len(steps) else 0) < -dates.DAY / 2).any():
         table.warnings.append(
@@ -153,7 +158,8 @@ def _numeric(table: Table, column: str, options: TimeOptions) -> Times:
         found = epochs.read_epochs(table, column, values, epoch)
         return Times(found, [column], meaning, advice, epoch)
     if options.epoch is None and (clock := epochs.read_packed(table, column, values)) is not None:
-        return Times(clock, [column], "times of day written like 093000, with no date", off)
+        meaning = "times of day written like 093000, with no date"
+        return _undated(table, Times(clock, [column], meaning, off))
     if options.epoch == "waits" or (options.epoch is None and _are_waits(column, values)):
         if (values < 0).any():
             raise table.refuse(column, values < 0, "but a wait cannot be negative.")
